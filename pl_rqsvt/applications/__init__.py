@@ -1,0 +1,1 @@
+"""One file for each problem, each returning a ``Program``."""

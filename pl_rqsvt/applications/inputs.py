@@ -1,0 +1,168 @@
+"""The user's states and observables, placed on a system's wires."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.lowering import primitives
+from pl_rqsvt.devices.machine_code import padded_register
+from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.hamiltonians import matrices
+from pl_rqsvt.hamiltonians.conversion import natural_order
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector
+from pl_rqsvt.planning import steps_per_action
+from pl_rqsvt.program import Program, changed
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.chance import Chance, share_out
+from pl_rqsvt.templates.gates import without_preparations
+from pl_rqsvt.templates.nesting import exposed, is_random
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A state, as a mixture of pure ones that gates prepare. Most have one member."""
+
+    members: tuple[tuple[Operator, ...], ...]
+    weights: tuple[float, ...] = (1.0,)
+
+    @property
+    def wires(self) -> Wires:
+        return Wires.all_wires([gate.wires for member in self.members for gate in member])
+
+    @property
+    def is_pure(self) -> bool:
+        return len(self.members) == 1
+
+    def operations(self) -> list[Operator]:
+        if self.is_pure:
+            return list(self.members[0])
+        with qml.QueuingManager.stop_recording():
+            return [
+                Chance(gate, lots, seed=0)
+                for member, lots in zip(self.members, share_out(self.weights), strict=True)
+                for gate in without_preparations(member)
+            ]
+
+    def queue(self) -> None:
+        for operation in self.operations():
+            qml.apply(operation)
+
+    def amplitudes(self, wires: Sequence[Hashable]) -> np.ndarray:
+        """Columns √weight·vector, so that the state is their product with their adjoint."""
+        register, device = padded_register(wires), QubitDevice(threads=1)
+        columns = []
+        for member, weight in zip(self.members, self.weights, strict=True):
+            (vector,) = device.read(primitives(member), register, lambda s, _: s.rows[0], 0)
+            columns.append(np.sqrt(weight) * vector[: 1 << len(wires)])
+        return np.column_stack(columns)
+
+
+def is_matrix(value: Any) -> bool:
+    return sparse.issparse(value) or isinstance(value, np.ndarray | list | tuple)
+
+
+def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
+    """The wires that a bit list or a vector refers to, in order."""
+    if wires is not None:
+        return Wires(wires)
+    extra = [] if observable is None or is_matrix(observable) else getattr(observable, "wires", [])
+    return own if set(extra) <= set(own) else natural_order([*own, *extra])
+
+
+def preparation(name: str, state: Any, wires: Wires, own: Wires, size: int | None = None) -> Preparation:
+    """From a bit list, a vector, a density matrix, an operation or a quantum function.
+
+    Args:
+        wires: The system's wires.
+        own: The operator's, which may be fewer.
+        size: The length of a vector that has to be padded.
+    """
+    if isinstance(state, Operator | Callable):  # type: ignore[arg-type]
+        return _from_gates(name, state)
+    array = checks.finite_array(name, state.toarray() if sparse.issparse(state) else state)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim in (1, 2) and len(array) == size:
+        array = np.pad(array, (0, (1 << len(own)) - size))
+    choices = [wires, own]
+    if all(isinstance(wire, int) and 0 <= wire < 4096 for wire in wires):
+        choices.append(Wires(range(max(wires, default=0) + 1)))
+    with qml.QueuingManager.stop_recording():
+        for choice in choices:
+            if array.shape == (len(choice),) and np.isin(array, (0, 1)).all():
+                return Preparation(((qml.BasisState(array.real.astype(int), choice),),))
+            if array.shape == (1 << len(choice),):
+                return Preparation(((qml.StatePrep(checked_vector(name, array), choice),),))
+            if array.shape == (1 << len(choice),) * 2:
+                return _mixture(checked_density_matrix(name, array, len(choice)), choice)
+    raise ValueError(
+        f"{name} must be {len(wires)} bits or a vector of {size or 1 << len(wires)} amplitudes, for "
+        f"the wires {checks.brief(list(wires))}; got shape {array.shape}: {checks.brief(state)}"
+    )
+
+
+def _from_gates(name: str, state: Any) -> Preparation:
+    if isinstance(state, qml.QubitDensityMatrix):
+        given = checked_density_matrix(name, constant(state.data[0]), len(state.wires))
+        return _mixture(given, state.wires)
+    with qml.QueuingManager.stop_recording():
+        gates = [state] if isinstance(state, Operator) else qml.tape.make_qscript(state)().operations
+    if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
+        return _from_gates(name, gates[0])
+    for gate in exposed(gates):
+        if is_random(gate) or isinstance(gate, qml.ops.MidMeasure | qml.operation.Channel):
+            raise ValueError(f"{name} must be prepared by unitary gates, got {checks.brief(gate)}")
+        for value in gate.data:
+            checks.finite_array(f"the parameters of {name}", value.data if sparse.issparse(value) else value)
+        if isinstance(gate, qml.StatePrep) and not sparse.issparse(gate.data[0]):
+            checked_vector(name, constant(gate.data[0]))
+    # A constant qml.numpy parameter would be shifted and differentiated with the angles.
+    (tape,), _ = qml.transforms.convert_to_numpy_parameters(qml.tape.QuantumScript(gates))
+    return Preparation((tuple(tape.operations),))
+
+
+def _mixture(density: np.ndarray, wires: Wires) -> Preparation:
+    weights, vectors = np.linalg.eigh(density)
+    kept = weights > 1e-14
+    with qml.QueuingManager.stop_recording():
+        members = tuple((qml.StatePrep(vector, wires),) for vector in vectors.T[kept])
+    return Preparation(members, tuple(weights[kept] / weights[kept].sum()))
+
+
+def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = None) -> PauliSum:
+    """A matrix acts on the system's wires, and one of the user's own ``size`` is padded."""
+    if not is_matrix(observable):
+        return as_pauli_sum("observable", observable)
+    matrix = matrices.as_sparse("observable", observable)
+    for choice in (wires, own):
+        side = 1 << len(choice)
+        if matrix.shape in ((side, side), (size, size)):
+            return as_pauli_sum("observable", matrices.padded(matrix, side), choice)
+    raise ValueError(f"observable must be square with a side of {size or 1 << len(wires)}, got shape {matrix.shape}")
+
+
+def all_wires(wires: Wires, *others: Wires) -> Wires:
+    """``wires``, then whatever the state and the observable add."""
+    return Wires.all_wires([wires, *others])
+
+
+def ancillas(taken: Wires, count: int) -> list[Hashable]:
+    """The next integers after integer labels, and otherwise unused names."""
+    if all(isinstance(wire, int) for wire in taken):
+        return list(range(max(taken, default=-1) + 1, max(taken, default=-1) + 1 + count))
+    names = (f"ancilla{k}" for k in range(len(taken) + count))
+    return [name for name in names if name not in taken][:count]
+
+
+def with_planned_steps(program: Program) -> Program:
+    """Set the ``density`` of a circuit made by ``partial``: its steps for each unit of λ|t|."""
+    return changed(program, circuit=partial(program.circuit, density=steps_per_action(program)))

@@ -1,0 +1,91 @@
+"""Argument checks whose messages name the argument, the requirement and what came."""
+
+import math
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+from autograd.tracer import isbox
+
+from pl_rqsvt.errors import TooLargeError
+
+
+def is_traced(value: Any) -> bool:
+    """Whether a framework is recording ``value``, unlike an idle ``qml.numpy`` tensor."""
+    if isinstance(value, float | int | np.ndarray):
+        return False
+    if isbox(value) or getattr(value, "requires_grad", False):
+        return True
+    return any(kind.__name__ == "Tracer" for kind in type(value).__mro__)
+
+
+def brief(value: Any) -> str:
+    """``repr`` cut to one line."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def finite_array(name: str, value: Any) -> np.ndarray:
+    """``value`` as a float64 or complex128 array of constants."""
+    if is_traced(value):
+        raise ValueError(f"{name} cannot be differentiated, got the trainable {brief(value)}")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, got {brief(value)}") from None
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numeric, got {brief(value)}")
+    bad = ~np.isfinite(array)
+    if bad.any():
+        raise ValueError(f"{name} must be finite, got {array[bad].flat[0]}")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def real(name: str, value: Any) -> float:
+    """``value`` as one finite real number."""
+    array = finite_array(name, value)
+    if array.ndim or array.imag:
+        raise ValueError(f"{name} must be one real number, got {brief(value)}")
+    return float(array.real)
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {number}")
+    return number
+
+
+def fraction(name: str, value: Any, *, allow_one: bool = True) -> float:
+    number = real(name, value)
+    if not 0 < number <= 1 or (number == 1 and not allow_one):
+        raise ValueError(f"{name} must be in (0, 1{']' if allow_one else ')'}, got {number}")
+    return number
+
+
+def integer(name: str, value: Any, minimum: int = 1) -> int:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, got {brief(value)}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, *choices: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, got {brief(value)}")
+
+
+def fits_in_memory(size: int, what: str, advice: str) -> None:
+    """Refuse ``size`` bytes when they exceed three quarters of the machine's memory."""
+    try:
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") * 3 // 4
+    except (AttributeError, ValueError):
+        limit = 8 << 30
+    if size > limit:
+        needed = f"{size / 2**30:.3g}" if size < 2**900 else f"2^{math.log2(size) - 30:.0f}"
+        raise TooLargeError(
+            f"{what} needs {needed} GiB of memory and {limit / 2**30:.3g} GiB can be used; {advice}"
+        )

@@ -1,0 +1,1 @@
+"""The two devices and their kernels, and the relay that feeds every other device."""

@@ -1,0 +1,236 @@
+"""What the two devices share: PennyLane's device interface over a small simulator interface."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+import pennylane as qml
+from autograd.tracer import isbox
+from pennylane.devices import ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.measurements import ExpectationMP, ProbabilityMP
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices import readout
+from pl_rqsvt.devices.lowering import ensemble_of, primitives
+from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.states import Action, States
+from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.nesting import exposed, is_random, leaves
+from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+Result = TypeVar("Result")
+Reader = Callable[[States, int], Result]
+"""Takes the final states of a block of circuits, and the index of the first."""
+
+
+@simulator_tracking
+@single_tape_support
+class Simulator(qml.devices.Device):
+    """A device that runs random operations from their descriptions."""
+
+    averages_exactly = False
+
+    def __init__(
+        self, wires: Any = None, shots: Any = None, *, seed: int | None = None, threads: int | None = None
+    ) -> None:
+        super().__init__(wires=wires, shots=shots)
+        self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
+        self._threads = None if threads is None else checks.integer("threads", threads)
+
+    @property
+    def threads(self) -> int:
+        return self._threads or numba.get_num_threads()
+
+    def on_one_thread(self) -> "Simulator":
+        """Unless the user chose a thread count."""
+        return self if self._threads else type(self)(threads=1)
+
+    @abstractmethod
+    def read(self, operations: Sequence[Any], register: Register, reader: Reader[Result], circuits: Ensemble | int) -> Iterator[Result]:
+        """Run primitives and read the final states, a bounded block of circuits at a time."""
+
+    @abstractmethod
+    def jacobian(
+        self, tape: QuantumScript, register: Register, observables: Sequence[Action]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The observables' means, and their derivatives in the tape's trainable parameters."""
+
+    @abstractmethod
+    def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
+        """Any measurement of a tape that stands for one state, by PennyLane's own code."""
+
+    @abstractmethod
+    def check_size(self, qubits: int) -> None:
+        """Refuse a register that does not fit in memory."""
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        if execution_config is None:
+            return True
+        if execution_config.gradient_method not in ("best", "adjoint", "device"):
+            return False
+        if circuit is None:
+            return True
+        if not circuit.shots and not any(map(checks.is_traced, circuit.get_parameters(False))):
+            return True
+        return (
+            not circuit.shots
+            and execution_config.derivative_order == 1
+            and all(isinstance(each, ExpectationMP | ProbabilityMP) for each in circuit.measurements)
+        )
+
+    supports_vjp = supports_derivatives
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        if config.mcm_config.mcm_method not in (None, "deferred"):
+            raise qml.exceptions.DeviceError(
+                f"mcm_method must be 'deferred' on {self.name}, got {config.mcm_config.mcm_method}"
+            )
+        if config.gradient_method not in ("best", "adjoint", "device"):
+            if config.gradient_method is not None and circuit is not None:
+                self._refuse_shifted_time(circuit)
+            return replace(config, use_device_jacobian_product=False)
+        return replace(
+            config,
+            gradient_method="adjoint",
+            use_device_gradient=True,
+            use_device_jacobian_product=bool(config.use_device_jacobian_product),
+            grad_on_execution=config.grad_on_execution is not False,
+        )
+
+    def _refuse_shifted_time(self, circuit: QuantumScript) -> None:
+        """A gradient transform would replace the mean over circuits by one circuit's gates."""
+        for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
+            if not isinstance(piece, QDriftEvolution) or not qml.math.requires_grad(piece.data[0]):
+                continue
+            if self.averages_exactly or isinstance(piece.use.circuit, Ensemble):
+                raise qml.exceptions.QuantumFunctionError(
+                    f"{self.name} cannot shift the time of an averaged evolution; pass time as a "
+                    "float, or differentiate it on rqsvt.qubit without shots"
+                )
+
+    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
+        pipeline = qml.CompilePipeline()
+        pipeline.add_transform(qml.devices.preprocess.validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(_settle_constants)
+        pipeline.add_transform(qml.transforms.broadcast_expand)
+        pipeline.add_transform(_defer_measurements)
+        pipeline.add_transform(_split_sums)
+        pipeline.add_transform(_to_primitives)
+        return pipeline
+
+    def _register(self, tape: QuantumScript) -> Register:
+        wires = list(tape.wires)
+        if self.wires is None and set(wires) == set(range(len(wires))):
+            wires.sort()
+        self.check_size(len(wires))
+        return padded_register(wires)
+
+    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        return tuple(self._execute(tape) for tape in circuits)
+
+    def _execute(self, tape: QuantumScript) -> Any:
+        register = self._register(tape)
+        tape = readout.with_explicit_wires(tape, register)
+        circuits = ensemble_of(tape.operations)
+        if not isinstance(circuits, Ensemble):
+            return self.measure_one(tape, register, self._rng)
+        reader = readout.MeanReader(tape, register, int(self._rng.integers(2**63)))
+        return reader.mean(self.read(tape.operations, register, reader, circuits))
+
+    def execute_and_compute_derivatives(
+        self, circuits: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
+        return tuple(zip(*map(self._value_and_jacobian, circuits), strict=True))
+
+    def compute_derivatives(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        return tuple(self._value_and_jacobian(tape)[1] for tape in circuits)
+
+    def _value_and_jacobian(self, tape: QuantumScript) -> tuple[Any, Any]:
+        if not tape.trainable_params:
+            return self._execute(tape), readout.packed([()] * len(tape.measurements))
+        register = self._register(tape)
+        tape = readout.with_explicit_wires(tape, register)
+        outputs = [readout.output_actions(each, register) for each in tape.measurements]
+        means, rows = self.jacobian(tape, register, [each for output in outputs for each in output])
+        edges = np.cumsum([len(output) for output in outputs])[:-1]
+        values, jacobians = [], []
+        for measurement, mean, block in zip(
+            tape.measurements, np.split(means, edges), np.split(rows, edges), strict=True
+        ):
+            shape = () if isinstance(measurement, ExpectationMP) else (-1,)
+            values.append(mean.reshape(shape))
+            jacobians.append(readout.packed([column.reshape(shape) for column in block.T]))
+        return readout.packed(values), readout.packed(jacobians)
+
+    def compute_vjp(
+        self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
+        return tuple(map(self._vjp, circuits, cotangents))
+
+    def _vjp(self, tape: QuantumScript, cotangent: Any) -> Any:
+        register = self._register(tape)
+        tape = readout.with_explicit_wires(tape, register)
+        actions = [a for each in tape.measurements for a in readout.output_actions(each, register)]
+        parts = [cotangent] if len(tape.measurements) == 1 else cotangent
+        weights = np.concatenate([constant(part).ravel() for part in parts])
+        pairs = list(zip(weights, actions, strict=True))
+
+        def combined(rows: np.ndarray) -> np.ndarray:
+            return sum((weight * action(rows) for weight, action in pairs), np.zeros_like(rows))
+
+        return tuple(self.jacobian(tape, register, [combined])[1][0])
+
+
+def _only(results: Sequence[Any]) -> Any:
+    return results[0]
+
+
+@qml.transform
+def _settle_constants(tape: QuantumScript) -> Any:
+    """An idle ``qml.numpy`` tensor calls itself trainable. Only what is being traced is."""
+    values = tape.get_parameters(trainable_only=False)
+    if any(isbox(value) and isbox(value._value) for value in values):
+        raise qml.exceptions.QuantumFunctionError(
+            "second derivatives need diff_method='parameter-shift' and max_diff=2"
+        )
+    idle = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
+    if idle:
+        tape = tape.bind_new_parameters([values[k].unwrap() for k in idle], idle)
+    return [tape], _only
+
+
+@qml.transform
+def _defer_measurements(tape: QuantumScript) -> Any:
+    if not any(isinstance(each, qml.ops.MidMeasure) for each in tape.operations):
+        return [tape], _only
+    # PennyLane numbers the wires that it adds, so it needs the others numbered too.
+    if not all(isinstance(wire, int) for wire in tape.wires):
+        (tape,), _ = qml.map_wires(tape, {wire: k for k, wire in enumerate(tape.wires)})
+    return qml.defer_measurements(tape)
+
+
+@qml.transform
+def _split_sums(tape: QuantumScript) -> Any:
+    """With shots, an average measures every term in that term's own basis."""
+    if tape.shots and isinstance(ensemble_of(exposed(tape.operations)), Ensemble):
+        return qml.transforms.split_to_single_terms(tape)
+    return [tape], _only
+
+
+@qml.transform
+def _to_primitives(tape: QuantumScript) -> Any:
+    lowered = tape.copy(operations=primitives(tape.operations))
+    values = lowered.get_parameters(trainable_only=False)
+    lowered.trainable_params = [k for k, value in enumerate(values) if checks.is_traced(value)]
+    return [lowered], _only

@@ -1,0 +1,184 @@
+"""The exact mean of r sampled steps on a density matrix, at a cost set by λt and not by r."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pennylane as qml
+
+from pl_rqsvt.devices import kernels
+from pl_rqsvt.devices.lanes import WIDTH, load, load_one, multiply, multiply_add, permute, splat, store, total as lanes_total
+from pl_rqsvt.devices.lowering import Turn
+from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.hamiltonians import matrices
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.jit import compiled
+
+# The series' largest term is about e^6 times the sum, which costs two digits.
+_LARGEST_EXPONENT = 6.0
+_NEGLIGIBLE = 1e-32
+
+
+def binomial_power(
+    change: Callable[[np.ndarray], np.ndarray], norm: float, steps: int, start: np.ndarray, stop: np.ndarray
+) -> np.ndarray:
+    """(1 + change)^steps applied to ``start``, where ``norm`` bounds the change."""
+    rounds = min(steps, max(1, math.ceil(steps * norm / _LARGEST_EXPONENT)))
+    total = np.array(start, order="C")
+    floor = _NEGLIGIBLE * np.linalg.norm(total) ** 2
+    for index in range(rounds):
+        power = steps // rounds + (index < steps % rounds)
+        term = total
+        for order in range(1, power + 1):
+            term = change(term)
+            coefficient = (power - order + 1) / order
+            size = _scale_and_add(term.view(float).ravel(), coefficient, total.view(float).ravel())
+            if stop[0]:
+                return total
+            if size <= floor and coefficient * norm < 1:
+                break
+    return total
+
+
+@compiled
+def _scale_and_add(term: np.ndarray, factor: float, total: np.ndarray) -> float:
+    read, write = np.int64(term.ctypes.data), np.int64(total.ctypes.data)
+    squares = splat(0.0)
+    for index in range(0, len(term), WIDTH):
+        scaled = multiply(splat(factor), load(read, index))
+        store(read, index, scaled)
+        store(write, index, multiply_add(splat(1.0), scaled, load(write, index)))
+        squares = multiply_add(scaled, scaled, squares)
+    return lanes_total(squares)
+
+
+@compiled
+def _pauli_half(
+    state: np.ndarray, flips: np.ndarray, drift: np.ndarray, twirl: np.ndarray, half: np.ndarray
+) -> None:
+    """half[i, j] = Σ_x drift[x, i]·ρ[i^x, j] + twirl[x, i^j]·ρ[i^x, j^x], on real views."""
+    side, width = state.shape
+    read, write = np.int64(state.ctypes.data), np.int64(half.ctypes.data)
+    drifts, twirls = np.int64(drift.ctypes.data), np.int64(twirl.ctypes.data)
+    for row in range(side):
+        for column in range(0, width, WIDTH):
+            real_part, imaginary_part, twirled = splat(0.0), splat(0.0), splat(0.0)
+            for group in range(len(flips)):
+                flip = flips[group]
+                source = (row ^ flip) * width
+                straight = load(read, source + column)
+                entry = group * width + 2 * row
+                real_part = multiply_add(splat(load_one(drifts, entry)), straight, real_part)
+                imaginary_part = multiply_add(splat(load_one(drifts, entry + 1)), straight, imaginary_part)
+                crossed = permute(load(read, source + (column ^ (2 * flip & -WIDTH))), 2 * flip)
+                weights = permute(load(twirls, group * width + (column ^ (2 * row & -WIDTH))), 2 * row)
+                twirled = multiply_add(weights, crossed, twirled)
+            real_part = multiply_add(splat(1.0), twirled, real_part)
+            store(write, row * width + column, kernels.combine(real_part, imaginary_part))
+
+
+@compiled
+def _add_adjoint(half: np.ndarray) -> None:
+    side = len(half)
+    tile = min(side, 4)  # One cache line: taller tiles collide in the cache at these strides.
+    for top in range(0, side, tile):
+        for left in range(top, side, tile):
+            for row in range(top, top + tile):
+                for column in range(max(left, row), left + tile):
+                    value = half[row, column] + half[column, row].conjugate()
+                    half[row, column], half[column, row] = value, value.conjugate()
+
+
+class MeanStep:
+    """One step's mean change, with V_k = exp(iθH_k) - 1:
+
+    ρ → Σ p_k (V_k ρ + ρ V_k† + V_k ρ V_k†), and one-sidedly ρ → Σ p_k V_k ρ.
+    """
+
+    def __init__(self, terms: Terms, angle: float, register: Register) -> None:
+        self.norm = min(abs(angle), 1.0)
+        self._register = register
+        x, z = (np.append(masks, 0) for masks in terms.paulis.masks(register))
+        shares = terms.paulis.coefficients / terms.one_norm
+        share, cosine, sine = np.abs(shares).sum(), math.cos(angle), math.sin(angle)
+        # The appended identity carries the part of each sum that only rescales ρ.
+        drift = np.append(1j * sine * cosine * shares, -share * sine**2 / 2)
+        self._flips, self._drift = matrices.stripes(x, z, matrices.phased(x, z, drift), len(register))
+        twirl = matrices.stripes(x, z, np.append(np.abs(shares), 0) * sine**2 / 2, len(register))[1]
+        self._twirl = np.repeat(twirl, 2, axis=1)
+        mean = np.append(1j * sine * shares, -2 * share * math.sin(angle / 2) ** 2)
+        self._mean = matrices.matrix_of_masks(x, z, mean, len(register))
+
+        touched = sorted({place for each in terms.others for place in each.places})
+        self._axes = [register.index(terms.wires[place]) for place in touched]
+        if terms.others:
+            self._changes = np.array(
+                [qml.math.expand_matrix(term.change(angle), places, touched) for _, term, places in terms.others]
+            )
+            odds = terms.weights[len(terms.paulis) :, None, None] / terms.one_norm
+            self._general_mean = (odds * self._changes).sum(axis=0)
+            self._weighted = np.hstack(list(odds * self._changes)) / 2
+
+    def both_sides(self, state: np.ndarray) -> np.ndarray:
+        half = np.empty_like(state)
+        _pauli_half(state.view(float), self._flips, self._drift.view(float), self._twirl, half.view(float))
+        if self._axes:
+            half += self._on_touched(self._general_half, state, both=True)
+        _add_adjoint(half)
+        return half
+
+    def left_side(self, block: np.ndarray) -> np.ndarray:
+        changed = self._mean @ block
+        if self._axes:
+            changed += self._on_touched(lambda moved: self._general_mean @ moved, block, both=False)
+        return changed
+
+    def _general_half(self, moved: np.ndarray) -> np.ndarray:
+        count, side, _ = self._changes.shape
+        rest = (1 << len(self._register)) // side
+        left = self._changes.reshape(-1, side) @ moved
+        # (Vρ)† = ρV†, with the touched wires leading on both sides.
+        right = left.reshape(count, side * rest, side * rest).conj().transpose(0, 2, 1)
+        return self._general_mean @ moved + self._weighted @ right.reshape(count * side, -1)
+
+    def _on_touched(
+        self, act: Callable[[np.ndarray], np.ndarray], matrix: np.ndarray, both: bool
+    ) -> np.ndarray:
+        qubits = len(self._register)
+        order = self._axes + [axis for axis in range(qubits) if axis not in self._axes]
+        order += [qubits + axis for axis in order] if both else [qubits]
+        moved = matrix.reshape([2] * 2 * qubits if both else [2] * qubits + [-1]).transpose(order)
+        result = act(moved.reshape(1 << len(self._axes), -1))
+        return result.reshape(moved.shape).transpose(np.argsort(order)).reshape(matrix.shape)
+
+
+class MeanEvolution:
+    """The channel of a whole evolution, controlled or not."""
+
+    def __init__(self, turn: Turn, register: Register, angle: float) -> None:
+        assert isinstance(turn.generator, Terms)
+        held = dict(turn.controls)
+        free = [wire for wire in register if wire not in held]
+        indices = np.arange(1 << len(register)).reshape([2] * len(register))
+        self._active = indices[tuple(held.get(wire, slice(None)) for wire in register)].ravel()
+        self._idle = np.setdiff1d(indices, self._active)
+        self._side = 1 << len(padded_register(free))
+        self._step = MeanStep(turn.generator, angle, padded_register(free))
+        self._steps = turn.steps
+
+    def __call__(self, rows: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """Takes and returns a Hermitian matrix with its columns as rows."""
+        step, active, idle = self._step, self._active, self._idle
+        if not len(idle):
+            return binomial_power(step.both_sides, 2 * step.norm, self._steps, rows.conj(), stop).conj()
+        state, used = rows.conj(), len(active)
+        inside = np.zeros((self._side, self._side), complex)
+        inside[:used, :used] = state[np.ix_(active, active)]
+        across = np.zeros((self._side, len(idle)), complex)
+        across[:used] = state[np.ix_(active, idle)]
+        inside = binomial_power(step.both_sides, 2 * step.norm, self._steps, inside, stop)
+        across = binomial_power(step.left_side, step.norm, self._steps, across, stop)
+        state[np.ix_(active, active)] = inside[:used, :used]
+        state[np.ix_(active, idle)] = across[:used]
+        state[np.ix_(idle, active)] = across[:used].conj().T
+        return state.conj()

@@ -1,0 +1,257 @@
+"""The compiled loops over state vectors.
+
+A complex state is treated as a real array whose lowest index bit tells real from imaginary. There
+i·P is a real signed permutation for every Pauli word, (iPv)[j] = ±(-1)^{|j & z|} v[j ^ x], so one
+loop serves diagonal, real and imaginary words alike. Masks here are on that real index.
+"""
+
+import numba
+import numpy as np
+
+from pl_rqsvt.devices.lanes import (
+    WIDTH,
+    load,
+    load_one,
+    multiply,
+    multiply_add,
+    parity,
+    permute,
+    select,
+    splat,
+    store,
+    store_one,
+    total,
+)
+from pl_rqsvt.hamiltonians import sampling
+from pl_rqsvt.jit import compiled
+
+INSTRUCTION = np.dtype(
+    [
+        ("steps", np.int64),
+        ("first_term", np.int64),
+        ("slot_bits", np.int64),  # Zero for a gate, which has one term and draws nothing.
+        ("seed", np.uint64),
+        ("reverse", np.int64),
+        ("control_mask", np.int64),
+        ("control_value", np.int64),
+        ("cosine", np.float64),
+        ("sine", np.float64),
+        ("lot_seed", np.uint64),
+        ("first_lot", np.int64),
+        ("end_lot", np.int64),  # Zero for an instruction that always acts.
+        ("parameter", np.int64),  # Negative for a constant.
+        ("rate", np.float64),  # d(angle)/d(parameter).
+    ]
+)
+TERM = np.dtype(
+    [
+        ("keep", np.uint64),
+        ("alias", np.int64),
+        ("x", np.int64),  # For a matrix: the mask of its wires.
+        ("z", np.int64),  # For a matrix: where its index offsets start.
+        ("sign", np.float64),
+        ("side", np.int64),  # Zero for a Pauli word.
+        ("entries", np.int64),
+        ("inverse_entries", np.int64),
+    ]
+)
+
+_LOW = WIDTH - 1
+# Byte z has bit k set where k & z has odd parity.
+_ODD_LANES = 0x963C5AF066CCAA00 - (1 << 64)
+IMAGINARY_LANES = 0xAA
+
+_random_bits = numba.njit(inline="always")(sampling.random_bits)
+
+
+@numba.njit(inline="always")
+def _odd_lanes(index: int, z: int) -> int:
+    return (_ODD_LANES >> 8 * (z & _LOW)) ^ -parity(index & z)
+
+
+@compiled
+def _controlled_lanes(mask: int, value: int) -> int:
+    lanes = 0
+    for lane in range(WIDTH):
+        lanes |= ((lane ^ value) & mask & _LOW == 0) << lane
+    return lanes
+
+
+@compiled
+def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -> None:
+    stay, plus, minus = splat(cosine), splat(sine), splat(-sine)
+    high = x & ~_LOW
+    if high == 0:
+        for index in range(0, size, WIDTH):
+            own = load(state, index)
+            turn = select(_odd_lanes(index, z), minus, plus)
+            store(state, index, multiply_add(turn, permute(own, x), multiply(stay, own)))
+        return
+    # Visit each pair once, from the member whose lowest flipped bit is 0.
+    upper = -(high & -high)
+    across = -parity(high & z)
+    for pair in range(0, size >> 1, WIDTH):
+        index = pair + (pair & upper)
+        own, other = load(state, index), load(state, index ^ high)
+        odd = _odd_lanes(index, z)
+        turn, back = select(odd, minus, plus), select(odd ^ across, minus, plus)
+        store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
+        store(state, index ^ high, multiply_add(back, permute(own, x), multiply(stay, other)))
+
+
+@compiled
+def _rotate_controlled(
+    state: int, size: int, x: int, z: int, cosine: float, sine: float, mask: int, value: int
+) -> None:
+    lanes = _controlled_lanes(mask, value)
+    stay = select(lanes, splat(cosine), splat(1.0))
+    plus, minus = select(lanes, splat(sine), splat(0.0)), select(lanes, splat(-sine), splat(0.0))
+    high = x & ~_LOW
+    fixed = (mask & ~_LOW) | (high & -high)
+    free = 0
+    while free < size:
+        index = free | (value & ~_LOW)
+        own, other = load(state, index), load(state, index ^ high)
+        turn = select(_odd_lanes(index, z), minus, plus)
+        back = select(_odd_lanes(index ^ high, z), minus, plus)
+        store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
+        store(state, index ^ high, multiply_add(back, permute(own, x), multiply(stay, other)))
+        free = ((free | fixed) + WIDTH) & ~fixed
+
+
+@compiled
+def _overlap(left: int, right: int, size: int, x: int, z: int, mask: int, value: int) -> float:
+    """Re⟨left| iP |right⟩ where the controls hold."""
+    lanes = _controlled_lanes(mask, value)
+    plus, minus = select(lanes, splat(1.0), splat(0.0)), select(lanes, splat(-1.0), splat(0.0))
+    sums = splat(0.0)
+    for index in range(0, size, WIDTH):
+        if (index ^ value) & mask & ~_LOW == 0:
+            moved = permute(load(right, index ^ (x & ~_LOW)), x)
+            signed = multiply(select(_odd_lanes(index, z), minus, plus), moved)
+            sums = multiply_add(load(left, index), signed, sums)
+    return total(sums)
+
+
+@numba.njit(inline="always")
+def combine(real_part, imaginary_part):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
+    """real_part + i·imaginary_part, for vectors of complex numbers."""
+    signs = select(IMAGINARY_LANES, splat(1.0), splat(-1.0))
+    return multiply_add(signs, permute(imaginary_part, 1), real_part)
+
+
+@compiled
+def _multiply_matrix(
+    state: int, size: int, side: int, entries: int, offsets: int, fixed: int, value: int, spare: int
+) -> None:
+    """Columns are stored one after another, each padded to whole vectors."""
+    height = max(2 * side, WIDTH)
+    free = 0
+    while free < size:
+        corner = free | value
+        for row in range(0, height, WIDTH):
+            real_part, imaginary_part = splat(0.0), splat(0.0)
+            for column in range(side):
+                index = corner + int(load_one(offsets, column))
+                piece = load(entries, column * height + row)
+                real_part = multiply_add(splat(load_one(state, index)), piece, real_part)
+                imaginary_part = multiply_add(splat(load_one(state, index + 1)), piece, imaginary_part)
+            store(spare, row, combine(real_part, imaginary_part))
+        for row in range(side):
+            index = corner + int(load_one(offsets, row))
+            store_one(state, index, load_one(spare, 2 * row))
+            store_one(state, index + 1, load_one(spare, 2 * row + 1))
+        free = ((free | fixed) + 2) & ~fixed
+
+
+@compiled
+def run(
+    instructions: np.ndarray,
+    terms: np.ndarray,
+    pool: np.ndarray,
+    circuits: np.ndarray,
+    states: np.ndarray,
+    spare: np.ndarray,
+    backward: bool,
+    gradient: np.ndarray,
+    stop: np.ndarray,
+) -> None:
+    """Apply circuit ``circuits[k]`` to all the vectors ``states[k]``, in place.
+
+    Backwards, the circuit is redrawn and undone. Vector 0 is then the state and vector 1 + m is
+    observable m times the state, and ``gradient[m]`` gains that observable's derivatives.
+    """
+    length = states.shape[2]
+    size = states.shape[1] * length
+    pool_start, spare_start = np.int64(pool.ctypes.data), np.int64(spare.ctypes.data)
+    for sample in range(len(circuits)):
+        state = np.int64(states.ctypes.data) + 8 * size * sample
+        for position in range(len(instructions)):
+            this = instructions[len(instructions) - 1 - position if backward else position]
+            if this.end_lot:
+                bits = _random_bits(_random_bits(this.lot_seed, circuits[sample]), np.uint64(0))
+                if not this.first_lot <= np.int64(bits >> np.uint64(11)) < this.end_lot:
+                    continue
+            stream = _random_bits(this.seed, circuits[sample])
+            steps, first, slot_bits = this.steps, this.first_term, this.slot_bits
+            mask, value = this.control_mask, this.control_value
+            cosine, sine = this.cosine, -this.sine if backward else this.sine
+            reverse = (this.reverse != 0) != backward
+            differentiate = backward and this.parameter >= 0
+            coin_bits = np.uint64(64 - slot_bits)
+            for step in range(steps):
+                if stop[0]:
+                    return
+                drawn = 0
+                if slot_bits:
+                    bits = _random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
+                    drawn = np.int64(bits >> coin_bits)
+                    slot = terms[np.uint64(first + drawn)]
+                    coin = bits ^ (np.uint64(drawn) << coin_bits)
+                    # Arithmetic, since a branch on a coin is mispredicted half the time.
+                    drawn += (slot.alias - drawn) * (coin >= slot.keep)
+                term = terms[np.uint64(first + drawn)]
+                if differentiate:
+                    for row in range(len(gradient)):
+                        costate = state + 8 * length * (row + 1)
+                        overlap = _overlap(costate, state, length, term.x, term.z, mask, value)
+                        gradient[row, this.parameter] += 2 * this.rate * term.sign * overlap
+                if term.side:
+                    entries = pool_start + 8 * (term.inverse_entries if backward else term.entries)
+                    offsets = pool_start + 8 * term.z
+                    fixed = term.x | mask
+                    _multiply_matrix(state, size, term.side, entries, offsets, fixed, value, spare_start)
+                elif mask:
+                    _rotate_controlled(state, size, term.x, term.z, cosine, sine * term.sign, mask, value)
+                else:
+                    _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
+
+
+@compiled
+def add_words(
+    source: np.ndarray, target: np.ndarray, x: np.ndarray, z: np.ndarray, weights: np.ndarray
+) -> None:
+    """target += Σ weight·(signed permutation of source), over flat real arrays."""
+    read, write = np.int64(source.ctypes.data), np.int64(target.ctypes.data)
+    for word in range(len(weights)):
+        flips, signs = x[word], z[word]
+        plus, minus = splat(weights[word]), splat(-weights[word])
+        for index in range(0, len(source), WIDTH):
+            moved = permute(load(read, index ^ (flips & ~_LOW)), flips)
+            weight = select(_odd_lanes(index, signs), minus, plus)
+            store(write, index, multiply_add(weight, moved, load(write, index)))
+
+
+def real_form(x: np.ndarray, z: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The masks and sign of i^power·P as a signed permutation of the real array."""
+    quarter_turns = (power - np.bitwise_count(x & z).astype(np.int64)) % 4
+    swaps = quarter_turns & 1
+    return 2 * x + swaps, 2 * z + swaps, np.array([1.0, -1.0, -1.0, 1.0])[quarter_turns]
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Complex zeros that start on a cache line, so that no vector straddles two."""
+    count = int(np.prod(shape))
+    raw = np.zeros(2 * count + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + 2 * count].view(complex).reshape(shape)

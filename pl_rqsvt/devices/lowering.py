@@ -1,0 +1,163 @@
+"""From PennyLane operations to the two kinds of node that both devices run."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator, StatePrepBase
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.templates.base import RandomOperation, constant
+from pl_rqsvt.templates.chance import Chance
+from pl_rqsvt.templates.gates import Controls, as_rotation
+from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
+from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+_WIDEST_MATRIX = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    controls: Controls = ()
+    lots: tuple[int, int, int] | None = None
+    """For a gate that acts by chance: the seed, and the range of lots."""
+
+
+@dataclass(frozen=True)
+class Turn(Node):
+    """exp(i·angle·H_k) for one Pauli word, or ``steps`` times for terms drawn from ``seed``."""
+
+    generator: dict[Hashable, str] | Terms
+    angle: float
+    steps: int = 1
+    seed: int = 0
+    reverse: bool = False
+    parameter: int = -1
+    rate: float = 0.0
+    """d(angle)/d(parameter)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Node):
+    matrix: np.ndarray
+    wires: tuple[Hashable, ...]
+
+
+def primitives(operations: Iterable[Operator]) -> list[Operator]:
+    """Decompose, differentiably, until each operation maps onto nodes."""
+    operations = without_echoes(exposed(operations))
+    with qml.QueuingManager.stop_recording():
+        start = 1 if operations and is_preparation(operations[0]) else 0
+        return operations[:start] + _primitives(operations[start:])
+
+
+def is_preparation(operation: Operator) -> bool:
+    return isinstance(operation, StatePrepBase | qml.QubitDensityMatrix)
+
+
+def _primitives(operations: Iterable[Operator]) -> list[Operator]:
+    found: list[Operator] = []
+    for operation in operations:
+        if isinstance(operation, Chance):
+            found += map(operation.holding, _primitives(operation.gates()))
+        elif isinstance(operation, qml.Barrier | qml.WireCut | qml.Snapshot):
+            continue
+        elif _is_primitive(operation):
+            found.append(operation)
+        elif operation.has_decomposition:
+            found += _primitives(operation.decomposition())
+        else:
+            raise qml.exceptions.DeviceError(
+                f"{checks.brief(operation)} is not supported here and has no decomposition"
+            )
+    return found
+
+
+def _is_primitive(operation: Operator) -> bool:
+    if is_random(operation):
+        return isinstance(operation, QDriftEvolution)
+    gate, _ = _peeled(operation)
+    if as_rotation(gate) is not None or isinstance(gate, qml.QubitUnitary | qml.Projector):
+        return True
+    if not gate.has_matrix:
+        return False
+    is_constant = not any(map(checks.is_traced, gate.data))
+    return not operation.has_decomposition or (is_constant and len(gate.wires) <= _WIDEST_MATRIX)
+
+
+def _peeled(operation: Operator) -> tuple[Operator, Controls]:
+    if not isinstance(operation, qml.ops.Controlled):
+        return operation, ()
+    bits = map(int, operation.control_values)
+    return operation.base, tuple(zip(operation.control_wires, bits, strict=True))
+
+
+def lower(operations: Sequence[Operator], trainable: Sequence[int] = ()) -> list[Node]:
+    """Nodes for primitives. ``trainable`` indexes the parameters to differentiate, as on a tape."""
+    slots = {index: slot for slot, index in enumerate(trainable)}
+    nodes: list[Node] = []
+    index = 0
+    with qml.QueuingManager.stop_recording():
+        for operation in operations:
+            own = [slots.pop(index + k) for k in range(len(operation.data)) if index + k in slots]
+            index += len(operation.data)
+            nodes += _nodes(operation, own[0] if own else -1)
+    if slots:
+        raise not_differentiable("the parameters of an observable")
+    return nodes
+
+
+def not_differentiable(what: str) -> Exception:
+    return qml.exceptions.QuantumFunctionError(
+        f"this device cannot differentiate {what}; use default.qubit, or make it a constant"
+    )
+
+
+def _nodes(operation: Operator, slot: int) -> list[Node]:
+    if isinstance(operation, Chance):
+        lots = (operation.seed, *operation.lots)
+        return [replace(node, lots=lots) for node in _nodes(operation.gates()[0], slot)]
+    if isinstance(operation, QDriftEvolution):
+        return _evolution_nodes(operation, slot)
+    gate, controls = _peeled(operation)
+    if (found := as_rotation(gate)) is not None:
+        rate, word = found
+        angle = rate * _number(gate.data[0])
+        return [Turn(word, angle, parameter=slot, rate=rate, controls=controls)]
+    if slot >= 0:
+        raise not_differentiable(f"the parameters of {operation.name}")
+    if is_preparation(operation) or isinstance(operation, qml.Identity):
+        return []
+    matrix = gate.matrix() if gate.has_matrix else gate.sparse_matrix().toarray()
+    return [Block(constant(matrix).astype(complex), tuple(gate.wires), controls=controls)]
+
+
+def _evolution_nodes(evolution: QDriftEvolution, slot: int) -> list[Node]:
+    terms, time, use = evolution.terms, _number(evolution.data[0]), evolution.use
+    if slot >= 0 and terms.others:
+        raise not_differentiable("the time of an evolution whose terms are not Pauli words")
+    nodes: list[Node] = []
+    if terms.offset:
+        rate = -terms.offset if use.inverse else terms.offset
+        nodes.append(Turn({}, rate * time, parameter=slot, rate=rate, controls=use.controls))
+    if evolution.steps:
+        rate = evolution.rate
+        drawn = (evolution.steps, evolution.seed, use.inverse)
+        nodes.append(Turn(terms, rate * time, *drawn, slot, rate, controls=use.controls))
+    return nodes
+
+
+def _number(value: Any) -> float:
+    return checks.real("a gate's parameter", value if isinstance(value, float) else constant(value))
+
+
+def ensemble_of(operations: Iterable[Operator]) -> Ensemble | int:
+    """The circuits that a tape stands for."""
+    found = {each.use.circuit for each in operations if isinstance(each, RandomOperation)}
+    if len(found) > 1:
+        raise ValueError("a random operation was added to the circuit after extrapolate ran")
+    return found.pop() if found else 0

@@ -1,0 +1,137 @@
+"""Nodes packed into the arrays that the kernels read."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices import kernels
+from pl_rqsvt.devices.lowering import Block, Node, Turn
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.hamiltonians.terms import Terms
+
+Register = tuple[Hashable, ...]
+"""Wires from the most significant bit of a state's index to the least."""
+
+_NEVER = np.zeros(1, np.int64)
+_ONE_CIRCUIT = np.zeros(1, np.uint64)
+
+
+def bit_of(register: Register, wire: Hashable) -> int:
+    return 1 << (len(register) - 1 - register.index(wire))
+
+
+def word_masks(word: dict[Hashable, str], register: Register) -> tuple[np.ndarray, np.ndarray]:
+    x = sum(bit_of(register, wire) for wire, letter in word.items() if letter != "Z")
+    z = sum(bit_of(register, wire) for wire, letter in word.items() if letter != "X")
+    return np.array([x]), np.array([z])
+
+
+def padded_register(wires: Sequence[Hashable]) -> Register:
+    """At least two wires, so that a state fills a vector. Idle ones go in front and stay 0."""
+    return (*(("idle", k) for k in range(2 - len(wires))), *wires)
+
+
+class MachineCode:
+    """A circuit family, ready to run. Its size does not depend on the number of steps."""
+
+    def __init__(self, nodes: Sequence[Node], register: Register, reversible: bool = False) -> None:
+        self._register, self._reversible = register, reversible
+        self._terms: list[np.ndarray] = [np.zeros(0, kernels.TERM)]
+        self._pool: list[np.ndarray] = []
+        self._term_count = self._pool_size = 0
+        self._widest = 4
+        self._known: dict[Hashable, int] = {}
+        self.instructions = np.array([self._instruction(node) for node in nodes], kernels.INSTRUCTION)
+        self.terms = np.concatenate(self._terms)
+        self.pool = kernels.aligned_zeros(self._pool_size // 2).view(float)
+        np.concatenate([np.zeros(0), *self._pool], out=self.pool)
+        del self._terms, self._pool, self._known
+
+    def run(
+        self,
+        states: np.ndarray,
+        circuits: np.ndarray = _ONE_CIRCUIT,
+        stop: np.ndarray = _NEVER,
+        gradient: np.ndarray | None = None,
+    ) -> None:
+        """Evolve ``states[circuit, vector]`` in place; backwards if a ``gradient`` is to be filled."""
+        # The kernels work on addresses and check nothing.
+        assert states.shape[::2] == (len(circuits), 1 << len(self._register))
+        assert states.flags.c_contiguous and states.dtype == complex
+        backward = gradient is not None
+        spare = np.empty(2 * self._widest)
+        code = (self.instructions, self.terms, self.pool)
+        filled = np.empty((0, 0)) if gradient is None else gradient
+        kernels.run(*code, circuits, states.view(float), spare, backward, filled, stop)
+
+    def _instruction(self, node: Node) -> tuple:
+        mask = 2 * sum(bit_of(self._register, wire) for wire, _ in node.controls)
+        value = 2 * sum(bit_of(self._register, wire) for wire, bit in node.controls if bit)
+        lots = (derive(node.lots[0]), *node.lots[1:]) if node.lots else (0, 0, 0)
+        if isinstance(node, Block):
+            first = self._add_terms(self._matrix_term(node.matrix, node.wires))
+            return (1, first, 0, 0, 0, mask, value, 0, 0, *lots, -1, 0)
+        assert isinstance(node, Turn)
+        if isinstance(node.generator, Terms):
+            draws = (self._table(node.generator, node.angle), node.generator.table.slot_bits)
+        else:
+            draws = (self._word(node.generator), 0)
+        stream = (derive(node.seed), node.reverse)
+        turn = (math.cos(node.angle), math.sin(node.angle))
+        return (node.steps, *draws, *stream, mask, value, *turn, *lots, node.parameter, node.rate)
+
+    def _add_terms(self, terms: np.ndarray) -> int:
+        self._terms.append(terms)
+        self._term_count += len(terms)
+        return self._term_count - len(terms)
+
+    def _word(self, word: dict[Hashable, str]) -> int:
+        key = tuple(word.items())
+        if key not in self._known:
+            term = np.zeros(1, kernels.TERM)
+            term["x"], term["z"], term["sign"] = kernels.real_form(*word_masks(word, self._register), 1)
+            self._known[key] = self._add_terms(term)
+        return self._known[key]
+
+    def _table(self, terms: Terms, angle: float) -> int:
+        # Pauli words take their angle from the instruction; a matrix has it built in.
+        key = (terms, angle if terms.others else None)
+        if key not in self._known:
+            table = np.zeros(len(terms.table.keep), kernels.TERM)
+            table["keep"], table["alias"] = terms.table.keep, terms.table.alias
+            words = table[: len(terms.paulis)]
+            words["x"], words["z"], signs = kernels.real_form(*terms.paulis.masks(self._register), 1)
+            words["sign"] = signs * np.sign(terms.paulis.coefficients)
+            for row, (_, term, places) in enumerate(terms.others, len(words)):
+                matrix = term.change(angle) + np.eye(1 << len(places))
+                wires = [terms.wires[place] for place in places]
+                table[row] = self._matrix_term(matrix, wires, table["keep"][row], table["alias"][row])[0]
+            self._known[key] = self._add_terms(table)
+        return self._known[key]
+
+    def _matrix_term(
+        self, matrix: np.ndarray, wires: Sequence[Hashable], keep: int = 0, alias: int = 0
+    ) -> np.ndarray:
+        side = len(matrix)
+        self._widest = max(self._widest, side)
+        offsets = np.zeros(1, np.int64)
+        for wire in wires:
+            offsets = np.add.outer(offsets, [0, 2 * bit_of(self._register, wire)]).ravel()
+        start = self._add_numbers(offsets.astype(float))
+        entries = self._add_matrix(matrix)
+        inverse = self._add_matrix(matrix.conj().T) if self._reversible else entries
+        return np.array([(keep, alias, offsets[-1], start, 0, side, entries, inverse)], kernels.TERM)
+
+    def _add_matrix(self, matrix: np.ndarray) -> int:
+        columns = np.zeros((len(matrix), max(len(matrix), kernels.WIDTH // 2)), complex)
+        columns[:, : len(matrix)] = matrix.T
+        return self._add_numbers(columns.view(float).ravel())
+
+    def _add_numbers(self, numbers: np.ndarray) -> int:
+        start = self._pool_size
+        self._pool.append(np.append(numbers, np.zeros(-len(numbers) % 8)))
+        self._pool_size += len(self._pool[-1])
+        checks.fits_in_memory(16 * self._pool_size, "holding this circuit's matrices", "use Pauli terms")
+        return start

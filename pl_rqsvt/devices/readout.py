@@ -1,0 +1,115 @@
+"""A tape's measurements, read from the final states of many circuits."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import DensityMatrixMP, ExpectationMP, MeasurementProcess, ProbabilityMP
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.lowering import not_differentiable
+from pl_rqsvt.devices.machine_code import Register
+from pl_rqsvt.devices.states import Action, States, basis_change, observable_action, outcome_action
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.gates import inverted
+
+
+def packed(results: Sequence[Any]) -> Any:
+    """PennyLane's convention: one result stands alone, several make a tuple."""
+    return results[0] if len(results) == 1 else tuple(results)
+
+
+def used_wires(register: Register) -> list[Any]:
+    return [wire for wire in register if not (isinstance(wire, tuple) and wire[0] == "idle")]
+
+
+def with_explicit_wires(tape: QuantumScript, register: Register) -> QuantumScript:
+    """``qml.probs()`` and its kind measure every wire."""
+    if all(each.wires or each.obs is not None for each in tape.measurements):
+        return tape
+    (filled,), _ = qml.devices.preprocess.validate_device_wires(
+        tape, qml.wires.Wires(used_wires(register))
+    )
+    filled.trainable_params = tape.trainable_params
+    return filled
+
+
+def _diagonalizing_gates(measurement: MeasurementProcess) -> list[Any]:
+    with qml.QueuingManager.stop_recording():
+        return [] if measurement.obs is None else measurement.obs.diagonalizing_gates()
+
+
+def output_actions(measurement: MeasurementProcess, register: Register) -> list[Action]:
+    """The observable behind each number that a measurement returns."""
+    if isinstance(measurement, ExpectationMP) and measurement.obs is not None:
+        return [observable_action(measurement.obs, register)]
+    if not isinstance(measurement, ExpectationMP | ProbabilityMP):
+        raise not_differentiable(str(measurement))
+    wires = measurement.wires
+    checks.fits_in_memory(
+        64 << len(wires) + len(register), f"the Jacobian of {measurement}", "measure fewer wires"
+    )
+    outcomes = [outcome_action(wires, bits, register) for bits in np.ndindex(*[2] * len(wires))]
+    if isinstance(measurement, ExpectationMP):
+        pairs = list(zip(constant(measurement.eigvals()), outcomes, strict=True))
+        return [lambda rows: np.sum([value * each(rows) for value, each in pairs], axis=0)]
+    gates = _diagonalizing_gates(measurement)
+    with qml.QueuingManager.stop_recording():
+        into, back = basis_change(gates, register), basis_change(inverted(gates), register)
+    if into is None or back is None:
+        return outcomes
+
+    def turned(outcome: Action) -> Action:
+        return lambda rows: back(outcome(into(rows)))
+
+    return list(map(turned, outcomes))
+
+
+def frequencies(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.multinomial(shots, probabilities / probabilities.sum(axis=1, keepdims=True)) / shots
+
+
+class MeanReader:
+    """Averages a tape's linear measurements over circuits, each with its own shots."""
+
+    def __init__(self, tape: QuantumScript, register: Register, seed: int) -> None:
+        self._tape, self._seed = tape, seed
+        self._readers = [
+            self._reader(measurement, register, shots)
+            for shots in (list(tape.shots) or [None])
+            for measurement in tape.measurements
+        ]
+
+    @staticmethod
+    def _reader(
+        measurement: MeasurementProcess, register: Register, shots: int | None
+    ) -> Callable[[States, np.random.Generator], Any]:
+        if isinstance(measurement, DensityMatrixMP):
+            return lambda states, _: states.density_matrix(measurement.wires)
+        if isinstance(measurement, ExpectationMP) and measurement.obs is not None and not shots:
+            action = observable_action(measurement.obs, register)
+            return lambda states, _: states.expectation(action).mean()
+        change = basis_change(_diagonalizing_gates(measurement), register)
+        values = constant(measurement.eigvals()).real if isinstance(measurement, ExpectationMP) else None
+
+        def read(states: States, rng: np.random.Generator) -> Any:
+            odds = states.probabilities(measurement.wires, change)
+            mean = (frequencies(odds, shots, rng) if shots else odds).mean(axis=0)
+            return mean if values is None else mean @ values
+
+        return read
+
+    def __call__(self, states: States, start: int) -> tuple[int, list[Any]]:
+        rng = np.random.default_rng([self._seed, start])
+        return len(states), [read(states, rng) for read in self._readers]
+
+    def mean(self, blocks: Iterable[tuple[int, list[Any]]]) -> Any:
+        circuits, sums = 0, [0.0] * len(self._readers)
+        for count, means in blocks:
+            circuits += count
+            sums = [total + count * mean for total, mean in zip(sums, means, strict=True)]
+        width = len(self._tape.measurements)
+        results = [total / circuits for total in sums]
+        return packed([packed(results[k : k + width]) for k in range(0, len(results), width)])

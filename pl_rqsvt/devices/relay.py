@@ -1,0 +1,183 @@
+"""Feeding averages over random circuits to any other device, a bounded batch at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import ExecutionConfig
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.kernels import aligned_zeros
+from pl_rqsvt.devices.lowering import ensemble_of, lower
+from pl_rqsvt.devices.machine_code import MachineCode, padded_register
+from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.templates.chance import Chance
+from pl_rqsvt.templates.gates import basic_gates
+from pl_rqsvt.templates.nesting import exposed, is_random
+from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+# Past this many wires, multiplying a step into a matrix costs more than PennyLane's time a gate.
+WIDEST_FUSED = 8
+_BYTES_IN_A_BATCH = 1 << 25
+_BYTES_IN_A_GATE = 600
+
+
+def takes_matrices(device: Any) -> bool:
+    """Whether this is one of PennyLane's own state-vector simulators."""
+    return device.name == "default.qubit" or device.name in {
+        f"lightning.{kind}" for kind in ("qubit", "kokkos", "gpu")
+    }
+
+
+class CircuitWriter:
+    """Writes out the circuits of one description. Each gate is built once and then shared.
+
+    Args:
+        fuse: For simulators: multiply each narrow evolution into one matrix.
+        basic: For hardware: decompose the ordinary gates too.
+    """
+
+    def __init__(self, operations: Sequence[Operator], *, fuse: bool, basic: bool = False) -> None:
+        self._fuse, self._basic = fuse, basic
+        self._steps: dict[tuple, dict[int, list[Operator]]] = {}
+        with qml.QueuingManager.stop_recording():
+            self._parts = list(self._flattened(exposed(operations)))
+            self._gates = {id(part): self._fixed_gates(part) for part in self._parts}
+        self._codes: dict[int, MachineCode] = {}
+
+    def _flattened(self, operations: Sequence[Operator]) -> Iterator[Operator]:
+        for operation in operations:
+            if is_random(operation) and not isinstance(operation, QDriftEvolution | Chance):
+                yield from self._flattened(operation.pieces())
+            else:
+                yield operation
+
+    def _fixed_gates(self, part: Operator) -> list[Operator]:
+        if isinstance(part, QDriftEvolution):
+            return [] if self._is_fused(part) else self._plain(part.phase_gates())
+        return self._plain(part.gates() if isinstance(part, Chance) else [part])
+
+    def _plain(self, gates: list[Operator]) -> list[Operator]:
+        # Under a control, phases have already become rotations, so hardware can drop the rest.
+        return basic_gates(gates) if self._basic else gates
+
+    def _is_fused(self, evolution: QDriftEvolution) -> bool:
+        narrow = 0 < len(evolution.wires) <= WIDEST_FUSED
+        return self._fuse and narrow and not checks.is_traced(evolution.data[0])
+
+    def batch_size(self) -> int:
+        """How many circuits fit in a bounded amount of memory."""
+        size = _BYTES_IN_A_GATE * sum(map(len, self._gates.values()))
+        for part in self._parts:
+            if isinstance(part, QDriftEvolution):
+                fused = self._is_fused(part)
+                size += 16 << 2 * len(part.wires) if fused else _BYTES_IN_A_GATE * part.steps
+        checks.fits_in_memory(size, "one circuit's gates", "loosen error, or use rqsvt.qubit")
+        return min(max(_BYTES_IN_A_BATCH // max(size, 1), 1), 100)
+
+    def write(self, circuit: int) -> list[Operator]:
+        gates: list[Operator] = []
+        with qml.QueuingManager.stop_recording():
+            for part in self._parts:
+                if isinstance(part, Chance) and not part.drawn_in(circuit).acts():
+                    continue
+                gates += self._gates[id(part)]
+                if isinstance(part, QDriftEvolution):
+                    write = self._fused if self._is_fused(part) else self._stepwise
+                    gates += write(part, circuit)
+        return gates
+
+    def _fused(self, evolution: QDriftEvolution, circuit: int) -> list[Operator]:
+        register = padded_register(evolution.wires)
+        if id(evolution) not in self._codes:
+            self._codes[id(evolution)] = MachineCode(lower([evolution]), register)
+        side = 1 << len(evolution.wires)
+        columns = aligned_zeros(1, side, 1 << len(register))
+        np.fill_diagonal(columns[0], 1)
+        self._codes[id(evolution)].run(columns, np.array([circuit], np.uint64))
+        return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
+
+    def _stepwise(self, evolution: QDriftEvolution, circuit: int) -> list[Operator]:
+        time = evolution.data[0]
+        kind = (evolution.terms, evolution.rate, evolution.use.controls)
+        known = self._steps.setdefault((*kind, time if isinstance(time, float) else id(time)), {})
+        drawn = evolution.drawn_in(circuit).drawn_terms().tolist()
+        for index in set(drawn) - known.keys():
+            known[index] = self._plain(evolution.step_gates(index))
+        return [gate for index in drawn for gate in known[index]]
+
+
+class Relay(qml.devices.Device):
+    """Stands in for a QNode's device under ``extrapolate``, and runs the circuits on it.
+
+    It calls ``qml.execute``, so whichever gradient method the QNode asked for is used there.
+    """
+
+    def __init__(self, device: Any, batch_size: int | None = None) -> None:
+        super().__init__(wires=device.wires)
+        self.device, self._batch_size, self._shots = device, batch_size, device.shots
+
+    @property
+    def name(self) -> str:
+        return self.device.name
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return True
+
+    supports_vjp = supports_derivatives
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        if "relayed" in config.device_options:
+            return config
+        relayed = {
+            "diff_method": config.gradient_method,
+            "device_vjp": config.use_device_jacobian_product,
+            "gradient_kwargs": dict(config.gradient_keyword_arguments),
+            "max_diff": config.derivative_order,
+            "mcm_method": config.mcm_config.mcm_method,
+        }
+        return replace(
+            config,
+            gradient_method="backprop",
+            use_device_jacobian_product=False,
+            device_options={"relayed": relayed},
+        )
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        return qml.CompilePipeline()
+
+    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        options = self.setup_execution_config(execution_config).device_options["relayed"]
+        return tuple(self._mean(tape, dict(options)) for tape in circuits)
+
+    def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        circuits = ensemble_of(exposed(tape.operations))
+        if not isinstance(circuits, Ensemble):
+            return qml.execute([tape], self.device, **options)[0]
+        if not any(map(checks.is_traced, tape.get_parameters(trainable_only=False))):
+            # Otherwise lightning prepares an adjoint pass even for a plain value.
+            options.update(diff_method=None, device_vjp=False)
+        fuse = takes_matrices(self.device)
+        writer = CircuitWriter(tape.operations, fuse=fuse, basic=not fuse)
+        total = None
+        for batch in circuits.split(self._batch_size or writer.batch_size()):
+            tapes = [
+                QuantumScript(writer.write(int(circuit)), tape.measurements, shots=tape.shots)
+                for circuit in batch.circuits()
+            ]
+            results = qml.execute(tapes, self.device, **options)
+            share = weighted_sum(results, [1 / circuits.count] * len(results))
+            total = share if total is None else weighted_sum([total, share], [1.0, 1.0])
+        return total
+
+
+def weighted_sum(results: Sequence[Any], weights: Sequence[float]) -> Any:
+    """Σ weight·result, through nested tuples and in any framework."""
+    if isinstance(results[0], tuple | list):
+        return tuple(weighted_sum(column, weights) for column in zip(*results, strict=True))
+    return sum(float(weight) * result for weight, result in zip(weights, results, strict=True))

@@ -1,0 +1,158 @@
+"""Measuring batches of state vectors, and density matrices, through one interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt.devices import kernels
+from pl_rqsvt.devices.lowering import Block, Node, lower, primitives
+from pl_rqsvt.devices.machine_code import MachineCode, Register
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.templates.base import constant
+
+Action = Callable[[np.ndarray], np.ndarray]
+"""A linear map, applied to every row of an array. The argument is left as it is."""
+
+
+def gate_action(nodes: Sequence[Node], register: Register) -> Action:
+    code = MachineCode(nodes, register)
+
+    def act(rows: np.ndarray) -> np.ndarray:
+        result = np.array(rows, complex, order="C")
+        code.run(result[None])
+        return result
+
+    return act
+
+
+def basis_change(gates: Sequence[Operator], register: Register) -> Action | None:
+    return gate_action(lower(primitives(gates)), register) if gates else None
+
+
+def observable_action(observable: Operator | PauliSum, register: Register) -> Action:
+    if isinstance(observable, PauliSum) or observable.pauli_rep is not None:
+        return _pauli_action(as_pauli_sum("observable", observable, hermitian=False), register)
+    if isinstance(observable, qml.ops.SProd):
+        base, scalar = observable_action(observable.base, register), constant(observable.scalar)
+        return lambda rows: scalar * base(rows)
+    if isinstance(observable, qml.ops.Sum | qml.ops.Prod):
+        parts = [observable_action(operand, register) for operand in observable.operands]
+        if isinstance(observable, qml.ops.Sum):
+            return lambda rows: np.sum([part(rows) for part in parts], axis=0)
+        return lambda rows: _one_after_another(parts[::-1], rows)
+    if isinstance(observable, qml.SparseHamiltonian):
+        matrix = observable.sparse_matrix(wire_order=list(register))
+        return lambda rows: np.ascontiguousarray((matrix @ rows.T).T)
+    if isinstance(observable, qml.ops.qubit.BasisStateProjector):
+        return outcome_action(observable.wires, constant(observable.data[0]), register)
+    dense = constant(qml.matrix(observable)).astype(complex)
+    return gate_action([Block(dense, tuple(observable.wires))], register)
+
+
+def outcome_action(wires: Sequence[Hashable], bits: Sequence[int] | np.ndarray, register: Register) -> Action:
+    """The projector onto one outcome of measuring ``wires``."""
+    held = dict(zip(wires, map(int, bits), strict=True))
+    keep = np.zeros((2,) * len(register), bool)
+    keep[tuple(held.get(wire, slice(None)) for wire in register)] = True
+    return lambda rows: rows * keep.ravel()
+
+
+def _one_after_another(actions: Sequence[Action], rows: np.ndarray) -> np.ndarray:
+    for action in actions:
+        rows = action(rows)
+    return rows
+
+
+def _pauli_action(observable: PauliSum, register: Register) -> Action:
+    masks, values = observable.masks(register), observable.coefficients
+    forms = [
+        (x[part != 0], z[part != 0], (signs * part)[part != 0])
+        for power, part in enumerate([values.real, values.imag])
+        for x, z, signs in [kernels.real_form(*masks, power)]
+    ]
+    x, z, weights = (np.concatenate(column) for column in zip(*forms, strict=True))
+
+    def act(rows: np.ndarray) -> np.ndarray:
+        rows = np.ascontiguousarray(rows, complex)
+        result = observable.offset * rows
+        kernels.add_words(rows.view(float).ravel(), result.view(float).ravel(), x, z, weights)
+        return result
+
+    return act
+
+
+def sandwich(action: Action, rows: np.ndarray) -> np.ndarray:
+    """ρ → UρU†, for a Hermitian ρ held with its columns as rows."""
+    return action(action(rows).conj().T)
+
+
+class States(ABC):
+    """The final states of some circuits. Every result has one row for each circuit."""
+
+    def __init__(self, rows: np.ndarray, register: Register) -> None:
+        self.rows, self.register = rows, register
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @abstractmethod
+    def expectation(self, observable: Action) -> np.ndarray: ...
+
+    @abstractmethod
+    def _populations(self, change: Action | None) -> np.ndarray: ...
+
+    @abstractmethod
+    def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
+        """The reduced state, averaged over the circuits."""
+
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        return np.maximum(self._grouped(self._populations(change), wires).sum(axis=2), 0)
+
+    def _grouped(self, rows: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
+        """Indexed by (row, the outcome on ``wires``, the rest)."""
+        axes = [1 + self.register.index(wire) for wire in wires]
+        qubits = rows.reshape(len(rows), *[2] * len(self.register))
+        moved = np.moveaxis(qubits, axes, range(1, 1 + len(axes)))
+        return moved.reshape(len(rows), 1 << len(axes), -1)
+
+
+class PureStates(States):
+    """One state vector in each row."""
+
+    def expectation(self, observable: Action) -> np.ndarray:
+        pair = (np.ascontiguousarray(each).view(float) for each in (self.rows, observable(self.rows)))
+        return np.einsum("ij,ij->i", *pair)
+
+    def _populations(self, change: Action | None) -> np.ndarray:
+        return np.abs(self.rows if change is None else change(self.rows)) ** 2
+
+    def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
+        grouped = self._grouped(self.rows, wires)
+        return np.tensordot(grouped, grouped.conj(), ([0, 2], [0, 2])) / len(grouped)
+
+
+class MeanState(States):
+    """One density matrix, with its columns as rows, standing for ``copies`` circuits."""
+
+    def __init__(self, rows: np.ndarray, register: Register, copies: int) -> None:
+        super().__init__(rows, register)
+        self.copies = copies
+
+    def __len__(self) -> int:
+        return self.copies
+
+    def expectation(self, observable: Action) -> np.ndarray:
+        return np.broadcast_to(np.trace(observable(self.rows)).real, self.copies)
+
+    def _populations(self, change: Action | None) -> np.ndarray:
+        return (self.rows if change is None else sandwich(change, self.rows)).diagonal().real[None]
+
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        return np.broadcast_to(super().probabilities(wires, change), (self.copies, 1 << len(wires)))
+
+    def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
+        indices = [self.register.index(wire) for wire in wires]
+        return qml.math.reduce_dm(self.rows.T, indices)

@@ -1,0 +1,34 @@
+"""Running work on several threads, in order, with little in flight and a prompt Ctrl-C."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_threads(
+    work: Callable[[Item, np.ndarray], Result], items: Iterable[Item], threads: int
+) -> Iterator[Result]:
+    """Yield ``work(item, stop)`` in order. Work must return soon after ``stop[0]`` is set.
+
+    Even one thread's work leaves the calling thread, which could not see a signal in a kernel.
+    """
+    stop = np.zeros(1, np.int64)
+    remaining = iter(items)
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            pending: deque[Future[Result]] = deque()
+            pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 3 * threads))
+            while pending:
+                result = pending.popleft().result()
+                pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 1))
+                yield result
+        finally:
+            stop[0] = 1
+            pool.shutdown(cancel_futures=True)

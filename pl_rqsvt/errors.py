@@ -1,0 +1,29 @@
+"""The library's own exceptions and warnings."""
+
+
+class TooLargeError(ValueError):
+    """A job was refused before it started, for its memory or its budget."""
+
+
+class RQSVTWarning(UserWarning):
+    """Base class of every warning that the library gives."""
+
+
+class BudgetWarning(RQSVTWarning):
+    """The circuits that were allowed did not bring the interval within the requested error."""
+
+
+class ExtrapolationWarning(RQSVTWarning):
+    """Successive extrapolation orders disagree, or there were too few scales to compare them."""
+
+
+class NoiseAmplificationWarning(RQSVTWarning):
+    """The scales lie so close together that extrapolation multiplies the noise."""
+
+
+class OverlapWarning(RQSVTWarning):
+    """The measured success probability contradicts what the program was promised."""
+
+
+class DesignWarning(RQSVTWarning):
+    """The polynomial or the truncation alone may miss by more than the requested error."""

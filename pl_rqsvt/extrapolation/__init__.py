@@ -1,0 +1,1 @@
+"""Schedules and statistics. Pure numerics: nothing here imports PennyLane."""

@@ -1,0 +1,56 @@
+"""Richardson extrapolation in 1/scale."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.errors import NoiseAmplificationWarning
+
+_TOLERABLE_AMPLIFICATION = 30
+
+
+def checked_scales(scales: Any) -> tuple[int, ...]:
+    """Distinct positive integers in the given order, with a warning if they amplify noise."""
+    if not isinstance(scales, Iterable):
+        raise TypeError(f"scales must be a sequence of integers, got {checks.brief(scales)}")
+    checked = tuple(checks.integer("each of scales", scale) for scale in scales)
+    if not checked or len(set(checked)) < len(checked):
+        raise ValueError(f"scales must be one or more distinct integers, got {checked}")
+    amplification = np.abs(weights(checked)).sum()
+    if amplification > _TOLERABLE_AMPLIFICATION:
+        warnings.warn(
+            f"scales {checks.brief(checked)} amplify the noise {amplification:.3g} times; use "
+            "fewer and space them geometrically, as in (1, 2, 8)",
+            NoiseAmplificationWarning,
+            stacklevel=3,
+        )
+    return checked
+
+
+def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
+    """A count for each scale, from one count or from as many as there are scales."""
+    counts = list(samples) if np.ndim(samples) else [samples] * scales
+    if len(counts) != scales:
+        raise ValueError(f"samples must be one count or one for each of {scales} scales, got {counts}")
+    return tuple(checks.integer("samples", count, minimum) for count in counts)
+
+
+def weights(scales: Sequence[int]) -> np.ndarray:
+    """The b with Σ b_i f(1/scale_i) = f(0) for every polynomial of degree under ``len(scales)``."""
+    exact = [
+        math.prod(Fraction(scale, scale - other) for other in scales if other != scale)
+        for scale in scales
+    ]
+    return np.array(exact, float)
+
+
+def lower_order_weights(scales: Sequence[int]) -> np.ndarray:
+    """The weights without the coarsest scale. The change in the result measures the bias."""
+    coarsest = int(np.argmin(scales))
+    finer = [scale for index, scale in enumerate(scales) if index != coarsest]
+    return np.insert(weights(finer), coarsest, 0)

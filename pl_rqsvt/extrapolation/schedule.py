@@ -1,0 +1,86 @@
+"""Choosing scales and step counts before anything has run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.extrapolation import richardson
+
+DESIGN_SHARE = 0.1
+"""The part of the error that goes to the polynomial. It is small, since it costs only a logarithm."""
+BIAS_SHARE = 0.25
+"""The part that goes to extrapolation. Sampling, whose cost is quadratic, gets all the rest."""
+
+# A circuit of a given depth strays by about _DECAY·Λ²/depth; fitted to exact means.
+_DECAY = 0.4
+_AMPLITUDE = 0.5
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Settings fixed by hand. Whatever is left out is chosen from the program's error.
+
+    Attributes:
+        steps: Sampled steps in every evolution at scale 1.
+        scales: Distinct integers that multiply the steps.
+        samples: Circuits at each scale: one count, or one for each scale.
+        provable: Use the step counts of the paper's theorem, which are vastly larger.
+    """
+
+    steps: int | None = None
+    scales: Sequence[int] | None = None
+    samples: Any = None
+    provable: bool = False
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            object.__setattr__(self, "steps", checks.integer("steps", self.steps))
+        if self.scales is not None:
+            object.__setattr__(self, "scales", richardson.checked_scales(self.scales))
+        if self.provable and (self.steps or self.scales):
+            raise ValueError(
+                "the provable schedule sets steps and scales itself, got "
+                f"steps={self.steps} and scales={self.scales}"
+            )
+
+
+def expected_bias(action: float, depths: Sequence[float]) -> float:
+    """A model of the bias left after extrapolating from ``depths``, in units of spread/success.
+
+    ``action`` is Λ, the one-norm times the total evolution time.
+    """
+    terms = (_DECAY * action**2 / depth / order for order, depth in enumerate(depths, 1))
+    return _AMPLITUDE * math.prod(terms)
+
+
+def ladder(rungs: int) -> tuple[int, ...]:
+    """Doubling scales with a longer last stride, which cuts the samples needed about fourfold."""
+    return (*(2**rung for rung in range(rungs - 1)), 2**rungs)
+
+
+def practical(action: float, tolerance: float) -> tuple[float, tuple[int, ...]]:
+    """The depth at scale 1, and the scales, for which two orders should agree to ``tolerance``."""
+
+    def base_depth(scales: tuple[int, ...]) -> float:
+        finer = scales[1:]
+        needed = (expected_bias(action, finer) / tolerance) ** (1 / len(finer))
+        # The coarsest circuit must still resemble the evolution, or no series in 1/scale holds.
+        return max(needed, _DECAY * action**2 / 2)
+
+    # A further scale adds noise, so it has to earn its place.
+    best = min(map(ladder, range(3, 12)), key=lambda s: base_depth(s) * s[-1] * 1.25 ** len(s))
+    return base_depth(best), best
+
+
+def provable(action: float, evolutions: int, tolerance: float) -> tuple[int, ...]:
+    """Steps for each evolution from the paper's theorem on interleaved sequences, with C = 1."""
+    tolerance = min(tolerance, 0.2)
+    count = math.ceil(math.log(1 / tolerance))
+    step = (4 * math.log(count) / tolerance) ** (-1 / count) / max(8 * action, 1) ** 2
+    stretch = max(count / math.pi, 2 / (evolutions * step))
+    nodes = np.sin(np.pi * (2 * np.arange(count, 0, -1) - 1) / (8 * count)) ** 2
+    return tuple(math.ceil(stretch / node) for node in nodes)

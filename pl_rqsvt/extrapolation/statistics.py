@@ -1,0 +1,130 @@
+"""Mergeable statistics, and the extrapolated value with its uncertainty."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Count, mean and scatter of (⟨Π⊗O⟩, ⟨Π⟩) over circuits. They merge with ``+``."""
+
+    count: int = 0
+    mean: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    scatter: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))
+
+    @classmethod
+    def of(cls, rows: np.ndarray) -> "Moments":
+        mean = rows.mean(axis=0)
+        deviations = rows - mean
+        return cls(len(rows), mean, np.einsum("ij,ik->jk", deviations, deviations))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count = self.count + other.count
+        share = other.count / max(count, 1)
+        shift = other.mean - self.mean
+        between = self.count * share * np.outer(shift, shift)
+        return Moments(count, self.mean + share * shift, self.scatter + other.scatter + between)
+
+    def deviation(self, direction: np.ndarray) -> float:
+        """One circuit's standard deviation along ``direction``; zero for an exact mean."""
+        return math.sqrt(max(direction @ self.scatter @ direction, 0) / max(self.count - 1, 1))
+
+
+@dataclass(frozen=True)
+class Formula:
+    """How the two means become the answer.
+
+    The observable's identity part is held out of ⟨Π⊗O⟩, where it would only add noise.
+    """
+
+    offset: float
+    normalize: bool
+    factor: float
+
+    def value(self, numerator: float, success: float) -> float:
+        if self.normalize:
+            return self.factor * (self.offset + numerator / success)
+        return self.factor * (numerator + self.offset * success)
+
+    def gradient(self, numerator: float, success: float) -> np.ndarray:
+        if self.normalize:
+            return self.factor * np.array([1, -numerator / success]) / success
+        return self.factor * np.array([1, self.offset])
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """The value at infinite depth, and what is known of its error."""
+
+    value: float
+    stderr: float
+    noise: float
+    """The half-width of the confidence interval for sampling alone."""
+    bias: float
+    """The distance to the next lower order, which bounds the extrapolation's own error."""
+    bias_stderr: float
+    success: float
+    success_error: float
+    """Four standard errors and the distance to the next lower order."""
+    spreads: np.ndarray
+    """Each scale's |weight| times one circuit's deviation."""
+
+
+def extrapolated(
+    scales: Sequence[int], moments: Sequence[Moments], formula: Formula, confidence: float
+) -> Extrapolation:
+    """Extrapolate numerator and success probability apart, and divide last."""
+    means = np.array([each.mean for each in moments])
+    counts = np.array([each.count for each in moments])
+    full = weights(scales)
+    change = full - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
+
+    def stderr(combination: np.ndarray, direction: np.ndarray) -> float:
+        deviations = np.array([each.deviation(direction) for each in moments])
+        return float(np.linalg.norm(combination * deviations / np.sqrt(counts)))
+
+    numerator, success = map(float, full @ means)
+    success_stderr = stderr(full, np.array([0.0, 1.0]))
+    success_bias = abs(change @ means[:, 1])
+    success_error = 4 * success_stderr + success_bias
+    if formula.normalize and abs(success) < 1e-14:
+        unknown = np.full(len(scales), math.inf)
+        return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
+
+    direction = formula.gradient(numerator, success)
+    spreads = np.abs(full) * [each.deviation(direction) for each in moments]
+    variances = spreads**2 / counts
+    freedom = math.inf
+    if variances.any():
+        shares = variances / variances.sum()
+        freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
+    quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
+    error = stderr(full, direction)
+    noise = quantile * error
+    if formula.normalize:
+        # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
+        certain = 1 - quantile * success_stderr / abs(success)
+        noise = noise / certain if certain > 0 else math.inf
+    # Rounding in the means is amplified like any other noise.
+    rounding = 1e-13 * np.abs(full).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
+    return Extrapolation(
+        value=formula.value(numerator, success),
+        stderr=error,
+        noise=noise,
+        bias=float(abs(change @ means @ direction) + rounding),
+        bias_stderr=stderr(change, direction),
+        success=success,
+        success_error=float(success_error),
+        spreads=spreads,
+    )
+
+
+def allocate(spreads: np.ndarray, costs: np.ndarray, stderr: float) -> np.ndarray:
+    """The cheapest sample counts that reach ``stderr``: in proportion to spread / √cost."""
+    return spreads / np.sqrt(costs) * (spreads @ np.sqrt(costs)) / stderr**2

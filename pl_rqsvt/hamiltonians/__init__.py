@@ -1,0 +1,1 @@
+"""Terms: conversion, sampling, truncation, files, molecules and spin models."""

@@ -1,0 +1,115 @@
+"""Pauli words from the operators of PennyLane, OpenFermion and Qiskit, and from matrices."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import matrices, words
+from pl_rqsvt.hamiltonians.words import Words
+
+Factors = Iterable[tuple[Hashable, str]]
+
+
+def natural_order(wires: Iterable[Hashable]) -> Wires:
+    """Integer labels ascend, whichever term named them first; others keep their order."""
+    labels: list[Any] = list(dict.fromkeys(wires))
+    if all(isinstance(label, int | np.integer) for label in labels):
+        labels = sorted(map(int, labels))
+    return Wires(labels)
+
+
+def require_constant(name: str, operator: qml.operation.Operator) -> None:
+    if any(map(checks.is_traced, operator.data)):
+        raise ValueError(
+            f"the coefficients of {name} cannot be differentiated, since they set the odds of the "
+            f"draws; got trainable ones in {checks.brief(operator)}"
+        )
+
+
+def to_words(name: str, operator: Any, wires: Any = None) -> tuple[Words, Wires]:
+    """The operator's words on ``wires``, or on its own wires if none are given."""
+    if isinstance(operator, qml.operation.Operator):
+        qml.QueuingManager.remove(operator)
+        require_constant(name, operator)
+        if isinstance(operator, qml.ops.CompositeOp) and not operator.operands:
+            raise ValueError(f"{name} must have at least one term, got an empty operator")
+        own = natural_order(operator.wires) if wires is None else Wires(wires)
+        return _from_sentence(name, _sentence(name, operator), own), own
+    if isinstance(operator, qml.pauli.PauliSentence | qml.pauli.PauliWord):
+        own = natural_order(operator.wires) if wires is None else Wires(wires)
+        return _from_sentence(name, operator.pauli_rep, own), own
+
+    found, qubits = _on_numbered_qubits(name, operator)
+    own = Wires(range(qubits) if wires is None else wires)
+    if len(own) != qubits:
+        raise ValueError(f"{name} acts on {qubits} qubits, got the {len(own)} wires {list(own)}")
+    return found, own
+
+
+def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
+    # Told apart by name, so that neither package has to be installed.
+    kinds = {kind.__name__ for kind in type(operator).__mro__}
+    if "QubitOperator" in kinds:
+        if not operator.terms:
+            raise ValueError(f"{name} must have at least one term, got an empty operator")
+        qubits = 1 + max((place for term in operator.terms for place, _ in term), default=0)
+        checks.fits_in_memory(
+            (200 + len(operator.terms)) * qubits, f"{name} on {qubits} qubits", "check its indices"
+        )
+        values = list(operator.terms.values())
+        return _from_terms(name, list(operator.terms), values, range(qubits)), qubits
+    if "SparsePauliOp" in kinds:
+        paulis = operator.paulis
+        values = checks.finite_array(name, operator.coeffs) * (-1j) ** paulis.phase
+        return Words(words.pack(paulis.x), words.pack(paulis.z), values), operator.num_qubits
+    matrix = matrices.as_sparse(name, operator)
+    return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])
+
+
+def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSentence:
+    """``pauli_rep``, filled in from the matrices of the parts that lack one."""
+    if operator.pauli_rep is not None:
+        return operator.pauli_rep
+    if isinstance(operator, qml.ops.LinearCombination | qml.ops.Sum):
+        total = qml.pauli.PauliSentence()
+        for operand in operator.operands:
+            total += _sentence(name, operand)
+        return total
+    if isinstance(operator, qml.ops.SProd):
+        scalar = complex(checks.finite_array(name, operator.scalar))
+        return _sentence(name, operator.base) * scalar
+    if isinstance(operator, qml.ops.Prod):
+        total = _sentence(name, operator.operands[0])
+        for operand in operator.operands[1:]:
+            total = total @ _sentence(name, operand)
+        return total
+    is_sparse = isinstance(operator, qml.SparseHamiltonian)
+    matrix = operator.sparse_matrix() if is_sparse else qml.matrix(operator)
+    found = matrices.words_of_matrix(name, matrices.as_sparse(name, matrix))
+    labels = words.to_labels(found, len(operator.wires))
+    keys = [qml.pauli.PauliWord(dict(zip(operator.wires, label, strict=True))) for label in labels]
+    return qml.pauli.PauliSentence(dict(zip(keys, found.coefficients, strict=True)))
+
+
+def _from_sentence(name: str, sentence: qml.pauli.PauliSentence, wires: Wires) -> Words:
+    return _from_terms(name, [word.items() for word in sentence], list(sentence.values()), wires)
+
+
+def _from_terms(name: str, terms: list[Factors], values: list[Any], wires: Sequence) -> Words:
+    position = {wire: place for place, wire in enumerate(wires)}
+    rows, places, letters = [], [], []
+    for row, factors in enumerate(terms):
+        for wire, letter in factors:
+            if wire not in position:
+                raise ValueError(f"{name} acts on wire {wire!r}, which is not in {list(wires)}")
+            rows.append(row)
+            places.append(position[wire])
+            letters.append(letter)
+    coefficients = checks.finite_array(f"the coefficients of {name}", values)
+    if coefficients.ndim != 1:
+        raise ValueError(f"{name} must have scalar coefficients, got shape {coefficients.shape}")
+    return words.from_factors(rows, places, "".join(letters), coefficients, len(wires))

@@ -1,0 +1,69 @@
+"""The two spin chains of arXiv:2510.06851."""
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
+
+_Family = tuple[str, np.ndarray, np.ndarray]
+"""A letter, the sites of each term that is made of it, and the terms' coefficients."""
+
+
+def long_range_ising(
+    sites: int, *, field: float = 3.0, coupling: float = 1.0, decay: float = 3.0
+) -> PauliSum:
+    """H = -J Σ_{i<j} Z_i Z_j / |i - j|^α - h Σ X_i on an open chain.
+
+    ``field`` is h, ``coupling`` is J and ``decay`` is α.
+
+    >>> round(long_range_ising(4).one_norm, 6)
+    15.287037
+    """
+    sites = checks.integer("sites", sites)
+    pairs = _power_law(sites, checks.real("coupling", coupling), decay)
+    return _chain(sites, [_field("X", sites, field), pairs])
+
+
+def hybrid_ising(
+    sites: int,
+    *,
+    field: float = 3.0,
+    coupling: float = 1.0,
+    long_range: float = 0.1,
+    decay: float = 3.0,
+) -> PauliSum:
+    """H = -h Σ Z_i - J Σ X_i X_{i+1} - (g/n) Σ_{i<j} Z_i Z_j / |i - j|^α, with X_n = X_0.
+
+    ``field`` is h, ``coupling`` is J, ``long_range`` is g and ``decay`` is α.
+
+    >>> len(hybrid_ising(4))
+    14
+    """
+    sites = checks.integer("sites", sites, 3)
+    ring = np.column_stack([np.arange(sites), np.roll(np.arange(sites), -1)])
+    bonds = ("X", ring, np.full(sites, -checks.real("coupling", coupling)))
+    pairs = _power_law(sites, checks.real("long_range", long_range) / sites, decay)
+    return _chain(sites, [_field("Z", sites, field), bonds, pairs])
+
+
+def _field(letter: str, sites: int, field: float) -> _Family:
+    return letter, np.arange(sites)[:, None], np.full(sites, -checks.real("field", field))
+
+
+def _power_law(sites: int, strength: float, decay: float) -> _Family:
+    checks.fits_in_memory(sites**3 // 2, f"a chain of {sites} sites", "use fewer sites")
+    left, right = np.triu_indices(sites, 1)
+    distance = (right - left).astype(float)
+    return "Z", np.column_stack([left, right]), -strength / distance ** checks.real("decay", decay)
+
+
+def _chain(sites: int, families: list[_Family]) -> PauliSum:
+    parts = [
+        words.from_factors(
+            np.indices(places.shape)[0].ravel(), places.ravel(), letter * places.size, values, sites
+        )
+        for letter, places, values in families
+    ]
+    return from_words("the chain", words.joined(parts), Wires(range(sites)))

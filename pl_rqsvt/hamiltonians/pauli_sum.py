@@ -1,0 +1,229 @@
+"""A sum of Pauli words, held in arrays."""
+
+import copy
+import hashlib
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import matrices, words
+from pl_rqsvt.hamiltonians.conversion import to_words
+from pl_rqsvt.hamiltonians.words import Words
+
+_MOST_GERSHGORIN_ENTRIES = 1 << 21
+
+
+class PauliSum:
+    """H = offset + Σ c_k P_k, with equal words merged and the identity held apart. Immutable.
+
+    Args:
+        operator: A PennyLane operator, a dense or sparse matrix, an OpenFermion
+            ``QubitOperator`` or a Qiskit ``SparsePauliOp`` (qubit k of either becomes wire k).
+        wires: The wires, in the order of a matrix's qubits. By default integer labels ascend and
+            others keep the operator's order.
+        hermitian: With ``False``, coefficients may be complex.
+
+    Attributes:
+        offset: The identity's coefficient.
+        one_norm: λ = Σ|c_k|, without the identity. ``len()`` leaves it out too.
+        discarded: The one-norm that :meth:`truncate` has removed.
+
+    >>> H = PauliSum(0.5 * qml.X(0) @ qml.X(1) - 2 * qml.Z(0) + 3 * qml.I(0))
+    >>> len(H), H.one_norm, H.offset
+    (2, 2.5, 3.0)
+    """
+
+    wires: Wires
+    words: Words
+    offset: Any
+    one_norm: float
+    discarded: float
+
+    def __init__(self, operator: Any, wires: Any = None, *, hermitian: bool = True) -> None:
+        vars(self).update(vars(as_pauli_sum("operator", operator, wires, hermitian=hermitian)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a PauliSum is immutable, so {name} cannot be set")
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def __repr__(self) -> str:
+        return (
+            f"PauliSum({len(self)} terms on {len(self.wires)} wires, "
+            f"one_norm={self.one_norm:.6g}, offset={self.offset:.6g})"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PauliSum) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __deepcopy__(self, memo: dict) -> "PauliSum":
+        return self
+
+    @property
+    def _identity(self) -> tuple:
+        return self.digest, self.offset, self.wires
+
+    @cached_property
+    def digest(self) -> str:
+        """Names the words and coefficients, whatever the wire labels and the offset."""
+        return hashlib.blake2b(b"".join(part.tobytes() for part in self.words)).hexdigest()[:32]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """The c_k, in the order of :meth:`labels`."""
+        return self.words.coefficients
+
+    def labels(self) -> list[str]:
+        """The words as strings such as ``"XIZ"``, with a letter for each of ``wires``."""
+        return words.to_labels(self.words, len(self.wires))
+
+    def to_pennylane(self) -> qml.operation.Operator:
+        """The same operator, with its offset, as a PennyLane linear combination."""
+        with qml.QueuingManager.stop_recording():
+            factors = [
+                qml.pauli.PauliWord(dict(zip(self.wires, label, strict=True))).operation()
+                for label in self.labels()
+            ]
+            values = self.coefficients.tolist()
+            if self.offset or not values:
+                factors, values = [qml.I(self.wires[:1]), *factors], [self.offset, *values]
+            return qml.ops.LinearCombination(values, factors)
+
+    def sparse_matrix(self, wire_order: Any = None) -> sparse.csr_array:
+        """The matrix, with the first of ``wire_order`` as the most significant bit."""
+        order = self.wires if wire_order is None else Wires(wire_order)
+        checks.fits_in_memory(64 << len(order), f"a matrix on {len(order)} qubits", "use fewer")
+        x, z = self.masks(order)
+        values = np.append(self.coefficients, self.offset)
+        return matrices.matrix_of_masks(np.append(x, 0), np.append(z, 0), values, len(order))
+
+    def truncate(self, budget: float) -> "PauliSum":
+        """Drop the smallest terms whose magnitudes add up to at most ``budget``.
+
+        The applications count the result's ``discarded`` in their error.
+        """
+        if checks.real("budget", budget) < 0:
+            raise ValueError(f"budget must not be negative, got {budget}")
+        sizes = np.abs(self.coefficients)
+        order = np.argsort(sizes, kind="stable")
+        dropped = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
+        discarded = self.discarded + float(sizes[order[:dropped]].sum())
+        kept = self.words.take(np.sort(order[dropped:]))
+        return _assemble(kept, self.wires, self.offset, discarded)
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
+        """The same terms, in the same order, on other labels."""
+        mapped = copy.copy(self)
+        vars(mapped)["wires"] = Wires([wire_map.get(wire, wire) for wire in self.wires])
+        return mapped
+
+    def masks(self, register: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+        """The x and z masks on the index of a state of ``register``."""
+        bits = [len(register) - 1 - register.index(wire) for wire in self.wires]
+        return words.index_masks(self.words.x, bits), words.index_masks(self.words.z, bits)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """An interval that holds the spectrum, from the one-norm or from Gershgorin's discs."""
+        low, high = -self.one_norm, self.one_norm
+        qubits = len(self.wires)
+        if len(self) and len(self) << qubits <= _MOST_GERSHGORIN_ENTRIES:
+            matrix = matrices.matrix_of_masks(*self.masks(self.wires), self.coefficients, qubits)
+            centers = matrix.diagonal().real
+            radii = abs(matrix).sum(axis=1) - np.abs(centers)
+            low, high = (centers - radii).min(), (centers + radii).max()
+        return float(self.offset + low), float(self.offset + high)
+
+
+def as_pauli_sum(name: str, operator: Any, wires: Any = None, *, hermitian: bool = True) -> PauliSum:
+    """Convert the argument called ``name``, which errors then mention."""
+    if not isinstance(operator, PauliSum):
+        return from_words(name, *to_words(name, operator, wires), hermitian=hermitian)
+    if wires is not None and Wires(wires) != operator.wires:
+        operator = on_wires(name, operator, Wires(wires))
+    if hermitian and np.iscomplexobj(operator.coefficients):
+        return from_words(name, with_identity(operator), operator.wires)
+    return operator
+
+
+def from_words(
+    name: str, found: Words, wires: Wires, *, hermitian: bool = True, discarded: float = 0.0
+) -> PauliSum:
+    """Merge raw words and set the identity apart."""
+    found = words.merged(found)
+    values = found.coefficients
+    is_identity = ~(found.x.any(axis=1) | found.z.any(axis=1))
+    # A large offset must not hide a small anti-Hermitian part.
+    rounding = 1e-10 * np.abs(values[~is_identity]).max(initial=0) + 1e-14 * np.abs(values).sum()
+    if np.abs(values.imag).max(initial=0) <= rounding:
+        values = values.real
+    elif hermitian:
+        worst = np.argmax(np.abs(values.imag), keepdims=True)
+        label = words.to_labels(found.take(worst), len(wires))[0]
+        raise ValueError(
+            f"{name} must be Hermitian, got the coefficient {values[worst][0]:.6g} on {label}"
+        )
+    kept = Words(found.x, found.z, values).take(~is_identity & (values != 0))
+    return _assemble(kept, wires, values[is_identity].sum().item(), discarded)
+
+
+def _assemble(kept: Words, wires: Wires, offset: Any, discarded: float) -> PauliSum:
+    for part in kept:
+        part.flags.writeable = False
+    result = object.__new__(PauliSum)
+    one_norm = float(np.abs(kept.coefficients).sum())
+    vars(result).update(
+        words=kept, wires=wires, offset=offset, one_norm=one_norm, discarded=discarded
+    )
+    return result
+
+
+def with_identity(operator: PauliSum) -> Words:
+    """The words, and the offset as one more."""
+    x, z, values = operator.words
+    blank = np.zeros((1, x.shape[1]), np.uint64)
+    return Words(np.vstack([x, blank]), np.vstack([z, blank]), np.append(values, operator.offset))
+
+
+def with_offset(operator: PauliSum, offset: float) -> PauliSum:
+    shifted = copy.copy(operator)
+    vars(shifted).pop("bounds", None)
+    vars(shifted)["offset"] = offset
+    return shifted
+
+
+def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
+    """The same operator written on ``wires``, which must include its own."""
+    if missing := [wire for wire in operator.wires if wire not in wires]:
+        raise ValueError(f"{name} acts on wire {missing[0]!r}, which is not in {list(wires)}")
+    x, z, values = with_identity(operator)
+    bits = np.zeros((2, len(values), len(wires)), np.uint8)
+    for target, packed in zip(bits, (x, z), strict=True):
+        target[:, wires.indices(operator.wires)] = words.unpack(packed, len(operator.wires))
+    moved = Words(words.pack(bits[0]), words.pack(bits[1]), values)
+    return from_words(name, moved, wires, hermitian=False, discarded=operator.discarded)
+
+
+def tensor(wire: Hashable, factors: Mapping[str, complex], operator: PauliSum) -> PauliSum:
+    """The Hermitian part of Σ factor·letter(wire) ⊗ operator."""
+    x, z, values = with_identity(operator)
+    qubits = len(operator.wires)
+    parts = []
+    for letter, factor in factors.items():
+        code = words.LETTERS.index(letter)
+        extended = [
+            words.pack(np.insert(words.unpack(packed, qubits), 0, bit, axis=1))
+            for packed, bit in ((x, code & 1), (z, code >> 1))
+        ]
+        parts.append(Words(extended[0], extended[1], (factor * values).real))
+    return from_words("operator", words.joined(parts), Wires([wire]) + operator.wires)

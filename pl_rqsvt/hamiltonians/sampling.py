@@ -1,0 +1,84 @@
+"""Counter-based random streams, and term draws at a cost independent of the number of terms.
+
+A stream's k-th number is a hash of (stream, k). Any step of any circuit can therefore be redrawn
+alone, forwards or backwards, in NumPy or in a compiled kernel, with the same result.
+"""
+
+import hashlib
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt import checks
+
+
+def fresh_or(seed: Any) -> int:
+    """The checked ``seed``, or a new one from the operating system."""
+    return secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0)
+
+
+def derive(*path: int | str) -> int:
+    """A 64-bit key that names ``path``."""
+    return int.from_bytes(hashlib.blake2b(repr(path).encode(), digest_size=8).digest(), "little")
+
+
+def random_bits(stream: Any, index: Any) -> Any:
+    """The SplitMix64 output at ``index``, for uint64 arrays or compiled scalars."""
+    bits = stream + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def stream_bits(seed: int, circuit: int, count: int) -> np.ndarray:
+    """The first ``count`` numbers of one operation's stream in one circuit."""
+    stream = random_bits(np.array([derive(seed)], np.uint64), np.array([circuit], np.uint64))
+    return random_bits(stream, np.arange(count, dtype=np.uint64))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Circuits ``start`` to ``start + count`` of the endless family that ``key`` names."""
+
+    key: int
+    start: int
+    count: int
+
+    def circuits(self) -> np.ndarray:
+        indices = np.arange(self.start, self.start + self.count, dtype=np.uint64)
+        return random_bits(np.array([self.key], np.uint64), indices)
+
+    def split(self, size: int) -> Iterator["Ensemble"]:
+        for offset in range(0, self.count, size):
+            yield Ensemble(self.key, self.start + offset, min(size, self.count - offset))
+
+
+class AliasTable:
+    """Walker's alias method. A number's top bits pick a slot and the rest toss its coin."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        # A power of two of slots lets the top bits pick one without bias.
+        self.slot_bits = max(1, (len(weights) - 1).bit_length())
+        mass = np.zeros(1 << self.slot_bits)
+        mass[: len(weights)] = weights / weights.sum() * len(mass)
+        is_heavy = mass >= min(1, mass.max())
+        light, heavy = np.flatnonzero(~is_heavy), np.flatnonzero(is_heavy)
+        deficit = np.append(0, np.cumsum(1 - mass[light]))
+        surplus = np.cumsum(np.maximum(mass[heavy] - 1, 0))
+
+        # Heavy slots fill light ones in order. One that gives too much is filled by the next.
+        self.alias = np.empty(len(mass), np.int64)
+        donors = np.searchsorted(surplus, deficit[:-1], side="right")
+        self.alias[light] = heavy[np.minimum(donors, len(heavy) - 1)]
+        self.alias[heavy] = np.append(heavy[1:], heavy[-1])
+        given = deficit[np.minimum(np.searchsorted(deficit, surplus), len(light))]
+        mass[heavy] = 1 - (given - surplus)
+        self.keep = (np.clip(mass, 0, 1) * 2.0 ** (64 - self.slot_bits)).astype(np.uint64)
+
+    def pick(self, bits: np.ndarray) -> np.ndarray:
+        slots = (bits >> np.uint64(64 - self.slot_bits)).astype(np.int64)
+        coins = bits & np.uint64((1 << (64 - self.slot_bits)) - 1)
+        return np.where(coins < self.keep[slots], slots, self.alias[slots])

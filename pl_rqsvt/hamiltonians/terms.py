@@ -1,0 +1,203 @@
+"""What a random operation draws from: Pauli words and general terms, with their odds."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import pauli_sum, words
+from pl_rqsvt.hamiltonians.conversion import natural_order, require_constant
+from pl_rqsvt.hamiltonians.general import DilatedUnitary, HermitianTerm, SignedTerm, Term
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.sampling import AliasTable
+
+
+class Placed(NamedTuple):
+    """A general term with its positive weight, on the wires at ``places`` of its sum."""
+
+    weight: float
+    term: Term
+    places: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Terms:
+    """H = offset + Σ c_k H_k. Draws count through the Pauli words first, then the others."""
+
+    paulis: PauliSum
+    others: tuple[Placed, ...] = ()
+
+    @property
+    def wires(self) -> Wires:
+        return self.paulis.wires
+
+    @property
+    def offset(self) -> float:
+        return self.paulis.offset
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.append(np.abs(self.paulis.coefficients), [each.weight for each in self.others])
+
+    @cached_property
+    def one_norm(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def table(self) -> AliasTable:
+        return AliasTable(self.weights)
+
+    @cached_property
+    def identity(self) -> tuple:
+        others = tuple((float(w), term.digest, places) for w, term, places in self.others)
+        return self.paulis.digest, float(self.offset), tuple(self.wires), others
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        low, high = self.paulis.bounds
+        rest = sum(each.weight for each in self.others)
+        return low - rest, high + rest
+
+    def __len__(self) -> int:
+        return len(self.paulis) + len(self.others)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Terms) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    def __deepcopy__(self, memo: dict) -> "Terms":
+        return self
+
+    def __repr__(self) -> str:
+        return f"Terms({len(self)} on {len(self.wires)} wires, one_norm={self.one_norm:.6g})"
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Terms":
+        if all(wire_map.get(wire, wire) == wire for wire in self.wires):
+            return self
+        return Terms(self.paulis.map_wires(wire_map), self.others)
+
+    def with_offset(self, offset: float) -> "Terms":
+        return Terms(pauli_sum.with_offset(self.paulis, offset), self.others)
+
+    def signed(self, wire: Hashable) -> "Terms":
+        """Z(wire) ⊗ (H - offset). Remembered, since every evolution of a sequence asks for it."""
+        known = vars(self).setdefault("_signed", {})
+        if wire not in known:
+            traceless = pauli_sum.with_offset(self.paulis, 0.0)
+            others = tuple(
+                Placed(weight, SignedTerm(term), (0, *(place + 1 for place in places)))
+                for weight, term, places in self.others
+            )
+            known[wire] = Terms(pauli_sum.tensor(wire, {"Z": 1}, traceless), others)
+        return known[wire]
+
+    def dilated(self, ancilla: Hashable) -> "Terms":
+        """Y(ancilla) ⊗ (H - offset) in unitary terms, for the direct method."""
+        paulis, others = [pauli_sum.with_offset(self.paulis, 0.0)], []
+        for weight, term, places in self.others:
+            if _is_close(term.matrix @ term.matrix, np.eye(len(term.matrix))):
+                others.append(Placed(weight, DilatedUnitary(term.matrix), (0, *(k + 1 for k in places))))
+            else:
+                local = as_pauli_sum("a term", weight * term.matrix, [self.wires[k] for k in places])
+                paulis.append(pauli_sum.on_wires("a term", local, self.wires))
+        summed = words.joined([pauli_sum.with_identity(each) for each in paulis])
+        total = pauli_sum.from_words("operator", summed, self.wires)
+        return Terms(pauli_sum.tensor(ancilla, {"Y": 1}, total), tuple(others))
+
+    def sparse_matrix(self, wire_order: Any) -> sparse.csr_array:
+        total = self.paulis.sparse_matrix(wire_order)
+        for weight, term, places in self.others:
+            local = sparse.csr_matrix(weight * term.matrix)
+            wires = [self.wires[place] for place in places]
+            total = total + sparse.csr_array(qml.math.expand_matrix(local, wires, list(wire_order)))
+        return total
+
+
+def hermitian_terms(name: str, operator: Any, wires: Any = None) -> Terms:
+    """The terms for qDRIFT. A Hermitian summand with no Pauli form stays one term."""
+    if isinstance(operator, Terms):
+        return operator
+    paulis, matrices = _split(name, operator, wires)
+    if not all(_is_close(matrix, matrix.conj().T) for matrix, _ in matrices):
+        return Terms(as_pauli_sum(name, operator, wires))
+    paulis = as_pauli_sum(name, paulis)
+    offset, others = paulis.offset, []
+    for matrix, places in matrices:
+        # Centring the spectrum shrinks the norm: a projector's by half.
+        low, high = np.linalg.eigvalsh(matrix)[[0, -1]]
+        center, radius = float(low + high) / 2, float(high - low) / 2
+        offset += center
+        if radius > 1e-14 * abs(center):
+            unit = (matrix - center * np.eye(len(matrix))) / radius
+            others.append(Placed(radius, HermitianTerm(unit), places))
+    return Terms(pauli_sum.with_offset(paulis, offset), tuple(others))
+
+
+def dilated_terms(name: str, operator: Any, ancilla: Hashable, wires: Any = None) -> Terms:
+    """The terms of [[0, -iA], [iA†, 0]] for the direct method, with A's identity among them.
+
+    A unitary summand with no Pauli form stays one term. The real and imaginary parts of a Pauli
+    coefficient are drawn apart, so that every step is one Pauli rotation.
+    """
+    if isinstance(operator, Terms):
+        return operator
+    paulis, matrices = _split(name, operator, wires)
+    if ancilla in paulis.wires:
+        raise ValueError(f"ancilla must not be one of the wires of {name}, got {ancilla!r}")
+    others = []
+    for matrix, places in matrices:
+        weight = float(np.linalg.norm(matrix[0]))
+        if not weight or not _is_close(matrix @ matrix.conj().T, weight**2 * np.eye(len(matrix))):
+            paulis, others = as_pauli_sum(name, operator, wires, hermitian=False), []
+            break
+        others.append(Placed(weight, DilatedUnitary(matrix / weight), (0, *(k + 1 for k in places))))
+    return Terms(pauli_sum.tensor(ancilla, {"Y": 1, "X": -1j}, paulis), tuple(others))
+
+
+def _is_close(left: np.ndarray, right: np.ndarray) -> bool:
+    return bool(np.abs(left - right).max() <= 1e-12 * np.abs(right).max())
+
+
+def _split(
+    name: str, operator: Any, wires: Any
+) -> tuple[PauliSum, list[tuple[np.ndarray, tuple[int, ...]]]]:
+    """The summands that have a Pauli form, and the matrix and places of each of the others."""
+    if not isinstance(operator, Operator) or operator.pauli_rep is not None or not operator.wires:
+        return as_pauli_sum(name, operator, wires, hermitian=False), []
+    qml.QueuingManager.remove(operator)
+    require_constant(name, operator)
+    own = natural_order(operator.wires) if wires is None else Wires(wires)
+    if missing := [wire for wire in operator.wires if wire not in own]:
+        raise ValueError(f"{name} acts on wire {missing[0]!r}, which is not in {list(own)}")
+    sentence, matrices = qml.pauli.PauliSentence(), []
+    for scalar, summand in _summands(name, operator, 1.0):
+        if summand.pauli_rep is not None:
+            sentence += summand.pauli_rep * scalar
+        elif isinstance(summand, qml.SparseHamiltonian):
+            whole = as_pauli_sum(name, summand, hermitian=False)
+            sentence += whole.to_pennylane().pauli_rep * scalar
+        else:
+            checks.fits_in_memory(64 << 2 * len(summand.wires), f"a term of {name}", "split it")
+            matrix = scalar * checks.finite_array(name, qml.matrix(summand))
+            matrices.append((matrix.astype(complex), tuple(own.indices(summand.wires))))
+    return as_pauli_sum(name, sentence, own, hermitian=False), matrices
+
+
+def _summands(name: str, operator: Operator, scalar: complex) -> Iterator[tuple[complex, Operator]]:
+    if isinstance(operator, qml.ops.Sum):
+        for operand in operator.operands:
+            yield from _summands(name, operand, scalar)
+    elif isinstance(operator, qml.ops.SProd):
+        factor = checks.finite_array(f"the coefficients of {name}", operator.scalar).item()
+        yield from _summands(name, operator.base, scalar * factor)
+    else:
+        yield scalar, operator

@@ -1,0 +1,86 @@
+"""Pauli words as packed bits: X sets a wire's x bit, Z its z bit and Y both.
+
+Wire k is bit k % 64 of column k // 64, so any number of wires fits.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+LETTERS = "IXZY"
+
+
+class Words(NamedTuple):
+    """Rows of x bits and z bits, with a coefficient each."""
+
+    x: np.ndarray
+    z: np.ndarray
+    coefficients: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Words":
+        return Words(self.x[rows], self.z[rows], self.coefficients[rows])
+
+
+def columns(qubits: int) -> int:
+    return max(1, -(-qubits // 64))
+
+
+def pack(bits: np.ndarray) -> np.ndarray:
+    packed = np.zeros((len(bits), 8 * columns(bits.shape[1])), np.uint8)
+    packed[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
+    return packed.view("<u8")
+
+
+def unpack(packed: np.ndarray, qubits: int) -> np.ndarray:
+    as_bytes = np.ascontiguousarray(packed, "<u8").view(np.uint8)
+    return np.unpackbits(as_bytes, axis=1, count=qubits, bitorder="little")
+
+
+def from_factors(
+    rows: ArrayLike, places: ArrayLike, letters: str, coefficients: np.ndarray, qubits: int
+) -> Words:
+    """Words from their factors: term ``rows[k]`` has ``letters[k]`` on wire ``places[k]``."""
+    row, place = np.asarray(rows, np.int64), np.asarray(places, np.int64)
+    letter = np.frombuffer(letters.encode("ascii"), np.uint8)
+    bit = np.uint64(1) << (place % 64).astype(np.uint64)
+    x, z = np.zeros((2, len(coefficients), columns(qubits)), np.uint64)
+    for packed, own in ((x, "X"), (z, "Z")):
+        has = (letter == ord(own)) | (letter == ord("Y"))
+        np.bitwise_or.at(packed, (row[has], place[has] // 64), bit[has])
+    return Words(x, z, coefficients)
+
+
+def from_labels(labels: Sequence[str], coefficients: np.ndarray) -> Words:
+    """Words from equally long strings of IXYZ, with wire 0 leftmost."""
+    letters = np.frombuffer("".join(labels).encode("ascii"), np.uint8).reshape(len(labels), -1)
+    is_y = letters == ord("Y")
+    return Words(pack(is_y | (letters == ord("X"))), pack(is_y | (letters == ord("Z"))), coefficients)
+
+
+def to_labels(words: Words, qubits: int) -> list[str]:
+    codes = unpack(words.x, qubits) + 2 * unpack(words.z, qubits)
+    letters = np.frombuffer(LETTERS.encode(), np.uint8)[codes]
+    return [row.tobytes().decode() for row in letters]
+
+
+def joined(parts: Sequence[Words]) -> Words:
+    return Words(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def merged(words: Words) -> Words:
+    """Sort the words, add up equal ones, and drop those that cancel."""
+    keys = np.hstack([words.z, words.x])
+    order = np.lexsort(keys.T)
+    keys, coefficients = keys[order], words.coefficients[order]
+    starts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1))[: len(keys)])
+    sums = np.add.reduceat(coefficients, starts)
+    survives = np.abs(sums) > 4e-16 * np.add.reduceat(np.abs(coefficients), starts)
+    rows = order[starts[survives]]
+    return Words(words.x[rows], words.z[rows], sums[survives])
+
+
+def index_masks(packed: np.ndarray, bits: Sequence[int]) -> np.ndarray:
+    """Rows as masks on a state's index, where wire k is bit ``bits[k]``."""
+    return unpack(packed, len(bits)).astype(np.int64) @ (1 << np.array(bits, np.int64))

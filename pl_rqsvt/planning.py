@@ -1,0 +1,192 @@
+"""What a program will take, worked out without running it. ``estimate`` and ``resources`` share it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pennylane.operation import Operator
+from scipy import special
+
+from pl_rqsvt import checks
+from pl_rqsvt.extrapolation import richardson, schedule
+from pl_rqsvt.extrapolation.schedule import BIAS_SHARE, DESIGN_SHARE, Schedule
+from pl_rqsvt.extrapolation.statistics import Formula, allocate
+from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.nesting import is_random, leaves, without_echoes
+from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
+
+PILOT = 48
+"""Circuits at each scale whose only use is to measure the spread."""
+FEWEST_SAMPLES = 48
+SAFETY = 1.15
+"""More samples than the pilot asks for, so that a second round is rare."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A program with its scales."""
+
+    program: Program
+    outline: list[Operator]
+    steps: int | None
+    scales: tuple[int, ...]
+    samples: tuple[int, ...] | None
+    may_deepen: bool
+    actions: np.ndarray
+    """λ|t| of each kind of evolution that extrapolation refines."""
+    repeats: np.ndarray
+    base_steps: np.ndarray
+    fixed_depth: int
+    """Steps that no scale multiplies."""
+
+    @property
+    def action(self) -> float:
+        """Λ."""
+        return float(self.actions @ self.repeats)
+
+    def refined_depth(self, scale: int) -> int:
+        return scale * round(self.base_steps @ self.repeats)
+
+    def depth(self, scale: int) -> int:
+        return self.refined_depth(scale) + self.fixed_depth
+
+    @property
+    def depths(self) -> np.ndarray:
+        return np.array([max(self.depth(scale), 1) for scale in self.scales], float)
+
+    @property
+    def formula(self) -> Formula:
+        return Formula(self.program.observable.offset, self.program.normalize, self.program.factor)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the most that the value can be."""
+        low, high = self.program.observable.bounds
+        if not self.program.normalize:
+            low, high = min(low, 0), max(high, 0)
+        return self.program.factor * low, self.program.factor * high
+
+    @property
+    def spread(self) -> float:
+        return self.limits[1] - self.limits[0]
+
+    def sensitivity(self, success: float | None = None) -> float:
+        """How far the value can move for each unit of trace distance in the circuit's state."""
+        if not self.program.normalize:
+            return self.spread
+        assumed = self.program.min_success or (0.5 if self.program.postselect else 1)
+        return self.spread / max(abs(success or assumed), 1e-12)
+
+    @property
+    def allowance(self) -> float:
+        """The error that is left for extrapolation and sampling."""
+        error, design = self.program.error, self.program.design_error or 0
+        # A design that cannot meet the error is reported, not made up for with more samples.
+        return error - design if design <= error / 2 else error * (1 - DESIGN_SHARE)
+
+    @property
+    def bias_allowance(self) -> float:
+        return BIAS_SHARE * self.allowance if self.action else 0.0
+
+    def unseen_bias(self, success: float) -> float:
+        """The bias that comparing two orders cannot reveal."""
+        if not self.action:
+            return 0.0
+        if len(self.scales) == 1:
+            # Campbell's bound for plain qDRIFT, as a trace distance.
+            distance = 2 * (self.actions**2 / self.base_steps) @ self.repeats / self.scales[0]
+        else:
+            depths = [self.refined_depth(scale) for scale in sorted(self.scales, reverse=True)]
+            distance = schedule.expected_bias(self.action, depths) / 4
+        return float(distance * self.sensitivity(success))
+
+    def deepened(self, factor: int) -> "Plan":
+        return replace(self, scales=tuple(factor * scale for scale in self.scales))
+
+    def samples_for(
+        self, spreads: np.ndarray, noise: float, confidence: float, shots: int | None
+    ) -> np.ndarray:
+        """Circuits at each scale for a sampling half-width of ``noise``. Floats, as they can be vast."""
+        stderr = noise / special.ndtri((1 + confidence) / 2)
+        wanted = SAFETY * allocate(spreads, self.depths, stderr)
+        # A rare term or outcome that was never drawn shows no spread, so see enough of them.
+        rare = max(self.action, self.fixed_depth > 0) / self.depths + (1 / shots if shots else 0)
+        seen = 3 * np.abs(richardson.weights(self.scales)) * rare * self.spread / self.program.error
+        return np.ceil(np.maximum(np.maximum(wanted, seen), FEWEST_SAMPLES))
+
+    def predicted_samples(self, confidence: float, shots: int | None = None) -> np.ndarray:
+        """What a pilot is expected to ask for, to within a small factor."""
+        if self.samples is not None:
+            return np.array(self.samples, float)
+        # Per unit of spread, from the paper's chains and small molecules.
+        odds = self.sensitivity() / max(self.spread, 1e-300)
+        strays = np.minimum(0.1 * self.action / np.sqrt(self.depths), 0.25) * math.sqrt(odds)
+        variances = strays**2 + (0.15 * odds) ** 2 * (self.fixed_depth > 0)
+        if shots:
+            variances += 0.25 * odds ** (1 if self.program.selector is None else 2) / shots
+        spreads = self.spread * np.abs(richardson.weights(self.scales)) * np.sqrt(variances)
+        return self.samples_for(spreads, self.allowance - self.bias_allowance, confidence, shots)
+
+
+def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
+    """The program's schedule, under a verb's own ``schedule``, ``steps``, ``scales`` and ``samples``."""
+    require_program(program)
+    settings = vars(name if isinstance(name, Schedule) else program.schedule).copy()
+    if name is not None and not isinstance(name, Schedule):
+        checks.one_of("schedule", name, "practical", "provable")
+        settings["provable"] = name == "provable"
+    settings.update({key: value for key, value in by_hand.items() if value is not None})
+    return Schedule(**settings)
+
+
+def make_plan(program: Program, settings: Schedule, fewest: int = 2) -> Plan:
+    """``fewest`` is the least number of samples that may be set by hand."""
+    plan = _unscaled(program, 1 if settings.provable else settings.steps)
+    if settings.scales is not None:
+        scales = tuple(settings.scales)
+    elif not plan.action:
+        scales = (1,)
+    elif settings.provable:
+        evolutions = round(plan.repeats.sum())
+        tolerance = 2 * program.error / max(plan.sensitivity(), 1e-300)
+        scales = schedule.provable(evolutions * plan.actions.max(), evolutions, tolerance)
+    else:
+        depth, scales = _practical(plan)
+        stretch = 1 if settings.steps else math.ceil(depth / plan.refined_depth(1) - 1e-9)
+        scales = tuple(max(stretch, 1) * scale for scale in scales)
+    samples = settings.samples
+    return replace(
+        plan,
+        scales=scales,
+        samples=None if samples is None else richardson.checked_samples(samples, len(scales), fewest),
+        may_deepen=plan.action > 0 and settings == Schedule(),
+    )
+
+
+def steps_per_action(program: Program) -> float:
+    """How many steps an application should give each unit of λ|t| at scale 1."""
+    plan = _unscaled(program, None)
+    return _practical(plan)[0] / plan.action if plan.action else 0.0
+
+
+def _practical(plan: Plan) -> tuple[float, tuple[int, ...]]:
+    tolerance = plan.bias_allowance / max(plan.sensitivity(), 1e-300)
+    return schedule.practical(plan.action, tolerance)
+
+
+def _unscaled(program: Program, steps: int | None) -> Plan:
+    outline = without_echoes(program.outline())
+    outline = [each.rescaled(1, steps) if is_random(each) else each for each in outline]
+    kinds, fixed_depth = [], 0.0
+    for piece, count in leaves(outline):
+        if isinstance(piece, FixedSteps):
+            fixed_depth += count * piece.steps
+        elif isinstance(piece, QDriftEvolution):
+            action = piece.terms.one_norm * abs(float(constant(piece.data[0])))
+            kinds += [(action, count, piece.steps)] if piece.steps else []
+    actions, repeats, base_steps = np.array(kinds, float).reshape(-1, 3).T
+    return Plan(
+        program, outline, steps, (1,), None, False, actions, repeats, base_steps, round(fixed_depth)
+    )

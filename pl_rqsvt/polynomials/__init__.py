@@ -1,0 +1,1 @@
+"""Polynomial design and phase angles. Pure numerics: nothing here imports PennyLane."""

@@ -1,0 +1,41 @@
+"""Polynomials on the unit circle."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import fft
+
+_OVERSAMPLING = 8
+_STENCIL = np.arange(-8, 9)
+
+
+def on_circle(coefficients: np.ndarray, points: int) -> np.ndarray:
+    """Values at the ``points``-th roots of unity, counterclockwise from 1."""
+    return fft.ifft(coefficients, points, norm="forward")
+
+
+def laurent(coefficients: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """Σ a_k e^{ik·angle} for coefficients centred on k = 0."""
+    shift = np.exp(-0.5j * (len(coefficients) - 1) * angle)
+    return polynomial.polyval(np.exp(1j * angle), coefficients) * shift
+
+
+def peak_modulus(coefficients: np.ndarray) -> float:
+    """The largest modulus on the circle, between grid points too, to about 1e-12."""
+    points = fft.next_fast_len(_OVERSAMPLING * max(len(coefficients), 4))
+    power = np.abs(on_circle(coefficients, points)) ** 2
+    # By Bernstein's inequality the grid point nearest to the peak holds over 96 % of it.
+    summits = np.flatnonzero(
+        (power >= 0.96 * power.max()) & (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
+    )
+    nodes = _STENCIL / _STENCIL[-1]
+    local = np.linalg.solve(
+        polynomial.polyvander(nodes, len(nodes) - 1), power[(summits + _STENCIL[:, None]) % points]
+    )
+    slope, curvature = polynomial.polyder(local), polynomial.polyder(local, 2)
+    place = np.zeros(len(summits))
+    for _ in range(5):
+        bend = np.minimum(polynomial.polyval(place, curvature, tensor=False), -1e-30)
+        step = polynomial.polyval(place, slope, tensor=False) / bend
+        place = np.clip(place - step, nodes[7], nodes[9])
+    refined = polynomial.polyval(place, local, tensor=False).max()
+    return float(np.sqrt(max(refined, power.max())))

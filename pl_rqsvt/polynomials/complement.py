@@ -1,0 +1,48 @@
+"""The complement Q of P: |P|² + |Q|² = 1 on the circle, with Q(0) > 0 and no zero in the disc."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from pl_rqsvt.polynomials.circle import on_circle
+
+_RESIDUAL = 2e-13
+
+
+def complement_by_fft(coefficients: np.ndarray, most_points: int) -> np.ndarray:
+    """Exponentiate the analytic half of log(1 - |P|²) (arXiv:2406.04246) on ever finer grids."""
+    length = len(coefficients)
+    points = fft.next_fast_len(8 * max(length, 8), real=True)
+    while True:
+        rest = 1 - np.abs(on_circle(coefficients, points)) ** 2
+        cepstrum = fft.ihfft(np.log(np.maximum(rest, 1e-300)))[: (points + 1) // 2].conj()
+        cepstrum[0] /= 2
+        series = fft.fft(np.exp(on_circle(cepstrum, points)), norm="forward")
+        # The exact series ends with P's degree, so what lies beyond measures the aliasing.
+        if np.linalg.norm(series[length:]) < _RESIDUAL or 2 * points > most_points:
+            return series[:length]
+        points *= 2
+
+
+def complement_by_newton(coefficients: np.ndarray) -> np.ndarray:
+    """Wilson's iteration: cubic in the degree, but unharmed when |P| comes close to 1."""
+    length = len(coefficients)
+    target = -_autocorrelation(coefficients)
+    target[0] += 1
+    complement = np.zeros(length, complex)
+    complement[0] = np.sqrt(target[0].real)
+    for _ in range(60):
+        residual = target - _autocorrelation(complement)
+        if np.abs(residual).sum() < 1e-15:
+            break
+        plain = np.triu(linalg.toeplitz(complement))
+        conjugated = linalg.hankel(complement)
+        total, difference = plain + conjugated, plain - conjugated
+        jacobian = np.block([[total.real, -difference.imag], [total.imag, difference.real]])
+        jacobian[length, length] = 1  # An empty equation: use it to keep Q(0) real.
+        step = np.linalg.solve(jacobian, np.concatenate([residual.real, residual.imag]))
+        complement += step[:length] + 1j * step[length:]
+    return complement
+
+
+def _autocorrelation(coefficients: np.ndarray) -> np.ndarray:
+    return np.correlate(coefficients, coefficients, "full")[len(coefficients) - 1 :]

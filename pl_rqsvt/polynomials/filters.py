@@ -1,0 +1,162 @@
+"""The ground-state filter: near 1 below a threshold, small above it, and as short as possible."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from pl_rqsvt.errors import TooLargeError
+
+# The result is normalised, so the pass band need not be flat: a dip costs only success probability.
+_PASS_FLOOR = 0.95
+# Room under 1 keeps the phase solver's grids small.
+_CEILING = 0.998
+_HIGHEST_MINIMAX_DEGREE = 48
+_HIGHEST_DEGREE = 2_000_000
+_SMALLEST_LEAK = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """P(E) = Σ a_k e^{ik·time·(E - center)} with real, symmetric a_-d ... a_d."""
+
+    coefficients: np.ndarray
+    time: float
+    center: float
+    floor: float
+    """The least of P on the pass band."""
+    leak: float
+    """The most of |P| on the stop band, over ``floor``."""
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) // 2
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """Pass band [0, passing] and stop band [stopping, π], as angles."""
+
+    passing: float
+    stopping: float
+    time: float
+    center: float
+
+    def measure(self, cosines: np.ndarray) -> Filter:
+        """Scale Σ c_k cos(kx) under the ceiling and read off what it really achieves."""
+        degree = len(cosines) - 1
+        half = np.append(cosines[0], cosines[1:] / 2)
+        points = 2 * fft.next_fast_len(max(24 * degree, 4096), real=True)
+        values = fft.irfft(half, points, norm="forward")[: points // 2 + 1]
+        angles = np.linspace(0, np.pi, len(values))
+        edges = np.cos(np.outer([self.passing, self.stopping], np.arange(degree + 1))) @ cosines
+        floor = values[angles <= self.passing].min(initial=edges[0])
+        stop = np.abs(values[angles >= self.stopping]).max(initial=abs(edges[1]))
+        scale = _CEILING / np.abs(values).max()
+        # The narrowest side lobes can peak a few per cent above the grid.
+        leak = (1.05 if degree > 100 else 1.005) * stop / floor if floor > 0 else math.inf
+        coefficients = scale * np.concatenate([half[:0:-1], half])
+        return Filter(coefficients, self.time, self.center, float(scale * floor), float(leak))
+
+
+def ground_state_filter(
+    bounds: tuple[float, float], threshold: float, gap: float, leak: float, degree: int | None = None
+) -> Filter:
+    """The shortest filter that damps energies above the gap to ``leak`` times those below it.
+
+    Args:
+        bounds: Hold the whole spectrum.
+        threshold: The middle of the gap.
+        degree: If given, the filter of this degree that leaks least.
+    """
+    below = threshold - gap / 2
+    low, high = min(bounds[0], below), max(bounds[1], threshold + gap / 2)
+    # The spectrum fills the circle, but for a second gap where its ends meet.
+    time = 2 * np.pi / (high - low + gap)
+    passing = time * (below - low) / 2
+    bands = _Bands(passing, min(passing + time * gap, np.pi), time, (low + below) / 2)
+    leak = min(leak, 0.5)
+    if degree is not None:
+        return _at_degree(bands, degree, leak)
+    if leak < _SMALLEST_LEAK:
+        raise ValueError(
+            f"error and overlap ask for a filter that leaks {leak:.1e}, under the "
+            f"{_SMALLEST_LEAK:g} that double precision can hold; loosen error"
+        )
+    best = _shortest_window(bands, leak)
+    # Minimax saves up to a third of the window's degree.
+    failing, meeting = 0, min(best.degree, _HIGHEST_MINIMAX_DEGREE + 1)
+    trial = min(int(0.8 * best.degree), meeting - 1)
+    while meeting - failing > 1 and best.degree <= 1.4 * _HIGHEST_MINIMAX_DEGREE:
+        candidate = _minimax(bands, trial, leak)
+        if candidate is not None and candidate.leak <= leak:
+            best, meeting = candidate, trial
+        else:
+            failing = trial
+        trial = (failing + meeting) // 2
+    return best
+
+
+def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
+    candidates = [_window(bands, degree, beta) for beta in np.linspace(0, 30, 31)]
+    candidates = [each for each in candidates if each.floor >= _PASS_FLOOR] or candidates[:1]
+    best = min(candidates, key=lambda each: each.leak)
+    minimax = _minimax(bands, degree, leak) if degree <= _HIGHEST_MINIMAX_DEGREE else None
+    if minimax is not None and (minimax.leak < best.leak or best.floor < _PASS_FLOOR):
+        return minimax
+    return best
+
+
+def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
+    """Minimise the stop band's peak, in units of ``leak`` so that the solver can resolve it."""
+
+    def rows(start: float, end: float, density: float) -> np.ndarray:
+        count = int(density * degree * (end - start) / np.pi) + 16
+        # Extrema crowd towards a band's edges.
+        angles = start + (end - start) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+        return np.cos(np.outer(angles, np.arange(degree + 1)))
+
+    passing, free = rows(0, bands.passing, 12), rows(0, bands.stopping, 16)
+    stopping = rows(bands.stopping, np.pi, 12) / max(leak, 1e-9)
+    blocks = [(-passing, 0, -_PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
+    blocks += [(stopping, -1, 0), (-stopping, -1, 0)]
+    solution = optimize.linprog(
+        np.append(np.zeros(degree + 1), 1),
+        np.vstack([np.c_[block, np.full(len(block), slack)] for block, slack, _ in blocks]),
+        np.concatenate([np.full(len(block), limit) for block, _, limit in blocks]),
+        bounds=(None, None),
+        options={"maxiter": 5000, "presolve": False},
+    )
+    return bands.measure(solution.x[:-1]) if solution.success else None
+
+
+def _window(bands: _Bands, degree: int, beta: float) -> Filter:
+    """A box smoothed by a Kaiser window whose main lobe ends where the stop band starts."""
+    edge = max(bands.stopping - math.hypot(beta, 1) / degree, 1e-3 / degree)
+    orders = np.arange(degree + 1)
+    cosines = np.sinc(edge * orders / np.pi) * special.i0(beta * np.sqrt(1 - (orders / degree) ** 2))
+    cosines[0] /= 2
+    return bands.measure(cosines)
+
+
+def _shortest_window(bands: _Bands, leak: float) -> Filter:
+    # Kaiser's rule for the shape, raised until the measured leak complies.
+    beta = max(0.1102 * (-20 * math.log10(leak) - 8.7), 1.5) + 0.2
+    degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stopping - bands.passing)))
+    while degree <= _HIGHEST_DEGREE:
+        candidate = _window(bands, degree, beta)
+        if candidate.floor >= _PASS_FLOOR and candidate.leak <= leak:
+            while (degree := int(0.98 * degree)) > 0:
+                shorter = _window(bands, degree, beta)
+                if shorter.floor < _PASS_FLOOR or shorter.leak > leak:
+                    break
+                candidate = shorter
+            return candidate
+        if candidate.floor >= _PASS_FLOOR:
+            beta += 0.25
+        degree = math.ceil(1.02 * degree)
+    raise TooLargeError(
+        f"the filter needs a degree of about {degree:,}, over the limit of {_HIGHEST_DEGREE:,}; "
+        "the gap is too small a part of the spectrum"
+    )

@@ -1,0 +1,187 @@
+"""Fitting a function on part of the spectrum, by a series that stays small everywhere else."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.polynomials.circle import peak_modulus
+
+HIGHEST_DEGREE = 256
+CEILING = 0.99
+"""Room under 1, which keeps the phase solver's grids small."""
+_STRETCHES = (1.15, 1.5, 2.2, 3.5)
+"""The period, in units of the spectrum's width. More room lets a series turn round gently."""
+_RIDGES = np.logspace(0, -14, 43)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A function, where it matters, and how far off it may be at each point."""
+
+    function: Callable[[np.ndarray], np.ndarray]
+    intervals: Sequence[tuple[float, float]]
+    tolerance: Callable[[np.ndarray], np.ndarray | float]
+
+    @property
+    def hull(self) -> tuple[float, float]:
+        return min(low for low, _ in self.intervals), max(high for _, high in self.intervals)
+
+    def grid(self, count: int) -> np.ndarray:
+        """About ``count`` points, crowded towards each interval's ends as a fit's ripples are."""
+        width = sum(high - low for low, high in self.intervals) or 1
+        pieces = []
+        for low, high in self.intervals:
+            share = np.sin(np.linspace(0, np.pi / 2, 12 + int(count * (high - low) / width))) ** 2
+            pieces.append(np.clip(low + (high - low) * share, low, high))
+        return np.concatenate(pieces)
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(points.copy()))
+        if values.dtype.kind not in "biufc" or values.shape not in ((), points.shape):
+            raise ValueError(f"f must map an array to as many numbers, got {checks.brief(values)}")
+        values = np.broadcast_to(values, points.shape).astype(complex)
+        if not np.isfinite(values).all():
+            worst = np.argmin(np.isfinite(values))
+            raise ValueError(
+                f"f must be finite on the spectrum, got {values[worst].real} at {points[worst]:.6g}; "
+                "pass spectrum= with intervals that leave that point out"
+            )
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    coefficients: np.ndarray
+    miss: float
+    """The worst error, in units of the tolerance."""
+    where: float
+
+
+def least_squares(
+    target: Target, basis: Callable[[np.ndarray], np.ndarray], degree: int, checked: bool = False
+) -> Solution:
+    """The smallest coefficients that meet the tolerance, or failing that the closest fit.
+
+    Small coefficients keep the series small where it is not fitted. ``checked`` judges the fit
+    on a grid fine enough to catch a narrow feature of the function.
+    """
+
+    def system(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        points = target.grid(count)
+        weights = 1 / np.broadcast_to(target.tolerance(points), points.shape)
+        return points, basis(points) * weights[:, None], target.values(points) * weights
+
+    _, matrix, wanted = system(6 * degree + 40)
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    damped = singular[:, None] / (singular[:, None] ** 2 + (_RIDGES * singular[0]) ** 2)
+    trials = right.conj().T @ (damped * (left.conj().T @ wanted)[:, None])
+    points, matrix, wanted = system(max(32 * degree, 20_001) if checked else 16 * degree + 201)
+    errors = np.abs(matrix @ trials - wanted[:, None])
+    misses = 1.03 * errors.max(axis=0)  # The error can peak a little between grid points.
+    meets = misses <= (1 if checked else 0.97)
+    best = meets.argmax() if meets.any() else (misses <= 1.2 * misses.min()).argmax()
+    return Solution(trials[:, best], float(misses[best]), float(points[errors[:, best].argmax()]))
+
+
+class Candidate(Protocol):
+    @property
+    def miss(self) -> float: ...
+
+    @property
+    def where(self) -> float: ...
+
+    @property
+    def cost(self) -> float:
+        """Depth times the fourth power of the scale, which the samples follow."""
+
+
+Fit = TypeVar("Fit", bound=Candidate)
+
+
+def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = None) -> Fit:
+    """Search over degree and period. ``attempt`` takes them, and whether to check finely."""
+    if degree is not None:
+        fits = [attempt(degree, stretch, True) for stretch in _STRETCHES]
+        return min(fits, key=lambda fit: (max(fit.miss, 1), fit.cost))
+    found: list[tuple[Fit, int, float]] = []
+    closest = None
+    for stretch in _STRETCHES:
+        best, patience = None, 3
+        for trial in _degrees():
+            fit = attempt(trial, stretch, False)
+            closest = fit if closest is None or fit.miss < closest.miss else closest
+            if fit.miss <= 1:
+                found.append((fit, trial, stretch))
+                patience = 3 if best is None or fit.cost < best.cost else patience - 1
+                best = fit if best is None or fit.cost < best.cost else best
+            if not patience:
+                break
+        if best is None and stretch > _STRETCHES[0]:
+            break  # A longer period only needs a higher degree still.
+    for _, trial, stretch in sorted(found, key=lambda each: each[0].cost)[:6]:
+        closest = attempt(trial, stretch, True)
+        if closest.miss <= 1:
+            return closest
+    assert closest is not None
+    raise ValueError(
+        f"f cannot be fitted to the error with a degree of up to {HIGHEST_DEGREE}: near "
+        f"{closest.where:.6g} the best fit is off by {closest.miss:.3g} times what is allowed. If f "
+        "jumps or diverges there, pass spectrum= with intervals that leave it out; otherwise loosen error"
+    )
+
+
+def _degrees() -> Iterator[int]:
+    degree = 1
+    while degree < HIGHEST_DEGREE:
+        yield degree
+        degree = math.ceil(degree * (1.1 if degree < 64 else 1.25))
+    yield HIGHEST_DEGREE
+
+
+@dataclass(frozen=True, eq=False)
+class LaurentFit:
+    """f(E) ≈ scale·Σ a_k e^{ik·time·(E - center)}, with the sum under 1 on the whole circle."""
+
+    coefficients: np.ndarray
+    time: float
+    center: float
+    scale: float
+    miss: float
+    where: float
+
+    @property
+    def cost(self) -> float:
+        return (self.time * (len(self.coefficients) // 2)) ** 2 * self.scale**4
+
+    @property
+    def slope(self) -> float:
+        """A bound on how far the fitted matrix function moves with the operator."""
+        orders = np.abs(np.arange(len(self.coefficients)) - len(self.coefficients) // 2)
+        return float(self.scale * self.time * orders @ np.abs(self.coefficients))
+
+
+def fit_laurent(target: Target, least_width: float) -> LaurentFit:
+    """``least_width`` keeps the time finite when the spectrum that matters is one point."""
+    low, high = target.hull
+    center = (low + high) / 2
+
+    def attempt(degree: int, stretch: float, checked: bool) -> LaurentFit:
+        time = 2 * np.pi / (stretch * max(high - low, least_width))
+        orders = np.arange(1, degree + 1)
+
+        def basis(points: np.ndarray) -> np.ndarray:
+            angles = np.outer(time * (points - center), orders)
+            return np.column_stack([np.full(len(points), 0.5**0.5), np.cos(angles), np.sin(angles)])
+
+        found = least_squares(target, basis, degree, checked)
+        constant, cosines, sines = np.split(found.coefficients, [1, degree + 1])
+        series = np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines]) / 2
+        scale = max(peak_modulus(series) / CEILING, 1e-150)
+        return LaurentFit(series / scale, time, center, scale, found.miss, found.where)
+
+    return cheapest(attempt)

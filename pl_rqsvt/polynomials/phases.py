@@ -1,0 +1,108 @@
+"""Phase angles, each set verified by rebuilding its polynomial."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from pl_rqsvt import checks
+from pl_rqsvt.polynomials.circle import on_circle, peak_modulus
+from pl_rqsvt.polynomials.complement import complement_by_fft, complement_by_newton
+from pl_rqsvt.polynomials.stripping import strip_layers
+
+_TOLERANCE = 1e-10
+_TOUCHING_TOLERANCE = 1e-6
+_LONGEST_FOR_NEWTON = 600
+
+
+def gqsp_angles(coefficients: Any) -> np.ndarray:
+    """Angles whose GQSP sequence holds P(z) = Σ a_k z^k in the control's 0 block.
+
+    The polynomial is rebuilt from the angles and compared on the unit circle. It agrees to 1e-10,
+    or to 1e-6 where |P| comes within 1e-4 of 1; otherwise this raises.
+
+    Args:
+        coefficients: In ascending order, with |P| ≤ 1 on the unit circle. For
+            :class:`GQSPqDRIFT`, the 2d + 1 Laurent coefficients a_-d ... a_d.
+
+    Returns:
+        Rows θ, φ, λ, shape ``(3, len(coefficients))``, as ``qml.GQSP`` takes them.
+
+    >>> gqsp_angles([0.25, 0.4, 0.25]).shape
+    (3, 3)
+    """
+    target = checks.finite_array("coefficients", coefficients).astype(complex)
+    if target.ndim != 1 or not target.size:
+        raise ValueError(f"coefficients must be a non-empty 1-D array, got shape {target.shape}")
+    return _angles(tangents(target))
+
+
+def tangents(target: np.ndarray) -> np.ndarray:
+    """The verified tangents of ``stripping`` for a polynomial. Real coefficients give real ones."""
+    peak = peak_modulus(target)
+    if peak > 1 + 1e-11:
+        raise ValueError(
+            f"coefficients must keep |P| at most 1 on the unit circle, got a peak of {peak:.12g}; "
+            "divide them by it"
+        )
+    points = fft.next_fast_len(2 * len(target))
+    best, least = target, np.inf
+    for shrunk, complement in _completions(target, peak):
+        found = strip_layers(shrunk, complement)[0]
+        miss = np.abs(on_circle(gqsp_polynomial(_angles(found)) - target, points)).max()
+        if miss < least:
+            best, least = found, miss
+        if least < _TOLERANCE / 2:
+            break
+    if not least <= (_TOUCHING_TOLERANCE if peak > 1 - 1e-4 else _TOLERANCE):
+        raise ValueError(
+            f"the angles rebuild these {len(target)} coefficients only to {least:.1e}, because |P| "
+            f"peaks at {peak:.12g}; multiply the coefficients by 0.99"
+        )
+    return best
+
+
+def _completions(target: np.ndarray, peak: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Pairs (P, Q) to try, the cheapest first."""
+    short = len(target) <= _LONGEST_FOR_NEWTON
+    most_points = 2**17 if short else max(2**23, 64 * len(target))
+    if peak < 1 - 1e-7:
+        yield target, complement_by_fft(target, most_points)
+    if short:
+        shrunk = target / max(1, peak + 1e-11)
+        yield shrunk, complement_by_newton(shrunk)
+    if peak > 1 - 5e-7:
+        shrunk = target / (peak + 5e-7)
+        yield shrunk, complement_by_fft(shrunk, 2**23)
+
+
+def _angles(found: np.ndarray) -> np.ndarray:
+    tilt, turn = np.arctan(np.abs(found[::-1])), np.angle(found[::-1])
+    angles = np.array([np.pi - tilt, turn, np.pi - turn])
+    # The first gate also takes the control from 0 to the 1 that the stripping starts from.
+    angles[0, 0], angles[2, 0] = np.pi / 2 - tilt[0], 0
+    return angles
+
+
+def gqsp_polynomial(angles: np.ndarray) -> np.ndarray:
+    """The coefficients that ``angles`` produce, by a product tree of 2 × 2 polynomial matrices."""
+    theta, phi, lam = angles
+    gates = np.array(
+        [
+            [np.exp(1j * (lam + phi)) * np.cos(theta), np.exp(1j * phi) * np.sin(theta)],
+            [np.exp(1j * lam) * np.sin(theta), -np.cos(theta)],
+        ]
+    )
+    layers = np.zeros((2, 2, len(theta), 2), complex)  # Row, column, layer, power of z.
+    layers[:, 0, :, 1], layers[:, 1, :, 0] = gates[:, 0], gates[:, 1]
+    while layers.shape[2] > 1:
+        if layers.shape[2] % 2:
+            identity = np.zeros_like(layers[:, :, :1])
+            identity[:, :, 0, 0] = np.eye(2)
+            layers = np.concatenate([layers, identity], axis=2)
+        length = 2 * layers.shape[3] - 1
+        values = fft.fft(layers, fft.next_fast_len(length))
+        later, earlier = values[:, :, 1::2], values[:, :, ::2]
+        layers = fft.ifft(later[:, :1] * earlier[:1] + later[:, 1:] * earlier[1:])[..., :length]
+    return layers[0, 0, 0, 1 : len(theta) + 1]

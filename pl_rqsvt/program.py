@@ -1,0 +1,170 @@
+"""The ``Program`` value."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks
+from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.hamiltonians.conversion import natural_order
+from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.gates import checked_postselection
+from pl_rqsvt.templates.nesting import exposed
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Angles that are solved for when first read, so that counting gates never needs them."""
+
+    shape: tuple[int, ...]
+    solve: Callable[[], np.ndarray]
+
+
+class _Angles:
+    def __set__(self, program: Any, value: Any) -> None:
+        if not isinstance(value, Deferred):
+            value = checks.finite_array("angles", constant(value))
+            if np.iscomplexobj(value):
+                raise ValueError(f"angles must be real, got {checks.brief(value)}")
+            value.flags.writeable = False
+        vars(program)["angles"] = value
+
+    def __get__(self, program: Any, _: type) -> Any:
+        if program is None:
+            raise AttributeError("angles has no default")
+        if isinstance(vars(program)["angles"], Deferred):
+            self.__set__(program, vars(program)["angles"].solve())
+        return vars(program)["angles"]
+
+
+class _FrozenMapping(dict):
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("a Program is frozen; use dataclasses.replace")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple:
+        return type(self), (dict(self),)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """The value factor·⟨Π⊗O⟩/⟨Π⟩ after a circuit with exact evolutions, wanted within ``error``.
+
+    The applications return one, and every verb takes one.
+
+    Attributes:
+        circuit: A quantum function of the angles. It prepares the state and measures nothing.
+        angles: What :func:`tune` may change.
+        observable: O. It is kept as a :class:`PauliSum`.
+        error: Absolute, in the observable's units.
+        postselect: Π, as the bit that each of some wires must hold.
+        normalize: Whether to divide by ⟨Π⟩.
+        factor: Takes the result to the user's units.
+        selector: A wire whose X joins Π, for the direct method's two draws.
+        schedule: Steps, scales and samples that are fixed by hand.
+        confidence: The share of runs whose interval should hold the answer.
+        design_error: A bound on how far the exact circuit is from the answer that is wanted.
+            ``None`` claims no bound, and the interval then covers the circuit's own value.
+        min_success: The least ⟨Π⟩ that the promises allow.
+        promises: The gap, overlap and so on that the design relied on.
+        notes: What the user should know, such as which promises were computed classically.
+        wires: All the wires. By default, those of the circuit and of what is measured.
+
+    >>> import pl_rqsvt as rq
+    >>> def circuit(angles):
+    ...     qml.RY(angles[0], 0)
+    ...     rq.QDriftEvolution(qml.X(0) + qml.Z(0), 0.5, steps=1)
+    >>> round(rq.ideal(Program(circuit, [0.3], qml.Z(0), error=0.01)), 4)
+    0.6769
+    """
+
+    circuit: Callable[[Any], Any]
+    angles: Any = _Angles()
+    observable: Any
+    _: KW_ONLY
+    error: float
+    postselect: Mapping[Hashable, int] = field(default_factory=dict)
+    normalize: bool = True
+    factor: float = 1.0
+    selector: Hashable | None = None
+    schedule: Schedule = field(default_factory=Schedule)
+    confidence: float = 0.95
+    design_error: float | None = 0.0
+    min_success: float | None = None
+    promises: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    wires: Any = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.circuit):
+            raise TypeError(f"circuit must be a quantum function, got {checks.brief(self.circuit)}")
+        if not isinstance(self.schedule, Schedule):
+            raise TypeError(f"schedule must be a Schedule, got {checks.brief(self.schedule)}")
+        postselect = checked_postselection(self.postselect)
+        flags = [*postselect, *([] if self.selector is None else [self.selector])]
+        observable = as_pauli_sum("observable", self.observable)
+        if len(set(flags)) < len(flags) or set(flags) & set(observable.wires):
+            raise ValueError(
+                f"postselect and selector must not share a wire with each other or with the "
+                f"observable's {list(observable.wires)}, got {flags}"
+            )
+        used = [*Wires.all_wires([each.wires for each in self.outline()]), *observable.wires, *flags]
+        wires = natural_order(used) if self.wires is None else Wires(self.wires)
+        if not set(used) <= set(wires):
+            raise ValueError(f"wires must include {list(natural_order(used))}, got {list(wires)}")
+        settled = {
+            "observable": observable,
+            "error": checks.positive("error", self.error),
+            "postselect": _FrozenMapping(postselect),
+            "factor": checks.positive("factor", self.factor),
+            "confidence": checks.fraction("confidence", self.confidence, allow_one=False),
+            "promises": _FrozenMapping(self.promises),
+            "notes": tuple(self.notes),
+            "wires": wires,
+        }
+        if self.design_error is not None and not self.design_error >= 0:
+            raise ValueError(f"design_error must not be negative, got {self.design_error}")
+        if self.min_success is not None:
+            settled["min_success"] = checks.fraction("min_success", self.min_success)
+        vars(self).update(settled)
+
+    def operations(self, angles: Any = None) -> list[Operator]:
+        """The circuit's operations, at the program's own angles unless others are given."""
+        own = vars(self)["angles"].shape
+        if angles is not None and tuple(qml.math.shape(angles)) != own:
+            raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
+        with qml.QueuingManager.stop_recording():
+            tape = qml.tape.make_qscript(self.circuit)(self.angles if angles is None else angles)
+        if tape.measurements:
+            raise ValueError(f"circuit must measure nothing, got {checks.brief(tape.measurements)}")
+        return exposed(tape.operations)
+
+    def outline(self) -> list[Operator]:
+        """The operations, with stand-ins for angles that have not been solved for yet."""
+        angles = vars(self)["angles"]
+        return self.operations(np.ones(angles.shape) if isinstance(angles, Deferred) else None)
+
+    def __repr__(self) -> str:
+        head = (
+            f"Program({len(self.wires)} wires, angles of shape {vars(self)['angles'].shape}, "
+            f"error={self.error:g})"
+        )
+        return "\n  ".join([head, *self.notes])
+
+
+def changed(program: Program, **changes: Any) -> Program:
+    """``dataclasses.replace`` that leaves deferred angles unsolved."""
+    return replace(program, **{"angles": vars(program)["angles"], **changes})
+
+
+def require_program(program: Any) -> None:
+    if not isinstance(program, Program):
+        raise TypeError(f"program must be a Program, got {checks.brief(program)}")

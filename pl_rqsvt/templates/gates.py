@@ -1,0 +1,134 @@
+"""Plain gates for rotations, in forms that every device and gradient method handles rightly."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator, StatePrepBase
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.terms import Terms
+
+Controls = tuple[tuple[Hashable, int], ...]
+"""Pairs of a wire and the bit that it must hold."""
+
+_LETTER_OF = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z"}
+_BASIC = {"RX", "RY", "RZ", "Hadamard", "PauliX", "PauliY", "PauliZ", "CNOT"}
+
+
+def checked_postselection(postselect: Any) -> dict[Hashable, int]:
+    if not isinstance(postselect, Mapping) or any(bit not in (0, 1) for bit in postselect.values()):
+        raise ValueError(f"postselect must map wires to 0 or 1, got {checks.brief(postselect)}")
+    return {wire: int(bit) for wire, bit in postselect.items()}
+
+
+def as_rotation(gate: Operator) -> tuple[float, dict[Hashable, str]] | None:
+    """(k, P) if the gate is exp(i·k·parameter·P) for a Pauli word P."""
+    if type(gate) in _LETTER_OF:
+        return -0.5, {gate.wires[0]: _LETTER_OF[type(gate)]}
+    if isinstance(gate, qml.PauliRot):
+        letters = zip(gate.wires, gate.hyperparameters["pauli_word"], strict=True)
+        return -0.5, {wire: letter for wire, letter in letters if letter != "I"}
+    if isinstance(gate, qml.MultiRZ):
+        return -0.5, dict.fromkeys(gate.wires, "Z")
+    if isinstance(gate, qml.GlobalPhase):
+        return -1.0, {}
+    return None
+
+
+def rotation(angle: Any, word: Mapping[Hashable, str], controls: Controls = ()) -> list[Operator]:
+    """exp(i·angle·word) where the controls hold.
+
+    One control gives two plain rotations: ``ctrl(PauliRot)`` is slow on lightning and crashes Aer.
+    """
+    if len(controls) > 2 and set(word.values()) <= {"Z"}:
+        return _many_controlled(angle, list(word), controls)
+    gates = []
+    for chosen in itertools.product((False, True), repeat=len(controls)):
+        subset = list(itertools.compress(controls, chosen))
+        share = angle * (math.prod(1 - 2 * bit for _, bit in subset) / 2 ** len(controls))
+        letters = {**{wire: "Z" for wire, _ in subset}, **word}
+        if letters:
+            gates.append(qml.PauliRot(-2 * share, "".join(letters.values()), list(letters)))
+        else:
+            gates.append(qml.GlobalPhase(-share))
+    return gates
+
+
+def _many_controlled(angle: Any, wires: list[Hashable], controls: Controls) -> list[Operator]:
+    if not wires:
+        (last, bit), rest = controls[-1], controls[:-1]
+        return rotation(angle / 2, {}, rest) + rotation(angle * (0.5 - bit), {last: "Z"}, rest)
+    target = wires[0]
+    control, bits = zip(*controls, strict=True)
+    flips = [wire for wire, bit in controls if not bit]
+
+    def gather() -> list[Operator]:
+        return [qml.CNOT([wire, target]) for wire in wires[1:]] + [qml.X(wire) for wire in flips]
+
+    def toggle() -> Operator:
+        return qml.MultiControlledX([*control, target], [1] * len(bits))
+
+    # Trainable angles stay on uncontrolled gates, which every gradient method supports.
+    middle = [qml.RZ(-angle, target), toggle(), qml.RZ(angle, target), toggle()]
+    return gather() + middle + gather()[::-1]
+
+
+def controlled(gate: Operator, controls: Controls) -> list[Operator]:
+    if not controls:
+        return [gate]
+    if (found := as_rotation(gate)) is not None:
+        return rotation(found[0] * gate.data[0], found[1], controls)
+    wires, bits = zip(*controls, strict=True)
+    return [qml.ctrl(gate, wires, list(bits))]
+
+
+def inverted(gates: Sequence[Operator]) -> list[Operator]:
+    """Eagerly, since lightning's adjoint method is wrong past ``Adjoint(PauliRot)``."""
+    return [qml.adjoint(gate, lazy=False) for gate in reversed(gates)]
+
+
+def step_gates(terms: Terms, index: int, angle: Any, controls: Controls) -> list[Operator]:
+    """exp(i·angle·H_index), with the coefficient's sign inside H_index."""
+    paulis = terms.paulis
+    if index < len(paulis):
+        label = words.to_labels(paulis.words.take(np.array([index])), len(terms.wires))[0]
+        word = {w: letter for w, letter in zip(terms.wires, label, strict=True) if letter != "I"}
+        return rotation(angle if paulis.coefficients[index] > 0 else -angle, word, controls)
+    _, term, places = terms.others[index - len(paulis)]
+    wires = [terms.wires[place] for place in places]
+    basis = term.basis(wires)
+    gates = list(basis)
+    for weight, parity, own in term.diagonal:
+        both = controls + tuple((wires[place], bit) for place, bit in own)
+        gates += rotation(angle * weight, {wires[place]: "Z" for place in parity}, both)
+    return gates + inverted(basis)
+
+
+def without_preparations(gates: Iterable[Operator]) -> list[Operator]:
+    """State preparations written as unitaries, which can be inverted and placed anywhere."""
+    plain = []
+    for gate in gates:
+        plain += gate.decomposition() if isinstance(gate, StatePrepBase) else [gate]
+    return plain
+
+
+def basic_gates(gates: Iterable[Operator]) -> list[Operator]:
+    """Down to CNOTs, Pauli gates, Hadamards and one-qubit rotations, up to a global phase."""
+    basic = []
+    for gate in gates:
+        if gate.name in _BASIC:
+            basic.append(gate)
+        elif isinstance(gate, qml.GlobalPhase | qml.Identity):
+            continue
+        elif gate.has_decomposition:
+            basic += basic_gates(gate.decomposition())
+        elif len(gate.wires) <= 2 and gate.has_matrix and not isinstance(gate, qml.QubitUnitary):
+            basic += basic_gates([qml.QubitUnitary(gate.matrix(), gate.wires)])
+        else:
+            basic.append(gate)
+    return basic

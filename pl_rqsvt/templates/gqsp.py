@@ -1,0 +1,101 @@
+"""Generalized quantum signal processing on qDRIFT evolutions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
+from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+
+class GQSPqDRIFT(RandomOperation):
+    """One random circuit whose mean tends to P(e^{iHt}) in the control's 0 block.
+
+    P(z) = Σ a_k z^k runs over k = -d ... d. The circuit alternates rotations of the control with
+    2d independent draws of exp(i·t/2·Z⊗H). The paper's controlled evolutions give the same P, but
+    take more rotations for the same error.
+
+    Args:
+        angles: Shape ``(3, 2d + 1)``, from :func:`gqsp_angles`. They may be trainable.
+        hamiltonian: As for :class:`QDriftEvolution`.
+        control: The ancilla's wire.
+        time: t. It may be trainable.
+        steps: The sampled steps in each evolution.
+        seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    >>> from pl_rqsvt import gqsp_angles
+    >>> cosine = GQSPqDRIFT(gqsp_angles([0.5, 0, 0.5]), qml.X(0), "c", time=1.0, steps=1)
+    >>> bool(np.allclose(qml.matrix(cosine)[:2, :2], np.cos(1.0) * np.eye(2)))
+    True
+    """
+
+    num_params = 2
+    ndim_params = (2, 0)
+    short_name = "GQSP-qDRIFT"
+    wire_arguments = ("control",)
+
+    def __init__(
+        self,
+        angles: Any,
+        hamiltonian: Any,
+        control: Any,
+        *,
+        time: Any,
+        steps: int,
+        seed: int | None = None,
+    ) -> None:
+        terms = hermitian_terms("hamiltonian", hamiltonian)
+        control = spare_wire("control", control, terms.wires)
+        angles = real_parameter("angles", angles)
+        shape = tuple(qml.math.shape(angles))
+        if len(shape) != 2 or shape[0] != 3 or shape[1] % 2 == 0:
+            raise ValueError(f"angles must have shape (3, 2d + 1), got {shape}")
+        self._describe(
+            angles,
+            scalar_parameter("time", time),
+            wires=[control, *terms.wires],
+            hamiltonian=terms,
+            control=control,
+            steps=checks.integer("steps", steps),
+            seed=seed,
+        )
+
+    @property
+    def _layers(self) -> int:
+        return qml.math.shape(self.data[0])[1] - 1
+
+    def _evolution(self) -> QDriftEvolution:
+        settings = self.hyperparameters
+        terms = settings["hamiltonian"].signed(settings["control"])
+        return QDriftEvolution(terms, self.data[1] / 2, steps=settings["steps"], seed=0)
+
+    def _pieces(self) -> list[Operator]:
+        angles, time = self.data
+        control = self.hyperparameters["control"]
+        theta, phi, lam = angles[0], angles[1], angles[2]
+        # qml.GQSP's gate is e^{i(φ+λ+π)/2} RZ(-φ) RY(2θ) RZ(π-λ). The RZs on both sides of an
+        # evolution commute with it, so they merge, and the offset's Z rotation joins them.
+        between = np.pi - phi[:-1] - lam[1:] - self.hyperparameters["hamiltonian"].offset * time
+        tilts = 2 * theta
+        evolution = self._evolution()
+        pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(tilts[0], control)]
+        for layer in range(self._layers):
+            pieces += [
+                evolution.replaced(seed=self._child_seed(layer)),
+                qml.RZ(between[layer], control),
+                qml.RY(tilts[layer + 1], control),
+            ]
+        phase = qml.math.sum(phi + lam) / 2 + np.pi / 2 * ((self._layers + 1) % 4)
+        return [*pieces, qml.RZ(-phi[-1], control), qml.GlobalPhase(-phase)]
+
+    def census(self) -> Iterator[tuple[Operator, float]]:
+        with qml.QueuingManager.stop_recording():
+            turn = qml.RZ(1.0, self.hyperparameters["control"])
+            kinds = [(turn, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]
+            kinds += [(self._evolution(), self._layers)] if self._layers else []
+            return iter([(piece, n) for kind, n in kinds for piece in self._applied([kind])])

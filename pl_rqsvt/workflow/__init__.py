@@ -1,0 +1,1 @@
+"""The verbs: extrapolate, estimate, ideal, objective and tune."""

@@ -1,0 +1,158 @@
+"""Running one batch of a program's circuits, here or on a worker."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.lowering import primitives
+from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.readout import frequencies
+from pl_rqsvt.devices.relay import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.states import States, basis_change, observable_action
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
+from pl_rqsvt.workflow.observables import Observables
+from pl_rqsvt.workflow.transform import averaged
+
+# PennyLane's queue is global and other projects' devices hold state, so threads take turns there.
+_PENNYLANE = threading.RLock()
+
+
+class Batch(NamedTuple):
+    """Circuits ``start`` to ``start + size`` at one scale."""
+
+    scale: int
+    start: int
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. It holds descriptions and seeds, never gate lists."""
+
+    operations: Sequence[Operator]
+    observables: Observables
+    steps: int | None
+    shots: int | None
+    seed: int
+
+    @property
+    def tapes_per_circuit(self) -> int:
+        return len(self.observables.groups) if self.shots else 1
+
+    def ensemble(self, batch: Batch) -> Ensemble:
+        return Ensemble(derive(self.seed, batch.scale), batch.start, batch.size)
+
+    def description(self, batch: Batch) -> list[Operator]:
+        return averaged(self.operations, batch.scale, self.ensemble(batch), self.steps)
+
+    def tapes(self, batch: Batch, *, fuse: bool) -> Iterator[QuantumScript]:
+        """One tape for each circuit, or with shots one for each circuit and group."""
+        writer = CircuitWriter(self.description(batch), fuse=fuse, basic=not fuse)
+        if self.shots:
+            with qml.QueuingManager.stop_recording():
+                counts = [qml.counts(wires=self.observables.wires)]
+            endings = [(group.rotations(), counts) for group in self.observables.groups]
+        else:
+            endings = [([], self.observables.expectations())]
+        for circuit in self.ensemble(batch).circuits():
+            gates = writer.write(int(circuit))
+            for rotations, measurements in endings:
+                yield QuantumScript(gates + rotations, measurements, shots=self.shots)
+
+    def moments_of(self, results: Sequence[Any]) -> Moments:
+        """From the results of ``tapes``, in their order."""
+        if not self.shots:
+            return Moments.of(np.array(results, float))
+        groups = self.observables.groups
+        scores = [
+            self.observables.mean_score(groups[index % len(groups)], counts)
+            for index, counts in enumerate(results)
+        ]
+        return Moments.of(np.reshape(scores, (-1, len(groups), 2)).sum(axis=1))
+
+
+def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
+    """``batch_size`` is the most tapes that another project's device gets in one call."""
+    if isinstance(device, Simulator):
+        return _run_compiled(job, device, batch)
+    with _PENNYLANE:
+        tapes = list(job.tapes(batch, fuse=takes_matrices(device)))
+        results: list[Any] = []
+        size = 1 if job.shots and _qiskit_seed(device) is not None else batch_size
+        for start in range(0, len(tapes), size):
+            with _own_shot_noise(device, derive(job.seed, *batch, start)):
+                results += qml.execute(tapes[start : start + size], device, diff_method=None)
+    return job.moments_of(results)
+
+
+def run_on_worker(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
+    """The executor supplies the parallelism, so each of its tasks keeps to one thread."""
+    if isinstance(device, Simulator):
+        device = device.on_one_thread()
+    return run_batch(job, device, batch, batch_size)
+
+
+def _qiskit_seed(device: Any) -> Any:
+    return getattr(device, "run_args", {}).get("seed_simulator")
+
+
+@contextmanager
+def _own_shot_noise(device: Any, seed: int) -> Iterator[None]:
+    """A seeded or copied simulator would repeat its shot noise and fake a small spread."""
+    if _qiskit_seed(device) is not None:
+        holder, key, value = device.run_args, "seed_simulator", seed >> 33
+    elif isinstance(getattr(device, "_rng", None), np.random.Generator):
+        holder, key, value = vars(device), "_rng", np.random.default_rng(seed)
+    else:
+        holder, key, value = {"": None}, "", None
+    before, holder[key] = holder[key], value
+    try:
+        yield
+    finally:
+        holder[key] = before
+
+
+def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
+    observables = job.observables
+    device.check_size(len(observables.wires))
+    # Ancillas come last in a program; in the high bits, a control skips whole vectors.
+    register = padded_register(observables.wires[::-1])
+    with _PENNYLANE:
+        reader = _shot_reader(job, register, batch) if job.shots else _exact_reader(job, register)
+        operations = primitives(job.description(batch))
+        blocks = device.read(operations, register, reader, job.ensemble(batch))
+    return sum(blocks, Moments())
+
+
+def _exact_reader(job: Job, register: Register) -> Any:
+    actions = [observable_action(each, register) for each in job.observables.pair]
+
+    def read(states: States, _: int) -> Moments:
+        return Moments.of(np.column_stack([states.expectation(action) for action in actions]))
+
+    return read
+
+
+def _shot_reader(job: Job, register: Register, batch: Batch) -> Any:
+    observables, shots = job.observables, job.shots or 0
+    changes = [basis_change(group.rotations(), register) for group in observables.groups]
+
+    def read(states: States, start: int) -> Moments:
+        rng = np.random.default_rng(derive(job.seed, batch.scale, start))
+        rows = np.zeros((len(states), 2))
+        for group, change in zip(observables.groups, changes, strict=True):
+            seen = frequencies(states.probabilities(observables.wires, change), shots, rng)
+            outcomes = np.flatnonzero(seen.any(axis=0))
+            rows += np.einsum("ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes))
+        return Moments.of(rows)
+
+    return read

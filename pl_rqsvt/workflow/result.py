@@ -1,0 +1,120 @@
+"""The ``Estimate`` value and its JSON form."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+_FORMAT, _VERSION = "pl_rqsvt.estimate", 1
+_TEXT_FIELDS = ("device", "notes", "warnings")
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A program's value, with an interval that covers every source of error.
+
+    Attributes:
+        value: The extrapolated value.
+        stderr: Its standard error, from the spread between circuits and from shots.
+        interval: (low, high) at ``confidence``: ``value`` ± the sum of the three errors below,
+            unless the observable's range is narrower.
+        sampling_error: The half-width for sampling alone.
+        extrapolation_error: The disagreement of the last two orders, and an allowance for the next.
+        design_error: The program's bound for its polynomial and truncation, or ``None``.
+        converged: Whether the half-width is at most ``error`` and every check passed.
+        warnings: Why not.
+        success_probability: The extrapolated ⟨Π⟩.
+        depth: Sampled steps in the deepest circuit.
+        circuits: Tapes executed, the pilot's included.
+        shots: Shots on each tape, or ``None``.
+        seed: Repeats the run.
+        scales: The scales that the value rests on.
+        samples: Random circuits at each scale.
+        means: The value at each scale.
+        stderrs: The standard error of each of ``means``.
+        successes: ⟨Π⟩ at each scale.
+        normalized: Whether the value is divided by ⟨Π⟩.
+        notes: The program's notes.
+    """
+
+    value: float
+    stderr: float
+    interval: tuple[float, float]
+    sampling_error: float
+    extrapolation_error: float
+    design_error: float | None
+    error: float
+    confidence: float
+    converged: bool
+    warnings: tuple[str, ...]
+    success_probability: float
+    depth: int
+    circuits: int
+    shots: int | None
+    seed: int
+    device: str
+    scales: tuple[int, ...]
+    samples: tuple[int, ...]
+    means: tuple[float, ...]
+    stderrs: tuple[float, ...]
+    successes: tuple[float, ...]
+    normalized: bool
+    notes: tuple[str, ...]
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        width = (high - low) / 2
+        digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
+        design = "not bounded" if self.design_error is None else f"{self.design_error:.2g}"
+        lines = [
+            f"{self.value:.{digits}f} +- {width:.{digits}f} at {100 * self.confidence:g}% confidence: "
+            f"[{low:.{digits}f}, {high:.{digits}f}], {'' if self.converged else 'NOT '}converged",
+            f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
+            f"polynomial and truncation {design}",
+            f"depth {self.depth:,}, {self.circuits:,} circuits"
+            + (f" of {self.shots:,} shots" if self.shots else "")
+            + f" on {self.device}, success probability {self.success_probability:.3g}, seed {self.seed}",
+        ]
+        return "\n  ".join([*lines, *self.notes, *self.warnings])
+
+    def to_json(self) -> str:
+        """Strict JSON: numbers that are not finite become strings."""
+        content = {key: _encoded(value) for key, value in asdict(self).items()}
+        return json.dumps({"format": _FORMAT, "version": _VERSION, **content}, indent=1)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Estimate":
+        content = json.loads(text)
+        if not isinstance(content, dict) or content.get("format") != _FORMAT:
+            raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
+        if content.get("version") != _VERSION:
+            raise ValueError(
+                f"the saved Estimate has version {content.get('version')} and this release reads {_VERSION}"
+            )
+        names = [field.name for field in fields(cls)]
+        if missing := [name for name in names if name not in content]:
+            raise ValueError(f"the saved Estimate lacks {', '.join(missing)}")
+        return cls(**{name: _decoded(content[name], name in _TEXT_FIELDS) for name in names})
+
+    def save(self, path: Any) -> None:
+        Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: Any) -> "Estimate":
+        return cls.from_json(Path(path).read_bytes())
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_encoded, value))
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _decoded(value: Any, is_text: bool) -> Any:
+    if isinstance(value, list):
+        return tuple(_decoded(each, is_text) for each in value)
+    return float(value) if isinstance(value, str) and not is_text else value

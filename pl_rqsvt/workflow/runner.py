@@ -1,0 +1,121 @@
+"""Cutting work into batches, and running them in turn or on an executor."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+from typing import Any
+
+from tqdm import tqdm
+
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.relay import CircuitWriter, takes_matrices
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.planning import Plan
+from pl_rqsvt.workflow import targets
+from pl_rqsvt.workflow.budget import seconds_per_circuit
+from pl_rqsvt.workflow.checkpoint import Checkpoint
+from pl_rqsvt.workflow.jobs import Batch, Job, run_batch, run_on_worker
+
+_SECONDS_IN_A_BATCH = 1.0
+_IN_FLIGHT = 256
+
+
+class Runner:
+    """Batches depend on the job alone and merge in order, so every way to run gives one result."""
+
+    def __init__(
+        self,
+        job: Job,
+        device: Any,
+        batch_size: int | None,
+        executor: Any,
+        checkpoint: Checkpoint | None,
+        progress: bool | None,
+    ) -> None:
+        self.job, self.device, self._batch_size = job, device, batch_size
+        # A Dask client is not an executor, but has one.
+        self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        if self._executor is not None and not hasattr(self._executor, "submit"):
+            raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+        self._checkpoint = checkpoint
+        watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        self._bar = {"disable": not (watched if progress is None else progress), "delay": 0 if progress else 2}
+        self.tapes = 0
+        """How many tapes the results so far rest on, saved ones included."""
+
+    def seconds(self, plan: Plan, counts: Sequence[float] | Any) -> float:
+        each = [seconds_per_circuit(plan, s, self.device, self.job.tapes_per_circuit) for s in plan.scales]
+        return float(sum(cost * count for cost, count in zip(each, counts, strict=True)))
+
+    def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
+        tapes = self.job.tapes_per_circuit
+        if self._batch_size:
+            return self._batch_size
+        if targets.averages_exactly(self.device):
+            return sys.maxsize
+        if isinstance(self.device, Simulator):
+            seconds = seconds_per_circuit(plan, scale, self.device, tapes)
+            return tapes * max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
+        description = self.job.description(Batch(scale, 0, 1))
+        return CircuitWriter(description, fuse=takes_matrices(self.device)).batch_size()
+
+    def run(self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str) -> list[Moments]:
+        """The statistics of ``counts[k]`` circuits from ``starts[k]`` on, at each of the plan's scales."""
+        calls = {scale: self._tapes_in_a_call(plan, scale) for scale in plan.scales}
+        done: dict[Batch, Moments] = {}
+        missing = []
+        for scale, start, count in zip(plan.scales, starts, counts, strict=True):
+            end = start + count
+            while start < end:
+                saved = self._checkpoint and self._checkpoint.find(scale, start, end - start)
+                size = max(calls[scale] // self.job.tapes_per_circuit, 1)
+                batch = Batch(scale, start, saved.count if saved else min(size, end - start))
+                if saved:
+                    done[batch] = saved
+                else:
+                    missing.append(batch)
+                start += batch.size
+
+        total = sum(batch.size * max(plan.depth(batch.scale), 1) for batch in missing)
+        with tqdm(total=total, desc=stage, unit=" steps", unit_scale=True, leave=False, **self._bar) as bar:
+            for batch, moments in self._finished(missing, calls):
+                if self._checkpoint:
+                    self._checkpoint.save(batch, moments)
+                done[batch] = moments
+                bar.update(batch.size * max(plan.depth(batch.scale), 1))
+        self.tapes += sum(counts) * self.job.tapes_per_circuit
+        return [
+            sum((done[batch] for batch in sorted(done) if batch.scale == scale), Moments())
+            for scale in plan.scales
+        ]
+
+    def _finished(self, batches: list[Batch], calls: dict[int, int]) -> Iterator[tuple[Batch, Moments]]:
+        if self._executor is None:
+            for batch in batches:
+                yield batch, run_batch(self.job, self.device, batch, calls[batch.scale])
+            return
+        waiting = iter(batches)
+        running: dict[Future, Batch] = {}
+        failure = None
+        try:
+            while True:
+                for batch in islice(waiting, 0 if failure else _IN_FLIGHT - len(running)):
+                    arguments = (self.job, self.device, batch, calls[batch.scale])
+                    running[self._executor.submit(run_on_worker, *arguments)] = batch
+                if not running:
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    batch = running.pop(future)
+                    if future.exception() is None:
+                        yield batch, future.result()
+                    else:
+                        # What other workers have begun may be paid for, so wait and keep it.
+                        failure = failure or future.exception()
+                if failure:
+                    running = {each: batch for each, batch in running.items() if not each.cancel()}
+        finally:
+            for future in running:
+                future.cancel()
+        if failure:
+            raise failure

@@ -1,0 +1,82 @@
+"""Finding a program's device, and what may be assumed about it."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pennylane as qml
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.program import Program
+
+_OWN = {"rqsvt.qubit": QubitDevice, "rqsvt.mixed": MixedDevice}
+_LOCAL_SIMULATORS = {
+    *_OWN,
+    *(f"default.{kind}" for kind in ("qubit", "mixed", "tensor")),
+    *(f"lightning.{kind}" for kind in ("qubit", "kokkos", "gpu", "tensor")),
+    "reference.qubit",
+    "qiskit.aer",
+    "qiskit.basicsim",
+    "braket.local.qubit",
+    "cirq.simulator",
+    "cirq.mixedsimulator",
+}
+_EXTRAS = ("qiskit", "braket", "cirq", "ionq")
+
+
+def resolve(device: Any, program: Program) -> Any:
+    """A device from its name, or the device itself."""
+    device = "rqsvt.qubit" if device is None else device
+    if isinstance(device, qml.devices.LegacyDevice):
+        return qml.devices.LegacyDeviceFacade(device)
+    if isinstance(device, qml.devices.Device):
+        return device
+    if not isinstance(device, str):
+        raise TypeError(f"device must be a PennyLane device or its name, got {checks.brief(device)}")
+    if device in _OWN:
+        return _OWN[device]()
+    if device.startswith(("default.", "lightning.")) and not device.endswith("tensor"):
+        qubits = len(program.wires) * (2 if device == "default.mixed" else 1)
+        checks.fits_in_memory(32 << qubits, f"{device} on {len(program.wires)} qubits", "use fewer")
+    try:
+        return qml.device(device, wires=len(program.wires))
+    except qml.exceptions.DeviceError as error:
+        extra = device.split(".")[0]
+        hint = f'; its plugin installs with pip install ".[{extra}]"' if extra in _EXTRAS else ""
+        raise qml.exceptions.DeviceError(f"device {device!r} cannot be made{hint}: {error}") from error
+
+
+def name_of(device: Any) -> str:
+    return str(getattr(device, "short_name", device.name))
+
+
+def is_local_simulator(device: Any) -> bool:
+    """Whether running on it is sure to cost nothing but time."""
+    return name_of(device) in _LOCAL_SIMULATORS
+
+
+def averages_exactly(device: Any) -> bool:
+    return isinstance(device, Simulator) and device.averages_exactly
+
+
+def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
+    """A program keeps its labels if the device has them, and otherwise takes the first wires."""
+    available = range(len(program.wires)) if device.wires is None else device.wires
+    if len(available) < len(program.wires):
+        raise ValueError(
+            f"device must have at least the program's {len(program.wires)} wires, got {len(available)}"
+        )
+    if set(program.wires) <= set(available):
+        return {wire: wire for wire in program.wires}
+    return dict(zip(program.wires, available, strict=False))
+
+
+def shots_on(device: Any, shots: Any) -> int | None:
+    """The shots that were asked for, or else the device's own."""
+    if shots is not None:
+        return checks.integer("shots", shots)
+    if not device.shots and not is_local_simulator(device):
+        raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
+    return device.shots.total_shots

@@ -1,0 +1,156 @@
+"""The ``extrapolate`` transform."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.measurements import DensityMatrixMP, ExpectationMP, ProbabilityMP
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.lowering import ensemble_of
+from pl_rqsvt.devices.relay import Relay, weighted_sum
+from pl_rqsvt.errors import ExtrapolationWarning
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
+from pl_rqsvt.templates.chance import Chance
+from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
+
+
+def averaged(
+    operations: Sequence[Operator],
+    scale: int,
+    circuits: Ensemble | int,
+    steps: int | None = None,
+) -> list[Operator]:
+    """The description at one scale, in which every random operation draws on its own."""
+    result = []
+    seeds: dict[Any, int] = {}
+    for operation in without_echoes(exposed(operations)):
+        if is_random(operation):
+            # Gates that share a lot are one choice among alternatives, and must keep sharing it.
+            shared = operation.seed if isinstance(operation, Chance) else object()
+            seed = seeds.setdefault(shared, len(seeds))
+            operation = operation.rescaled(scale, steps).replaced(seed=seed).drawn_in(circuits)
+        result.append(operation)
+    return result
+
+
+def _checked(
+    *, scales: Any, samples: Any, seed: Any = None, batch_size: Any = None
+) -> tuple[tuple, dict[str, Any]]:
+    scales = richardson.checked_scales(scales)
+    return (), {
+        "scales": scales,
+        "samples": richardson.checked_samples(samples, len(scales), 1),
+        "seed": seed if seed is None else fresh_or(seed),
+        "batch_size": batch_size if batch_size is None else checks.integer("batch_size", batch_size),
+    }
+
+
+def _check_linear(tape: QuantumScript) -> None:
+    for measurement in tape.measurements:
+        if not isinstance(measurement, ExpectationMP | ProbabilityMP | DensityMatrixMP):
+            raise ValueError(
+                "extrapolate averages over circuits, so measurements must be linear in the state "
+                f"(expval, probs or density_matrix), got {checks.brief(measurement)}"
+            )
+    check_operations_are_linear(tape.operations)
+
+
+def check_operations_are_linear(operations: Sequence[Operator]) -> None:
+    for operation in operations:
+        if isinstance(operation, qml.Projector) or getattr(operation, "postselect", None) is not None:
+            raise ValueError(
+                "postselect renormalises each circuit, which is not linear in the state; measure "
+                f"the projector and divide after extrapolating, got {checks.brief(operation)}"
+            )
+
+
+def _descriptions(
+    tape: QuantumScript, *, scales: Sequence[int], samples: Sequence[int], seed: int | None, **_: Any
+) -> Any:
+    """One tape for each scale, standing for all of its circuits."""
+    _check_linear(tape)
+    if any(isinstance(each, qml.ops.Conditional) and _is_conditional_draw(each) for each in tape.operations):
+        (tape,), _ = qml.defer_measurements(tape)
+    operations = exposed(tape.operations)
+    if not any(map(is_random, operations)):
+        warnings.warn(
+            "extrapolate found no random operation; apply it before transforms that decompose them",
+            ExtrapolationWarning,
+            stacklevel=2,
+        )
+        return [tape], lambda results: results[0]
+    seed = fresh_or(seed)
+    tapes = [
+        tape.copy(operations=averaged(operations, scale, Ensemble(derive(seed, scale), 0, count)))
+        for scale, count in zip(scales, samples, strict=True)
+    ]
+    return tapes, lambda results: weighted_sum(results, richardson.weights(scales))
+
+
+def _is_conditional_draw(conditional: Operator) -> bool:
+    return any(map(is_random, exposed([conditional.base])))
+
+
+def _extrapolate(
+    tape: QuantumScript,
+    *,
+    scales: Sequence[int],
+    samples: Any,
+    seed: int | None = None,
+    batch_size: int | None = None,
+) -> Any:
+    """⟨O⟩ = Σ_i b_i·(the mean of ⟨O⟩ over random circuits with ``scales[i]`` times the steps).
+
+    The weights b extrapolate to infinitely many steps. The result is differentiable and has the
+    shape that the QNode returns. Every random operation draws on its own, whatever its own seed.
+
+    Args:
+        tape: A QNode or a tape. Leave it out to get a decorator.
+        scales: Distinct positive integers. ``(1,)`` averages without extrapolating.
+        samples: Circuits at each scale: one number, or one for each scale.
+        seed: Names the circuits, on every device. Without one, every call draws afresh.
+        batch_size: The most circuits that another project's device gets at once.
+
+    >>> import numpy as np
+    >>> import pl_rqsvt as rq
+    >>> @extrapolate(scales=(1, 2, 4), samples=1)
+    ... @qml.qnode(qml.device("rqsvt.mixed"))
+    ... def circuit():
+    ...     rq.QDriftEvolution(0.6 * qml.X(0) + 0.8 * qml.Z(0), 1.0, steps=100)
+    ...     return qml.expval(qml.Y(0))
+    >>> print(f"{circuit():.5f} {0.6 * np.sin(2):.5f}")
+    0.54558 0.54558
+    """
+    described, combine = _descriptions(tape, scales=scales, samples=samples, seed=seed)
+    if not isinstance(ensemble_of(described[0].operations), Ensemble):
+        return described, combine
+    tapes, shares = [], []
+    for each, weight in zip(described, richardson.weights(scales), strict=True):
+        ensemble = ensemble_of(each.operations)
+        assert isinstance(ensemble, Ensemble)
+        for circuit in map(int, ensemble.circuits()):
+            drawn = [op.drawn_in(circuit) if is_random(op) else op for op in each.operations]
+            tapes.append(each.copy(operations=drawn))
+            shares.append(weight / ensemble.count)
+    return tapes, lambda results: weighted_sum(results, shares)
+
+
+_extrapolate.__name__ = _extrapolate.__qualname__ = "extrapolate"
+extrapolate = qml.transform(_extrapolate, setup_inputs=_checked)
+_describe = qml.transform(_descriptions)
+
+
+@extrapolate.custom_qnode_transform
+def _on_qnode(_: Any, qnode: qml.QNode, arguments: tuple, settings: dict[str, Any]) -> qml.QNode:
+    """A QNode's device is known, so it gets descriptions and not a tape for every circuit."""
+    qnode = _describe(copy.copy(qnode), **settings)
+    if not isinstance(qnode.device, Simulator | Relay):
+        qnode.device = Relay(qnode.device, settings["batch_size"])
+    return qnode

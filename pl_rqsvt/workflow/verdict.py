@@ -1,0 +1,129 @@
+"""From statistics to an ``Estimate``: the interval, and every reason not to trust it."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pl_rqsvt.errors import (
+    BudgetWarning,
+    DesignWarning,
+    ExtrapolationWarning,
+    OverlapWarning,
+    RQSVTWarning,
+)
+from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
+from pl_rqsvt.planning import Plan
+from pl_rqsvt.workflow.jobs import Job
+from pl_rqsvt.workflow.result import Estimate
+
+
+def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
+    fit = extrapolated(plan.scales, moments, plan.formula, confidence)
+    return replace(fit, bias=fit.bias + plan.unseen_bias(min(fit.success + fit.success_error, 1)))
+
+
+def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
+    """Whether the success probability is below the promised one beyond reasonable doubt."""
+    promised = plan.program.min_success
+    if promised is None:
+        return False
+    drift = plan.unseen_bias(1) / plan.spread if plan.spread else 0
+    return fit.success + fit.success_error + drift < 0.98 * promised
+
+
+def conclude(
+    plan: Plan, job: Job, moments: Sequence[Moments], confidence: float, device: str, tapes: int
+) -> tuple[Estimate, list[RQSVTWarning]]:
+    program = plan.program
+    fit = assess(plan, moments, confidence)
+    noise = fit.noise
+    if job.shots:
+        # Shots that all agree show no spread, though a rarer outcome may exist.
+        fewest = min(each.count for each in moments) * job.shots
+        noise = max(noise, -math.log(1 - confidence) * plan.spread / fewest)
+    design = program.design_error
+    problems: list[RQSVTWarning] = []
+    if contradicts_promise(plan, fit):
+        problems.append(
+            OverlapWarning(
+                f"the success probability is {fit.success:.3g}, but the promises {dict(program.promises)} "
+                f"imply at least {program.min_success:.3g}: the overlap or another of them is wrong"
+            )
+        )
+        # The design's bound rested on those promises.
+        design = design and plan.spread
+    width = noise + fit.bias + (design or 0)
+    if not problems and not width <= program.error:
+        problems = _causes(plan, fit, noise, width)
+
+    value = fit.value
+    low, high = plan.limits
+    reach = max(value - low, high - value) + (program.design_error or 0)
+    interval = (value - min(width, reach), value + min(width, reach))
+    rungs = [
+        extrapolated([scale], [each], plan.formula, confidence)
+        for scale, each in zip(plan.scales, moments, strict=True)
+    ]
+    result = Estimate(
+        value=value,
+        stderr=fit.stderr,
+        interval=interval if math.isfinite(value) else (low, high),
+        sampling_error=noise,
+        extrapolation_error=fit.bias,
+        design_error=design,
+        error=program.error,
+        confidence=confidence,
+        converged=not problems,
+        warnings=tuple(f"{type(each).__name__}: {each}" for each in problems),
+        success_probability=fit.success,
+        depth=plan.depth(max(plan.scales)),
+        circuits=tapes,
+        shots=job.shots,
+        seed=job.seed,
+        device=device,
+        scales=plan.scales,
+        samples=tuple(each.count for each in moments),
+        means=tuple(each.value for each in rungs),
+        stderrs=tuple(each.stderr for each in rungs),
+        successes=tuple(each.success for each in rungs),
+        normalized=program.normalize,
+        notes=program.notes,
+    )
+    return result, problems
+
+
+def announced(result: Estimate, problems: Sequence[RQSVTWarning]) -> Estimate:
+    for problem in problems:
+        warnings.warn(problem, stacklevel=3)
+    return result
+
+
+def _causes(plan: Plan, fit: Extrapolation, noise: float, width: float) -> list[RQSVTWarning]:
+    error, design = plan.program.error, plan.program.design_error or 0
+    if not math.isfinite(fit.value):
+        return [OverlapWarning("the post-selection never succeeded, so there is no value")]
+    missed = f"the half-width {width:.2g} exceeds error={error:g}"
+    causes: list[RQSVTWarning] = []
+    if design > error / 2:
+        causes.append(
+            DesignWarning(
+                f"{missed}: the polynomial and the truncation may be off by {design:.2g}; raise "
+                "degree, leave it out, or truncate less"
+            )
+        )
+    if fit.bias - 2 * fit.bias_stderr > plan.bias_allowance and plan.action:
+        causes.append(
+            ExtrapolationWarning(
+                f"{missed}: scales {plan.scales} leave an extrapolation error of up to "
+                f"{fit.bias:.2g}; use more steps or more scales"
+            )
+        )
+    if noise > plan.allowance - plan.bias_allowance or not causes:
+        causes.append(
+            BudgetWarning(
+                f"{missed}: the samples or the budget ran out with a sampling error of {noise:.2g}; "
+                "allow more circuits or loosen error"
+            )
+        )
+    return causes
