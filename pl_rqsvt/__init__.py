@@ -1,13 +1,83 @@
-from pl_rqsvt.errors import *
-from pl_rqsvt.hamiltonians.models import *
+"""Randomized quantum singular value transformation (arXiv:2510.06851) for PennyLane."""
+
+from pl_rqsvt import plotting
+from pl_rqsvt.applications.function import matrix_function
+from pl_rqsvt.applications.ground import ground_state
+from pl_rqsvt.applications.linear import linear_system
+from pl_rqsvt.errors import (
+    BudgetWarning,
+    DesignWarning,
+    ExtrapolationWarning,
+    FileFormatError,
+    NoiseAmplificationWarning,
+    OverlapWarning,
+    RQSVTWarning,
+    TooLargeError,
+    TuningWarning,
+)
+from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.hamiltonians.files.reader import read_hamiltonian
+from pl_rqsvt.hamiltonians.models import hybrid_ising, long_range_ising
+from pl_rqsvt.hamiltonians.molecules import molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.polynomials.phases import gqsp_angles
+from pl_rqsvt.program import Program
+from pl_rqsvt.resources.comparison import (
+    commutator_prefactor,
+    compare_ground_state,
+    compare_linear_system,
+)
+from pl_rqsvt.resources.counts import resources
+from pl_rqsvt.templates.amplification import FixedPointAmplification
+from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.qdrift import QDriftEvolution
-from pl_rqsvt.workflow.transform import extrapolate
-from pl_rqsvt.applications.ground import ground_state
-from pl_rqsvt.program import Program
+from pl_rqsvt.workflow.budget import Budget
 from pl_rqsvt.workflow.estimation import estimate
 from pl_rqsvt.workflow.exact import ideal
-from pl_rqsvt.templates.direct import RandomizedQSVT
-from pl_rqsvt.templates.amplification import FixedPointAmplification
+from pl_rqsvt.workflow.offline import Circuits
+from pl_rqsvt.workflow.result import Estimate
+from pl_rqsvt.workflow.transform import extrapolate
+from pl_rqsvt.workflow.tuning import objective, tune
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Budget",
+    "BudgetWarning",
+    "Circuits",
+    "DesignWarning",
+    "Estimate",
+    "ExtrapolationWarning",
+    "FileFormatError",
+    "FixedPointAmplification",
+    "GQSPqDRIFT",
+    "NoiseAmplificationWarning",
+    "OverlapWarning",
+    "PauliSum",
+    "Program",
+    "QDriftEvolution",
+    "RQSVTWarning",
+    "RandomizedQSVT",
+    "Schedule",
+    "TooLargeError",
+    "TuningWarning",
+    "commutator_prefactor",
+    "compare_ground_state",
+    "compare_linear_system",
+    "estimate",
+    "extrapolate",
+    "gqsp_angles",
+    "ground_state",
+    "hybrid_ising",
+    "ideal",
+    "linear_system",
+    "long_range_ising",
+    "matrix_function",
+    "molecule",
+    "objective",
+    "plotting",
+    "read_hamiltonian",
+    "resources",
+    "tune",
+]

@@ -1,5 +1,6 @@
 """Argument checks whose messages name the argument, the requirement and what came."""
 
+import importlib
 import math
 import numbers
 import os
@@ -89,3 +90,13 @@ def fits_in_memory(size: int, what: str, advice: str) -> None:
         raise TooLargeError(
             f"{what} needs {needed} GiB of memory and {limit / 2**30:.3g} GiB can be used; {advice}"
         )
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import a module that belongs to one of the project's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'{module} is needed here; in the project\'s folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -5,6 +5,14 @@ class TooLargeError(ValueError):
     """A job was refused before it started, for its memory or its budget."""
 
 
+class NotHermitianError(ValueError):
+    """An operator that has to be Hermitian is not."""
+
+
+class FileFormatError(ValueError):
+    """A file is damaged, ambiguous or over a size limit. The message has the line and the cause."""
+
+
 class RQSVTWarning(UserWarning):
     """Base class of every warning that the library gives."""
 
@@ -27,3 +35,7 @@ class OverlapWarning(RQSVTWarning):
 
 class DesignWarning(RQSVTWarning):
     """The polynomial or the truncation alone may miss by more than the requested error."""
+
+
+class TuningWarning(RQSVTWarning):
+    """On fresh draws the tuned angles were no better, or succeeded too rarely."""

@@ -1,4 +1,4 @@
-"""What a program will take, worked out without running it. ``estimate`` and ``resources`` share it."""
+"""What a program will take, without running it. ``estimate`` and ``resources`` share this."""
 
 import math
 from dataclasses import dataclass, replace
@@ -99,8 +99,15 @@ class Plan:
             distance = 2 * (self.actions**2 / self.base_steps) @ self.repeats / self.scales[0]
         else:
             depths = [self.refined_depth(scale) for scale in sorted(self.scales, reverse=True)]
-            distance = schedule.expected_bias(self.action, depths) / 4
+            distance = schedule.expected_bias(self.action, depths)
         return float(distance * self.sensitivity(success))
+
+    @property
+    def coarseness(self) -> float:
+        """By how much the change between two orders can understate the bias."""
+        if not self.action:
+            return 1.0
+        return max(1.0, schedule.COARSEST * self.action**2 / self.refined_depth(min(self.scales)))
 
     def deepened(self, factor: int) -> "Plan":
         return replace(self, scales=tuple(factor * scale for scale in self.scales))
@@ -108,7 +115,7 @@ class Plan:
     def samples_for(
         self, spreads: np.ndarray, noise: float, confidence: float, shots: int | None
     ) -> np.ndarray:
-        """Circuits at each scale for a sampling half-width of ``noise``. Floats, as they can be vast."""
+        """Circuits at each scale for a sampling half-width of ``noise``, as floats."""
         stderr = noise / special.ndtri((1 + confidence) / 2)
         wanted = SAFETY * allocate(spreads, self.depths, stderr)
         # A rare term or outcome that was never drawn shows no spread, so see enough of them.
@@ -122,7 +129,7 @@ class Plan:
             return np.array(self.samples, float)
         # Per unit of spread, from the paper's chains and small molecules.
         odds = self.sensitivity() / max(self.spread, 1e-300)
-        strays = np.minimum(0.1 * self.action / np.sqrt(self.depths), 0.25) * math.sqrt(odds)
+        strays = np.minimum(0.06 * self.action / np.sqrt(self.depths), 0.25) * math.sqrt(odds)
         variances = strays**2 + (0.15 * odds) ** 2 * (self.fixed_depth > 0)
         if shots:
             variances += 0.25 * odds ** (1 if self.program.selector is None else 2) / shots
@@ -131,7 +138,7 @@ class Plan:
 
 
 def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
-    """The program's schedule, under a verb's own ``schedule``, ``steps``, ``scales`` and ``samples``."""
+    """The program's schedule, overridden by a verb's own arguments."""
     require_program(program)
     settings = vars(name if isinstance(name, Schedule) else program.schedule).copy()
     if name is not None and not isinstance(name, Schedule):
@@ -160,7 +167,9 @@ def make_plan(program: Program, settings: Schedule, fewest: int = 2) -> Plan:
     return replace(
         plan,
         scales=scales,
-        samples=None if samples is None else richardson.checked_samples(samples, len(scales), fewest),
+        samples=None
+        if samples is None
+        else richardson.checked_samples(samples, len(scales), fewest),
         may_deepen=plan.action > 0 and settings == Schedule(),
     )
 

@@ -88,7 +88,7 @@ class Program:
 
     circuit: Callable[[Any], Any]
     angles: Any = _Angles()
-    observable: Any
+    observable: Any  # type: ignore[misc]  # The descriptor above is not a default.
     _: KW_ONLY
     error: float
     postselect: Mapping[Hashable, int] = field(default_factory=dict)
@@ -116,7 +116,11 @@ class Program:
                 f"postselect and selector must not share a wire with each other or with the "
                 f"observable's {list(observable.wires)}, got {flags}"
             )
-        used = [*Wires.all_wires([each.wires for each in self.outline()]), *observable.wires, *flags]
+        used = [
+            *Wires.all_wires([each.wires for each in self.outline()]),
+            *observable.wires,
+            *flags,
+        ]
         wires = natural_order(used) if self.wires is None else Wires(self.wires)
         if not set(used) <= set(wires):
             raise ValueError(f"wires must include {list(natural_order(used))}, got {list(wires)}")

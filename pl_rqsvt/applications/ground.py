@@ -61,7 +61,9 @@ def ground_state(
     threshold = None if threshold is None else checks.real("threshold", threshold)
     overlap = None if overlap is None else checks.fraction("overlap", overlap)
     degree = None if degree is None else checks.integer("degree", degree)
-    terms = hermitian_terms("hamiltonian", hamiltonian, wires if inputs.is_matrix(hamiltonian) else None)
+    terms = hermitian_terms(
+        "hamiltonian", hamiltonian, wires if inputs.is_matrix(hamiltonian) else None
+    )
     if not len(terms):
         raise ValueError(
             f"hamiltonian must have a term besides the identity, got {terms.offset:g} times the "
@@ -76,15 +78,17 @@ def ground_state(
     system = inputs.all_wires(system, terms.wires, state.wires, measured.wires)
 
     promises = ground_promises(terms, state, system, gap, threshold, overlap)
-    low, high = terms.bounds
+    low = terms.bounds[0]
     if promises.threshold - promises.gap / 2 < low - 0.02 * promises.gap:
         raise ValueError(
-            f"threshold={promises.threshold:g} and gap={promises.gap:g} put the ground energy below "
-            f"{low:.6g}, the least that this Hamiltonian allows"
+            f"threshold={promises.threshold:g} and gap={promises.gap:g} put the ground energy "
+            f"below {low:.6g}, the least that this Hamiltonian allows"
         )
-    is_energy = not terms.others and measured == terms.paulis or observable is None
+    is_energy = (not terms.others and measured == terms.paulis) or observable is None
     spread = measured.bounds[1] - measured.bounds[0]
-    held, truncation = _after_truncation(promises, terms.paulis.discarded, 0 if is_energy else spread)
+    held, truncation = _after_truncation(
+        promises, terms.paulis.discarded, 0 if is_energy else spread
+    )
     truncation += measured.discarded
 
     # An admixture of relative amplitude η moves an observable by spread·η, the energy by spread·η².
@@ -114,7 +118,7 @@ def ground_state(
 def _after_truncation(
     promises: GroundPromises, discarded: float, spread: float
 ) -> tuple[GroundPromises, float]:
-    """Promises that hold with or without the dropped terms, and how far those move the observable."""
+    """Promises that hold with or without the dropped terms, and the terms' effect on the value."""
     if not discarded:
         return promises, 0.0
     gap = promises.gap - 2 * discarded

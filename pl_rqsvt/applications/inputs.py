@@ -1,6 +1,6 @@
 """The user's states and observables, placed on a system's wires."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -70,6 +70,14 @@ def is_matrix(value: Any) -> bool:
     return sparse.issparse(value) or isinstance(value, np.ndarray | list | tuple)
 
 
+def square_operator(name: str, operator: Any) -> tuple[Any, tuple[int, int] | None]:
+    """A matrix padded with zeros to a side of 2^n, and its own shape. Other operators pass."""
+    if not is_matrix(operator):
+        return operator, None
+    matrix = matrices.as_sparse(name, operator)
+    return matrices.padded(matrix, 1 << matrices.qubits_for(max(matrix.shape))), matrix.shape
+
+
 def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
     """The wires that a bit list or a vector refers to, in order."""
     if wires is not None:
@@ -78,7 +86,9 @@ def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
     return own if set(extra) <= set(own) else natural_order([*own, *extra])
 
 
-def preparation(name: str, state: Any, wires: Wires, own: Wires, size: int | None = None) -> Preparation:
+def preparation(
+    name: str, state: Any, wires: Wires, own: Wires, size: int | None = None
+) -> Preparation:
     """From a bit list, a vector, a density matrix, an operation or a quantum function.
 
     Args:
@@ -86,7 +96,7 @@ def preparation(name: str, state: Any, wires: Wires, own: Wires, size: int | Non
         own: The operator's, which may be fewer.
         size: The length of a vector that has to be padded.
     """
-    if isinstance(state, Operator | Callable):  # type: ignore[arg-type]
+    if isinstance(state, Operator) or callable(state):
         return _from_gates(name, state)
     array = checks.finite_array(name, state.toarray() if sparse.issparse(state) else state)
     if array.ndim == 2 and array.shape[1] == 1:
@@ -105,8 +115,8 @@ def preparation(name: str, state: Any, wires: Wires, own: Wires, size: int | Non
             if array.shape == (1 << len(choice),) * 2:
                 return _mixture(checked_density_matrix(name, array, len(choice)), choice)
     raise ValueError(
-        f"{name} must be {len(wires)} bits or a vector of {size or 1 << len(wires)} amplitudes, for "
-        f"the wires {checks.brief(list(wires))}; got shape {array.shape}: {checks.brief(state)}"
+        f"{name} must be {len(wires)} bits or a vector of {size or 1 << len(wires)} amplitudes, "
+        f"for the wires {checks.brief(list(wires))}; got shape {array.shape}: {checks.brief(state)}"
     )
 
 
@@ -115,14 +125,18 @@ def _from_gates(name: str, state: Any) -> Preparation:
         given = checked_density_matrix(name, constant(state.data[0]), len(state.wires))
         return _mixture(given, state.wires)
     with qml.QueuingManager.stop_recording():
-        gates = [state] if isinstance(state, Operator) else qml.tape.make_qscript(state)().operations
+        gates = (
+            [state] if isinstance(state, Operator) else qml.tape.make_qscript(state)().operations
+        )
     if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
         return _from_gates(name, gates[0])
     for gate in exposed(gates):
         if is_random(gate) or isinstance(gate, qml.ops.MidMeasure | qml.operation.Channel):
             raise ValueError(f"{name} must be prepared by unitary gates, got {checks.brief(gate)}")
         for value in gate.data:
-            checks.finite_array(f"the parameters of {name}", value.data if sparse.issparse(value) else value)
+            checks.finite_array(
+                f"the parameters of {name}", value.data if sparse.issparse(value) else value
+            )
         if isinstance(gate, qml.StatePrep) and not sparse.issparse(gate.data[0]):
             checked_vector(name, constant(gate.data[0]))
     # A constant qml.numpy parameter would be shifted and differentiated with the angles.
@@ -147,7 +161,10 @@ def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = 
         side = 1 << len(choice)
         if matrix.shape in ((side, side), (size, size)):
             return as_pauli_sum("observable", matrices.padded(matrix, side), choice)
-    raise ValueError(f"observable must be square with a side of {size or 1 << len(wires)}, got shape {matrix.shape}")
+    raise ValueError(
+        f"observable must be square with a side of {size or 1 << len(wires)}, got shape "
+        f"{matrix.shape}"
+    )
 
 
 def all_wires(wires: Wires, *others: Wires) -> Wires:
@@ -160,9 +177,11 @@ def ancillas(taken: Wires, count: int) -> list[Hashable]:
     if all(isinstance(wire, int) for wire in taken):
         return list(range(max(taken, default=-1) + 1, max(taken, default=-1) + 1 + count))
     names = (f"ancilla{k}" for k in range(len(taken) + count))
-    return [name for name in names if name not in taken][:count]
+    free: list[Hashable] = [name for name in names if name not in taken]
+    return free[:count]
 
 
 def with_planned_steps(program: Program) -> Program:
     """Set the ``density`` of a circuit made by ``partial``: its steps for each unit of λ|t|."""
-    return changed(program, circuit=partial(program.circuit, density=steps_per_action(program)))
+    circuit: Any = program.circuit
+    return changed(program, circuit=partial(circuit, density=steps_per_action(program)))

@@ -18,7 +18,9 @@ ROUNDING = 0.02
 
 
 def computed_note(values: dict[str, object]) -> tuple[str, ...]:
-    listed = ", ".join(f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items())
+    listed = ", ".join(
+        f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
+    )
     return (f"computed classically, by diagonalisation: {listed}",) if values else ()
 
 
@@ -44,7 +46,9 @@ def _lowest_levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.n
     # Lanczos can miss copies of a degenerate level, but not the one that its start leans on.
     energy, vector = eigsh(matrix, 1, which="SA", v0=amplitudes.sum(axis=1) + 1e-9 * start)
     if energy[0] <= energies[0] + _DEGENERATE:
-        weights[0] += max(0, np.sum(np.abs(vector.conj().T @ amplitudes) ** 2) - weights[ground].sum())
+        weights[0] += max(
+            0, np.sum(np.abs(vector.conj().T @ amplitudes) ** 2) - weights[ground].sum()
+        )
     # Levels above the last one found are unknown, so it must count as occupied.
     weights[-1] = max(weights[-1], not ground[-1])
     return energies * terms.one_norm, weights
@@ -78,10 +82,14 @@ def ground_promises(
             f"{' and '.join(missing)} must be supplied: {len(terms)} terms on {qubits} qubits are "
             "too many to diagonalise"
         )
-    energies, weights = (levels if qubits <= MOST_DENSE_QUBITS else _lowest_levels)(terms, guess, wires)
+    energies, weights = (levels if qubits <= MOST_DENSE_QUBITS else _lowest_levels)(
+        terms, guess, wires
+    )
     excited = energies > energies[0] + _DEGENERATE * terms.one_norm
     if not excited.any():
-        raise ValueError("gap and threshold must be supplied: no level was found above the ground level")
+        raise ValueError(
+            "gap and threshold must be supplied: no level was found above the ground level"
+        )
     ground, first = terms.offset + energies[~excited][-1], terms.offset + energies[excited][0]
     # A promise may span levels that the guess does not occupy.
     occupied = terms.offset + energies[excited & (weights > 1e-20)].min(initial=np.inf)
@@ -93,7 +101,9 @@ def ground_promises(
         middle = ground + max(gap, first - ground) / 2 if threshold is None else threshold
     below, above = middle - gap / 2, middle + gap / 2
     if gap <= 0 or ground > below + ROUNDING * gap or occupied < above - ROUNDING * gap:
-        stated = ", ".join(f"{name}={given[name]}" for name in ("gap", "threshold") if name not in missing)
+        stated = ", ".join(
+            f"{name}={given[name]}" for name in ("gap", "threshold") if name not in missing
+        )
         raise ValueError(
             f"{stated} contradicts the spectrum: the ground energy is {ground:.6g} and the next "
             f"level that the guess occupies is {occupied:.6g}"
@@ -102,7 +112,9 @@ def ground_promises(
     if overlap is None:
         overlap = min(float(np.sqrt(weights[~excited].sum())), 1.0)
         if overlap < 1e-7:
-            raise ValueError(f"guess must overlap the ground state, got an overlap of {overlap:.1g}")
+            raise ValueError(
+                f"guess must overlap the ground state, got an overlap of {overlap:.1g}"
+            )
     found = {"gap": float(above - below), "threshold": float(above + below) / 2, "overlap": overlap}
     notes = computed_note({name: found[name] for name in missing})
     return GroundPromises(found["gap"], found["threshold"], overlap, notes)

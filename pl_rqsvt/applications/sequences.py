@@ -45,11 +45,19 @@ class Sequence:
     selector: Hashable | None = None
 
     def program(
-        self, state: Preparation, observable: PauliSum, *, amplify: bool, min_success: float | None, **rest: Any
+        self,
+        state: Preparation,
+        observable: PauliSum,
+        *,
+        amplify: bool,
+        min_success: float | None,
+        **rest: Any,
     ) -> Program:
         amplified = min_success if amplify and min_success and min_success < TARGET else None
         if amplified and not state.is_pure:
-            raise ValueError("amplify=True needs a pure state to reflect about, got a density matrix")
+            raise ValueError(
+                "amplify=True needs a pure state to reflect about, got a density matrix"
+            )
         program = Program(
             partial(_circuit, self, state, amplified),
             self.angles,
@@ -64,7 +72,12 @@ class Sequence:
 
 
 def _circuit(
-    sequence: Sequence, state: Preparation, success: float | None, angles: Any, *, density: float = 0.0
+    sequence: Sequence,
+    state: Preparation,
+    success: float | None,
+    angles: Any,
+    *,
+    density: float = 0.0,
 ) -> None:
     def attempt() -> None:
         state.queue()
@@ -76,11 +89,15 @@ def _circuit(
         FixedPointAmplification(attempt, {sequence.ancilla: 0}, success=success)
 
 
-def gqsp(terms: Terms, coefficients: np.ndarray, time: float, center: float, system: Wires) -> Sequence:
+def gqsp(
+    terms: Terms, coefficients: np.ndarray, time: float, center: float, system: Wires
+) -> Sequence:
     """Σ a_k e^{ik·time·(H - center)}."""
     (control,) = inputs.ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
-    return Sequence(partial(_apply_gqsp, terms, control, time), angles, system + [control], control)
+    return Sequence(
+        partial(_apply_gqsp, terms, control, time), angles, Wires([*system, control]), control
+    )
 
 
 def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
@@ -106,13 +123,15 @@ def direct(dilation: Terms, fit: DirectFit, system: Wires) -> Sequence:
     ancilla, selector = inputs.ancillas(system, 2)
     apply = partial(_apply_direct, dilation, ancilla, selector, fit)
     angles = Deferred((len(fit.parts), fit.degree + 1), fit.phases)
-    return Sequence(apply, angles, system + [ancilla, selector], ancilla, selector)
+    return Sequence(apply, angles, Wires([*system, ancilla, selector]), ancilla, selector)
 
 
 def _apply_direct(
     terms: Terms, ancilla: Hashable, selector: Hashable, fit: DirectFit, phases: Any, _: float
 ) -> None:
-    RandomizedQSVT(phases, terms, ancilla, angle=fit.angle, steps=fit.steps, parts=fit.parts, selector=selector)
+    RandomizedQSVT(
+        phases, terms, ancilla, angle=fit.angle, steps=fit.steps, parts=fit.parts, selector=selector
+    )
 
 
 def direct_filter(

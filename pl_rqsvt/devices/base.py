@@ -1,5 +1,6 @@
 """What the two devices share: PennyLane's device interface over a small simulator interface."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -37,7 +38,12 @@ class Simulator(qml.devices.Device):
     averages_exactly = False
 
     def __init__(
-        self, wires: Any = None, shots: Any = None, *, seed: int | None = None, threads: int | None = None
+        self,
+        wires: Any = None,
+        shots: Any = None,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
     ) -> None:
         super().__init__(wires=wires, shots=shots)
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))
@@ -47,12 +53,24 @@ class Simulator(qml.devices.Device):
     def threads(self) -> int:
         return self._threads or numba.get_num_threads()
 
+    def seeded(self, seed: int) -> "Simulator":
+        """The same device and tracker, with other shot noise."""
+        twin = copy.copy(self)
+        twin._rng = np.random.default_rng(seed)
+        return twin
+
     def on_one_thread(self) -> "Simulator":
         """Unless the user chose a thread count."""
         return self if self._threads else type(self)(threads=1)
 
     @abstractmethod
-    def read(self, operations: Sequence[Any], register: Register, reader: Reader[Result], circuits: Ensemble | int) -> Iterator[Result]:
+    def read(
+        self,
+        operations: Sequence[Any],
+        register: Register,
+        reader: Reader[Result],
+        circuits: Ensemble | int,
+    ) -> Iterator[Result]:
         """Run primitives and read the final states, a bounded block of circuits at a time."""
 
     @abstractmethod
@@ -83,7 +101,9 @@ class Simulator(qml.devices.Device):
         return (
             not circuit.shots
             and execution_config.derivative_order == 1
-            and all(isinstance(each, ExpectationMP | ProbabilityMP) for each in circuit.measurements)
+            and all(
+                isinstance(each, ExpectationMP | ProbabilityMP) for each in circuit.measurements
+            )
         )
 
     supports_vjp = supports_derivatives
@@ -100,6 +120,11 @@ class Simulator(qml.devices.Device):
             if config.gradient_method is not None and circuit is not None:
                 self._refuse_shifted_time(circuit)
             return replace(config, use_device_jacobian_product=False)
+        values = [] if circuit is None else circuit.get_parameters(trainable_only=False)
+        if any(isbox(value) and isbox(value._value) for value in values):
+            raise qml.exceptions.QuantumFunctionError(
+                "second derivatives need diff_method='parameter-shift' and max_diff=2"
+            )
         return replace(
             config,
             gradient_method="adjoint",
@@ -121,7 +146,9 @@ class Simulator(qml.devices.Device):
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
-        pipeline.add_transform(qml.devices.preprocess.validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(
+            qml.devices.preprocess.validate_device_wires, self.wires, name=self.name
+        )
         pipeline.add_transform(_settle_constants)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(_defer_measurements)
@@ -153,7 +180,9 @@ class Simulator(qml.devices.Device):
     ) -> Any:
         return tuple(zip(*map(self._value_and_jacobian, circuits), strict=True))
 
-    def compute_derivatives(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+    def compute_derivatives(
+        self, circuits: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
         return tuple(self._value_and_jacobian(tape)[1] for tape in circuits)
 
     def _value_and_jacobian(self, tape: QuantumScript) -> tuple[Any, Any]:
@@ -200,10 +229,6 @@ def _only(results: Sequence[Any]) -> Any:
 def _settle_constants(tape: QuantumScript) -> Any:
     """An idle ``qml.numpy`` tensor calls itself trainable. Only what is being traced is."""
     values = tape.get_parameters(trainable_only=False)
-    if any(isbox(value) and isbox(value._value) for value in values):
-        raise qml.exceptions.QuantumFunctionError(
-            "second derivatives need diff_method='parameter-shift' and max_diff=2"
-        )
     idle = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
     if idle:
         tape = tape.bind_new_parameters([values[k].unwrap() for k in idle], idle)

@@ -7,7 +7,17 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.devices import kernels
-from pl_rqsvt.devices.lanes import WIDTH, load, load_one, multiply, multiply_add, permute, splat, store, total as lanes_total
+from pl_rqsvt.devices.lanes import (
+    WIDTH,
+    load,
+    load_one,
+    multiply,
+    multiply_add,
+    permute,
+    splat,
+    store,
+)
+from pl_rqsvt.devices.lanes import total as lanes_total
 from pl_rqsvt.devices.lowering import Turn
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.hamiltonians import matrices
@@ -20,7 +30,11 @@ _NEGLIGIBLE = 1e-32
 
 
 def binomial_power(
-    change: Callable[[np.ndarray], np.ndarray], norm: float, steps: int, start: np.ndarray, stop: np.ndarray
+    change: Callable[[np.ndarray], np.ndarray],
+    norm: float,
+    steps: int,
+    start: np.ndarray,
+    stop: np.ndarray,
 ) -> np.ndarray:
     """(1 + change)^steps applied to ``start``, where ``norm`` bounds the change."""
     rounds = min(steps, max(1, math.ceil(steps * norm / _LARGEST_EXPONENT)))
@@ -69,9 +83,13 @@ def _pauli_half(
                 straight = load(read, source + column)
                 entry = group * width + 2 * row
                 real_part = multiply_add(splat(load_one(drifts, entry)), straight, real_part)
-                imaginary_part = multiply_add(splat(load_one(drifts, entry + 1)), straight, imaginary_part)
+                imaginary_part = multiply_add(
+                    splat(load_one(drifts, entry + 1)), straight, imaginary_part
+                )
                 crossed = permute(load(read, source + (column ^ (2 * flip & -WIDTH))), 2 * flip)
-                weights = permute(load(twirls, group * width + (column ^ (2 * row & -WIDTH))), 2 * row)
+                weights = permute(
+                    load(twirls, group * width + (column ^ (2 * row & -WIDTH))), 2 * row
+                )
                 twirled = multiply_add(weights, crossed, twirled)
             real_part = multiply_add(splat(1.0), twirled, real_part)
             store(write, row * width + column, kernels.combine(real_part, imaginary_part))
@@ -103,7 +121,9 @@ class MeanStep:
         share, cosine, sine = np.abs(shares).sum(), math.cos(angle), math.sin(angle)
         # The appended identity carries the part of each sum that only rescales ρ.
         drift = np.append(1j * sine * cosine * shares, -share * sine**2 / 2)
-        self._flips, self._drift = matrices.stripes(x, z, matrices.phased(x, z, drift), len(register))
+        self._flips, self._drift = matrices.stripes(
+            x, z, matrices.phased(x, z, drift), len(register)
+        )
         twirl = matrices.stripes(x, z, np.append(np.abs(shares), 0) * sine**2 / 2, len(register))[1]
         self._twirl = np.repeat(twirl, 2, axis=1)
         mean = np.append(1j * sine * shares, -2 * share * math.sin(angle / 2) ** 2)
@@ -113,7 +133,10 @@ class MeanStep:
         self._axes = [register.index(terms.wires[place]) for place in touched]
         if terms.others:
             self._changes = np.array(
-                [qml.math.expand_matrix(term.change(angle), places, touched) for _, term, places in terms.others]
+                [
+                    qml.math.expand_matrix(term.change(angle), places, touched)
+                    for _, term, places in terms.others
+                ]
             )
             odds = terms.weights[len(terms.paulis) :, None, None] / terms.one_norm
             self._general_mean = (odds * self._changes).sum(axis=0)
@@ -121,7 +144,9 @@ class MeanStep:
 
     def both_sides(self, state: np.ndarray) -> np.ndarray:
         half = np.empty_like(state)
-        _pauli_half(state.view(float), self._flips, self._drift.view(float), self._twirl, half.view(float))
+        _pauli_half(
+            state.view(float), self._flips, self._drift.view(float), self._twirl, half.view(float)
+        )
         if self._axes:
             half += self._on_touched(self._general_half, state, both=True)
         _add_adjoint(half)
@@ -170,7 +195,9 @@ class MeanEvolution:
         """Takes and returns a Hermitian matrix with its columns as rows."""
         step, active, idle = self._step, self._active, self._idle
         if not len(idle):
-            return binomial_power(step.both_sides, 2 * step.norm, self._steps, rows.conj(), stop).conj()
+            return binomial_power(
+                step.both_sides, 2 * step.norm, self._steps, rows.conj(), stop
+            ).conj()
         state, used = rows.conj(), len(active)
         inside = np.zeros((self._side, self._side), complex)
         inside[:used, :used] = state[np.ix_(active, active)]

@@ -155,7 +155,9 @@ def _multiply_matrix(
                 index = corner + int(load_one(offsets, column))
                 piece = load(entries, column * height + row)
                 real_part = multiply_add(splat(load_one(state, index)), piece, real_part)
-                imaginary_part = multiply_add(splat(load_one(state, index + 1)), piece, imaginary_part)
+                imaginary_part = multiply_add(
+                    splat(load_one(state, index + 1)), piece, imaginary_part
+                )
             store(spare, row, combine(real_part, imaginary_part))
         for row in range(side):
             index = corner + int(load_one(offsets, row))
@@ -202,7 +204,7 @@ def run(
             for step in range(steps):
                 if stop[0]:
                     return
-                drawn = 0
+                drawn = np.int64(0)
                 if slot_bits:
                     bits = _random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
                     drawn = np.int64(bits >> coin_bits)
@@ -220,9 +222,13 @@ def run(
                     entries = pool_start + 8 * (term.inverse_entries if backward else term.entries)
                     offsets = pool_start + 8 * term.z
                     fixed = term.x | mask
-                    _multiply_matrix(state, size, term.side, entries, offsets, fixed, value, spare_start)
+                    _multiply_matrix(
+                        state, size, term.side, entries, offsets, fixed, value, spare_start
+                    )
                 elif mask:
-                    _rotate_controlled(state, size, term.x, term.z, cosine, sine * term.sign, mask, value)
+                    _rotate_controlled(
+                        state, size, term.x, term.z, cosine, sine * term.sign, mask, value
+                    )
                 else:
                     _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
 
@@ -242,7 +248,9 @@ def add_words(
             store(write, index, multiply_add(weight, moved, load(write, index)))
 
 
-def real_form(x: np.ndarray, z: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def real_form(
+    x: np.ndarray, z: np.ndarray, power: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The masks and sign of i^power·P as a signed permutation of the real array."""
     quarter_turns = (power - np.bitwise_count(x & z).astype(np.int64)) % 4
     swaps = quarter_turns & 1

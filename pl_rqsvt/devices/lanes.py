@@ -13,7 +13,6 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 8 if "+avx512f" in _FEATURES.split(",") else 4
 
@@ -110,7 +109,9 @@ def permute(builder: Any, vector: Any, flip: Any) -> Any:
 def select(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """Lane k comes from ``chosen`` where bit k of ``mask`` is set."""
     bits = builder.trunc(mask, ir.IntType(WIDTH))
-    return builder.select(builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH)), chosen, otherwise)
+    return builder.select(
+        builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH)), chosen, otherwise
+    )
 
 
 @_instruction(_REAL, _LANES)

@@ -43,7 +43,9 @@ class MachineCode:
         self._term_count = self._pool_size = 0
         self._widest = 4
         self._known: dict[Hashable, int] = {}
-        self.instructions = np.array([self._instruction(node) for node in nodes], kernels.INSTRUCTION)
+        self.instructions = np.array(
+            [self._instruction(node) for node in nodes], kernels.INSTRUCTION
+        )
         self.terms = np.concatenate(self._terms)
         self.pool = kernels.aligned_zeros(self._pool_size // 2).view(float)
         np.concatenate([np.zeros(0), *self._pool], out=self.pool)
@@ -56,7 +58,7 @@ class MachineCode:
         stop: np.ndarray = _NEVER,
         gradient: np.ndarray | None = None,
     ) -> None:
-        """Evolve ``states[circuit, vector]`` in place; backwards if a ``gradient`` is to be filled."""
+        """Evolve ``states[circuit, vector]`` in place; backwards to fill a ``gradient``."""
         # The kernels work on addresses and check nothing.
         assert states.shape[::2] == (len(circuits), 1 << len(self._register))
         assert states.flags.c_contiguous and states.dtype == complex
@@ -91,7 +93,9 @@ class MachineCode:
         key = tuple(word.items())
         if key not in self._known:
             term = np.zeros(1, kernels.TERM)
-            term["x"], term["z"], term["sign"] = kernels.real_form(*word_masks(word, self._register), 1)
+            term["x"], term["z"], term["sign"] = kernels.real_form(
+                *word_masks(word, self._register), 1
+            )
             self._known[key] = self._add_terms(term)
         return self._known[key]
 
@@ -102,12 +106,16 @@ class MachineCode:
             table = np.zeros(len(terms.table.keep), kernels.TERM)
             table["keep"], table["alias"] = terms.table.keep, terms.table.alias
             words = table[: len(terms.paulis)]
-            words["x"], words["z"], signs = kernels.real_form(*terms.paulis.masks(self._register), 1)
+            words["x"], words["z"], signs = kernels.real_form(
+                *terms.paulis.masks(self._register), 1
+            )
             words["sign"] = signs * np.sign(terms.paulis.coefficients)
             for row, (_, term, places) in enumerate(terms.others, len(words)):
                 matrix = term.change(angle) + np.eye(1 << len(places))
                 wires = [terms.wires[place] for place in places]
-                table[row] = self._matrix_term(matrix, wires, table["keep"][row], table["alias"][row])[0]
+                table[row] = self._matrix_term(
+                    matrix, wires, table["keep"][row], table["alias"][row]
+                )[0]
             self._known[key] = self._add_terms(table)
         return self._known[key]
 
@@ -122,7 +130,9 @@ class MachineCode:
         start = self._add_numbers(offsets.astype(float))
         entries = self._add_matrix(matrix)
         inverse = self._add_matrix(matrix.conj().T) if self._reversible else entries
-        return np.array([(keep, alias, offsets[-1], start, 0, side, entries, inverse)], kernels.TERM)
+        return np.array(
+            [(keep, alias, offsets[-1], start, 0, side, entries, inverse)], kernels.TERM
+        )
 
     def _add_matrix(self, matrix: np.ndarray) -> int:
         columns = np.zeros((len(matrix), max(len(matrix), kernels.WIDTH // 2)), complex)
@@ -133,5 +143,7 @@ class MachineCode:
         start = self._pool_size
         self._pool.append(np.append(numbers, np.zeros(-len(numbers) % 8)))
         self._pool_size += len(self._pool[-1])
-        checks.fits_in_memory(16 * self._pool_size, "holding this circuit's matrices", "use Pauli terms")
+        checks.fits_in_memory(
+            16 * self._pool_size, "holding this circuit's matrices", "use Pauli terms"
+        )
         return start

@@ -11,16 +11,14 @@ from pennylane.devices.qubit_mixed.simulate import measure_final_state
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
-from pl_rqsvt.devices import kernels
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.channels import MeanEvolution
-from pl_rqsvt.devices.lowering import Block, Node, Turn, lower, not_differentiable
+from pl_rqsvt.devices.lowering import Node, Turn, lower, not_differentiable
 from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.devices.qubit import initial_state, is_postselected, numbered_measurements, surviving
 from pl_rqsvt.devices.readout import used_wires
-from pl_rqsvt.devices.states import Action, MeanState, gate_action, outcome_action, sandwich
+from pl_rqsvt.devices.states import Action, MeanState, gate_action, sandwich
 from pl_rqsvt.devices.threads import in_threads
-from pl_rqsvt.hamiltonians.matrices import phased
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -40,7 +38,7 @@ class MixedDevice(Simulator):
     Args:
         wires: A number or labels. By default, whichever wires a circuit uses.
         seed: For shot noise. Each shot behaves as if it came from a fresh circuit.
-        threads: How many observables are differentiated side by side. By default, Numba's thread count.
+        threads: For differentiating several observables. By default, Numba's thread count.
     """
 
     name = "rqsvt.mixed"
@@ -53,10 +51,18 @@ class MixedDevice(Simulator):
             "use fewer qubits, or sample on rqsvt.qubit",
         )
 
-    def read(self, operations: Sequence[Any], register: Register, reader: Reader[Result], circuits: Ensemble | int) -> Iterator[Result]:
+    def read(
+        self,
+        operations: Sequence[Any],
+        register: Register,
+        reader: Reader[Result],
+        circuits: Ensemble | int,
+    ) -> Iterator[Result]:
         nodes, initial = lower(operations), _initial(operations, register)
         ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
-        means = in_threads(lambda rows, stop: _Sweep(register, stop).forward(nodes, rows)[0], [initial], 1)
+        means = in_threads(
+            lambda rows, stop: _Sweep(register, stop).forward(nodes, rows)[0], [initial], 1
+        )
         return (
             reader(MeanState(rows, register, block.count), block.start)
             for rows in means
@@ -94,7 +100,9 @@ class MixedDevice(Simulator):
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
         wires = used_wires(register)
         side = 1 << len(wires)
-        (state,) = self.read(tape.operations, register, lambda states, _: states.rows.T[:side, :side], 0)
+        (state,) = self.read(
+            tape.operations, register, lambda states, _: states.rows.T[:side, :side], 0
+        )
         if is_postselected(tape.operations):
             state = state / surviving(np.trace(state).real)
         return measure_final_state(
@@ -107,7 +115,9 @@ def _initial(operations: Sequence[Any], register: Register) -> np.ndarray:
         vector = initial_state(operations, register)
         return np.outer(vector.conj(), vector)
     wires = list(operations[0].wires)
-    given = checked_density_matrix("the density matrix", constant(operations[0].data[0]), len(wires))
+    given = checked_density_matrix(
+        "the density matrix", constant(operations[0].data[0]), len(wires)
+    )
     others = [wire for wire in register if wire not in wires]
     whole = np.kron(np.diag(np.eye(1, 1 << len(others))[0]), given)
     return qml.math.expand_matrix(whole, others + wires, list(register)).T.astype(complex)
@@ -131,7 +141,9 @@ class _Sweep:
             first, end = nodes[start], start + 1
             if first.lots:
                 seed = first.lots[0]
-                end = 1 + max(k for k, node in enumerate(nodes) if node.lots and node.lots[0] == seed)
+                end = 1 + max(
+                    k for k, node in enumerate(nodes) if node.lots and node.lots[0] == seed
+                )
                 rows, pullback = self._mixture(nodes[start:end], seed, rows)
             elif isinstance(first, Turn) and _is_evolution(first):
                 rows, pullback = self._evolution(first, rows)
@@ -149,7 +161,9 @@ class _Sweep:
 
         return rows, back
 
-    def _mixture(self, nodes: Sequence[Node], seed: int, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+    def _mixture(
+        self, nodes: Sequence[Node], seed: int, rows: np.ndarray
+    ) -> tuple[np.ndarray, _Pullback]:
         ranges = [node.lots[1:] if node.lots and node.lots[0] == seed else None for node in nodes]
         edges = sorted({0, LOTS, *(edge for each in ranges if each for edge in each)})
         mean, cells = np.zeros_like(rows), []
@@ -177,7 +191,9 @@ class _Sweep:
                 self._channels = {**dict(list(self._channels.items())[-3:]), key: found}
             return found
 
-        return channel(turn.angle)(rows, self.stop), lambda each, _: channel(-turn.angle)(each, self.stop)
+        return channel(turn.angle)(rows, self.stop), lambda each, _: channel(-turn.angle)(
+            each, self.stop
+        )
 
     def _gates(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
         final = sandwich(gate_action(nodes, self.register), rows)

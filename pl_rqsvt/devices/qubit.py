@@ -41,7 +41,13 @@ class QubitDevice(Simulator):
             "use fewer qubits or threads, or ask resources() what the run would cost",
         )
 
-    def read(self, operations: Sequence[Any], register: Register, reader: Reader[Result], circuits: Ensemble | int) -> Iterator[Result]:
+    def read(
+        self,
+        operations: Sequence[Any],
+        register: Register,
+        reader: Reader[Result],
+        circuits: Ensemble | int,
+    ) -> Iterator[Result]:
         code = MachineCode(lower(operations), register)
         initial = initial_state(operations, register)
 
@@ -79,7 +85,12 @@ class QubitDevice(Simulator):
         return sums[:, 0] / count, sums[:, 1:] / count
 
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
-        (state,) = self.read(tape.operations, register, lambda states, _: states.rows[0], ensemble_of(tape.operations))
+        (state,) = self.read(
+            tape.operations,
+            register,
+            lambda states, _: states.rows[0],
+            ensemble_of(tape.operations),
+        )
         wires = used_wires(register)
         state = state[: 1 << len(wires)]
         if is_postselected(tape.operations):
@@ -116,7 +127,9 @@ def initial_state(operations: Sequence[Any], register: Register) -> np.ndarray:
     return np.eye(1, 1 << len(register), dtype=complex)[0]
 
 
-def _evolved(code: MachineCode, initial: np.ndarray, circuits: np.ndarray, stop: np.ndarray) -> np.ndarray:
+def _evolved(
+    code: MachineCode, initial: np.ndarray, circuits: np.ndarray, stop: np.ndarray
+) -> np.ndarray:
     states = aligned_zeros(len(circuits), 1, len(initial))
     states[:] = initial
     code.run(states, circuits, stop)

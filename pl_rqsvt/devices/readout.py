@@ -92,7 +92,9 @@ class MeanReader:
             action = observable_action(measurement.obs, register)
             return lambda states, _: states.expectation(action).mean()
         change = basis_change(_diagonalizing_gates(measurement), register)
-        values = constant(measurement.eigvals()).real if isinstance(measurement, ExpectationMP) else None
+        values = (
+            constant(measurement.eigvals()).real if isinstance(measurement, ExpectationMP) else None
+        )
 
         def read(states: States, rng: np.random.Generator) -> Any:
             odds = states.probabilities(measurement.wires, change)

@@ -1,11 +1,13 @@
 """Feeding averages over random circuits to any other device, a bounded batch at a time."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from autograd.builtins import SequenceBox
 from pennylane.devices import ExecutionConfig
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
@@ -14,7 +16,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.devices.kernels import aligned_zeros
 from pl_rqsvt.devices.lowering import ensemble_of, lower
 from pl_rqsvt.devices.machine_code import MachineCode, padded_register
-from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import basic_gates
 from pl_rqsvt.templates.nesting import exposed, is_random
@@ -69,9 +71,13 @@ class CircuitWriter:
         narrow = 0 < len(evolution.wires) <= WIDEST_FUSED
         return self._fuse and narrow and not checks.is_traced(evolution.data[0])
 
+    def fixed_gates(self) -> list[Operator]:
+        """Every gate that is not a sampled step."""
+        return [gate for part in self._parts for gate in self._gates[id(part)]]
+
     def batch_size(self) -> int:
         """How many circuits fit in a bounded amount of memory."""
-        size = _BYTES_IN_A_GATE * sum(map(len, self._gates.values()))
+        size = _BYTES_IN_A_GATE * len(self.fixed_gates())
         for part in self._parts:
             if isinstance(part, QDriftEvolution):
                 fused = self._is_fused(part)
@@ -109,6 +115,38 @@ class CircuitWriter:
         for index in set(drawn) - known.keys():
             known[index] = self._plain(evolution.step_gates(index))
         return [gate for index in drawn for gate in known[index]]
+
+
+def execute(
+    tapes: Sequence[QuantumScript], device: Any, seed: int | None, **options: Any
+) -> list[Any]:
+    """``qml.execute``, with shot noise that differs from tape to tape and from batch to batch.
+
+    A seeded Qiskit simulator repeats its noise on every tape, and a simulator that was copied to a
+    worker repeats it on every batch. Either would pass for a small spread.
+    """
+    if not tapes[0].shots:
+        return list(qml.execute(tapes, device, **options))
+    qiskit = getattr(device, "run_args", {})
+    if qiskit.get("seed_simulator") is not None:
+        results = []
+        for index, tape in enumerate(tapes):
+            with _lent(qiskit, "seed_simulator", derive(fresh_or(seed), index) >> 33):
+                results += qml.execute([tape], device, **options)
+        return results
+    if seed is None or not isinstance(vars(device).get("_rng"), np.random.Generator):
+        return list(qml.execute(tapes, device, **options))
+    with _lent(vars(device), "_rng", np.random.default_rng(seed)):
+        return list(qml.execute(tapes, device, **options))
+
+
+@contextmanager
+def _lent(holder: dict[str, Any], key: str, value: Any) -> Iterator[None]:
+    before, holder[key] = holder[key], value
+    try:
+        yield
+    finally:
+        holder[key] = before
 
 
 class Relay(qml.devices.Device):
@@ -170,14 +208,14 @@ class Relay(qml.devices.Device):
                 QuantumScript(writer.write(int(circuit)), tape.measurements, shots=tape.shots)
                 for circuit in batch.circuits()
             ]
-            results = qml.execute(tapes, self.device, **options)
+            results = execute(tapes, self.device, None, **options)
             share = weighted_sum(results, [1 / circuits.count] * len(results))
             total = share if total is None else weighted_sum([total, share], [1.0, 1.0])
         return total
 
 
-def weighted_sum(results: Sequence[Any], weights: Sequence[float]) -> Any:
+def weighted_sum(results: Sequence[Any], weights: Sequence[float] | np.ndarray) -> Any:
     """Σ weight·result, through nested tuples and in any framework."""
-    if isinstance(results[0], tuple | list):
+    if isinstance(results[0], tuple | list | SequenceBox):
         return tuple(weighted_sum(column, weights) for column in zip(*results, strict=True))
     return sum(float(weight) * result for weight, result in zip(weights, results, strict=True))

@@ -52,7 +52,9 @@ def observable_action(observable: Operator | PauliSum, register: Register) -> Ac
     return gate_action([Block(dense, tuple(observable.wires))], register)
 
 
-def outcome_action(wires: Sequence[Hashable], bits: Sequence[int] | np.ndarray, register: Register) -> Action:
+def outcome_action(
+    wires: Sequence[Hashable], bits: Sequence[int] | np.ndarray, register: Register
+) -> Action:
     """The projector onto one outcome of measuring ``wires``."""
     held = dict(zip(wires, map(int, bits), strict=True))
     keep = np.zeros((2,) * len(register), bool)
@@ -123,7 +125,9 @@ class PureStates(States):
     """One state vector in each row."""
 
     def expectation(self, observable: Action) -> np.ndarray:
-        pair = (np.ascontiguousarray(each).view(float) for each in (self.rows, observable(self.rows)))
+        pair = (
+            np.ascontiguousarray(each).view(float) for each in (self.rows, observable(self.rows))
+        )
         return np.einsum("ij,ij->i", *pair)
 
     def _populations(self, change: Action | None) -> np.ndarray:

@@ -36,7 +36,9 @@ def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
     """A count for each scale, from one count or from as many as there are scales."""
     counts = list(samples) if np.ndim(samples) else [samples] * scales
     if len(counts) != scales:
-        raise ValueError(f"samples must be one count or one for each of {scales} scales, got {counts}")
+        raise ValueError(
+            f"samples must be one count or one for each of {scales} scales, got {counts}"
+        )
     return tuple(checks.integer("samples", count, minimum) for count in counts)
 
 

@@ -11,13 +11,12 @@ from pl_rqsvt import checks
 from pl_rqsvt.extrapolation import richardson
 
 DESIGN_SHARE = 0.1
-"""The part of the error that goes to the polynomial. It is small, since it costs only a logarithm."""
+"""The polynomial's part of the error. It is small, since it costs only a logarithm."""
 BIAS_SHARE = 0.25
 """The part that goes to extrapolation. Sampling, whose cost is quadratic, gets all the rest."""
 
-# A circuit of a given depth strays by about _DECAY·Λ²/depth; fitted to exact means.
-_DECAY = 0.4
-_AMPLITUDE = 0.5
+COARSEST = 0.9
+"""The least depth, in units of Λ². Below it, two orders can agree and both be wrong."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,12 @@ def expected_bias(action: float, depths: Sequence[float]) -> float:
 
     ``action`` is Λ, the one-norm times the total evolution time.
     """
-    terms = (_DECAY * action**2 / depth / order for order, depth in enumerate(depths, 1))
-    return _AMPLITUDE * math.prod(terms)
+    # Λ²/depth governs long sequences, and one step's angle Λ/depth short ones.
+    terms = (action * (action + 1) / depth / order for order, depth in enumerate(depths, 1))
+    # Fitted to exact means of chains, molecules and random Hamiltonians. Short sequences stray
+    # more for their length. Where the model is too hopeful, the run itself finds out and deepens.
+    amplitude = min(0.01 * (1 + (15 / action) ** 2), 0.2)
+    return amplitude * math.prod(terms)
 
 
 def ladder(rungs: int) -> tuple[int, ...]:
@@ -68,11 +71,10 @@ def practical(action: float, tolerance: float) -> tuple[float, tuple[int, ...]]:
     def base_depth(scales: tuple[int, ...]) -> float:
         finer = scales[1:]
         needed = (expected_bias(action, finer) / tolerance) ** (1 / len(finer))
-        # The coarsest circuit must still resemble the evolution, or no series in 1/scale holds.
-        return max(needed, _DECAY * action**2 / 2)
+        return max(needed, COARSEST * action**2)
 
     # A further scale adds noise, so it has to earn its place.
-    best = min(map(ladder, range(3, 12)), key=lambda s: base_depth(s) * s[-1] * 1.25 ** len(s))
+    best = min(map(ladder, range(2, 12)), key=lambda s: base_depth(s) * s[-1] * 1.25 ** len(s))
     return base_depth(best), best
 
 

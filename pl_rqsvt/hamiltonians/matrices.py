@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.words import Words, pack
+from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack
 
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _ADVICE = "give the operator as a sum of Pauli words on fewer qubits"
 
 
@@ -59,7 +58,7 @@ def words_of_matrix(name: str, matrix: sparse.coo_array) -> Words:
     rounding = 2e-16 * np.abs(entries).max(axis=1, keepdims=True)
     stripe, z = np.nonzero(np.abs(amplitudes) > rounding)
     x = flips[stripe]
-    coefficients = amplitudes[stripe, z] * _POWERS_OF_I[np.bitwise_count(x & z) % 4]
+    coefficients = amplitudes[stripe, z] * POWERS_OF_I[np.bitwise_count(x & z) % 4]
 
     def packed(masks: np.ndarray) -> np.ndarray:
         shifts = range(qubits - 1, -1, -1)
@@ -81,7 +80,7 @@ def stripes(
 
 def phased(x: np.ndarray, z: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """The w for which a term's entry [i, i ^ x] is w·(-1)^{i·z}."""
-    return coefficients * _POWERS_OF_I[np.bitwise_count(x & z) % 4].conj()
+    return coefficients * POWERS_OF_I[np.bitwise_count(x & z) % 4].conj()
 
 
 def matrix_of_masks(

@@ -12,6 +12,7 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_rqsvt import checks
+from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import to_words
 from pl_rqsvt.hamiltonians.words import Words
@@ -145,7 +146,9 @@ class PauliSum:
         return float(self.offset + low), float(self.offset + high)
 
 
-def as_pauli_sum(name: str, operator: Any, wires: Any = None, *, hermitian: bool = True) -> PauliSum:
+def as_pauli_sum(
+    name: str, operator: Any, wires: Any = None, *, hermitian: bool = True
+) -> PauliSum:
     """Convert the argument called ``name``, which errors then mention."""
     if not isinstance(operator, PauliSum):
         return from_words(name, *to_words(name, operator, wires), hermitian=hermitian)
@@ -170,7 +173,7 @@ def from_words(
     elif hermitian:
         worst = np.argmax(np.abs(values.imag), keepdims=True)
         label = words.to_labels(found.take(worst), len(wires))[0]
-        raise ValueError(
+        raise NotHermitianError(
             f"{name} must be Hermitian, got the coefficient {values[worst][0]:.6g} on {label}"
         )
     kept = Words(found.x, found.z, values).take(~is_identity & (values != 0))

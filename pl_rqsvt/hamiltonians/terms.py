@@ -105,9 +105,13 @@ class Terms:
         paulis, others = [pauli_sum.with_offset(self.paulis, 0.0)], []
         for weight, term, places in self.others:
             if _is_close(term.matrix @ term.matrix, np.eye(len(term.matrix))):
-                others.append(Placed(weight, DilatedUnitary(term.matrix), (0, *(k + 1 for k in places))))
+                others.append(
+                    Placed(weight, DilatedUnitary(term.matrix), (0, *(k + 1 for k in places)))
+                )
             else:
-                local = as_pauli_sum("a term", weight * term.matrix, [self.wires[k] for k in places])
+                local = as_pauli_sum(
+                    "a term", weight * term.matrix, [self.wires[k] for k in places]
+                )
                 paulis.append(pauli_sum.on_wires("a term", local, self.wires))
         summed = words.joined([pauli_sum.with_identity(each) for each in paulis])
         total = pauli_sum.from_words("operator", summed, self.wires)
@@ -153,13 +157,15 @@ def dilated_terms(name: str, operator: Any, ancilla: Hashable, wires: Any = None
     paulis, matrices = _split(name, operator, wires)
     if ancilla in paulis.wires:
         raise ValueError(f"ancilla must not be one of the wires of {name}, got {ancilla!r}")
-    others = []
+    others: list[Placed] = []
     for matrix, places in matrices:
         weight = float(np.linalg.norm(matrix[0]))
         if not weight or not _is_close(matrix @ matrix.conj().T, weight**2 * np.eye(len(matrix))):
             paulis, others = as_pauli_sum(name, operator, wires, hermitian=False), []
             break
-        others.append(Placed(weight, DilatedUnitary(matrix / weight), (0, *(k + 1 for k in places))))
+        others.append(
+            Placed(weight, DilatedUnitary(matrix / weight), (0, *(k + 1 for k in places)))
+        )
     return Terms(pauli_sum.tensor(ancilla, {"Y": 1, "X": -1j}, paulis), tuple(others))
 
 

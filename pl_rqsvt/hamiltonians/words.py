@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LETTERS = "IXZY"
+POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 class Words(NamedTuple):
@@ -56,7 +57,9 @@ def from_labels(labels: Sequence[str], coefficients: np.ndarray) -> Words:
     """Words from equally long strings of IXYZ, with wire 0 leftmost."""
     letters = np.frombuffer("".join(labels).encode("ascii"), np.uint8).reshape(len(labels), -1)
     is_y = letters == ord("Y")
-    return Words(pack(is_y | (letters == ord("X"))), pack(is_y | (letters == ord("Z"))), coefficients)
+    return Words(
+        pack(is_y | (letters == ord("X"))), pack(is_y | (letters == ord("Z"))), coefficients
+    )
 
 
 def to_labels(words: Words, qubits: int) -> list[str]:
@@ -79,6 +82,23 @@ def merged(words: Words) -> Words:
     survives = np.abs(sums) > 4e-16 * np.add.reduceat(np.abs(coefficients), starts)
     rows = order[starts[survives]]
     return Words(words.x[rows], words.z[rows], sums[survives])
+
+
+def product(left: Words, right: Words) -> Words:
+    """Row by row. The coefficients come out complex."""
+    x, z = left.x ^ right.x, left.z ^ right.z
+    turns = (
+        count(left.x & left.z)
+        + count(right.x & right.z)
+        - count(x & z)
+        + 2 * count(left.z & right.x)
+    )
+    return Words(x, z, left.coefficients * right.coefficients * POWERS_OF_I[turns % 4])
+
+
+def count(packed: np.ndarray) -> np.ndarray:
+    """The bits that are set in each row."""
+    return np.bitwise_count(packed).sum(axis=-1, dtype=np.int64)
 
 
 def index_masks(packed: np.ndarray, bits: Sequence[int]) -> np.ndarray:

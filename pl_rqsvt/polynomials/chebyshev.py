@@ -10,7 +10,7 @@ def _least_odd(bound: float) -> int:
 
 
 def amplification_phases(success: float, target: float) -> np.ndarray:
-    """The α_j of Yoder, Low and Chuang (arXiv:1409.3305) that lift ``success`` or more to ``target``."""
+    """The α_j of Yoder, Low and Chuang (arXiv:1409.3305) that lift ``success`` to ``target``."""
     if success >= target:
         return np.empty(0)
     reach = math.acosh(1 / math.sqrt(1 - target))
@@ -22,7 +22,9 @@ def amplification_phases(success: float, target: float) -> np.ndarray:
 def null_space_filter(condition_number: float, leak: float) -> tuple[float, np.ndarray]:
     """The time and the phases of a filter that is 1 at zero and small on 1/κ ≤ |x| ≤ 1."""
     reach = math.acosh(1 / leak)
-    copies = _least_odd(reach / math.acosh(1 / max(math.cos(math.pi / (condition_number + 1)), 1e-16)))
+    copies = _least_odd(
+        reach / math.acosh(1 / max(math.cos(math.pi / (condition_number + 1)), 1e-16))
+    )
     width = math.acos(1 / math.cosh(reach / copies))
     phases = np.arctan(math.sin(width) * np.tan(np.arange(1, copies) * np.pi / copies))
     return condition_number * width, phases

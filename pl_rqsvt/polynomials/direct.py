@@ -1,8 +1,8 @@
 """Polynomials for the direct method.
 
 One sampled step turns the ancilla by ``angle``. On singular value x of H/λ its mean is
-√(cos² + x² sin²) times a rotation by θ(x) = arctan(x·tan(angle)). With d blocks of r steps, the mean
-circuit is that envelope to the power rd, times ordinary QSP in the angle rθ(x).
+√(cos² + x² sin²) times a rotation by θ(x) = arctan(x·tan(angle)). With d blocks of r steps, the
+mean circuit is that envelope to the power rd, times ordinary QSP in the angle rθ(x).
 """
 
 import math
@@ -15,7 +15,7 @@ from pl_rqsvt.polynomials.fitting import CEILING, Target, cheapest, least_square
 from pl_rqsvt.polynomials.phases import tangents
 
 # m·sin²(angle). Less would deepen the circuit; more would shrink the envelope and cost samples.
-_DAMPING = 1.0
+_DAMPING = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,11 @@ class DirectFit:
 
 
 def fit_direct(
-    target: Target, center: float, one_norm: float, parity: str | None = None, degree: int | None = None
+    target: Target,
+    center: float,
+    one_norm: float,
+    parity: str | None = None,
+    degree: int | None = None,
 ) -> DirectFit:
     """Fit in x = (E - center)/one_norm, with both parities unless one is named."""
     reach = max(max(abs(end - center) for end in target.hull) / one_norm, 0.05)
@@ -66,7 +70,9 @@ def fit_direct(
         found = least_squares(target, basis, degree // 2 + 1, checked)
         negligible = 1e-3 * float(np.min(target.tolerance(target.grid(0))))
         rows, weights, parities = [], [], []
-        for name, sign, amplitudes in zip(("even", "odd"), (1, -1), np.split(found.coefficients, 2), strict=True):
+        for name, sign, amplitudes in zip(
+            ("even", "odd"), (1, -1), np.split(found.coefficients, 2), strict=True
+        ):
             for unit, part in ((1, amplitudes.real), (1j, amplitudes.imag)):
                 row = np.zeros(degree + 1)
                 row[: len(part)] += sign * part / 2

@@ -61,7 +61,11 @@ class _Bands:
 
 
 def ground_state_filter(
-    bounds: tuple[float, float], threshold: float, gap: float, leak: float, degree: int | None = None
+    bounds: tuple[float, float],
+    threshold: float,
+    gap: float,
+    leak: float,
+    degree: int | None = None,
 ) -> Filter:
     """The shortest filter that damps energies above the gap to ``leak`` times those below it.
 
@@ -112,7 +116,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
     """Minimise the stop band's peak, in units of ``leak`` so that the solver can resolve it."""
 
     def rows(start: float, end: float, density: float) -> np.ndarray:
-        count = int(density * degree * (end - start) / np.pi) + 16
+        count = round(density * degree * (end - start) / np.pi) + 16
         # Extrema crowd towards a band's edges.
         angles = start + (end - start) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
         return np.cos(np.outer(angles, np.arange(degree + 1)))
@@ -135,7 +139,9 @@ def _window(bands: _Bands, degree: int, beta: float) -> Filter:
     """A box smoothed by a Kaiser window whose main lobe ends where the stop band starts."""
     edge = max(bands.stopping - math.hypot(beta, 1) / degree, 1e-3 / degree)
     orders = np.arange(degree + 1)
-    cosines = np.sinc(edge * orders / np.pi) * special.i0(beta * np.sqrt(1 - (orders / degree) ** 2))
+    cosines = np.sinc(edge * orders / np.pi) * special.i0(
+        beta * np.sqrt(1 - (orders / degree) ** 2)
+    )
     cosines[0] /= 2
     return bands.measure(cosines)
 

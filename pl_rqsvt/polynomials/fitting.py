@@ -35,7 +35,7 @@ class Target:
         width = sum(high - low for low, high in self.intervals) or 1
         pieces = []
         for low, high in self.intervals:
-            share = np.sin(np.linspace(0, np.pi / 2, 12 + int(count * (high - low) / width))) ** 2
+            share = np.sin(np.linspace(0, np.pi / 2, 12 + round(count * (high - low) / width))) ** 2
             pieces.append(np.clip(low + (high - low) * share, low, high))
         return np.concatenate(pieces)
 
@@ -48,8 +48,8 @@ class Target:
         if not np.isfinite(values).all():
             worst = np.argmin(np.isfinite(values))
             raise ValueError(
-                f"f must be finite on the spectrum, got {values[worst].real} at {points[worst]:.6g}; "
-                "pass spectrum= with intervals that leave that point out"
+                f"f must be finite on the spectrum, got {values[worst].real} at "
+                f"{points[worst]:.6g}; pass spectrum= with intervals that leave that point out"
             )
         return values
 
@@ -130,8 +130,9 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
     assert closest is not None
     raise ValueError(
         f"f cannot be fitted to the error with a degree of up to {HIGHEST_DEGREE}: near "
-        f"{closest.where:.6g} the best fit is off by {closest.miss:.3g} times what is allowed. If f "
-        "jumps or diverges there, pass spectrum= with intervals that leave it out; otherwise loosen error"
+        f"{closest.where:.6g} the best fit is off by {closest.miss:.3g} times what is allowed. If "
+        "f jumps or diverges there, pass spectrum= with intervals that leave it out; otherwise "
+        "loosen error"
     )
 
 
@@ -180,7 +181,10 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
 
         found = least_squares(target, basis, degree, checked)
         constant, cosines, sines = np.split(found.coefficients, [1, degree + 1])
-        series = np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines]) / 2
+        series = (
+            np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines])
+            / 2
+        )
         scale = max(peak_modulus(series) / CEILING, 1e-150)
         return LaurentFit(series / scale, time, center, scale, found.miss, found.where)
 

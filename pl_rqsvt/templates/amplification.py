@@ -72,7 +72,9 @@ class FixedPointAmplification(RandomOperation):
         if not flags or not set(flags) <= set(wires):
             raise ValueError(f"postselect must name some of the wires {list(wires)}, got {flags}")
         # Each use gets its own seed later, so the seeds that came with the attempt mean nothing.
-        skeleton, data = Skeleton.of(each.replaced(seed=0) if is_random(each) else each for each in operations)
+        skeleton, data = Skeleton.of(
+            each.replaced(seed=0) if is_random(each) else each for each in operations
+        )
         self._describe(
             *data,
             wires=wires,
@@ -86,7 +88,9 @@ class FixedPointAmplification(RandomOperation):
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         attempt = self.hyperparameters["attempt"]
         return self.replaced(
-            attempt=attempt.changed(lambda each: each.rescaled(scale, steps) if is_random(each) else each)
+            attempt=attempt.changed(
+                lambda each: each.rescaled(scale, steps) if is_random(each) else each
+            )
         )
 
     def _phases(self) -> list[float]:
@@ -99,17 +103,26 @@ class FixedPointAmplification(RandomOperation):
             for index, each in enumerate(self.hyperparameters["attempt"].filled(self.data))
         ]
 
-    def _reflections(self, on_success: float, on_start: float) -> tuple[list[Operator], list[Operator]]:
+    def _reflections(
+        self, on_success: float, on_start: float
+    ) -> tuple[list[Operator], list[Operator]]:
         wires = self.wires[len(self.use.controls) :]
         flags = tuple((wires[place], bit) for place, bit in self.hyperparameters["postselect"])
-        return rotation(on_success, {}, flags), rotation(on_start, {}, tuple((wire, 0) for wire in wires))
+        return rotation(on_success, {}, flags), rotation(
+            on_start, {}, tuple((wire, 0) for wire in wires)
+        )
 
     def _pieces(self) -> list[Operator]:
         phases = self._phases()
         pieces = self._attempt(0)
         for index, (alpha, mirrored) in enumerate(zip(phases, reversed(phases), strict=True)):
             marked, start = self._reflections(-mirrored, -alpha)
-            pieces += marked + inverted(self._attempt(2 * index + 1)) + start + self._attempt(2 * index + 2)
+            pieces += (
+                marked
+                + inverted(self._attempt(2 * index + 1))
+                + start
+                + self._attempt(2 * index + 2)
+            )
         return pieces
 
     def census(self) -> Iterator[tuple[Operator, float]]:
@@ -117,4 +130,6 @@ class FixedPointAmplification(RandomOperation):
         with qml.QueuingManager.stop_recording():
             marked, start = self._reflections(1.0, 1.0)
             kinds = [(self._attempt(0), 2 * rounds + 1), (marked + start, rounds)]
-            return iter([(piece, count) for pieces, count in kinds for piece in self._applied(pieces)])
+            return iter(
+                [(piece, count) for pieces, count in kinds for piece in self._applied(pieces)]
+            )

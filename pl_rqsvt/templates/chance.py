@@ -1,6 +1,7 @@
 """A gate that acts in some circuits and not in others."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -57,4 +58,4 @@ def share_out(weights: Sequence[float] | np.ndarray) -> list[tuple[int, int]]:
     """Adjacent ranges of lots, in proportion to ``weights``."""
     totals = np.cumsum([0, *weights])
     edges = [round(total / totals[-1] * LOTS) for total in totals]
-    return list(zip(edges[:-1], edges[1:], strict=True))
+    return list(pairwise(edges))

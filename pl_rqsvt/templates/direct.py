@@ -20,8 +20,8 @@ class RandomizedQSVT(RandomOperation):
     """One draw of U = e^{iφ_d Z} W ⋯ W e^{iφ_0 Z}, where each W is r sampled steps.
 
     A step draws a unitary term G of A = Σ c_k G_k, with its phase, at probability |c_k|/λ, and is
-    [[c, sG], [-sG†, c]] on the ancilla, with c = cos(angle) and s = sin(angle). The mean of U is the
-    same sequence in A/λ, so it transforms A's singular values.
+    [[c, sG], [-sG†, c]] on the ancilla, with c = cos(angle) and s = sin(angle). The mean of U is
+    the same sequence in A/λ, so it transforms A's singular values.
 
     Measuring after one draw is biased, since E[U†OU] ≠ E[U]† O E[U]. With a ``selector``, the
     operation puts that wire in |+⟩ and applies an independent draw on each of its branches. Then
@@ -36,8 +36,8 @@ class RandomizedQSVT(RandomOperation):
         selector: The second ancilla, which must start in 0.
         parts: Pairs (weight, ``"even"`` or ``"odd"``). A draw picks a row with probability in
             proportion to |weight|, and a sign for its phases. The mean's ancilla-0 block is then
-            Σ weight·f_row/Σ|weight|, where f_row is the imaginary part of the mean U's diagonal
-            block (even) or of its upper right block (odd), as a function of the singular value.
+            Σ weight·f_row/Σ|weight|, where f_row(σ) is the imaginary part of the mean U's upper
+            left (even) or upper right (odd) entry. It acts as Σ f(σ)|v⟩⟨v| or Σ f(σ)|u⟩⟨v|.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
 
     >>> draw = RandomizedQSVT([0.0, 0.0], 2 * qml.X(0), "a", angle=0.1, steps=3)
@@ -102,7 +102,9 @@ class RandomizedQSVT(RandomOperation):
 
     def _draw(self, branch: int, controls: Controls) -> list[Operator]:
         settings, phases = self.hyperparameters, self.data[0]
-        terms, ancilla, steps, parts = (settings[key] for key in ("operator", "ancilla", "steps", "parts"))
+        terms, ancilla, steps, parts = (
+            settings[key] for key in ("operator", "ancilla", "steps", "parts")
+        )
         block = FixedSteps(terms, steps * settings["angle"] / terms.one_norm, steps=steps, seed=0)
         lot = self._child_seed(branch, "lot")
         choices = [(row, sign) for row in range(len(parts or ())) for sign in (1, -1)]
@@ -118,20 +120,26 @@ class RandomizedQSVT(RandomOperation):
         def phase(layer: int) -> list[Operator]:
             if parts is None:
                 return rotation(phases[layer], {ancilla: "Z"}, controls)
-            return by_chance(lambda row, sign: rotation(sign * phases[row, layer], {ancilla: "Z"}, controls))
+            return by_chance(
+                lambda row, sign: rotation(sign * phases[row, layer], {ancilla: "Z"}, controls)
+            )
+
+        def flip() -> list[Operator]:
+            return rotation(-np.pi / 2, {ancilla: "Y"}, controls)
 
         def closing(row: int, sign: int) -> list[Operator]:
+            weight, parity = parts[row]
             # (U(φ) - U(-φ))/2i is the imaginary part.
-            turn = cmath.phase(parts[row][0]) - sign * np.pi / 2
-            return rotation(turn, {}, controls)
+            turn = rotation(cmath.phase(weight) - sign * np.pi / 2, {}, controls)
+            return turn + (flip() if parity == "even" else [])
 
-        def opening(row: int, sign: int) -> list[Operator]:
-            # Starting the ancilla in 1 brings the upper right block, Σ f(σ)|u⟩⟨v|, to the 0 block.
-            return rotation(-np.pi / 2, {ancilla: "Y"}, controls) if parts[row][1] == "odd" else []
-
-        pieces = by_chance(opening) + phase(0)
+        # The right singular vectors belong to the ancilla's 1. An odd part ends in 0 by itself.
+        pieces = (flip() if parts else []) + phase(0)
         for layer in range(1, qml.math.shape(phases)[-1]):
-            pieces += [block.replaced(seed=self._child_seed(branch, layer)).under(controls), *phase(layer)]
+            pieces += [
+                block.replaced(seed=self._child_seed(branch, layer)).under(controls),
+                *phase(layer),
+            ]
         return pieces + by_chance(closing)
 
 
@@ -139,7 +147,9 @@ def _checked_parts(parts: Any) -> tuple[tuple[complex, str], ...]:
     checked = []
     for weight, parity in parts:
         checks.one_of("the parity of each of parts", parity, "even", "odd")
-        checked.append((complex(checks.finite_array("the weight of each of parts", weight)), parity))
+        checked.append(
+            (complex(checks.finite_array("the weight of each of parts", weight)), parity)
+        )
     if not any(weight for weight, _ in checked):
         raise ValueError(f"parts must have a weight that is not zero, got {checks.brief(parts)}")
     return tuple(checked)

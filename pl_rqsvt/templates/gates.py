@@ -64,17 +64,20 @@ def _many_controlled(angle: Any, wires: list[Hashable], controls: Controls) -> l
         (last, bit), rest = controls[-1], controls[:-1]
         return rotation(angle / 2, {}, rest) + rotation(angle * (0.5 - bit), {last: "Z"}, rest)
     target = wires[0]
-    control, bits = zip(*controls, strict=True)
-    flips = [wire for wire, bit in controls if not bit]
+    control = [wire for wire, _ in controls]
+    halves = control[: len(control) // 2], control[len(control) // 2 :]
 
     def gather() -> list[Operator]:
-        return [qml.CNOT([wire, target]) for wire in wires[1:]] + [qml.X(wire) for wire in flips]
+        flips = [qml.X(wire) for wire, bit in controls if not bit]
+        return [qml.CNOT([wire, target]) for wire in wires[1:]] + flips
 
-    def toggle() -> Operator:
-        return qml.MultiControlledX([*control, target], [1] * len(bits))
-
-    # Trainable angles stay on uncontrolled gates, which every gradient method supports.
-    middle = [qml.RZ(-angle, target), toggle(), qml.RZ(angle, target), toggle()]
+    # Each half borrows the other as workspace. Without any, PennyLane's count grows exponentially.
+    # Angles stay on uncontrolled gates, which every gradient method supports.
+    middle = []
+    for turn in range(4):
+        own, other = halves[turn % 2], halves[1 - turn % 2]
+        toggle = qml.MultiControlledX([*own, target], work_wires=other, work_wire_type="borrowed")
+        middle += [toggle, qml.RZ(angle * (0.5 - turn % 2), target)]
     return gather() + middle + gather()[::-1]
 
 
@@ -111,7 +114,7 @@ def step_gates(terms: Terms, index: int, angle: Any, controls: Controls) -> list
 
 def without_preparations(gates: Iterable[Operator]) -> list[Operator]:
     """State preparations written as unitaries, which can be inverted and placed anywhere."""
-    plain = []
+    plain: list[Operator] = []
     for gate in gates:
         plain += gate.decomposition() if isinstance(gate, StatePrepBase) else [gate]
     return plain

@@ -23,7 +23,9 @@ class Skeleton:
     def of(cls, operations: Iterable[Operator]) -> tuple["Skeleton", list[Any]]:
         operations = list(operations)
         data = [value for operation in operations for value in operation.data]
-        blanks = [np.zeros(qml.math.shape(value)) if checks.is_traced(value) else value for value in data]
+        blanks = [
+            np.zeros(qml.math.shape(value)) if checks.is_traced(value) else value for value in data
+        ]
         return cls(tuple(cls(tuple(operations)).filled(blanks))), data
 
     def filled(self, data: Sequence[Any]) -> list[Operator]:
@@ -69,7 +71,9 @@ def _exposed(operation: Operator) -> list[Operator]:
             return [
                 piece
                 for each in inner
-                for piece in ([each.under(controls)] if is_random(each) else controlled(each, controls))
+                for piece in (
+                    [each.under(controls)] if is_random(each) else controlled(each, controls)
+                )
             ]
         if not operation.has_decomposition:
             raise ValueError(f"the random operation inside {operation.name} cannot be averaged")

@@ -63,7 +63,9 @@ def size_of(tapes: float, shots: int | None) -> str:
     def count(number: float) -> str:
         return f"{number:,.0f}" if number < 1e12 else f"{number:.2g}"
 
-    return f"about {count(tapes)} circuits" + (f" and {count(tapes * shots)} shots" if shots else "")
+    return f"about {count(tapes)} circuits" + (
+        f" and {count(tapes * shots)} shots" if shots else ""
+    )
 
 
 def seconds_per_circuit(plan: Plan, scale: int, device: Any, tapes: int) -> float:
@@ -96,5 +98,7 @@ def seconds_for_exact_mean(plan: Plan) -> float:
         if isinstance(piece, QDriftEvolution):
             general = sum(2 ** len(each.places) for each in piece.terms.others)
             products = 12 * abs(piece.rate * piece.data[0]) * piece.steps + 8
-            total += count * products * (1e-5 + 3e-10 * entries * (len(piece.terms.paulis) + general))
+            total += (
+                count * products * (1e-5 + 3e-10 * entries * (len(piece.terms.paulis) + general))
+            )
     return total

@@ -30,20 +30,27 @@ class Checkpoint:
         self._intact = content.rfind(b"\n") + 1
         opening = json.dumps({"format": _FORMAT}).encode()[:-1]
         if not opening.startswith(content[: len(opening)]):
-            raise ValueError(f"checkpoint {self.path} is not a file of this library; it is untouched")
+            raise ValueError(
+                f"checkpoint {self.path} is not a file of this library; it is untouched"
+            )
         for number, line in enumerate(content[: self._intact].splitlines(), 1):
             try:
                 self._read(json.loads(line))
             except (ValueError, KeyError, TypeError) as error:
                 raise ValueError(
-                    f"checkpoint {self.path} cannot be read at line {number} ({error}); it is untouched"
+                    f"checkpoint {self.path} cannot be read at line {number} ({error}); it is "
+                    "untouched"
                 ) from error
 
     def _read(self, record: dict[str, Any]) -> None:
         if not self._header:
             if record["version"] != _VERSION:
-                raise ValueError(f"it has version {record['version']} and this release reads {_VERSION}")
-            self._header = {key: record[key] for key in ("seed", "device", "shots", "steps", "program")}
+                raise ValueError(
+                    f"it has version {record['version']} and this release reads {_VERSION}"
+                )
+            self._header = {
+                key: record[key] for key in ("seed", "device", "shots", "steps", "program")
+            }
             return
         if record.pop("check") != _digest(record):
             raise ValueError("the line has been altered")
@@ -113,7 +120,9 @@ def _fingerprint(job: Job) -> dict[str, Any]:
         flat = array.astype(complex).ravel().view(float)
         # Relative digits and the magnitude both count, in any units.
         size = np.abs(flat).max(initial=0)
-        numbers.append(np.append(flat / size, np.log(size)) if size > 1e-12 else np.append(0 * flat, 0))
+        numbers.append(
+            np.append(flat / size, np.log(size)) if size > 1e-12 else np.append(0 * flat, 0)
+        )
         return list(array.shape)
 
     def describe(item: Any) -> Any:
@@ -124,7 +133,12 @@ def _fingerprint(job: Job) -> dict[str, Any]:
                 if not (is_random(item) and key == "seed")
             }
             wires = [places.get(wire) for wire in item.wires]
-            return [item.name, wires, describe(sorted(settings.items())), list(map(record, item.data))]
+            return [
+                item.name,
+                wires,
+                describe(sorted(settings.items())),
+                list(map(record, item.data)),
+            ]
         if isinstance(item, Terms):
             masks = [hashlib.sha256(part.tobytes()).hexdigest() for part in item.paulis.words[:2]]
             weights = record(np.append(item.paulis.coefficients, item.weights)), record(item.offset)
@@ -140,7 +154,11 @@ def _fingerprint(job: Job) -> dict[str, Any]:
 
     measured = job.observables
     flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
-    structure = describe([job.operations, Terms(measured.traceless), flags, places.get(measured.selector)])
+    structure = describe(
+        [job.operations, Terms(measured.traceless), flags, places.get(measured.selector)]
+    )
     flat = np.concatenate(numbers)
-    sketch = [float(np.sum(flat * np.cos(np.arange(len(flat)) * k + k))) for k in (1, 2**0.5, 3**0.5)]
+    sketch = [
+        float(np.sum(flat * np.cos(np.arange(len(flat)) * k + k))) for k in (1, 2**0.5, 3**0.5)
+    ]
     return {"structure": _digest(structure), "numbers": sketch}

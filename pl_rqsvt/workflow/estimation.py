@@ -15,7 +15,12 @@ from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.planning import PILOT, Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.workflow import targets
-from pl_rqsvt.workflow.budget import UNBUDGETED_SECONDS, allowed_tapes, seconds_for_exact_mean, size_of
+from pl_rqsvt.workflow.budget import (
+    UNBUDGETED_SECONDS,
+    allowed_tapes,
+    seconds_for_exact_mean,
+    size_of,
+)
 from pl_rqsvt.workflow.checkpoint import Checkpoint
 from pl_rqsvt.workflow.jobs import Job
 from pl_rqsvt.workflow.observables import Observables
@@ -95,7 +100,9 @@ def estimate(
     if saved:
         saved.bind(job, targets.name_of(device))
     plan, moments = sampler.run(plan)
-    return announced(*conclude(plan, job, moments, confidence, targets.name_of(device), runner.tapes))
+    return announced(
+        *conclude(plan, job, moments, confidence, targets.name_of(device), runner.tapes)
+    )
 
 
 def checked_confidence(program: Program, confidence: Any) -> float:
@@ -105,7 +112,11 @@ def checked_confidence(program: Program, confidence: Any) -> float:
 
 
 def make_job(
-    plan: Plan, labels: Mapping[Hashable, Hashable], shots: int | None, seed: int, angles: Any = None
+    plan: Plan,
+    labels: Mapping[Hashable, Hashable],
+    shots: int | None,
+    seed: int,
+    angles: Any = None,
 ) -> Job:
     operations = plan.program.operations(angles)
     check_operations_are_linear(operations)
@@ -133,7 +144,9 @@ class _Sampler:
     def admit(self, plan: Plan, budget: Any) -> None:
         """Refuse, before anything runs, a job that cannot fit."""
         rungs = len(plan.scales)
-        counts = np.ones(rungs) if self._exact else plan.predicted_samples(self._confidence, self._shots)
+        counts = (
+            np.ones(rungs) if self._exact else plan.predicted_samples(self._confidence, self._shots)
+        )
         adaptive = plan.samples is None and not self._exact
         needed = (counts.sum() + adaptive * PILOT * rungs) * self._groups
         self._allowed = allowed_tapes(budget, self._runner.device, self._shots, needed)
@@ -152,15 +165,19 @@ class _Sampler:
     def _check_time(self, plan: Plan, counts: np.ndarray, quoted: np.ndarray) -> None:
         def seconds(samples: np.ndarray) -> float:
             if targets.averages_exactly(self._runner.device):
-                return len(plan.scales) * seconds_for_exact_mean(plan) + 1e-6 * samples.sum() * self._groups
+                return (
+                    len(plan.scales) * seconds_for_exact_mean(plan)
+                    + 1e-6 * samples.sum() * self._groups
+                )
             return self._runner.seconds(plan, samples)
 
         if self._allowed == math.inf and seconds(counts) > UNBUDGETED_SECONDS:
             raise TooLargeError(
-                f"error={plan.program.error:g} needs {size_of(quoted.sum() * self._groups, self._shots)} "
-                f"at a depth of up to {plan.depth(max(plan.scales)):,}, or roughly "
-                f"{seconds(quoted) / 3600:.2g} core hours. Loosen error, try the other of rqsvt.qubit and "
-                "rqsvt.mixed, or give a budget to run it anyway"
+                f"error={plan.program.error:g} needs "
+                f"{size_of(quoted.sum() * self._groups, self._shots)} at a depth of up to "
+                f"{plan.depth(max(plan.scales)):,}, or roughly {seconds(quoted) / 3600:.2g} core "
+                "hours. Loosen error, try the other of rqsvt.qubit and rqsvt.mixed, or give a "
+                "budget to run it anyway"
             )
 
     def run(self, plan: Plan) -> tuple[Plan, list[Moments]]:
@@ -181,17 +198,17 @@ class _Sampler:
 
     def _deepening(self, plan: Plan, fit: Extrapolation, doubt: float = 1.5) -> int:
         """By what factor to deepen, or 0."""
-        allowed = plan.allowance if self._exact else 1.2 * plan.bias_allowance
+        # Up to this much bias, more samples are cheaper than starting again.
+        allowed = plan.allowance if self._exact else 1.6 * plan.bias_allowance
         failed = fit.bias - doubt * fit.bias_stderr > allowed
-        needed = 1 if self._exact else 2 * PILOT
-        if not failed or fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
-            return 0
-        if self._remaining < needed * len(plan.scales):
+        affordable = self._remaining >= (1 if self._exact else 2 * PILOT) * len(plan.scales)
+        hopeless = contradicts_promise(plan, fit)
+        if not failed or not affordable or hopeless or fit.noise + fit.bias <= plan.allowance:
             return 0
         return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4
 
     def _sample(self, plan: Plan, attempt: int, may_deepen: bool) -> list[Moments]:
-        """A pilot, then the circuits that count. Returns the pilot only if it calls for deepening."""
+        """A pilot, then the circuits that count. Returns the pilot if it calls for deepening."""
         rungs = len(plan.scales)
         start = 2 * attempt * _STAGE
         size = int(min(PILOT, self._remaining // (4 * rungs)))
@@ -216,8 +233,10 @@ class _Sampler:
             added = self._runner.run(plan, starts, counts, "sampling")
             moments = known = [old + new for old, new in zip(moments, added, strict=True)]
             fit = assess(plan, moments, self._confidence)
-            stuck = fit.bias - 1.5 * fit.bias_stderr > (1.2 * plan.bias_allowance if may_deepen else plan.allowance)
-            if fit.noise + fit.bias <= plan.allowance or stuck or contradicts_promise(plan, fit):
+            if fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
+                break
+            too_biased = fit.bias - 1.5 * fit.bias_stderr > plan.allowance
+            if too_biased or (may_deepen and self._deepening(plan, fit)):
                 break
         return moments
 
@@ -225,8 +244,10 @@ class _Sampler:
         counts = np.array([each.count for each in known], float)
         if contradicts_promise(plan, fit):
             return counts
-        if not fit.noise < math.inf or fit.success_error > 2 * abs(fit.success) * plan.program.normalize > 0:
+        if plan.program.normalize and (
+            fit.noise == math.inf or fit.success_error > 2 * abs(fit.success)
+        ):
             # The denominator is not yet known well enough to size a run by.
             return 4 * counts
-        bias = min(max(fit.bias - fit.bias_stderr, plan.bias_allowance), 0.7 * plan.allowance)
+        bias = min(max(fit.bias - 3 * fit.bias_stderr, plan.bias_allowance), 0.7 * plan.allowance)
         return plan.samples_for(fit.spreads, plan.allowance - bias, self._confidence, self._shots)

@@ -37,12 +37,22 @@ def ideal(program: Program) -> float:
     QubitDevice(threads=1).check_size(len(program.wires))
     job = make_job(plan, {wire: wire for wire in program.wires}, None, 0)
     operations = primitives(job.description(Batch(1, 0, 1)))
-    if any(isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix" for each in operations):
+    if any(
+        isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix"
+        for each in operations
+    ):
         means = run_batch(job, MixedDevice(), Batch(_AS_GOOD_AS_INFINITE, 0, 1), 1).mean
     else:
         register = padded_register(program.wires)
-        state = PureStates(_exact_state(lower(operations), initial_state(operations, register), register), register)
-        means = np.array([state.expectation(observable_action(each, register))[0] for each in job.observables.pair])
+        state = PureStates(
+            _exact_state(lower(operations), initial_state(operations, register), register), register
+        )
+        means = np.array(
+            [
+                state.expectation(observable_action(each, register))[0]
+                for each in job.observables.pair
+            ]
+        )
     if program.normalize and abs(means[1]) < 1e-20:
         raise ValueError(f"the post-selection never succeeds: its probability is {means[1]:.1g}")
     return float(plan.formula.value(*means))
@@ -51,7 +61,9 @@ def ideal(program: Program) -> float:
 def _exact_state(nodes: list[Node], initial: np.ndarray, register: Register) -> np.ndarray:
     rows = initial[None]
     matrices = {}
-    for evolves, run in groupby(nodes, lambda n: isinstance(n, Turn) and isinstance(n.generator, Terms)):
+    for evolves, run in groupby(
+        nodes, lambda n: isinstance(n, Turn) and isinstance(n.generator, Terms)
+    ):
         if not evolves:
             rows = gate_action(list(run), register)(rows)
             continue
@@ -59,8 +71,14 @@ def _exact_state(nodes: list[Node], initial: np.ndarray, register: Register) -> 
             assert isinstance(turn, Turn) and isinstance(turn.generator, Terms)
             terms = turn.generator
             if terms not in matrices:
-                matrices = {terms: terms.with_offset(0.0).sparse_matrix(list(register)) / terms.one_norm}
+                matrices = {
+                    terms: terms.with_offset(0.0).sparse_matrix(list(register)) / terms.one_norm
+                }
             held = dict(turn.controls)
             active = outcome_action(list(held), list(held.values()), register)(rows)
-            rows = rows - active + expm_multiply(1j * turn.angle * turn.steps * matrices[terms], active[0])
+            rows = (
+                rows
+                - active
+                + expm_multiply(1j * turn.angle * turn.steps * matrices[terms], active[0])
+            )
     return rows

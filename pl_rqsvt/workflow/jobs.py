@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.readout import frequencies
-from pl_rqsvt.devices.relay import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.relay import CircuitWriter, execute, takes_matrices
 from pl_rqsvt.devices.states import States, basis_change, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
@@ -87,10 +86,9 @@ def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
     with _PENNYLANE:
         tapes = list(job.tapes(batch, fuse=takes_matrices(device)))
         results: list[Any] = []
-        size = 1 if job.shots and _qiskit_seed(device) is not None else batch_size
-        for start in range(0, len(tapes), size):
-            with _own_shot_noise(device, derive(job.seed, *batch, start)):
-                results += qml.execute(tapes[start : start + size], device, diff_method=None)
+        for start in range(0, len(tapes), batch_size):
+            seed = derive(job.seed, *batch, start)
+            results += execute(tapes[start : start + batch_size], device, seed, diff_method=None)
     return job.moments_of(results)
 
 
@@ -99,26 +97,6 @@ def run_on_worker(job: Job, device: Any, batch: Batch, batch_size: int) -> Momen
     if isinstance(device, Simulator):
         device = device.on_one_thread()
     return run_batch(job, device, batch, batch_size)
-
-
-def _qiskit_seed(device: Any) -> Any:
-    return getattr(device, "run_args", {}).get("seed_simulator")
-
-
-@contextmanager
-def _own_shot_noise(device: Any, seed: int) -> Iterator[None]:
-    """A seeded or copied simulator would repeat its shot noise and fake a small spread."""
-    if _qiskit_seed(device) is not None:
-        holder, key, value = device.run_args, "seed_simulator", seed >> 33
-    elif isinstance(getattr(device, "_rng", None), np.random.Generator):
-        holder, key, value = vars(device), "_rng", np.random.default_rng(seed)
-    else:
-        holder, key, value = {"": None}, "", None
-    before, holder[key] = holder[key], value
-    try:
-        yield
-    finally:
-        holder[key] = before
 
 
 def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
@@ -152,7 +130,9 @@ def _shot_reader(job: Job, register: Register, batch: Batch) -> Any:
         for group, change in zip(observables.groups, changes, strict=True):
             seen = frequencies(states.probabilities(observables.wires, change), shots, rng)
             outcomes = np.flatnonzero(seen.any(axis=0))
-            rows += np.einsum("ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes))
+            rows += np.einsum(
+                "ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes)
+            )
         return Moments.of(rows)
 
     return read

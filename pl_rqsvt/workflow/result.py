@@ -71,13 +71,15 @@ class Estimate:
         digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
         design = "not bounded" if self.design_error is None else f"{self.design_error:.2g}"
         lines = [
-            f"{self.value:.{digits}f} +- {width:.{digits}f} at {100 * self.confidence:g}% confidence: "
-            f"[{low:.{digits}f}, {high:.{digits}f}], {'' if self.converged else 'NOT '}converged",
+            f"{self.value:.{digits}f} +- {width:.{digits}f} at {100 * self.confidence:g}% "
+            f"confidence: [{low:.{digits}f}, {high:.{digits}f}], "
+            f"{'' if self.converged else 'NOT '}converged",
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
             f"polynomial and truncation {design}",
             f"depth {self.depth:,}, {self.circuits:,} circuits"
             + (f" of {self.shots:,} shots" if self.shots else "")
-            + f" on {self.device}, success probability {self.success_probability:.3g}, seed {self.seed}",
+            + f" on {self.device}, "
+            + f"success probability {self.success_probability:.3g}, seed {self.seed}",
         ]
         return "\n  ".join([*lines, *self.notes, *self.warnings])
 
@@ -93,7 +95,8 @@ class Estimate:
             raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
         if content.get("version") != _VERSION:
             raise ValueError(
-                f"the saved Estimate has version {content.get('version')} and this release reads {_VERSION}"
+                f"the saved Estimate has version {content.get('version')} and this release reads "
+                f"{_VERSION}"
             )
         names = [field.name for field in fields(cls)]
         if missing := [name for name in names if name not in content]:

@@ -21,6 +21,19 @@ _SECONDS_IN_A_BATCH = 1.0
 _IN_FLIGHT = 256
 
 
+def progress_bar(total: int, stage: str, wanted: bool | None) -> tqdm:
+    """Unless asked, it shows only after two seconds, and only where someone is watching."""
+    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    return tqdm(
+        total=total,
+        desc=stage,
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        leave=False,
+        disable=not (watched if wanted is None else wanted),
+        delay=0 if wanted else 2,
+    )
+
+
 class Runner:
     """Batches depend on the job alone and merge in order, so every way to run gives one result."""
 
@@ -39,13 +52,15 @@ class Runner:
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
         self._checkpoint = checkpoint
-        watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        self._bar = {"disable": not (watched if progress is None else progress), "delay": 0 if progress else 2}
+        self._progress = progress
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
 
     def seconds(self, plan: Plan, counts: Sequence[float] | Any) -> float:
-        each = [seconds_per_circuit(plan, s, self.device, self.job.tapes_per_circuit) for s in plan.scales]
+        each = [
+            seconds_per_circuit(plan, s, self.device, self.job.tapes_per_circuit)
+            for s in plan.scales
+        ]
         return float(sum(cost * count for cost, count in zip(each, counts, strict=True)))
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
@@ -60,8 +75,10 @@ class Runner:
         description = self.job.description(Batch(scale, 0, 1))
         return CircuitWriter(description, fuse=takes_matrices(self.device)).batch_size()
 
-    def run(self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str) -> list[Moments]:
-        """The statistics of ``counts[k]`` circuits from ``starts[k]`` on, at each of the plan's scales."""
+    def run(
+        self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str
+    ) -> list[Moments]:
+        """The statistics of ``counts[k]`` circuits from ``starts[k]`` on, at each scale."""
         calls = {scale: self._tapes_in_a_call(plan, scale) for scale in plan.scales}
         done: dict[Batch, Moments] = {}
         missing = []
@@ -78,7 +95,7 @@ class Runner:
                 start += batch.size
 
         total = sum(batch.size * max(plan.depth(batch.scale), 1) for batch in missing)
-        with tqdm(total=total, desc=stage, unit=" steps", unit_scale=True, leave=False, **self._bar) as bar:
+        with progress_bar(total, stage, self._progress) as bar:
             for batch, moments in self._finished(missing, calls):
                 if self._checkpoint:
                     self._checkpoint.save(batch, moments)
@@ -90,7 +107,9 @@ class Runner:
             for scale in plan.scales
         ]
 
-    def _finished(self, batches: list[Batch], calls: dict[int, int]) -> Iterator[tuple[Batch, Moments]]:
+    def _finished(
+        self, batches: list[Batch], calls: dict[int, int]
+    ) -> Iterator[tuple[Batch, Moments]]:
         if self._executor is None:
             for batch in batches:
                 yield batch, run_batch(self.job, self.device, batch, calls[batch.scale])

@@ -29,12 +29,14 @@ _EXTRAS = ("qiskit", "braket", "cirq", "ionq")
 def resolve(device: Any, program: Program) -> Any:
     """A device from its name, or the device itself."""
     device = "rqsvt.qubit" if device is None else device
-    if isinstance(device, qml.devices.LegacyDevice):
-        return qml.devices.LegacyDeviceFacade(device)
     if isinstance(device, qml.devices.Device):
         return device
+    if isinstance(device, qml.devices.LegacyDevice):
+        return qml.devices.LegacyDeviceFacade(device)
     if not isinstance(device, str):
-        raise TypeError(f"device must be a PennyLane device or its name, got {checks.brief(device)}")
+        raise TypeError(
+            f"device must be a PennyLane device or its name, got {checks.brief(device)}"
+        )
     if device in _OWN:
         return _OWN[device]()
     if device.startswith(("default.", "lightning.")) and not device.endswith("tensor"):
@@ -45,7 +47,9 @@ def resolve(device: Any, program: Program) -> Any:
     except qml.exceptions.DeviceError as error:
         extra = device.split(".")[0]
         hint = f'; its plugin installs with pip install ".[{extra}]"' if extra in _EXTRAS else ""
-        raise qml.exceptions.DeviceError(f"device {device!r} cannot be made{hint}: {error}") from error
+        raise qml.exceptions.DeviceError(
+            f"device {device!r} cannot be made{hint}: {error}"
+        ) from error
 
 
 def name_of(device: Any) -> str:
@@ -66,7 +70,8 @@ def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
     available = range(len(program.wires)) if device.wires is None else device.wires
     if len(available) < len(program.wires):
         raise ValueError(
-            f"device must have at least the program's {len(program.wires)} wires, got {len(available)}"
+            f"device must have at least the program's {len(program.wires)} wires, got "
+            f"{len(available)}"
         )
     if set(program.wires) <= set(available):
         return {wire: wire for wire in program.wires}
@@ -75,8 +80,13 @@ def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
 
 def shots_on(device: Any, shots: Any) -> int | None:
     """The shots that were asked for, or else the device's own."""
-    if shots is not None:
-        return checks.integer("shots", shots)
-    if not device.shots and not is_local_simulator(device):
+    own = device.shots.total_shots
+    shots = own if shots is None else checks.integer("shots", shots)
+    if is_local_simulator(device):
+        return shots
+    if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
-    return device.shots.total_shots
+    # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.
+    if own not in (None, shots):
+        raise ValueError(f"shots must equal the {own} that the device was made with, got {shots}")
+    return shots

@@ -48,7 +48,9 @@ def _checked(
         "scales": scales,
         "samples": richardson.checked_samples(samples, len(scales), 1),
         "seed": seed if seed is None else fresh_or(seed),
-        "batch_size": batch_size if batch_size is None else checks.integer("batch_size", batch_size),
+        "batch_size": batch_size
+        if batch_size is None
+        else checks.integer("batch_size", batch_size),
     }
 
 
@@ -64,7 +66,10 @@ def _check_linear(tape: QuantumScript) -> None:
 
 def check_operations_are_linear(operations: Sequence[Operator]) -> None:
     for operation in operations:
-        if isinstance(operation, qml.Projector) or getattr(operation, "postselect", None) is not None:
+        if (
+            isinstance(operation, qml.Projector)
+            or getattr(operation, "postselect", None) is not None
+        ):
             raise ValueError(
                 "postselect renormalises each circuit, which is not linear in the state; measure "
                 f"the projector and divide after extrapolating, got {checks.brief(operation)}"
@@ -72,11 +77,19 @@ def check_operations_are_linear(operations: Sequence[Operator]) -> None:
 
 
 def _descriptions(
-    tape: QuantumScript, *, scales: Sequence[int], samples: Sequence[int], seed: int | None, **_: Any
+    tape: QuantumScript,
+    *,
+    scales: Sequence[int],
+    samples: Sequence[int],
+    seed: int | None,
+    **_: Any,
 ) -> Any:
     """One tape for each scale, standing for all of its circuits."""
     _check_linear(tape)
-    if any(isinstance(each, qml.ops.Conditional) and _is_conditional_draw(each) for each in tape.operations):
+    if any(
+        isinstance(each, qml.ops.Conditional) and _is_conditional_draw(each)
+        for each in tape.operations
+    ):
         (tape,), _ = qml.defer_measurements(tape)
     operations = exposed(tape.operations)
     if not any(map(is_random, operations)):

@@ -20,7 +20,10 @@ from pl_rqsvt.workflow.result import Estimate
 
 def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
     fit = extrapolated(plan.scales, moments, plan.formula, confidence)
-    return replace(fit, bias=fit.bias + plan.unseen_bias(min(fit.success + fit.success_error, 1)))
+    unseen = plan.unseen_bias(min(fit.success + fit.success_error, 1))
+    # Exact means have no sampling error to absorb two orders that agree by accident.
+    stretch = plan.coarseness * (1 if fit.stderr else 2)
+    return replace(fit, bias=stretch * fit.bias + unseen, bias_stderr=stretch * fit.bias_stderr)
 
 
 def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
@@ -47,8 +50,9 @@ def conclude(
     if contradicts_promise(plan, fit):
         problems.append(
             OverlapWarning(
-                f"the success probability is {fit.success:.3g}, but the promises {dict(program.promises)} "
-                f"imply at least {program.min_success:.3g}: the overlap or another of them is wrong"
+                f"the success probability is {fit.success:.3g}, but the promises "
+                f"{dict(program.promises)} imply at least {program.min_success:.3g}: the overlap "
+                "or another of them is wrong"
             )
         )
         # The design's bound rested on those promises.
@@ -122,8 +126,8 @@ def _causes(plan: Plan, fit: Extrapolation, noise: float, width: float) -> list[
     if noise > plan.allowance - plan.bias_allowance or not causes:
         causes.append(
             BudgetWarning(
-                f"{missed}: the samples or the budget ran out with a sampling error of {noise:.2g}; "
-                "allow more circuits or loosen error"
+                f"{missed}: the samples or the budget ran out with a sampling error of "
+                f"{noise:.2g}; allow more circuits or loosen error"
             )
         )
     return causes

@@ -1,0 +1,254 @@
+"""Expectation values after any function of an operator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks
+from pl_rqsvt.applications import inputs, sequences
+from pl_rqsvt.applications.inputs import Preparation
+from pl_rqsvt.applications.promises import MOST_DENSE_QUBITS, computed_note, levels
+from pl_rqsvt.errors import NotHermitianError
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
+from pl_rqsvt.polynomials.direct import fit_direct
+from pl_rqsvt.polynomials.fitting import Target, fit_laurent
+from pl_rqsvt.program import Program
+
+Intervals = list[tuple[float, float]]
+
+
+def matrix_function(
+    f: Callable[[np.ndarray], np.ndarray],
+    operator: Any,
+    state: Any,
+    observable: Any,
+    *,
+    error: float,
+    normalize: bool = False,
+    method: str = "gqsp",
+    spectrum: Any = None,
+    norm: float | None = None,
+    amplify: bool = False,
+    confidence: float = 0.95,
+    wires: Any = None,
+) -> Program:
+    """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``.
+
+    For an operator A = Σ σ|u⟩⟨v| that is not Hermitian, the direct method applies Σ f(σ)|u⟩⟨v| if f
+    is odd and Σ f(σ)|v⟩⟨v| if f is even. A matrix of any shape is padded with zeros.
+
+    Args:
+        f: A callable on arrays or a NumPy polynomial, in the operator's own units; real or complex.
+        operator: A PennyLane operator, a :class:`PauliSum` or a matrix.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function.
+        observable: O.
+        error: Absolute, in the units of the result.
+        method: ``"gqsp"`` or ``"direct"``.
+        spectrum: (low, high), or a list of such intervals, that hold every eigenvalue (or singular
+            value) which the state occupies. f is fitted only there, so it may jump or diverge
+            elsewhere. By default, the whole range of the spectrum.
+        norm: A lower bound on ‖f(H)ψ‖, needed to normalise. Computed if the system is small.
+        amplify: Amplify the post-selection of a normalised result.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: As for :func:`ground_state`.
+
+    >>> import pennylane as qml, pl_rqsvt as rq
+    >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
+    >>> print(f"{rq.ideal(program):.2f} {0.36 * np.exp(4) - 0.64 * np.exp(-2):.2f}")
+    19.57 19.57
+    """
+    error = checks.positive("error", error)
+    sequences.check_method(method, amplify)
+    if not callable(f):
+        raise TypeError(f"f must be a callable or a NumPy polynomial, got {checks.brief(f)}")
+    if amplify and not normalize:
+        raise ValueError("amplify=True needs normalize=True, since amplification discards the norm")
+    norm = None if norm is None else checks.positive("norm", norm)
+    intervals = None if spectrum is None else _checked_intervals(spectrum)
+
+    matrix_wires = wires if inputs.is_matrix(operator) else None
+    operator, shape = inputs.square_operator("operator", operator)
+    terms, own = _terms(operator, shape, matrix_wires, method)
+    system = inputs.system_wires(own, observable, wires)
+    prepared = inputs.preparation("state", state, system, own, shape and shape[1])
+    parity = _parity(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None
+    measured = inputs.observable_on(observable, system, own, shape and shape[parity != "odd"])
+    system = inputs.all_wires(system, own, prepared.wires, measured.wires)
+    (ancilla,) = inputs.ancillas(system, 1)
+    if terms is not None:
+        _require_a_term(terms)
+        dilation = terms.dilated(ancilla) if method == "direct" else None
+    else:
+        dilation = dilated_terms("operator", operator, ancilla, matrix_wires)
+
+    known = _Spectrum.of(terms, dilation, prepared, system)
+    computed: dict[str, object] = {}
+    if intervals is None:
+        intervals = [known.range]
+        computed |= (
+            {"spectrum": "({:.6g}, {:.6g})".format(*known.range)}
+            if known.weights is not None
+            else {}
+        )
+    probe = Target(f, intervals, lambda _: 1.0)
+    largest = float(np.abs(probe.values(probe.grid(4001))).max())
+    if not largest:
+        raise ValueError(f"f must not be zero on the whole spectrum {intervals}")
+    inside, stray = known.split(intervals)
+    if normalize and norm is None:
+        computed["norm"] = norm = known.norm(probe, inside, largest)
+
+    low, high = measured.bounds
+    size = max(abs(low), abs(high))
+    # What an error of δ in f(H)ψ does to the result, for each unit of δ.
+    leverage = (high - low) / norm if norm and normalize else 2.1 * size * largest
+    tolerance = min(DESIGN_SHARE * error / max(leverage, 1e-300), 0.05 * (norm or largest))
+    target = Target(f, intervals, lambda _: tolerance)
+    if dilation is None:
+        assert terms is not None
+        series = fit_laurent(target, 0.1 * terms.one_norm)
+        sequence = sequences.gqsp(terms, series.coefficients, series.time, series.center, system)
+        scale, miss, slope = series.scale, series.miss, series.slope
+    else:
+        fit = fit_direct(target, 0.0 if terms is None else terms.offset, dilation.one_norm, parity)
+        sequence = sequences.direct(dilation, fit, system)
+        scale, miss = fit.scale, fit.miss
+        slope = scale * fit.degree * fit.steps * fit.angle / dilation.one_norm
+    if 2 * scale * stray > tolerance:
+        raise ValueError(
+            f"spectrum must hold every value that the state occupies, got {intervals}, outside of "
+            f"which the state has weight {stray**2:.3g}; the spectrum spans {known.range}"
+        )
+    distance = miss * tolerance + 2 * scale * stray + slope * getattr(operator, "discarded", 0)
+    factor = 1.0 if normalize else scale**2
+    return sequence.program(
+        prepared,
+        measured,
+        amplify=amplify,
+        error=error,
+        confidence=confidence,
+        normalize=bool(normalize),
+        factor=factor,
+        design_error=leverage * distance + measured.discarded * (1 if normalize else largest**2),
+        min_success=min(1.0, (max(norm - distance, norm / 100) / scale) ** 2) if norm else None,
+        promises={"spectrum": tuple(intervals), **({"norm": norm} if norm else {})},
+        notes=computed_note(computed),
+    )
+
+
+def _checked_intervals(spectrum: Any) -> Intervals:
+    ends = np.atleast_2d(checks.finite_array("spectrum", spectrum))
+    if (
+        ends.ndim != 2
+        or ends.shape[1] != 2
+        or np.iscomplexobj(ends)
+        or (ends[:, 0] > ends[:, 1]).any()
+    ):
+        raise ValueError(
+            f"spectrum must be (low, high) or a list of such, got {checks.brief(spectrum)}"
+        )
+    return sorted((low, high) for low, high in ends.tolist())
+
+
+def _terms(operator: Any, shape: Any, wires: Any, method: str) -> tuple[Terms | None, Wires]:
+    """The Hermitian terms, or None if singular values are to be transformed; and the wires."""
+    try:
+        if shape and shape[0] != shape[1]:
+            raise NotHermitianError(f"operator must be Hermitian, got shape {shape}")
+        terms = hermitian_terms("operator", operator, wires)
+    except NotHermitianError as error:
+        if method != "direct":
+            raise NotHermitianError(
+                f"{error}; method='direct' transforms singular values"
+            ) from None
+        return None, as_pauli_sum("operator", operator, wires, hermitian=False).wires
+    return terms, terms.wires
+
+
+def _require_a_term(terms: Terms) -> None:
+    if not len(terms):
+        raise ValueError(
+            f"operator must have a term besides the identity, got {terms.offset:g} times the "
+            "identity, of which f is just a number"
+        )
+
+
+def _norm_bound(operator: Any) -> float:
+    whole = as_pauli_sum("operator", operator, hermitian=False)
+    return whole.one_norm + abs(whole.offset)
+
+
+def _parity(f: Callable[[np.ndarray], np.ndarray], intervals: Intervals) -> str:
+    probe = Target(f, intervals, lambda _: 1.0)
+    points = probe.grid(200)
+    right, left = probe.values(points), probe.values(-points)
+    for name, mirrored in (("even", left), ("odd", -left)):
+        if np.abs(right - mirrored).max() <= 1e-9 * np.abs(right).max():
+            return name
+    worst = np.argmax(np.minimum(np.abs(right - left), np.abs(right + left)))
+    raise ValueError(
+        "f must be even or odd for an operator that is not Hermitian, got "
+        f"f({points[worst]:.3g}) = {right[worst]:.3g} and f({-points[worst]:.3g}) = "
+        f"{left[worst]:.3g}"
+    )
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    """Eigenvalues or singular values with the state's weights, or only two bounds if too large."""
+
+    values: np.ndarray
+    weights: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls, terms: Terms | None, dilation: Terms | None, state: Preparation, system: Wires
+    ) -> "_Spectrum":
+        small = len(system) <= MOST_DENSE_QUBITS
+        if terms is not None:
+            if not small:
+                return cls(np.array(terms.bounds), None)
+            energies, weights = levels(terms, state, system)
+            return cls(energies + terms.offset, weights)
+        assert dilation is not None
+        if not small:
+            return cls(np.array([0, dilation.bounds[1]]), None)
+        side = 1 << len(system)
+        block = dilation.sparse_matrix([dilation.wires[0], *system]).toarray()[:side, side:]
+        _, singular, right = np.linalg.svd(block)
+        return cls(singular, (np.abs(right @ state.amplitudes(system)) ** 2).sum(axis=1))
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Of the values that the state occupies, so that padding does not count."""
+        values = self.values if self.weights is None else self.values[self.weights > 1e-26]
+        return float(values.min()), float(values.max())
+
+    def split(self, intervals: Intervals) -> tuple[np.ndarray, float]:
+        """Which values the intervals hold, and the state's amplitude on the others."""
+        slack = 1e-12 * np.abs(self.values).max()
+        inside = np.any(
+            [
+                (low - slack <= self.values) & (self.values <= high + slack)
+                for low, high in intervals
+            ],
+            axis=0,
+        )
+        return inside, 0.0 if self.weights is None else float(np.sqrt(self.weights[~inside].sum()))
+
+    def norm(self, target: Target, inside: np.ndarray, largest: float) -> float:
+        if self.weights is None:
+            raise ValueError(
+                "norm, a lower bound on ‖f(H)ψ‖, must be supplied for a system this large"
+            )
+        norm = float(
+            np.sqrt(self.weights[inside] @ np.abs(target.values(self.values[inside])) ** 2)
+        )
+        if norm < 1e-7 * largest:
+            raise ValueError(f"f(operator) must not annihilate the state, got a norm of {norm:.1g}")
+        return norm

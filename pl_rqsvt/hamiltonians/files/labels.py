@@ -1,0 +1,90 @@
+"""Collecting terms whose words are written as ``XIZ`` or as ``X0 Z2``."""
+
+import re
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks
+from pl_rqsvt.errors import FileFormatError
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.files.text import problem
+from pl_rqsvt.hamiltonians.words import Words
+
+MOST_QUBITS = 10_000
+LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"
+
+_LABEL = re.compile(LABEL)
+_FACTOR = re.compile(r"([IXYZ])([0-9]+)")
+
+
+class Collector:
+    """Checks each term as it comes, so that an error has its line."""
+
+    def __init__(self, reverse: bool) -> None:
+        self._reverse = reverse
+        self._values: list[complex] = []
+        self._spelled: list[str] = []
+        self._rows: list[int] = []
+        self._places: list[int] = []
+        self._letters: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def add(self, label: str, value: complex, line: int) -> None:
+        """An empty label is the identity of the indexed style."""
+        label = " ".join(label.upper().split())
+        if label and not _LABEL.fullmatch(label):
+            raise problem(
+                line, f"expected a Pauli word such as XIZ or X0 Z2, got {checks.brief(label)}"
+            )
+        is_spelled = label.isalpha()
+        if len(self._spelled) != (len(self) if is_spelled else 0):
+            raise problem(
+                line, f"{checks.brief(label)} mixes labels with and without qubit numbers"
+            )
+        if is_spelled:
+            self._add_spelled(label, line)
+        else:
+            self._add_indexed(label, line)
+        self._values.append(value)
+
+    def _add_spelled(self, label: str, line: int) -> None:
+        if len(label) > MOST_QUBITS:
+            raise problem(line, f"{len(label):,} qubits are over the limit of {MOST_QUBITS:,}")
+        if self._spelled and len(label) != len(self._spelled[0]):
+            raise problem(
+                line,
+                f"{checks.brief(label)} has {len(label)} letters and the first label has "
+                f"{len(self._spelled[0])}; the file may be cut short",
+            )
+        self._spelled.append(label[::-1] if self._reverse else label)
+
+    def _add_indexed(self, label: str, line: int) -> None:
+        factors = _FACTOR.findall(label)
+        places = [int(digits) if len(digits) < 20 else MOST_QUBITS for _, digits in factors]
+        if max(places, default=0) >= MOST_QUBITS:
+            raise problem(
+                line, f"{checks.brief(label)} is over the limit of {MOST_QUBITS:,} qubits"
+            )
+        if len(set(places)) < len(places):
+            raise problem(line, f"{checks.brief(label)} names a qubit twice")
+        self._rows += [len(self)] * len(places)
+        self._places += places
+        self._letters += [letter for letter, _ in factors]
+
+    def result(self) -> tuple[Words, Wires]:
+        if not self._values:
+            raise FileFormatError(
+                "no term was found; expected a label and a coefficient on each line"
+            )
+        values = np.array(self._values)
+        if self._spelled:
+            return words.from_labels(self._spelled, values), Wires(range(len(self._spelled[0])))
+        qubits = max(self._places, default=0) + 1
+        checks.fits_in_memory(
+            len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"
+        )
+        found = words.from_factors(self._rows, self._places, "".join(self._letters), values, qubits)
+        return found, Wires(range(qubits))

@@ -1,0 +1,1 @@
+"""Gate counts and cost models."""

@@ -1,0 +1,189 @@
+"""The verb ``resources``."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt import checks
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.planning import PILOT, Plan, chosen_schedule, make_plan
+from pl_rqsvt.program import Program
+from pl_rqsvt.templates.base import array_digest, constant
+from pl_rqsvt.templates.gates import basic_gates
+from pl_rqsvt.templates.nesting import leaves
+from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
+from pl_rqsvt.workflow.observables import Observables
+
+_MOST_TERMS_TO_GROUP = 5000
+
+
+@dataclass(frozen=True, repr=False)
+class Resources:
+    """What a program would take. Gate counts are for its deepest circuit.
+
+    Attributes:
+        qubits: Exact.
+        depth: Sampled steps. Exact for the plan, which a run deepens if its check fails.
+        cnots: An expectation over the draws, with all-to-all connections and no cancellation.
+        rotations: Likewise: one-qubit rotations by angles that are no multiple of π/4.
+        t_gates: 3·log2(1/synthesis_error) for each rotation (Ross and Selinger, arXiv:1403.2975),
+            and those of the fixed gates.
+        synthesis_error: For each rotation, so that all together move the value by error/10.
+        circuits: Tapes, the pilot's included. A prediction, unless ``samples`` was set.
+        total_gates: CNOTs and rotations over all circuits and shots. A prediction likewise.
+        scales: The planned scales.
+        samples: Random circuits at each scale.
+        notes: Which counts are predictions or expectations.
+    """
+
+    qubits: int
+    depth: int
+    cnots: float
+    rotations: float
+    t_gates: float
+    synthesis_error: float
+    circuits: int
+    total_gates: float
+    scales: tuple[int, ...]
+    samples: tuple[int, ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        names = ("qubits", "depth", "cnots", "rotations", "t_gates", "circuits", "total_gates")
+        counts = [(name, getattr(self, name)) for name in names]
+        rows = [
+            f"{name:<12}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
+            for name, count in counts
+        ]
+        return "\n".join([*rows, *self.notes])
+
+
+def resources(
+    program: Program,
+    *,
+    schedule: Any = None,
+    steps: int | None = None,
+    scales: Any = None,
+    samples: Any = None,
+    shots: int | None = None,
+) -> Resources:
+    """Count what :func:`estimate` would run, with no circuit, state vector or phase angles.
+
+    The arguments are those of :func:`estimate`. Without ``shots``, each circuit is taken to give
+    exact expectations, as on a simulator; use ``shots=1`` for the cheapest run on hardware.
+
+    >>> import pl_rqsvt as rq
+    >>> chain = rq.long_range_ising(50)
+    >>> program = rq.ground_state(chain, [0] * 50, error=0.01, gap=3, threshold=-152, overlap=0.1)
+    >>> resources(program).qubits
+    51
+    """
+    plan = make_plan(
+        program, chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples), 1
+    )
+    shots = None if shots is None else checks.integer("shots", shots)
+    with qml.QueuingManager.stop_recording():
+        fixed, per_scale = _Counter().circuit(plan)
+    gates = np.array([fixed + float(scale) * per_scale for scale in plan.scales])
+    cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
+    synthesis = (
+        DESIGN_SHARE * min(program.error / max(plan.sensitivity(), 1e-300), 1) / max(rotations, 1)
+    )
+
+    counts = plan.predicted_samples(program.confidence, shots)
+    notes = [
+        "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
+    ]
+    draws = counts if plan.samples else counts + PILOT
+    if not plan.samples:
+        notes.append(
+            "circuits and total_gates are predictions; a run measures the spread and may need far "
+            "fewer"
+        )
+    groups = len(program.observable) if shots else 1
+    if shots and groups <= _MOST_TERMS_TO_GROUP:
+        groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
+    elif shots:
+        notes.append("each term of the observable is counted as a group of its own, an upper bound")
+    return Resources(
+        qubits=len(program.wires),
+        depth=plan.depth(max(plan.scales)),
+        cnots=cnots,
+        rotations=rotations,
+        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        synthesis_error=synthesis,
+        circuits=int(draws.sum()) * groups,
+        total_gates=float(draws @ gates[:, :2].sum(axis=1)) * groups * (shots or 1),
+        scales=plan.scales,
+        samples=tuple(map(int, counts)),
+        notes=tuple(notes),
+    )
+
+
+class _Counter:
+    """Vectors of (CNOTs, rotations, T gates), with each kind of gate decomposed only once."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, np.ndarray] = {}
+
+    def circuit(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+        """What every circuit has, and what each unit of scale adds."""
+        fixed, per_scale = np.zeros(3), np.zeros(3)
+        for piece, count in leaves(plan.outline):
+            if not isinstance(piece, QDriftEvolution):
+                fixed += count * self._gates([piece])
+                continue
+            fixed += count * self._gates(piece.phase_gates())
+            if piece.steps:
+                total = fixed if isinstance(piece, FixedSteps) else per_scale
+                total += count * float(piece.steps) * self._mean_step(piece)
+        return fixed, per_scale
+
+    def _mean_step(self, evolution: QDriftEvolution) -> np.ndarray:
+        terms, controls = evolution.terms, len(evolution.use.controls)
+        x, z, values = terms.paulis.words
+        # Each subset of the controls gives one rotation, with a CNOT ladder on either side.
+        ladders = 2 * (words.count(x | z) + controls / 2 - 1)
+        total = 2**controls * np.array([np.abs(values) @ ladders, np.abs(values).sum(), 0])
+        # A stand-in angle, since a real one is tiny and could pass for zero.
+        generic = evolution.with_data([1 / evolution.rate])
+        for index, (weight, term, _) in enumerate(terms.others, len(values)):
+            key = (term.digest, controls)
+            if key not in self._known:
+                self._known[key] = self._gates(generic.step_gates(index))
+            total += weight * self._known[key]
+        return total / terms.one_norm
+
+    def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
+        return sum(map(self._gate, gates), np.zeros(3))
+
+    def _gate(self, gate: Operator) -> np.ndarray:
+        key = (
+            gate.name,
+            len(gate.wires),
+            str(gate.hyperparameters.get("pauli_word")),
+            len(gate.hyperparameters.get("work_wires", ())),
+            str(gate.hyperparameters.get("control_values")),
+            *map(array_digest, gate.data),
+        )
+        if gate.hyperparameters and not isinstance(gate, qml.PauliRot | qml.MultiControlledX):
+            key = (gate.hash, *key)
+        if key not in self._known:
+            self._known[key] = sum(map(_basic_cost, basic_gates([gate])), np.zeros(3))
+        return self._known[key]
+
+
+def _basic_cost(gate: Operator) -> np.ndarray:
+    if len(gate.wires) > 1 and gate.name != "CNOT":
+        raise ValueError(f"{gate.name} has no decomposition, so its gates cannot be counted")
+    if not gate.data:
+        return np.array([gate.name == "CNOT", 0, 0], float)
+    eighths = float(constant(gate.data[0])) / (np.pi / 4)
+    is_exact = abs(eighths - round(eighths)) < 1e-12
+    return np.array([0, not is_exact, is_exact and round(eighths) % 2], float)

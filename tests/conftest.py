@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pennylane as qml
+import pytest
+
+import pl_rqsvt as rq
+
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def public_data():
+    folder = os.environ.get("PL_RQSVT_PUBLIC_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("PL_RQSVT_PUBLIC_DATA does not name a folder of other projects' files")
+    return Path(folder)
+
+
+@pytest.fixture
+def chain():
+    """Programs on four spins. ⟨Z0 Z1⟩ is 0.1728 in the ground state and 0.6812 in the guess."""
+
+    def guess():
+        for wire in range(4):
+            qml.RY(0.6, wire)
+
+    def make(observable=None, **settings):
+        return rq.ground_state(rq.long_range_ising(4), guess, observable, **settings)
+
+    return make
+
+
+@pytest.fixture
+def qubit():
+    """Makes programs for ⟨X⟩ = 0.6 in the ground state of one qubit. It is 0 in the guess."""
+    return lambda **settings: rq.ground_state(
+        -0.6 * qml.X(0) - 0.8 * qml.Z(0), [0], qml.X(0), **settings
+    )

@@ -1,0 +1,66 @@
+import sys
+
+import numpy as np
+import pytest
+from pyscf import fci, gto, scf
+from pyscf.tools import fcidump
+
+import pl_rqsvt as rq
+
+H3 = "H 0 0 0; H 0 0.2 0.9; H 0.8 0 1.5"
+PROPANE = """C 0 0.5863 0; C 1.2681 -0.2626 0; C -1.2681 -0.2626 0; H 0 1.2449 0.8760
+H -0.0003 1.2453 -0.8758; H -2.1576 0.3742 0; H 2.1576 0.3743 0; H -1.3271 -0.9014 0.88
+H -1.3271 -0.9014 -0.88; H 1.3271 -0.9014 -0.88; H 1.3272 -0.9014 0.88"""
+ETHANE = """C 0 0 0.768; C 0 0 -0.768; H -1.0192 0 1.1573; H 0.5096 0.8826 1.1573
+H 0.5096 -0.8826 1.1573; H 1.0192 0 -1.1573; H -0.5096 0.8826 -1.1573; H -0.5096 -0.8826 -1.1573"""
+
+
+@pytest.mark.parametrize(("charge", "spin"), [(1, 0), (0, 1)])
+def test_energies_match_pyscfs_own(charge, spin, tmp_path):
+    field = scf.RHF(gto.M(atom=H3, basis="sto-3g", charge=charge, spin=spin, verbose=0)).run(conv_tol=1e-12)
+    fcidump.from_scf(field, str(tmp_path / "h3"))
+    built, guess = rq.molecule(H3, "sto-3g", charge=charge, spin=spin)
+    sector = np.flatnonzero(np.bitwise_count(np.arange(64)) == 3 - charge)
+    index = int("".join(map(str, guess)), 2)
+    for hamiltonian in (built, rq.read_hamiltonian(tmp_path / "h3")):
+        matrix = hamiltonian.sparse_matrix().toarray()
+        assert matrix[index, index] == pytest.approx(field.e_tot, abs=1e-8)
+        assert np.linalg.eigvalsh(matrix[np.ix_(sector, sector)])[0] == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "basis", "qubits", "terms", "one_norm"),
+    [(PROPANE, "sto-3g", 46, 390_441, 435.98), (ETHANE, "6-31g", 60, 301_718, 711.67)],
+    ids=["propane", "ethane"],
+)
+def test_the_papers_molecules_go_from_geometry_to_resources(geometry, basis, qubits, terms, one_norm):
+    whole, guess = rq.molecule(geometry, basis)
+    kept = whole.truncate(0.01 * 0.1 * 0.25)
+    assert kept.one_norm == pytest.approx(one_norm, abs=0.01) and len(kept) == pytest.approx(terms, rel=0.02)
+    program = rq.ground_state(kept, guess, error=0.01, gap=0.25, threshold=kept.offset - 40, overlap=0.1)
+    assert rq.resources(program).qubits == qubits + 1
+
+
+def test_degenerate_orbitals_give_one_reproducible_one_norm():
+    hamiltonian, _ = rq.molecule("C 0 0 0; O 0 0 1.1621; O 0 0 -1.1621", "6-31g")
+    assert hamiltonian.one_norm == pytest.approx(609.50, abs=0.01)  # With symmetry-adapted orbitals.
+
+
+@pytest.mark.parametrize(
+    ("geometry", "basis", "message"),
+    [
+        ("H 0 0 0; H 0 0 1+1", "sto-3g", "three numbers"),
+        ("H 0 0 0; H 0 0 0", "sto-3g", "distinct"),
+        ("H 0 0 0", "sto-3g", "spin=0"),
+        ("He 0 0 nan", "sto-3g", "finite"),
+    ],
+)
+def test_bad_molecules_are_named(geometry, basis, message):
+    with pytest.raises(ValueError, match=message):
+        rq.molecule(geometry, basis)
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscf", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[chem\]"'):
+        rq.molecule("He 0 0 0", "sto-3g")
