@@ -14,12 +14,14 @@ from pl_rqsvt.devices.lanes import (
     multiply,
     multiply_add,
     permute,
+    select,
     splat,
     store,
 )
 from pl_rqsvt.devices.lanes import total as lanes_total
 from pl_rqsvt.devices.lowering import Turn
 from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.jit import compiled
@@ -38,7 +40,8 @@ def binomial_power(
 ) -> np.ndarray:
     """(1 + change)^steps applied to ``start``, where ``norm`` bounds the change."""
     rounds = min(steps, max(1, math.ceil(steps * norm / _LARGEST_EXPONENT)))
-    total = np.array(start, order="C")
+    total = kernels.aligned_empty(*start.shape)
+    total[:] = start
     floor = _NEGLIGIBLE * np.linalg.norm(total) ** 2
     for index in range(rounds):
         power = steps // rounds + (index < steps % rounds)
@@ -68,38 +71,37 @@ def _scale_and_add(term: np.ndarray, factor: float, total: np.ndarray) -> float:
 
 @compiled
 def _pauli_half(
-    state: np.ndarray, flips: np.ndarray, drift: np.ndarray, twirl: np.ndarray, half: np.ndarray
+    state: np.ndarray, flips: np.ndarray, drift: np.ndarray, twirl: np.ndarray, half: np.ndarray, part: int, parts: int
 ) -> None:
     """half[i, j] = Σ_x drift[x, i]·ρ[i^x, j] + twirl[x, i^j]·ρ[i^x, j^x], on real views."""
     side, width = state.shape
     read, write = np.int64(state.ctypes.data), np.int64(half.ctypes.data)
     drifts, twirls = np.int64(drift.ctypes.data), np.int64(twirl.ctypes.data)
-    for row in range(side):
+    for row in range(side * part // parts, side * (part + 1) // parts):
+        target = write + 8 * row * width
         for column in range(0, width, WIDTH):
-            real_part, imaginary_part, twirled = splat(0.0), splat(0.0), splat(0.0)
-            for group in range(len(flips)):
-                flip = flips[group]
-                source = (row ^ flip) * width
-                straight = load(read, source + column)
-                entry = group * width + 2 * row
-                real_part = multiply_add(splat(load_one(drifts, entry)), straight, real_part)
-                imaginary_part = multiply_add(
-                    splat(load_one(drifts, entry + 1)), straight, imaginary_part
-                )
-                crossed = permute(load(read, source + (column ^ (2 * flip & -WIDTH))), 2 * flip)
-                weights = permute(
-                    load(twirls, group * width + (column ^ (2 * row & -WIDTH))), 2 * row
-                )
-                twirled = multiply_add(weights, crossed, twirled)
-            real_part = multiply_add(splat(1.0), twirled, real_part)
-            store(write, row * width + column, kernels.combine(real_part, imaginary_part))
+            store(target, column, splat(0.0))
+        # One source row at a time: rows lie a power of two apart and evict each other otherwise.
+        for group in range(len(flips)):
+            flip = 2 * flips[group]
+            source, weights = read + 8 * (row ^ flips[group]) * width, twirls + 8 * group * width
+            entry = group * width + 2 * row
+            real_part, imaginary_part = load_one(drifts, entry), load_one(drifts, entry + 1)
+            turned = select(kernels.IMAGINARY_LANES, splat(imaginary_part), splat(-imaginary_part))
+            for column in range(0, width, WIDTH):
+                straight = load(source, column)
+                crossed = permute(load(source, column ^ (flip & -WIDTH)), flip)
+                weight = permute(load(weights, column ^ (2 * row & -WIDTH)), 2 * row)
+                value = multiply_add(splat(real_part), straight, load(target, column))
+                value = multiply_add(turned, permute(straight, 1), value)
+                store(target, column, multiply_add(weight, crossed, value))
 
 
 @compiled
-def _add_adjoint(half: np.ndarray) -> None:
+def _add_adjoint(half: np.ndarray, part: int, parts: int) -> None:
     side = len(half)
     tile = min(side, 4)  # One cache line: taller tiles collide in the cache at these strides.
-    for top in range(0, side, tile):
+    for top in range(part * tile, side, parts * tile):
         for left in range(top, side, tile):
             for row in range(top, top + tile):
                 for column in range(max(left, row), left + tile):
@@ -113,7 +115,8 @@ class MeanStep:
     ρ → Σ p_k (V_k ρ + ρ V_k† + V_k ρ V_k†), and one-sidedly ρ → Σ p_k V_k ρ.
     """
 
-    def __init__(self, terms: Terms, angle: float, register: Register) -> None:
+    def __init__(self, terms: Terms, angle: float, register: Register, team: Team) -> None:
+        self._team = team
         self.norm = min(abs(angle), 1.0)
         self._register = register
         x, z = (np.append(masks, 0) for masks in terms.paulis.masks(register))
@@ -125,7 +128,8 @@ class MeanStep:
             x, z, matrices.phased(x, z, drift), len(register)
         )
         twirl = matrices.stripes(x, z, np.append(np.abs(shares), 0) * sine**2 / 2, len(register))[1]
-        self._twirl = np.repeat(twirl, 2, axis=1)
+        self._twirl = kernels.aligned_empty(*twirl.shape).view(float)
+        self._twirl[:] = np.repeat(twirl, 2, axis=1)
         mean = np.append(1j * sine * shares, -2 * share * math.sin(angle / 2) ** 2)
         self._mean = matrices.matrix_of_masks(x, z, mean, len(register))
 
@@ -143,13 +147,12 @@ class MeanStep:
             self._weighted = np.hstack(list(odds * self._changes)) / 2
 
     def both_sides(self, state: np.ndarray) -> np.ndarray:
-        half = np.empty_like(state)
-        _pauli_half(
-            state.view(float), self._flips, self._drift.view(float), self._twirl, half.view(float)
-        )
+        half = kernels.aligned_empty(*state.shape)
+        tables = (self._flips, self._drift.view(float), self._twirl)
+        self._team(_pauli_half, state.view(float), *tables, half.view(float))
         if self._axes:
             half += self._on_touched(self._general_half, state, both=True)
-        _add_adjoint(half)
+        self._team(_add_adjoint, half)
         return half
 
     def left_side(self, block: np.ndarray) -> np.ndarray:
@@ -180,7 +183,7 @@ class MeanStep:
 class MeanEvolution:
     """The channel of a whole evolution, controlled or not."""
 
-    def __init__(self, turn: Turn, register: Register, angle: float) -> None:
+    def __init__(self, turn: Turn, register: Register, angle: float, team: Team) -> None:
         assert isinstance(turn.generator, Terms)
         held = dict(turn.controls)
         free = [wire for wire in register if wire not in held]
@@ -188,7 +191,7 @@ class MeanEvolution:
         self._active = indices[tuple(held.get(wire, slice(None)) for wire in register)].ravel()
         self._idle = np.setdiff1d(indices, self._active)
         self._side = 1 << len(padded_register(free))
-        self._step = MeanStep(turn.generator, angle, padded_register(free))
+        self._step = MeanStep(turn.generator, angle, padded_register(free), team)
         self._steps = turn.steps
 
     def __call__(self, rows: np.ndarray, stop: np.ndarray) -> np.ndarray:

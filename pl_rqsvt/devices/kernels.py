@@ -5,6 +5,9 @@ i·P is a real signed permutation for every Pauli word, (iPv)[j] = ±(-1)^{|j & 
 loop serves diagonal, real and imaginary words alike. Masks here are on that real index.
 """
 
+import math
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -56,6 +59,8 @@ TERM = np.dtype(
     ]
 )
 
+# Steps are drawn this many at a time, so that the cache misses of a large table overlap.
+_CHUNK = 64
 _LOW = WIDTH - 1
 # Byte z has bit k set where k & z has odd parity.
 _ODD_LANES = 0x963C5AF066CCAA00 - (1 << 64)
@@ -77,11 +82,19 @@ def _controlled_lanes(mask: int, value: int) -> int:
     return lanes
 
 
+@numba.njit(inline="always")
+def _rotate_pair(state: int, index: int, x: int, stay: Any, turn: Any, back: Any) -> None:
+    partner = index ^ (x & ~_LOW)
+    own, other = load(state, index), load(state, partner)
+    store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
+    store(state, partner, multiply_add(back, permute(own, x), multiply(stay, other)))
+
+
 @compiled
 def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -> None:
     stay, plus, minus = splat(cosine), splat(sine), splat(-sine)
     high = x & ~_LOW
-    if high == 0:
+    if high == 0:  # Diagonal words, and those that flip only within a vector.
         for index in range(0, size, WIDTH):
             own = load(state, index)
             turn = select(_odd_lanes(index, z), minus, plus)
@@ -89,14 +102,17 @@ def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -
         return
     # Visit each pair once, from the member whose lowest flipped bit is 0.
     upper = -(high & -high)
+    if z <= _LOW:  # No sign differs from one vector to the next, as for a transverse field.
+        turn = select(_odd_lanes(0, z), minus, plus)
+        for pair in range(0, size >> 1, WIDTH):
+            index = pair + (pair & upper)
+            _rotate_pair(state, index, x, stay, turn, turn)
+        return
     across = -parity(high & z)
     for pair in range(0, size >> 1, WIDTH):
         index = pair + (pair & upper)
-        own, other = load(state, index), load(state, index ^ high)
         odd = _odd_lanes(index, z)
-        turn, back = select(odd, minus, plus), select(odd ^ across, minus, plus)
-        store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
-        store(state, index ^ high, multiply_add(back, permute(own, x), multiply(stay, other)))
+        _rotate_pair(state, index, x, stay, select(odd, minus, plus), select(odd ^ across, minus, plus))
 
 
 @compiled
@@ -111,11 +127,9 @@ def _rotate_controlled(
     free = 0
     while free < size:
         index = free | (value & ~_LOW)
-        own, other = load(state, index), load(state, index ^ high)
         turn = select(_odd_lanes(index, z), minus, plus)
         back = select(_odd_lanes(index ^ high, z), minus, plus)
-        store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
-        store(state, index ^ high, multiply_add(back, permute(own, x), multiply(stay, other)))
+        _rotate_pair(state, index, x, stay, turn, back)
         free = ((free | fixed) + WIDTH) & ~fixed
 
 
@@ -133,36 +147,37 @@ def _overlap(left: int, right: int, size: int, x: int, z: int, mask: int, value:
     return total(sums)
 
 
-@numba.njit(inline="always")
-def combine(real_part, imaginary_part):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
-    """real_part + i·imaginary_part, for vectors of complex numbers."""
-    signs = select(IMAGINARY_LANES, splat(1.0), splat(-1.0))
-    return multiply_add(signs, permute(imaginary_part, 1), real_part)
-
-
 @compiled
 def _multiply_matrix(
     state: int, size: int, side: int, entries: int, offsets: int, fixed: int, value: int, spare: int
 ) -> None:
-    """Columns are stored one after another, each padded to whole vectors."""
-    height = max(2 * side, WIDTH)
+    """Columns are stored one after another, each padded to whole pairs of vectors."""
+    height = max(2 * side, 2 * WIDTH)
+    result = spare + 8 * height
+    times_i = select(IMAGINARY_LANES, splat(1.0), splat(-1.0))
     free = 0
     while free < size:
         corner = free | value
-        for row in range(0, height, WIDTH):
-            real_part, imaginary_part = splat(0.0), splat(0.0)
-            for column in range(side):
-                index = corner + int(load_one(offsets, column))
-                piece = load(entries, column * height + row)
-                real_part = multiply_add(splat(load_one(state, index)), piece, real_part)
-                imaginary_part = multiply_add(
-                    splat(load_one(state, index + 1)), piece, imaginary_part
-                )
-            store(spare, row, combine(real_part, imaginary_part))
         for row in range(side):
             index = corner + int(load_one(offsets, row))
-            store_one(state, index, load_one(spare, 2 * row))
-            store_one(state, index + 1, load_one(spare, 2 * row + 1))
+            store_one(spare, 2 * row, load_one(state, index))
+            store_one(spare, 2 * row + 1, load_one(state, index + 1))
+        # Four sums at once keep the multipliers busy.
+        for row in range(0, height, 2 * WIDTH):
+            upper = upper_turned = lower = lower_turned = splat(0.0)
+            for column in range(side):
+                real_part, imaginary_part = splat(load_one(spare, 2 * column)), splat(load_one(spare, 2 * column + 1))
+                top, bottom = load(entries, column * height + row), load(entries, column * height + row + WIDTH)
+                upper = multiply_add(real_part, top, upper)
+                lower = multiply_add(real_part, bottom, lower)
+                upper_turned = multiply_add(imaginary_part, top, upper_turned)
+                lower_turned = multiply_add(imaginary_part, bottom, lower_turned)
+            store(result, row, multiply_add(times_i, permute(upper_turned, 1), upper))
+            store(result, row + WIDTH, multiply_add(times_i, permute(lower_turned, 1), lower))
+        for row in range(side):
+            index = corner + int(load_one(offsets, row))
+            store_one(state, index, load_one(result, 2 * row))
+            store_one(state, index + 1, load_one(result, 2 * row + 1))
         free = ((free | fixed) + 2) & ~fixed
 
 
@@ -185,7 +200,8 @@ def run(
     """
     length = states.shape[2]
     size = states.shape[1] * length
-    pool_start, spare_start = np.int64(pool.ctypes.data), np.int64(spare.ctypes.data)
+    base, scratch = np.int64(pool.ctypes.data), np.int64(spare.ctypes.data)
+    drawn = np.empty(_CHUNK, terms.dtype)
     for sample in range(len(circuits)):
         state = np.int64(states.ctypes.data) + 8 * size * sample
         for position in range(len(instructions)):
@@ -201,36 +217,35 @@ def run(
             reverse = (this.reverse != 0) != backward
             differentiate = backward and this.parameter >= 0
             coin_bits = np.uint64(64 - slot_bits)
-            for step in range(steps):
-                if stop[0]:
-                    return
-                drawn = np.int64(0)
-                if slot_bits:
-                    bits = _random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
-                    drawn = np.int64(bits >> coin_bits)
-                    slot = terms[np.uint64(first + drawn)]
-                    coin = bits ^ (np.uint64(drawn) << coin_bits)
-                    # Arithmetic, since a branch on a coin is mispredicted half the time.
-                    drawn += (slot.alias - drawn) * (coin >= slot.keep)
-                term = terms[np.uint64(first + drawn)]
-                if differentiate:
-                    for row in range(len(gradient)):
-                        costate = state + 8 * length * (row + 1)
-                        overlap = _overlap(costate, state, length, term.x, term.z, mask, value)
-                        gradient[row, this.parameter] += 2 * this.rate * term.sign * overlap
-                if term.side:
-                    entries = pool_start + 8 * (term.inverse_entries if backward else term.entries)
-                    offsets = pool_start + 8 * term.z
-                    fixed = term.x | mask
-                    _multiply_matrix(
-                        state, size, term.side, entries, offsets, fixed, value, spare_start
-                    )
-                elif mask:
-                    _rotate_controlled(
-                        state, size, term.x, term.z, cosine, sine * term.sign, mask, value
-                    )
-                else:
-                    _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
+            for done in range(0, steps, _CHUNK):
+                count = min(_CHUNK, steps - done)
+                for step in range(done, done + count):
+                    pick = np.int64(0)
+                    if slot_bits:
+                        bits = _random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
+                        pick = np.int64(bits >> coin_bits)
+                        slot = terms[np.uint64(first + pick)]
+                        coin = bits ^ (np.uint64(pick) << coin_bits)
+                        # Arithmetic, since a branch on a coin is mispredicted half the time.
+                        pick += (slot.alias - pick) * (coin >= slot.keep)
+                    drawn[np.uint64(step - done)] = terms[np.uint64(first + pick)]
+                for step in range(count):
+                    if stop[0]:
+                        return
+                    term = drawn[np.uint64(step)]
+                    x, z, turn = term.x, term.z, sine * term.sign
+                    if differentiate:
+                        for row in range(len(gradient)):
+                            costate = state + 8 * length * (row + 1)
+                            overlap = _overlap(costate, state, length, x, z, mask, value)
+                            gradient[row, this.parameter] += 2 * this.rate * term.sign * overlap
+                    if term.side:
+                        entries = base + 8 * (term.inverse_entries if backward else term.entries)
+                        _multiply_matrix(state, size, term.side, entries, base + 8 * z, x | mask, value, scratch)
+                    elif mask:
+                        _rotate_controlled(state, size, x, z, cosine, turn, mask, value)
+                    else:
+                        _rotate(state, size, x, z, cosine, turn)
 
 
 @compiled
@@ -257,9 +272,9 @@ def real_form(
     return 2 * x + swaps, 2 * z + swaps, np.array([1.0, -1.0, -1.0, 1.0])[quarter_turns]
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Complex zeros that start on a cache line, so that no vector straddles two."""
-    count = int(np.prod(shape))
-    raw = np.zeros(2 * count + 8)
-    skip = -raw.ctypes.data % 64 // 8
+def aligned_empty(*shape: int) -> np.ndarray:
+    """A complex array that starts on a cache line, so that no vector straddles two."""
+    count = math.prod(shape)
+    raw = np.empty(2 * count + 8)
+    skip = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[skip : skip + 2 * count].view(complex).reshape(shape)

@@ -41,13 +41,13 @@ class MachineCode:
         self._terms: list[np.ndarray] = [np.zeros(0, kernels.TERM)]
         self._pool: list[np.ndarray] = []
         self._term_count = self._pool_size = 0
-        self._widest = 4
+        self._widest = kernels.WIDTH
         self._known: dict[Hashable, int] = {}
         self.instructions = np.array(
             [self._instruction(node) for node in nodes], kernels.INSTRUCTION
         )
         self.terms = np.concatenate(self._terms)
-        self.pool = kernels.aligned_zeros(self._pool_size // 2).view(float)
+        self.pool = kernels.aligned_empty(self._pool_size // 2).view(float)
         np.concatenate([np.zeros(0), *self._pool], out=self.pool)
         del self._terms, self._pool, self._known
 
@@ -63,7 +63,7 @@ class MachineCode:
         assert states.shape[::2] == (len(circuits), 1 << len(self._register))
         assert states.flags.c_contiguous and states.dtype == complex
         backward = gradient is not None
-        spare = np.empty(2 * self._widest)
+        spare = kernels.aligned_empty(2 * self._widest).view(float)
         code = (self.instructions, self.terms, self.pool)
         filled = np.empty((0, 0)) if gradient is None else gradient
         kernels.run(*code, circuits, states.view(float), spare, backward, filled, stop)
@@ -135,7 +135,7 @@ class MachineCode:
         )
 
     def _add_matrix(self, matrix: np.ndarray) -> int:
-        columns = np.zeros((len(matrix), max(len(matrix), kernels.WIDTH // 2)), complex)
+        columns = np.zeros((len(matrix), max(len(matrix), kernels.WIDTH)), complex)
         columns[:, : len(matrix)] = matrix.T
         return self._add_numbers(columns.view(float).ravel())
 

@@ -18,12 +18,15 @@ from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.devices.qubit import initial_state, is_postselected, numbered_measurements, surviving
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.states import Action, MeanState, gate_action, sandwich
-from pl_rqsvt.devices.threads import in_threads
+from pl_rqsvt.devices.threads import Team, in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import LOTS
+
+# On fewer, handing work to a thread takes longer than the work.
+_LEAST_SHARED_QUBITS = 8
 
 _Pullback = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Takes an observable back through some nodes, and adds its derivatives to the second array."""
@@ -38,7 +41,7 @@ class MixedDevice(Simulator):
     Args:
         wires: A number or labels. By default, whichever wires a circuit uses.
         seed: For shot noise. Each shot behaves as if it came from a fresh circuit.
-        threads: For differentiating several observables. By default, Numba's thread count.
+        threads: By default, Numba's thread count.
     """
 
     name = "rqsvt.mixed"
@@ -61,7 +64,7 @@ class MixedDevice(Simulator):
         nodes, initial = lower(operations), _initial(operations, register)
         ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
         means = in_threads(
-            lambda rows, stop: _Sweep(register, stop).forward(nodes, rows)[0], [initial], 1
+            lambda rows, stop: _Sweep(register, stop, self.threads).forward(nodes, rows)[0], [initial], 1
         )
         return (
             reader(MeanState(rows, register, block.count), block.start)
@@ -79,13 +82,13 @@ class MixedDevice(Simulator):
         if any(isinstance(node, Turn) and node.parameter >= 0 for node in evolutions):
             raise not_differentiable("an evolution's time")
         cells = 8 if any(node.lots for node in nodes) else 1
-        self.check_size(len(register), 10 * self.threads + cells * len(evolutions))
+        self.check_size(len(register), 16 + cells * len(evolutions))
 
         def forward(_: None, stop: np.ndarray) -> tuple[np.ndarray, _Pullback]:
             sweep.stop = stop
             return sweep.forward(nodes, _initial(tape.operations, register))
 
-        sweep = _Sweep(register, np.zeros(1, np.int64), keep=True)
+        sweep = _Sweep(register, np.zeros(1, np.int64), self.threads, keep=True)
         ((rows, pullback),) = in_threads(forward, [None], 1)
 
         def backward(observable: Action, stop: np.ndarray) -> np.ndarray:
@@ -95,7 +98,7 @@ class MixedDevice(Simulator):
             return gradient
 
         values = [np.trace(observable(rows)).real for observable in observables]
-        return np.array(values), np.array(list(in_threads(backward, observables, self.threads)))
+        return np.array(values), np.array(list(in_threads(backward, observables, 1)))
 
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
         wires = used_wires(register)
@@ -130,8 +133,9 @@ def _is_evolution(node: Node) -> bool:
 class _Sweep:
     """Takes a density matrix through nodes, and returns the way back for its observables."""
 
-    def __init__(self, register: Register, stop: np.ndarray, keep: bool = False) -> None:
+    def __init__(self, register: Register, stop: np.ndarray, threads: int, keep: bool = False) -> None:
         self.register, self.stop, self._keep = register, stop, keep
+        self._team = Team(threads if len(register) >= _LEAST_SHARED_QUBITS else 1)
         self._channels: dict[tuple, MeanEvolution] = {}
 
     def forward(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
@@ -186,7 +190,7 @@ class _Sweep:
         def channel(angle: float) -> MeanEvolution:
             key = (turn.generator, angle, turn.steps, turn.controls)
             if (found := self._channels.get(key)) is None:
-                found = MeanEvolution(turn, self.register, angle)
+                found = MeanEvolution(turn, self.register, angle, self._team)
                 # Sequences repeat a few evolutions; an adiabatic path never does.
                 self._channels = {**dict(list(self._channels.items())[-3:]), key: found}
             return found

@@ -10,7 +10,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Reader, Result, Simulator
-from pl_rqsvt.devices.kernels import aligned_zeros
+from pl_rqsvt.devices.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable
 from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.devices.readout import used_wires
@@ -69,7 +69,7 @@ class QubitDevice(Simulator):
         def work(block: tuple[int, np.ndarray], stop: np.ndarray) -> tuple[int, np.ndarray]:
             _, circuits = block
             final = _evolved(code, initial, circuits, stop)
-            vectors = aligned_zeros(len(circuits), 1 + len(observables), len(initial))
+            vectors = aligned_empty(len(circuits), 1 + len(observables), len(initial))
             vectors[:, 0] = final
             for row, observable in enumerate(observables, 1):
                 vectors[:, row] = observable(final)
@@ -130,7 +130,7 @@ def initial_state(operations: Sequence[Any], register: Register) -> np.ndarray:
 def _evolved(
     code: MachineCode, initial: np.ndarray, circuits: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
-    states = aligned_zeros(len(circuits), 1, len(initial))
+    states = aligned_empty(len(circuits), 1, len(initial))
     states[:] = initial
     code.run(states, circuits, stop)
     return states[:, 0]

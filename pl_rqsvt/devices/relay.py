@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
-from pl_rqsvt.devices.kernels import aligned_zeros
+from pl_rqsvt.devices.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import ensemble_of, lower
 from pl_rqsvt.devices.machine_code import MachineCode, padded_register
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
@@ -102,8 +102,8 @@ class CircuitWriter:
         if id(evolution) not in self._codes:
             self._codes[id(evolution)] = MachineCode(lower([evolution]), register)
         side = 1 << len(evolution.wires)
-        columns = aligned_zeros(1, side, 1 << len(register))
-        np.fill_diagonal(columns[0], 1)
+        columns = aligned_empty(1, side, 1 << len(register))
+        columns[0] = np.eye(*columns.shape[1:])
         self._codes[id(evolution)].run(columns, np.array([circuit], np.uint64))
         return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
 

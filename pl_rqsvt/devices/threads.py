@@ -4,12 +4,27 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+class Team:
+    """Shares one kernel call among threads. The kernel's last arguments are (part, parts)."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(threads)  # Its threads start on first use.
+
+    def __call__(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        parts = range(1, self._threads)
+        others = [self._pool.submit(kernel, *arguments, part, self._threads) for part in parts]
+        kernel(*arguments, 0, self._threads)
+        for other in others:
+            other.result()
 
 
 def in_threads(

@@ -14,13 +14,14 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.planning import PILOT, Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.templates.base import array_digest, constant
-from pl_rqsvt.templates.gates import basic_gates
+from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.gates import simpler_gates
 from pl_rqsvt.templates.nesting import leaves
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 from pl_rqsvt.workflow.observables import Observables
 
 _MOST_TERMS_TO_GROUP = 5000
+_SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,7 +128,7 @@ def resources(
 
 
 class _Counter:
-    """Vectors of (CNOTs, rotations, T gates), with each kind of gate decomposed only once."""
+    """Vectors of (CNOTs, rotations, T gates), with the costly kinds decomposed only once."""
 
     def __init__(self) -> None:
         self._known: dict[Hashable, np.ndarray] = {}
@@ -164,18 +165,12 @@ class _Counter:
         return sum(map(self._gate, gates), np.zeros(3))
 
     def _gate(self, gate: Operator) -> np.ndarray:
-        key = (
-            gate.name,
-            len(gate.wires),
-            str(gate.hyperparameters.get("pauli_word")),
-            len(gate.hyperparameters.get("work_wires", ())),
-            str(gate.hyperparameters.get("control_values")),
-            *map(array_digest, gate.data),
-        )
-        if gate.hyperparameters and not isinstance(gate, qml.PauliRot | qml.MultiControlledX):
-            key = (gate.hash, *key)
+        if gate.name not in _SAME_ON_ANY_WIRES:
+            simpler = simpler_gates(gate)
+            return _basic_cost(gate) if simpler is None else self._gates(simpler)
+        key = (gate.name, len(gate.wires), len(gate.hyperparameters.get("work_wires", ())))
         if key not in self._known:
-            self._known[key] = sum(map(_basic_cost, basic_gates([gate])), np.zeros(3))
+            self._known[key] = self._gates(gate.decomposition())
         return self._known[key]
 
 

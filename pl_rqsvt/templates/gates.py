@@ -120,18 +120,23 @@ def without_preparations(gates: Iterable[Operator]) -> list[Operator]:
     return plain
 
 
+def simpler_gates(gate: Operator) -> list[Operator] | None:
+    """One level towards the basic gates, or None for a gate that goes no further."""
+    if gate.name in _BASIC:
+        return None
+    if isinstance(gate, qml.GlobalPhase | qml.Identity):
+        return []
+    if gate.has_decomposition:
+        return gate.decomposition()
+    if len(gate.wires) <= 2 and gate.has_matrix and not isinstance(gate, qml.QubitUnitary):
+        return [qml.QubitUnitary(gate.matrix(), gate.wires)]
+    return None
+
+
 def basic_gates(gates: Iterable[Operator]) -> list[Operator]:
     """Down to CNOTs, Pauli gates, Hadamards and one-qubit rotations, up to a global phase."""
     basic = []
     for gate in gates:
-        if gate.name in _BASIC:
-            basic.append(gate)
-        elif isinstance(gate, qml.GlobalPhase | qml.Identity):
-            continue
-        elif gate.has_decomposition:
-            basic += basic_gates(gate.decomposition())
-        elif len(gate.wires) <= 2 and gate.has_matrix and not isinstance(gate, qml.QubitUnitary):
-            basic += basic_gates([qml.QubitUnitary(gate.matrix(), gate.wires)])
-        else:
-            basic.append(gate)
+        simpler = simpler_gates(gate)
+        basic += [gate] if simpler is None else basic_gates(simpler)
     return basic

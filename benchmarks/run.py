@@ -1,0 +1,15 @@
+"""Print every ratio: ``python benchmarks/run.py``, or name some of the parts below."""
+
+import importlib
+import os
+import sys
+
+PARTS = ("kernels", "gradients", "phases", "forms", "chemistry", "cluster", "calibration")
+
+if __name__ == "__main__":
+    # Qulacs is compared on one thread, and reads this when it is imported.
+    os.environ["QULACS_NUM_THREADS"] = "1"
+    for part in sys.argv[1:] or PARTS:
+        if part not in PARTS:
+            sys.exit(f"the parts are {', '.join(PARTS)}; got {part}")
+        importlib.import_module(part).main()
