@@ -19,7 +19,9 @@ def expectation(observable, vector):
 def ground(matrix, guess, observable, **settings):
     values, vectors = np.linalg.eigh(matrix)
     space = vectors[:, values < values[0] + 1e-9]
-    exact = expectation(matrix if observable is None else observable, space @ space.conj().T @ guess)
+    exact = expectation(
+        matrix if observable is None else observable, space @ space.conj().T @ guess
+    )
     return rq.ground_state(matrix, guess, observable, **settings), exact
 
 
@@ -32,14 +34,18 @@ def random_ground(seed):
         guess = vectors @ np.append(1, 0.6 * rng.normal(size=3))
         if values[1] - values[0] > 0.2 * np.ptp(values):
             observable = (other + other.conj().T) / np.linalg.norm(other + other.conj().T, 2)
-            return ground(matrix + matrix.conj().T, guess / np.linalg.norm(guess), observable, error=0.03)
+            return ground(
+                matrix + matrix.conj().T, guess / np.linalg.norm(guess), observable, error=0.03
+            )
 
 
 def problems():
     """For each name, a program with its exact value (or a function of the seed), and settings."""
     chain = rq.long_range_ising(4).sparse_matrix().toarray()
     tilted = np.prod(np.array([np.cos(0.3), np.sin(0.3)])[list(np.ndindex(2, 2, 2, 2))], axis=1)
-    h2 = qml.matrix(qml.qchem.molecular_hamiltonian(["H", "H"], np.array([[0, 0, 0], [0, 0, 1.4]]))[0])
+    h2 = qml.matrix(
+        qml.qchem.molecular_hamiltonian(["H", "H"], np.array([[0, 0, 0], [0, 0, 1.4]]))[0]
+    )
     pair = -np.kron(Z, ONE) - 0.7 * np.kron(ONE, Z) + 0.4 * np.kron(X, X) + 0.3 * np.kron(X, ONE)
     faint = np.linalg.eigh(pair)[1] @ [0.2, 0.8, 0.4, 0.4]
     twofold = -np.kron(Z, Z) + 0.5 * np.kron(X, ONE)
@@ -48,20 +54,28 @@ def problems():
     skewed, weights = np.array([[1, 0.8], [-0.2, 1]]), np.diag([1, -1, 0.5])
 
     def function(f, result, **settings):
-        value = expectation(first, result) * (1 if settings.get("normalize") else np.vdot(result, result).real)
+        value = expectation(first, result) * (
+            1 if settings.get("normalize") else np.vdot(result, result).real
+        )
         return rq.matrix_function(f, pair, state, first, error=0.03, **settings), value
 
     evolution = (lambda x: np.exp(-1j * x), expm(-1j * pair) @ state)
     gibbs = (lambda x: np.exp(-0.5 * x), expm(-0.5 * pair) @ state)
     return {
-        "chain, ⟨Z0 Z1⟩": (ground(chain, tilted, np.kron(np.kron(Z, Z), np.eye(4)), error=0.02), {}),
+        "chain, ⟨Z0 Z1⟩": (
+            ground(chain, tilted, np.kron(np.kron(Z, Z), np.eye(4)), error=0.02),
+            {},
+        ),
         "H2 energy": (ground(h2, np.eye(16)[12], None, error=1.6e-3), {}),
         "H2 energy, 1 shot": (ground(h2, np.eye(16)[12], None, error=0.03), {"shots": 1}),
         "H2 energy, direct": (ground(h2, np.eye(16)[12], None, error=0.01, method="direct"), {}),
         "overlap 0.2": (ground(pair, faint, first, error=0.08), {}),
         "overlap 0.2, 10 shots": (ground(pair, faint, first, error=0.1), {"shots": 10}),
         "overlap 0.2, amplified": (ground(pair, faint, first, error=0.1, amplify=True), {}),
-        "degenerate ground level": (ground(twofold, np.array([0.8, 0, 0, 0.6]), np.kron(Z, ONE) + first, error=0.02), {}),
+        "degenerate ground level": (
+            ground(twofold, np.array([0.8, 0, 0, 0.6]), np.kron(Z, ONE) + first, error=0.02),
+            {},
+        ),
         "random Hamiltonians": (random_ground, {}),
         "random Hamiltonians, exact mean": (random_ground, {"device": "rqsvt.mixed"}),
         "time evolution": (function(*evolution), {}),
@@ -69,11 +83,17 @@ def problems():
         "Gibbs weight, 100 shots": (function(*gibbs, normalize=True), {"shots": 100}),
         "Gibbs weight, direct": (function(*gibbs, normalize=True, method="direct"), {}),
         "linear system, 3 × 3": (
-            (rq.linear_system(matrix, rhs, weights, error=0.05), expectation(weights, np.linalg.solve(matrix, rhs))),
+            (
+                rq.linear_system(matrix, rhs, weights, error=0.05),
+                expectation(weights, np.linalg.solve(matrix, rhs)),
+            ),
             {},
         ),
         "linear system, general, 1 shot": (
-            (rq.linear_system(skewed, [1, 2], Z, error=0.1), expectation(Z, np.linalg.solve(skewed, [1, 2]))),
+            (
+                rq.linear_system(skewed, [1, 2], Z, error=0.1),
+                expectation(Z, np.linalg.solve(skewed, [1, 2])),
+            ),
             {"shots": 1},
         ),
     }

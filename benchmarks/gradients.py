@@ -10,13 +10,27 @@ import pl_rqsvt as rq
 
 
 def gradient_over_value():
-    for sites, samples, device in ((4, 3000, "rqsvt.qubit"), (8, 200, "rqsvt.qubit"), (12, 16, "rqsvt.qubit"), (6, 1, "rqsvt.mixed")):
+    for sites, samples, device in (
+        (4, 3000, "rqsvt.qubit"),
+        (8, 200, "rqsvt.qubit"),
+        (12, 16, "rqsvt.qubit"),
+        (6, 1, "rqsvt.mixed"),
+    ):
         guess = np.ones(2**sites) / 2 ** (sites / 2)
         program = rq.ground_state(rq.long_range_ising(sites), guess, error=0.1, degree=8)
-        function = rq.objective(program, device=device, samples=samples, steps=50, scales=(1, 2, 4), seed=1)
+        function = rq.objective(
+            program, device=device, samples=samples, steps=50, scales=(1, 2, 4), seed=1
+        )
         angles = qml.numpy.array(program.angles)
-        value, gradient = best_times(partial(function, program.angles), partial(qml.grad(function), angles))
-        report(f"{device}, {sites + 1} qubits: gradient over value", gradient / value, f"{value:.2f} s a value", at_most=5)
+        value, gradient = best_times(
+            partial(function, program.angles), partial(qml.grad(function), angles)
+        )
+        report(
+            f"{device}, {sites + 1} qubits: gradient over value",
+            gradient / value,
+            f"{value:.2f} s a value",
+            at_most=5,
+        )
 
 
 def fusing():
@@ -38,7 +52,12 @@ def fusing():
     trainable = qml.numpy.array(angles)
     for name, wrap, point in (("value", lambda f: f, angles), ("gradient", qml.grad, trainable)):
         fast, slow = best_times(partial(wrap(fused), point), partial(wrap(gate_by_gate), point))
-        report(f"extrapolate on lightning, {name}: speed over gate by gate", slow / fast, f"{fast:.2f} s", at_least=20)
+        report(
+            f"extrapolate on lightning, {name}: speed over gate by gate",
+            slow / fast,
+            f"{fast:.2f} s",
+            at_least=20,
+        )
 
 
 def main():

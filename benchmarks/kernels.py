@@ -44,7 +44,9 @@ def on_lightning(rotations, qubits):
 def on_qulacs(rotations, qubits):
     circuit, state = qulacs.QuantumCircuit(qubits), qulacs.QuantumState(qubits)
     for angle, word, wires in rotations:
-        circuit.add_multi_Pauli_rotation_gate(wires, ["IXYZ".index(letter) for letter in word], -angle)
+        circuit.add_multi_Pauli_rotation_gate(
+            wires, ["IXYZ".index(letter) for letter in word], -angle
+        )
 
     def run():
         state.set_zero_state()
@@ -63,9 +65,14 @@ def bare_passes(values, factor, count):
 
 def compare(name, hamiltonian, qubits):
     draw = rq.QDriftEvolution(hamiltonian, 1.0, steps=STEPS, seed=1)
-    rotations = [(gate.data[0], gate.hyperparameters["pauli_word"], list(gate.wires)) for gate in draw.decomposition()]
+    rotations = [
+        (gate.data[0], gate.hyperparameters["pauli_word"], list(gate.wires))
+        for gate in draw.decomposition()
+    ]
     lightning, peer = on_lightning(rotations, qubits), on_qulacs(rotations, qubits)
-    (ours,) = qml.execute([qml.tape.QuantumScript([draw], [qml.expval(qml.Z(0))])], qml.device("rqsvt.qubit"))
+    (ours,) = qml.execute(
+        [qml.tape.QuantumScript([draw], [qml.expval(qml.Z(0))])], qml.device("rqsvt.qubit")
+    )
     assert abs(lightning() - ours) < 1e-10 and abs(peer() - ours) < 1e-10
 
     count = CIRCUITS[qubits]
@@ -76,8 +83,18 @@ def compare(name, hamiltonian, qubits):
     times = best_times(*jobs, lambda: bare_passes(values, -1.0, STEPS), rounds=7)
     one, two, theirs, qulacs_time, bare = np.array(times) / [count, count, 1, 1, 1] / STEPS * 1e9
     label = f"{name}, {qubits} qubits: "
-    report(label + "speed over PauliRot on lightning", theirs / two, f"{two:,.0f} and {theirs:,.0f} ns a step", at_least=AGAINST_LIGHTNING[qubits])
-    report(label + "speed over Qulacs, one thread", qulacs_time / one, f"{one:,.0f} and {qulacs_time:,.0f} ns", at_least=5)
+    report(
+        label + "speed over PauliRot on lightning",
+        theirs / two,
+        f"{two:,.0f} and {theirs:,.0f} ns a step",
+        at_least=AGAINST_LIGHTNING[qubits],
+    )
+    report(
+        label + "speed over Qulacs, one thread",
+        qulacs_time / one,
+        f"{one:,.0f} and {qulacs_time:,.0f} ns",
+        at_least=5,
+    )
     if qubits >= 13:
         report(label + "time over one bare pass", one / bare, f"{bare:,.0f} ns a pass", at_most=2)
     report(label + "two threads over one", one / two, at_least=1.7)
@@ -86,7 +103,10 @@ def compare(name, hamiltonian, qubits):
 def growth():
     chain = rq.long_range_ising(9)
     base = compiled(chain, 2000, 2)
-    for name, larger in (("samples", compiled(chain, 20_000, 2)), ("depth", compiled(chain, 2000, 2, 10 * STEPS))):
+    for name, larger in (
+        ("samples", compiled(chain, 20_000, 2)),
+        ("depth", compiled(chain, 2000, 2, 10 * STEPS)),
+    ):
         short, long = best_times(base, larger)
         report(f"ten times the {name}: time", long / short, at_most=11)
         report(f"ten times the {name}: peak memory", peak_memory(larger) / peak_memory(base))

@@ -17,4 +17,9 @@ def main():
         peer = partial(GQSPPhaseFactors.solve, Polynomial(values.tolist()))
         ours, theirs = best_times(partial(rq.gqsp_angles, values), peer, rounds=1)
         detail = f"{ours:.2f} s, verification included, and {theirs:.1f} s"
-        report(f"gqsp_angles, degree {degree:,}: speed over nlft-qsp", theirs / ours, detail, at_least=10)
+        report(
+            f"gqsp_angles, degree {degree:,}: speed over nlft-qsp",
+            theirs / ours,
+            detail,
+            at_least=10,
+        )

@@ -161,7 +161,8 @@ def make_plan(program: Program, settings: Schedule, fewest: int = 2) -> Plan:
         scales = schedule.provable(evolutions * plan.actions.max(), evolutions, tolerance)
     else:
         depth, scales = _practical(plan)
-        stretch = 1 if settings.steps else math.ceil(depth / plan.refined_depth(1) - 1e-9)
+        # The model is not sharp enough to justify twice the depth for a small shortfall.
+        stretch = 1 if settings.steps else math.ceil(depth / plan.refined_depth(1) - 0.3)
         scales = tuple(max(stretch, 1) * scale for scale in scales)
     samples = settings.samples
     return replace(

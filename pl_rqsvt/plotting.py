@@ -70,7 +70,7 @@ def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> A
         ylabel="|P|",
         ylim=(lowest if is_first else min(lowest, ax.get_ylim()[0]), 2),
     )
-    ax.legend()
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax
 
 

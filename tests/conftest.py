@@ -8,6 +8,8 @@ import pl_rqsvt as rq
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "Agg"
+# Parallel test workers inherit this; their linear algebra threads would only fight for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture

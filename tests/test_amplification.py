@@ -31,7 +31,11 @@ def test_it_never_overshoots_and_keeps_the_selected_state(success, target):
 @pytest.mark.parametrize("device", ["rqsvt.qubit", "rqsvt.mixed"])
 def test_a_low_overlap_is_lifted(device):
     plain, amplified = (
-        rq.estimate(rq.ground_state(operator(TERMS), GUESS, qml.X(0), error=0.03, amplify=flag), device=device, seed=1)
+        rq.estimate(
+            rq.ground_state(operator(TERMS), GUESS, qml.X(0), error=0.03, amplify=flag),
+            device=device,
+            seed=1,
+        )
         for flag in (False, True)
     )
     assert plain.success_probability == pytest.approx(0.04, abs=0.006)
@@ -43,9 +47,13 @@ def test_a_normalised_matrix_function_can_be_amplified():
     def gibbs(energy):
         return np.exp(-1.5 * energy)
 
-    program = rq.matrix_function(gibbs, operator(TERMS), GUESS, qml.Z(0), error=0.01, normalize=True, amplify=True)
+    program = rq.matrix_function(
+        gibbs, operator(TERMS), GUESS, qml.Z(0), error=0.01, normalize=True, amplify=True
+    )
     result = rq.estimate(program, device="rqsvt.mixed")
-    assert_answers(result, mean(word("ZI"), function_of(gibbs, dense(TERMS)) @ GUESS, normalize=True))
+    assert_answers(
+        result, mean(word("ZI"), function_of(gibbs, dense(TERMS)) @ GUESS, normalize=True)
+    )
     assert result.success_probability > 0.5
 
 

@@ -29,12 +29,16 @@ def test_signs_and_times(time, sign):
     exact = mean(word("Y"), evolution(dense(terms), time) @ START)
     assert exact == pytest.approx(-mean(word("Y"), evolution(-dense(terms), time) @ START))
     for device in DEVICES[:2]:
-        assert_answers(rq.estimate(evolved(operator(terms), time, qml.Y(0)), device=device, seed=1), exact)
+        assert_answers(
+            rq.estimate(evolved(operator(terms), time, qml.Y(0)), device=device, seed=1), exact
+        )
     qml.ops.functions.assert_valid(rq.QDriftEvolution(operator(terms), time, steps=2))
 
 
 def test_all_sampled_angles_have_one_magnitude():
-    gates = rq.QDriftEvolution(0.9 * qml.X(0) + 0.1 * qml.Z(0), 2.0, steps=100, seed=1).decomposition()
+    gates = rq.QDriftEvolution(
+        0.9 * qml.X(0) + 0.1 * qml.Z(0), 2.0, steps=100, seed=1
+    ).decomposition()
     assert {gate.hyperparameters["pauli_word"] for gate in gates} == {"X", "Z"}
     assert {abs(gate.data[0]) for gate in gates} == {0.04}
 
@@ -44,7 +48,12 @@ def test_all_sampled_angles_have_one_magnitude():
 @pytest.mark.parametrize("terms", [{"Z": 1.0}, {"Z": 1.0, "X": 0.6}])
 def test_an_offset_changes_neither_physics_nor_depth(terms, offset, method):
     plain, shifted = (
-        rq.estimate(rq.ground_state(operator({**terms, "I": shift}), [0.6, -0.8], error=0.02, method=method), seed=1)
+        rq.estimate(
+            rq.ground_state(
+                operator({**terms, "I": shift}), [0.6, -0.8], error=0.02, method=method
+            ),
+            seed=1,
+        )
         for shift in (0, offset)
     )
     assert shifted.value - offset == pytest.approx(plain.value, abs=1e-7)
@@ -57,7 +66,12 @@ def test_an_offset_changes_neither_physics_nor_depth(terms, offset, method):
 def test_units_change_neither_the_relative_result_nor_depth(unit, method):
     plain, scaled = (
         rq.estimate(
-            rq.ground_state(rq.long_range_ising(2, field=3 * k, coupling=k), [0, 0], error=0.2 * k, method=method),
+            rq.ground_state(
+                rq.long_range_ising(2, field=3 * k, coupling=k),
+                [0, 0],
+                error=0.2 * k,
+                method=method,
+            ),
             seed=1,
         )
         for k in (1, unit)
@@ -69,14 +83,22 @@ def test_units_change_neither_the_relative_result_nor_depth(unit, method):
 @both_methods
 @pytest.mark.parametrize(
     "hamiltonian",
-    [-qml.Z(0) @ qml.Z(1), -qml.Z(0) @ qml.Z(1) + 0 * qml.X(0), qml.X(1) - qml.Z(0) @ qml.Z(1) - qml.X(1)],
+    [
+        -qml.Z(0) @ qml.Z(1),
+        -qml.Z(0) @ qml.Z(1) + 0 * qml.X(0),
+        qml.X(1) - qml.Z(0) @ qml.Z(1) - qml.X(1),
+    ],
 )
 def test_one_term_with_zeros_and_cancellations(hamiltonian, method):
-    program = rq.ground_state(hamiltonian, np.ones(4) / 2, qml.Z(0) @ qml.Z(1), error=0.02, method=method)
+    program = rq.ground_state(
+        hamiltonian, np.ones(4) / 2, qml.Z(0) @ qml.Z(1), error=0.02, method=method
+    )
     assert_answers(rq.estimate(program, seed=1), 1.0)
 
 
-@pytest.mark.parametrize(("hamiltonian", "offset"), [(3 * qml.I(0), 3), (0 * qml.X(0), 0), (qml.X(0) - qml.X(0), 0)])
+@pytest.mark.parametrize(
+    ("hamiltonian", "offset"), [(3 * qml.I(0), 3), (0 * qml.X(0), 0), (qml.X(0) - qml.X(0), 0)]
+)
 def test_nothing_but_the_identity(hamiltonian, offset):
     for device in DEVICES:
 
@@ -103,7 +125,9 @@ def test_an_odd_function_on_any_wires(wires, method):
 
     vector = np.kron([np.cos(0.4), np.sin(0.4)], [np.cos(0.55), -1j * np.sin(0.55)])
     observable = qml.X(first) + 0.5 * qml.Y(second)
-    program = rq.matrix_function(np.sin, operator(terms, wires), state, observable, error=0.02, method=method)
+    program = rq.matrix_function(
+        np.sin, operator(terms, wires), state, observable, error=0.02, method=method
+    )
     exact = mean(dense({"XI": 1, "IY": 0.5}), function_of(np.sin, dense(terms)) @ vector)
     assert_answers(rq.estimate(program, seed=1), exact)
 
@@ -113,7 +137,9 @@ def test_an_odd_function_on_any_wires(wires, method):
     [([0], 1), ([0, 1], -1), (lambda: qml.RY(1.0, 1), np.cos(1.0)), (lambda: qml.X("spare"), 1)],
 )
 def test_wires_that_the_hamiltonian_does_not_touch(guess, idle):
-    program = rq.ground_state(-0.6 * qml.X(0) - 0.8 * qml.Z(0), guess, qml.X(0) @ qml.Z(1), error=0.02)
+    program = rq.ground_state(
+        -0.6 * qml.X(0) - 0.8 * qml.Z(0), guess, qml.X(0) @ qml.Z(1), error=0.02
+    )
     assert_answers(rq.estimate(program, seed=1), 0.6 * idle)
 
 
@@ -157,7 +183,9 @@ def test_a_function_just_above_one_is_rescaled_in_the_open():
 @pytest.mark.parametrize("device", DEVICES[:2])
 def test_twenty_even_scales_warn_and_keep_an_honest_interval(qubit, device):
     with pytest.warns(rq.RQSVTWarning) as caught:
-        result = rq.estimate(qubit(error=0.01), device=device, scales=range(1, 21), samples=20, seed=1)
+        result = rq.estimate(
+            qubit(error=0.01), device=device, scales=range(1, 21), samples=20, seed=1
+        )
     assert rq.NoiseAmplificationWarning in {each.category for each in caught}
     assert result.interval[0] <= 0.6 <= result.interval[1]
     assert result.converged == (result.interval[1] - result.value <= 0.01)
@@ -179,7 +207,9 @@ def test_number_types_do_not_matter(convert):
         programs = [
             rq.ground_state(hamiltonian, state, error=number(1), gap=number(4)),
             rq.matrix_function(np.cos, matrix, state, matrix, error=number(1), method="direct"),
-            rq.linear_system(matrix, coefficients, matrix, error=number(1), condition_number=number(3)),
+            rq.linear_system(
+                matrix, coefficients, matrix, error=number(1), condition_number=number(3)
+            ),
             evolved(hamiltonian, number(1), qml.Y(0)),
         ]
 

@@ -15,7 +15,9 @@ def study():
     return module["problems"](), module["calibrate"]
 
 
-@pytest.mark.parametrize("name", ["H2 energy, 1 shot", "Gibbs weight, direct", "random Hamiltonians, exact mean"])
+@pytest.mark.parametrize(
+    "name", ["H2 energy, 1 shot", "Gibbs weight, direct", "random Hamiltonians, exact mean"]
+)
 def test_intervals_cover_and_are_not_wastefully_wide(study, name):
     problems, calibrate = study
     covered, converged, excess = calibrate(*problems[name], SEEDS)

@@ -9,11 +9,21 @@ import pl_rqsvt as rq
 PHASES, ANGLE, STEPS = np.array([0.3, -0.7, 0.2, 1.1]), 0.4, 2
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 CASES = {
-    "Hermitian": (lambda: operator({"XZ": 0.5, "YI": -0.3, "II": 0.2}), dense({"XZ": 0.5, "YI": -0.3, "II": 0.2}), 1.0),
-    "complex": (lambda: operator({"XZ": 0.5j, "YI": 0.3 - 0.4j}), dense({"XZ": 0.5j, "YI": 0.3 - 0.4j}), 1.2),
+    "Hermitian": (
+        lambda: operator({"XZ": 0.5, "YI": -0.3, "II": 0.2}),
+        dense({"XZ": 0.5, "YI": -0.3, "II": 0.2}),
+        1.0,
+    ),
+    "complex": (
+        lambda: operator({"XZ": 0.5j, "YI": 0.3 - 0.4j}),
+        dense({"XZ": 0.5j, "YI": 0.3 - 0.4j}),
+        1.2,
+    ),
     "unitary terms": (
         lambda: 0.5j * qml.SWAP([0, 1]) @ qml.Hadamard(0) - 0.3 * qml.RX(0.4, 1) + 0.2 * qml.Y(0),
-        0.5j * np.eye(4)[[0, 2, 1, 3]] @ np.kron(HADAMARD, PAULI["I"]) - 0.3 * expm(-0.2j * word("IX")) + 0.2 * word("YI"),
+        0.5j * np.eye(4)[[0, 2, 1, 3]] @ np.kron(HADAMARD, PAULI["I"])
+        - 0.3 * expm(-0.2j * word("IX"))
+        + 0.2 * word("YI"),
         1.0,
     ),
 }

@@ -17,7 +17,9 @@ FORMS = [
     "Energy [Ha] of H2\n" + OPENFERMION.replace("+\n-0.125", "-\n0.125"),
     "-1.5 [] + 0.25 [Y1 X0] - 0.125 [Z1 Z2] + 2D-3 [Z0]",
     TABLE,
-    "H2 at 0.74 angstrom\n\nlabel,coefficient\n" + TABLE.replace(" ", ",").replace("\n", ",\n") + ",,\n",
+    "H2 at 0.74 angstrom\n\nlabel,coefficient\n"
+    + TABLE.replace(" ", ",").replace("\n", ",\n")
+    + ",,\n",
     "Koeffizient;Term\n-1,5;III\n0,25;XYI\n-0,125;IZZ\n2,0D-03;ZII # small\n",
     '"III","-1,5"\n"XYI","0,25"\n"IZZ","-0,125"\n"ZII","0,002"\n',
     "-1.5 * III\n+ 0.25 * XYI\n- 0.125 * IZZ\n+ 0.001 * ZII\n+ 0.001 * ZII",
@@ -69,14 +71,18 @@ def test_every_form_and_encoding_reads_the_same(read, text):
         assert np.allclose(matrix(read(save(text))), dense(TERMS), rtol=0, atol=1e-15)
 
 
-@pytest.mark.parametrize("text", [FCIDUMP, "A title\n" + FCIDUMP.replace("&END", "/").replace("E+", "D+")])
+@pytest.mark.parametrize(
+    "text", [FCIDUMP, "A title\n" + FCIDUMP.replace("&END", "/").replace("E+", "D+")]
+)
 def test_fcidump(read, text):
     for save in SAVED_AS:
         assert lowest(read(save(text))) == pytest.approx(0.5 - 4 + 2 - np.sqrt(8))
 
 
 def test_qiskits_order_reverses_only_spelled_labels(read):
-    assert np.allclose(matrix(read(TABLE, order="qiskit")), dense({k[::-1]: v for k, v in TERMS.items()}))
+    assert np.allclose(
+        matrix(read(TABLE, order="qiskit")), dense({k[::-1]: v for k, v in TERMS.items()})
+    )
     assert read(OPENFERMION, order="qiskit") == read(OPENFERMION)
 
 
@@ -84,7 +90,10 @@ def test_other_projects_objects_keep_their_own_qubit_order():
     from openfermion import QubitOperator
     from qiskit.quantum_info import SparsePauliOp
 
-    for given in (QubitOperator(OPENFERMION), SparsePauliOp.from_list([(k[::-1], v) for k, v in TERMS.items()])):
+    for given in (
+        QubitOperator(OPENFERMION),
+        SparsePauliOp.from_list([(k[::-1], v) for k, v in TERMS.items()]),
+    ):
         assert np.allclose(matrix(rq.PauliSum(given)), dense(TERMS))
         assert rq.read_hamiltonian(given) == rq.PauliSum(given)
 
@@ -98,7 +107,11 @@ def test_hamlib_hdf5(tmp_path):
         file["numbers"] = [1.0, 2.0]
         file["elsewhere"] = h5py.ExternalLink("other.hdf5", "/")
     assert np.allclose(matrix(rq.read_hamiltonian(path, dataset="/group/ham_JW")), dense(TERMS))
-    for dataset, message in [(None, "group/ham_JW"), ("elsewhere", "one of the 2"), ("numbers", "one string")]:
+    for dataset, message in [
+        (None, "group/ham_JW"),
+        ("elsewhere", "one of the 2"),
+        ("numbers", "one string"),
+    ]:
         with pytest.raises(rq.FileFormatError, match=message):
             rq.read_hamiltonian(path, dataset=dataset)
     path.write_bytes(path.read_bytes()[:500])
@@ -172,7 +185,10 @@ def test_other_projects_files(public_data, name, energy, one_norm):
 
 @pytest.mark.parametrize(
     ("name", "guess", "energy"),
-    [("h2_jw.data", [1, 1, 0, 0], -1.1372704221), ("h2_bk_openfermion_str.txt", [1, 0, 0, 0], -1.8510456784)],
+    [
+        ("h2_jw.data", [1, 1, 0, 0], -1.1372704221),
+        ("h2_bk_openfermion_str.txt", [1, 0, 0, 0], -1.8510456784),
+    ],
 )
 def test_from_a_file_to_its_ground_energy(public_data, name, guess, energy):
     program = rq.ground_state(rq.read_hamiltonian(public_data / name), guess, error=1.6e-3)

@@ -44,7 +44,9 @@ def test_padding_changes_neither_the_answer_nor_the_condition_number(kind):
 
 
 @pytest.mark.parametrize("scale", [1e-8, -1, 1e8, 1j])
-@pytest.mark.parametrize("terms", [{"II": 2.0, "XY": -0.5, "ZI": 0.7}, {"II": 1.0}, {"XZ": 1 + 0.5j, "YI": 0.4}])
+@pytest.mark.parametrize(
+    "terms", [{"II": 2.0, "XY": -0.5, "ZI": 0.7}, {"II": 1.0}, {"XZ": 1 + 0.5j, "YI": 0.4}]
+)
 def test_pauli_sums_of_any_norm(terms, scale):
     rhs = random_state(np.random.default_rng(1), 4)
     scaled = operator({label: scale * value for label, value in terms.items()})
@@ -54,10 +56,15 @@ def test_pauli_sums_of_any_norm(terms, scale):
 
 def test_matrix_market_input():
     header = "%%MatrixMarket matrix "
-    matrix = scipy.io.mmread(io.StringIO(header + "coordinate integer symmetric\n3 3 4\n1 1 2\n2 1 1\n2 2 3\n3 3 5\n"))
+    matrix = scipy.io.mmread(
+        io.StringIO(header + "coordinate integer symmetric\n3 3 4\n1 1 2\n2 1 1\n2 2 3\n3 3 5\n")
+    )
     rhs = scipy.io.mmread(io.StringIO(header + "array real general\n3 1\n1\n2\n3\n"))
     program = rq.linear_system(matrix, rhs, np.diag([0, 1, 2]), error=0.01)
-    assert abs(rq.ideal(program) - solved(matrix.toarray(), [1, 2, 3], np.diag([0, 1, 2]))) <= program.design_error
+    assert (
+        abs(rq.ideal(program) - solved(matrix.toarray(), [1, 2, 3], np.diag([0, 1, 2])))
+        <= program.design_error
+    )
 
 
 def test_the_trefethen_matrix(public_data):
@@ -65,13 +72,19 @@ def test_the_trefethen_matrix(public_data):
     first = np.diag(np.eye(19)[0])
     program = rq.linear_system(matrix, rhs, first, error=0.02)
     assert program.promises["condition_number"] == pytest.approx(30.35, abs=0.01)
-    assert abs(rq.ideal(program) - solved(matrix.toarray(), np.ravel(rhs), first)) <= program.design_error
+    assert (
+        abs(rq.ideal(program) - solved(matrix.toarray(), np.ravel(rhs), first))
+        <= program.design_error
+    )
 
 
 def test_a_right_hand_side_from_gates_on_named_wires():
     terms = {"II": 2.0, "XY": -0.5, "ZI": 0.7}
     program = rq.linear_system(operator(terms, "ab"), qml.Hadamard("b"), qml.Y("a"), error=0.01)
-    assert abs(rq.ideal(program) - solved(dense(terms), [1, 1, 0, 0], word("YI"))) <= program.design_error
+    assert (
+        abs(rq.ideal(program) - solved(dense(terms), [1, 1, 0, 0], word("YI")))
+        <= program.design_error
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,6 +101,11 @@ def test_a_right_hand_side_from_gates_on_named_wires():
     ],
 )
 def test_bad_problems_are_named(settings, message):
-    arguments = {"matrix": np.diag([1, 2, 3, 4]), "rhs": np.ones(4), "observable": qml.Z(0), "error": 0.1}
+    arguments = {
+        "matrix": np.diag([1, 2, 3, 4]),
+        "rhs": np.ones(4),
+        "observable": qml.Z(0),
+        "error": 0.1,
+    }
     with pytest.raises(ValueError, match=message):
         rq.linear_system(**{**arguments, **settings})

@@ -28,12 +28,23 @@ def test_functions_with_negative_terms_and_a_large_offset(f, method):
 @pytest.mark.parametrize("power", [1, 2])
 @pytest.mark.parametrize("normalize", [False, True])
 def test_powers_keep_the_users_units(power, normalize, method):
-    f, state, observable = np.polynomial.Polynomial.basis(power), np.array([0.6, 0.8]), dense({"X": 1, "Z": 0.5})
-    program = rq.matrix_function(f, np.diag([2, -1]), state, observable, error=0.05, method=method, normalize=normalize)
-    assert_answers(rq.estimate(program, seed=1), mean(observable, np.array([2, -1]) ** power * state, normalize))
+    f, state, observable = (
+        np.polynomial.Polynomial.basis(power),
+        np.array([0.6, 0.8]),
+        dense({"X": 1, "Z": 0.5}),
+    )
+    program = rq.matrix_function(
+        f, np.diag([2, -1]), state, observable, error=0.05, method=method, normalize=normalize
+    )
+    assert_answers(
+        rq.estimate(program, seed=1),
+        mean(observable, np.array([2, -1]) ** power * state, normalize),
+    )
 
 
-@pytest.mark.parametrize("matrix", [[[1, 0], [1, 1]], [[1, 2j, 0], [0.5, 0, -1]], [[1, 0], [1j, 1], [0, 2]]])
+@pytest.mark.parametrize(
+    "matrix", [[[1, 0], [1, 1]], [[1, 2j, 0], [0.5, 0, -1]], [[1, 0], [1j, 1], [0, 2]]]
+)
 @pytest.mark.parametrize(("f", "odd"), [(np.sin, True), (lambda x: (1 + 1j) * np.cos(x), False)])
 def test_the_direct_method_transforms_singular_values(matrix, f, odd):
     left, values, right = np.linalg.svd(matrix)
@@ -44,7 +55,9 @@ def test_the_direct_method_transforms_singular_values(matrix, f, odd):
     else:
         result = right.conj().T * f(np.pad(values, (0, len(right) - rank))) @ right @ state
     observable = np.diag(np.arange(len(result)) - 0.5) + 0.3
-    program = rq.matrix_function(f, sparse.csr_array(matrix), state, observable, error=0.05, method="direct")
+    program = rq.matrix_function(
+        f, sparse.csr_array(matrix), state, observable, error=0.05, method="direct"
+    )
     assert abs(rq.ideal(program) - mean(observable, result)) <= program.design_error
     assert_answers(rq.estimate(program, seed=1), mean(observable, result))
 
@@ -52,10 +65,18 @@ def test_the_direct_method_transforms_singular_values(matrix, f, odd):
 def test_the_direct_method_is_short():
     terms = {"XI": 0.6, "ZY": 0.4}
     program = rq.matrix_function(
-        lambda x: 0.5 * np.cos(10 * x), operator(terms), STATE, qml.Z(0), error=1e-3, method="direct", spectrum=(-1, 1)
+        lambda x: 0.5 * np.cos(10 * x),
+        operator(terms),
+        STATE,
+        qml.Z(0),
+        error=1e-3,
+        method="direct",
+        spectrum=(-1, 1),
     )
     result = rq.estimate(program, device="rqsvt.mixed")
-    assert_answers(result, mean(word("ZI"), function_of(lambda x: 0.5 * np.cos(10 * x), dense(terms)) @ STATE))
+    assert_answers(
+        result, mean(word("ZI"), function_of(lambda x: 0.5 * np.cos(10 * x), dense(terms)) @ STATE)
+    )
     assert result.depth <= 300  # Both draws together.
 
 
@@ -65,7 +86,9 @@ def test_a_mixed_input(method, device):
     density = 0.7 * np.outer(STATE, STATE.conj()) + 0.3 * np.diag([0, 1, 0, 0])
     transformed = function_of(np.sin, dense(TERMS))
     exact = np.trace(OBSERVABLE @ transformed @ density @ transformed).real
-    program = rq.matrix_function(np.sin, operator(TERMS), density, OBSERVABLE, error=0.02, method=method)
+    program = rq.matrix_function(
+        np.sin, operator(TERMS), density, OBSERVABLE, error=0.02, method=method
+    )
     assert abs(rq.ideal(program) - exact) <= program.design_error
     assert_answers(rq.estimate(program, device=device, seed=1), exact)
 
@@ -75,8 +98,13 @@ def test_a_mixed_input(method, device):
 def test_the_spectrum_that_matters_lets_f_jump_and_diverge(f, method):
     terms = {"ZI": 1.0, "XY": 0.4, "IX": 0.2}
     arguments = (f, operator(terms), STATE, OBSERVABLE)
-    program = rq.matrix_function(*arguments, error=0.02, method=method, spectrum=[(-1.3, -0.8), (0.8, 1.3)])
-    assert_answers(rq.estimate(program, device="rqsvt.mixed"), mean(OBSERVABLE, function_of(f, dense(terms)) @ STATE))
+    program = rq.matrix_function(
+        *arguments, error=0.02, method=method, spectrum=[(-1.3, -0.8), (0.8, 1.3)]
+    )
+    assert_answers(
+        rq.estimate(program, device="rqsvt.mixed"),
+        mean(OBSERVABLE, function_of(f, dense(terms)) @ STATE),
+    )
     with pytest.raises(ValueError, match="the state has weight"):
         rq.matrix_function(*arguments, error=0.02, method=method, spectrum=(0.8, 1.3))
 
@@ -97,10 +125,19 @@ def test_a_function_that_cannot_be_fitted_says_where():
         ({"spectrum": (1, -1)}, r"spectrum .* \(1, -1\)"),
         ({"amplify": True}, "normalize=True"),
         ({"amplify": True, "normalize": True, "method": "direct"}, "method='gqsp'"),
-        ({"f": lambda x: x - 1, "operator": qml.Z(0), "normalize": True, "spectrum": (-1, 1)}, "annihilate"),
+        (
+            {"f": lambda x: x - 1, "operator": qml.Z(0), "normalize": True, "spectrum": (-1, 1)},
+            "annihilate",
+        ),
     ],
 )
 def test_bad_problems_are_named(settings, message):
-    problem = {"f": np.exp, "operator": qml.X(0), "state": [0], "observable": qml.Z(0), "error": 0.1}
+    problem = {
+        "f": np.exp,
+        "operator": qml.X(0),
+        "state": [0],
+        "observable": qml.Z(0),
+        "error": 0.1,
+    }
     with pytest.raises(ValueError, match=message):
         rq.matrix_function(**{**problem, **settings})

@@ -17,7 +17,9 @@ H 0.5096 -0.8826 1.1573; H 1.0192 0 -1.1573; H -0.5096 0.8826 -1.1573; H -0.5096
 
 @pytest.mark.parametrize(("charge", "spin"), [(1, 0), (0, 1)])
 def test_energies_match_pyscfs_own(charge, spin, tmp_path):
-    field = scf.RHF(gto.M(atom=H3, basis="sto-3g", charge=charge, spin=spin, verbose=0)).run(conv_tol=1e-12)
+    field = scf.RHF(gto.M(atom=H3, basis="sto-3g", charge=charge, spin=spin, verbose=0)).run(
+        conv_tol=1e-12
+    )
     fcidump.from_scf(field, str(tmp_path / "h3"))
     built, guess = rq.molecule(H3, "sto-3g", charge=charge, spin=spin)
     sector = np.flatnonzero(np.bitwise_count(np.arange(64)) == 3 - charge)
@@ -25,7 +27,9 @@ def test_energies_match_pyscfs_own(charge, spin, tmp_path):
     for hamiltonian in (built, rq.read_hamiltonian(tmp_path / "h3")):
         matrix = hamiltonian.sparse_matrix().toarray()
         assert matrix[index, index] == pytest.approx(field.e_tot, abs=1e-8)
-        assert np.linalg.eigvalsh(matrix[np.ix_(sector, sector)])[0] == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-8)
+        assert np.linalg.eigvalsh(matrix[np.ix_(sector, sector)])[0] == pytest.approx(
+            fci.FCI(field).kernel()[0], abs=1e-8
+        )
 
 
 @pytest.mark.parametrize(
@@ -33,17 +37,25 @@ def test_energies_match_pyscfs_own(charge, spin, tmp_path):
     [(PROPANE, "sto-3g", 46, 390_441, 435.98), (ETHANE, "6-31g", 60, 301_718, 711.67)],
     ids=["propane", "ethane"],
 )
-def test_the_papers_molecules_go_from_geometry_to_resources(geometry, basis, qubits, terms, one_norm):
+def test_the_papers_molecules_go_from_geometry_to_resources(
+    geometry, basis, qubits, terms, one_norm
+):
     whole, guess = rq.molecule(geometry, basis)
     kept = whole.truncate(0.01 * 0.1 * 0.25)
-    assert kept.one_norm == pytest.approx(one_norm, abs=0.01) and len(kept) == pytest.approx(terms, rel=0.02)
-    program = rq.ground_state(kept, guess, error=0.01, gap=0.25, threshold=kept.offset - 40, overlap=0.1)
+    assert kept.one_norm == pytest.approx(one_norm, abs=0.01) and len(kept) == pytest.approx(
+        terms, rel=0.02
+    )
+    program = rq.ground_state(
+        kept, guess, error=0.01, gap=0.25, threshold=kept.offset - 40, overlap=0.1
+    )
     assert rq.resources(program).qubits == qubits + 1
 
 
 def test_degenerate_orbitals_give_one_reproducible_one_norm():
     hamiltonian, _ = rq.molecule("C 0 0 0; O 0 0 1.1621; O 0 0 -1.1621", "6-31g")
-    assert hamiltonian.one_norm == pytest.approx(609.50, abs=0.01)  # With symmetry-adapted orbitals.
+    assert hamiltonian.one_norm == pytest.approx(
+        609.50, abs=0.01
+    )  # With symmetry-adapted orbitals.
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,9 @@ from scipy.linalg import expm
 
 import pl_rqsvt as rq
 
-pytestmark = pytest.mark.filterwarnings("ignore::pl_rqsvt.RQSVTWarning", "ignore::DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::pl_rqsvt.RQSVTWarning", "ignore::DeprecationWarning"
+)
 SMALL = {"steps": 2, "scales": (1, 2), "seed": 1}
 PLUGINS = ["qiskit.aer", "qiskit.remote", "braket.local.qubit", "cirq.simulator"]
 
@@ -31,7 +33,9 @@ def plugin(name, wires):
 
 
 def ground():
-    return rq.ground_state(-0.6 * qml.X("q") - 0.8 * qml.Z("q"), [0.96, -0.28], qml.X("q"), error=0.3, degree=1)
+    return rq.ground_state(
+        -0.6 * qml.X("q") - 0.8 * qml.Z("q"), [0.96, -0.28], qml.X("q"), error=0.3, degree=1
+    )
 
 
 def assert_like_the_exact_mean(result):
@@ -49,16 +53,27 @@ def test_a_ground_state_agrees_with_the_exact_mean(name):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: rq.matrix_function(np.sin, [[1, 0], [1, 1]], [0.6, 0.8], qml.X(0), error=3, method="direct"),
+        lambda: rq.matrix_function(
+            np.sin, [[1, 0], [1, 1]], [0.6, 0.8], qml.X(0), error=3, method="direct"
+        ),
         lambda: rq.linear_system([[3, 1], [1, 3]], [1, 2j], qml.X(0), error=3),
-        lambda: rq.ground_state(qml.Projector([0, 1], [0, 1]) + qml.X(0), [0, 0], qml.X(0), error=9, degree=1, amplify=True),
+        lambda: rq.ground_state(
+            qml.Projector([0, 1], [0, 1]) + qml.X(0),
+            [0, 0],
+            qml.X(0),
+            error=9,
+            degree=1,
+            amplify=True,
+        ),
     ],
 )
 def test_every_application_gives_the_right_distribution(name, build):
     program, shots = build(), 4000
     wires = len(program.wires)
     tape = next(rq.Circuits(program, samples=2, shots=shots, steps=1, scales=(1,), seed=1).tapes())
-    (odds,) = qml.execute([tape.copy(measurements=[qml.probs(range(wires))], shots=None)], qml.device("default.qubit"))
+    (odds,) = qml.execute(
+        [tape.copy(measurements=[qml.probs(range(wires))], shots=None)], qml.device("default.qubit")
+    )
     (counts,) = qml.execute([tape], plugin(name, wires))
     seen = np.array([counts.get(format(k, f"0{wires}b"), 0) for k in range(len(odds))]) / shots
     assert (np.abs(seen - odds) <= 5 * np.sqrt(odds * (1 - odds) / shots) + 2 / shots).all()
@@ -72,11 +87,15 @@ def test_a_qnode_and_its_gradient_run_on_a_plugin():
         return qml.expval(qml.Y(1))
 
     def gradient(device, shots):
-        averaged = rq.extrapolate(qml.QNode(circuit, device, shots=shots), scales=(1,), samples=3, seed=2)
+        averaged = rq.extrapolate(
+            qml.QNode(circuit, device, shots=shots), scales=(1,), samples=3, seed=2
+        )
         return qml.grad(averaged)(qml.numpy.array(0.3))
 
     exact = gradient(qml.device("rqsvt.qubit"), None)
-    assert abs(gradient(plugin("qiskit.aer", 2), 4000) - exact) < 4 * 2 / np.sqrt(12_000) < abs(exact)
+    assert (
+        abs(gradient(plugin("qiskit.aer", 2), 4000) - exact) < 4 * 2 / np.sqrt(12_000) < abs(exact)
+    )
 
 
 def test_a_seeded_simulator_does_not_repeat_its_shot_noise():
@@ -93,7 +112,9 @@ def test_a_device_that_may_send_a_bill_needs_a_budget(monkeypatch):
     with pytest.raises(rq.TooLargeError, match="about 16 circuits and 1,600 shots"):
         rq.estimate(ground(), device=device, shots=100, samples=8, **SMALL)
     with pytest.raises(rq.TooLargeError, match="budget allows 15 circuits"):
-        rq.estimate(ground(), device=device, shots=100, samples=8, budget=rq.Budget(99, 1599), **SMALL)
+        rq.estimate(
+            ground(), device=device, shots=100, samples=8, budget=rq.Budget(99, 1599), **SMALL
+        )
     for verb in (rq.estimate, rq.objective, rq.tune):
         with pytest.raises(rq.TooLargeError, match="not a known simulator"):
             verb(ground(), device=device, shots=100)
@@ -108,7 +129,9 @@ def test_the_qasm_export_loads_in_qiskit_and_its_counts_combine():
     counts = []
     for text in circuits.qasm():
         state = Statevector(qasm2.loads(text).remove_final_measurements(inplace=False))
-        counts.append({str(key): round(1e12 * odds) for key, odds in state.probabilities_dict().items()})
+        counts.append(
+            {str(key): round(1e12 * odds) for key, odds in state.probabilities_dict().items()}
+        )
     combined = circuits.combine(counts, order="qiskit")
     assert combined.value == pytest.approx(rq.estimate(program, samples=6, **SMALL).value, abs=1e-9)
     with pytest.raises(ValueError, match="each of 12 tapes, got 11"):
@@ -137,7 +160,11 @@ def ionq_histogram(qubits, gates):
         else:
             matrix = fixed[name] if name in fixed else PAULI[name.upper()]
         acted = np.moveaxis(np.tensordot(matrix, state, (1, gate["target"])), 0, gate["target"])
-        state = np.where(np.indices(state.shape)[gate["control"]], acted, state) if name == "cnot" else acted
+        state = (
+            np.where(np.indices(state.shape)[gate["control"]], acted, state)
+            if name == "cnot"
+            else acted
+        )
     return {str(outcome): float(odds) for outcome, odds in enumerate(np.abs(state.T.ravel()) ** 2)}
 
 
@@ -160,10 +187,18 @@ def ionq_jobs(monkeypatch):
 
         def do_GET(self):
             if "odds" not in self.path:
-                return self.reply({"id": "job", "status": "completed", "results": {"probabilities": {"url": "job/odds"}}})
+                return self.reply(
+                    {
+                        "id": "job",
+                        "status": "completed",
+                        "results": {"probabilities": {"url": "job/odds"}},
+                    }
+                )
             given = jobs[-1]["input"]
             circuits = enumerate(given.get("circuits", [given]))
-            return self.reply({str(k): ionq_histogram(given["qubits"], each["circuit"]) for k, each in circuits})
+            return self.reply(
+                {str(k): ionq_histogram(given["qubits"], each["circuit"]) for k, each in circuits}
+            )
 
         def log_message(self, *_):
             pass
@@ -184,7 +219,10 @@ def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
         rq.estimate(ground(), **settings)
     assert not ionq_jobs
     assert_like_the_exact_mean(rq.estimate(ground(), budget=rq.Budget(16, 3200), **settings))
-    assert [(len(job["input"]["circuits"]), job["shots"]) for job in ionq_jobs] == [(5, 200), (3, 200)] * 2
+    assert [(len(job["input"]["circuits"]), job["shots"]) for job in ionq_jobs] == [
+        (5, 200),
+        (3, 200),
+    ] * 2
 
 
 @pytest.mark.filterwarnings("ignore::pennylane.exceptions.PennyLaneDeprecationWarning")

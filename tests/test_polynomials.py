@@ -54,7 +54,12 @@ def test_pennylane_takes_the_angles_unchanged():
 
 @pytest.mark.parametrize(
     ("bad", "message"),
-    [([0.9, 0, -0.9], r"peak of 1 \+ 0.8"), ([], "non-empty"), ([[0.1]], "1-D"), ([np.nan], "finite")],
+    [
+        ([0.9, 0, -0.9], r"peak of 1 \+ 0.8"),
+        ([], "non-empty"),
+        ([[0.1]], "1-D"),
+        ([np.nan], "finite"),
+    ],
 )
 def test_bad_coefficients_are_refused(bad, message):
     with pytest.raises(ValueError, match=message):

@@ -12,12 +12,16 @@ import pl_rqsvt as rq
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.extrapolation.statistics import Moments
 
-seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+seeded = settings(
+    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
 numbers = st.floats(-3, 3)
 
 
 def sums(width):
-    return st.dictionaries(st.text("IXYZ", min_size=width, max_size=width), numbers, min_size=1, max_size=6)
+    return st.dictionaries(
+        st.text("IXYZ", min_size=width, max_size=width), numbers, min_size=1, max_size=6
+    )
 
 
 @seeded
@@ -25,7 +29,12 @@ def sums(width):
 def test_phases_rebuild_their_polynomial(values, peak):
     coefficients = np.array(values) * peak / max(np.abs(np.fft.fft(values, 8192)).max(), 1e-9)
     points = np.exp(1j * np.arange(100))
-    assert np.abs(gqsp_value(rq.gqsp_angles(coefficients), points) - polyval(points, coefficients)).max() < 1e-10
+    assert (
+        np.abs(
+            gqsp_value(rq.gqsp_angles(coefficients), points) - polyval(points, coefficients)
+        ).max()
+        < 1e-10
+    )
 
 
 @st.composite
@@ -40,7 +49,9 @@ def circuits(draw):
         seed, angle = draw(st.integers(0, 99)), draw(numbers)
         noise = np.random.default_rng(seed).normal(size=(2 ** min(width, 3),) * 2 + (2,)) @ [1, 1j]
         if kind == "rotation":
-            gate = qml.PauliRot(angle, draw(st.text("IXYZ", min_size=width, max_size=width)), wires[:width])
+            gate = qml.PauliRot(
+                angle, draw(st.text("IXYZ", min_size=width, max_size=width)), wires[:width]
+            )
         elif kind == "matrix":
             gate = qml.QubitUnitary(np.linalg.qr(noise)[0], wires[: min(width, 3)])
         else:
@@ -61,12 +72,17 @@ def test_the_kernels_equal_the_decomposition(circuit):
     wires, gates = circuit
     start = qml.StatePrep(random_state(np.random.default_rng(0), 2 ** len(wires)), wires)
     tape = qml.tape.QuantumScript([start, *gates], [qml.state()])
-    ours, theirs = (qml.execute([tape], qml.device(name, wires=wires))[0] for name in ("rqsvt.qubit", "default.qubit"))
+    ours, theirs = (
+        qml.execute([tape], qml.device(name, wires=wires))[0]
+        for name in ("rqsvt.qubit", "default.qubit")
+    )
     assert np.allclose(ours, theirs, rtol=0, atol=1e-10)
 
 
 @seeded
-@given(st.lists(st.lists(st.tuples(numbers, numbers), min_size=1, max_size=6), min_size=3, max_size=3))
+@given(
+    st.lists(st.lists(st.tuples(numbers, numbers), min_size=1, max_size=6), min_size=3, max_size=3)
+)
 def test_statistics_merge_associatively(groups):
     a, b, c = (Moments.of(np.array(rows)) for rows in groups)
     rows = np.concatenate(groups)
@@ -78,15 +94,20 @@ def test_statistics_merge_associatively(groups):
 WRITERS = [
     json.dumps,
     lambda terms: "\n".join(f"{label},{value!r}" for label, value in terms.items()),
-    lambda terms: "\n".join(f"{value!r};{label}".replace(".", ",") for label, value in terms.items()),
+    lambda terms: "\n".join(
+        f"{value!r};{label}".replace(".", ",") for label, value in terms.items()
+    ),
     lambda terms: " +\n".join(
-        f"{complex(value)} [{' '.join(f'{letter}{k}' for k, letter in enumerate(label))}]" for label, value in terms.items()
+        f"{complex(value)} [{' '.join(f'{letter}{k}' for k, letter in enumerate(label))}]"
+        for label, value in terms.items()
     ),
 ]
 
 
 @seeded
-@given(st.integers(1, 4).flatmap(sums), st.sampled_from(WRITERS), st.sampled_from(["utf-8", "utf-16"]))
+@given(
+    st.integers(1, 4).flatmap(sums), st.sampled_from(WRITERS), st.sampled_from(["utf-8", "utf-16"])
+)
 def test_readers_round_trip(tmp_path, terms, write, encoding):
     (tmp_path / "terms").write_text(write(terms), encoding=encoding)
     matrix = rq.read_hamiltonian(tmp_path / "terms").sparse_matrix().toarray()

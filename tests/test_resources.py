@@ -11,9 +11,15 @@ from pl_rqsvt.polynomials import phases
 TERMS = {"ZII": -1.0, "IZI": -0.7, "XYZ": 0.4, "XIX": 0.3, "III": 0.5}
 PROGRAMS = {
     "ground": lambda: rq.ground_state(operator(TERMS), [0, 0, 0], qml.X(1), error=0.5),
-    "amplified": lambda: rq.ground_state(operator(TERMS), np.ones(8) / 8**0.5, error=3, amplify=True, degree=2),
-    "direct": lambda: rq.matrix_function(np.exp, operator(TERMS), [0, 1, 0], qml.Z(0), error=5, method="direct"),
-    "linear": lambda: rq.linear_system([[2, 1, 0], [1, 3, 0], [0, 0, 2]], [1, 2, 3], qml.Z(0), error=3),
+    "amplified": lambda: rq.ground_state(
+        operator(TERMS), np.ones(8) / 8**0.5, error=3, amplify=True, degree=2
+    ),
+    "direct": lambda: rq.matrix_function(
+        np.exp, operator(TERMS), [0, 1, 0], qml.Z(0), error=5, method="direct"
+    ),
+    "linear": lambda: rq.linear_system(
+        [[2, 1, 0], [1, 3, 0], [0, 0, 2]], [1, 2, 3], qml.Z(0), error=3
+    ),
 }
 
 
@@ -24,8 +30,15 @@ def test_counts_match_real_circuits(name):
     counted = rq.resources(program, **settings)
     tally = []
     for tape in rq.Circuits(program, shots=1, seed=1, **settings).tapes():
-        turns = np.array([float(gate.data[0]) for gate in tape.operations if gate.data]) / (np.pi / 4)
-        tally.append([sum(gate.name == "CNOT" for gate in tape.operations), np.sum(abs(turns - turns.round()) > 1e-9)])
+        turns = np.array([float(gate.data[0]) for gate in tape.operations if gate.data]) / (
+            np.pi / 4
+        )
+        tally.append(
+            [
+                sum(gate.name == "CNOT" for gate in tape.operations),
+                np.sum(abs(turns - turns.round()) > 1e-9),
+            ]
+        )
     cnots, rotations = np.mean(tally, axis=0)
     assert counted.cnots == pytest.approx(cnots, rel=0.02)
     assert counted.rotations == pytest.approx(rotations, rel=0.1)
@@ -37,7 +50,11 @@ def test_depth_is_the_number_of_sampled_steps_in_the_circuit(chain):
     program = chain(qml.Z(0) @ qml.Z(1), error=0.01)
     counted, result = rq.resources(program), rq.estimate(program, seed=1)
     evolutions = [each for each in program.operations()[-1].decomposition() if len(each.wires) > 1]
-    assert counted.depth == result.depth == max(counted.scales) * sum(len(each.decomposition()) for each in evolutions)
+    assert (
+        counted.depth
+        == result.depth
+        == max(counted.scales) * sum(len(each.decomposition()) for each in evolutions)
+    )
     assert 1 / 3 < counted.circuits / result.circuits < 3
     assert counted.t_gates == counted.rotations * np.ceil(3 * np.log2(1 / counted.synthesis_error))
     assert "predictions" in str(counted) and "expectations" in str(counted)
@@ -51,18 +68,28 @@ def test_large_problems_need_no_angles_circuits_or_states(monkeypatch):
     programs = [
         rq.ground_state(chain, zeros, error=0.01, gap=3, threshold=-213, overlap=0.1, amplify=True),
         rq.matrix_function(lambda x: np.cos(x / 50), chain, zeros, qml.Z(0), error=0.01),
-        rq.matrix_function(lambda x: np.cos(x / 50), chain, zeros, qml.Z(0), error=0.01, method="direct"),
-        rq.linear_system(matrix, [0] * 40, qml.Z(0), error=0.01, condition_number=5, wires=range(40)),
+        rq.matrix_function(
+            lambda x: np.cos(x / 50), chain, zeros, qml.Z(0), error=0.01, method="direct"
+        ),
+        rq.linear_system(
+            matrix, [0] * 40, qml.Z(0), error=0.01, condition_number=5, wires=range(40)
+        ),
     ]
     assert [rq.resources(each).qubits for each in programs] == [71, 71, 72, 42]
-    assert rq.resources(programs[0], schedule="provable").depth > 1000 * rq.resources(programs[0]).depth
+    assert (
+        rq.resources(programs[0], schedule="provable").depth
+        > 1000 * rq.resources(programs[0]).depth
+    )
 
 
 def test_the_papers_ratios_for_propane():
     depths = rq.compare_ground_state(435.98, 390_441, gap=0.25, overlap=0.1, error=1e-5).depths
     ours = depths["randomized QSVT"]
     assert ours == pytest.approx(1.0e15, rel=0.03)
-    assert round(depths["QETU, qDRIFT"] / ours) == 754 and round(depths["QSVT, Trotter order 4"] / ours) == 35
+    assert (
+        round(depths["QETU, qDRIFT"] / ours) == 754
+        and round(depths["QSVT, Trotter order 4"] / ours) == 35
+    )
     assert depths["block-encoded QSVT"] == pytest.approx(1.1e12, rel=0.03)
 
 
@@ -70,7 +97,11 @@ def test_formulas_and_counts_never_share_a_column(qubit):
     counted = rq.resources(qubit(error=0.1))
     comparison = rq.compare_linear_system(3, 100, condition_number=10, error=0.1, counted=counted)
     header, ours, other, *_ = str(comparison).splitlines()
-    assert header.index("asymptotic gates") < header.index("counted depth") < ours.index(f"{counted.depth:.2e}")
+    assert (
+        header.index("asymptotic gates")
+        < header.index("counted depth")
+        < ours.index(f"{counted.depth:.2e}")
+    )
     assert len(other) < header.index("counted depth")
     lines = rq.plotting.plot_costs([1, 2], [comparison] * 2, xlabel="κ").lines
     assert [line.get_ydata()[0] for line in lines] == list(comparison.depths.values())
@@ -80,8 +111,12 @@ def test_formulas_and_counts_never_share_a_column(qubit):
 def test_the_commutator_prefactor_equals_the_dense_sum(order):
     terms = {"XI": 0.5, "ZZ": -0.7, "IY": 0.2}
     total = 0
-    for first, *rest in itertools.product([value * word(label) for label, value in terms.items()], repeat=order + 1):
+    for first, *rest in itertools.product(
+        [value * word(label) for label, value in terms.items()], repeat=order + 1
+    ):
         for term in rest:
             first = term @ first - first @ term
         total += np.linalg.norm(first, 2)
-    assert rq.commutator_prefactor(operator(terms), order) == pytest.approx(total ** (1 / (order + 1)))
+    assert rq.commutator_prefactor(operator(terms), order) == pytest.approx(
+        total ** (1 / (order + 1))
+    )

@@ -34,13 +34,18 @@ def wait_for_lines(path, count):
 @pytest.fixture
 def batches_run(monkeypatch):
     seen, run_batch = [], runner.run_batch
-    monkeypatch.setattr(runner, "run_batch", lambda *given: seen.append(given[2]) or run_batch(*given))
+    monkeypatch.setattr(
+        runner, "run_batch", lambda *given: seen.append(given[2]) or run_batch(*given)
+    )
     return seen
 
 
 @pytest.mark.parametrize("shots", [None, 1000])
 def test_threads_and_executors_change_nothing(shots):
-    one, two = (rq.estimate(program(), device=qml.device("rqsvt.qubit", threads=n), shots=shots, **RUN) for n in (1, 2))
+    one, two = (
+        rq.estimate(program(), device=qml.device("rqsvt.qubit", threads=n), shots=shots, **RUN)
+        for n in (1, 2)
+    )
     with ThreadPoolExecutor(3) as pool:
         assert one == two == rq.estimate(program(), executor=pool, shots=shots, **RUN)
 
@@ -48,7 +53,9 @@ def test_threads_and_executors_change_nothing(shots):
 def test_threads_take_turns_on_another_projects_device(qubit):
     settings = {"device": "lightning.qubit", "seed": 1, "batch_size": 10}
     with ThreadPoolExecutor(2) as pool:
-        assert rq.estimate(qubit(error=0.3), executor=pool, **settings) == rq.estimate(qubit(error=0.3), **settings)
+        assert rq.estimate(qubit(error=0.3), executor=pool, **settings) == rq.estimate(
+            qubit(error=0.3), **settings
+        )
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -56,7 +63,12 @@ def test_dask_gives_the_same_estimate_though_a_worker_is_killed(tmp_path, qubit)
     from distributed import Client, LocalCluster
 
     path, expected = tmp_path / "run.jsonl", rq.estimate(program(), seed=7, batch_size=40)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         victim = min(client.run(os.getpid).values())
         killed_at = []
@@ -68,10 +80,14 @@ def test_dask_gives_the_same_estimate_though_a_worker_is_killed(tmp_path, qubit)
 
         killer = threading.Thread(target=kill)
         killer.start()
-        result = rq.estimate(program(), executor=client.get_executor(), checkpoint=path, seed=7, batch_size=40)
+        result = rq.estimate(
+            program(), executor=client.get_executor(), checkpoint=path, seed=7, batch_size=40
+        )
         killer.join()
         settings = {"device": "lightning.qubit", "seed": 1}
-        assert rq.estimate(qubit(error=0.3), executor=client, **settings) == rq.estimate(qubit(error=0.3), **settings)
+        assert rq.estimate(qubit(error=0.3), executor=client, **settings) == rq.estimate(
+            qubit(error=0.3), **settings
+        )
     assert killed_at[0] < path.read_bytes().count(b"\n")
     assert result == expected
 

@@ -31,8 +31,12 @@ def test_terms_share_tapes_in_commuting_groups(device):
 @pytest.mark.parametrize("shots", [1, 1000])
 def test_the_standard_error_is_the_true_scatter(qubit, shots):
     program, runs = qubit(error=0.5), 100
-    results = [rq.estimate(program, shots=shots, samples=200, steps=2, seed=seed) for seed in range(runs)]
-    ratio = np.std([each.value for each in results], ddof=1) / np.mean([each.stderr for each in results])
+    results = [
+        rq.estimate(program, shots=shots, samples=200, steps=2, seed=seed) for seed in range(runs)
+    ]
+    ratio = np.std([each.value for each in results], ddof=1) / np.mean(
+        [each.stderr for each in results]
+    )
     assert abs(ratio - 1) < 4 / np.sqrt(2 * runs)
 
 

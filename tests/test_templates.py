@@ -78,7 +78,9 @@ def test_it_draws_and_counts_as_one_box(name):
 @pytest.mark.parametrize("controls", [3, 4, 7])
 def test_a_phase_under_many_controls_needs_no_ancilla(controls):
     bits = [1, 0, 0, 1, 1, 0, 1][:controls]
-    evolve = qml.ctrl(rq.QDriftEvolution(qml.Z(9) + 2 * qml.I(9), 0.3, steps=1), range(controls), bits)
+    evolve = qml.ctrl(
+        rq.QDriftEvolution(qml.Z(9) + 2 * qml.I(9), 0.3, steps=1), range(controls), bits
+    )
     gates = basic_gates(exposed([evolve]))
     expected = np.ones([2] * (controls + 1), complex)
     expected[tuple(bits)] = np.exp([0.9j, 0.3j])

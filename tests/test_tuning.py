@@ -47,8 +47,12 @@ def programs():
     hamiltonian = 0.6 * qml.X(0) - 0.8 * qml.Z(0)
     return {
         "ground": lambda: rq.ground_state(hamiltonian, [0], qml.X(0), error=0.5),
-        "amplified": lambda: rq.ground_state(hamiltonian, [0.6, 0.8], qml.X(0), error=2, amplify=True, degree=1),
-        "direct": lambda: rq.matrix_function(np.exp, hamiltonian, [0], qml.X(0), error=3, method="direct"),
+        "amplified": lambda: rq.ground_state(
+            hamiltonian, [0.6, 0.8], qml.X(0), error=2, amplify=True, degree=1
+        ),
+        "direct": lambda: rq.matrix_function(
+            np.exp, hamiltonian, [0], qml.X(0), error=3, method="direct"
+        ),
         "linear": lambda: rq.linear_system([[3, 1], [1, 3]], [1, 0], qml.X(0), error=0.5),
     }
 
@@ -67,7 +71,9 @@ def test_the_objective_is_the_estimate_and_has_its_gradient(name):
         gradients[device] = qml.grad(function)(angles)
         if device != "lightning.qubit":
             direction = np.random.default_rng(0).normal(size=angles.shape)
-            slope = central_difference(lambda t, f=function, d=direction: f(program.angles + t * d), 0.0, 1e-6)
+            slope = central_difference(
+                lambda t, f=function, d=direction: f(program.angles + t * d), 0.0, 1e-6
+            )
             assert np.sum(gradients[device] * direction) == pytest.approx(slope, rel=1e-6)
     assert np.allclose(gradients["rqsvt.qubit"], gradients["lightning.qubit"], rtol=0, atol=1e-8)
 
@@ -94,10 +100,16 @@ def test_the_pictures_show_the_data(chain):
 
     program = chain(qml.Z(0) @ qml.Z(1), error=0.05)
     energies, heights = rq.plotting.plot_filter(program).lines[0].get_data()
-    assert np.interp(CHAIN_ENERGY, energies, heights) > 0.94 and heights[energies > -7.9].max() < 0.01
+    assert (
+        np.interp(CHAIN_ENERGY, energies, heights) > 0.94 and heights[energies > -7.9].max() < 0.01
+    )
     result = rq.estimate(program, seed=1)
-    (fit,) = [line for line in rq.plotting.plot_extrapolation(result).lines if line.get_label() == "fit"]
+    (fit,) = [
+        line for line in rq.plotting.plot_extrapolation(result).lines if line.get_label() == "fit"
+    ]
     assert fit.get_ydata()[[0, -1]] == pytest.approx([result.value, result.means[0]])
     tuning = rq.tune(chain(error=0.5, degree=2), iterations=3, seed=1)
-    assert list(rq.plotting.plot_tuning(tuning).lines[0].get_ydata()) == [s.value for s in tuning.history]
+    assert list(rq.plotting.plot_tuning(tuning).lines[0].get_ydata()) == [
+        s.value for s in tuning.history
+    ]
     plt.close("all")

@@ -71,7 +71,13 @@ def _scale_and_add(term: np.ndarray, factor: float, total: np.ndarray) -> float:
 
 @compiled
 def _pauli_half(
-    state: np.ndarray, flips: np.ndarray, drift: np.ndarray, twirl: np.ndarray, half: np.ndarray, part: int, parts: int
+    state: np.ndarray,
+    flips: np.ndarray,
+    drift: np.ndarray,
+    twirl: np.ndarray,
+    half: np.ndarray,
+    part: int,
+    parts: int,
 ) -> None:
     """half[i, j] = Σ_x drift[x, i]·ρ[i^x, j] + twirl[x, i^j]·ρ[i^x, j^x], on real views."""
     side, width = state.shape

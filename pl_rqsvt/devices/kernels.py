@@ -112,7 +112,9 @@ def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -
     for pair in range(0, size >> 1, WIDTH):
         index = pair + (pair & upper)
         odd = _odd_lanes(index, z)
-        _rotate_pair(state, index, x, stay, select(odd, minus, plus), select(odd ^ across, minus, plus))
+        _rotate_pair(
+            state, index, x, stay, select(odd, minus, plus), select(odd ^ across, minus, plus)
+        )
 
 
 @compiled
@@ -166,8 +168,14 @@ def _multiply_matrix(
         for row in range(0, height, 2 * WIDTH):
             upper = upper_turned = lower = lower_turned = splat(0.0)
             for column in range(side):
-                real_part, imaginary_part = splat(load_one(spare, 2 * column)), splat(load_one(spare, 2 * column + 1))
-                top, bottom = load(entries, column * height + row), load(entries, column * height + row + WIDTH)
+                real_part, imaginary_part = (
+                    splat(load_one(spare, 2 * column)),
+                    splat(load_one(spare, 2 * column + 1)),
+                )
+                top, bottom = (
+                    load(entries, column * height + row),
+                    load(entries, column * height + row + WIDTH),
+                )
                 upper = multiply_add(real_part, top, upper)
                 lower = multiply_add(real_part, bottom, lower)
                 upper_turned = multiply_add(imaginary_part, top, upper_turned)
@@ -222,7 +230,9 @@ def run(
                 for step in range(done, done + count):
                     pick = np.int64(0)
                     if slot_bits:
-                        bits = _random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
+                        bits = _random_bits(
+                            stream, np.uint64(steps - 1 - step if reverse else step)
+                        )
                         pick = np.int64(bits >> coin_bits)
                         slot = terms[np.uint64(first + pick)]
                         coin = bits ^ (np.uint64(pick) << coin_bits)
@@ -241,7 +251,9 @@ def run(
                             gradient[row, this.parameter] += 2 * this.rate * term.sign * overlap
                     if term.side:
                         entries = base + 8 * (term.inverse_entries if backward else term.entries)
-                        _multiply_matrix(state, size, term.side, entries, base + 8 * z, x | mask, value, scratch)
+                        _multiply_matrix(
+                            state, size, term.side, entries, base + 8 * z, x | mask, value, scratch
+                        )
                     elif mask:
                         _rotate_controlled(state, size, x, z, cosine, turn, mask, value)
                     else:

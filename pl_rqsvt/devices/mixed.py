@@ -64,7 +64,9 @@ class MixedDevice(Simulator):
         nodes, initial = lower(operations), _initial(operations, register)
         ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
         means = in_threads(
-            lambda rows, stop: _Sweep(register, stop, self.threads).forward(nodes, rows)[0], [initial], 1
+            lambda rows, stop: _Sweep(register, stop, self.threads).forward(nodes, rows)[0],
+            [initial],
+            1,
         )
         return (
             reader(MeanState(rows, register, block.count), block.start)
@@ -133,7 +135,9 @@ def _is_evolution(node: Node) -> bool:
 class _Sweep:
     """Takes a density matrix through nodes, and returns the way back for its observables."""
 
-    def __init__(self, register: Register, stop: np.ndarray, threads: int, keep: bool = False) -> None:
+    def __init__(
+        self, register: Register, stop: np.ndarray, threads: int, keep: bool = False
+    ) -> None:
         self.register, self.stop, self._keep = register, stop, keep
         self._team = Team(threads if len(register) >= _LEAST_SHARED_QUBITS else 1)
         self._channels: dict[tuple, MeanEvolution] = {}

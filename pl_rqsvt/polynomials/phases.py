@@ -43,8 +43,8 @@ def tangents(target: np.ndarray) -> np.ndarray:
     peak = peak_modulus(target)
     if peak > 1 + 1e-11:
         raise ValueError(
-            f"coefficients must keep |P| at most 1 on the unit circle, got a peak of 1 + {peak - 1:.3g}; "
-            "divide them by it"
+            "coefficients must keep |P| at most 1 on the unit circle, got a peak of 1 + "
+            f"{peak - 1:.3g}; divide them by it"
         )
     points = fft.next_fast_len(2 * len(target))
     best, least = target, np.inf

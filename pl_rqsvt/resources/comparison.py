@@ -13,7 +13,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.resources.counts import Resources
 
 OURS = "randomized QSVT"
-LOWER_BOUND = "lower bound for sampling access"
+LOWER_BOUND = "Ω(t²) lower bound"
 
 
 @dataclass(frozen=True, repr=False)
