@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import pl_rqsvt as rq
 
-SEEDS = 400
+SEEDS = 300
 X, Z, ONE = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
 
 
@@ -37,6 +37,15 @@ def random_ground(seed):
             return ground(
                 matrix + matrix.conj().T, guess / np.linalg.norm(guess), observable, error=0.03
             )
+
+
+def rare_term(_):
+    rq.QDriftEvolution(Z + 0.03 * X, 1.0, steps=1)
+
+
+def rare_outcome(_):
+    qml.RY(2 * np.arcsin(0.03**0.5), 0)
+    qml.RY(2 * np.arcsin(0.1), 1)
 
 
 def problems():
@@ -78,6 +87,21 @@ def problems():
         ),
         "random Hamiltonians": (random_ground, {}),
         "random Hamiltonians, exact mean": (random_ground, {"device": "rqsvt.mixed"}),
+        "faint member of a mixed state": (
+            (rq.matrix_function(evolution[0], 0.3 * Z, np.diag([0.99, 0.01]), Z, error=0.01), 0.98),
+            {},
+        ),
+        "rare term": (
+            (
+                rq.Program(rare_term, [], Z, error=0.002),
+                expectation(Z, expm(1j * (Z + 0.03 * X))[:, 0]),
+            ),
+            {},
+        ),
+        "rare outcome, success 0.01, 10 shots": (
+            (rq.Program(rare_outcome, [], Z, error=0.02, postselect={1: 1}), 0.94),
+            {"shots": 10},
+        ),
         "time evolution": (function(*evolution), {}),
         "time evolution, direct, 1 shot": (function(*evolution, method="direct"), {"shots": 1}),
         "Gibbs weight, 100 shots": (function(*gibbs, normalize=True), {"shots": 100}),
@@ -116,8 +140,8 @@ def calibrate(problem, settings, seeds):
 
 
 def main():
-    print(f"{f'calibration, {SEEDS} seeds':<36}{'covered':>8}{'converged':>11}{'width/needed':>14}")
+    print(f"{f'calibration, {SEEDS} seeds':<38}{'covered':>8}{'converged':>11}{'width/needed':>14}")
     for name, (problem, settings) in problems().items():
         covered, converged, excess = calibrate(problem, settings, SEEDS)
         flag = "  MISSED" if covered < 0.93 else ""
-        print(f"{name:<36}{covered:>8.1%}{converged:>11.1%}{excess:>14.2f}{flag}", flush=True)
+        print(f"{name:<38}{covered:>8.1%}{converged:>11.1%}{excess:>14.2f}{flag}", flush=True)

@@ -1,6 +1,7 @@
 """What a program will take, without running it. ``estimate`` and ``resources`` share this."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +23,7 @@ PILOT = 48
 FEWEST_SAMPLES = 48
 SAFETY = 1.15
 """More samples than the pilot asks for, so that a second round is rare."""
+_OFTEN_ENOUGH = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,12 @@ class Plan:
     base_steps: np.ndarray
     fixed_depth: int
     """Steps that no scale multiplies."""
+    fixed_angle: float
+    """The largest angle of one of those."""
+    rarest_term: float
+    """The least probability of a term in a draw."""
+    rarest_gate: float
+    """The least probability of a gate that acts by chance."""
 
     @property
     def action(self) -> float:
@@ -112,16 +120,43 @@ class Plan:
     def deepened(self, factor: int) -> "Plan":
         return replace(self, scales=tuple(factor * scale for scale in self.scales))
 
+    def _rare_events(self, shots: int | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """How often a circuit of each scale sees some event, and the most that it weighs."""
+        ones, weights = np.ones(len(self.scales)), np.abs(richardson.weights(self.scales))
+        if self.rarest_term < 1:
+            angles = np.maximum(self.action / self.depths, self.fixed_angle)
+            yield self.rarest_term * self.depths, weights * np.minimum(2 * angles, 1)
+        if self.rarest_gate < 1:
+            yield self.rarest_gate * ones, weights
+        if shots:
+            yield 0 * ones, weights / shots
+
+    def hidden_noise(self, counts: np.ndarray, confidence: float, shots: int | None) -> float:
+        """What events too rare to show in the spread could add, per unit of sensitivity."""
+        worst = np.zeros(len(counts))
+        for rate, effect in self._rare_events(shots):
+            worst = np.maximum(worst, effect * (rate * counts < _OFTEN_ENOUGH))
+        return _poisson_allowance(confidence) * float(np.linalg.norm(worst / counts))
+
     def samples_for(
-        self, spreads: np.ndarray, noise: float, confidence: float, shots: int | None
+        self,
+        spreads: np.ndarray,
+        noise: float,
+        confidence: float,
+        shots: int | None,
+        success: float | None = None,
     ) -> np.ndarray:
         """Circuits at each scale for a sampling half-width of ``noise``, as floats."""
         stderr = noise / special.ndtri((1 + confidence) / 2)
-        wanted = SAFETY * allocate(spreads, self.depths, stderr)
-        # A rare term or outcome that was never drawn shows no spread, so see enough of them.
-        rare = max(self.action, self.fixed_depth > 0) / self.depths + (1 / shots if shots else 0)
-        seen = 3 * np.abs(richardson.weights(self.scales)) * rare * self.spread / self.program.error
-        return np.ceil(np.maximum(np.maximum(wanted, seen), FEWEST_SAMPLES))
+        wanted = np.maximum(SAFETY * allocate(spreads, self.depths, stderr), FEWEST_SAMPLES)
+        # Either see a rare event often, or keep what it could hide to a third of the noise.
+        reach = 3 * math.sqrt(len(self.scales)) * self.sensitivity(success) / noise
+        for rate, effect in self._rare_events(shots):
+            harmless = reach * _poisson_allowance(confidence) * effect
+            wanted = np.maximum(
+                wanted, np.minimum(harmless, _OFTEN_ENOUGH / np.maximum(rate, 1e-300))
+            )
+        return np.ceil(wanted)
 
     def predicted_samples(self, confidence: float, shots: int | None = None) -> np.ndarray:
         """What a pilot is expected to ask for, to within a small factor."""
@@ -135,6 +170,11 @@ class Plan:
             variances += 0.25 * odds ** (1 if self.program.selector is None else 2) / shots
         spreads = self.spread * np.abs(richardson.weights(self.scales)) * np.sqrt(variances)
         return self.samples_for(spreads, self.allowance - self.bias_allowance, confidence, shots)
+
+
+def _poisson_allowance(confidence: float) -> float:
+    """Sightings that, added in quadrature, stretch a normal interval over Poisson's upper limit."""
+    return 1.3 * float(special.ndtri((1 + confidence) / 2)) ** 2
 
 
 def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
@@ -189,14 +229,32 @@ def _practical(plan: Plan) -> tuple[float, tuple[int, ...]]:
 def _unscaled(program: Program, steps: int | None) -> Plan:
     outline = without_echoes(program.outline())
     outline = [each.rescaled(1, steps) if is_random(each) else each for each in outline]
-    kinds, fixed_depth = [], 0.0
+    refined = []
+    fixed_depth, fixed_angle, rarest_term, rarest_gate = 0.0, 0.0, 1.0, 1.0
     for piece, count in leaves(outline):
-        if isinstance(piece, FixedSteps):
-            fixed_depth += count * piece.steps
-        elif isinstance(piece, QDriftEvolution):
+        if not isinstance(piece, QDriftEvolution):
+            rarest_gate = min(rarest_gate, count)
+        elif piece.steps:
             action = piece.terms.one_norm * abs(float(constant(piece.data[0])))
-            kinds += [(action, count, piece.steps)] if piece.steps else []
-    actions, repeats, base_steps = np.array(kinds, float).reshape(-1, 3).T
+            rarest_term = min(rarest_term, piece.terms.weights.min() / piece.terms.one_norm)
+            if isinstance(piece, FixedSteps):
+                fixed_depth += count * piece.steps
+                fixed_angle = max(fixed_angle, action / piece.steps)
+            else:
+                refined.append((action, count, piece.steps))
+    actions, repeats, base_steps = np.array(refined, float).reshape(-1, 3).T
     return Plan(
-        program, outline, steps, (1,), None, False, actions, repeats, base_steps, round(fixed_depth)
+        program,
+        outline,
+        steps,
+        scales=(1,),
+        samples=None,
+        may_deepen=False,
+        actions=actions,
+        repeats=repeats,
+        base_steps=base_steps,
+        fixed_depth=round(fixed_depth),
+        fixed_angle=fixed_angle,
+        rarest_term=rarest_term,
+        rarest_gate=rarest_gate,
     )

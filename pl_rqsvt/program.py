@@ -128,6 +128,7 @@ class Program:
             "observable": observable,
             "error": checks.positive("error", self.error),
             "postselect": _FrozenMapping(postselect),
+            "normalize": checks.flag("normalize", self.normalize),
             "factor": checks.positive("factor", self.factor),
             "confidence": checks.fraction("confidence", self.confidence, allow_one=False),
             "promises": _FrozenMapping(self.promises),

@@ -54,6 +54,16 @@ def test_two_draws_give_the_sequence_in_the_mean_operator(name):
     assert np.abs(2 * circuit()[:8, 8:] - sequence @ density @ sequence.conj().T).max() < 1e-10
 
 
+def test_the_exact_mean_ignores_equal_seeds():
+    @qml.qnode(qml.device("rqsvt.mixed"))
+    def circuit(seeds):
+        for seed in seeds:
+            rq.RandomizedQSVT([PHASES], qml.X(0), "a", angle=ANGLE, parts=[(1, "even")], seed=seed)
+        return qml.state()
+
+    assert np.allclose(circuit((1, 1)), circuit((1, 2)))
+
+
 def test_one_draw_is_biased_and_two_are_not():
     build, matrix, _ = CASES["Hermitian"]
 

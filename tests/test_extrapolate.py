@@ -81,6 +81,7 @@ class Hidden(qml.operation.Operation):
     [
         (lambda draw: qml.adjoint(draw), -0.5),
         (lambda draw: qml.pow(draw, 2), 1.0),
+        (lambda draw: qml.pow(draw, -1), -0.5),
         (lambda draw: qml.prod(draw, qml.I(0)), 0.5),
         (lambda draw: qml.ctrl(qml.adjoint(draw), 2, 0), -0.5),
         (lambda draw: (qml.QueuingManager.remove(draw), Hidden(wires=[0, 1])), 0.5),

@@ -145,3 +145,14 @@ def test_second_derivatives_raise_or_are_right():
     assert gradient(qml.grad(qml.QNode(function, device, max_diff=2)), 0.3) == pytest.approx(
         -np.cos(0.3)
     )
+
+
+@pytest.mark.parametrize("device", OWN)
+@pytest.mark.parametrize("framework", ["jax", "torch"])
+def test_other_frameworks_second_derivatives_are_never_a_silent_zero(device, framework):
+    module = pytest.importorskip(framework)
+    with pytest.raises(qml.exceptions.QuantumFunctionError, match="max_diff"):
+        if framework == "jax":
+            module.hessian(circuit(device))(POINT)
+        else:
+            module.autograd.functional.hessian(circuit(device), module.tensor(POINT))

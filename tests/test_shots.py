@@ -44,3 +44,11 @@ def test_a_device_keeps_its_own_shots(qubit):
     with pytest.warns(qml.exceptions.PennyLaneDeprecationWarning):
         device = qml.device("rqsvt.qubit", shots=20)
     assert rq.estimate(qubit(error=0.2), device=device, seed=1).shots == 20
+
+
+@by_hand
+def test_a_few_failed_shots_do_not_contradict_a_low_overlap():
+    program = rq.ground_state(qml.Z(0), [np.sqrt(0.9975), 0.05], qml.Z(0), error=0.5)
+    results = [rq.estimate(program, shots=1, samples=20, seed=seed) for seed in range(10)]
+    assert not any("promises" in warning for each in results for warning in each.warnings)
+    assert all(each.interval[0] <= -1 and not each.converged for each in results)

@@ -14,7 +14,7 @@ import pl_rqsvt as rq
 
 # Keep it tiny: ⟨X⟩ is 0.6 in this ground state and 0 in the guess.
 program = rq.ground_state(-0.6 * qml.X(0) - 0.8 * qml.Z(0), [0], qml.X(0), error=0.5)
-settings = {"samples": 8, "shots": 200}
+settings = {"samples": 16, "shots": 200}
 print(rq.resources(program, **settings), "\n")
 
 with tempfile.TemporaryDirectory() as folder:

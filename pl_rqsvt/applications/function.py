@@ -132,7 +132,7 @@ def matrix_function(
         amplify=amplify,
         error=error,
         confidence=confidence,
-        normalize=bool(normalize),
+        normalize=normalize,
         factor=factor,
         design_error=leverage * distance + measured.discarded * (1 if normalize else largest**2),
         min_success=min(1.0, (max(norm - distance, norm / 100) / scale) ** 2) if norm else None,
@@ -225,8 +225,12 @@ class _Spectrum:
 
     @property
     def range(self) -> tuple[float, float]:
-        """Of the values that the state occupies, so that padding does not count."""
-        values = self.values if self.weights is None else self.values[self.weights > 1e-26]
+        """Without zeros that the state does not occupy, which padding adds."""
+        values = self.values
+        if self.weights is not None:
+            values = values[
+                (self.weights > 1e-26) | (np.abs(values) > 1e-12 * np.abs(values).max())
+            ]
         return float(values.min()), float(values.max())
 
     def split(self, intervals: Intervals) -> tuple[np.ndarray, float]:

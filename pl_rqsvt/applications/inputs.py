@@ -26,6 +26,8 @@ from pl_rqsvt.templates.chance import Chance, share_out
 from pl_rqsvt.templates.gates import without_preparations
 from pl_rqsvt.templates.nesting import exposed, is_random
 
+_WIDEST_CHECKED_GATE = 8
+
 
 @dataclass(frozen=True)
 class Preparation:
@@ -81,6 +83,10 @@ def square_operator(name: str, operator: Any) -> tuple[Any, tuple[int, int] | No
 def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
     """The wires that a bit list or a vector refers to, in order."""
     if wires is not None:
+        if not set(own) <= set(Wires(wires)):
+            raise ValueError(
+                f"wires must include the operator's {list(own)}, got {checks.brief(wires)}"
+            )
         return Wires(wires)
     extra = [] if observable is None or is_matrix(observable) else getattr(observable, "wires", [])
     return own if set(extra) <= set(own) else natural_order([*own, *extra])
@@ -131,17 +137,28 @@ def _from_gates(name: str, state: Any) -> Preparation:
     if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
         return _from_gates(name, gates[0])
     for gate in exposed(gates):
-        if is_random(gate) or isinstance(gate, qml.ops.MidMeasure | qml.operation.Channel):
-            raise ValueError(f"{name} must be prepared by unitary gates, got {checks.brief(gate)}")
         for value in gate.data:
             checks.finite_array(
                 f"the parameters of {name}", value.data if sparse.issparse(value) else value
             )
+        if not _is_unitary(gate):
+            raise ValueError(f"{name} must be prepared by unitary gates, got {checks.brief(gate)}")
         if isinstance(gate, qml.StatePrep) and not sparse.issparse(gate.data[0]):
             checked_vector(name, constant(gate.data[0]))
     # A constant qml.numpy parameter would be shifted and differentiated with the angles.
     (tape,), _ = qml.transforms.convert_to_numpy_parameters(qml.tape.QuantumScript(gates))
     return Preparation((tuple(tape.operations),))
+
+
+def _is_unitary(gate: Operator) -> bool:
+    if is_random(gate) or isinstance(gate, qml.ops.MidMeasure | qml.operation.Channel):
+        return False
+    if not gate.has_matrix or len(gate.wires) > _WIDEST_CHECKED_GATE:
+        return not isinstance(gate, qml.Projector | qml.Hermitian | qml.ops.Sum)
+    matrix = constant(gate.matrix())
+    return matrix.ndim == 2 and np.allclose(
+        matrix @ matrix.conj().T, np.eye(len(matrix)), atol=1e-6
+    )
 
 
 def _mixture(density: np.ndarray, wires: Wires) -> Preparation:

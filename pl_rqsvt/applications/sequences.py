@@ -26,7 +26,7 @@ from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 
 def check_method(method: Any, amplify: Any) -> None:
     checks.one_of("method", method, "gqsp", "direct")
-    if amplify and method == "direct":
+    if checks.flag("amplify", amplify) and method == "direct":
         raise ValueError(
             "amplify=True needs method='gqsp': a direct circuit is right only on average over two "
             "interfering draws, so there is no state that reflections could amplify"

@@ -1,6 +1,7 @@
 """What the two devices share: PennyLane's device interface over a small simulator interface."""
 
 import copy
+import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -22,8 +23,10 @@ from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.nesting import exposed, is_random, leaves
+from pl_rqsvt.templates.nesting import exposed, independent, is_random, leaves
 from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+_SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and max_diff=2"
 
 Result = TypeVar("Result")
 Reader = Callable[[States, int], Result]
@@ -121,16 +124,16 @@ class Simulator(qml.devices.Device):
                 self._refuse_shifted_time(circuit)
             return replace(config, use_device_jacobian_product=False)
         values = [] if circuit is None else circuit.get_parameters(trainable_only=False)
-        if any(isbox(value) and isbox(value._value) for value in values):
-            raise qml.exceptions.QuantumFunctionError(
-                "second derivatives need diff_method='parameter-shift' and max_diff=2"
-            )
+        if any(map(_is_differentiated_twice, values)):
+            raise qml.exceptions.QuantumFunctionError(_SECOND_DERIVATIVES)
+        # Only Torch's backward pass knows whether it is being recorded, so wait for it.
+        is_torch = qml.math.get_interface(*values) == "torch"
         return replace(
             config,
             gradient_method="adjoint",
             use_device_gradient=True,
             use_device_jacobian_product=bool(config.use_device_jacobian_product),
-            grad_on_execution=config.grad_on_execution is not False,
+            grad_on_execution=config.grad_on_execution is not False and not is_torch,
         )
 
     def _refuse_shifted_time(self, circuit: QuantumScript) -> None:
@@ -153,7 +156,7 @@ class Simulator(qml.devices.Device):
         pipeline.add_transform(qml.transforms.broadcast_expand)
         pipeline.add_transform(_defer_measurements)
         pipeline.add_transform(_split_sums)
-        pipeline.add_transform(_to_primitives)
+        pipeline.add_transform(_to_primitives, self.averages_exactly)
         return pipeline
 
     def _register(self, tape: QuantumScript) -> Register:
@@ -183,6 +186,7 @@ class Simulator(qml.devices.Device):
     def compute_derivatives(
         self, circuits: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
+        _refuse_recorded_backward_pass(execution_config)
         return tuple(self._value_and_jacobian(tape)[1] for tape in circuits)
 
     def _value_and_jacobian(self, tape: QuantumScript) -> tuple[Any, Any]:
@@ -205,6 +209,7 @@ class Simulator(qml.devices.Device):
     def compute_vjp(
         self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
+        _refuse_recorded_backward_pass(execution_config)
         return tuple(map(self._vjp, circuits, cotangents))
 
     def _vjp(self, tape: QuantumScript, cotangent: Any) -> Any:
@@ -219,6 +224,18 @@ class Simulator(qml.devices.Device):
             return sum((weight * action(rows) for weight, action in pairs), np.zeros_like(rows))
 
         return tuple(self.jacobian(tape, register, [combined])[1][0])
+
+
+def _is_differentiated_twice(value: Any) -> bool:
+    if isbox(value):
+        return bool(isbox(value._value))
+    return hasattr(getattr(value, "primal", None), "primal")  # JAX's derivative tracers.
+
+
+def _refuse_recorded_backward_pass(config: ExecutionConfig | None) -> None:
+    is_torch = config is not None and config.interface == qml.math.Interface.TORCH
+    if is_torch and sys.modules["torch"].is_grad_enabled():
+        raise qml.exceptions.QuantumFunctionError(_SECOND_DERIVATIVES)
 
 
 def _only(results: Sequence[Any]) -> Any:
@@ -254,8 +271,9 @@ def _split_sums(tape: QuantumScript) -> Any:
 
 
 @qml.transform
-def _to_primitives(tape: QuantumScript) -> Any:
-    lowered = tape.copy(operations=primitives(tape.operations))
+def _to_primitives(tape: QuantumScript, averaging: bool) -> Any:
+    operations = independent(tape.operations) if averaging else tape.operations
+    lowered = tape.copy(operations=primitives(operations))
     values = lowered.get_parameters(trainable_only=False)
     lowered.trainable_params = [k for k, value in enumerate(values) if checks.is_traced(value)]
     return [lowered], _only

@@ -83,6 +83,10 @@ class RandomOperation(Operation):
         """With ``scale`` times the steps. An unbiased operation returns itself."""
         return self.replaced(steps=scale * (steps or self.hyperparameters["steps"]))
 
+    def draw_key(self) -> Hashable:
+        """Operations with equal keys keep sharing one draw when all others are made independent."""
+        return object()
+
     def census(self) -> Iterator[tuple[Operator, float]]:
         """Each kind of piece, with how often it occurs. Overridden where listing them is slow."""
         with qml.QueuingManager.stop_recording():

@@ -1,6 +1,6 @@
 """A gate that acts in some circuits and not in others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import pairwise
 from typing import Self
 
@@ -46,6 +46,9 @@ class Chance(RandomOperation):
 
     def pieces(self) -> list[Operator]:
         return self.gates() if self.acts() else []
+
+    def draw_key(self) -> Hashable:
+        return self.seed
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         return self

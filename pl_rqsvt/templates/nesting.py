@@ -75,6 +75,8 @@ def _exposed(operation: Operator) -> list[Operator]:
                     [each.under(controls)] if is_random(each) else controlled(each, controls)
                 )
             ]
+        if isinstance(operation, qml.ops.Pow) and isinstance(operation.z, int):
+            return (inner if operation.z > 0 else inverted(inner)) * abs(operation.z)
         if not operation.has_decomposition:
             raise ValueError(f"the random operation inside {operation.name} cannot be averaged")
     elif not operation.has_decomposition or (operation.has_matrix and not _holds_any(operation)):
@@ -98,6 +100,17 @@ def without_echoes(operations: Iterable[Operator]) -> list[Operator]:
         else:
             kept.append(operation)
     return kept
+
+
+def independent(operations: Iterable[Operator]) -> list[Operator]:
+    """The circuit that an average stands for: each random operation's seed is its number."""
+    seeds: dict[Hashable, int] = {}
+    return [
+        each.replaced(seed=seeds.setdefault(each.draw_key(), len(seeds)))
+        if is_random(each)
+        else each
+        for each in without_echoes(exposed(operations))
+    ]
 
 
 def _undoes(later: RandomOperation, earlier: Operator) -> bool:

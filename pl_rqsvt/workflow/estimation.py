@@ -190,11 +190,14 @@ class _Sampler:
                 moments = self._runner.run(plan, [0] * rungs, [1] * rungs, "exact means")
             else:
                 moments = self._sample(plan, attempt, may_deepen)
-            factor = may_deepen and self._deepening(plan, assess(plan, moments, self._confidence))
+            factor = may_deepen and self._deepening(plan, self._assess(plan, moments))
             if not factor:
                 break
             plan = plan.deepened(factor)
         return plan, moments
+
+    def _assess(self, plan: Plan, moments: list[Moments]) -> Extrapolation:
+        return assess(plan, moments, self._confidence, self._shots)
 
     def _deepening(self, plan: Plan, fit: Extrapolation, doubt: float = 1.5) -> int:
         """By what factor to deepen, or 0."""
@@ -213,7 +216,7 @@ class _Sampler:
         start = 2 * attempt * _STAGE
         size = int(min(PILOT, self._remaining // (4 * rungs)))
         pilot = self._runner.run(plan, [start + _STAGE] * rungs, [size] * rungs, "pilot")
-        fit = assess(plan, pilot, self._confidence)
+        fit = self._assess(plan, pilot)
         if may_deepen and self._deepening(plan, fit, doubt=3):
             return pilot
 
@@ -232,7 +235,7 @@ class _Sampler:
             starts, counts = [start + int(n) for n in have], [int(n) for n in more]
             added = self._runner.run(plan, starts, counts, "sampling")
             moments = known = [old + new for old, new in zip(moments, added, strict=True)]
-            fit = assess(plan, moments, self._confidence)
+            fit = self._assess(plan, moments)
             if fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
                 break
             too_biased = fit.bias - 1.5 * fit.bias_stderr > plan.allowance
@@ -250,4 +253,6 @@ class _Sampler:
             # The denominator is not yet known well enough to size a run by.
             return 4 * counts
         bias = min(max(fit.bias - 3 * fit.bias_stderr, plan.bias_allowance), 0.7 * plan.allowance)
-        return plan.samples_for(fit.spreads, plan.allowance - bias, self._confidence, self._shots)
+        return plan.samples_for(
+            fit.spreads, plan.allowance - bias, self._confidence, self._shots, fit.success
+        )

@@ -17,8 +17,7 @@ from pl_rqsvt.devices.relay import Relay, weighted_sum
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
-from pl_rqsvt.templates.chance import Chance
-from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
+from pl_rqsvt.templates.nesting import exposed, independent, is_random
 
 
 def averaged(
@@ -28,16 +27,10 @@ def averaged(
     steps: int | None = None,
 ) -> list[Operator]:
     """The description at one scale, in which every random operation draws on its own."""
-    result = []
-    seeds: dict[Any, int] = {}
-    for operation in without_echoes(exposed(operations)):
-        if is_random(operation):
-            # Gates that share a lot are one choice among alternatives, and must keep sharing it.
-            shared = operation.seed if isinstance(operation, Chance) else object()
-            seed = seeds.setdefault(shared, len(seeds))
-            operation = operation.rescaled(scale, steps).replaced(seed=seed).drawn_in(circuits)
-        result.append(operation)
-    return result
+    return [
+        each.rescaled(scale, steps).drawn_in(circuits) if is_random(each) else each
+        for each in independent(operations)
+    ]
 
 
 def _checked(

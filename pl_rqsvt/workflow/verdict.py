@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -18,12 +20,24 @@ from pl_rqsvt.workflow.jobs import Job
 from pl_rqsvt.workflow.result import Estimate
 
 
-def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
+def assess(
+    plan: Plan, moments: Sequence[Moments], confidence: float, shots: int | None
+) -> Extrapolation:
+    """The extrapolation, widened for what its own statistics cannot show."""
     fit = extrapolated(plan.scales, moments, plan.formula, confidence)
-    unseen = plan.unseen_bias(min(fit.success + fit.success_error, 1))
+    counts = np.array([each.count for each in moments], float)
+    is_exact = counts.max() == 1
+    hidden = 0.0 if is_exact else plan.hidden_noise(counts, confidence, shots)
+    success_error = fit.success_error + 2 * hidden
     # Exact means have no sampling error to absorb two orders that agree by accident.
-    stretch = plan.coarseness * (1 if fit.stderr else 2)
-    return replace(fit, bias=stretch * fit.bias + unseen, bias_stderr=stretch * fit.bias_stderr)
+    stretch = plan.coarseness * (2 if is_exact else 1)
+    return replace(
+        fit,
+        noise=math.hypot(fit.noise, hidden * plan.sensitivity(fit.success)),
+        bias=stretch * fit.bias + plan.unseen_bias(min(fit.success + success_error, 1)),
+        bias_stderr=stretch * fit.bias_stderr,
+        success_error=success_error,
+    )
 
 
 def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
@@ -39,12 +53,7 @@ def conclude(
     plan: Plan, job: Job, moments: Sequence[Moments], confidence: float, device: str, tapes: int
 ) -> tuple[Estimate, list[RQSVTWarning]]:
     program = plan.program
-    fit = assess(plan, moments, confidence)
-    noise = fit.noise
-    if job.shots:
-        # Shots that all agree show no spread, though a rarer outcome may exist.
-        fewest = min(each.count for each in moments) * job.shots
-        noise = max(noise, -math.log(1 - confidence) * plan.spread / fewest)
+    fit = assess(plan, moments, confidence, job.shots)
     design = program.design_error
     problems: list[RQSVTWarning] = []
     if contradicts_promise(plan, fit):
@@ -57,9 +66,9 @@ def conclude(
         )
         # The design's bound rested on those promises.
         design = design and plan.spread
-    width = noise + fit.bias + (design or 0)
+    width = fit.noise + fit.bias + (design or 0)
     if not problems and not width <= program.error:
-        problems = _causes(plan, fit, noise, width)
+        problems = _causes(plan, fit, width)
 
     value = fit.value
     low, high = plan.limits
@@ -73,7 +82,7 @@ def conclude(
         value=value,
         stderr=fit.stderr,
         interval=interval if math.isfinite(value) else (low, high),
-        sampling_error=noise,
+        sampling_error=fit.noise,
         extrapolation_error=fit.bias,
         design_error=design,
         error=program.error,
@@ -103,7 +112,7 @@ def announced(result: Estimate, problems: Sequence[RQSVTWarning]) -> Estimate:
     return result
 
 
-def _causes(plan: Plan, fit: Extrapolation, noise: float, width: float) -> list[RQSVTWarning]:
+def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
     error, design = plan.program.error, plan.program.design_error or 0
     if not math.isfinite(fit.value):
         return [OverlapWarning("the post-selection never succeeded, so there is no value")]
@@ -123,11 +132,11 @@ def _causes(plan: Plan, fit: Extrapolation, noise: float, width: float) -> list[
                 f"{fit.bias:.2g}; use more steps or more scales"
             )
         )
-    if noise > plan.allowance - plan.bias_allowance or not causes:
+    if fit.noise > plan.allowance - plan.bias_allowance or not causes:
         causes.append(
             BudgetWarning(
                 f"{missed}: the samples or the budget ran out with a sampling error of "
-                f"{noise:.2g}; allow more circuits or loosen error"
+                f"{fit.noise:.2g}; allow more circuits or loosen error"
             )
         )
     return causes

@@ -20,6 +20,7 @@ _LABEL_FIRST = re.compile(
 _LABEL_LAST = re.compile(
     rf"""(?P<value>.{{1,200}}?)(?P<gap>[\s,;:|*]++)["']?(?P<label>{LABEL})["']?""", re.I
 )
+_ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -78,6 +79,8 @@ def read_table(text: str, terms: Collector) -> None:
             )
         quoted = len(written) > 1 and written[0] == written[-1] and written[0] in "\"'"
         written = written[1:-1].strip() if quoted else written
+        if _ACCOUNTING.fullmatch(written):
+            raise problem(line, f"{written!r} is ambiguous: do the brackets mean minus?")
         if "," in written:
             if ("," in found["gap"] and not quoted) or "(" in written or "." in written:
                 raise problem(
@@ -105,14 +108,13 @@ def read_table(text: str, terms: Collector) -> None:
 def _check_title(line: int, row: str, width: int) -> None:
     """A damaged first row must not pass for a title."""
     fields = [field for field in re.split(r"""[\s,;:|*"']+""", row) if field]
-    numbers = [field for field in fields if parsed_number(field) is not None]
     has_label = any(
         len(field) == width and field.isalpha() and re.fullmatch(LABEL, field, re.I)
         for field in fields
     )
-    words = [field for field in fields if field not in numbers]
-    almost = len(words) <= 1 and numbers and not re.search("[a-hj-w]{3}", "".join(words))
-    if almost or (has_label and (width > 1 or len(fields) <= 2)):
+    cells = fields if len(fields) <= 2 else re.split(r"[,;|\t]", row)
+    has_number = any(parsed_number(cell.strip('" ')) is not None for cell in cells)
+    if has_number or (has_label and (width > 1 or len(fields) <= 2)):
         raise problem(
             line, f"{checks.brief(row)} is neither a whole term nor a title; start a title with #"
         )

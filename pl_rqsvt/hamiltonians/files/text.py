@@ -23,7 +23,9 @@ _LOOKALIKES = {
     "\ufeff": "",
     "\u200b": "",
 }
-_COMMENT = re.compile(r"[#!].*|//.*|^\s*%.*")
+# A spreadsheet's error cell starts like a comment, but stands where a number was lost.
+_ERROR_CELL = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"({_ERROR_CELL})|[#!].*|//.*|^\s*%.*")
 _LONGEST_NUMBER = 200
 _UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.I)
@@ -58,7 +60,7 @@ def decoded(content: bytes) -> str:
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines, without comments and without the empty ones."""
     for number, line in enumerate(text.split("\n"), 1):
-        if line := _COMMENT.sub("", line).strip():
+        if line := _COMMENT.sub(r"\1", line).strip():
             yield number, line
 
 
