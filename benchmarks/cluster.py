@@ -10,7 +10,7 @@ import pl_rqsvt as rq
 
 
 def main():
-    program = rq.ground_state(rq.long_range_ising(6), [0] * 6, qml.Z(0) @ qml.Z(1), error=0.01)
+    program = rq.ground_state(rq.long_range_ising(6), [0] * 6, qml.Z(0) @ qml.Z(1), error=0.004)
     times, values = [], []
     for workers in (1, 2):
         options = {

@@ -9,7 +9,7 @@ from measuring import best_times, peak_memory, report
 import pl_rqsvt as rq
 
 AGAINST_LIGHTNING = {5: 1000, 9: 200, 13: 20, 17: 3}
-CIRCUITS = {5: 4000, 9: 800, 13: 64, 17: 8}
+CIRCUITS = {5: 16_000, 9: 3200, 13: 256, 17: 16}
 STEPS = 1000
 
 
@@ -80,7 +80,7 @@ def compare(name, hamiltonian, qubits):
     values = values[-values.ctypes.data % 64 // 8 :][: 2 << qubits]
     bare_passes(values, -1.0, 1)
     jobs = [compiled(hamiltonian, count, 1), compiled(hamiltonian, count, 2), lightning, peer]
-    times = best_times(*jobs, lambda: bare_passes(values, -1.0, STEPS), rounds=7)
+    times = best_times(*jobs, lambda: bare_passes(values, -1.0, STEPS), rounds=9)
     one, two, theirs, qulacs_time, bare = np.array(times) / [count, count, 1, 1, 1] / STEPS * 1e9
     label = f"{name}, {qubits} qubits: "
     report(

@@ -15,7 +15,7 @@ def main():
         values = np.random.default_rng(1).normal(size=(degree + 1, 2)) @ [1, 1j]
         values *= 0.9 / np.abs(np.fft.fft(values, 16 * len(values))).max()
         peer = partial(GQSPPhaseFactors.solve, Polynomial(values.tolist()))
-        ours, theirs = best_times(partial(rq.gqsp_angles, values), peer, rounds=1)
+        ours, theirs = best_times(partial(rq.gqsp_angles, values), peer, rounds=2)
         detail = f"{ours:.2f} s, verification included, and {theirs:.1f} s"
         report(
             f"gqsp_angles, degree {degree:,}: speed over nlft-qsp",

@@ -5,22 +5,25 @@ from scipy import fft, linalg
 
 from pl_rqsvt.polynomials.circle import on_circle
 
-_RESIDUAL = 2e-13
+# The error in Q is about the square of what the logarithm's series has left at half the grid.
+_TAIL = 3e-8
 
 
 def complement_by_fft(coefficients: np.ndarray, most_points: int) -> np.ndarray:
     """Exponentiate the analytic half of log(1 - |P|²) (arXiv:2406.04246) on ever finer grids."""
     length = len(coefficients)
-    points = fft.next_fast_len(8 * max(length, 8), real=True)
+    coarse = fft.next_fast_len(2 * length, real=True)
+    # 1 - |P|² is real, so its coefficients reach the finer grids at half the cost.
+    rest = fft.rfft(1 - np.abs(on_circle(coefficients, coarse)) ** 2, norm="forward")[:length]
+    points = 2 * fft.next_fast_len(4 * max(length, 8), real=True)
     while True:
-        rest = 1 - np.abs(on_circle(coefficients, points)) ** 2
-        cepstrum = fft.ihfft(np.log(np.maximum(rest, 1e-300)))[: (points + 1) // 2].conj()
-        cepstrum[0] /= 2
-        series = fft.fft(np.exp(on_circle(cepstrum, points)), norm="forward")
-        # The exact series ends with P's degree, so what lies beyond measures the aliasing.
-        if np.linalg.norm(series[length:]) < _RESIDUAL or 2 * points > most_points:
-            return series[:length]
+        logarithm = np.log(np.maximum(fft.irfft(rest, points, norm="forward"), 1e-300))
+        cepstrum = fft.rfft(logarithm, norm="forward")[:-1]
+        if np.linalg.norm(cepstrum[-max(length, 8) :]) < _TAIL or 2 * points > most_points:
+            break
         points *= 2
+    cepstrum[0] /= 2
+    return fft.fft(np.exp(on_circle(cepstrum, points)), norm="forward")[:length]
 
 
 def complement_by_newton(coefficients: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Collecting terms whose words are written as ``XIZ`` or as ``X0 Z2``."""
 
 import re
+from array import array
 
 import numpy as np
 from pennylane.wires import Wires
@@ -25,8 +26,8 @@ class Collector:
         self._reverse = reverse
         self._values: list[complex] = []
         self._spelled: list[str] = []
-        self._rows: list[int] = []
-        self._places: list[int] = []
+        self._rows = array("q")
+        self._places = array("q")
         self._letters: list[str] = []
 
     def __len__(self) -> int:
@@ -70,9 +71,9 @@ class Collector:
             )
         if len(set(places)) < len(places):
             raise problem(line, f"{checks.brief(label)} names a qubit twice")
-        self._rows += [len(self)] * len(places)
-        self._places += places
-        self._letters += [letter for letter, _ in factors]
+        self._rows.extend([len(self)] * len(places))
+        self._places.extend(places)
+        self._letters.append("".join(letter for letter, _ in factors))
 
     def result(self) -> tuple[Words, Wires]:
         if not self._values:
