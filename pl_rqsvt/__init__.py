@@ -35,10 +35,11 @@ from pl_rqsvt.templates.qdrift import QDriftEvolution
 from pl_rqsvt.workflow.budget import Budget
 from pl_rqsvt.workflow.estimation import estimate
 from pl_rqsvt.workflow.exact import ideal
+from pl_rqsvt.workflow.objective import objective
 from pl_rqsvt.workflow.offline import Circuits
 from pl_rqsvt.workflow.result import Estimate
 from pl_rqsvt.workflow.transform import extrapolate
-from pl_rqsvt.workflow.tuning import objective, tune
+from pl_rqsvt.workflow.tuning import tune
 
 __version__ = "0.1.0"
 

@@ -43,6 +43,11 @@ def test_a_result_that_got_worse_is_reported():
         rq.tune(program, device="rqsvt.mixed", optimizer=qml.AdamOptimizer(-0.1), iterations=3)
 
 
+def test_tuning_that_would_take_days_is_refused(chain):
+    with pytest.raises(rq.TooLargeError, match="core hours"):
+        rq.tune(chain(error=0.01), steps=10**7)
+
+
 def programs():
     hamiltonian = 0.6 * qml.X(0) - 0.8 * qml.Z(0)
     return {

@@ -18,12 +18,13 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices import readout
-from pl_rqsvt.devices.lowering import ensemble_of, primitives
+from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.preprocessing import pipeline_for
 from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.nesting import exposed, independent, is_random, leaves
+from pl_rqsvt.templates.nesting import exposed, is_random, leaves
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 _SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and max_diff=2"
@@ -148,16 +149,7 @@ class Simulator(qml.devices.Device):
                 )
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
-        pipeline = qml.CompilePipeline()
-        pipeline.add_transform(
-            qml.devices.preprocess.validate_device_wires, self.wires, name=self.name
-        )
-        pipeline.add_transform(_settle_constants)
-        pipeline.add_transform(qml.transforms.broadcast_expand)
-        pipeline.add_transform(_defer_measurements)
-        pipeline.add_transform(_split_sums)
-        pipeline.add_transform(_to_primitives, self.averages_exactly)
-        return pipeline
+        return pipeline_for(self)
 
     def _register(self, tape: QuantumScript) -> Register:
         wires = list(tape.wires)
@@ -236,44 +228,3 @@ def _refuse_recorded_backward_pass(config: ExecutionConfig | None) -> None:
     is_torch = config is not None and config.interface == qml.math.Interface.TORCH
     if is_torch and sys.modules["torch"].is_grad_enabled():
         raise qml.exceptions.QuantumFunctionError(_SECOND_DERIVATIVES)
-
-
-def _only(results: Sequence[Any]) -> Any:
-    return results[0]
-
-
-@qml.transform
-def _settle_constants(tape: QuantumScript) -> Any:
-    """An idle ``qml.numpy`` tensor calls itself trainable. Only what is being traced is."""
-    values = tape.get_parameters(trainable_only=False)
-    idle = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
-    if idle:
-        tape = tape.bind_new_parameters([values[k].unwrap() for k in idle], idle)
-    return [tape], _only
-
-
-@qml.transform
-def _defer_measurements(tape: QuantumScript) -> Any:
-    if not any(isinstance(each, qml.ops.MidMeasure) for each in tape.operations):
-        return [tape], _only
-    # PennyLane numbers the wires that it adds, so it needs the others numbered too.
-    if not all(isinstance(wire, int) for wire in tape.wires):
-        (tape,), _ = qml.map_wires(tape, {wire: k for k, wire in enumerate(tape.wires)})
-    return qml.defer_measurements(tape)
-
-
-@qml.transform
-def _split_sums(tape: QuantumScript) -> Any:
-    """With shots, an average measures every term in that term's own basis."""
-    if tape.shots and isinstance(ensemble_of(exposed(tape.operations)), Ensemble):
-        return qml.transforms.split_to_single_terms(tape)
-    return [tape], _only
-
-
-@qml.transform
-def _to_primitives(tape: QuantumScript, averaging: bool) -> Any:
-    operations = independent(tape.operations) if averaging else tape.operations
-    lowered = tape.copy(operations=primitives(operations))
-    values = lowered.get_parameters(trainable_only=False)
-    lowered.trainable_params = [k for k, value in enumerate(values) if checks.is_traced(value)]
-    return [lowered], _only

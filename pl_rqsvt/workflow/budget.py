@@ -6,7 +6,7 @@ from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.relay import WIDEST_FUSED, takes_matrices
+from pl_rqsvt.devices.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.planning import Plan
 from pl_rqsvt.templates.nesting import leaves
@@ -68,6 +68,24 @@ def size_of(tapes: float, shots: int | None) -> str:
     )
 
 
+def too_slow(plan: Plan, tapes: float, shots: int | None, seconds: float) -> TooLargeError:
+    return TooLargeError(
+        f"error={plan.program.error:g} needs {size_of(tapes, shots)} at a depth of up to "
+        f"{plan.depth(max(plan.scales)):,}, or roughly {seconds / 3600:.2g} core hours. Loosen "
+        "error, try the other of rqsvt.qubit and rqsvt.mixed, or give a budget to run it anyway"
+    )
+
+
+def core_seconds(plan: Plan, device: Any, tapes: int, counts: Any) -> float:
+    """For ``counts`` random circuits at each scale, of ``tapes`` tapes each."""
+    if targets.averages_exactly(device):
+        return len(plan.scales) * _seconds_for_exact_mean(plan) + 1e-6 * tapes * sum(counts)
+    pairs = zip(plan.scales, counts, strict=True)
+    return float(
+        sum(count * seconds_per_circuit(plan, scale, device, tapes) for scale, count in pairs)
+    )
+
+
 def seconds_per_circuit(plan: Plan, scale: int, device: Any, tapes: int) -> float:
     """Rough core time, from counts alone, so that batches and refusals are the same everywhere."""
     amplitudes = 2.0 ** min(len(plan.program.wires), 200)
@@ -90,7 +108,7 @@ def seconds_per_circuit(plan: Plan, scale: int, device: Any, tapes: int) -> floa
     return total
 
 
-def seconds_for_exact_mean(plan: Plan) -> float:
+def _seconds_for_exact_mean(plan: Plan) -> float:
     """The same for one scale on ``rqsvt.mixed``."""
     entries = 4.0 ** min(len(plan.program.wires), 200)
     total = 0.0

@@ -16,8 +16,7 @@ from pl_rqsvt.planning import make_plan
 from pl_rqsvt.program import Program, require_program
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.qdrift import FixedSteps
-from pl_rqsvt.workflow.estimation import make_job
-from pl_rqsvt.workflow.jobs import Batch, run_batch
+from pl_rqsvt.workflow.jobs import Batch, make_job, run_batch
 
 _AS_GOOD_AS_INFINITE = 10**18
 

@@ -1,7 +1,7 @@
 """Running one batch of a program's circuits, here or on a worker."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,12 +14,14 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.readout import frequencies
-from pl_rqsvt.devices.relay import CircuitWriter, execute, takes_matrices
+from pl_rqsvt.devices.relay import execute
 from pl_rqsvt.devices.states import States, basis_change, observable_action
+from pl_rqsvt.devices.writer import CircuitWriter, takes_matrices
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
+from pl_rqsvt.planning import Plan
 from pl_rqsvt.workflow.observables import Observables
-from pl_rqsvt.workflow.transform import averaged
+from pl_rqsvt.workflow.transform import averaged, check_operations_are_linear
 
 # PennyLane's queue is global and other projects' devices hold state, so threads take turns there.
 _PENNYLANE = threading.RLock()
@@ -77,6 +79,23 @@ class Job:
             for index, counts in enumerate(results)
         ]
         return Moments.of(np.reshape(scores, (-1, len(groups), 2)).sum(axis=1))
+
+
+def make_job(
+    plan: Plan,
+    labels: Mapping[Hashable, Hashable],
+    shots: int | None,
+    seed: int,
+    angles: Any = None,
+) -> Job:
+    operations = plan.program.operations(angles)
+    check_operations_are_linear(operations)
+    if any(isinstance(each, qml.ops.MidMeasure) for each in operations):
+        raise ValueError("a Program's circuit must not measure midway; use postselect or a control")
+    if any(wire != label for wire, label in labels.items()):
+        with qml.QueuingManager.stop_recording():
+            operations = [each.map_wires(labels) for each in operations]
+    return Job(operations, Observables.of(plan.program, labels), plan.steps, shots, seed)
 
 
 def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:

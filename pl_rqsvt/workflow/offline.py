@@ -10,8 +10,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.planning import chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.workflow.estimation import make_job
-from pl_rqsvt.workflow.jobs import Batch
+from pl_rqsvt.workflow.jobs import Batch, make_job
 from pl_rqsvt.workflow.result import Estimate
 from pl_rqsvt.workflow.verdict import announced, conclude
 

@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.relay import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.writer import CircuitWriter, takes_matrices
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.planning import Plan
 from pl_rqsvt.workflow import targets
@@ -55,13 +55,6 @@ class Runner:
         self._progress = progress
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
-
-    def seconds(self, plan: Plan, counts: Sequence[float] | Any) -> float:
-        each = [
-            seconds_per_circuit(plan, s, self.device, self.job.tapes_per_circuit)
-            for s in plan.scales
-        ]
-        return float(sum(cost * count for cost, count in zip(each, counts, strict=True)))
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
         tapes = self.job.tapes_per_circuit

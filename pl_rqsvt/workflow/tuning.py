@@ -1,28 +1,20 @@
-"""The verbs ``objective`` and ``tune``."""
+"""The verb ``tune``."""
 
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import autograd
-import numpy as np
 import pennylane as qml
-from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
-from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.relay import CircuitWriter, Relay, weighted_sum
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
-from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
-from pl_rqsvt.planning import Plan, chosen_schedule, make_plan
+from pl_rqsvt.planning import Plan
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.workflow import targets
-from pl_rqsvt.workflow.budget import allowed_tapes, size_of
-from pl_rqsvt.workflow.estimation import estimate, make_job
-from pl_rqsvt.workflow.jobs import Batch
+from pl_rqsvt.workflow.budget import size_of
+from pl_rqsvt.workflow.estimation import estimate
+from pl_rqsvt.workflow.objective import Means
 from pl_rqsvt.workflow.result import Estimate
 from pl_rqsvt.workflow.runner import progress_bar
 
@@ -30,119 +22,6 @@ from pl_rqsvt.workflow.runner import progress_bar
 _FLOOR_SHARE = 0.56
 _MARGIN = 1.15
 _JUDGING_SAMPLES = 8
-
-
-class _Means:
-    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
-
-    def __init__(
-        self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
-    ) -> None:
-        settings = chosen_schedule(program, None, **by_hand)
-        self.plan = make_plan(program, settings, fewest=1)
-        self.device = targets.resolve(device, program)
-        self.shots = targets.shots_on(self.device, shots)
-        self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
-        self._labels = targets.labels_on(self.device, program)
-        self._observables = make_job(self.plan, self._labels, self.shots, 0).observables
-        self._tables = []
-        self._endings: list[tuple[list[Any], list[Any]]]
-        if not self.shots:
-            self._endings = [([], self._observables.expectations())]
-            return
-        wires, groups = self._observables.wires, self._observables.groups
-        checks.fits_in_memory(
-            256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits"
-        )
-        with qml.QueuingManager.stop_recording():
-            self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
-        self._tables = [
-            self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
-        ]
-
-    def tapes(self, gradient: bool) -> int:
-        """How many one call executes. Parameter shift takes two more for each trainable gate."""
-        counts: list[int] = []
-
-        def count_gates(angles: Any) -> float:
-            gates = CircuitWriter(
-                self.plan.program.operations(angles), fuse=False, basic=True
-            ).fixed_gates()
-            counts.append(sum(checks.is_traced(value) for gate in gates for value in gate.data))
-            return qml.math.sum(angles)
-
-        if gradient:
-            autograd.make_vjp(count_gates)(np.array(self.plan.program.angles))
-        return sum(self.plan.samples or ()) * len(self._endings) * (1 + 2 * sum(counts))
-
-    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
-        plan = self.plan
-        job = replace(
-            make_job(plan, self._labels, self.shots, seed, angles), observables=self._observables
-        )
-        tapes = [
-            QuantumScript(description + rotations, measurements, shots=self.shots)
-            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
-            for description in [job.description(Batch(scale, 0, count))]
-            for rotations, measurements in self._endings
-        ]
-        if isinstance(self.device, Simulator):
-            device = self.device.seeded(derive(seed, "shots"))
-        else:
-            device = Relay(self.device, self.batch_size)
-        traced = checks.is_traced(angles)
-        results = qml.execute(tapes, device, diff_method="best" if traced else None)
-        weights = np.repeat(richardson.weights(plan.scales), len(self._endings))
-        if self.shots:
-            tables = self._tables * len(plan.scales)
-            results = [
-                tuple(
-                    qml.math.sum(odds * qml.math.convert_like(column, odds)) for column in table.T
-                )
-                for odds, table in zip(results, tables, strict=True)
-            ]
-        return weighted_sum(results, weights)
-
-
-def objective(
-    program: Program,
-    *,
-    device: Any = None,
-    samples: Any = 64,
-    seed: int | None = None,
-    shots: int | None = None,
-    steps: int | None = None,
-    scales: Any = None,
-    budget: Any = None,
-    batch_size: int | None = None,
-) -> Callable[[Any], Any]:
-    """The extrapolated value as a function of the angles, for Autograd, JAX and Torch.
-
-    Every call runs the same circuits, so the function is smooth, and an optimiser can overfit
-    them or starve the post-selection. :func:`tune` guards against both. The arguments are those of
-    :func:`estimate`; ``budget`` covers all calls together.
-
-    >>> import pl_rqsvt as rq
-    >>> program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.1, degree=2)
-    >>> qml.grad(objective(program, seed=1))(qml.numpy.array(program.angles)).shape
-    (3, 5)
-    """
-    means = _Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
-    seed = fresh_or(seed)
-    costs = [means.tapes(gradient=False), means.tapes(gradient=True)]
-    remaining = allowed_tapes(budget, means.device, means.shots, costs[1])
-
-    def value(angles: Any) -> Any:
-        nonlocal remaining
-        cost = costs[checks.is_traced(angles)]
-        if cost > remaining:
-            raise TooLargeError(
-                f"budget has {remaining:,} circuits left, and this call needs {cost:,}"
-            )
-        remaining -= cost
-        return means.plan.formula.value(*means(angles, seed))
-
-    return value
 
 
 class Step(NamedTuple):
@@ -205,7 +84,7 @@ def tune(
     >>> tuning.after.value < tuning.before.value
     True
     """
-    means = _Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
+    means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
     plan, seed = means.plan, fresh_or(seed)
     iterations = checks.integer("iterations", iterations)
     if not program.angles.size:
@@ -215,7 +94,7 @@ def tune(
     floor = None if min_success is None else checks.fraction("min_success", min_success)
     judging = _JUDGING_SAMPLES * means.tapes(gradient=False)
     needed = iterations * means.tapes(gradient=True) + 2 * judging
-    remaining = allowed_tapes(budget, means.device, means.shots, needed)
+    remaining = means.allowance(budget, iterations, 2 * _JUDGING_SAMPLES)
     if needed > remaining:
         raise TooLargeError(
             f"budget allows {remaining:,} circuits, but tuning needs "
@@ -283,7 +162,7 @@ def _penalised(plan: Plan, numerator: Any, success: Any, floor: float) -> Any:
     return 2 * plan.formula.value(numerator, success) / (plan.spread or 1) + 10 * shortfall
 
 
-def _judged(program: Program, means: _Means, seed: int, tapes: int) -> Estimate:
+def _judged(program: Program, means: Means, seed: int, tapes: int) -> Estimate:
     plan = means.plan
     with warnings.catch_warnings():
         # A quick comparison need not reach the program's error; its interval says so.

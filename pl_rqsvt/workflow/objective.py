@@ -1,0 +1,151 @@
+"""The verb ``objective``."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import autograd
+import numpy as np
+import pennylane as qml
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.relay import Relay, weighted_sum
+from pl_rqsvt.devices.writer import CircuitWriter
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
+from pl_rqsvt.planning import chosen_schedule, make_plan
+from pl_rqsvt.program import Program
+from pl_rqsvt.workflow import targets
+from pl_rqsvt.workflow.budget import UNBUDGETED_SECONDS, allowed_tapes, core_seconds, too_slow
+from pl_rqsvt.workflow.jobs import Batch, make_job
+
+_ADJOINT_COST = 3
+
+
+class Means:
+    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
+
+    def __init__(
+        self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
+    ) -> None:
+        settings = chosen_schedule(program, None, **by_hand)
+        self.plan = make_plan(program, settings, fewest=1)
+        self.device = targets.resolve(device, program)
+        self.shots = targets.shots_on(self.device, shots)
+        self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
+        self._labels = targets.labels_on(self.device, program)
+        self._observables = make_job(self.plan, self._labels, self.shots, 0).observables
+        self._tables = []
+        self._endings: list[tuple[list[Any], list[Any]]]
+        if not self.shots:
+            self._endings = [([], self._observables.expectations())]
+            return
+        wires, groups = self._observables.wires, self._observables.groups
+        checks.fits_in_memory(
+            256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits"
+        )
+        with qml.QueuingManager.stop_recording():
+            self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
+        self._tables = [
+            self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
+        ]
+
+    def tapes(self, gradient: bool) -> int:
+        """How many one call executes. Parameter shift takes two more for each trainable gate."""
+        counts: list[int] = []
+
+        def count_gates(angles: Any) -> float:
+            gates = CircuitWriter(
+                self.plan.program.operations(angles), fuse=False, basic=True
+            ).fixed_gates()
+            counts.append(sum(checks.is_traced(value) for gate in gates for value in gate.data))
+            return qml.math.sum(angles)
+
+        if gradient and self.shots:
+            autograd.make_vjp(count_gates)(np.array(self.plan.program.angles))
+        return sum(self.plan.samples or ()) * len(self._endings) * (1 + 2 * sum(counts))
+
+    def allowance(self, budget: Any, gradients: int, values: int = 0) -> float:
+        """The tapes that may run. Without a budget, refuses calls that would take too long."""
+        plain, shifted = self.tapes(gradient=False), self.tapes(gradient=True)
+        needed = gradients * shifted + values * plain
+        allowed = allowed_tapes(budget, self.device, self.shots, needed)
+        calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
+        seconds = calls * core_seconds(
+            self.plan, self.device, len(self._endings), self.plan.samples
+        )
+        if budget is None and seconds > UNBUDGETED_SECONDS:
+            raise too_slow(self.plan, needed, self.shots, seconds)
+        return allowed
+
+    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
+        plan = self.plan
+        job = replace(
+            make_job(plan, self._labels, self.shots, seed, angles), observables=self._observables
+        )
+        tapes = [
+            QuantumScript(description + rotations, measurements, shots=self.shots)
+            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
+            for description in [job.description(Batch(scale, 0, count))]
+            for rotations, measurements in self._endings
+        ]
+        if isinstance(self.device, Simulator):
+            device = self.device.seeded(derive(seed, "shots"))
+        else:
+            device = Relay(self.device, self.batch_size)
+        traced = checks.is_traced(angles)
+        results = qml.execute(tapes, device, diff_method="best" if traced else None)
+        weights = np.repeat(richardson.weights(plan.scales), len(self._endings))
+        if self.shots:
+            tables = self._tables * len(plan.scales)
+            results = [
+                tuple(
+                    qml.math.sum(odds * qml.math.convert_like(column, odds)) for column in table.T
+                )
+                for odds, table in zip(results, tables, strict=True)
+            ]
+        return weighted_sum(results, weights)
+
+
+def objective(
+    program: Program,
+    *,
+    device: Any = None,
+    samples: Any = 64,
+    seed: int | None = None,
+    shots: int | None = None,
+    steps: int | None = None,
+    scales: Any = None,
+    budget: Any = None,
+    batch_size: int | None = None,
+) -> Callable[[Any], Any]:
+    """The extrapolated value as a function of the angles, for Autograd, JAX and Torch.
+
+    Every call runs the same circuits, so the function is smooth, and an optimiser can overfit
+    them or starve the post-selection. :func:`tune` guards against both. The arguments are those of
+    :func:`estimate`; ``budget`` covers all calls together.
+
+    >>> import pl_rqsvt as rq
+    >>> program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.1, degree=2)
+    >>> qml.grad(objective(program, seed=1))(qml.numpy.array(program.angles)).shape
+    (3, 5)
+    """
+    means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
+    seed = fresh_or(seed)
+    costs = [means.tapes(gradient=False), means.tapes(gradient=True)]
+    remaining = means.allowance(budget, gradients=1)
+
+    def value(angles: Any) -> Any:
+        nonlocal remaining
+        cost = costs[checks.is_traced(angles)]
+        if cost > remaining:
+            raise TooLargeError(
+                f"budget has {remaining:,} circuits left, and this call needs {cost:,}"
+            )
+        remaining -= cost
+        return means.plan.formula.value(*means(angles, seed))
+
+    return value
