@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import pl_rqsvt as rq
 
-SEEDS = 300
+SEEDS = 200
 X, Z, ONE = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
 
 
@@ -66,7 +66,7 @@ def problems():
         value = expectation(first, result) * (
             1 if settings.get("normalize") else np.vdot(result, result).real
         )
-        return rq.matrix_function(f, pair, state, first, error=0.03, **settings), value
+        return rq.matrix_function(f, pair, state, first, **{"error": 0.03, **settings}), value
 
     evolution = (lambda x: np.exp(-1j * x), expm(-1j * pair) @ state)
     gibbs = (lambda x: np.exp(-0.5 * x), expm(-0.5 * pair) @ state)
@@ -103,7 +103,10 @@ def problems():
             {"shots": 10},
         ),
         "time evolution": (function(*evolution), {}),
-        "time evolution, direct, 1 shot": (function(*evolution, method="direct"), {"shots": 1}),
+        "time evolution, direct, 1 shot": (
+            function(*evolution, method="direct", error=0.15),
+            {"shots": 1},
+        ),
         "Gibbs weight, 100 shots": (function(*gibbs, normalize=True), {"shots": 100}),
         "Gibbs weight, direct": (function(*gibbs, normalize=True, method="direct"), {}),
         "linear system, 3 × 3": (

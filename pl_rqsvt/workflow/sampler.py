@@ -111,7 +111,7 @@ class Sampler:
         moments, known = [Moments()] * rungs, pilot
         for _ in range(_MOST_TOP_UPS):
             have = np.array([each.count for each in moments])
-            more = np.maximum(self._wanted(plan, fit, known) - have, 0)
+            more = np.maximum(self._wanted(plan, fit, known, known is pilot) - have, 0)
             if have.any():
                 more = np.maximum(more, np.ceil(have / 10))
             if self._takes_too_long(plan, more):
@@ -134,7 +134,9 @@ class Sampler:
                 break
         return moments
 
-    def _wanted(self, plan: Plan, fit: Extrapolation, known: list[Moments]) -> np.ndarray:
+    def _wanted(
+        self, plan: Plan, fit: Extrapolation, known: list[Moments], is_pilot: bool
+    ) -> np.ndarray:
         counts = np.array([each.count for each in known], float)
         if contradicts_promise(plan, fit):
             return counts
@@ -143,7 +145,9 @@ class Sampler:
         ):
             # The denominator is not yet known well enough to size a run by.
             return 4 * counts
-        bias = min(max(fit.bias - 3 * fit.bias_stderr, plan.bias_allowance), 0.7 * plan.allowance)
+        # A pilot's bias is mostly noise; later it is what the interval has to make room for.
+        bias = fit.bias - 3 * is_pilot * fit.bias_stderr
+        bias = min(max(bias, plan.bias_allowance), 0.8 * plan.allowance)
         return plan.samples_for(
             fit.spreads, plan.allowance - bias, self._confidence, self._shots, fit.success
         )
