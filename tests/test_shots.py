@@ -52,3 +52,9 @@ def test_a_few_failed_shots_do_not_contradict_a_low_overlap():
     results = [rq.estimate(program, shots=1, samples=20, seed=seed) for seed in range(10)]
     assert not any("promises" in warning for each in results for warning in each.warnings)
     assert all(each.interval[0] <= -1 and not each.converged for each in results)
+
+
+def test_an_uncertain_denominator_does_not_inflate_the_run():
+    program = rq.ground_state(qml.Z(0), [0.96**0.5, 0.2], qml.Z(0) + qml.X(0), error=0.1)
+    circuits = [rq.estimate(program, shots=1, seed=seed).circuits for seed in range(12)]
+    assert max(circuits) < 4 * min(circuits)

@@ -19,7 +19,7 @@ from pl_rqsvt.workflow.runner import Runner
 from pl_rqsvt.workflow.verdict import assess, contradicts_promise
 
 _MOST_DEEPENINGS = 6
-_MOST_TOP_UPS = 8
+_MOST_TOP_UPS = 10
 _SMALLEST_RUN = 8
 # Each pilot and each attempt has a range of circuit numbers of its own.
 _STAGE = 1 << 56
@@ -113,7 +113,7 @@ class Sampler:
             have = np.array([each.count for each in moments])
             more = np.maximum(self._wanted(plan, fit, known, known is pilot) - have, 0)
             if have.any():
-                more = np.maximum(more, np.ceil(have / 10))
+                more = np.maximum(more, have if fit.noise == math.inf else np.ceil(have / 10))
             if self._takes_too_long(plan, more):
                 if have.any():
                     break  # Report what there is, unconverged, and lose nothing.
@@ -140,14 +140,15 @@ class Sampler:
         counts = np.array([each.count for each in known], float)
         if contradicts_promise(plan, fit):
             return counts
-        if plan.program.normalize and (
-            fit.noise == math.inf or fit.success_error > 2 * abs(fit.success)
-        ):
-            # The denominator is not yet known well enough to size a run by.
+        if not math.isfinite(fit.value):
             return 4 * counts
         # A pilot's bias is mostly noise; later it is what the interval has to make room for.
         bias = fit.bias - 3 * is_pilot * fit.bias_stderr
         bias = min(max(bias, plan.bias_allowance), 0.8 * plan.allowance)
-        return plan.samples_for(
+        wanted = plan.samples_for(
             fit.spreads, plan.allowance - bias, self._confidence, self._shots, fit.success
         )
+        if plan.program.normalize and fit.success_error > 0.6 * abs(fit.success):
+            # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
+            return np.minimum(wanted, 4 * counts.max())
+        return wanted
