@@ -55,7 +55,7 @@ def estimate(
         checkpoint: A file that keeps finished batches. Running again resumes from it.
         progress: Whether to show a bar. By default, on long runs in a terminal or notebook.
 
-    >>> import pl_rqsvt as rq
+    >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=0.02)
     >>> low, high = estimate(program, seed=1).interval
     >>> low < -(2**0.5) < high
