@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications.promises import MOST_DENSE_QUBITS
@@ -89,9 +88,10 @@ def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: An
     if len(inverse) > 1:
         grid = np.linspace(0, inverse.max(), 200)
         weights = np.array(estimate.successes) if estimate.normalized else np.ones(len(means))
-        top, bottom = BarycentricInterpolator(inverse, np.column_stack([means * weights, weights]))(
-            grid
-        ).T
+        top, bottom = (
+            np.polynomial.Chebyshev.fit(inverse, values, len(inverse) - 1)(grid)
+            for values in (means * weights, weights)
+        )
         ax.plot(grid, top / bottom, color="C0", alpha=0.5, label="fit")
     reach = [[estimate.value - estimate.interval[0]], [estimate.interval[1] - estimate.value]]
     ax.errorbar(
