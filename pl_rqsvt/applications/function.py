@@ -78,7 +78,7 @@ def matrix_function(
     prepared = inputs.preparation("state", state, system, own, shape and shape[1])
     parity = _parity(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None
     measured = inputs.observable_on(observable, system, own, shape and shape[parity != "odd"])
-    system = inputs.all_wires(system, own, prepared.wires, measured.wires)
+    system = Wires.all_wires([system, own, prepared.wires, measured.wires])
     (ancilla,) = inputs.ancillas(system, 1)
     if terms is not None:
         _require_a_term(terms)

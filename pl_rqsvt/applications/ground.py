@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs, sequences
@@ -75,7 +76,7 @@ def ground_state(
         measured = as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
     else:
         measured = inputs.observable_on(observable, system, terms.wires)
-    system = inputs.all_wires(system, terms.wires, state.wires, measured.wires)
+    system = Wires.all_wires([system, terms.wires, state.wires, measured.wires])
 
     promises = ground_promises(terms, state, system, gap, threshold, overlap)
     low = terms.bounds[0]

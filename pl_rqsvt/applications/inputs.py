@@ -184,11 +184,6 @@ def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = 
     )
 
 
-def all_wires(wires: Wires, *others: Wires) -> Wires:
-    """``wires``, then whatever the state and the observable add."""
-    return Wires.all_wires([wires, *others])
-
-
 def ancillas(taken: Wires, count: int) -> list[Hashable]:
     """The next integers after integer labels, and otherwise unused names."""
     if all(isinstance(wire, int) for wire in taken):

@@ -71,7 +71,7 @@ def linear_system(
     order = inputs.system_wires(own, observable, wires)
     state = _right_hand_side(rhs, order, own, system.size)
     measured = inputs.observable_on(observable, order, own, system.size)
-    order = inputs.all_wires(order, own, state.wires, measured.wires)
+    order = Wires.all_wires([order, own, state.wires, measured.wires])
     operator = as_pauli_sum("matrix", system.operator, order, hermitian=False)
 
     flag, control, *dilating = inputs.ancillas(order, 2 if system.is_definite else 3)

@@ -13,7 +13,7 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.chance import Chance
-from pl_rqsvt.templates.gates import Controls, as_rotation
+from pl_rqsvt.templates.gates import Controls, as_rotation, controls_of
 from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
@@ -92,8 +92,7 @@ def _is_primitive(operation: Operator) -> bool:
 def _peeled(operation: Operator) -> tuple[Operator, Controls]:
     if not isinstance(operation, qml.ops.Controlled):
         return operation, ()
-    bits = map(int, operation.control_values)
-    return operation.base, tuple(zip(operation.control_wires, bits, strict=True))
+    return operation.base, controls_of(operation)
 
 
 def lower(operations: Sequence[Operator], trainable: Sequence[int] = ()) -> list[Node]:

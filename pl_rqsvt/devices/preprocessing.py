@@ -1,9 +1,9 @@
 """The transforms that take any tape to the primitives which our devices run."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
@@ -25,10 +25,6 @@ def pipeline_for(device: Any) -> Any:
     return pipeline
 
 
-def _only(results: Sequence[Any]) -> Any:
-    return results[0]
-
-
 @qml.transform
 def _settle_constants(tape: QuantumScript) -> Any:
     """An idle ``qml.numpy`` tensor calls itself trainable. Only what is being traced is."""
@@ -36,13 +32,13 @@ def _settle_constants(tape: QuantumScript) -> Any:
     idle = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
     if idle:
         tape = tape.bind_new_parameters([values[k].unwrap() for k in idle], idle)
-    return [tape], _only
+    return [tape], null_postprocessing
 
 
 @qml.transform
 def _defer_measurements(tape: QuantumScript) -> Any:
     if not any(isinstance(each, qml.ops.MidMeasure) for each in tape.operations):
-        return [tape], _only
+        return [tape], null_postprocessing
     # PennyLane numbers the wires that it adds, so it needs the others numbered too.
     if not all(isinstance(wire, int) for wire in tape.wires):
         (tape,), _ = qml.map_wires(tape, {wire: k for k, wire in enumerate(tape.wires)})
@@ -54,7 +50,7 @@ def _split_sums(tape: QuantumScript) -> Any:
     """With shots, an average measures every term in that term's own basis."""
     if tape.shots and isinstance(ensemble_of(exposed(tape.operations)), Ensemble):
         return qml.transforms.split_to_single_terms(tape)
-    return [tape], _only
+    return [tape], null_postprocessing
 
 
 @qml.transform
@@ -63,4 +59,4 @@ def _to_primitives(tape: QuantumScript, averaging: bool) -> Any:
     lowered = tape.copy(operations=primitives(operations))
     values = lowered.get_parameters(trainable_only=False)
     lowered.trainable_params = [k for k, value in enumerate(values) if checks.is_traced(value)]
-    return [lowered], _only
+    return [lowered], null_postprocessing

@@ -26,6 +26,10 @@ def checked_postselection(postselect: Any) -> dict[Hashable, int]:
     return {wire: int(bit) for wire, bit in postselect.items()}
 
 
+def controls_of(operation: qml.ops.Controlled) -> Controls:
+    return tuple(zip(operation.control_wires, map(int, operation.control_values), strict=True))
+
+
 def as_rotation(gate: Operator) -> tuple[float, dict[Hashable, str]] | None:
     """(k, P) if the gate is exp(i·k·parameter·P) for a Pauli word P."""
     if type(gate) in _LETTER_OF:

@@ -10,7 +10,7 @@ from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks
 from pl_rqsvt.templates.base import RandomOperation, constant
-from pl_rqsvt.templates.gates import controlled, inverted
+from pl_rqsvt.templates.gates import controlled, controls_of, inverted
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,7 @@ def _exposed(operation: Operator) -> list[Operator]:
         if isinstance(operation, qml.ops.Adjoint):
             return inverted(inner)
         if isinstance(operation, qml.ops.Controlled):
-            bits = map(int, operation.control_values)
-            controls = tuple(zip(operation.control_wires, bits, strict=True))
+            controls = controls_of(operation)
             return [
                 piece
                 for each in inner

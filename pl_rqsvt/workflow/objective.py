@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import autograd
@@ -53,24 +54,32 @@ class Means:
             self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
         ]
 
-    def tapes(self, gradient: bool) -> int:
-        """How many one call executes. Parameter shift takes two more for each trainable gate."""
+    @property
+    def value_tapes(self) -> int:
+        """How many tapes one value executes."""
+        return sum(self.plan.samples or ()) * len(self._endings)
+
+    @cached_property
+    def gradient_tapes(self) -> int:
+        """With shots, parameter shift takes two more for each trainable gate."""
         counts: list[int] = []
 
         def count_gates(angles: Any) -> float:
-            gates = CircuitWriter(
-                self.plan.program.operations(angles), fuse=False, basic=True
-            ).fixed_gates()
-            counts.append(sum(checks.is_traced(value) for gate in gates for value in gate.data))
+            writer = CircuitWriter(self.plan.program.operations(angles), fuse=False, basic=True)
+            values = [value for gate in writer.fixed_gates() for value in gate.data]
+            counts.append(sum(map(checks.is_traced, values)))
             return qml.math.sum(angles)
 
-        if gradient and self.shots:
+        if self.shots:
             autograd.make_vjp(count_gates)(np.array(self.plan.program.angles))
-        return sum(self.plan.samples or ()) * len(self._endings) * (1 + 2 * sum(counts))
+        return self.value_tapes * (1 + 2 * sum(counts))
+
+    def tapes_for(self, angles: Any) -> int:
+        return self.gradient_tapes if checks.is_traced(angles) else self.value_tapes
 
     def allowance(self, budget: Any, gradients: int, values: int = 0) -> float:
         """The tapes that may run. Without a budget, refuses calls that would take too long."""
-        plain, shifted = self.tapes(gradient=False), self.tapes(gradient=True)
+        plain, shifted = self.value_tapes, self.gradient_tapes
         needed = gradients * shifted + values * plain
         allowed = allowed_tapes(budget, self.device, self.shots, needed)
         calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
@@ -135,12 +144,11 @@ def objective(
     """
     means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
     seed = fresh_or(seed)
-    costs = [means.tapes(gradient=False), means.tapes(gradient=True)]
     remaining = means.allowance(budget, gradients=1)
 
     def value(angles: Any) -> Any:
         nonlocal remaining
-        cost = costs[checks.is_traced(angles)]
+        cost = means.tapes_for(angles)
         if cost > remaining:
             raise TooLargeError(
                 f"budget has {remaining:,} circuits left, and this call needs {cost:,}"

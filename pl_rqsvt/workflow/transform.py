@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.devices.preprocess import null_postprocessing
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, ProbabilityMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
@@ -91,7 +92,7 @@ def _descriptions(
             ExtrapolationWarning,
             stacklevel=2,
         )
-        return [tape], lambda results: results[0]
+        return [tape], null_postprocessing
     seed = fresh_or(seed)
     tapes = [
         tape.copy(operations=averaged(operations, scale, Ensemble(derive(seed, scale), 0, count)))

@@ -92,8 +92,8 @@ def tune(
     if optimizer is not None and not hasattr(optimizer, "step"):
         raise TypeError(f"optimizer must have a step method, got {checks.brief(optimizer)}")
     floor = None if min_success is None else checks.fraction("min_success", min_success)
-    judging = _JUDGING_SAMPLES * means.tapes(gradient=False)
-    needed = iterations * means.tapes(gradient=True) + 2 * judging
+    judging = _JUDGING_SAMPLES * means.value_tapes
+    needed = iterations * means.gradient_tapes + 2 * judging
     remaining = means.allowance(budget, iterations, 2 * _JUDGING_SAMPLES)
     if needed > remaining:
         raise TooLargeError(
@@ -101,7 +101,6 @@ def tune(
             f"{size_of(needed, means.shots)}; lower iterations or samples"
         )
     remaining -= 2 * judging
-    costs = [means.tapes(gradient=False), means.tapes(gradient=True)]
 
     unbounded = changed(program, design_error=None, min_success=None)
     before = _judged(unbounded, means, derive(seed, "before"), judging)
@@ -113,7 +112,7 @@ def tune(
 
     def cost(angles: Any) -> Any:
         nonlocal remaining
-        remaining -= costs[checks.is_traced(angles)]
+        remaining -= means.tapes_for(angles)
         if remaining < 0:
             raise TooLargeError(
                 "budget ran out, as the optimizer calls the cost more than once a step"
