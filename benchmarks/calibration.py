@@ -18,11 +18,12 @@ def expectation(observable, vector):
 
 def ground(matrix, guess, observable, **settings):
     values, vectors = np.linalg.eigh(matrix)
-    space = vectors[:, values < values[0] + 1e-9]
+    lowest = values[np.abs(vectors.conj().T @ guess) > 1e-8][0]
+    space = vectors[:, np.abs(values - lowest) < 1e-9]
     exact = expectation(
         matrix if observable is None else observable, space @ space.conj().T @ guess
     )
-    return rq.ground_state(matrix, guess, observable, **settings), exact
+    return rq.ground_state(matrix, guess, observable, sector="guess", **settings), exact
 
 
 def random_ground(seed):
@@ -39,6 +40,18 @@ def random_ground(seed):
             )
 
 
+def diatomic(symbols, bohr, charge=0):
+    molecule = qml.qchem.Molecule(symbols, np.array([[0, 0, 0], [0, 0, bohr]]), charge=charge)
+    return qml.matrix(qml.qchem.molecular_hamiltonian(molecule)[0], wire_order=range(4))
+
+
+def faint_level():
+    """The guess has 0.04 % of its weight on a level that lies a twentieth of the way up the gap."""
+    vectors = np.linalg.eigh(np.kron(X, Z) + 0.6 * np.kron(Z, ONE) + 0.3 * np.kron(ONE, X))[1]
+    guess = vectors @ [0.85, 0.02, 0.45, 0.27]
+    return vectors * [-1, -0.95, 0, 0.6] @ vectors.T, guess / np.linalg.norm(guess)
+
+
 def rare_term(_):
     rq.QDriftEvolution(Z + 0.03 * X, 1.0, steps=1)
 
@@ -52,9 +65,7 @@ def problems():
     """For each name, a program with its exact value (or a function of the seed), and settings."""
     chain = rq.long_range_ising(4).sparse_matrix().toarray()
     tilted = np.prod(np.array([np.cos(0.3), np.sin(0.3)])[list(np.ndindex(2, 2, 2, 2))], axis=1)
-    h2 = qml.matrix(
-        qml.qchem.molecular_hamiltonian(["H", "H"], np.array([[0, 0, 0], [0, 0, 1.4]]))[0]
-    )
+    h2, filled = diatomic(["H", "H"], 1.4), np.eye(16)[0b1100]
     pair = -np.kron(Z, ONE) - 0.7 * np.kron(ONE, Z) + 0.4 * np.kron(X, X) + 0.3 * np.kron(X, ONE)
     faint = np.linalg.eigh(pair)[1] @ [0.2, 0.8, 0.4, 0.4]
     twofold = -np.kron(Z, Z) + 0.5 * np.kron(X, ONE)
@@ -75,9 +86,13 @@ def problems():
             ground(chain, tilted, np.kron(np.kron(Z, Z), np.eye(4)), error=0.02),
             {},
         ),
-        "H2 energy": (ground(h2, np.eye(16)[12], None, error=1.6e-3), {}),
-        "H2 energy, 1 shot": (ground(h2, np.eye(16)[12], None, error=0.03), {"shots": 1}),
-        "H2 energy, direct": (ground(h2, np.eye(16)[12], None, error=0.01, method="direct"), {}),
+        "H2 energy": (ground(h2, filled, None, error=1.6e-3), {}),
+        "H2 energy, 1 shot": (ground(h2, filled, None, error=0.03), {"shots": 1}),
+        "H2 energy, direct": (ground(h2, filled, None, error=0.01, method="direct"), {}),
+        "H2 energy, fast": (ground(h2, filled, None, error=1.6e-3), {"schedule": "fast"}),
+        "HeH+ energy": (ground(diatomic(["He", "H"], 1.46, 1), filled, None, error=1.6e-3), {}),
+        "H2 energy at 3 Å": (ground(diatomic(["H", "H"], 5.67), filled, None, error=3e-3), {}),
+        "faint level inside the gap": (ground(*faint_level(), None, error=5e-3), {}),
         "overlap 0.2": (ground(pair, faint, first, error=0.08), {}),
         "overlap 0.2, 10 shots": (ground(pair, faint, first, error=0.1), {"shots": 10}),
         "overlap 0.2, amplified": (ground(pair, faint, first, error=0.1, amplify=True), {}),

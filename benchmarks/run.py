@@ -4,7 +4,16 @@ import importlib
 import os
 import sys
 
-PARTS = ("kernels", "gradients", "phases", "forms", "chemistry", "cluster", "calibration")
+PARTS = (
+    "kernels",
+    "gradients",
+    "phases",
+    "forms",
+    "schedules",
+    "chemistry",
+    "cluster",
+    "calibration",
+)
 
 if __name__ == "__main__":
     # Qulacs is compared on one thread, and reads this when it is imported.

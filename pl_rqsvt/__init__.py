@@ -12,6 +12,7 @@ from pl_rqsvt.errors import (
     NoiseAmplificationWarning,
     OverlapWarning,
     RQSVTWarning,
+    SectorWarning,
     TooLargeError,
     TuningWarning,
 )
@@ -61,6 +62,7 @@ __all__ = [
     "RQSVTWarning",
     "RandomizedQSVT",
     "Schedule",
+    "SectorWarning",
     "TooLargeError",
     "TuningWarning",
     "commutator_prefactor",

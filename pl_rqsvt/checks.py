@@ -1,15 +1,11 @@
 """Argument checks whose messages name the argument, the requirement and what came."""
 
 import importlib
-import math
 import numbers
-import os
 from typing import Any
 
 import numpy as np
 from autograd.tracer import isbox
-
-from pl_rqsvt.errors import TooLargeError
 
 
 def is_traced(value: Any) -> bool:
@@ -83,19 +79,6 @@ def flag(name: str, value: Any) -> bool:
 def one_of(name: str, value: Any, *choices: str) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, got {brief(value)}")
-
-
-def fits_in_memory(size: int, what: str, advice: str) -> None:
-    """Refuse ``size`` bytes when they exceed three quarters of the machine's memory."""
-    try:
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") * 3 // 4
-    except (AttributeError, ValueError):
-        limit = 8 << 30
-    if size > limit:
-        needed = f"{size / 2**30:.3g}" if size < 2**900 else f"2^{math.log2(size) - 30:.0f}"
-        raise TooLargeError(
-            f"{what} needs {needed} GiB of memory and {limit / 2**30:.3g} GiB can be used; {advice}"
-        )
 
 
 def optional(module: str, extra: str) -> Any:

@@ -33,6 +33,10 @@ class OverlapWarning(RQSVTWarning):
     """The measured success probability contradicts what the program was promised."""
 
 
+class SectorWarning(RQSVTWarning):
+    """The Hamiltonian has a lower level than any that the guess occupies."""
+
+
 class DesignWarning(RQSVTWarning):
     """The polynomial or the truncation alone may miss by more than the requested error."""
 

@@ -1,7 +1,7 @@
 """What a program will take, without running it. ``estimate`` and ``resources`` share this."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,15 +12,15 @@ from scipy import special
 from pl_rqsvt import checks
 from pl_rqsvt.extrapolation import richardson, schedule
 from pl_rqsvt.extrapolation.schedule import BIAS_SHARE, DESIGN_SHARE, Schedule
-from pl_rqsvt.extrapolation.statistics import Formula, allocate
-from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.extrapolation.statistics import Formula, Noise, allocate
+from pl_rqsvt.program import Program, alterations, require_program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.nesting import is_random, leaves, without_echoes
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 
-PILOT = 48
-"""Circuits at each scale whose only use is to measure the spread."""
-FEWEST_SAMPLES = 48
+_PILOT, _FEWEST_SAMPLES = 48, 48
+# Deep circuits vary little and nearly normally, so a few of them make an honest interval.
+_FEWEST_FAST_SAMPLES = 10
 SAFETY = 1.15
 """More samples than the pilot asks for, so that a second round is rare."""
 _OFTEN_ENOUGH = 25
@@ -32,10 +32,9 @@ class Plan:
 
     program: Program
     outline: list[Operator]
-    steps: int | None
+    settings: Schedule
     scales: tuple[int, ...]
     samples: tuple[int, ...] | None
-    may_deepen: bool
     actions: np.ndarray
     """λ|t| of each kind of evolution that extrapolation refines."""
     repeats: np.ndarray
@@ -48,6 +47,40 @@ class Plan:
     """The least probability of a term in a draw."""
     rarest_gate: float
     """The least probability of a gate that acts by chance."""
+
+    @property
+    def steps(self) -> int | None:
+        return 1 if self.settings.provable else self.settings.steps
+
+    @property
+    def may_deepen(self) -> bool:
+        return self.action > 0 and replace(self.settings, fast=False) == Schedule()
+
+    @property
+    def pilot(self) -> int:
+        """Circuits at each scale whose only use is to measure the spread.
+
+        The fast schedule runs so few circuits that it starts from the predicted spread instead.
+        """
+        return 0 if self.samples or self.settings.fast else _PILOT
+
+    @property
+    def asked(self) -> list[Any]:
+        """The settings that the scales follow from, as plain JSON."""
+        own = self.settings
+        return [
+            own.steps,
+            own.scales and list(own.scales),
+            own.provable,
+            own.fast,
+            self.program.error,
+        ]
+
+    def with_scales(self, scales: Sequence[int], fewest: int = 1) -> "Plan":
+        """``fewest`` is the least number of samples that may be set by hand."""
+        given = self.settings.samples
+        samples = None if given is None else richardson.checked_samples(given, len(scales), fewest)
+        return replace(self, scales=tuple(scales), samples=samples)
 
     @property
     def action(self) -> float:
@@ -148,7 +181,8 @@ class Plan:
     ) -> np.ndarray:
         """Circuits at each scale for a sampling half-width of ``noise``, as floats."""
         stderr = noise / special.ndtri((1 + confidence) / 2)
-        wanted = np.maximum(SAFETY * allocate(spreads, self.depths, stderr), FEWEST_SAMPLES)
+        fewest = _FEWEST_FAST_SAMPLES if self.settings.fast else _FEWEST_SAMPLES
+        wanted = np.maximum(SAFETY * allocate(spreads, self.depths, stderr), fewest)
         # Either see a rare event often, or keep what it could hide to a third of the noise.
         reach = 3 * math.sqrt(len(self.scales)) * self.sensitivity(success) / noise
         for rate, effect in self._rare_events(shots):
@@ -162,14 +196,26 @@ class Plan:
         """What a pilot is expected to ask for, to within a small factor."""
         if self.samples is not None:
             return np.array(self.samples, float)
+        spreads = np.abs(richardson.weights(self.scales)) * self._predicted_deviations(shots)
+        return self.samples_for(spreads, self.allowance - self.bias_allowance, confidence, shots)
+
+    @property
+    def fitted_noise(self) -> Noise | None:
+        """The application's own prediction, while it applies."""
+        noise = getattr(self.program.circuit, "noise", None)
+        return noise and (None if "observable" in alterations(self.program) else noise)
+
+    def _predicted_deviations(self, shots: int | None) -> np.ndarray:
+        program, strays = self.program, self.action**2 / self.depths
+        if noise := self.fitted_noise:
+            return program.factor * noise.deviations(strays, program.min_success or 0.5, shots)
         # Per unit of spread, from the paper's chains and small molecules.
         odds = self.sensitivity() / max(self.spread, 1e-300)
-        strays = np.minimum(0.06 * self.action / np.sqrt(self.depths), 0.25) * math.sqrt(odds)
-        variances = strays**2 + (0.15 * odds) ** 2 * (self.fixed_depth > 0)
+        variances = np.minimum(0.06**2 * strays, 0.25**2) * odds
+        variances += (0.15 * odds) ** 2 * (self.fixed_depth > 0)
         if shots:
-            variances += 0.25 * odds ** (1 if self.program.selector is None else 2) / shots
-        spreads = self.spread * np.abs(richardson.weights(self.scales)) * np.sqrt(variances)
-        return self.samples_for(spreads, self.allowance - self.bias_allowance, confidence, shots)
+            variances += 0.25 * odds ** (1 if program.selector is None else 2) / shots
+        return self.spread * np.sqrt(variances)
 
 
 def _poisson_allowance(confidence: float) -> float:
@@ -182,15 +228,24 @@ def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
     require_program(program)
     settings = vars(name if isinstance(name, Schedule) else program.schedule).copy()
     if name is not None and not isinstance(name, Schedule):
-        checks.one_of("schedule", name, "practical", "provable")
-        settings["provable"] = name == "provable"
+        checks.one_of("schedule", name, "practical", "provable", "fast")
+        settings.update(provable=name == "provable", fast=name == "fast")
     settings.update({key: value for key, value in by_hand.items() if value is not None})
     return Schedule(**settings)
 
 
-def make_plan(program: Program, settings: Schedule, fewest: int = 2) -> Plan:
-    """``fewest`` is the least number of samples that may be set by hand."""
-    plan = _unscaled(program, 1 if settings.provable else settings.steps)
+def make_plan(
+    program: Program,
+    settings: Schedule,
+    fewest: int = 2,
+    seconds: Callable[[Plan], float] | None = None,
+) -> Plan:
+    """
+    Args:
+        fewest: The least number of samples that may be set by hand.
+        seconds: Predicts a plan's time, which the fast schedule minimises.
+    """
+    plan = _unscaled(program, settings)
     if settings.scales is not None:
         scales = tuple(settings.scales)
     elif not plan.action:
@@ -200,33 +255,42 @@ def make_plan(program: Program, settings: Schedule, fewest: int = 2) -> Plan:
         tolerance = 2 * program.error / max(plan.sensitivity(), 1e-300)
         scales = schedule.provable(evolutions * plan.actions.max(), evolutions, tolerance)
     else:
+        if settings.fast and seconds and settings.samples is None:
+            shallowest = make_plan(program, replace(settings, fast=False)).scales
+            return min([plan.with_scales(shallowest), *_ladders(plan)], key=seconds)
         depth, scales = _practical(plan)
         # The model is not sharp enough to justify twice the depth for a small shortfall.
         stretch = 1 if settings.steps else math.ceil(depth / plan.refined_depth(1) - 0.3)
         scales = tuple(max(stretch, 1) * scale for scale in scales)
-    samples = settings.samples
-    return replace(
-        plan,
-        scales=scales,
-        samples=None
-        if samples is None
-        else richardson.checked_samples(samples, len(scales), fewest),
-        may_deepen=plan.action > 0 and settings == Schedule(),
-    )
+    return plan.with_scales(scales, fewest)
 
 
 def steps_per_action(program: Program) -> float:
     """How many steps an application should give each unit of λ|t| at scale 1."""
-    plan = _unscaled(program, None)
+    plan = _unscaled(program, Schedule())
     return _practical(plan)[0] / plan.action if plan.action else 0.0
 
 
+def _tolerance(plan: Plan) -> float:
+    return plan.bias_allowance / max(plan.sensitivity(), 1e-300)
+
+
 def _practical(plan: Plan) -> tuple[float, tuple[int, ...]]:
-    tolerance = plan.bias_allowance / max(plan.sensitivity(), 1e-300)
-    return schedule.practical(plan.action, tolerance)
+    return schedule.practical(plan.action, _tolerance(plan))
 
 
-def _unscaled(program: Program, steps: int | None) -> Plan:
+def _ladders(plan: Plan) -> Iterator[Plan]:
+    """Plans that should all pass the check on their orders, from the shallowest to far deeper."""
+    # With two scales the check sees the whole first-order bias, which the model can understate.
+    for scales in map(schedule.ladder, range(3, 7)):
+        least = schedule.base_depth(plan.action, scales, _tolerance(plan)) / plan.refined_depth(1)
+        for stretch in sorted({math.ceil(least * 1.4**k) for k in range(30)}):
+            if plan.depth(stretch * scales[-1]) < 2**62 or stretch == math.ceil(least):
+                yield plan.with_scales([stretch * scale for scale in scales])
+
+
+def _unscaled(program: Program, settings: Schedule) -> Plan:
+    steps = 1 if settings.provable else settings.steps
     outline = without_echoes(program.outline())
     outline = [each.rescaled(1, steps) if is_random(each) else each for each in outline]
     refined = []
@@ -246,10 +310,9 @@ def _unscaled(program: Program, steps: int | None) -> Plan:
     return Plan(
         program,
         outline,
-        steps,
+        settings,
         scales=(1,),
         samples=None,
-        may_deepen=False,
         actions=actions,
         repeats=repeats,
         base_steps=base_steps,

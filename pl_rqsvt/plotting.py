@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pl_rqsvt import checks
-from pl_rqsvt.applications.promises import MOST_DENSE_QUBITS
+from pl_rqsvt.applications.occupation import MOST_DENSE_QUBITS
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
 from pl_rqsvt.program import Program, require_program

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.conversion import natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.templates.base import constant
@@ -24,6 +26,32 @@ class Deferred:
 
     shape: tuple[int, ...]
     solve: Callable[[], np.ndarray]
+
+    @cached_property
+    def solved(self) -> np.ndarray:
+        return self.solve()
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """An application's circuit, with what its design chose held apart from what was asked.
+
+    Attributes:
+        function: A quantum function of the angles and the ``settings``.
+        settings: Plain numbers, so that a file can record them.
+        question: The application's arguments. Equal questions may share a design.
+        released: Gives the program that release 0.1 made of the same question, if it differs.
+        noise: Predicts the spread between circuits better than the observable's range does.
+    """
+
+    function: Callable[..., Any]
+    settings: Mapping[str, Any]
+    question: tuple
+    released: Callable[[], "Program"] | None = None
+    noise: Noise | None = None
+
+    def __call__(self, angles: Any) -> None:
+        self.function(angles, **self.settings)
 
 
 class _Angles:
@@ -39,8 +67,13 @@ class _Angles:
         if program is None:
             raise AttributeError("angles has no default")
         if isinstance(vars(program)["angles"], Deferred):
-            self.__set__(program, vars(program)["angles"].solve())
+            self.__set__(program, vars(program)["angles"].solved)
         return vars(program)["angles"]
+
+
+_CIRCUIT_FIELDS = ("circuit", "angles", "postselect", "selector")
+_VALUE_FIELDS = (*_CIRCUIT_FIELDS, "observable", "normalize", "factor")
+_DESIGN_FIELDS = (*_VALUE_FIELDS, "design_error", "min_success", "promises", "notes")
 
 
 class _FrozenMapping(dict):
@@ -77,6 +110,8 @@ class Program:
         promises: The gap, overlap and so on that the design relied on.
         notes: What the user should know, such as which promises were computed classically.
         wires: All the wires. By default, those of the circuit and of what is measured.
+        designed: Leave it out. It remembers what the two bounds were made for, so that
+            ``dataclasses.replace`` drops them when the circuit or the observable changes.
 
     >>> import pl_rqsvt as rq
     >>> def circuit(angles):
@@ -102,6 +137,7 @@ class Program:
     promises: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     wires: Any = None
+    designed: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.circuit):
@@ -140,12 +176,42 @@ class Program:
         if self.min_success is not None:
             settled["min_success"] = checks.fraction("min_success", self.min_success)
         vars(self).update(settled)
+        if self.designed is None:
+            vars(self)["designed"] = _FrozenMapping({k: vars(self)[k] for k in _DESIGN_FIELDS})
+        else:
+            vars(self).update(self._outdated_bounds(self.designed))
+
+    def _outdated_bounds(self, designed: Mapping[str, Any]) -> dict[str, Any]:
+        altered, dropped = alterations(self), dict[str, Any]()
+        if altered.keys() & _CIRCUIT_FIELDS and "min_success" not in altered:
+            dropped["min_success"] = None
+        # A program of one's own with no design error asks for its circuit's value, whatever it is.
+        has_claim = self.design_error or isinstance(designed["circuit"], Recipe)
+        is_inherited = self.design_error is not None and "design_error" not in altered
+        if has_claim and is_inherited and (names := [k for k in _VALUE_FIELDS if k in altered]):
+            dropped |= {"design_error": None, "notes": (*self.notes, _unbounded_note(names))}
+        return dropped
+
+    def with_angles(self, angles: Any) -> "Program":
+        """The same circuit with other angles, and no claim on the design's error.
+
+        The interval of an estimate then covers this circuit's own value.
+        """
+        self._check_shape(angles)
+        note = () if self.design_error is None else (_unbounded_note(["angles"]),)
+        return changed(
+            self, angles=angles, design_error=None, min_success=None, notes=self.notes + note
+        )
+
+    def _check_shape(self, angles: Any) -> None:
+        own = vars(self)["angles"].shape
+        if tuple(qml.math.shape(angles)) != own:
+            raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
 
     def operations(self, angles: Any = None) -> list[Operator]:
         """The circuit's operations, at the program's own angles unless others are given."""
-        own = vars(self)["angles"].shape
-        if angles is not None and tuple(qml.math.shape(angles)) != own:
-            raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
+        if angles is not None:
+            self._check_shape(angles)
         with qml.QueuingManager.stop_recording():
             tape = qml.tape.make_qscript(self.circuit)(self.angles if angles is None else angles)
         if tape.measurements:
@@ -168,6 +234,29 @@ class Program:
 def changed(program: Program, **changes: Any) -> Program:
     """``dataclasses.replace`` that leaves deferred angles unsolved."""
     return replace(program, **{"angles": vars(program)["angles"], **changes})
+
+
+def alterations(program: Program) -> dict[str, Any]:
+    """The fields that ``dataclasses.replace`` has changed since the program was designed."""
+
+    def is_same(left: Any, right: Any) -> bool:
+        if left is right or not isinstance(left, Deferred | np.ndarray):
+            return left is right or left == right
+        return np.array_equal(solved(left), solved(right))
+
+    own = vars(program)
+    return {k: own[k] for k, was in own["designed"].items() if not is_same(was, own[k])}
+
+
+def solved(angles: Deferred | np.ndarray) -> np.ndarray:
+    return angles.solved if isinstance(angles, Deferred) else angles
+
+
+def _unbounded_note(names: list[str]) -> str:
+    return (
+        f"the design's error bound no longer holds after a change of {' and '.join(names)}: the "
+        "interval covers this circuit's own value, and not the original problem's answer"
+    )
 
 
 def require_program(program: Any) -> None:

@@ -5,7 +5,7 @@ import pl_rqsvt as rq
 
 PACKAGE = Path(rq.__file__).parent
 ROOMS = [
-    {"errors", "checks", "jit"},
+    {"errors", "checks", "jit", "memory", "lanes"},
     {"polynomials", "extrapolation"},
     {"hamiltonians"},
     {"templates"},

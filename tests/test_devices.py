@@ -160,7 +160,12 @@ def test_memory_does_not_grow_with_depth_or_samples():
 @pytest.mark.parametrize(("name", "qubits"), [("rqsvt.qubit", 45), ("rqsvt.mixed", 22)])
 def test_a_register_too_large_for_memory_is_refused(name, qubits):
     program = rq.ground_state(
-        rq.long_range_ising(qubits), [0] * qubits, error=1, gap=3, threshold=-60, overlap=0.5
+        rq.long_range_ising(qubits),
+        [0] * qubits,
+        error=1,
+        gap=3,
+        threshold=-3 * qubits,
+        overlap=0.01,
     )
     with pytest.raises(rq.TooLargeError, match=f"{qubits + 1} qubits .*needs .* GiB"):
         rq.estimate(program, device=name)

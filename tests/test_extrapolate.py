@@ -173,3 +173,35 @@ def test_decomposing_before_or_after_never_passes_one_draw_off_as_a_mean():
         rq.extrapolate(decomposed(qnode("default.qubit")), scales=(1, 2), samples=2)()
     with pytest.raises(ValueError, match="no single decomposition"):
         decomposed(rq.extrapolate(qnode("default.qubit"), scales=(1, 2), samples=2))()
+
+
+def overturn(gate, **_):
+    qml.RX(0.2, gate.wires[0])
+
+
+NOISE = qml.NoiseModel({qml.noise.op_eq(qml.PauliRot): overturn})
+
+
+def four_steps(*_):
+    rq.QDriftEvolution(qml.X(0), 0.1, steps=4)
+
+
+def test_a_noise_model_sees_the_steps_of_extrapolated_tapes():
+    tape = qml.workflow.construct_tape(qnode("default.mixed", body=four_steps))()
+    tapes, combine = rq.extrapolate(tape, scales=(1,), samples=2)
+    noisy, unpack = qml.add_noise(tapes, NOISE)
+    value = combine(unpack(qml.execute(noisy, qml.device("default.mixed", wires=1))))
+    assert value == pytest.approx(np.sin(0.2 - 4 * 0.2))
+
+
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.ExtrapolationWarning")
+@pytest.mark.parametrize("name", ["default.qubit", "rqsvt.qubit", "rqsvt.mixed"])
+def test_a_devices_transform_acts_or_is_refused(name):
+    device = qml.add_noise(qml.device(name, wires=1), NOISE)
+    program = rq.Program(four_steps, [], qml.Y(0), error=0.1)
+    if name.startswith("rqsvt"):
+        with pytest.raises(ValueError, match="under a transform"):
+            rq.estimate(program, device=device)
+    else:
+        result = rq.estimate(program, device=device, scales=(1,), samples=2)
+        assert result.value == pytest.approx(np.sin(0.2 - 4 * 0.2))

@@ -174,7 +174,7 @@ def test_a_budget_binds(chain):
 
 def test_a_degree_too_low_is_reported(chain):
     with pytest.warns(rq.DesignWarning):
-        result = rq.estimate(chain(error=0.01, degree=3), device="rqsvt.mixed")
+        result = rq.estimate(chain(error=0.01, degree=2), device="rqsvt.mixed")
     assert not result.converged and result.interval[0] < CHAIN_ENERGY < result.value - 0.1
 
 
@@ -223,7 +223,7 @@ def test_the_progress_bar_shows_only_when_wanted(qubit, capsys):
         ({"guess": [0, 0, 0]}, r"guess must be 2 bits .* shape \(3,\)"),
         ({"guess": [1, 1, 0, 0]}, "guess .* norm 1.41"),
         ({"guess": [0, 2]}, "guess must be 2 bits"),
-        ({"guess": np.array([0, 1, -1, 0]) / 2**0.5}, "guess must overlap"),
+        ({"sector": "lowest"}, "sector must be 'guess', got 'lowest'"),
         ({"observable": np.eye(8)}, r"observable .* \(8, 8\)"),
         ({"observable": qml.S(0)}, "observable must be Hermitian"),
         ({"guess": 2 * qml.X(0)}, "guess must be prepared by unitary gates"),
@@ -248,7 +248,7 @@ def test_bad_problems_are_named(settings, message):
         ({"samples": 1}, "samples .* at least 2, got 1"),
         ({"shots": 0}, "shots .* got 0"),
         ({"confidence": 95}, "confidence .* got 95"),
-        ({"schedule": "fast"}, "schedule .* 'fast'"),
+        ({"schedule": "quick"}, "schedule .* 'quick'"),
         ({"device": qml.device("default.qubit", wires=1)}, "program's 2 wires, got 1"),
     ],
 )

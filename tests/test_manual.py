@@ -38,9 +38,10 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, capsys):
     assert page.name == "README.md" or f"docs/{page.name}" in text_of(ROOT / "README.md")
 
 
-def test_ci_runs_the_readmes_test_command():
-    (command,) = [line for line in text_of(ROOT / "README.md").splitlines() if "pytest" in line]
-    assert command in text_of(ROOT / ".ci" / "run")
+def test_ci_runs_the_readmes_commands_in_order():
+    commands = [line for line in text_of(ROOT / "README.md").splitlines() if "-m venv" in line]
+    first, second = map(text_of(ROOT / ".ci" / "run").index, commands)
+    assert first < second
 
 
 def test_the_reference_has_every_public_name_and_argument():

@@ -76,3 +76,14 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscf", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[chem\]"'):
         rq.molecule("He 0 0 0", "sto-3g")
+
+
+def test_a_valence_basis_brings_its_core_potential():
+    geometry = "Na 0 0 0; H 0 0 1.887"
+    field = scf.RHF(gto.M(atom=geometry, basis="lanl2dz", ecp={"Na": "lanl2dz"}, verbose=0)).run()
+    hamiltonian, guess = rq.molecule(geometry, "lanl2dz")
+    promises = rq.ground_state(hamiltonian, guess, error=1e-3).promises
+    assert sum(guess) == 2
+    assert promises["threshold"] - promises["gap"] / 2 == pytest.approx(fci.FCI(field).kernel()[0])
+    with pytest.raises(ValueError, match="no core functions for F"):
+        rq.molecule("F 0 0 0; H 0 0 0.9", "gth-szv")

@@ -45,7 +45,9 @@ def assert_like_the_exact_mean(result):
 
 @pytest.mark.parametrize("name", PLUGINS)
 def test_a_ground_state_agrees_with_the_exact_mean(name):
-    result = rq.estimate(ground(), device=plugin(name, 2), shots=200, samples=8, budget=16, **SMALL)
+    result = rq.estimate(
+        ground(), device=plugin(name, 2), shots=200, samples=12, budget=24, **SMALL
+    )
     assert_like_the_exact_mean(result)
 
 
@@ -231,3 +233,19 @@ def test_shots_that_the_plugin_would_override_are_refused(ionq_jobs):
     with pytest.raises(ValueError, match="must equal the 5000"):
         rq.estimate(ground(), device=device, shots=10, budget=100)
     assert not ionq_jobs
+
+
+@pytest.mark.parametrize("wires", [None, [1, 0]])
+def test_qiskits_objects_all_put_qubit_k_on_wire_k(wires):
+    from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
+
+    hamiltonian = SparsePauliOp(["IZ", "ZI", "XY"], [-1, 0.7, 0.3])
+    vector = Statevector([0.1, 0.3j, 0.9, 0.3])
+    evolved = Statevector(expm(-1j * hamiltonian.to_matrix()) @ vector.data)
+    for state in (vector, DensityMatrix(vector)):
+        for observable in (Pauli("IZ"), Pauli("-XY"), Operator(Pauli("IZ"))):
+            program = rq.matrix_function(
+                lambda x: np.exp(-1j * x), hamiltonian, state, observable, error=1e-3, wires=wires
+            )
+            exact = evolved.expectation_value(observable).real
+            assert rq.ideal(program) == pytest.approx(exact, abs=1e-4)

@@ -120,3 +120,31 @@ def test_the_commutator_prefactor_equals_the_dense_sum(order):
     assert rq.commutator_prefactor(operator(terms), order) == pytest.approx(
         total ** (1 / (order + 1))
     )
+
+
+@pytest.mark.parametrize(
+    ("make", "shots"),
+    [
+        (
+            lambda: rq.ground_state(*rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g"), error=1.6e-3),
+            None,
+        ),
+        (lambda: rq.ground_state(*rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g"), error=0.01), 10),
+        (lambda: rq.ground_state(rq.hybrid_ising(3), [0] * 3, error=0.01), None),
+        (lambda: rq.ground_state(rq.long_range_ising(3), [0] * 3, qml.X(1), error=0.003), None),
+    ],
+)
+def test_circuits_are_predicted_within_a_factor_of_five(make, shots):
+    run = rq.estimate(make(), shots=shots, seed=1).circuits
+    assert run > 1000 and 1 / 5 < rq.resources(make(), shots=shots).circuits / run < 5
+
+
+def test_a_refusal_names_the_cheapest_way_out(chain):
+    program = chain(qml.Z(0) @ qml.Z(1), error=1e-6)
+    with pytest.raises(
+        rq.TooLargeError, match=r'way out is device="rqsvt.mixed": roughly .* seconds'
+    ):
+        rq.estimate(program)
+    program = rq.ground_state(rq.long_range_ising(11), [0] * 11, qml.X(0), error=1e-4)
+    with pytest.raises(rq.TooLargeError, match=r"Loosen error.*, to [\d.]+ for \d+ core"):
+        rq.estimate(program, shots=1)

@@ -149,7 +149,7 @@ def test_another_runs_file_is_refused_and_left_untouched(tmp_path, qubit):
         (content, other_guess, {}, "another program"),
         (content, nudged, {}, "another program"),
         ("my notes", qubit(error=0.1), {}, "not a file of this library"),
-        (json.dumps({**header, "version": 2}) + "\n", qubit(error=0.1), {}, "version 2"),
+        (json.dumps({**header, "version": 9}) + "\n", qubit(error=0.1), {}, "version 9"),
         (content + json.dumps({**first, "count": 9}) + "\n", qubit(error=0.1), {}, "altered"),
     ]:
         path.write_text(text)

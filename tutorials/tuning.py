@@ -1,9 +1,7 @@
 """Make a short filter nearly as good as a long one, by gradient descent on the energy.
 
-Needs the plot extra, and writes tuning.png. Pass --quick for fewer iterations.
+Needs the plot extra, and writes tuning.png.
 """
-
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,11 +18,11 @@ def guess():
         qml.RY(0.6, wire)
 
 
-# A designed filter must damp every energy above the gap. A tuned one need only damp the levels
-# that this guess occupies.
+# A designed filter must damp the whole range that the guess reaches above the gap. A tuned one
+# need only damp the levels in it, each as far as its weight matters.
 designed = rq.ground_state(chain, guess, error=0.01)
 short = rq.ground_state(chain, guess, error=0.01, degree=3)
-tuning = rq.tune(short, seed=1, iterations=60 if "--quick" in sys.argv else 150)
+tuning = rq.tune(short, seed=1)
 
 for name, program in (("designed", designed), ("degree 3", short), ("tuned", tuning.program)):
     error, depth = rq.ideal(program) - exact, rq.resources(program).depth

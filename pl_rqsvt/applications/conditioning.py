@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs
-from pl_rqsvt.applications.promises import MOST_DENSE_QUBITS, computed_note
+from pl_rqsvt.applications.occupation import MOST_DENSE_QUBITS, computed_note, unchecked_note
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 
@@ -50,6 +50,7 @@ def condition(matrix: Any, promised: Any, wires: Any) -> Conditioned:
     if kappa > _LARGEST:
         raise ValueError(f"the condition number must be at most {_LARGEST:g}, got {kappa:.3g}")
     notes = computed_note({"condition_number": kappa} if promised is None else {})
+    notes += unchecked_note("condition_number") if measure is _bounded else ()
     return Conditioned(
         operator, -norm if high < 0 else norm, kappa, low > 0 or high < 0, size, notes
     )

@@ -10,7 +10,14 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs, sequences
 from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.applications.promises import MOST_DENSE_QUBITS, computed_note, levels
+from pl_rqsvt.applications.occupation import (
+    MOST_DENSE_QUBITS,
+    all_levels,
+    computed_note,
+    unchecked_note,
+)
+from pl_rqsvt.applications.promises import ROUNDING
+from pl_rqsvt.applications.strays import stray_weight
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
@@ -96,12 +103,25 @@ def matrix_function(
             else {}
         )
     probe = Target(f, intervals, lambda _: 1.0)
-    largest = float(np.abs(probe.values(probe.grid(4001))).max())
+    sampled = probe.values(probe.grid(4001))
+    largest = float(np.abs(sampled).max())
     if not largest:
         raise ValueError(f"f must not be zero on the whole spectrum {intervals}")
     inside, stray = known.split(intervals)
+    notes: tuple[str, ...] = ()
+    if known.weights is None and spectrum is not None:
+        weight, notes = stray_weight(terms, dilation, prepared, system, intervals)
+        stray = weight**0.5
     if normalize and norm is None:
         computed["norm"] = norm = known.norm(probe, inside, largest)
+    elif norm is not None:
+        notes += known.check_norm(norm, probe, inside, largest)
+    if terms is None:
+        transformed = "Σ f(σ)|u⟩⟨v|" if parity == "odd" else "Σ f(σ)|v⟩⟨v|"
+        notes += (
+            "the operator is not Hermitian, so f acts on its singular values and not on its "
+            f"eigenvalues: Σ σ|u⟩⟨v| becomes {transformed}",
+        )
 
     low, high = measured.bounds
     size = max(abs(low), abs(high))
@@ -122,13 +142,14 @@ def matrix_function(
     if 2 * scale * stray > tolerance:
         raise ValueError(
             f"spectrum must hold every value that the state occupies, got {intervals}, outside of "
-            f"which the state has weight {stray**2:.3g}; the spectrum spans {known.range}"
+            f"which the state has weight {stray**2:.3g} or more; the spectrum lies in {known.range}"
         )
     distance = miss * tolerance + 2 * scale * stray + slope * getattr(operator, "discarded", 0)
     factor = 1.0 if normalize else scale**2
     return sequence.program(
         prepared,
         measured,
+        question=("matrix_function", error, sampled, intervals, normalize, norm, method),
         amplify=amplify,
         error=error,
         confidence=confidence,
@@ -137,7 +158,7 @@ def matrix_function(
         design_error=leverage * distance + measured.discarded * (1 if normalize else largest**2),
         min_success=min(1.0, (max(norm - distance, norm / 100) / scale) ** 2) if norm else None,
         promises={"spectrum": tuple(intervals), **({"norm": norm} if norm else {})},
-        notes=computed_note(computed),
+        notes=computed_note(computed) + notes,
     )
 
 
@@ -213,7 +234,7 @@ class _Spectrum:
         if terms is not None:
             if not small:
                 return cls(np.array(terms.bounds), None)
-            energies, weights = levels(terms, state, system)
+            energies, weights = all_levels(terms, state, system)
             return cls(energies + terms.offset, weights)
         assert dilation is not None
         if not small:
@@ -244,6 +265,17 @@ class _Spectrum:
             axis=0,
         )
         return inside, 0.0 if self.weights is None else float(np.sqrt(self.weights[~inside].sum()))
+
+    def check_norm(
+        self, norm: float, target: Target, inside: np.ndarray, largest: float
+    ) -> tuple[str, ...]:
+        """Refuses a promised norm that is known to be too much. Returns notes."""
+        most = largest if self.weights is None else self.norm(target, inside, largest)
+        if norm > (1 + ROUNDING) * most:
+            raise ValueError(
+                f"norm must be at most ‖f(H)ψ‖, which is {most:.6g} or less, got {norm}"
+            )
+        return unchecked_note("norm") if self.weights is None else ()
 
     def norm(self, target: Target, inside: np.ndarray, largest: float) -> float:
         if self.weights is None:

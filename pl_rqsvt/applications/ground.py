@@ -1,19 +1,24 @@
 """Ground-state properties."""
 
 import math
+from functools import partial
 from typing import Any
 
-import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
-from pl_rqsvt.applications import inputs, sequences
-from pl_rqsvt.applications.promises import GroundPromises, ground_promises
+from pl_rqsvt.applications import inputs, noise, released, sequences
+from pl_rqsvt.applications.occupation import CHEAP_PAIRS, Occupation
+from pl_rqsvt.applications.promises import Given, Tolerance, ground_promises, truncation_tilt
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
-from pl_rqsvt.polynomials.filters import ground_state_filter
+from pl_rqsvt.polynomials.filters import PASS_FLOOR, band_filter
 from pl_rqsvt.program import Program
+
+# This much of the design's error may go to faint levels that the filter leaves alone.
+_FAINT_SHARE = 0.5
 
 
 def ground_state(
@@ -30,18 +35,20 @@ def ground_state(
     method: str = "gqsp",
     confidence: float = 0.95,
     wires: Any = None,
+    sector: str | None = None,
 ) -> Program:
     """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
 
-    With a degenerate ground level, v0 is the guess's projection onto it. A promise that is left
-    out is computed classically if the system is small, and the program's notes say so.
+    v0 is the lowest level that the guess occupies; if that is degenerate, the guess's projection
+    onto it. Where the guess's sector can be diagonalised, promises that are left out are computed
+    and the others are checked. The program's notes say what was done.
 
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
         observable: O. By default the Hamiltonian.
         error: Absolute, in the observable's units.
-        gap: Δ, at most the distance from the ground energy to the next level.
+        gap: Δ, at most the distance from the ground energy to the next occupied level.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
         overlap: γ, at most |⟨v0|guess⟩|. It is an amplitude, not a probability.
         degree: Fixes the filter's degree, for instance to :func:`tune` a short one.
@@ -50,6 +57,9 @@ def ground_state(
         confidence: The share of runs whose interval should hold the answer.
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.
+        sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
+            Otherwise one that is found gives a :class:`SectorWarning`, unless the guess has the
+            electrons and the spin of a :func:`molecule` or an FCIDUMP.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)
@@ -58,9 +68,13 @@ def ground_state(
     """
     error = checks.positive("error", error)
     sequences.check_method(method, amplify)
-    gap = None if gap is None else checks.positive("gap", gap)
-    threshold = None if threshold is None else checks.real("threshold", threshold)
-    overlap = None if overlap is None else checks.fraction("overlap", overlap)
+    given = Given(
+        None if gap is None else checks.positive("gap", gap),
+        None if threshold is None else checks.real("threshold", threshold),
+        None if overlap is None else checks.fraction("overlap", overlap),
+    )
+    if sector is not None:
+        checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
     terms = hermitian_terms(
         "hamiltonian", hamiltonian, wires if inputs.is_matrix(hamiltonian) else None
@@ -78,55 +92,50 @@ def ground_state(
         measured = inputs.observable_on(observable, system, terms.wires)
     system = Wires.all_wires([system, terms.wires, state.wires, measured.wires])
 
-    promises = ground_promises(terms, state, system, gap, threshold, overlap)
-    low = terms.bounds[0]
-    if promises.threshold - promises.gap / 2 < low - 0.02 * promises.gap:
-        raise ValueError(
-            f"threshold={promises.threshold:g} and gap={promises.gap:g} put the ground energy "
-            f"below {low:.6g}, the least that this Hamiltonian allows"
-        )
     is_energy = (not terms.others and measured == terms.paulis) or observable is None
-    spread = measured.bounds[1] - measured.bounds[0]
-    held, truncation = _after_truncation(
-        promises, terms.paulis.discarded, 0 if is_energy else spread
-    )
-    truncation += measured.discarded
 
-    # An admixture of relative amplitude η moves an observable by spread·η, the energy by spread·η².
-    power = 2 if is_energy else 1
-    odds = max(math.sqrt(1 - held.overlap**2) / held.overlap, 1e-3)
-    leak = min(DESIGN_SHARE * error / max(spread, 1e-300), 0.25) ** (1 / power) / odds
+    # An admixture of relative amplitude η moves an observable by up to its range times η. It moves
+    # the energy by η² times the admixture's excitation energy.
+    spread, share = measured.bounds[1] - measured.bounds[0], DESIGN_SHARE * error
+    allowed = share if is_energy else min(share / max(spread, 1e-300), 0.25) ** 2
+    # Dropped terms can mix in even the faintest level, so then the gap must not span any.
+    faint_share = 0 if terms.paulis.discarded and not is_energy else _FAINT_SHARE
+    known = Occupation(terms, state, system, MOST_PAIRS if given.missing else CHEAP_PAIRS)
+    tolerance = Tolerance(faint_share * allowed, is_energy)
+    promises = ground_promises(known, terms.bounds, given, tolerance, sector is not None)
+    discarded = terms.paulis.discarded
+    tilt = truncation_tilt(discarded, promises.gap, promises.trusted_overlap)
+    least = promises.trusted_overlap - tilt
+    to_filter = max(
+        (promises.excess + 2 * discarded if is_energy else 1 - least**2) / least**2, 1e-6 * allowed
+    )
+    leak = math.sqrt(max(allowed - promises.faint / PASS_FLOOR**2, allowed / 4) / to_filter)
+
+    passing = promises.passing[0] - discarded, promises.passing[1] + discarded
+    stopping = promises.threshold + promises.gap / 2 - discarded, promises.top + discarded
     if method == "gqsp":
-        design = ground_state_filter(terms.bounds, held.threshold, held.gap, leak, degree)
+        design = band_filter(passing, stopping, leak, degree)
         sequence = sequences.gqsp(terms, design.coefficients, design.time, design.center, system)
         floor, leak = design.floor, design.leak
     else:
-        sequence, floor, leak = sequences.direct_filter(terms, held, leak, degree, system)
-    admixture = math.sin(math.atan(leak * odds))
+        sequence, floor, leak = sequences.direct_filter(
+            terms, passing, stopping, leak, degree, system
+        )
+    left = leak**2 * to_filter + promises.faint / floor**2
+    miss = min(left, spread) if is_energy else spread * (math.sin(math.atan(left**0.5)) + tilt)
+    settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
+    problem = (terms, state, measured, system, given, degree, method, is_energy)
     return sequence.program(
         state,
         measured,
-        amplify=amplify,
-        error=error,
-        confidence=confidence,
-        design_error=spread * admixture**power + truncation,
-        min_success=(held.overlap * floor) ** 2,
-        promises={name: getattr(promises, name) for name in ("gap", "threshold", "overlap")},
+        question=("ground_state", error, given, degree, method),
+        released=partial(released.ground_state, *problem, **settings),
+        noise=noise.of_energy(known, promises, miss)
+        if is_energy
+        else noise.of_observable(known, measured),
+        design_error=miss + measured.discarded,
+        min_success=((promises.overlap - tilt) * floor) ** 2,
+        promises={name: getattr(promises, name) for name in given._fields},
         notes=promises.notes,
+        **settings,
     )
-
-
-def _after_truncation(
-    promises: GroundPromises, discarded: float, spread: float
-) -> tuple[GroundPromises, float]:
-    """Promises that hold with or without the dropped terms, and the terms' effect on the value."""
-    if not discarded:
-        return promises, 0.0
-    gap = promises.gap - 2 * discarded
-    tilt = discarded / gap if gap > 0 else np.inf  # Davis and Kahan.
-    if tilt >= promises.overlap / 2:
-        raise ValueError(
-            f"hamiltonian was truncated by {discarded:g}, too much for gap={promises.gap:g} and "
-            f"overlap={promises.overlap:g}; truncate less"
-        )
-    return GroundPromises(gap, promises.threshold, promises.overlap - tilt), spread * tilt

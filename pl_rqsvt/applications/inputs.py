@@ -1,8 +1,7 @@
 """The user's states and observables, placed on a system's wires."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,10 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_rqsvt import checks
-from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.machine_code import padded_register
-from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.hamiltonians import matrices
-from pl_rqsvt.hamiltonians.conversion import natural_order
+from pl_rqsvt.hamiltonians.conversion import is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
-from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector
+from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.planning import steps_per_action
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.templates.base import constant
@@ -60,12 +56,8 @@ class Preparation:
 
     def amplitudes(self, wires: Sequence[Hashable]) -> np.ndarray:
         """Columns √weight·vector, so that the state is their product with their adjoint."""
-        register, device = padded_register(wires), QubitDevice(threads=1)
-        columns = []
-        for member, weight in zip(self.members, self.weights, strict=True):
-            (vector,) = device.read(primitives(member), register, lambda s, _: s.rows[0], 0)
-            columns.append(np.sqrt(weight) * vector[: 1 << len(wires)])
-        return np.column_stack(columns)
+        vectors = [state_vector(member, wires) for member in self.members]
+        return np.column_stack(vectors) * np.sqrt(self.weights)
 
 
 def is_matrix(value: Any) -> bool:
@@ -104,6 +96,8 @@ def preparation(
     """
     if isinstance(state, Operator) or callable(state):
         return _from_gates(name, state)
+    if is_from_qiskit(state):
+        return _from_qiskit(name, state, wires, own, size)
     array = checks.finite_array(name, state.toarray() if sparse.issparse(state) else state)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -124,6 +118,18 @@ def preparation(
         f"{name} must be {len(wires)} bits or a vector of {size or 1 << len(wires)} amplitudes, "
         f"for the wires {checks.brief(list(wires))}; got shape {array.shape}: {checks.brief(state)}"
     )
+
+
+def _from_qiskit(name: str, state: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:
+    """Qubit k is wire k whatever the order of ``wires``, as it is in Qiskit's operators."""
+    array, numbered = qiskit_array(name, state), Wires(range(state.num_qubits or 0))
+    if numbered and set(own) <= set(numbered):
+        wires = own = numbered
+    elif len(array) not in (size, 1 << len(wires)):
+        raise ValueError(
+            f"{name} must be a state of {len(wires)} qubits, got {checks.brief(state)}"
+        )
+    return preparation(name, array, wires, own, size)
 
 
 def _from_gates(name: str, state: Any) -> Preparation:
@@ -194,6 +200,7 @@ def ancillas(taken: Wires, count: int) -> list[Hashable]:
 
 
 def with_planned_steps(program: Program) -> Program:
-    """Set the ``density`` of a circuit made by ``partial``: its steps for each unit of λ|t|."""
-    circuit: Any = program.circuit
-    return changed(program, circuit=partial(circuit, density=steps_per_action(program)))
+    """Set the ``density`` of an application's circuit: its steps for each unit of λ|t|."""
+    recipe: Any = program.circuit
+    settings = {**recipe.settings, "density": steps_per_action(program)}
+    return changed(program, circuit=replace(recipe, settings=settings), designed=None)

@@ -16,7 +16,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.applications import inputs
 from pl_rqsvt.applications.conditioning import condition
 from pl_rqsvt.applications.inputs import Preparation
@@ -27,7 +27,7 @@ from pl_rqsvt.hamiltonians.general import Parity, Term
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Placed, Terms
 from pl_rqsvt.polynomials.chebyshev import null_space_filter
-from pl_rqsvt.program import Program
+from pl_rqsvt.program import Program, Recipe
 from pl_rqsvt.templates.base import array_digest
 from pl_rqsvt.templates.gates import inverted, without_preparations
 from pl_rqsvt.templates.qdrift import QDriftEvolution
@@ -87,10 +87,21 @@ def linear_system(
     path = _Path.of(operator, start, state, flag, system.norm)
     # Dropping terms of relative size η turns x by at most 2κη.
     truncation = 2 * kappa * system.operator.discarded / system.norm
+    fractions = _schedule(kappa, math.ceil(rate * kappa - 1e-9))
+    asked = (
+        Terms(operator),
+        state.members,
+        Terms(measured),
+        error,
+        condition_number is None or kappa,
+    )
+    recipe = Recipe(
+        partial(_circuit, state, path, control),
+        {"fractions": fractions.tolist(), "time": time},
+        ("linear_system", *asked),
+    )
     program = Program(
-        partial(
-            _circuit, state, path, _schedule(kappa, math.ceil(rate * kappa - 1e-9)), control, time
-        ),
+        recipe,
         phases,
         measured,
         error=error,
@@ -146,7 +157,7 @@ class _Source:
 
     @cached_property
     def vector(self) -> np.ndarray:
-        checks.fits_in_memory(1024 << 2 * self.qubits, "a linear system's term", "use resources()")
+        memory.require(1024 << 2 * self.qubits, "a linear system's term", "use resources()")
         return self._state.amplitudes(range(self.qubits))[:, 0]
 
     @cached_property
@@ -233,11 +244,11 @@ class _Path:
 def _circuit(
     state: Preparation,
     path: _Path,
-    fractions: np.ndarray,
     control: Hashable,
-    time: float,
     phases: Any,
     *,
+    fractions: list[float],
+    time: float,
     density: float = 0.0,
 ) -> None:
     state.queue()

@@ -1,120 +1,256 @@
-"""Classical diagonalisation. It fills in promises that the user left out, and never a result."""
+"""A ground state's promises: filled in or checked classically. Never a result."""
 
+import math
+import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from pennylane.wires import Wires
-from scipy.sparse.linalg import eigsh
 
-from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.applications.occupation import Occupation, computed_note, unchecked_note
+from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.hamiltonians.levels import Levels
+from pl_rqsvt.hamiltonians.moments import EnergyMoments
 
-MOST_DENSE_QUBITS = 10
-_MOST_SPARSE_QUBITS = 18
-_MOST_SPARSE_ENTRIES = 1 << 27
-_DEGENERATE = 1e-9
-# A promise that was rounded when it was typed is corrected, not refused.
+DEGENERATE = 1e-9
+"""Levels this close, in units of the one-norm, are one."""
 ROUNDING = 0.02
+"""A promise that was rounded when it was typed is corrected, not refused."""
+
+# A lower level with less weight is noise in the coefficients, and no run could post-select it.
+_LEAST_WEIGHT = 1e-10
+_NO_WEIGHT = 1e-20
 
 
-def computed_note(values: dict[str, object]) -> tuple[str, ...]:
-    listed = ", ".join(
-        f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
-    )
-    return (f"computed classically, by diagonalisation: {listed}",) if values else ()
+class Given(NamedTuple):
+    """The promises as the user gave them."""
 
+    gap: float | None
+    threshold: float | None
+    overlap: float | None
 
-def levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.ndarray, np.ndarray]:
-    """All the energies, without the offset, and the state's weight on each."""
-    matrix = terms.with_offset(0.0).sparse_matrix(wires).toarray()
-    energies, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
-    return energies, (np.abs(vectors.conj().T @ state.amplitudes(wires)) ** 2).sum(axis=1)
+    @property
+    def missing(self) -> list[str]:
+        return [name for name, value in self._asdict().items() if value is None]
 
-
-def _lowest_levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.ndarray, np.ndarray]:
-    matrix = terms.with_offset(0.0).sparse_matrix(wires) / terms.one_norm
-    amplitudes = state.amplitudes(wires)
-    start = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(complex)
-    for count in (4, 16, 64):
-        energies, vectors = eigsh(matrix, count, which="SA", v0=start)
-        if np.ptp(energies) > _DEGENERATE:
-            break
-    order = np.argsort(energies)
-    energies, vectors = energies[order], np.linalg.qr(vectors[:, order])[0]
-    weights = (np.abs(vectors.conj().T @ amplitudes) ** 2).sum(axis=1)
-    ground = energies <= energies[0] + _DEGENERATE
-    # Lanczos can miss copies of a degenerate level, but not the one that its start leans on.
-    energy, vector = eigsh(matrix, 1, which="SA", v0=amplitudes.sum(axis=1) + 1e-9 * start)
-    if energy[0] <= energies[0] + _DEGENERATE:
-        weights[0] += max(
-            0, np.sum(np.abs(vector.conj().T @ amplitudes) ** 2) - weights[ground].sum()
+    def stated(self, *names: str) -> str:
+        return ", ".join(
+            f"{name}={getattr(self, name)}" for name in names if name not in self.missing
         )
-    # Levels above the last one found are unknown, so it must count as occupied.
-    weights[-1] = max(weights[-1], not ground[-1])
-    return energies * terms.one_norm, weights
+
+
+class Tolerance(NamedTuple):
+    """How much of the guess a filter may leave unfiltered, in units of the squared overlap."""
+
+    amount: float
+    is_energy: bool
+    """Whether each weight counts times its level's excitation energy."""
 
 
 @dataclass(frozen=True)
 class GroundPromises:
-    """The ground energy is at most threshold - gap/2, and the next at least threshold + gap/2."""
+    """The ground energy is at most threshold - gap/2, and the next at least threshold + gap/2.
+
+    Attributes:
+        overlap: As promised. ``trusted_overlap`` is less if that is known to be too much.
+        passing: Holds the ground energy.
+        top: With the gap's upper edge, holds the excited levels that the guess occupies.
+        excess: At least the guess's mean energy over the ground energy.
+        faint: What the guess has outside those two bands, in the units of ``Tolerance``.
+    """
 
     gap: float
     threshold: float
     overlap: float
+    trusted_overlap: float
+    passing: tuple[float, float]
+    top: float
+    excess: float
+    faint: float = 0.0
     notes: tuple[str, ...] = ()
 
 
 def ground_promises(
-    terms: Terms,
-    guess: Preparation,
-    wires: Wires,
-    gap: float | None,
-    threshold: float | None,
-    overlap: float | None,
+    known: Occupation,
+    bounds: tuple[float, float],
+    given: Given,
+    tolerance: Tolerance,
+    means_own_sector: bool,
 ) -> GroundPromises:
-    if gap is not None and threshold is not None and overlap is not None:
-        return GroundPromises(gap, threshold, overlap)
-    given = {"gap": gap, "threshold": threshold, "overlap": overlap}
-    missing = [name for name, value in given.items() if value is None]
-    qubits = len(wires)
-    if qubits > _MOST_SPARSE_QUBITS or len(terms) << qubits > _MOST_SPARSE_ENTRIES:
+    width = known.operator.one_norm
+    found = known.levels(lambda each: _Reading(each, tolerance, width).is_settled)
+    if found is not None:
+        reading = _Reading(found, tolerance, width)
+        return _from_levels(known, reading, given, _sector_notes(known, reading, means_own_sector))
+    if given.missing:
         raise ValueError(
-            f"{' and '.join(missing)} must be supplied: {len(terms)} terms on {qubits} qubits are "
-            "too many to diagonalise"
+            f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
+            f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
+            "diagonalise"
         )
-    energies, weights = (levels if qubits <= MOST_DENSE_QUBITS else _lowest_levels)(
-        terms, guess, wires
-    )
-    excited = energies > energies[0] + _DEGENERATE * terms.one_norm
-    if not excited.any():
-        raise ValueError(
-            "gap and threshold must be supplied: no level was found above the ground level"
-        )
-    ground, first = terms.offset + energies[~excited][-1], terms.offset + energies[excited][0]
-    # A promise may span levels that the guess does not occupy.
-    occupied = terms.offset + energies[excited & (weights > 1e-20)].min(initial=np.inf)
+    return _from_moments(known.moments, known.offset, bounds, given)
 
-    if gap is None:
-        middle = (ground + first) / 2 if threshold is None else threshold
-        gap = 2 * min(middle - ground, (first if middle < first else occupied) - middle)
-    else:
-        middle = ground + max(gap, first - ground) / 2 if threshold is None else threshold
+
+class _Reading:
+    """Which level is the ground level, and which of the others the filter has to remove."""
+
+    def __init__(self, found: Levels, tolerance: Tolerance, width: float) -> None:
+        self.found, energies, weights = found, found.energies, found.weights
+        self.resolution = DEGENERATE * width
+        first = int(np.argmax(np.cumsum(weights) > _LEAST_WEIGHT))
+        is_ground = np.abs(energies - energies[first]) <= self.resolution
+        self.ground = float(np.average(energies[is_ground], weights=weights[is_ground]))
+        self.weight = float(weights[is_ground].sum())
+        distances = np.abs(energies - self.ground) if tolerance.is_energy else 1
+        self.effects = ~is_ground * weights * distances / self.weight
+        excited = (energies > self.ground) & ~is_ground
+        counted = self.effects * excited * (weights > _NO_WEIGHT)
+        # An unsettled level stands for some weight above it as well.
+        self._beyond = np.cumsum(counted[::-1])[::-1] - counted * (
+            found.residuals <= self.resolution
+        )
+
+        occupied = np.flatnonzero(np.cumsum(counted) > tolerance.amount / 2)
+        residuals = found.residuals
+        self.is_settled = (
+            np.average(residuals[is_ground], weights=weights[is_ground]) <= self.resolution
+        )
+        if not len(occupied):
+            self.next, self.top = math.inf, self.ground
+            self._last = len(energies) - 1
+            return
+        distance, doubt = energies[occupied[0]] - self.ground, residuals[occupied[0]]
+        is_sharp = doubt <= 1e-4 * distance
+        self.is_settled &= is_sharp
+        self.next = float(
+            self.ground + (distance if is_sharp else max(distance - doubt, distance / 2))
+        )
+        spare = np.flatnonzero(self._beyond <= tolerance.amount / 2)
+        self._last = max(spare[0], occupied[0]) if len(spare) else len(energies) - 1
+        self.top = float(energies[self._last] + (0 if len(spare) else residuals[-1]))
+        self.is_settled &= len(spare) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
+
+    def faint(self, above: float) -> float:
+        """The effect of the levels under ``above`` and over the top."""
+        inside = self.effects[self.found.energies < above - self.resolution].sum()
+        is_last = self._last == len(self.effects) - 1
+        return float(inside + (0 if is_last else self._beyond[self._last]))
+
+
+def _from_levels(
+    known: Occupation, reading: _Reading, given: Given, notes: tuple[str, ...]
+) -> GroundPromises:
+    ground, occupied = known.offset + reading.ground, known.offset + reading.next
+    gap, middle = given.gap, given.threshold
+    if middle is None:
+        # If no other level is occupied, any filter will do, and a wide gap makes it short.
+        middle = ground + (gap or min(occupied - ground, 4 * known.operator.one_norm)) / 2
+    gap = gap or 2 * min(middle - ground, occupied - middle)
     below, above = middle - gap / 2, middle + gap / 2
     if gap <= 0 or ground > below + ROUNDING * gap or occupied < above - ROUNDING * gap:
-        stated = ", ".join(
-            f"{name}={given[name]}" for name in ("gap", "threshold") if name not in missing
-        )
         raise ValueError(
-            f"{stated} contradicts the spectrum: the ground energy is {ground:.6g} and the next "
-            f"level that the guess occupies is {occupied:.6g}"
+            f"{given.stated('gap', 'threshold')} contradicts the spectrum: the lowest level that "
+            f"the guess occupies is {ground:.6g}, and the next is {occupied:.6g}"
         )
     below, above = max(below, ground), min(above, occupied)
-    if overlap is None:
-        overlap = min(float(np.sqrt(weights[~excited].sum())), 1.0)
-        if overlap < 1e-7:
+    true_overlap = min(math.sqrt(reading.weight), 1.0)
+    overlap = given.overlap or true_overlap
+    if overlap > (1 + ROUNDING) * true_overlap:
+        notes += (f"overlap={overlap:g} is too much: the filter is made for {true_overlap:.6g}",)
+    else:
+        overlap = min(overlap, true_overlap)
+    found = {"gap": above - below, "threshold": (above + below) / 2, "overlap": overlap}
+    return GroundPromises(
+        found["gap"],
+        found["threshold"],
+        overlap,
+        trusted_overlap=min(overlap, true_overlap),
+        passing=(ground, ground),
+        top=max(known.offset + reading.top, above),
+        excess=max(reading.found.mean - reading.ground, 0.0),
+        faint=reading.faint(above - known.offset),
+        notes=computed_note({name: found[name] for name in given.missing}) + notes,
+    )
+
+
+def _sector_notes(known: Occupation, reading: _Reading, means_own_sector: bool) -> tuple[str, ...]:
+    """Says which sector the answer is from, and warns if the user may have meant another."""
+    assert known.sector is not None
+    found, margin = reading.found, 100 * reading.resolution
+    is_lower = found.energies < reading.ground - margin
+    lowest = found.energies[0]
+    is_meant = means_own_sector or (
+        known.has_declared_electrons and found.weights[is_lower].sum() < _LEAST_WEIGHT * 1e-4
+    )
+    anywhere = None if is_meant else known.lowest_of_all()
+    lowest = lowest if anywhere is None else min(lowest, anywhere)
+    has_lower = lowest < reading.ground - margin
+    if len(known.sector) == 1 << known.groups.qubits and not has_lower:
+        return ()
+    note = f"this is the lowest level that the guess occupies, in a sector of {known.sector_name()}"
+    if not has_lower:
+        return (note if is_meant or anywhere is not None else f"{note}; no other was searched",)
+    lower = f"a lower level, at {known.offset + lowest:.6g}, lies outside the guess"
+    if not is_meant:
+        warnings.warn(
+            f"{lower}. The result will be for {known.offset + reading.ground:.6g}, the lowest that "
+            'the guess occupies. Pass sector="guess" if you mean that, or else another guess',
+            SectorWarning,
+            stacklevel=4,
+        )
+    return (f"{note}; {lower}",)
+
+
+def _from_moments(
+    moments: EnergyMoments | None, offset: float, bounds: tuple[float, float], given: Given
+) -> GroundPromises:
+    gap, threshold, overlap = given
+    assert gap and overlap and threshold is not None
+    (low, high), below, above = bounds, threshold - gap / 2, threshold + gap / 2
+    if below < low - ROUNDING * gap:
+        raise ValueError(
+            f"{given.stated('threshold', 'gap')} put the ground energy below {low:.6g}, the least "
+            "that this Hamiltonian allows"
+        )
+    excess = (1 - overlap**2) * (high - low)
+    if moments is not None:
+        mean, variance = offset + moments.mean, moments.deviation**2
+        first, second = (offset + each for each in moments.inner_levels)
+        # The overlap limits how far under the mean the ground energy can be, and so does a gap
+        # that reaches over the mean (Temple). The spread has to come from somewhere, though.
+        lenient, edge = overlap * (1 - ROUNDING), above - ROUNDING * gap
+        deepest = mean - moments.deviation * math.sqrt(1 - lenient**2) / lenient
+        deepest = max(deepest, mean - variance / (edge - mean) if edge > mean else -math.inf)
+        highest = min(first, below + ROUNDING * gap, mean - variance / max(high - mean, 1e-300))
+        has_spread = moments.deviation > DEGENERATE * (high - low)
+        slack = DEGENERATE * (high - low)
+        if max(deepest, low) > highest + slack or (has_spread and -math.inf < second < edge):
             raise ValueError(
-                f"guess must overlap the ground state, got an overlap of {overlap:.1g}"
+                f"{given.stated(*given._fields)} contradicts the guess, whose energy has a mean of "
+                f"{mean:.6g} and a spread of {moments.deviation:.3g}: no spectrum fits them all"
             )
-    found = {"gap": float(above - below), "threshold": float(above + below) / 2, "overlap": overlap}
-    notes = computed_note({name: found[name] for name in missing})
-    return GroundPromises(found["gap"], found["threshold"], overlap, notes)
+        low, below = max(low, deepest), min(below, highest)
+        excess = min(excess, mean - low)
+    return GroundPromises(
+        gap,
+        threshold,
+        overlap,
+        trusted_overlap=overlap,
+        passing=(min(low, below), below),
+        top=max(high, above),
+        excess=max(excess, 0.0),
+        notes=unchecked_note("gap, threshold and overlap", moments and "guess"),
+    )
+
+
+def truncation_tilt(discarded: float, gap: float, overlap: float) -> float:
+    """How far dropped terms can turn the ground state, by Davis and Kahan's theorem."""
+    if not discarded:
+        return 0.0
+    tilt = discarded / (gap - 2 * discarded) if gap > 2 * discarded else math.inf
+    if tilt >= overlap / 2:
+        raise ValueError(
+            f"hamiltonian was truncated by {discarded:g}, too much for gap={gap:g} and "
+            f"overlap={overlap:g}; truncate less"
+        )
+    return tilt

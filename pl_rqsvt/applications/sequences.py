@@ -12,13 +12,13 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs
 from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.applications.promises import GroundPromises
+from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import DirectFit, fit_direct
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.polynomials.phases import gqsp_angles
-from pl_rqsvt.program import Deferred, Program
+from pl_rqsvt.program import Deferred, Program, Recipe
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
@@ -37,8 +37,9 @@ def check_method(method: Any, amplify: Any) -> None:
 class Sequence:
     """Applies a function of the operator where the ancilla reads 0."""
 
-    apply: Callable[[Any, float], Any]
-    """Takes the angles and the steps for each unit of λ|t|."""
+    terms: Terms
+    settings: dict[str, Any]
+    """What the design chose besides the angles."""
     angles: Deferred
     wires: Wires
     ancilla: Hashable
@@ -49,6 +50,9 @@ class Sequence:
         state: Preparation,
         observable: PauliSum,
         *,
+        question: tuple,
+        released: Callable[[], Program] | None = None,
+        noise: Noise | None = None,
         amplify: bool,
         min_success: float | None,
         **rest: Any,
@@ -58,8 +62,15 @@ class Sequence:
             raise ValueError(
                 "amplify=True needs a pure state to reflect about, got a density matrix"
             )
+        recipe = Recipe(
+            partial(_circuit, self.terms, self.ancilla, self.selector, state),
+            {**self.settings, "success": amplified},
+            (*question, self.terms, state.members, state.weights, Terms(observable), amplify),
+            released,
+            noise if self.selector is None else None,
+        )
         program = Program(
-            partial(_circuit, self, state, amplified),
+            recipe,
             self.angles,
             observable,
             postselect={self.ancilla: 0},
@@ -72,21 +83,33 @@ class Sequence:
 
 
 def _circuit(
-    sequence: Sequence,
+    terms: Terms,
+    ancilla: Hashable,
+    selector: Hashable | None,
     state: Preparation,
-    success: float | None,
     angles: Any,
     *,
+    success: float | None,
     density: float = 0.0,
+    **settings: Any,
 ) -> None:
     def attempt() -> None:
         state.queue()
-        sequence.apply(angles, density)
+        if selector is None:
+            time = settings["time"]
+            steps = steps_for(density, terms.one_norm * time / 2)
+            GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps)
+        else:
+            parts = [(complex(*weight), parity) for *weight, parity in settings["parts"]]
+            angle, steps = settings["angle"], settings["steps"]
+            RandomizedQSVT(
+                angles, terms, ancilla, angle=angle, steps=steps, selector=selector, parts=parts
+            )
 
     if success is None:
         attempt()
     else:
-        FixedPointAmplification(attempt, {sequence.ancilla: 0}, success=success)
+        FixedPointAmplification(attempt, {ancilla: 0}, success=success)
 
 
 def gqsp(
@@ -95,9 +118,7 @@ def gqsp(
     """Σ a_k e^{ik·time·(H - center)}."""
     (control,) = inputs.ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
-    return Sequence(
-        partial(_apply_gqsp, terms, control, time), angles, Wires([*system, control]), control
-    )
+    return Sequence(terms, {"time": float(time)}, angles, Wires([*system, control]), control)
 
 
 def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
@@ -109,11 +130,6 @@ def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
     return angles
 
 
-def _apply_gqsp(terms: Terms, control: Hashable, time: float, angles: Any, density: float) -> None:
-    steps = steps_for(density, terms.one_norm * time / 2)
-    GQSPqDRIFT(angles, terms, control, time=time, steps=steps)
-
-
 def steps_for(density: float, action: float) -> int:
     return max(1, math.ceil(density * action - 1e-9))
 
@@ -121,30 +137,27 @@ def steps_for(density: float, action: float) -> int:
 def direct(dilation: Terms, fit: DirectFit, system: Wires) -> Sequence:
     """``dilation`` must have been made for the system's first ancilla."""
     ancilla, selector = inputs.ancillas(system, 2)
-    apply = partial(_apply_direct, dilation, ancilla, selector, fit)
+    parts = [[weight.real, weight.imag, parity] for weight, parity in fit.parts]
+    settings = {"angle": fit.angle, "steps": fit.steps, "parts": parts}
     angles = Deferred((len(fit.parts), fit.degree + 1), fit.phases)
-    return Sequence(apply, angles, Wires([*system, ancilla, selector]), ancilla, selector)
-
-
-def _apply_direct(
-    terms: Terms, ancilla: Hashable, selector: Hashable, fit: DirectFit, phases: Any, _: float
-) -> None:
-    RandomizedQSVT(
-        phases, terms, ancilla, angle=fit.angle, steps=fit.steps, parts=fit.parts, selector=selector
-    )
+    wires = Wires([*system, ancilla, selector])
+    return Sequence(dilation, settings, angles, wires, ancilla, selector)
 
 
 def direct_filter(
-    terms: Terms, promises: GroundPromises, leak: float, degree: int | None, system: Wires
+    terms: Terms,
+    passing: tuple[float, float],
+    stopping: tuple[float, float],
+    leak: float,
+    degree: int | None,
+    system: Wires,
 ) -> tuple[Sequence, float, float]:
     """A ground-state filter by the direct method, its least on the pass band, and its leak."""
-    below, above = promises.threshold - promises.gap / 2, promises.threshold + promises.gap / 2
-    low, high = terms.bounds
-    dip = 0.1
+    middle, dip = (passing[1] + stopping[0]) / 2, 0.1
     target = Target(
-        lambda energy: 1.0 * (energy < promises.threshold),
-        [(min(low, below), below), (above, max(high, above))],
-        lambda energy: np.where(energy < promises.threshold, dip, (1 - dip) * min(leak, 0.5)),
+        lambda energy: 1.0 * (energy < middle),
+        [passing, stopping],
+        lambda energy: np.where(energy < middle, dip, (1 - dip) * min(leak, 0.5)),
     )
     dilation = terms.dilated(inputs.ancillas(system, 1)[0])
     fit = fit_direct(target, terms.offset, dilation.one_norm, degree=degree)

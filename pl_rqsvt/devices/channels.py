@@ -7,7 +7,13 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.devices import kernels
-from pl_rqsvt.devices.lanes import (
+from pl_rqsvt.devices.lowering import Turn
+from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.threads import Team
+from pl_rqsvt.hamiltonians import matrices
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.jit import compiled
+from pl_rqsvt.lanes import (
     WIDTH,
     load,
     load_one,
@@ -18,13 +24,7 @@ from pl_rqsvt.devices.lanes import (
     splat,
     store,
 )
-from pl_rqsvt.devices.lanes import total as lanes_total
-from pl_rqsvt.devices.lowering import Turn
-from pl_rqsvt.devices.machine_code import Register, padded_register
-from pl_rqsvt.devices.threads import Team
-from pl_rqsvt.hamiltonians import matrices
-from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.lanes import total as lanes_total
 
 # The series' largest term is about e^6 times the sum, which costs two digits.
 _LARGEST_EXPONENT = 6.0

@@ -11,7 +11,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from pl_rqsvt.devices.lanes import (
+from pl_rqsvt.hamiltonians import sampling
+from pl_rqsvt.jit import compiled
+from pl_rqsvt.lanes import (
     WIDTH,
     load,
     load_one,
@@ -25,8 +27,6 @@ from pl_rqsvt.devices.lanes import (
     store_one,
     total,
 )
-from pl_rqsvt.hamiltonians import sampling
-from pl_rqsvt.jit import compiled
 
 INSTRUCTION = np.dtype(
     [

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from pl_rqsvt import checks
+from pl_rqsvt import memory
 from pl_rqsvt.devices import kernels
 from pl_rqsvt.devices.lowering import Block, Node, Turn
 from pl_rqsvt.hamiltonians.sampling import derive
@@ -143,7 +143,5 @@ class MachineCode:
         start = self._pool_size
         self._pool.append(np.append(numbers, np.zeros(-len(numbers) % 8)))
         self._pool_size += len(self._pool[-1])
-        checks.fits_in_memory(
-            16 * self._pool_size, "holding this circuit's matrices", "use Pauli terms"
-        )
+        memory.require(16 * self._pool_size, "holding this circuit's matrices", "use Pauli terms")
         return start

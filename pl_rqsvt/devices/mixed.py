@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.devices.qubit_mixed.simulate import measure_final_state
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
+from pl_rqsvt import memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.channels import MeanEvolution
 from pl_rqsvt.devices.lowering import Node, Turn, lower, not_differentiable
@@ -48,7 +48,7 @@ class MixedDevice(Simulator):
     averages_exactly = True
 
     def check_size(self, qubits: int, matrices: int = 10) -> None:
-        checks.fits_in_memory(
+        memory.require(
             16 * matrices << 2 * qubits,
             f"{matrices} density matrices on {qubits} qubits",
             "use fewer qubits, or sample on rqsvt.qubit",

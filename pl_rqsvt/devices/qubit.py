@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import StatePrepBase
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable
@@ -35,7 +35,7 @@ class QubitDevice(Simulator):
     name = "rqsvt.qubit"
 
     def check_size(self, qubits: int, vectors: int = 1) -> None:
-        checks.fits_in_memory(
+        memory.require(
             16 * (vectors + 3) * self.threads << qubits,
             f"simulating {qubits} qubits on {self.threads} threads",
             "use fewer qubits or threads, or ask resources() what the run would cost",

@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
+from pl_rqsvt import memory
 from pl_rqsvt.devices.lowering import not_differentiable
 from pl_rqsvt.devices.machine_code import Register
 from pl_rqsvt.devices.states import Action, States, basis_change, observable_action, outcome_action
@@ -48,7 +48,7 @@ def output_actions(measurement: MeasurementProcess, register: Register) -> list[
     if not isinstance(measurement, ExpectationMP | ProbabilityMP):
         raise not_differentiable(str(measurement))
     wires = measurement.wires
-    checks.fits_in_memory(
+    memory.require(
         64 << len(wires) + len(register), f"the Jacobian of {measurement}", "measure fewer wires"
     )
     outcomes = [outcome_action(wires, bits, register) for bits in np.ndindex(*[2] * len(wires))]

@@ -13,7 +13,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.lowering import ensemble_of
-from pl_rqsvt.devices.writer import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
 from pl_rqsvt.templates.nesting import exposed
 
@@ -101,8 +101,7 @@ class Relay(qml.devices.Device):
         if not any(map(checks.is_traced, tape.get_parameters(trainable_only=False))):
             # Otherwise lightning prepares an adjoint pass even for a plain value.
             options.update(diff_method=None, device_vjp=False)
-        fuse = takes_matrices(self.device)
-        writer = CircuitWriter(tape.operations, fuse=fuse, basic=not fuse)
+        writer = writer_for(tape.operations, self.device)
         total = None
         for batch in circuits.split(self._batch_size or writer.batch_size()):
             tapes = [

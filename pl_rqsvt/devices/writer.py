@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import lower
 from pl_rqsvt.devices.machine_code import MachineCode, padded_register
@@ -20,13 +20,24 @@ from pl_rqsvt.templates.qdrift import QDriftEvolution
 WIDEST_FUSED = 8
 _BYTES_IN_A_BATCH = 1 << 25
 _BYTES_IN_A_GATE = 600
+_STATE_VECTOR_SIMULATORS = {"default.qubit", "lightning.qubit", "lightning.kokkos", "lightning.gpu"}
+
+
+def is_transformed(device: Any) -> bool:
+    """Whether a transform such as ``qml.add_noise`` was applied to the device."""
+    return hasattr(device, "original_device")
 
 
 def takes_matrices(device: Any) -> bool:
-    """Whether this is one of PennyLane's own state-vector simulators."""
-    return device.name == "default.qubit" or device.name in {
-        f"lightning.{kind}" for kind in ("qubit", "kokkos", "gpu")
-    }
+    """One of PennyLane's own state-vector simulators does, unless a transform must see gates."""
+    return device.name in _STATE_VECTOR_SIMULATORS and not is_transformed(device)
+
+
+def writer_for(operations: Sequence[Operator], device: Any) -> "CircuitWriter":
+    """Without a device, the circuits are for hardware."""
+    if device is None or device.name not in _STATE_VECTOR_SIMULATORS:
+        return CircuitWriter(operations, fuse=False, basic=True)
+    return CircuitWriter(operations, fuse=takes_matrices(device))
 
 
 class CircuitWriter:
@@ -76,8 +87,15 @@ class CircuitWriter:
             if isinstance(part, QDriftEvolution):
                 fused = self._is_fused(part)
                 size += 16 << 2 * len(part.wires) if fused else _BYTES_IN_A_GATE * part.steps
-        checks.fits_in_memory(size, "one circuit's gates", "loosen error, or use rqsvt.qubit")
+        memory.require(size, "one circuit's gates", "loosen error, or use rqsvt.qubit")
         return min(max(_BYTES_IN_A_BATCH // max(size, 1), 1), 100)
+
+    def require_room(self, circuits: int) -> None:
+        """Refuse to hold this many circuits at once. They share their gates."""
+        steps = sum(part.steps for part in self._parts if isinstance(part, QDriftEvolution))
+        memory.require(
+            32 * circuits * steps, f"a list of {circuits:,} circuits", "extrapolate the QNode"
+        )
 
     def write(self, circuit: int) -> list[Operator]:
         gates: list[Operator] = []

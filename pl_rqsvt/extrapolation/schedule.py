@@ -28,18 +28,22 @@ class Schedule:
         scales: Distinct integers that multiply the steps.
         samples: Circuits at each scale: one count, or one for each scale.
         provable: Use the step counts of the paper's theorem, which are vastly larger.
+        fast: Choose the scales for the least total work on the device, at whatever depth.
     """
 
     steps: int | None = None
     scales: Sequence[int] | None = None
     samples: Any = None
     provable: bool = False
+    fast: bool = False
 
     def __post_init__(self) -> None:
         if self.steps is not None:
             object.__setattr__(self, "steps", checks.integer("steps", self.steps))
         if self.scales is not None:
             object.__setattr__(self, "scales", richardson.checked_scales(self.scales))
+        if self.provable and self.fast:
+            raise ValueError("a schedule must not be both provable and fast, got both")
         if self.provable and (self.steps or self.scales):
             raise ValueError(
                 "the provable schedule sets steps and scales itself, got "
@@ -65,17 +69,21 @@ def ladder(rungs: int) -> tuple[int, ...]:
     return (*(2**rung for rung in range(rungs - 1)), 2**rungs)
 
 
+def base_depth(action: float, scales: tuple[int, ...], tolerance: float) -> float:
+    """The depth at scale 1 for which two orders should agree to ``tolerance``."""
+    finer = scales[1:]
+    needed = (expected_bias(action, finer) / tolerance) ** (1 / len(finer))
+    return max(needed, COARSEST * action**2)
+
+
 def practical(action: float, tolerance: float) -> tuple[float, tuple[int, ...]]:
-    """The depth at scale 1, and the scales, for which two orders should agree to ``tolerance``."""
-
-    def base_depth(scales: tuple[int, ...]) -> float:
-        finer = scales[1:]
-        needed = (expected_bias(action, finer) / tolerance) ** (1 / len(finer))
-        return max(needed, COARSEST * action**2)
-
+    """The depth at scale 1 and the scales that keep the deepest circuit short."""
     # A further scale adds noise, so it has to earn its place.
-    best = min(map(ladder, range(2, 12)), key=lambda s: base_depth(s) * s[-1] * 1.25 ** len(s))
-    return base_depth(best), best
+    best = min(
+        map(ladder, range(2, 12)),
+        key=lambda scales: base_depth(action, scales, tolerance) * scales[-1] * 1.25 ** len(scales),
+    )
+    return base_depth(action, best, tolerance), best
 
 
 def provable(action: float, evolutions: int, tolerance: float) -> tuple[int, ...]:

@@ -37,6 +37,30 @@ class Moments:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """A prediction of one circuit's deviation, from the parts that add in quadrature.
+
+    Attributes:
+        first_order: For each unit of amplitude that strays from the exact evolution.
+        second_order: For each unit of that amplitude squared.
+        shot: Of one shot that passes the post-selection.
+        selection: What one shot adds by passing it or not.
+    """
+
+    first_order: float
+    second_order: float
+    shot: float
+    selection: float
+
+    def deviations(self, strays: np.ndarray, success: float, shots: int | None) -> np.ndarray:
+        """``strays`` is the probability that strays, at each scale."""
+        variances = self.first_order**2 * strays + (self.second_order * strays) ** 2
+        if shots:
+            variances += (self.shot**2 + self.selection**2 * (1 - success)) / success / shots
+        return np.sqrt(variances)
+
+
+@dataclass(frozen=True)
 class Formula:
     """How the two means become the answer.
 

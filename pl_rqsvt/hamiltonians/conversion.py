@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.words import Words
 
@@ -50,6 +50,25 @@ def to_words(name: str, operator: Any, wires: Any = None) -> tuple[Words, Wires]
     return found, own
 
 
+def is_from_qiskit(value: Any) -> bool:
+    return any(kind.__module__.startswith("qiskit.") for kind in type(value).__mro__)
+
+
+def qiskit_array(name: str, value: Any) -> np.ndarray:
+    """Qiskit's arrays have qubit 0 in the lowest bit. Here, as on wire 0, it is the highest."""
+    if not hasattr(value, "__array__"):
+        raise TypeError(
+            f"{name} must be a SparsePauliOp, Pauli, Operator, Statevector or DensityMatrix if it "
+            f"comes from Qiskit, got {checks.brief(value)}"
+        )
+    array = checks.finite_array(name, value)
+    qubits = value.num_qubits or 0
+    if not qubits or set(array.shape) != {1 << qubits}:
+        return array
+    mirrored = np.arange(1 << qubits).reshape([2] * qubits).T.ravel()
+    return array[np.ix_(*[mirrored] * array.ndim)]
+
+
 def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
     # Told apart by name, so that neither package has to be installed.
     kinds = {kind.__name__ for kind in type(operator).__mro__}
@@ -57,7 +76,7 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
         if not operator.terms:
             raise ValueError(f"{name} must have at least one term, got an empty operator")
         qubits = 1 + max((place for term in operator.terms for place, _ in term), default=0)
-        checks.fits_in_memory(
+        memory.require(
             (200 + len(operator.terms)) * qubits, f"{name} on {qubits} qubits", "check its indices"
         )
         values = list(operator.terms.values())
@@ -66,6 +85,11 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
         paulis = operator.paulis
         values = checks.finite_array(name, operator.coeffs) * (-1j) ** paulis.phase
         return Words(words.pack(paulis.x), words.pack(paulis.z), values), operator.num_qubits
+    if is_from_qiskit(operator):
+        if "Pauli" in kinds:
+            x, z = words.pack(operator.x[None]), words.pack(operator.z[None])
+            return Words(x, z, np.array([(-1j) ** operator.phase])), operator.num_qubits
+        operator = qiskit_array(name, operator)
     matrix = matrices.as_sparse(name, operator)
     return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])
 

@@ -8,7 +8,7 @@ import numpy as np
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
 from pl_rqsvt.hamiltonians.words import Words
@@ -19,7 +19,7 @@ _NOISE = 1e-12
 
 def check_size(orbitals: int, integrals: int) -> None:
     size = 2 * integrals * (100 + 80 * words.columns(2 * orbitals))
-    checks.fits_in_memory(size, f"transforming {orbitals} orbitals", "use a smaller basis")
+    memory.require(size, f"transforming {orbitals} orbitals", "use a smaller basis")
 
 
 def jordan_wigner(core: float, one_body: np.ndarray, two_body: sparse.coo_array) -> PauliSum:

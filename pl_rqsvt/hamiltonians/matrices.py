@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack
 
 _ADVICE = "give the operator as a sum of Pauli words on fewer qubits"
@@ -51,7 +51,7 @@ def words_of_matrix(name: str, matrix: sparse.coo_array) -> Words:
     if matrix.shape != (1 << qubits, 1 << qubits):
         raise ValueError(f"{name} must be square with a side of 2^n, got shape {matrix.shape}")
     flips, stripe = np.unique(matrix.row ^ matrix.col, return_inverse=True)
-    checks.fits_in_memory(96 * len(flips) * size, f"the Pauli form of {name}", _ADVICE)
+    memory.require(96 * len(flips) * size, f"the Pauli form of {name}", _ADVICE)
     entries = np.zeros((len(flips), size), complex)
     entries[stripe, matrix.row] = matrix.data
     amplitudes = walsh(entries) / size
@@ -72,7 +72,7 @@ def stripes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct masks of ``x``, and for each Σ weight·(-1)^{i·z} over its words, at every i."""
     flips, stripe = np.unique(x, return_inverse=True)
-    checks.fits_in_memory(64 * len(flips) << qubits, f"a matrix on {qubits} qubits", _ADVICE)
+    memory.require(64 * len(flips) << qubits, f"a matrix on {qubits} qubits", _ADVICE)
     table = np.zeros((len(flips), 1 << qubits), weights.dtype)
     table[stripe, z] = weights
     return flips, walsh(table)

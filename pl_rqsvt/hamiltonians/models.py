@@ -3,7 +3,7 @@
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
 
@@ -53,7 +53,7 @@ def _field(letter: str, sites: int, field: float) -> _Family:
 
 
 def _power_law(sites: int, strength: float, decay: float) -> _Family:
-    checks.fits_in_memory(sites**3 // 2, f"a chain of {sites} sites", "use fewer sites")
+    memory.require(sites**3 // 2, f"a chain of {sites} sites", "use fewer sites")
     left, right = np.triu_indices(sites, 1)
     distance = (right - left).astype(float)
     return "Z", np.column_stack([left, right]), -strength / distance ** checks.real("decay", decay)

@@ -1,16 +1,19 @@
 """Molecular Hamiltonians through PySCF."""
 
+import contextlib
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians import fermions
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 _DEGENERATE = 1e-8
+_LEAST_CORE_SHARE = 0.85
 
 
 class Molecule(NamedTuple):
@@ -28,7 +31,8 @@ def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Mo
 
     Args:
         geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``.
-        basis: A basis set that PySCF knows, such as ``"sto-3g"``.
+        basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
+            ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
         charge: The net charge.
         spin: The number of unpaired electrons.
 
@@ -43,12 +47,16 @@ def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Mo
         "spin": checks.integer("spin", spin, 0),
     }
     try:
-        system = pyscf.gto.M(atom=atoms, basis=basis, unit="angstrom", verbose=0, **settings)
+        potentials = _core_potentials(pyscf, atoms, basis)
+        system = pyscf.gto.M(
+            atom=atoms, basis=basis, ecp=potentials, unit="angstrom", verbose=0, **settings
+        )
     except (RuntimeError, KeyError, AssertionError) as error:
         raise ValueError(
             f"geometry {checks.brief(atoms)} with basis={basis!r}, charge={charge} and spin={spin} "
             f"is no molecule: {error}"
         ) from error
+    _require_room_for_cores(system, basis)
     size = int(system.nao)
     fermions.check_size(size, size**4)
     field = pyscf.scf.RHF(system).set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
@@ -61,7 +69,8 @@ def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Mo
         orbitals.T @ field.get_hcore() @ orbitals,
         sparse.coo_array(two_body.reshape(size**2, size**2)),
     )
-    return Molecule(hamiltonian, [int(count > place) for count in field.mo_occ for place in (0, 1)])
+    guess = [int(count > place) for count in field.mo_occ for place in (0, 1)]
+    return Molecule(with_electrons(hamiltonian, (sum(guess[::2]), sum(guess[1::2]))), guess)
 
 
 def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
@@ -82,6 +91,44 @@ def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
     if not atoms or len({tuple(position) for _, position in atoms}) < len(atoms):
         raise ValueError(f"geometry must hold atoms at distinct places, got {checks.brief(atoms)}")
     return atoms
+
+
+def _core_potentials(
+    pyscf: Any, atoms: list[tuple[str, list[float]]], basis: Any
+) -> dict[str, Any]:
+    """The potential that each element's basis was made for. PySCF applies none unless asked."""
+    potentials = {}
+    for symbol, _ in pyscf.gto.format_atom(atoms):
+        element = symbol.rstrip("0123456789")
+        name = basis.get(symbol, basis.get(element)) if isinstance(basis, dict) else basis
+        if not isinstance(name, str) or "\n" in name or not pyscf.gto.charge(symbol):
+            continue
+        # Some families, such as ccecp-cc-pvdz, keep their potential under the family's name.
+        plain = name.lower().split("@")[0].removeprefix("unc").lstrip("-_ ")
+        family = re.match(r"ccecp(?:[-_]?(?:he|reg|28|36))?|bfd", plain)
+        with warnings.catch_warnings(), contextlib.suppress(RuntimeError, OSError, TypeError):
+            warnings.simplefilter("ignore")  # PySCF's advice to search online.
+            if found := pyscf.gto.basis.load_ecp(family[0] if family else plain, element):
+                potentials[symbol] = found
+    return potentials
+
+
+def _require_room_for_cores(system: Any, basis: Any) -> None:
+    """A basis for all electrons holds nearly all of a bare nucleus's 1s energy, -Z²/2."""
+    for atom, (first, last, *_) in enumerate(system.aoslice_by_atom()):
+        charge, shells = system.atom_charge(atom), (first, last, first, last)
+        if charge <= 2 or system.atom_nelec_core(atom) or first == last:
+            continue
+        with system.with_rinv_at_nucleus(atom):
+            overlap, kinetic, attraction = (
+                system.intor(f"int1e_{kind}", shls_slice=shells) for kind in ("ovlp", "kin", "rinv")
+            )
+        lowest = linalg.eigvalsh(kinetic - charge * attraction, overlap)[0]
+        if lowest > -_LEAST_CORE_SHARE * charge**2 / 2:
+            raise ValueError(
+                f"basis={checks.brief(basis)} has no core functions for "
+                f"{system.atom_symbol(atom)}, and PySCF has no core potential of that name"
+            )
 
 
 def _aligned(orbitals: np.ndarray, energies: np.ndarray, occupations: np.ndarray) -> np.ndarray:

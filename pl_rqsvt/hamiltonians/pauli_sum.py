@@ -11,10 +11,11 @@ import pennylane as qml
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import to_words
+from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.words import Words
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
@@ -45,6 +46,8 @@ class PauliSum:
     offset: Any
     one_norm: float
     discarded: float
+    electrons: tuple[int, int] | None = None
+    """How many of each spin a molecule or an FCIDUMP declared. They sit on alternate wires."""
 
     def __init__(self, operator: Any, wires: Any = None, *, hermitian: bool = True) -> None:
         vars(self).update(vars(as_pauli_sum("operator", operator, wires, hermitian=hermitian)))
@@ -103,7 +106,7 @@ class PauliSum:
     def sparse_matrix(self, wire_order: Any = None) -> sparse.csr_array:
         """The matrix, with the first of ``wire_order`` as the most significant bit."""
         order = self.wires if wire_order is None else Wires(wire_order)
-        checks.fits_in_memory(64 << len(order), f"a matrix on {len(order)} qubits", "use fewer")
+        memory.require(64 << len(order), f"a matrix on {len(order)} qubits", "use fewer")
         x, z = self.masks(order)
         values = np.append(self.coefficients, self.offset)
         return matrices.matrix_of_masks(np.append(x, 0), np.append(z, 0), values, len(order))
@@ -120,7 +123,7 @@ class PauliSum:
         dropped = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
         discarded = self.discarded + float(sizes[order[:dropped]].sum())
         kept = self.words.take(np.sort(order[dropped:]))
-        return _assemble(kept, self.wires, self.offset, discarded)
+        return with_electrons(_assemble(kept, self.wires, self.offset, discarded), self.electrons)
 
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
         """The same terms, in the same order, on other labels."""
@@ -132,6 +135,10 @@ class PauliSum:
         """The x and z masks on the index of a state of ``register``."""
         bits = [len(register) - 1 - register.index(wire) for wire in self.wires]
         return words.index_masks(self.words.x, bits), words.index_masks(self.words.z, bits)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.words, len(self.wires))
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -203,6 +210,12 @@ def with_offset(operator: PauliSum, offset: float) -> PauliSum:
     vars(shifted).pop("bounds", None)
     vars(shifted)["offset"] = offset
     return shifted
+
+
+def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> PauliSum:
+    declared = copy.copy(operator)
+    vars(declared)["electrons"] = electrons
+    return declared
 
 
 def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import natural_order, require_constant
 from pl_rqsvt.hamiltonians.general import DilatedUnitary, HermitianTerm, SignedTerm, Term
@@ -102,20 +102,28 @@ class Terms:
 
     def dilated(self, ancilla: Hashable) -> "Terms":
         """Y(ancilla) ⊗ (H - offset) in unitary terms, for the direct method."""
-        paulis, others = [pauli_sum.with_offset(self.paulis, 0.0)], []
-        for weight, term, places in self.others:
+        unitary, expanded = [], []
+        for each in self.others:
+            weight, term, places = each
             if _is_close(term.matrix @ term.matrix, np.eye(len(term.matrix))):
-                others.append(
+                unitary.append(
                     Placed(weight, DilatedUnitary(term.matrix), (0, *(k + 1 for k in places)))
                 )
             else:
-                local = as_pauli_sum(
-                    "a term", weight * term.matrix, [self.wires[k] for k in places]
-                )
-                paulis.append(pauli_sum.on_wires("a term", local, self.wires))
-        summed = words.joined([pauli_sum.with_identity(each) for each in paulis])
-        total = pauli_sum.from_words("operator", summed, self.wires)
-        return Terms(pauli_sum.tensor(ancilla, {"Y": 1}, total), tuple(others))
+                expanded.append(each)
+        total = Terms(pauli_sum.with_offset(self.paulis, 0.0), tuple(expanded)).as_paulis()
+        return Terms(pauli_sum.tensor(ancilla, {"Y": 1}, total), tuple(unitary))
+
+    def as_paulis(self) -> PauliSum:
+        """The same operator with the general terms expanded."""
+        if not self.others:
+            return self.paulis
+        parts = [self.paulis]
+        for weight, term, places in self.others:
+            local = as_pauli_sum("a term", weight * term.matrix, [self.wires[k] for k in places])
+            parts.append(pauli_sum.on_wires("a term", local, self.wires))
+        summed = words.joined([pauli_sum.with_identity(each) for each in parts])
+        return pauli_sum.from_words("operator", summed, self.wires)
 
     def sparse_matrix(self, wire_order: Any) -> sparse.csr_array:
         total = self.paulis.sparse_matrix(wire_order)
@@ -192,7 +200,7 @@ def _split(
             whole = as_pauli_sum(name, summand, hermitian=False)
             sentence += whole.to_pennylane().pauli_rep * scalar
         else:
-            checks.fits_in_memory(64 << 2 * len(summand.wires), f"a term of {name}", "split it")
+            memory.require(64 << 2 * len(summand.wires), f"a term of {name}", "split it")
             matrix = scalar * checks.finite_array(name, qml.matrix(summand))
             matrices.append((matrix.astype(complex), tuple(own.indices(summand.wires))))
     return as_pauli_sum(name, sentence, own, hermitian=False), matrices

@@ -1,15 +1,17 @@
 """The ground-state filter: near 1 below a threshold, small above it, and as short as possible."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, optimize, special
 
+from pl_rqsvt import memory
 from pl_rqsvt.errors import TooLargeError
 
 # The result is normalised, so the pass band need not be flat: a dip costs only success probability.
-_PASS_FLOOR = 0.95
+PASS_FLOOR = 0.95
 # Room under 1 keeps the phase solver's grids small.
 _CEILING = 0.998
 _HIGHEST_MINIMAX_DEGREE = 48
@@ -48,6 +50,9 @@ class _Bands:
         degree = len(cosines) - 1
         half = np.append(cosines[0], cosines[1:] / 2)
         points = 2 * fft.next_fast_len(max(24 * degree, 4096), real=True)
+        memory.require(
+            48 * points, f"a filter of degree {degree:,}", "lower degree or loosen error"
+        )
         values = fft.irfft(half, points, norm="forward")[: points // 2 + 1]
         angles = np.linspace(0, np.pi, len(values))
         edges = np.cos(np.outer([self.passing, self.stopping], np.arange(degree + 1))) @ cosines
@@ -58,6 +63,75 @@ class _Bands:
         leak = (1.05 if degree > 100 else 1.005) * stop / floor if floor > 0 else math.inf
         coefficients = scale * np.concatenate([half[:0:-1], half])
         return Filter(coefficients, self.time, self.center, float(scale * floor), float(leak))
+
+
+def band_filter(
+    passing: tuple[float, float],
+    stopping: tuple[float, float],
+    leak: float,
+    degree: int | None = None,
+) -> Filter:
+    """As ``ground_state_filter``, and shorter where the pass band is narrow."""
+    if degree is not None and degree > _HIGHEST_DEGREE:
+        raise TooLargeError(f"degree must be at most {_HIGHEST_DEGREE:,}, got {degree:,}")
+    (low, below), (above, high) = passing, stopping
+    leak, gap = min(leak, 0.5), above - below
+
+    def wraps(lobe: _Lobe) -> bool:
+        return (lobe.stopping - lobe.passing) * (high - above) > 2 * (np.pi - lobe.stopping) * gap
+
+    if degree is None:
+        _require_representable(leak)
+        degrees = range(1, _HIGHEST_DEGREE)
+        lobe = _Lobe(1 + bisect_left(degrees, True, key=lambda d: not wraps(_Lobe(d, leak))), leak)
+    else:
+        leaks = np.geomspace(1 - 1e-6, 1e-3 * leak, 20_000)
+        first = bisect_left(leaks, True, key=lambda each: wraps(_Lobe(degree, each)))
+        lobe = _Lobe(degree, leaks[max(first - 1, 0)])
+    time = (lobe.stopping - lobe.passing) / gap
+    if wraps(lobe) or time * (below - low) > 2 * lobe.passing:
+        return ground_state_filter((low, high), below + gap / 2, gap, leak, degree)
+    return Filter(lobe.coefficients(), time, below - lobe.passing / time, PASS_FLOOR, lobe.leak)
+
+
+@dataclass(frozen=True)
+class _Lobe:
+    """Dolph and Chebyshev's window, whose main lobe is the narrowest that a degree allows.
+
+    It is T_2d(cos(x/2)/cos(stopping/2)), scaled. The ground level sits on the lobe's shoulder, on
+    the side of the gap, so that the dip which the pass band may have shortens the filter.
+    """
+
+    degree: int
+    leak: float
+
+    def _tangent(self, height: float) -> float:
+        return math.sinh(math.acosh(height / (PASS_FLOOR * self.leak)) / (2 * self.degree))
+
+    @property
+    def stopping(self) -> float:
+        return 2 * math.atan(self._tangent(_CEILING))
+
+    @property
+    def passing(self) -> float:
+        peak, floor = self._tangent(_CEILING) ** 2, self._tangent(PASS_FLOOR) ** 2
+        return 2 * math.asin(math.sqrt((peak - floor) / (1 + peak)))
+
+    def coefficients(self) -> np.ndarray:
+        points = 2 * self.degree + 1
+        halves = np.pi * np.arange(self.degree + 1) / points
+        # The argument's square less 1, which keeps its digits at any degree.
+        excess = (self._tangent(_CEILING) * np.cos(halves)) ** 2 - np.sin(halves) ** 2
+        turns = 2 * self.degree * np.arcsinh(np.sqrt(excess.astype(complex)))
+        return fft.fftshift(fft.irfft(PASS_FLOOR * self.leak * np.cosh(turns).real, points))
+
+
+def _require_representable(leak: float) -> None:
+    if leak < _SMALLEST_LEAK:
+        raise ValueError(
+            f"error and overlap ask for a filter that leaks {leak:.1e}, under the "
+            f"{_SMALLEST_LEAK:g} that double precision can hold; loosen error"
+        )
 
 
 def ground_state_filter(
@@ -83,11 +157,7 @@ def ground_state_filter(
     leak = min(leak, 0.5)
     if degree is not None:
         return _at_degree(bands, degree, leak)
-    if leak < _SMALLEST_LEAK:
-        raise ValueError(
-            f"error and overlap ask for a filter that leaks {leak:.1e}, under the "
-            f"{_SMALLEST_LEAK:g} that double precision can hold; loosen error"
-        )
+    _require_representable(leak)
     best = _shortest_window(bands, leak)
     # Minimax saves up to a third of the window's degree.
     failing, meeting = 0, min(best.degree, _HIGHEST_MINIMAX_DEGREE + 1)
@@ -104,10 +174,10 @@ def ground_state_filter(
 
 def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
     candidates = [_window(bands, degree, beta) for beta in np.linspace(0, 30, 31)]
-    candidates = [each for each in candidates if each.floor >= _PASS_FLOOR] or candidates[:1]
+    candidates = [each for each in candidates if each.floor >= PASS_FLOOR] or candidates[:1]
     best = min(candidates, key=lambda each: each.leak)
     minimax = _minimax(bands, degree, leak) if degree <= _HIGHEST_MINIMAX_DEGREE else None
-    if minimax is not None and (minimax.leak < best.leak or best.floor < _PASS_FLOOR):
+    if minimax is not None and (minimax.leak < best.leak or best.floor < PASS_FLOOR):
         return minimax
     return best
 
@@ -123,7 +193,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
 
     passing, free = rows(0, bands.passing, 12), rows(0, bands.stopping, 16)
     stopping = rows(bands.stopping, np.pi, 12) / max(leak, 1e-9)
-    blocks = [(-passing, 0, -_PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
+    blocks = [(-passing, 0, -PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
     blocks += [(stopping, -1, 0), (-stopping, -1, 0)]
     solution = optimize.linprog(
         np.append(np.zeros(degree + 1), 1),
@@ -152,14 +222,14 @@ def _shortest_window(bands: _Bands, leak: float) -> Filter:
     degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stopping - bands.passing)))
     while degree <= _HIGHEST_DEGREE:
         candidate = _window(bands, degree, beta)
-        if candidate.floor >= _PASS_FLOOR and candidate.leak <= leak:
+        if candidate.floor >= PASS_FLOOR and candidate.leak <= leak:
             while (degree := int(0.98 * degree)) > 0:
                 shorter = _window(bands, degree, beta)
-                if shorter.floor < _PASS_FLOOR or shorter.leak > leak:
+                if shorter.floor < PASS_FLOOR or shorter.leak > leak:
                     break
                 candidate = shorter
             return candidate
-        if candidate.floor >= _PASS_FLOOR:
+        if candidate.floor >= PASS_FLOOR:
             beta += 0.25
         degree = math.ceil(1.02 * degree)
     raise TooLargeError(

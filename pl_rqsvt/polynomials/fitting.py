@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.polynomials.circle import peak_modulus
 
 HIGHEST_DEGREE = 256
@@ -76,6 +76,7 @@ def least_squares(
         weights = 1 / np.broadcast_to(target.tolerance(points), points.shape)
         return points, basis(points) * weights[:, None], target.values(points) * weights
 
+    memory.require(4000 * degree**2, f"a fit of degree {degree:,}", "lower degree")
     _, matrix, wanted = system(6 * degree + 40)
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     damped = singular[:, None] / (singular[:, None] ** 2 + (_RIDGES * singular[0]) ** 2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.polynomials.circle import on_circle, peak_modulus
 from pl_rqsvt.polynomials.complement import complement_by_fft, complement_by_newton
 from pl_rqsvt.polynomials.stripping import strip_layers
@@ -40,6 +40,9 @@ def gqsp_angles(coefficients: Any) -> np.ndarray:
 
 def tangents(target: np.ndarray) -> np.ndarray:
     """The verified tangents of ``stripping`` for a polynomial. Real coefficients give real ones."""
+    memory.require(
+        3000 * len(target), f"solving for {len(target):,} angles", "use a shorter polynomial"
+    )
     peak = peak_modulus(target)
     if peak > 1 + 1e-11:
         raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.resources.counts import Resources
@@ -144,9 +144,7 @@ def commutator_prefactor(hamiltonian: Any, order: int) -> float:
     nested = terms = terms._replace(coefficients=np.abs(terms.coefficients))
     for _ in range(order):
         size = len(nested.x) * len(terms.x)
-        checks.fits_in_memory(
-            64 * size * terms.x.shape[1], "the nested commutators", "use fewer terms"
-        )
+        memory.require(64 * size * terms.x.shape[1], "the nested commutators", "use fewer terms")
         clashes = words.count((nested.x[:, None] & terms.z) ^ (nested.z[:, None] & terms.x)) % 2
         inner, outer = np.nonzero(clashes)
         x, z, values = words.product(nested.take(inner), terms.take(outer))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import words
-from pl_rqsvt.planning import PILOT, Plan, chosen_schedule, make_plan
+from pl_rqsvt.planning import Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import simpler_gates
 from pl_rqsvt.templates.nesting import leaves
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
+from pl_rqsvt.workflow.budget import predicted_seconds
 from pl_rqsvt.workflow.observables import Observables
 
 _MOST_TERMS_TO_GROUP = 5000
@@ -85,10 +88,14 @@ def resources(
     >>> resources(program).qubits
     51
     """
-    plan = make_plan(
-        program, chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples), 1
-    )
+    settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     shots = None if shots is None else checks.integer("shots", shots)
+    groups = len(program.observable) if shots else 1
+    is_grouped = groups <= _MOST_TERMS_TO_GROUP
+    if shots and is_grouped:
+        groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
+    seconds = partial(predicted_seconds, device=QubitDevice(), groups=groups, shots=shots)
+    plan = make_plan(program, settings, 1, seconds)
     with qml.QueuingManager.stop_recording():
         fixed, per_scale = _Counter().circuit(plan)
     gates = np.array([fixed + float(scale) * per_scale for scale in plan.scales])
@@ -101,16 +108,10 @@ def resources(
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
     ]
-    draws = counts if plan.samples else counts + PILOT
+    draws = counts + plan.pilot
     if not plan.samples:
-        notes.append(
-            "circuits and total_gates are predictions; a run measures the spread and may need far "
-            "fewer"
-        )
-    groups = len(program.observable) if shots else 1
-    if shots and groups <= _MOST_TERMS_TO_GROUP:
-        groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
-    elif shots:
+        notes.append("circuits and total_gates are predictions; a run measures the spread")
+    if not is_grouped:
         notes.append("each term of the observable is counted as a group of its own, an upper bound")
     return Resources(
         qubits=len(program.wires),

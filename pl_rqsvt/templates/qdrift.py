@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians.sampling import Ensemble, stream_bits
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 from pl_rqsvt.templates.base import RandomOperation, scalar_parameter
@@ -70,7 +70,7 @@ class QDriftEvolution(RandomOperation):
 
     def drawn_terms(self) -> np.ndarray:
         """The term of every step, in the order in which they act."""
-        checks.fits_in_memory(
+        memory.require(
             64 * self.steps, f"a list of {self.steps:,} steps", "use rqsvt.qubit or rqsvt.mixed"
         )
         if not self.steps:

@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.planning import Plan
+from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.planning import Plan, make_plan
+from pl_rqsvt.program import Program, changed
 from pl_rqsvt.templates.nesting import leaves
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 from pl_rqsvt.workflow import targets
@@ -68,12 +73,67 @@ def size_of(tapes: float, shots: int | None) -> str:
     )
 
 
-def too_slow(plan: Plan, tapes: float, shots: int | None, seconds: float) -> TooLargeError:
+def too_slow(
+    plan: Plan, device: Any, groups: int, shots: int | None, tapes: float, seconds: float
+) -> TooLargeError:
+    """``groups`` is the tapes that one circuit takes."""
     return TooLargeError(
         f"error={plan.program.error:g} needs {size_of(tapes, shots)} at a depth of up to "
-        f"{plan.depth(max(plan.scales)):,}, or roughly {seconds / 3600:.2g} core hours. Loosen "
-        "error, try the other of rqsvt.qubit and rqsvt.mixed, or give a budget to run it anyway"
+        f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
+        f"{_ways_out(plan, device, groups, shots, seconds)}, or give a budget to run it anyway"
     )
+
+
+def duration(seconds: float) -> str:
+    size, unit = next(
+        (each for each in ((3600, "hours"), (60, "minutes")) if seconds >= 2 * each[0]),
+        (1, "seconds"),
+    )
+    count = float(f"{seconds / size:.2g}")
+    return f"{count:,.0f} core {unit}" if 10 <= count < 1e9 else f"{count:.2g} core {unit}"
+
+
+def _ways_out(plan: Plan, device: Any, groups: int, shots: int | None, seconds: float) -> str:
+    def time_of(program: Program, target: Any, settings: Schedule) -> float:
+        timer = partial(predicted_seconds, device=target, groups=groups, shots=shots)
+        return timer(make_plan(program, settings, 1, timer))
+
+    program, own = plan.program, targets.name_of(device)
+    ways = []
+    for target in [device, *targets.own_devices_for(program, but=own)]:
+        for name in ("practical", "fast"):
+            settings = Schedule(fast=name == "fast")
+            changes = [] if target is device else [f'device="{target.name}"']
+            if settings != plan.settings:
+                changes += [f'schedule="{name}"'] if settings.fast else ["the default schedule"]
+            ways.append((time_of(program, target, settings), changes, target, settings))
+    # A way that takes fewer changes wins unless another saves a minute and half the time.
+    bar = 2 * min(way[0] for way in ways) + 60
+    least, changes, target, settings = min(
+        ways, key=lambda way: (way[0] > bar, len(way[1]), way[0])
+    )
+    if not changes or least > seconds / 2:
+        least, changes, target, settings = seconds, [], device, plan.settings
+    way = f"The cheapest way out is {' with '.join(changes)}: roughly {duration(least)}. " * bool(
+        changes
+    )
+    if least > UNBUDGETED_SECONDS:
+        for error in (float(f"{program.error * 2**k:.1g}") for k in range(1, 21)):
+            if (
+                loose := time_of(changed(program, error=error), target, settings)
+            ) < UNBUDGETED_SECONDS:
+                return (
+                    f"{way}Loosen error{' as well' * bool(way)}, to {error:g} for {duration(loose)}"
+                )
+    return f"{way}Loosen error{' otherwise' * bool(way)}"
+
+
+def predicted_seconds(plan: Plan, device: Any, groups: int, shots: int | None) -> float:
+    """A whole estimate's core time, with its pilot."""
+    if targets.averages_exactly(device) and not shots:
+        return core_seconds(plan, device, groups, np.ones(len(plan.scales)))
+    counts = plan.predicted_samples(plan.program.confidence, shots) + plan.pilot
+    return core_seconds(plan, device, groups, counts)
 
 
 def core_seconds(plan: Plan, device: Any, tapes: int, counts: Any) -> float:

@@ -1,21 +1,17 @@
 """Finished batches on disk: JSON lines, appended as they arrive. See docs/scaling.md."""
 
-import hashlib
 import json
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pennylane.operation import Operator
 
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.nesting import Skeleton, is_random
+from pl_rqsvt.workflow.fingerprints import agree, digest
 from pl_rqsvt.workflow.jobs import Batch, Job
 
-_FORMAT, _VERSION = "pl_rqsvt.checkpoint", 1
+_FORMAT, _VERSION = "pl_rqsvt.checkpoint", 2
 
 
 class Checkpoint:
@@ -25,6 +21,8 @@ class Checkpoint:
         self.path = Path(path)
         self._batches: dict[tuple[int, int], list[Moments]] = {}
         self._header: dict[str, Any] = {}
+        self.design: dict[str, Any] | None = None
+        """What the circuits were made from. Version 1 did not record it."""
         content = self.path.read_bytes() if self.path.exists() else b""
         # A line counts once its newline is written; a kill can leave part of one behind.
         self._intact = content.rfind(b"\n") + 1
@@ -44,15 +42,19 @@ class Checkpoint:
 
     def _read(self, record: dict[str, Any]) -> None:
         if not self._header:
-            if record["version"] != _VERSION:
+            if record["version"] not in (1, _VERSION):
                 raise ValueError(
-                    f"it has version {record['version']} and this release reads {_VERSION}"
+                    f"it has version {record['version']} and this release reads 1 and {_VERSION}"
                 )
+            if record["version"] > 1:
+                self.design = record["design"]
+                if record["check"] != digest(self.design):
+                    raise ValueError("the design has been altered")
             self._header = {
                 key: record[key] for key in ("seed", "device", "shots", "steps", "program")
             }
             return
-        if record.pop("check") != _digest(record):
+        if record.pop("check") != digest(record):
             raise ValueError("the line has been altered")
         mean, scatter = np.array(record["mean"]), np.array(record["scatter"])
         key = (record["scale"], record["start"])
@@ -62,12 +64,19 @@ class Checkpoint:
     def seed(self) -> int | None:
         return self._header.get("seed")
 
-    def bind(self, job: Job, device: str) -> None:
+    @property
+    def is_empty(self) -> bool:
+        return not self._header
+
+    def holds(self, job: Job) -> bool:
+        """Whether the saved batches are of this job's circuits."""
+        return agree(self._header["program"], job.fingerprint())
+
+    def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
         """Refuse the file if it belongs to another run; otherwise make it ready to append to."""
         own = {"seed": job.seed, "device": device, "shots": job.shots, "steps": job.steps}
-        own["program"] = _fingerprint(job)
         for key, saved in self._header.items():
-            if not _agree(saved, own[key]):
+            if not (self.holds(job) if key == "program" else saved == own[key]):
                 detail = "" if key == "program" else f" ({saved}, and now {own[key]})"
                 raise ValueError(
                     f"checkpoint {self.path} was written for another {key}{detail}; it is untouched"
@@ -76,7 +85,8 @@ class Checkpoint:
         with self.path.open("ab") as file:
             file.truncate(self._intact)
         if not self._header:
-            self._append({"format": _FORMAT, "version": _VERSION, **own})
+            made = {"program": job.fingerprint(), "design": design, "check": digest(design)}
+            self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
 
     def find(self, scale: int, start: int, most: int) -> Moments | None:
         """The longest saved batch that begins at ``start`` and fits."""
@@ -86,79 +96,10 @@ class Checkpoint:
     def save(self, batch: Batch, moments: Moments) -> None:
         record = {"scale": batch.scale, "start": batch.start, "count": moments.count}
         numbers = {"mean": moments.mean.tolist(), "scatter": moments.scatter.tolist()}
-        self._append({**record, **numbers, "check": _digest({**record, **numbers})})
+        self._append({**record, **numbers, "check": digest({**record, **numbers})})
 
     def _append(self, record: dict[str, Any]) -> None:
         with self.path.open("ab") as file:
             file.write(json.dumps(record).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _agree(saved: Any, own: Any) -> bool:
-    if not isinstance(own, dict):
-        return bool(saved == own)
-    return saved["structure"] == own["structure"] and np.allclose(
-        saved["numbers"], own["numbers"], rtol=1e-11, atol=1e-9
-    )
-
-
-def _fingerprint(job: Job) -> dict[str, Any]:
-    """A hash of what is discrete, and a sketch of the real numbers.
-
-    Angles differ in their last digits between machines, so they are compared and never hashed.
-    """
-    numbers: list[np.ndarray] = []
-    places = {wire: place for place, wire in enumerate(job.observables.wires)}
-
-    def record(values: Any) -> list[int]:
-        array = values.toarray() if hasattr(values, "toarray") else constant(values)
-        flat = array.astype(complex).ravel().view(float)
-        # Relative digits and the magnitude both count, in any units.
-        size = np.abs(flat).max(initial=0)
-        numbers.append(
-            np.append(flat / size, np.log(size)) if size > 1e-12 else np.append(0 * flat, 0)
-        )
-        return list(array.shape)
-
-    def describe(item: Any) -> Any:
-        if isinstance(item, Operator):
-            settings = {
-                key: places.get(value) if key in getattr(item, "wire_arguments", ()) else value
-                for key, value in item.hyperparameters.items()
-                if not (is_random(item) and key == "seed")
-            }
-            wires = [places.get(wire) for wire in item.wires]
-            return [
-                item.name,
-                wires,
-                describe(sorted(settings.items())),
-                list(map(record, item.data)),
-            ]
-        if isinstance(item, Terms):
-            masks = [hashlib.sha256(part.tobytes()).hexdigest() for part in item.paulis.words[:2]]
-            weights = record(np.append(item.paulis.coefficients, item.weights)), record(item.offset)
-            others = [[each.places, record(each.term.matrix)] for each in item.others]
-            return [[places.get(wire) for wire in item.wires], masks, weights, others]
-        if isinstance(item, Skeleton):
-            return describe(item.operations)
-        if isinstance(item, list | tuple):
-            return list(map(describe, item))
-        if isinstance(item, float | np.ndarray):
-            return record(item)
-        return item if item is None or isinstance(item, int | str) else repr(item)
-
-    measured = job.observables
-    flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
-    structure = describe(
-        [job.operations, Terms(measured.traceless), flags, places.get(measured.selector)]
-    )
-    flat = np.concatenate(numbers)
-    sketch = [
-        float(np.sum(flat * np.cos(np.arange(len(flat)) * k + k))) for k in (1, 2**0.5, 3**0.5)
-    ]
-    return {"structure": _digest(structure), "numbers": sketch}

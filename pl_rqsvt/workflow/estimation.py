@@ -1,5 +1,6 @@
 """The verb ``estimate``."""
 
+from functools import partial
 from typing import Any
 
 from pl_rqsvt import checks
@@ -7,9 +8,11 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.planning import chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.workflow import targets
+from pl_rqsvt.workflow import designs, targets
+from pl_rqsvt.workflow.budget import predicted_seconds
 from pl_rqsvt.workflow.checkpoint import Checkpoint
 from pl_rqsvt.workflow.jobs import make_job
+from pl_rqsvt.workflow.observables import Observables
 from pl_rqsvt.workflow.result import Estimate
 from pl_rqsvt.workflow.runner import Runner
 from pl_rqsvt.workflow.sampler import Sampler
@@ -47,7 +50,8 @@ def estimate(
         steps: Sampled steps in every evolution at scale 1.
         scales: Distinct integers that multiply the steps.
         samples: Circuits at each scale: one count, or one for each scale.
-        schedule: ``"practical"``, ``"provable"`` or a :class:`Schedule`.
+        schedule: ``"practical"`` for the shallowest circuits, ``"fast"`` for the least work on this
+            device at whatever depth, ``"provable"``, or a :class:`Schedule`.
         budget: A :class:`Budget` or a number of circuits. Any device but a known simulator needs
             one. Without one, a simulator refuses more than about two core hours.
         batch_size: The most tapes in one job on the device.
@@ -65,22 +69,41 @@ def estimate(
     confidence = program.confidence if confidence is None else confidence
     confidence = checks.fraction("confidence", confidence, allow_one=False)
     device = targets.resolve(device, program)
+    targets.require_untransformed(device)
     shots = targets.shots_on(device, shots)
     exact = targets.averages_exactly(device) and not shots
-    plan = make_plan(program, settings, fewest=1 if exact else 2)
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = fresh_or(saved.seed if saved and seed is None else seed)
     if isinstance(device, Simulator):
         device.check_size(len(program.wires))
 
-    job = make_job(plan, targets.labels_on(device, program), shots, seed)
+    labels = targets.labels_on(device, program)
+    groups = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
+    seconds = partial(predicted_seconds, device=device, groups=groups, shots=shots)
+    for candidate in _designs(program, saved):
+        plan = make_plan(candidate, settings, 1 if exact else 2, seconds)
+        job = make_job(plan, labels, shots, seed)
+        if saved and not saved.is_empty and saved.holds(job):
+            plan = designs.with_recorded_scales(plan, saved.design)
+            break
     runner = Runner(job, device, batch_size, executor, saved, progress)
     sampler = Sampler(runner, confidence, exact)
     sampler.admit(plan, budget)
     if saved:
-        saved.bind(job, targets.name_of(device))
+        saved.bind(job, targets.name_of(device), designs.design_of(plan))
     plan, moments = sampler.run(plan)
     return announced(
         *conclude(plan, job, moments, confidence, targets.name_of(device), runner.tapes)
     )
+
+
+def _designs(program: Program, saved: Checkpoint | None) -> list[Program]:
+    """The program as the checkpoint's release designed it, and then as it is."""
+    if saved is None or saved.is_empty:
+        return [program]
+    if saved.design is None:
+        earlier = designs.as_released(program)
+    else:
+        earlier = designs.as_recorded(program, saved.design)
+    return [program] if earlier is None else [earlier, program]

@@ -16,10 +16,12 @@ from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.readout import frequencies
 from pl_rqsvt.devices.relay import execute
 from pl_rqsvt.devices.states import States, basis_change, observable_action
-from pl_rqsvt.devices.writer import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.planning import Plan
+from pl_rqsvt.workflow.fingerprints import fingerprint
 from pl_rqsvt.workflow.observables import Observables
 from pl_rqsvt.workflow.transform import averaged, check_operations_are_linear
 
@@ -49,15 +51,22 @@ class Job:
     def tapes_per_circuit(self) -> int:
         return len(self.observables.groups) if self.shots else 1
 
+    def fingerprint(self) -> dict[str, Any]:
+        measured = self.observables
+        places = {wire: place for place, wire in enumerate(measured.wires)}
+        flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
+        items = [self.operations, Terms(measured.traceless), flags, places.get(measured.selector)]
+        return fingerprint(items, measured.wires)
+
     def ensemble(self, batch: Batch) -> Ensemble:
         return Ensemble(derive(self.seed, batch.scale), batch.start, batch.size)
 
     def description(self, batch: Batch) -> list[Operator]:
         return averaged(self.operations, batch.scale, self.ensemble(batch), self.steps)
 
-    def tapes(self, batch: Batch, *, fuse: bool) -> Iterator[QuantumScript]:
+    def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
         """One tape for each circuit, or with shots one for each circuit and group."""
-        writer = CircuitWriter(self.description(batch), fuse=fuse, basic=not fuse)
+        writer = writer_for(self.description(batch), device)
         if self.shots:
             with qml.QueuingManager.stop_recording():
                 counts = [qml.counts(wires=self.observables.wires)]
@@ -103,7 +112,7 @@ def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
     if isinstance(device, Simulator):
         return _run_compiled(job, device, batch)
     with _PENNYLANE:
-        tapes = list(job.tapes(batch, fuse=takes_matrices(device)))
+        tapes = list(job.tapes(batch, device))
         results: list[Any] = []
         for start in range(0, len(tapes), batch_size):
             seed = derive(job.seed, *batch, start)

@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.relay import Relay, weighted_sum
 from pl_rqsvt.devices.writer import CircuitWriter
@@ -20,7 +20,13 @@ from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
 from pl_rqsvt.planning import chosen_schedule, make_plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.workflow import targets
-from pl_rqsvt.workflow.budget import UNBUDGETED_SECONDS, allowed_tapes, core_seconds, too_slow
+from pl_rqsvt.workflow.budget import (
+    UNBUDGETED_SECONDS,
+    allowed_tapes,
+    core_seconds,
+    duration,
+    size_of,
+)
 from pl_rqsvt.workflow.jobs import Batch, make_job
 
 _ADJOINT_COST = 3
@@ -45,9 +51,7 @@ class Means:
             self._endings = [([], self._observables.expectations())]
             return
         wires, groups = self._observables.wires, self._observables.groups
-        checks.fits_in_memory(
-            256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits"
-        )
+        memory.require(256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits")
         with qml.QueuingManager.stop_recording():
             self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
         self._tables = [
@@ -87,7 +91,10 @@ class Means:
             self.plan, self.device, len(self._endings), self.plan.samples
         )
         if budget is None and seconds > UNBUDGETED_SECONDS:
-            raise too_slow(self.plan, needed, self.shots, seconds)
+            raise TooLargeError(
+                f"this needs {size_of(needed, self.shots)}, or roughly {duration(seconds)}. Use "
+                "fewer samples or steps, or give a budget to run it anyway"
+            )
         return allowed
 
     def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:

@@ -1,6 +1,10 @@
 """A program's circuits for running elsewhere, and their counts combined afterwards."""
 
+import copy
+import json
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import pennylane as qml
@@ -8,23 +12,30 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.sampling import fresh_or
-from pl_rqsvt.planning import chosen_schedule, make_plan
-from pl_rqsvt.program import Program
+from pl_rqsvt.planning import Plan, chosen_schedule, make_plan
+from pl_rqsvt.program import Program, changed
+from pl_rqsvt.workflow import designs
+from pl_rqsvt.workflow.fingerprints import agree
 from pl_rqsvt.workflow.jobs import Batch, make_job
 from pl_rqsvt.workflow.result import Estimate
 from pl_rqsvt.workflow.verdict import announced, conclude
+
+_FORMAT, _VERSION = "pl_rqsvt.circuits", 1
+_KEYS = ("seed", "steps", "scales and samples", "program", "design")
 
 
 class Circuits:
     """The sampled circuits of a program, in plain gates on wires 0, 1, ….
 
-    They are the ones that :func:`estimate` runs with the same arguments. Nothing needs to be
-    stored between exporting and combining: make the object again with the same arguments.
+    They are the ones that :func:`estimate` runs with the same arguments. To combine their counts
+    later, make the object again with the same arguments. Pass the ``design`` of the first, and a
+    later release of the library will still make the very same circuits.
 
     Args:
         samples: Random circuits at each scale. Each gives one tape for each commuting group.
         shots: For each tape.
-        seed: Names the circuits.
+        seed: Names the circuits. By default the design's.
+        design: The text of an earlier object's ``.design``, or any one of its QASM programs.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=1.0)
@@ -43,35 +54,67 @@ class Circuits:
         seed: int | None = None,
         steps: int | None = None,
         scales: Any = None,
+        design: str | None = None,
     ) -> None:
-        plan = make_plan(
-            program, chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
-        )
-        if plan.samples is None:
+        settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
+        if settings.samples is None:
             raise ValueError("samples must be given, since no pilot can run, got None")
-        labels = {wire: place for place, wire in enumerate(program.wires)}
-        self.seed = fresh_or(seed)
-        self._plan, self._job = (
-            plan,
-            make_job(plan, labels, checks.integer("shots", shots), self.seed),
+        record = None if design is None else _parsed(design)
+        self.seed = fresh_or(record["seed"] if record and seed is None else seed)
+        if record:
+            program = designs.as_recorded(program, record["design"]) or program
+        plan = designs.with_recorded_scales(
+            make_plan(program, settings), record and record["design"]
         )
+        self._adopt(plan, checks.integer("shots", shots))
+        if record:
+            self._require_the_same(record)
+        # Until then, the counts that come may be of the circuits that release 0.1 made.
+        self._is_identified = bool(record)
+
+    def _adopt(self, plan: Plan, shots: int | None) -> None:
+        labels = {wire: place for place, wire in enumerate(plan.program.wires)}
+        self._plan, self._job = plan, make_job(plan, labels, shots, self.seed)
         self._batches = [
-            Batch(scale, 0, count) for scale, count in zip(plan.scales, plan.samples, strict=True)
+            Batch(scale, 0, count)
+            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
         ]
+
+    def _identity(self) -> dict[str, Any]:
+        batches = [[batch.scale, batch.size] for batch in self._batches]
+        return {"seed": self.seed, "steps": self._job.steps, "scales and samples": batches}
+
+    def _require_the_same(self, record: dict[str, Any]) -> None:
+        if not agree(record["program"], self._job.fingerprint()):
+            raise ValueError("design must be of this program's circuits, got another program's")
+        for key, own in self._identity().items():
+            if record[key] != own:
+                raise ValueError(f"design was made with the {key} {record[key]}, got {own}")
+
+    @cached_property
+    def design(self) -> str:
+        """One line of JSON that records what these circuits were made from."""
+        made = {"program": self._job.fingerprint(), "design": designs.design_of(self._plan)}
+        return json.dumps({"format": _FORMAT, "version": _VERSION, **self._identity(), **made})
 
     def __len__(self) -> int:
         return sum(batch.size for batch in self._batches) * self._job.tapes_per_circuit
 
     def tapes(self) -> Iterator[QuantumScript]:
         """One at a time, each measuring the counts of all wires."""
+        self._is_identified = True
         for batch in self._batches:
-            yield from self._job.tapes(batch, fuse=False)
+            yield from self._job.tapes(batch)
 
     def qasm(self) -> Iterator[str]:
-        """The same in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``."""
+        """The same in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
+
+        Each ends with the design, as a comment.
+        """
         wires = qml.wires.Wires(self._job.observables.wires)
         for tape in self.tapes():
-            yield qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
+            gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
+            yield f"{gates}// {self.design}\n"
 
     def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimate:
         """The estimate from one dictionary of counts for each tape, in the tapes' order.
@@ -82,19 +125,42 @@ class Circuits:
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]
-        if len(results) != len(self):
+        source = self if self._is_identified else self._likeliest_source(len(results))
+        if len(results) != len(source):
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
         moments, start = [], 0
-        for batch in self._batches:
+        for batch in source._batches:
             end = start + batch.size * self._job.tapes_per_circuit
             moments.append(self._job.moments_of(results[start:end]))
             start = end
         confidence = self._plan.program.confidence
         return announced(
-            *conclude(self._plan, self._job, moments, confidence, "offline", len(self))
+            *conclude(source._plan, self._job, moments, confidence, "offline", len(source))
         )
+
+    def _likeliest_source(self, tapes: int) -> "Circuits":
+        """These circuits, or release 0.1's for the same call. Counts do not say which they are of.
+
+        As many tapes mean the same extrapolation weights, and so the same value. Only the bound on
+        the polynomial can then differ, and the worse one is taken if a fixed degree made it large.
+        """
+        program, released = self._plan.program, copy.copy(self)
+        if (earlier := designs.as_released(program)) is None:
+            return self
+        try:
+            plan = make_plan(earlier, self._plan.settings)
+        except ValueError:  # The samples were given for another number of scales.
+            return self
+        released._adopt(plan, self._job.shots)
+        if len(released) != tapes or len(self) != tapes:
+            return released if len(released) == tapes else self
+        if (earlier.design_error or 0) <= max(program.design_error or 0, program.error / 5):
+            return self
+        note = "the counts may be of release 0.1's filter, whose bound this is; pass design= if not"
+        released._plan = replace(plan, program=changed(earlier, notes=(*earlier.notes, note)))
+        return released
 
     def _checked(self, index: int, counts: Any, order: str) -> dict[str, int]:
         width = len(self._job.observables.wires)
@@ -114,3 +180,16 @@ class Circuits:
                 f"counts[{index}] must hold at least one shot, got {checks.brief(counts)}"
             )
         return checked
+
+
+def _parsed(design: Any) -> dict[str, Any]:
+    opening = json.dumps({"format": _FORMAT})[:-1]
+    try:
+        record = json.JSONDecoder().raw_decode(design[design.index(opening) :])[0]
+        if record["version"] == _VERSION:
+            return {key: record[key] for key in _KEYS}
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ValueError(
+            f"design must be the text of Circuits.design or its QASM, got {checks.brief(design)}"
+        ) from None
+    raise ValueError(f"design has version {record['version']} and this release reads {_VERSION}")

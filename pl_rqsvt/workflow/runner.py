@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.writer import CircuitWriter, takes_matrices
+from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.planning import Plan
 from pl_rqsvt.workflow import targets
@@ -66,7 +66,7 @@ class Runner:
             seconds = seconds_per_circuit(plan, scale, self.device, tapes)
             return tapes * max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
         description = self.job.description(Batch(scale, 0, 1))
-        return CircuitWriter(description, fuse=takes_matrices(self.device)).batch_size()
+        return writer_for(description, self.device).batch_size()
 
     def run(
         self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str

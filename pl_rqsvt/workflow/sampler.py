@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
-from pl_rqsvt.planning import PILOT, Plan
+from pl_rqsvt.planning import Plan
 from pl_rqsvt.workflow.budget import (
     UNBUDGETED_SECONDS,
     allowed_tapes,
@@ -45,7 +45,7 @@ class Sampler:
             np.ones(rungs) if self._exact else plan.predicted_samples(self._confidence, self._shots)
         )
         adaptive = plan.samples is None and not self._exact
-        needed = (counts.sum() + adaptive * PILOT * rungs) * self._groups
+        needed = (counts.sum() + adaptive * plan.pilot * rungs) * self._groups
         self._allowed = allowed_tapes(budget, self._runner.device, self._shots, needed)
         least = _SMALLEST_RUN * rungs if adaptive else counts.sum()
         if least > self._remaining:
@@ -56,8 +56,9 @@ class Sampler:
             )
         if plan.depth(max(plan.scales)) >= 2**62:
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; loosen error")
-        # The prediction is rough, so leave close calls to the pilot.
-        if self._takes_too_long(plan, np.maximum(counts / 10, PILOT) if adaptive else counts):
+        # A prediction from the range alone is rough, so leave close calls to the pilot.
+        doubt = 1 if plan.fitted_noise or not adaptive else 10
+        if self._takes_too_long(plan, np.maximum(counts / doubt, plan.pilot * adaptive)):
             raise self._refusal(plan, counts)
 
     def _takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
@@ -66,7 +67,8 @@ class Sampler:
 
     def _refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
         seconds = core_seconds(plan, self._runner.device, self._groups, counts)
-        return too_slow(plan, counts.sum() * self._groups, self._shots, seconds)
+        tapes = counts.sum() * self._groups
+        return too_slow(plan, self._runner.device, self._groups, self._shots, tapes, seconds)
 
     def run(self, plan: Plan) -> tuple[Plan, list[Moments]]:
         rungs = len(plan.scales)
@@ -92,7 +94,9 @@ class Sampler:
         # Up to this much bias, more samples are cheaper than starting again.
         allowed = plan.allowance if self._exact else 1.6 * plan.bias_allowance
         failed = fit.bias - doubt * fit.bias_stderr > allowed
-        affordable = self._remaining >= (1 if self._exact else 2 * PILOT) * len(plan.scales)
+        affordable = self._remaining >= (
+            1 if self._exact else 2 * max(plan.pilot, _SMALLEST_RUN)
+        ) * len(plan.scales)
         hopeless = contradicts_promise(plan, fit)
         if not failed or not affordable or hopeless or fit.noise + fit.bias <= plan.allowance:
             return 0
@@ -102,16 +106,20 @@ class Sampler:
         """A pilot, then the circuits that count. Returns the pilot if it calls for deepening."""
         rungs = len(plan.scales)
         start = 2 * attempt * _STAGE
-        size = int(min(PILOT, self._remaining // (4 * rungs)))
-        pilot = self._runner.run(plan, [start + _STAGE] * rungs, [size] * rungs, "pilot")
-        fit = self._assess(plan, pilot)
-        if may_deepen and self._deepening(plan, fit, doubt=3):
-            return pilot
+        if plan.pilot:
+            size = int(min(plan.pilot, self._remaining // (4 * rungs)))
+            pilot = self._runner.run(plan, [start + _STAGE] * rungs, [size] * rungs, "pilot")
+            fit = self._assess(plan, pilot)
+            if may_deepen and self._deepening(plan, fit, doubt=3):
+                return pilot
+            wanted = self._wanted(plan, fit, pilot, is_pilot=True)
+        else:
+            wanted = plan.predicted_samples(self._confidence, self._shots)
 
-        moments, known = [Moments()] * rungs, pilot
+        moments = [Moments()] * rungs
         for _ in range(_MOST_TOP_UPS):
             have = np.array([each.count for each in moments])
-            more = np.maximum(self._wanted(plan, fit, known, known is pilot) - have, 0)
+            more = np.maximum(wanted - have, 0)
             if have.any():
                 more = np.maximum(more, have if fit.noise == math.inf else np.ceil(have / 10))
             if self._takes_too_long(plan, more):
@@ -125,13 +133,14 @@ class Sampler:
                 break
             starts, counts = [start + int(n) for n in have], [int(n) for n in more]
             added = self._runner.run(plan, starts, counts, "sampling")
-            moments = known = [old + new for old, new in zip(moments, added, strict=True)]
+            moments = [old + new for old, new in zip(moments, added, strict=True)]
             fit = self._assess(plan, moments)
             if fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
                 break
             too_biased = fit.bias - 1.5 * fit.bias_stderr > plan.allowance
             if too_biased or (may_deepen and self._deepening(plan, fit)):
                 break
+            wanted = self._wanted(plan, fit, moments, is_pilot=False)
         return moments
 
     def _wanted(

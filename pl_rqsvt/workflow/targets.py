@@ -1,14 +1,17 @@
 """Finding a program's device, and what may be assumed about it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import pennylane as qml
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.devices.writer import is_transformed
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
 
 _OWN = {"rqsvt.qubit": QubitDevice, "rqsvt.mixed": MixedDevice}
@@ -41,7 +44,7 @@ def resolve(device: Any, program: Program) -> Any:
         return _OWN[device]()
     if device.startswith(("default.", "lightning.")) and not device.endswith("tensor"):
         qubits = len(program.wires) * (2 if device == "default.mixed" else 1)
-        checks.fits_in_memory(32 << qubits, f"{device} on {len(program.wires)} qubits", "use fewer")
+        memory.require(32 << qubits, f"{device} on {len(program.wires)} qubits", "use fewer")
     try:
         return qml.device(device, wires=len(program.wires))
     except qml.exceptions.DeviceError as error:
@@ -50,6 +53,23 @@ def resolve(device: Any, program: Program) -> Any:
         raise qml.exceptions.DeviceError(
             f"device {device!r} cannot be made{hint}: {error}"
         ) from error
+
+
+def require_untransformed(device: Any) -> None:
+    """Our devices get no tapes from ``estimate``, so a transform on them would never act."""
+    if isinstance(device, Simulator) and is_transformed(device):
+        raise ValueError(
+            f"device must not be {device.name} under a transform, which would never see a gate; "
+            f"got {device.transform}. Put it on default.mixed, default.qubit or lightning.qubit"
+        )
+
+
+def own_devices_for(program: Program, but: str) -> Iterator[Simulator]:
+    """Those of our devices that have the memory for it."""
+    for device in (kind() for name, kind in _OWN.items() if name != but):
+        with suppress(TooLargeError):
+            device.check_size(len(program.wires))
+            yield device
 
 
 def name_of(device: Any) -> str:

@@ -15,6 +15,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.relay import Relay, weighted_sum
+from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
@@ -142,9 +143,11 @@ def _extrapolate(
     for each, weight in zip(described, richardson.weights(scales), strict=True):
         ensemble = ensemble_of(each.operations)
         assert isinstance(ensemble, Ensemble)
+        # Written out, since the next transform may be a noise model that looks for single gates.
+        writer = CircuitWriter(each.operations, fuse=False)
+        writer.require_room(ensemble.count)
         for circuit in map(int, ensemble.circuits()):
-            drawn = [op.drawn_in(circuit) if is_random(op) else op for op in each.operations]
-            tapes.append(each.copy(operations=drawn))
+            tapes.append(each.copy(operations=writer.write(circuit)))
             shares.append(weight / ensemble.count)
     return tapes, lambda results: weighted_sum(results, shares)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.fermions import jordan_wigner
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, problem
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 MOST_ORBITALS = 500
 OPENING = re.compile(r"^[ \t]*[&$]FCI\b", re.I | re.M)
@@ -22,7 +22,7 @@ _UNRESTRICTED = "unrestricted orbitals are not supported; write the file from RH
 
 def read_fcidump(text: str) -> PauliSum:
     lines = content_lines(text)
-    size, last = _header(lines)
+    size, electrons, last = _header(lines)
     found: dict[tuple[int, ...], float] = {}
     for last, line in lines:
         written, *digits = line.split()
@@ -60,11 +60,11 @@ def read_fcidump(text: str) -> PauliSum:
             else "one-electron integrals"
         )
         raise problem(last, f"the file ends without its {missing}, so it is cut short")
-    return jordan_wigner(core, *_integrals(found, size))
+    return with_electrons(jordan_wigner(core, *_integrals(found, size)), electrons)
 
 
-def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, int]:
-    """NORB, and the header's last line."""
+def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, tuple[int, int] | None, int]:
+    """NORB, the electrons of each spin, and the header's last line."""
     header: list[str] = []
     first = last = 1
     for last, line in lines:
@@ -84,7 +84,17 @@ def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, int]:
         raise problem(first, "the header must give NORB once, as an integer")
     if len(sizes[0]) > 9 or not 0 < int(sizes[0]) <= MOST_ORBITALS:
         raise problem(first, f"NORB={sizes[0][:20]} is outside the limit of 1 to {MOST_ORBITALS}")
-    return int(sizes[0]), last
+    return int(sizes[0]), _electrons(text), last
+
+
+def _electrons(header: str) -> tuple[int, int] | None:
+    total, excess = (
+        re.search(rf"\b{key}\s*=\s*([+-]?[0-9]{{1,9}})\b", header, re.I) for key in ("NELEC", "MS2")
+    )
+    if total is None:
+        return None
+    up, odd = divmod(int(total[1]) + (int(excess[1]) if excess else int(total[1]) % 2), 2)
+    return None if odd else (up, int(total[1]) - up)
 
 
 def _integrals(

@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import FileFormatError
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.files.text import problem
@@ -84,7 +84,7 @@ class Collector:
         if self._spelled:
             return words.from_labels(self._spelled, values), Wires(range(len(self._spelled[0])))
         qubits = max(self._places, default=0) + 1
-        checks.fits_in_memory(
+        memory.require(
             len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"
         )
         found = words.from_factors(self._rows, self._places, "".join(self._letters), values, qubits)

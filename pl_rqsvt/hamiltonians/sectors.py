@@ -1,0 +1,273 @@
+"""The basis states that a Hamiltonian can reach from some others, and its entries between them.
+
+A basis state is an integer whose bit k is wire k.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+
+from pl_rqsvt import memory
+from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.jit import compiled
+from pl_rqsvt.lanes import parity
+
+MOST_QUBITS = 62
+MOST_STATES = 1 << 22
+MOST_PAIRS = 1 << 29
+_BLOCK = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """Sorted basis states that every group maps among themselves."""
+
+    groups: Groups
+    states: np.ndarray
+    pair_counts: np.ndarray
+    """How many pairs of states each group joins."""
+
+    @classmethod
+    def around(cls, groups: Groups, seeds: np.ndarray, most_pairs: int) -> "Sector | None":
+        """The smallest sector that holds ``seeds``, or None if it is too large."""
+        # The search evaluates every word on every state.
+        most = min(MOST_STATES, 1 << groups.qubits, 256 * most_pairs // (len(groups.signed) + 1))
+        if groups.qubits > MOST_QUBITS or len(seeds) > most:
+            return None
+        states = np.empty(most + 1, np.int64)
+        states[: len(seeds)] = seeds
+        slots = _slots(states[: len(seeds)], most)
+        entries = np.zeros(len(groups), np.int64)
+        done, found = 0, len(seeds)
+        while done < found:
+            end = min(done + _BLOCK, found)
+            found = _reach(*_tables(groups), states, done, end, found, slots, entries)
+            done = end
+            if found > most or entries.sum() > 2 * most_pairs:
+                return None
+        return cls(groups, np.sort(states[:found]), entries // 2)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    @property
+    def bytes(self) -> int:
+        """An upper bound on the memory that ``entries`` takes."""
+        several_words = self.groups.sizes > 1
+        values = np.minimum(self.pair_counts, 2.0 ** np.minimum(self.groups.sizes, 62))
+        return int(8 * self.pair_counts.sum() + 16 * values @ several_words) + 64 * len(self)
+
+    @cached_property
+    def entries(self) -> "Entries":
+        return Entries.between(self.groups, self.states, self.pair_counts)
+
+    def vector(self, states: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        vector = np.zeros(len(self), amplitudes.dtype)
+        vector[np.searchsorted(self.states, states)] = amplitudes
+        return vector
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """An operator's matrix between sorted basis states, as a list of pairs for each group.
+
+    A pair packs, from its lowest bit up, the row i, the row j and the index of ⟨j|G|i⟩ among its
+    group's values. Most groups have only a few values, and so need only a few sines.
+    """
+
+    diagonal: np.ndarray
+    pairs: np.ndarray
+    pair_starts: np.ndarray
+    values: np.ndarray
+    value_starts: np.ndarray
+    is_imaginary: np.ndarray
+    row_bits: int
+
+    @classmethod
+    def between(cls, groups: Groups, states: np.ndarray, most_pairs: np.ndarray) -> "Entries":
+        """``most_pairs`` bounds each group's pairs. Entries that lead elsewhere are left out."""
+        total = int(most_pairs.sum())
+        memory.require(
+            12 * total + 64 * len(states),
+            f"the tables of a sector of {len(states):,} states",
+            "use fewer qubits, or ask resources() what the run would cost",
+        )
+        row_bits = max(1, (len(states) - 1).bit_length())
+        flips, starts, z, signed, negligible = _tables(groups)
+        slots, column = _slots(states, len(states)), np.empty(len(states))
+        _evaluate(states, z[: starts[1]], signed[: starts[1]], column)
+        diagonal = column.copy()
+        pairs, values = np.empty(total, np.uint64), [np.empty(0)]
+        pair_starts = np.zeros(len(groups) + 1, np.int64)
+        for group in range(1, len(groups)):
+            own, first = slice(*starts[group : group + 2]), pair_starts[group]
+            _evaluate(states, z[own], signed[own], column)
+            kinds = int(min(most_pairs[group], 2 ** min(int(own.stop - own.start), 30)))
+            known = np.full(2 << kinds.bit_length(), -1, np.int32)
+            distinct = np.empty(kinds)
+            count, kinds = _pair_up(
+                states, slots, flips[group], column, negligible, row_bits, known, distinct,
+                pairs[first:],
+            )  # fmt: skip
+            # Rows take at most 44 bits, and a group of k words has at most 2^k values.
+            if kinds >> 64 - 2 * row_bits:
+                raise ValueError(f"a group with {kinds:,} different entries cannot be tabulated")
+            pair_starts[group + 1] = first + count
+            values.append(distinct[:kinds].copy())
+        value_starts = np.cumsum([0, *map(len, values)])
+        return cls(
+            diagonal,
+            pairs[: pair_starts[-1]],
+            pair_starts,
+            np.concatenate(values),
+            value_starts,
+            groups.is_imaginary,
+            row_bits,
+        )
+
+    @property
+    def is_real(self) -> bool:
+        return not self.is_imaginary.any()
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """The matrix times a vector, or times each column of a matrix."""
+        kind = float if self.is_real and np.isrealobj(vectors) else complex
+        columns = np.ascontiguousarray(vectors, kind).reshape(len(vectors), -1)
+        result = self.diagonal[:, None] * columns
+        tables = (self.pairs, self.pair_starts, self.values, self.value_starts, self.is_imaginary)
+        _add_products(*tables, self.row_bits, columns.view(float), result.view(float))
+        return result.reshape(vectors.shape)
+
+
+def _tables(groups: Groups) -> tuple[Any, ...]:
+    flips, z = (np.array(each[:, 0], np.int64) for each in (groups.flips, groups.words.z))
+    return flips, groups.starts, z, groups.signed, groups.negligible
+
+
+def _slots(states: np.ndarray, capacity: int) -> np.ndarray:
+    """A hash table from a basis state to its row."""
+    slots = np.full(2 << capacity.bit_length(), -1, np.int32)
+    _enter(states, slots)
+    return slots
+
+
+@numba.njit(inline="always")
+def _slot_of(key: int, keys: np.ndarray, slots: np.ndarray) -> Any:
+    """The slot that holds the key's row, or the empty one where it belongs."""
+    last = np.uint64(len(slots) - 1)
+    mixed = np.uint64(key) ^ (np.uint64(key) >> np.uint64(31))
+    slot = (mixed * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(36)) & last
+    while slots[slot] >= 0 and keys[np.uint64(slots[slot])] != key:
+        slot = (slot + np.uint64(1)) & last
+    return slot
+
+
+@compiled
+def _enter(states: np.ndarray, slots: np.ndarray) -> None:
+    for row in range(len(states)):
+        slots[_slot_of(states[row], states, slots)] = row
+
+
+@compiled
+def _evaluate(states: np.ndarray, z: np.ndarray, signed: np.ndarray, column: np.ndarray) -> None:
+    for start in range(0, len(states), _BLOCK):
+        block, sums = states[start : start + _BLOCK], column[start : start + _BLOCK]
+        for row in range(len(block)):
+            sums[row] = 0.0
+        for word in range(len(z)):
+            mask, value = z[word], signed[word]
+            for row in range(len(block)):
+                sums[row] += -value if parity(block[row] & mask) else value
+
+
+@compiled
+def _reach(
+    flips: np.ndarray,
+    starts: np.ndarray,
+    z: np.ndarray,
+    signed: np.ndarray,
+    negligible: float,
+    states: np.ndarray,
+    first: int,
+    end: int,
+    found: int,
+    slots: np.ndarray,
+    entries: np.ndarray,
+) -> int:
+    """Append the states that rows ``first`` to ``end`` lead to, and return how many there are."""
+    column = np.empty(end - first)
+    for group in range(1, len(flips)):
+        low, high = starts[group], starts[group + 1]
+        _evaluate(states[first:end], z[low:high], signed[low:high], column)
+        for row in range(end - first):
+            if abs(column[row]) > negligible:
+                entries[group] += 1
+                partner = states[first + row] ^ flips[group]
+                slot = _slot_of(partner, states, slots)
+                if slots[slot] < 0:
+                    slots[slot], states[found] = found, partner
+                    found += 1
+                    if found == len(states):
+                        return found
+    return found
+
+
+@compiled
+def _pair_up(
+    states: np.ndarray,
+    slots: np.ndarray,
+    flip: int,
+    column: np.ndarray,
+    negligible: float,
+    row_bits: int,
+    known: np.ndarray,
+    distinct: np.ndarray,
+    pairs: np.ndarray,
+) -> tuple[int, int]:
+    """Fill ``pairs`` and ``distinct`` for one group, and return how many each got."""
+    patterns, distinct_patterns = column.view(np.int64), distinct.view(np.int64)
+    count = kinds = 0
+    for row in range(len(states)):
+        partner = states[row] ^ flip
+        if partner > states[row] and abs(column[row]) > negligible:
+            other = np.int64(slots[_slot_of(partner, states, slots)])
+            if other >= 0:
+                slot = _slot_of(patterns[row], distinct_patterns, known)
+                if known[slot] < 0:
+                    known[slot], distinct[kinds] = kinds, column[row]
+                    kinds += 1
+                pairs[count] = row | (other | np.int64(known[slot]) << row_bits) << row_bits
+                count += 1
+    return count, kinds
+
+
+@compiled
+def _add_products(
+    pairs: np.ndarray,
+    pair_starts: np.ndarray,
+    values: np.ndarray,
+    value_starts: np.ndarray,
+    is_imaginary: np.ndarray,
+    row_bits: int,
+    source: np.ndarray,
+    target: np.ndarray,
+) -> None:
+    """On real views, in which a complex column is two neighbouring ones."""
+    shift, width = np.uint64(row_bits), source.shape[1]
+    mask = (np.uint64(1) << shift) - np.uint64(1)
+    for group in range(1, len(is_imaginary)):
+        own, imaginary = values[value_starts[group] :], is_imaginary[group]
+        for pair in pairs[pair_starts[group] : pair_starts[group + 1]]:
+            i, j, value = pair & mask, pair >> shift & mask, own[pair >> shift >> shift]
+            if width == 1:
+                target[j, 0] += value * source[i, 0]
+                target[i, 0] += value * source[j, 0]
+                continue
+            for part in range(width):
+                other = part ^ imaginary
+                turned = -value if imaginary and not part & 1 else value
+                target[j, part] += turned * source[i, other]
+                target[i, part] += (-turned if imaginary else turned) * source[j, other]
