@@ -1,6 +1,7 @@
 """Randomized quantum singular value transformation (arXiv:2510.06851) for PennyLane."""
 
 from pl_rqsvt import plotting
+from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.applications.function import matrix_function
 from pl_rqsvt.applications.ground import ground_state
 from pl_rqsvt.applications.linear import linear_system
@@ -29,18 +30,17 @@ from pl_rqsvt.resources.comparison import (
     compare_linear_system,
 )
 from pl_rqsvt.resources.counts import resources
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.qdrift import QDriftEvolution
-from pl_rqsvt.workflow.budget import Budget
-from pl_rqsvt.workflow.estimation import estimate
-from pl_rqsvt.workflow.exact import ideal
-from pl_rqsvt.workflow.objective import objective
-from pl_rqsvt.workflow.offline import Circuits
-from pl_rqsvt.workflow.result import Estimate
-from pl_rqsvt.workflow.transform import extrapolate
-from pl_rqsvt.workflow.tuning import tune
+from pl_rqsvt.verbs.circuits import Circuits
+from pl_rqsvt.verbs.estimate import estimate
+from pl_rqsvt.verbs.extrapolate import extrapolate
+from pl_rqsvt.verbs.ideal import ideal
+from pl_rqsvt.verbs.objective import objective
+from pl_rqsvt.verbs.tune import tune
 
 __version__ = "0.1.0"
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.applications.occupation import MOST_DENSE_QUBITS
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
@@ -16,8 +17,7 @@ from pl_rqsvt.program import Program, require_program
 from pl_rqsvt.resources.comparison import LOWER_BOUND, OURS, Comparison
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
-from pl_rqsvt.workflow.result import Estimate
-from pl_rqsvt.workflow.tuning import Tuning
+from pl_rqsvt.verbs.tune import Tuning
 
 __all__ = ["plot_costs", "plot_extrapolation", "plot_filter", "plot_tuning"]
 

@@ -11,7 +11,7 @@ import pennylane as qml
 import pytest
 
 import pl_rqsvt as rq
-from pl_rqsvt.workflow import runner
+from pl_rqsvt.running import runner
 
 RUN = {"seed": 7, "batch_size": 300}
 SCRIPT = """

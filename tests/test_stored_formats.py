@@ -10,7 +10,7 @@ import pytest
 
 import pl_rqsvt as rq
 from pl_rqsvt.applications import function, ground, linear
-from pl_rqsvt.extrapolation import schedule
+from pl_rqsvt.evolutions import qdrift
 
 STORED = Path(__file__).parent / "stored"
 SETTINGS = {"scales": (1, 2, 8), "samples": 200}
@@ -96,7 +96,7 @@ def change_the_default_design(monkeypatch):
     monkeypatch.setattr(ground, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(function, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(linear, "DESIGN_SHARE", 0.001)
-    monkeypatch.setattr(schedule, "ladder", lambda rungs: tuple(3**k for k in range(rungs)))
+    monkeypatch.setattr(qdrift, "ladder", lambda rungs: tuple(3**k for k in range(rungs)))
 
 
 @pytest.mark.parametrize("name", CALLS)

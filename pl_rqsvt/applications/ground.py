@@ -7,7 +7,8 @@ from typing import Any
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
-from pl_rqsvt.applications import inputs, noise, released, sequences
+from pl_rqsvt.applications import inputs, released, sequences
+from pl_rqsvt.applications.guidance import GroundHints
 from pl_rqsvt.applications.occupation import CHEAP_PAIRS, Occupation
 from pl_rqsvt.applications.promises import Given, Tolerance, ground_promises, truncation_tilt
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
@@ -130,9 +131,7 @@ def ground_state(
         measured,
         question=("ground_state", error, given, degree, method),
         released=partial(released.ground_state, *problem, **settings),
-        noise=noise.of_energy(known, promises, miss)
-        if is_energy
-        else noise.of_observable(known, measured),
+        hints=GroundHints(known, None if is_energy else measured, promises, miss),
         design_error=miss + measured.discarded,
         min_success=((promises.overlap - tilt) * floor) ** 2,
         promises={name: getattr(promises, name) for name in given._fields},

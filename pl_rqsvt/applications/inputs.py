@@ -1,7 +1,7 @@
 """The user's states and observables, placed on a system's wires."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,6 @@ from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.conversion import is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
-from pl_rqsvt.planning import steps_per_action
-from pl_rqsvt.program import Program, changed
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, share_out
 from pl_rqsvt.templates.gates import without_preparations
@@ -197,10 +195,3 @@ def ancillas(taken: Wires, count: int) -> list[Hashable]:
     names = (f"ancilla{k}" for k in range(len(taken) + count))
     free: list[Hashable] = [name for name in names if name not in taken]
     return free[:count]
-
-
-def with_planned_steps(program: Program) -> Program:
-    """Set the ``density`` of an application's circuit: its steps for each unit of λ|t|."""
-    recipe: Any = program.circuit
-    settings = {**recipe.settings, "density": steps_per_action(program)}
-    return changed(program, circuit=replace(recipe, settings=settings), designed=None)

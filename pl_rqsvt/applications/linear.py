@@ -6,7 +6,7 @@ not definite is dilated on one more qubit.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -19,8 +19,10 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks, memory
 from pl_rqsvt.applications import inputs
 from pl_rqsvt.applications.conditioning import condition
+from pl_rqsvt.applications.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.applications.sequences import steps_for
+from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.table import steps_of
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.general import Parity, Term
@@ -30,7 +32,7 @@ from pl_rqsvt.polynomials.chebyshev import null_space_filter
 from pl_rqsvt.program import Program, Recipe
 from pl_rqsvt.templates.base import array_digest
 from pl_rqsvt.templates.gates import inverted, without_preparations
-from pl_rqsvt.templates.qdrift import QDriftEvolution
+from pl_rqsvt.templates.qdrift import evolution_of
 
 # Unit-time steps for each unit of κ, and the success that they gave at least on random systems.
 # The latter is not proved, so every estimate checks it.
@@ -97,7 +99,7 @@ def linear_system(
     )
     recipe = Recipe(
         partial(_circuit, state, path, control),
-        {"fractions": fractions.tolist(), "time": time},
+        {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
         ("linear_system", *asked),
     )
     program = Program(
@@ -113,7 +115,7 @@ def linear_system(
         notes=system.notes,
         wires=[*order, flag, control, *dilating],
     )
-    return inputs.with_planned_steps(program)
+    return with_evolution(program, Hints())
 
 
 def _right_hand_side(rhs: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:
@@ -249,16 +251,16 @@ def _circuit(
     *,
     fractions: list[float],
     time: float,
-    density: float = 0.0,
+    evolution: Mapping[str, Any],
 ) -> None:
     state.queue()
     for terms in map(path.at, fractions):
-        QDriftEvolution(terms, 1.0, steps=steps_for(density, terms.one_norm))
+        evolution_of(terms, 1.0, steps_of(evolution, terms, 1.0))
     # The filter alternates exp(iτ·X⊗H) with exp(iφ·Z); Hadamards swap X and Z on its ancilla.
     signed = path.at(1.0).signed(control)
     qml.Hadamard(control)
     for layer in range(len(phases) + 1):
         if layer:
             qml.RX(-2 * phases[layer - 1], control)
-        QDriftEvolution(signed, time, steps=steps_for(density, signed.one_norm * time))
+        evolution_of(signed, time, steps_of(evolution, signed, time))
     qml.Hadamard(control)

@@ -25,6 +25,8 @@ class Occupation:
     """Energies here are without ``offset``. ``most_pairs`` limits the sector that is looked for."""
 
     def __init__(self, terms: Terms, state: Preparation, wires: Wires, most_pairs: int) -> None:
+        # With the terms' own wires first, the groups are numbered as an evolution's are.
+        wires, self.has_own_groups = Wires.all_wires([terms.wires, wires]), not terms.others
         self.operator = as_pauli_sum("hamiltonian", terms.as_paulis(), wires)
         self.offset, self.groups = float(self.operator.offset), self.operator.groups
         self._state, self._wires, self._most_pairs = state, wires, most_pairs

@@ -1,7 +1,7 @@
 """A designed polynomial as a circuit, by either method, and from there to a ``Program``."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,8 +11,10 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs
+from pl_rqsvt.applications.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.extrapolation.statistics import Noise
+from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.table import steps_of
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import DirectFit, fit_direct
@@ -52,7 +54,7 @@ class Sequence:
         *,
         question: tuple,
         released: Callable[[], Program] | None = None,
-        noise: Noise | None = None,
+        hints: Hints | None = None,
         amplify: bool,
         min_success: float | None,
         **rest: Any,
@@ -64,10 +66,9 @@ class Sequence:
             )
         recipe = Recipe(
             partial(_circuit, self.terms, self.ancilla, self.selector, state),
-            {**self.settings, "success": amplified},
+            {**self.settings, "success": amplified, "evolution": OUTLINE},
             (*question, self.terms, state.members, state.weights, Terms(observable), amplify),
             released,
-            noise if self.selector is None else None,
         )
         program = Program(
             recipe,
@@ -79,7 +80,7 @@ class Sequence:
             wires=self.wires,
             **rest,
         )
-        return inputs.with_planned_steps(program)
+        return with_evolution(program, hints or Hints())
 
 
 def _circuit(
@@ -90,14 +91,14 @@ def _circuit(
     angles: Any,
     *,
     success: float | None,
-    density: float = 0.0,
+    evolution: Mapping[str, Any],
     **settings: Any,
 ) -> None:
     def attempt() -> None:
         state.queue()
         if selector is None:
             time = settings["time"]
-            steps = steps_for(density, terms.one_norm * time / 2)
+            steps = steps_of(evolution, terms, time / 2)
             GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps)
         else:
             parts = [(complex(*weight), parity) for *weight, parity in settings["parts"]]
@@ -128,10 +129,6 @@ def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
     angles[2, 1:] -= math.remainder(shift, 2 * math.pi)
     angles[2, 0] += math.remainder(degree * math.remainder(shift, 2 * math.pi), 2 * math.pi)
     return angles
-
-
-def steps_for(density: float, action: float) -> int:
-    return max(1, math.ceil(density * action - 1e-9))
 
 
 def direct(dilation: Terms, fit: DirectFit, system: Wires) -> Sequence:

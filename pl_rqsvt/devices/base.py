@@ -24,8 +24,8 @@ from pl_rqsvt.devices.preprocessing import pipeline_for
 from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import exposed, is_random, leaves
-from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 _SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and max_diff=2"
 
@@ -140,7 +140,7 @@ class Simulator(qml.devices.Device):
     def _refuse_shifted_time(self, circuit: QuantumScript) -> None:
         """A gradient transform would replace the mean over circuits by one circuit's gates."""
         for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
-            if not isinstance(piece, QDriftEvolution) or not qml.math.requires_grad(piece.data[0]):
+            if not isinstance(piece, Evolution) or not qml.math.requires_grad(piece.data[0]):
                 continue
             if self.averages_exactly or isinstance(piece.use.circuit, Ensemble):
                 raise qml.exceptions.QuantumFunctionError(

@@ -12,9 +12,9 @@ from pl_rqsvt.devices.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import lower
 from pl_rqsvt.devices.machine_code import MachineCode, padded_register
 from pl_rqsvt.templates.chance import Chance
+from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import basic_gates
 from pl_rqsvt.templates.nesting import exposed, is_random
-from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 # Past this many wires, multiplying a step into a matrix costs more than PennyLane's time a gate.
 WIDEST_FUSED = 8
@@ -58,13 +58,13 @@ class CircuitWriter:
 
     def _flattened(self, operations: Sequence[Operator]) -> Iterator[Operator]:
         for operation in operations:
-            if is_random(operation) and not isinstance(operation, QDriftEvolution | Chance):
+            if is_random(operation) and not isinstance(operation, Evolution | Chance):
                 yield from self._flattened(operation.pieces())
             else:
                 yield operation
 
     def _fixed_gates(self, part: Operator) -> list[Operator]:
-        if isinstance(part, QDriftEvolution):
+        if isinstance(part, Evolution):
             return [] if self._is_fused(part) else self._plain(part.phase_gates())
         return self._plain(part.gates() if isinstance(part, Chance) else [part])
 
@@ -72,7 +72,7 @@ class CircuitWriter:
         # Under a control, phases have already become rotations, so hardware can drop the rest.
         return basic_gates(gates) if self._basic else gates
 
-    def _is_fused(self, evolution: QDriftEvolution) -> bool:
+    def _is_fused(self, evolution: Evolution) -> bool:
         narrow = 0 < len(evolution.wires) <= WIDEST_FUSED
         return self._fuse and narrow and not checks.is_traced(evolution.data[0])
 
@@ -84,7 +84,7 @@ class CircuitWriter:
         """How many circuits fit in a bounded amount of memory."""
         size = _BYTES_IN_A_GATE * len(self.fixed_gates())
         for part in self._parts:
-            if isinstance(part, QDriftEvolution):
+            if isinstance(part, Evolution):
                 fused = self._is_fused(part)
                 size += 16 << 2 * len(part.wires) if fused else _BYTES_IN_A_GATE * part.steps
         memory.require(size, "one circuit's gates", "loosen error, or use rqsvt.qubit")
@@ -92,7 +92,7 @@ class CircuitWriter:
 
     def require_room(self, circuits: int) -> None:
         """Refuse to hold this many circuits at once. They share their gates."""
-        steps = sum(part.steps for part in self._parts if isinstance(part, QDriftEvolution))
+        steps = sum(part.steps for part in self._parts if isinstance(part, Evolution))
         memory.require(
             32 * circuits * steps, f"a list of {circuits:,} circuits", "extrapolate the QNode"
         )
@@ -104,12 +104,12 @@ class CircuitWriter:
                 if isinstance(part, Chance) and not part.drawn_in(circuit).acts():
                     continue
                 gates += self._gates[id(part)]
-                if isinstance(part, QDriftEvolution):
+                if isinstance(part, Evolution):
                     write = self._fused if self._is_fused(part) else self._stepwise
                     gates += write(part, circuit)
         return gates
 
-    def _fused(self, evolution: QDriftEvolution, circuit: int) -> list[Operator]:
+    def _fused(self, evolution: Evolution, circuit: int) -> list[Operator]:
         register = padded_register(evolution.wires)
         if id(evolution) not in self._codes:
             self._codes[id(evolution)] = MachineCode(lower([evolution]), register)
@@ -119,9 +119,9 @@ class CircuitWriter:
         self._codes[id(evolution)].run(columns, np.array([circuit], np.uint64))
         return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
 
-    def _stepwise(self, evolution: QDriftEvolution, circuit: int) -> list[Operator]:
+    def _stepwise(self, evolution: Evolution, circuit: int) -> list[Operator]:
         time = evolution.data[0]
-        kind = (evolution.terms, evolution.rate, evolution.use.controls)
+        kind = (evolution.terms, evolution.hyperparameters["steps"], *evolution.use[1:])
         known = self._steps.setdefault((*kind, time if isinstance(time, float) else id(time)), {})
         drawn = evolution.drawn_in(circuit).drawn_terms().tolist()
         for index in set(drawn) - known.keys():

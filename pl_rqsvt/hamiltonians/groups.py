@@ -71,6 +71,11 @@ class Groups:
         sizes = np.abs(self.signed)
         return _CANCELLED * float(sizes[self.starts[1] :].sum() + sizes.max(initial=0))
 
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """How fast each group's effect turns under the others: about the energy that it adds."""
+        return self.changes_in(self.words)
+
     def totals(self, values: np.ndarray) -> np.ndarray:
         """Sums over each group, along the last axis, of one value for each word."""
         padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
@@ -82,10 +87,7 @@ class Groups:
         return self.totals(self.signed * (1 - 2 * odd))
 
     def changes_in(self, other: Words) -> np.ndarray:
-        """How far a word of each group moves another operator's value in a typical state.
-
-        For the Hamiltonian itself, this is the frequency at which the group's effect turns.
-        """
+        """How far a word of each group moves another operator's value in a typical state."""
         most = max(_MOST_COMPARISONS // len(self) // other.x.shape[1], 1)
         x, z, values = other.take(np.argsort(-np.abs(other.coefficients), kind="stable")[:most])
         if not len(self.signed):

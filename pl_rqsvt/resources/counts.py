@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,15 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
-from pl_rqsvt.hamiltonians import words
-from pl_rqsvt.planning import Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program
+from pl_rqsvt.running.observables import Observables
+from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.gates import simpler_gates
-from pl_rqsvt.templates.nesting import leaves
-from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
-from pl_rqsvt.workflow.budget import predicted_seconds
-from pl_rqsvt.workflow.observables import Observables
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.gates import simpler_gates, step_gates
 
 _MOST_TERMS_TO_GROUP = 5000
 _SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
@@ -94,17 +91,17 @@ def resources(
     is_grouped = groups <= _MOST_TERMS_TO_GROUP
     if shots and is_grouped:
         groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
-    seconds = partial(predicted_seconds, device=QubitDevice(), groups=groups, shots=shots)
-    plan = make_plan(program, settings, 1, seconds)
+    plan = make_plan(program, settings, shots, 1, Timer(QubitDevice(), groups).whole_run)
     with qml.QueuingManager.stop_recording():
-        fixed, per_scale = _Counter().circuit(plan)
-    gates = np.array([fixed + float(scale) * per_scale for scale in plan.scales])
+        gates = _Counter().circuits(plan)
     cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
     synthesis = (
-        DESIGN_SHARE * min(program.error / max(plan.sensitivity(), 1e-300), 1) / max(rotations, 1)
+        DESIGN_SHARE
+        * min(program.error / max(plan.goal().sensitivity, 1e-300), 1)
+        / max(rotations, 1)
     )
 
-    counts = plan.predicted_samples(program.confidence, shots)
+    counts = plan.predicted_samples(program.confidence)
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
     ]
@@ -134,33 +131,31 @@ class _Counter:
     def __init__(self) -> None:
         self._known: dict[Hashable, np.ndarray] = {}
 
-    def circuit(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-        """What every circuit has, and what each unit of scale adds."""
-        fixed, per_scale = np.zeros(3), np.zeros(3)
-        for piece, count in leaves(plan.outline):
-            if not isinstance(piece, QDriftEvolution):
-                fixed += count * self._gates([piece])
-                continue
-            fixed += count * self._gates(piece.phase_gates())
-            if piece.steps:
-                total = fixed if isinstance(piece, FixedSteps) else per_scale
-                total += count * float(piece.steps) * self._mean_step(piece)
-        return fixed, per_scale
+    def circuits(self, plan: Plan) -> np.ndarray:
+        """One row for each scale."""
+        fixed = np.zeros(3)
+        for piece, count in plan.pieces:
+            fixed += count * self._gates(
+                piece.phase_gates() if isinstance(piece, Evolution) else [piece]
+            )
+        rows = np.tile(fixed, (len(plan.scales), 1))
+        for row, scale in zip(rows, plan.scales, strict=True):
+            for piece, count in plan.pieces_at(scale):
+                if isinstance(piece, Evolution):
+                    row += count * self._steps(piece)
+        return rows
 
-    def _mean_step(self, evolution: QDriftEvolution) -> np.ndarray:
-        terms, controls = evolution.terms, len(evolution.use.controls)
-        x, z, values = terms.paulis.words
-        # Each subset of the controls gives one rotation, with a CNOT ladder on either side.
-        ladders = 2 * (words.count(x | z) + controls / 2 - 1)
-        total = 2**controls * np.array([np.abs(values) @ ladders, np.abs(values).sum(), 0])
-        # A stand-in angle, since a real one is tiny and could pass for zero.
-        generic = evolution.with_data([1 / evolution.rate])
-        for index, (weight, term, _) in enumerate(terms.others, len(values)):
-            key = (term.digest, controls)
+    def _steps(self, evolution: Evolution) -> np.ndarray:
+        terms, controls = evolution.terms, evolution.use.controls
+        total = np.array([*evolution.word_gates(), 0])
+        for index, count in evolution.general_steps():
+            key = (terms.others[index].term.digest, len(controls))
             if key not in self._known:
-                self._known[key] = self._gates(generic.step_gates(index))
-            total += weight * self._known[key]
-        return total / terms.one_norm
+                # A stand-in angle, since a real one is tiny and could pass for zero.
+                gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
+                self._known[key] = self._gates(gates)
+            total += count * self._known[key]
+        return total
 
     def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
         return sum(map(self._gate, gates), np.zeros(3))

@@ -81,7 +81,10 @@ class RandomOperation(Operation):
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         """With ``scale`` times the steps. An unbiased operation returns itself."""
-        return self.replaced(steps=scale * (steps or self.hyperparameters["steps"]))
+        own = self.hyperparameters["steps"]
+        return self.replaced(
+            steps=scale * (steps or own) if isinstance(own, int) else own.rescaled(scale, steps)
+        )
 
     def draw_key(self) -> Hashable:
         """Operations with equal keys keep sharing one draw when all others are made independent."""

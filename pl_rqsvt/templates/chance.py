@@ -10,8 +10,8 @@ from pennylane.operation import Operator
 
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.templates.base import RandomOperation
+from pl_rqsvt.templates.evolution import single_circuit
 from pl_rqsvt.templates.nesting import Skeleton
-from pl_rqsvt.templates.qdrift import single_circuit
 
 LOTS = 1 << 53
 

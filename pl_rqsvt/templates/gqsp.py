@@ -10,7 +10,8 @@ from pennylane.operation import Operator
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
-from pl_rqsvt.templates.qdrift import QDriftEvolution
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.qdrift import evolution_of
 
 
 class GQSPqDRIFT(RandomOperation):
@@ -46,7 +47,7 @@ class GQSPqDRIFT(RandomOperation):
         control: Any,
         *,
         time: Any,
-        steps: int,
+        steps: Any,
         seed: int | None = None,
     ) -> None:
         terms = hermitian_terms("hamiltonian", hamiltonian)
@@ -69,10 +70,10 @@ class GQSPqDRIFT(RandomOperation):
     def _layers(self) -> int:
         return qml.math.shape(self.data[0])[1] - 1
 
-    def _evolution(self) -> QDriftEvolution:
+    def _evolution(self) -> Evolution:
         settings = self.hyperparameters
         terms = settings["hamiltonian"].signed(settings["control"])
-        return QDriftEvolution(terms, self.data[1] / 2, steps=settings["steps"], seed=0)
+        return evolution_of(terms, self.data[1] / 2, settings["steps"]).replaced(seed=0)
 
     def _pieces(self) -> list[Operator]:
         angles, time = self.data
@@ -86,7 +87,7 @@ class GQSPqDRIFT(RandomOperation):
         pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(tilts[0], control)]
         for layer in range(self._layers):
             pieces += [
-                evolution.replaced(seed=self._child_seed(layer)),
+                evolution.in_layer(layer, self._child_seed(layer)),
                 qml.RZ(between[layer], control),
                 qml.RY(tilts[layer + 1], control),
             ]

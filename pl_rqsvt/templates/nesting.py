@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import controlled, controls_of, inverted
 
@@ -110,6 +111,31 @@ def independent(operations: Iterable[Operator]) -> list[Operator]:
         else each
         for each in without_echoes(exposed(operations))
     ]
+
+
+def averaged(
+    operations: Sequence[Operator],
+    scale: int,
+    circuits: Ensemble | int,
+    steps: int | None = None,
+) -> list[Operator]:
+    """The description at one scale, in which every random operation draws on its own."""
+    return [
+        each.rescaled(scale, steps).drawn_in(circuits) if is_random(each) else each
+        for each in independent(operations)
+    ]
+
+
+def check_operations_are_linear(operations: Sequence[Operator]) -> None:
+    for operation in operations:
+        if (
+            isinstance(operation, qml.Projector)
+            or getattr(operation, "postselect", None) is not None
+        ):
+            raise ValueError(
+                "postselect renormalises each circuit, which is not linear in the state; measure "
+                f"the projector and divide after extrapolating, got {checks.brief(operation)}"
+            )
 
 
 def _undoes(later: RandomOperation, earlier: Operator) -> bool:

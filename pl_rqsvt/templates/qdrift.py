@@ -1,4 +1,4 @@
-"""One qDRIFT draw of a time evolution: the primitive that the devices run directly."""
+"""One qDRIFT draw of a time evolution."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -6,14 +6,16 @@ from typing import Any, Self
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks, memory
-from pl_rqsvt.hamiltonians.sampling import Ensemble, stream_bits
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
-from pl_rqsvt.templates.base import RandomOperation, scalar_parameter
-from pl_rqsvt.templates.gates import rotation, step_gates
+from pl_rqsvt.templates.base import scalar_parameter
+from pl_rqsvt.templates.evolution import Evolution, Steps, single_circuit
+from pl_rqsvt.templates.gates import step_gates
 
 
-class QDriftEvolution(RandomOperation):
+class QDriftEvolution(Evolution):
     """One random circuit Π_j exp(i·λt/r·H_{k_j}), whose mean tends to e^{+iHt}.
 
     Each of the r steps draws term k of H = offset + Σ c_k H_k with probability |c_k|/λ, where
@@ -32,8 +34,6 @@ class QDriftEvolution(RandomOperation):
     {0.25}
     """
 
-    num_params = 1
-    ndim_params = (0,)
     short_name = "qDRIFT"
 
     def __init__(self, hamiltonian: Any, time: Any, *, steps: int, seed: int | None = None) -> None:
@@ -47,12 +47,7 @@ class QDriftEvolution(RandomOperation):
         )
 
     @property
-    def terms(self) -> Terms:
-        return self.hyperparameters["hamiltonian"]
-
-    @property
     def steps(self) -> int:
-        """The number of sampled steps: none if only the identity is left."""
         return self.hyperparameters["steps"] if len(self.terms) else 0
 
     @property
@@ -60,31 +55,21 @@ class QDriftEvolution(RandomOperation):
         """One step's angle for each unit of time."""
         return (-1 if self.use.inverse else 1) * self.terms.one_norm / self.hyperparameters["steps"]
 
-    def phase_gates(self) -> list[Operator]:
-        """The offset's share: a global phase, or a relative one under a control."""
-        offset = -self.terms.offset if self.use.inverse else self.terms.offset
-        return rotation(offset * self.data[0], {}, self.use.controls) if offset else []
+    def step_gates(self, kind: int) -> list[Operator]:
+        return step_gates(self.terms, kind, self.rate * self.data[0], self.use.controls)
 
-    def step_gates(self, index: int) -> list[Operator]:
-        return step_gates(self.terms, index, self.rate * self.data[0], self.use.controls)
+    def _drawn_kinds(self) -> np.ndarray:
+        return self.terms.table.pick(stream_bits(self.seed, single_circuit(self), self.steps))
 
-    def drawn_terms(self) -> np.ndarray:
-        """The term of every step, in the order in which they act."""
-        memory.require(
-            64 * self.steps, f"a list of {self.steps:,} steps", "use rqsvt.qubit or rqsvt.mixed"
-        )
-        if not self.steps:
-            return np.empty(0, int)
-        drawn = self.terms.table.pick(stream_bits(self.seed, single_circuit(self), self.steps))
-        return drawn[::-1] if self.use.inverse else drawn
+    def word_gates(self) -> tuple[float, float]:
+        (x, z, values), controls = self.terms.paulis.words, len(self.use.controls)
+        # Each subset of the controls gives one rotation, with a CNOT ladder on either side.
+        counts = np.abs(values) * (2**controls * self.steps / (self.terms.one_norm or 1))
+        return float(counts @ (2 * words.count(x | z) + controls - 2)), float(counts.sum())
 
-    def pieces(self) -> list[Operator]:
-        drawn = self.drawn_terms().tolist()
-        gates = {index: self.step_gates(index) for index in set(drawn)}
-        return self.phase_gates() + [gate for index in drawn for gate in gates[index]]
-
-    def census(self) -> Iterator[tuple[Operator, float]]:
-        yield self, 1
+    def general_steps(self) -> Iterator[tuple[int, float]]:
+        for index, each in enumerate(self.terms.others):
+            yield index, self.steps * each.weight / self.terms.one_norm
 
 
 class FixedSteps(QDriftEvolution):
@@ -94,11 +79,7 @@ class FixedSteps(QDriftEvolution):
         return self
 
 
-def single_circuit(operation: RandomOperation) -> int:
-    circuit = operation.use.circuit
-    if isinstance(circuit, Ensemble):
-        raise ValueError(
-            f"{operation.name} stands for {circuit.count} random circuits here and has no single "
-            "decomposition. Apply transforms that decompose it to the tapes of extrapolate(tape)"
-        )
-    return circuit
+def evolution_of(terms: Terms, time: Any, steps: Steps) -> Evolution:
+    if isinstance(steps, int):
+        return QDriftEvolution(terms, time, steps=steps)
+    return steps.operation(terms, time)

@@ -1,22 +1,22 @@
 """The verb ``estimate``."""
 
-from functools import partial
 from typing import Any
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
+from pl_rqsvt.accuracy.result import Estimate
+from pl_rqsvt.accuracy.strategy import Strategy
+from pl_rqsvt.accuracy.verdict import announced, conclude
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
-from pl_rqsvt.planning import chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.workflow import designs, targets
-from pl_rqsvt.workflow.budget import predicted_seconds
-from pl_rqsvt.workflow.checkpoint import Checkpoint
-from pl_rqsvt.workflow.jobs import make_job
-from pl_rqsvt.workflow.observables import Observables
-from pl_rqsvt.workflow.result import Estimate
-from pl_rqsvt.workflow.runner import Runner
-from pl_rqsvt.workflow.sampler import Sampler
-from pl_rqsvt.workflow.verdict import announced, conclude
+from pl_rqsvt.running import designs, targets
+from pl_rqsvt.running.checkpoint import Checkpoint
+from pl_rqsvt.running.jobs import make_job
+from pl_rqsvt.running.limits import RunLimits
+from pl_rqsvt.running.observables import Observables
+from pl_rqsvt.running.runner import Runner
+from pl_rqsvt.running.timing import Timer
 
 
 def estimate(
@@ -78,23 +78,26 @@ def estimate(
     if isinstance(device, Simulator):
         device.check_size(len(program.wires))
 
-    labels = targets.labels_on(device, program)
-    groups = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
-    seconds = partial(predicted_seconds, device=device, groups=groups, shots=shots)
+    labels, name = targets.labels_on(device, program), targets.name_of(device)
+    tapes = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
     for candidate in _designs(program, saved):
-        plan = make_plan(candidate, settings, 1 if exact else 2, seconds)
-        job = make_job(plan, labels, shots, seed)
+        plan = make_plan(
+            candidate, settings, shots, 1 if exact else 2, Timer(device, tapes).whole_run
+        )
+        job = make_job(plan, labels, seed)
         if saved and not saved.is_empty and saved.holds(job):
             plan = designs.with_recorded_scales(plan, saved.design)
             break
+
     runner = Runner(job, device, batch_size, executor, saved, progress)
-    sampler = Sampler(runner, confidence, exact)
-    sampler.admit(plan, budget)
+    strategy = Strategy(plan, confidence, exact, RunLimits(plan, confidence, exact, runner, budget))
     if saved:
-        saved.bind(job, targets.name_of(device), designs.design_of(plan))
-    plan, moments = sampler.run(plan)
+        saved.bind(job, name, designs.design_of(plan))
+    for plan, starts, counts, stage, results in strategy:
+        results += runner.run(plan, starts, counts, stage)
+
     return announced(
-        *conclude(plan, job, moments, confidence, targets.name_of(device), runner.tapes)
+        *conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
     )
 
 

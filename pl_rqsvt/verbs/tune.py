@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import pennylane as qml
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
-from pl_rqsvt.planning import Plan
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.workflow.budget import size_of
-from pl_rqsvt.workflow.estimation import estimate
-from pl_rqsvt.workflow.objective import Means
-from pl_rqsvt.workflow.result import Estimate
-from pl_rqsvt.workflow.runner import progress_bar
+from pl_rqsvt.running.budget import size_of
+from pl_rqsvt.running.runner import progress_bar
+from pl_rqsvt.verbs.estimate import estimate
+from pl_rqsvt.verbs.objective import Means
 
 # Half the squared overlap, given that a designed filter passes at least 0.95 of the amplitude.
 _FLOOR_SHARE = 0.56

@@ -10,6 +10,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
@@ -20,10 +21,9 @@ from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.planning import Plan
-from pl_rqsvt.workflow.fingerprints import fingerprint
-from pl_rqsvt.workflow.observables import Observables
-from pl_rqsvt.workflow.transform import averaged, check_operations_are_linear
+from pl_rqsvt.running.fingerprints import fingerprint
+from pl_rqsvt.running.observables import Observables
+from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
 # PennyLane's queue is global and other projects' devices hold state, so threads take turns there.
 _PENNYLANE = threading.RLock()
@@ -93,7 +93,6 @@ class Job:
 def make_job(
     plan: Plan,
     labels: Mapping[Hashable, Hashable],
-    shots: int | None,
     seed: int,
     angles: Any = None,
 ) -> Job:
@@ -104,7 +103,7 @@ def make_job(
     if any(wire != label for wire, label in labels.items()):
         with qml.QueuingManager.stop_recording():
             operations = [each.map_wires(labels) for each in operations]
-    return Job(operations, Observables.of(plan.program, labels), plan.steps, shots, seed)
+    return Job(operations, Observables.of(plan.program, labels), plan.steps, plan.shots, seed)
 
 
 def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:

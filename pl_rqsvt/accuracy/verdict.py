@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -15,25 +17,20 @@ from pl_rqsvt.errors import (
     RQSVTWarning,
 )
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
-from pl_rqsvt.planning import Plan
-from pl_rqsvt.workflow.jobs import Job
-from pl_rqsvt.workflow.result import Estimate
 
 
-def assess(
-    plan: Plan, moments: Sequence[Moments], confidence: float, shots: int | None
-) -> Extrapolation:
+def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
     """The extrapolation, widened for what its own statistics cannot show."""
     fit = extrapolated(plan.scales, moments, plan.formula, confidence)
     counts = np.array([each.count for each in moments], float)
     is_exact = counts.max() == 1
-    hidden = 0.0 if is_exact else plan.hidden_noise(counts, confidence, shots)
+    hidden = 0.0 if is_exact else plan.hidden_noise(counts, confidence)
     success_error = fit.success_error + 2 * hidden
     # Exact means have no sampling error to absorb two orders that agree by accident.
     stretch = plan.coarseness * (2 if is_exact else 1)
     return replace(
         fit,
-        noise=math.hypot(fit.noise, hidden * plan.sensitivity(fit.success)),
+        noise=math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity),
         bias=stretch * fit.bias + plan.unseen_bias(min(fit.success + success_error, 1)),
         bias_stderr=stretch * fit.bias_stderr,
         success_error=success_error,
@@ -50,10 +47,10 @@ def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
 
 
 def conclude(
-    plan: Plan, job: Job, moments: Sequence[Moments], confidence: float, device: str, tapes: int
+    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
 ) -> tuple[Estimate, list[RQSVTWarning]]:
     program = plan.program
-    fit = assess(plan, moments, confidence, job.shots)
+    fit = assess(plan, moments, confidence)
     design = program.design_error
     problems: list[RQSVTWarning] = []
     if contradicts_promise(plan, fit):
@@ -92,8 +89,8 @@ def conclude(
         success_probability=fit.success,
         depth=plan.depth(max(plan.scales)),
         circuits=tapes,
-        shots=job.shots,
-        seed=job.seed,
+        shots=plan.shots,
+        seed=seed,
         device=device,
         scales=plan.scales,
         samples=tuple(each.count for each in moments),
@@ -125,7 +122,7 @@ def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
                 "degree, leave it out, or truncate less"
             )
         )
-    if fit.bias - 2 * fit.bias_stderr > plan.bias_allowance and plan.action:
+    if fit.bias - 2 * fit.bias_stderr > plan.bias_allowance and plan.biased_ways:
         causes.append(
             ExtrapolationWarning(
                 f"{missed}: scales {plan.scales} leave an extrapolation error of up to "

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.workflow.fingerprints import agree, digest
-from pl_rqsvt.workflow.jobs import Batch, Job
+from pl_rqsvt.running.fingerprints import agree, digest
+from pl_rqsvt.running.jobs import Batch, Job
 
 _FORMAT, _VERSION = "pl_rqsvt.checkpoint", 2
 

@@ -11,23 +11,22 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.relay import Relay, weighted_sum
 from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
-from pl_rqsvt.planning import chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.workflow import targets
-from pl_rqsvt.workflow.budget import (
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import (
     UNBUDGETED_SECONDS,
     allowed_tapes,
-    core_seconds,
-    duration,
     size_of,
 )
-from pl_rqsvt.workflow.jobs import Batch, make_job
+from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.timing import Timer, duration
 
 _ADJOINT_COST = 3
 
@@ -39,12 +38,12 @@ class Means:
         self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
-        self.plan = make_plan(program, settings, fewest=1)
         self.device = targets.resolve(device, program)
         self.shots = targets.shots_on(self.device, shots)
+        self.plan = make_plan(program, settings, self.shots, fewest=1)
         self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
         self._labels = targets.labels_on(self.device, program)
-        self._observables = make_job(self.plan, self._labels, self.shots, 0).observables
+        self._observables = make_job(self.plan, self._labels, 0).observables
         self._tables = []
         self._endings: list[tuple[list[Any], list[Any]]]
         if not self.shots:
@@ -87,8 +86,8 @@ class Means:
         needed = gradients * shifted + values * plain
         allowed = allowed_tapes(budget, self.device, self.shots, needed)
         calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
-        seconds = calls * core_seconds(
-            self.plan, self.device, len(self._endings), self.plan.samples
+        seconds = calls * Timer(self.device, len(self._endings)).circuits(
+            self.plan, self.plan.samples
         )
         if budget is None and seconds > UNBUDGETED_SECONDS:
             raise TooLargeError(
@@ -99,9 +98,7 @@ class Means:
 
     def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
         plan = self.plan
-        job = replace(
-            make_job(plan, self._labels, self.shots, seed, angles), observables=self._observables
-        )
+        job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
         tapes = [
             QuantumScript(description + rotations, measurements, shots=self.shots)
             for scale, count in zip(plan.scales, plan.samples or (), strict=True)

@@ -8,14 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.planning import Plan
-from pl_rqsvt.workflow import targets
-from pl_rqsvt.workflow.budget import seconds_per_circuit
-from pl_rqsvt.workflow.checkpoint import Checkpoint
-from pl_rqsvt.workflow.jobs import Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.checkpoint import Checkpoint
+from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running.timing import Timer
 
 _SECONDS_IN_A_BATCH = 1.0
 _IN_FLIGHT = 256
@@ -52,7 +52,7 @@ class Runner:
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
         self._checkpoint = checkpoint
-        self._progress = progress
+        self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
 
@@ -63,7 +63,7 @@ class Runner:
         if targets.averages_exactly(self.device):
             return sys.maxsize
         if isinstance(self.device, Simulator):
-            seconds = seconds_per_circuit(plan, scale, self.device, tapes)
+            seconds = self.timer.one_circuit(plan, scale)
             return tapes * max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
         description = self.job.description(Batch(scale, 0, 1))
         return writer_for(description, self.device).batch_size()

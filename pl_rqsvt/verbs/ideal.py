@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 from scipy.sparse.linalg import expm_multiply
 
+from pl_rqsvt.accuracy.plan import make_plan
 from pl_rqsvt.devices.lowering import Node, Turn, lower, primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.mixed import MixedDevice
@@ -12,11 +13,10 @@ from pl_rqsvt.devices.qubit import QubitDevice, initial_state
 from pl_rqsvt.devices.states import PureStates, gate_action, observable_action, outcome_action
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.planning import make_plan
 from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.running.jobs import Batch, make_job, run_batch
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.qdrift import FixedSteps
-from pl_rqsvt.workflow.jobs import Batch, make_job, run_batch
 
 _AS_GOOD_AS_INFINITE = 10**18
 
@@ -32,9 +32,9 @@ def ideal(program: Program) -> float:
     -1.4142
     """
     require_program(program)
-    plan = make_plan(program, Schedule(scales=(1,)))
+    plan = make_plan(program, Schedule(scales=(1,)), None)
     QubitDevice(threads=1).check_size(len(program.wires))
-    job = make_job(plan, {wire: wire for wire in program.wires}, None, 0)
+    job = make_job(plan, {wire: wire for wire in program.wires}, 0)
     operations = primitives(job.description(Batch(1, 0, 1)))
     if any(
         isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix"

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from pl_rqsvt.planning import Plan
+from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.program import Program, Recipe, alterations, changed, solved
-from pl_rqsvt.workflow.fingerprints import agree, fingerprint
+from pl_rqsvt.running.fingerprints import agree, fingerprint
 
 _RECORDED = ("factor", "design_error", "min_success", "promises", "notes")
 

@@ -11,14 +11,14 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
+from pl_rqsvt.accuracy.result import Estimate
+from pl_rqsvt.accuracy.verdict import announced, conclude
 from pl_rqsvt.hamiltonians.sampling import fresh_or
-from pl_rqsvt.planning import Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.workflow import designs
-from pl_rqsvt.workflow.fingerprints import agree
-from pl_rqsvt.workflow.jobs import Batch, make_job
-from pl_rqsvt.workflow.result import Estimate
-from pl_rqsvt.workflow.verdict import announced, conclude
+from pl_rqsvt.running import designs
+from pl_rqsvt.running.fingerprints import agree
+from pl_rqsvt.running.jobs import Batch, make_job
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 1
 _KEYS = ("seed", "steps", "scales and samples", "program", "design")
@@ -64,17 +64,18 @@ class Circuits:
         if record:
             program = designs.as_recorded(program, record["design"]) or program
         plan = designs.with_recorded_scales(
-            make_plan(program, settings), record and record["design"]
+            make_plan(program, settings, checks.integer("shots", shots)),
+            record and record["design"],
         )
-        self._adopt(plan, checks.integer("shots", shots))
+        self._adopt(plan)
         if record:
             self._require_the_same(record)
         # Until then, the counts that come may be of the circuits that release 0.1 made.
         self._is_identified = bool(record)
 
-    def _adopt(self, plan: Plan, shots: int | None) -> None:
+    def _adopt(self, plan: Plan) -> None:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
-        self._plan, self._job = plan, make_job(plan, labels, shots, self.seed)
+        self._plan, self._job = plan, make_job(plan, labels, self.seed)
         self._batches = [
             Batch(scale, 0, count)
             for scale, count in zip(plan.scales, plan.samples or (), strict=True)
@@ -137,7 +138,7 @@ class Circuits:
             start = end
         confidence = self._plan.program.confidence
         return announced(
-            *conclude(source._plan, self._job, moments, confidence, "offline", len(source))
+            *conclude(source._plan, moments, confidence, self.seed, "offline", len(source))
         )
 
     def _likeliest_source(self, tapes: int) -> "Circuits":
@@ -150,10 +151,10 @@ class Circuits:
         if (earlier := designs.as_released(program)) is None:
             return self
         try:
-            plan = make_plan(earlier, self._plan.settings)
+            plan = make_plan(earlier, self._plan.settings, self._plan.shots)
         except ValueError:  # The samples were given for another number of scales.
             return self
-        released._adopt(plan, self._job.shots)
+        released._adopt(plan)
         if len(released) != tapes or len(self) != tapes:
             return released if len(released) == tapes else self
         if (earlier.design_error or 0) <= max(program.design_error or 0, program.error / 5):

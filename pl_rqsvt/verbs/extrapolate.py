@@ -19,20 +19,7 @@ from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
-from pl_rqsvt.templates.nesting import exposed, independent, is_random
-
-
-def averaged(
-    operations: Sequence[Operator],
-    scale: int,
-    circuits: Ensemble | int,
-    steps: int | None = None,
-) -> list[Operator]:
-    """The description at one scale, in which every random operation draws on its own."""
-    return [
-        each.rescaled(scale, steps).drawn_in(circuits) if is_random(each) else each
-        for each in independent(operations)
-    ]
+from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear, exposed, is_random
 
 
 def _checked(
@@ -57,18 +44,6 @@ def _check_linear(tape: QuantumScript) -> None:
                 f"(expval, probs or density_matrix), got {checks.brief(measurement)}"
             )
     check_operations_are_linear(tape.operations)
-
-
-def check_operations_are_linear(operations: Sequence[Operator]) -> None:
-    for operation in operations:
-        if (
-            isinstance(operation, qml.Projector)
-            or getattr(operation, "postselect", None) is not None
-        ):
-            raise ValueError(
-                "postselect renormalises each circuit, which is not linear in the state; measure "
-                f"the projector and divide after extrapolating, got {checks.brief(operation)}"
-            )
 
 
 def _descriptions(

@@ -1,0 +1,1 @@
+"""What to run next, and the interval. Nothing here runs a circuit."""

@@ -1,0 +1,151 @@
+"""The adaptive part of an estimate: a pilot, more samples, deeper circuits."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.accuracy.verdict import assess, contradicts_promise
+from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
+
+SMALLEST_RUN = 8
+_MOST_DEEPENINGS = 6
+_MOST_TOP_UPS = 10
+# Each pilot and each attempt has a range of circuit numbers of its own.
+_STAGE = 1 << 56
+
+
+class Request(NamedTuple):
+    """``counts[k]`` circuits from ``starts[k]`` on, at each scale, to be put in ``results``."""
+
+    plan: Plan
+    starts: Sequence[int]
+    counts: Sequence[int]
+    stage: str
+    results: list[Moments]
+
+
+class Limits(Protocol):
+    @property
+    def remaining(self) -> float:
+        """Random circuits that the budget still pays for."""
+
+    def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool: ...
+
+    def refusal(self, plan: Plan, counts: np.ndarray) -> Exception: ...
+
+
+_Stage = Generator[Request, None, list[Moments]]
+
+
+class Strategy:
+    """Asks for circuits until the interval is narrow enough.
+
+    ``plan`` and ``moments`` then hold what the estimate rests on. Every choice follows from the
+    results alone, so a run can resume.
+
+    Args:
+        exact: Whether one circuit at each scale gives the mean.
+    """
+
+    def __init__(self, plan: Plan, confidence: float, exact: bool, limits: Limits) -> None:
+        self.plan, self.moments = plan, list[Moments]()
+        self._confidence, self._exact, self._limits = confidence, exact, limits
+
+    def __iter__(self) -> Iterator[Request]:
+        if self.plan.samples is not None and not self._exact:
+            self.moments = yield from self._ask(0, self.plan.samples, "sampling")
+            return
+        for attempt in range(_MOST_DEEPENINGS + 1):
+            may_deepen = self.plan.may_deepen and attempt < _MOST_DEEPENINGS
+            if self._exact:
+                self.moments = yield from self._ask(0, 1, "exact means")
+            else:
+                self.moments = yield from self._sample(attempt, may_deepen)
+            factor = may_deepen and self._deepening(self._assess(self.moments))
+            if not factor:
+                break
+            self.plan = self.plan.deepened(factor)
+
+    def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
+        """One number stands for the same at each scale."""
+        starts, counts = (
+            [int(n) for n in np.broadcast_to(np.array(each, object), len(self.plan.scales))]
+            for each in (starts, counts)
+        )
+        request = Request(self.plan, starts, counts, stage, [])
+        yield request
+        return request.results
+
+    def _assess(self, moments: list[Moments]) -> Extrapolation:
+        return assess(self.plan, moments, self._confidence)
+
+    def _deepening(self, fit: Extrapolation, doubt: float = 1.5) -> int:
+        """By what factor to deepen, or 0."""
+        plan = self.plan
+        # Up to this much bias, more samples are cheaper than starting again.
+        allowed = plan.allowance if self._exact else 1.6 * plan.bias_allowance
+        failed = fit.bias - doubt * fit.bias_stderr > allowed
+        least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
+        affordable = self._limits.remaining >= least * len(plan.scales)
+        hopeless = contradicts_promise(plan, fit)
+        if not failed or not affordable or hopeless or fit.noise + fit.bias <= plan.allowance:
+            return 0
+        return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4
+
+    def _sample(self, attempt: int, may_deepen: bool) -> _Stage:
+        """A pilot, then the circuits that count. Returns the pilot if it calls for deepening."""
+        plan, limits, rungs = self.plan, self._limits, len(self.plan.scales)
+        start = 2 * attempt * _STAGE
+        if plan.pilot:
+            size = min(plan.pilot, limits.remaining // (4 * rungs))
+            pilot = yield from self._ask(start + _STAGE, size, "pilot")
+            fit = self._assess(pilot)
+            if may_deepen and self._deepening(fit, doubt=3):
+                return pilot
+            wanted = self._wanted(fit, pilot, is_pilot=True)
+        else:
+            wanted = plan.predicted_samples(self._confidence)
+
+        moments = [Moments()] * rungs
+        for _ in range(_MOST_TOP_UPS):
+            have = np.array([each.count for each in moments])
+            more = np.maximum(wanted - have, 0)
+            if have.any():
+                more = np.maximum(more, have if fit.noise == math.inf else np.ceil(have / 10))
+            if limits.takes_too_long(plan, more):
+                if have.any():
+                    break  # Report what there is, unconverged, and lose nothing.
+                raise limits.refusal(plan, more)
+            least = 0 if have.any() else 2
+            if more.sum() > limits.remaining:
+                more = least + np.floor(more / more.sum() * (limits.remaining - least * rungs))
+            if not more.any():
+                break
+            added = yield from self._ask([start + int(n) for n in have], more, "sampling")
+            moments = [old + new for old, new in zip(moments, added, strict=True)]
+            fit = self._assess(moments)
+            if fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
+                break
+            too_biased = fit.bias - 1.5 * fit.bias_stderr > plan.allowance
+            if too_biased or (may_deepen and self._deepening(fit)):
+                break
+            wanted = self._wanted(fit, moments, is_pilot=False)
+        return moments
+
+    def _wanted(self, fit: Extrapolation, known: list[Moments], is_pilot: bool) -> np.ndarray:
+        plan, counts = self.plan, np.array([each.count for each in known], float)
+        if contradicts_promise(plan, fit):
+            return counts
+        if not math.isfinite(fit.value):
+            return 4 * counts
+        # A pilot's bias is mostly noise; later it is what the interval has to make room for.
+        bias = fit.bias - 3 * is_pilot * fit.bias_stderr
+        bias = min(max(bias, plan.bias_allowance), 0.8 * plan.allowance)
+        wanted = plan.samples_for(fit.spreads, plan.allowance - bias, self._confidence, fit.success)
+        if plan.program.normalize and fit.success_error > 0.6 * abs(fit.success):
+            # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
+            return np.minimum(wanted, 4 * counts.max())
+        return wanted

@@ -1,0 +1,1 @@
+"""One file for each way to evolve: its steps, its scales and its error model."""

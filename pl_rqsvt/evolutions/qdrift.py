@@ -1,0 +1,140 @@
+"""Plain qDRIFT, the paper's evolution: every step is one term, drawn by its weight."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
+from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.extrapolation.statistics import Noise
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
+
+_COARSEST = 0.9
+"""The least depth, in units of Λ². Below it, two orders can agree and both be wrong."""
+
+
+class QDrift(Way):
+    """``action`` is Λ, the one-norm times the total time of the evolutions that are refined."""
+
+    operation = QDriftEvolution
+
+    def __init__(self, uses: Uses) -> None:
+        super().__init__(uses)
+        rows = [(each.terms.one_norm * abs(each.time), count, each.steps) for each, count in uses]
+        is_fixed = np.array([isinstance(each, FixedSteps) for each, _ in uses])
+        self._actions, self._repeats, self._steps = np.array(rows, np.float64)[~is_fixed].T
+        fixed = list(compress(rows, is_fixed))
+        self.action = float(self._actions @ self._repeats)
+        self._base_depth = round(self._steps @ self._repeats)
+        self._fixed_depth = round(sum(count * steps for _, count, steps in fixed))
+        self._fixed_angle = max((action / steps for action, _, steps in fixed), default=0.0)
+        self._rarest = min(each.terms.weights.min() / each.terms.one_norm for each, _ in uses)
+
+    @classmethod
+    def design(
+        cls, choice: Any, uses: Uses, goal: Goal, hints: Hints
+    ) -> tuple[dict[str, Any], Noise | None]:
+        action = cls(uses).action
+        density = _shortest(action, goal.tolerance)[0] / action if action else 0.0
+        if (response := hints.response) is None:
+            return {"density": density}, None
+        terms = uses[0][0].terms
+        shares = np.abs(terms.paulis.groups.signed) / terms.one_norm
+        first_order = math.sqrt(shares @ np.abs(response.couplings) ** 2)
+        return {"density": density}, response.noise(first_order, terms.paulis.groups.totals(shares))
+
+    @classmethod
+    def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> int:
+        """``density`` is the steps for each unit of λ|t|."""
+        return max(1, math.ceil(settings.get("density", 0) * (terms.one_norm * time) - 1e-9))
+
+    @property
+    def is_biased(self) -> bool:
+        return self.action > 0
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def depth(self, scale: int) -> int:
+        return scale * self._base_depth + self._fixed_depth
+
+    def strays(self, scale: int) -> float:
+        return self.action**2 / self.depth(scale)
+
+    def practical(self, goal: Goal, steps_by_hand: bool) -> Scales:
+        depth, scales = _shortest(self.action, goal.tolerance)
+        # The model is not sharp enough to justify twice the depth for a small shortfall.
+        stretch = 1 if steps_by_hand else max(math.ceil(depth / self._base_depth - 0.3), 1)
+        return self.deepened(scales, stretch)
+
+    def ladders(self, goal: Goal) -> Iterator[Scales]:
+        # With two scales the check sees the whole first-order bias, which the model can understate.
+        for scales in map(ladder, range(3, 7)):
+            least = _least_depth(self.action, scales, goal.tolerance) / self._base_depth
+            for stretch in sorted({math.ceil(least * 1.4**k) for k in range(30)}):
+                yield self.deepened(scales, stretch)
+
+    def provable(self, tolerance: float) -> Scales:
+        """From the paper's theorem on interleaved sequences, with C = 1."""
+        evolutions, tolerance = round(self._repeats.sum()), min(tolerance, 0.2)
+        action, count = evolutions * self._actions.max(), math.ceil(math.log(1 / tolerance))
+        step = (4 * math.log(count) / tolerance) ** (-1 / count) / max(8 * action, 1) ** 2
+        stretch = max(count / math.pi, 2 / (evolutions * step))
+        nodes = np.sin(np.pi * (2 * np.arange(count, 0, -1) - 1) / (8 * count)) ** 2
+        return tuple(math.ceil(stretch / node) for node in nodes)
+
+    def deepened(self, scales: Scales, factor: int) -> Scales:
+        return tuple(factor * scale for scale in scales)
+
+    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+        if len(scales) == 1:
+            # Campbell's bound, as a trace distance.
+            distance = 2 * (self._actions**2 / self._steps) @ self._repeats / scales[0]
+        else:
+            depths = [scale * self._base_depth for scale in sorted(scales, reverse=True)]
+            distance = _expected_bias(self.action, depths)
+        return float(distance * goal.sensitivity)
+
+    def coarseness(self, scales: Scales) -> float:
+        return max(1.0, _COARSEST * self.action**2 / (min(scales) * self._base_depth))
+
+    def rare_events(self, scales: Scales) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if self._rarest < 1:
+            depths = np.array([self.depth(scale) for scale in scales], float)
+            yield self._rarest * depths, 2 * np.maximum(self.action / depths, self._fixed_angle)
+
+
+def ladder(rungs: int) -> Scales:
+    """Doubling scales with a longer last stride, which cuts the samples needed about fourfold."""
+    return (*(2**rung for rung in range(rungs - 1)), 2**rungs)
+
+
+def _expected_bias(action: float, depths: Sequence[float]) -> float:
+    """The bias left after extrapolating from ``depths``, as a trace distance."""
+    # Λ²/depth governs long sequences, and one step's angle Λ/depth short ones.
+    terms = (action * (action + 1) / depth / order for order, depth in enumerate(depths, 1))
+    # Fitted to exact means of chains, molecules and random Hamiltonians. Short sequences stray
+    # more for their length. Where the model is too hopeful, the run itself finds out and deepens.
+    amplitude = min(0.01 * (1 + (15 / action) ** 2), 0.2)
+    return amplitude * math.prod(terms)
+
+
+def _least_depth(action: float, scales: Scales, tolerance: float) -> float:
+    """The depth at scale 1 for which two orders should agree to ``tolerance``."""
+    finer = scales[1:]
+    needed = (_expected_bias(action, finer) / tolerance) ** (1 / len(finer))
+    return max(needed, _COARSEST * action**2)
+
+
+def _shortest(action: float, tolerance: float) -> tuple[float, Scales]:
+    # A further scale adds noise, so it has to earn its place.
+    best = min(
+        map(ladder, range(2, 12)),
+        key=lambda rungs: _least_depth(action, rungs, tolerance) * rungs[-1] * 1.25 ** len(rungs),
+    )
+    return _least_depth(action, best, tolerance), best

@@ -1,0 +1,1 @@
+"""Jobs, executors, budgets, checkpoints and devices. Nothing here models an error."""

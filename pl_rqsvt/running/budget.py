@@ -1,0 +1,63 @@
+"""The most that a run may use."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pl_rqsvt import checks
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.running import targets
+
+UNBUDGETED_SECONDS = 2 * 3600
+"""The core time that a simulator may take when no budget is given."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that a run may use, pilot circuits included. A limit left out does not bind.
+
+    Attributes:
+        circuits: Tapes executed. With shots, a random circuit takes one for each commuting group.
+        shots: Shots over all circuits.
+
+    >>> Budget(circuits=1000, shots=50_000).tapes(shots=100)
+    500
+    """
+
+    circuits: int | None = None
+    shots: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.circuits is None and self.shots is None:
+            raise ValueError("a Budget must limit circuits or shots, got neither")
+        for name, value in vars(self).items():
+            if value is not None:
+                object.__setattr__(self, name, checks.integer(f"the budget of {name}", value))
+
+    def tapes(self, shots: int | None) -> int:
+        """How many tapes of ``shots`` shots each it pays for."""
+        limits = [self.circuits, self.shots // shots if self.shots and shots else None]
+        if limits == [None, None]:
+            raise ValueError(f"budget must limit circuits when there are no shots, got {self}")
+        return min(limit for limit in limits if limit is not None)
+
+
+def allowed_tapes(budget: Any, device: Any, shots: int | None, needed: float) -> float:
+    """Refuses a device that may send a bill, unless the budget is explicit."""
+    if budget is not None:
+        return (budget if isinstance(budget, Budget) else Budget(budget)).tapes(shots)
+    if not targets.is_local_simulator(device):
+        raise TooLargeError(
+            f"{targets.name_of(device)} is not a known simulator, so it runs only within "
+            f"budget=Budget(circuits=..., shots=...). This job needs {size_of(needed, shots)}"
+        )
+    return math.inf
+
+
+def size_of(tapes: float, shots: int | None) -> str:
+    def count(number: float) -> str:
+        return f"{number:,.0f}" if number < 1e12 else f"{number:.2g}"
+
+    return f"about {count(tapes)} circuits" + (
+        f" and {count(tapes * shots)} shots" if shots else ""
+    )

@@ -1,0 +1,93 @@
+"""Holding an estimate to its budget, and refusing one that is too slow with the way out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
+from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.program import Program, changed
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
+from pl_rqsvt.running.runner import Runner
+from pl_rqsvt.running.timing import Timer, duration
+
+
+class RunLimits:
+    """Making one refuses, before anything runs, a job that cannot fit."""
+
+    def __init__(
+        self, plan: Plan, confidence: float, exact: bool, runner: Runner, budget: Any
+    ) -> None:
+        self._runner, self._timer, rungs = runner, runner.timer, len(plan.scales)
+        counts = np.ones(rungs) if exact else plan.predicted_samples(confidence)
+        adaptive = plan.samples is None and not exact
+        needed = (counts.sum() + adaptive * plan.pilot * rungs) * self._timer.tapes
+        self._allowed = allowed_tapes(budget, runner.device, plan.shots, needed)
+        least = SMALLEST_RUN * rungs if adaptive else counts.sum()
+        if least > self.remaining:
+            raise TooLargeError(
+                f"budget allows {self._allowed:,} circuits, but this job needs "
+                f"{size_of(needed, plan.shots)} and cannot start with fewer than "
+                f"{least * self._timer.tapes:,.0f}; raise budget, or loosen error or samples"
+            )
+        if plan.depth(max(plan.scales)) >= DEEPEST:
+            raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; loosen error")
+        # A prediction from the range alone is rough, so leave close calls to the pilot.
+        doubt = 1 if plan.fitted_noise or not adaptive else 10
+        if self.takes_too_long(plan, np.maximum(counts / doubt, plan.pilot * adaptive)):
+            raise self.refusal(plan, counts)
+
+    @property
+    def remaining(self) -> float:
+        return (self._allowed - self._runner.tapes) / self._timer.tapes
+
+    def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
+        return self._allowed == math.inf and self._timer.circuits(plan, counts) > UNBUDGETED_SECONDS
+
+    def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
+        seconds = self._timer.circuits(plan, counts)
+        return TooLargeError(
+            f"error={plan.program.error:g} needs "
+            f"{size_of(counts.sum() * self._timer.tapes, plan.shots)} at a depth of up to "
+            f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
+            f"{_ways_out(plan, self._timer, seconds)}, or give a budget to run it anyway"
+        )
+
+
+class _Option(NamedTuple):
+    program: Program
+    timer: Timer
+    settings: Schedule
+    changes: list[str]
+
+    def seconds(self, shots: int | None) -> float:
+        plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
+        return self.timer.whole_run(plan)
+
+
+def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
+    program, options = plan.program, []
+    for device in [timer.device, *targets.own_devices_for(program, targets.name_of(timer.device))]:
+        for settings in (Schedule(), Schedule(fast=True)):
+            changes = [] if device is timer.device else [f'device="{device.name}"']
+            if settings != plan.settings:
+                changes += ['schedule="fast"' if settings.fast else "the default schedule"]
+            options.append(_Option(program, Timer(device, timer.tapes), settings, changes))
+    timed = [(option.seconds(plan.shots), option) for option in options]
+    # A way that takes fewer changes wins unless another saves a minute and half the time.
+    bar = 2 * min(each for each, _ in timed) + 60
+    least, best = min(timed, key=lambda each: (each[0] > bar, len(each[1].changes), each[0]))
+    advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
+    if not best.changes or least > seconds / 2:
+        least, best, advice = seconds, _Option(program, timer, plan.settings, []), ""
+    if least > UNBUDGETED_SECONDS:
+        for error in (float(f"{program.error * 2**k:.1g}") for k in range(1, 21)):
+            loose = best._replace(program=changed(best.program, error=error)).seconds(plan.shots)
+            if loose < UNBUDGETED_SECONDS:
+                also = " as well" * bool(advice)
+                return f"{advice}Loosen error{also}, to {error:g} for {duration(loose)}"
+    return f"{advice}Loosen error{' otherwise' * bool(advice)}"

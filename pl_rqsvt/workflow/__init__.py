@@ -1,1 +1,0 @@
-"""The verbs: extrapolate, estimate, ideal, objective and tune."""
