@@ -34,6 +34,7 @@ from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
+from pl_rqsvt.templates.partial import Partial, PartialEvolution
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 from pl_rqsvt.verbs.circuits import Circuits
 from pl_rqsvt.verbs.estimate import estimate
@@ -56,6 +57,8 @@ __all__ = [
     "GQSPqDRIFT",
     "NoiseAmplificationWarning",
     "OverlapWarning",
+    "Partial",
+    "PartialEvolution",
     "PauliSum",
     "Program",
     "QDriftEvolution",

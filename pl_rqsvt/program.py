@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
+from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.conversion import natural_order
@@ -40,6 +41,7 @@ class Recipe:
         function: A quantum function of the angles and the ``settings``.
         settings: Plain numbers, so that a file can record them.
         question: The application's arguments. Equal questions may share a design.
+        hints: What a way to evolve needs to design the circuit anew.
         released: Gives the program that release 0.1 made of the same question, if it differs.
         noise: Predicts the spread between circuits better than the observable's range does.
     """
@@ -47,6 +49,7 @@ class Recipe:
     function: Callable[..., Any]
     settings: Mapping[str, Any]
     question: tuple
+    hints: Hints
     released: Callable[[], "Program"] | None = None
     noise: Noise | None = None
 

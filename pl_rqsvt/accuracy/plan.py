@@ -55,12 +55,19 @@ class Plan:
 
     def with_scales(self, scales: Sequence[int], fewest: int = 1) -> "Plan":
         """``fewest`` is the least number of samples that may be set by hand."""
-        given = self.settings.samples
+        given, fewest = self.settings.samples, 1 if self.is_exact else fewest
         samples = None if given is None else richardson.checked_samples(given, len(scales), fewest)
+        if samples and self.is_exact:
+            samples = (1,) * len(samples)
         return replace(self, scales=tuple(scales), samples=samples)
 
     def deepened(self, factor: int) -> "Plan":
         return replace(self, scales=self.biased_ways[-1].deepened(self.scales, factor))
+
+    def refined(self) -> "Plan":
+        """With twice the steps, or twice the slices."""
+        factor = max((way.doubling for way in self.ways), default=2)
+        return replace(self, scales=tuple(factor * scale for scale in self.scales))
 
     def pieces_at(self, scale: int) -> Iterator[tuple[Operator, float]]:
         for piece, count in self.pieces:
@@ -82,6 +89,17 @@ class Plan:
         return [way for way in self.ways if way.is_biased]
 
     @property
+    def is_deterministic(self) -> bool:
+        """Whether it has evolutions, and yet all the circuits of a scale are the same."""
+        draws = any(way.is_random for way in self.ways) or self._rarest_gate < 1
+        return bool(self.ways) and not draws
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether one circuit of a scale gives its mean, on any device."""
+        return self.is_deterministic and not self.shots
+
+    @property
     def may_deepen(self) -> bool:
         return bool(self.biased_ways) and replace(self.settings, fast=False) == Schedule()
 
@@ -91,7 +109,7 @@ class Plan:
 
         The fast schedule runs so few circuits that it starts from the predicted spread instead.
         """
-        return 0 if self.samples or self.settings.fast else _PILOT
+        return 0 if self.samples or self.settings.fast or self.is_exact else _PILOT
 
     def depth(self, scale: int) -> int:
         return sum(way.depth(scale) for way in self.ways)
@@ -154,6 +172,12 @@ class Plan:
         """By how much the change between two orders can understate the bias."""
         return max((way.coarseness(self.scales) for way in self.biased_ways), default=1.0)
 
+    @property
+    def convergence(self) -> float:
+        """The expected ratio of the change between the last two orders to the one before."""
+        scales = tuple(sorted(self.scales))
+        return max((way.convergence(scales, self.goal()) for way in self.biased_ways), default=0.0)
+
     @cached_property
     def _rarest_gate(self) -> float:
         """The least probability of a gate that acts by chance."""
@@ -163,7 +187,7 @@ class Plan:
         """How often a circuit of each scale sees some event, and the most that it weighs."""
         ones, weights = np.ones(len(self.scales)), np.abs(richardson.weights(self.scales))
         for way in self.ways:
-            for rate, effect in way.rare_events(self.scales):
+            for rate, effect in way.rare_events(self.scales, self.goal()):
                 yield rate, weights * np.minimum(effect, 1)
         if self._rarest_gate < 1:
             yield self._rarest_gate * ones, weights
@@ -197,10 +221,12 @@ class Plan:
         """What a pilot is expected to ask for, to within a small factor."""
         if self.samples is not None:
             return np.array(self.samples, float)
+        if self.is_exact:
+            return np.ones(len(self.scales))
         goal = self.goal()
         strays = [sum(way.strays(scale) for way in self.ways) for scale in self.scales]
         variances = goal.deviations(np.array(strays, float)) ** 2
-        if len(self.biased_ways) < len(self.ways):
+        if any(way.is_random and not way.is_biased for way in self.ways):
             # The direct method's draws vary by a fixed share of the range.
             variances += (0.15 * goal.sensitivity) ** 2
         if self.shots and self.program.selector is not None:

@@ -53,6 +53,7 @@ class Strategy:
     def __init__(self, plan: Plan, confidence: float, exact: bool, limits: Limits) -> None:
         self.plan, self.moments = plan, list[Moments]()
         self._confidence, self._exact, self._limits = confidence, exact, limits
+        self._known: dict[int, Moments] = {}
 
     def __iter__(self) -> Iterator[Request]:
         if self.plan.samples is not None and not self._exact:
@@ -61,13 +62,35 @@ class Strategy:
         for attempt in range(_MOST_DEEPENINGS + 1):
             may_deepen = self.plan.may_deepen and attempt < _MOST_DEEPENINGS
             if self._exact:
-                self.moments = yield from self._ask(0, 1, "exact means")
+                self.moments = yield from self._exact_means()
+                if self.plan.is_exact and self.plan.may_deepen:
+                    self._drop_spoiling_scales()
             else:
                 self.moments = yield from self._sample(attempt, may_deepen)
             factor = may_deepen and self._deepening(self._assess(self.moments))
             if not factor:
                 break
-            self.plan = self.plan.deepened(factor)
+            deeper = self.plan.deepened(factor)
+            if deeper.is_exact and self._limits.takes_too_long(deeper, np.ones(len(deeper.scales))):
+                break  # Report what there is, unconverged.
+            self.plan = deeper
+
+    def _exact_means(self) -> _Stage:
+        known = self._known if self.plan.is_exact else {}
+        scales = self.plan.scales
+        found = yield from self._ask(0, [scale not in known for scale in scales], "exact means")
+        known.update({scale: each for scale, each in zip(scales, found, strict=True) if each.count})
+        return [known[scale] for scale in scales]
+
+    def _drop_spoiling_scales(self) -> None:
+        """Slices that resonate with some transition spoil the check that finer ones would pass."""
+        tails = [
+            (self.plan.with_scales(self.plan.scales[first:]), self.moments[first:])
+            for first in range(max(len(self.plan.scales) - 1, 1))
+        ]
+        best = min(tails, key=lambda tail: assess(*tail, self._confidence).bias)
+        if assess(*best, self._confidence).bias <= self.plan.allowance:
+            self.plan, self.moments = best
 
     def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
         """One number stands for the same at each scale."""

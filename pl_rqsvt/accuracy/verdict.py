@@ -28,10 +28,16 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     success_error = fit.success_error + 2 * hidden
     # Exact means have no sampling error to absorb two orders that agree by accident.
     stretch = plan.coarseness * (2 if is_exact else 1)
+    change = fit.bias
+    if plan.is_exact and len(plan.scales) > 2:
+        # Nor should the change fall much faster than it is expected to.
+        scales, finer = zip(*sorted(zip(plan.scales, moments, strict=True))[1:], strict=True)
+        before = extrapolated(scales, finer, plan.formula, confidence).bias
+        change = max(change, plan.convergence * before)
     return replace(
         fit,
         noise=math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity),
-        bias=stretch * fit.bias + plan.unseen_bias(min(fit.success + success_error, 1)),
+        bias=stretch * change + plan.unseen_bias(min(fit.success + success_error, 1)),
         bias_stderr=stretch * fit.bias_stderr,
         success_error=success_error,
     )

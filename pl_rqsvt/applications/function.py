@@ -9,9 +9,11 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs, sequences
+from pl_rqsvt.applications.guidance import StateHints
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.applications.occupation import (
     MOST_DENSE_QUBITS,
+    Occupation,
     all_levels,
     computed_note,
     unchecked_note,
@@ -19,8 +21,10 @@ from pl_rqsvt.applications.occupation import (
 from pl_rqsvt.applications.promises import ROUNDING
 from pl_rqsvt.applications.strays import stray_weight
 from pl_rqsvt.errors import NotHermitianError
+from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
 from pl_rqsvt.polynomials.direct import fit_direct
 from pl_rqsvt.polynomials.fitting import Target, fit_laurent
@@ -43,6 +47,7 @@ def matrix_function(
     amplify: bool = False,
     confidence: float = 0.95,
     wires: Any = None,
+    evolution: Any = "qdrift",
 ) -> Program:
     """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``.
 
@@ -63,6 +68,7 @@ def matrix_function(
         amplify: Amplify the post-selection of a normalised result.
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
+        evolution: Likewise.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
@@ -70,7 +76,7 @@ def matrix_function(
     19.57 19.57
     """
     error = checks.positive("error", error)
-    sequences.check_method(method, amplify)
+    sequences.check_method(method, amplify, evolution)
     if not callable(f):
         raise TypeError(f"f must be a callable or a NumPy polynomial, got {checks.brief(f)}")
     if amplify and not normalize:
@@ -150,6 +156,10 @@ def matrix_function(
         prepared,
         measured,
         question=("matrix_function", error, sampled, intervals, normalize, norm, method),
+        hints=StateHints(sequence.terms, Occupation(terms, prepared, system, MOST_PAIRS), amplify)
+        if terms
+        else Hints(sequence.terms, len(sequence.wires), False),
+        evolution=evolution,
         amplify=amplify,
         error=error,
         confidence=confidence,

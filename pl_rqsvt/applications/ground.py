@@ -17,6 +17,7 @@ from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
 from pl_rqsvt.polynomials.filters import PASS_FLOOR, band_filter
 from pl_rqsvt.program import Program
+from pl_rqsvt.templates.amplification import TARGET
 
 # This much of the design's error may go to faint levels that the filter leaves alone.
 _FAINT_SHARE = 0.5
@@ -37,6 +38,7 @@ def ground_state(
     confidence: float = 0.95,
     wires: Any = None,
     sector: str | None = None,
+    evolution: Any = "qdrift",
 ) -> Program:
     """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
 
@@ -61,6 +63,9 @@ def ground_state(
         sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
             Otherwise one that is found gives a :class:`SectorWarning`, unless the guess has the
             electrons and the spin of a :func:`molecule` or an FCIDUMP.
+        evolution: How e^{iHt} becomes gates. ``"qdrift"`` is the paper's. ``"trotter"`` is the
+            fastest to simulate, and ``"partial"`` has the fewest rotations. A :class:`Partial`
+            sets the latter by hand.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)
@@ -68,7 +73,7 @@ def ground_state(
     0.98
     """
     error = checks.positive("error", error)
-    sequences.check_method(method, amplify)
+    sequences.check_method(method, amplify, evolution)
     given = Given(
         None if gap is None else checks.positive("gap", gap),
         None if threshold is None else checks.real("threshold", threshold),
@@ -131,7 +136,15 @@ def ground_state(
         measured,
         question=("ground_state", error, given, degree, method),
         released=partial(released.ground_state, *problem, **settings),
-        hints=GroundHints(known, None if is_energy else measured, promises, miss),
+        hints=GroundHints(
+            terms,
+            known,
+            amplify and least**2 < TARGET,
+            None if is_energy else measured,
+            promises,
+            miss,
+        ),
+        evolution=evolution,
         design_error=miss + measured.discarded,
         min_success=((promises.overlap - tilt) * floor) ** 2,
         promises={name: getattr(promises, name) for name in given._fields},

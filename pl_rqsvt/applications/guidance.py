@@ -7,14 +7,37 @@ import numpy as np
 
 from pl_rqsvt.applications.occupation import Occupation
 from pl_rqsvt.applications.promises import GroundPromises
+from pl_rqsvt.devices.sector_code import piece_seconds
 from pl_rqsvt.evolutions.hints import Hints, Response
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians import moments, words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.splits import Pieces, Reference
 from pl_rqsvt.hamiltonians.states import SparseState
+from pl_rqsvt.hamiltonians.terms import Terms
 
 
-class GroundHints(Hints):
+class StateHints(Hints):
+    """For GQSP on a known state. Amplification reflects about it, and so leaves its sector."""
+
+    def __init__(self, terms: Terms, known: Occupation, is_amplified: bool) -> None:
+        super().__init__(terms, known.qubits + 1, is_gqsp=True)
+        self._known, self._is_amplified = known, is_amplified
+
+    @property
+    def reference(self) -> Reference | None:
+        if (found := self._known.reference()) is None:
+            return None
+        return found._replace(bits=found.bits[:, : words.columns(len(self.terms.wires))])
+
+    @cached_property
+    def piece_seconds(self) -> np.ndarray:
+        keeps_to_it = self._known.is_pure and not self._is_amplified and not self.terms.others
+        sector = self._known.sector if keeps_to_it else None
+        return piece_seconds(sector) if sector else super().piece_seconds
+
+
+class GroundHints(StateHints):
     """``observable`` is None for the energy, and ``miss`` is the design's error.
 
     The factors were fitted to the measured spreads of 30 small molecules, spin models and random
@@ -22,42 +45,61 @@ class GroundHints(Hints):
     """
 
     def __init__(
-        self, known: Occupation, observable: PauliSum | None, promises: GroundPromises, miss: float
+        self,
+        terms: Terms,
+        known: Occupation,
+        is_amplified: bool,
+        observable: PauliSum | None,
+        promises: GroundPromises,
+        miss: float,
     ) -> None:
-        self._known, self._observable = known, observable
-        self._promises, self._miss = promises, miss
+        super().__init__(terms, known, is_amplified)
+        self._observable, self._promises, self._miss = observable, promises, miss
 
     @cached_property
-    def response(self) -> Response | None:
-        if not self._known.has_own_groups:
-            return None
+    def response(self) -> Response:
         return self._of_energy() if self._observable is None else self._of(self._observable)
 
     def _of_energy(self) -> Response:
         """The energy is at its minimum, so a stray amplitude counts squared, or with the leak."""
         known, gap = self._known, self._promises.gap
-        x, _, values = known.operator.words
+        (x, _, values), leak = known.operator.words, math.sqrt(self._miss * gap)
+        excited = 1 - self._promises.trusted_overlap**2
         fixed = Noise(
-            first_order=0.42 * math.sqrt(self._miss * gap),
-            second_order=0.49 * gap * math.sqrt(1 - self._promises.trusted_overlap**2),
+            first_order=0.42 * leak,
+            second_order=0.49 * gap * math.sqrt(excited),
             shot=0.45 * float(np.linalg.norm(values[x.any(axis=1)])),
             selection=abs(self._promises.passing[1] - known.offset) * (len(known.groups) > 1),
+            drift=0.4 * gap * excited,
+            reach=10 * leak,
+            is_energy=True,
         )
-        return Response(fixed, known.groups.frequencies, np.zeros(len(values)), 0.69)
+        changes = Pieces.of(self.terms).frequencies
+        return Response(fixed, changes, np.zeros(len(self.terms.paulis)), 0.69)
 
-    def _of(self, observable: PauliSum) -> Response | None:
-        """None if the ground state has too many bit strings to list."""
-        known, state = self._known, self._known.reference
-        observable = as_pauli_sum("observable", observable, known.operator.wires)
-        if state is None or np.linalg.norm(state.amplitudes) < 0.9:
-            return None
-        if (image := moments.applied(observable.groups, state)) is None:
-            return None
-        rest = image.plus(state, -state.overlap(image).real)
-        deviation, size = map(np.linalg.norm, (rest.amplitudes, observable.coefficients))
-        fixed = Noise(0.0, 0.0, shot=0.92 * float(deviation), selection=0.84 * float(size))
-        changes = known.groups.changes_in(observable.words)
-        return Response(fixed, changes, self._couplings(rest, state), 0.32)
+    def _of(self, observable: PauliSum) -> Response:
+        state = None if self.terms.others else self._known.ground()
+        observable = as_pauli_sum("observable", observable, self._known.operator.wires)
+        size, overlap = (
+            float(np.linalg.norm(observable.coefficients)),
+            self._promises.trusted_overlap,
+        )
+        is_listed = state is not None and np.linalg.norm(state.amplitudes) > 0.9
+        image = moments.applied(observable.groups, state) if state and is_listed else None
+        if state is None or image is None:
+            # Too many bit strings to list, so take the state to be a typical one.
+            first_order, deviation = 0.12 * size / overlap, size
+            couplings = np.zeros(len(self.terms.paulis))
+        else:
+            rest = image.plus(state, -state.overlap(image).real)
+            first_order, deviation = 0.0, float(np.linalg.norm(rest.amplitudes))
+            couplings = self._couplings(rest, state)
+        drift, reach = 0.4 * size * (1 - overlap**2), 2 * size
+        fixed = Noise(first_order, 0.0, 0.92 * deviation, 0.84 * size, drift, reach, False)
+        changes = np.full(len(self.terms.paulis.groups) + len(self.terms.others), 2 * size)
+        if not self.terms.others:
+            changes = self._known.groups.changes_in(observable.words)
+        return Response(fixed, changes, couplings, 0.32)
 
     def _couplings(self, left: SparseState, right: SparseState) -> np.ndarray:
         """⟨left|P|right⟩ for each word P, without the phase that ``Groups.signed`` holds."""

@@ -17,9 +17,9 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.accuracy.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications import inputs
 from pl_rqsvt.applications.conditioning import condition
-from pl_rqsvt.applications.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.evolutions.table import steps_of
@@ -48,6 +48,7 @@ def linear_system(
     condition_number: float | None = None,
     confidence: float = 0.95,
     wires: Any = None,
+    evolution: Any = "qdrift",
 ) -> Program:
     """⟨x|O|x⟩ for x = A⁻¹b/‖A⁻¹b‖, on at most log2(N) + 3 qubits.
 
@@ -61,6 +62,7 @@ def linear_system(
         condition_number: κ, at least ‖A‖·‖A⁻¹‖. Computed, or checked, if the system is small.
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
+        evolution: Likewise.
 
     >>> import pl_rqsvt as rq
     >>> program = linear_system([[2, 1], [1, 3]], [3, 4], np.diag([1, 0]), error=0.01)
@@ -100,7 +102,8 @@ def linear_system(
     recipe = Recipe(
         partial(_circuit, state, path, control),
         {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
-        ("linear_system", *asked),
+        ("linear_system", *asked, repr(evolution)),
+        Hints(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
     )
     program = Program(
         recipe,
@@ -115,7 +118,7 @@ def linear_system(
         notes=system.notes,
         wires=[*order, flag, control, *dilating],
     )
-    return with_evolution(program, Hints())
+    return with_evolution(program, evolution)
 
 
 def _right_hand_side(rhs: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:

@@ -8,10 +8,12 @@ from pennylane.wires import Wires
 
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.hamiltonians import moments, sectors, states, words
-from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, lowest_occupied
+from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, rough_levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
-from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.splits import Reference
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
 
@@ -26,11 +28,28 @@ class Occupation:
 
     def __init__(self, terms: Terms, state: Preparation, wires: Wires, most_pairs: int) -> None:
         # With the terms' own wires first, the groups are numbered as an evolution's are.
-        wires, self.has_own_groups = Wires.all_wires([terms.wires, wires]), not terms.others
-        self.operator = as_pauli_sum("hamiltonian", terms.as_paulis(), wires)
-        self.offset, self.groups = float(self.operator.offset), self.operator.groups
-        self._state, self._wires, self._most_pairs = state, wires, most_pairs
-        self._electrons = terms.paulis.electrons, wires.indices(terms.wires)
+        self._terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
+        self._state, self._most_pairs = state, most_pairs
+
+    @cached_property
+    def operator(self) -> PauliSum:
+        return as_pauli_sum("hamiltonian", self._terms.as_paulis(), self._wires)
+
+    @property
+    def offset(self) -> float:
+        return float(self.operator.offset)
+
+    @property
+    def groups(self) -> Groups:
+        return self.operator.groups
+
+    @property
+    def qubits(self) -> int:
+        return len(self._wires)
+
+    @property
+    def is_pure(self) -> bool:
+        return self._state.is_pure
 
     @cached_property
     def members(self) -> list[SparseState] | None:
@@ -40,32 +59,53 @@ class Occupation:
         return listed if len(listed) == len(found) else None
 
     @cached_property
+    def _seeds(self) -> np.ndarray:
+        return np.unique(np.concatenate([each.integers for each in self.members or ()]))
+
+    @property
     def sector(self) -> Sector | None:
+        """It is looked up each time, so that a program does not keep large tables alive."""
         if self.members is None:
             return None
-        seeds = np.unique(np.concatenate([each.integers for each in self.members]))
-        return Sector.around(self.groups, seeds, self._most_pairs)
+        return sectors.sector_of(self.groups, self._seeds, self._most_pairs)
 
     def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
         """The sector's levels with the state's weights, or None if it is too large."""
-        if self.sector is None or self.members is None:
+        if (sector := self.sector) is None:
             return None
-        columns = np.column_stack(
-            [self.sector.vector(each.integers, each.amplitudes) for each in self.members]
-        ) * np.sqrt(self._state.weights)
-        return levels(self.sector.entries, np.real_if_close(columns, 10), settled)
+        return levels(sector.entries, self._columns(sector), settled)
 
-    @cached_property
-    def reference(self) -> SparseState | None:
+    def _columns(self, sector: Sector) -> np.ndarray:
+        vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
+        return np.real_if_close(np.column_stack(vectors) * np.sqrt(self._state.weights), 10)
+
+    def ground(self) -> SparseState | None:
         """The likeliest bit strings of the lowest occupied level, or failing that of the state."""
         if self.members is None:
             return None
-        state = self.members[int(np.argmax(self._state.weights))]
-        if self.sector is not None:
-            start = np.real_if_close(self.sector.vector(state.integers, state.amplitudes), 10)
-            vector = lowest_occupied(self.sector.entries, start, 1e-6)
-            state = SparseState(self.sector.states.astype(np.uint64)[:, None], vector)
+        likeliest = int(np.argmax(self._state.weights))
+        state = self.members[likeliest]
+        if (sector := self.sector) is not None:
+            weights, vectors = rough_levels(sector.entries, self._columns(sector)[:, likeliest])
+            vector = vectors(int(np.argmax(weights > 1e-6)))
+            state = SparseState(sector.states.astype(np.uint64)[:, None], vector)
         return state.largest(max(_MOST_REFERENCE_PRODUCTS // len(self.operator), 1))
+
+    def reference(self) -> Reference | None:
+        """The bit strings that the state visits as it evolves."""
+        if self.members is None:
+            return None
+        if (sector := self.sector) is None:
+            bits = np.vstack([each.bits for each in self.members])
+            pairs = zip(self.members, self._state.weights, strict=True)
+            odds = np.concatenate([weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs])
+            return Reference.around(self.groups, bits, odds)
+        columns = self._columns(sector)
+        weights, vectors = rough_levels(sector.entries, columns.sum(axis=1) + 1e-3 * columns[:, 0])
+        odds = (np.abs(columns) ** 2).sum(axis=1) / 4
+        for level in np.flatnonzero(weights > 1e-4):
+            odds += weights[level] * np.abs(vectors(int(level))) ** 2
+        return Reference.drawn(self.groups, sector.states.astype(np.uint64)[:, None], odds)
 
     @cached_property
     def moments(self) -> EnergyMoments | None:
@@ -93,18 +133,21 @@ class Occupation:
     @property
     def has_declared_electrons(self) -> bool:
         """Whether the state has just the electrons and the spin that its molecule declares."""
-        declared, places = self._electrons
+        declared = self._terms.paulis.electrons
         if declared is None or self.members is None:
             return False
         bits = np.vstack([each.bits for each in self.members])
-        filled = words.unpack(bits, len(self._wires))[:, places]
+        filled = words.unpack(bits, len(self._terms.wires))
         counts = np.column_stack([filled[:, spin::2].sum(axis=1) for spin in (0, 1)])
         return bool((np.sort(counts) == sorted(declared)).all())
 
     def sector_name(self) -> str:
         assert self.sector is not None
         name = f"{len(self.sector):,} of the {1 << len(self._wires):,} basis states"
-        declared, ones = self._electrons[0], np.unique(np.bitwise_count(self.sector.states))
+        declared, ones = (
+            self._terms.paulis.electrons,
+            np.unique(np.bitwise_count(self.sector.states)),
+        )
         if declared and self.has_declared_electrons:
             up, down = declared
             return f"{name}, with {up + down} electrons and 2·Sz = {abs(up - down)}"

@@ -14,6 +14,7 @@ from pl_rqsvt.applications import sequences
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.applications.occupation import all_levels, computed_note
 from pl_rqsvt.applications.promises import Given, truncation_tilt
+from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.filters import ground_state_filter
@@ -55,6 +56,7 @@ def ground_state(
         state,
         measured,
         question=(),
+        hints=Hints(terms, len(sequence.wires), is_gqsp=True),
         design_error=spread * math.sin(math.atan(leak * odds)) ** power + truncation,
         min_success=(overlap * floor) ** 2,
         promises=promises,

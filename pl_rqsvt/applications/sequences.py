@@ -10,11 +10,11 @@ import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications import inputs
-from pl_rqsvt.applications.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.evolutions.hints import Hints
-from pl_rqsvt.evolutions.table import steps_of
+from pl_rqsvt.evolutions.table import DEFAULT, name_of, steps_of
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import DirectFit, fit_direct
@@ -26,8 +26,13 @@ from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 
 
-def check_method(method: Any, amplify: Any) -> None:
+def check_method(method: Any, amplify: Any, evolution: Any) -> None:
     checks.one_of("method", method, "gqsp", "direct")
+    if name_of(evolution) != DEFAULT and method == "direct":
+        raise ValueError(
+            f"evolution={checks.brief(evolution)} needs method='gqsp': the direct method applies "
+            "single terms and no evolution"
+        )
     if checks.flag("amplify", amplify) and method == "direct":
         raise ValueError(
             "amplify=True needs method='gqsp': a direct circuit is right only on average over two "
@@ -54,7 +59,8 @@ class Sequence:
         *,
         question: tuple,
         released: Callable[[], Program] | None = None,
-        hints: Hints | None = None,
+        hints: Hints,
+        evolution: Any = DEFAULT,
         amplify: bool,
         min_success: float | None,
         **rest: Any,
@@ -67,7 +73,16 @@ class Sequence:
         recipe = Recipe(
             partial(_circuit, self.terms, self.ancilla, self.selector, state),
             {**self.settings, "success": amplified, "evolution": OUTLINE},
-            (*question, self.terms, state.members, state.weights, Terms(observable), amplify),
+            (
+                *question,
+                self.terms,
+                state.members,
+                state.weights,
+                Terms(observable),
+                amplify,
+                repr(evolution),
+            ),
+            hints,
             released,
         )
         program = Program(
@@ -80,7 +95,7 @@ class Sequence:
             wires=self.wires,
             **rest,
         )
-        return with_evolution(program, hints or Hints())
+        return with_evolution(program, evolution)
 
 
 def _circuit(

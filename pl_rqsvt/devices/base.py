@@ -91,6 +91,10 @@ class Simulator(qml.devices.Device):
     def check_size(self, qubits: int) -> None:
         """Refuse a register that does not fit in memory."""
 
+    def check_circuit(self, operations: Sequence[Any], wires: Sequence[Any]) -> None:
+        """Refuse a circuit that does not fit in memory."""
+        self.check_size(len(wires))
+
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
@@ -155,7 +159,6 @@ class Simulator(qml.devices.Device):
         wires = list(tape.wires)
         if self.wires is None and set(wires) == set(range(len(wires))):
             wires.sort()
-        self.check_size(len(wires))
         return padded_register(wires)
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:

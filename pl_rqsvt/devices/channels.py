@@ -7,8 +7,9 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.devices import kernels
-from pl_rqsvt.devices.lowering import Turn
+from pl_rqsvt.devices.lowering import Sweeps, Turn
 from pl_rqsvt.devices.machine_code import Register, padded_register
+from pl_rqsvt.devices.states import Action, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -25,10 +26,21 @@ from pl_rqsvt.lanes import (
     store,
 )
 from pl_rqsvt.lanes import total as lanes_total
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 
 # The series' largest term is about e^6 times the sum, which costs two digits.
 _LARGEST_EXPONENT = 6.0
 _NEGLIGIBLE = 1e-32
+
+
+def mean_products(evolution: Evolution) -> float:
+    """About how often an evolution's channel applies all its terms to a density matrix."""
+    series = 12 * abs(evolution.terms.one_norm * evolution.time) + 8
+    if not isinstance(evolution, PartialEvolution):
+        return series
+    slices = evolution.slicing.sweeps / 2
+    return 4 * slices * (1 + min(evolution.slicing.draws, 8 + series / slices))
 
 
 def binomial_power(
@@ -218,3 +230,39 @@ class MeanEvolution:
         state[np.ix_(active, idle)] = across[:used]
         state[np.ix_(idle, active)] = across[:used].conj().T
         return state.conj()
+
+
+class MeanSweeps:
+    """The channel of a partial evolution. In each slice, only the draws are not plain gates."""
+
+    def __init__(self, node: Sweeps, register: Register, time: float) -> None:
+        slicing, split = node.slicing, node.slicing.split
+
+        def sweep(pieces: np.ndarray, duration: float, backward: bool = False) -> Action:
+            own = Slicing(split.only(pieces), 1, 0, backward)
+            nodes = [Sweeps(node.terms, own, duration, controls=node.controls)]
+            return gate_action(nodes if len(pieces) else [], register)
+
+        self._slices, self._draws = slicing.sweeps // 2, slicing.draws
+        self._there, self._back = (
+            sweep(split.fixed, time / slicing.sweeps, backward) for backward in (False, True)
+        )
+        durations = time / (self._slices * self._draws * split.odds)
+        self._drawn = [
+            (odds, sweep(np.array([piece]), duration))
+            for piece, odds, duration in zip(split.drawn, split.odds, durations, strict=True)
+        ]
+        self._norm = 2 * min(node.terms.one_norm * abs(time) / (self._slices * self._draws), 1)
+
+    def _change(self, rows: np.ndarray) -> np.ndarray:
+        return sum((odds * sandwich(action, rows) for odds, action in self._drawn), -rows)
+
+    def __call__(self, rows: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        for _ in range(self._slices):
+            if stop[0]:
+                break
+            rows = binomial_power(
+                self._change, self._norm, self._draws, sandwich(self._there, rows), stop
+            )
+            rows = sandwich(self._back, rows)
+        return rows

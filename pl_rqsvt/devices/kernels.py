@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from pl_rqsvt.hamiltonians import sampling
+from pl_rqsvt.devices.order import ORDER_FIELDS, fill_kinds, random_bits
 from pl_rqsvt.jit import compiled
 from pl_rqsvt.lanes import (
     WIDTH,
@@ -44,6 +44,7 @@ INSTRUCTION = np.dtype(
         ("end_lot", np.int64),  # Zero for an instruction that always acts.
         ("parameter", np.int64),  # Negative for a constant.
         ("rate", np.float64),  # d(angle)/d(parameter).
+        *ORDER_FIELDS,
     ]
 )
 TERM = np.dtype(
@@ -59,14 +60,15 @@ TERM = np.dtype(
     ]
 )
 
+# In a kind of step, ``start`` and ``end`` are its terms. ``numbers`` is where the pool has a
+# cosine, a sine and a coefficient for each, and then the place of its table of phases or -1.
+
 # Steps are drawn this many at a time, so that the cache misses of a large table overlap.
 _CHUNK = 64
 _LOW = WIDTH - 1
 # Byte z has bit k set where k & z has odd parity.
 _ODD_LANES = 0x963C5AF066CCAA00 - (1 << 64)
 IMAGINARY_LANES = 0xAA
-
-_random_bits = numba.njit(inline="always")(sampling.random_bits)
 
 
 @numba.njit(inline="always")
@@ -190,8 +192,54 @@ def _multiply_matrix(
 
 
 @compiled
+def _multiply_phases(state: int, size: int, length: int, phases: int, backward: bool) -> None:
+    way = -1.0 if backward else 1.0
+    times_i = select(IMAGINARY_LANES, splat(way), splat(-way))
+    for index in range(0, size, WIDTH):
+        own, phase = load(state, index), load(phases, index & (length - 1))
+        other = permute(phase, 1)
+        stay, turn = select(IMAGINARY_LANES, other, phase), select(IMAGINARY_LANES, phase, other)
+        turned = multiply(multiply(turn, times_i), permute(own, 1))
+        store(state, index, multiply_add(stay, own, turned))
+
+
+@compiled
+def _apply(
+    state: int,
+    size: int,
+    term: Any,
+    cosine: float,
+    sine: float,
+    this: Any,
+    backward: bool,
+    pool: int,
+    spare: int,
+) -> None:
+    mask, value = this.control_mask, this.control_value
+    if term.side:
+        entries = pool + 8 * (term.inverse_entries if backward else term.entries)
+        offsets = pool + 8 * term.z
+        _multiply_matrix(state, size, term.side, entries, offsets, term.x | mask, value, spare)
+    elif mask:
+        _rotate_controlled(state, size, term.x, term.z, cosine, sine * term.sign, mask, value)
+    else:
+        _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
+
+
+@compiled
+def _add_derivatives(
+    state: int, length: int, term: Any, rate: float, this: Any, gradient: np.ndarray
+) -> None:
+    for row in range(len(gradient)):
+        costate, mask, value = state + 8 * length * (row + 1), this.control_mask, this.control_value
+        overlap = _overlap(costate, state, length, term.x, term.z, mask, value)
+        gradient[row, this.parameter] += 2 * rate * term.sign * overlap
+
+
+@compiled
 def run(
     instructions: np.ndarray,
+    kinds: np.ndarray,
     terms: np.ndarray,
     pool: np.ndarray,
     circuits: np.ndarray,
@@ -209,30 +257,44 @@ def run(
     length = states.shape[2]
     size = states.shape[1] * length
     base, scratch = np.int64(pool.ctypes.data), np.int64(spare.ctypes.data)
-    drawn = np.empty(_CHUNK, terms.dtype)
+    drawn, found = np.empty(_CHUNK, terms.dtype), np.empty(_CHUNK, np.int64)
     for sample in range(len(circuits)):
         state = np.int64(states.ctypes.data) + 8 * size * sample
         for position in range(len(instructions)):
             this = instructions[len(instructions) - 1 - position if backward else position]
             if this.end_lot:
-                bits = _random_bits(_random_bits(this.lot_seed, circuits[sample]), np.uint64(0))
+                bits = random_bits(random_bits(this.lot_seed, circuits[sample]), np.uint64(0))
                 if not this.first_lot <= np.int64(bits >> np.uint64(11)) < this.end_lot:
                     continue
-            stream = _random_bits(this.seed, circuits[sample])
+            stream = random_bits(this.seed, circuits[sample])
             steps, first, slot_bits = this.steps, this.first_term, this.slot_bits
-            mask, value = this.control_mask, this.control_value
+            mask = this.control_mask
             cosine, sine = this.cosine, -this.sine if backward else this.sine
             reverse = (this.reverse != 0) != backward
             differentiate = backward and this.parameter >= 0
+            for done in range(0, this.passes * this.slots, _CHUNK):
+                for step in range(fill_kinds(this, kinds, stream, done, reverse, found)):
+                    if stop[0]:
+                        return
+                    kind = kinds[found[step]]
+                    table = np.int64(pool[kind.numbers + 3 * (kind.end - kind.start)])
+                    if table >= 0 and not differentiate:
+                        _multiply_phases(state, size, length, base + 8 * table, backward)
+                        continue
+                    for row in range(kind.start, kind.end):
+                        own, term = kind.numbers + 3 * (row - kind.start), terms[row]
+                        if differentiate:
+                            rate = this.rate * kind.share * pool[own + 2]
+                            _add_derivatives(state, length, term, rate, this, gradient)
+                        turn = -pool[own + 1] if backward else pool[own + 1]
+                        _apply(state, size, term, pool[own], turn, this, backward, base, scratch)
             coin_bits = np.uint64(64 - slot_bits)
             for done in range(0, steps, _CHUNK):
                 count = min(_CHUNK, steps - done)
                 for step in range(done, done + count):
                     pick = np.int64(0)
                     if slot_bits:
-                        bits = _random_bits(
-                            stream, np.uint64(steps - 1 - step if reverse else step)
-                        )
+                        bits = random_bits(stream, np.uint64(steps - 1 - step if reverse else step))
                         pick = np.int64(bits >> coin_bits)
                         slot = terms[np.uint64(first + pick)]
                         coin = bits ^ (np.uint64(pick) << coin_bits)
@@ -243,21 +305,12 @@ def run(
                     if stop[0]:
                         return
                     term = drawn[np.uint64(step)]
-                    x, z, turn = term.x, term.z, sine * term.sign
                     if differentiate:
-                        for row in range(len(gradient)):
-                            costate = state + 8 * length * (row + 1)
-                            overlap = _overlap(costate, state, length, x, z, mask, value)
-                            gradient[row, this.parameter] += 2 * this.rate * term.sign * overlap
-                    if term.side:
-                        entries = base + 8 * (term.inverse_entries if backward else term.entries)
-                        _multiply_matrix(
-                            state, size, term.side, entries, base + 8 * z, x | mask, value, scratch
-                        )
-                    elif mask:
-                        _rotate_controlled(state, size, x, z, cosine, turn, mask, value)
+                        _add_derivatives(state, length, term, this.rate, this, gradient)
+                    if term.side or mask:
+                        _apply(state, size, term, cosine, sine, this, backward, base, scratch)
                     else:
-                        _rotate(state, size, x, z, cosine, turn)
+                        _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
 
 
 @compiled

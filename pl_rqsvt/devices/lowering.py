@@ -1,4 +1,4 @@
-"""From PennyLane operations to the two kinds of node that both devices run."""
+"""From PennyLane operations to the three kinds of node that both devices run."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import Controls, as_rotation, controls_of
 from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
+from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 _WIDEST_MATRIX = 5
@@ -41,10 +42,34 @@ class Turn(Node):
     """d(angle)/d(parameter)."""
 
 
+@dataclass(frozen=True)
+class Sweeps(Node):
+    """A partial evolution. Its inverse runs in ``reverse`` for the negative time."""
+
+    terms: Terms
+    slicing: Slicing
+    time: float
+    seed: int = 0
+    reverse: bool = False
+    parameter: int = -1
+
+    @property
+    def rate(self) -> float:
+        """d(time)/d(parameter)."""
+        return -1.0 if self.reverse else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Block(Node):
     matrix: np.ndarray
     wires: tuple[Hashable, ...]
+
+
+def evolved_terms(node: Node) -> Terms | None:
+    """The Hamiltonian, if the node is an evolution of either kind."""
+    if isinstance(node, Sweeps):
+        return node.terms
+    return node.generator if isinstance(node, Turn) and isinstance(node.generator, Terms) else None
 
 
 def primitives(operations: Iterable[Operator]) -> list[Operator]:
@@ -79,7 +104,7 @@ def _primitives(operations: Iterable[Operator]) -> list[Operator]:
 
 def _is_primitive(operation: Operator) -> bool:
     if is_random(operation):
-        return isinstance(operation, QDriftEvolution)
+        return isinstance(operation, QDriftEvolution | PartialEvolution)
     gate, _ = _peeled(operation)
     if as_rotation(gate) is not None or isinstance(gate, qml.QubitUnitary | qml.Projector):
         return True
@@ -120,7 +145,7 @@ def _nodes(operation: Operator, slot: int) -> list[Node]:
     if isinstance(operation, Chance):
         lots = (operation.seed, *operation.lots)
         return [replace(node, lots=lots) for node in _nodes(operation.gates()[0], slot)]
-    if isinstance(operation, QDriftEvolution):
+    if isinstance(operation, QDriftEvolution | PartialEvolution):
         return _evolution_nodes(operation, slot)
     gate, controls = _peeled(operation)
     if (found := as_rotation(gate)) is not None:
@@ -135,7 +160,7 @@ def _nodes(operation: Operator, slot: int) -> list[Node]:
     return [Block(constant(matrix).astype(complex), tuple(gate.wires), controls=controls)]
 
 
-def _evolution_nodes(evolution: QDriftEvolution, slot: int) -> list[Node]:
+def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slot: int) -> list[Node]:
     terms, time, use = evolution.terms, _number(evolution.data[0]), evolution.use
     if slot >= 0 and terms.others:
         raise not_differentiable("the time of an evolution whose terms are not Pauli words")
@@ -143,10 +168,14 @@ def _evolution_nodes(evolution: QDriftEvolution, slot: int) -> list[Node]:
     if terms.offset:
         rate = -terms.offset if use.inverse else terms.offset
         nodes.append(Turn({}, rate * time, parameter=slot, rate=rate, controls=use.controls))
-    if evolution.steps:
+    if evolution.steps and isinstance(evolution, PartialEvolution):
+        drawn = (evolution.seed, use.inverse, slot)
+        time = -time if use.inverse else time
+        nodes.append(Sweeps(terms, evolution.slicing, time, *drawn, controls=use.controls))
+    elif evolution.steps:
         rate = evolution.rate
-        drawn = (evolution.steps, evolution.seed, use.inverse)
-        nodes.append(Turn(terms, rate * time, *drawn, slot, rate, controls=use.controls))
+        drawn = (evolution.seed, use.inverse, slot)
+        nodes.append(Turn(terms, rate * time, evolution.steps, *drawn, rate, controls=use.controls))
     return nodes
 
 

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
 from pl_rqsvt import memory
-from pl_rqsvt.devices import kernels
-from pl_rqsvt.devices.lowering import Block, Node, Turn
+from pl_rqsvt.devices import kernels, order
+from pl_rqsvt.devices.lowering import Block, Node, Sweeps, Turn
+from pl_rqsvt.hamiltonians import matrices, words
+from pl_rqsvt.hamiltonians.groups import DIAGONAL
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.terms import Terms
 
 Register = tuple[Hashable, ...]
 """Wires from the most significant bit of a state's index to the least."""
 
+_MOST_DIAGONAL_PASSES = 3
 _NEVER = np.zeros(1, np.int64)
 _ONE_CIRCUIT = np.zeros(1, np.uint64)
 
@@ -43,13 +47,22 @@ class MachineCode:
         self._term_count = self._pool_size = 0
         self._widest = kernels.WIDTH
         self._known: dict[Hashable, int] = {}
+        self._kinds = [np.zeros(0, order.KIND)]
+        self.updates = 0
+        """About how many amplitudes one circuit writes."""
         self.instructions = np.array(
             [self._instruction(node) for node in nodes], kernels.INSTRUCTION
         )
+        self.updates = (self.updates + 1) * ((1 << len(register)) + 32)
+        self.kinds = np.concatenate(self._kinds)
         self.terms = np.concatenate(self._terms)
         self.pool = kernels.aligned_empty(self._pool_size // 2).view(float)
         np.concatenate([np.zeros(0), *self._pool], out=self.pool)
-        del self._terms, self._pool, self._known
+        del self._terms, self._pool, self._known, self._kinds
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.instructions["slot_bits"].any() or self.instructions["end_lot"].any())
 
     def run(
         self,
@@ -64,7 +77,7 @@ class MachineCode:
         assert states.flags.c_contiguous and states.dtype == complex
         backward = gradient is not None
         spare = kernels.aligned_empty(2 * self._widest).view(float)
-        code = (self.instructions, self.terms, self.pool)
+        code = (self.instructions, self.kinds, self.terms, self.pool)
         filled = np.empty((0, 0)) if gradient is None else gradient
         kernels.run(*code, circuits, states.view(float), spare, backward, filled, stop)
 
@@ -72,17 +85,66 @@ class MachineCode:
         mask = 2 * sum(bit_of(self._register, wire) for wire, _ in node.controls)
         value = 2 * sum(bit_of(self._register, wire) for wire, bit in node.controls if bit)
         lots = (derive(node.lots[0]), *node.lots[1:]) if node.lots else (0, 0, 0)
+        fields: dict[str, Any] = {"steps": 1, "control_mask": mask, "control_value": value}
+        fields.update(zip(("lot_seed", "first_lot", "end_lot"), lots, strict=True), parameter=-1)
         if isinstance(node, Block):
-            first = self._add_terms(self._matrix_term(node.matrix, node.wires))
-            return (1, first, 0, 0, 0, mask, value, 0, 0, *lots, -1, 0)
-        assert isinstance(node, Turn)
-        if isinstance(node.generator, Terms):
-            draws = (self._table(node.generator, node.angle), node.generator.table.slot_bits)
-        else:
-            draws = (self._word(node.generator), 0)
-        stream = (derive(node.seed), node.reverse)
-        turn = (math.cos(node.angle), math.sin(node.angle))
-        return (node.steps, *draws, *stream, mask, value, *turn, *lots, node.parameter, node.rate)
+            fields["first_term"] = self._add_terms(self._matrix_term(node.matrix, node.wires))
+        elif isinstance(node, Turn):
+            fields.update(steps=node.steps, cosine=math.cos(node.angle), sine=math.sin(node.angle))
+            if isinstance(node.generator, Terms):
+                fields["first_term"] = self._table(node.generator, node.angle)
+                fields["slot_bits"] = node.generator.table.slot_bits
+            else:
+                fields["first_term"] = self._word(node.generator)
+        elif isinstance(node, Sweeps):
+            fields.update(order.order_fields(node.slicing), steps=0)
+            fields["first_kind"] = self._sweeps(node, mask // 2, value // 2)
+            self.updates += node.slicing.steps * len(node.terms) // len(node.slicing.split.grades)
+        if isinstance(node, Turn | Sweeps):
+            fields.update(seed=derive(node.seed), reverse=node.reverse)
+            fields.update(parameter=node.parameter, rate=node.rate)
+        self.updates += fields["steps"]
+        return tuple(fields.get(name, 0) for name in kernels.INSTRUCTION.names or ())
+
+    def _sweeps(self, node: Sweeps, mask: int, value: int) -> int:
+        slicing, terms, groups = node.slicing, node.terms, node.terms.paulis.groups
+        key = (terms, slicing.split, slicing.sweeps, slicing.draws, node.time, mask, value)
+        if key in self._known:
+            return self._known[key]
+        bits = [len(self._register) - 1 - self._register.index(wire) for wire in terms.wires]
+        x, z = (words.index_masks(part, bits) for part in groups.words[:2])
+        if (terms, "groups") not in self._known:
+            rows = np.zeros(len(x), kernels.TERM)
+            rows["x"], rows["z"], rows["sign"] = kernels.real_form(x, z, 1)
+            self._known[terms, "groups"] = self._add_terms(rows)
+        kinds = order.kinds_of(slicing)
+        for kind, piece, share in zip(kinds, *slicing.kinds, strict=False):
+            time, table = share * node.time, -1
+            if piece < len(groups):
+                own = slice(*groups.starts[piece : piece + 2])
+                start, values = (
+                    self._known[terms, "groups"] + own.start,
+                    groups.words.coefficients[own],
+                )
+                if piece == DIAGONAL and len(values) > _MOST_DIAGONAL_PASSES:
+                    table = self._phases(z[own], time * values, mask, value)
+            else:
+                weight, term, places = terms.others[piece - len(groups)]
+                matrix = term.change(time * weight) + np.eye(1 << len(places))
+                wires, values = [terms.wires[place] for place in places], np.zeros(1)
+                start = self._add_terms(self._matrix_term(matrix, wires))
+            numbers = np.column_stack([np.cos(time * values), np.sin(time * values), values])
+            kind["start"], kind["end"] = start, start + len(values)
+            kind["numbers"] = self._add_numbers(np.append(numbers, table))
+        self._known[key] = sum(map(len, self._kinds))
+        self._kinds.append(kinds)
+        return self._known[key]
+
+    def _phases(self, z: np.ndarray, angles: np.ndarray, mask: int, value: int) -> int:
+        """The whole diagonal as one table, which one pass applies."""
+        (table,) = matrices.stripes(0 * z, z, angles, len(self._register))[1]
+        table[np.arange(len(table)) & mask != value] = 0
+        return self._add_numbers(np.exp(1j * table).view(float))
 
     def _add_terms(self, terms: np.ndarray) -> int:
         self._terms.append(terms)
@@ -105,12 +167,10 @@ class MachineCode:
         if key not in self._known:
             table = np.zeros(len(terms.table.keep), kernels.TERM)
             table["keep"], table["alias"] = terms.table.keep, terms.table.alias
-            words = table[: len(terms.paulis)]
-            words["x"], words["z"], signs = kernels.real_form(
-                *terms.paulis.masks(self._register), 1
-            )
-            words["sign"] = signs * np.sign(terms.paulis.coefficients)
-            for row, (_, term, places) in enumerate(terms.others, len(words)):
+            rows = table[: len(terms.paulis)]
+            rows["x"], rows["z"], signs = kernels.real_form(*terms.paulis.masks(self._register), 1)
+            rows["sign"] = signs * np.sign(terms.paulis.coefficients)
+            for row, (_, term, places) in enumerate(terms.others, len(rows)):
                 matrix = term.change(angle) + np.eye(1 << len(places))
                 wires = [terms.wires[place] for place in places]
                 table[row] = self._matrix_term(

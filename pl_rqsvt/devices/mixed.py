@@ -12,16 +12,15 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
-from pl_rqsvt.devices.channels import MeanEvolution
-from pl_rqsvt.devices.lowering import Node, Turn, lower, not_differentiable
+from pl_rqsvt.devices.channels import MeanEvolution, MeanSweeps
+from pl_rqsvt.devices.lowering import Node, Sweeps, Turn, evolved_terms, lower, not_differentiable
 from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.devices.qubit import initial_state, is_postselected, numbered_measurements, surviving
 from pl_rqsvt.devices.readout import used_wires
-from pl_rqsvt.devices.states import Action, MeanState, gate_action, sandwich
+from pl_rqsvt.devices.states import Action, MeanState, as_copies, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team, in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
-from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import LOTS
 
@@ -36,7 +35,7 @@ class MixedDevice(Simulator):
     """The exact mean over all random circuits, as a density matrix, with gradients.
 
     Every random operation is averaged on its own, whatever its seed. The cost grows with λt and
-    4^qubits, but not with the number of steps.
+    4^qubits, but not with the number of qDRIFT's steps.
 
     Args:
         wires: A number or labels. By default, whichever wires a circuit uses.
@@ -61,17 +60,17 @@ class MixedDevice(Simulator):
         reader: Reader[Result],
         circuits: Ensemble | int,
     ) -> Iterator[Result]:
+        self.check_size(len(register))
         nodes, initial = lower(operations), _initial(operations, register)
-        ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
         means = in_threads(
-            lambda rows, stop: _Sweep(register, stop, self.threads).forward(nodes, rows)[0],
+            lambda rows, stop: _Walk(register, stop, self.threads).forward(nodes, rows)[0],
             [initial],
             1,
         )
         return (
-            reader(MeanState(rows, register, block.count), block.start)
+            reader(*each)
             for rows in means
-            for block in ensemble.split(max(1, 2**22 // len(rows)))
+            for each in as_copies(MeanState(rows, register), circuits)
         )
 
     def jacobian(
@@ -81,20 +80,20 @@ class MixedDevice(Simulator):
             raise not_differentiable("a post-selected mid-circuit measurement")
         nodes = lower(tape.operations, tape.trainable_params)
         evolutions = [node for node in nodes if _is_evolution(node)]
-        if any(isinstance(node, Turn) and node.parameter >= 0 for node in evolutions):
+        if any(isinstance(node, Turn | Sweeps) and node.parameter >= 0 for node in evolutions):
             raise not_differentiable("an evolution's time")
         cells = 8 if any(node.lots for node in nodes) else 1
         self.check_size(len(register), 16 + cells * len(evolutions))
 
         def forward(_: None, stop: np.ndarray) -> tuple[np.ndarray, _Pullback]:
-            sweep.stop = stop
-            return sweep.forward(nodes, _initial(tape.operations, register))
+            walk.stop = stop
+            return walk.forward(nodes, _initial(tape.operations, register))
 
-        sweep = _Sweep(register, np.zeros(1, np.int64), self.threads, keep=True)
+        walk = _Walk(register, np.zeros(1, np.int64), self.threads, keep=True)
         ((rows, pullback),) = in_threads(forward, [None], 1)
 
         def backward(observable: Action, stop: np.ndarray) -> np.ndarray:
-            sweep.stop = stop
+            walk.stop = stop
             gradient = np.zeros(len(tape.trainable_params))
             pullback(observable(np.eye(len(rows), dtype=complex)), gradient)
             return gradient
@@ -129,10 +128,11 @@ def _initial(operations: Sequence[Any], register: Register) -> np.ndarray:
 
 
 def _is_evolution(node: Node) -> bool:
-    return isinstance(node, Turn) and isinstance(node.generator, Terms)
+    """One that draws nothing is just gates."""
+    return bool(node.slicing.draws) if isinstance(node, Sweeps) else bool(evolved_terms(node))
 
 
-class _Sweep:
+class _Walk:
     """Takes a density matrix through nodes, and returns the way back for its observables."""
 
     def __init__(
@@ -140,7 +140,7 @@ class _Sweep:
     ) -> None:
         self.register, self.stop, self._keep = register, stop, keep
         self._team = Team(threads if len(register) >= _LEAST_SHARED_QUBITS else 1)
-        self._channels: dict[tuple, MeanEvolution] = {}
+        self._channels: dict[tuple, MeanEvolution | MeanSweeps] = {}
 
     def forward(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
         pullbacks = []
@@ -153,7 +153,7 @@ class _Sweep:
                     k for k, node in enumerate(nodes) if node.lots and node.lots[0] == seed
                 )
                 rows, pullback = self._mixture(nodes[start:end], seed, rows)
-            elif isinstance(first, Turn) and _is_evolution(first):
+            elif isinstance(first, Turn | Sweeps) and _is_evolution(first):
                 rows, pullback = self._evolution(first, rows)
             else:
                 while end < len(nodes) and not nodes[end].lots and not _is_evolution(nodes[end]):
@@ -190,18 +190,19 @@ class _Sweep:
 
         return mean, back
 
-    def _evolution(self, turn: Turn, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
-        def channel(angle: float) -> MeanEvolution:
-            key = (turn.generator, angle, turn.steps, turn.controls)
+    def _evolution(self, node: Turn | Sweeps, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+        def channel(sign: int) -> MeanEvolution | MeanSweeps:
+            key = (replace(node, seed=0), sign)
             if (found := self._channels.get(key)) is None:
-                found = MeanEvolution(turn, self.register, angle, self._team)
+                if isinstance(node, Sweeps):
+                    found = MeanSweeps(node, self.register, sign * node.time)
+                else:
+                    found = MeanEvolution(node, self.register, sign * node.angle, self._team)
                 # Sequences repeat a few evolutions; an adiabatic path never does.
                 self._channels = {**dict(list(self._channels.items())[-3:]), key: found}
             return found
 
-        return channel(turn.angle)(rows, self.stop), lambda each, _: channel(-turn.angle)(
-            each, self.stop
-        )
+        return channel(1)(rows, self.stop), lambda each, _: channel(-1)(each, self.stop)
 
     def _gates(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
         final = sandwich(gate_action(nodes, self.register), rows)

@@ -1,6 +1,7 @@
 """The device ``rqsvt.qubit``."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,31 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.kernels import aligned_empty
-from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable
-from pl_rqsvt.devices.machine_code import MachineCode, Register
+from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, primitives
+from pl_rqsvt.devices.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.readout import used_wires
-from pl_rqsvt.devices.states import Action, PureStates
+from pl_rqsvt.devices.sector_circuit import SectorCircuit
+from pl_rqsvt.devices.sector_code import SectorCode, require_room
+from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.devices.threads import in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.partial import PartialEvolution
 
 _AMPLITUDES_IN_A_BLOCK = 1 << 16
 _UPDATES_IN_A_BLOCK = 1 << 26
+_SURELY_FITTING_QUBITS = 16
+
+Block = tuple[int, np.ndarray]
+"""The index of a first circuit, and the keys of it and some that follow."""
 
 
 class QubitDevice(Simulator):
     """Samples random circuits in compiled code, on all cores, and differentiates them.
+
+    Partial and Trotter evolutions keep a state within the basis states that its Hamiltonian can
+    reach. The device finds that sector and simulates only it, step by step.
 
     Args:
         wires: A number or labels. By default, whichever wires a circuit uses.
@@ -41,6 +53,46 @@ class QubitDevice(Simulator):
             "use fewer qubits or threads, or ask resources() what the run would cost",
         )
 
+    def sector_for(
+        self, operations: Sequence[Any], register: Register, trainable: Sequence[int] = ()
+    ) -> SectorCircuit | None:
+        """For primitives that keep to one. qDRIFT's single words do not, in general."""
+        evolutions = [each for each in operations if isinstance(each, Evolution)]
+        if not evolutions or not all(isinstance(each, PartialEvolution) for each in evolutions):
+            return None
+        return SectorCircuit.of(operations, register, trainable)
+
+    def check_circuit(self, operations: Sequence[Any], wires: Sequence[Any]) -> None:
+        if len(wires) > _SURELY_FITTING_QUBITS:
+            self._sector_or_room(primitives(operations), padded_register(wires), (), 1)
+
+    def _sector_or_room(
+        self, operations: Sequence[Any], register: Register, trainable: Sequence[int], vectors: int
+    ) -> SectorCircuit | None:
+        circuit = self.sector_for(operations, register, trainable)
+        if circuit is None:
+            self.check_size(len(register), vectors)
+        else:
+            require_room(circuit, vectors * self.threads)
+        return circuit
+
+    def _code(
+        self,
+        operations: Sequence[Any],
+        register: Register,
+        trainable: Sequence[int] = (),
+        observables: int = 0,
+    ) -> "_Code":
+        circuit = self._sector_or_room(operations, register, trainable, 1 + observables)
+        if circuit is not None:
+            return SectorCode(circuit)
+        return _DenseCode(operations, register, trainable, reversible=observables > 0)
+
+    def _shared_out(self, blocks: Iterator[Block]) -> tuple[Iterator[Block], int]:
+        """The blocks, and the threads for each where there are more threads than blocks."""
+        first = list(islice(blocks, self.threads))
+        return chain(first, blocks), self.threads // len(first)
+
     def read(
         self,
         operations: Sequence[Any],
@@ -48,40 +100,45 @@ class QubitDevice(Simulator):
         reader: Reader[Result],
         circuits: Ensemble | int,
     ) -> Iterator[Result]:
-        code = MachineCode(lower(operations), register)
-        initial = initial_state(operations, register)
+        code = self._code(operations, register)
+        blocks, threads = self._shared_out(
+            _blocks(circuits if code.is_random else 0, code, register)
+        )
 
-        def work(block: tuple[int, np.ndarray], stop: np.ndarray) -> Result:
+        def work(block: Block, stop: np.ndarray) -> list[Result]:
             start, keys = block
-            return reader(PureStates(_evolved(code, initial, keys, stop), register), start)
+            states = code.states(_evolved(code, keys, stop, threads))
+            read = [(states, start)] if code.is_random else as_copies(states, circuits)
+            return [reader(*each) for each in read]
 
-        return in_threads(work, _blocks(circuits, code, len(initial)), self.threads)
+        return chain.from_iterable(in_threads(work, blocks, self.threads))
 
     def jacobian(
         self, tape: QuantumScript, register: Register, observables: Sequence[Action]
     ) -> tuple[np.ndarray, np.ndarray]:
         if is_postselected(tape.operations):
             raise not_differentiable("a post-selected mid-circuit measurement")
-        self.check_size(len(register), 1 + len(observables))
-        code = MachineCode(lower(tape.operations, tape.trainable_params), register, reversible=True)
-        initial = initial_state(tape.operations, register)
+        code = self._code(tape.operations, register, tape.trainable_params, len(observables))
+        actions = list(map(code.action, observables))
+        circuits = ensemble_of(tape.operations) if code.is_random else 0
+        blocks, threads = self._shared_out(_blocks(circuits, code, register, len(observables)))
 
-        def work(block: tuple[int, np.ndarray], stop: np.ndarray) -> tuple[int, np.ndarray]:
+        def work(block: Block, stop: np.ndarray) -> tuple[int, np.ndarray]:
             _, circuits = block
-            final = _evolved(code, initial, circuits, stop)
-            vectors = aligned_empty(len(circuits), 1 + len(observables), len(initial))
+            final = _evolved(code, circuits, stop, threads)
+            vectors = aligned_empty(len(circuits), 1 + len(actions), *code.initial.shape)
             vectors[:, 0] = final
-            for row, observable in enumerate(observables, 1):
-                vectors[:, row] = observable(final)
-            values = np.einsum("ij,ikj->k", final.view(float), vectors[:, 1:].view(float))
-            gradient = np.zeros((len(observables), len(tape.trainable_params)))
-            code.run(vectors, circuits, stop, gradient)
+            for row, action in enumerate(actions, 1):
+                vectors[:, row] = action(final)
+            flat = vectors.reshape(*vectors.shape[:2], -1).view(float)
+            values = np.einsum("ij,ikj->k", flat[:, 0], flat[:, 1:])
+            gradient = np.zeros((len(actions), len(tape.trainable_params)))
+            code.run(vectors, circuits, stop, gradient, threads)
             return len(circuits), np.column_stack([values, gradient])
 
-        blocks = _blocks(ensemble_of(tape.operations), code, len(initial), len(observables))
         count, sums = 0, np.zeros((len(observables), 1 + len(tape.trainable_params)))
-        for circuits, block in in_threads(work, blocks, self.threads):
-            count, sums = count + circuits, sums + block
+        for size, block in in_threads(work, blocks, self.threads):
+            count, sums = count + size, sums + block
         return sums[:, 0] / count, sums[:, 1:] / count
 
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
@@ -127,22 +184,55 @@ def initial_state(operations: Sequence[Any], register: Register) -> np.ndarray:
     return np.eye(1, 1 << len(register), dtype=complex)[0]
 
 
-def _evolved(
-    code: MachineCode, initial: np.ndarray, circuits: np.ndarray, stop: np.ndarray
-) -> np.ndarray:
-    states = aligned_empty(len(circuits), 1, len(initial))
-    states[:] = initial
-    code.run(states, circuits, stop)
+class _DenseCode:
+    """``MachineCode`` with its initial state, used as a ``SectorCode`` is."""
+
+    def __init__(
+        self,
+        operations: Sequence[Any],
+        register: Register,
+        trainable: Sequence[int],
+        reversible: bool,
+    ) -> None:
+        self._code = MachineCode(lower(operations, trainable), register, reversible)
+        self._register, self.initial = register, initial_state(operations, register)
+        self.is_random, self.updates = self._code.is_random, self._code.updates
+
+    def run(
+        self,
+        states: np.ndarray,
+        circuits: np.ndarray,
+        stop: np.ndarray,
+        gradient: np.ndarray | None = None,
+        threads: int = 1,
+    ) -> None:
+        self._code.run(states, circuits, stop, gradient)
+
+    def states(self, rows: np.ndarray) -> States:
+        return PureStates(rows, self._register)
+
+    def action(self, observable: Action) -> Action:
+        return observable
+
+
+_Code = _DenseCode | SectorCode
+
+
+def _evolved(code: _Code, circuits: np.ndarray, stop: np.ndarray, threads: int) -> np.ndarray:
+    states = aligned_empty(len(circuits), 1, *code.initial.shape)
+    states[:] = code.initial
+    code.run(states, circuits, stop, threads=threads)
     return states[:, 0]
 
 
 def _blocks(
-    circuits: Ensemble | int, code: MachineCode, amplitudes: int, vectors: int = 1
-) -> Iterator[tuple[int, np.ndarray]]:
+    circuits: Ensemble | int, code: _Code, register: Register, vectors: int = 1
+) -> Iterator[Block]:
     """Blocks depend on the job and never on the thread count, so neither do the sums."""
     if not isinstance(circuits, Ensemble):
         return iter([(0, np.array([circuits], np.uint64))])
-    updates = (int(code.instructions["steps"].sum()) + 1) * (amplitudes + 32)
+    # A reader may expand a sector's states to the whole register.
+    amplitudes, updates = max(code.initial.size, (1 << len(register)) // 64), code.updates
     size = min(_AMPLITUDES_IN_A_BLOCK // (amplitudes * vectors), _UPDATES_IN_A_BLOCK // updates)
     # Small jobs are still shared out, in pieces worth a thread's wake-up.
     size = min(size, max(-(-circuits.count // 16), _UPDATES_IN_A_BLOCK // 16 // updates))

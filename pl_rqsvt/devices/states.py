@@ -1,7 +1,7 @@
 """Measuring batches of state vectors, and density matrices, through one interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 import pennylane as qml
@@ -11,6 +11,7 @@ from pl_rqsvt.devices import kernels
 from pl_rqsvt.devices.lowering import Block, Node, lower, primitives
 from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
 
 Action = Callable[[np.ndarray], np.ndarray]
@@ -34,7 +35,7 @@ def basis_change(gates: Sequence[Operator], register: Register) -> Action | None
 
 def observable_action(observable: Operator | PauliSum, register: Register) -> Action:
     if isinstance(observable, PauliSum) or observable.pauli_rep is not None:
-        return _pauli_action(as_pauli_sum("observable", observable, hermitian=False), register)
+        return PauliAction(as_pauli_sum("observable", observable, hermitian=False), register)
     if isinstance(observable, qml.ops.SProd):
         base, scalar = observable_action(observable.base, register), constant(observable.scalar)
         return lambda rows: scalar * base(rows)
@@ -68,22 +69,24 @@ def _one_after_another(actions: Sequence[Action], rows: np.ndarray) -> np.ndarra
     return rows
 
 
-def _pauli_action(observable: PauliSum, register: Register) -> Action:
-    masks, values = observable.masks(register), observable.coefficients
-    forms = [
-        (x[part != 0], z[part != 0], (signs * part)[part != 0])
-        for power, part in enumerate([values.real, values.imag])
-        for x, z, signs in [kernels.real_form(*masks, power)]
-    ]
-    x, z, weights = (np.concatenate(column) for column in zip(*forms, strict=True))
+class PauliAction:
+    """It keeps its operator, so that a sector can apply it without the whole register."""
 
-    def act(rows: np.ndarray) -> np.ndarray:
+    def __init__(self, operator: PauliSum, register: Register) -> None:
+        self.operator = operator
+        masks, values = operator.masks(register), operator.coefficients
+        forms = [
+            (x[part != 0], z[part != 0], (signs * part)[part != 0])
+            for power, part in enumerate([values.real, values.imag])
+            for x, z, signs in [kernels.real_form(*masks, power)]
+        ]
+        self._words = [np.concatenate(column) for column in zip(*forms, strict=True)]
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
         rows = np.ascontiguousarray(rows, complex)
-        result = observable.offset * rows
-        kernels.add_words(rows.view(float).ravel(), result.view(float).ravel(), x, z, weights)
+        result = self.operator.offset * rows
+        kernels.add_words(rows.view(float).ravel(), result.view(float).ravel(), *self._words)
         return result
-
-    return act
 
 
 def sandwich(action: Action, rows: np.ndarray) -> np.ndarray:
@@ -138,24 +141,47 @@ class PureStates(States):
         return np.tensordot(grouped, grouped.conj(), ([0, 2], [0, 2])) / len(grouped)
 
 
-class MeanState(States):
-    """One density matrix, with its columns as rows, standing for ``copies`` circuits."""
+class Copies(States):
+    """One state that stands for many circuits: their mean, or what each of them gives."""
 
-    def __init__(self, rows: np.ndarray, register: Register, copies: int) -> None:
-        super().__init__(rows, register)
-        self.copies = copies
+    def __init__(self, state: States, copies: int) -> None:
+        self._state, self._copies, self.register = state, copies, state.register
 
     def __len__(self) -> int:
-        return self.copies
+        return self._copies
+
+    @property
+    def rows(self) -> np.ndarray:  # type: ignore[override]
+        return self._state.rows
 
     def expectation(self, observable: Action) -> np.ndarray:
-        return np.broadcast_to(np.trace(observable(self.rows)).real, self.copies)
+        return np.broadcast_to(self._state.expectation(observable), self._copies)
+
+    def _populations(self, change: Action | None) -> np.ndarray:
+        return self._state._populations(change)
+
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        return np.broadcast_to(super().probabilities(wires, change), (len(self), 1 << len(wires)))
+
+    def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
+        return self._state.density_matrix(wires)
+
+
+def as_copies(state: States, circuits: Ensemble | int) -> Iterator[tuple[States, int]]:
+    """Blocks of bounded size, each with the index of its first circuit."""
+    ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
+    for block in ensemble.split(max(1, 2**22 >> len(state.register))):
+        yield Copies(state, block.count), block.start
+
+
+class MeanState(States):
+    """One density matrix, with its columns as rows."""
+
+    def expectation(self, observable: Action) -> np.ndarray:
+        return np.array([np.trace(observable(self.rows)).real])
 
     def _populations(self, change: Action | None) -> np.ndarray:
         return (self.rows if change is None else sandwich(change, self.rows)).diagonal().real[None]
-
-    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
-        return np.broadcast_to(super().probabilities(wires, change), (self.copies, 1 << len(wires)))
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         indices = [self.register.index(wire) for wire in wires]

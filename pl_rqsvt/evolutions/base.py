@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.templates.evolution import Evolution, Steps
+from pl_rqsvt.templates.evolution import Steps
 
 Scales = tuple[int, ...]
 Uses = Sequence[tuple[Any, float]]
@@ -42,6 +42,9 @@ class Goal:
         """The bias that a sampled run may have, as a trace distance."""
         return BIAS_SHARE * self.allowance / max(self.sensitivity, 1e-300)
 
+    def with_noise(self, noise: Noise | None) -> "Goal":
+        return replace(self, noise=noise)
+
     def deviations(self, strays: np.ndarray) -> np.ndarray:
         """One circuit's predicted deviation, where ``strays`` of the probability goes astray."""
         if self.noise:
@@ -58,10 +61,14 @@ class Way(ABC):
     The class designs an application's evolutions. An instance models those of one circuit.
     """
 
-    operation: ClassVar[type[Evolution]]
+    is_random: ClassVar[bool] = False
+    doubling: ClassVar[int] = 2
+    """The least factor by which all scales can be multiplied."""
 
-    def __init__(self, uses: Uses) -> None:
-        self.uses = uses
+    @classmethod
+    @abstractmethod
+    def of(cls, uses: Uses) -> Self | None:
+        """The model of those evolutions that are of this kind, if there are any."""
 
     @classmethod
     @abstractmethod
@@ -79,10 +86,6 @@ class Way(ABC):
     @abstractmethod
     def is_biased(self) -> bool:
         """Whether there is anything to extrapolate."""
-
-    @property
-    @abstractmethod
-    def is_random(self) -> bool: ...
 
     @abstractmethod
     def depth(self, scale: int) -> int: ...
@@ -112,10 +115,14 @@ class Way(ABC):
         """By how much the change between two orders can understate the bias."""
 
     @abstractmethod
-    def rare_events(self, scales: Scales) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """How often a circuit of each scale sees some event, and the most amplitude it moves."""
+    def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """How often a circuit of each scale sees some event, and its effect over sensitivity."""
+
+    def convergence(self, scales: Scales, goal: Goal) -> float:
+        """The expected ratio of the change between the last two orders to the one before, or 0."""
+        return 0.0
 
     def provable(self, tolerance: float) -> Scales:
         raise ValueError(
-            f"schedule='provable' is the paper's theorem on qDRIFT, got {self.operation.__name__}"
+            "schedule must not be 'provable' with this evolution: the theorem is about qDRIFT"
         )

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.statistics import Noise
+from pl_rqsvt.hamiltonians.splits import Pieces
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 
@@ -20,10 +21,9 @@ _COARSEST = 0.9
 class QDrift(Way):
     """``action`` is Λ, the one-norm times the total time of the evolutions that are refined."""
 
-    operation = QDriftEvolution
+    is_random = True
 
     def __init__(self, uses: Uses) -> None:
-        super().__init__(uses)
         rows = [(each.terms.one_norm * abs(each.time), count, each.steps) for each, count in uses]
         is_fixed = np.array([isinstance(each, FixedSteps) for each, _ in uses])
         self._actions, self._repeats, self._steps = np.array(rows, np.float64)[~is_fixed].T
@@ -35,6 +35,11 @@ class QDrift(Way):
         self._rarest = min(each.terms.weights.min() / each.terms.one_norm for each, _ in uses)
 
     @classmethod
+    def of(cls, uses: Uses) -> Self | None:
+        own = [use for use in uses if isinstance(use[0], QDriftEvolution)]
+        return cls(own) if own else None
+
+    @classmethod
     def design(
         cls, choice: Any, uses: Uses, goal: Goal, hints: Hints
     ) -> tuple[dict[str, Any], Noise | None]:
@@ -42,10 +47,10 @@ class QDrift(Way):
         density = _shortest(action, goal.tolerance)[0] / action if action else 0.0
         if (response := hints.response) is None:
             return {"density": density}, None
-        terms = uses[0][0].terms
-        shares = np.abs(terms.paulis.groups.signed) / terms.one_norm
+        shares = np.abs(hints.terms.paulis.groups.signed) / hints.terms.one_norm
         first_order = math.sqrt(shares @ np.abs(response.couplings) ** 2)
-        return {"density": density}, response.noise(first_order, terms.paulis.groups.totals(shares))
+        norms = Pieces.of(hints.terms).norms
+        return {"density": density}, response.noise(first_order, norms / norms.sum())
 
     @classmethod
     def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> int:
@@ -55,10 +60,6 @@ class QDrift(Way):
     @property
     def is_biased(self) -> bool:
         return self.action > 0
-
-    @property
-    def is_random(self) -> bool:
-        return True
 
     def depth(self, scale: int) -> int:
         return scale * self._base_depth + self._fixed_depth
@@ -103,7 +104,7 @@ class QDrift(Way):
     def coarseness(self, scales: Scales) -> float:
         return max(1.0, _COARSEST * self.action**2 / (min(scales) * self._base_depth))
 
-    def rare_events(self, scales: Scales) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if self._rarest < 1:
             depths = np.array([self.depth(scale) for scale in scales], float)
             yield self._rarest * depths, 2 * np.maximum(self.action / depths, self._fixed_angle)

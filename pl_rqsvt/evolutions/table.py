@@ -5,16 +5,34 @@ from typing import Any
 
 from pennylane.operation import Operator
 
+from pl_rqsvt import checks
 from pl_rqsvt.evolutions.base import Way
+from pl_rqsvt.evolutions.partial import PartlyRandom
 from pl_rqsvt.evolutions.qdrift import QDrift
+from pl_rqsvt.evolutions.trotter import Trotter
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.templates.evolution import Steps
+from pl_rqsvt.templates.evolution import Evolution, Steps
+from pl_rqsvt.templates.partial import Partial
 
 DEFAULT = "qdrift"
 WAYS: dict[str, type[Way]] = {
     "qdrift": QDrift,
+    "trotter": Trotter,
+    "partial": PartlyRandom,
 }
 """In a circuit that mixes them, the last one here chooses the scales."""
+
+
+def name_of(evolution: Any) -> str:
+    """Checks an application's argument."""
+    if isinstance(evolution, Partial):
+        return "partial"
+    if not isinstance(evolution, str) or evolution not in WAYS:
+        raise ValueError(
+            f"evolution must be {', '.join(map(repr, WAYS))} or a Partial, got "
+            f"{checks.brief(evolution)}"
+        )
+    return evolution
 
 
 def steps_of(settings: Mapping[str, Any], terms: Terms, time: float) -> Steps:
@@ -24,9 +42,5 @@ def steps_of(settings: Mapping[str, Any], terms: Terms, time: float) -> Steps:
 
 def ways_in(pieces: Iterable[tuple[Operator, float]]) -> tuple[Way, ...]:
     """A model for each kind of evolution among a circuit's pieces."""
-    pieces = list(pieces)
-    found = []
-    for operation, way in {way.operation: way for way in WAYS.values()}.items():
-        if uses := [use for use in pieces if isinstance(use[0], operation) and use[0].steps]:
-            found.append(way(uses))
-    return tuple(found)
+    uses = [use for use in pieces if isinstance(use[0], Evolution) and use[0].steps]
+    return tuple(model for way in WAYS.values() if (model := way.of(uses)) is not None)

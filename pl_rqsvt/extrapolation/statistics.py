@@ -38,19 +38,27 @@ class Moments:
 
 @dataclass(frozen=True)
 class Noise:
-    """A prediction of one circuit's deviation, from the parts that add in quadrature.
+    """A prediction of how a ground-state value answers to the errors of a circuit.
+
+    The first four are parts of one circuit's deviation, which add in quadrature.
 
     Attributes:
         first_order: For each unit of amplitude that strays from the exact evolution.
         second_order: For each unit of that amplitude squared.
         shot: Of one shot that passes the post-selection.
         selection: What one shot adds by passing it or not.
+        drift: The bias for each unit of probability that strays.
+        reach: The bias for each unit of amplitude that every circuit gets wrong alike.
+        is_energy: Whether that amplitude also counts squared, times its excitation energy.
     """
 
     first_order: float
     second_order: float
     shot: float
     selection: float
+    drift: float
+    reach: float
+    is_energy: bool
 
     def deviations(self, strays: np.ndarray, success: float, shots: int | None) -> np.ndarray:
         """``strays`` is the probability that strays, at each scale."""

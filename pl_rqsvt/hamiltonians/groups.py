@@ -4,6 +4,7 @@ The words of a group commute, so exp(iθG_x) is exactly their rotations in a row
 own entries between |b⟩ and |b⊕x⟩, so it keeps every diagonal symmetry of H, in any encoding.
 """
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,6 +51,15 @@ class Groups:
     def __len__(self) -> int:
         return len(self.flips)
 
+    def part(self, first: int, end: int) -> "Groups":
+        """Some of the groups, to evaluate a bounded number at a time."""
+        starts = self.starts[first : end + 1]
+        found = self.words.take(np.arange(starts[0], starts[-1]))
+        own = slice(first, end)
+        return Groups(
+            found, starts - starts[0], self.flips[own], self.is_imaginary[own], self.qubits
+        )
+
     @property
     def sizes(self) -> np.ndarray:
         return np.diff(self.starts)
@@ -75,6 +85,10 @@ class Groups:
     def frequencies(self) -> np.ndarray:
         """How fast each group's effect turns under the others: about the energy that it adds."""
         return self.changes_in(self.words)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.blake2b(b"".join(part.tobytes() for part in self.words)).hexdigest()
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """Sums over each group, along the last axis, of one value for each word."""

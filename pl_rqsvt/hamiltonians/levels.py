@@ -1,6 +1,5 @@
 """The levels that a state occupies, by diagonalisation. They fill in or check promises."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,7 +11,7 @@ from pl_rqsvt.hamiltonians.sectors import Entries
 
 _MOST_DENSE_STATES = 512
 _MOST_ITERATIONS = 4000
-_ROUGH_ITERATIONS = 40
+_ROUGH_ITERATIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +54,15 @@ def lowest_level(entries: Entries) -> float:
     return float(found.energies[0])
 
 
-def lowest_occupied(entries: Entries, start: np.ndarray, least_weight: float) -> np.ndarray:
-    """Roughly the part of ``start`` in its lowest level, normalised. It only guides sampling."""
-    ((_, means, couplings),) = deque(islice(_steps(entries, start), _ROUGH_ITERATIONS), maxlen=1)
+def rough_levels(
+    entries: Entries, start: np.ndarray
+) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
+    """The weights of a few rough levels, and their vectors by index. They only guide sampling."""
+    steps = list(islice(_steps(entries, start), _ROUGH_ITERATIONS))
+    basis, (_, means, couplings) = np.array([step[0] for step in steps]), steps[-1]
     mixes = linalg.eigh_tridiagonal(means, couplings[:-1])[1]
-    mix = mixes[:, np.argmax(mixes[0] ** 2 > least_weight)]
-    total = sum(share * step[0] for share, step in zip(mix, _steps(entries, start), strict=False))
-    return total / np.linalg.norm(total)
+    # A level that appears twice shares its vector's norm too.
+    return mixes[0] ** 2, lambda k: (vector := mixes[:, k] @ basis) / np.linalg.norm(vector)
 
 
 def _lanczos(entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:

@@ -23,7 +23,9 @@ class Molecule(NamedTuple):
     guess: list[int]
 
 
-def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Molecule:
+def molecule(
+    geometry: Any, basis: str, *, charge: int = 0, spin: int = 0, frozen: int = 0
+) -> Molecule:
     """The Jordan-Wigner Hamiltonian in restricted Hartree-Fock orbitals. Needs the ``chem`` extra.
 
     The one-norm depends on how degenerate orbitals are turned. They are aligned with the
@@ -35,6 +37,7 @@ def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Mo
             ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
         charge: The net charge.
         spin: The number of unpaired electrons.
+        frozen: How many of the lowest spatial orbitals stay doubly occupied and get no wires.
 
     >>> hamiltonian, guess = molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
     >>> len(hamiltonian), guess
@@ -57,19 +60,27 @@ def molecule(geometry: Any, basis: str, *, charge: int = 0, spin: int = 0) -> Mo
             f"is no molecule: {error}"
         ) from error
     _require_room_for_cores(system, basis)
-    size = int(system.nao)
+    frozen, paired = checks.integer("frozen", frozen, 0), min(system.nelec)
+    if frozen > paired or frozen >= system.nao:
+        raise ValueError(
+            f"frozen must be at most {min(paired, system.nao - 1)}, since only doubly occupied "
+            f"orbitals can be frozen and one must be left; got {frozen}"
+        )
+    size = int(system.nao) - frozen
     fermions.check_size(size, size**4)
     field = pyscf.scf.RHF(system).set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
     if not field.converged:
         raise ValueError(f"Hartree-Fock did not converge for the geometry {checks.brief(atoms)}")
     orbitals = _aligned(field.mo_coeff, field.mo_energy, field.mo_occ)
-    two_body = pyscf.ao2mo.restore(1, pyscf.ao2mo.kernel(system, orbitals), size)
-    hamiltonian = fermions.jordan_wigner(
-        system.energy_nuc(),
-        orbitals.T @ field.get_hcore() @ orbitals,
-        sparse.coo_array(two_body.reshape(size**2, size**2)),
+    space = checks.optional("pyscf.mcscf", "chem").CASCI(
+        field, size, tuple(count - frozen for count in system.nelec), ncore=frozen
     )
-    guess = [int(count > place) for count in field.mo_occ for place in (0, 1)]
+    one_body, core = space.get_h1eff(orbitals)
+    two_body = pyscf.ao2mo.restore(1, pyscf.ao2mo.kernel(system, orbitals[:, frozen:]), size)
+    hamiltonian = fermions.jordan_wigner(
+        core, one_body, sparse.coo_array(two_body.reshape(size**2, size**2))
+    )
+    guess = [int(count > place) for count in field.mo_occ[frozen:] for place in (0, 1)]
     return Molecule(with_electrons(hamiltonian, (sum(guess[::2]), sum(guess[1::2]))), guess)
 
 

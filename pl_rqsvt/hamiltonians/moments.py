@@ -10,7 +10,6 @@ from pl_rqsvt.hamiltonians.states import SparseState
 
 _MOST_PRODUCTS = 1 << 24
 _MOST_ROWS = 1 << 21
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 
 
 class EnergyMoments(NamedTuple):
@@ -71,7 +70,7 @@ def of_product(groups: Groups, unitaries: np.ndarray) -> EnergyMoments | None:
     x, z, values = groups.words
     codes = words.unpack(x, groups.qubits) + 2 * words.unpack(z, groups.qubits)
     # In the unitaries' own basis the state is all zeros, and a letter keeps a bit or flips it.
-    images = np.einsum("qba,lbc,qc->qla", unitaries.conj(), _PAULIS, unitaries[:, :, 0])
+    images = np.einsum("qba,lbc,qc->qla", unitaries.conj(), words.MATRICES, unitaries[:, :, 0])
     origins, bits, amplitudes = np.arange(len(values)), np.zeros_like(x), values.astype(complex)
     for qubit, image in enumerate(images):
         factors = image[codes[origins, qubit]]

@@ -3,12 +3,15 @@
 A basis state is an integer whose bit k is wire k.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+import hashlib
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from scipy import special
 
 from pl_rqsvt import memory
 from pl_rqsvt.hamiltonians.groups import Groups
@@ -19,6 +22,12 @@ MOST_QUBITS = 62
 MOST_STATES = 1 << 22
 MOST_PAIRS = 1 << 29
 _BLOCK = 512
+_MOST_REMEMBERED = 16
+_MOST_IDLE_BYTES = 1 << 28
+
+Value = TypeVar("Value")
+_SECTORS: dict[Hashable, tuple["Sector | None", int]] = {}
+_BUILDING = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +42,7 @@ class Sector:
     @classmethod
     def around(cls, groups: Groups, seeds: np.ndarray, most_pairs: int) -> "Sector | None":
         """The smallest sector that holds ``seeds``, or None if it is too large."""
-        # The search evaluates every word on every state.
-        most = min(MOST_STATES, 1 << groups.qubits, 256 * most_pairs // (len(groups.signed) + 1))
+        most = _most_states(groups, most_pairs)
         if groups.qubits > MOST_QUBITS or len(seeds) > most:
             return None
         states = np.empty(most + 1, np.int64)
@@ -46,7 +54,7 @@ class Sector:
             end = min(done + _BLOCK, found)
             found = _reach(*_tables(groups), states, done, end, found, slots, entries)
             done = end
-            if found > most or entries.sum() > 2 * most_pairs:
+            if not _fits(groups, found, entries.sum() / 2, most_pairs):
                 return None
         return cls(groups, np.sort(states[:found]), entries // 2)
 
@@ -60,14 +68,83 @@ class Sector:
         values = np.minimum(self.pair_counts, 2.0 ** np.minimum(self.groups.sizes, 62))
         return int(8 * self.pair_counts.sum() + 16 * values @ several_words) + 64 * len(self)
 
-    @cached_property
+    @property
     def entries(self) -> "Entries":
-        return Entries.between(self.groups, self.states, self.pair_counts)
+        with _BUILDING:
+            if "_entries" not in vars(self):
+                vars(self)["_entries"] = Entries.between(self.groups, self.states, self.pair_counts)
+            return vars(self)["_entries"]
+
+    def entries_of(self, groups: Groups) -> tuple["Entries", float]:
+        """Another operator's, and a factor. A multiple of the Hamiltonian shares its tables."""
+        own, other = self.groups.words, groups.words
+        if np.array_equal(own.x, other.x) and np.array_equal(own.z, other.z):
+            ratios = other.coefficients / own.coefficients
+            if np.ptp(ratios) <= 1e-15 * abs(ratios[0]):
+                return self.entries, float(ratios[0])
+        factor = float(groups.words.coefficients[0])
+        unit = replace(groups, words=other._replace(coefficients=other.coefficients / factor))
+        most = np.full(len(groups), len(self) // 2)
+        return self.remembered(
+            unit.digest, lambda: Entries.between(unit, self.states, most)
+        ), factor
+
+    def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """``make()``, made once for each of the last few keys."""
+        with _BUILDING:
+            known = vars(self).setdefault("_known", {})
+            known[key] = known.pop(key) if key in known else make()
+            while len(known) > _MOST_REMEMBERED:
+                del known[next(iter(known))]
+            return known[key]
+
+    def evolved(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """e^{iHt} on each column for its own time, by Chebyshev's series. It serves ``ideal``."""
+        entries, coupling = self.entries, np.abs(self.groups.signed[self.groups.starts[1] :]).sum()
+        center = (entries.diagonal.max() + entries.diagonal.min()) / 2
+        radius = np.ptp(entries.diagonal) / 2 + coupling or 1.0
+        reach = radius * np.abs(times).max()
+        previous, current = 0 * columns, columns
+        total = special.jv(0, radius * times) * columns
+        for order in range(1, int(reach + 12 * reach ** (1 / 3)) + 12):
+            image = (entries.times(current) - center * current) / radius
+            previous, current = current, (2 if order > 1 else 1) * image - previous
+            total = total + 2 * 1j ** (order % 4) * special.jv(order, radius * times) * current
+        return total * np.exp(1j * center * times)
 
     def vector(self, states: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         vector = np.zeros(len(self), amplitudes.dtype)
         vector[np.searchsorted(self.states, states)] = amplitudes
         return vector
+
+
+def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | None:
+    """``Sector.around``, remembered, so that a process builds a problem's tables only once."""
+    key = (groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest())
+    with _BUILDING:
+        sector, limit = _SECTORS.pop(key, (None, 0))
+        if sector is None and limit < most_pairs:
+            sector, limit = Sector.around(groups, seeds, most_pairs), most_pairs
+        for old in list(_SECTORS):
+            held = sum(each.bytes for each, _ in _SECTORS.values() if each)
+            if held > _MOST_IDLE_BYTES or len(_SECTORS) >= _MOST_REMEMBERED:
+                del _SECTORS[old]
+        _SECTORS[key] = sector, limit
+    # What a call gets must not depend on which calls came before it.
+    return (
+        sector
+        if sector and _fits(groups, len(sector), sector.pair_counts.sum(), most_pairs)
+        else None
+    )
+
+
+def _most_states(groups: Groups, most_pairs: int) -> int:
+    # The search evaluates every word on every state.
+    return min(MOST_STATES, 1 << groups.qubits, 256 * most_pairs // (len(groups.signed) + 1))
+
+
+def _fits(groups: Groups, states: int, pairs: float, most_pairs: int) -> bool:
+    return states <= _most_states(groups, most_pairs) and pairs <= most_pairs
 
 
 @dataclass(frozen=True, eq=False)

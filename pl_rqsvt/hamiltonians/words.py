@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LETTERS = "IXZY"
+MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 

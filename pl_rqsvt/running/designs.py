@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.program import Program, Recipe, alterations, changed, solved
 from pl_rqsvt.running.fingerprints import agree, fingerprint
 
@@ -50,6 +51,7 @@ def _choices(program: Program) -> dict[str, Any]:
     designed = vars(program)["designed"]
     return {
         "settings": designed["circuit"].settings,
+        "noise": designed["circuit"].noise and vars(designed["circuit"].noise),
         "angles": solved(designed["angles"]).tolist(),
         **{name: designed[name] for name in _RECORDED},
     }
@@ -61,5 +63,9 @@ def _with_choices(program: Program, choices: dict[str, Any]) -> Program | None:
     if "circuit" in altered:
         return None
     fields = {name: choices[name] for name in ("angles", *_RECORDED)}
-    fields["circuit"] = replace(designed["circuit"], settings=choices["settings"])
+    fields["circuit"] = replace(
+        designed["circuit"],
+        settings=choices["settings"],
+        noise=choices["noise"] and Noise(**choices["noise"]),
+    )
     return changed(changed(program, **designed | fields, designed=None), **altered)

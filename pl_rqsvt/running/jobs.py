@@ -128,7 +128,6 @@ def run_on_worker(job: Job, device: Any, batch: Batch, batch_size: int) -> Momen
 
 def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
     observables = job.observables
-    device.check_size(len(observables.wires))
     # Ancillas come last in a program; in the high bits, a control skips whole vectors.
     register = padded_register(observables.wires[::-1])
     with _PENNYLANE:

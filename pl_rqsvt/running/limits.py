@@ -1,15 +1,19 @@
 """Holding an estimate to its budget, and refusing one that is too slow with the way out."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pl_rqsvt.accuracy.evolving import with_evolution
 from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
+from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.evolutions.table import DEFAULT, WAYS
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.program import Program, changed
+from pl_rqsvt.program import Program, Recipe, changed
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
 from pl_rqsvt.running.runner import Runner
@@ -77,6 +81,8 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
             if settings != plan.settings:
                 changes += ['schedule="fast"' if settings.fast else "the default schedule"]
             options.append(_Option(program, Timer(device, timer.tapes), settings, changes))
+    evolutions = _other_evolutions(program, timer)
+    options += evolutions
     timed = [(option.seconds(plan.shots), option) for option in options]
     # A way that takes fewer changes wins unless another saves a minute and half the time.
     bar = 2 * min(each for each, _ in timed) + 60
@@ -84,10 +90,41 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
     advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
     if not best.changes or least > seconds / 2:
         least, best, advice = seconds, _Option(program, timer, plan.settings, []), ""
+    if rest := [each for each in timed[len(timed) - len(evolutions) :] if each[1] is not best]:
+        advice += f"{_listed(rest)}. "
     if least > UNBUDGETED_SECONDS:
         for error in (float(f"{program.error * 2**k:.1g}") for k in range(1, 21)):
             loose = best._replace(program=changed(best.program, error=error)).seconds(plan.shots)
             if loose < UNBUDGETED_SECONDS:
-                also = " as well" * bool(advice)
+                also = " as well" * bool(best.changes)
                 return f"{advice}Loosen error{also}, to {error:g} for {duration(loose)}"
-    return f"{advice}Loosen error{' otherwise' * bool(advice)}"
+    return f"{advice}Loosen error{' otherwise' * bool(best.changes)}"
+
+
+def _other_evolutions(program: Program, timer: Timer) -> list[_Option]:
+    """For an application's program, every other way to evolve that fits in memory."""
+    if not isinstance(program.circuit, Recipe) or program.selector is not None:
+        return []
+    options = []
+    for name in WAYS.keys() - {program.circuit.settings["evolution"]["name"], DEFAULT}:
+        other = with_evolution(program, name)
+        with suppress(TooLargeError):
+            if isinstance(timer.device, Simulator):
+                timer.device.check_circuit(other.outline(), other.wires[::-1])
+            options.append(_Option(other, timer, Schedule(), [f'evolution="{name}"']))
+    return sorted(options, key=lambda option: option.changes)
+
+
+def _listed(timed: list[tuple[float, _Option]]) -> str:
+    return "; ".join(f"{each.changes[0]} takes roughly {duration(time)}" for time, each in timed)
+
+
+def require_memory(program: Program, device: Simulator, shots: int | None) -> None:
+    """A refusal names the evolutions that would fit, since they keep to a sector."""
+    try:
+        device.check_circuit(program.outline(), program.wires[::-1])
+    except TooLargeError as error:
+        if options := _other_evolutions(program, Timer(device, 1)):
+            timed = [(option.seconds(shots), option) for option in options]
+            raise TooLargeError(f"{error}. Other evolutions fit: {_listed(timed)}") from None
+        raise

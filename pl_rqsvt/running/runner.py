@@ -12,7 +12,6 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.running import targets
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
 from pl_rqsvt.running.timing import Timer
@@ -60,7 +59,7 @@ class Runner:
         tapes = self.job.tapes_per_circuit
         if self._batch_size:
             return self._batch_size
-        if targets.averages_exactly(self.device):
+        if self.timer.evolves_once(plan):
             return sys.maxsize
         if isinstance(self.device, Simulator):
             seconds = self.timer.one_circuit(plan, scale)

@@ -68,7 +68,7 @@ def own_devices_for(program: Program, but: str) -> Iterator[Simulator]:
     """Those of our devices that have the memory for it."""
     for device in (kind() for name, kind in _OWN.items() if name != but):
         with suppress(TooLargeError):
-            device.check_size(len(program.wires))
+            device.check_circuit(program.outline(), program.wires[::-1])
             yield device
 
 

@@ -6,9 +6,17 @@ import numpy as np
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.channels import mean_products
+from pl_rqsvt.devices.lowering import primitives
+from pl_rqsvt.devices.machine_code import padded_register
+from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.devices.sector_code import piece_seconds
 from pl_rqsvt.devices.writer import WIDEST_FUSED, takes_matrices
+from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.program import Program
 from pl_rqsvt.running import targets
 from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.partial import PartialEvolution
 
 
 class Timer:
@@ -16,6 +24,7 @@ class Timer:
 
     def __init__(self, device: Any, tapes: int) -> None:
         self.device, self.tapes = device, tapes
+        self._sectors: dict[Program, Sector | None] = {}
 
     def whole_run(self, plan: Plan) -> float:
         """An estimate, with its pilot."""
@@ -26,43 +35,84 @@ class Timer:
     def circuits(self, plan: Plan, counts: Any) -> float:
         """``counts`` random circuits at each scale."""
         if targets.averages_exactly(self.device):
-            return len(plan.scales) * _exact_mean(plan) + 1e-6 * self.tapes * sum(counts)
+            means = sum(_exact_mean(plan, scale) for scale in plan.scales)
+            return means + 1e-6 * self.tapes * sum(counts)
         pairs = zip(plan.scales, counts, strict=True)
+        if self.evolves_once(plan):
+            return sum(self._evolving(plan, scale) + n * self._reading(plan) for scale, n in pairs)
         return float(sum(count * self.one_circuit(plan, scale) for scale, count in pairs))
 
+    def evolves_once(self, plan: Plan) -> bool:
+        """Whether a batch takes all its shots from one final state."""
+        if targets.averages_exactly(self.device):
+            return True
+        return plan.is_deterministic and isinstance(self.device, Simulator)
+
     def one_circuit(self, plan: Plan, scale: int) -> float:
-        device, tapes = self.device, self.tapes
-        amplitudes = 2.0 ** min(len(plan.program.wires), 200)
-        compiled = isinstance(device, Simulator)
-        gate = 2e-8 + 4e-10 * amplitudes
-        call = 0 if compiled else 2e-4 + 5 * gate if takes_matrices(device) else 1e-3 + 5 * gate
-        total = tapes * (10 * gate + 2e-8 * amplitudes + 10 * call)
+        return self._evolving(plan, scale) + self._reading(plan)
+
+    def _sector(self, plan: Plan) -> Sector | None:
+        program = plan.program
+        if program not in self._sectors and isinstance(self.device, QubitDevice):
+            circuit = None
+            if any(isinstance(piece, PartialEvolution) for piece, _ in plan.pieces):
+                register = padded_register(program.wires[::-1])
+                circuit = self.device.sector_for(primitives(program.outline()), register)
+            self._sectors[program] = None if circuit is None else circuit.sector
+        return self._sectors.get(program)
+
+    def _gate_and_call(self, plan: Plan) -> tuple[float, float]:
+        """One rotation in compiled code, and PennyLane's time for a gate on another device."""
+        gate = 2e-8 + 4e-10 * _amplitudes(plan)
+        if isinstance(self.device, Simulator):
+            return gate, 0.0
+        return gate, 5 * gate + (2e-4 if takes_matrices(self.device) else 1e-3)
+
+    def _reading(self, plan: Plan) -> float:
+        if not plan.shots and (sector := self._sector(plan)):
+            return 4 * float(piece_seconds(sector).sum())
+        gate, call = self._gate_and_call(plan)
+        return self.tapes * (10 * gate + 2e-8 * _amplitudes(plan) + 10 * call)
+
+    def _evolving(self, plan: Plan, scale: int) -> float:
+        (gate, call), sector = self._gate_and_call(plan), self._sector(plan)
+        total = 0.0
         for piece, count in plan.pieces_at(scale):
             if not isinstance(piece, Evolution):
-                total += count * (gate + tapes * call)
-                continue
-            steps = piece.steps
-            width = max((2 ** len(each.places) / 2 for each in piece.terms.others), default=1)
-            if compiled:
-                total += count * steps * gate * width
-            elif takes_matrices(device) and len(piece.wires) <= WIDEST_FUSED:
-                total += count * (tapes * call + steps * width * 4e-10 * 4 ** len(piece.wires))
+                total += count * (1e-9 * len(sector) if sector else gate + self.tapes * call)
+            elif sector and isinstance(piece, PartialEvolution):
+                total += count * piece.slicing.piece_counts() @ piece_seconds(sector)
+            elif not call:
+                total += count * _passes(piece) * gate
+            elif takes_matrices(self.device) and len(piece.wires) <= WIDEST_FUSED:
+                total += count * (
+                    self.tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires)
+                )
             else:
-                total += count * steps * tapes * call
-        return total
+                total += count * max(piece.steps, piece.word_gates()[1]) * self.tapes * call
+        return float(total)
 
 
-def _exact_mean(plan: Plan) -> float:
+def _amplitudes(plan: Plan) -> float:
+    return 2.0 ** min(len(plan.program.wires), 200)
+
+
+def _passes(evolution: Evolution) -> float:
+    """Over a state vector. A general term's matrix takes as long as half its side in rotations."""
+    others = evolution.terms.others
+    general = sum(count * 2 ** len(others[k].places) / 2 for k, count in evolution.general_steps())
+    return evolution.word_gates()[1] / 2 ** len(evolution.use.controls) + general
+
+
+def _exact_mean(plan: Plan, scale: int) -> float:
     """One scale on ``rqsvt.mixed``."""
-    entries = 4.0 ** min(len(plan.program.wires), 200)
-    total = 0.0
-    for piece, count in plan.pieces:
+    total, entries = 0.0, _amplitudes(plan) ** 2
+    for piece, count in plan.pieces_at(scale):
         if isinstance(piece, Evolution):
-            general = sum(2 ** len(each.places) for each in piece.terms.others)
-            products = 12 * abs(piece.terms.one_norm * piece.time) + 8
-            total += (
-                count * products * (1e-5 + 3e-10 * entries * (len(piece.terms.paulis) + general))
+            terms = len(piece.terms.paulis) + sum(
+                2 ** len(each.places) for each in piece.terms.others
             )
+            total += count * mean_products(piece) * (1e-5 + 3e-10 * entries * terms)
     return total
 
 

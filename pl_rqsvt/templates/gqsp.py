@@ -8,9 +8,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
-from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.evolution import Evolution, Steps
+from pl_rqsvt.templates.partial import Partial
 from pl_rqsvt.templates.qdrift import evolution_of
 
 
@@ -26,7 +27,9 @@ class GQSPqDRIFT(RandomOperation):
         hamiltonian: As for :class:`QDriftEvolution`.
         control: The ancilla's wire.
         time: t. It may be trainable.
-        steps: The sampled steps in each evolution.
+        steps: The sampled steps in each evolution, or the slices of a partial one.
+        evolution: ``"qdrift"``, ``"partial"``, ``"trotter"`` or a :class:`Partial`. See
+            :class:`PartialEvolution` for the last three.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
 
     >>> from pl_rqsvt import gqsp_angles
@@ -48,6 +51,7 @@ class GQSPqDRIFT(RandomOperation):
         *,
         time: Any,
         steps: Any,
+        evolution: Any = "qdrift",
         seed: int | None = None,
     ) -> None:
         terms = hermitian_terms("hamiltonian", hamiltonian)
@@ -62,7 +66,7 @@ class GQSPqDRIFT(RandomOperation):
             wires=[control, *terms.wires],
             hamiltonian=terms,
             control=control,
-            steps=checks.integer("steps", steps),
+            steps=steps if hasattr(steps, "operation") else _steps(evolution, terms, steps),
             seed=seed,
         )
 
@@ -100,3 +104,11 @@ class GQSPqDRIFT(RandomOperation):
             kinds = [(turn, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]
             kinds += [(self._evolution(), self._layers)] if self._layers else []
             return iter([(piece, n) for kind, n in kinds for piece in self._applied([kind])])
+
+
+def _steps(evolution: Any, terms: Terms, steps: Any) -> Steps:
+    steps, named = checks.integer("steps", steps), {"partial": Partial(), "trotter": Partial(1)}
+    if not isinstance(evolution, Partial):
+        checks.one_of("evolution", evolution, "qdrift", *named)
+        evolution = named.get(evolution)
+    return steps if evolution is None else evolution.slicing(terms, steps)

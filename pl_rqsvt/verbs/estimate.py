@@ -13,7 +13,7 @@ from pl_rqsvt.program import Program
 from pl_rqsvt.running import designs, targets
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.jobs import make_job
-from pl_rqsvt.running.limits import RunLimits
+from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.observables import Observables
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
@@ -47,8 +47,8 @@ def estimate(
         shots: For each circuit and each commuting group of the observable.
         seed: Names the circuits, on every device, thread count and executor.
         confidence: By default the program's.
-        steps: Sampled steps in every evolution at scale 1.
-        scales: Distinct integers that multiply the steps.
+        steps: In every evolution at scale 1: qDRIFT's steps, or the slices of another kind.
+        scales: Distinct integers that multiply the steps. For slices, squares.
         samples: Circuits at each scale: one count, or one for each scale.
         schedule: ``"practical"`` for the shallowest circuits, ``"fast"`` for the least work on this
             device at whatever depth, ``"provable"``, or a :class:`Schedule`.
@@ -76,7 +76,7 @@ def estimate(
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = fresh_or(saved.seed if saved and seed is None else seed)
     if isinstance(device, Simulator):
-        device.check_size(len(program.wires))
+        require_memory(program, device, shots)
 
     labels, name = targets.labels_on(device, program), targets.name_of(device)
     tapes = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
@@ -89,6 +89,7 @@ def estimate(
             plan = designs.with_recorded_scales(plan, saved.design)
             break
 
+    exact = exact or plan.is_exact
     runner = Runner(job, device, batch_size, executor, saved, progress)
     strategy = Strategy(plan, confidence, exact, RunLimits(plan, confidence, exact, runner, budget))
     if saved:

@@ -3,20 +3,31 @@
 from itertools import groupby
 
 import numpy as np
+from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
-from pl_rqsvt.accuracy.plan import make_plan
-from pl_rqsvt.devices.lowering import Node, Turn, lower, primitives
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices.lowering import Node, Turn, evolved_terms, lower, primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice, initial_state
-from pl_rqsvt.devices.states import PureStates, gate_action, observable_action, outcome_action
+from pl_rqsvt.devices.sector_circuit import SectorCircuit
+from pl_rqsvt.devices.sector_states import SectorStates
+from pl_rqsvt.devices.states import (
+    MeanState,
+    PureStates,
+    States,
+    gate_action,
+    observable_action,
+    outcome_action,
+)
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Program, require_program
-from pl_rqsvt.running.jobs import Batch, make_job, run_batch
+from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.templates.chance import Chance
-from pl_rqsvt.templates.qdrift import FixedSteps
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 
 _AS_GOOD_AS_INFINITE = 10**18
 
@@ -32,37 +43,54 @@ def ideal(program: Program) -> float:
     -1.4142
     """
     require_program(program)
-    plan = make_plan(program, Schedule(scales=(1,)), None)
-    QubitDevice(threads=1).check_size(len(program.wires))
+    plan, register = Plan.unscaled(program, Schedule()), padded_register(program.wires)
     job = make_job(plan, {wire: wire for wire in program.wires}, 0)
-    operations = primitives(job.description(Batch(1, 0, 1)))
+    operations = [_endless(each) for each in primitives(job.description(Batch(1, 0, 1)))]
+    state: States
     if any(
         isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix"
         for each in operations
     ):
-        means = run_batch(job, MixedDevice(), Batch(_AS_GOOD_AS_INFINITE, 0, 1), 1).mean
+        (rows,) = MixedDevice().read(operations, register, lambda states, _: states.rows, 0)
+        state = MeanState(rows, register)
+    elif (circuit := SectorCircuit.of(operations, register)) is not None:
+        state = SectorStates.of(_in_sector(circuit)[None], circuit)
     else:
-        register = padded_register(program.wires)
-        state = PureStates(
-            _exact_state(lower(operations), initial_state(operations, register), register), register
-        )
-        means = np.array(
-            [
-                state.expectation(observable_action(each, register))[0]
-                for each in job.observables.pair
-            ]
-        )
+        QubitDevice(threads=1).check_size(len(program.wires))
+        initial = initial_state(operations, register)
+        state = PureStates(_in_whole_space(lower(operations), initial, register), register)
+    means = [
+        state.expectation(observable_action(each, register))[0] for each in job.observables.pair
+    ]
     if program.normalize and abs(means[1]) < 1e-20:
         raise ValueError(f"the post-selection never succeeds: its probability is {means[1]:.1g}")
     return float(plan.formula.value(*means))
 
 
-def _exact_state(nodes: list[Node], initial: np.ndarray, register: Register) -> np.ndarray:
+def _endless(operation: Operator) -> Operator:
+    """Every kind of evolution has the same limit."""
+    if not isinstance(operation, Evolution) or isinstance(operation, FixedSteps):
+        return operation
+    settings = {**operation.hyperparameters, "steps": _AS_GOOD_AS_INFINITE}
+    return QDriftEvolution._rebuild(operation.data, (operation.wires, tuple(settings.items())))
+
+
+def _in_sector(circuit: SectorCircuit) -> np.ndarray:
+    state = circuit.initial
+    for node in circuit.nodes:
+        if (terms := evolved_terms(node)) is None:
+            state = state @ circuit.gate(node)[0].T
+        else:
+            assert isinstance(node, Turn)
+            times = node.angle * node.steps / terms.one_norm * np.array(circuit.signs(node))
+            state = circuit.sector.evolved(state, times)
+    return state
+
+
+def _in_whole_space(nodes: list[Node], initial: np.ndarray, register: Register) -> np.ndarray:
     rows = initial[None]
     matrices = {}
-    for evolves, run in groupby(
-        nodes, lambda n: isinstance(n, Turn) and isinstance(n.generator, Terms)
-    ):
+    for evolves, run in groupby(nodes, lambda node: evolved_terms(node) is not None):
         if not evolves:
             rows = gate_action(list(run), register)(rows)
             continue

@@ -172,7 +172,7 @@ def _judged(program: Program, means: Means, seed: int, tapes: int) -> Estimate:
             shots=means.shots,
             seed=seed >> 11,
             steps=plan.steps,
-            scales=[2 * scale for scale in plan.scales],
+            scales=plan.refined().scales,
             samples=[_JUDGING_SAMPLES * count for count in plan.samples or ()],
             budget=tapes,
             batch_size=means.batch_size,

@@ -1,0 +1,159 @@
+"""Trotter slices in which the small groups are drawn (compare arXiv:2503.05647).
+
+Scale k² has k times the slices and k times the draws in each, so both errors fall as 1/k².
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt.evolutions.base import Goal, Scales, Uses
+from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.trotter import MOST_RUNGS, Trotter, settings_for
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
+from pl_rqsvt.extrapolation.statistics import Noise, allocate
+from pl_rqsvt.hamiltonians.splits import Pieces, Split
+from pl_rqsvt.templates.partial import Partial
+
+# The most probability that may stray at the coarsest scale, and the largest angle of a draw there.
+# Beyond them, two orders can agree and both be wrong.
+_MOST_STRAYS = 0.4
+_LARGEST_ANGLE = 1.5
+# The bias is drift·(ε + _GROWTH·ε²/2 + …) for strays ε. Fitted to molecules and random Pauli sums.
+_GROWTH = 1.0
+_GENERAL_DRIFT = 0.1
+
+# Shorter circuits take more of them. A run of this many core seconds counts as twice as deep.
+_PATIENCE = 200.0
+_LONGEST_RUN = 400.0
+# Trotter needs one circuit a scale, so drawing has to save at least this factor.
+_LEAST_GAIN = 1.2
+
+
+class PartlyRandom(Trotter):
+    is_random = True
+
+    @classmethod
+    def design(
+        cls, choice: Any, uses: Uses, goal: Goal, hints: Hints
+    ) -> tuple[dict[str, Any], Noise | None]:
+        """The fewest rotations in the deepest circuit, of a run that still finishes."""
+        choice = choice if isinstance(choice, Partial) else Partial()
+        settings, noise, trotter = Trotter.shortest(uses, goal, hints)
+        scales = trotter.practical(goal.with_noise(noise), False)
+        counts = np.array([trotter.piece_counts(scale) for scale in scales])
+        may_be_trotter = choice.deterministic is None and choice.draws is None
+        least = counts[-1] @ hints.pieces.sizes / _LEAST_GAIN if may_be_trotter else math.inf
+        trotter_seconds = counts.sum(axis=0) @ hints.piece_seconds
+        pieces = choice.pieces(hints.terms, hints.pieces)
+        longest_slice = settings["sweep_time"] * 2 * math.isqrt(scales[0])
+        slices = max(round(max(abs(each.time) for each, _ in uses) / longest_slice), 1)
+
+        for fixed in _fixed_counts(choice, pieces):
+            split = Split.of(pieces.grades(fixed), hints.pieces)
+            own_noise = _noise(split, hints)
+            own_goal = goal.with_noise(own_noise)
+            for sweeps in sorted({2 * math.ceil(slices * k) for k in (0.5, 0.75, 1, 1.5, 2)}):
+                trial = settings_for(split, fixed / len(pieces.ranked), hints, uses, sweeps, 1)
+                for draws in _draw_counts(choice, cls.outlined(trial, uses, split)):
+                    trial = trial | {"draws": draws}
+                    model = cls.outlined(trial, uses, split)
+                    if model.piece_counts(9) @ pieces.sizes >= least:
+                        break
+                    cost = model._cost(own_goal, hints, trotter_seconds, may_be_trotter)
+                    if cost < least:
+                        least, settings, noise = cost, trial, own_noise
+        return settings, noise
+
+    def _cost(self, goal: Goal, hints: Hints, trotter_seconds: float, must_finish: bool) -> float:
+        scales = self.practical(goal, False)
+        counts = np.array([self.piece_counts(scale) for scale in scales])
+        rotations = float(counts[-1] @ hints.pieces.sizes)
+        if trotter_seconds > 100 * _LONGEST_RUN:
+            return rotations  # No simulator will run this, whatever is chosen.
+        seconds = counts @ hints.piece_seconds
+        strays = np.array([self.strays(scale) for scale in scales])
+        spreads = np.abs(richardson.weights(scales)) * goal.deviations(strays)
+        samples = allocate(spreads, seconds, (1 - BIAS_SHARE) * goal.allowance / 2)
+        total = float((np.maximum(samples, 48) + 48) @ seconds)
+        if must_finish and total > _LONGEST_RUN:
+            return math.inf
+        return rotations * (1 + total / _PATIENCE)
+
+    @cached_property
+    def _draws(self) -> tuple[float, float, float]:
+        """At scale 1: the strays, and the most amplitude and angle of one draw."""
+        strays = jump = angle = 0.0
+        for time, repeats, slicing in self._uses:
+            each, rough = time / (slicing.sweeps // 2 * slicing.draws), slicing.split.roughness
+            strays += repeats * time * each * rough.strays
+            jump, angle = max(jump, each * rough.jump), max(angle, each * rough.angle)
+        return strays, jump, angle
+
+    def strays(self, scale: int) -> float:
+        return self._draws[0] / scale
+
+    def _drift(self, scales: Scales, goal: Goal) -> float:
+        """The bias that the draws leave after extrapolating from ``scales``."""
+        drift = goal.noise.drift if goal.noise else _GENERAL_DRIFT * goal.sensitivity
+        terms = (_GROWTH * self.strays(scale) / order for order, scale in enumerate(scales, 1))
+        return drift / _GROWTH * math.prod(terms)
+
+    def _change(self, scales: Scales, goal: Goal) -> float:
+        return super()._change(scales, goal) + self._drift(scales[1:], goal)
+
+    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+        return super().unseen_bias(scales, goal) + self._drift(scales, goal)
+
+    def coarseness(self, scales: Scales) -> float:
+        strays, _, angle = self._draws
+        return max(max(strays / _MOST_STRAYS, angle / _LARGEST_ANGLE) / min(scales), 1.0)
+
+    def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
+        # Two scales would need a tiny bias, and closer ones would amplify the noise.
+        for rungs in range(3, MOST_RUNGS + 1):
+            if finest % rungs == 0 or finest > 3 * rungs:
+                yield tuple((finest * k // rungs) ** 2 for k in range(1, rungs + 1))
+
+    def deepened(self, scales: Scales, factor: int) -> Scales:
+        if factor == 2 and len(scales) < MOST_RUNGS:
+            return super().deepened(scales, factor)
+        return tuple(4 * scale for scale in scales[: 3 if factor == 2 else None])
+
+    def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Some group is always rare, but one draw moves only so much."""
+        moved = self._draws[1] / np.array(scales, float)
+        effect = 2 * moved
+        if goal.noise and goal.noise.is_energy:
+            effect = (2 * moved * goal.noise.reach + moved**2 * goal.spread) / goal.sensitivity
+        yield 0 * moved, effect
+
+
+def _fixed_counts(choice: Partial, pieces: Pieces) -> list[int]:
+    """How many pieces besides the diagonal to try fixing. At least two must be left to draw."""
+    count = len(pieces.ranked)
+    if choice.deterministic is None:
+        tried = {0, *np.rint(count * np.geomspace(0.003, 0.9, 24)).astype(int).tolist()}
+    else:
+        tried = {round(choice.deterministic * count)}
+    return sorted(each for each in tried if each <= count - 2)
+
+
+def _draw_counts(choice: Partial, one_draw: PartlyRandom) -> list[int]:
+    if choice.draws is not None:
+        return [choice.draws]
+    fewest = one_draw.coarseness((1,))
+    return sorted({math.ceil(fewest * 1.15**k) for k in range(24)})
+
+
+def _noise(split: Split, hints: Hints) -> Noise | None:
+    if hints.response is None:
+        return None
+    shares, variance = np.zeros(len(split.grades)), split.roughness.strays or 1.0
+    shares[split.drawn] = hints.pieces.activities[split.drawn] / split.odds / variance
+    couplings = hints.response.group_couplings(hints.terms)[split.drawn]
+    return hints.response.noise(math.sqrt((couplings**2 / split.odds).sum() / variance), shares)

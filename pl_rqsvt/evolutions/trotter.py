@@ -1,0 +1,222 @@
+"""Second-order Trotter over the groups of H, extrapolated in the slices (arXiv:2504.02385).
+
+Scale k² has k times the slices. Nothing is drawn, so one circuit gives each scale's mean.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
+from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
+from pl_rqsvt.extrapolation.statistics import Noise
+from pl_rqsvt.hamiltonians.splits import Pieces, Roughness, Split
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.templates.partial import PartialEvolution, Slicing
+
+MOST_RUNGS = 4
+# These were fitted to the true errors of 150 molecules, spin models and random Pauli sums, so that
+# the model lies above three in four. Where it is too hopeful, the run finds out and adds a scale.
+_ENERGY_FACTOR = 1.5
+_AMPLITUDE_FACTOR = 0.4
+_GENERAL_FACTOR = 0.02
+_SHIFT_FACTOR = 1.0
+_RESONANT = 4.5
+"""From this phase in a slice on, a coupling's error is no longer a short series."""
+
+
+class Use(NamedTuple):
+    time: float
+    repeats: float
+    slicing: Slicing
+
+
+class Trotter(Way):
+    doubling = 4
+
+    def __init__(self, uses: Sequence[Use]) -> None:
+        self._uses = uses
+
+    @classmethod
+    def of(cls, uses: Uses) -> Self | None:
+        own = [
+            Use(abs(each.time), count, each.slicing)
+            for each, count in uses
+            if isinstance(each, PartialEvolution) and bool(each.slicing.draws) == cls.is_random
+        ]
+        return cls(own) if own else None
+
+    @classmethod
+    def design(
+        cls, choice: Any, uses: Uses, goal: Goal, hints: Hints
+    ) -> tuple[dict[str, Any], Noise | None]:
+        return Trotter.shortest(uses, goal, hints)[:2]
+
+    @classmethod
+    def shortest(cls, uses: Uses, goal: Goal, hints: Hints) -> tuple[dict, Noise | None, "Trotter"]:
+        """The design, and its model."""
+        noise = None if hints.response is None else hints.response.fixed
+        split = Split.of(hints.pieces.grades(len(hints.pieces.ranked)), hints.pieces)
+        settings = settings_for(split, 1.0, hints, uses, 1 if hints.is_gqsp else 2, 0)
+        scales = cls.outlined(settings, uses, split).practical(goal.with_noise(noise), False)
+        settings["sweep_time"] /= math.gcd(*map(math.isqrt, scales))
+        return settings, noise, cls.outlined(settings, uses, split)
+
+    @classmethod
+    def outlined(cls, settings: Mapping[str, Any], uses: Uses, split: Split) -> Self:
+        """The model of a design, as if every evolution had the same Hamiltonian."""
+        repeats: dict[float, float] = {}
+        for each, count in uses:
+            repeats[abs(each.time)] = repeats.get(abs(each.time), 0) + count
+        return cls([Use(t, count, _slicing(settings, split, t)) for t, count in repeats.items()])
+
+    @classmethod
+    def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> Slicing:
+        if "grades" in settings:
+            split = Split(np.array(settings["grades"]), Roughness(*settings["roughness"]))
+        else:
+            pieces = Pieces.of(terms)
+            split = Split.of(pieces.grades(round(settings["share"] * len(pieces.ranked))), pieces)
+        return _slicing(settings, split, abs(time))
+
+    @property
+    def is_biased(self) -> bool:
+        return any(use.slicing.slots > 1 or use.slicing.draws for use in self._uses)
+
+    def depth(self, scale: int) -> int:
+        return round(sum(use.repeats * use.slicing.rescaled(scale).steps for use in self._uses))
+
+    def piece_counts(self, scale: int) -> np.ndarray:
+        """For a model from ``outlined``."""
+        counts = [use.repeats * use.slicing.rescaled(scale).piece_counts() for use in self._uses]
+        return np.sum(counts, axis=0)
+
+    def strays(self, scale: int) -> float:
+        return 0.0
+
+    @cached_property
+    def _bands(self) -> np.ndarray:
+        """For each band of each use: the use, its total time, its slice, frequency and activity."""
+        return (
+            np.array(
+                [
+                    (index, time * repeats, 2 * time / slicing.sweeps, *band)
+                    for index, (time, repeats, slicing) in enumerate(self._uses)
+                    for band in zip(*slicing.split.roughness[-2:], strict=True)
+                ]
+            )
+            .reshape(-1, 5)
+            .T
+        )
+
+    def _errors(self, scales: Scales, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
+        """A model of the value's error at each scale: a smooth part, and an erratic one.
+
+        A slice of length δ multiplies a coupling of frequency ω by (ωδ/2)/sin(ωδ/2), which has a
+        pole where the slice resonates. Extrapolation cannot remove what lies near it or beyond.
+        """
+        owners, times, slices, frequencies, activities = self._bands
+        turns = frequencies * slices / np.sqrt(np.array(scales, float))[:, None]
+        series = turns**2 / 24 / np.maximum(1 - (turns / (2 * np.pi)) ** 2, 1e-9)
+        excess = np.minimum(series, np.maximum(turns, 8))
+        # Levels shift too. Over the whole time that is a phase, and it moves them along a filter.
+        phases = 2 * (activities * excess / frequencies) @ times
+        admixed = activities * (excess / frequencies) ** 2
+
+        def errors(admixed: np.ndarray) -> np.ndarray:
+            amplitudes, energies = (
+                np.array([np.bincount(owners.astype(int), row).max(initial=0) for row in rows])
+                for rows in (admixed, admixed * frequencies)
+            )
+            if goal.noise is None:
+                return _GENERAL_FACTOR * goal.sensitivity * (amplitudes**0.5 + phases)
+            own = _AMPLITUDE_FACTOR * goal.noise.reach * amplitudes**0.5
+            own += _ENERGY_FACTOR * goal.noise.is_energy * energies
+            return own * np.exp(np.minimum(_SHIFT_FACTOR * phases, 20))
+
+        smooth = errors(admixed * (turns < _RESONANT))
+        return smooth, errors(admixed) - smooth
+
+    def _left(self, weights: np.ndarray, scales: Scales, goal: Goal) -> float:
+        smooth, erratic = self._errors(scales, goal)
+        return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
+
+    def _change(self, scales: Scales, goal: Goal) -> float:
+        """The predicted difference of the last two orders."""
+        weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+        return self._left(weights, scales, goal)
+
+    def convergence(self, scales: Scales, goal: Goal) -> float:
+        return min(self._change(scales, goal) / (self._change(scales[1:], goal) or 1.0), 1.0)
+
+    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+        if len(scales) == 1:
+            return goal.spread  # There is no check, and the model alone is no bound.
+        return self._left(richardson.weights(scales), scales, goal)
+
+    def passes(self, scales: Scales, goal: Goal) -> bool:
+        """Whether the run is predicted to pass its check."""
+        is_exact = not goal.shots and not self.is_random
+        bias = (1 + is_exact) * self._change(scales, goal) + self.unseen_bias(scales, goal)
+        return (
+            bias <= goal.allowance * (1 if is_exact else BIAS_SHARE)
+            and self.coarseness(scales) == 1
+        )
+
+    def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
+        """The cheapest first. Closer scales keep clear of resonances, but amplify shot noise."""
+        for rungs in range(2, min(finest, MOST_RUNGS) + 1):
+            for stride in dict.fromkeys(max(finest // parts, 1) for parts in (rungs, rungs + 2)):
+                yield tuple((finest - stride * k) ** 2 for k in reversed(range(rungs)))
+
+    def _passing(self, goal: Goal) -> Iterator[Scales]:
+        finest = 2
+        while finest < 2**28:
+            yield from (each for each in self._ladders_up_to(finest) if self.passes(each, goal))
+            finest = math.ceil(1.1 * finest)
+        yield next(self._ladders_up_to(finest))
+
+    def practical(self, goal: Goal, steps_by_hand: bool) -> Scales:
+        return (1, 4, 9) if steps_by_hand else next(self._passing(goal))
+
+    def ladders(self, goal: Goal) -> Iterator[Scales]:
+        return (scales for scales, _ in zip(self._passing(goal), range(100), strict=False))
+
+    def deepened(self, scales: Scales, factor: int) -> Scales:
+        """One more scale. The others' circuits need not run again, if nothing is drawn."""
+        finest = math.isqrt(scales[-1])
+        finest += max(finest // (3 if factor == 2 else 2), 1)
+        return (*scales, finest**2)[-MOST_RUNGS:]
+
+    def coarseness(self, scales: Scales) -> float:
+        return 1.0
+
+    def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return iter(())
+
+
+def settings_for(
+    split: Split, share: float, hints: Hints, uses: Uses, sweeps: int, draws: int
+) -> dict[str, Any]:
+    """Plain numbers for ``steps``. ``sweeps`` and ``draws`` are those of the longest evolution."""
+    settings: dict[str, Any] = {
+        "sweep_time": max(abs(each.time) for each, _ in uses) / sweeps,
+        "whole_slices": bool(draws) or not hints.is_gqsp,
+        "draws": draws,
+    }
+    if not hints.is_gqsp:
+        return settings | {"share": share}
+    return settings | {"grades": split.grades.tolist(), "roughness": list(split.roughness)}
+
+
+def _slicing(settings: Mapping[str, Any], split: Split, time: float) -> Slicing:
+    stride = 1 + settings["whole_slices"]
+    sweeps = stride * max(math.ceil(time / settings["sweep_time"] / stride - 1e-9), 1)
+    # A shorter slice needs fewer draws.
+    draws = math.ceil(settings["draws"] * time / sweeps / settings["sweep_time"] - 1e-9)
+    return Slicing(split, sweeps, max(draws, 1))

@@ -1,0 +1,252 @@
+"""A time evolution that applies the large parts of H in order, and draws the small ones."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pennylane.operation import Operator
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.sampling import stream_bits
+from pl_rqsvt.hamiltonians.splits import Pieces, Split, reference_of
+from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.templates.base import scalar_parameter
+from pl_rqsvt.templates.evolution import Evolution, single_circuit
+from pl_rqsvt.templates.gates import step_gates
+from pl_rqsvt.templates.ladders import group_gates, ladders_of
+
+_USUAL_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Partial:
+    """Settings for a partly random evolution. An application chooses whatever is left out.
+
+    The words of H that flip the same qubits form a group. The Z words are never drawn.
+
+    Attributes:
+        deterministic: The share of the other groups that act in every slice, the most important
+            first. With 1 the evolution is second-order Trotter.
+        draws: How many of the remaining groups each slice draws.
+        reference: A bit list or a state vector on the Hamiltonian's wires. A group is drawn by its
+            effect on this state. A poor one costs depth or circuits, and never the interval.
+
+    >>> import pl_rqsvt as rq
+    >>> settings = Partial(deterministic=0.25, draws=4)
+    >>> program = rq.ground_state(rq.long_range_ising(4), [0] * 4, error=0.1, evolution=settings)
+    >>> round(rq.estimate(program, seed=1).value)
+    -12
+    """
+
+    deterministic: float | None = None
+    draws: int | None = None
+    reference: Any = None
+
+    def __post_init__(self) -> None:
+        if self.deterministic is not None:
+            if not 0 <= (share := checks.real("deterministic", self.deterministic)) <= 1:
+                raise ValueError(f"deterministic must be a share in [0, 1], got {share}")
+            object.__setattr__(self, "deterministic", share)
+        if self.draws is not None:
+            object.__setattr__(self, "draws", checks.integer("draws", self.draws))
+        if self.reference is not None:
+            if (state := checks.finite_array("reference", self.reference)).ndim != 1:
+                raise ValueError(f"reference must be bits or a vector, got shape {state.shape}")
+            object.__setattr__(self, "reference", tuple(state.tolist()))
+
+    def pieces(self, terms: Terms, otherwise: Pieces) -> Pieces:
+        """The pieces as the reference sees them."""
+        if self.reference is None:
+            return otherwise
+        return Pieces.of(terms, reference_of(terms.paulis.groups, np.array(self.reference)))
+
+    def slicing(self, terms: Terms, slices: int) -> "Slicing":
+        """With no error to aim at, groups are fixed if they would be drawn twice a slice."""
+        # The reference may be unlike the circuit's state, so errors are not judged by it.
+        typical, draws = Pieces.of(terms), self.draws or _USUAL_DRAWS
+        pieces = self.pieces(terms, typical)
+        if self.deterministic is None:
+            fixed = pieces.worth_fixing(draws)
+        else:
+            fixed = round(self.deterministic * len(pieces.ranked))
+        return Slicing(Split.of(pieces.grades(fixed), typical), 2 * slices, draws)
+
+
+@dataclass(frozen=True)
+class Slicing:
+    """Sweeps over the fixed pieces, forwards and backwards in turn. Two sweeps make a slice.
+
+    A slice's draws act where it turns round. A piece that ends one sweep and begins the next acts
+    once, for twice as long. The kinds of step are the fixed pieces, the first of them doubled, the
+    last of them doubled, and then the drawn ones.
+
+    Attributes:
+        sweeps: Odd only with nothing to draw, in GQSP, whose next layer then completes the slice.
+        draws: In each slice.
+        backward: Whether the first sweep is.
+    """
+
+    split: Split
+    sweeps: int
+    draws: int
+    backward: bool = False
+
+    def __post_init__(self) -> None:
+        if not len(self.split.drawn):
+            object.__setattr__(self, "draws", 0)
+
+    def rescaled(self, scale: int, steps: int | None = None) -> Self:
+        """k times the slices, each with k times the draws, divides both errors by k²."""
+        factor = math.isqrt(scale)
+        if factor**2 != scale:
+            raise ValueError(
+                f"scales must be squares, such as (1, 4, 9), for a partial or Trotter evolution, "
+                f"whose slices grow as the root; got {scale}"
+            )
+        sweeps = 2 * steps if steps else self.sweeps
+        return replace(self, sweeps=factor * sweeps, draws=factor * self.draws)
+
+    def operation(self, terms: Terms, time: Any) -> "PartialEvolution":
+        return PartialEvolution(terms, time, steps=self)
+
+    @property
+    def slots(self) -> int:
+        """Places for a step in each sweep. With odd draws, backward sweeps leave one empty."""
+        return len(self.split.fixed) + (self.draws + 1) // 2
+
+    @property
+    def passes(self) -> int:
+        """The sweeps that are made: a single piece needs only one."""
+        return self.sweeps if self.slots > 1 else 1
+
+    @cached_property
+    def kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each kind of step's piece, and its share of the evolution's time."""
+        split = self.split
+        ends = split.fixed[[0, -1]] if len(split.fixed) else np.repeat(split.drawn[:1], 2)
+        drawn = 2 / (max(self.draws, 1) * split.odds)
+        shares = np.concatenate([np.ones(len(split.fixed)), [2, 2], drawn]) / self.passes
+        return np.concatenate([split.fixed, ends, split.drawn]), shares
+
+    @property
+    def merges(self) -> tuple[int, int]:
+        """How often the first fixed piece is doubled, and how often the last is."""
+        first, last = (self.passes - 1 + self.backward) // 2, (self.passes - self.backward) // 2
+        return (first if len(self.split.fixed) else 0), (0 if self.draws else last)
+
+    @property
+    def steps(self) -> int:
+        fixed = self.passes * len(self.split.fixed) - sum(self.merges)
+        return fixed + self.sweeps // 2 * self.draws
+
+    def piece_counts(self) -> np.ndarray:
+        """How often each piece is expected to act."""
+        split, counts = self.split, np.zeros(len(self.split.grades))
+        counts[split.fixed] = self.passes
+        counts[split.fixed[:1]] -= self.merges[0]
+        counts[split.fixed[-1:]] -= self.merges[1]
+        counts[split.drawn] = float(self.sweeps // 2 * self.draws) * split.odds
+        return counts
+
+    def order(self, seed: int, circuit: int) -> np.ndarray:
+        """The kind of every step. ``devices.order`` is this in compiled code."""
+        fixed, last = len(self.split.fixed), self.slots - 1
+        sweep, place = np.divmod(np.arange(self.passes * self.slots), self.slots)
+        is_backward = (sweep + self.backward) % 2 == 1
+        kinds = np.where(is_backward, last - place, place)
+        is_drawn = kinds >= fixed
+        is_spare = is_backward & (kinds == last) & (self.draws % 2 == 1)
+        is_merged = ~is_drawn & (place == 0) & (sweep > 0)
+        is_doubled = ~is_drawn & (place == last) & (sweep < self.passes - 1)
+        kinds[is_doubled] = fixed + ~is_backward[is_doubled]
+        if self.draws:
+            bits = stream_bits(seed, circuit, len(kinds))[is_drawn]
+            kinds[is_drawn] = fixed + 2 + self.split.table.pick(bits)
+        return kinds[~is_spare & ~is_merged]
+
+
+class PartialEvolution(Evolution):
+    """One random circuit whose mean tends to e^{+iHt}, with far fewer rotations than qDRIFT's.
+
+    Write H = D + Σ G_x, where D holds the Z words and G_x the words that flip the qubits x. A slice
+    of length δ applies D and the large groups for δ/2, then some drawn groups, then the large ones
+    and D backwards. A group drawn with probability p acts for δ/(draws·p).
+
+    Under :func:`extrapolate`, scale k² multiplies both the slices and the draws by k, so the scales
+    must be squares such as (1, 4, 9).
+
+    Args:
+        hamiltonian: As for :class:`QDriftEvolution`.
+        time: t. It may be trainable.
+        steps: The slices.
+        deterministic: As in :class:`Partial`. By default, what a slice would draw twice.
+        draws: As in :class:`Partial`; by default 8.
+        reference: As in :class:`Partial`. By default, a typical bit string.
+        seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    >>> import pennylane as qml
+    >>> trotter = PartialEvolution(qml.X(0) + qml.Z(0), 1.0, deterministic=1)
+    >>> [(gate.hyperparameters["pauli_word"], gate.data[0]) for gate in trotter.decomposition()]
+    [('Z', -1.0), ('X', -2.0), ('Z', -1.0)]
+    """
+
+    short_name = "Partial"
+
+    def __init__(
+        self,
+        hamiltonian: Any,
+        time: Any,
+        *,
+        steps: Any = 1,
+        deterministic: float | None = None,
+        draws: int | None = None,
+        reference: Any = None,
+        seed: int | None = None,
+    ) -> None:
+        terms = hermitian_terms("hamiltonian", hamiltonian)
+        if not isinstance(steps, Slicing):
+            settings = Partial(deterministic, draws, reference)
+            steps = settings.slicing(terms, checks.integer("steps", steps))
+        time = scalar_parameter("time", time)
+        self._describe(time, wires=terms.wires, hamiltonian=terms, steps=steps, seed=seed)
+
+    @property
+    def slicing(self) -> Slicing:
+        return self.hyperparameters["steps"]
+
+    @property
+    def steps(self) -> int:
+        return self.slicing.steps if len(self.terms) else 0
+
+    def in_layer(self, layer: int, seed: int) -> Self:
+        """Under Z⊗H, a forward sweep and the next layer's backward one make one exact slice.
+
+        With F and B for the two sweeps, F(-u) = B(u)†. So the layers act as B(u)F(u) on one branch
+        and as its inverse on the other, and all else between them cancels.
+        """
+        if layer * self.slicing.sweeps % 2 == 0:
+            return self.replaced(seed=seed)
+        return self.replaced(seed=seed, steps=replace(self.slicing, backward=True))
+
+    def step_gates(self, kind: int) -> list[Operator]:
+        terms, groups, (pieces, shares) = self.terms, self.terms.paulis.groups, self.slicing.kinds
+        time = (-1 if self.use.inverse else 1) * float(shares[kind]) * self.data[0]
+        if (general := int(pieces[kind]) - len(groups)) < 0:
+            return group_gates(groups, pieces[kind], terms.wires, time, self.use.controls)
+        angle = time * terms.others[general].weight
+        return step_gates(terms, len(terms.paulis) + general, angle, self.use.controls)
+
+    def _drawn_kinds(self) -> np.ndarray:
+        return self.slicing.order(self.seed, single_circuit(self))
+
+    def word_gates(self) -> tuple[float, float]:
+        groups, controls = self.terms.paulis.groups, len(self.use.controls)
+        counts = self.slicing.piece_counts()[: len(groups)]
+        cnots = ladders_of(groups).cnots(groups, controls)
+        return float(counts @ cnots), float(2**controls * counts @ groups.sizes)
+
+    def general_steps(self) -> Iterator[tuple[int, float]]:
+        return enumerate(self.slicing.piece_counts()[len(self.terms.paulis.groups) :].tolist())
