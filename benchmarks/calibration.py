@@ -158,8 +158,12 @@ def calibrate(problem, settings, seeds):
 
 
 def main():
+    print_table(problems())
+
+
+def print_table(studies):
     print(f"{f'calibration, {SEEDS} seeds':<38}{'covered':>8}{'converged':>11}{'width/needed':>14}")
-    for name, (problem, settings) in problems().items():
+    for name, (problem, settings) in studies.items():
         covered, converged, excess = calibrate(problem, settings, SEEDS)
         flag = "  MISSED" if covered < 0.93 else ""
         print(f"{name:<38}{covered:>8.1%}{converged:>11.1%}{excess:>14.2f}{flag}", flush=True)

@@ -1,10 +1,9 @@
 """Sampled circuits on rqsvt.qubit, against lightning, Qulacs and a bare pass over the state."""
 
-import numba
 import numpy as np
 import pennylane as qml
 import qulacs
-from measuring import best_times, peak_memory, report
+from measuring import bare_passes, best_times, peak_memory, report
 
 import pl_rqsvt as rq
 
@@ -54,13 +53,6 @@ def on_qulacs(rotations, qubits):
         return 2 * state.get_zero_probability(0) - 1
 
     return run
-
-
-@numba.njit(fastmath=True)
-def bare_passes(values, factor, count):
-    for _ in range(count):
-        for index in range(len(values)):
-            values[index] *= factor
 
 
 def compare(name, hamiltonian, qubits):

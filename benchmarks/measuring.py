@@ -3,6 +3,8 @@
 import time
 import tracemalloc
 
+import numba
+
 
 def best_times(*jobs, rounds=3):
     """The fastest of several interleaved runs of each job, so that drift hits all alike."""
@@ -13,6 +15,13 @@ def best_times(*jobs, rounds=3):
             job()
             times[index] = min(times[index], time.perf_counter() - start)
     return times
+
+
+@numba.njit(fastmath=True)
+def bare_passes(values, factor, count):
+    for _ in range(count):
+        for index in range(len(values)):
+            values[index] *= factor
 
 
 def peak_memory(job):

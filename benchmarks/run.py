@@ -10,14 +10,19 @@ PARTS = (
     "phases",
     "forms",
     "schedules",
+    "sectors",
+    "molecules",
+    "counts",
+    "evolutions",
     "chemistry",
     "cluster",
     "calibration",
 )
 
 if __name__ == "__main__":
-    # Qulacs is compared on one thread, and reads this when it is imported.
-    os.environ["QULACS_NUM_THREADS"] = "1"
+    # Peers are compared on one thread, and read these when they are imported.
+    for peer in ("QULACS", "RAYON", "OMP"):
+        os.environ[f"{peer}_NUM_THREADS"] = "1"
     for part in sys.argv[1:] or PARTS:
         if part not in PARTS:
             sys.exit(f"the parts are {', '.join(PARTS)}; got {part}")

@@ -1,14 +1,13 @@
 """The fast schedule against the default, and what finding the promises costs."""
 
 from measuring import best_times, report
+from problems import WATER, hydrogens
 
 import pl_rqsvt as rq
 
-WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
-
 
 def main():
-    chain = rq.molecule([("H", (0, 0, k)) for k in range(4)], "sto-3g")
+    chain = hydrogens(4, 1.0)
     program = rq.ground_state(*chain, error=1.6e-3)
 
     def three_seeds(schedule):

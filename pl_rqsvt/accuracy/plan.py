@@ -14,7 +14,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.evolutions.base import Goal, Scales, Way
 from pl_rqsvt.evolutions.table import ways_in
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.extrapolation.schedule import BIAS_SHARE, DESIGN_SHARE, Schedule
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.extrapolation.statistics import Formula, Noise, allocate
 from pl_rqsvt.program import Program, alterations, require_program
 from pl_rqsvt.templates.evolution import Evolution
@@ -143,7 +143,7 @@ class Plan:
 
     @property
     def bias_allowance(self) -> float:
-        return BIAS_SHARE * self.allowance if self.biased_ways else 0.0
+        return max((way.bias_share for way in self.biased_ways), default=0.0) * self.allowance
 
     @cached_property
     def fitted_noise(self) -> Noise | None:

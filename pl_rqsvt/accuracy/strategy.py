@@ -109,7 +109,9 @@ class Strategy:
         """By what factor to deepen, or 0."""
         plan = self.plan
         # Up to this much bias, more samples are cheaper than starting again.
-        allowed = plan.allowance if self._exact else 1.6 * plan.bias_allowance
+        allowed = (
+            plan.allowance if self._exact else min(1.6 * plan.bias_allowance, 0.7 * plan.allowance)
+        )
         failed = fit.bias - doubt * fit.bias_stderr > allowed
         least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
         affordable = self._limits.remaining >= least * len(plan.scales)

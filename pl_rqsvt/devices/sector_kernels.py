@@ -79,8 +79,8 @@ def _gate_times(gate: int, own: Any) -> Any:
 
 
 @numba.njit(inline="always")
-def _unpacked(piece: Any, index: int, row_bits: int) -> tuple[Any, Any, Any]:
-    pair = np.uint64(load_integer(piece.pairs, index))
+def _unpacked(packed: int, row_bits: int) -> tuple[Any, Any, Any]:
+    pair = np.uint64(packed)
     shift = np.uint64(row_bits)
     mask = (np.uint64(1) << shift) - np.uint64(1)
     rest = pair >> shift
@@ -88,41 +88,55 @@ def _unpacked(piece: Any, index: int, row_bits: int) -> tuple[Any, Any, Any]:
 
 
 @numba.njit(inline="always")
+def _rotate_real(state: int, pair: int, row_bits: int, turns: int, times_i: Any) -> None:
+    i, j, value = _unpacked(pair, row_bits)
+    stay = quad_of(load_one(turns, 2 * value))
+    turn = quad_multiply(quad_of(load_one(turns, 2 * value + 1)), times_i)
+    a, b = load_quad(state, i), load_quad(state, j)
+    store_quad(state, i, quad_multiply_add(turn, swap_neighbours(b), quad_multiply(stay, a)))
+    store_quad(state, j, quad_multiply_add(turn, swap_neighbours(a), quad_multiply(stay, b)))
+
+
+@numba.njit(inline="always")
 def _rotate(
     state: int, piece: Any, first: int, end: int, row_bits: int, turns: int, signs: int, way: float
 ) -> None:
     """One step on the pairs or, for the diagonal, the states ``first`` to ``end``."""
+    pairs, is_imaginary = piece.pairs, piece.is_imaginary
     active, idle = load_quad(signs, 8), load_quad(signs, 12)
-    times_i = quad_multiply(load_quad(signs, 0), quad_of(way))
-    if not piece.pairs:
+    times_i = quad_multiply(load_quad(signs, 4 * is_imaginary), quad_of(way))
+    if not pairs:
         for row in range(first, end):
             stay = quad_multiply_add(quad_of(load_one(turns, 2 * row)), active, idle)
             turn = quad_multiply(quad_of(load_one(turns, 2 * row + 1)), times_i)
             own = load_quad(state, 4 * row)
             own = quad_multiply_add(turn, swap_neighbours(own), quad_multiply(stay, own))
             store_quad(state, 4 * row, own)
-    elif not piece.is_imaginary:
+    elif not is_imaginary and load_one(signs, 12) == load_one(signs, 14):
+        # Nearly all the time goes here: real entries, and no control.
+        index = first
+        while index + 4 <= end:
+            # Read ahead of the stores, which a later load could otherwise have to wait for.
+            one, two = load_integer(pairs, index), load_integer(pairs, index + 1)
+            three, four = load_integer(pairs, index + 2), load_integer(pairs, index + 3)
+            _rotate_real(state, one, row_bits, turns, times_i)
+            _rotate_real(state, two, row_bits, turns, times_i)
+            _rotate_real(state, three, row_bits, turns, times_i)
+            _rotate_real(state, four, row_bits, turns, times_i)
+            index += 4
+        for rest in range(index, end):
+            _rotate_real(state, load_integer(pairs, rest), row_bits, turns, times_i)
+    else:
+        mirror = quad_of(-1.0 if is_imaginary else 1.0)
         for index in range(first, end):
-            i, j, value = _unpacked(piece, index, row_bits)
+            i, j, value = _unpacked(load_integer(pairs, index), row_bits)
             stay = quad_multiply_add(quad_of(load_one(turns, 2 * value)), active, idle)
             turn = quad_multiply(quad_of(load_one(turns, 2 * value + 1)), times_i)
             a, b = load_quad(state, i), load_quad(state, j)
-            store_quad(
-                state, i, quad_multiply_add(turn, swap_neighbours(b), quad_multiply(stay, a))
-            )
-            store_quad(
-                state, j, quad_multiply_add(turn, swap_neighbours(a), quad_multiply(stay, b))
-            )
-    else:
-        plain = quad_multiply(load_quad(signs, 4), quad_of(way))
-        for index in range(first, end):
-            i, j, value = _unpacked(piece, index, row_bits)
-            stay = quad_multiply_add(quad_of(load_one(turns, 2 * value)), active, idle)
-            sine = load_one(turns, 2 * value + 1)
-            turn, back = quad_multiply(quad_of(sine), plain), quad_multiply(quad_of(-sine), plain)
-            a, b = load_quad(state, i), load_quad(state, j)
-            store_quad(state, i, quad_multiply_add(turn, b, quad_multiply(stay, a)))
-            store_quad(state, j, quad_multiply_add(back, a, quad_multiply(stay, b)))
+            from_a, from_b = (a, b) if is_imaginary else (swap_neighbours(a), swap_neighbours(b))
+            back = quad_multiply(turn, mirror)
+            store_quad(state, i, quad_multiply_add(turn, from_b, quad_multiply(stay, a)))
+            store_quad(state, j, quad_multiply_add(back, from_a, quad_multiply(stay, b)))
 
 
 @compiled
@@ -134,7 +148,7 @@ def _overlap(
     for index in range(first, end):
         i, j, value = (4 * index, 4 * index, index)
         if piece.pairs:
-            i, j, value = _unpacked(piece, index, row_bits)
+            i, j, value = _unpacked(load_integer(piece.pairs, index), row_bits)
         a, b, entry = load_quad(right, i), load_quad(right, j), load_one(piece.values, value)
         if not piece.is_imaginary:
             a, b = swap_neighbours(a), swap_neighbours(b)

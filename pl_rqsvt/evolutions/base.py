@@ -62,6 +62,8 @@ class Way(ABC):
     """
 
     is_random: ClassVar[bool] = False
+    bias_share: ClassVar[float] = BIAS_SHARE
+    """The part of the allowance that a sampled run plans for extrapolation."""
     doubling: ClassVar[int] = 2
     """The least factor by which all scales can be multiplied."""
 

@@ -5,8 +5,9 @@ Scale k² has k times the slices and k times the draws in each, so both errors f
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from pl_rqsvt.evolutions.base import Goal, Scales, Uses
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.evolutions.trotter import MOST_RUNGS, Trotter, settings_for
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
 from pl_rqsvt.extrapolation.statistics import Noise, allocate
 from pl_rqsvt.hamiltonians.splits import Pieces, Split
 from pl_rqsvt.templates.partial import Partial
@@ -22,20 +22,36 @@ from pl_rqsvt.templates.partial import Partial
 # The most probability that may stray at the coarsest scale, and the largest angle of a draw there.
 # Beyond them, two orders can agree and both be wrong.
 _MOST_STRAYS = 0.4
-_LARGEST_ANGLE = 1.5
-# The bias is drift·(ε + _GROWTH·ε²/2 + …) for strays ε. Fitted to molecules and random Pauli sums.
-_GROWTH = 1.0
+_LARGEST_ANGLE = 2.5
+# For strays ε the bias is drift·ε·(1 + g/2 + g²/6 + …), where g grows with ε and with the square of
+# a slice's phase. The factors were fitted to long runs on LiH, at rest and stretched, and on water.
+_STRAY_GROWTH = 0.7
+_PHASE_GROWTH = 0.03
 _GENERAL_DRIFT = 0.1
+_NOISE_SHARE = 0.75
+"""Of the spread that qDRIFT has for the same strays."""
 
 # Shorter circuits take more of them. A run of this many core seconds counts as twice as deep.
-_PATIENCE = 200.0
-_LONGEST_RUN = 400.0
+_PATIENCE = 150.0
+_LONGEST_RUN = 300.0
 # Trotter needs one circuit a scale, so drawing has to save at least this factor.
 _LEAST_GAIN = 1.2
 
 
+class _Draws(NamedTuple):
+    """At scale 1: all the strays, one draw's amplitude and angles, and the phase of a slice."""
+
+    strays: float
+    jump: float
+    angle: float
+    usual_angle: float
+    phase: float
+
+
 class PartlyRandom(Trotter):
     is_random = True
+    # More than qDRIFT's, since circuits are short and so samples are cheap.
+    bias_share = 0.6
 
     @classmethod
     def design(
@@ -78,30 +94,40 @@ class PartlyRandom(Trotter):
         seconds = counts @ hints.piece_seconds
         strays = np.array([self.strays(scale) for scale in scales])
         spreads = np.abs(richardson.weights(scales)) * goal.deviations(strays)
-        samples = allocate(spreads, seconds, (1 - BIAS_SHARE) * goal.allowance / 2)
+        samples = allocate(spreads, seconds, (1 - self.bias_share) * goal.allowance / 2)
         total = float((np.maximum(samples, 48) + 48) @ seconds)
         if must_finish and total > _LONGEST_RUN:
             return math.inf
         return rotations * (1 + total / _PATIENCE)
 
     @cached_property
-    def _draws(self) -> tuple[float, float, float]:
-        """At scale 1: the strays, and the most amplitude and angle of one draw."""
-        strays = jump = angle = 0.0
+    def _draws(self) -> _Draws:
+        strays, most = 0.0, np.zeros(4)
         for time, repeats, slicing in self._uses:
             each, rough = time / (slicing.sweeps // 2 * slicing.draws), slicing.split.roughness
             strays += repeats * time * each * rough.strays
-            jump, angle = max(jump, each * rough.jump), max(angle, each * rough.angle)
-        return strays, jump, angle
+            rates = (
+                rough.jump,
+                rough.angle,
+                rough.usual_angle,
+                slicing.draws * rough.usual_frequency,
+            )
+            most = np.maximum(most, each * np.array(rates))
+        return _Draws(strays, *most.tolist())
 
     def strays(self, scale: int) -> float:
-        return self._draws[0] / scale
+        return self._draws.strays / scale
 
     def _drift(self, scales: Scales, goal: Goal) -> float:
         """The bias that the draws leave after extrapolating from ``scales``."""
         drift = goal.noise.drift if goal.noise else _GENERAL_DRIFT * goal.sensitivity
-        terms = (_GROWTH * self.strays(scale) / order for order, scale in enumerate(scales, 1))
-        return drift / _GROWTH * math.prod(terms)
+        strays = np.array([self.strays(scale) for scale in scales])
+        growth = _STRAY_GROWTH * self._draws.strays + _PHASE_GROWTH * self._draws.phase**2
+        growing = self._draws.strays * growth ** (len(scales) - 1) / math.prod(scales)
+        growing /= math.factorial(len(scales))
+        # A draw by a large angle strays by its sine, which is less than the series expects.
+        shortfalls = 1 - np.sinc(self._draws.usual_angle / np.array(scales, float) / np.pi) ** 2
+        return drift * (growing + abs(richardson.weights(scales) @ (strays * shortfalls)))
 
     def _change(self, scales: Scales, goal: Goal) -> float:
         return super()._change(scales, goal) + self._drift(scales[1:], goal)
@@ -110,8 +136,8 @@ class PartlyRandom(Trotter):
         return super().unseen_bias(scales, goal) + self._drift(scales, goal)
 
     def coarseness(self, scales: Scales) -> float:
-        strays, _, angle = self._draws
-        return max(max(strays / _MOST_STRAYS, angle / _LARGEST_ANGLE) / min(scales), 1.0)
+        excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)
+        return max(excess / min(scales), 1.0)
 
     def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
         # Two scales would need a tiny bias, and closer ones would amplify the noise.
@@ -126,7 +152,7 @@ class PartlyRandom(Trotter):
 
     def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Some group is always rare, but one draw moves only so much."""
-        moved = self._draws[1] / np.array(scales, float)
+        moved = self._draws.jump / np.array(scales, float)
         effect = 2 * moved
         if goal.noise and goal.noise.is_energy:
             effect = (2 * moved * goal.noise.reach + moved**2 * goal.spread) / goal.sensitivity
@@ -137,7 +163,7 @@ def _fixed_counts(choice: Partial, pieces: Pieces) -> list[int]:
     """How many pieces besides the diagonal to try fixing. At least two must be left to draw."""
     count = len(pieces.ranked)
     if choice.deterministic is None:
-        tried = {0, *np.rint(count * np.geomspace(0.003, 0.9, 24)).astype(int).tolist()}
+        tried = {0, *np.rint(count * np.geomspace(0.003, 0.9, 40)).astype(int).tolist()}
     else:
         tried = {round(choice.deterministic * count)}
     return sorted(each for each in tried if each <= count - 2)
@@ -147,7 +173,7 @@ def _draw_counts(choice: Partial, one_draw: PartlyRandom) -> list[int]:
     if choice.draws is not None:
         return [choice.draws]
     fewest = one_draw.coarseness((1,))
-    return sorted({math.ceil(fewest * 1.15**k) for k in range(24)})
+    return sorted({math.ceil(fewest * 1.08**k) for k in range(45)})
 
 
 def _noise(split: Split, hints: Hints) -> Noise | None:
@@ -156,4 +182,5 @@ def _noise(split: Split, hints: Hints) -> Noise | None:
     shares, variance = np.zeros(len(split.grades)), split.roughness.strays or 1.0
     shares[split.drawn] = hints.pieces.activities[split.drawn] / split.odds / variance
     couplings = hints.response.group_couplings(hints.terms)[split.drawn]
-    return hints.response.noise(math.sqrt((couplings**2 / split.odds).sum() / variance), shares)
+    noise = hints.response.noise(math.sqrt((couplings**2 / split.odds).sum() / variance), shares)
+    return replace(noise, second_order=_NOISE_SHARE * noise.second_order)

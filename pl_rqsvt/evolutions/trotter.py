@@ -13,7 +13,6 @@ import numpy as np
 from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.splits import Pieces, Roughness, Split
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -164,7 +163,7 @@ class Trotter(Way):
         is_exact = not goal.shots and not self.is_random
         bias = (1 + is_exact) * self._change(scales, goal) + self.unseen_bias(scales, goal)
         return (
-            bias <= goal.allowance * (1 if is_exact else BIAS_SHARE)
+            bias <= goal.allowance * (1 if is_exact else self.bias_share)
             and self.coarseness(scales) == 1
         )
 

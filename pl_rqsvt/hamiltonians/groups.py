@@ -18,7 +18,7 @@ DIAGONAL = 0
 
 # Entries that cancel by a symmetry do so only to the digits that the coefficients were given with.
 _CANCELLED = 1e-12
-_MOST_COMPARISONS = 1 << 24
+_MOST_COMPARISONS = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class Groups:
 
     def changes_in(self, other: Words) -> np.ndarray:
         """How far a word of each group moves another operator's value in a typical state."""
-        most = max(_MOST_COMPARISONS // len(self) // other.x.shape[1], 1)
+        most = max(_MOST_COMPARISONS // len(self) // other.x.shape[1], 2 * self.qubits)
         x, z, values = other.take(np.argsort(-np.abs(other.coefficients), kind="stable")[:most])
         if not len(self.signed):
             return np.zeros(len(self))

@@ -335,16 +335,24 @@ def _add_products(
     """On real views, in which a complex column is two neighbouring ones."""
     shift, width = np.uint64(row_bits), source.shape[1]
     mask = (np.uint64(1) << shift) - np.uint64(1)
+    flat_source, flat_target = source.ravel(), target.ravel()
     for group in range(1, len(is_imaginary)):
         own, imaginary = values[value_starts[group] :], is_imaginary[group]
-        for pair in pairs[pair_starts[group] : pair_starts[group + 1]]:
+        own_pairs = pairs[pair_starts[group] : pair_starts[group + 1]]
+        if width == 1:
+            for pair in own_pairs:
+                i, j, value = pair & mask, pair >> shift & mask, own[pair >> shift >> shift]
+                flat_target[j] += value * flat_source[i]
+                flat_target[i] += value * flat_source[j]
+            continue
+        for pair in own_pairs:
             i, j, value = pair & mask, pair >> shift & mask, own[pair >> shift >> shift]
-            if width == 1:
-                target[j, 0] += value * source[i, 0]
-                target[i, 0] += value * source[j, 0]
+            if not imaginary:
+                for part in range(width):
+                    target[j, part] += value * source[i, part]
+                    target[i, part] += value * source[j, part]
                 continue
             for part in range(width):
-                other = part ^ imaginary
-                turned = -value if imaginary and not part & 1 else value
-                target[j, part] += turned * source[i, other]
-                target[i, part] += (-turned if imaginary else turned) * source[j, other]
+                turned = value if part & 1 else -value
+                target[j, part] += turned * source[i, part ^ 1]
+                target[i, part] -= turned * source[j, part ^ 1]

@@ -19,7 +19,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 
 ABSENT, FIXED = -1, 0
 # Every piece counts as doing this share of the most that it can, so that no angle is huge.
-_LEAST_EFFECT = 0.03
+_LEAST_EFFECT = 0.04
 _GRADES_IN_A_HALVING = 8
 _PRODUCTS_AT_ONCE = 1 << 22
 
@@ -165,17 +165,21 @@ class Roughness(NamedTuple):
         strays: Σ⟨G²⟩/p over the drawn pieces.
         jump: The most of √⟨G²⟩/p, which is the amplitude that one draw moves in unit time.
         angle: The most of ‖G‖/p.
+        usual_angle: Its root mean square, with each piece weighted by its strays.
+        usual_frequency: Likewise, with each piece weighted by the energy that its strays add.
         frequencies: With ``activities``, the bands of ``Pieces``.
     """
 
     strays: float
     jump: float
     angle: float
+    usual_angle: float
+    usual_frequency: float
     frequencies: tuple[float, ...]
     activities: tuple[float, ...]
 
 
-_UNJUDGED = Roughness(0, 0, 0, (), ())
+_UNJUDGED = Roughness(0, 0, 0, 0, 0, (), ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,10 +193,14 @@ class Split:
     def of(cls, grades: np.ndarray, trusted: Pieces) -> "Split":
         """The errors are judged by ``trusted``, whichever reference gave the odds."""
         drawn, odds = cls(grades).drawn, cls(grades).odds
+        strays, angles = trusted.activities[drawn] / odds, trusted.norms[drawn] / odds
+        frequencies = trusted.frequencies[drawn]
         roughness = Roughness(
-            float((trusted.activities[drawn] / odds).sum()),
-            float((np.sqrt(trusted.activities[drawn]) / odds).max(initial=0)),
-            float((trusted.norms[drawn] / odds).max(initial=0)),
+            float(strays.sum()),
+            float(np.sqrt(strays / odds).max(initial=0)),
+            float(angles.max(initial=0)),
+            float(np.sqrt(strays @ angles**2 / (strays.sum() or 1))),
+            float(np.sqrt(strays @ frequencies**3 / (strays @ frequencies or 1))),
             *(tuple(row) for row in trusted.bands.tolist()),
         )
         return cls(grades, roughness)

@@ -61,7 +61,7 @@ class FixedPointAmplification(RandomOperation):
             operations = without_preparations(exposed(operations))
         for each in operations:
             if isinstance(each, Chance | qml.ops.MidMeasure | qml.operation.Channel) or (
-                is_random(each) and each.rescaled(2) is each
+                is_random(each) and each.rescaled(4) is each
             ):
                 raise ValueError(
                     "attempt must tend to one unitary as its steps grow, since it is reflected "
