@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pennylane as qml
-from problems import WATER, product_state
+from problems import WATER
 
 import pl_rqsvt as rq
 
@@ -36,7 +36,7 @@ def lowest(hamiltonian):
 
 
 def along_x(sites):
-    return product_state(*[np.sqrt([0.5, 0.5])] * sites)
+    return lambda: [qml.Hadamard(wire) for wire in range(sites)]
 
 
 def critical_ising():
@@ -56,7 +56,10 @@ def hubbard():
 
 
 def heisenberg():
-    singlets = product_state(*[np.array([0, 1, -1, 0]) / 2**0.5] * 5)
+    def singlets():
+        for k in range(0, 10, 2):
+            qml.X(k), qml.X(k + 1), qml.Hadamard(k), qml.CNOT([k, k + 1])
+
     chain = qml.spin.heisenberg("chain", [10], coupling=[1 / 27] * 3)
     return (chain, singlets), {"error": 0.013}, -0.630820
 
@@ -86,7 +89,8 @@ def run(name, evolution):
     seconds, counted = time.perf_counter() - start, rq.resources(program, scales=result.scales)
     is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
     print(
-        f"{name:<22}{evolution:<9}{result.value - exact:>+10.1e}{result.interval[1] - result.value:>10.1e}"
+        f"{name:<22}{evolution:<9}{result.value - exact:>+10.1e}"
+        f"{result.interval[1] - result.value:>10.1e}"
         f"{counted.rotations:>11,.0f}{counted.cnots:>11,.0f}{result.circuits:>9,}{seconds:>9.2f}"
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:>6.2f}"
         f"{'' if is_right else '  MISSED'}",

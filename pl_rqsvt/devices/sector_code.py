@@ -23,7 +23,7 @@ _LEAST_PAIRS_FOR_A_THREAD = 1000
 def piece_seconds(sector: Sector) -> np.ndarray:
     """Rough core time for one step of each group."""
     counts = np.append(len(sector) / 2, sector.pair_counts[1:])
-    return 1.5e-8 + counts * (1.2e-9 if len(sector) < 1 << 14 else 2e-9)
+    return 4e-8 + counts * (2e-9 if len(sector) < 1 << 14 else 3e-9)
 
 
 def require_room(circuit: SectorCircuit, vectors: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from scipy import sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
@@ -21,6 +22,7 @@ from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import simpler_gates, step_gates
 
 _MOST_TERMS_TO_GROUP = 5000
+_WIDEST_DECOMPOSED_STATE = 12
 _SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
 
 
@@ -161,6 +163,11 @@ class _Counter:
         return sum(map(self._gate, gates), np.zeros(3))
 
     def _gate(self, gate: Operator) -> np.ndarray:
+        if isinstance(gate, qml.StatePrep) and len(gate.wires) > _WIDEST_DECOMPOSED_STATE:
+            # Möttönen's ladders: one for the magnitudes, and one more for any phases.
+            vector = gate.data[0].data if sparse.issparse(gate.data[0]) else constant(gate.data[0])
+            ladders = 1 + bool(np.angle(vector).any())
+            return ladders * np.array([2.0 ** len(gate.wires) - 2, 2.0 ** len(gate.wires) - 1, 0])
         if gate.name not in _SAME_ON_ANY_WIRES:
             simpler = simpler_gates(gate)
             return _basic_cost(gate) if simpler is None else self._gates(simpler)
