@@ -14,6 +14,7 @@ PARTS = (
     "molecules",
     "counts",
     "evolutions",
+    "tuning",
     "chemistry",
     "cluster",
     "calibration",

@@ -5,6 +5,7 @@ from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.applications.function import matrix_function
 from pl_rqsvt.applications.ground import ground_state
 from pl_rqsvt.applications.linear import linear_system
+from pl_rqsvt.applications.phases import direct_phases
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -71,6 +72,7 @@ __all__ = [
     "commutator_prefactor",
     "compare_ground_state",
     "compare_linear_system",
+    "direct_phases",
     "estimate",
     "extrapolate",
     "gqsp_angles",

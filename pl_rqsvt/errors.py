@@ -22,7 +22,7 @@ class BudgetWarning(RQSVTWarning):
 
 
 class ExtrapolationWarning(RQSVTWarning):
-    """Successive extrapolation orders disagree, or there were too few scales to compare them."""
+    """Extrapolation orders disagree or are too few, or the circuits are not drawn as meant."""
 
 
 class NoiseAmplificationWarning(RQSVTWarning):
@@ -42,4 +42,4 @@ class DesignWarning(RQSVTWarning):
 
 
 class TuningWarning(RQSVTWarning):
-    """On fresh draws the tuned angles were no better, or succeeded too rarely."""
+    """Tuning made things worse, is starving the post-selection, or changes what a value means."""

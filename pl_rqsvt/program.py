@@ -44,6 +44,7 @@ class Recipe:
         hints: What a way to evolve needs to design the circuit anew.
         released: Gives the program that release 0.1 made of the same question, if it differs.
         noise: Predicts the spread between circuits better than the observable's range does.
+        evolution: The argument that the steps were designed for.
     """
 
     function: Callable[..., Any]
@@ -52,6 +53,7 @@ class Recipe:
     hints: Hints
     released: Callable[[], "Program"] | None = None
     noise: Noise | None = None
+    evolution: Any = None
 
     def __call__(self, angles: Any) -> None:
         self.function(angles, **self.settings)

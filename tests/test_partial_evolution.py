@@ -68,9 +68,17 @@ def test_the_error_of_the_mean_falls_as_the_scale_and_extrapolates_away(settings
         return rq.extrapolate(circuit, scales=scales, samples=1)() - exact
 
     assert error(16) / error(64) == pytest.approx(4, rel=0.05)
-    assert error(4, 16, 36) / error(16, 64, 144) == pytest.approx(64, rel=0.2)
+    assert error(16, 64, 144) / error(64, 256, 576) == pytest.approx(64, rel=0.2)
     with pytest.raises(ValueError, match=r"scales must be squares.* got 2"):
         error(1, 2)
+
+
+def test_the_exact_mean_of_many_draws_stays_stable():
+    chain = rq.long_range_ising(3)
+    program = rq.ground_state(chain, [0] * 3, error=0.01, degree=2, evolution=rq.Partial(0, 13))
+    with pytest.warns(rq.DesignWarning):
+        result = rq.estimate(program, device="rqsvt.mixed", scales=(16, 64, 144))
+    assert result.value == pytest.approx(rq.ideal(program), abs=1e-3)
 
 
 def test_sampled_circuits_average_to_the_exact_mean():

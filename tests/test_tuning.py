@@ -1,9 +1,22 @@
+import dataclasses
+import re
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pennylane as qml
 import pytest
-from oracles import CHAIN_ENERGY, CHAIN_OVERLAP, assert_agrees, central_difference
+from oracles import CHAIN_ENERGY, CHAIN_OVERLAP, CHAIN_ZZ, assert_agrees, central_difference
 
 import pl_rqsvt as rq
+
+
+@pytest.fixture(scope="module")
+def study():
+    folder = Path(__file__).parents[1] / "benchmarks"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        return runpy.run_path(str(folder / "tuning.py"))
 
 
 def test_tuning_cuts_the_energy_error_tenfold(chain):
@@ -13,16 +26,113 @@ def test_tuning_cuts_the_energy_error_tenfold(chain):
     assert 0 < fresh.value - CHAIN_ENERGY < (rq.ideal(program) - CHAIN_ENERGY) / 10
     assert fresh.success_probability >= CHAIN_OVERLAP**2 / 2
     assert_agrees(tuning.after, fresh.value)
-    assert tuning.after.depth == 2 * rq.resources(program).depth
+    assert tuning.after.depth >= 2 * rq.resources(program).depth
     assert tuning.program.design_error is None and "not bounded" in str(fresh)
-    assert len(tuning.history) == 150
+    assert len(str(tuning).splitlines()) == 3 and f"{tuning.after.value:.6g}" in str(tuning)
+
+
+@pytest.mark.parametrize("device", ["rqsvt.qubit", "rqsvt.mixed"])
+@pytest.mark.parametrize("evolution", ["qdrift", "trotter", rq.Partial(0)])
+def test_it_comes_near_the_best_polynomial_and_stops_by_itself(study, device, evolution):
+    chain, guess = rq.long_range_ising(3), np.eye(8)[0]
+    values, vectors = np.linalg.eigh(chain.sparse_matrix().toarray())
+    program = rq.ground_state(chain, guess, error=0.01, degree=2, evolution=evolution)
+    tuning = rq.tune(program, device=device, seed=1)
+    time = program.operations()[-1].data[1]
+    best = study["optimum"](values - values[0], np.abs(vectors[0]) ** 2, time, 2, tuning.floor)
+    assert (
+        rq.ideal(tuning.program) - values[0] < max(0.01, 5 * best) < rq.ideal(program) - values[0]
+    )
+    assert len(tuning.history) < 20
+
+
+@pytest.mark.parametrize("shots", [None, 100])
+def test_it_runs_no_more_circuits_than_its_iterations_allow(shots):
+    program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.3, degree=1)
+    device, settings = (
+        qml.device("lightning.qubit", wires=3, seed=1),
+        {"samples": 2, "iterations": 6},
+    )
+    with pytest.raises(rq.TooLargeError, match="tuning needs") as refusal:
+        rq.tune(program, device=device, shots=shots, budget=1, **settings)
+    needed = int(re.search(r"about ([\d,]+) circuits", str(refusal.value))[1].replace(",", ""))
+    with qml.Tracker(device) as tracker:
+        rq.tune(program, device=device, shots=shots, seed=1, **settings)
+    assert needed / 2 < tracker.totals["simulations"] <= needed
+
+
+def test_a_tuned_time_does_better_still(chain):
+    program = chain(error=1e-3, degree=1, evolution="trotter")
+    fixed, free = (rq.tune(program, vary_time=each).program for each in (False, True))
+    assert free.operations()[-1].data[1] != program.operations()[-1].data[1]
+    assert rq.ideal(free) < rq.ideal(fixed) - 0.03
+    assert_agrees(rq.estimate(free), rq.ideal(free))
+    with pytest.raises(ValueError, match="vary_time=True needs"):
+        rq.tune(program, vary_time=True, optimizer=qml.AdamOptimizer())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_angles_that_noise_cannot_improve_are_kept(seed):
+    program = rq.ground_state(*rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g"), error=1.6e-3, degree=3)
+    tuning = rq.tune(program, seed=seed)
+    assert tuning.program is program and "kept the original" in str(tuning)
+
+
+def test_minimising_what_is_not_variational_is_called_out(chain):
+    problems = [
+        chain(qml.Z(0) @ qml.Z(1), error=0.1, degree=2),
+        rq.linear_system([[3, 1], [1, 3]], [1, 0], qml.X(0), error=0.5),
+        rq.matrix_function(lambda x: np.exp(-1j * x), qml.X(0), [0], qml.Z(0), error=0.1),
+    ]
+    for program in problems:
+        with pytest.warns(rq.TuningWarning, match="not variational"):
+            tuning = rq.tune(program, device="rqsvt.mixed", iterations=8)
+        assert "no longer answers the original" in str(
+            rq.estimate(tuning.program, device="rqsvt.mixed")
+        )
+
+
+def test_tuning_the_energy_improves_the_other_observables(chain):
+    asked = chain(qml.Z(0) @ qml.Z(1), error=0.05, degree=3)
+    tuned = rq.tune(chain(error=1e-3, degree=3), device="rqsvt.mixed").program
+    value = rq.ideal(dataclasses.replace(tuned, observable=qml.Z(0) @ qml.Z(1)))
+    assert abs(value - CHAIN_ZZ) < abs(rq.ideal(asked) - CHAIN_ZZ) / 3
+    assert rq.ideal(asked.with_angles(tuned.angles)) == pytest.approx(value, abs=1e-12)
+
+
+@pytest.mark.parametrize("amplify", [False, True])
+def test_a_cost_is_what_gets_minimised(chain, amplify):
+    program = chain(error=0.05, degree=2, amplify=amplify, evolution="trotter")
+    plain, chosen = (
+        rq.tune(program, cost=cost, iterations=40).after
+        for cost in (None, lambda value, success: (value + 11) ** 2)
+    )
+    assert plain.value < -12.1 and chosen.value == pytest.approx(-11, abs=0.05)
+
+
+def test_the_objective_warns_when_an_optimiser_starves_it():
+    program = rq.ground_state(rq.long_range_ising(3), [0, 0, 0], error=0.05, degree=3)
+
+    def descend(cost):
+        function = rq.objective(program, samples=8, seed=1, cost=cost)
+        optimizer, angles = qml.AdamOptimizer(0.03), qml.numpy.array(program.angles)
+        for _ in range(50):
+            angles = optimizer.step(function, angles)
+        return rq.objective(program, seed=1, cost=lambda *both: both)(angles)
+
+    with pytest.warns(rq.TuningWarning, match="success probability has fallen"):
+        descend(None)
+    value, success = descend(lambda value, success: value - 10 * qml.math.log(success))
+    assert success > program.min_success / 2 and value > -9.3
 
 
 def test_the_floor_holds_against_an_optimiser_that_would_starve_it():
     # The value is least in the excited state, which is only 0.23 of the guess.
     program = rq.ground_state(-qml.X(0), [0.96, 0.28], qml.X(0), error=0.1, degree=1)
     held, free = (
-        rq.tune(program, device="rqsvt.mixed", min_success=floor, iterations=60).after
+        rq.tune(
+            program, device="rqsvt.mixed", min_success=floor, iterations=60, cost=lambda v, _: v
+        ).after
         for floor in (0.5, 0.01)
     )
     assert free.success_probability < 0.3 < 0.5 <= held.success_probability
@@ -40,7 +150,10 @@ def test_pennylanes_optimisers_work_on_every_device(device):
 def test_a_result_that_got_worse_is_reported():
     program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.1)
     with pytest.warns(rq.TuningWarning):
-        rq.tune(program, device="rqsvt.mixed", optimizer=qml.AdamOptimizer(-0.1), iterations=3)
+        tuning = rq.tune(
+            program, device="rqsvt.mixed", optimizer=qml.AdamOptimizer(-0.1), iterations=3
+        )
+    assert tuning.program is program
 
 
 def test_tuning_that_would_take_days_is_refused(chain):
@@ -88,6 +201,7 @@ def test_parameter_shift_with_shots_estimates_the_gradient(qubit, device):
     program, shots = qubit(error=0.5, degree=1), 200_000
     angles = qml.numpy.array(program.angles + 0.2)
     settings = {"device": qml.device(device, seed=1), "samples": 2, "scales": (1,), "seed": 1}
+    settings["cost"] = lambda value, _: value
     exact = qml.grad(rq.objective(program, **settings))(angles)
     noisy = qml.grad(rq.objective(program, shots=shots, **settings))(angles)
     # A ratio of two means of variance at most 1, over a success probability above 1/2.

@@ -20,6 +20,7 @@ def with_evolution(program: Program, evolution: Any) -> Program:
 
     def rebuilt(settings: dict[str, Any], noise: Any) -> Program:
         circuit = replace(recipe, settings={**recipe.settings, "evolution": settings}, noise=noise)
+        circuit = replace(circuit, evolution=evolution)
         return changed(program, circuit=circuit, designed=None)
 
     outline = program if recipe.settings["evolution"] == OUTLINE else rebuilt(OUTLINE, None)

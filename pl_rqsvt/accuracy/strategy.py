@@ -88,8 +88,8 @@ class Strategy:
             (self.plan.with_scales(self.plan.scales[first:]), self.moments[first:])
             for first in range(max(len(self.plan.scales) - 1, 1))
         ]
-        best = min(tails, key=lambda tail: assess(*tail, self._confidence).bias)
-        if assess(*best, self._confidence).bias <= self.plan.allowance:
+        best = min(tails, key=lambda tail: assess(tail[0], tail[1], self._confidence).bias)
+        if assess(best[0], best[1], self._confidence).bias <= self.plan.allowance:
             self.plan, self.moments = best
 
     def _ask(self, starts: object, counts: object, stage: str) -> _Stage:

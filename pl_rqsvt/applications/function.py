@@ -82,14 +82,14 @@ def matrix_function(
     if amplify and not normalize:
         raise ValueError("amplify=True needs normalize=True, since amplification discards the norm")
     norm = None if norm is None else checks.positive("norm", norm)
-    intervals = None if spectrum is None else _checked_intervals(spectrum)
+    intervals = None if spectrum is None else checked_intervals(spectrum)
 
     matrix_wires = wires if inputs.is_matrix(operator) else None
     operator, shape = inputs.square_operator("operator", operator)
     terms, own = _terms(operator, shape, matrix_wires, method)
     system = inputs.system_wires(own, observable, wires)
     prepared = inputs.preparation("state", state, system, own, shape and shape[1])
-    parity = _parity(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None
+    parity = parity_of(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None
     measured = inputs.observable_on(observable, system, own, shape and shape[parity != "odd"])
     system = Wires.all_wires([system, own, prepared.wires, measured.wires])
     (ancilla,) = inputs.ancillas(system, 1)
@@ -172,7 +172,7 @@ def matrix_function(
     )
 
 
-def _checked_intervals(spectrum: Any) -> Intervals:
+def checked_intervals(spectrum: Any) -> Intervals:
     ends = np.atleast_2d(checks.finite_array("spectrum", spectrum))
     if (
         ends.ndim != 2
@@ -214,7 +214,7 @@ def _norm_bound(operator: Any) -> float:
     return whole.one_norm + abs(whole.offset)
 
 
-def _parity(f: Callable[[np.ndarray], np.ndarray], intervals: Intervals) -> str:
+def parity_of(f: Callable[[np.ndarray], np.ndarray], intervals: Intervals) -> str:
     probe = Target(f, intervals, lambda _: 1.0)
     points = probe.grid(200)
     right, left = probe.values(points), probe.values(-points)

@@ -108,7 +108,7 @@ def ground_state(
     faint_share = 0 if terms.paulis.discarded and not is_energy else _FAINT_SHARE
     known = Occupation(terms, state, system, MOST_PAIRS if given.missing else CHEAP_PAIRS)
     tolerance = Tolerance(faint_share * allowed, is_energy)
-    promises = ground_promises(known, terms.bounds, given, tolerance, sector is not None)
+    promises = ground_promises(known, terms.bounds, given, tolerance, degree, sector is not None)
     discarded = terms.paulis.discarded
     tilt = truncation_tilt(discarded, promises.gap, promises.trusted_overlap)
     least = promises.trusted_overlap - tilt

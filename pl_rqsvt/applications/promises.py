@@ -11,6 +11,7 @@ from pl_rqsvt.applications.occupation import Occupation, computed_note, unchecke
 from pl_rqsvt.errors import SectorWarning
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
+from pl_rqsvt.polynomials.filters import PASS_FLOOR, least_leak
 
 DEGENERATE = 1e-9
 """Levels this close, in units of the one-norm, are one."""
@@ -75,13 +76,25 @@ def ground_promises(
     bounds: tuple[float, float],
     given: Given,
     tolerance: Tolerance,
+    degree: int | None,
     means_own_sector: bool,
 ) -> GroundPromises:
+    """With a ``degree``, the bands leave out the faint levels that it pays to at that degree.
+
+    They then depend on neither the error nor the observable, so that angles carry over.
+    """
     width = known.operator.one_norm
-    found = known.levels(lambda each: _Reading(each, tolerance, width).is_settled)
+    tried = [tolerance]
+    if degree is not None and tolerance.amount:
+        tried = [Tolerance(share * width, True) for share in np.geomspace(1e-11, 1e-5, 13)]
+    found = known.levels(lambda each: _Reading(each, tried[0], width).is_settled)
     if found is not None:
-        reading = _Reading(found, tolerance, width)
-        return _from_levels(known, reading, given, _sector_notes(known, reading, means_own_sector))
+        readings = [_Reading(found, each, width) for each in tried]
+        reading = (
+            min(readings, key=lambda each: each.energy_left(degree)) if degree else readings[0]
+        )
+        notes = _sector_notes(known, reading, means_own_sector)
+        return _from_levels(known, reading, given, tolerance.is_energy, notes)
     if given.missing:
         raise ValueError(
             f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
@@ -101,14 +114,8 @@ class _Reading:
         is_ground = np.abs(energies - energies[first]) <= self.resolution
         self.ground = float(np.average(energies[is_ground], weights=weights[is_ground]))
         self.weight = float(weights[is_ground].sum())
-        distances = np.abs(energies - self.ground) if tolerance.is_energy else 1
-        self.effects = ~is_ground * weights * distances / self.weight
-        excited = (energies > self.ground) & ~is_ground
-        counted = self.effects * excited * (weights > _NO_WEIGHT)
-        # An unsettled level stands for some weight above it as well.
-        self._beyond = np.cumsum(counted[::-1])[::-1] - counted * (
-            found.residuals <= self.resolution
-        )
+        self._is_ground, self._last = is_ground, len(energies) - 1
+        counted, beyond = self._counted(tolerance.is_energy)
 
         occupied = np.flatnonzero(np.cumsum(counted) > tolerance.amount / 2)
         residuals = found.residuals
@@ -117,7 +124,6 @@ class _Reading:
         )
         if not len(occupied):
             self.next, self.top = math.inf, self.ground
-            self._last = len(energies) - 1
             return
         distance, doubt = energies[occupied[0]] - self.ground, residuals[occupied[0]]
         is_sharp = doubt <= 1e-4 * distance
@@ -125,20 +131,43 @@ class _Reading:
         self.next = float(
             self.ground + (distance if is_sharp else max(distance - doubt, distance / 2))
         )
-        spare = np.flatnonzero(self._beyond <= tolerance.amount / 2)
+        spare = np.flatnonzero(beyond <= tolerance.amount / 2)
         self._last = max(spare[0], occupied[0]) if len(spare) else len(energies) - 1
         self.top = float(energies[self._last] + (0 if len(spare) else residuals[-1]))
         self.is_settled &= len(spare) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
 
-    def faint(self, above: float) -> float:
+    def _effects(self, is_energy: bool) -> np.ndarray:
+        distances = np.abs(self.found.energies - self.ground) if is_energy else 1
+        return ~self._is_ground * self.found.weights * distances / self.weight
+
+    def _counted(self, is_energy: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The effect of each excited level, and of all that lie beyond it."""
+        found = self.found
+        counted = (
+            self._effects(is_energy) * (found.energies > self.ground) * (found.weights > _NO_WEIGHT)
+        )
+        # An unsettled level stands for some weight above it as well.
+        return counted, np.cumsum(counted[::-1])[::-1] - counted * (
+            found.residuals <= self.resolution
+        )
+
+    def faint(self, above: float, is_energy: bool) -> float:
         """The effect of the levels under ``above`` and over the top."""
-        inside = self.effects[self.found.energies < above - self.resolution].sum()
-        is_last = self._last == len(self.effects) - 1
-        return float(inside + (0 if is_last else self._beyond[self._last]))
+        inside = self._effects(is_energy)[self.found.energies < above - self.resolution].sum()
+        is_last = self._last == len(self.found.energies) - 1
+        return float(inside + (0 if is_last else self._counted(is_energy)[1][self._last]))
+
+    def energy_left(self, degree: int) -> float:
+        """The bound on the energy's error, after a filter of this degree."""
+        faint = self.faint(self.next, is_energy=True) / PASS_FLOOR**2
+        if self.next == math.inf:
+            return faint
+        leak = least_leak(degree, self.next - self.ground, max(self.top - self.next, 0))
+        return faint + leak**2 * (self.found.mean - self.ground) / self.weight
 
 
 def _from_levels(
-    known: Occupation, reading: _Reading, given: Given, notes: tuple[str, ...]
+    known: Occupation, reading: _Reading, given: Given, is_energy: bool, notes: tuple[str, ...]
 ) -> GroundPromises:
     ground, occupied = known.offset + reading.ground, known.offset + reading.next
     gap, middle = given.gap, given.threshold
@@ -168,7 +197,7 @@ def _from_levels(
         passing=(ground, ground),
         top=max(known.offset + reading.top, above),
         excess=max(reading.found.mean - reading.ground, 0.0),
-        faint=reading.faint(above - known.offset),
+        faint=reading.faint(above - known.offset, is_energy),
         notes=computed_note({name: found[name] for name in given.missing}) + notes,
     )
 

@@ -22,6 +22,7 @@ from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.preprocessing import pipeline_for
 from pl_rqsvt.devices.states import Action, States
+from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
@@ -36,7 +37,7 @@ Reader = Callable[[States, int], Result]
 
 @simulator_tracking
 @single_tape_support
-class Simulator(qml.devices.Device):
+class Simulator(Uncompiled, qml.devices.Device):
     """A device that runs random operations from their descriptions."""
 
     averages_exactly = False
@@ -144,12 +145,12 @@ class Simulator(qml.devices.Device):
     def _refuse_shifted_time(self, circuit: QuantumScript) -> None:
         """A gradient transform would replace the mean over circuits by one circuit's gates."""
         for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
-            if not isinstance(piece, Evolution) or not qml.math.requires_grad(piece.data[0]):
+            if not isinstance(piece, Evolution) or not any(map(qml.math.requires_grad, piece.data)):
                 continue
             if self.averages_exactly or isinstance(piece.use.circuit, Ensemble):
                 raise qml.exceptions.QuantumFunctionError(
-                    f"{self.name} cannot shift the time of an averaged evolution; pass time as a "
-                    "float, or differentiate it on rqsvt.qubit without shots"
+                    f"{self.name} cannot shift the time or the coefficients of an averaged "
+                    "evolution; make them constants, or use rqsvt.qubit without shots"
                 )
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:

@@ -255,7 +255,9 @@ class MeanSweeps:
         self._norm = 2 * min(node.terms.one_norm * abs(time) / (self._slices * self._draws), 1)
 
     def _change(self, rows: np.ndarray) -> np.ndarray:
-        return sum((odds * sandwich(action, rows) for odds, action in self._drawn), -rows)
+        change = sum((odds * sandwich(action, rows) for odds, action in self._drawn), -rows)
+        # A sandwich negates what rounding leaves anti-Hermitian, and the series would blow that up.
+        return (change + change.conj().T) / 2
 
     def __call__(self, rows: np.ndarray, stop: np.ndarray) -> np.ndarray:
         for _ in range(self._slices):

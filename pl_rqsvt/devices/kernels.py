@@ -44,6 +44,7 @@ INSTRUCTION = np.dtype(
         ("end_lot", np.int64),  # Zero for an instruction that always acts.
         ("parameter", np.int64),  # Negative for a constant.
         ("rate", np.float64),  # d(angle)/d(parameter).
+        ("has_own_parameters", np.int64),  # Whether any of its terms has.
         *ORDER_FIELDS,
     ]
 )
@@ -60,8 +61,10 @@ TERM = np.dtype(
     ]
 )
 
-# In a kind of step, ``start`` and ``end`` are its terms. ``numbers`` is where the pool has a
-# cosine, a sine and a coefficient for each, and then the place of its table of phases or -1.
+# In a kind of step, ``start`` and ``end`` are its terms. ``numbers`` is where the pool has a row
+# for each, and then the place of its table of phases or -1. A row is a cosine, a sine, the angle's
+# derivatives in the instruction's parameter and in the term's own, and the index of that or -1.
+_ROW = 5
 
 # Steps are drawn this many at a time, so that the cache misses of a large table overlap.
 _CHUNK = 64
@@ -227,13 +230,10 @@ def _apply(
 
 
 @compiled
-def _add_derivatives(
-    state: int, length: int, term: Any, rate: float, this: Any, gradient: np.ndarray
-) -> None:
-    for row in range(len(gradient)):
-        costate, mask, value = state + 8 * length * (row + 1), this.control_mask, this.control_value
-        overlap = _overlap(costate, state, length, term.x, term.z, mask, value)
-        gradient[row, this.parameter] += 2 * rate * term.sign * overlap
+def _slope(state: int, length: int, vector: int, term: Any, this: Any) -> float:
+    """The derivative of observable ``vector`` in a word's angle."""
+    costate, mask, value = state + 8 * length * (vector + 1), this.control_mask, this.control_value
+    return 2 * term.sign * _overlap(costate, state, length, term.x, term.z, mask, value)
 
 
 @compiled
@@ -277,15 +277,21 @@ def run(
                     if stop[0]:
                         return
                     kind = kinds[found[step]]
-                    table = np.int64(pool[kind.numbers + 3 * (kind.end - kind.start)])
-                    if table >= 0 and not differentiate:
+                    table = np.int64(pool[kind.numbers + _ROW * (kind.end - kind.start)])
+                    if table >= 0 and not (differentiate or (backward and this.has_own_parameters)):
                         _multiply_phases(state, size, length, base + 8 * table, backward)
                         continue
                     for row in range(kind.start, kind.end):
-                        own, term = kind.numbers + 3 * (row - kind.start), terms[row]
-                        if differentiate:
-                            rate = this.rate * kind.share * pool[own + 2]
-                            _add_derivatives(state, length, term, rate, this, gradient)
+                        own, term = kind.numbers + _ROW * (row - kind.start), terms[row]
+                        parameter = np.int64(pool[own + 4]) if backward else -1
+                        for vector in range(
+                            len(gradient) if differentiate or parameter >= 0 else 0
+                        ):
+                            slope = _slope(state, length, vector, term, this)
+                            if differentiate:
+                                gradient[vector, this.parameter] += pool[own + 2] * slope
+                            if parameter >= 0:
+                                gradient[vector, parameter] += pool[own + 3] * slope
                         turn = -pool[own + 1] if backward else pool[own + 1]
                         _apply(state, size, term, pool[own], turn, this, backward, base, scratch)
             coin_bits = np.uint64(64 - slot_bits)
@@ -305,8 +311,9 @@ def run(
                     if stop[0]:
                         return
                     term = drawn[np.uint64(step)]
-                    if differentiate:
-                        _add_derivatives(state, length, term, this.rate, this, gradient)
+                    for vector in range(len(gradient) if differentiate else 0):
+                        slope = _slope(state, length, vector, term, this)
+                        gradient[vector, this.parameter] += this.rate * slope
                     if term.side or mask:
                         _apply(state, size, term, cosine, sine, this, backward, base, scratch)
                     else:

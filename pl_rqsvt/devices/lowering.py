@@ -26,6 +26,8 @@ class Node:
     controls: Controls = ()
     lots: tuple[int, int, int] | None = None
     """For a gate that acts by chance: the seed, and the range of lots."""
+    multipliers: tuple[tuple[float, int], ...] = ()
+    """For an evolution with trainable coefficients: each word's factor, and its parameter or -1."""
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,9 @@ def lower(operations: Sequence[Operator], trainable: Sequence[int] = ()) -> list
     index = 0
     with qml.QueuingManager.stop_recording():
         for operation in operations:
-            own = [slots.pop(index + k) for k in range(len(operation.data)) if index + k in slots]
+            own = [slots.pop(index + k, -1) for k in range(len(operation.data))]
             index += len(operation.data)
-            nodes += _nodes(operation, own[0] if own else -1)
+            nodes += _nodes(operation, own)
     if slots:
         raise not_differentiable("the parameters of an observable")
     return nodes
@@ -141,12 +143,13 @@ def not_differentiable(what: str) -> Exception:
     )
 
 
-def _nodes(operation: Operator, slot: int) -> list[Node]:
+def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
     if isinstance(operation, Chance):
         lots = (operation.seed, *operation.lots)
-        return [replace(node, lots=lots) for node in _nodes(operation.gates()[0], slot)]
+        return [replace(node, lots=lots) for node in _nodes(operation.gates()[0], slots)]
     if isinstance(operation, QDriftEvolution | PartialEvolution):
-        return _evolution_nodes(operation, slot)
+        return _evolution_nodes(operation, slots)
+    slot = max(slots, default=-1)
     gate, controls = _peeled(operation)
     if (found := as_rotation(gate)) is not None:
         rate, word = found
@@ -160,22 +163,23 @@ def _nodes(operation: Operator, slot: int) -> list[Node]:
     return [Block(constant(matrix).astype(complex), tuple(gate.wires), controls=controls)]
 
 
-def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slot: int) -> list[Node]:
-    terms, time, use = evolution.terms, _number(evolution.data[0]), evolution.use
+def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[int]) -> list[Node]:
+    terms, time, use, slot = evolution.terms, _number(evolution.data[0]), evolution.use, slots[0]
     if slot >= 0 and terms.others:
         raise not_differentiable("the time of an evolution whose terms are not Pauli words")
-    nodes: list[Node] = []
-    if terms.offset:
-        rate = -terms.offset if use.inverse else terms.offset
-        nodes.append(Turn({}, rate * time, parameter=slot, rate=rate, controls=use.controls))
+    sign, nodes = -1 if use.inverse else 1, list[Node]()
+    if offset := sign * _number(evolution.offset):
+        nodes.append(Turn({}, offset * time, parameter=slot, rate=offset, controls=use.controls))
+    if max(slots[1:2], default=-1) >= 0:
+        nodes.append(Turn({}, 0.0, parameter=slots[1], rate=sign * time, controls=use.controls))
+    multipliers = tuple(zip(map(_number, evolution.multipliers), slots[2:], strict=True))
+    rest: dict[str, Any] = {"controls": use.controls, "multipliers": multipliers}
+    drawn = (evolution.seed, use.inverse, slot)
     if evolution.steps and isinstance(evolution, PartialEvolution):
-        drawn = (evolution.seed, use.inverse, slot)
-        time = -time if use.inverse else time
-        nodes.append(Sweeps(terms, evolution.slicing, time, *drawn, controls=use.controls))
+        nodes.append(Sweeps(terms, evolution.slicing, sign * time, *drawn, **rest))
     elif evolution.steps:
         rate = evolution.rate
-        drawn = (evolution.seed, use.inverse, slot)
-        nodes.append(Turn(terms, rate * time, evolution.steps, *drawn, rate, controls=use.controls))
+        nodes.append(Turn(terms, rate * time, evolution.steps, *drawn, rate, **rest))
     return nodes
 
 

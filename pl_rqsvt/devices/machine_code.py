@@ -44,7 +44,7 @@ class MachineCode:
         self._register, self._reversible = register, reversible
         self._terms: list[np.ndarray] = [np.zeros(0, kernels.TERM)]
         self._pool: list[np.ndarray] = []
-        self._term_count = self._pool_size = 0
+        self._term_count = self._kind_count = self._pool_size = 0
         self._widest = kernels.WIDTH
         self._known: dict[Hashable, int] = {}
         self._kinds = [np.zeros(0, order.KIND)]
@@ -89,6 +89,9 @@ class MachineCode:
         fields.update(zip(("lot_seed", "first_lot", "end_lot"), lots, strict=True), parameter=-1)
         if isinstance(node, Block):
             fields["first_term"] = self._add_terms(self._matrix_term(node.matrix, node.wires))
+        elif isinstance(node, Turn) and node.multipliers:
+            fields.update(self._own_angles(node), steps=0)
+            self.updates += node.steps
         elif isinstance(node, Turn):
             fields.update(steps=node.steps, cosine=math.cos(node.angle), sine=math.sin(node.angle))
             if isinstance(node.generator, Terms):
@@ -103,12 +106,23 @@ class MachineCode:
         if isinstance(node, Turn | Sweeps):
             fields.update(seed=derive(node.seed), reverse=node.reverse)
             fields.update(parameter=node.parameter, rate=node.rate)
+        fields["has_own_parameters"] = any(slot >= 0 for _, slot in node.multipliers)
         self.updates += fields["steps"]
         return tuple(fields.get(name, 0) for name in kernels.INSTRUCTION.names or ())
 
     def _sweeps(self, node: Sweeps, mask: int, value: int) -> int:
         slicing, terms, groups = node.slicing, node.terms, node.terms.paulis.groups
-        key = (terms, slicing.split, slicing.sweeps, slicing.draws, node.time, mask, value)
+        key = (
+            terms,
+            slicing.split,
+            slicing.sweeps,
+            slicing.draws,
+            node.time,
+            node.rate,
+            node.multipliers,
+            mask,
+            value,
+        )
         if key in self._known:
             return self._known[key]
         bits = [len(self._register) - 1 - self._register.index(wire) for wire in terms.wires]
@@ -118,27 +132,61 @@ class MachineCode:
             rows["x"], rows["z"], rows["sign"] = kernels.real_form(x, z, 1)
             self._known[terms, "groups"] = self._add_terms(rows)
         kinds = order.kinds_of(slicing)
+        factors = np.array(node.multipliers or [(1.0, -1)] * len(x)).reshape(-1, 2)[groups.origins]
         for kind, piece, share in zip(kinds, *slicing.kinds, strict=False):
-            time, table = share * node.time, -1
+            time, rate = share * node.time, share * node.rate
             if piece < len(groups):
                 own = slice(*groups.starts[piece : piece + 2])
                 start, values = (
                     self._known[terms, "groups"] + own.start,
                     groups.words.coefficients[own],
                 )
+                table = -1
                 if piece == DIAGONAL and len(values) > _MOST_DIAGONAL_PASSES:
-                    table = self._phases(z[own], time * values, mask, value)
+                    table = self._phases(z[own], time * values * factors[own, 0], mask, value)
+                self._fill(kind, start, time * values, rate * values, factors[own], table)
             else:
                 weight, term, places = terms.others[piece - len(groups)]
                 matrix = term.change(time * weight) + np.eye(1 << len(places))
-                wires, values = [terms.wires[place] for place in places], np.zeros(1)
-                start = self._add_terms(self._matrix_term(matrix, wires))
-            numbers = np.column_stack([np.cos(time * values), np.sin(time * values), values])
-            kind["start"], kind["end"] = start, start + len(values)
-            kind["numbers"] = self._add_numbers(np.append(numbers, table))
-        self._known[key] = sum(map(len, self._kinds))
-        self._kinds.append(kinds)
+                start = self._add_terms(self._matrix_term(matrix, [terms.wires[k] for k in places]))
+                self._fill(kind, start, np.zeros(1), np.zeros(1), np.array([[1.0, -1]]), -1)
+        self._known[key] = self._add_kinds(kinds)
         return self._known[key]
+
+    def _own_angles(self, node: Turn) -> dict[str, int]:
+        """qDRIFT whose words turn by different angles is one sweep of nothing but draws."""
+        assert isinstance(node.generator, Terms)
+        table, first = node.generator.table, self._table(node.generator, node.angle)
+        kinds = np.zeros(2 + len(table.keep), order.KIND)
+        kinds["keep"][2:], kinds["alias"][2:] = table.keep, table.alias
+        angles, rates = np.array([node.angle]), np.array([node.rate])
+        for row, factor in enumerate(node.multipliers):
+            self._fill(kinds[2 + row], first + row, angles, rates, np.array([factor]), -1)
+        layout = {"passes": 1, "slots": node.steps, "spare_slot": -1, "slot_bits": table.slot_bits}
+        return {**layout, "first_kind": self._add_kinds(kinds)}
+
+    def _fill(
+        self,
+        kind: Any,
+        start: int,
+        angles: np.ndarray,
+        rates: np.ndarray,
+        factors: np.ndarray,
+        table: int,
+    ) -> None:
+        """``factors`` has a row for each term: its multiplier, and that one's parameter."""
+        multipliers, parameters = factors.T
+        turns = angles * multipliers
+        rows = np.column_stack(
+            [np.cos(turns), np.sin(turns), rates * multipliers, angles, parameters]
+        )
+        kind["start"], kind["end"] = start, start + len(angles)
+        kind["numbers"] = self._add_numbers(np.append(rows, table))
+
+    def _add_kinds(self, kinds: np.ndarray) -> int:
+        self._kinds.append(kinds)
+        self._kind_count += len(kinds)
+        return self._kind_count - len(kinds)
 
     def _phases(self, z: np.ndarray, angles: np.ndarray, mask: int, value: int) -> int:
         """The whole diagonal as one table, which one pass applies."""

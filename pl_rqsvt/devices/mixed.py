@@ -79,6 +79,8 @@ class MixedDevice(Simulator):
         if is_postselected(tape.operations):
             raise not_differentiable("a post-selected mid-circuit measurement")
         nodes = lower(tape.operations, tape.trainable_params)
+        if any(node.multipliers for node in nodes):
+            raise not_differentiable("a Hamiltonian's coefficients")
         evolutions = [node for node in nodes if _is_evolution(node)]
         if any(isinstance(node, Turn | Sweeps) and node.parameter >= 0 for node in evolutions):
             raise not_differentiable("an evolution's time")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from autograd.builtins import SequenceBox
@@ -12,10 +13,13 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import ensemble_of
+from pl_rqsvt.devices.readout import packed
+from pl_rqsvt.devices.tracing import Uncompiled, on_host
 from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
-from pl_rqsvt.templates.nesting import exposed
+from pl_rqsvt.templates.nesting import exposed, is_random
 
 
 def execute(
@@ -50,7 +54,7 @@ def _lent(holder: dict[str, Any], key: str, value: Any) -> Iterator[None]:
         holder[key] = before
 
 
-class Relay(qml.devices.Device):
+class Relay(Uncompiled, qml.devices.Device):
     """Stands in for a QNode's device under ``extrapolate``, and runs the circuits on it.
 
     It calls ``qml.execute``, so whichever gradient method the QNode asked for is used there.
@@ -112,6 +116,71 @@ class Relay(qml.devices.Device):
             share = weighted_sum(results, [1 / circuits.count] * len(results))
             total = share if total is None else weighted_sum([total, share], [1.0, 1.0])
         return total
+
+
+class TracedRelay(Relay):
+    """Runs the circuits that a traced seed names, at each call of the compiled function."""
+
+    def __init__(self, device: Any, batch_size: int | None, seed: Any) -> None:
+        super().__init__(device, batch_size)
+        self._seed = seed
+
+    def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        parameters = tape.get_parameters(trainable_only=False)
+        traced = [k for k, value in enumerate(parameters) if checks.is_traced(value)]
+        shapes = [self._shape(each, tape) for each in tape.measurements]
+        is_complex = [each.numeric_type is complex for each in tape.measurements]
+        sizes = [
+            (1 + own) * int(np.prod(shape)) for own, shape in zip(is_complex, shapes, strict=True)
+        ]
+        copies = tape.shots.num_copies or 1
+
+        def run(values: list[Any], seed: int) -> Any:
+            results = self._keyed_mean(
+                tape.bind_new_parameters(values, traced), seed, dict(options)
+            )
+            parts = []
+            for result in results if copies > 1 else [results]:
+                for each, own in zip(
+                    result if len(shapes) > 1 else [result], is_complex, strict=True
+                ):
+                    parts += [anp.real(each), anp.imag(each)] if own else [each]
+            return anp.concatenate([anp.ravel(part) for part in parts])
+
+        flat = on_host(run, [parameters[k] for k in traced], self._seed, copies * sum(sizes))
+        results = []
+        for row in flat.reshape(copies, -1):
+            parts = [
+                row[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)
+            ]
+            found = [
+                part.reshape(2, *shape)[0] + 1j * part.reshape(2, *shape)[1]
+                if own
+                else part.reshape(shape)
+                for part, shape, own in zip(parts, shapes, is_complex, strict=True)
+            ]
+            results.append(packed(found))
+        return packed(results)
+
+    def _shape(self, measurement: Any, tape: QuantumScript) -> tuple[int, ...]:
+        return measurement.shape(None, len(self.wires or tape.wires))
+
+    def _keyed_mean(self, tape: QuantumScript, seed: int, options: dict[str, Any]) -> Any:
+        """The tape's key is still its scale."""
+        if isinstance(circuits := ensemble_of(tape.operations), Ensemble):
+            circuits = replace(circuits, key=derive(seed, circuits.key))
+            tape = tape.copy(
+                operations=[
+                    op.drawn_in(circuits) if is_random(op) else op for op in tape.operations
+                ]
+            )
+        # Constants that came from JAX would make PennyLane call back into it.
+        values = tape.get_parameters(trainable_only=False)
+        constants = [k for k, value in enumerate(values) if qml.math.get_interface(value) == "jax"]
+        tape = tape.bind_new_parameters([np.asarray(values[k]) for k in constants], constants)
+        if not isinstance(self.device, Simulator):
+            return super()._mean(tape, options)
+        return qml.execute([tape], self.device, **options)[0]
 
 
 def weighted_sum(results: Sequence[Any], weights: Sequence[float] | np.ndarray) -> Any:

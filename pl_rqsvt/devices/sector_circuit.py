@@ -1,7 +1,7 @@
 """Finding out whether a circuit keeps to a sector, and to which."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
 
@@ -54,6 +54,9 @@ class SectorCircuit:
         evolutions = [node for node in nodes if evolved_terms(node) is not None]
         terms = evolved_terms(evolutions[0]) if evolutions else None
         if not terms or terms.others or any(evolved_terms(node) != terms for node in evolutions):
+            return None
+        # A derivative in one word's coefficient leads out of the sector.
+        if any(node.multipliers for node in evolutions):
             return None
         controls = {wire for node in evolutions for wire, _ in node.controls}
         signing = None if controls else _signing_wire(terms)
@@ -133,7 +136,7 @@ def _system_groups(terms: Terms, is_signed: bool, qubits: int) -> Groups:
     groups, shift = terms.paulis.groups, np.uint64(is_signed)
     x, z, values = groups.words
     found = words.Words(x >> shift, z >> shift, values)
-    return Groups(found, groups.starts, groups.flips >> shift, groups.is_imaginary, qubits)
+    return replace(groups, words=found, flips=groups.flips >> shift, qubits=qubits)
 
 
 def _keeps_to(node: Node, ancilla: Hashable | None) -> bool:

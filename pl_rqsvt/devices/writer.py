@@ -74,7 +74,7 @@ class CircuitWriter:
 
     def _is_fused(self, evolution: Evolution) -> bool:
         narrow = 0 < len(evolution.wires) <= WIDEST_FUSED
-        return self._fuse and narrow and not checks.is_traced(evolution.data[0])
+        return self._fuse and narrow and not any(map(checks.is_traced, evolution.data))
 
     def fixed_gates(self) -> list[Operator]:
         """Every gate that is not a sampled step."""
@@ -120,9 +120,9 @@ class CircuitWriter:
         return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
 
     def _stepwise(self, evolution: Evolution, circuit: int) -> list[Operator]:
-        time = evolution.data[0]
         kind = (evolution.terms, evolution.hyperparameters["steps"], *evolution.use[1:])
-        known = self._steps.setdefault((*kind, time if isinstance(time, float) else id(time)), {})
+        data = tuple(each if isinstance(each, float) else id(each) for each in evolution.data)
+        known = self._steps.setdefault((*kind, data), {})
         drawn = evolution.drawn_in(circuit).drawn_terms().tolist()
         for index in set(drawn) - known.keys():
             known[index] = self._plain(evolution.step_gates(index))

@@ -25,8 +25,9 @@ def natural_order(wires: Iterable[Hashable]) -> Wires:
 def require_constant(name: str, operator: qml.operation.Operator) -> None:
     if any(map(checks.is_traced, operator.data)):
         raise ValueError(
-            f"the coefficients of {name} cannot be differentiated, since they set the odds of the "
-            f"draws; got trainable ones in {checks.brief(operator)}"
+            f"the coefficients of {name} can be differentiated only for a Pauli sum in "
+            "QDriftEvolution, PartialEvolution or GQSPqDRIFT; got trainable ones in "
+            f"{checks.brief(operator)}"
         )
 
 

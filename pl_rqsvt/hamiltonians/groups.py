@@ -33,6 +33,8 @@ class Groups:
     flips: np.ndarray
     is_imaginary: np.ndarray
     qubits: int
+    origins: np.ndarray
+    """The row that each word had before."""
 
     @classmethod
     def of(cls, found: Words, qubits: int) -> "Groups":
@@ -46,7 +48,7 @@ class Groups:
         firsts = np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1))
         heads = keys[np.append(0, firsts + 1)]
         starts = np.concatenate([[0], firsts, [len(order)]]).astype(np.int64)
-        return cls(found, starts, heads[:, :-1], heads[:, -1] == 1, qubits)
+        return cls(found, starts, heads[:, :-1], heads[:, -1] == 1, qubits, order)
 
     def __len__(self) -> int:
         return len(self.flips)
@@ -54,10 +56,10 @@ class Groups:
     def part(self, first: int, end: int) -> "Groups":
         """Some of the groups, to evaluate a bounded number at a time."""
         starts = self.starts[first : end + 1]
-        found = self.words.take(np.arange(starts[0], starts[-1]))
-        own = slice(first, end)
+        rows, own = np.arange(starts[0], starts[-1]), slice(first, end)
+        kinds = self.flips[own], self.is_imaginary[own]
         return Groups(
-            found, starts - starts[0], self.flips[own], self.is_imaginary[own], self.qubits
+            self.words.take(rows), starts - starts[0], *kinds, self.qubits, self.origins[rows]
         )
 
     @property

@@ -6,6 +6,7 @@ alone, forwards or backwards, in NumPy or in a compiled kernel, with the same re
 
 import hashlib
 import secrets
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,8 +17,23 @@ from pl_rqsvt import checks
 
 
 def fresh_or(seed: Any) -> int:
-    """The checked ``seed``, or a new one from the operating system."""
-    return secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0)
+    """The checked ``seed``, or a new one from the operating system. A JAX key is a seed too."""
+    if seed is None:
+        return secrets.randbits(53)
+    if checks.is_traced(seed):
+        raise ValueError(
+            f"seed can be traced only in extrapolate and objective, got {checks.brief(seed)}"
+        )
+    if hasattr(seed, "dtype"):
+        words = np.asarray(seed_words(seed))
+        is_key = words.dtype == np.uint32 and words.ndim == 1
+        seed = derive(*words.tolist()) >> 11 if is_key else words
+    return checks.integer("seed", seed, 0)
+
+
+def seed_words(seed: Any) -> Any:
+    """The integers in a JAX key of either style. Anything else passes."""
+    return sys.modules["jax"].random.key_data(seed) if str(seed.dtype).startswith("key") else seed
 
 
 def derive(*path: int | str) -> int:

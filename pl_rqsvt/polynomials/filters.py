@@ -17,6 +17,7 @@ _CEILING = 0.998
 _HIGHEST_MINIMAX_DEGREE = 48
 _HIGHEST_DEGREE = 2_000_000
 _SMALLEST_LEAK = 1e-12
+_LEAKS = np.geomspace(1 - 1e-6, 1e-7, 20_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,23 +76,26 @@ def band_filter(
     if degree is not None and degree > _HIGHEST_DEGREE:
         raise TooLargeError(f"degree must be at most {_HIGHEST_DEGREE:,}, got {degree:,}")
     (low, below), (above, high) = passing, stopping
-    leak, gap = min(leak, 0.5), above - below
-
-    def wraps(lobe: _Lobe) -> bool:
-        return (lobe.stopping - lobe.passing) * (high - above) > 2 * (np.pi - lobe.stopping) * gap
-
+    leak, gap, width = min(leak, 0.5), above - below, high - above
     if degree is None:
         _require_representable(leak)
         degrees = range(1, _HIGHEST_DEGREE)
-        lobe = _Lobe(1 + bisect_left(degrees, True, key=lambda d: not wraps(_Lobe(d, leak))), leak)
+        lobe = _Lobe(
+            1 + bisect_left(degrees, True, key=lambda d: _Lobe(d, leak).fits(gap, width)), leak
+        )
     else:
-        leaks = np.geomspace(1 - 1e-6, 1e-3 * leak, 20_000)
-        first = bisect_left(leaks, True, key=lambda each: wraps(_Lobe(degree, each)))
-        lobe = _Lobe(degree, leaks[max(first - 1, 0)])
+        leak = 1e-3  # Only the scale of the fallback's linear program.
+        lobe = _Lobe(degree, least_leak(degree, gap, width))
     time = (lobe.stopping - lobe.passing) / gap
-    if wraps(lobe) or time * (below - low) > 2 * lobe.passing:
+    if not lobe.fits(gap, width) or time * (below - low) > 2 * lobe.passing:
         return ground_state_filter((low, high), below + gap / 2, gap, leak, degree)
     return Filter(lobe.coefficients(), time, below - lobe.passing / time, PASS_FLOOR, lobe.leak)
+
+
+def least_leak(degree: int, gap: float, width: float) -> float:
+    """For a pass band of one point, and a stop band of this width."""
+    first = bisect_left(_LEAKS, True, key=lambda leak: not _Lobe(degree, leak).fits(gap, width))
+    return float(_LEAKS[max(first - 1, 0)])
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,10 @@ class _Lobe:
     def passing(self) -> float:
         peak, floor = self._tangent(_CEILING) ** 2, self._tangent(PASS_FLOOR) ** 2
         return 2 * math.asin(math.sqrt((peak - floor) / (1 + peak)))
+
+    def fits(self, gap: float, width: float) -> bool:
+        """Whether a stop band of this width ends before the circle comes round to the lobe."""
+        return (self.stopping - self.passing) * width <= 2 * (np.pi - self.stopping) * gap
 
     def coefficients(self) -> np.ndarray:
         points = 2 * self.degree + 1

@@ -86,7 +86,9 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
     timed = [(option.seconds(plan.shots), option) for option in options]
     # A way that takes fewer changes wins unless another saves a minute and half the time.
     bar = 2 * min(each for each, _ in timed) + 60
-    least, best = min(timed, key=lambda each: (each[0] > bar, len(each[1].changes), each[0]))
+    least, best = min(
+        timed, key=lambda e: (e[0] > bar, len(e[1].changes), e[1].program is not program, e[0])
+    )
     advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
     if not best.changes or least > seconds / 2:
         least, best, advice = seconds, _Option(program, timer, plan.settings, []), ""

@@ -121,5 +121,5 @@ def duration(seconds: float) -> str:
         (each for each in ((3600, "hours"), (60, "minutes")) if seconds >= 2 * each[0]),
         (1, "seconds"),
     )
-    count = float(f"{seconds / size:.2g}")
+    count = float(f"{max(seconds, 0.1) / size:.2g}")
     return f"{count:,.0f} core {unit}" if 10 <= count < 1e9 else f"{count:.2g} core {unit}"

@@ -29,6 +29,7 @@ class RandomizedQSVT(RandomOperation):
 
     Args:
         phases: φ_0 ... φ_d, or one such row for each of ``parts``. They may be trainable.
+            :func:`direct_phases` gives them for a function, with the other settings.
         operator: A. It need not be Hermitian. Unitary summands with no Pauli form are drawn whole.
         ancilla: The wire that the phases act on.
         angle: One step's rotation, in (0, π/2).

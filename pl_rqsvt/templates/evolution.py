@@ -1,12 +1,12 @@
 """What all time evolutions share. They are the primitives that our devices run directly."""
 
 from collections.abc import Iterator
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import memory
+from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import RandomOperation, constant
@@ -26,10 +26,12 @@ Steps = int | Stepping
 
 
 class Evolution(RandomOperation):
-    """A circuit of steps that tends to e^{+iHt}. Steps of one kind have the same gates."""
+    """A circuit of steps that tends to e^{+iHt}. Steps of one kind have the same gates.
 
-    num_params = 1
-    ndim_params = (0,)
+    Its data is the time and, if H's coefficients are trainable, what ``trainable_terms`` gave.
+    """
+
+    draws_anything = True
 
     @property
     def terms(self) -> Terms:
@@ -38,6 +40,15 @@ class Evolution(RandomOperation):
     @property
     def time(self) -> float:
         return float(constant(self.data[0]))
+
+    @property
+    def offset(self) -> Any:
+        return self.data[1] if len(self.data) > 1 else self.terms.offset
+
+    @property
+    def multipliers(self) -> tuple[Any, ...]:
+        """A factor for each word's angle, or none."""
+        return tuple(self.data[2:])
 
     @property
     def steps(self) -> int:
@@ -65,8 +76,10 @@ class Evolution(RandomOperation):
 
     def phase_gates(self) -> list[Operator]:
         """The offset's share: a global phase, or a relative one under a control."""
-        offset = -self.terms.offset if self.use.inverse else self.terms.offset
-        return rotation(offset * self.data[0], {}, self.use.controls) if offset else []
+        if not checks.is_traced(self.offset) and not self.offset:
+            return []
+        offset = -self.offset if self.use.inverse else self.offset
+        return rotation(offset * self.data[0], {}, self.use.controls)
 
     def drawn_terms(self) -> np.ndarray:
         """The kind of every step, in the order in which they act."""

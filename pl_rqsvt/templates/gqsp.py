@@ -8,7 +8,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
 from pl_rqsvt.templates.evolution import Evolution, Steps
 from pl_rqsvt.templates.partial import Partial
@@ -38,8 +39,6 @@ class GQSPqDRIFT(RandomOperation):
     True
     """
 
-    num_params = 2
-    ndim_params = (2, 0)
     short_name = "GQSP-qDRIFT"
     wire_arguments = ("control",)
 
@@ -54,7 +53,7 @@ class GQSPqDRIFT(RandomOperation):
         evolution: Any = "qdrift",
         seed: int | None = None,
     ) -> None:
-        terms = hermitian_terms("hamiltonian", hamiltonian)
+        terms, trainable = trainable_terms("hamiltonian", hamiltonian)
         control = spare_wire("control", control, terms.wires)
         angles = real_parameter("angles", angles)
         shape = tuple(qml.math.shape(angles))
@@ -63,6 +62,7 @@ class GQSPqDRIFT(RandomOperation):
         self._describe(
             angles,
             scalar_parameter("time", time),
+            *trainable,
             wires=[control, *terms.wires],
             hamiltonian=terms,
             control=control,
@@ -77,15 +77,20 @@ class GQSPqDRIFT(RandomOperation):
     def _evolution(self) -> Evolution:
         settings = self.hyperparameters
         terms = settings["hamiltonian"].signed(settings["control"])
-        return evolution_of(terms, self.data[1] / 2, settings["steps"]).replaced(seed=0)
+        evolution = evolution_of(terms, self.data[1] / 2, settings["steps"]).replaced(seed=0)
+        if len(self.data) == 2:
+            return evolution
+        # Z⊗H has H's words in the same order, and no offset.
+        return evolution.with_data([*evolution.data, 0.0, *self.data[3:]])
 
     def _pieces(self) -> list[Operator]:
-        angles, time = self.data
+        angles, time, *trainable = self.data
+        offset = trainable[0] if trainable else self.hyperparameters["hamiltonian"].offset
         control = self.hyperparameters["control"]
         theta, phi, lam = angles[0], angles[1], angles[2]
         # qml.GQSP's gate is e^{i(φ+λ+π)/2} RZ(-φ) RY(2θ) RZ(π-λ). The RZs on both sides of an
         # evolution commute with it, so they merge, and the offset's Z rotation joins them.
-        between = np.pi - phi[:-1] - lam[1:] - self.hyperparameters["hamiltonian"].offset * time
+        between = np.pi - phi[:-1] - lam[1:] - offset * time
         tilts = 2 * theta
         evolution = self._evolution()
         pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(tilts[0], control)]

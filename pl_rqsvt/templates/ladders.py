@@ -44,7 +44,7 @@ def ladders_of(groups: Groups) -> Ladders:
     order = np.lexsort([pivots, groups.owners])
     runs = np.column_stack([groups.owners, pivots])[order]
     follows = np.zeros(len(z), bool)
-    follows[1:] = np.all(runs[1:] == runs[:-1], axis=1)
+    follows[1:] = ~np.diff(runs, axis=0).any(axis=1)
     path = parities[order]
     moves = words.count(path ^ np.roll(path, 1, axis=0) * follows[:, None])
     returns = words.count(path) * ~np.roll(follows, -1)
@@ -54,17 +54,32 @@ def ladders_of(groups: Groups) -> Ladders:
 
 
 def group_gates(
-    groups: Groups, group: int, wires: Sequence[Hashable], time: Any, controls: Controls
+    groups: Groups,
+    group: int,
+    wires: Sequence[Hashable],
+    time: Any,
+    controls: Controls,
+    multipliers: Sequence[Any] = (),
 ) -> list[Operator]:
-    """exp(i·time·G) where the controls hold, as plain Pauli rotations if sharing saves nothing."""
+    """exp(i·time·G) where the controls hold, as plain Pauli rotations if sharing saves nothing.
+
+    ``multipliers`` scale the words' angles, in the order that the words had before grouping.
+    """
+
+    def turn(row: int, value: float, word: dict[Hashable, str]) -> list[Operator]:
+        angle = time * float(value)
+        return rotation(
+            angle * multipliers[groups.origins[row]] if multipliers else angle, word, controls
+        )
+
     ladders = ladders_of(groups)
     rows = ladders.order[slice(*groups.starts[group : group + 2])]
     gates: list[Operator] = []
     if ladders.shared_cnots[group] >= ladders.separate_cnots[group]:
         own = groups.words.take(rows)
-        for label, value in zip(words.to_labels(own, len(wires)), own.coefficients, strict=True):
+        for row, label in zip(rows, words.to_labels(own, len(wires)), strict=True):
             word = {w: letter for w, letter in zip(wires, label, strict=True) if letter != "I"}
-            gates += rotation(time * float(value), word, controls)
+            gates += turn(row, groups.words.coefficients[row], word)
         return gates
 
     def wires_in(packed: np.ndarray) -> list[Hashable]:
@@ -78,7 +93,7 @@ def group_gates(
             gates += [
                 qml.CNOT([wire, pivot]) for wire in wires_in(gathered ^ ladders.parities[row])
             ]
-            gates += rotation(time * float(groups.signed[row]), {pivot: "Z"}, controls)
+            gates += turn(row, groups.signed[row], {pivot: "Z"})
             gathered = ladders.parities[row]
         gates += [qml.CNOT([wire, pivot]) for wire in wires_in(gathered)]
     if not (flipped := wires_in(groups.flips[group])):

@@ -12,7 +12,8 @@ from pennylane.operation import Operator
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.splits import Pieces, Split, reference_of
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import scalar_parameter
 from pl_rqsvt.templates.evolution import Evolution, single_circuit
 from pl_rqsvt.templates.gates import step_gates
@@ -206,12 +207,14 @@ class PartialEvolution(Evolution):
         reference: Any = None,
         seed: int | None = None,
     ) -> None:
-        terms = hermitian_terms("hamiltonian", hamiltonian)
+        terms, trainable = trainable_terms("hamiltonian", hamiltonian)
         if not isinstance(steps, Slicing):
             settings = Partial(deterministic, draws, reference)
             steps = settings.slicing(terms, checks.integer("steps", steps))
         time = scalar_parameter("time", time)
-        self._describe(time, wires=terms.wires, hamiltonian=terms, steps=steps, seed=seed)
+        self._describe(
+            time, *trainable, wires=terms.wires, hamiltonian=terms, steps=steps, seed=seed
+        )
 
     @property
     def slicing(self) -> Slicing:
@@ -220,6 +223,10 @@ class PartialEvolution(Evolution):
     @property
     def steps(self) -> int:
         return self.slicing.steps if len(self.terms) else 0
+
+    @property
+    def draws_anything(self) -> bool:  # type: ignore[override]
+        return bool(self.slicing.draws)
 
     def in_layer(self, layer: int, seed: int) -> Self:
         """Under Z⊗H, a forward sweep and the next layer's backward one make one exact slice.
@@ -235,7 +242,9 @@ class PartialEvolution(Evolution):
         terms, groups, (pieces, shares) = self.terms, self.terms.paulis.groups, self.slicing.kinds
         time = (-1 if self.use.inverse else 1) * float(shares[kind]) * self.data[0]
         if (general := int(pieces[kind]) - len(groups)) < 0:
-            return group_gates(groups, pieces[kind], terms.wires, time, self.use.controls)
+            return group_gates(
+                groups, pieces[kind], terms.wires, time, self.use.controls, self.multipliers
+            )
         angle = time * terms.others[general].weight
         return step_gates(terms, len(terms.paulis) + general, angle, self.use.controls)
 

@@ -9,7 +9,8 @@ from pennylane.operation import Operator
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.sampling import stream_bits
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import scalar_parameter
 from pl_rqsvt.templates.evolution import Evolution, Steps, single_circuit
 from pl_rqsvt.templates.gates import step_gates
@@ -23,7 +24,8 @@ class QDriftEvolution(Evolution):
 
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. Hermitian summands
-            with no Pauli form, such as projectors, are drawn whole.
+            with no Pauli form, such as projectors, are drawn whole. A Pauli sum's coefficients may
+            be trainable: the odds are then held fixed, and the angles carry the coefficients.
         time: t. It may be trainable.
         steps: r.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
@@ -37,9 +39,10 @@ class QDriftEvolution(Evolution):
     short_name = "qDRIFT"
 
     def __init__(self, hamiltonian: Any, time: Any, *, steps: int, seed: int | None = None) -> None:
-        terms = hermitian_terms("hamiltonian", hamiltonian)
+        terms, trainable = trainable_terms("hamiltonian", hamiltonian)
         self._describe(
             scalar_parameter("time", time),
+            *trainable,
             wires=terms.wires,
             hamiltonian=terms,
             steps=checks.integer("steps", steps),
@@ -56,7 +59,9 @@ class QDriftEvolution(Evolution):
         return (-1 if self.use.inverse else 1) * self.terms.one_norm / self.hyperparameters["steps"]
 
     def step_gates(self, kind: int) -> list[Operator]:
-        return step_gates(self.terms, kind, self.rate * self.data[0], self.use.controls)
+        angle = self.rate * self.data[0]
+        angle = angle * self.multipliers[kind] if self.multipliers else angle
+        return step_gates(self.terms, kind, angle, self.use.controls)
 
     def _drawn_kinds(self) -> np.ndarray:
         return self.terms.table.pick(stream_bits(self.seed, single_circuit(self), self.steps))

@@ -14,22 +14,30 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import ensemble_of
-from pl_rqsvt.devices.relay import Relay, weighted_sum
+from pl_rqsvt.devices.relay import Relay, TracedRelay, weighted_sum
+from pl_rqsvt.devices.tracing import refuse_capture, warn_if_frozen
 from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
-from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear, exposed, is_random
+from pl_rqsvt.templates.nesting import (
+    averaged,
+    check_operations_are_linear,
+    exposed,
+    is_random,
+    leaves,
+)
 
 
 def _checked(
     *, scales: Any, samples: Any, seed: Any = None, batch_size: Any = None
 ) -> tuple[tuple, dict[str, Any]]:
+    refuse_capture()
     scales = richardson.checked_scales(scales)
     return (), {
         "scales": scales,
         "samples": richardson.checked_samples(samples, len(scales), 1),
-        "seed": seed if seed is None else fresh_or(seed),
+        "seed": seed if seed is None or qml.math.is_abstract(seed) else fresh_or(seed),
         "batch_size": batch_size
         if batch_size is None
         else checks.integer("batch_size", batch_size),
@@ -52,9 +60,16 @@ def _descriptions(
     scales: Sequence[int],
     samples: Sequence[int],
     seed: int | None,
+    draws: bool = True,
+    is_keyed_later: bool = False,
     **_: Any,
 ) -> Any:
-    """One tape for each scale, standing for all of its circuits."""
+    """One tape for each scale, standing for all of its circuits.
+
+    Args:
+        draws: Whether the device samples circuits, and does not average over all of them.
+        is_keyed_later: Leaves each scale as its tape's key, for a ``TracedRelay`` to replace.
+    """
     _check_linear(tape)
     if any(
         isinstance(each, qml.ops.Conditional) and _is_conditional_draw(each)
@@ -69,12 +84,20 @@ def _descriptions(
             stacklevel=2,
         )
         return [tape], null_postprocessing
+    if seed is None and draws and not is_keyed_later and _draws_anything(operations):
+        warn_if_frozen(tape.get_parameters(trainable_only=False), "give extrapolate seed=key")
     seed = fresh_or(seed)
+    keys = scales if is_keyed_later else [derive(seed, scale) for scale in scales]
     tapes = [
-        tape.copy(operations=averaged(operations, scale, Ensemble(derive(seed, scale), 0, count)))
-        for scale, count in zip(scales, samples, strict=True)
+        tape.copy(operations=averaged(operations, scale, Ensemble(key, 0, count)))
+        for scale, key, count in zip(scales, keys, samples, strict=True)
     ]
     return tapes, lambda results: weighted_sum(results, richardson.weights(scales))
+
+
+def _draws_anything(operations: Sequence[Operator]) -> bool:
+    pieces = list(leaves(operations))
+    return any(count < 1 or getattr(piece, "draws_anything", False) for piece, count in pieces)
 
 
 def _is_conditional_draw(conditional: Operator) -> bool:
@@ -98,7 +121,8 @@ def _extrapolate(
         tape: A QNode or a tape. Leave it out to get a decorator.
         scales: Distinct positive integers. ``(1,)`` averages without extrapolating.
         samples: Circuits at each scale: one number, or one for each scale.
-        seed: Names the circuits, on every device. Without one, every call draws afresh.
+        seed: Names the circuits, on every device. Without one, every call draws afresh. An
+            integer or a JAX key; for a QNode under ``jax.jit``, it may be traced.
         batch_size: The most circuits that another project's device gets at once.
 
     >>> import numpy as np
@@ -135,7 +159,13 @@ _describe = qml.transform(_descriptions)
 @extrapolate.custom_qnode_transform
 def _on_qnode(_: Any, qnode: qml.QNode, arguments: tuple, settings: dict[str, Any]) -> qml.QNode:
     """A QNode's device is known, so it gets descriptions and not a tape for every circuit."""
-    qnode = _describe(copy.copy(qnode), **settings)
-    if not isinstance(qnode.device, Simulator | Relay):
-        qnode.device = Relay(qnode.device, settings["batch_size"])
+    device, seed = qnode.device, settings["seed"]
+    draws = not getattr(device, "averages_exactly", False)
+    if qml.math.is_abstract(seed):
+        qnode = _describe(copy.copy(qnode), **settings | {"seed": 0, "is_keyed_later": True})
+        qnode.device = TracedRelay(device, settings["batch_size"], seed)
+        return qnode
+    qnode = _describe(copy.copy(qnode), **settings, draws=draws)
+    if not isinstance(device, Simulator | Relay):
+        qnode.device = Relay(device, settings["batch_size"])
     return qnode

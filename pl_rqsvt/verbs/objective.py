@@ -1,126 +1,18 @@
 """The verb ``objective``."""
 
+import sys
+import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-import autograd
-import numpy as np
+import autograd.numpy as anp
 import pennylane as qml
-from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks, memory
-from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
-from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.relay import Relay, weighted_sum
-from pl_rqsvt.devices.writer import CircuitWriter
-from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
+from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
+from pl_rqsvt.errors import TooLargeError, TuningWarning
+from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
-from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import (
-    UNBUDGETED_SECONDS,
-    allowed_tapes,
-    size_of,
-)
-from pl_rqsvt.running.jobs import Batch, make_job
-from pl_rqsvt.running.timing import Timer, duration
-
-_ADJOINT_COST = 3
-
-
-class Means:
-    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
-
-    def __init__(
-        self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
-    ) -> None:
-        settings = chosen_schedule(program, None, **by_hand)
-        self.device = targets.resolve(device, program)
-        self.shots = targets.shots_on(self.device, shots)
-        self.plan = make_plan(program, settings, self.shots, fewest=1)
-        self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
-        self._labels = targets.labels_on(self.device, program)
-        self._observables = make_job(self.plan, self._labels, 0).observables
-        self._tables = []
-        self._endings: list[tuple[list[Any], list[Any]]]
-        if not self.shots:
-            self._endings = [([], self._observables.expectations())]
-            return
-        wires, groups = self._observables.wires, self._observables.groups
-        memory.require(256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits")
-        with qml.QueuingManager.stop_recording():
-            self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
-        self._tables = [
-            self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
-        ]
-
-    @property
-    def value_tapes(self) -> int:
-        """How many tapes one value executes."""
-        return sum(self.plan.samples or ()) * len(self._endings)
-
-    @cached_property
-    def gradient_tapes(self) -> int:
-        """With shots, parameter shift takes two more for each trainable gate."""
-        counts: list[int] = []
-
-        def count_gates(angles: Any) -> float:
-            writer = CircuitWriter(self.plan.program.operations(angles), fuse=False, basic=True)
-            values = [value for gate in writer.fixed_gates() for value in gate.data]
-            counts.append(sum(map(checks.is_traced, values)))
-            return qml.math.sum(angles)
-
-        if self.shots:
-            autograd.make_vjp(count_gates)(np.array(self.plan.program.angles))
-        return self.value_tapes * (1 + 2 * sum(counts))
-
-    def tapes_for(self, angles: Any) -> int:
-        return self.gradient_tapes if checks.is_traced(angles) else self.value_tapes
-
-    def allowance(self, budget: Any, gradients: int, values: int = 0) -> float:
-        """The tapes that may run. Without a budget, refuses calls that would take too long."""
-        plain, shifted = self.value_tapes, self.gradient_tapes
-        needed = gradients * shifted + values * plain
-        allowed = allowed_tapes(budget, self.device, self.shots, needed)
-        calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
-        seconds = calls * Timer(self.device, len(self._endings)).circuits(
-            self.plan, self.plan.samples
-        )
-        if budget is None and seconds > UNBUDGETED_SECONDS:
-            raise TooLargeError(
-                f"this needs {size_of(needed, self.shots)}, or roughly {duration(seconds)}. Use "
-                "fewer samples or steps, or give a budget to run it anyway"
-            )
-        return allowed
-
-    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
-        plan = self.plan
-        job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
-        tapes = [
-            QuantumScript(description + rotations, measurements, shots=self.shots)
-            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
-            for description in [job.description(Batch(scale, 0, count))]
-            for rotations, measurements in self._endings
-        ]
-        if isinstance(self.device, Simulator):
-            device = self.device.seeded(derive(seed, "shots"))
-        else:
-            device = Relay(self.device, self.batch_size)
-        traced = checks.is_traced(angles)
-        results = qml.execute(tapes, device, diff_method="best" if traced else None)
-        weights = np.repeat(richardson.weights(plan.scales), len(self._endings))
-        if self.shots:
-            tables = self._tables * len(plan.scales)
-            results = [
-                tuple(
-                    qml.math.sum(odds * qml.math.convert_like(column, odds)) for column in table.T
-                )
-                for odds, table in zip(results, tables, strict=True)
-            ]
-        return weighted_sum(results, weights)
+from pl_rqsvt.running.means import FLOOR_SHARE, Cost, Means, checked_cost
 
 
 def objective(
@@ -134,12 +26,20 @@ def objective(
     scales: Any = None,
     budget: Any = None,
     batch_size: int | None = None,
-) -> Callable[[Any], Any]:
+    cost: Cost | None = None,
+) -> Callable[..., Any]:
     """The extrapolated value as a function of the angles, for Autograd, JAX and Torch.
 
-    Every call runs the same circuits, so the function is smooth, and an optimiser can overfit
-    them or starve the post-selection. :func:`tune` guards against both. The arguments are those of
-    :func:`estimate`; ``budget`` covers all calls together.
+    ``f(angles)`` runs the same circuits at every call, so it is smooth, and an optimiser can
+    overfit them. ``f(angles, seed)`` runs those of another seed: an integer or a JAX key, which may
+    be traced. An optimiser can also starve the post-selection, which gives a
+    :class:`TuningWarning`. :func:`tune` guards against both.
+
+    The other arguments are those of :func:`estimate`; ``budget`` covers all calls together.
+
+    Args:
+        cost: ``cost(value, success_probability)`` is returned in place of the value. It can
+            penalise a low probability, or return both.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.1, degree=2)
@@ -147,17 +47,54 @@ def objective(
     (3, 5)
     """
     means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
-    seed = fresh_or(seed)
-    remaining = means.allowance(budget, gradients=1)
+    return _Objective(means, seed, budget, checked_cost(cost))
 
-    def value(angles: Any) -> Any:
-        nonlocal remaining
-        cost = means.tapes_for(angles)
-        if cost > remaining:
-            raise TooLargeError(
-                f"budget has {remaining:,} circuits left, and this call needs {cost:,}"
+
+class _Objective:
+    def __init__(self, means: Means, seed: Any, budget: Any, cost: Cost | None) -> None:
+        self._means, self._cost, self._is_seeded = means, cost, seed is not None
+        self._seed = seed if qml.math.is_abstract(seed) else fresh_or(seed)
+        self._remaining = means.allowance(budget, gradients=1)
+        promised = means.plan.program.min_success
+        self._floor = promised and FLOOR_SHARE * promised
+        self._is_watching = means.plan.program.normalize and bool(means.plan.program.postselect)
+
+    def __call__(self, angles: Any, seed: Any = None) -> Any:
+        if seed is None and not self._is_seeded and not self._means.is_exact:
+            warn_if_frozen([angles], "call f(angles, key) to draw afresh, or give objective a seed")
+        seed = self._seed if seed is None else seed
+        if qml.math.is_abstract(seed):
+            numerator, success = on_host(
+                lambda own, key: anp.stack(self._run(own[0], key)), [angles], seed, 2
             )
-        remaining -= cost
-        return means.plan.formula.value(*means(angles, seed))
+        else:
+            numerator, success = self._run(angles, fresh_or(seed))
+        value = self._means.plan.formula.value(numerator, success)
+        return value if self._cost is None else self._cost(value, success)
 
-    return value
+    def _run(self, angles: Any, seed: int) -> tuple[Any, Any]:
+        tapes = self._means.tapes_for(angles)
+        if tapes > self._remaining:
+            raise TooLargeError(
+                f"budget has {self._remaining:,} circuits left, and this call needs {tapes:,}"
+            )
+        self._remaining -= tapes
+        numerator, success = self._means(angles, seed)
+        if qml.math.is_abstract(success):
+            sys.modules["jax"].debug.callback(self._watch, success)
+        else:
+            self._watch(qml.math.unwrap([success])[0])
+        return numerator, success
+
+    def _watch(self, success: Any) -> None:
+        self._floor = self._floor or float(success) / 2
+        # A cost of one's own may have chosen a lower floor.
+        if self._is_watching and success < self._floor * (0.2 if self._cost else 1):
+            self._is_watching = False
+            warnings.warn(
+                f"the success probability has fallen to {float(success):.3g}. The value is "
+                "divided by it, so an optimiser can drive that to nonsense. Penalise a low "
+                "probability with cost=lambda value, success: ..., or use tune",
+                TuningWarning,
+                stacklevel=2,
+            )

@@ -1,45 +1,38 @@
 """The verb ``tune``."""
 
-import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import pennylane as qml
+from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.accuracy.result import Estimate
-from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
-from pl_rqsvt.hamiltonians.sampling import derive, fresh_or
-from pl_rqsvt.program import Program, changed
+from pl_rqsvt.errors import TooLargeError, TuningWarning
+from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.program import Program, Recipe, changed
 from pl_rqsvt.running.budget import size_of
+from pl_rqsvt.running.descent import Search, Step, by_gradient
+from pl_rqsvt.running.means import FLOOR_SHARE, Cost, Means, checked_cost
+from pl_rqsvt.running.refitting import by_refitting, energy_filter, measures_energy
 from pl_rqsvt.running.runner import progress_bar
-from pl_rqsvt.verbs.estimate import estimate
-from pl_rqsvt.verbs.objective import Means
+from pl_rqsvt.verbs.judging import REPEATS, Judge
 
-# Half the squared overlap, given that a designed filter passes at least 0.95 of the amplitude.
-_FLOOR_SHARE = 0.56
-_MARGIN = 1.15
-_JUDGING_SAMPLES = 8
-
-
-class Step(NamedTuple):
-    """What one iteration measured, on its own draws, before it moved the angles."""
-
-    value: float
-    success_probability: float
+_TUNED = "the angles were tuned, so the design's error bound no longer holds"
+_ALTERED = (
+    "the value was minimised although it is no ground energy, so it no longer answers the original "
+    "question"
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tuning:
     """The outcome of :func:`tune`.
 
     Attributes:
-        program: The program with the tuned angles. Its ``design_error`` is ``None``.
+        program: With the tuned angles and a ``design_error`` of ``None``; or as it was given, if
+            nothing better was found.
         history: A (value, success_probability) for each iteration.
-        before: The original angles, on fresh draws with twice the steps.
-        after: The tuned angles, likewise. Quote this, not the history.
+        before: The original angles, on fresh draws with at least twice the steps.
+        after: The angles of ``program``, likewise. Quote this, not the history.
         floor: The least success probability that was allowed.
     """
 
@@ -48,6 +41,16 @@ class Tuning:
     before: Estimate
     after: Estimate
     floor: float
+
+    def __repr__(self) -> str:
+        outcome = "kept the original angles" if self.after is self.before else "found better angles"
+        lines = [f"Tuning {outcome} in {len(self.history)} iterations"]
+        for name, each in (("before", self.before), ("after", self.after)):
+            lines.append(
+                f"{name:<7}{each.value:.6g} +- {each.interval[1] - each.value:.2g}, "
+                f"success probability {each.success_probability:.3g}"
+            )
+        return "\n  ".join([*lines, *(note for note in self.program.notes if note == _ALTERED)])
 
 
 def tune(
@@ -65,131 +68,92 @@ def tune(
     budget: Any = None,
     batch_size: int | None = None,
     progress: bool | None = None,
+    cost: Cost | None = None,
+    vary_time: bool = False,
 ) -> Tuning:
-    """Minimise the program's value over its angles, by gradient descent.
+    """Minimise the program's value over its angles, from its measured values and gradients.
 
-    Each iteration draws new circuits, a penalty holds the success probability up, and the result
-    is judged on fresh draws with twice the steps. Only a variational value, such as an energy, gets
-    closer to the truth by being minimised. The other arguments are those of :func:`estimate`.
+    For a filter's energy, every measurement so far is pooled in a model of the state's weights, and
+    the next angles are the best for that model. It stops when they no longer improve. Any other
+    program descends its gradient. Angles that are no better on fresh draws are not returned.
+
+    Only a variational value, such as an energy, gets closer to the truth by being minimised. For
+    another ground-state observable, tune the energy and then replace the program's observable. The
+    other arguments are those of :func:`estimate`.
 
     Args:
-        optimizer: A PennyLane optimiser with ``step(cost, angles)``. The cost is in units of half
-            the observable's range. By default, Adam with a shrinking step.
-        samples: Circuits at each scale in each iteration.
+        iterations: With ``samples``, the most gradients' worth of circuits to use.
+        optimizer: A PennyLane optimiser with ``step(cost, angles)``, to descend by instead. Its
+            cost is in units of half the observable's range.
+        samples: Circuits at each scale for one gradient.
         min_success: The floor. By default half the squared overlap, or half the first value seen.
+        cost: ``cost(value, success_probability)`` is minimised in place of the value.
+        vary_time: Tunes the evolution time of a ``ground_state`` energy too, within a factor of 2.
 
     >>> import pl_rqsvt as rq
-    >>> program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.05, degree=1)
-    >>> tuning = tune(program, device="rqsvt.mixed", iterations=30)
+    >>> program = rq.ground_state(rq.long_range_ising(3), [0, 0, 0], error=0.05, degree=2)
+    >>> tuning = tune(program, device="rqsvt.mixed")
     >>> tuning.after.value < tuning.before.value
     True
     """
-    means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
-    plan, seed = means.plan, fresh_or(seed)
-    iterations = checks.integer("iterations", iterations)
+    settings = {"steps": steps, "scales": scales, "samples": samples}
+    means, seed = Means(program, device, shots, batch_size, **settings), fresh_or(seed)
+    iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
     if not program.angles.size:
         raise ValueError("program must have angles to tune, got none")
     if optimizer is not None and not hasattr(optimizer, "step"):
         raise TypeError(f"optimizer must have a step method, got {checks.brief(optimizer)}")
+    is_designed, refits = (
+        isinstance(program.circuit, Recipe),
+        energy_filter(program) and not optimizer,
+    )
+    if checks.flag("vary_time", vary_time) and not (refits and is_designed):
+        raise ValueError(
+            "vary_time=True needs the default optimizer, and the energy of a ground_state by GQSP "
+            "without amplification"
+        )
     floor = None if min_success is None else checks.fraction("min_success", min_success)
-    judging = _JUDGING_SAMPLES * means.value_tapes
-    needed = iterations * means.gradient_tapes + 2 * judging
-    remaining = means.allowance(budget, iterations, 2 * _JUDGING_SAMPLES)
-    if needed > remaining:
+    judging = 2 * REPEATS * means.value_tapes
+    needed = iterations * means.gradient_tapes + judging
+    allowed = means.allowance(budget, iterations, 2 * REPEATS)
+    if needed > allowed:
         raise TooLargeError(
-            f"budget allows {remaining:,} circuits, but tuning needs "
+            f"budget allows {allowed:,} circuits, but tuning needs "
             f"{size_of(needed, means.shots)}; lower iterations or samples"
         )
-    remaining -= 2 * judging
+    notes = _notes(program, cost)
 
-    unbounded = changed(program, design_error=None, min_success=None)
-    before = _judged(unbounded, means, derive(seed, "before"), judging)
-    if floor is None and program.normalize:
-        promised = program.min_success
-        floor = _FLOOR_SHARE * promised if promised else before.success_probability / 2
-    floor = max(floor or 0.0, 0.0)
-    history: dict[int, Step] = {}
-
-    def cost(angles: Any) -> Any:
-        nonlocal remaining
-        remaining -= means.tapes_for(angles)
-        if remaining < 0:
-            raise TooLargeError(
-                "budget ran out, as the optimizer calls the cost more than once a step"
-            )
-        numerator, success = means(angles, derive(seed, iteration))
-        seen = [float(qml.math.unwrap([each])[0]) for each in (numerator, success)]
-        history.setdefault(
-            iteration, Step(plan.formula.value(seen[0], seen[1] or math.nan), seen[1])
-        )
-        return _penalised(plan, numerator, success, floor)
-
-    chosen = optimizer or qml.AdamOptimizer(beta2=0.95)
-    angles = qml.numpy.array(program.angles, requires_grad=True)
+    if floor is None and program.normalize and program.min_success:
+        floor = FLOOR_SHARE * program.min_success
+    # An optimiser of one's own may call the cost several times a step.
+    search = Search(means, seed, floor, cost, (allowed if optimizer else needed) - judging)
     with progress_bar(iterations, "tuning", progress) as bar:
-        for iteration in range(iterations):
-            if optimizer is None:
-                chosen.stepsize = _stepsize(iteration / iterations, angles.size)
-            angles = chosen.step(cost, angles)
-            bar.update()
+        if refits:
+            found = by_refitting(search, iterations, vary_time, settings, bar)
+        else:
+            found = by_gradient(search, iterations, optimizer, bar)
 
-    note = "the angles were tuned, so the design's error bound no longer holds"
-    tuned = changed(unbounded, angles=angles.unwrap(), notes=(*program.notes, note))
-    after = _judged(tuned, means, derive(seed, "after"), judging)
-    _warn_if_no_better(before, after, floor)
-    return Tuning(
-        changed(tuned, min_success=min(floor, 1) or None),
-        tuple(history.values()),
-        before,
-        after,
-        floor,
-    )
+    judge = Judge(search, means, spare=min(search.remaining, needed) + judging)
+    tuned = found and changed(found, notes=(*program.notes, *notes))
+    before, after = judge.compare(program, tuned, must_be_clear=bool(refits))
+    if tuned is not None and after is not before:
+        program = changed(tuned, min_success=min(search.floor, 1) or None)
+    return Tuning(program, tuple(search.history), before, after, search.floor)
 
 
-def _stepsize(progress: float, parameters: int) -> float:
-    # Adam moves every angle at once, so a longer sequence needs a shorter step.
-    return 0.25 / math.sqrt(parameters + 4) * (0.02 + math.cos(math.pi / 2 * progress) ** 2)
-
-
-def _penalised(plan: Plan, numerator: Any, success: Any, floor: float) -> Any:
-    shortfall = 0.0
-    if floor and success < _MARGIN * floor:
-        shortfall = (_MARGIN - success / floor) ** 2
-    if floor and success < floor / 2:
-        # A denominator near zero, or below it by noise, would reward the wrong direction.
-        success = floor / 2
-    return 2 * plan.formula.value(numerator, success) / (plan.spread or 1) + 10 * shortfall
-
-
-def _judged(program: Program, means: Means, seed: int, tapes: int) -> Estimate:
-    plan = means.plan
-    with warnings.catch_warnings():
-        # A quick comparison need not reach the program's error; its interval says so.
-        warnings.simplefilter("ignore", RQSVTWarning)
-        return estimate(
-            program,
-            device=means.device,
-            shots=means.shots,
-            seed=seed >> 11,
-            steps=plan.steps,
-            scales=plan.refined().scales,
-            samples=[_JUDGING_SAMPLES * count for count in plan.samples or ()],
-            budget=tapes,
-            batch_size=means.batch_size,
-            progress=False,
+def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
+    """What the tuned program has to say. A program of one's own has no other question to answer."""
+    recipe = program.circuit
+    if not isinstance(recipe, Recipe) or (
+        recipe.question[0] == "ground_state" and measures_energy(program, recipe.hints.terms)
+    ):
+        return tuple({_TUNED} - {*program.notes})
+    if cost is None:
+        warnings.warn(
+            "this value is not variational: minimising it leads away from the answer. For a "
+            "ground state, tune the program of its energy, and then measure "
+            "dataclasses.replace(tuning.program, observable=...)",
+            TuningWarning,
+            stacklevel=3,
         )
-
-
-def _warn_if_no_better(before: Estimate, after: Estimate, floor: float) -> None:
-    doubt = (
-        3 * math.hypot(before.stderr, after.stderr)
-        + before.extrapolation_error
-        + after.extrapolation_error
-    )
-    if not after.value <= before.value + doubt:
-        message = f"tuning raised the value from {before.value:.6g} to {after.value:.6g}"
-    elif after.success_probability < 0.9 * floor:
-        message = f"the success probability {after.success_probability:.3g} is under {floor:.3g}"
-    else:
-        return
-    warnings.warn(f"{message}; use more samples or a smaller step", TuningWarning, stacklevel=3)
+    return tuple(note for note in (_TUNED, _ALTERED) if note not in program.notes)

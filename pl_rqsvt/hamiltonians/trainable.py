@@ -1,0 +1,52 @@
+"""Hamiltonians whose coefficients are being differentiated.
+
+The odds of a draw cannot follow a coefficient smoothly, so they are held fixed. Each word's angle
+then carries a multiplier, which is its coefficient over the one that set the odds.
+"""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.pauli import PauliSentence, PauliWord
+
+from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.conversion import natural_order
+from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+
+# A word must be drawn for its derivative to show, even where its coefficient is zero.
+_LEAST_SHARE_OF_THE_MEAN = 0.2
+
+
+def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
+    """The terms, and unless all are constant, the offset followed by each word's multiplier."""
+    sentence = operator.pauli_rep if isinstance(operator, Operator | PauliSentence) else None
+    if sentence is None or not any(map(checks.is_traced, sentence.values())):
+        return hermitian_terms(name, operator), ()
+    qml.QueuingManager.remove(operator)
+    values = {word: _real(name, value) for word, value in sentence.items()}
+    offset = values.pop(PauliWord({}), 0.0)
+    # Under jax.jit the sizes are unknown, so those words get equal odds.
+    known = {
+        w: float(qml.math.unwrap([v])[0]) for w, v in values.items() if not qml.math.is_abstract(v)
+    }
+    mean = float(np.mean(np.abs(checks.finite_array(name, [*known.values()] or [0])))) or 1.0
+    weights = {word: known.get(word, mean) for word in values}
+    for word, value in values.items():
+        if checks.is_traced(value) and abs(weights[word]) < _LEAST_SHARE_OF_THE_MEAN * mean:
+            weights[word] = _LEAST_SHARE_OF_THE_MEAN * mean
+    paulis = as_pauli_sum(name, PauliSentence(weights), natural_order(operator.wires))
+    words = [PauliWord(dict(zip(paulis.wires, label, strict=True))) for label in paulis.labels()]
+    return Terms(paulis), (offset, *(values[word] / weights[word] for word in words))
+
+
+def _real(name: str, value: Any) -> Any:
+    if qml.math.ndim(value):
+        raise ValueError(f"{name} must have scalar coefficients, got shape {qml.math.shape(value)}")
+    if not qml.math.is_abstract(value):
+        number = checks.real(f"each coefficient of {name}", qml.math.unwrap([value])[0])
+        if not checks.is_traced(value):
+            return number
+    return qml.math.real(value) if "complex" in qml.math.get_dtype_name(value) else value
