@@ -15,6 +15,7 @@ PARTS = (
     "counts",
     "evolutions",
     "tuning",
+    "answers",
     "chemistry",
     "cluster",
     "calibration",

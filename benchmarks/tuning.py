@@ -93,6 +93,24 @@ def studies(family, evolution, count, hard):
             return np.array(found).T
 
 
+def lithium_hydride():
+    problem = {"error": 1.6e-3, "evolution": "partial"}
+    lih = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
+    designed = rq.ground_state(*lih, **problem)
+    short = rq.ground_state(*lih, degree=designed.angles.shape[1] // 5, **problem)
+    tuned = rq.tune(short, seed=1, progress=False).program
+    result = rq.estimate(tuned, seed=2, progress=False)
+    rotations = (
+        rq.resources(tuned, scales=result.scales).rotations / rq.resources(designed).rotations
+    )
+    print(
+        f"LiH, partial: off by {rq.ideal(short) + 7.882324:.1e} untuned, and by "
+        f"{rq.ideal(tuned) + 7.882324:.1e} tuned ({result.value + 7.882324:.1e} on fresh draws), "
+        f"with {rotations:.2f} of the designed rotations",
+        flush=True,
+    )
+
+
 def main(family=2026, count=PROBLEMS):
     print(f"{f'tuning, {count} problems a row':<44}{'met':>6}{'worse':>7}  median gain")
     for name, evolution in {
@@ -108,3 +126,4 @@ def main(family=2026, count=PROBLEMS):
                 f"  {np.median(np.maximum(before, 1e-9) / np.maximum(after, 1e-9)):.1f}",
                 flush=True,
             )
+    lithium_hydride()

@@ -2,10 +2,12 @@
 
 from pl_rqsvt import plotting
 from pl_rqsvt.accuracy.result import Estimate
+from pl_rqsvt.applications.dynamics import time_evolution
 from pl_rqsvt.applications.function import matrix_function
 from pl_rqsvt.applications.ground import ground_state
 from pl_rqsvt.applications.linear import linear_system
 from pl_rqsvt.applications.phases import direct_phases
+from pl_rqsvt.applications.spectroscopy import spectrum
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -87,5 +89,7 @@ __all__ = [
     "plotting",
     "read_hamiltonian",
     "resources",
+    "spectrum",
+    "time_evolution",
     "tune",
 ]

@@ -1,25 +1,29 @@
-"""Pictures of filters, extrapolations, tuning and costs. They need the ``plot`` extra.
+"""Pictures of filters, results and costs. They need the ``plot`` extra.
 
 Each function draws on ``ax``, or on a new figure, and returns the axes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.result import Estimate
-from pl_rqsvt.applications.occupation import MOST_DENSE_QUBITS
-from pl_rqsvt.polynomials.circle import laurent
-from pl_rqsvt.polynomials.phases import gqsp_polynomial
+from pl_rqsvt.applications.responses import levels_of, response_of
+from pl_rqsvt.applications.spectroscopy import Spectrum
 from pl_rqsvt.program import Program, require_program
 from pl_rqsvt.resources.comparison import LOWER_BOUND, OURS, Comparison
-from pl_rqsvt.templates.amplification import FixedPointAmplification
-from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.verbs.tune import Tuning
 
-__all__ = ["plot_costs", "plot_extrapolation", "plot_filter", "plot_tuning"]
+__all__ = [
+    "plot_costs",
+    "plot_extrapolation",
+    "plot_filter",
+    "plot_series",
+    "plot_spectrum",
+    "plot_tuning",
+]
 
 
 def _axes(ax: Any) -> Any:
@@ -30,46 +34,105 @@ def _axes(ax: Any) -> Any:
     )[1]
 
 
-def _filters(operations: Sequence[Any]) -> Iterator[GQSPqDRIFT]:
-    for operation in operations:
-        if isinstance(operation, GQSPqDRIFT):
-            yield operation
-        elif isinstance(operation, FixedPointAmplification):
-            yield from _filters(operation.hyperparameters["attempt"].filled(operation.data))
+def _legend_above(ax: Any, *others: Any) -> None:
+    """There it covers no data."""
+    handles = [each for axes in (ax, *others) for each in axes.get_legend_handles_labels()[0]]
+    ax.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+    )
 
 
 def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> Any:
-    """|P| against energy, rebuilt from a GQSP program's angles, over a small system's levels."""
+    """|P| against energy, rebuilt from the angles, with its target and the state's weights.
+
+    A phase that varies has a second axis. Call it again on the same axes to compare programs.
+    """
     require_program(program)
-    sequence = next(_filters(program.operations()), None)
-    if sequence is None:
-        raise ValueError("program must apply a GQSPqDRIFT filter, as method='gqsp' does, got none")
+    response, sketch = response_of(program), getattr(program.circuit, "sketch", None)
     ax = _axes(ax)
-    terms, (angles, time) = sequence.hyperparameters["hamiltonian"], sequence.data
-    is_first = not ax.lines
-    energies = np.linspace(terms.bounds[0], terms.bounds[1], 2001)
-    heights = np.abs(laurent(gqsp_polynomial(np.asarray(angles)), time * energies))
-    ax.semilogy(energies, heights, label=label)
-    if is_first and len(terms.wires) <= MOST_DENSE_QUBITS:
-        levels = np.linalg.eigvalsh(terms.sparse_matrix(terms.wires).toarray())
+    is_first, twins = not ax.lines, []
+    points = (
+        np.array(response.bounds) if sketch is None else sketch.points[np.isfinite(sketch.points)]
+    )
+    margin = 0.05 * (np.ptp(points) or 1)
+    energies = np.union1d(np.linspace(points.min() - margin, points.max(), 2001), points)
+    values = response.at(energies)
+    is_filter = sketch is not None and set(sketch.target[np.isfinite(sketch.target)]) == {0, 1}
+    (line,) = ax.plot(energies, np.abs(values), label=label)
+    if is_first and sketch is not None:
+        passing = slice(2) if is_filter else slice(None)
         ax.plot(
-            levels,
-            0 * levels + 0.03,
-            "|k",
-            ms=12,
-            transform=ax.get_xaxis_transform(),
-            label="levels",
+            sketch.points[passing],
+            np.abs(sketch.target[passing]),
+            "k:",
+            marker="_" * is_filter,
+            label="target",
         )
+    if is_first and (levels := levels_of(program)) is not None:
+        shown = (
+            (levels[1] > 1e-9) & (energies[0] <= levels[0]) & (levels[0] <= energies[-1] + margin)
+        )
+        ax.vlines(levels[0][shown], 1e-16, levels[1][shown], "0.4", label="the state's weights")
     if is_first and {"gap", "threshold"} <= program.promises.keys():
         middle, half = program.promises["threshold"], program.promises["gap"] / 2
         ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
-    lowest = max(np.quantile(heights, 0.1) / 10, 1e-16)
+    wanted = values if sketch is None else sketch.target[np.isfinite(sketch.target)]
+    if is_first and np.abs(np.imag(wanted)).max() > 1e-6:
+        twins.append(ax.twinx())
+        twins[0].plot(energies, np.angle(values), ".", ms=1.5, color="C1", label="phase")
+        if sketch is not None:
+            twins[0].plot(
+                sketch.points[::80], np.angle(sketch.target[::80]), "k+", label="its target"
+            )
+        twins[0].set(ylabel="phase of P", ylim=(-3.3, 3.3))
+    lowest = max(np.quantile(line.get_ydata(), 0.1) / 10, 1e-16)
+    limits = (lowest if is_first else min(lowest, ax.get_ylim()[0]), 2) if is_filter else (0, 1.05)
     ax.set(
-        xlabel="energy",
-        ylabel="|P|",
-        ylim=(lowest if is_first else min(lowest, ax.get_ylim()[0]), 2),
+        xlabel=response.variable, ylabel="|P|", yscale="log" if is_filter else "linear", ylim=limits
     )
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    _legend_above(ax, *twins)
+    return ax
+
+
+def plot_spectrum(spectrum: Spectrum, *, ax: Any = None) -> Any:
+    """The measured density and its peaks, over the margin under which nothing can be seen."""
+    ax, peaks = _axes(ax), spectrum.energies
+    ends = (
+        spectrum.window
+        if not len(peaks)
+        else peaks[[0, -1]] + 2 * spectrum.resolution * np.array([-1, 1])
+    )
+    energies = np.linspace(ends[0], ends[1], 4001)
+    ax.semilogy(energies, np.abs(spectrum.density(energies)), label="density")
+    ax.plot(peaks, spectrum.weights, "o", color="C3", label="peaks")
+    ax.axhspan(0, spectrum.margin, color="0.9", label="margin")
+    ax.set(xlabel="energy", ylabel="weight", ylim=(spectrum.margin / 10, 2))
+    _legend_above(ax)
+    return ax
+
+
+def plot_series(times: Any, estimates: Any, *, exact: Any = None, ax: Any = None) -> Any:
+    """Each time's value and interval. ``estimates`` is what ``estimate`` gave for the series."""
+    ax, times = _axes(ax), checks.finite_array("times", times)
+    if not isinstance(estimates, Mapping):
+        is_single = len(estimates) and isinstance(estimates[0], Estimate)
+        estimates = {"estimate": estimates} if is_single else dict(enumerate(estimates))
+    for name, series in estimates.items():
+        if len(series) != len(times):
+            raise ValueError(
+                f"estimates must have one entry for each of {len(times)} times, got {len(series)}"
+            )
+        values, widths = np.array([(e.value, e.interval[1] - e.value) for e in series]).T
+        ax.errorbar(times, values, widths, fmt="o", ms=3, capsize=2, label=str(name))
+    if exact is not None:
+        ax.plot(times, exact, "k:", label="exact")
+    ax.set(xlabel="time", ylabel="value")
+    _legend_above(ax)
     return ax
 
 
@@ -107,7 +170,7 @@ def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: An
         ax.axhline(exact, color="k", ls=":", label="exact")
     ax.set(xlabel="1 / scale", ylabel="value")
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.legend()
+    _legend_above(ax)
     return ax
 
 
@@ -128,7 +191,7 @@ def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Any = None) -
     right.plot(successes, color="C2", alpha=0.6, label="success probability")
     right.axhline(tuning.floor, color="C2", ls="--", lw=1, label="its floor")
     right.set(ylabel="success probability", ylim=(0, 1))
-    right.legend(handles=ax.get_legend_handles_labels()[0] + right.get_legend_handles_labels()[0])
+    _legend_above(ax, right)
     return ax
 
 

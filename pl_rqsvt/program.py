@@ -1,21 +1,21 @@
 """The ``Program`` value."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, several
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.conversion import natural_order
-from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import checked_postselection
 from pl_rqsvt.templates.nesting import exposed
@@ -31,6 +31,14 @@ class Deferred:
     @cached_property
     def solved(self) -> np.ndarray:
         return self.solve()
+
+
+class Sketch(NamedTuple):
+    """For pictures: what the polynomial should be at some points, and where the state lies."""
+
+    points: np.ndarray
+    target: np.ndarray
+    levels: tuple[np.ndarray, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,7 @@ class Recipe:
     released: Callable[[], "Program"] | None = None
     noise: Noise | None = None
     evolution: Any = None
+    sketch: Sketch | None = None
 
     def __call__(self, angles: Any) -> None:
         self.function(angles, **self.settings)
@@ -76,7 +85,7 @@ class _Angles:
         return vars(program)["angles"]
 
 
-_CIRCUIT_FIELDS = ("circuit", "angles", "postselect", "selector")
+_CIRCUIT_FIELDS = ("circuit", "angles", "postselect", "selector", "series")
 _VALUE_FIELDS = (*_CIRCUIT_FIELDS, "observable", "normalize", "factor")
 _DESIGN_FIELDS = (*_VALUE_FIELDS, "design_error", "min_success", "promises", "notes")
 
@@ -101,12 +110,15 @@ class Program:
     Attributes:
         circuit: A quantum function of the angles. It prepares the state and measures nothing.
         angles: What :func:`tune` may change.
-        observable: O. It is kept as a :class:`PauliSum`.
+        observable: O, kept as a :class:`PauliSum`. A list or a dict of them shares the circuits,
+            and :func:`estimate` and :func:`ideal` then return a list or a dict.
         error: Absolute, in the observable's units.
         postselect: Π, as the bit that each of some wires must hold.
         normalize: Whether to divide by ⟨Π⟩.
         factor: Takes the result to the user's units.
         selector: A wire whose X joins Π, for the direct method's two draws.
+        series: Whether each row of the angles makes a circuit of its own. Each observable then
+            has a list of results. The row of the largest norm should make the deepest circuit.
         schedule: Steps, scales and samples that are fixed by hand.
         confidence: The share of runs whose interval should hold the answer.
         design_error: A bound on how far the exact circuit is from the answer that is wanted.
@@ -135,6 +147,7 @@ class Program:
     normalize: bool = True
     factor: float = 1.0
     selector: Hashable | None = None
+    series: bool = False
     schedule: Schedule = field(default_factory=Schedule)
     confidence: float = 0.95
     design_error: float | None = 0.0
@@ -151,17 +164,18 @@ class Program:
             raise TypeError(f"schedule must be a Schedule, got {checks.brief(self.schedule)}")
         postselect = checked_postselection(self.postselect)
         flags = [*postselect, *([] if self.selector is None else [self.selector])]
-        observable = as_pauli_sum("observable", self.observable)
-        if len(set(flags)) < len(flags) or set(flags) & set(observable.wires):
+        observable = several.converted(self.observable, partial(as_pauli_sum, "observable"))
+        measured = Wires.all_wires([each.wires for each in several.listed(observable)])
+        if len(set(flags)) < len(flags) or set(flags) & set(measured):
             raise ValueError(
                 f"postselect and selector must not share a wire with each other or with the "
-                f"observable's {list(observable.wires)}, got {flags}"
+                f"observable's {list(measured)}, got {flags}"
             )
-        used = [
-            *Wires.all_wires([each.wires for each in self.outline()]),
-            *observable.wires,
-            *flags,
-        ]
+        if checks.flag("series", self.series) and not (self.angles.ndim and len(self.angles)):
+            raise ValueError(f"a series needs a row of angles or more, got {self.angles!r}")
+        if several.is_several(observable):
+            observable = (_FrozenMapping if isinstance(observable, dict) else tuple)(observable)
+        used = [*Wires.all_wires([each.wires for each in self.outline()]), *measured, *flags]
         wires = natural_order(used) if self.wires is None else Wires(self.wires)
         if not set(used) <= set(wires):
             raise ValueError(f"wires must include {list(natural_order(used))}, got {list(wires)}")
@@ -214,11 +228,16 @@ class Program:
             raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
 
     def operations(self, angles: Any = None) -> list[Operator]:
-        """The circuit's operations, at the program's own angles unless others are given."""
+        """The circuit's operations, at the program's own angles unless others are given.
+
+        For a series, they are those of its deepest circuit.
+        """
         if angles is not None:
             self._check_shape(angles)
+        angles = self.angles if angles is None else angles
         with qml.QueuingManager.stop_recording():
-            tape = qml.tape.make_qscript(self.circuit)(self.angles if angles is None else angles)
+            row = angles[_deepest_row(self)] if self.series else angles
+            tape = qml.tape.make_qscript(self.circuit)(row)
         if tape.measurements:
             raise ValueError(f"circuit must measure nothing, got {checks.brief(tape.measurements)}")
         return exposed(tape.operations)
@@ -227,6 +246,18 @@ class Program:
         """The operations, with stand-ins for angles that have not been solved for yet."""
         angles = vars(self)["angles"]
         return self.operations(np.ones(angles.shape) if isinstance(angles, Deferred) else None)
+
+    def draw(self, **options: Any) -> str:
+        """The circuit as text, and what is read at its end. ``options`` are ``qml.draw``'s."""
+        measured = several.listed(self.observable)
+        with qml.QueuingManager.stop_recording():
+            endings = [qml.expval(qml.Projector([b], w)) for w, b in self.postselect.items()]
+            endings += [] if self.selector is None else [qml.expval(qml.X(self.selector))]
+            if wires := Wires.all_wires([each.wires for each in measured]):
+                endings.append(qml.sample(wires=wires))
+        tape = qml.tape.QuantumScript(self.outline(), endings)
+        defaults = {"wire_order": self.wires, "show_matrices": False}
+        return qml.drawer.tape_text(tape, **defaults | options)
 
     def __repr__(self) -> str:
         head = (
@@ -239,6 +270,54 @@ class Program:
 def changed(program: Program, **changes: Any) -> Program:
     """``dataclasses.replace`` that leaves deferred angles unsolved."""
     return replace(program, **{"angles": vars(program)["angles"], **changes})
+
+
+def members(program: Program) -> list[Program]:
+    """A program for each circuit of a series."""
+    if not program.series:
+        return [program]
+    return [_narrowed(program, angles=np.asarray(row), series=False) for row in program.angles]
+
+
+def parts(program: Program) -> list[Program]:
+    """A program for each result: the observables of the first circuit, and then of the next."""
+    if not several.is_several(program.observable):
+        return members(program)
+    measured = several.listed(program.observable)
+    return [_narrowed(member, observable=each) for member in members(program) for each in measured]
+
+
+def leader(program: Program) -> Program:
+    """The part that sets the scales for all: the largest observable in the deepest circuit."""
+    if program.series:
+        row = np.asarray(program.angles[_deepest_row(program)])
+        program = _narrowed(program, angles=row, series=False)
+    if not several.is_several(program.observable):
+        return program
+    return _narrowed(program, observable=largest(several.listed(program.observable)))
+
+
+def largest(observables: Sequence[PauliSum]) -> PauliSum:
+    return max(observables, key=lambda each: float(np.linalg.norm(each.coefficients)))
+
+
+def arranged(program: Program, results: Sequence[Any]) -> Any:
+    """The results of ``parts``, as the verbs return them."""
+    count = len(several.listed(program.observable))
+    columns = (list(results[k::count]) if program.series else results[k] for k in range(count))
+    return several.shaped_like(program.observable, columns)
+
+
+def _deepest_row(program: Program) -> int:
+    return int(np.argmax([np.linalg.norm(row) for row in program.angles]))
+
+
+def _narrowed(program: Program, **fields: Any) -> Program:
+    """A design holds for each of its parts, so these count as changed only if the whole was."""
+    part, altered = object.__new__(Program), alterations(program)
+    designed = {**vars(program)["designed"], **{k: fields[k] for k in fields.keys() - altered}}
+    vars(part).update(vars(program), **fields, designed=_FrozenMapping(designed))
+    return part
 
 
 def alterations(program: Program) -> dict[str, Any]:

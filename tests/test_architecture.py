@@ -5,7 +5,7 @@ import pl_rqsvt as rq
 
 PACKAGE = Path(rq.__file__).parent
 ROOMS = [
-    {"errors", "checks", "jit", "memory", "lanes"},
+    {"errors", "checks", "jit", "memory", "lanes", "several"},
     {"polynomials", "extrapolation"},
     {"hamiltonians"},
     {"templates"},

@@ -5,6 +5,8 @@ import pennylane as qml
 import pytest
 import scipy.io
 from oracles import assert_answers, dense, mean, operator, random_state, random_system, word
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import pl_rqsvt as rq
 
@@ -22,10 +24,10 @@ def problem(kind, kappa, size=4, seed=5):
 
 
 @every_kind
-@pytest.mark.parametrize(("kappa", "device"), [(4, "rqsvt.qubit"), (16, "rqsvt.mixed")])
+@pytest.mark.parametrize(("kappa", "device"), [(2, "rqsvt.qubit"), (16, "rqsvt.mixed")])
 def test_three_kinds_of_matrix(kind, kappa, device):
     matrix, rhs = problem(kind, kappa)
-    program = rq.linear_system(matrix, rhs, OBSERVABLE, error=0.02)
+    program = rq.linear_system(matrix, rhs, OBSERVABLE, error=0.02, method="adiabatic")
     exact = solved(matrix, rhs, OBSERVABLE)
     assert abs(exact - mean(OBSERVABLE, rhs, normalize=True)) > 0.05 and len(program.wires) <= 2 + 4
     result = rq.estimate(program, device=device, seed=1)
@@ -47,11 +49,59 @@ def test_padding_changes_neither_the_answer_nor_the_condition_number(kind):
 @pytest.mark.parametrize(
     "terms", [{"II": 2.0, "XY": -0.5, "ZI": 0.7}, {"II": 1.0}, {"XZ": 1 + 0.5j, "YI": 0.4}]
 )
-def test_pauli_sums_of_any_norm(terms, scale):
+@pytest.mark.parametrize("method", ["adiabatic", "polynomial"])
+def test_pauli_sums_of_any_norm(terms, scale, method):
     rhs = random_state(np.random.default_rng(1), 4)
     scaled = operator({label: scale * value for label, value in terms.items()})
-    program = rq.linear_system(scaled, 3 * rhs, OBSERVABLE, error=0.01)
+    program = rq.linear_system(scaled, 3 * rhs, OBSERVABLE, error=0.01, method=method)
     assert abs(rq.ideal(program) - solved(dense(terms), rhs, OBSERVABLE)) <= program.design_error
+
+
+@every_kind
+@pytest.mark.parametrize(("kappa", "evolution"), [(2, "qdrift"), (7, "partial"), (60, "trotter")])
+def test_the_polynomial_inverts_three_kinds_of_matrix(kind, kappa, evolution):
+    matrix, rhs = problem(kind, kappa)
+    settings = {"error": 0.03, "evolution": evolution, "method": "polynomial"}
+    program, exact = (
+        rq.linear_system(-matrix, rhs, OBSERVABLE, **settings),
+        solved(matrix, rhs, OBSERVABLE),
+    )
+    assert abs(rq.ideal(program) - exact) <= program.design_error
+    assert_answers(rq.estimate(program, seed=1), exact)
+
+
+def tridiagonal(side, diagonal):
+    return sparse.diags_array([-1.0, diagonal, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+
+
+@pytest.mark.parametrize(("side", "diagonal"), [(16, 2.0), (1500, 4.0)])
+def test_banded_systems_of_real_size(side, diagonal):
+    matrix, rhs = tridiagonal(side, diagonal), np.cos(np.arange(side) ** 2 / side)
+    first = 1.0 * (np.arange(side) < side // 4)
+    solution = spsolve(matrix.tocsc(), rhs) ** 2
+    program = rq.linear_system(
+        matrix, rhs, sparse.diags_array(first), error=0.01, evolution="trotter"
+    )
+    assert abs(solution @ first / solution.sum() - rhs**2 @ first / (rhs @ rhs)) > 0.03
+    assert_answers(rq.estimate(program), solution @ first / solution.sum())
+
+
+def test_the_cheaper_route_is_taken_and_an_adiabatic_checkpoint_still_resumes(tmp_path):
+    def made(side, **settings):
+        return rq.linear_system(
+            tridiagonal(side, 2.0), np.ones(side), qml.X(0), error=0.1, **settings
+        )
+
+    assert len(made(2).wires) == 3 and len(made(8).wires) == 4
+    settings = {"samples": 2, "steps": 1, "scales": (1,), "seed": 1, "checkpoint": tmp_path / "run"}
+    with pytest.warns(rq.RQSVTWarning):
+        before = rq.estimate(made(8, method="adiabatic"), **settings)
+        assert rq.estimate(made(8), **settings) == before
+
+
+def test_a_side_past_the_limit_is_refused():
+    with pytest.raises(rq.TooLargeError, match="at most 32,768, got 100,000"):
+        rq.linear_system(tridiagonal(100_000, 4.0), np.ones(100_000), qml.Z(0), error=0.1)
 
 
 def test_matrix_market_input():

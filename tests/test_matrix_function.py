@@ -141,3 +141,22 @@ def test_bad_problems_are_named(settings, message):
     }
     with pytest.raises(ValueError, match=message):
         rq.matrix_function(**{**problem, **settings})
+
+
+def test_a_degree_in_the_thousands():
+    matrix, state, time = np.diag([-1.0, 0.3]) + 0.2, np.array([0.6, 0.8]), 3000
+    program = rq.matrix_function(
+        lambda x: np.exp(-1j * time * x), matrix, state, qml.Z(0), error=0.01
+    )
+    values, vectors = np.linalg.eigh(matrix)
+    exact = np.abs(vectors @ (np.exp(-1j * time * values) * (state @ vectors))) ** 2 @ [1, -1]
+    assert program.angles.shape[1] > 1000 and abs(rq.ideal(program) - exact) <= program.design_error
+
+
+def test_the_root_of_a_rectangular_matrix():
+    matrix = np.array([[1, 0.2, 0], [0, 0.7, 0.3]])
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    state, settings = [0.6, 0.8] @ right, {"method": "direct", "spectrum": (0.58, 1.3)}
+    program = rq.matrix_function(np.sqrt, matrix, state, np.diag([1, 0]), error=0.01, **settings)
+    exact = (left[0] @ (np.sqrt(values) * [0.6, 0.8])) ** 2
+    assert abs(rq.ideal(program) - exact) <= program.design_error

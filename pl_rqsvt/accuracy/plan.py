@@ -16,7 +16,7 @@ from pl_rqsvt.evolutions.table import ways_in
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.extrapolation.statistics import Formula, Noise, allocate
-from pl_rqsvt.program import Program, alterations, require_program
+from pl_rqsvt.program import Program, Recipe, alterations, leader, members, parts, require_program
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, without_echoes
 
@@ -34,8 +34,10 @@ class Plan:
     """A program with its scales.
 
     Attributes:
+        program: The part of ``whole`` that sets the scales. With one result, they are the same.
         pieces: Each kind of evolution and gate at scale 1, with its expected count.
         ways: A model for each kind of evolution.
+        members: For a series, the plan of each circuit, without scales.
     """
 
     program: Program
@@ -43,6 +45,8 @@ class Plan:
     shots: int | None
     pieces: Sequence[tuple[Operator, float]]
     ways: tuple[Way, ...]
+    whole: Program
+    members: tuple["Plan", ...] = ()
     scales: Scales = (1,)
     samples: tuple[int, ...] | None = None
 
@@ -51,7 +55,26 @@ class Plan:
         steps = 1 if settings.provable else settings.steps
         outline = without_echoes(program.outline())
         pieces = list(leaves(op.rescaled(1, steps) if is_random(op) else op for op in outline))
-        return cls(program, settings, shots, pieces, ways_in(pieces))
+        own = [cls.unscaled(each, settings, shots) for each in members(program) if program.series]
+        return cls(leader(program), settings, shots, pieces, ways_in(pieces), program, tuple(own))
+
+    @cached_property
+    def parts(self) -> list["Plan"]:
+        """A plan for each result, with these scales."""
+        if self.program is self.whole:
+            return [self]
+        shared = {"scales": self.scales, "samples": self.samples}
+        return [
+            replace(member, program=part, whole=part, **shared)  # type: ignore[arg-type]
+            for member in self.members or [self]
+            for part in parts(member.whole)
+        ]
+
+    @cached_property
+    def breadth(self) -> float:
+        """The steps of all a series' circuits, in units of its deepest."""
+        depths = [max(each.depth(self.scales[0]), 1) for each in self.members or [self]]
+        return sum(depths) / max(depths)
 
     def with_scales(self, scales: Sequence[int], fewest: int = 1) -> "Plan":
         """``fewest`` is the least number of samples that may be set by hand."""
@@ -159,9 +182,9 @@ class Plan:
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.spread / success if program.normalize else self.spread
-        return Goal(
-            self.allowance, self.spread, sensitivity, success, self.fitted_noise, self.shots
-        )
+        keeps_phases = isinstance(program.circuit, Recipe) and program.circuit.hints.keeps_phases
+        known = (self.fitted_noise, self.shots, keeps_phases)
+        return Goal(self.allowance, self.spread, sensitivity, success, *known)
 
     def unseen_bias(self, success: float) -> float:
         """The bias that comparing two orders cannot reveal."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.accuracy.verdict import assess, contradicts_promise
+from pl_rqsvt.accuracy.verdict import assess, contradicts_promise, each_part
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
 
 SMALLEST_RUN = 8
@@ -38,10 +38,11 @@ class Limits(Protocol):
 
 
 _Stage = Generator[Request, None, list[Moments]]
+_Fits = list[tuple[Plan, Extrapolation]]
 
 
 class Strategy:
-    """Asks for circuits until the interval is narrow enough.
+    """Asks for circuits until every interval is narrow enough.
 
     ``plan`` and ``moments`` then hold what the estimate rests on. Every choice follows from the
     results alone, so a run can resume.
@@ -88,9 +89,12 @@ class Strategy:
             (self.plan.with_scales(self.plan.scales[first:]), self.moments[first:])
             for first in range(max(len(self.plan.scales) - 1, 1))
         ]
-        best = min(tails, key=lambda tail: assess(tail[0], tail[1], self._confidence).bias)
-        if assess(best[0], best[1], self._confidence).bias <= self.plan.allowance:
-            self.plan, self.moments = best
+        excesses = [
+            max(fit.bias / part.allowance for part, fit in self._assess(moments, plan))
+            for plan, moments in tails
+        ]
+        if min(excesses) <= 1:
+            self.plan, self.moments = tails[int(np.argmin(excesses))]
 
     def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
         """One number stands for the same at each scale."""
@@ -102,12 +106,17 @@ class Strategy:
         yield request
         return request.results
 
-    def _assess(self, moments: list[Moments]) -> Extrapolation:
-        return assess(self.plan, moments, self._confidence)
+    def _assess(self, moments: list[Moments], plan: Plan | None = None) -> _Fits:
+        found = each_part(plan or self.plan, moments)
+        return [(part, assess(part, own, self._confidence)) for part, own in found]
 
-    def _deepening(self, fit: Extrapolation, doubt: float = 1.5) -> int:
+    def _deepening(self, fits: _Fits, doubt: float = 1.5) -> int:
         """By what factor to deepen, or 0."""
-        plan = self.plan
+        # Among many results, one looks biased by chance.
+        doubt = math.hypot(doubt, math.sqrt(2 * math.log(len(fits))))
+        return max(self._deepening_for(plan, fit, doubt) for plan, fit in fits)
+
+    def _deepening_for(self, plan: Plan, fit: Extrapolation, doubt: float) -> int:
         # Up to this much bias, more samples are cheaper than starting again.
         allowed = (
             plan.allowance if self._exact else min(1.6 * plan.bias_allowance, 0.7 * plan.allowance)
@@ -127,10 +136,10 @@ class Strategy:
         if plan.pilot:
             size = min(plan.pilot, limits.remaining // (4 * rungs))
             pilot = yield from self._ask(start + _STAGE, size, "pilot")
-            fit = self._assess(pilot)
-            if may_deepen and self._deepening(fit, doubt=3):
+            fits = self._assess(pilot)
+            if may_deepen and self._deepening(fits, doubt=3):
                 return pilot
-            wanted = self._wanted(fit, pilot, is_pilot=True)
+            wanted = self._wanted(fits, pilot, is_pilot=True)
         else:
             wanted = plan.predicted_samples(self._confidence)
 
@@ -139,7 +148,8 @@ class Strategy:
             have = np.array([each.count for each in moments])
             more = np.maximum(wanted - have, 0)
             if have.any():
-                more = np.maximum(more, have if fit.noise == math.inf else np.ceil(have / 10))
+                is_lost = any(fit.noise == math.inf for _, fit in fits)
+                more = np.maximum(more, have if is_lost else np.ceil(have / 10))
             if limits.takes_too_long(plan, more):
                 if have.any():
                     break  # Report what there is, unconverged, and lose nothing.
@@ -151,17 +161,20 @@ class Strategy:
                 break
             added = yield from self._ask([start + int(n) for n in have], more, "sampling")
             moments = [old + new for old, new in zip(moments, added, strict=True)]
-            fit = self._assess(moments)
-            if fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit):
+            everything = self._assess(moments)
+            fits = [(part, fit) for part, fit in everything if _needs_samples(part, fit)]
+            if not fits or (may_deepen and self._deepening(everything)):
                 break
-            too_biased = fit.bias - 1.5 * fit.bias_stderr > plan.allowance
-            if too_biased or (may_deepen and self._deepening(fit)):
-                break
-            wanted = self._wanted(fit, moments, is_pilot=False)
+            wanted = self._wanted(fits, moments, is_pilot=False)
         return moments
 
-    def _wanted(self, fit: Extrapolation, known: list[Moments], is_pilot: bool) -> np.ndarray:
-        plan, counts = self.plan, np.array([each.count for each in known], float)
+    def _wanted(self, fits: _Fits, known: list[Moments], is_pilot: bool) -> np.ndarray:
+        counts = np.array([each.count for each in known], float)
+        return np.max([self._wanted_for(*each, counts, is_pilot) for each in fits], axis=0)
+
+    def _wanted_for(
+        self, plan: Plan, fit: Extrapolation, counts: np.ndarray, is_pilot: bool
+    ) -> np.ndarray:
         if contradicts_promise(plan, fit):
             return counts
         if not math.isfinite(fit.value):
@@ -174,3 +187,9 @@ class Strategy:
             # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
             return np.minimum(wanted, 4 * counts.max())
         return wanted
+
+
+def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:
+    """Whether the interval is too wide, and more samples could mend that."""
+    is_done = fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit)
+    return not (is_done or fit.bias - 1.5 * fit.bias_stderr > plan.allowance)

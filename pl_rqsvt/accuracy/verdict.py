@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pl_rqsvt.errors import (
     RQSVTWarning,
 )
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
+from pl_rqsvt.program import arranged
 
 
 def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
@@ -43,6 +45,11 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     )
 
 
+def each_part(plan: Plan, moments: Sequence[Moments]) -> Iterator[tuple[Plan, list[Moments]]]:
+    for index, part in enumerate(plan.parts):
+        yield part, [each.part(index) for each in moments]
+
+
 def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
     """Whether the success probability is below the promised one beyond reasonable doubt."""
     promised = plan.program.min_success
@@ -53,6 +60,18 @@ def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
 
 
 def conclude(
+    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
+) -> Any:
+    """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
+    found = [
+        _concluded(*each, confidence, seed, device, tapes) for each in each_part(plan, moments)
+    ]
+    for problem in {type(each): each for _, problems in found for each in problems}.values():
+        warnings.warn(problem, stacklevel=3)
+    return arranged(plan.whole, [result for result, _ in found])
+
+
+def _concluded(
     plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
 ) -> tuple[Estimate, list[RQSVTWarning]]:
     program = plan.program
@@ -76,7 +95,7 @@ def conclude(
     value = fit.value
     low, high = plan.limits
     reach = max(value - low, high - value) + (program.design_error or 0)
-    interval = (value - min(width, reach), value + min(width, reach))
+    interval = (float(value - min(width, reach)), float(value + min(width, reach)))
     rungs = [
         extrapolated([scale], [each], plan.formula, confidence)
         for scale, each in zip(plan.scales, moments, strict=True)
@@ -107,12 +126,6 @@ def conclude(
         notes=program.notes,
     )
     return result, problems
-
-
-def announced(result: Estimate, problems: Sequence[RQSVTWarning]) -> Estimate:
-    for problem in problems:
-        warnings.warn(problem, stacklevel=3)
-    return result
 
 
 def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:

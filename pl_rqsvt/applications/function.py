@@ -8,7 +8,7 @@ import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
-from pl_rqsvt.applications import inputs, sequences
+from pl_rqsvt.applications import amplitude, inputs, sequences
 from pl_rqsvt.applications.guidance import StateHints
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.applications.occupation import (
@@ -27,8 +27,9 @@ from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
 from pl_rqsvt.polynomials.direct import fit_direct
-from pl_rqsvt.polynomials.fitting import Target, fit_laurent
-from pl_rqsvt.program import Program
+from pl_rqsvt.polynomials.fitting import Target
+from pl_rqsvt.polynomials.long_fits import fit_series
+from pl_rqsvt.program import Program, Sketch
 
 Intervals = list[tuple[float, float]]
 
@@ -37,7 +38,7 @@ def matrix_function(
     f: Callable[[np.ndarray], np.ndarray],
     operator: Any,
     state: Any,
-    observable: Any,
+    observable: Any = None,
     *,
     error: float,
     normalize: bool = False,
@@ -48,17 +49,19 @@ def matrix_function(
     confidence: float = 0.95,
     wires: Any = None,
     evolution: Any = "qdrift",
+    bra: Any = None,
 ) -> Program:
-    """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``.
+    """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``; or the amplitude ⟨bra|f(H)|ψ⟩.
 
     For an operator A = Σ σ|u⟩⟨v| that is not Hermitian, the direct method applies Σ f(σ)|u⟩⟨v| if f
-    is odd and Σ f(σ)|v⟩⟨v| if f is even. A matrix of any shape is padded with zeros.
+    is odd and Σ f(σ)|v⟩⟨v| if f is even. With a positive ``spectrum``, any other f counts as
+    odd. A matrix of any shape is padded with zeros.
 
     Args:
         f: A callable on arrays or a NumPy polynomial, in the operator's own units; real or complex.
         operator: A PennyLane operator, a :class:`PauliSum` or a matrix.
         state: A bit list, a vector, a density matrix, an operation or a quantum function.
-        observable: O.
+        observable: O, or a list or a dict of them.
         error: Absolute, in the units of the result.
         method: ``"gqsp"`` or ``"direct"``.
         spectrum: (low, high), or a list of such intervals, that hold every eigenvalue (or singular
@@ -69,6 +72,8 @@ def matrix_function(
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
         evolution: Likewise.
+        bra: A pure state, in place of ``observable``. The verbs then give a dict of the amplitude's
+            ``"real"`` and ``"imag"`` parts. It takes a second ancilla.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
@@ -79,6 +84,13 @@ def matrix_function(
     sequences.check_method(method, amplify, evolution)
     if not callable(f):
         raise TypeError(f"f must be a callable or a NumPy polynomial, got {checks.brief(f)}")
+    if (observable is None) == (bra is None):
+        got = "neither" if bra is None else "both"
+        raise TypeError(f"one of observable and bra must be given, got {got}")
+    if bra is not None and (normalize or method != "gqsp"):
+        raise ValueError(
+            f"bra needs method='gqsp' and normalize=False, got {method!r} and {normalize}"
+        )
     if amplify and not normalize:
         raise ValueError("amplify=True needs normalize=True, since amplification discards the norm")
     norm = None if norm is None else checks.positive("norm", norm)
@@ -90,8 +102,13 @@ def matrix_function(
     system = inputs.system_wires(own, observable, wires)
     prepared = inputs.preparation("state", state, system, own, shape and shape[1])
     parity = parity_of(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None
-    measured = inputs.observable_on(observable, system, own, shape and shape[parity != "odd"])
-    system = Wires.all_wires([system, own, prepared.wires, measured.wires])
+    if bra is None:
+        measured = inputs.observable_on(observable, system, own, shape and shape[parity != "odd"])
+        reached = measured.wires
+    else:
+        left = inputs.preparation("bra", bra, system, own, shape and shape[0])
+        reached = left.wires
+    system = Wires.all_wires([system, own, prepared.wires, reached])
     (ancilla,) = inputs.ancillas(system, 1)
     if terms is not None:
         _require_a_term(terms)
@@ -129,15 +146,15 @@ def matrix_function(
             f"eigenvalues: Σ σ|u⟩⟨v| becomes {transformed}",
         )
 
-    low, high = measured.bounds
-    size = max(abs(low), abs(high))
     # What an error of δ in f(H)ψ does to the result, for each unit of δ.
-    leverage = (high - low) / norm if norm and normalize else 2.1 * size * largest
+    leverage = 1.0
+    if bra is None:
+        leverage = measured.spread / norm if norm and normalize else 2.1 * measured.size * largest
     tolerance = min(DESIGN_SHARE * error / max(leverage, 1e-300), 0.05 * (norm or largest))
     target = Target(f, intervals, lambda _: tolerance)
     if dilation is None:
         assert terms is not None
-        series = fit_laurent(target, 0.1 * terms.one_norm)
+        series = fit_series(target, 0.1 * terms.one_norm)
         sequence = sequences.gqsp(terms, series.coefficients, series.time, series.center, system)
         scale, miss, slope = series.scale, series.miss, series.slope
     else:
@@ -151,24 +168,36 @@ def matrix_function(
             f"which the state has weight {stray**2:.3g} or more; the spectrum lies in {known.range}"
         )
     distance = miss * tolerance + 2 * scale * stray + slope * getattr(operator, "discarded", 0)
-    factor = 1.0 if normalize else scale**2
+    levels = None if known.weights is None else (known.values, known.weights)
+    shared: dict[str, Any] = {
+        "question": ("matrix_function", error, sampled, intervals, normalize, norm, method),
+        "hints": Hints(sequence.terms, len(sequence.wires), False)
+        if terms is None
+        else StateHints(
+            sequence.terms,
+            Occupation(terms, prepared, system, MOST_PAIRS),
+            amplify or bra is not None,
+        ),
+        "evolution": evolution,
+        "sketch": Sketch(probe.grid(4001), sampled / scale, levels),
+        "error": error,
+        "confidence": confidence,
+        "promises": {"spectrum": tuple(intervals), **({"norm": norm} if norm else {})},
+        "notes": computed_note(computed) + notes,
+    }
+    if bra is not None:
+        return amplitude.program(
+            sequence, left, prepared, factor=scale, design_error=distance, **shared
+        )
     return sequence.program(
         prepared,
         measured,
-        question=("matrix_function", error, sampled, intervals, normalize, norm, method),
-        hints=StateHints(sequence.terms, Occupation(terms, prepared, system, MOST_PAIRS), amplify)
-        if terms
-        else Hints(sequence.terms, len(sequence.wires), False),
-        evolution=evolution,
         amplify=amplify,
-        error=error,
-        confidence=confidence,
         normalize=normalize,
-        factor=factor,
+        factor=1.0 if normalize else scale**2,
         design_error=leverage * distance + measured.discarded * (1 if normalize else largest**2),
         min_success=min(1.0, (max(norm - distance, norm / 100) / scale) ** 2) if norm else None,
-        promises={"spectrum": tuple(intervals), **({"norm": norm} if norm else {})},
-        notes=computed_note(computed) + notes,
+        **shared,
     )
 
 
@@ -217,15 +246,23 @@ def _norm_bound(operator: Any) -> float:
 def parity_of(f: Callable[[np.ndarray], np.ndarray], intervals: Intervals) -> str:
     probe = Target(f, intervals, lambda _: 1.0)
     points = probe.grid(200)
-    right, left = probe.values(points), probe.values(-points)
+    right, is_positive = probe.values(points), points.min() > 0
+    try:
+        left = probe.values(-points)
+    except ValueError:
+        if is_positive:
+            return "odd"
+        raise
     for name, mirrored in (("even", left), ("odd", -left)):
         if np.abs(right - mirrored).max() <= 1e-9 * np.abs(right).max():
             return name
+    if is_positive:
+        return "odd"
     worst = np.argmax(np.minimum(np.abs(right - left), np.abs(right + left)))
     raise ValueError(
         "f must be even or odd for an operator that is not Hermitian, got "
         f"f({points[worst]:.3g}) = {right[worst]:.3g} and f({-points[worst]:.3g}) = "
-        f"{left[worst]:.3g}"
+        f"{left[worst]:.3g}. A spectrum above zero lifts this"
     )
 
 

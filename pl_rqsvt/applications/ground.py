@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
+import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
@@ -15,12 +16,18 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.filters import PASS_FLOOR, band_filter
-from pl_rqsvt.program import Program
+from pl_rqsvt.program import Program, Sketch, largest
+from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
 
 # This much of the design's error may go to faint levels that the filter leaves alone.
 _FAINT_SHARE = 0.5
+_MEASURED = (
+    "the promises were measured by circuits, and this is the lowest level that they showed. One "
+    "with a weight under {:.2g} would have gone unseen"
+)
 
 
 def ground_state(
@@ -39,6 +46,7 @@ def ground_state(
     wires: Any = None,
     sector: str | None = None,
     evolution: Any = "qdrift",
+    unseen: float | None = None,
 ) -> Program:
     """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
 
@@ -49,7 +57,7 @@ def ground_state(
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
-        observable: O. By default the Hamiltonian.
+        observable: O, or a list or a dict of them. By default the Hamiltonian.
         error: Absolute, in the observable's units.
         gap: Δ, at most the distance from the ground energy to the next occupied level.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
@@ -66,6 +74,8 @@ def ground_state(
         evolution: How e^{iHt} becomes gates. ``"qdrift"`` is the paper's. ``"trotter"`` is the
             fastest to simulate, and ``"partial"`` has the fewest rotations. A :class:`Partial`
             sets the latter by hand.
+        unseen: Comes with the promises of :func:`spectrum`: the weight of a level that it could
+            have overlooked. Nothing is then diagonalised.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)
@@ -79,6 +89,9 @@ def ground_state(
         None if threshold is None else checks.real("threshold", threshold),
         None if overlap is None else checks.fraction("overlap", overlap),
     )
+    unseen = None if unseen is None else checks.fraction("unseen", unseen)
+    if unseen and given.missing:
+        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
@@ -93,20 +106,23 @@ def ground_state(
     system = inputs.system_wires(terms.wires, observable, wires)
     state = inputs.preparation("guess", guess, system, terms.wires)
     if observable is None:
-        measured = as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
+        measured = inputs.Measured(
+            as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
+        )
     else:
         measured = inputs.observable_on(observable, system, terms.wires)
     system = Wires.all_wires([system, terms.wires, state.wires, measured.wires])
 
-    is_energy = (not terms.others and measured == terms.paulis) or observable is None
+    is_energy = observable is None or (not terms.others and measured.each == [terms.paulis])
 
     # An admixture of relative amplitude η moves an observable by up to its range times η. It moves
     # the energy by η² times the admixture's excitation energy.
-    spread, share = measured.bounds[1] - measured.bounds[0], DESIGN_SHARE * error
+    spread, share = measured.spread, DESIGN_SHARE * error
     allowed = share if is_energy else min(share / max(spread, 1e-300), 0.25) ** 2
     # Dropped terms can mix in even the faintest level, so then the gap must not span any.
     faint_share = 0 if terms.paulis.discarded and not is_energy else _FAINT_SHARE
-    known = Occupation(terms, state, system, MOST_PAIRS if given.missing else CHEAP_PAIRS)
+    most_pairs = MOST_PAIRS if given.missing or unseen else CHEAP_PAIRS
+    known = Occupation(terms, state, system, most_pairs, diagonalises=not unseen)
     tolerance = Tolerance(faint_share * allowed, is_energy)
     promises = ground_promises(known, terms.bounds, given, tolerance, degree, sector is not None)
     discarded = terms.paulis.discarded
@@ -119,6 +135,10 @@ def ground_state(
 
     passing = promises.passing[0] - discarded, promises.passing[1] + discarded
     stopping = promises.threshold + promises.gap / 2 - discarded, promises.top + discarded
+    if unseen and is_energy:
+        # An unseen level in the gap costs in proportion to the gap, so a narrower one can pay.
+        share_of_gap = np.clip(error * least**2 / (unseen * promises.gap), 1 / 8, 1)
+        stopping = passing[1] + share_of_gap * (stopping[0] - passing[1]), stopping[1]
     if method == "gqsp":
         design = band_filter(passing, stopping, leak, degree)
         sequence = sequences.gqsp(terms, design.coefficients, design.time, design.center, system)
@@ -127,20 +147,33 @@ def ground_state(
         sequence, floor, leak = sequences.direct_filter(
             terms, passing, stopping, leak, degree, system
         )
-    left = leak**2 * to_filter + promises.faint / floor**2
+    faint, notes = promises.faint, promises.notes
+    if unseen:
+        notes = (_MEASURED.format(unseen),)
+        # The worst place for such a level is part of the way up the gap, where the filter falls.
+        inside = np.linspace(passing[1], stopping[0], 64)
+        heights = (
+            1.0
+            if method != "gqsp"
+            else np.abs(laurent(design.coefficients, design.time * (inside - design.center)))
+        )
+        faint = is_energy * unseen / least**2 * float(np.max(heights**2 * (inside - inside[0])))
+    left = leak**2 * to_filter + faint / floor**2
     miss = min(left, spread) if is_energy else spread * (math.sin(math.atan(left**0.5)) + tilt)
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     problem = (terms, state, measured, system, given, degree, method, is_energy)
     return sequence.program(
         state,
         measured,
-        question=("ground_state", error, given, degree, method),
-        released=partial(released.ground_state, *problem, **settings),
+        question=("ground_state", error, given, degree, method, *([unseen] if unseen else [])),
+        released=None
+        if unseen or is_several(observable)
+        else partial(released.ground_state, *problem, **settings),
         hints=GroundHints(
             terms,
             known,
             amplify and least**2 < TARGET,
-            None if is_energy else measured,
+            None if is_energy else largest(measured.each),
             promises,
             miss,
         ),
@@ -148,6 +181,7 @@ def ground_state(
         design_error=miss + measured.discarded,
         min_success=((promises.overlap - tilt) * floor) ** 2,
         promises={name: getattr(promises, name) for name in given._fields},
-        notes=promises.notes,
+        notes=notes,
+        sketch=Sketch(np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])),
         **settings,
     )

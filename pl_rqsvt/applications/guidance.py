@@ -18,23 +18,31 @@ from pl_rqsvt.hamiltonians.terms import Terms
 
 
 class StateHints(Hints):
-    """For GQSP on a known state. Amplification reflects about it, and so leaves its sector."""
+    """For a known state. Amplification reflects about it, and so leaves its sector."""
+
+    has_one_hamiltonian = True
 
     def __init__(self, terms: Terms, known: Occupation, is_amplified: bool) -> None:
-        super().__init__(terms, known.qubits + 1, is_gqsp=True)
-        self._known, self._is_amplified = known, is_amplified
+        super().__init__(terms, known.qubits + 1, is_gqsp=not self.keeps_phases)
+        self.known, self._is_amplified = known, is_amplified
 
     @property
     def reference(self) -> Reference | None:
-        if (found := self._known.reference()) is None:
+        if (found := self.known.reference()) is None:
             return None
         return found._replace(bits=found.bits[:, : words.columns(len(self.terms.wires))])
 
     @cached_property
     def piece_seconds(self) -> np.ndarray:
-        keeps_to_it = self._known.is_pure and not self._is_amplified and not self.terms.others
-        sector = self._known.sector if keeps_to_it else None
+        keeps_to_it = self.known.is_pure and not self._is_amplified and not self.terms.others
+        sector = self.known.sector if keeps_to_it else None
         return piece_seconds(sector) if sector else super().piece_seconds
+
+
+class DynamicsHints(StateHints):
+    """For a bare evolution."""
+
+    keeps_phases = True
 
 
 class GroundHints(StateHints):
@@ -62,7 +70,7 @@ class GroundHints(StateHints):
 
     def _of_energy(self) -> Response:
         """The energy is at its minimum, so a stray amplitude counts squared, or with the leak."""
-        known, gap = self._known, self._promises.gap
+        known, gap = self.known, self._promises.gap
         (x, _, values), leak = known.operator.words, math.sqrt(self._miss * gap)
         excited = 1 - self._promises.trusted_overlap**2
         fixed = Noise(
@@ -78,8 +86,8 @@ class GroundHints(StateHints):
         return Response(fixed, changes, np.zeros(len(self.terms.paulis)), 0.69)
 
     def _of(self, observable: PauliSum) -> Response:
-        state = None if self.terms.others else self._known.ground()
-        observable = as_pauli_sum("observable", observable, self._known.operator.wires)
+        state = None if self.terms.others else self.known.ground()
+        observable = as_pauli_sum("observable", observable, self.known.operator.wires)
         size, overlap = (
             float(np.linalg.norm(observable.coefficients)),
             self._promises.trusted_overlap,
@@ -98,12 +106,12 @@ class GroundHints(StateHints):
         fixed = Noise(first_order, 0.0, 0.92 * deviation, 0.84 * size, drift, reach, False)
         changes = np.full(len(self.terms.paulis.groups) + len(self.terms.others), 2 * size)
         if not self.terms.others:
-            changes = self._known.groups.changes_in(observable.words)
+            changes = self.known.groups.changes_in(observable.words)
         return Response(fixed, changes, couplings, 0.32)
 
     def _couplings(self, left: SparseState, right: SparseState) -> np.ndarray:
         """⟨left|P|right⟩ for each word P, without the phase that ``Groups.signed`` holds."""
-        groups = self._known.groups
+        groups = self.known.groups
         partners = (right.bits[:, None] ^ groups.flips).reshape(-1, right.bits.shape[1])
         products = left.at(partners).conj().reshape(-1, len(groups)) * right.amplitudes[:, None]
         signs = 1 - 2 * (words.count(right.bits[:, None] & groups.words.z) & 1)

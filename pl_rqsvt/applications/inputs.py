@@ -10,11 +10,12 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, several
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.conversion import is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, share_out
 from pl_rqsvt.templates.gates import without_preparations
@@ -78,7 +79,7 @@ def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
                 f"wires must include the operator's {list(own)}, got {checks.brief(wires)}"
             )
         return Wires(wires)
-    extra = [] if observable is None or is_matrix(observable) else getattr(observable, "wires", [])
+    extra = [wire for each in several.listed(observable) for wire in getattr(each, "wires", [])]
     return own if set(extra) <= set(own) else natural_order([*own, *extra])
 
 
@@ -173,8 +174,43 @@ def _mixture(density: np.ndarray, wires: Wires) -> Preparation:
     return Preparation(members, tuple(weights[kept] / weights[kept].sum()))
 
 
-def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = None) -> PauliSum:
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """An observable, or a list or a dict of them. One design has to serve them all."""
+
+    given: Any
+
+    @property
+    def each(self) -> list[PauliSum]:
+        return several.listed(self.given)
+
+    @property
+    def wires(self) -> Wires:
+        return Wires.all_wires([each.wires for each in self.each])
+
+    @property
+    def spread(self) -> float:
+        return max(each.bounds[1] - each.bounds[0] for each in self.each)
+
+    @property
+    def size(self) -> float:
+        return max(abs(end) for each in self.each for end in each.bounds)
+
+    @property
+    def discarded(self) -> float:
+        return max(each.discarded for each in self.each)
+
+    @property
+    def question(self) -> tuple[Terms, ...]:
+        return tuple(map(Terms, self.each))
+
+
+def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = None) -> Measured:
     """A matrix acts on the system's wires, and one of the user's own ``size`` is padded."""
+    return Measured(several.converted(observable, lambda each: _placed(each, wires, own, size)))
+
+
+def _placed(observable: Any, wires: Wires, own: Wires, size: int | None) -> PauliSum:
     if not is_matrix(observable):
         return as_pauli_sum("observable", observable)
     matrix = matrices.as_sparse("observable", observable)

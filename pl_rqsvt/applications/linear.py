@@ -1,42 +1,23 @@
-"""Linear systems, by the adiabatic sequence and filter of arXiv:2504.02385, section 5.1.
+"""Linear systems, by whichever of two routes is predicted to cost less."""
 
-With Q = 1 - |β⟩⟨β| and T[G] = |0⟩⟨1| ⊗ GQ + h.c., the null vector of
-H(f) = (1 - f)·T[G_0] + f·Σ|c_j|·T[G_j] moves from b to x as f goes from 0 to 1. A matrix that is
-not definite is dilated on one more qubit.
-"""
-
-import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
-from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, memory
-from pl_rqsvt.accuracy.evolving import OUTLINE, with_evolution
-from pl_rqsvt.applications import inputs
-from pl_rqsvt.applications.conditioning import condition
+from pl_rqsvt import checks
+from pl_rqsvt.applications import adiabatic, inputs, inversion
+from pl_rqsvt.applications.conditioning import Problem, condition
 from pl_rqsvt.applications.inputs import Preparation
-from pl_rqsvt.evolutions.hints import Hints
-from pl_rqsvt.evolutions.table import steps_of
-from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
-from pl_rqsvt.hamiltonians import pauli_sum
-from pl_rqsvt.hamiltonians.general import Parity, Term
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
-from pl_rqsvt.hamiltonians.terms import Placed, Terms
-from pl_rqsvt.polynomials.chebyshev import null_space_filter
-from pl_rqsvt.program import Program, Recipe
-from pl_rqsvt.templates.base import array_digest
-from pl_rqsvt.templates.gates import inverted, without_preparations
-from pl_rqsvt.templates.qdrift import evolution_of
+from pl_rqsvt.evolutions.table import DEFAULT, name_of
+from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.several import is_several
 
-# Unit-time steps for each unit of κ, and the success that they gave at least on random systems.
-# The latter is not proved, so every estimate checks it.
-_DEFINITE_PATH, _GENERAL_PATH = (1, 0.4), (4, 0.25)
+# Work that takes a simulator seconds. Below it the paper's route stays, whatever the other costs.
+_LITTLE_WORK = 3e5
 
 
 def linear_system(
@@ -49,6 +30,7 @@ def linear_system(
     confidence: float = 0.95,
     wires: Any = None,
     evolution: Any = "qdrift",
+    method: str | None = None,
 ) -> Program:
     """⟨x|O|x⟩ for x = A⁻¹b/‖A⁻¹b‖, on at most log2(N) + 3 qubits.
 
@@ -57,12 +39,15 @@ def linear_system(
             :class:`PauliSum`. A size that is not a power of two is padded.
         rhs: b, as a vector of any norm, an operation or a quantum function. With an operator it
             may also be a bit list.
-        observable: O. A matrix may have A's own size.
+        observable: O, or a list or a dict of them. A matrix may have A's own size.
         error: Absolute, in the observable's units.
-        condition_number: κ, at least ‖A‖·‖A⁻¹‖. Computed, or checked, if the system is small.
+        condition_number: κ, at least ‖A‖·‖A⁻¹‖. Computed, or checked, if the system is small or
+            diagonally dominant.
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
         evolution: Likewise.
+        method: ``"adiabatic"`` is the paper's, and succeeds often whatever b is. ``"polynomial"``
+            applies 1/x, and its steps are plain rotations. By default the cheaper.
 
     >>> import pl_rqsvt as rq
     >>> program = linear_system([[2, 1], [1, 3]], [3, 4], np.diag([1, 0]), error=0.01)
@@ -70,6 +55,9 @@ def linear_system(
     0.5
     """
     error = checks.positive("error", error)
+    if method is not None:
+        checks.one_of("method", method, "adiabatic", "polynomial")
+    is_sampled = name_of(evolution) == DEFAULT
     system = condition(matrix, condition_number, wires)
     own = system.operator.wires
     order = inputs.system_wires(own, observable, wires)
@@ -77,48 +65,22 @@ def linear_system(
     measured = inputs.observable_on(observable, order, own, system.size)
     order = Wires.all_wires([order, own, state.wires, measured.wires])
     operator = as_pauli_sum("matrix", system.operator, order, hermitian=False)
+    problem = Problem(system, operator, state, measured, error, confidence, evolution)
+    promised = condition_number is None or system.condition_number
 
-    flag, control, *dilating = inputs.ancillas(order, 2 if system.is_definite else 3)
-    start = "I" * len(order)
-    if dilating:
-        operator = pauli_sum.tensor(dilating[0], {"X": 1, "Y": 1j}, operator)
-        start = "Z" + start
-    kappa = system.condition_number
-    rate, success = _DEFINITE_PATH if system.is_definite else _GENERAL_PATH
-    spread = measured.bounds[1] - measured.bounds[0]
-    leak = min(DESIGN_SHARE * error / max(spread, 1e-300) * math.sqrt(success), 0.05)
-    time, phases = null_space_filter(kappa, leak)
-    path = _Path.of(operator, start, state, flag, system.norm)
-    # Dropping terms of relative size η turns x by at most 2κη.
-    truncation = 2 * kappa * system.operator.discarded / system.norm
-    fractions = _schedule(kappa, math.ceil(rate * kappa - 1e-9))
-    asked = (
-        Terms(operator),
-        state.members,
-        Terms(measured),
-        error,
-        condition_number is None or kappa,
-    )
-    recipe = Recipe(
-        partial(_circuit, state, path, control),
-        {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
-        ("linear_system", *asked, repr(evolution)),
-        Hints(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
-    )
-    program = Program(
-        recipe,
-        phases,
-        measured,
-        error=error,
-        postselect={flag: 0, control: 0, **dict.fromkeys(dilating, 1)},
-        confidence=confidence,
-        design_error=spread * (leak / math.sqrt(success) + truncation) + measured.discarded,
-        min_success=success,
-        promises={"condition_number": kappa},
-        notes=system.notes,
-        wires=[*order, flag, control, *dilating],
-    )
-    return with_evolution(program, evolution)
+    work = adiabatic.work(problem)
+    if method == "adiabatic" or (method is None and is_sampled and work < _LITTLE_WORK):
+        return adiabatic.program(problem, promised)
+    program = inversion.program(problem, promised)
+    if method is not None or not is_sampled:
+        return program
+    if work < inversion.work(program):
+        return adiabatic.program(problem, promised)
+    if is_several(observable):
+        return program
+    assert isinstance(program.circuit, Recipe)
+    recipe = replace(program.circuit, released=partial(adiabatic.program, problem, promised))
+    return changed(program, circuit=recipe, designed=None)
 
 
 def _right_hand_side(rhs: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:
@@ -139,131 +101,3 @@ def _right_hand_side(rhs: Any, wires: Wires, own: Wires, size: int | None) -> Pr
     if not state.is_pure:
         raise ValueError("rhs must be a vector, got a density matrix")
     return state
-
-
-def _schedule(kappa: float, count: int) -> np.ndarray:
-    """Slow where the gap is small."""
-    progress = (np.arange(count) + 0.5) / count
-    if kappa < 1 + 1e-6:
-        return progress
-    return kappa / (kappa - 1) * (1 - (1 + progress * (math.sqrt(kappa) - 1)) ** -2.0)
-
-
-class _Source:
-    """β on numbered qubits, shared by all the terms."""
-
-    def __init__(self, state: Preparation, wires: Wires) -> None:
-        numbers = {wire: place for place, wire in enumerate(wires)}
-        with qml.QueuingManager.stop_recording():
-            self._state = Preparation(
-                (tuple(gate.map_wires(numbers) for gate in state.members[0]),)
-            )
-        self.qubits = len(wires)
-
-    @cached_property
-    def vector(self) -> np.ndarray:
-        memory.require(1024 << 2 * self.qubits, "a linear system's term", "use resources()")
-        return self._state.amplitudes(range(self.qubits))[:, 0]
-
-    @cached_property
-    def unpreparation(self) -> list[Operator]:
-        with qml.QueuingManager.stop_recording():
-            return inverted(without_preparations(self._state.members[0]))
-
-    @cached_property
-    def digest(self) -> str:
-        gates = self._state.members[0]
-        return repr([(each.name, each.wires, *map(array_digest, each.data)) for each in gates])
-
-
-class _ProjectedWord(Term):
-    """T[G] for G = sign·word, on the flag qubit and then the word's."""
-
-    def __init__(self, label: str, sign: float, source: _Source) -> None:
-        self._label, self._sign, self._source = label, sign, source
-
-    @cached_property
-    def digest(self) -> str:
-        return f"{self._sign}{self._label}{self._source.digest}"
-
-    @cached_property
-    def matrix(self) -> np.ndarray:
-        vector = self._source.vector
-        word = qml.pauli.PauliWord(dict(enumerate(self._label))).to_mat(range(len(self._label)))
-        block = self._sign * (word - np.outer(word @ vector, vector.conj()))
-        return np.block([[0 * block, block], [block.conj().T, 0 * block]])
-
-    @property
-    def diagonal(self) -> list[Parity]:
-        at_zero = tuple((place + 1, 0) for place in range(len(self._label)))
-        return [Parity(self._sign, (0,)), Parity(-self._sign, (0,), at_zero)]
-
-    def basis(self, wires: Sequence[Hashable]) -> list[Operator]:
-        flag, *rest = wires
-        gates = {"X": qml.CNOT, "Y": qml.CY, "Z": qml.CZ}
-        word = [
-            gates[letter]([flag, wire])
-            for wire, letter in zip(rest, self._label, strict=True)
-            if letter != "I"
-        ]
-        undo = [gate.map_wires(dict(enumerate(rest))) for gate in self._source.unpreparation]
-        return [qml.X(flag), *word, qml.X(flag), *undo, qml.Hadamard(flag)]
-
-
-@dataclass(frozen=True)
-class _Path:
-    no_words: PauliSum
-    start: Placed
-    end: tuple[Placed, ...]
-
-    @classmethod
-    def of(
-        cls, operator: PauliSum, start: str, state: Preparation, flag: Hashable, norm: float
-    ) -> "_Path":
-        source = _Source(state, operator.wires)
-        places = tuple(range(1 + len(operator.wires)))
-        words = [
-            *zip(operator.labels(), operator.coefficients, strict=True),
-            ("I" * len(start), operator.offset),
-        ]
-        end = tuple(
-            Placed(
-                abs(value / norm),
-                _ProjectedWord(label, float(np.sign(value / norm)), source),
-                places,
-            )
-            for label, value in words
-            if value
-        )
-        no_words = as_pauli_sum("matrix", qml.pauli.PauliSentence(), [flag, *operator.wires])
-        return cls(no_words, Placed(1.0, _ProjectedWord(start, 1.0, source), places), end)
-
-    def at(self, fraction: float) -> Terms:
-        shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
-        return Terms(
-            self.no_words,
-            tuple(each._replace(weight=share * each.weight) for share, each in shares if share),
-        )
-
-
-def _circuit(
-    state: Preparation,
-    path: _Path,
-    control: Hashable,
-    phases: Any,
-    *,
-    fractions: list[float],
-    time: float,
-    evolution: Mapping[str, Any],
-) -> None:
-    state.queue()
-    for terms in map(path.at, fractions):
-        evolution_of(terms, 1.0, steps_of(evolution, terms, 1.0))
-    # The filter alternates exp(iτ·X⊗H) with exp(iφ·Z); Hadamards swap X and Z on its ancilla.
-    signed = path.at(1.0).signed(control)
-    qml.Hadamard(control)
-    for layer in range(len(phases) + 1):
-        if layer:
-            qml.RX(-2 * phases[layer - 1], control)
-        evolution_of(signed, time, steps_of(evolution, signed, time))
-    qml.Hadamard(control)

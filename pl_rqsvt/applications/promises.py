@@ -99,7 +99,7 @@ def ground_promises(
         raise ValueError(
             f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
             f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
-            "diagonalise"
+            "diagonalise. Circuits can measure them: pass **spectrum(...).promises"
         )
     return _from_moments(known.moments, known.offset, bounds, given)
 

@@ -11,11 +11,10 @@ from pennylane.wires import Wires
 from scipy.sparse.linalg import eigsh
 
 from pl_rqsvt.applications import sequences
-from pl_rqsvt.applications.inputs import Preparation
+from pl_rqsvt.applications.inputs import Measured, Preparation
 from pl_rqsvt.applications.occupation import all_levels, computed_note
 from pl_rqsvt.applications.promises import Given, truncation_tilt
 from pl_rqsvt.evolutions.hints import Hints
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.filters import ground_state_filter
 from pl_rqsvt.program import Program
@@ -26,7 +25,7 @@ _DEGENERATE = 1e-9
 def ground_state(
     terms: Terms,
     state: Preparation,
-    measured: PauliSum,
+    measured: Measured,
     system: Wires,
     given: Given,
     degree: int | None,
@@ -39,7 +38,7 @@ def ground_state(
     discarded, (low, high) = terms.paulis.discarded, terms.bounds
     tilt = truncation_tilt(discarded, promises["gap"], promises["overlap"])
     gap, threshold = promises["gap"] - 2 * discarded, promises["threshold"]
-    overlap, spread = promises["overlap"] - tilt, measured.bounds[1] - measured.bounds[0]
+    overlap, spread = promises["overlap"] - tilt, measured.spread
     power = 2 if is_energy else 1
     odds = max(math.sqrt(1 - overlap**2) / overlap, 1e-3)
     leak = min(0.1 * settings["error"] / max(spread, 1e-300), 0.25) ** (1 / power) / odds

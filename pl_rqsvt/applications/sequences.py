@@ -12,15 +12,14 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications import inputs
-from pl_rqsvt.applications.inputs import Preparation
+from pl_rqsvt.applications.inputs import Measured, Preparation
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.evolutions.table import DEFAULT, name_of, steps_of
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import DirectFit, fit_direct
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.polynomials.phases import gqsp_angles
-from pl_rqsvt.program import Deferred, Program, Recipe
+from pl_rqsvt.program import Deferred, Program, Recipe, Sketch
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
@@ -55,7 +54,7 @@ class Sequence:
     def program(
         self,
         state: Preparation,
-        observable: PauliSum,
+        observable: Measured,
         *,
         question: tuple,
         released: Callable[[], Program] | None = None,
@@ -63,8 +62,11 @@ class Sequence:
         evolution: Any = DEFAULT,
         amplify: bool,
         min_success: float | None,
+        sketch: Sketch | None = None,
+        flags: Mapping[Hashable, int] | None = None,
         **rest: Any,
     ) -> Program:
+        """``flags`` are post-selected besides the ancilla."""
         amplified = min_success if amplify and min_success and min_success < TARGET else None
         if amplified and not state.is_pure:
             raise ValueError(
@@ -78,18 +80,19 @@ class Sequence:
                 self.terms,
                 state.members,
                 state.weights,
-                Terms(observable),
+                *observable.question,
                 amplify,
                 repr(evolution),
             ),
             hints,
             released,
+            sketch=sketch,
         )
         program = Program(
             recipe,
             self.angles,
-            observable,
-            postselect={self.ancilla: 0},
+            observable.given,
+            postselect={self.ancilla: 0, **(flags or {})},
             selector=self.selector,
             min_success=TARGET if amplified else min_success,
             wires=self.wires,

@@ -48,8 +48,12 @@ class Hints:
     """This one knows only a Hamiltonian. An application overrides what more it can tell.
 
     Args:
-        is_gqsp: Whether the circuit is GQSP on just these terms. Otherwise they stand for several.
+        is_gqsp: Whether the circuit is GQSP, whose layers can share a slice.
     """
+
+    keeps_phases = False
+    has_one_hamiltonian = False
+    """Whether every evolution is under just these terms. Otherwise they stand for several."""
 
     def __init__(self, terms: Terms, qubits: int, is_gqsp: bool) -> None:
         self.terms, self.qubits, self.is_gqsp = terms, qubits, is_gqsp

@@ -25,6 +25,7 @@ _ENERGY_FACTOR = 1.5
 _AMPLITUDE_FACTOR = 0.4
 _GENERAL_FACTOR = 0.02
 _SHIFT_FACTOR = 1.0
+_PHASE_FACTOR = 0.25
 _RESONANT = 4.5
 """From this phase in a slice on, a coupling's error is no longer a short series."""
 
@@ -133,7 +134,8 @@ class Trotter(Way):
                 for rows in (admixed, admixed * frequencies)
             )
             if goal.noise is None:
-                return _GENERAL_FACTOR * goal.sensitivity * (amplitudes**0.5 + phases)
+                turned = goal.keeps_phases * _PHASE_FACTOR * np.expm1(np.minimum(phases, 20))
+                return goal.sensitivity * (_GENERAL_FACTOR * (amplitudes**0.5 + phases) + turned)
             own = _AMPLITUDE_FACTOR * goal.noise.reach * amplitudes**0.5
             own += _ENERGY_FACTOR * goal.noise.is_energy * energies
             return own * np.exp(np.minimum(_SHIFT_FACTOR * phases, 20))
@@ -208,7 +210,7 @@ def settings_for(
         "whole_slices": bool(draws) or not hints.is_gqsp,
         "draws": draws,
     }
-    if not hints.is_gqsp:
+    if not hints.has_one_hamiltonian:
         return settings | {"share": share}
     return settings | {"grades": split.grades.tolist(), "roughness": list(split.roughness)}
 

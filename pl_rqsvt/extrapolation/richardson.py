@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,15 @@ def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
 
 def weights(scales: Sequence[int]) -> np.ndarray:
     """The b with Σ b_i f(1/scale_i) = f(0) for every polynomial of degree under ``len(scales)``."""
-    exact = [
-        math.prod(Fraction(scale, scale - other) for other in scales if other != scale)
+    return np.array(_exact_weights(tuple(scales)))
+
+
+@lru_cache(maxsize=4096)
+def _exact_weights(scales: tuple[int, ...]) -> list[float]:
+    return [
+        float(math.prod(Fraction(scale, scale - other) for other in scales if other != scale))
         for scale in scales
     ]
-    return np.array(exact, float)
 
 
 def lower_order_weights(scales: Sequence[int]) -> np.ndarray:

@@ -12,7 +12,10 @@ from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Count, mean and scatter of (⟨Π⊗O⟩, ⟨Π⟩) over circuits. They merge with ``+``."""
+    """Count, mean and scatter of (⟨Π⊗O⟩, ⟨Π⟩) over circuits. They merge with ``+``.
+
+    For several results, the mean and the scatter have a leading axis with one entry for each.
+    """
 
     count: int = 0
     mean: np.ndarray = field(default_factory=lambda: np.zeros(2))
@@ -22,14 +25,25 @@ class Moments:
     def of(cls, rows: np.ndarray) -> "Moments":
         mean = rows.mean(axis=0)
         deviations = rows - mean
-        return cls(len(rows), mean, np.einsum("ij,ik->jk", deviations, deviations))
+        return cls(len(rows), mean, np.einsum("i...j,i...k->...jk", deviations, deviations))
 
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count
         share = other.count / max(count, 1)
         shift = other.mean - self.mean
-        between = self.count * share * np.outer(shift, shift)
+        between = self.count * share * (shift[..., :, None] * shift[..., None, :])
         return Moments(count, self.mean + share * shift, self.scatter + other.scatter + between)
+
+    @classmethod
+    def joined(cls, members: Sequence["Moments"]) -> "Moments":
+        means = np.concatenate([each.mean.reshape(-1, 2) for each in members])
+        scatters = np.concatenate([each.scatter.reshape(-1, 2, 2) for each in members])
+        return cls(members[0].count, means, scatters)
+
+    def part(self, index: int) -> "Moments":
+        if self.mean.ndim == 1:
+            return self
+        return Moments(self.count, self.mean[index], self.scatter[index])
 
     def deviation(self, direction: np.ndarray) -> float:
         """One circuit's standard deviation along ``direction``; zero for an exact mean."""

@@ -43,6 +43,11 @@ class Term(ABC):
     def digest(self) -> str:
         return hashlib.blake2b(self.matrix.tobytes()).hexdigest()[:32]
 
+    @property
+    def cost_key(self) -> Hashable:
+        """Equal for terms that take the same number of gates."""
+        return self.digest
+
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
         if not np.any(self.matrix - np.diag(self.matrix.diagonal())):

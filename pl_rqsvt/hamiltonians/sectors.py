@@ -22,7 +22,7 @@ MOST_QUBITS = 62
 MOST_STATES = 1 << 22
 MOST_PAIRS = 1 << 29
 _BLOCK = 512
-_MOST_REMEMBERED = 16
+_MOST_REMEMBERED, _REMEMBERED_STATES = 16, 1 << 19
 _MOST_IDLE_BYTES = 1 << 28
 
 Value = TypeVar("Value")
@@ -94,7 +94,8 @@ class Sector:
         with _BUILDING:
             known = vars(self).setdefault("_known", {})
             known[key] = known.pop(key) if key in known else make()
-            while len(known) > _MOST_REMEMBERED:
+            # A small sector's tables are small, and a run may measure many observables.
+            while len(known) > max(_MOST_REMEMBERED, min(_REMEMBERED_STATES // len(self), 4096)):
                 del known[next(iter(known))]
             return known[key]
 

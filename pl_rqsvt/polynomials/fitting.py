@@ -104,6 +104,17 @@ class Candidate(Protocol):
 Fit = TypeVar("Fit", bound=Candidate)
 
 
+class NoFitError(ValueError):
+    def __init__(self, closest: Candidate, degree: int) -> None:
+        self.closest = closest
+        super().__init__(
+            f"f cannot be fitted to the error with a degree of up to {degree:,}: near "
+            f"{closest.where:.6g} the best fit tried is off by {closest.miss:.3g} times what is "
+            "allowed. If f jumps or diverges there, pass spectrum= with intervals that leave it "
+            "out; otherwise loosen error"
+        )
+
+
 def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = None) -> Fit:
     """Search over degree and period. ``attempt`` takes them, and whether to check finely."""
     if degree is not None:
@@ -129,12 +140,7 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
         if closest.miss <= 1:
             return closest
     assert closest is not None
-    raise ValueError(
-        f"f cannot be fitted to the error with a degree of up to {HIGHEST_DEGREE}: near "
-        f"{closest.where:.6g} the best fit is off by {closest.miss:.3g} times what is allowed. If "
-        "f jumps or diverges there, pass spectrum= with intervals that leave it out; otherwise "
-        "loosen error"
-    )
+    raise NoFitError(closest, HIGHEST_DEGREE)
 
 
 def _degrees() -> Iterator[int]:

@@ -17,6 +17,7 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.observables import Observables
 from pl_rqsvt.running.timing import Timer
+from pl_rqsvt.several import listed
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import simpler_gates, step_gates
@@ -89,7 +90,7 @@ def resources(
     """
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     shots = None if shots is None else checks.integer("shots", shots)
-    groups = len(program.observable) if shots else 1
+    groups = sum(map(len, listed(program.observable))) if shots else 1
     is_grouped = groups <= _MOST_TERMS_TO_GROUP
     if shots and is_grouped:
         groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
@@ -119,8 +120,8 @@ def resources(
         rotations=rotations,
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=synthesis,
-        circuits=int(draws.sum()) * groups,
-        total_gates=float(draws @ gates[:, :2].sum(axis=1)) * groups * (shots or 1),
+        circuits=int(draws.sum()) * groups * max(len(plan.members), 1),
+        total_gates=float(draws @ gates[:, :2].sum(axis=1)) * plan.breadth * groups * (shots or 1),
         scales=plan.scales,
         samples=tuple(map(int, counts)),
         notes=tuple(notes),
@@ -151,7 +152,7 @@ class _Counter:
         terms, controls = evolution.terms, evolution.use.controls
         total = np.array([*evolution.word_gates(), 0])
         for index, count in evolution.general_steps():
-            key = (terms.others[index].term.digest, len(controls))
+            key = (terms.others[index].term.cost_key, len(controls))
             if key not in self._known:
                 # A stand-in angle, since a real one is tiny and could pass for zero.
                 gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)

@@ -16,7 +16,7 @@ def design_of(plan: Plan) -> dict[str, Any]:
     design: dict[str, Any] = {"asked": plan.asked, "scales": list(plan.scales)}
     if isinstance(plan.program.circuit, Recipe):
         design["question"] = fingerprint(plan.program.circuit.question, plan.program.wires)
-        design["choices"] = _choices(plan.program)
+        design["choices"] = _choices(plan.whole)
     return design
 
 
@@ -25,7 +25,10 @@ def as_recorded(program: Program, design: dict[str, Any]) -> Program | None:
     if not isinstance(program.circuit, Recipe) or "question" not in design:
         return None
     if not agree(design["question"], fingerprint(program.circuit.question, program.wires)):
-        return None
+        # It may have been made by the route that this program's was preferred to.
+        earlier = as_released(program)
+        is_other = earlier is not None and earlier.wires != program.wires
+        return as_recorded(earlier, design) if earlier and is_other else None
     return _with_choices(program, design["choices"])
 
 
@@ -37,6 +40,9 @@ def as_released(program: Program) -> Program | None:
         released = program.circuit.released()
     except ValueError:
         return None
+    assert isinstance(released.circuit, Recipe)
+    if released.circuit.settings.keys() != program.circuit.settings.keys():
+        return changed(released, **alterations(program))  # It took another route altogether.
     return _with_choices(program, _choices(released))
 
 

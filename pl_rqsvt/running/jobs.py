@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.program import Program
 from pl_rqsvt.running.fingerprints import fingerprint
 from pl_rqsvt.running.observables import Observables
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
@@ -55,7 +56,8 @@ class Job:
         measured = self.observables
         places = {wire: place for place, wire in enumerate(measured.wires)}
         flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
-        items = [self.operations, Terms(measured.traceless), flags, places.get(measured.selector)]
+        observables = map(Terms, measured.traceless)
+        items = [self.operations, *observables, flags, places.get(measured.selector)]
         return fingerprint(items, measured.wires)
 
     def ensemble(self, batch: Batch) -> Ensemble:
@@ -81,13 +83,38 @@ class Job:
     def moments_of(self, results: Sequence[Any]) -> Moments:
         """From the results of ``tapes``, in their order."""
         if not self.shots:
-            return Moments.of(np.array(results, float))
+            return Moments.of(self.observables.paired(np.array(results, float)))
         groups = self.observables.groups
         scores = [
             self.observables.mean_score(groups[index % len(groups)], counts)
             for index, counts in enumerate(results)
         ]
-        return Moments.of(np.reshape(scores, (-1, len(groups), 2)).sum(axis=1))
+        rows = np.reshape(scores, (-1, len(groups), len(scores[0]))).sum(axis=1)
+        return Moments.of(self.observables.paired(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesJob(Job):
+    """Each of its circuits is one of every member. ``operations`` are the deepest member's."""
+
+    members: Sequence[Job]
+
+    @property
+    def tapes_per_circuit(self) -> int:
+        return len(self.members) * super().tapes_per_circuit
+
+    def fingerprint(self) -> dict[str, Any]:
+        return Job.fingerprint(replace(self, operations=[each.operations for each in self.members]))  # type: ignore[misc]
+
+    def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
+        for member in self.members:
+            yield from member.tapes(batch, device)
+
+    def moments_of(self, results: Sequence[Any]) -> Moments:
+        size = len(results) // len(self.members)
+        return Moments.joined(
+            [each.moments_of(results[k * size :][:size]) for k, each in enumerate(self.members)]
+        )
 
 
 def make_job(
@@ -96,18 +123,34 @@ def make_job(
     seed: int,
     angles: Any = None,
 ) -> Job:
-    operations = plan.program.operations(angles)
+    observables = Observables.of(plan.whole, labels)
+
+    def job_of(program: Program, seed: int) -> Job:
+        return Job(
+            _placed(program.operations(angles), labels), observables, plan.steps, plan.shots, seed
+        )
+
+    job = job_of(plan.program, seed)
+    if not plan.members:
+        return job
+    members = [job_of(each.whole, derive(seed, "member", k)) for k, each in enumerate(plan.members)]
+    return SeriesJob(**vars(job), members=members)
+
+
+def _placed(operations: list[Operator], labels: Mapping[Hashable, Hashable]) -> list[Operator]:
     check_operations_are_linear(operations)
     if any(isinstance(each, qml.ops.MidMeasure) for each in operations):
         raise ValueError("a Program's circuit must not measure midway; use postselect or a control")
     if any(wire != label for wire, label in labels.items()):
         with qml.QueuingManager.stop_recording():
             operations = [each.map_wires(labels) for each in operations]
-    return Job(operations, Observables.of(plan.program, labels), plan.steps, plan.shots, seed)
+    return operations
 
 
 def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
     """``batch_size`` is the most tapes that another project's device gets in one call."""
+    if isinstance(job, SeriesJob) and isinstance(device, Simulator):
+        return Moments.joined([_run_compiled(each, device, batch) for each in job.members])
     if isinstance(device, Simulator):
         return _run_compiled(job, device, batch)
     with _PENNYLANE:
@@ -138,10 +181,11 @@ def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
 
 
 def _exact_reader(job: Job, register: Register) -> Any:
-    actions = [observable_action(each, register) for each in job.observables.pair]
+    actions = [observable_action(each, register) for each in job.observables.projected]
 
     def read(states: States, _: int) -> Moments:
-        return Moments.of(np.column_stack([states.expectation(action) for action in actions]))
+        values = np.column_stack([states.expectation(action) for action in actions])
+        return Moments.of(job.observables.paired(values))
 
     return read
 
@@ -152,13 +196,13 @@ def _shot_reader(job: Job, register: Register, batch: Batch) -> Any:
 
     def read(states: States, start: int) -> Moments:
         rng = np.random.default_rng(derive(job.seed, batch.scale, start))
-        rows = np.zeros((len(states), 2))
+        rows = np.zeros((len(states), len(observables.traceless) + 1))
         for group, change in zip(observables.groups, changes, strict=True):
             seen = frequencies(states.probabilities(observables.wires, change), shots, rng)
             outcomes = np.flatnonzero(seen.any(axis=0))
             rows += np.einsum(
                 "ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes)
             )
-        return Moments.of(rows)
+        return Moments.of(observables.paired(rows))
 
     return read

@@ -74,7 +74,7 @@ class _Option(NamedTuple):
 
 
 def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
-    program, options = plan.program, []
+    program, options = plan.whole, []
     for device in [timer.device, *targets.own_devices_for(program, targets.name_of(timer.device))]:
         for settings in (Schedule(), Schedule(fast=True)):
             changes = [] if device is timer.device else [f'device="{device.name}"']

@@ -19,7 +19,7 @@ from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.program import Program
+from pl_rqsvt.program import Program, leader
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import (
     UNBUDGETED_SECONDS,
@@ -41,6 +41,11 @@ class Means:
         self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
+        if leader(program) is not program:
+            raise ValueError(
+                "program must have one value to minimise, got several; choose one with "
+                "dataclasses.replace(program, observable=...)"
+            )
         self.device = targets.resolve(device, program)
         self.shots = targets.shots_on(self.device, shots)
         self.plan = make_plan(program, settings, self.shots, fewest=1)

@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.program import Program
+from pl_rqsvt.several import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Group:
     supports: np.ndarray
     """For each word, which of the measured wires it acts on."""
     coefficients: np.ndarray
+    """A row for each word, and a column for each observable."""
 
     def rotations(self) -> list[Operator]:
         with qml.QueuingManager.stop_recording():
@@ -33,10 +35,13 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """The two measured quantities, on the labels of the device that measures them."""
+    """What is measured, on the labels of the device that measures it.
+
+    Results come as pairs (⟨Π⊗O⟩, ⟨Π⟩) on the last axis, after an axis of observables if several.
+    """
 
     wires: tuple[Hashable, ...]
-    traceless: PauliSum
+    traceless: tuple[PauliSum, ...]
     postselect: Mapping[Hashable, int]
     selector: Hashable | None
 
@@ -44,16 +49,27 @@ class Observables:
     def of(cls, program: Program, labels: Mapping[Hashable, Hashable]) -> "Observables":
         return cls(
             tuple(labels[wire] for wire in program.wires),
-            pauli_sum.with_offset(program.observable, 0.0).map_wires(labels),
+            tuple(
+                pauli_sum.with_offset(each, 0.0).map_wires(labels)
+                for each in listed(program.observable)
+            ),
             {labels[wire]: bit for wire, bit in program.postselect.items()},
             None if program.selector is None else labels[program.selector],
         )
 
     @cached_property
-    def pair(self) -> tuple[PauliSum, PauliSum]:
-        """Π⊗O and Π."""
-        one = pauli_sum.with_offset(self.traceless.truncate(2 * self.traceless.one_norm), 1.0)
-        return self._projected(self.traceless), self._projected(one)
+    def projected(self) -> tuple[PauliSum, ...]:
+        """Π⊗O for each O, and then Π."""
+        first = self.traceless[0]
+        one = pauli_sum.with_offset(first.truncate(2 * first.one_norm), 1.0)
+        return tuple(map(self._projected, (*self.traceless, one)))
+
+    @staticmethod
+    def paired(values: np.ndarray) -> np.ndarray:
+        """From values of ``projected`` on the last axis."""
+        if values.shape[-1] == 2:
+            return values
+        return np.stack(np.broadcast_arrays(values[..., :-1], values[..., -1:]), axis=-1)
 
     def _projected(self, operator: PauliSum) -> PauliSum:
         for wire, bit in self.postselect.items():
@@ -64,18 +80,15 @@ class Observables:
 
     def expectations(self) -> list[qml.measurements.ExpectationMP]:
         with qml.QueuingManager.stop_recording():
-            return [qml.expval(each.to_pennylane()) for each in self.pair]
+            return [qml.expval(each.to_pennylane()) for each in self.projected]
 
     @cached_property
     def groups(self) -> list[Group]:
         """First fit, from the largest coefficient down."""
-        operator = self.traceless
-        x, z = (words.unpack(part, len(operator.wires)) for part in operator.words[:2])
-        codes = np.zeros((len(operator), len(self.wires)), np.uint8)
-        codes[:, [self.wires.index(wire) for wire in operator.wires]] = x + 2 * z
+        codes, coefficients = self._words()
         bases = np.zeros((1, len(self.wires)), np.uint8)
-        homes = np.zeros(len(operator), int)
-        for row in np.argsort(-np.abs(operator.coefficients), kind="stable"):
+        homes = np.zeros(len(codes), int)
+        for row in np.argsort(-np.abs(coefficients).max(axis=1), kind="stable"):
             fits = ((bases == codes[row]) | (bases == 0) | (codes[row] == 0)).all(axis=1)
             homes[row] = fits.argmax() if fits.any() else len(bases)
             bases = bases if fits.any() else np.vstack([bases, codes[row]])
@@ -86,20 +99,37 @@ class Observables:
             Group(
                 {wire: words.LETTERS[code] for wire, code in zip(self.wires, basis, strict=True)},
                 codes[homes == index] > 0,
-                operator.coefficients[homes == index],
+                coefficients[homes == index],
             )
             for index, basis in enumerate(bases)
         ]
 
+    def _words(self) -> tuple[np.ndarray, np.ndarray]:
+        """The letters of each distinct word, and its coefficient in each observable."""
+        blocks = []
+        for operator in self.traceless:
+            x, z = (words.unpack(part, len(operator.wires)) for part in operator.words[:2])
+            blocks.append(np.zeros((len(operator), len(self.wires)), np.uint8))
+            blocks[-1][:, [self.wires.index(wire) for wire in operator.wires]] = x + 2 * z
+        if len(blocks) == 1:
+            return blocks[0], self.traceless[0].coefficients[:, None]
+        codes, rows = np.unique(np.vstack(blocks), axis=0, return_inverse=True)
+        owners = np.repeat(np.arange(len(blocks)), [len(each) for each in blocks])
+        coefficients = np.zeros((len(codes), len(blocks)))
+        values = np.concatenate([each.coefficients for each in self.traceless])
+        coefficients[rows.ravel(), owners] = values
+        return codes, coefficients
+
     def scores(self, group: Group, bits: np.ndarray) -> np.ndarray:
-        """What each row of outcome bits adds to (⟨Π⊗O⟩, ⟨Π⟩). A circuit's groups add up."""
+        """What each row of outcome bits adds to ``projected``. A circuit's groups add up."""
         signs = 1.0 - 2 * (bits.astype(float) @ group.supports.T % 2)
         weight = np.ones(len(bits))
         for wire, bit in self.postselect.items():
             weight *= bits[:, self.wires.index(wire)] == bit
         if self.selector is not None:
             weight *= 1.0 - 2 * bits[:, self.wires.index(self.selector)]
-        return np.column_stack([weight * (signs @ group.coefficients), weight / len(self.groups)])
+        values = weight[:, None] * (signs @ group.coefficients)
+        return np.column_stack([values, weight / len(self.groups)])
 
     def scores_at(self, group: Group, outcomes: np.ndarray) -> np.ndarray:
         """``scores`` for outcomes given as integers, with the first wire most significant."""

@@ -35,7 +35,7 @@ class Timer:
     def circuits(self, plan: Plan, counts: Any) -> float:
         """``counts`` random circuits at each scale."""
         if targets.averages_exactly(self.device):
-            means = sum(_exact_mean(plan, scale) for scale in plan.scales)
+            means = plan.breadth * sum(_exact_mean(plan, scale) for scale in plan.scales)
             return means + 1e-6 * self.tapes * sum(counts)
         pairs = zip(plan.scales, counts, strict=True)
         if self.evolves_once(plan):
@@ -70,27 +70,25 @@ class Timer:
 
     def _reading(self, plan: Plan) -> float:
         if not plan.shots and (sector := self._sector(plan)):
-            return 4 * float(piece_seconds(sector).sum())
+            return 4 * self.tapes * float(piece_seconds(sector).sum())
         gate, call = self._gate_and_call(plan)
         return self.tapes * (10 * gate + 2e-8 * _amplitudes(plan) + 10 * call)
 
     def _evolving(self, plan: Plan, scale: int) -> float:
         (gate, call), sector = self._gate_and_call(plan), self._sector(plan)
-        total = 0.0
+        total, tapes = 0.0, self.tapes / max(len(plan.members), 1)
         for piece, count in plan.pieces_at(scale):
             if not isinstance(piece, Evolution):
-                total += count * (1e-9 * len(sector) if sector else gate + self.tapes * call)
+                total += count * (1e-9 * len(sector) if sector else gate + tapes * call)
             elif sector and isinstance(piece, PartialEvolution):
                 total += count * piece.slicing.piece_counts() @ piece_seconds(sector)
             elif not call:
                 total += count * _passes(piece) * gate
             elif takes_matrices(self.device) and len(piece.wires) <= WIDEST_FUSED:
-                total += count * (
-                    self.tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires)
-                )
+                total += count * (tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires))
             else:
-                total += count * max(piece.steps, piece.word_gates()[1]) * self.tapes * call
-        return float(total)
+                total += count * max(piece.steps, piece.word_gates()[1]) * tapes * call
+        return plan.breadth * float(total)
 
 
 def _amplitudes(plan: Plan) -> float:

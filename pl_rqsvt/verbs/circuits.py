@@ -12,8 +12,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.accuracy.result import Estimate
-from pl_rqsvt.accuracy.verdict import announced, conclude
+from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.running import designs
@@ -117,7 +116,7 @@ class Circuits:
             gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
             yield f"{gates}// {self.design}\n"
 
-    def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimate:
+    def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Any:
         """The estimate from one dictionary of counts for each tape, in the tapes' order.
 
         Args:
@@ -137,9 +136,7 @@ class Circuits:
             moments.append(self._job.moments_of(results[start:end]))
             start = end
         confidence = self._plan.program.confidence
-        return announced(
-            *conclude(source._plan, moments, confidence, self.seed, "offline", len(source))
-        )
+        return conclude(source._plan, moments, confidence, self.seed, "offline", len(source))
 
     def _likeliest_source(self, tapes: int) -> "Circuits":
         """These circuits, or release 0.1's for the same call. Counts do not say which they are of.
@@ -147,7 +144,7 @@ class Circuits:
         As many tapes mean the same extrapolation weights, and so the same value. Only the bound on
         the polynomial can then differ, and the worse one is taken if a fixed degree made it large.
         """
-        program, released = self._plan.program, copy.copy(self)
+        program, released = self._plan.whole, copy.copy(self)
         if (earlier := designs.as_released(program)) is None:
             return self
         try:

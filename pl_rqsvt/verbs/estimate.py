@@ -4,9 +4,8 @@ from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
-from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.accuracy.strategy import Strategy
-from pl_rqsvt.accuracy.verdict import announced, conclude
+from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
@@ -35,8 +34,10 @@ def estimate(
     executor: Any = None,
     checkpoint: Any = None,
     progress: bool | None = None,
-) -> Estimate:
+) -> Any:
     """Run a program until its interval is within ``program.error``.
+
+    Returns an :class:`Estimate`, or a list or a dict of them if the program has several results.
 
     A pilot measures the spread between circuits and fixes how many to run. If two orders of
     extrapolation then disagree, the circuits are deepened. Setting ``steps``, ``scales`` or
@@ -84,7 +85,7 @@ def estimate(
         plan = make_plan(
             candidate, settings, shots, 1 if exact else 2, Timer(device, tapes).whole_run
         )
-        job = make_job(plan, labels, seed)
+        job = make_job(plan, targets.labels_on(device, candidate), seed)
         if saved and not saved.is_empty and saved.holds(job):
             plan = designs.with_recorded_scales(plan, saved.design)
             break
@@ -97,9 +98,7 @@ def estimate(
     for plan, starts, counts, stage, results in strategy:
         results += runner.run(plan, starts, counts, stage)
 
-    return announced(
-        *conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
-    )
+    return conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
 
 
 def _designs(program: Program, saved: Checkpoint | None) -> list[Program]:

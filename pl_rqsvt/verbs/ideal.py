@@ -1,6 +1,7 @@
 """The verb ``ideal``."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from pennylane.operation import Operator
@@ -23,7 +24,7 @@ from pl_rqsvt.devices.states import (
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.program import Program, arranged, members, require_program
 from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
@@ -32,8 +33,8 @@ from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
 _AS_GOOD_AS_INFINITE = 10**18
 
 
-def ideal(program: Program) -> float:
-    """The program's value with exact evolutions, by classical simulation.
+def ideal(program: Program) -> Any:
+    """The program's value with exact evolutions, by classical simulation; or a list or a dict.
 
     Its distance from the true answer is the polynomial's error; an estimate's distance from it is
     the error of sampling and extrapolation. For the direct method it is the mean over all draws.
@@ -43,6 +44,10 @@ def ideal(program: Program) -> float:
     -1.4142
     """
     require_program(program)
+    return arranged(program, [value for each in members(program) for value in _values(each)])
+
+
+def _values(program: Program) -> list[float]:
     plan, register = Plan.unscaled(program, Schedule()), padded_register(program.wires)
     job = make_job(plan, {wire: wire for wire in program.wires}, 0)
     operations = [_endless(each) for each in primitives(job.description(Batch(1, 0, 1)))]
@@ -59,12 +64,14 @@ def ideal(program: Program) -> float:
         QubitDevice(threads=1).check_size(len(program.wires))
         initial = initial_state(operations, register)
         state = PureStates(_in_whole_space(lower(operations), initial, register), register)
-    means = [
-        state.expectation(observable_action(each, register))[0] for each in job.observables.pair
-    ]
-    if program.normalize and abs(means[1]) < 1e-20:
-        raise ValueError(f"the post-selection never succeeds: its probability is {means[1]:.1g}")
-    return float(plan.formula.value(*means))
+    *numerators, success = (
+        state.expectation(observable_action(each, register))[0]
+        for each in job.observables.projected
+    )
+    if program.normalize and abs(success) < 1e-20:
+        raise ValueError(f"the post-selection never succeeds: its probability is {success:.1g}")
+    pairs = zip(plan.parts, numerators, strict=True)
+    return [float(part.formula.value(numerator, success)) for part, numerator in pairs]
 
 
 def _endless(operation: Operator) -> Operator:

@@ -1,0 +1,120 @@
+"""Fits of a degree too high for a dense solve, by iterating with FFTs.
+
+On an even grid, nearly all singular values of the fit are 0 or 1, so a few dozen iterations do. As
+they start from zero, the series stays small where it is not fitted.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from pl_rqsvt.polynomials.circle import peak_modulus
+from pl_rqsvt.polynomials.fitting import (
+    CEILING,
+    HIGHEST_DEGREE,
+    LaurentFit,
+    NoFitError,
+    Target,
+    fit_laurent,
+)
+
+LONGEST = 100_000
+_STRETCH = 1.3
+_ITERATIONS = 60
+_EDGE_OFFSETS = np.array([0, 0.25, 0.5, 1.5])
+"""In grid steps. A fit's error peaks at an interval's ends, so those get points of their own."""
+
+
+def fit_series(target: Target, least_width: float) -> LaurentFit:
+    """``fit_laurent``, for any degree up to ``LONGEST``."""
+    failure, degree = None, 0
+    if not _is_resolved(target, 1 << 14):
+        degree = _least_degree(target)
+    if not 2 * HIGHEST_DEGREE < degree <= LONGEST:
+        try:
+            return fit_laurent(target, least_width)
+        except NoFitError as error:
+            failure, degree = error, degree or HIGHEST_DEGREE
+    last = None
+    # The estimate is good to a small factor, so a function that needs more will never fit.
+    most = min(16 * degree, LONGEST)
+    while degree <= most:
+        last = _attempt(target, degree)
+        if last.miss <= 1:
+            return last
+        degree = min(math.ceil(1.4 * degree), most) if degree < most else most + 1
+    closest = last or (failure and failure.closest)
+    assert closest is not None
+    raise NoFitError(closest, LONGEST)
+
+
+def _is_resolved(target: Target, count: int) -> bool:
+    """Whether ``count`` even points across the spectrum follow the function."""
+    low, high = target.hull
+    for start, end in target.intervals:
+        points = np.linspace(start, end, 9 + int(count * (end - start) / (high - low or 1)))
+        roughness = np.abs(np.diff(target.values(points), 8)) / 16
+        if (roughness > target.tolerance(points[4:-4])).any():
+            return False
+    return True
+
+
+def _least_degree(target: Target) -> int:
+    """A guess from below, or more than ``LONGEST``. It starts fine, as a coarse grid can alias."""
+    count = 32 * LONGEST
+    while count > 1 << 14 and _is_resolved(target, count):
+        count //= 2
+    return LONGEST + 1 if count == 32 * LONGEST else count // 16
+
+
+def _attempt(target: Target, degree: int) -> LaurentFit:
+    low, high = target.hull
+    center, period, orders = (
+        (low + high) / 2,
+        _STRETCH * (high - low),
+        np.arange(-degree, degree + 1),
+    )
+
+    def grid(count: int) -> tuple[np.ndarray, np.ndarray]:
+        points = center + period * fft.fftfreq(count)
+        inside = np.any([(a <= points) & (points <= b) for a, b in target.intervals], axis=0)
+        return points[inside], inside
+
+    def on_grid(series: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        padded = np.zeros(len(inside), complex)
+        padded[orders] = series
+        return fft.ifft(padded, norm="forward", overwrite_x=True)[inside]
+
+    count = fft.next_fast_len(5 * degree)
+    points, inside = grid(count)
+    offsets = _EDGE_OFFSETS * period / count
+    ends = np.concatenate(
+        [np.clip([*(a + offsets), *(b - offsets)], a, b) for a, b in target.intervals]
+    )
+    at_ends = np.exp(2j * np.pi / period * np.outer(ends - center, orders))
+
+    def forward(series: np.ndarray) -> np.ndarray:
+        return np.append(on_grid(series, inside), at_ends @ series)
+
+    def backward(values: np.ndarray) -> np.ndarray:
+        padded = np.zeros(count, complex)
+        padded[inside] = values[: len(points)]
+        return (
+            fft.fft(padded, overwrite_x=True)[orders]
+            + (values[len(points) :].conj() @ at_ends).conj()
+        )
+
+    everywhere = np.append(points, ends)
+    wanted, allowed = target.values(everywhere), np.min(target.tolerance(everywhere))
+    fitting = LinearOperator((len(wanted), len(orders)), forward, backward, dtype=complex)
+    enough = 0.5 * allowed / np.linalg.norm(wanted)
+    series = lsqr(fitting, wanted, atol=0, btol=enough, conlim=0, iter_lim=_ITERATIONS)[0]
+
+    points, inside = grid(fft.next_fast_len(24 * degree))
+    points, found = np.append(points, ends), np.append(on_grid(series, inside), at_ends @ series)
+    misses = 1.05 * np.abs(found - target.values(points)) / target.tolerance(points)
+    scale = max(peak_modulus(series) / CEILING, 1e-150)
+    where = float(points[misses.argmax()])
+    return LaurentFit(series / scale, 2 * np.pi / period, center, scale, float(misses.max()), where)
