@@ -21,7 +21,7 @@ from pl_rqsvt.errors import (
     TuningWarning,
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.hamiltonians.files.reader import read_hamiltonian
+from pl_rqsvt.hamiltonians.files.reader import read_hamiltonian, read_molecule
 from pl_rqsvt.hamiltonians.models import hybrid_ising, long_range_ising
 from pl_rqsvt.hamiltonians.molecules import molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
@@ -88,6 +88,7 @@ __all__ = [
     "objective",
     "plotting",
     "read_hamiltonian",
+    "read_molecule",
     "resources",
     "spectrum",
     "time_evolution",

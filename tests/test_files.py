@@ -150,7 +150,7 @@ def test_hamlib_hdf5(tmp_path):
         ('{"XX": 0.5,\n "XX": 0.5}', "line 2: .*repeated"),
         ('{"XX": 0.5,\n "ZZ": [1, 2, 3]}', r"line 2: .*\[re, im\]"),
         ('{"XX": true}', "line 1"),
-        (FCIDUMP[:-18], "line 8: .*core energy"),
+        (FCIDUMP[: FCIDUMP.index(" -1.0")], "line 5: .*one-electron"),
         (FCIDUMP[:-3], "line 9: .*cut short"),
         (FCIDUMP[:30], "line 1: .*header"),
         (FCIDUMP.replace("NORB=2", "NORB=100000"), "line 1: .*limit"),

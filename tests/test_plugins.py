@@ -227,6 +227,21 @@ def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
     ] * 2
 
 
+def test_ionqs_jobs_are_sized_by_their_gates(ionq_jobs, monkeypatch):
+    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
+    settings = {"device": device, "shots": 200, "samples": 8, "budget": 16, **SMALL}
+    with pytest.raises(rq.TooLargeError, match="at most 150,000"):
+        rq.estimate(ground(), **settings | {"scales": (1, 10**5)})
+    assert not ionq_jobs
+    monkeypatch.setattr("pl_rqsvt.devices.plugins._IONQ_GATES", 200)
+    rq.estimate(ground(), **settings)
+    sizes = [
+        sum(len(each["circuit"]) for each in job["input"].get("circuits", [job["input"]]))
+        for job in ionq_jobs
+    ]
+    assert len(sizes) > 2 and 100 < max(sizes) <= 200
+
+
 @pytest.mark.filterwarnings("ignore::pennylane.exceptions.PennyLaneDeprecationWarning")
 def test_shots_that_the_plugin_would_override_are_refused(ionq_jobs):
     device = qml.device("ionq.simulator", wires=2, shots=5000, api_key="not-a-key")

@@ -34,6 +34,9 @@ class Limits(Protocol):
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool: ...
 
+    def fits(self, plan: Plan) -> bool:
+        """Whether the device takes circuits this deep."""
+
     def refusal(self, plan: Plan, counts: np.ndarray) -> Exception: ...
 
 
@@ -72,7 +75,9 @@ class Strategy:
             if not factor:
                 break
             deeper = self.plan.deepened(factor)
-            if deeper.is_exact and self._limits.takes_too_long(deeper, np.ones(len(deeper.scales))):
+            ones = np.ones(len(deeper.scales))
+            is_slow = deeper.is_exact and self._limits.takes_too_long(deeper, ones)
+            if is_slow or not self._limits.fits(deeper):
                 break  # Report what there is, unconverged.
             self.plan = deeper
 
@@ -175,7 +180,7 @@ class Strategy:
     def _wanted_for(
         self, plan: Plan, fit: Extrapolation, counts: np.ndarray, is_pilot: bool
     ) -> np.ndarray:
-        if contradicts_promise(plan, fit):
+        if fit.repeats or contradicts_promise(plan, fit):
             return counts
         if not math.isfinite(fit.value):
             return 4 * counts
@@ -192,4 +197,4 @@ class Strategy:
 def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:
     """Whether the interval is too wide, and more samples could mend that."""
     is_done = fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit)
-    return not (is_done or fit.bias - 1.5 * fit.bias_stderr > plan.allowance)
+    return not (is_done or fit.repeats or fit.bias - 1.5 * fit.bias_stderr > plan.allowance)

@@ -88,6 +88,13 @@ def _concluded(
         )
         # The design's bound rested on those promises.
         design = design and plan.spread
+    if fit.repeats:
+        problems.append(
+            RQSVTWarning(
+                "the circuits' results differ far less than their shots allow, so the device seems "
+                "to repeat its shot noise. The interval counts that noise once; do not seed it"
+            )
+        )
     width = fit.noise + fit.bias + (design or 0)
     if not problems and not width <= program.error:
         problems = _causes(plan, fit, width)

@@ -58,7 +58,7 @@ def matrix_function(
     odd. A matrix of any shape is padded with zeros.
 
     Args:
-        f: A callable on arrays or a NumPy polynomial, in the operator's own units; real or complex.
+        f: A callable or a NumPy polynomial, in the operator's own units; real or complex.
         operator: A PennyLane operator, a :class:`PauliSum` or a matrix.
         state: A bit list, a vector, a density matrix, an operation or a quantum function.
         observable: O, or a list or a dict of them.

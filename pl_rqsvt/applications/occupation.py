@@ -37,7 +37,7 @@ class Occupation:
         most_pairs: int,
         diagonalises: bool = True,
     ) -> None:
-        self._diagonalises = diagonalises
+        self.diagonalises = diagonalises
         # With the terms' own wires first, the groups are numbered as an evolution's are.
         self._terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
         self._state, self._most_pairs = state, most_pairs
@@ -82,7 +82,7 @@ class Occupation:
 
     def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
         """The sector's levels with the state's weights, or None if it is too large."""
-        if not self._diagonalises or (sector := self.sector) is None:
+        if not self.diagonalises or (sector := self.sector) is None:
             return None
         return levels(sector.entries, self._columns(sector), settled)
 
@@ -96,7 +96,7 @@ class Occupation:
             return None
         likeliest = int(np.argmax(self._state.weights))
         state = self.members[likeliest]
-        if self._diagonalises and (sector := self.sector) is not None:
+        if self.diagonalises and (sector := self.sector) is not None:
             weights, vectors = rough_levels(sector.entries, self._columns(sector)[:, likeliest])
             vector = vectors(int(np.argmax(weights > 1e-6)))
             state = SparseState(sector.states.astype(np.uint64)[:, None], vector)
@@ -106,7 +106,7 @@ class Occupation:
         """The bit strings that the state visits as it evolves."""
         if self.members is None:
             return None
-        if not self._diagonalises or (sector := self.sector) is None:
+        if not self.diagonalises or (sector := self.sector) is None:
             bits = np.vstack([each.bits for each in self.members])
             pairs = zip(self.members, self._state.weights, strict=True)
             odds = np.concatenate([weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs])

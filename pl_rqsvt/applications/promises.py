@@ -101,7 +101,7 @@ def ground_promises(
             f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
             "diagonalise. Circuits can measure them: pass **spectrum(...).promises"
         )
-    return _from_moments(known.moments, known.offset, bounds, given)
+    return _from_moments(known.moments, known.offset, bounds, given, not known.diagonalises)
 
 
 class _Reading:
@@ -231,8 +231,13 @@ def _sector_notes(known: Occupation, reading: _Reading, means_own_sector: bool) 
 
 
 def _from_moments(
-    moments: EnergyMoments | None, offset: float, bounds: tuple[float, float], given: Given
+    moments: EnergyMoments | None,
+    offset: float,
+    bounds: tuple[float, float],
+    given: Given,
+    are_measured: bool,
 ) -> GroundPromises:
+    """Measured promises allow for faint levels in the gap, so only their overlap is used."""
     gap, threshold, overlap = given
     assert gap and overlap and threshold is not None
     (low, high), below, above = bounds, threshold - gap / 2, threshold + gap / 2
@@ -242,7 +247,11 @@ def _from_moments(
             "that this Hamiltonian allows"
         )
     excess = (1 - overlap**2) * (high - low)
-    if moments is not None:
+    if moments is not None and are_measured:
+        mean = offset + moments.mean
+        low = max(low, mean - moments.deviation * math.sqrt(1 - overlap**2) / overlap)
+        excess = min(excess, mean - low)
+    elif moments is not None:
         mean, variance = offset + moments.mean, moments.deviation**2
         first, second = (offset + each for each in moments.inner_levels)
         # The overlap limits how far under the mean the ground energy can be, and so does a gap

@@ -86,7 +86,7 @@ def _direct(sequence: RandomizedQSVT, offset: float, energies: np.ndarray) -> np
         weight * _alternated(steps, row)[..., 0, int(parity == "odd")].imag
         for (weight, parity), row in zip(settings["parts"], phases, strict=True)
     )
-    return total / sum(abs(weight) for weight, _ in settings["parts"])
+    return np.asarray(total / sum(abs(weight) for weight, _ in settings["parts"]))
 
 
 def _null_space(phases: np.ndarray, time: float, values: np.ndarray) -> np.ndarray:

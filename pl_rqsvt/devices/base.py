@@ -11,6 +11,7 @@ import numba
 import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
+from numba.np.ufunc import parallel
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.measurements import ExpectationMP, ProbabilityMP
@@ -56,7 +57,9 @@ class Simulator(Uncompiled, qml.devices.Device):
 
     @property
     def threads(self) -> int:
-        return self._threads or numba.get_num_threads()
+        # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
+        is_started = getattr(parallel, "_is_initialized", True)
+        return self._threads or (numba.get_num_threads() if is_started else parallel.NUM_THREADS)
 
     def seeded(self, seed: int) -> "Simulator":
         """The same device and tracker, with other shot noise."""

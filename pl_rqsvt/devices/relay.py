@@ -1,7 +1,6 @@
 """Feeding averages over random circuits to any other device, a bounded batch at a time."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.readout import packed
@@ -27,31 +27,17 @@ def execute(
 ) -> list[Any]:
     """``qml.execute``, with shot noise that differs from tape to tape and from batch to batch.
 
-    A seeded Qiskit simulator repeats its noise on every tape, and a simulator that was copied to a
-    worker repeats it on every batch. Either would pass for a small spread.
+    A seeded Qiskit simulator repeats its noise on every tape, and one that has a JAX key or was
+    copied to a worker repeats it on every batch. Either would pass for a small spread.
     """
     if not tapes[0].shots:
         return list(qml.execute(tapes, device, **options))
-    qiskit = getattr(device, "run_args", {})
-    if qiskit.get("seed_simulator") is not None:
-        results = []
-        for index, tape in enumerate(tapes):
-            with _lent(qiskit, "seed_simulator", derive(fresh_or(seed), index) >> 33):
-                results += qml.execute([tape], device, **options)
-        return results
-    if seed is None or not isinstance(vars(device).get("_rng"), np.random.Generator):
-        return list(qml.execute(tapes, device, **options))
-    with _lent(vars(device), "_rng", np.random.default_rng(seed)):
-        return list(qml.execute(tapes, device, **options))
-
-
-@contextmanager
-def _lent(holder: dict[str, Any], key: str, value: Any) -> Iterator[None]:
-    before, holder[key] = holder[key], value
-    try:
-        yield
-    finally:
-        holder[key] = before
+    size = 1 if plugins.repeats_on_every_tape(device) else len(tapes)
+    results = []
+    for start in range(0, len(tapes), size):
+        with plugins.reseeded(device, seed, derive(fresh_or(seed), start)):
+            results += qml.execute(tapes[start : start + size], device, **options)
+    return results
 
 
 class Relay(Uncompiled, qml.devices.Device):
@@ -112,7 +98,9 @@ class Relay(Uncompiled, qml.devices.Device):
                 QuantumScript(writer.write(int(circuit)), tape.measurements, shots=tape.shots)
                 for circuit in batch.circuits()
             ]
-            results = execute(tapes, self.device, None, **options)
+            results = []
+            for call in plugins.calls(self.device, tapes, len(tapes)):
+                results += execute(tapes[call], self.device, None, **options)
             share = weighted_sum(results, [1 / circuits.count] * len(results))
             total = share if total is None else weighted_sum([total, share], [1.0, 1.0])
         return total

@@ -15,11 +15,16 @@ class Moments:
     """Count, mean and scatter of (⟨Π⊗O⟩, ⟨Π⟩) over circuits. They merge with ``+``.
 
     For several results, the mean and the scatter have a leading axis with one entry for each.
+
+    Attributes:
+        floor: The sum of the circuits' covariances from their shots alone, where a device's own
+            randomness is to be checked.
     """
 
     count: int = 0
     mean: np.ndarray = field(default_factory=lambda: np.zeros(2))
     scatter: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))
+    floor: np.ndarray | None = None
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Moments":
@@ -32,21 +37,41 @@ class Moments:
         share = other.count / max(count, 1)
         shift = other.mean - self.mean
         between = self.count * share * (shift[..., :, None] * shift[..., None, :])
-        return Moments(count, self.mean + share * shift, self.scatter + other.scatter + between)
+        floors = [each.floor for each in (self, other) if each.floor is not None]
+        scatter = self.scatter + other.scatter + between
+        return Moments(
+            count, self.mean + share * shift, scatter, np.sum(floors, axis=0) if floors else None
+        )
 
     @classmethod
     def joined(cls, members: Sequence["Moments"]) -> "Moments":
         means = np.concatenate([each.mean.reshape(-1, 2) for each in members])
         scatters = np.concatenate([each.scatter.reshape(-1, 2, 2) for each in members])
-        return cls(members[0].count, means, scatters)
+        floors = [each.floor.reshape(-1, 2, 2) for each in members if each.floor is not None]
+        return cls(members[0].count, means, scatters, np.concatenate(floors) if floors else None)
 
     def part(self, index: int) -> "Moments":
         if self.mean.ndim == 1:
             return self
-        return Moments(self.count, self.mean[index], self.scatter[index])
+        floor = None if self.floor is None else self.floor[index]
+        return Moments(self.count, self.mean[index], self.scatter[index], floor)
+
+    def repeats(self, direction: np.ndarray) -> bool:
+        """Whether the circuits differ far less than their shots alone would make them."""
+        if self.floor is None or self.count < 4:
+            return False
+        least = min(special.chdtri(self.count - 1, 1 - 1e-6), self.count / 4) / self.count
+        seen, expected = (direction @ each @ direction for each in (self.scatter, self.floor))
+        # Counts that were made up from exact probabilities have no noise to repeat.
+        return bool(seen < least * expected and expected > 1e-10 * (direction @ direction))
 
     def deviation(self, direction: np.ndarray) -> float:
-        """One circuit's standard deviation along ``direction``; zero for an exact mean."""
+        """One circuit's standard deviation along ``direction``; zero for an exact mean.
+
+        Noise that repeats does not average out, so it counts as one circuit's in the whole mean.
+        """
+        if self.floor is not None and self.repeats(direction):
+            return math.sqrt(direction @ self.floor @ direction)
         return math.sqrt(max(direction @ self.scatter @ direction, 0) / max(self.count - 1, 1))
 
 
@@ -120,6 +145,8 @@ class Extrapolation:
     """Four standard errors and the distance to the next lower order."""
     spreads: np.ndarray
     """Each scale's |weight| times one circuit's deviation."""
+    repeats: bool = False
+    """Whether the device repeats its shot noise, so that more circuits would not help."""
 
 
 def extrapolated(
@@ -168,6 +195,7 @@ def extrapolated(
         success=success,
         success_error=float(success_error),
         spreads=spreads,
+        repeats=any(each.repeats(direction) for each in moments),
     )
 
 

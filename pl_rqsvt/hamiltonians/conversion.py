@@ -1,5 +1,6 @@
-"""Pauli words from the operators of PennyLane, OpenFermion and Qiskit, and from matrices."""
+"""Pauli words from the operators of PennyLane, OpenFermion, Qiskit and Cirq, and from matrices."""
 
+import importlib
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -40,6 +41,9 @@ def to_words(name: str, operator: Any, wires: Any = None) -> tuple[Words, Wires]
             raise ValueError(f"{name} must have at least one term, got an empty operator")
         own = natural_order(operator.wires) if wires is None else Wires(wires)
         return _from_sentence(name, _sentence(name, operator), own), own
+    if isinstance(operator, qml.fermi.FermiSentence | qml.fermi.FermiWord):
+        wires = range(max(operator.wires, default=0) + 1) if wires is None else wires
+        operator = qml.jordan_wigner(operator, ps=True)
     if isinstance(operator, qml.pauli.PauliSentence | qml.pauli.PauliWord):
         own = natural_order(operator.wires) if wires is None else Wires(wires)
         return _from_sentence(name, operator.pauli_rep, own), own
@@ -73,6 +77,14 @@ def qiskit_array(name: str, value: Any) -> np.ndarray:
 def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
     # Told apart by name, so that neither package has to be installed.
     kinds = {kind.__name__ for kind in type(operator).__mro__}
+    if kinds & {"FermionOperator", "InteractionOperator"}:
+        mapped = importlib.import_module("openfermion").jordan_wigner(operator)
+        return _on_numbered_qubits(name, mapped)
+    if "SparseObservable" in kinds:
+        sums = importlib.import_module("qiskit.quantum_info").SparsePauliOp
+        return _on_numbered_qubits(name, sums.from_sparse_observable(operator))
+    if type(operator).__module__.startswith("cirq.") and kinds & {"PauliSum", "PauliString"}:
+        return _from_cirq(name, importlib.import_module("cirq").PauliSum.wrap(operator))
     if "QubitOperator" in kinds:
         if not operator.terms:
             raise ValueError(f"{name} must have at least one term, got an empty operator")
@@ -93,6 +105,16 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
         operator = qiskit_array(name, operator)
     matrix = matrices.as_sparse(name, operator)
     return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])
+
+
+def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
+    """``LineQubit(k)`` is wire k. Other qubits are numbered in Cirq's own order."""
+    qubits = operator.qubits
+    is_line = all(type(each).__name__ == "LineQubit" and each.x >= 0 for each in qubits)
+    places = {each: each.x if is_line else place for place, each in enumerate(qubits)}
+    terms: list[Factors] = [[(places[q], str(p)) for q, p in term.items()] for term in operator]
+    count = max(places.values(), default=0) + 1
+    return _from_terms(name, terms, [term.coefficient for term in operator], range(count)), count
 
 
 def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSentence:

@@ -1,8 +1,10 @@
 """Molecular Hamiltonians through PySCF."""
 
 import contextlib
+import os
 import re
 import warnings
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy import linalg, sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians import fermions
+from pl_rqsvt.hamiltonians.files.text import decoded
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 _DEGENERATE = 1e-8
@@ -24,7 +27,13 @@ class Molecule(NamedTuple):
 
 
 def molecule(
-    geometry: Any, basis: str, *, charge: int = 0, spin: int = 0, frozen: int = 0
+    geometry: Any,
+    basis: str,
+    *,
+    charge: int = 0,
+    spin: int = 0,
+    frozen: int = 0,
+    active: int | None = None,
 ) -> Molecule:
     """The Jordan-Wigner Hamiltonian in restricted Hartree-Fock orbitals. Needs the ``chem`` extra.
 
@@ -32,12 +41,14 @@ def molecule(
     coordinate axes here, so that it is the same in every run.
 
     Args:
-        geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``.
+        geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``,
+            or XYZ text, or the path of an XYZ file. An atomic number may stand for a symbol.
         basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
             ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
         charge: The net charge.
         spin: The number of unpaired electrons.
         frozen: How many of the lowest spatial orbitals stay doubly occupied and get no wires.
+        active: How many spatial orbitals above those get wires. The rest stay empty.
 
     >>> hamiltonian, guess = molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
     >>> len(hamiltonian), guess
@@ -66,29 +77,43 @@ def molecule(
             f"frozen must be at most {min(paired, system.nao - 1)}, since only doubly occupied "
             f"orbitals can be frozen and one must be left; got {frozen}"
         )
-    size = int(system.nao) - frozen
-    fermions.check_size(size, size**4)
+    size = int(system.nao) - frozen if active is None else checks.integer("active", active)
+    fermions.check_size(min(size, system.nao), min(size, system.nao) ** 4)
     field = pyscf.scf.RHF(system).set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
     if not field.converged:
         raise ValueError(f"Hartree-Fock did not converge for the geometry {checks.brief(atoms)}")
     orbitals = _aligned(field.mo_coeff, field.mo_energy, field.mo_occ)
+    # A nearly dependent basis has fewer orbitals than functions.
+    least, most = max(system.nelec) - frozen, orbitals.shape[1] - frozen
+    if not least <= (size := most if active is None else size) <= most:
+        raise ValueError(
+            f"active must be from {least} to {most}, to hold the electrons; got {size}"
+        )
     space = checks.optional("pyscf.mcscf", "chem").CASCI(
         field, size, tuple(count - frozen for count in system.nelec), ncore=frozen
     )
     one_body, core = space.get_h1eff(orbitals)
-    two_body = pyscf.ao2mo.restore(1, pyscf.ao2mo.kernel(system, orbitals[:, frozen:]), size)
+    two_body = pyscf.ao2mo.restore(
+        1, pyscf.ao2mo.kernel(system, orbitals[:, frozen:][:, :size]), size
+    )
     hamiltonian = fermions.jordan_wigner(
         core, one_body, sparse.coo_array(two_body.reshape(size**2, size**2))
     )
-    guess = [int(count > place) for count in field.mo_occ[frozen:] for place in (0, 1)]
+    guess = [int(count > place) for count in field.mo_occ[frozen:][:size] for place in (0, 1)]
     return Molecule(with_electrons(hamiltonian, (sum(guess[::2]), sum(guess[1::2]))), guess)
 
 
 def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
     """Parsed here, since PySCF would pass the text to ``eval``."""
+    is_named = (
+        isinstance(geometry, str)
+        and "\n" not in geometry
+        and (geometry.lower().endswith(".xyz") or os.path.isfile(geometry))
+    )
+    if is_named or isinstance(geometry, os.PathLike):
+        geometry = decoded(Path(geometry).read_bytes())
     if isinstance(geometry, str):
-        rows = [line.replace(",", " ").split() for line in re.split("[;\n]", geometry)]
-        geometry = [(row[0], row[1:]) for row in rows if row]
+        geometry = [(row[0], row[1:]) for row in _rows(geometry)]
     atoms = []
     for atom in geometry:
         try:
@@ -98,10 +123,29 @@ def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
             raise ValueError(
                 f"geometry must list a symbol and three numbers, got {checks.brief(atom)}"
             ) from None
+        if str(symbol).isdigit():
+            elements = checks.optional("pyscf.data.elements", "chem").ELEMENTS
+            if not 0 < int(symbol) < len(elements):
+                raise ValueError(f"geometry must hold atomic numbers of elements, got {symbol}")
+            symbol = elements[int(symbol)]
         atoms.append((symbol, checks.finite_array("geometry", position).tolist()))
     if not atoms or len({tuple(position) for _, position in atoms}) < len(atoms):
         raise ValueError(f"geometry must hold atoms at distinct places, got {checks.brief(atoms)}")
     return atoms
+
+
+def _rows(text: str) -> list[list[str]]:
+    """XYZ text opens with the number of atoms, and then a line of comment."""
+    lines = text.strip().splitlines()
+    if not lines or not lines[0].strip().isdigit():
+        return [row for line in re.split("[;\n]", text) if (row := line.replace(",", " ").split())]
+    rows = [line.split()[:4] for line in lines[2:] if line.strip()]
+    if len(rows) != int(lines[0]):
+        raise ValueError(
+            f"geometry must have the {int(lines[0])} atoms that its first line says, after a line "
+            f"of comment; got {len(rows)} lines. It may be cut short, or hold several frames"
+        )
+    return rows
 
 
 def _core_potentials(

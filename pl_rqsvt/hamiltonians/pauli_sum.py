@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
-from pl_rqsvt.hamiltonians.conversion import to_words
+from pl_rqsvt.hamiltonians.conversion import natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.words import Words
 
@@ -24,9 +25,11 @@ _MOST_GERSHGORIN_ENTRIES = 1 << 21
 class PauliSum:
     """H = offset + Σ c_k P_k, with equal words merged and the identity held apart. Immutable.
 
+    It adds to numbers and to other operators, and scales by numbers.
+
     Args:
-        operator: A PennyLane operator, a dense or sparse matrix, an OpenFermion
-            ``QubitOperator`` or a Qiskit ``SparsePauliOp`` (qubit k of either becomes wire k).
+        operator: A PennyLane operator, a dense or sparse matrix, or an operator of OpenFermion,
+            Qiskit or Cirq, whose qubit k becomes wire k. Fermions go through Jordan-Wigner.
         wires: The wires, in the order of a matrix's qubits. By default integer labels ascend and
             others keep the operator's order.
         hermitian: With ``False``, coefficients may be complex.
@@ -69,6 +72,46 @@ class PauliSum:
 
     def __hash__(self) -> int:
         return hash(self._identity)
+
+    __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
+
+    def __add__(self, other: Any) -> "PauliSum":
+        if isinstance(other, Number):
+            offset = (self.offset + checks.finite_array("a summand", other)).item()
+            return with_electrons(
+                _assemble(self.words, self.wires, offset, self.discarded), self.electrons
+            )
+        other = as_pauli_sum("a summand", other, hermitian=False)
+        is_within = set(other.wires) <= set(self.wires)
+        wires = self.wires if is_within else natural_order([*self.wires, *other.wires])
+        both = [with_identity(on_wires("a summand", each, wires)) for each in (self, other)]
+        discarded = self.discarded + other.discarded
+        total = from_words(
+            "the sum", words.joined(both), wires, hermitian=False, discarded=discarded
+        )
+        return with_electrons(total, self.electrons if is_within else None)
+
+    def __mul__(self, factor: Any) -> "PauliSum":
+        if not isinstance(factor, Number):
+            return NotImplemented
+        (x, z, values), number = with_identity(self), checks.finite_array("a factor", factor).item()
+        scaled, discarded = Words(x, z, number * values), abs(number) * self.discarded
+        total = from_words("the product", scaled, self.wires, hermitian=False, discarded=discarded)
+        return with_electrons(total, self.electrons)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "PauliSum":
+        return -1 * self
+
+    def __sub__(self, other: Any) -> "PauliSum":
+        return -(-self + other)
+
+    def __rsub__(self, other: Any) -> "PauliSum":
+        return -self + other
+
+    def __truediv__(self, divisor: Any) -> "PauliSum":
+        return self * (1 / divisor)
 
     def __deepcopy__(self, memo: dict) -> "PauliSum":
         return self
@@ -161,7 +204,7 @@ def as_pauli_sum(
         return from_words(name, *to_words(name, operator, wires), hermitian=hermitian)
     if wires is not None and Wires(wires) != operator.wires:
         operator = on_wires(name, operator, Wires(wires))
-    if hermitian and np.iscomplexobj(operator.coefficients):
+    if hermitian and (np.iscomplexobj(operator.coefficients) or np.iscomplex(operator.offset)):
         return from_words(name, with_identity(operator), operator.wires)
     return operator
 

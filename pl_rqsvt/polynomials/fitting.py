@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -41,7 +41,10 @@ class Target:
 
     def values(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            values = np.asarray(self.function(points.copy()))
+            try:
+                values = np.asarray(self.function(points.copy()))
+            except (TypeError, ValueError):
+                values = np.array([self._value(each) for each in points.tolist()])
         if values.dtype.kind not in "biufc" or values.shape not in ((), points.shape):
             raise ValueError(f"f must map an array to as many numbers, got {checks.brief(values)}")
         values = np.broadcast_to(values, points.shape).astype(complex)
@@ -52,6 +55,13 @@ class Target:
                 f"{points[worst]:.6g}; pass spectrum= with intervals that leave that point out"
             )
         return values
+
+    def _value(self, point: Any) -> Any:
+        """For a function of one number, which raises where NumPy's would give no finite value."""
+        try:
+            return self.function(point)
+        except (ArithmeticError, ValueError):
+            return math.nan
 
 
 @dataclass(frozen=True, eq=False)

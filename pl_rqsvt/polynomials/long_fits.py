@@ -45,7 +45,7 @@ def fit_series(target: Target, least_width: float) -> LaurentFit:
         if last.miss <= 1:
             return last
         degree = min(math.ceil(1.4 * degree), most) if degree < most else most + 1
-    closest = last or (failure and failure.closest)
+    closest = last or (failure.closest if failure else None)
     assert closest is not None
     raise NoFitError(closest, LONGEST)
 

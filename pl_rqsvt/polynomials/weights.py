@@ -43,7 +43,7 @@ class Reading:
     ) -> "Reading":
         """From the rows of one exact part, or of two with independent noise."""
         rows = parts.mean(axis=0)
-        level = float(np.clip(rows[0, 0] / max(rows[1, 0], 1e-9), *bounds))
+        level = float(np.clip(rows[0, 0] / max(rows[1, 0], 1e-9), bounds[0], bounds[1]))
         centred = np.array([[1, -level], [0, 1]])
         noise, size = (
             np.sqrt(((centred @ each) ** 2).mean(axis=1))

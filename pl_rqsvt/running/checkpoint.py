@@ -20,6 +20,7 @@ class Checkpoint:
     def __init__(self, path: Any) -> None:
         self.path = Path(path)
         self._batches: dict[tuple[int, int], list[Moments]] = {}
+        self._begun: dict[tuple[int, int], tuple[int, list[Any]]] = {}
         self._header: dict[str, Any] = {}
         self.design: dict[str, Any] | None = None
         """What the circuits were made from. Version 1 did not record it."""
@@ -56,9 +57,13 @@ class Checkpoint:
             return
         if record.pop("check") != digest(record):
             raise ValueError("the line has been altered")
-        mean, scatter = np.array(record["mean"]), np.array(record["scatter"])
         key = (record["scale"], record["start"])
-        self._batches.setdefault(key, []).append(Moments(record["count"], mean, scatter))
+        if "tapes" in record:
+            self._begun[key] = record["count"], record["tapes"]
+            return
+        mean, scatter = np.array(record["mean"]), np.array(record["scatter"])
+        floor = np.array(record["floor"]) if "floor" in record else None
+        self._batches.setdefault(key, []).append(Moments(record["count"], mean, scatter, floor))
 
     @property
     def seed(self) -> int | None:
@@ -93,10 +98,25 @@ class Checkpoint:
         fitting = [each for each in self._batches.get((scale, start), []) if each.count <= most]
         return max(fitting, key=lambda each: each.count, default=None)
 
+    def begun(self, scale: int, start: int, most: int) -> tuple[int, list[Any]]:
+        """The size of a batch that failed part of the way, or 0, and its finished tapes."""
+        size, tapes = self._begun.get((scale, start), (0, []))
+        return (size, tapes) if size <= most else (0, [])
+
     def save(self, batch: Batch, moments: Moments) -> None:
-        record = {"scale": batch.scale, "start": batch.start, "count": moments.count}
         numbers = {"mean": moments.mean.tolist(), "scatter": moments.scatter.tolist()}
-        self._append({**record, **numbers, "check": digest({**record, **numbers})})
+        if moments.floor is not None:
+            numbers["floor"] = moments.floor.tolist()
+        self._save(batch, numbers)
+
+    def save_begun(self, batch: Batch, tapes: list[Any]) -> None:
+        is_version_1 = self._header and self.design is None
+        if tapes and not is_version_1:
+            self._save(batch, {"tapes": tapes})
+
+    def _save(self, batch: Batch, content: dict[str, Any]) -> None:
+        record = {"scale": batch.scale, "start": batch.start, "count": batch.size, **content}
+        self._append({**record, "check": digest(record)})
 
     def _append(self, record: dict[str, Any]) -> None:
         with self.path.open("ab") as file:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.machine_code import Register, padded_register
@@ -85,12 +87,12 @@ class Job:
         if not self.shots:
             return Moments.of(self.observables.paired(np.array(results, float)))
         groups = self.observables.groups
-        scores = [
-            self.observables.mean_score(groups[index % len(groups)], counts)
-            for index, counts in enumerate(results)
-        ]
+        scores, floors = zip(
+            *(self.observables.mean_score(*each) for each in zip(cycle(groups), results)),
+            strict=True,
+        )
         rows = np.reshape(scores, (-1, len(groups), len(scores[0]))).sum(axis=1)
-        return Moments.of(self.observables.paired(rows))
+        return replace(Moments.of(self.observables.paired(rows)), floor=np.sum(floors, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class SeriesJob(Job):
         return len(self.members) * super().tapes_per_circuit
 
     def fingerprint(self) -> dict[str, Any]:
-        return Job.fingerprint(replace(self, operations=[each.operations for each in self.members]))  # type: ignore[misc]
+        return Job.fingerprint(replace(self, operations=[each.operations for each in self.members]))
 
     def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
         for member in self.members:
@@ -147,26 +149,43 @@ def _placed(operations: list[Operator], labels: Mapping[Hashable, Hashable]) -> 
     return operations
 
 
-def run_batch(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
-    """``batch_size`` is the most tapes that another project's device gets in one call."""
+def run_batch(
+    job: Job, device: Any, batch: Batch, batch_size: int, begun: Sequence[Any] = ()
+) -> Moments:
+    """``batch_size`` is the most tapes that another project's device gets in one call.
+
+    If that device fails, the error's ``finished_tapes`` can be passed as ``begun`` next time.
+    """
     if isinstance(job, SeriesJob) and isinstance(device, Simulator):
         return Moments.joined([_run_compiled(each, device, batch) for each in job.members])
     if isinstance(device, Simulator):
         return _run_compiled(job, device, batch)
     with _PENNYLANE:
-        tapes = list(job.tapes(batch, device))
-        results: list[Any] = []
-        for start in range(0, len(tapes), batch_size):
-            seed = derive(job.seed, *batch, start)
-            results += execute(tapes[start : start + batch_size], device, seed, diff_method=None)
+        tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
+        try:
+            for call in plugins.calls(device, tapes, batch_size):
+                seed = derive(job.seed, *batch, len(results))
+                results += execute(tapes[call], device, seed, diff_method=None)
+        except BaseException as error:
+            vars(error)["finished_tapes"] = [
+                {str(k): int(n) for k, n in each.items()} if job.shots else list(map(float, each))
+                for each in results
+            ]
+            raise
     return job.moments_of(results)
 
 
-def run_on_worker(job: Job, device: Any, batch: Batch, batch_size: int) -> Moments:
+def run_on_worker(
+    job: Job, device: Any, batch: Batch, batch_size: int, begun: Sequence[Any]
+) -> Moments:
     """The executor supplies the parallelism, so each of its tasks keeps to one thread."""
     if isinstance(device, Simulator):
         device = device.on_one_thread()
-    return run_batch(job, device, batch, batch_size)
+    elif isinstance(device, qml.devices.LegacyDevice) and not isinstance(
+        device, qml.devices.Device
+    ):
+        device = qml.devices.LegacyDeviceFacade(device)
+    return run_batch(job, device, batch, batch_size, begun)
 
 
 def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:

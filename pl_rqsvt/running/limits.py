@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pl_rqsvt.accuracy.evolving import with_evolution
 from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
+from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.table import DEFAULT, WAYS
@@ -16,6 +18,7 @@ from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.program import Program, Recipe, changed
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
+from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer, duration
 
@@ -40,6 +43,8 @@ class RunLimits:
             )
         if plan.depth(max(plan.scales)) >= DEEPEST:
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; loosen error")
+        if not self.fits(plan):
+            raise plugins.too_many_gates(runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
         doubt = 1 if plan.fitted_noise or not adaptive else 10
         if self.takes_too_long(plan, np.maximum(counts / doubt, plan.pilot * adaptive)):
@@ -48,6 +53,19 @@ class RunLimits:
     @property
     def remaining(self) -> float:
         return (self._allowed - self._runner.tapes) / self._timer.tapes
+
+    def fits(self, plan: Plan) -> bool:
+        limit = plugins.most_gates(self._runner.device)
+        return limit is None or self._gates(plan) <= limit
+
+    def _gates(self, plan: Plan) -> float:
+        """In the deepest circuit, with room for other draws to be longer."""
+        device, deepest = self._runner.device, max(plan.scales)
+        if (depth := plan.depth(deepest)) > (plugins.most_gates(device) or 0):
+            return depth
+        tapes = self._runner.job.tapes(Batch(deepest, 0, 1), device)
+        tapes = tapes if plan.members else islice(tapes, 1)
+        return 1.03 * max(plugins.emitted_gates(device, tape) for tape in tapes)
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
         return self._allowed == math.inf and self._timer.circuits(plan, counts) > UNBUDGETED_SECONDS

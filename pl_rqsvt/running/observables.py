@@ -135,7 +135,10 @@ class Observables:
         """``scores`` for outcomes given as integers, with the first wire most significant."""
         return self.scores(group, outcomes[:, None] >> np.arange(len(self.wires))[::-1] & 1)
 
-    def mean_score(self, group: Group, counts: Mapping[str, int]) -> np.ndarray:
+    def mean_score(self, group: Group, counts: Mapping[str, int]) -> tuple[np.ndarray, np.ndarray]:
+        """The mean over the shots, and the covariance of each of its pairs."""
         bits = np.array([[digit == "1" for digit in outcome] for outcome in counts], np.uint8)
-        tallies = np.array(list(counts.values()), float)
-        return tallies @ self.scores(group, bits) / tallies.sum()
+        tallies, scores = np.array(list(counts.values()), float), self.scores(group, bits)
+        mean = tallies @ scores / tallies.sum()
+        spread = self.paired(scores - mean)
+        return mean, np.einsum("i,i...j,i...k->...jk", tallies, spread, spread) / tallies.sum() ** 2

@@ -1,17 +1,21 @@
 """Cutting work into batches, and running them in turn or on an executor."""
 
+import pickle
 import sys
+import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from itertools import islice
 from typing import Any
 
 from tqdm import tqdm
 
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
 from pl_rqsvt.running.timing import Timer
@@ -20,10 +24,15 @@ _SECONDS_IN_A_BATCH = 1.0
 _IN_FLIGHT = 256
 
 
+class _Bar(tqdm):
+    # tqdm's own lock is for processes, and making it would fix multiprocessing's start method.
+    _lock = threading.RLock()
+
+
 def progress_bar(total: int, stage: str, wanted: bool | None) -> tqdm:
     """Unless asked, it shows only after two seconds, and only where someone is watching."""
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    return tqdm(
+    return _Bar(
         total=total,
         desc=stage,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
@@ -50,13 +59,26 @@ class Runner:
         self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-        self._checkpoint = checkpoint
+        is_dask = type(self._executor).__module__.startswith("distributed.")
+        self._cluster, self._sent = (
+            getattr(self._executor, "_client", None) if is_dask else None,
+            device,
+        )
+        if not isinstance(device, Simulator) and (
+            is_dask or isinstance(executor, ProcessPoolExecutor)
+        ):
+            self._sent = targets.for_workers(
+                device, (sys.modules["cloudpickle"] if is_dask else pickle).dumps
+            )
+        self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
         tapes = self.job.tapes_per_circuit
+        if plugins.sends_a_job_for_each_tape(self.device):
+            return 1
         if self._batch_size:
             return self._batch_size
         if self.timer.evolves_once(plan):
@@ -79,11 +101,18 @@ class Runner:
             while start < end:
                 saved = self._checkpoint and self._checkpoint.find(scale, start, end - start)
                 size = max(calls[scale] // self.job.tapes_per_circuit, 1)
+                begun, tapes = (
+                    self._checkpoint.begun(scale, start, end - start)
+                    if self._checkpoint
+                    else (0, [])
+                )
+                size = begun or size
                 batch = Batch(scale, start, saved.count if saved else min(size, end - start))
                 if saved:
                     done[batch] = saved
                 else:
                     missing.append(batch)
+                    self._begun[batch] = tapes
                 start += batch.size
 
         total = sum(batch.size * max(plan.depth(batch.scale), 1) for batch in missing)
@@ -104,15 +133,30 @@ class Runner:
     ) -> Iterator[tuple[Batch, Moments]]:
         if self._executor is None:
             for batch in batches:
-                yield batch, run_batch(self.job, self.device, batch, calls[batch.scale])
+                try:
+                    found = run_batch(
+                        self.job, self.device, batch, calls[batch.scale], self._begun.pop(batch)
+                    )
+                except BaseException as error:
+                    self._keep_what_finished(batch, error)
+                    raise
+                yield batch, found
             return
         waiting = iter(batches)
         running: dict[Future, Batch] = {}
         failure = None
         try:
             while True:
-                for batch in islice(waiting, 0 if failure else _IN_FLIGHT - len(running)):
-                    arguments = (self.job, self.device, batch, calls[batch.scale])
+                for batch in islice(
+                    waiting, 0 if failure else max(self._in_flight() - len(running), 0)
+                ):
+                    arguments = (
+                        self.job,
+                        self._sent,
+                        batch,
+                        calls[batch.scale],
+                        self._begun.pop(batch),
+                    )
                     running[self._executor.submit(run_on_worker, *arguments)] = batch
                 if not running:
                     break
@@ -123,10 +167,19 @@ class Runner:
                     else:
                         # What other workers have begun may be paid for, so wait and keep it.
                         failure = failure or future.exception()
-                if failure:
+                        self._keep_what_finished(batch, future.exception())
+                if failure and not self._cluster:
                     running = {each: batch for each, batch in running.items() if not each.cancel()}
         finally:
             for future in running:
                 future.cancel()
         if failure:
             raise failure
+
+    def _in_flight(self) -> int:
+        """Dask cancels running tasks too, so it gets only a few, which are left to finish."""
+        return max(2 * sum(self._cluster.nthreads().values()), 2) if self._cluster else _IN_FLIGHT
+
+    def _keep_what_finished(self, batch: Batch, error: BaseException | None) -> None:
+        if self._checkpoint:
+            self._checkpoint.save_begun(batch, getattr(error, "finished_tapes", []))

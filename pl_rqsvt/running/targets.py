@@ -1,6 +1,7 @@
 """Finding a program's device, and what may be assumed about it."""
 
-from collections.abc import Hashable, Iterator
+import pickle
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +10,7 @@ import pennylane as qml
 from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.plugins import name_of as name_of
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.writer import is_transformed
 from pl_rqsvt.errors import TooLargeError
@@ -26,6 +28,7 @@ _LOCAL_SIMULATORS = {
     "cirq.simulator",
     "cirq.mixedsimulator",
 }
+_FREE_BACKENDS = ("qiskit_aer.", "qiskit.providers.basic_provider.", "cirq.sim.")
 _EXTRAS = ("qiskit", "braket", "cirq", "ionq")
 
 
@@ -72,13 +75,28 @@ def own_devices_for(program: Program, but: str) -> Iterator[Simulator]:
             yield device
 
 
-def name_of(device: Any) -> str:
-    return str(getattr(device, "short_name", device.name))
-
-
 def is_local_simulator(device: Any) -> bool:
     """Whether running on it is sure to cost nothing but time."""
-    return name_of(device) in _LOCAL_SIMULATORS
+    name = name_of(device)
+    # These plugins run whatever object they were given.
+    holder = {"qiskit": "backend", "cirq": "_simulator"}.get(name.split(".")[0])
+    is_free = not holder or type(getattr(device, holder, None)).__module__.startswith(
+        _FREE_BACKENDS
+    )
+    return name in _LOCAL_SIMULATORS and is_free
+
+
+def for_workers(device: Any, dumps: Callable[[Any], bytes]) -> Any:
+    """What another process can wrap as this device. PennyLane's facade cannot be unpickled."""
+    sent = device.target_device if isinstance(device, qml.devices.LegacyDeviceFacade) else device
+    try:
+        pickle.loads(dumps(sent))
+    except Exception as error:
+        raise TypeError(
+            f"device {name_of(device)} cannot be sent to the executor's workers ({error!r}); leave "
+            "executor out, or use a ThreadPoolExecutor"
+        ) from error
+    return sent
 
 
 def averages_exactly(device: Any) -> bool:
@@ -107,6 +125,6 @@ def shots_on(device: Any, shots: Any) -> int | None:
     if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
     # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.
-    if own not in (None, shots):
+    if name_of(device).startswith("ionq.") and own not in (None, shots):
         raise ValueError(f"shots must equal the {own} that the device was made with, got {shots}")
     return shots

@@ -38,7 +38,9 @@ class Ladders(NamedTuple):
 def ladders_of(groups: Groups) -> Ladders:
     x, z, _ = groups.words
     # A diagonal word flips nothing, so its pivot is its first qubit.
-    pivots = words.unpack(np.where(x.any(axis=1)[:, None], x, z), groups.qubits).argmax(axis=1)
+    pivots = words.unpack(np.where(x.any(axis=1, keepdims=True), x, z), groups.qubits).argmax(
+        axis=1
+    )
     parities = z.copy()
     parities[np.arange(len(z)), pivots // 64] &= ~(np.uint64(1) << (pivots % 64).astype(np.uint64))
     order = np.lexsort([pivots, groups.owners])

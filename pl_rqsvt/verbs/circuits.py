@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -114,6 +115,8 @@ class Circuits:
         wires = qml.wires.Wires(self._job.observables.wires)
         for tape in self.tapes():
             gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
+            # OpenQASM 2 wants a point in every real number.
+            gates = re.sub(r"(?<![.\d])(\d+)(e[+-]\d+)", r"\1.0\2", gates)
             yield f"{gates}// {self.design}\n"
 
     def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Any:

@@ -1,11 +1,13 @@
 """The verb ``objective``."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import autograd.numpy as anp
+import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
@@ -66,6 +68,14 @@ class _Objective:
         if qml.math.is_abstract(seed):
             numerator, success = on_host(
                 lambda own, key: anp.stack(self._run(own[0], key)), [angles], seed, 2
+            )
+        elif qml.math.is_abstract(angles) and self._remaining < math.inf:
+            # A compiled function runs many times for one trace, so count as the circuits leave.
+            numerator, success = on_host(
+                lambda own, _: anp.stack(self._run(own[0], fresh_or(seed))),
+                [angles],
+                np.int32(0),
+                2,
             )
         else:
             numerator, success = self._run(angles, fresh_or(seed))

@@ -1,12 +1,15 @@
 """FCIDUMP files of restricted, real orbitals."""
 
 import re
+import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pl_rqsvt import checks
+from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.fermions import jordan_wigner
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, problem
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
@@ -20,12 +23,55 @@ _PATTERNS = {tuple(place < used for place in range(4)) for used in (0, 1, 2, 4)}
 _UNRESTRICTED = "unrestricted orbitals are not supported; write the file from RHF or ROHF orbitals"
 
 
-def read_fcidump(text: str) -> PauliSum:
+_KEY = re.compile(r"([A-Z][A-Z0-9_]*+)\s*=", re.I)
+_COMPLEX = re.compile(r"\(.*,.*\)(?:\s*+[0-9]+){4}|\S+\s+\S*[.eE]\S*(?:\s+[0-9]+){4}")
+_HARMLESS = {
+    "NORB",
+    "NELEC",
+    "MS2",
+    "ORBSYM",
+    "ISYM",
+    "SYML",
+    "OCC",
+    "CLOSED",
+    "PNTGRP",
+    "PROPBITLEN",
+}
+_FOURFOLD = "complex orbitals, whose integrals have four symmetries and not eight; write real ones"
+# Each of these changes what the numbers mean, unless it is zero or false.
+_SWITCHES = {
+    "UHF": _UNRESTRICTED,
+    "IUHF": _UNRESTRICTED,
+    "TREL": "relativistic spinors are not supported",
+    "SYMLZ": f"it marks {_FOURFOLD}",
+    "NPROP": f"k-points mean {_FOURFOLD}",
+    "COMPLEX": "complex integrals are not supported",
+    "IGENERAL": "general integrals, perhaps over spin orbitals, are not supported",
+    "ITGENERAL": "general integrals, perhaps over spin orbitals, are not supported",
+    "ST": "a similarity-transformed Hamiltonian is not Hermitian",
+}
+
+
+class Integrals(NamedTuple):
+    core: float
+    one_body: np.ndarray
+    two_body: sparse.coo_array
+    electrons: tuple[int, int] | None
+
+    def hamiltonian(self) -> PauliSum:
+        return with_electrons(
+            jordan_wigner(self.core, self.one_body, self.two_body), self.electrons
+        )
+
+
+def read_fcidump(text: str) -> Integrals:
     lines = content_lines(text)
     size, electrons, last = _header(lines)
     found: dict[tuple[int, ...], float] = {}
     for last, line in lines:
         written, *digits = line.split()
+        if (len(digits) > 4 or "," in line) and len(line) < 200 and _COMPLEX.fullmatch(line):
+            raise problem(last, f"complex integrals are not supported, got {checks.brief(line)}")
         if len(digits) != 4 or not all(map(_INDEX.fullmatch, digits)):
             raise problem(
                 last,
@@ -53,14 +99,16 @@ def read_fcidump(text: str) -> PauliSum:
                 last, f"this integral was {found[key]} before and is {value} here; {_UNRESTRICTED}"
             )
     core = found.pop((0, 0, 0, 0), None)
-    if core is None or not any(q and not r for _, q, r, _ in found):
-        missing = (
-            "core energy (the line with indices 0 0 0 0)"
-            if core is None
-            else "one-electron integrals"
+    if not any(q and not r for _, q, r, _ in found):
+        raise problem(last, "the file ends without its one-electron integrals, so it is cut short")
+    if core is None:
+        warnings.warn(
+            f"the FCIDUMP ends at line {last} without a core energy (indices 0 0 0 0), which is "
+            "taken as zero; the file may have been cut short",
+            RQSVTWarning,
+            stacklevel=4,
         )
-        raise problem(last, f"the file ends without its {missing}, so it is cut short")
-    return with_electrons(jordan_wigner(core, *_integrals(found, size)), electrons)
+    return Integrals(core or 0.0, *_integrals(found, size), electrons)
 
 
 def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, tuple[int, int] | None, int]:
@@ -77,14 +125,30 @@ def _header(lines: Iterator[tuple[int, str]]) -> tuple[int, tuple[int, int] | No
     else:
         raise problem(last, "the header does not end with / or &END; the file may be cut short")
     text = " ".join(header)
-    if re.search(r"\b(?:I?UHF|TREL)\s*=\s*(?:\.?T|0*[1-9])", text, re.I):
-        raise problem(first, f"relativistic or {_UNRESTRICTED}")
+    _check_keys(_CLOSING.sub("", text), first)
     sizes = re.findall(r"\bNORB\s*=\s*([0-9]+)(?![0-9.EeDd])", text, re.I)
     if len(sizes) != 1:
         raise problem(first, "the header must give NORB once, as an integer")
     if len(sizes[0]) > 9 or not 0 < int(sizes[0]) <= MOST_ORBITALS:
         raise problem(first, f"NORB={sizes[0][:20]} is outside the limit of 1 to {MOST_ORBITALS}")
     return int(sizes[0]), _electrons(text), last
+
+
+def _check_keys(header: str, line: int) -> None:
+    pieces = _KEY.split(header.upper())
+    for key, value in zip(pieces[1::2], pieces[2::2], strict=True):
+        # Fortran writes three zeros as 3*0.
+        entries = {each.rpartition("*")[2] for each in re.split(r"[\s,]+", value) if each}
+        is_off = all(re.fullmatch(r"[+-]?0+|\.?F.*", each) for each in entries)
+        if key in _SWITCHES and not is_off and not (key == "NPROP" and entries <= {"0", "1"}):
+            raise problem(line, f"{key}={value.strip(' ,')[:40]} cannot be read: {_SWITCHES[key]}")
+        if key not in _SWITCHES and key not in _HARMLESS:
+            warnings.warn(
+                f"the FCIDUMP's header has the unknown key {key}, which is ignored; check that it "
+                "does not change what the integrals mean",
+                RQSVTWarning,
+                stacklevel=6,
+            )
 
 
 def _electrons(header: str) -> tuple[int, int] | None:

@@ -29,9 +29,14 @@ class Collector:
         self._rows = array("q")
         self._places = array("q")
         self._letters: list[str] = []
+        self._constants: list[complex] = []
+        self._first_bare_identity = 0
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._values) + len(self._constants)
+
+    def add_constant(self, value: complex) -> None:
+        self._constants.append(value)
 
     def add(self, label: str, value: complex, line: int) -> None:
         """An empty label is the identity of the indexed style."""
@@ -40,8 +45,11 @@ class Collector:
             raise problem(
                 line, f"expected a Pauli word such as XIZ or X0 Z2, got {checks.brief(label)}"
             )
+        if label == "I":
+            self._first_bare_identity = self._first_bare_identity or line
+            return self.add_constant(value)
         is_spelled = label.isalpha()
-        if len(self._spelled) != (len(self) if is_spelled else 0):
+        if len(self._spelled) != (len(self._values) if is_spelled else 0):
             raise problem(
                 line, f"{checks.brief(label)} mixes labels with and without qubit numbers"
             )
@@ -71,18 +79,24 @@ class Collector:
             )
         if len(set(places)) < len(places):
             raise problem(line, f"{checks.brief(label)} names a qubit twice")
-        self._rows.extend([len(self)] * len(places))
+        self._rows.extend([len(self._values)] * len(places))
         self._places.extend(places)
         self._letters.append("".join(letter for letter, _ in factors))
 
     def result(self) -> tuple[Words, Wires]:
-        if not self._values:
+        if not len(self):
             raise FileFormatError(
                 "no term was found; expected a label and a coefficient on each line"
             )
-        values = np.array(self._values)
+        values = np.array(self._values + self._constants)
         if self._spelled:
-            return words.from_labels(self._spelled, values), Wires(range(len(self._spelled[0])))
+            if (width := len(self._spelled[0])) > 1 and self._first_bare_identity:
+                raise problem(
+                    self._first_bare_identity,
+                    f"'I' has 1 letter and another label has {width}; the file may be cut short",
+                )
+            labels = self._spelled + ["I" * width] * len(self._constants)
+            return words.from_labels(labels, values), Wires(range(width))
         qubits = max(self._places, default=0) + 1
         memory.require(
             len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"

@@ -20,6 +20,12 @@ _LABEL_FIRST = re.compile(
 _LABEL_LAST = re.compile(
     rf"""(?P<value>.{{1,200}}?)(?P<gap>[\s,;:|*]++)["']?(?P<label>{LABEL})["']?""", re.I
 )
+_INDEX_HEADER = re.compile(r"([,;])[^,;]+\1[^,;]+")
+_NUMBERED = re.compile(r"[IXYZ][0-9]+", re.I)
+_PRODUCT = re.compile(
+    r"[0-9]\)? *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
+    r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b"
+)
 _ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -63,12 +69,12 @@ def read_table(text: str, terms: Collector) -> None:
     doubts: list[FileFormatError] = []
     is_decimal = False
     width = 0
-    for line, row in content_lines(text):
+    for line, row in _without_an_index(list(content_lines(text))):
         if not (row := row.strip(",;| \t")) or not row.strip('",; '):
             continue
         found = _LABEL_FIRST.fullmatch(row) or _LABEL_LAST.fullmatch(row)
         written = found["value"].strip() if found else ""
-        if not len(terms) and not re.search("[0-9]", written[:4]):
+        if not len(terms) and not re.search("[0-9]", written.replace(" ", "")[:4]):
             titles.append((line, row))
             continue
         if not found:
@@ -105,6 +111,19 @@ def read_table(text: str, terms: Collector) -> None:
         _check_title(line, row, width)
 
 
+def _without_an_index(rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """pandas writes row numbers first, under an empty heading."""
+    header = _INDEX_HEADER.fullmatch(rows[0][1]) if len(rows) > 1 else None
+    if header is None:
+        return rows
+    cells = [(line, *row.split(header[1], 1)) for line, row in rows[1:]]
+    if all(
+        len(each) == 3 and str(each[1]).isdigit() and header[1] in str(each[2]) for each in cells
+    ):
+        return [(line, row.split(header[1], 1)[1]) for line, row in rows[1:]]
+    return rows
+
+
 def _check_title(line: int, row: str, width: int) -> None:
     """A damaged first row must not pass for a title."""
     fields = [field for field in re.split(r"""[\s,;:|*"']+""", row) if field]
@@ -114,7 +133,12 @@ def _check_title(line: int, row: str, width: int) -> None:
     )
     cells = fields if len(fields) <= 2 else re.split(r"[,;|\t]", row)
     has_number = any(parsed_number(cell.strip('" ')) is not None for cell in cells)
-    if has_number or (has_label and (width > 1 or len(fields) <= 2)):
+    numbered = [field for field in fields if _NUMBERED.fullmatch(field)]
+    is_row = len(numbered) in (2, len(fields)) or re.search(
+        r"(?i)[,;|\t=#]|\b(?:nan|inf|none|null)\b", row
+    )
+    is_term = _PRODUCT.search(row) or (numbered and is_row and len(fields) - len(numbered) <= 1)
+    if has_number or is_term or (has_label and (width > 1 or len(fields) <= 2)):
         raise problem(
             line, f"{checks.brief(row)} is neither a whole term nor a title; start a title with #"
         )

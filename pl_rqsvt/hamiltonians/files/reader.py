@@ -1,25 +1,31 @@
-"""``read_hamiltonian``: telling the format from the content."""
+"""``read_hamiltonian`` and ``read_molecule``: telling the format from the content."""
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import FileFormatError, NotHermitianError
-from pl_rqsvt.hamiltonians.files import fcidump, paulis
+from pl_rqsvt.errors import FileFormatError, NotHermitianError, RQSVTWarning
+from pl_rqsvt.hamiltonians.determinants import determinant
+from pl_rqsvt.hamiltonians.files import fcidump, paulis, printed
 from pl_rqsvt.hamiltonians.files.labels import Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, decoded, problem
+from pl_rqsvt.hamiltonians.molecules import Molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
 
 MOST_BYTES = 1 << 30
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_FENCE = re.compile(r"^[ \t]*```.*$", re.M)
 _OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
 
 
 def read_hamiltonian(
     path: Any, *, dataset: str | None = None, order: str = "pennylane", hermitian: bool = True
 ) -> PauliSum:
-    """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, or a table of labels and coefficients.
+    """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, a table, or a printed operator.
 
     The format is told from the content; docs/hamiltonians.md describes each, with the size limits.
     A file that is ambiguous or cut short raises :class:`FileFormatError`, with the line and cause.
@@ -41,10 +47,61 @@ def read_hamiltonian(
     if hasattr(path, "terms") or hasattr(path, "paulis"):
         return as_pauli_sum("the operator", path, hermitian=hermitian)
     path = Path(path)
+    with _naming(path):
+        return _parsed(_unfenced(decoded(_content(path, dataset))), order == "qiskit", hermitian)
+
+
+def read_molecule(path: Any) -> Molecule:
+    """An FCIDUMP's Hamiltonian, and a determinant with the electrons and spin that it declares.
+
+    That is the first orbitals, unless others lie lower. A warning then says which were filled.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     text = "&FCI NORB=2,NELEC=1,MS2=1 /\\n-1 1 1 0 0\\n1 2 2 0 0\\n0 0 0 0 0\\n"
+    ...     _ = Path(folder, "FCIDUMP").write_text(text)
+    ...     read_molecule(Path(folder, "FCIDUMP")).guess
+    [1, 0, 0, 0]
+    """
+    with _naming(path := Path(path)):
+        if not fcidump.OPENING.search(text := _unfenced(decoded(_content(path, None)))):
+            raise FileFormatError(
+                "this is no FCIDUMP, so it names no electrons; use read_hamiltonian"
+            )
+        found = fcidump.read_fcidump(text)
+        if not found.electrons or not all(0 <= n <= len(found.one_body) for n in found.electrons):
+            raise FileFormatError(
+                f"the header must give a NELEC and an MS2 that fit NORB={len(found.one_body)}"
+            )
+    filling = determinant(found.one_body, found.two_body, found.electrons)
+    if (filling[:, 1:] > filling[:, :-1]).any():
+        up, down = ((row.nonzero()[0] + 1).tolist() for row in filling)
+        warnings.warn(
+            f"{path}: the first orbitals are not the lowest, so the guess fills {up} with spin up "
+            f"and {down} with spin down, counting from 1",
+            RQSVTWarning,
+            stacklevel=2,
+        )
+    return Molecule(found.hamiltonian(), filling.T.ravel().tolist())
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        return _parsed(decoded(_content(path, dataset)), order == "qiskit", hermitian)
+        yield
     except (FileFormatError, NotHermitianError) as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+def _unfenced(text: str) -> str:
+    """Only what a Markdown fence holds, on the same lines."""
+    fences = list(_FENCE.finditer(text))
+    if not fences:
+        return text
+    if len(fences) != 2:
+        line = text.count("\n", 0, fences[-1].start()) + 1
+        raise problem(line, f"expected one fenced block, got {len(fences)} fences")
+    return "\n" * text.count("\n", 0, fences[0].end()) + text[fences[0].end() : fences[1].start()]
 
 
 def _content(path: Path, dataset: str | None) -> bytes:
@@ -78,6 +135,16 @@ def _hdf5_content(path: Path, name: str | None) -> bytes:
             file.visititems(
                 lambda key, item: names.append(key) if isinstance(item, h5py.Dataset) else None
             )
+            if name is None and "one_body_integrals" in names:
+                raise FileFormatError(
+                    "this is OpenFermion's; pass MolecularData(filename=path)"
+                    ".get_molecular_hamiltonian() as the Hamiltonian"
+                )
+            if name is None and any(key.startswith("qp.") for key in file.attrs):
+                raise FileFormatError(
+                    "this is PennyLane's; pass qml.data.Dataset.open(path).hamiltonian as the "
+                    "Hamiltonian"
+                )
             name = names[0] if name is None and len(names) == 1 else name
             if name is None or name.lstrip("/") not in names:
                 raise FileFormatError(
@@ -105,13 +172,30 @@ def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
             text.count("\n", 0, other.start()) + 1,
             f"expected a QubitOperator, got a {other[0][:-1]}",
         )
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        raise FileFormatError(
+            "this is a Matrix Market file; pass scipy.io.mmread(path) as the matrix"
+        )
     if fcidump.OPENING.search(text):
-        return fcidump.read_fcidump(text)
-    terms = Collector(reverse)
-    if next(content_lines(text), (0, ""))[1].startswith("{"):
-        paulis.read_json(text, terms)
-    elif any(paulis.BRACKETED_WORD.search(line) for _, line in content_lines(text) if "[" in line):
+        return fcidump.read_fcidump(text).hamiltonian()
+    return from_words("the Hamiltonian", *_terms(text, reverse).result(), hermitian=hermitian)
+
+
+def _terms(text: str, reverse: bool) -> Collector:
+    terms, lines = Collector(reverse), [line for _, line in content_lines(text)]
+    if lines and lines[0].startswith("{"):
+        (printed.read_dict if printed.DICT.match("".join(lines[:2])) else paulis.read_json)(
+            text, terms
+        )
+    elif "SparsePauliOp" in text and any(map(printed.QISKIT.search, lines)):
+        printed.read_qiskit(text, terms := Collector(reverse=True))
+    elif any(paulis.BRACKETED_WORD.search(line) for line in lines if "[" in line):
         paulis.read_openfermion(text, terms)
     else:
-        paulis.read_table(text, terms)
-    return from_words("the Hamiltonian", *terms.result(), hermitian=hermitian)
+        try:
+            paulis.read_table(text, terms)
+        except FileFormatError:
+            if not any(map(printed.SUM.search, lines)):
+                raise
+            printed.read_sum(text, terms := Collector(reverse))
+    return terms
