@@ -54,11 +54,13 @@ def from_qiskit():
         "(\n    0.5 * (X(0) @ Y(1))\n  + -0.25 * Z(0)\n  + I()\n)",
         "0.5 * XY\n\n-  0.25 * ZI\n\n+  1 * II",
         ",label,weight\n0,XY,0.5\n1,ZI,-0.25\n2,II,1.0",
+        "Title\n\tlabel\tweight\n0\tXY\t0.5\n1\tZI\t-0.25\n2\tII\t1.0",
+        '"","a","b"\n"0","XY","0.5"\n,,\n"1","ZI","-0.25"\n"2","II","1"',
         ",0,1\n0,0.5,XY\n1,-0.25,ZI\n2,1.0,II",
         'Here it is:\n```json\n{"XY": 0.5, "ZI": -0.25, "II": 1}\n```\nEnjoy.',
         "Z2 symmetry\nI,1\nX0 Y1,0.5\nZ0,-0.25",
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_printed_operators_read_whole(made, saved):
     text = str(made() if made in (from_cirq, from_qiskit) else made)
@@ -70,6 +72,7 @@ def test_printed_operators_read_whole(made, saved):
     [
         ("X0 Y1,nan\nZ0,1", "line 1"),
         ("X0 Y1,#DIV/0!\nZ0,1", "line 1"),
+        ("X0 Y1,about 0.5\nZ0,1", "line 1"),
         ("X0,\nZ0,1\n", "line 1"),
         ("The model is 0.5 * X0 Y1\n+ 0.25 * Z0", "line 1"),
         ("0.5 * X(0) @ Y(1) +", "line 1.*cut short"),

@@ -79,3 +79,13 @@ def test_refusals_say_what_to_do():
         rq.spectrum(qml.X(0) + qml.Z(0), [0], resolution=1e-5)
     with pytest.raises(ValueError, match=r"unseen=0\.01 needs gap and threshold and overlap"):
         rq.ground_state(qml.X(0), [0], error=0.1, unseen=0.01)
+
+
+def test_counting_needs_no_threshold():
+    promises = {"error": 0.01, "gap": 3, "overlap": 0.1}
+    chain, guess = rq.long_range_ising(50), [0] * 50
+    program = rq.ground_state(chain, guess, **promises)
+    known = rq.resources(rq.ground_state(chain, guess, threshold=-152, **promises))
+    assert 0.2 < rq.resources(program).depth / known.depth < 5
+    with pytest.raises(ValueError, match="threshold must be supplied"):
+        rq.Circuits(program, samples=2, shots=1)

@@ -39,12 +39,16 @@ from pl_rqsvt.templates.qdrift import evolution_of
 # The latter is not proved, so every estimate checks it.
 _DEFINITE_PATH, _GENERAL_PATH = (1, 0.4), (4, 0.25)
 _MOST_WORDS = 1 << 16
+# Every point of the path has terms of its own, and more than these take seconds even to list.
+_MOST_PATH_TERMS = 20_000
 
 
 def work(problem: Problem) -> float:
     """qDRIFT's steps, each counted by its size, since a projected word is no single rotation."""
     system, operator = problem.system, problem.operator
     rate, success = _DEFINITE_PATH if system.is_definite else _GENERAL_PATH
+    if len(operator) * rate * system.condition_number > _MOST_PATH_TERMS:
+        return math.inf
     one_norm = (operator.one_norm + abs(operator.offset)) / abs(system.norm)
     time = system.condition_number * (rate + math.acosh(1 / _leak(problem, success)))
     return (one_norm * time) ** 2 * 2.0 ** min(len(operator.wires), 200) / success**1.5
@@ -146,7 +150,7 @@ class _ProjectedWord(Term):
     def digest(self) -> str:
         return f"{self._sign}{self._label}{self._source.digest}"
 
-    @property
+    @cached_property
     def cost_key(self) -> Hashable:
         return "".join(sorted(self._label)), self._source.digest
 
@@ -203,6 +207,13 @@ class _Path:
         return cls(no_words, Placed(1.0, _ProjectedWord(start, 1.0, source), places), end)
 
     def at(self, fraction: float) -> Terms:
+        """Remembered, since a circuit is described many times."""
+        known = vars(self).setdefault("_known", {})
+        if fraction not in known:
+            known[fraction] = self._made_at(fraction)
+        return known[fraction]
+
+    def _made_at(self, fraction: float) -> Terms:
         shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
         return Terms(
             self.no_words,

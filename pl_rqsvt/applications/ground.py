@@ -1,8 +1,9 @@
 """Ground-state properties."""
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pennylane.wires import Wires
@@ -18,7 +19,7 @@ from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.filters import PASS_FLOOR, band_filter
-from pl_rqsvt.program import Program, Sketch, largest
+from pl_rqsvt.program import Deferred, Program, Sketch, largest
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
 
@@ -61,6 +62,7 @@ def ground_state(
         error: Absolute, in the observable's units.
         gap: Δ, at most the distance from the ground energy to the next occupied level.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
+            :func:`resources` does without it.
         overlap: γ, at most |⟨v0|guess⟩|. It is an amplitude, not a probability.
         degree: Fixes the filter's degree, for instance to :func:`tune` a short one.
         amplify: Amplify the post-selection, which trades depth for fewer shots.
@@ -147,6 +149,9 @@ def ground_state(
         sequence, floor, leak = sequences.direct_filter(
             terms, passing, stopping, leak, degree, system
         )
+    if promises.refusal:
+        angles = Deferred(sequence.angles.shape, partial(_refuse, promises.refusal))
+        sequence = replace(sequence, angles=angles)
     faint, notes = promises.faint, promises.notes
     if unseen:
         notes = (_MEASURED.format(unseen),)
@@ -180,8 +185,16 @@ def ground_state(
         evolution=evolution,
         design_error=miss + measured.discarded,
         min_success=((promises.overlap - tilt) * floor) ** 2,
-        promises={name: getattr(promises, name) for name in given._fields},
+        promises={
+            name: getattr(promises, name)
+            for name in given._fields
+            if name != "threshold" or not promises.refusal
+        },
         notes=notes,
         sketch=Sketch(np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])),
         **settings,
     )
+
+
+def _refuse(message: str) -> NoReturn:
+    raise ValueError(message)

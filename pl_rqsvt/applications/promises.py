@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +58,7 @@ class GroundPromises:
         top: With the gap's upper edge, holds the excited levels that the guess occupies.
         excess: At least the guess's mean energy over the ground energy.
         faint: What the guess has outside those two bands, in the units of ``Tolerance``.
+        refusal: Why the threshold is only a stand-in, if it is.
     """
 
     gap: float
@@ -69,6 +70,7 @@ class GroundPromises:
     excess: float
     faint: float = 0.0
     notes: tuple[str, ...] = ()
+    refusal: str | None = None
 
 
 def ground_promises(
@@ -95,12 +97,20 @@ def ground_promises(
         )
         notes = _sector_notes(known, reading, means_own_sector)
         return _from_levels(known, reading, given, tolerance.is_energy, notes)
+    refusal = (
+        f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
+        f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
+        "diagonalise. Circuits can measure them: pass **spectrum(...).promises"
+    )
+    if given.gap and given.overlap and given.threshold is None:
+        # Gates can be counted wherever the gap lies, so put it where the pass band is widest.
+        highest = known.offset + known.moments.mean if known.moments else sum(bounds) / 2
+        assumed = given._replace(threshold=highest + given.gap / 2)
+        promises = _from_moments(known.moments, known.offset, bounds, assumed, True)
+        notes = ("with no threshold, this program can be counted and not run",)
+        return replace(promises, notes=notes, refusal=refusal)
     if given.missing:
-        raise ValueError(
-            f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
-            f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
-            "diagonalise. Circuits can measure them: pass **spectrum(...).promises"
-        )
+        raise ValueError(refusal)
     return _from_moments(known.moments, known.offset, bounds, given, not known.diagonalises)
 
 

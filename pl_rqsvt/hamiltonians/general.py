@@ -43,7 +43,7 @@ class Term(ABC):
     def digest(self) -> str:
         return hashlib.blake2b(self.matrix.tobytes()).hexdigest()[:32]
 
-    @property
+    @cached_property
     def cost_key(self) -> Hashable:
         """Equal for terms that take the same number of gates."""
         return self.digest

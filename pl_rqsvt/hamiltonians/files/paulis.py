@@ -20,8 +20,10 @@ _LABEL_FIRST = re.compile(
 _LABEL_LAST = re.compile(
     rf"""(?P<value>.{{1,200}}?)(?P<gap>[\s,;:|*]++)["']?(?P<label>{LABEL})["']?""", re.I
 )
-_INDEX_HEADER = re.compile(r"([,;])[^,;]+\1[^,;]+")
+# A leading tab is gone by the time that a line is read.
+_INDEX_HEADER = re.compile(r'(?:"")?([,;])[^,;]+\1[^,;]+\1?|[^\t]+\t[^\t]+')
 _NUMBERED = re.compile(r"[IXYZ][0-9]+", re.I)
+_NUMBERED_WORD = re.compile(r"(?:[IXYZ][0-9]++ *+)++")
 _PRODUCT = re.compile(
     r"[0-9]\)? *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
     r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b"
@@ -113,15 +115,14 @@ def read_table(text: str, terms: Collector) -> None:
 
 def _without_an_index(rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """pandas writes row numbers first, under an empty heading."""
-    header = _INDEX_HEADER.fullmatch(rows[0][1]) if len(rows) > 1 else None
-    if header is None:
+    place = next((k for k, (_, row) in enumerate(rows[:20]) if _INDEX_HEADER.fullmatch(row)), None)
+    if place is None:
         return rows
-    cells = [(line, *row.split(header[1], 1)) for line, row in rows[1:]]
-    if all(
-        len(each) == 3 and str(each[1]).isdigit() and header[1] in str(each[2]) for each in cells
-    ):
-        return [(line, row.split(header[1], 1)[1]) for line, row in rows[1:]]
-    return rows
+    gap = re.split(r"[^,;\t]+", rows[place][1].lstrip('"'))[0] or "\t"
+    numbered = re.compile(rf'"?[0-9]+"?{gap}([^{gap}]*{gap}.*)')
+    found = [(line, numbered.fullmatch(row)) for line, row in rows[place + 1 :] if row.strip(gap)]
+    terms = [(line, each[1]) for line, each in found if each]
+    return rows[:place] + terms if terms and len(terms) == len(found) else rows
 
 
 def _check_title(line: int, row: str, width: int) -> None:
@@ -138,6 +139,8 @@ def _check_title(line: int, row: str, width: int) -> None:
         r"(?i)[,;|\t=#]|\b(?:nan|inf|none|null)\b", row
     )
     is_term = _PRODUCT.search(row) or (numbered and is_row and len(fields) - len(numbered) <= 1)
+    first, *others = re.split(r"[,;|\t]", row)
+    is_term = is_term or (others and _NUMBERED_WORD.fullmatch(first.strip('" ')))
     if has_number or is_term or (has_label and (width > 1 or len(fields) <= 2)):
         raise problem(
             line, f"{checks.brief(row)} is neither a whole term nor a title; start a title with #"
