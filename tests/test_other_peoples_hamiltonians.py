@@ -73,6 +73,8 @@ def test_printed_operators_read_whole(made, saved):
         ("X0 Y1,nan\nZ0,1", "line 1"),
         ("X0 Y1,#DIV/0!\nZ0,1", "line 1"),
         ("X0 Y1,about 0.5\nZ0,1", "line 1"),
+        ("nan * X0\n+ 0.5 * Z0", "line 1"),
+        ("J * X0\n+ 0.5 * Z0", "line 1"),
         ("X0,\nZ0,1\n", "line 1"),
         ("The model is 0.5 * X0 Y1\n+ 0.25 * Z0", "line 1"),
         ("0.5 * X(0) @ Y(1) +", "line 1.*cut short"),

@@ -129,3 +129,5 @@ def test_damaged_text_raises_only_our_own_errors(tmp_path, text, place, length, 
         assert np.isfinite(rq.read_hamiltonian(tmp_path / "terms").one_norm)
     except (rq.FileFormatError, NotHermitianError) as error:
         assert "terms" in str(error)
+    except rq.RQSVTWarning as warning:
+        assert "FCIDUMP" in str(warning)

@@ -38,7 +38,7 @@ from pl_rqsvt.templates.qdrift import evolution_of
 # Unit-time steps for each unit of κ, and the success that they gave at least on random systems.
 # The latter is not proved, so every estimate checks it.
 _DEFINITE_PATH, _GENERAL_PATH = (1, 0.4), (4, 0.25)
-_MOST_WORDS = 1 << 16
+MOST_WORDS = 1 << 16
 # Every point of the path has terms of its own, and more than these take seconds even to list.
 _MOST_PATH_TERMS = 20_000
 
@@ -62,9 +62,9 @@ def _leak(problem: Problem, success: float) -> float:
 def program(problem: Problem, promised: object) -> Program:
     system, operator, state, measured, error, confidence, evolution = problem
     order = operator.wires
-    if len(operator) > _MOST_WORDS:
+    if len(operator) > MOST_WORDS:
         raise TooLargeError(
-            f'method="adiabatic" takes a matrix of up to {_MOST_WORDS:,} Pauli words, got '
+            f'method="adiabatic" takes a matrix of up to {MOST_WORDS:,} Pauli words, got '
             f'{len(operator):,}; use method="polynomial"'
         )
     flag, control, *dilating = inputs.ancillas(order, 2 if system.is_definite else 3)

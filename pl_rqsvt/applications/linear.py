@@ -11,6 +11,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.applications import adiabatic, inputs, inversion
 from pl_rqsvt.applications.conditioning import Problem, condition
 from pl_rqsvt.applications.inputs import Preparation
+from pl_rqsvt.applications.occupation import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.table import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.program import Program, Recipe, changed
@@ -69,7 +70,10 @@ def linear_system(
     promised = condition_number is None or system.condition_number
 
     work = adiabatic.work(problem)
-    if method == "adiabatic" or (method is None and is_sampled and work < _LITTLE_WORK):
+    # On a large operator the polynomial's success cannot be predicted, so the paper's route stays.
+    is_large = system.size is None and len(order) > MOST_DENSE_QUBITS
+    is_enough = len(operator) <= adiabatic.MOST_WORDS if is_large else work < _LITTLE_WORK
+    if method == "adiabatic" or (method is None and is_sampled and is_enough):
         return adiabatic.program(problem, promised)
     program = inversion.program(problem, promised)
     if method is not None or not is_sampled:

@@ -69,7 +69,7 @@ def estimate(
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     confidence = program.confidence if confidence is None else confidence
     confidence = checks.fraction("confidence", confidence, allow_one=False)
-    device = targets.resolve(device, program)
+    given, device = device, targets.resolve(device, program)
     targets.require_untransformed(device)
     shots = targets.shots_on(device, shots)
     exact = targets.averages_exactly(device) and not shots
@@ -82,6 +82,8 @@ def estimate(
     labels, name = targets.labels_on(device, program), targets.name_of(device)
     tapes = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
     for candidate in _designs(program, saved):
+        if len(candidate.wires) > len(program.wires):
+            device = targets.resolve(given, candidate)
         plan = make_plan(
             candidate, settings, shots, 1 if exact else 2, Timer(device, tapes).whole_run
         )

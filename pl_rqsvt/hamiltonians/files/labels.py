@@ -14,6 +14,11 @@ from pl_rqsvt.hamiltonians.words import Words
 
 MOST_QUBITS = 10_000
 LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"
+PART_OF_A_TERM = re.compile(
+    r"[^*\s] *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
+    r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b|\b[XYZ][0-9]+ +[XYZ][0-9]+ *$"
+)
+"""A line with this in it is no title, however little else of it can be read."""
 
 _LABEL = re.compile(LABEL)
 _FACTOR = re.compile(r"([IXYZ])([0-9]+)")

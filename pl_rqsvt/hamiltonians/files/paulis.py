@@ -7,7 +7,7 @@ from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
-from pl_rqsvt.hamiltonians.files.labels import LABEL, Collector
+from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
 
 BRACKETED_WORD = re.compile(r"\[\s*+(?:[IXYZ][0-9]++\s*+)*+\]", re.I)
@@ -24,10 +24,6 @@ _LABEL_LAST = re.compile(
 _INDEX_HEADER = re.compile(r'(?:"")?([,;])[^,;]+\1[^,;]+\1?|[^\t]+\t[^\t]+')
 _NUMBERED = re.compile(r"[IXYZ][0-9]+", re.I)
 _NUMBERED_WORD = re.compile(r"(?:[IXYZ][0-9]++ *+)++")
-_PRODUCT = re.compile(
-    r"[0-9]\)? *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
-    r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b"
-)
 _ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -138,7 +134,9 @@ def _check_title(line: int, row: str, width: int) -> None:
     is_row = len(numbered) in (2, len(fields)) or re.search(
         r"(?i)[,;|\t=#]|\b(?:nan|inf|none|null)\b", row
     )
-    is_term = _PRODUCT.search(row) or (numbered and is_row and len(fields) - len(numbered) <= 1)
+    is_term = PART_OF_A_TERM.search(row) or (
+        numbered and is_row and len(fields) - len(numbered) <= 1
+    )
     first, *others = re.split(r"[,;|\t]", row)
     is_term = is_term or (others and _NUMBERED_WORD.fullmatch(first.strip('" ')))
     if has_number or is_term or (has_label and (width > 1 or len(fields) <= 2)):

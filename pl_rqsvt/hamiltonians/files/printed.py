@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.files.labels import Collector
+from pl_rqsvt.hamiltonians.files.labels import PART_OF_A_TERM, Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, problem
 
 SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] ")
@@ -60,7 +60,7 @@ def _tokens(text: str) -> Iterator[_Token]:
         if not has_begun:
             name = _NAME.match(row)
             row = row[name.end() :] if name and not SUM.search(name[0]) else row
-            has_begun = bool(SUM.search(row) or _TOKEN.match(row))
+            has_begun = bool(SUM.search(row) or PART_OF_A_TERM.search(row) or _TOKEN.match(row))
         position = 0
         while has_begun and position < len(row):
             if not (found := _TOKEN.match(row, position)):
