@@ -1,4 +1,5 @@
 import math
+from itertools import count
 
 import h5py
 import numpy as np
@@ -59,17 +60,42 @@ def from_qiskit():
         ",0,1\n0,0.5,XY\n1,-0.25,ZI\n2,1.0,II",
         'Here it is:\n```json\n{"XY": 0.5, "ZI": -0.25, "II": 1}\n```\nEnjoy.',
         "Z2 symmetry\nI,1\nX0 Y1,0.5\nZ0,-0.25",
+        "H = 1\n+ 0.5 X0 Y1\n- 0.25 Z0",
+        "R = 0.74\nop = 1 +\n0.5 X_0 Y_1 -\n0.25 qml.Z(0)",
+        "Model: XXZ\ndate: 2024-01-05\nE0 = -1\n-0.25 * Z(0) + 0.5 * X(0) @ Y(1) + 1",
+        "H: 0.5 [X0 Y1] +\n-0.25 [Z0] +\n1 []",
+        "I0 - Z0 + Z0\n+ 0.5 X0 Y1\n- 0.25 Z0",
+        "-0.250*Z(q(3, 9))+0.500*Y(q(10, 0))*X(q(3, 9))+1.000*I",
+        'H = {"XY": (0.5+0j), "ZI": -0.25, "II": 1,}',
+        "terms = [\n('XY', 0.5),\n['ZI', np.float64(-0.25)], ('II', 1)]",
+        'SparsePauliOp.from_list([("YX", 0.5), ("IZ", -0.25), ("II", 1)])',
+        {((0, "X"), (1, "Y")): 0.5, ((0, "Z"),): -0.25, (): 1.0},
+        dict(H.pauli_rep),
+        ",0\nXY,0.5\nZI,-0.25\nII,1",
     ],
-    ids=range(17),
+    ids=count(),
 )
 def test_printed_operators_read_whole(made, saved):
     text = str(made() if made in (from_cirq, from_qiskit) else made)
     assert np.allclose(matrix(rq.read_hamiltonian(saved(text))), dense(TERMS))
 
 
+def test_named_wires_keep_their_names(saved):
+    found = rq.read_hamiltonian(saved(str(H.map_wires({0: "b", 1: 7}))))
+    assert list(found.wires) == ["b", 7] and np.allclose(matrix(found), dense(TERMS))
+
+
+def test_a_setting_that_could_be_the_constant_is_pointed_out(saved):
+    with pytest.warns(rq.RQSVTWarning, match="line 1: 'R = 0.74' is taken as a title"):
+        assert rq.read_hamiltonian(saved("R = 0.74\n+ 0.5 * X0 - Z0")).offset == 0
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("-J Z0\n0.25 X0", "line 1"),
+        ("H = 1.5\n+ 0.25 [Z0]", "line 1"),
+        ("[('XY', 0.5),\n('ZI', 0.2", "line 1: .*cut short"),
         ("X0 Y1,nan\nZ0,1", "line 1"),
         ("X0 Y1,#DIV/0!\nZ0,1", "line 1"),
         ("X0 Y1,about 0.5\nZ0,1", "line 1"),

@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Hashable
 
 import numpy as np
 from pennylane.wires import Wires
@@ -36,6 +37,8 @@ class Collector:
         self._letters: list[str] = []
         self._constants: list[complex] = []
         self._first_bare_identity = 0
+        self.names: list[Hashable] = []
+        """The wires that the numbers stand for, if they are not themselves the wires."""
 
     def __len__(self) -> int:
         return len(self._values) + len(self._constants)
@@ -88,11 +91,13 @@ class Collector:
         self._places.extend(places)
         self._letters.append("".join(letter for letter, _ in factors))
 
-    def result(self) -> tuple[Words, Wires]:
+    def require_a_term(self) -> None:
         if not len(self):
             raise FileFormatError(
                 "no term was found; expected a label and a coefficient on each line"
             )
+
+    def result(self) -> tuple[Words, Wires]:
         values = np.array(self._values + self._constants)
         if self._spelled:
             if (width := len(self._spelled[0])) > 1 and self._first_bare_identity:
@@ -107,4 +112,4 @@ class Collector:
             len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"
         )
         found = words.from_factors(self._rows, self._places, "".join(self._letters), values, qubits)
-        return found, Wires(range(qubits))
+        return found, Wires([*self.names, *range(len(self.names), qubits)])

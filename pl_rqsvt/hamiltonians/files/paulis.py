@@ -8,6 +8,7 @@ from typing import Any
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
 from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, Collector
+from pl_rqsvt.hamiltonians.files.printed import is_formula
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
 
 BRACKETED_WORD = re.compile(r"\[\s*+(?:[IXYZ][0-9]++\s*+)*+\]", re.I)
@@ -22,8 +23,11 @@ _LABEL_LAST = re.compile(
 )
 # A leading tab is gone by the time that a line is read.
 _INDEX_HEADER = re.compile(r'(?:"")?([,;])[^,;]+\1[^,;]+\1?|[^\t]+\t[^\t]+')
+_SERIES_HEADER = ",0"
+"""As pandas writes it over a Series."""
 _NUMBERED = re.compile(r"[IXYZ][0-9]+", re.I)
 _NUMBERED_WORD = re.compile(r"(?:[IXYZ][0-9]++ *+)++")
+_SIGNED = re.compile(r"[+-] ?\w")
 _ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -32,7 +36,12 @@ def read_openfermion(text: str, terms: Collector) -> None:
     """``0.5 [X0 Y1] +`` for each term, under any title."""
     sign, last = "", 0
     for last, line in content_lines(text):
-        if not len(terms) and not BRACKETED_WORD.search(line) and not _STARTS_AS_A_TERM.match(line):
+        if not (
+            len(terms)
+            or BRACKETED_WORD.search(line)
+            or _STARTS_AS_A_TERM.match(line)
+            or is_formula(line)
+        ):
             continue
         position = 0
         while found := _TERM.match(line, position):
@@ -68,7 +77,7 @@ def read_table(text: str, terms: Collector) -> None:
     is_decimal = False
     width = 0
     for line, row in _without_an_index(list(content_lines(text))):
-        if not (row := row.strip(",;| \t")) or not row.strip('",; '):
+        if row == _SERIES_HEADER or not (row := row.strip(",;| \t")) or not row.strip('",; '):
             continue
         found = _LABEL_FIRST.fullmatch(row) or _LABEL_LAST.fullmatch(row)
         written = found["value"].strip() if found else ""
@@ -139,6 +148,7 @@ def _check_title(line: int, row: str, width: int) -> None:
     )
     first, *others = re.split(r"[,;|\t]", row)
     is_term = is_term or (others and _NUMBERED_WORD.fullmatch(first.strip('" ')))
+    is_term = is_term or is_formula(row) or (numbered and _SIGNED.match(row))
     if has_number or is_term or (has_label and (width > 1 or len(fields) <= 2)):
         raise problem(
             line, f"{checks.brief(row)} is neither a whole term nor a title; start a title with #"

@@ -1,38 +1,49 @@
-"""Operators as PennyLane, Cirq, Qiskit and Python print them. They are parsed, never evaluated."""
+"""Sums as PennyLane and Cirq print them and as people type them. They are never evaluated."""
 
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Hashable, Iterator
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.files.labels import PART_OF_A_TERM, Collector
-from pl_rqsvt.hamiltonians.files.text import content_lines, number, problem
+from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.hamiltonians.files import literals
+from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, Collector
+from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
 
-SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] ")
-QISKIT = re.compile(r"\bSparsePauliOp\(")
-DICT = re.compile(r"\{\s*'")
+SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
 
 _DEEPEST = 50
+_MOST_TITLES = 100
 _TOKEN = re.compile(
-    r"""\s*+(?:
+    r"""\s*+(?:(?:qml|qp|cirq)\.(?=[IXYZP]))?(?:
     (?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?j?+(?![0-9.]))
-    |(?P<identity>(?:I|Identity)\((?:wires=)?\[?[0-9, ]*+\]?\))
-    |(?:Pauli)?(?P<letter>[XYZ])\((?:q\((?P<line>[0-9]++)\)|(?:wires=)?\[?(?P<wire>[0-9]++)\]?)\)
-    |(?P<label>[IXYZ][0-9]++|[IXYZ]++\b)
+    |(?P<identity>(?:I|Identity)\((?:wires=)?\[?(?:[0-9, ]|'[^']*+')*+\]?\))
+    |(?:Pauli)?(?P<letter>[XYZ])(?:
+        \(q\((?P<line>[0-9]++)\)\)
+        |\(q\((?P<grid>-?[0-9]++,\ ?-?[0-9]++)\)\)
+        |\((?:wires=)?\[?(?:(?P<wire>[0-9]++)|'(?P<name>[^']*+)')\]?\)
+        |_?(?P<index>[0-9]++))
+    |(?P<label>I[0-9]++|[IXYZ]++\b)
     |(?P<sign>[-+*@()])
     )""",
     re.X,
 )
-_NAME = re.compile(r"^[^=:]*+[=:]")
-_NUMPY = re.compile(r"np\.(?:float|complex|int)[0-9]+(\([^()]*\))")
-_QISKIT_WHOLE = re.compile(r"SparsePauliOp\(\s*\[([^\]]*)\],\s*coeffs=\[([^\]]*)\]\s*\)\s*")
-_PAIR = re.compile(r"\s*'([^']*)'\s*:\s*([^,{}]+?)\s*(?:,|(?=\}))")
+_BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
+"""Around OpenFermion's words."""
+_NAMED = re.compile(r"""(?P<name>[^=:"'{\[]++)(?P<mark>[=:])\s*+(?P<rest>.+)""")
+_HAMILTONIAN = re.compile(r"H(?:_\w+)?|(?i:(?:\w+[ _])?ham(?:iltonian)?)")
+_LITERAL = re.compile(rf"""[({{\[]$|(?:\{{|\[\s*[(\[])\s*['"](?:{LABEL})['"]""")
 
 
 class _Token(NamedTuple):
+    """``place`` is the qubit of a single letter: a number, a name, or a row and a column."""
+
     line: int
     kind: str
     text: str
+    place: Hashable = None
 
 
 class _Term(NamedTuple):
@@ -41,9 +52,49 @@ class _Term(NamedTuple):
     label: str
 
 
+def is_formula(row: str) -> bool:
+    """Whether it reads as part of a sum. A date, or one word such as XXZ, may be a title."""
+    row, position, shape = _BRACKETS.sub(r"* \1", row), 0, []
+    while found := _TOKEN.match(row, position):
+        position = found.end()
+        shape.append(found["sign"] or ("1" if found["number"] else "X"))
+    outline = "".join(shape)
+    has_a_term = ("X" in outline and len(outline) > 1) or outline.endswith(("1+", "1-"))
+    return position == len(row) and has_a_term and not re.search(r"[1X][1(]", outline)
+
+
+def without_name(text: str) -> str:
+    """``H = …`` loses its name. A setting such as ``R = 0.74`` stays, and is a title."""
+    if literals.QISKIT.search(text):
+        return text
+    rows = [*islice(content_lines(text), _MOST_TITLES), (0, "")]
+    for (line, row), (_, following) in pairwise(rows):
+        found = _NAMED.fullmatch(row)
+        name, rest = (found["name"].strip(), found["rest"]) if found else (row, "")
+        if _has_a_term(name) or is_formula(name) or re.fullmatch(LABEL, name, re.I):
+            break
+        if not found:
+            continue
+        is_named = found["mark"] == "=" and _HAMILTONIAN.fullmatch(name)
+        if is_formula(rest) or (is_named and is_formula(f"{rest} + I")) or _LITERAL.match(rest):
+            return "\n" * (line - 1) + "\n".join([rest, *text.split("\n", line)[line:]])
+        if parsed_number(rest) is not None and following.startswith(("+ ", "- ")):
+            warnings.warn(
+                f"line {line}: {checks.brief(row)} is taken as a title. If it is the sum's "
+                "constant, call the sum H",
+                RQSVTWarning,
+                stacklevel=5,
+            )
+    return text
+
+
+def _has_a_term(row: str) -> bool:
+    return bool(SUM.search(row) or PART_OF_A_TERM.search(row) or literals.OPENING.match(row))
+
+
 def read_sum(text: str, terms: Collector) -> None:
-    """Such as ``H = 0.5 * (X(0) @ Y(1)) - 0.25 * Z0 + 1``, over any number of lines."""
-    tokens = list(_tokens(text))[::-1]
+    """Such as ``0.5 * (X(0) @ Y(1)) - 0.25 * Z0 + 1``, over any number of lines."""
+    tokens = _numbered(list(_tokens(text)), terms)[::-1]
     found = _sum(tokens, 0)
     if tokens[-1].kind != "end":
         raise _unexpected(tokens[-1], "+ or -")
@@ -58,19 +109,42 @@ def _tokens(text: str) -> Iterator[_Token]:
     line, has_begun = 1, False
     for line, row in content_lines(text):
         if not has_begun:
-            name = _NAME.match(row)
-            row = row[name.end() :] if name and not SUM.search(name[0]) else row
-            has_begun = bool(SUM.search(row) or PART_OF_A_TERM.search(row) or _TOKEN.match(row))
+            has_begun = _has_a_term(row) or bool(_TOKEN.match(row) and not _NAMED.match(row + " ."))
         position = 0
         while has_begun and position < len(row):
             if not (found := _TOKEN.match(row, position)):
                 raise _unexpected(_Token(line, "", row[position:].strip()), "a term")
             position, kind = found.end(), found.lastgroup or ""
-            if kind in ("line", "wire"):
-                yield _Token(line, "label", found["letter"] + found[kind])
+            if found["letter"]:
+                yield _Token(line, "label", found["letter"], _place(kind, found[kind], line))
             else:
                 yield _Token(line, kind, found[kind])
     yield _Token(line, "end", "the end of the file")
+
+
+def _place(kind: str, text: str, line: int) -> Hashable:
+    if kind == "name":
+        return text
+    if len(text) > 20:
+        raise problem(line, f"qubit {checks.brief(text)} is over the limit")
+    return tuple(map(int, text.split(","))) if kind == "grid" else int(text)
+
+
+def _numbered(tokens: list[_Token], terms: Collector) -> list[_Token]:
+    """Named wires keep their names. Cirq's grid is numbered in its order, as its objects are."""
+    places = list(dict.fromkeys(each.place for each in tokens if each.place is not None))
+    if all(isinstance(place, int) for place in places):
+        numbers = {place: place for place in places}
+    else:
+        if all(isinstance(place, tuple) for place in places):
+            places.sort()  # type: ignore[call-overload]
+        else:
+            terms.names = places
+        numbers = {place: index for index, place in enumerate(places)}
+    return [
+        each if each.place is None else each._replace(text=f"{each.text}{numbers[each.place]}")
+        for each in tokens
+    ]
 
 
 def _unexpected(token: _Token, wanted: str) -> Exception:
@@ -88,11 +162,14 @@ def _sum(tokens: list[_Token], depth: int) -> list[_Term]:
 
 
 def _product(tokens: list[_Token], depth: int) -> list[_Term]:
-    line, found = tokens[-1].line, _factor(tokens, depth)
+    found = _factor(tokens, depth)
+    line = found[-1].line
     # Factors side by side multiply, but only within a line: two lines would be two terms.
     while (is_joined := tokens[-1].text in ("*", "@")) or tokens[-1][:2] == (line, "label"):
-        line = tokens.pop().line if is_joined else line
+        if is_joined:
+            tokens.pop()
         other = _factor(tokens, depth)
+        line = other[-1].line
         if min(len(found), len(other)) > 1:
             raise problem(line, "a product of two sums must be multiplied out")
         found = [_times(left, right) for left in found for right in other]
@@ -122,38 +199,3 @@ def _factor(tokens: list[_Token], depth: int) -> list[_Term]:
     if token.kind == "number":
         return [_Term(token.line, number(token.text, token.line), "")]
     return [_Term(token.line, 1.0, token.text if token.kind == "label" else "I")]
-
-
-def read_qiskit(text: str, terms: Collector) -> None:
-    """Its labels have qubit 0 on the right, so ``terms`` must reverse them."""
-    opening = QISKIT.search(text)
-    assert opening is not None
-    line = text.count("\n", 0, opening.start()) + 1
-    if not (found := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in found[0]:
-        raise problem(line, "expected one whole SparsePauliOp; it may be abridged or cut short")
-    if SUM.search(text, 0, opening.start()) or text[: opening.start()].rstrip().endswith(
-        ("*", "-")
-    ):
-        raise problem(line, "a SparsePauliOp must stand alone, and this one is part of a formula")
-    labels, values = found[1].split(","), found[2].split(",")
-    if len(labels) != len(values):
-        raise problem(line, f"there are {len(labels)} labels and {len(values)} coefficients")
-    for label, value in zip(labels, values, strict=True):
-        terms.add(label.strip().strip("'\""), number("".join(value.split()), line), line)
-
-
-def read_dict(text: str, terms: Collector) -> None:
-    """``{'XZ': 0.5, 'II': (1+0j)}``."""
-    rows = dict(content_lines(text))
-    text = _NUMPY.sub(r"\1", "\n".join(rows.get(k, "") for k in range(1, max(rows) + 1)))
-    position, seen = text.index("{") + 1, set()
-    line = text.count("\n", 0, position) + 1
-    while found := _PAIR.match(text, position):
-        line += text.count("\n", position, found.start(1))
-        if found[1] in seen:
-            raise problem(line, f"the key {checks.brief(found[1])} is repeated")
-        seen.add(found[1])
-        terms.add(found[1], number(found[2], line), line)
-        line, position = line + text.count("\n", found.start(1), found.end()), found.end()
-    if (rest := text[position:].strip()) != "}":
-        raise _unexpected(_Token(line, "", rest), "a label with a number, or the closing brace")

@@ -2,15 +2,15 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError, NotHermitianError, RQSVTWarning
 from pl_rqsvt.hamiltonians.determinants import determinant
-from pl_rqsvt.hamiltonians.files import fcidump, paulis, printed
+from pl_rqsvt.hamiltonians.files import fcidump, literals, paulis, printed
 from pl_rqsvt.hamiltonians.files.labels import Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.molecules import Molecule
@@ -19,6 +19,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
 MOST_BYTES = 1 << 30
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FENCE = re.compile(r"^[ \t]*```.*$", re.M)
+_JSON = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))")
 _OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
 
 
@@ -181,21 +182,33 @@ def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
     return from_words("the Hamiltonian", *_terms(text, reverse).result(), hermitian=hermitian)
 
 
-def _terms(text: str, reverse: bool) -> Collector:
-    terms, lines = Collector(reverse), [line for _, line in content_lines(text)]
-    if lines and lines[0].startswith("{"):
-        (printed.read_dict if printed.DICT.match("".join(lines[:2])) else paulis.read_json)(
-            text, terms
-        )
-    elif "SparsePauliOp" in text and any(map(printed.QISKIT.search, lines)):
-        printed.read_qiskit(text, terms := Collector(reverse=True))
-    elif any(paulis.BRACKETED_WORD.search(line) for line in lines if "[" in line):
-        paulis.read_openfermion(text, terms)
-    else:
+def _terms(given: str, reverse: bool) -> Collector:
+    text = printed.without_name(given)
+    lines = [line for _, line in content_lines(text)]
+
+    def read(reader: Callable[[str, Collector], None], reverse: bool = reverse) -> Collector:
+        reader(text, terms := Collector(reverse))
+        terms.require_a_term()
+        return terms
+
+    opening = "".join(lines[:3])
+    if _JSON.match(opening):
         try:
-            paulis.read_table(text, terms)
+            return read(paulis.read_json)
         except FileFormatError:
-            if not any(map(printed.SUM.search, lines)):
-                raise
-            printed.read_sum(text, terms := Collector(reverse))
-    return terms
+            # Python's dicts may have double quotes too, and allow more than JSON does.
+            with suppress(FileFormatError):
+                return read(literals.read_pairs)
+            raise
+    if literals.OPENING.match(opening):
+        return read(literals.read_pairs)
+    if "SparsePauliOp" in text and any(map(literals.QISKIT.search, lines)):
+        return read(literals.read_qiskit, reverse=True)
+    if any(paulis.BRACKETED_WORD.search(line) for line in lines if "[" in line):
+        return read(paulis.read_openfermion)
+    try:
+        return read(paulis.read_table)
+    except FileFormatError:
+        if text is given and not any(map(printed.SUM.search, lines)):
+            raise
+        return read(printed.read_sum)
