@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pennylane as qml
-from problems import system
+from problems import product_state, system
 from scipy import linalg, optimize
 
 import pl_rqsvt as rq
@@ -111,6 +111,16 @@ def lithium_hydride():
     )
 
 
+def with_shots(seeds=range(101, 111)):
+    """Four spins, each tilted by 0.6, at degree 3 and with 1,000 shots a circuit."""
+    chain, guess = rq.long_range_ising(4), product_state(*[[np.cos(0.3), np.sin(0.3)]] * 4)
+    exact = np.linalg.eigvalsh(chain.sparse_matrix().toarray())[0]
+    program = rq.ground_state(chain, guess, error=0.01, degree=3)
+    tunings = (rq.tune(program, shots=1000, seed=seed, progress=False) for seed in seeds)
+    errors = np.sort([rq.ideal(each.program) - exact for each in tunings])
+    print(f"with shots, from {rq.ideal(program) - exact:.3f} to {errors.round(4)}", flush=True)
+
+
 def main(family=2026, count=PROBLEMS):
     print(f"{f'tuning, {count} problems a row':<44}{'met':>6}{'worse':>7}  median gain")
     for name, evolution in {
@@ -127,3 +137,4 @@ def main(family=2026, count=PROBLEMS):
                 flush=True,
             )
     lithium_hydride()
+    with_shots()

@@ -1,6 +1,6 @@
 """A program's two means as a differentiable function of its angles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -90,6 +90,17 @@ class Means:
         """Whether the means have no noise."""
         return self.plan.is_exact or (targets.averages_exactly(self.device) and not self.shots)
 
+    def pooled_samples(self, repeats: int, weights: np.ndarray) -> list[int]:
+        """The circuits of ``repeats`` values, at each scale.
+
+        Shot noise is the same at every scale, so equal samples are then shared out by the weights.
+        """
+        counts = [repeats * count for count in self.plan.samples or ()]
+        if not self.shots or len(set(counts)) > 1 or counts[0] <= 2:
+            return counts
+        shares = np.abs(weights) / np.abs(weights).sum()
+        return [2 + int((counts[0] - 2) * len(counts) * each) for each in shares]
+
     def tapes_for(self, angles: Any) -> int:
         return self.gradient_tapes if checks.is_traced(angles) else self.value_tapes
 
@@ -111,19 +122,40 @@ class Means:
 
     def with_jacobian(self, angles: np.ndarray, seed: int, repeats: int = 1) -> np.ndarray:
         """For each mean a row: its value, and its derivative in each of the flattened angles."""
-        pullback, values = autograd.make_vjp(lambda own: anp.stack(self(own, seed, repeats)))(
-            qml.numpy.array(angles)
-        )
+        scales = self.plan.scales
+        # The plan keeps the lower order within the error too, and that amplifies shot noise less.
+        is_lower = self.shots and len(scales) > 2 and self.plan.settings.scales is None
+        weights = (richardson.lower_order_weights if is_lower else richardson.weights)(scales)
+        samples = self.pooled_samples(repeats, weights)
+
+        def steadied(own: Any) -> Any:
+            numerators, successes = (
+                anp.stack(each)
+                for each in zip(*self._by_group(own, seed, samples, weights), strict=True)
+            )
+            # A group's luck in the post-selection scales its share of the value, and is known.
+            success = anp.sum(successes)
+            luck = (len(successes) * successes - success) / anp.maximum(success, 1e-3)
+            return anp.stack([anp.sum(numerators * (1 - luck)), success])
+
+        pullback, values = autograd.make_vjp(steadied)(qml.numpy.array(angles))
         return np.column_stack([values, [np.ravel(pullback(row)) for row in np.eye(2)]])
 
-    def __call__(self, angles: Any, seed: int, repeats: int = 1) -> tuple[Any, Any]:
-        """``repeats`` multiplies the samples."""
+    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
+        weights = richardson.weights(self.plan.scales)
+        groups = self._by_group(angles, seed, self.plan.samples or (), weights)
+        return weighted_sum(groups, [1.0] * len(groups))
+
+    def _by_group(
+        self, angles: Any, seed: int, samples: Sequence[int], weights: np.ndarray
+    ) -> list[tuple[Any, Any]]:
+        """Each commuting group's share of the two means."""
         plan = self.plan
         job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
         tapes = [
             QuantumScript(description + rotations, measurements, shots=self.shots)
-            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
-            for description in [job.description(Batch(scale, 0, repeats * count))]
+            for scale, count in zip(plan.scales, samples, strict=True)
+            for description in [job.description(Batch(scale, 0, count))]
             for rotations, measurements in self._endings
         ]
         if isinstance(self.device, Simulator):
@@ -132,7 +164,6 @@ class Means:
             device = Relay(self.device, self.batch_size)
         traced = checks.is_traced(angles)
         results = qml.execute(tapes, device, diff_method="best" if traced else None)
-        weights = np.repeat(richardson.weights(plan.scales), len(self._endings))
         if self.shots:
             tables = self._tables * len(plan.scales)
             results = [
@@ -141,7 +172,8 @@ class Means:
                 )
                 for odds, table in zip(results, tables, strict=True)
             ]
-        return weighted_sum(results, weights)
+        count = len(self._endings)
+        return [weighted_sum(results[group::count], weights) for group in range(count)]
 
 
 Cost = Callable[[Any, Any], Any]

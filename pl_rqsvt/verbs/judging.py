@@ -9,6 +9,7 @@ import pennylane as qml
 
 from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.errors import RQSVTWarning, TuningWarning
+from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.running.descent import Search
@@ -17,7 +18,7 @@ from pl_rqsvt.verbs.estimate import estimate
 
 REPEATS = 8
 """Values' worth of circuits in the first judgement of each program."""
-_MOST_REPEATS = 24
+_GROWTH, _MOST_REPEATS = 3, 2000
 # Near a ground state, the draws' noise in the energy falls as 1/steps, not as its root.
 _CLOSE_CALL_FACTOR = 4
 
@@ -38,17 +39,25 @@ class Judge:
         if tuned is None:
             return before, before
         after = self._judged(tuned, self.search.means, REPEATS, 1)
-        repeats = int(min(self.spare / 2 // self.means.value_tapes - REPEATS, _MOST_REPEATS))
-        is_close = max(self._gap(before, after, _doubt), self._gap(after, before, _doubt)) < 0
-        if must_be_clear and is_close and not self.means.is_exact and repeats >= REPEATS / 2:
-            factor = 1 if self.means.shots else _CLOSE_CALL_FACTOR
+        left, repeats = self.spare / 2 // self.means.value_tapes - REPEATS, REPEATS
+        factor = 1 if self.means.shots else _CLOSE_CALL_FACTOR
+        # A gradient by parameter shift costs many values, so with shots there are many to spare.
+        most = _MOST_REPEATS if self.means.shots else _GROWTH * REPEATS
+        left = min(left, most) if must_be_clear and not self.means.is_exact else 0
+        while left >= REPEATS / 2 and self._is_close(before, after):
+            repeats = _GROWTH * repeats if left >= _GROWTH**2 * repeats else int(left)
             before = self._judged(original, self.means, repeats, factor)
             after = self._judged(tuned, self.search.means, repeats, factor)
+            left -= repeats
         return before, after if self._is_better(before, after, must_be_clear) else before
+
+    def _is_close(self, one: Estimate, other: Estimate) -> bool:
+        return max(self._gap(one, other, _doubt), self._gap(other, one, _doubt)) < 0
 
     def _judged(self, program: Program, means: Means, repeats: int, factor: int) -> Estimate:
         """Both programs draw the same circuits, so that much of their noise cancels."""
         plan, repeats = means.plan, repeats * self.means.value_tapes // means.value_tapes
+        samples = means.pooled_samples(repeats, richardson.weights(plan.scales))
         with warnings.catch_warnings():
             # A quick comparison need not reach the program's error; its interval says so.
             warnings.simplefilter("ignore", RQSVTWarning)
@@ -59,7 +68,7 @@ class Judge:
                 seed=derive(self.search.seed, "judging", repeats, factor) >> 11,
                 steps=plan.steps,
                 scales=[factor * scale for scale in plan.refined().scales],
-                samples=[max(repeats * count, 2) for count in plan.samples or ()],
+                samples=[max(count, 2) for count in samples],
                 budget=max(repeats, 2) * means.value_tapes,
                 batch_size=means.batch_size,
                 progress=False,
