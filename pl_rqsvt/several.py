@@ -1,10 +1,12 @@
 """Lists and dicts of observables, and results in the same shape."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
 from numbers import Number
 from typing import Any
 
 import numpy as np
+
+from pl_rqsvt import checks
 
 
 def is_several(observable: Any) -> bool:
@@ -15,7 +17,7 @@ def is_several(observable: Any) -> bool:
         return False
     first = observable[0]
     if isinstance(first, list | tuple | np.ndarray):
-        return len(first) > 0 and isinstance(first[0], list | tuple | np.ndarray)
+        return len(first) > 0 and not isinstance(first[0], Number | str | np.generic | None)
     return not isinstance(first, Number | str)
 
 
@@ -42,9 +44,20 @@ def converted(observable: Any, convert: Callable[[Any], Any]) -> Any:
     keys = observable if isinstance(observable, Mapping) else range(len(listed(observable)))
     for key, each in zip(keys if is_several(observable) else [0], listed(observable), strict=True):
         try:
+            _require_one(each)
             items.append(convert(each))
         except (TypeError, ValueError) as error:
             if is_several(observable):
                 error.args = (f"{error} (in observable[{key!r}])",)
             raise
     return shaped_like(observable, items)
+
+
+def _require_one(observable: Any) -> None:
+    """Says what to do with a collection that would otherwise be taken for a damaged matrix."""
+    is_stack = isinstance(observable, np.ndarray) and observable.ndim == 3
+    if is_stack or is_several(observable) or isinstance(observable, Iterator | Set | ValuesView):
+        raise TypeError(
+            "observable must be an operator, or a flat list or a dict of operators, got "
+            f"{checks.brief(observable)}"
+        )

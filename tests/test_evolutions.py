@@ -200,6 +200,31 @@ def test_counts_match_the_decomposed_circuits(evolution):
     assert [counted.cnots, counted.rotations] == pytest.approx(np.mean(tallies, axis=0), rel=0.02)
 
 
+@pytest.mark.parametrize("time", [40, 300])
+@pytest.mark.parametrize("own", [False, True], ids=["function", "own circuit"])
+def test_levels_that_shift_over_a_long_time_do_not_fool_the_check(time, own):
+    terms = {"ZZI": 1.0, "IZZ": 0.8, "XII": 0.45, "IXI": 0.3, "IIX": 0.5, "YYI": 0.2}
+    hamiltonian, asked = operator(terms), qml.Z(0)
+    if own:
+        program = rq.Program(
+            lambda _: rq.PartialEvolution(hamiltonian, -time, deterministic=1),
+            [],
+            asked,
+            error=0.03,
+        )
+    else:
+        program = rq.matrix_function(
+            lambda x: np.exp(-1j * time * x),
+            hamiltonian,
+            [0, 0, 0],
+            asked,
+            error=0.03,
+            evolution="trotter",
+        )
+    state = function_of(lambda x: np.exp(-1j * time * x), dense(terms))[:, 0]
+    assert_answers(rq.estimate(program), mean(word("ZII"), state))
+
+
 def test_a_poor_reference_costs_rotations_and_not_the_answer():
     hamiltonian, guess = rq.molecule(LITHIUM_HYDRIDE, "sto-3g", frozen=1)
     good, poor = (

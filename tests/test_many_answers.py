@@ -135,6 +135,8 @@ def test_a_greens_function_has_its_phase(bra, evolution):
     [
         (lambda: rq.ground_state(H, [0, 0], {}, error=1), "at least one operator"),
         (lambda: rq.ground_state(H, [0, 0], {"a": 1j * qml.X(0)}, error=1), r"observable\['a'\]"),
+        (lambda: rq.ground_state(H, [0, 0], [[qml.Z(0)], [qml.Z(1)]], error=1), "a flat list"),
+        (lambda: rq.ground_state(H, [0, 0], map(qml.Z, (0, 1)), error=1), "a flat list"),
         (lambda: rq.time_evolution(H, [0, 0], qml.Z(0), [], error=1), "times must"),
         (lambda: rq.time_evolution(H, [0, 0], qml.Z(0), [1j], error=1), "times must"),
         (lambda: rq.matrix_function(np.exp, H, [0, 0], error=1), "got neither"),

@@ -20,8 +20,9 @@ program = rq.ground_state(rq.long_range_ising(3), [0, 0, 0], qml.X(0), error=0.0
 """
 
 
-def program():
-    return rq.ground_state(rq.long_range_ising(3), [0, 0, 0], qml.X(0), error=0.01)
+def program(evolution="qdrift"):
+    chain = rq.long_range_ising(3)
+    return rq.ground_state(chain, [0, 0, 0], qml.X(0), error=0.01, evolution=evolution)
 
 
 def wait_for_lines(path, count):
@@ -88,6 +89,9 @@ def test_dask_gives_the_same_estimate_though_a_worker_is_killed(tmp_path, qubit)
         assert rq.estimate(qubit(error=0.3), executor=client, **settings) == rq.estimate(
             qubit(error=0.3), **settings
         )
+        sliced = qubit(error=0.01, evolution="trotter"), program(rq.Partial(0))
+        for each in sliced:
+            assert rq.estimate(each, executor=client, seed=1) == rq.estimate(each, seed=1)
     assert killed_at[0] < path.read_bytes().count(b"\n")
     assert result == expected
 

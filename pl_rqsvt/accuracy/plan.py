@@ -182,8 +182,8 @@ class Plan:
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.spread / success if program.normalize else self.spread
-        keeps_phases = isinstance(program.circuit, Recipe) and program.circuit.hints.keeps_phases
-        known = (self.fitted_noise, self.shots, keeps_phases)
+        steepness = program.circuit.hints.steepness if isinstance(program.circuit, Recipe) else 1.0
+        known = (self.fitted_noise, self.shots, steepness)
         return Goal(self.allowance, self.spread, sensitivity, success, *known)
 
     def unseen_bias(self, success: float) -> float:

@@ -11,7 +11,7 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.evolving import OUTLINE, with_evolution
 from pl_rqsvt.applications import inputs
-from pl_rqsvt.applications.guidance import DynamicsHints
+from pl_rqsvt.applications.guidance import StateHints
 from pl_rqsvt.applications.inputs import Preparation
 from pl_rqsvt.applications.occupation import CHEAP_PAIRS, Occupation
 from pl_rqsvt.evolutions.table import name_of, steps_of
@@ -97,7 +97,7 @@ def recipe_for(
         partial(_circuit, terms, state, ancilla),
         {"evolution": OUTLINE},
         ("time_evolution", terms, state.members, state.weights, *question),
-        DynamicsHints(terms, known, is_amplified=False),
+        StateHints(terms, known, is_amplified=False, series=None),
     )
 
 

@@ -177,6 +177,7 @@ def matrix_function(
             sequence.terms,
             Occupation(terms, prepared, system, MOST_PAIRS),
             amplify or bra is not None,
+            sequence.series,
         ),
         "evolution": evolution,
         "sketch": Sketch(probe.grid(4001), sampled / scale, levels),

@@ -181,6 +181,7 @@ def ground_state(
             None if is_energy else largest(measured.each),
             promises,
             miss,
+            sequence.series,
         ),
         evolution=evolution,
         design_error=miss + measured.discarded,

@@ -15,6 +15,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.splits import Pieces, Reference
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.polynomials.circle import usual_order
 
 
 class StateHints(Hints):
@@ -22,8 +23,12 @@ class StateHints(Hints):
 
     has_one_hamiltonian = True
 
-    def __init__(self, terms: Terms, known: Occupation, is_amplified: bool) -> None:
-        super().__init__(terms, known.qubits + 1, is_gqsp=not self.keeps_phases)
+    def __init__(
+        self, terms: Terms, known: Occupation, is_amplified: bool, series: np.ndarray | None
+    ) -> None:
+        """``series`` has GQSP's coefficients, and is None for a bare evolution."""
+        steepness = 1.0 if series is None else usual_order(series)
+        super().__init__(terms, known.qubits + 1, series is not None, steepness)
         self.known, self._is_amplified = known, is_amplified
 
     @property
@@ -37,12 +42,6 @@ class StateHints(Hints):
         keeps_to_it = self.known.is_pure and not self._is_amplified and not self.terms.others
         sector = self.known.sector if keeps_to_it else None
         return piece_seconds(sector) if sector else super().piece_seconds
-
-
-class DynamicsHints(StateHints):
-    """For a bare evolution."""
-
-    keeps_phases = True
 
 
 class GroundHints(StateHints):
@@ -60,8 +59,9 @@ class GroundHints(StateHints):
         observable: PauliSum | None,
         promises: GroundPromises,
         miss: float,
+        series: np.ndarray | None,
     ) -> None:
-        super().__init__(terms, known, is_amplified)
+        super().__init__(terms, known, is_amplified, series)
         self._observable, self._promises, self._miss = observable, promises, miss
 
     @cached_property

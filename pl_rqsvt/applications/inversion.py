@@ -42,7 +42,7 @@ def program(problem: Problem, promised: object) -> Program:
         state,
         measured,
         question=("linear_system", "polynomial", error, promised),
-        hints=StateHints(terms, Occupation(terms, state, wires, MOST_PAIRS), False),
+        hints=StateHints(terms, Occupation(terms, state, wires, MOST_PAIRS), False, coefficients),
         evolution=evolution,
         amplify=False,
         flags=dict.fromkeys(dilating, 1),

@@ -50,6 +50,8 @@ class Sequence:
     wires: Wires
     ancilla: Hashable
     selector: Hashable | None = None
+    series: np.ndarray | None = None
+    """GQSP's coefficients."""
 
     def program(
         self,
@@ -137,7 +139,8 @@ def gqsp(
     """Σ a_k e^{ik·time·(H - center)}."""
     (control,) = inputs.ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
-    return Sequence(terms, {"time": float(time)}, angles, Wires([*system, control]), control)
+    wires = Wires([*system, control])
+    return Sequence(terms, {"time": float(time)}, angles, wires, control, series=coefficients)
 
 
 def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:

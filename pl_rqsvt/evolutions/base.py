@@ -36,8 +36,8 @@ class Goal:
     success: float
     noise: Noise | None
     shots: int | None
-    keeps_phases: bool = False
-    """Whether the value follows the phases of the levels, and not only their weights."""
+    steepness: float
+    """See ``Hints``."""
 
     @property
     def tolerance(self) -> float:

@@ -49,14 +49,15 @@ class Hints:
 
     Args:
         is_gqsp: Whether the circuit is GQSP, whose layers can share a slice.
+        steepness: The share of the circuit's whole time for which a level's shift turns the state:
+            1 for a bare evolution, and less for a polynomial that varies slowly.
     """
 
-    keeps_phases = False
     has_one_hamiltonian = False
     """Whether every evolution is under just these terms. Otherwise they stand for several."""
 
-    def __init__(self, terms: Terms, qubits: int, is_gqsp: bool) -> None:
-        self.terms, self.qubits, self.is_gqsp = terms, qubits, is_gqsp
+    def __init__(self, terms: Terms, qubits: int, is_gqsp: bool, steepness: float = 0.0) -> None:
+        self.terms, self.qubits, self.is_gqsp, self.steepness = terms, qubits, is_gqsp, steepness
 
     @property
     def response(self) -> Response | None:

@@ -134,7 +134,7 @@ class Trotter(Way):
                 for rows in (admixed, admixed * frequencies)
             )
             if goal.noise is None:
-                turned = goal.keeps_phases * _PHASE_FACTOR * np.expm1(np.minimum(phases, 20))
+                turned = _PHASE_FACTOR * np.expm1(np.minimum(goal.steepness * phases, 20))
                 return goal.sensitivity * (_GENERAL_FACTOR * (amplitudes**0.5 + phases) + turned)
             own = _AMPLITUDE_FACTOR * goal.noise.reach * amplitudes**0.5
             own += _ENERGY_FACTOR * goal.noise.is_energy * energies

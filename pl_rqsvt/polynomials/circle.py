@@ -39,3 +39,9 @@ def peak_modulus(coefficients: np.ndarray) -> float:
         place = np.clip(place - step, nodes[7], nodes[9])
     refined = polynomial.polyval(place, local, tensor=False).max()
     return float(np.sqrt(max(refined, power.max())))
+
+
+def usual_order(coefficients: np.ndarray) -> float:
+    """The root mean square of a Laurent series' orders, as a share of its degree."""
+    orders = np.linspace(-1, 1, len(coefficients))
+    return float(np.linalg.norm(orders * coefficients) / np.linalg.norm(coefficients))

@@ -1,6 +1,7 @@
 """The verb ``resources``."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -150,15 +151,16 @@ class _Counter:
 
     def _steps(self, evolution: Evolution) -> np.ndarray:
         terms, controls = evolution.terms, evolution.use.controls
-        total = np.array([*evolution.word_gates(), 0])
+        counts: dict[Hashable, float] = defaultdict(float)
         for index, count in evolution.general_steps():
             key = (terms.others[index].term.cost_key, len(controls))
             if key not in self._known:
                 # A stand-in angle, since a real one is tiny and could pass for zero.
                 gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
                 self._known[key] = self._gates(gates)
-            total += count * self._known[key]
-        return total
+            counts[key] += count
+        words = np.array([*evolution.word_gates(), 0])
+        return sum((count * self._known[key] for key, count in counts.items()), words)
 
     def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
         return sum(map(self._gate, gates), np.zeros(3))

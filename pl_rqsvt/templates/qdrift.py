@@ -73,8 +73,9 @@ class QDriftEvolution(Evolution):
         return float(counts @ (2 * words.count(x | z) + controls - 2)), float(counts.sum())
 
     def general_steps(self) -> Iterator[tuple[int, float]]:
-        for index, each in enumerate(self.terms.others):
-            yield index, self.steps * each.weight / self.terms.one_norm
+        terms = self.terms
+        counts = self.steps * terms.weights[len(terms.paulis) :] / (terms.one_norm or 1)
+        return enumerate(counts.tolist())
 
 
 class FixedSteps(QDriftEvolution):
