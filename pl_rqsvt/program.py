@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from pl_rqsvt import checks, several
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.extrapolation.statistics import Noise
-from pl_rqsvt.hamiltonians.conversion import natural_order
+from pl_rqsvt.hamiltonians.conversion import beside, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import checked_postselection
@@ -164,7 +164,10 @@ class Program:
             raise TypeError(f"schedule must be a Schedule, got {checks.brief(self.schedule)}")
         postselect = checked_postselection(self.postselect)
         flags = [*postselect, *([] if self.selector is None else [self.selector])]
-        observable = several.converted(self.observable, partial(as_pauli_sum, "observable"))
+        observable = several.converted(
+            self.observable,
+            lambda each: as_pauli_sum("observable", beside("observable", each, None)),
+        )
         measured = Wires.all_wires([each.wires for each in several.listed(observable)])
         if len(set(flags)) < len(flags) or set(flags) & set(measured):
             raise ValueError(

@@ -1,12 +1,14 @@
 """Lists and dicts of observables, and results in the same shape."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set, ValuesView
+from collections.abc import Callable, Generator, Iterable, Mapping, Set, ValuesView
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from pl_rqsvt import checks
+
+_LAZY = (Generator, map, Set, ValuesView)
 
 
 def is_several(observable: Any) -> bool:
@@ -56,7 +58,7 @@ def converted(observable: Any, convert: Callable[[Any], Any]) -> Any:
 def _require_one(observable: Any) -> None:
     """Says what to do with a collection that would otherwise be taken for a damaged matrix."""
     is_stack = isinstance(observable, np.ndarray) and observable.ndim == 3
-    if is_stack or is_several(observable) or isinstance(observable, Iterator | Set | ValuesView):
+    if is_stack or is_several(observable) or isinstance(observable, _LAZY):
         raise TypeError(
             "observable must be an operator, or a flat list or a dict of operators, got "
             f"{checks.brief(observable)}"

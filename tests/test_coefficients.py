@@ -97,3 +97,8 @@ def test_what_cannot_be_differentiated_says_so():
         qml.grad(lambda c: rq.RandomizedQSVT([0, 0], c * qml.X(0), 1, angle=0.1))(
             qml.numpy.array(1.0)
         )
+
+
+def test_a_product_that_autograd_cannot_follow_names_the_remedy():
+    with pytest.raises(ValueError, match=r"qml\.dot"):
+        qml.grad(lambda c: rq.QDriftEvolution(c * qml.X(0), 1, steps=1))(qml.numpy.array(0.5))

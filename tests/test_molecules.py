@@ -87,3 +87,8 @@ def test_a_valence_basis_brings_its_core_potential():
     assert promises["threshold"] - promises["gap"] / 2 == pytest.approx(fci.FCI(field).kernel()[0])
     with pytest.raises(ValueError, match="no core functions for F"):
         rq.molecule("F 0 0 0; H 0 0 0.9", "gth-szv")
+
+
+def test_a_bond_too_long_for_the_usual_iteration():
+    program = rq.ground_state(*rq.molecule("Li 0 0 0; H 0 0 7", "sto-3g"), error=1e-3)
+    assert rq.ideal(program) == pytest.approx(-7.78242, abs=2e-4)  # PySCF's full CI.

@@ -172,7 +172,7 @@ def test_shuffled_orbitals_get_the_hartree_fock_determinant(tmp_path):
 
 def test_geometries_as_people_have_them(saved):
     text, expected = "2\n\nH 0 0 0\n1 0 0 0.74\n", rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
-    for geometry in (text, saved(text), str(saved(text)), [(1, (0, 0, 0)), (1, (0, 0, 0.74))]):
+    for geometry in (text, saved(text), str(saved(text)), [(1, (0, 0, 0)), (1.0, 0, 0, 0.74)]):
         assert np.allclose(matrix(rq.molecule(geometry, "sto-3g")[0]), matrix(expected[0]))
     with pytest.raises(ValueError, match="the 3 atoms"):
         rq.molecule(text.replace("2", "3", 1), "sto-3g")
@@ -204,8 +204,26 @@ def test_other_libraries_objects():
     interaction = openfermion.InteractionOperator(
         0, np.diag([1.0], 2) + np.diag([1.0], -2), np.zeros([3] * 4)
     )
-    for each in (hop + hop.adjoint(), openfermion.FermionOperator("[0^ 2] + [2^ 0]"), interaction):
+    hopping = openfermion.FermionOperator("[0^ 2] + [2^ 0]")
+    others = (openfermion.get_quadratic_hamiltonian, openfermion.get_majorana_operator)
+    for each in (hop + hop.adjoint(), hopping, interaction, *(made(hopping) for made in others)):
         assert np.allclose(matrix(each), dense({"XZX": 0.5, "YZY": 0.5}))
+    for each in (hopping, openfermion.jordan_wigner(hopping)):
+        program = rq.ground_state(each, [1, 0, 0], each, error=1e-3, sector="guess")
+        assert rq.ideal(program) == pytest.approx(-1, abs=1e-3)
+
+
+def test_an_observable_on_cirqs_grid_meets_the_hamiltonians_qubit():
+    import cirq
+
+    a, b, c = cirq.GridQubit.rect(1, 3)
+    hamiltonian, asked = cirq.X(c) + cirq.Z(b) + cirq.Z(a), [cirq.Z(c), cirq.Z(c) * cirq.Z(b)]
+    values = rq.ideal(rq.time_evolution(hamiltonian, [0, 1, 0], asked, 0.3, error=0.01))
+    assert values == pytest.approx([math.cos(0.6), -math.cos(0.6)])
+    with pytest.raises(ValueError, match=r"GridQubit\(0, 2\), whose wire is unknown"):
+        rq.ground_state(rq.PauliSum(hamiltonian), [0, 0, 0], cirq.Z(c), error=0.1)
+    with pytest.raises(ValueError, match="whose wire is unknown"):
+        rq.PauliSum(hamiltonian) + cirq.Z(c)
 
 
 def test_pauli_sums_add_and_scale():

@@ -66,7 +66,7 @@ def test_truncation_spends_its_budget_on_the_smallest_terms():
         ([[np.nan, 0], [0, 1]], "finite, got nan"),
         (np.nan * qml.X(0), "finite, got nan"),
         (np.eye(3), r"2\^n, got shape \(3, 3\)"),
-        ("XZ", "numeric"),
+        ("XZ", "read_hamiltonian reads a file"),
     ],
 )
 def test_bad_operators_are_refused(bad, message):

@@ -51,6 +51,7 @@ def time_evolution(
         raise ValueError(
             f"times must be a real number or a list of them, got {checks.brief(times)}"
         )
+    observable = inputs.numbered(observable, hamiltonian)
     terms, system, prepared = system_of(hamiltonian, state, observable, wires)
     measured = inputs.observable_on(observable, system, terms.wires)
     system = Wires.all_wires([system, terms.wires, prepared.wires, measured.wires])

@@ -99,6 +99,7 @@ def matrix_function(
     matrix_wires = wires if inputs.is_matrix(operator) else None
     operator, shape = inputs.square_operator("operator", operator)
     terms, own = _terms(operator, shape, matrix_wires, method)
+    observable = inputs.numbered(observable, operator)
     system = inputs.system_wires(own, observable, wires)
     prepared = inputs.preparation("state", state, system, own, shape and shape[1])
     parity = parity_of(f, intervals or [(0.0, _norm_bound(operator))]) if terms is None else None

@@ -105,6 +105,7 @@ def ground_state(
             f"hamiltonian must have a term besides the identity, got {terms.offset:g} times the "
             "identity, whose every state is a ground state"
         )
+    observable = inputs.numbered(observable, hamiltonian)
     system = inputs.system_wires(terms.wires, observable, wires)
     state = inputs.preparation("guess", guess, system, terms.wires)
     if observable is None:

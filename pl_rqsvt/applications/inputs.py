@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pl_rqsvt import checks, several
 from pl_rqsvt.hamiltonians import matrices
-from pl_rqsvt.hamiltonians.conversion import is_from_qiskit, natural_order, qiskit_array
+from pl_rqsvt.hamiltonians.conversion import beside, is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -69,6 +69,11 @@ def square_operator(name: str, operator: Any) -> tuple[Any, tuple[int, int] | No
         return operator, None
     matrix = matrices.as_sparse(name, operator)
     return matrices.padded(matrix, 1 << matrices.qubits_for(max(matrix.shape))), matrix.shape
+
+
+def numbered(observable: Any, operator: Any) -> Any:
+    """Puts observables from Cirq on the wires that their qubits have in the operator."""
+    return several.converted(observable, lambda each: beside("observable", each, operator))
 
 
 def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:

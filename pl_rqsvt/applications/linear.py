@@ -60,7 +60,7 @@ def linear_system(
         checks.one_of("method", method, "adiabatic", "polynomial")
     is_sampled = name_of(evolution) == DEFAULT
     system = condition(matrix, condition_number, wires)
-    own = system.operator.wires
+    own, observable = system.operator.wires, inputs.numbered(observable, matrix)
     order = inputs.system_wires(own, observable, wires)
     state = _right_hand_side(rhs, order, own, system.size)
     measured = inputs.observable_on(observable, order, own, system.size)

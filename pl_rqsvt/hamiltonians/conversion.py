@@ -1,6 +1,7 @@
 """Pauli words from the operators of PennyLane, OpenFermion, Qiskit and Cirq, and from matrices."""
 
 import importlib
+import os
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -13,6 +14,13 @@ from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.words import Words
 
 Factors = Iterable[tuple[Hashable, str]]
+_FERMIONIC = {
+    "FermionOperator",
+    "InteractionOperator",
+    "DiagonalCoulombHamiltonian",
+    "MajoranaOperator",
+    "QuadraticHamiltonian",
+}
 
 
 def natural_order(wires: Iterable[Hashable]) -> Wires:
@@ -77,15 +85,17 @@ def qiskit_array(name: str, value: Any) -> np.ndarray:
 def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
     # Told apart by name, so that neither package has to be installed.
     kinds = {kind.__name__ for kind in type(operator).__mro__}
-    if kinds & {"FermionOperator", "InteractionOperator"}:
-        mapped = importlib.import_module("openfermion").jordan_wigner(operator)
-        return _on_numbered_qubits(name, mapped)
+    if kinds & _FERMIONIC:
+        openfermion = importlib.import_module("openfermion")
+        if "QuadraticHamiltonian" in kinds:
+            operator = openfermion.get_fermion_operator(operator)
+        return _on_numbered_qubits(name, openfermion.jordan_wigner(operator))
     if "SparseObservable" in kinds:
         sums = importlib.import_module("qiskit.quantum_info").SparsePauliOp
         return _on_numbered_qubits(name, sums.from_sparse_observable(operator))
-    if type(operator).__module__.startswith("cirq.") and kinds & {"PauliSum", "PauliString"}:
+    if _is_from_cirq(operator):
         return _from_cirq(name, importlib.import_module("cirq").PauliSum.wrap(operator))
-    if "QubitOperator" in kinds:
+    if kinds & {"QubitOperator", "IsingOperator"}:
         if not operator.terms:
             raise ValueError(f"{name} must have at least one term, got an empty operator")
         qubits = 1 + max((place for term in operator.terms for place, _ in term), default=0)
@@ -103,15 +113,49 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
             x, z = words.pack(operator.x[None]), words.pack(operator.z[None])
             return Words(x, z, np.array([(-1j) ** operator.phase])), operator.num_qubits
         operator = qiskit_array(name, operator)
+    if isinstance(operator, str | os.PathLike | dict) or "Molecule" in kinds:
+        raise TypeError(
+            f"{name} must be an operator or a matrix, got {checks.brief(operator)}; "
+            + ("unpack it with *" if "Molecule" in kinds else "read_hamiltonian reads a file")
+        )
     matrix = matrices.as_sparse(name, operator)
     return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])
 
 
-def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
+def _is_from_cirq(value: Any) -> bool:
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    return type(value).__module__.startswith("cirq.") and bool(kinds & {"PauliSum", "PauliString"})
+
+
+def _is_on_a_line(operator: Any) -> bool:
+    return all(type(each).__name__ == "LineQubit" and each.x >= 0 for each in operator.qubits)
+
+
+def _cirq_places(operator: Any) -> dict[Any, int]:
     """``LineQubit(k)`` is wire k. Other qubits are numbered in Cirq's own order."""
-    qubits = operator.qubits
-    is_line = all(type(each).__name__ == "LineQubit" and each.x >= 0 for each in qubits)
-    places = {each: each.x if is_line else place for place, each in enumerate(qubits)}
+    is_line = _is_on_a_line(operator)
+    return {each: each.x if is_line else k for k, each in enumerate(sorted(operator.qubits))}
+
+
+def beside(name: str, operator: Any, main: Any) -> Any:
+    """Cirq's qubits that have no number take the ones that they have in ``main``."""
+    if not _is_from_cirq(operator) or _is_on_a_line(operator):
+        return operator
+    cirq, places = (
+        importlib.import_module("cirq"),
+        _cirq_places(main) if _is_from_cirq(main) else {},
+    )
+    if missing := [each for each in operator.qubits if each not in places]:
+        raise ValueError(
+            f"{name} acts on {missing[0]!r}, whose wire is unknown; use cirq.LineQubit, or give "
+            "the Hamiltonian as a Cirq operator that acts on this qubit"
+        )
+    whole = cirq.PauliSum.wrap(operator)
+    return whole.with_qubits(*(cirq.LineQubit(places[each]) for each in whole.qubits))
+
+
+def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
+    places = _cirq_places(operator)
     terms: list[Factors] = [[(places[q], str(p)) for q, p in term.items()] for term in operator]
     count = max(places.values(), default=0) + 1
     return _from_terms(name, terms, [term.coefficient for term in operator], range(count)), count

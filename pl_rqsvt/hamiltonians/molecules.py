@@ -16,6 +16,7 @@ from pl_rqsvt.hamiltonians.files.text import decoded
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 _DEGENERATE = 1e-8
+_MOST_DESCENTS = 10
 _LEAST_CORE_SHARE = 0.85
 
 
@@ -81,6 +82,8 @@ def molecule(
     fermions.check_size(min(size, system.nao), min(size, system.nao) ** 4)
     field = pyscf.scf.RHF(system).set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
     if not field.converged:
+        field = _at_a_minimum(field)
+    if not field.converged:
         raise ValueError(f"Hartree-Fock did not converge for the geometry {checks.brief(atoms)}")
     orbitals = _aligned(field.mo_coeff, field.mo_energy, field.mo_occ)
     # A nearly dependent basis has fewer orbitals than functions.
@@ -103,6 +106,17 @@ def molecule(
     return Molecule(with_electrons(hamiltonian, (sum(guess[::2]), sum(guess[1::2]))), guess)
 
 
+def _at_a_minimum(field: Any) -> Any:
+    """Stretched bonds make the usual iteration oscillate, and Newton's may stop at a saddle."""
+    field = field.newton().set(conv_tol=1e-10).run()
+    for _ in range(_MOST_DESCENTS):
+        lower, _, is_stable, _ = field.stability(return_status=True)
+        if is_stable:
+            break
+        field.kernel(lower, field.mo_occ)
+    return field
+
+
 def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
     """Parsed here, since PySCF would pass the text to ``eval``."""
     is_named = (
@@ -117,13 +131,15 @@ def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
     atoms = []
     for atom in geometry:
         try:
-            symbol, (x, y, z) = atom
+            symbol, *place = atom
+            x, y, z = place[0] if len(place) == 1 else place
             position = [float(x), float(y), float(z)]
         except (TypeError, ValueError):
             raise ValueError(
                 f"geometry must list a symbol and three numbers, got {checks.brief(atom)}"
             ) from None
-        if str(symbol).isdigit():
+        if whole := re.fullmatch(r"([0-9]+)(?:\.0*)?", str(symbol)):
+            symbol = whole[1]
             elements = checks.optional("pyscf.data.elements", "chem").ELEMENTS
             if not 0 < int(symbol) < len(elements):
                 raise ValueError(f"geometry must hold atomic numbers of elements, got {symbol}")

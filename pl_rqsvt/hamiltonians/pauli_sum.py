@@ -15,7 +15,7 @@ from scipy import sparse
 from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
-from pl_rqsvt.hamiltonians.conversion import natural_order, to_words
+from pl_rqsvt.hamiltonians.conversion import beside, natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.words import Words
 
@@ -81,7 +81,7 @@ class PauliSum:
             return with_electrons(
                 _assemble(self.words, self.wires, offset, self.discarded), self.electrons
             )
-        other = as_pauli_sum("a summand", other, hermitian=False)
+        other = as_pauli_sum("a summand", beside("a summand", other, self), hermitian=False)
         is_within = set(other.wires) <= set(self.wires)
         wires = self.wires if is_within else natural_order([*self.wires, *other.wires])
         both = [with_identity(on_wires("a summand", each, wires)) for each in (self, other)]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from autograd.tracer import getval, isbox
 from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 
@@ -22,6 +23,11 @@ _LEAST_SHARE_OF_THE_MEAN = 0.2
 
 def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
     """The terms, and unless all are constant, the offset followed by each word's multiplier."""
+    if isbox(operator) and not np.issubdtype(np.asarray(getval(operator)).dtype, np.number):
+        raise ValueError(
+            f"{name} must be built by qml.dot(coefficients, words) or qml.Hamiltonian under "
+            "Autograd, which cannot follow coefficient * word"
+        )
     sentence = operator.pauli_rep if isinstance(operator, Operator | PauliSentence) else None
     if sentence is None or not any(map(checks.is_traced, sentence.values())):
         return hermitian_terms(name, operator), ()
