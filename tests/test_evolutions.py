@@ -225,6 +225,16 @@ def test_levels_that_shift_over_a_long_time_do_not_fool_the_check(time, own):
     assert_answers(rq.estimate(program), mean(word("ZII"), state))
 
 
+def test_trotter_with_noise_keeps_its_scales_apart():
+    """Close scales would be shallower, and would take hundreds of times the shots."""
+    arguments = (operator(TERMS), [0, 0], qml.X(0), 20)
+    program = rq.time_evolution(*arguments, error=0.02, evolution="trotter")
+    state = function_of(lambda x: np.exp(-20j * x), dense(TERMS))[:, 0]
+    result = rq.estimate(program, shots=1000, seed=1)
+    assert_answers(result, mean(word("XI"), state))
+    assert result.circuits < 10 * (2 / 0.02) ** 2 * 3**2 / 1000
+
+
 def test_a_poor_reference_costs_rotations_and_not_the_answer():
     hamiltonian, guess = rq.molecule(LITHIUM_HYDRIDE, "sto-3g", frozen=1)
     good, poor = (

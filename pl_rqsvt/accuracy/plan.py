@@ -85,7 +85,7 @@ class Plan:
         return replace(self, scales=tuple(scales), samples=samples)
 
     def deepened(self, factor: int) -> "Plan":
-        return replace(self, scales=self.biased_ways[-1].deepened(self.scales, factor))
+        return replace(self, scales=self.biased_ways[-1].deepened(self.scales, factor, self.goal()))
 
     def refined(self) -> "Plan":
         """With twice the steps, or twice the slices."""
@@ -183,7 +183,12 @@ class Plan:
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.spread / success if program.normalize else self.spread
         steepness = program.circuit.hints.steepness if isinstance(program.circuit, Recipe) else 1.0
-        known = (self.fitted_noise, self.shots, steepness)
+        known = (
+            self.fitted_noise,
+            self.shots,
+            bool(self.shots) or self._rarest_gate < 1,
+            steepness,
+        )
         return Goal(self.allowance, self.spread, sensitivity, success, *known)
 
     def unseen_bias(self, success: float) -> float:

@@ -145,7 +145,7 @@ def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
         causes.append(
             DesignWarning(
                 f"{missed}: the polynomial and the truncation may be off by {design:.2g}; raise "
-                "degree, leave it out, or truncate less"
+                "degree, leave it out, truncate less, or measure a spectrum with a smaller error"
             )
         )
     if fit.bias - 2 * fit.bias_stderr > plan.bias_allowance and plan.biased_ways:

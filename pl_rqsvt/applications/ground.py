@@ -140,7 +140,8 @@ def ground_state(
     stopping = promises.threshold + promises.gap / 2 - discarded, promises.top + discarded
     if unseen and is_energy:
         # An unseen level in the gap costs in proportion to the gap, so a narrower one can pay.
-        share_of_gap = np.clip(error * least**2 / (unseen * promises.gap), 1 / 8, 1)
+        ample = error * least**2 / (unseen * promises.gap)
+        share_of_gap = np.clip(max(ample, min(2 * ample, 1 / 8)), 1 / 32, 1)
         stopping = passing[1] + share_of_gap * (stopping[0] - passing[1]), stopping[1]
     if method == "gqsp":
         design = band_filter(passing, stopping, leak, degree)

@@ -28,6 +28,8 @@ class Goal:
         sensitivity: How far the value can move for each unit of trace distance.
         success: The least probability of the post-selection.
         noise: The application's own prediction, if it made one.
+        is_sampled: Whether shots or gates that act by chance add noise of their own.
+        steepness: See ``Hints``.
     """
 
     allowance: float
@@ -36,8 +38,8 @@ class Goal:
     success: float
     noise: Noise | None
     shots: int | None
+    is_sampled: bool
     steepness: float
-    """See ``Hints``."""
 
     @property
     def tolerance(self) -> float:
@@ -107,7 +109,7 @@ class Way(ABC):
         """Other scales that should pass the check, up to far deeper ones."""
 
     @abstractmethod
-    def deepened(self, scales: Scales, factor: int) -> Scales:
+    def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
         """The scales to try after a failed check: by 2 for a near miss, and by 4 otherwise."""
 
     @abstractmethod

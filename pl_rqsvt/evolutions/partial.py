@@ -52,6 +52,7 @@ class PartlyRandom(Trotter):
     is_random = True
     # More than qDRIFT's, since circuits are short and so samples are cheap.
     bias_share = 0.6
+    most_amplification = math.inf  # Its own ladders are never close.
 
     @classmethod
     def design(
@@ -145,9 +146,9 @@ class PartlyRandom(Trotter):
             if finest % rungs == 0 or finest > 3 * rungs:
                 yield tuple((finest * k // rungs) ** 2 for k in range(1, rungs + 1))
 
-    def deepened(self, scales: Scales, factor: int) -> Scales:
+    def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
         if factor == 2 and len(scales) < MOST_RUNGS:
-            return super().deepened(scales, factor)
+            return super().deepened(scales, factor, goal)
         return tuple(4 * scale for scale in scales[: 3 if factor == 2 else None])
 
     def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -71,14 +71,14 @@ class QDrift(Way):
         depth, scales = _shortest(self.action, goal.tolerance)
         # The model is not sharp enough to justify twice the depth for a small shortfall.
         stretch = 1 if steps_by_hand else max(math.ceil(depth / self._base_depth - 0.3), 1)
-        return self.deepened(scales, stretch)
+        return self.deepened(scales, stretch, goal)
 
     def ladders(self, goal: Goal) -> Iterator[Scales]:
         # With two scales the check sees the whole first-order bias, which the model can understate.
         for scales in map(ladder, range(3, 7)):
             least = _least_depth(self.action, scales, goal.tolerance) / self._base_depth
             for stretch in sorted({math.ceil(least * 1.4**k) for k in range(30)}):
-                yield self.deepened(scales, stretch)
+                yield self.deepened(scales, stretch, goal)
 
     def provable(self, tolerance: float) -> Scales:
         """From the paper's theorem on interleaved sequences, with C = 1."""
@@ -89,7 +89,7 @@ class QDrift(Way):
         nodes = np.sin(np.pi * (2 * np.arange(count, 0, -1) - 1) / (8 * count)) ** 2
         return tuple(math.ceil(stretch / node) for node in nodes)
 
-    def deepened(self, scales: Scales, factor: int) -> Scales:
+    def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
         return tuple(factor * scale for scale in scales)
 
     def unseen_bias(self, scales: Scales, goal: Goal) -> float:

@@ -6,7 +6,7 @@ Scale k² has k times the slices. Nothing is drawn, so one circuit gives each sc
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 
 MOST_RUNGS = 4
+_MANY_SLICES = 40
 # These were fitted to the true errors of 150 molecules, spin models and random Pauli sums, so that
 # the model lies above three in four. Where it is too hopeful, the run finds out and adds a scale.
 _ENERGY_FACTOR = 1.5
@@ -38,6 +39,8 @@ class Use(NamedTuple):
 
 class Trotter(Way):
     doubling = 4
+    most_amplification: ClassVar[float] = 3.3
+    """Of the noise in a sampled run, which costs its square. This much allows (1, 4, 9)."""
 
     def __init__(self, uses: Sequence[Use]) -> None:
         self._uses = uses
@@ -162,7 +165,9 @@ class Trotter(Way):
 
     def passes(self, scales: Scales, goal: Goal) -> bool:
         """Whether the run is predicted to pass its check."""
-        is_exact = not goal.shots and not self.is_random
+        is_exact = not goal.is_sampled and not self.is_random
+        if not self._is_quiet(scales, goal):
+            return False
         bias = (1 + is_exact) * self._change(scales, goal) + self.unseen_bias(scales, goal)
         return (
             bias <= goal.allowance * (1 if is_exact else self.bias_share)
@@ -172,8 +177,11 @@ class Trotter(Way):
     def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
         """The cheapest first. Closer scales keep clear of resonances, but amplify shot noise."""
         for rungs in range(2, min(finest, MOST_RUNGS) + 1):
-            for stride in dict.fromkeys(max(finest // parts, 1) for parts in (rungs, rungs + 2)):
-                yield tuple((finest - stride * k) ** 2 for k in reversed(range(rungs)))
+            for parts in (rungs, rungs + 2):
+                # With a common factor, a series' shorter times can take fewer slices.
+                last = finest if finest < _MANY_SLICES else parts * math.ceil(finest / parts)
+                stride = max(last // parts, 1)
+                yield tuple((last - stride * k) ** 2 for k in reversed(range(rungs)))
 
     def _passing(self, goal: Goal) -> Iterator[Scales]:
         finest = 2
@@ -188,11 +196,16 @@ class Trotter(Way):
     def ladders(self, goal: Goal) -> Iterator[Scales]:
         return (scales for scales, _ in zip(self._passing(goal), range(100), strict=False))
 
-    def deepened(self, scales: Scales, factor: int) -> Scales:
-        """One more scale. The others' circuits need not run again, if nothing is drawn."""
+    def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
+        """One more scale, so that the others' circuits need not run again; or twice the slices."""
         finest = math.isqrt(scales[-1])
         finest += max(finest // (3 if factor == 2 else 2), 1)
-        return (*scales, finest**2)[-MOST_RUNGS:]
+        longer = (*scales, finest**2)[-MOST_RUNGS:]
+        return longer if self._is_quiet(longer, goal) else tuple(4 * scale for scale in scales)
+
+    def _is_quiet(self, scales: Scales, goal: Goal) -> bool:
+        amplification = np.abs(richardson.weights(scales)).sum()
+        return not goal.is_sampled or amplification <= self.most_amplification
 
     def coarseness(self, scales: Scales) -> float:
         return 1.0
