@@ -182,14 +182,24 @@ class Plan:
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.spread / success if program.normalize else self.spread
-        steepness = program.circuit.hints.steepness if isinstance(program.circuit, Recipe) else 1.0
-        known = (
+        return Goal(
+            self.allowance,
+            self.spread,
+            sensitivity,
+            success,
             self.fitted_noise,
             self.shots,
-            bool(self.shots) or self._rarest_gate < 1,
-            steepness,
+            is_sampled=bool(self.shots) or self._rarest_gate < 1,
+            steepness=program.circuit.hints.steepness if isinstance(program.circuit, Recipe) else 1,
+            passing=max(self._extra_passing / success, 1.0),
         )
-        return Goal(self.allowance, self.spread, sensitivity, success, *known)
+
+    @cached_property
+    def _extra_passing(self) -> float:
+        program = self.program
+        if not isinstance(program.circuit, Recipe) or "angles" not in alterations(program):
+            return 0.0
+        return program.circuit.hints.extra_passing(program.angles)
 
     def unseen_bias(self, success: float) -> float:
         """The bias that comparing two orders cannot reveal."""

@@ -16,6 +16,8 @@ from pl_rqsvt.hamiltonians.splits import Pieces, Reference
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.circle import usual_order
+from pl_rqsvt.polynomials.filters import PASS_FLOOR
+from pl_rqsvt.polynomials.weights import mean_power
 
 
 class StateHints(Hints):
@@ -63,6 +65,11 @@ class GroundHints(StateHints):
     ) -> None:
         super().__init__(terms, known, is_amplified, series)
         self._observable, self._promises, self._miss = observable, promises, miss
+        self._power = None if series is None else float(np.linalg.norm(series)) ** 2
+
+    def extra_passing(self, angles: np.ndarray) -> float:
+        designed = (PASS_FLOOR * self._promises.trusted_overlap) ** 2
+        return mean_power(angles) / self._power * designed if self._power else 0.0
 
     @cached_property
     def response(self) -> Response:

@@ -30,6 +30,7 @@ class Goal:
         noise: The application's own prediction, if it made one.
         is_sampled: Whether shots or gates that act by chance add noise of their own.
         steepness: See ``Hints``.
+        passing: By what factor strays count for more than they did with the designed angles.
     """
 
     allowance: float
@@ -40,6 +41,7 @@ class Goal:
     shots: int | None
     is_sampled: bool
     steepness: float
+    passing: float
 
     @property
     def tolerance(self) -> float:

@@ -67,6 +67,10 @@ class Hints:
     def reference(self) -> Reference | None:
         return None
 
+    def extra_passing(self, angles: np.ndarray) -> float:
+        """How much more of a stray these angles pass than the design, times its success."""
+        return 0.0
+
     @cached_property
     def pieces(self) -> Pieces:
         return Pieces.of(self.terms, self.reference)

@@ -28,6 +28,9 @@ _LARGEST_ANGLE = 2.5
 _STRAY_GROWTH = 0.7
 _PHASE_GROWTH = 0.03
 _GENERAL_DRIFT = 0.1
+# Where a tuned filter has high lobes and so passes the strays, the bias has a part that goes as
+# ε^1.5. No order removes that, and the check barely sees it. Fitted to tuned filters of LiH.
+_LOBE_FACTOR, _MOST_LOBES = 0.6, 6.0
 _NOISE_SHARE = 0.75
 """Of the spread that qDRIFT has for the same strays."""
 
@@ -121,20 +124,22 @@ class PartlyRandom(Trotter):
 
     def _drift(self, scales: Scales, goal: Goal) -> float:
         """The bias that the draws leave after extrapolating from ``scales``."""
-        drift = goal.noise.drift if goal.noise else _GENERAL_DRIFT * goal.sensitivity
         strays = np.array([self.strays(scale) for scale in scales])
         growth = _STRAY_GROWTH * self._draws.strays + _PHASE_GROWTH * self._draws.phase**2
         growing = self._draws.strays * growth ** (len(scales) - 1) / math.prod(scales)
         growing /= math.factorial(len(scales))
         # A draw by a large angle strays by its sine, which is less than the series expects.
         shortfalls = 1 - np.sinc(self._draws.usual_angle / np.array(scales, float) / np.pi) ** 2
-        return drift * (growing + abs(richardson.weights(scales) @ (strays * shortfalls)))
+        return _rate(goal) * (growing + abs(richardson.weights(scales) @ (strays * shortfalls)))
 
     def _change(self, scales: Scales, goal: Goal) -> float:
         return super()._change(scales, goal) + self._drift(scales[1:], goal)
 
     def unseen_bias(self, scales: Scales, goal: Goal) -> float:
-        return super().unseen_bias(scales, goal) + self._drift(scales, goal)
+        strays = np.array([self.strays(scale) for scale in scales])
+        lobes = _LOBE_FACTOR * min(goal.passing - 1, _MOST_LOBES) * _rate(goal)
+        lobes *= abs(richardson.weights(scales) @ strays**1.5)
+        return super().unseen_bias(scales, goal) + self._drift(scales, goal) + lobes
 
     def coarseness(self, scales: Scales) -> float:
         excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)
@@ -158,6 +163,11 @@ class PartlyRandom(Trotter):
         if goal.noise and goal.noise.is_energy:
             effect = (2 * moved * goal.noise.reach + moved**2 * goal.spread) / goal.sensitivity
         yield 0 * moved, effect
+
+
+def _rate(goal: Goal) -> float:
+    """The bias for each unit of probability that strays."""
+    return goal.noise.drift if goal.noise else _GENERAL_DRIFT * goal.sensitivity
 
 
 def _fixed_counts(choice: Partial, pieces: Pieces) -> list[int]:

@@ -81,6 +81,13 @@ def response(angles: np.ndarray, phases: np.ndarray) -> np.ndarray:
     return np.vstack([np.abs(state[0]) ** 2, slopes.reshape(-1, len(z))])
 
 
+def mean_power(angles: np.ndarray) -> float:
+    """Of |P|² over the circle: the chance that a state of unknown energy passes."""
+    # More points than layers make the mean exact, and for a long filter fewer come near it.
+    count = min(angles.shape[1], 256) + 1
+    return float(response(angles, 2 * np.pi * np.arange(count) / count)[0].mean())
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """Energies without H's ``offset``, each with a weight. ``doubt`` is the fit's noise."""
@@ -134,8 +141,11 @@ class Weights:
         numerator, success = self.rows(angles, time)[:, 0]
         return float(numerator / max(success, 1e-300))
 
-    def best_angles(self, degree: int, time: float, floor: float) -> np.ndarray:
-        """The filter of the least energy that succeeds with probability ``floor`` or more."""
+    def best_angles(self, degree: int, time: float, floor: float, price: float) -> np.ndarray:
+        """The filter of the least energy that succeeds with probability ``floor`` or more.
+
+        ``price`` is added to the energy for each unit of ``mean_power`` over the success.
+        """
         phases = np.remainder(time * (self.energies + self.offset), 2 * np.pi)
         lowest, orders = self.energies[self.weights.argmax()], np.arange(1, 2 * degree + 1)
 
@@ -146,7 +156,7 @@ class Weights:
         # The unknown is |P|² over the success probability. Weight that the noise could hide may
         # be anywhere, so its mean over the circle has a price.
         costs = (self.weights * (self.energies - lowest)) @ basis(phases)
-        costs[0] += self.doubt / 2
+        costs[0] += self.doubt / 2 + price
         most = _CEILING**2 / min(floor, 0.99)
         points = np.append(np.linspace(0, 2 * np.pi, 16 * degree + 8, endpoint=False), phases)
         series = np.eye(1, 2 * len(orders) + 1)[0]
