@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 from calibration import ground, print_table
-from problems import basis_state, hydrogens, pauli_sum, product_state, question
+from problems import basis_state, hydrogens, pauli_sum, product_state, question, steep_question
 from scipy.linalg import expm
 
 import pl_rqsvt as rq
@@ -77,6 +77,10 @@ def problems():
     found['LiH at 1.45 Å, "partial"'] = ((lih, full_ci("Li 0 0 0; H 0 0 1.45")), {})
     found['200 random problems, "trotter"'] = (
         lambda seed: question([2026, seed], evolution="trotter"),
+        {},
+    )
+    found['200 long evolutions as functions, "trotter"'] = (
+        lambda seed: steep_question([2027, seed], evolution="trotter"),
         {},
     )
     return found

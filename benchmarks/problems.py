@@ -88,3 +88,18 @@ def question(seed, **settings):
     state = vectors @ (factors * amplitudes)
     measured = qml.matrix(observable, wire_order=wires) if kind >= 2 else matrix
     return program, np.vdot(state, measured @ state).real / np.vdot(state, state).real
+
+
+def steep_question(seed, **settings):
+    """A function that turns by up to 1,000 radians across the spectrum, and its exact value."""
+    rng = np.random.default_rng(seed)
+    hamiltonian, state = system(rng)
+    hamiltonian = rq.PauliSum(hamiltonian)
+    values, vectors = np.linalg.eigh(
+        qml.matrix(hamiltonian.to_pennylane(), wire_order=hamiltonian.wires)
+    )
+    time, error = 10 ** rng.uniform(1, 3) / np.ptp(values), 10 ** rng.uniform(-2.7, -1.5)
+    f = [lambda x: np.exp(-1j * time * x), lambda x: np.cos(time * x)][rng.integers(2)]
+    after = vectors @ (f(values) * (vectors.conj().T @ state))
+    program = rq.matrix_function(f, hamiltonian, state, qml.Z(0), error=error, **settings)
+    return program, np.vdot(after, qml.matrix(qml.Z(0), hamiltonian.wires) @ after).real

@@ -61,6 +61,21 @@ def test_it_runs_no_more_circuits_than_its_iterations_allow(shots):
     assert needed / 2 < tracker.totals["simulations"] <= needed
 
 
+def test_a_filter_that_passes_strays_keeps_an_honest_interval():
+    """Tuning puts lobes where the guess has no weight, but drawn circuits stray there."""
+    lih = rq.molecule("Li 0 0 0; H 0 0 1.4", "sto-3g")
+    program = rq.ground_state(*lih, error=1.6e-3, degree=9, evolution="partial")
+    time, orders = program.operations()[-1].data[1], np.arange(-9, 10)
+    ground = program.promises["threshold"] - program.promises["gap"] / 2
+    series = np.exp(-1j * time * np.outer(orders, [ground, ground - 0.4])) @ [0.7, 0.95]
+    lobed = program.with_angles(
+        rq.gqsp_angles(series / np.abs(np.fft.fft(series, 4096)).max() / 1.01)
+    )
+    # More samples than the error needs, so that the bias stands out.
+    result = rq.estimate(lobed, scales=rq.resources(lobed).scales, samples=30_000, seed=1)
+    assert_agrees(result, rq.ideal(lobed))
+
+
 def test_a_tuned_time_does_better_still(chain):
     program = chain(error=1e-3, degree=1, evolution="trotter")
     fixed, free = (rq.tune(program, vary_time=each).program for each in (False, True))

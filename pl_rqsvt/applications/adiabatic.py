@@ -217,7 +217,7 @@ class _Path:
         shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
         return Terms(
             self.no_words,
-            tuple(Placed(share * weight, *rest) for share, (weight, *rest) in shares if share),
+            tuple(Placed(share * w, term, places) for share, (w, term, places) in shares if share),
         )
 
 

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Hashable, Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning
@@ -132,12 +132,12 @@ def _place(kind: str, text: str, line: int) -> Hashable:
 
 def _numbered(tokens: list[_Token], terms: Collector) -> list[_Token]:
     """Named wires keep their names. Cirq's grid is numbered in its order, as its objects are."""
-    places = list(dict.fromkeys(each.place for each in tokens if each.place is not None))
+    places: list[Any] = list(dict.fromkeys(each.place for each in tokens if each.place is not None))
     if all(isinstance(place, int) for place in places):
         numbers = {place: place for place in places}
     else:
         if all(isinstance(place, tuple) for place in places):
-            places.sort()  # type: ignore[call-overload]
+            places.sort()
         else:
             terms.names = places
         numbers = {place: index for index, place in enumerate(places)}
