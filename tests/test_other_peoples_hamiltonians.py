@@ -71,6 +71,7 @@ def from_qiskit():
         'SparsePauliOp.from_list([("YX", 0.5), ("IZ", -0.25), ("II", 1)])',
         {((0, "X"), (1, "Y")): 0.5, ((0, "Z"),): -0.25, (): 1.0},
         dict(H.pauli_rep),
+        "H = 3\nXY,0.5\nZI,-0.25\nII,1",
         ",0\nXY,0.5\nZI,-0.25\nII,1",
     ],
     ids=count(),
@@ -85,14 +86,18 @@ def test_named_wires_keep_their_names(saved):
     assert list(found.wires) == ["b", 7] and np.allclose(matrix(found), dense(TERMS))
 
 
-def test_a_setting_that_could_be_the_constant_is_pointed_out(saved):
-    with pytest.warns(rq.RQSVTWarning, match="line 1: 'R = 0.74' is taken as a title"):
-        assert rq.read_hamiltonian(saved("R = 0.74\n+ 0.5 * X0 - Z0")).offset == 0
+@pytest.mark.parametrize("text", ["R = 0.74\n+ 0.5 * X0 - Z0", "H = 0.74\n-1.0 Z0 Z1\n-0.74 X0"])
+def test_a_setting_that_could_be_the_constant_is_pointed_out(text, saved):
+    with pytest.warns(rq.RQSVTWarning, match="line 1: '. = 0.74' is taken as a title"):
+        assert rq.read_hamiltonian(saved(text)).offset == 0
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("Z0,0.5\nObservable: 0.5 Z1", "line 2"),
+        ("0,5;XY\nO = 2 * ZZ", "line"),
+        ("Observable: Z0 Z1\n-0.5 X0\n+0.2 Z0", "line 1"),
         ("-J Z0\n0.25 X0", "line 1"),
         ("H = 1.5\n+ 0.25 [Z0]", "line 1"),
         ("[('XY', 0.5),\n('ZI', 0.2", "line 1: .*cut short"),

@@ -16,6 +16,7 @@ SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+
 
 _DEEPEST = 50
 _MOST_TITLES = 100
+_SPACED_SIGNS = ("+ ", "- ")
 _TOKEN = re.compile(
     r"""\s*+(?:(?:qml|qp|cirq)\.(?=[IXYZP]))?(?:
     (?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?j?+(?![0-9.]))
@@ -29,6 +30,10 @@ _TOKEN = re.compile(
     |(?P<sign>[-+*@()])
     )""",
     re.X,
+)
+_TABLE_ROW = re.compile(
+    rf"""(?i)(?:[0-9]*[,;\t|] *)?["']?(?:(?:{LABEL})["']?[\s,;:|]+["'(]?[+-]?\.?[0-9]"""
+    rf"""|\(?[+-]?\.?[0-9][^\s,;|]*(?:,[0-9]+)?["']?[\s,;:|*]+["']?(?:{LABEL})\b)"""
 )
 _BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
 """Around OpenFermion's words."""
@@ -71,21 +76,31 @@ def without_name(text: str) -> str:
     for (line, row), (_, following) in pairwise(rows):
         found = _NAMED.fullmatch(row)
         name, rest = (found["name"].strip(), found["rest"]) if found else (row, "")
-        if _has_a_term(name) or is_formula(name) or re.fullmatch(LABEL, name, re.I):
+        if _has_a_term(name) or is_formula(name) or _TABLE_ROW.match(row):
             break
         if not found:
             continue
-        is_named = found["mark"] == "=" and _HAMILTONIAN.fullmatch(name)
-        if is_formula(rest) or (is_named and is_formula(f"{rest} + I")) or _LITERAL.match(rest):
+        if _opens_the_sum(name, found["mark"], rest, following):
             return "\n" * (line - 1) + "\n".join([rest, *text.split("\n", line)[line:]])
-        if parsed_number(rest) is not None and following.startswith(("+ ", "- ")):
+        signs = ("+", "-") if _HAMILTONIAN.fullmatch(name) else _SPACED_SIGNS
+        if parsed_number(rest) is not None and following.startswith(signs):
             warnings.warn(
                 f"line {line}: {checks.brief(row)} is taken as a title. If it is the sum's "
-                "constant, call the sum H",
+                "constant, end it with a +",
                 RQSVTWarning,
                 stacklevel=5,
             )
     return text
+
+
+def _opens_the_sum(name: str, mark: str, rest: str, following: str) -> bool:
+    """H may be a field's strength too, and a bare word may name an observable or a symmetry."""
+    is_named = mark == "=" and bool(_HAMILTONIAN.fullmatch(name))
+    if parsed_number(rest) is not None:
+        return is_named and following.startswith(_SPACED_SIGNS)
+    if _LITERAL.match(rest) or (is_named and is_formula(f"{rest} + I")):
+        return True
+    return is_formula(rest) and bool(re.search(r"[-+*@(]|\b[0-9]", rest))
 
 
 def _has_a_term(row: str) -> bool:
