@@ -121,6 +121,10 @@ class SignedTerm(Term):
         return "Z" + self._inner.digest
 
     @cached_property
+    def cost_key(self) -> Hashable:
+        return "Z", self._inner.cost_key
+
+    @cached_property
     def matrix(self) -> np.ndarray:
         return np.kron(np.diag([1, -1]), self._inner.matrix)
 

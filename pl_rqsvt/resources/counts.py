@@ -1,7 +1,6 @@
 """The verb ``resources``."""
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -134,6 +133,7 @@ class _Counter:
 
     def __init__(self) -> None:
         self._known: dict[Hashable, np.ndarray] = {}
+        self._tables: dict[Hashable, tuple[np.ndarray, object]] = {}
 
     def circuits(self, plan: Plan) -> np.ndarray:
         """One row for each scale."""
@@ -150,17 +150,22 @@ class _Counter:
         return rows
 
     def _steps(self, evolution: Evolution) -> np.ndarray:
-        terms, controls = evolution.terms, evolution.use.controls
-        counts: dict[Hashable, float] = defaultdict(float)
-        for index, count in evolution.general_steps():
-            key = (terms.others[index].term.cost_key, len(controls))
-            if key not in self._known:
-                # A stand-in angle, since a real one is tiny and could pass for zero.
-                gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
-                self._known[key] = self._gates(gates)
-            counts[key] += count
         words = np.array([*evolution.word_gates(), 0])
-        return sum((count * self._known[key] for key, count in counts.items()), words)
+        return words + evolution.general_steps() @ self._general_costs(evolution)
+
+    def _general_costs(self, evolution: Evolution) -> np.ndarray:
+        """A row for each general term. A sequence has the same terms in many evolutions."""
+        terms, controls = evolution.terms, evolution.use.controls
+        if (whole := (id(terms.others), len(controls))) not in self._tables:
+            keys = [(each.term.cost_key, len(controls)) for each in terms.others]
+            for index, key in enumerate(keys):
+                if key not in self._known:
+                    # A stand-in angle, since a real one is tiny and could pass for zero.
+                    gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
+                    self._known[key] = self._gates(gates)
+            # Holding the terms keeps their id from being used again.
+            self._tables[whole] = np.reshape([self._known[key] for key in keys], (-1, 3)), terms
+        return self._tables[whole][0]
 
     def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
         return sum(map(self._gate, gates), np.zeros(3))

@@ -97,8 +97,8 @@ def _amplitudes(plan: Plan) -> float:
 
 def _passes(evolution: Evolution) -> float:
     """Over a state vector. A general term's matrix takes as long as half its side in rotations."""
-    others = evolution.terms.others
-    general = sum(count * 2 ** len(others[k].places) / 2 for k, count in evolution.general_steps())
+    sides = [2 ** len(each.places) for each in evolution.terms.others]
+    general = float(evolution.general_steps() @ sides) / 2
     return evolution.word_gates()[1] / 2 ** len(evolution.use.controls) + general
 
 

@@ -66,8 +66,8 @@ class Evolution(RandomOperation):
         """The expected CNOTs and rotations of the steps that are Pauli words."""
         raise NotImplementedError
 
-    def general_steps(self) -> Iterator[tuple[int, float]]:
-        """For each of ``terms.others``, its index and how often it is expected to act."""
+    def general_steps(self) -> np.ndarray:
+        """How often each of ``terms.others`` is expected to act."""
         raise NotImplementedError
 
     def in_layer(self, layer: int, seed: int) -> Self:

@@ -1,7 +1,6 @@
 """A time evolution that applies the large parts of H in order, and draws the small ones."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -257,5 +256,5 @@ class PartialEvolution(Evolution):
         cnots = ladders_of(groups).cnots(groups, controls)
         return float(counts @ cnots), float(2**controls * counts @ groups.sizes)
 
-    def general_steps(self) -> Iterator[tuple[int, float]]:
-        return enumerate(self.slicing.piece_counts()[len(self.terms.paulis.groups) :].tolist())
+    def general_steps(self) -> np.ndarray:
+        return self.slicing.piece_counts()[len(self.terms.paulis.groups) :]

@@ -1,6 +1,5 @@
 """One qDRIFT draw of a time evolution."""
 
-from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -72,10 +71,9 @@ class QDriftEvolution(Evolution):
         counts = np.abs(values) * (2**controls * self.steps / (self.terms.one_norm or 1))
         return float(counts @ (2 * words.count(x | z) + controls - 2)), float(counts.sum())
 
-    def general_steps(self) -> Iterator[tuple[int, float]]:
+    def general_steps(self) -> np.ndarray:
         terms = self.terms
-        counts = self.steps * terms.weights[len(terms.paulis) :] / (terms.one_norm or 1)
-        return enumerate(counts.tolist())
+        return self.steps * terms.weights[len(terms.paulis) :] / (terms.one_norm or 1)
 
 
 class FixedSteps(QDriftEvolution):
