@@ -141,11 +141,8 @@ class Weights:
         numerator, success = self.rows(angles, time)[:, 0]
         return float(numerator / max(success, 1e-300))
 
-    def best_angles(self, degree: int, time: float, floor: float, price: float) -> np.ndarray:
-        """The filter of the least energy that succeeds with probability ``floor`` or more.
-
-        ``price`` is added to the energy for each unit of ``mean_power`` over the success.
-        """
+    def best_angles(self, degree: int, time: float, floor: float) -> np.ndarray:
+        """The filter of the least energy that succeeds with probability ``floor`` or more."""
         phases = np.remainder(time * (self.energies + self.offset), 2 * np.pi)
         lowest, orders = self.energies[self.weights.argmax()], np.arange(1, 2 * degree + 1)
 
@@ -156,7 +153,7 @@ class Weights:
         # The unknown is |P|² over the success probability. Weight that the noise could hide may
         # be anywhere, so its mean over the circle has a price.
         costs = (self.weights * (self.energies - lowest)) @ basis(phases)
-        costs[0] += self.doubt / 2 + price
+        costs[0] += self.doubt / 2
         most = _CEILING**2 / min(floor, 0.99)
         points = np.append(np.linspace(0, 2 * np.pi, 16 * degree + 8, endpoint=False), phases)
         series = np.eye(1, 2 * len(orders) + 1)[0]

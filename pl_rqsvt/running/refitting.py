@@ -23,8 +23,6 @@ _HIGHEST_DEGREE = 60
 _SHARES = np.array([2, 2, 2, 4, 4, 6, 8, 12, 16, 24, 32]) / 150
 _MOST_EXACT_ROUNDS = 30
 _ABOVE_THE_FLOOR = 1.04
-# In units of the error: prices to try for a filter's lobes, and the most that lower ones may cost.
-_LOBE_PRICES, _LOBE_ALLOWANCE = (3.0, 1.0, 0.3), 0.3
 _TIME_FACTORS = (1.0, 0.85, 0.93, 1.07, 1.15)
 
 
@@ -129,20 +127,9 @@ def _cost(
     return float(value), slopes @ rows[:, 1:]
 
 
-def _least(search: Search, weights: Weights, degree: int, time: float) -> np.ndarray:
-    """Random circuits stray to every energy, so high lobes make a filter hard to extrapolate."""
-    plan, floor = search.means.plan, _ABOVE_THE_FLOOR * max(search.floor, 1e-3)
-    least = weights.best_angles(degree, time, floor, 0)
-    error = plan.program.error / plan.program.factor
-    for price in () if plan.is_deterministic else _LOBE_PRICES:
-        lower = weights.best_angles(degree, time, floor, price * error)
-        if weights.energy(lower, time) <= weights.energy(least, time) + _LOBE_ALLOWANCE * error:
-            return lower
-    return least
-
-
 def _best(search: Search, weights: Weights, angles: np.ndarray, time: float) -> np.ndarray:
-    least = _least(search, weights, angles.shape[1] // 2, time)
+    floor = _ABOVE_THE_FLOOR * max(search.floor, 1e-3)
+    least = weights.best_angles(angles.shape[1] // 2, time, floor)
     if search.cost is None:
         return least
     # A cost of one's own need not want the least energy, so descend on the model from both ends.
