@@ -25,8 +25,8 @@ def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
     """The terms, and unless all are constant, the offset followed by each word's multiplier."""
     if isbox(operator) and not np.issubdtype(np.asarray(getval(operator)).dtype, np.number):
         raise ValueError(
-            f"{name} must be built by qml.dot(coefficients, words) or qml.Hamiltonian under "
-            "Autograd, which cannot follow coefficient * word"
+            f"{name} cannot be differentiated by Autograd as coefficient * word; build it with "
+            "qml.dot(coefficients, words) or qml.Hamiltonian"
         )
     sentence = operator.pauli_rep if isinstance(operator, Operator | PauliSentence) else None
     if sentence is None or not any(map(checks.is_traced, sentence.values())):
