@@ -177,10 +177,7 @@ class Trotter(Way):
     def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
         """The cheapest first. Closer scales keep clear of resonances, but amplify shot noise."""
         for rungs in range(2, min(finest, MOST_RUNGS) + 1):
-            for parts in (rungs, rungs + 2):
-                # With a common factor, a series' shorter times can take fewer slices.
-                last = finest if finest < _MANY_SLICES else parts * math.ceil(finest / parts)
-                stride = max(last // parts, 1)
+            for last, stride in dict.fromkeys(_spacing(finest, n) for n in (rungs, rungs + 2)):
                 yield tuple((last - stride * k) ** 2 for k in reversed(range(rungs)))
 
     def _passing(self, goal: Goal) -> Iterator[Scales]:
@@ -212,6 +209,12 @@ class Trotter(Way):
 
     def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return iter(())
+
+
+def _spacing(finest: int, parts: int) -> tuple[int, int]:
+    """The most slices and their stride. A common factor lets a series' shorter times take fewer."""
+    last = finest if finest < _MANY_SLICES else parts * math.ceil(finest / parts)
+    return last, max(last // parts, 1)
 
 
 def settings_for(

@@ -70,7 +70,7 @@ def is_formula(row: str) -> bool:
 
 def without_name(text: str) -> str:
     """``H = …`` loses its name. A setting such as ``R = 0.74`` stays, and is a title."""
-    if literals.QISKIT.search(text):
+    if "SparsePauliOp" in text and literals.QISKIT.search(text):
         return text
     rows = [*islice(content_lines(text), _MOST_TITLES), (0, "")]
     for (line, row), (_, following) in pairwise(rows):
@@ -148,14 +148,12 @@ def _place(kind: str, text: str, line: int) -> Hashable:
 def _numbered(tokens: list[_Token], terms: Collector) -> list[_Token]:
     """Named wires keep their names. Cirq's grid is numbered in its order, as its objects are."""
     places: list[Any] = list(dict.fromkeys(each.place for each in tokens if each.place is not None))
-    if all(isinstance(place, int) for place in places):
-        numbers = {place: place for place in places}
-    else:
-        if all(isinstance(place, tuple) for place in places):
-            places.sort()
-        else:
-            terms.names = places
-        numbers = {place: index for index, place in enumerate(places)}
+    is_numbered = all(isinstance(place, int) for place in places)
+    if all(isinstance(place, tuple) for place in places):
+        places.sort()
+    elif not is_numbered:
+        terms.names = places
+    numbers = {place: place if is_numbered else index for index, place in enumerate(places)}
     return [
         each if each.place is None else each._replace(text=f"{each.text}{numbers[each.place]}")
         for each in tokens
