@@ -98,6 +98,7 @@ def test_a_setting_that_could_be_the_constant_is_pointed_out(text, saved):
         ("Z0,0.5\nObservable: 0.5 Z1", "line 2"),
         ("0,5;XY\nO = 2 * ZZ", "line"),
         ("Observable: Z0 Z1\n-0.5 X0\n+0.2 Z0", "line 1"),
+        ("X0 + Z1\nSparsePauliOp(['XY'], coeffs=[2])", "must stand alone"),
         ("-J Z0\n0.25 X0", "line 1"),
         ("H = 1.5\n+ 0.25 [Z0]", "line 1"),
         ("[('XY', 0.5),\n('ZI', 0.2", "line 1: .*cut short"),

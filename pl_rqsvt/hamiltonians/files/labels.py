@@ -15,6 +15,7 @@ from pl_rqsvt.hamiltonians.words import Words
 
 MOST_QUBITS = 10_000
 LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"
+SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
 PART_OF_A_TERM = re.compile(
     r"[^*\s] *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
     r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b|\b[XYZ][0-9]+ +[XYZ][0-9]+ *$"

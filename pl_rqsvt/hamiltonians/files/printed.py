@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.files import literals
-from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, Collector
+from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, SUM, Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
-
-SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
 
 _DEEPEST = 50
 _MOST_TITLES = 100

@@ -11,7 +11,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError, NotHermitianError, RQSVTWarning
 from pl_rqsvt.hamiltonians.determinants import determinant
 from pl_rqsvt.hamiltonians.files import fcidump, literals, paulis, printed
-from pl_rqsvt.hamiltonians.files.labels import Collector
+from pl_rqsvt.hamiltonians.files.labels import SUM, Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.molecules import Molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
@@ -209,6 +209,6 @@ def _terms(given: str, reverse: bool) -> Collector:
     try:
         return read(paulis.read_table)
     except FileFormatError:
-        if text is given and not any(map(printed.SUM.search, lines)):
+        if text is given and not any(map(SUM.search, lines)):
             raise
         return read(printed.read_sum)
