@@ -17,7 +17,7 @@ from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.circle import usual_order
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
-from pl_rqsvt.polynomials.weights import mean_power
+from pl_rqsvt.polynomials.phases import gqsp_polynomial
 
 
 class StateHints(Hints):
@@ -68,8 +68,10 @@ class GroundHints(StateHints):
         self._power = None if series is None else float(np.linalg.norm(series)) ** 2
 
     def extra_passing(self, angles: np.ndarray) -> float:
+        if not self._power:
+            return 0.0
         designed = (PASS_FLOOR * self._promises.trusted_overlap) ** 2
-        return mean_power(angles) / self._power * designed if self._power else 0.0
+        return float(np.linalg.norm(gqsp_polynomial(angles))) ** 2 / self._power * designed
 
     @cached_property
     def response(self) -> Response:

@@ -81,13 +81,6 @@ def response(angles: np.ndarray, phases: np.ndarray) -> np.ndarray:
     return np.vstack([np.abs(state[0]) ** 2, slopes.reshape(-1, len(z))])
 
 
-def mean_power(angles: np.ndarray) -> float:
-    """Of |P|² over the circle: the chance that a state of unknown energy passes."""
-    # More points than layers make the mean exact, and for a long filter fewer come near it.
-    count = min(angles.shape[1], 256) + 1
-    return float(response(angles, 2 * np.pi * np.arange(count) / count)[0].mean())
-
-
 @dataclass(frozen=True, eq=False)
 class Weights:
     """Energies without H's ``offset``, each with a weight. ``doubt`` is the fit's noise."""
