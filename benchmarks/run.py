@@ -14,6 +14,7 @@ PARTS = (
     "molecules",
     "counts",
     "evolutions",
+    "stiff",
     "tuning",
     "answers",
     "chemistry",

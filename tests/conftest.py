@@ -1,8 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
+import numpy as np
 import pennylane as qml
 import pytest
+import scipy.linalg
+import scipy.sparse.linalg
 
 import pl_rqsvt as rq
 
@@ -40,3 +44,18 @@ def qubit():
     return lambda **settings: rq.ground_state(
         -0.6 * qml.X(0) - 0.8 * qml.Z(0), [0], qml.X(0), **settings
     )
+
+
+@pytest.fixture
+def forbid_eigensolvers(monkeypatch):
+    def refuse(*_, **__):
+        raise AssertionError("an eigensolver was called")
+
+    def forbid():
+        ours = [module for name, module in sys.modules.items() if name.startswith("pl_rqsvt")]
+        for module in (np.linalg, scipy.linalg, scipy.sparse.linalg, *ours):
+            for name in dir(module):
+                if name.startswith(("eig", "lobpcg")) or name in ("levels", "rough_levels"):
+                    monkeypatch.setattr(module, name, refuse)
+
+    return forbid

@@ -1,28 +1,9 @@
-import sys
-
 import numpy as np
 import pennylane as qml
 import pytest
-import scipy.linalg
-import scipy.sparse.linalg
 from oracles import assert_answers
 
 import pl_rqsvt as rq
-
-
-@pytest.fixture
-def forbid_eigensolvers(monkeypatch):
-    def refuse(*_, **__):
-        raise AssertionError("an eigensolver was called")
-
-    def forbid():
-        ours = [module for name, module in sys.modules.items() if name.startswith("pl_rqsvt")]
-        for module in (np.linalg, scipy.linalg, scipy.sparse.linalg, *ours):
-            for name in dir(module):
-                if name.startswith(("eig", "lobpcg")) or name in ("levels", "rough_levels"):
-                    monkeypatch.setattr(module, name, refuse)
-
-    return forbid
 
 
 def test_it_finds_the_levels_and_their_weights():

@@ -123,6 +123,13 @@ class Plan:
         return self.is_deterministic and not self.shots
 
     @property
+    def has_verified_promises(self) -> bool:
+        """Whether a low success probability can only be the fault of the circuits."""
+        circuit = self.program.circuit
+        is_verified = isinstance(circuit, Recipe) and circuit.hints.has_verified_promises
+        return is_verified and not alterations(self.program)
+
+    @property
     def may_deepen(self) -> bool:
         return bool(self.biased_ways) and replace(self.settings, fast=False) == Schedule()
 
@@ -210,11 +217,10 @@ class Plan:
         """By how much the change between two orders can understate the bias."""
         return max((way.coarseness(self.scales) for way in self.biased_ways), default=1.0)
 
-    @property
-    def convergence(self) -> float:
-        """The expected ratio of the change between the last two orders to the one before."""
-        scales = tuple(sorted(self.scales))
-        return max((way.convergence(scales, self.goal()) for way in self.biased_ways), default=0.0)
+    def checked_bias(self, changes: Sequence[float]) -> float:
+        """The least half-width that the measured changes between the orders allow."""
+        ways = self.biased_ways if changes else []
+        return max((way.checked_bias(self.scales, changes, self.goal()) for way in ways), default=0)
 
     @cached_property
     def _rarest_gate(self) -> float:

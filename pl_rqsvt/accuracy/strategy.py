@@ -130,6 +130,8 @@ class Strategy:
         least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
         affordable = self._limits.remaining >= least * len(plan.scales)
         hopeless = contradicts_promise(plan, fit)
+        if hopeless and affordable and plan.is_exact and plan.has_verified_promises:
+            return 4  # The slices have shifted the ground level out of the filter.
         if not failed or not affordable or hopeless or fit.noise + fit.bias <= plan.allowance:
             return 0
         return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4

@@ -30,19 +30,29 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     success_error = fit.success_error + 2 * hidden
     # Exact means have no sampling error to absorb two orders that agree by accident.
     stretch = plan.coarseness * (2 if is_exact else 1)
-    change = fit.bias
-    if plan.is_exact and len(plan.scales) > 2:
-        # Nor should the change fall much faster than it is expected to.
-        scales, finer = zip(*sorted(zip(plan.scales, moments, strict=True))[1:], strict=True)
-        before = extrapolated(scales, finer, plan.formula, confidence).bias
-        change = max(change, plan.convergence * before)
+    noise = math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity)
+    checked = plan.checked_bias(_changes_between_orders(plan, moments, confidence))
+    measured = max(stretch * fit.bias, checked - noise)
     return replace(
         fit,
-        noise=math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity),
-        bias=stretch * change + plan.unseen_bias(min(fit.success + success_error, 1)),
+        noise=noise,
+        bias=measured + plan.unseen_bias(min(fit.success + success_error, 1)),
         bias_stderr=stretch * fit.bias_stderr,
         success_error=success_error,
     )
+
+
+def _changes_between_orders(
+    plan: Plan, moments: Sequence[Moments], confidence: float
+) -> list[float]:
+    """How far the value moves with each further scale, from the finest on, beyond its noise."""
+    rows = sorted(zip(plan.scales, moments, strict=True), key=lambda row: -row[0])
+    changes = []
+    for count in range(2, len(rows) + 1):
+        scales, own = zip(*rows[:count], strict=True)
+        fit = extrapolated(scales, own, plan.formula, confidence)
+        changes.append(max(fit.bias - 2 * fit.bias_stderr, 0.0))
+    return changes
 
 
 def each_part(plan: Plan, moments: Sequence[Moments]) -> Iterator[tuple[Plan, list[Moments]]]:
@@ -79,13 +89,7 @@ def _concluded(
     design = program.design_error
     problems: list[RQSVTWarning] = []
     if contradicts_promise(plan, fit):
-        problems.append(
-            OverlapWarning(
-                f"the success probability is {fit.success:.3g}, but the promises "
-                f"{dict(program.promises)} imply at least {program.min_success:.3g}: the overlap "
-                "or another of them is wrong"
-            )
-        )
+        problems.append(_low_success(plan, fit))
         # The design's bound rested on those promises.
         design = design and plan.spread
     if fit.repeats:
@@ -133,6 +137,16 @@ def _concluded(
         notes=program.notes,
     )
     return result, problems
+
+
+def _low_success(plan: Plan, fit: Extrapolation) -> OverlapWarning:
+    cause = "the overlap or another of them is wrong"
+    if plan.has_verified_promises:
+        cause = "diagonalisation confirmed them, so the circuits are too coarse or the gates noisy"
+    return OverlapWarning(
+        f"the success probability is {fit.success:.3g}, but the promises "
+        f"{dict(plan.program.promises)} imply at least {plan.program.min_success:.3g}: {cause}"
+    )
 
 
 def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:

@@ -1,6 +1,5 @@
 """Ground-state properties."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -10,25 +9,21 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications import inputs, released, sequences
+from pl_rqsvt.applications.filtering import direct_filter, gqsp_filter
+from pl_rqsvt.applications.ground_budget import FilterBudget, allowed_contamination
+from pl_rqsvt.applications.ground_level import Tolerance
 from pl_rqsvt.applications.guidance import GroundHints
 from pl_rqsvt.applications.occupation import CHEAP_PAIRS, Occupation
-from pl_rqsvt.applications.promises import Given, Tolerance, ground_promises, truncation_tilt
-from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.applications.promises import Given, UnseenWeight, ground_promises
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
-from pl_rqsvt.polynomials.circle import laurent
-from pl_rqsvt.polynomials.filters import PASS_FLOOR, band_filter
 from pl_rqsvt.program import Deferred, Program, Sketch, largest
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
 
 # This much of the design's error may go to faint levels that the filter leaves alone.
 _FAINT_SHARE = 0.5
-_MEASURED = (
-    "the promises were measured by circuits, and this is the lowest level that they showed. One "
-    "with a weight under {:.2g} would have gone unseen"
-)
 
 
 def ground_state(
@@ -48,6 +43,7 @@ def ground_state(
     sector: str | None = None,
     evolution: Any = "qdrift",
     unseen: float | None = None,
+    diagonalise: bool = True,
 ) -> Program:
     """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
 
@@ -60,7 +56,8 @@ def ground_state(
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
         observable: O, or a list or a dict of them. By default the Hamiltonian.
         error: Absolute, in the observable's units.
-        gap: Δ, at most the distance from the ground energy to the next occupied level.
+        gap: Δ, at most the distance from the ground energy to the next occupied level. Levels
+            within a tenth of Δ of the lowest count as one with it, if that makes the gap true.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
             :func:`resources` does without it.
         overlap: γ, at most |⟨v0|guess⟩|. It is an amplitude, not a probability.
@@ -78,6 +75,8 @@ def ground_state(
             sets the latter by hand.
         unseen: Comes with the promises of :func:`spectrum`: the weight of a level that it could
             have overlooked. Nothing is then diagonalised.
+        diagonalise: With ``False`` no eigensolver runs, and the design rests on the promises alone.
+            Otherwise the filter is centred on the exact ground energy where that is cheap to find.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)
@@ -91,7 +90,10 @@ def ground_state(
         None if threshold is None else checks.real("threshold", threshold),
         None if overlap is None else checks.fraction("overlap", overlap),
     )
-    unseen = None if unseen is None else checks.fraction("unseen", unseen)
+    if unseen is not None:
+        unseen = UnseenWeight(
+            checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0)
+        )
     if unseen and given.missing:
         raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
     if sector is not None:
@@ -118,68 +120,46 @@ def ground_state(
 
     is_energy = observable is None or (not terms.others and measured.each == [terms.paulis])
 
-    # An admixture of relative amplitude η moves an observable by up to its range times η. It moves
-    # the energy by η² times the admixture's excitation energy.
-    spread, share = measured.spread, DESIGN_SHARE * error
-    allowed = share if is_energy else min(share / max(spread, 1e-300), 0.25) ** 2
-    # Dropped terms can mix in even the faintest level, so then the gap must not span any.
-    faint_share = 0 if terms.paulis.discarded and not is_energy else _FAINT_SHARE
-    most_pairs = MOST_PAIRS if given.missing or unseen else CHEAP_PAIRS
-    known = Occupation(terms, state, system, most_pairs, diagonalises=not unseen)
-    tolerance = Tolerance(faint_share * allowed, is_energy)
-    promises = ground_promises(known, terms.bounds, given, tolerance, degree, sector is not None)
+    diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
+    most_pairs = MOST_PAIRS if given.missing or not diagonalises else CHEAP_PAIRS
+    known = Occupation(terms, state, system, most_pairs, diagonalises)
     discarded = terms.paulis.discarded
-    tilt = truncation_tilt(discarded, promises.gap, promises.trusted_overlap)
-    least = promises.trusted_overlap - tilt
-    to_filter = max(
-        (promises.excess + 2 * discarded if is_energy else 1 - least**2) / least**2, 1e-6 * allowed
+    # Dropped terms can mix in even the faintest level, so then the gap must not span any.
+    faint_share = 0 if discarded and not is_energy else _FAINT_SHARE
+    faint = faint_share * allowed_contamination(error, measured.spread, is_energy)
+    promises = ground_promises(
+        known,
+        terms.bounds,
+        given,
+        Tolerance(faint, is_energy),
+        error=error,
+        degree=degree,
+        means_own_sector=sector is not None,
+        unseen=unseen,
     )
-    leak = math.sqrt(max(allowed - promises.faint / PASS_FLOOR**2, allowed / 4) / to_filter)
 
-    passing = promises.passing[0] - discarded, promises.passing[1] + discarded
-    stopping = promises.threshold + promises.gap / 2 - discarded, promises.top + discarded
-    if unseen and is_energy:
-        # An unseen level in the gap costs in proportion to the gap, so a narrower one can pay.
-        ample = error * least**2 / (unseen * promises.gap)
-        share_of_gap = np.clip(max(ample, min(2 * ample, 1 / 8)), 1 / 32, 1)
-        stopping = passing[1] + share_of_gap * (stopping[0] - passing[1]), stopping[1]
-    if method == "gqsp":
-        design = band_filter(passing, stopping, leak, degree)
-        sequence = sequences.gqsp(terms, design.coefficients, design.time, design.center, system)
-        floor, leak = design.floor, design.leak
-    else:
-        sequence, floor, leak = sequences.direct_filter(
-            terms, passing, stopping, leak, degree, system
-        )
+    budget = FilterBudget(promises, error, measured.spread, is_energy, discarded, unseen or 0.0)
+    passing, stopping = budget.passing, budget.stopping
+    design = gqsp_filter if method == "gqsp" else direct_filter
+    circuit = design(terms, passing, stopping, budget.leak, degree, system, budget.ripple)
+    sequence, miss = circuit.sequence, budget.design_error(circuit)
     if promises.refusal:
         angles = Deferred(sequence.angles.shape, partial(_refuse, promises.refusal))
         sequence = replace(sequence, angles=angles)
-    faint, notes = promises.faint, promises.notes
-    if unseen:
-        notes = (_MEASURED.format(unseen),)
-        # The worst place for such a level is part of the way up the gap, where the filter falls.
-        inside = np.linspace(passing[1], stopping[0], 64)
-        heights = (
-            1.0
-            if method != "gqsp"
-            else np.abs(laurent(design.coefficients, design.time * (inside - design.center)))
-        )
-        faint = is_energy * unseen / least**2 * float(np.max(heights**2 * (inside - inside[0])))
-    left = leak**2 * to_filter + faint / floor**2
-    miss = min(left, spread) if is_energy else spread * (math.sin(math.atan(left**0.5)) + tilt)
+    extras = [float(unseen)] if unseen else [] if diagonalise else ["undiagonalised"]
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     problem = (terms, state, measured, system, given, degree, method, is_energy)
     return sequence.program(
         state,
         measured,
-        question=("ground_state", error, given, degree, method, *([unseen] if unseen else [])),
+        question=("ground_state", error, given, degree, method, *extras),
         released=None
-        if unseen or is_several(observable)
+        if not diagonalises or is_several(observable)
         else partial(released.ground_state, *problem, **settings),
         hints=GroundHints(
             terms,
             known,
-            amplify and least**2 < TARGET,
+            amplify and budget.overlap**2 < TARGET,
             None if is_energy else largest(measured.each),
             promises,
             miss,
@@ -187,13 +167,13 @@ def ground_state(
         ),
         evolution=evolution,
         design_error=miss + measured.discarded,
-        min_success=((promises.overlap - tilt) * floor) ** 2,
+        min_success=budget.least_success(circuit),
         promises={
             name: getattr(promises, name)
             for name in given._fields
             if name != "threshold" or not promises.refusal
         },
-        notes=notes,
+        notes=promises.notes,
         sketch=Sketch(np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])),
         **settings,
     )

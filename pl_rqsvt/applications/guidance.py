@@ -65,6 +65,7 @@ class GroundHints(StateHints):
     ) -> None:
         super().__init__(terms, known, is_amplified, series)
         self._observable, self._promises, self._miss = observable, promises, miss
+        self.has_verified_promises = promises.is_verified
         self._power = None if series is None else float(np.linalg.norm(series)) ** 2
 
     def extra_passing(self, angles: np.ndarray) -> float:

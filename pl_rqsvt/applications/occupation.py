@@ -59,6 +59,11 @@ class Occupation:
         return len(self._wires)
 
     @property
+    def spin_orbitals(self) -> int:
+        """For a molecule: the Hamiltonian's own wires, which come first."""
+        return len(self._terms.wires)
+
+    @property
     def is_pure(self) -> bool:
         return self._state.is_pure
 
@@ -179,7 +184,9 @@ def computed_note(values: dict[str, object]) -> tuple[str, ...]:
     return (f"computed classically, by diagonalisation: {listed}",) if values else ()
 
 
-def unchecked_note(names: str, moments_of: str | None = None) -> tuple[str, ...]:
+def unchecked_note(
+    names: str, moments_of: str | None = None, reason: str = "the system is too large"
+) -> tuple[str, ...]:
     """``moments_of`` names the state, if the promises at least agree with its moments."""
     partly = f", but for the mean and the spread of the {moments_of}'s energy" if moments_of else ""
-    return (f"{names} went unchecked{partly}: the system is too large, so the interval trusts you",)
+    return (f"{names} went unchecked{partly}: {reason}, so the interval trusts you",)

@@ -7,20 +7,45 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pl_rqsvt.applications.ground_level import DEGENERATE, GroundLevel, Tolerance
+from pl_rqsvt.applications.lower_levels import sector_notes
 from pl_rqsvt.applications.occupation import Occupation, computed_note, unchecked_note
-from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.errors import DesignWarning
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
-from pl_rqsvt.polynomials.filters import PASS_FLOOR, least_leak
 
-DEGENERATE = 1e-9
-"""Levels this close, in units of the one-norm, are one."""
 ROUNDING = 0.02
 """A promise that was rounded when it was typed is corrected, not refused."""
 
-# A lower level with less weight is noise in the coefficients, and no run could post-select it.
-_LEAST_WEIGHT = 1e-10
-_NO_WEIGHT = 1e-20
+_WIDEST_CLUSTER = 0.1
+"""In units of a given gap. Levels that spread wider contradict that gap."""
+_CLUSTER_SHARE = 0.35
+"""Of an energy's error, which the levels of a cluster may add."""
+_LEAST_CLUSTER_GAIN = 3
+"""A cluster takes from the error, so it has to widen the gap by this factor."""
+_UNRESOLVABLE = 1e-6
+"""A gap this small, in units of the occupied range, would take a filter of a degree in millions."""
+_CENTRED = (
+    "the filter is centred on a classically computed ground energy, which shortens it; "
+    "diagonalise=False designs it from the promises alone"
+)
+_TOLERATED_MERGING = 10
+"""Measured promises give a warning if merged levels could spread over this many errors."""
+
+
+class UnseenWeight(float):
+    """The weight of a level that ``spectrum`` could have overlooked.
+
+    ``merged_spread`` is the standard deviation of levels that it could have taken for one. It
+    travels with this number, since programs unpack exactly four promises.
+    """
+
+    merged_spread: float
+
+    def __new__(cls, weight: float, merged_spread: float = 0.0) -> "UnseenWeight":
+        number = super().__new__(cls, weight)
+        number.merged_spread = merged_spread
+        return number
 
 
 class Given(NamedTuple):
@@ -40,12 +65,17 @@ class Given(NamedTuple):
         )
 
 
-class Tolerance(NamedTuple):
-    """How much of the guess a filter may leave unfiltered, in units of the squared overlap."""
+class Cluster(NamedTuple):
+    """Close levels that count as the ground level. Both energies are 0 for a single one.
 
-    amount: float
-    is_energy: bool
-    """Whether each weight counts times its level's excitation energy."""
+    Attributes:
+        excess: The mean energy of the guess's projection onto them, over the lowest.
+        is_within_error: Whether an energy's interval covers the lowest of them too.
+    """
+
+    width: float = 0.0
+    excess: float = 0.0
+    is_within_error: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +88,7 @@ class GroundPromises:
         top: With the gap's upper edge, holds the excited levels that the guess occupies.
         excess: At least the guess's mean energy over the ground energy.
         faint: What the guess has outside those two bands, in the units of ``Tolerance``.
+        is_verified: Whether diagonalisation has confirmed them all.
         refusal: Why the threshold is only a stand-in, if it is.
     """
 
@@ -69,6 +100,8 @@ class GroundPromises:
     top: float
     excess: float
     faint: float = 0.0
+    cluster: Cluster = Cluster()  # noqa: RUF009
+    is_verified: bool = False
     notes: tuple[str, ...] = ()
     refusal: str | None = None
 
@@ -78,124 +111,165 @@ def ground_promises(
     bounds: tuple[float, float],
     given: Given,
     tolerance: Tolerance,
+    *,
+    error: float,
     degree: int | None,
     means_own_sector: bool,
+    unseen: float | None,
 ) -> GroundPromises:
-    """With a ``degree``, the bands leave out the faint levels that it pays to at that degree.
+    """From the levels if they may be computed and that is cheap, and otherwise from ``given``."""
+    energy_error = error if tolerance.is_energy else 0.0
+    # A fixed degree's bands depend on neither error nor observable, so that angles carry over.
+    cluster_error = 0.0 if degree else energy_error
 
-    They then depend on neither the error nor the observable, so that angles carry over.
-    """
-    width = known.operator.one_norm
-    tried = [tolerance]
-    if degree is not None and tolerance.amount:
-        tried = [Tolerance(share * width, True) for share in np.geomspace(1e-11, 1e-5, 13)]
-    found = known.levels(lambda each: _Reading(each, tried[0], width).is_settled)
-    if found is not None:
-        readings = [_Reading(found, each, width) for each in tried]
-        reading = (
-            min(readings, key=lambda each: each.energy_left(degree)) if degree else readings[0]
-        )
-        notes = _sector_notes(known, reading, means_own_sector)
-        return _from_levels(known, reading, given, tolerance.is_energy, notes)
-    refusal = (
-        f"{' and '.join(given.missing)} must be supplied: the guess's sector, with "
-        f"{len(known.operator)} terms on {known.groups.qubits} qubits, is too large to "
-        "diagonalise. Circuits can measure them: pass **spectrum(...).promises"
-    )
-    if given.gap and given.overlap and given.threshold is None:
-        # Gates can be counted wherever the gap lies, so put it where the pass band is widest.
-        highest = known.offset + known.moments.mean if known.moments else sum(bounds) / 2
-        assumed = given._replace(threshold=highest + given.gap / 2)
-        promises = _from_moments(known.moments, known.offset, bounds, assumed, True)
-        notes = ("with no threshold, this program can be counted and not run",)
-        return replace(promises, notes=notes, refusal=refusal)
+    def is_settled(found: Levels) -> bool:
+        strictest = _tolerances(tolerance, known.operator.one_norm, degree)[0]
+        single = GroundLevel(found, strictest, known.operator.one_norm)
+        if not single.is_settled:
+            return False
+        return _clustered(single, given, known.offset, cluster_error).is_settled
+
+    if (found := known.levels(is_settled)) is not None:
+        single = _single_level(found, tolerance, known.operator.one_norm, degree)
+        ground = _clustered(single, given, known.offset, cluster_error)
+        promises = _from_levels(known, ground, given, tolerance.is_energy)
+        cluster = Cluster(ground.width, ground.excess, _is_within(ground, energy_error))
+        notes = sector_notes(known, ground, means_own_sector) + _cluster_notes(cluster, given)
+        return replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
     if given.missing:
+        return _for_counting(known, bounds, given)
+    promises = _from_moments(known.moments, known.offset, bounds, given, bool(unseen))
+    if unseen:
+        return replace(promises, notes=_measured_notes(unseen, energy_error))
+    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
+    names = "gap, threshold and overlap"
+    return replace(promises, notes=unchecked_note(names, known.moments and "guess", reason))
+
+
+def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
+    note = (
+        "the promises were measured by circuits, and this is the lowest level that they showed. "
+        f"One with a weight under {unseen:.2g} would have gone unseen"
+    )
+    if not (spread := getattr(unseen, "merged_spread", 0.0)):
+        return (note,)
+    merging = f"levels that spread by under {spread:.2g} would have passed for one"
+    if energy_error and spread > _TOLERATED_MERGING * energy_error:
+        warnings.warn(
+            f"in the measured spectrum, {merging}, and the result would be their mean. For "
+            f"error={energy_error:g}, measure it with a lower resolution",
+            DesignWarning,
+            stacklevel=4,
+        )
+    return (f"{note}, and {merging}",)
+
+
+def _for_counting(known: Occupation, bounds: tuple[float, float], given: Given) -> GroundPromises:
+    """Gates can be counted without a threshold. Any other missing promise is refused."""
+    reason = (
+        f"the guess's sector, with {len(known.operator)} terms on {known.groups.qubits} qubits, is "
+        "too large to diagonalise"
+        if known.diagonalises
+        else "got diagonalise=False"
+    )
+    refusal = (
+        f"{' and '.join(given.missing)} must be supplied: {reason}. Circuits can measure them: "
+        "pass **spectrum(...).promises"
+    )
+    if not (given.gap and given.overlap):
         raise ValueError(refusal)
-    return _from_moments(known.moments, known.offset, bounds, given, not known.diagonalises)
+    # The gap is put where the pass band is widest.
+    highest = known.offset + known.moments.mean if known.moments else sum(bounds) / 2
+    assumed = given._replace(threshold=highest + given.gap / 2)
+    promises = _from_moments(known.moments, known.offset, bounds, assumed, True)
+    notes = ("with no threshold, this program can be counted and not run",)
+    return replace(promises, notes=notes, refusal=refusal)
 
 
-class _Reading:
-    """Which level is the ground level, and which of the others the filter has to remove."""
+def _tolerances(tolerance: Tolerance, one_norm: float, degree: int | None) -> list[Tolerance]:
+    """Those to try, the strictest first."""
+    if degree is None or not tolerance.amount:
+        return [tolerance]
+    return [Tolerance(share * one_norm, True) for share in np.geomspace(1e-11, 1e-5, 13)]
 
-    def __init__(self, found: Levels, tolerance: Tolerance, width: float) -> None:
-        self.found, energies, weights = found, found.energies, found.weights
-        self.resolution = DEGENERATE * width
-        first = int(np.argmax(np.cumsum(weights) > _LEAST_WEIGHT))
-        is_ground = np.abs(energies - energies[first]) <= self.resolution
-        self.ground = float(np.average(energies[is_ground], weights=weights[is_ground]))
-        self.weight = float(weights[is_ground].sum())
-        self._is_ground, self._last = is_ground, len(energies) - 1
-        counted, beyond = self._counted(tolerance.is_energy)
 
-        occupied = np.flatnonzero(np.cumsum(counted) > tolerance.amount / 2)
-        residuals = found.residuals
-        self.is_settled = (
-            np.average(residuals[is_ground], weights=weights[is_ground]) <= self.resolution
+def _single_level(
+    found: Levels, tolerance: Tolerance, one_norm: float, degree: int | None
+) -> GroundLevel:
+    """With a ``degree``, the bands leave out the faint levels that it pays to at that degree."""
+    tried = [
+        GroundLevel(found, each, one_norm) for each in _tolerances(tolerance, one_norm, degree)
+    ]
+    return min(tried, key=lambda each: each.energy_left(degree)) if degree else tried[0]
+
+
+def _clustered(single: GroundLevel, given: Given, offset: float, error: float) -> GroundLevel:
+    """The ground level with the close ones that count as it. ``error`` is an energy's, or 0."""
+    if given.gap or given.threshold is not None:
+        if _gap_edges(single, given, offset):
+            return single
+        gap = given.gap or 2 * ((given.threshold or 0) - offset - single.energy)
+        clusters = single.clusters(max(_WIDEST_CLUSTER * gap, error))
+        return next((each for each in clusters if _gap_edges(each, given, offset)), single)
+    if error:
+        clusters = (each for each in single.clusters(error) if _is_within(each, error))
+    else:
+        clusters = single.clusters(_UNRESOLVABLE * (single.top - single.energy))
+    best = max(clusters, key=lambda each: each.gap, default=single)
+    return best if best.gap >= _LEAST_CLUSTER_GAIN * single.gap else single
+
+
+def _is_within(ground: GroundLevel, error: float) -> bool:
+    return bool(error) and ground.excess <= _CLUSTER_SHARE * error
+
+
+def _cluster_notes(cluster: Cluster, given: Given) -> tuple[str, ...]:
+    if not cluster.width:
+        return ()
+    note = (
+        f"the lowest levels, within {cluster.width:.2g} of each other, count as one: the answer is "
+        "for the guess's projection onto them"
+    )
+    if cluster.is_within_error:
+        return (f"{note}, and the interval covers the lowest",)
+    if given.gap is None and given.threshold is None:
+        warnings.warn(
+            f"{note}, since no filter can separate them. Give a gap that spans them to accept that",
+            DesignWarning,
+            stacklevel=4,
         )
-        if not len(occupied):
-            self.next, self.top = math.inf, self.ground
-            return
-        distance, doubt = energies[occupied[0]] - self.ground, residuals[occupied[0]]
-        is_sharp = doubt <= 1e-4 * distance
-        self.is_settled &= is_sharp
-        self.next = float(
-            self.ground + (distance if is_sharp else max(distance - doubt, distance / 2))
-        )
-        spare = np.flatnonzero(beyond <= tolerance.amount / 2)
-        self._last = max(spare[0], occupied[0]) if len(spare) else len(energies) - 1
-        self.top = float(energies[self._last] + (0 if len(spare) else residuals[-1]))
-        self.is_settled &= len(spare) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
-
-    def _effects(self, is_energy: bool) -> np.ndarray:
-        distances = np.abs(self.found.energies - self.ground) if is_energy else 1
-        return ~self._is_ground * self.found.weights * distances / self.weight
-
-    def _counted(self, is_energy: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The effect of each excited level, and of all that lie beyond it."""
-        found = self.found
-        counted = (
-            self._effects(is_energy) * (found.energies > self.ground) * (found.weights > _NO_WEIGHT)
-        )
-        # An unsettled level stands for some weight above it as well.
-        return counted, np.cumsum(counted[::-1])[::-1] - counted * (
-            found.residuals <= self.resolution
-        )
-
-    def faint(self, above: float, is_energy: bool) -> float:
-        """The effect of the levels under ``above`` and over the top."""
-        inside = self._effects(is_energy)[self.found.energies < above - self.resolution].sum()
-        is_last = self._last == len(self.found.energies) - 1
-        return float(inside + (0 if is_last else self._counted(is_energy)[1][self._last]))
-
-    def energy_left(self, degree: int) -> float:
-        """The bound on the energy's error, after a filter of this degree."""
-        faint = self.faint(self.next, is_energy=True) / PASS_FLOOR**2
-        if self.next == math.inf:
-            return faint
-        leak = least_leak(degree, self.next - self.ground, max(self.top - self.next, 0))
-        return faint + leak**2 * (self.found.mean - self.ground) / self.weight
+    return (f"{note}, whose energy is {cluster.excess:.2g} above the lowest",)
 
 
-def _from_levels(
-    known: Occupation, reading: _Reading, given: Given, is_energy: bool, notes: tuple[str, ...]
-) -> GroundPromises:
-    ground, occupied = known.offset + reading.ground, known.offset + reading.next
+def _gap_edges(ground: GroundLevel, given: Given, offset: float) -> tuple[float, float] | None:
+    """The gap's two edges, or None if the promises contradict these levels."""
+    highest, occupied = offset + ground.highest, offset + ground.next
     gap, middle = given.gap, given.threshold
     if middle is None:
         # If no other level is occupied, any filter will do, and a wide gap makes it short.
-        middle = ground + (gap or min(occupied - ground, 4 * known.operator.one_norm)) / 2
-    gap = gap or 2 * min(middle - ground, occupied - middle)
+        middle = highest + (gap or min(occupied - highest, 4 * ground.one_norm)) / 2
+    gap = gap or 2 * min(middle - highest, occupied - middle)
     below, above = middle - gap / 2, middle + gap / 2
-    if gap <= 0 or ground > below + ROUNDING * gap or occupied < above - ROUNDING * gap:
+    if gap <= 0 or highest > below + ROUNDING * gap or occupied < above - ROUNDING * gap:
+        return None
+    return max(below, highest), min(above, occupied)
+
+
+def _from_levels(
+    known: Occupation, ground: GroundLevel, given: Given, is_energy: bool
+) -> GroundPromises:
+    offset = known.offset
+    if (edges := _gap_edges(ground, given, offset)) is None:
         raise ValueError(
             f"{given.stated('gap', 'threshold')} contradicts the spectrum: the lowest level that "
-            f"the guess occupies is {ground:.6g}, and the next is {occupied:.6g}"
+            f"the guess occupies is {offset + ground.energy:.6g}, and the next is "
+            f"{offset + ground.next:.6g}"
         )
-    below, above = max(below, ground), min(above, occupied)
-    true_overlap = min(math.sqrt(reading.weight), 1.0)
-    overlap = given.overlap or true_overlap
+    below, above = edges
+    true_overlap = min(math.sqrt(ground.weight), 1.0)
+    overlap, notes = given.overlap or true_overlap, list[str]()
     if overlap > (1 + ROUNDING) * true_overlap:
-        notes += (f"overlap={overlap:g} is too much: the filter is made for {true_overlap:.6g}",)
+        notes.append(f"overlap={overlap:g} is too much: the filter is made for {true_overlap:.6g}")
     else:
         overlap = min(overlap, true_overlap)
     found = {"gap": above - below, "threshold": (above + below) / 2, "overlap": overlap}
@@ -204,40 +278,13 @@ def _from_levels(
         found["threshold"],
         overlap,
         trusted_overlap=min(overlap, true_overlap),
-        passing=(ground, ground),
-        top=max(known.offset + reading.top, above),
-        excess=max(reading.found.mean - reading.ground, 0.0),
-        faint=reading.faint(above - known.offset, is_energy),
-        notes=computed_note({name: found[name] for name in given.missing}) + notes,
+        passing=(offset + ground.energy, offset + ground.highest),
+        top=max(offset + ground.top, above),
+        excess=max(ground.found.mean - ground.energy, 0.0),
+        faint=ground.faint(above - offset, is_energy),
+        is_verified=overlap <= true_overlap,
+        notes=(*computed_note({name: found[name] for name in given.missing}), *notes),
     )
-
-
-def _sector_notes(known: Occupation, reading: _Reading, means_own_sector: bool) -> tuple[str, ...]:
-    """Says which sector the answer is from, and warns if the user may have meant another."""
-    assert known.sector is not None
-    found, margin = reading.found, 100 * reading.resolution
-    is_lower = found.energies < reading.ground - margin
-    lowest = found.energies[0]
-    is_meant = means_own_sector or (
-        known.has_declared_electrons and found.weights[is_lower].sum() < _LEAST_WEIGHT * 1e-4
-    )
-    anywhere = None if is_meant else known.lowest_of_all()
-    lowest = lowest if anywhere is None else min(lowest, anywhere)
-    has_lower = lowest < reading.ground - margin
-    if len(known.sector) == 1 << known.groups.qubits and not has_lower:
-        return ()
-    note = f"this is the lowest level that the guess occupies, in a sector of {known.sector_name()}"
-    if not has_lower:
-        return (note if is_meant or anywhere is not None else f"{note}; no other was searched",)
-    lower = f"a lower level, at {known.offset + lowest:.6g}, lies outside the guess"
-    if not is_meant:
-        warnings.warn(
-            f"{lower}. The result will be for {known.offset + reading.ground:.6g}, the lowest that "
-            'the guess occupies. Pass sector="guess" if you mean that, or else another guess',
-            SectorWarning,
-            stacklevel=4,
-        )
-    return (f"{note}; {lower}",)
 
 
 def _from_moments(
@@ -287,7 +334,6 @@ def _from_moments(
         passing=(min(low, below), below),
         top=max(high, above),
         excess=max(excess, 0.0),
-        notes=unchecked_note("gap, threshold and overlap", moments and "guess"),
     )
 
 

@@ -11,6 +11,7 @@ from pennylane.wires import Wires
 from scipy.sparse.linalg import eigsh
 
 from pl_rqsvt.applications import sequences
+from pl_rqsvt.applications.filtering import direct_filter
 from pl_rqsvt.applications.inputs import Measured, Preparation
 from pl_rqsvt.applications.occupation import all_levels, computed_note
 from pl_rqsvt.applications.promises import Given, truncation_tilt
@@ -49,7 +50,7 @@ def ground_state(
     else:
         below, above = threshold - gap / 2, threshold + gap / 2
         bands = (min(low, below), below), (above, max(high, above))
-        sequence, floor, leak = sequences.direct_filter(terms, *bands, leak, degree, system)
+        sequence, floor, leak, *_ = direct_filter(terms, *bands, leak, degree, system)
     truncation = (0 if is_energy else spread * tilt) + measured.discarded
     return sequence.program(
         state,

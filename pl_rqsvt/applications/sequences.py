@@ -16,8 +16,7 @@ from pl_rqsvt.applications.inputs import Measured, Preparation
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.evolutions.table import DEFAULT, name_of, steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.polynomials.direct import DirectFit, fit_direct
-from pl_rqsvt.polynomials.fitting import Target
+from pl_rqsvt.polynomials.direct import DirectFit
 from pl_rqsvt.polynomials.phases import gqsp_angles
 from pl_rqsvt.program import Deferred, Program, Recipe, Sketch
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
@@ -160,27 +159,3 @@ def direct(dilation: Terms, fit: DirectFit, system: Wires) -> Sequence:
     angles = Deferred((len(fit.parts), fit.degree + 1), fit.phases)
     wires = Wires([*system, ancilla, selector])
     return Sequence(dilation, settings, angles, wires, ancilla, selector)
-
-
-def direct_filter(
-    terms: Terms,
-    passing: tuple[float, float],
-    stopping: tuple[float, float],
-    leak: float,
-    degree: int | None,
-    system: Wires,
-) -> tuple[Sequence, float, float]:
-    """A ground-state filter by the direct method, its least on the pass band, and its leak."""
-    middle, dip = (passing[1] + stopping[0]) / 2, 0.1
-    target = Target(
-        lambda energy: 1.0 * (energy < middle),
-        [passing, stopping],
-        lambda energy: np.where(energy < middle, dip, (1 - dip) * min(leak, 0.5)),
-    )
-    dilation = terms.dilated(inputs.ancillas(system, 1)[0])
-    fit = fit_direct(target, terms.offset, dilation.one_norm, degree=degree)
-    least = 1 - dip * fit.miss
-    sequence = direct(dilation, fit, system)
-    if least <= 0.05:
-        return sequence, 1e-3, math.inf
-    return sequence, least / fit.scale, fit.miss * (1 - dip) * min(leak, 0.5) / least

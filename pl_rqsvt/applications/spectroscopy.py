@@ -1,6 +1,7 @@
 """A state's levels and weights, from the Fourier transform of ⟨ψ|e^{iHt}|ψ⟩."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,8 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.evolving import with_evolution
 from pl_rqsvt.applications import dynamics, inputs
 from pl_rqsvt.applications.occupation import Occupation
-from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.applications.promises import UnseenWeight
+from pl_rqsvt.errors import DesignWarning, TooLargeError
 from pl_rqsvt.evolutions.table import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.polynomials.circle import laurent
@@ -45,6 +47,10 @@ class Spectrum:
     circuits: int
     _kernel: np.ndarray = field(repr=False)
     _signal: np.ndarray = field(repr=False)
+    _signal_error: float = field(repr=False)
+    """The part of the margin that comes from sampling and extrapolation."""
+    _ripple: float = field(repr=False)
+    """The height of a peak's side lobes."""
 
     def density(self, energies: Any) -> np.ndarray:
         """Each level's weight times a peak of height 1 at its energy, summed."""
@@ -92,12 +98,39 @@ class Spectrum:
             "gap": above - below,
             "threshold": (above + below) / 2,
             "overlap": math.sqrt(min(weight - self.margin, 1)),
-            "unseen": self.faintest,
+            "unseen": UnseenWeight(self.faintest, self._merged_spread()),
         }
+
+    def _merged_spread(self) -> float:
+        """The most that the energies under the lowest peak can spread. Warns if they are seen to.
+
+        Levels with a standard deviation σ raise both flanks of their peak by σ²/2 times its
+        curvature there. A separate level above raises only one flank.
+        """
+        ground, weight = self.energies[0], self.weights[0]
+        flanks = np.array([-0.5, 0.5]) * self.resolution
+        alone = weight * laurent(self._kernel, self._step * flanks).real
+        curvature = -laurent(self._kernel * self._times**2, self._step * flanks[0]).real
+        lower, upper = self.density(ground + flanks) - alone
+        doubt = self._signal_error + self._ripple * max(1 - weight, 0) + 1e-9
+        spread = math.sqrt(2 * (max(lower, 0) + doubt) / (weight * abs(curvature)))
+        if min(lower, upper) > doubt and upper < 3 * lower:
+            warnings.warn(
+                f"the lowest peak, at {ground:.6g}, is wider than one level's: it merges levels "
+                f"that spread by about {spread:.2g}. With these promises the answer is for the "
+                "guess's projection onto them all; lower resolution to separate them",
+                DesignWarning,
+                stacklevel=3,
+            )
+        return spread
 
     @property
     def _step(self) -> float:
         return 2 * np.pi / (self.window[1] - self.window[0])
+
+    @property
+    def _times(self) -> np.ndarray:
+        return self._step * (np.arange(len(self._kernel)) - len(self._kernel) // 2)
 
     @cached_property
     def _grid(self) -> np.ndarray:
@@ -107,13 +140,17 @@ class Spectrum:
     def _peaks(self) -> tuple[np.ndarray, np.ndarray]:
         grid = self._grid
         summits = signal.find_peaks(self.density(grid), self.margin, prominence=self.margin / 2)[0]
-        energies = np.array(
-            [
-                optimize.fminbound(lambda e: -self.density(e), grid[k - 1], grid[k + 1], xtol=1e-9)
-                for k in summits
-            ]
-        )
+        energies = np.array([self._summit_near(grid[k]) for k in summits])
         return energies, self.density(energies)
+
+    def _summit_near(self, energy: float) -> float:
+        """The search counts in grid steps, so that its tolerance is free of units and offsets."""
+        step = self.resolution / _POINTS_IN_A_RESOLUTION
+        centred = self._kernel * self._signal * np.exp(-1j * self._times * energy)
+        found = optimize.fminbound(
+            lambda k: -laurent(centred, -self._step * step * k).real, -1, 1, xtol=1e-7
+        )
+        return float(energy + step * found)
 
     def __repr__(self) -> str:
         rows = [f"{e:<14.6g}{w:.4f}" for e, w in zip(self.energies[:8], self.weights, strict=False)]
@@ -184,13 +221,14 @@ def spectrum(
     kernel = signal.windows.chebwin(2 * count + 1, -20 * math.log10(ripple))
     kernel /= kernel.sum()
     shares = 2 * kernel[count + 1 :]
-    margin = (
-        3 * np.linalg.norm(shares * noises) + shares @ np.hypot(*biases) + 1.2 * ripple + aliased
-    )
+    signal_error = float(3 * np.linalg.norm(shares * noises) + shares @ np.hypot(*biases))
     # Dropped terms turn each amplitude by at most their norm times the time.
-    margin += terms.paulis.discarded * shares @ times
+    margin = signal_error + 1.2 * ripple + aliased + terms.paulis.discarded * shares @ times
     whole = np.concatenate([measured[::-1].conj(), [1], measured])
-    return Spectrum(resolution, float(margin), window, results[0][0].circuits, kernel, whole)
+    circuits = results[0][0].circuits
+    return Spectrum(
+        resolution, float(margin), window, circuits, kernel, whole, signal_error, ripple
+    )
 
 
 def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:

@@ -55,6 +55,8 @@ class Hints:
 
     has_one_hamiltonian = False
     """Whether every evolution is under just these terms. Otherwise they stand for several."""
+    has_verified_promises = False
+    """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
 
     def __init__(self, terms: Terms, qubits: int, is_gqsp: bool, steepness: float = 0.0) -> None:
         self.terms, self.qubits, self.is_gqsp, self.steepness = terms, qubits, is_gqsp, steepness

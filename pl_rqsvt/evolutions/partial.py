@@ -4,7 +4,7 @@ Scale k² has k times the slices and k times the draws in each, so both errors f
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -107,7 +107,7 @@ class PartlyRandom(Trotter):
     @cached_property
     def _draws(self) -> _Draws:
         strays, most = 0.0, np.zeros(4)
-        for time, repeats, slicing in self._uses:
+        for time, repeats, slicing, _ in self._uses:
             each, rough = time / (slicing.sweeps // 2 * slicing.draws), slicing.split.roughness
             strays += repeats * time * each * rough.strays
             rates = (
@@ -135,11 +135,18 @@ class PartlyRandom(Trotter):
     def _change(self, scales: Scales, goal: Goal) -> float:
         return super()._change(scales, goal) + self._drift(scales[1:], goal)
 
-    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+    def _expected_draw_bias(self, scales: Scales, goal: Goal) -> float:
+        """A model of the next order in the draws. It widens the interval, and never narrows it."""
         strays = np.array([self.strays(scale) for scale in scales])
         lobes = _LOBE_FACTOR * min(goal.passing - 1, _MOST_LOBES) * _rate(goal)
-        lobes *= abs(richardson.weights(scales) @ strays**1.5)
-        return super().unseen_bias(scales, goal) + self._drift(scales, goal) + lobes
+        return self._drift(scales, goal) + lobes * abs(richardson.weights(scales) @ strays**1.5)
+
+    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+        return super().unseen_bias(scales, goal) + self._expected_draw_bias(scales, goal)
+
+    def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
+        # Both allow for the next order, so the interval needs only the larger of the two.
+        return super().checked_bias(scales, changes, goal) - self._expected_draw_bias(scales, goal)
 
     def coarseness(self, scales: Scales) -> float:
         excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)

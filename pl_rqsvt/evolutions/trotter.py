@@ -1,6 +1,10 @@
 """Second-order Trotter over the groups of H, extrapolated in the slices (arXiv:2504.02385).
 
 Scale k² has k times the slices. Nothing is drawn, so one circuit gives each scale's mean.
+
+A fitted model of the error chooses the first scales. The interval does not use it. It has a bound
+for the couplings that the slices may bring into resonance (``unseen_bias``), and the measured
+changes between the orders of extrapolation for all the others (``checked_bias``).
 """
 
 import math
@@ -14,6 +18,7 @@ from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
 from pl_rqsvt.evolutions.hints import Hints
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Noise
+from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
 from pl_rqsvt.hamiltonians.splits import Pieces, Roughness, Split
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
@@ -29,12 +34,20 @@ _SHIFT_FACTOR = 1.0
 _PHASE_FACTOR = 0.25
 _RESONANT = 4.5
 """From this phase in a slice on, a coupling's error is no longer a short series."""
+_RESOLVED_PHASE = 2 * math.pi - 0.6
+"""The most that ωδ may be at the two finest scales: some way short of the resonance at 2π."""
+_MOST_ACCUMULATED_PHASE = 1.0
+"""Where shifted levels turn the state further, the values of two scales can agree by accident."""
 
 
 class Use(NamedTuple):
     time: float
     repeats: float
     slicing: Slicing
+    couplings: CouplingBounds
+
+    def slice_length(self, scale: int) -> float:
+        return 2 * self.time / self.slicing.sweeps / math.sqrt(scale)
 
 
 class Trotter(Way):
@@ -48,7 +61,7 @@ class Trotter(Way):
     @classmethod
     def of(cls, uses: Uses) -> Self | None:
         own = [
-            Use(abs(each.time), count, each.slicing)
+            Use(abs(each.time), count, each.slicing, coupling_bounds(each.terms))
             for each, count in uses
             if isinstance(each, PartialEvolution) and bool(each.slicing.draws) == cls.is_random
         ]
@@ -76,7 +89,8 @@ class Trotter(Way):
         repeats: dict[float, float] = {}
         for each, count in uses:
             repeats[abs(each.time)] = repeats.get(abs(each.time), 0) + count
-        return cls([Use(t, count, _slicing(settings, split, t)) for t, count in repeats.items()])
+        couplings = coupling_bounds(uses[-1][0].terms)
+        return cls([Use(t, n, _slicing(settings, split, t), couplings) for t, n in repeats.items()])
 
     @classmethod
     def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> Slicing:
@@ -109,7 +123,7 @@ class Trotter(Way):
             np.array(
                 [
                     (index, time * repeats, 2 * time / slicing.sweeps, *band)
-                    for index, (time, repeats, slicing) in enumerate(self._uses)
+                    for index, (time, repeats, slicing, _) in enumerate(self._uses)
                     for band in zip(*slicing.split.roughness[-2:], strict=True)
                 ]
             )
@@ -117,18 +131,29 @@ class Trotter(Way):
             .T
         )
 
+    def _excesses(self, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
+        """For each scale and band: ωδ, and by what share the slices overstate the coupling.
+
+        A slice of length δ multiplies a coupling of frequency ω by (ωδ/2)/sin(ωδ/2), which has a
+        pole where the slice resonates.
+        """
+        _, _, slices, frequencies, _ = self._bands
+        turns = frequencies * slices / np.sqrt(np.array(scales, float))[:, None]
+        series = turns**2 / 24 / np.maximum(1 - (turns / (2 * np.pi)) ** 2, 1e-9)
+        return turns, np.minimum(series, np.maximum(turns, 8))
+
+    def _accumulated_phases(self, scales: Scales) -> np.ndarray:
+        """The levels' shift in second-order perturbation theory, times the whole time."""
+        _, times, _, frequencies, activities = self._bands
+        return 2 * (activities * self._excesses(scales)[1] / frequencies) @ times
+
     def _errors(self, scales: Scales, goal: Goal) -> tuple[np.ndarray, np.ndarray]:
         """A model of the value's error at each scale: a smooth part, and an erratic one.
 
-        A slice of length δ multiplies a coupling of frequency ω by (ωδ/2)/sin(ωδ/2), which has a
-        pole where the slice resonates. Extrapolation cannot remove what lies near it or beyond.
+        Extrapolation cannot remove what lies near a resonance or beyond it.
         """
-        owners, times, slices, frequencies, activities = self._bands
-        turns = frequencies * slices / np.sqrt(np.array(scales, float))[:, None]
-        series = turns**2 / 24 / np.maximum(1 - (turns / (2 * np.pi)) ** 2, 1e-9)
-        excess = np.minimum(series, np.maximum(turns, 8))
-        # Levels shift too. Over the whole time that is a phase, and it moves them along a filter.
-        phases = 2 * (activities * excess / frequencies) @ times
+        owners, _, _, frequencies, activities = self._bands
+        (turns, excess), phases = self._excesses(scales), self._accumulated_phases(scales)
         admixed = activities * (excess / frequencies) ** 2
 
         def errors(admixed: np.ndarray) -> np.ndarray:
@@ -146,33 +171,68 @@ class Trotter(Way):
         smooth = errors(admixed * (turns < _RESONANT))
         return smooth, errors(admixed) - smooth
 
-    def _left(self, weights: np.ndarray, scales: Scales, goal: Goal) -> float:
-        smooth, erratic = self._errors(scales, goal)
-        return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
-
     def _change(self, scales: Scales, goal: Goal) -> float:
         """The predicted difference of the last two orders."""
         weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
-        return self._left(weights, scales, goal)
+        smooth, erratic = self._errors(scales, goal)
+        return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
 
-    def convergence(self, scales: Scales, goal: Goal) -> float:
-        return min(self._change(scales, goal) / (self._change(scales[1:], goal) or 1.0), 1.0)
+    def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
+        """Twice the last change, which may not fall faster than the series in δ² converges.
+
+        That series has its first pole at ωδ = 2π, so a term can be (ωδ/2π)² times the one before.
+        A smaller last change may be two terms that cancel by accident.
+        """
+        finest_first = tuple(sorted(scales, reverse=True))
+        if len(scales) == 2:
+            # No earlier change can show up an accident, so take the two values' whole difference.
+            return 2 * changes[0] * (finest_first[0] / finest_first[1] - 1)
+        phases = goal.steepness * self._accumulated_phases(finest_first)
+        change = changes[0]
+        for order in range(1, len(changes)):
+            ratio = (self._largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
+            change = max(changes[order], min(ratio, 1) * change)
+        return max(change, 2 * changes[-1])
+
+    def _largest_phase(self, scale: int) -> float:
+        """A bound on ωδ."""
+        return max(
+            use.couplings.frequencies.max(initial=0) * use.slice_length(scale) for use in self._uses
+        )
 
     def unseen_bias(self, scales: Scales, goal: Goal) -> float:
+        """A bound for the couplings that the two finest scales may bring into resonance.
+
+        Every scale can get those wrong alike. Couplings of norm v move a state by at most v·t in a
+        time t (Duhamel's formula), in the exact evolution and in each scale's.
+        """
         if len(scales) == 1:
-            return goal.spread  # There is no check, and the model alone is no bound.
-        return self._left(richardson.weights(scales), scales, goal)
+            return goal.spread  # Nothing has been measured.
+        second, finest = sorted(scales)[-2:]
+        if goal.steepness * self._accumulated_phases((second,))[0] > _MOST_ACCUMULATED_PHASE:
+            return goal.spread
+        distance = sum(
+            use.time
+            * use.repeats
+            * use.couplings.norm_above(_RESOLVED_PHASE / use.slice_length(second))
+            for use in self._uses
+            if use.time
+        )
+        amplification = np.abs(richardson.weights(scales)).sum()
+        distance += np.finfo(float).eps * (self.depth(finest) + 100)  # Every step is rounded.
+        return float(min((1 + amplification) * distance * goal.sensitivity, goal.spread))
 
     def passes(self, scales: Scales, goal: Goal) -> bool:
         """Whether the run is predicted to pass its check."""
         is_exact = not goal.is_sampled and not self.is_random
-        if not self._is_quiet(scales, goal):
+        allowed = goal.allowance * (1 if is_exact else self.bias_share)
+        if not self._is_quiet(scales, goal) or self.coarseness(scales) != 1:
             return False
-        bias = (1 + is_exact) * self._change(scales, goal) + self.unseen_bias(scales, goal)
-        return (
-            bias <= goal.allowance * (1 if is_exact else self.bias_share)
-            and self.coarseness(scales) == 1
-        )
+        if (unseen := self.unseen_bias(scales, goal)) > allowed:
+            return False
+        changes = [self._change(scales[-n:], goal) for n in range(2, len(scales) + 1)]
+        checked = self.checked_bias(scales, changes, goal)
+        return changes[-1] + unseen <= allowed and checked + unseen <= goal.allowance
 
     def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
         """The cheapest first. Closer scales keep clear of resonances, but amplify shot noise."""
@@ -195,6 +255,9 @@ class Trotter(Way):
 
     def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
         """One more scale, so that the others' circuits need not run again; or twice the slices."""
+        if self.unseen_bias(scales, goal) > goal.allowance:
+            # Stored scales can be far too coarse, and small strides would never get there.
+            return next(each for each in self._passing(goal) if each[-1] > scales[-1])
         finest = math.isqrt(scales[-1])
         finest += max(finest // (3 if factor == 2 else 2), 1)
         longer = (*scales, finest**2)[-MOST_RUNGS:]

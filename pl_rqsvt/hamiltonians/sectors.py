@@ -139,6 +139,14 @@ def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | No
     )
 
 
+def diagonal_energies(groups: Groups, states: np.ndarray) -> np.ndarray:
+    """⟨b|H|b⟩ for each basis state b, without H's offset."""
+    _, starts, z, signed, _ = _tables(groups)
+    energies = np.empty(len(states))
+    _evaluate(states, z[: starts[1]], signed[: starts[1]], energies)
+    return energies
+
+
 def _most_states(groups: Groups, most_pairs: int) -> int:
     # The search evaluates every word on every state.
     return min(MOST_STATES, 1 << groups.qubits, 256 * most_pairs // (len(groups.signed) + 1))
@@ -176,8 +184,6 @@ class Entries:
         row_bits = max(1, (len(states) - 1).bit_length())
         flips, starts, z, signed, negligible = _tables(groups)
         slots, column = _slots(states, len(states)), np.empty(len(states))
-        _evaluate(states, z[: starts[1]], signed[: starts[1]], column)
-        diagonal = column.copy()
         pairs, values = np.empty(total, np.uint64), [np.empty(0)]
         pair_starts = np.zeros(len(groups) + 1, np.int64)
         for group in range(1, len(groups)):
@@ -197,7 +203,7 @@ class Entries:
             values.append(distinct[:kinds].copy())
         value_starts = np.cumsum([0, *map(len, values)])
         return cls(
-            diagonal,
+            diagonal_energies(groups, states),
             pairs[: pair_starts[-1]],
             pair_starts,
             np.concatenate(values),

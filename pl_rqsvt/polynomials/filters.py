@@ -9,6 +9,7 @@ from scipy import fft, optimize, special
 
 from pl_rqsvt import memory
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.polynomials.circle import laurent
 
 # The result is normalised, so the pass band need not be flat: a dip costs only success probability.
 PASS_FLOOR = 0.95
@@ -35,6 +36,10 @@ class Filter:
     @property
     def degree(self) -> int:
         return len(self.coefficients) // 2
+
+    def heights(self, energies: np.ndarray) -> np.ndarray:
+        """|P(E)|."""
+        return np.abs(laurent(self.coefficients, self.time * (energies - self.center)))
 
 
 @dataclass(frozen=True)
@@ -156,12 +161,7 @@ def ground_state_filter(
         threshold: The middle of the gap.
         degree: If given, the filter of this degree that leaks least.
     """
-    below = threshold - gap / 2
-    low, high = min(bounds[0], below), max(bounds[1], threshold + gap / 2)
-    # The spectrum fills the circle, but for a second gap where its ends meet.
-    time = 2 * np.pi / (high - low + gap)
-    passing = time * (below - low) / 2
-    bands = _Bands(passing, min(passing + time * gap, np.pi), time, (low + below) / 2)
+    bands = _bands_around(bounds, threshold, gap)
     leak = min(leak, 0.5)
     if degree is not None:
         return _at_degree(bands, degree, leak)
@@ -178,6 +178,25 @@ def ground_state_filter(
             failing = trial
         trial = (failing + meeting) // 2
     return best
+
+
+def flat_filter(
+    passing: tuple[float, float], stopping: tuple[float, float], leak: float, ripple: float
+) -> Filter:
+    """A filter that varies by at most the share ``ripple`` over its pass band."""
+    leak, gap = min(leak, ripple / 3, 0.01), stopping[0] - passing[1]
+    _require_representable(leak)
+    bands = _bands_around((passing[0], stopping[1]), passing[1] + gap / 2, gap)
+    return _shortest_window(bands, leak, max(PASS_FLOOR, _CEILING / (1 + ripple)))
+
+
+def _bands_around(bounds: tuple[float, float], threshold: float, gap: float) -> _Bands:
+    below = threshold - gap / 2
+    low, high = min(bounds[0], below), max(bounds[1], threshold + gap / 2)
+    # The spectrum fills the circle, but for a second gap where its ends meet.
+    time = 2 * np.pi / (high - low + gap)
+    passing = time * (below - low) / 2
+    return _Bands(passing, min(passing + time * gap, np.pi), time, (low + below) / 2)
 
 
 def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
@@ -224,20 +243,20 @@ def _window(bands: _Bands, degree: int, beta: float) -> Filter:
     return bands.measure(cosines)
 
 
-def _shortest_window(bands: _Bands, leak: float) -> Filter:
+def _shortest_window(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> Filter:
     # Kaiser's rule for the shape, raised until the measured leak complies.
     beta = max(0.1102 * (-20 * math.log10(leak) - 8.7), 1.5) + 0.2
     degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stopping - bands.passing)))
     while degree <= _HIGHEST_DEGREE:
         candidate = _window(bands, degree, beta)
-        if candidate.floor >= PASS_FLOOR and candidate.leak <= leak:
+        if candidate.floor >= floor and candidate.leak <= leak:
             while (degree := int(0.98 * degree)) > 0:
                 shorter = _window(bands, degree, beta)
-                if shorter.floor < PASS_FLOOR or shorter.leak > leak:
+                if shorter.floor < floor or shorter.leak > leak:
                     break
                 candidate = shorter
             return candidate
-        if candidate.floor >= PASS_FLOOR:
+        if candidate.floor >= floor:
             beta += 0.25
         degree = math.ceil(1.02 * degree)
     raise TooLargeError(

@@ -1,0 +1,121 @@
+"""Which of a guess's levels count as the ground level, and which a filter has to remove."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_rqsvt.hamiltonians.levels import Levels
+from pl_rqsvt.polynomials.filters import PASS_FLOOR, least_leak
+
+DEGENERATE = 1e-9
+"""Levels this close, in units of the one-norm, are one."""
+LEAST_WEIGHT = 1e-10
+"""A lower level with less weight is noise in the coefficients, and no run could post-select it."""
+_NO_WEIGHT = 1e-20
+
+
+class Tolerance(NamedTuple):
+    """How much of the guess a filter may leave unfiltered, in units of the squared overlap."""
+
+    amount: float
+    is_energy: bool
+    """Whether each weight counts times its level's excitation energy."""
+
+
+class GroundLevel:
+    """The lowest occupied level, together with those up to ``span`` above it.
+
+    Energies are without the Hamiltonian's offset.
+
+    Attributes:
+        energy: The lowest level's.
+        highest: The top of the cluster that counts as the ground level.
+        weight: The guess's, on that cluster.
+        excess: The mean energy of the guess's projection onto the cluster, over ``energy``.
+        next: The lowest level that the filter has to remove, or infinity.
+        top: The highest such level.
+        is_settled: Whether more Lanczos steps would change nothing that matters.
+    """
+
+    def __init__(
+        self, found: Levels, tolerance: Tolerance, one_norm: float, span: float = 0.0
+    ) -> None:
+        self.found, self._tolerance, self.one_norm = found, tolerance, one_norm
+        self.resolution = DEGENERATE * one_norm
+        energies, weights, residuals = found.energies, found.weights, found.residuals
+        first = int(np.argmax(np.cumsum(weights) > LEAST_WEIGHT))
+        is_lowest = np.abs(energies - energies[first]) <= self.resolution
+        self.energy = float(np.average(energies[is_lowest], weights=weights[is_lowest]))
+        self.highest = self.energy + span
+        heights = energies - self.energy
+        self._is_ground = is_lowest | ((heights > 0) & (heights <= span + self.resolution))
+        self._is_ground &= is_lowest | (span > 0)
+        self.weight = float(weights[self._is_ground].sum())
+        self.excess = float((weights * heights)[self._is_ground & ~is_lowest].sum()) / self.weight
+        self.is_settled = (
+            np.average(residuals[is_lowest], weights=weights[is_lowest]) <= self.resolution
+        )
+        self.next, self.top, self._last = math.inf, self.highest, len(energies) - 1
+        self._find_stop_band()
+
+    def _find_stop_band(self) -> None:
+        """Faint levels at either end are left out, each end up to half the tolerance."""
+        energies, residuals = self.found.energies, self.found.residuals
+        counted, beyond = self._counted(self._tolerance.is_energy)
+        occupied = np.flatnonzero(np.cumsum(counted) > self._tolerance.amount / 2)
+        if not len(occupied):
+            return
+        distance, doubt = energies[occupied[0]] - self.highest, residuals[occupied[0]]
+        is_sharp = doubt <= 1e-4 * distance
+        self.next = float(
+            self.highest + (distance if is_sharp else max(distance - doubt, distance / 2))
+        )
+        spare = np.flatnonzero(beyond <= self._tolerance.amount / 2)
+        self._last = max(spare[0], occupied[0]) if len(spare) else len(energies) - 1
+        self.top = float(energies[self._last] + (0 if len(spare) else residuals[-1]))
+        has_top = len(spare) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
+        self.is_settled &= is_sharp and has_top
+
+    @property
+    def width(self) -> float:
+        return self.highest - self.energy
+
+    @property
+    def gap(self) -> float:
+        return self.next - self.highest
+
+    def clusters(self, widest: float) -> Iterator["GroundLevel"]:
+        """With one more occupied level each time, up to this width."""
+        cluster = self
+        while (span := cluster.next - self.energy) <= widest and cluster.gap > self.resolution / 4:
+            cluster = GroundLevel(self.found, self._tolerance, self.one_norm, span)
+            yield cluster
+
+    def _effects(self, is_energy: bool) -> np.ndarray:
+        distances = np.abs(self.found.energies - self.energy) if is_energy else 1
+        return ~self._is_ground * self.found.weights * distances / self.weight
+
+    def _counted(self, is_energy: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The effect of each excited level, and of all that lie beyond it."""
+        found = self.found
+        is_excited = (found.energies > self.energy) & (found.weights > _NO_WEIGHT)
+        counted = self._effects(is_energy) * is_excited
+        # An unsettled level stands for some weight above it as well.
+        is_sharp = found.residuals <= self.resolution
+        return counted, np.cumsum(counted[::-1])[::-1] - counted * is_sharp
+
+    def faint(self, above: float, is_energy: bool) -> float:
+        """The effect of the levels under ``above`` and over the top."""
+        inside = self._effects(is_energy)[self.found.energies < above - self.resolution].sum()
+        is_last = self._last == len(self.found.energies) - 1
+        return float(inside + (0 if is_last else self._counted(is_energy)[1][self._last]))
+
+    def energy_left(self, degree: int) -> float:
+        """The bound on the energy's error, after a filter of this degree."""
+        faint = self.faint(self.next, is_energy=True) / PASS_FLOOR**2
+        if self.next == math.inf:
+            return faint
+        leak = least_leak(degree, self.gap, max(self.top - self.next, 0))
+        return faint + leak**2 * (self.found.mean - self.energy) / self.weight

@@ -1,0 +1,146 @@
+"""Bounds on how fast each part of a Hamiltonian oscillates under the others, in any state.
+
+In the interaction picture a coupling G oscillates at the energy differences ω of the transitions
+that it drives. Trotter slices of length δ sample it stroboscopically, so from ωδ = 2π on they can
+turn a coupling that should average away into a resonant one.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.groups import DIAGONAL, Groups
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.words import Words
+
+# Beyond these sizes a looser bound is taken, so that counting a large molecule stays quick.
+_MOST_COMPARISONS = 1 << 26
+_MOST_GROUPS_BY_PATTERN = 4096
+_MOST_FLIPS_BY_PATTERN = 6
+
+_COMPARISONS_AT_ONCE = 1 << 20
+
+
+class CouplingBounds(NamedTuple):
+    """Upper bounds for each Z word, each other group of words, and each general term."""
+
+    norms: np.ndarray
+    frequencies: np.ndarray
+
+    def norm_above(self, frequency: float) -> float:
+        """A bound on the norm of all the couplings that may oscillate faster than this."""
+        return float(self.norms[self.frequencies > frequency].sum())
+
+
+def coupling_bounds(terms: Terms) -> CouplingBounds:
+    """A general term is taken to commute with nothing but itself."""
+    general = terms.weights[len(terms.paulis) :]
+    paulis = _pauli_bounds(terms.paulis.groups)
+    return CouplingBounds(
+        np.append(paulis.norms, general),
+        np.append(paulis.frequencies + 2 * general.sum(), 2 * (terms.one_norm - general)),
+    )
+
+
+@lru_cache(maxsize=8)
+def _pauli_bounds(groups: Groups) -> CouplingBounds:
+    """A word P oscillates at up to twice the norm of the words that anticommute with it."""
+    count = groups.starts[DIAGONAL + 1]
+    diagonal = groups.words.take(np.arange(count))
+    flipping = groups.words.take(np.arange(count, len(groups.signed)))
+    under_flips = 2 * _anticommuting_norms(groups.words, flipping)
+    norms, frequencies = np.abs(diagonal.coefficients), under_flips[:count]
+    if len(groups) == 1:
+        return CouplingBounds(norms, frequencies)
+    of_groups = np.maximum.reduceat(under_flips, groups.starts[1:-1])
+    of_groups += _diagonal_changes(groups, diagonal)
+    return CouplingBounds(
+        np.append(norms, groups.totals(np.abs(groups.signed))[1:]),
+        np.append(frequencies, of_groups),
+    )
+
+
+def _anticommuting_norms(own: Words, others: Words) -> np.ndarray:
+    """For each of ``own``, a bound on the norm of the sum of ``others`` that anticommute with it.
+
+    Words that anticommute with one another add in quadrature, so the bound goes set by set.
+    """
+    sizes = np.abs(others.coefficients)
+    if not len(sizes):
+        return np.zeros(len(own.x))
+    # Sizes are compared coarsely, so that their last digits cannot change the order.
+    order = np.argsort(np.rint(8 * np.log2(sizes.max() / sizes)), kind="stable")
+    compared = max(_MOST_COMPARISONS // max(own.x.size, others.x.size), 1)
+    norms = np.full(len(own.x), sizes[order[compared:]].sum())
+    largest, starts = _anticommuting_sets(others.take(order[:compared]))
+    squares = (largest.coefficients / sizes.max()) ** 2
+    stride = max(_COMPARISONS_AT_ONCE // largest.x.size, 1)
+    for start in range(0, len(norms), stride):
+        rows = slice(start, start + stride)
+        anticommutes = _anticommute(own.x[rows, None], own.z[rows, None], largest)
+        in_sets = np.add.reduceat(anticommutes * squares, starts, axis=1)
+        norms[rows] += sizes.max() * np.sqrt(in_sets).sum(axis=1)
+    return norms
+
+
+def _anticommuting_sets(found: Words) -> tuple[Words, np.ndarray]:
+    """The words sorted greedily into sets that anticommute pairwise, and where each set starts."""
+    if not found.x.any():
+        return found, np.arange(len(found.x))
+    is_left, order, starts = np.ones(len(found.x), bool), list[int](), []
+    while len(candidates := np.flatnonzero(is_left)):
+        starts.append(len(order))
+        while len(candidates):
+            row = int(candidates[0])
+            order.append(row)
+            is_left[row] = False
+            candidates = candidates[
+                _anticommute(found.x[row], found.z[row], found.take(candidates))
+            ]
+    return found.take(np.array(order)), np.array(starts)
+
+
+def _anticommute(x: np.ndarray, z: np.ndarray, others: Words) -> np.ndarray:
+    return words.count((x & others.z) ^ (z & others.x)) & 1 == 1
+
+
+def _diagonal_changes(groups: Groups, diagonal: Words) -> np.ndarray:
+    """For each group but the diagonal, the most that its flips change the diagonal's energy."""
+    heads = groups.words.take(groups.starts[1:-1])
+    changes = 2 * _anticommuting_norms(heads, diagonal)
+    if len(groups) > _MOST_GROUPS_BY_PATTERN:
+        return changes
+    is_narrow = words.count(heads.x) <= _MOST_FLIPS_BY_PATTERN
+    for index in np.flatnonzero(is_narrow & (changes > 0)):
+        changes[index] = _change_by_pattern(groups, int(index) + 1, diagonal)
+    return changes
+
+
+def _change_by_pattern(groups: Groups, group: int, diagonal: Words) -> float:
+    """Goes through the values of the flipped bits, and skips those that the group annihilates.
+
+    So XX + YY under two strong fields gets their difference, and not their sum.
+    """
+    flips, rows = groups.flips[group], slice(*groups.starts[group : group + 2])
+    places = np.flatnonzero(words.unpack(flips[None], groups.qubits))
+    bits = np.zeros((1 << len(places), groups.qubits), np.uint8)
+    bits[:, places] = np.arange(len(bits))[:, None] >> np.arange(len(places)) & 1
+    patterns = words.pack(bits)
+    entries = _bounds_by_pattern(groups.words.z[rows], groups.signed[rows], flips, patterns)
+    changed = diagonal.take(words.count(diagonal.z & flips) & 1 == 1)
+    changes = 2 * _bounds_by_pattern(changed.z, changed.coefficients, flips, patterns)
+    return float(changes[entries > groups.negligible].max(initial=0))
+
+
+def _bounds_by_pattern(
+    z: np.ndarray, values: np.ndarray, flips: np.ndarray, patterns: np.ndarray
+) -> np.ndarray:
+    """The most of |Σ values·(-1)^{b·z}| over the bit strings b with each pattern on ``flips``."""
+    elsewhere = z & ~flips
+    order = np.lexsort(elsewhere.T)
+    firsts = np.flatnonzero(np.append(True, np.diff(elsewhere[order], axis=0).any(axis=1)))
+    signs = 1 - 2 * (words.count(patterns[:, None] & z[order]) & 1)
+    # Words that agree on the other qubits keep their relative signs, and so can cancel.
+    return np.abs(np.add.reduceat(signs * values[order], firsts, axis=1)).sum(axis=1)
