@@ -1,16 +1,15 @@
 """``read_hamiltonian`` and ``read_molecule``: telling the format from the content."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import FileFormatError, NotHermitianError, RQSVTWarning
-from pl_rqsvt.hamiltonians.determinants import determinant
-from pl_rqsvt.hamiltonians.files import fcidump, literals, paulis, printed
+from pl_rqsvt.errors import FileFormatError, NotHermitianError
+from pl_rqsvt.hamiltonians.files import fcidump, fcidump_header, literals, paulis, printed
+from pl_rqsvt.hamiltonians.files.fcidump_guess import molecule_of
 from pl_rqsvt.hamiltonians.files.labels import SUM, Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.molecules import Molecule
@@ -53,7 +52,7 @@ def read_hamiltonian(
 
 
 def read_molecule(path: Any) -> Molecule:
-    """An FCIDUMP's Hamiltonian, and a determinant with the electrons and spin that it declares.
+    """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
 
     That is the first orbitals, unless others lie lower. A warning then says which were filled.
 
@@ -65,25 +64,12 @@ def read_molecule(path: Any) -> Molecule:
     [1, 0, 0, 0]
     """
     with _naming(path := Path(path)):
-        if not fcidump.OPENING.search(text := _unfenced(decoded(_content(path, None)))):
+        if not fcidump_header.OPENING.search(text := _unfenced(decoded(_content(path, None)))):
             raise FileFormatError(
                 "this is no FCIDUMP, so it names no electrons; use read_hamiltonian"
             )
         found = fcidump.read_fcidump(text)
-        if not found.electrons or not all(0 <= n <= len(found.one_body) for n in found.electrons):
-            raise FileFormatError(
-                f"the header must give a NELEC and an MS2 that fit NORB={len(found.one_body)}"
-            )
-    filling = determinant(found.one_body, found.two_body, found.electrons)
-    if (filling[:, 1:] > filling[:, :-1]).any():
-        up, down = ((row.nonzero()[0] + 1).tolist() for row in filling)
-        warnings.warn(
-            f"{path}: the first orbitals are not the lowest, so the guess fills {up} with spin up "
-            f"and {down} with spin down, counting from 1",
-            RQSVTWarning,
-            stacklevel=2,
-        )
-    return Molecule(found.hamiltonian(), filling.T.ravel().tolist())
+        return molecule_of(found, str(path))
 
 
 @contextmanager
@@ -177,7 +163,7 @@ def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
         raise FileFormatError(
             "this is a Matrix Market file; pass scipy.io.mmread(path) as the matrix"
         )
-    if fcidump.OPENING.search(text):
+    if fcidump_header.OPENING.search(text):
         return fcidump.read_fcidump(text).hamiltonian()
     return from_words("the Hamiltonian", *_terms(text, reverse).result(), hermitian=hermitian)
 
