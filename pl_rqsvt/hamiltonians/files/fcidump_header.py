@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning
-from pl_rqsvt.hamiltonians.files.text import problem
+from pl_rqsvt.hamiltonians.files.text import Row, problem
 
 MOST_ORBITALS = 500
 OPENING = re.compile(r"^[ \t]*[&$]FCI\b", re.I | re.M)
@@ -57,7 +57,7 @@ class Header(NamedTuple):
     last_line: int
 
 
-def read_header(lines: Iterator[tuple[int, str]]) -> Header:
+def read_header(lines: Iterator[Row]) -> Header:
     """Takes the lines up to the closing ``/`` or ``&END``."""
     rows: list[str] = []
     first = last = 1

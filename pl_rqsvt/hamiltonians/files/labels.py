@@ -15,12 +15,6 @@ from pl_rqsvt.hamiltonians.words import Words
 
 MOST_QUBITS = 10_000
 LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"
-SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
-PART_OF_A_TERM = re.compile(
-    r"[^*\s] *\* *\(?[IXYZ]+(?![a-z])|\b[XYZ]\((?:q\()?[0-9]"
-    r"|\.[0-9]+ +[XYZ][0-9]+\b|= *[+-]?[XYZ][0-9]+\b|\b[XYZ][0-9]+ +[XYZ][0-9]+ *$"
-)
-"""A line with this in it is no title, however little else of it can be read."""
 
 _LABEL = re.compile(LABEL)
 _FACTOR = re.compile(r"([IXYZ])([0-9]+)")
@@ -43,6 +37,11 @@ class Collector:
 
     def __len__(self) -> int:
         return len(self._values) + len(self._constants)
+
+    @property
+    def width(self) -> int:
+        """The letters in a label such as XIZ, or 0 if the qubits are numbered."""
+        return len(self._spelled[0]) if self._spelled else 0
 
     def add_constant(self, value: complex) -> None:
         self._constants.append(value)

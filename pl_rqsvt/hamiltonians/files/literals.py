@@ -3,7 +3,8 @@
 import re
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians.files.labels import PART_OF_A_TERM, SUM, Collector
+from pl_rqsvt.hamiltonians.files import titles
+from pl_rqsvt.hamiltonians.files.labels import Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, number, problem
 
 QISKIT = re.compile(r"\bSparsePauliOp(?:\.from_list)?\(")
@@ -68,7 +69,7 @@ def read_qiskit(text: str, terms: Collector) -> None:
     line = before.count("\n") + 1
     if not (found := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in found[0]:
         raise problem(line, "expected one whole SparsePauliOp; it may be abridged or cut short")
-    has_a_term = SUM.search(before) or PART_OF_A_TERM.search(before)
+    has_a_term = not all(titles.is_title(row) for _, row in content_lines(before))
     if has_a_term or before.rstrip().endswith(("*", "-", "+", "@")):
         raise problem(line, "a SparsePauliOp must stand alone, and this one is part of a formula")
     if found["pairs"] is not None:

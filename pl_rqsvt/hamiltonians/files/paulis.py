@@ -7,13 +7,12 @@ from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
-from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, Collector
-from pl_rqsvt.hamiltonians.files.printed import is_formula
-from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
+from pl_rqsvt.hamiltonians.files import titles
+from pl_rqsvt.hamiltonians.files.labels import LABEL, Collector
+from pl_rqsvt.hamiltonians.files.text import Row, content_lines, number, parsed_number, problem
 
 BRACKETED_WORD = re.compile(r"\[\s*+(?:[IXYZ][0-9]++\s*+)*+\]", re.I)
 _TERM = re.compile(r"([^\[\]]*+)\[([^\[\]]*+)\]")
-_STARTS_AS_A_TERM = re.compile(r"[(\[+.-]|[0-9][0-9.]*+(?![ ]*[a-ik-z]{2})", re.I)
 
 _LABEL_FIRST = re.compile(
     rf"""["']?(?P<label>{LABEL})["']?(?P<gap>[\s,;:|]++)(?P<value>.+)""", re.I
@@ -25,24 +24,18 @@ _LABEL_LAST = re.compile(
 _INDEX_HEADER = re.compile(r'(?:"")?([,;])[^,;]+\1[^,;]+\1?|[^\t]+\t[^\t]+')
 _SERIES_HEADER = ",0"
 """As pandas writes it over a Series."""
-_NUMBERED = re.compile(r"[IXYZ][0-9]+", re.I)
-_NUMBERED_WORD = re.compile(r"(?:[IXYZ][0-9]++ *+)++")
-_SIGNED = re.compile(r"[+-] ?\w")
+_LABEL_ALONE = re.compile(rf"""["']?(?:{LABEL})["']?:?""", re.I)
+_NUMBER_ALONE = re.compile(r"""["']?\(?[+-]? ?\.?[0-9][-+0-9.,edij]*+\)?["']?""", re.I)
 _ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 def read_openfermion(text: str, terms: Collector) -> None:
     """``0.5 [X0 Y1] +`` for each term, under any title."""
+    above, rows = titles.split(content_lines(text), BRACKETED_WORD.search)
+    titles.check(above, terms.width)
     sign, last = "", 0
-    for last, line in content_lines(text):
-        if not (
-            len(terms)
-            or BRACKETED_WORD.search(line)
-            or _STARTS_AS_A_TERM.match(line)
-            or is_formula(line)
-        ):
-            continue
+    for last, line in rows:
         position = 0
         while found := _TERM.match(line, position):
             written = (sign + found[1].strip()).removeprefix("+").strip()
@@ -70,26 +63,19 @@ def _is_decimal_comma(text: str) -> bool:
 
 
 def read_table(text: str, terms: Collector) -> None:
-    """A label and a coefficient on each line, in either order, under any title or header."""
-    titles: list[tuple[int, str]] = []
+    """A label and a coefficient on each line or on alternate lines, in either order."""
+    above, rows = titles.split(_paired(_filled(list(content_lines(text)))), _is_table_row)
     marks: dict[str, int] = {}
     doubts: list[FileFormatError] = []
     is_decimal = False
-    width = 0
-    for line, row in _without_an_index(list(content_lines(text))):
-        if row == _SERIES_HEADER or not (row := row.strip(",;| \t")) or not row.strip('",; '):
-            continue
-        found = _LABEL_FIRST.fullmatch(row) or _LABEL_LAST.fullmatch(row)
-        written = found["value"].strip() if found else ""
-        if not len(terms) and not re.search("[0-9]", written.replace(" ", "")[:4]):
-            titles.append((line, row))
-            continue
-        if not found:
+    for line, row in rows:
+        if not (found := _cells(row)):
             raise problem(
                 line,
                 f"expected a label and a coefficient, got {checks.brief(row)}; the file may be cut "
                 "short",
             )
+        written = found["value"].strip()
         quoted = len(written) > 1 and written[0] == written[-1] and written[0] in "\"'"
         written = written[1:-1].strip() if quoted else written
         if _ACCOUNTING.fullmatch(written):
@@ -111,14 +97,60 @@ def read_table(text: str, terms: Collector) -> None:
                 line, f"decimal commas (line {marks[',']}) and points (line {marks['.']}) are mixed"
             )
         terms.add(found["label"], number(written.replace(",", "."), line), line)
-        width = len(found["label"])
     if doubts and not is_decimal:
         raise doubts[0]
-    for line, row in titles:
-        _check_title(line, row, width)
+    titles.check(above, terms.width, has_columns=True)
 
 
-def _without_an_index(rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
+def _cells(row: str) -> re.Match[str] | None:
+    return _LABEL_FIRST.fullmatch(row) or _LABEL_LAST.fullmatch(row)
+
+
+def _is_table_row(row: str) -> bool:
+    found = _cells(row)
+    return bool(found and re.search("[0-9]", found["value"].replace(" ", "")[:4]))
+
+
+def _filled(rows: list[Row]) -> list[Row]:
+    """Without the empty cells and rows that a spreadsheet leaves."""
+    return [
+        (line, row.strip(",;| \t"))
+        for line, row in _without_an_index(rows)
+        if row != _SERIES_HEADER and row.strip('",;| \t')
+    ]
+
+
+def _paired(rows: list[Row]) -> list[Row]:
+    """Joins labels and coefficients that take turns, a line each, into the rows of a table."""
+    above, body = titles.split(rows, lambda row: _lone_kind(row) or _is_table_row(row))
+    kinds = [_lone_kind(row) for _, row in body[:4]]
+    # One pair could be a sum, as Z0 over -0.5 is.
+    if kinds not in (["label", "coefficient"] * 2, ["coefficient", "label"] * 2):
+        return rows
+    for place, (line, row) in enumerate(body):
+        if _lone_kind(row) != kinds[place % 2]:
+            raise problem(
+                line,
+                f"labels and coefficients are on alternate lines, so expected a "
+                f"{kinds[place % 2]}, got {checks.brief(row)}",
+            )
+    if len(body) % 2:
+        raise problem(
+            body[-1][0],
+            f"labels and coefficients are on alternate lines from line {body[0][0]}, and this "
+            f"{kinds[0]} has no {kinds[1]} after it; the file may be cut short",
+        )
+    pairs = zip(body[::2], body[1::2], strict=True)
+    return above + [(line, f"{first}\t{second}") for (line, first), (_, second) in pairs]
+
+
+def _lone_kind(row: str) -> str | None:
+    if _LABEL_ALONE.fullmatch(row):
+        return "label"
+    return "coefficient" if _NUMBER_ALONE.fullmatch(row) or parsed_number(row) is not None else None
+
+
+def _without_an_index(rows: list[Row]) -> list[Row]:
     """pandas writes row numbers first, under an empty heading."""
     place = next((k for k, (_, row) in enumerate(rows[:20]) if _INDEX_HEADER.fullmatch(row)), None)
     if place is None:
@@ -128,31 +160,6 @@ def _without_an_index(rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
     found = [(line, numbered.fullmatch(row)) for line, row in rows[place + 1 :] if row.strip(gap)]
     terms = [(line, each[1]) for line, each in found if each]
     return rows[:place] + terms if terms and len(terms) == len(found) else rows
-
-
-def _check_title(line: int, row: str, width: int) -> None:
-    """A damaged first row must not pass for a title."""
-    fields = [field for field in re.split(r"""[\s,;:|*"']+""", row) if field]
-    has_label = any(
-        len(field) == width and field.isalpha() and re.fullmatch(LABEL, field, re.I)
-        for field in fields
-    )
-    cells = fields if len(fields) <= 2 else re.split(r"[,;|\t]", row)
-    has_number = any(parsed_number(cell.strip('" ')) is not None for cell in cells)
-    numbered = [field for field in fields if _NUMBERED.fullmatch(field)]
-    is_row = len(numbered) in (2, len(fields)) or re.search(
-        r"(?i)[,;|\t=#]|\b(?:nan|inf|none|null)\b", row
-    )
-    is_term = PART_OF_A_TERM.search(row) or (
-        numbered and is_row and len(fields) - len(numbered) <= 1
-    )
-    first, *others = re.split(r"[,;|\t]", row)
-    is_term = is_term or (others and _NUMBERED_WORD.fullmatch(first.strip('" ')))
-    is_term = is_term or is_formula(row) or (numbered and _SIGNED.match(row))
-    if has_number or is_term or (has_label and (width > 1 or len(fields) <= 2)):
-        raise problem(
-            line, f"{checks.brief(row)} is neither a whole term nor a title; start a title with #"
-        )
 
 
 class _Pairs(list):

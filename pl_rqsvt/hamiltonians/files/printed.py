@@ -1,43 +1,15 @@
 """Sums as PennyLane and Cirq print them and as people type them. They are never evaluated."""
 
-import re
-import warnings
 from collections.abc import Hashable, Iterator
-from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import RQSVTWarning
-from pl_rqsvt.hamiltonians.files import literals
-from pl_rqsvt.hamiltonians.files.labels import LABEL, PART_OF_A_TERM, SUM, Collector
-from pl_rqsvt.hamiltonians.files.text import content_lines, number, parsed_number, problem
+from pl_rqsvt.hamiltonians.files import titles
+from pl_rqsvt.hamiltonians.files.labels import Collector
+from pl_rqsvt.hamiltonians.files.text import Row, content_lines, number, problem
+from pl_rqsvt.hamiltonians.files.tokens import TOKEN, is_all_tokens
 
 _DEEPEST = 50
-_MOST_TITLES = 100
-_SPACED_SIGNS = ("+ ", "- ")
-_TOKEN = re.compile(
-    r"""\s*+(?:(?:qml|qp|cirq)\.(?=[IXYZP]))?(?:
-    (?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?j?+(?![0-9.]))
-    |(?P<identity>(?:I|Identity)\((?:wires=)?\[?(?:[0-9, ]|'[^']*+')*+\]?\))
-    |(?:Pauli)?(?P<letter>[XYZ])(?:
-        \(q\((?P<line>[0-9]++)\)\)
-        |\(q\((?P<grid>-?[0-9]++,\ ?-?[0-9]++)\)\)
-        |\((?:wires=)?\[?(?:(?P<wire>[0-9]++)|'(?P<name>[^']*+)')\]?\)
-        |_?(?P<index>[0-9]++))
-    |(?P<label>I[0-9]++|[IXYZ]++\b)
-    |(?P<sign>[-+*@()])
-    )""",
-    re.X,
-)
-_TABLE_ROW = re.compile(
-    rf"""(?i)(?:[0-9]*[,;\t|] *)?["']?(?:(?:{LABEL})["']?[\s,;:|]+["'(]?[+-]?\.?[0-9]"""
-    rf"""|\(?[+-]?\.?[0-9][^\s,;|]*(?:,[0-9]+)?["']?[\s,;:|*]+["']?(?:{LABEL})\b)"""
-)
-_BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
-"""Around OpenFermion's words."""
-_NAMED = re.compile(r"""(?P<name>[^=:"'{\[]++)(?P<mark>[=:])\s*+(?P<rest>.+)""")
-_HAMILTONIAN = re.compile(r"H(?:_\w+)?|(?i:(?:\w+[ _])?ham(?:iltonian)?)")
-_LITERAL = re.compile(rf"""[({{\[]$|(?:\{{|\[\s*[(\[])\s*['"](?:{LABEL})['"]""")
 
 
 class _Token(NamedTuple):
@@ -55,59 +27,11 @@ class _Term(NamedTuple):
     label: str
 
 
-def is_formula(row: str) -> bool:
-    """Whether it reads as part of a sum. A date, or one word such as XXZ, may be a title."""
-    row, position, shape = _BRACKETS.sub(r"* \1", row), 0, []
-    while found := _TOKEN.match(row, position):
-        position = found.end()
-        shape.append(found["sign"] or ("1" if found["number"] else "X"))
-    outline = "".join(shape)
-    has_a_term = ("X" in outline and len(outline) > 1) or outline.endswith(("1+", "1-"))
-    return position == len(row) and has_a_term and not re.search(r"[1X][1(]", outline)
-
-
-def without_name(text: str) -> str:
-    """``H = …`` loses its name. A setting such as ``R = 0.74`` stays, and is a title."""
-    if "SparsePauliOp" in text and literals.QISKIT.search(text):
-        return text
-    rows = [*islice(content_lines(text), _MOST_TITLES), (0, "")]
-    for (line, row), (_, following) in pairwise(rows):
-        found = _NAMED.fullmatch(row)
-        name, rest = (found["name"].strip(), found["rest"]) if found else (row, "")
-        if _has_a_term(name) or is_formula(name) or _TABLE_ROW.match(row):
-            break
-        if not found:
-            continue
-        if _opens_the_sum(name, found["mark"], rest, following):
-            return "\n" * (line - 1) + "\n".join([rest, *text.split("\n", line)[line:]])
-        signs = ("+", "-") if _HAMILTONIAN.fullmatch(name) else _SPACED_SIGNS
-        if parsed_number(rest) is not None and following.startswith(signs):
-            warnings.warn(
-                f"line {line}: {checks.brief(row)} is taken as a title. If it is the sum's "
-                "constant, end it with a +",
-                RQSVTWarning,
-                stacklevel=5,
-            )
-    return text
-
-
-def _opens_the_sum(name: str, mark: str, rest: str, following: str) -> bool:
-    """H may be a field's strength too, and a bare word may name an observable or a symmetry."""
-    is_named = mark == "=" and bool(_HAMILTONIAN.fullmatch(name))
-    if parsed_number(rest) is not None:
-        return is_named and following.startswith(_SPACED_SIGNS)
-    if _LITERAL.match(rest) or (is_named and is_formula(f"{rest} + I")):
-        return True
-    return is_formula(rest) and bool(re.search(r"[-+*@(]|\b[0-9]", rest))
-
-
-def _has_a_term(row: str) -> bool:
-    return bool(SUM.search(row) or PART_OF_A_TERM.search(row) or literals.OPENING.match(row))
-
-
 def read_sum(text: str, terms: Collector) -> None:
     """Such as ``0.5 * (X(0) @ Y(1)) - 0.25 * Z0 + 1``, over any number of lines."""
-    tokens = _numbered(list(_tokens(text)), terms)[::-1]
+    above, rows = titles.split(content_lines(text), _opens_the_sum)
+    titles.check(above, terms.width)
+    tokens = _numbered(list(_tokens(rows)), terms)[::-1]
     found = _sum(tokens, 0)
     if tokens[-1].kind != "end":
         raise _unexpected(tokens[-1], "+ or -")
@@ -116,16 +40,21 @@ def read_sum(text: str, terms: Collector) -> None:
             terms.add(label, value, line)
         else:
             terms.add_constant(value)
+    # Only now is it known how long a label is.
+    titles.check(above, terms.width)
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    line, has_begun = 1, False
-    for line, row in content_lines(text):
-        if not has_begun:
-            has_begun = _has_a_term(row) or bool(_TOKEN.match(row) and not _NAMED.match(row + " ."))
+def _opens_the_sum(row: str) -> bool:
+    """A damaged term opens it too, so that the error can point at the damage."""
+    return is_all_tokens(row) or bool(TOKEN.match(row) and not titles.is_title(row))
+
+
+def _tokens(rows: list[Row]) -> Iterator[_Token]:
+    line = 1
+    for line, row in rows:
         position = 0
-        while has_begun and position < len(row):
-            if not (found := _TOKEN.match(row, position)):
+        while position < len(row):
+            if not (found := TOKEN.match(row, position)):
                 raise _unexpected(_Token(line, "", row[position:].strip()), "a term")
             position, kind = found.end(), found.lastgroup or ""
             if found["letter"]:

@@ -8,9 +8,17 @@ from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
-from pl_rqsvt.hamiltonians.files import fcidump, fcidump_header, literals, paulis, printed
+from pl_rqsvt.hamiltonians.files import (
+    fcidump,
+    fcidump_header,
+    literals,
+    openings,
+    paulis,
+    printed,
+    titles,
+)
 from pl_rqsvt.hamiltonians.files.fcidump_guess import molecule_of
-from pl_rqsvt.hamiltonians.files.labels import SUM, Collector
+from pl_rqsvt.hamiltonians.files.labels import Collector
 from pl_rqsvt.hamiltonians.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.molecules import Molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
@@ -20,6 +28,9 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FENCE = re.compile(r"^[ \t]*```.*$", re.M)
 _JSON = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))")
 _OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
+_SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
+_LADDER = re.compile(r"(?<![\w^.])[0-9]++\^(?= ++[0-9]| *+\])")
+_PAIR_AS_COEFFICIENT = re.compile(r"\([-+0-9.eE]++, *+[-+0-9.eE]++\) *+(?:[IXYZ][0-9]|I\b|\+|$)")
 
 
 def read_hamiltonian(
@@ -54,7 +65,7 @@ def read_hamiltonian(
 def read_molecule(path: Any) -> Molecule:
     """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
 
-    That is the first orbitals, unless others lie lower. A warning then says which were filled.
+    That is the first orbitals, unless others lead lower. A warning then says which were filled.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -165,15 +176,40 @@ def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
         )
     if fcidump_header.OPENING.search(text):
         return fcidump.read_fcidump(text).hamiltonian()
-    return from_words("the Hamiltonian", *_terms(text, reverse).result(), hermitian=hermitian)
+    try:
+        terms = _terms(text, reverse)
+    except FileFormatError:
+        _check_other_notations(text)
+        raise
+    return from_words("the Hamiltonian", *terms.result(), hermitian=hermitian)
+
+
+def _check_other_notations(text: str) -> None:
+    """Names the cause where a reader could only say what it expected."""
+    rows = list(content_lines(text))
+    for line, row in rows:
+        if _LADDER.search(row):
+            raise problem(
+                line,
+                f"{checks.brief(row)} has fermionic operators, as XACC and OpenFermion write them; "
+                "map them to qubits first, or pass an openfermion.FermionOperator",
+            )
+    for line, row in rows:
+        if found := _PAIR_AS_COEFFICIENT.match(row):
+            raise problem(
+                line,
+                f"{checks.brief(found[0])} is ambiguous: XACC's (real, imaginary) or a decimal "
+                "comma? Write it as 0.5 or (0.5+0j)",
+            )
 
 
 def _terms(given: str, reverse: bool) -> Collector:
-    text = printed.without_name(given)
+    above, text = openings.split(given)
     lines = [line for _, line in content_lines(text)]
 
     def read(reader: Callable[[str, Collector], None], reverse: bool = reverse) -> Collector:
         reader(text, terms := Collector(reverse))
+        titles.check(above, terms.width)
         terms.require_a_term()
         return terms
 
@@ -195,6 +231,6 @@ def _terms(given: str, reverse: bool) -> Collector:
     try:
         return read(paulis.read_table)
     except FileFormatError:
-        if text is given and not any(map(SUM.search, lines)):
+        if text is given and not any(map(_SUM.search, lines)):
             raise
         return read(printed.read_sum)

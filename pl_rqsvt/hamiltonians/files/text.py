@@ -32,6 +32,9 @@ _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.I)
 _COMPLEX = re.compile(rf"(?:[+-]?{_UNSIGNED}(?=[+-]))?[+-]?{_UNSIGNED}[ji]", re.I)
 _SPACED_SIGN = re.compile(r" ?([+-]) ?")
 
+Row = tuple[int, str]
+"""A line's number and its text."""
+
 
 def problem(line: int, cause: str) -> FileFormatError:
     return FileFormatError(f"line {line}: {cause}")
@@ -57,7 +60,7 @@ def decoded(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
+def content_lines(text: str) -> Iterator[Row]:
     """Numbered lines, without comments and without the empty ones."""
     for number, line in enumerate(text.split("\n"), 1):
         if line := _COMMENT.sub(r"\1", line).strip():
