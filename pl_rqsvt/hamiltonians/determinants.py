@@ -61,7 +61,13 @@ class Energies(NamedTuple):
         return each_spin.sum(axis=0) + both_spins
 
     def is_stationary(self, filling: np.ndarray) -> bool:
-        """Whether the orbitals are this determinant's own, by Brillouin's theorem."""
+        """Whether the orbitals are this determinant's own, by Brillouin's theorem.
+
+        Where symmetry alone keeps every filled orbital from every empty one, it shows nothing.
+        """
+        is_joined = np.abs(self.one_body) > self.noise
+        if not (is_joined & (filling[:, :, None] != filling[:, None, :])).any():
+            return False
         size, values = len(self.one_body), self.two_body.data
         (p, q), (r, s) = np.divmod(self.two_body.row, size), np.divmod(self.two_body.col, size)
         gradient = np.zeros((size, size))

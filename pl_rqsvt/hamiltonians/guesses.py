@@ -12,6 +12,8 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 
 _MOST_RIVALS = 8
 _MOST_BROKEN_PAIRS = 2
+# Correlation can make up about this share of a typical orbital's own Coulomb integral.
+_WITHIN_REACH = 0.15
 # A sector with this many entries is diagonalised in a fraction of a second.
 _MOST_PAIRS = 1 << 22
 _LEAST_WEIGHT = 1e-10
@@ -80,15 +82,24 @@ class Guesses:
 
     def _chosen(self, first: np.ndarray, rivals: list[np.ndarray]) -> np.ndarray:
         """Correlation can reorder determinants, so their levels decide wherever that is cheap."""
-        if not rivals or not self._is_below(rivals[0], first):
+        energies = self.energies
+        reach = energies.total(first) + _WITHIN_REACH * np.median(energies.coulomb.diagonal())
+        near = [
+            each
+            for each in rivals[:_MOST_RIVALS]
+            if self._is_below(each, first)
+            or (energies.total(each) < reach and self._symmetry(each) != self._symmetry(first))
+        ]
+        if not near:
             return first
-        candidates, reached = [first, *rivals[:_MOST_RIVALS]], []
+        candidates, reached = [first, *near], []
         for each in candidates:
             if (level := self._level(each)) is None:
-                is_alike = self._symmetry(first) == self._symmetry(rivals[0])
-                return first if is_alike or self.energies.is_stationary(first) else rivals[0]
+                is_other = self._symmetry(near[0]) != self._symmetry(first)
+                is_better = is_other and self._is_below(near[0], first)
+                return near[0] if is_better and not energies.is_stationary(first) else first
             reached.append(level)
-        return candidates[int(np.argmax(np.array(reached) <= min(reached) + self.energies.noise))]
+        return candidates[int(np.argmax(np.array(reached) <= min(reached) + energies.noise))]
 
     def _level(self, filling: np.ndarray) -> float | None:
         """The lowest that the determinant occupies, or None if its sector is too large."""
