@@ -11,6 +11,7 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_rqsvt import checks, several
+from pl_rqsvt.applications.quantum_functions import queued_gates
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.conversion import beside, is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
@@ -140,10 +141,7 @@ def _from_gates(name: str, state: Any) -> Preparation:
     if isinstance(state, qml.QubitDensityMatrix):
         given = checked_density_matrix(name, constant(state.data[0]), len(state.wires))
         return _mixture(given, state.wires)
-    with qml.QueuingManager.stop_recording():
-        gates = (
-            [state] if isinstance(state, Operator) else qml.tape.make_qscript(state)().operations
-        )
+    gates = [state] if isinstance(state, Operator) else queued_gates(name, state)
     if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
         return _from_gates(name, gates[0])
     for gate in exposed(gates):
