@@ -24,7 +24,7 @@ TEMPLATES = {
 }
 
 
-def qnode(name, device, build=qml.dot):
+def qnode(name, device, build=qml.Hamiltonian):
     @qml.qnode(qml.device(device, wires=3))
     def circuit(values, time):
         qml.RY(0.8, 0)
@@ -79,7 +79,7 @@ def test_they_are_those_of_the_exact_evolution_even_at_zero(name):
 def test_jax_gives_the_same_and_under_jit_the_same_mean():
     with jax.experimental.enable_x64():
         settings = {"scales": (1, 4), "samples": 2000, "seed": 1}
-        circuit = qnode("qdrift", "rqsvt.qubit", qml.Hamiltonian)
+        circuit = qnode("qdrift", "rqsvt.qubit")
         slope = jax.grad(rq.extrapolate(circuit, **settings))
         own = gradient(circuit, **settings)[:-1]
         assert np.allclose(slope(jax.numpy.array(VALUES), 0.7), own, atol=1e-10)
@@ -88,6 +88,54 @@ def test_jax_gives_the_same_and_under_jit_the_same_mean():
         assert np.abs(
             jax.jit(slope)(jax.numpy.array(VALUES), 0.7) - wanted
         ).max() < 4 * 1.4 / np.sqrt(2000)
+
+
+def precession(build):
+    """⟨Y⟩ after one qubit evolves under a·X + b·Z."""
+
+    @qml.qnode(qml.device("rqsvt.qubit"))
+    def circuit(values):
+        rq.PartialEvolution(build(values, [qml.X(0), qml.Z(0)]), 0.7, deterministic=1)
+        return qml.expval(qml.Y(0))
+
+    return rq.extrapolate(circuit, scales=(16, 64, 256), samples=1, seed=1)
+
+
+SLOPES = {
+    "autograd": lambda f, x: qml.grad(f)(qml.numpy.array(x)),
+    "jax": lambda f, x: jax.grad(f)(jax.numpy.array(x)),
+    "jit": lambda f, x: jax.jit(jax.grad(f))(jax.numpy.array(x)),
+}
+
+
+@pytest.mark.parametrize("values", [[1.0, 0.0], [1.0, 1.0], [0.5, 1.0]])
+@pytest.mark.parametrize("framework", SLOPES)
+def test_a_hamiltonian_keeps_coefficients_of_one_and_zero(framework, values):
+    def closed_form(x):
+        return x[0] * np.sin(1.4 * np.hypot(*x)) / np.hypot(*x)
+
+    with jax.experimental.enable_x64():
+        found = SLOPES[framework](precession(qml.Hamiltonian), values)
+    assert np.allclose(found, central_difference(closed_form, values), atol=1e-4)
+
+
+@pytest.mark.parametrize("framework", ["autograd", "jax"])
+@pytest.mark.parametrize("build", [qml.dot, lambda *given: 2 * qml.dot(*given) + qml.Y(0)])
+def test_a_coefficient_that_dot_dropped_gives_a_warning(framework, build):
+    with (
+        jax.experimental.enable_x64(),
+        pytest.warns(rq.RQSVTWarning, match=r"none on \[.*Z\(0\).*qml.Hamiltonian") as caught,
+    ):
+        SLOPES[framework](precession(build), [0.5, 1.0])
+    assert caught[0].filename == __file__
+
+
+def test_sums_that_lost_nothing_give_no_warning():
+    with jax.experimental.enable_x64():
+        SLOPES["autograd"](precession(qml.dot), [0.5, 0.0])
+        SLOPES["jit"](precession(qml.dot), [0.5, 1.0])
+        SLOPES["jax"](precession(lambda c, words: c[0] * words[0] + 1.0 * words[1]), [0.5, 1.0])
+        SLOPES["jax"](precession(lambda c, words: c[0] * (words[0] + words[1])), [0.5, 1.0])
 
 
 def test_what_cannot_be_differentiated_says_so():
@@ -100,5 +148,5 @@ def test_what_cannot_be_differentiated_says_so():
 
 
 def test_a_product_that_autograd_cannot_follow_names_the_remedy():
-    with pytest.raises(ValueError, match=r"qml\.dot"):
+    with pytest.raises(ValueError, match=r"qml\.Hamiltonian"):
         qml.grad(lambda c: rq.QDriftEvolution(c * qml.X(0), 1, steps=1))(qml.numpy.array(0.5))

@@ -25,7 +25,8 @@ data = [[np.vdot(s, qml.matrix(o, wire_order=range(3)) @ s).real for o in OBSERV
 @qml.qnode(qml.device("rqsvt.qubit"))
 def circuit(couplings, time):
     # The couplings are trainable, so the odds of the draws are held and the angles carry them.
-    rq.QDriftEvolution(qml.dot(couplings, WORDS), -time, steps=30)
+    # qml.dot would drop a coupling of exactly 1, and its gradient with it.
+    rq.QDriftEvolution(qml.Hamiltonian(couplings, WORDS), -time, steps=30)
     return [qml.expval(each) for each in OBSERVED]
 
 

@@ -4,6 +4,8 @@ The odds of a draw cannot follow a coefficient smoothly, so they are held fixed.
 then carries a multiplier, which is its coefficient over the one that set the odds.
 """
 
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 
 from pl_rqsvt import checks
+from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.conversion import natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
@@ -26,12 +29,21 @@ def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
     if isbox(operator) and not np.issubdtype(np.asarray(getval(operator)).dtype, np.number):
         raise ValueError(
             f"{name} cannot be differentiated by Autograd as coefficient * word; build it with "
-            "qml.dot(coefficients, words) or qml.Hamiltonian"
+            "qml.Hamiltonian(coefficients, words)"
         )
     sentence = operator.pauli_rep if isinstance(operator, Operator | PauliSentence) else None
     if sentence is None or not any(map(checks.is_traced, sentence.values())):
         return hermitian_terms(name, operator), ()
     qml.QueuingManager.remove(operator)
+    if bare := list(_without_coefficients(operator)):
+        warnings.warn(
+            f"{name} has trainable coefficients, but none on {checks.brief(bare)}. qml.dot drops a "
+            "coefficient that equals 1, and its gradient is then 0; build the sum with "
+            "qml.Hamiltonian(coefficients, words). If the term is meant to be constant, write it "
+            "as 1.0 * term",
+            RQSVTWarning,
+            stacklevel=5,  # Past the template, its __init__ wrapper and its metaclass.
+        )
     values = {word: _real(name, value) for word, value in sentence.items()}
     offset = values.pop(PauliWord({}), 0.0)
     # Under jax.jit the sizes are unknown, so those words get equal odds.
@@ -46,6 +58,24 @@ def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
     paulis = as_pauli_sum(name, PauliSentence(weights), natural_order(operator.wires))
     words = [PauliWord(dict(zip(paulis.wires, label, strict=True))) for label in paulis.labels()]
     return Terms(paulis), (offset, *(values[word] / weights[word] for word in words))
+
+
+def _without_coefficients(operator: Any) -> Iterator[Operator]:
+    """The terms that stand in a sum as ``qml.dot`` leaves one whose trainable coefficient is 1."""
+    if isinstance(operator, qml.Hamiltonian):
+        parts = operator.ops
+    elif isinstance(operator, qml.ops.SProd):
+        parts = [operator.base]
+    else:
+        parts = getattr(operator, "operands", ())
+    scalars = [each.scalar for each in parts if isinstance(each, qml.ops.SProd)]
+    # Under jax.jit the values are unknown, so qml.dot drops none.
+    may_drop = any(checks.is_traced(each) and not qml.math.is_abstract(each) for each in scalars)
+    for part in parts:
+        is_bare = not isinstance(part, qml.ops.SProd) and not any(map(checks.is_traced, part.data))
+        if type(operator) is qml.ops.Sum and may_drop and is_bare:
+            yield part
+        yield from _without_coefficients(part)
 
 
 def _real(name: str, value: Any) -> Any:
