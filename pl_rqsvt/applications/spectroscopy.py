@@ -20,7 +20,9 @@ from pl_rqsvt.errors import DesignWarning, TooLargeError
 from pl_rqsvt.evolutions.table import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.polynomials.circle import laurent
-from pl_rqsvt.program import Program
+from pl_rqsvt.program import Program, changed
+from pl_rqsvt.running import targets, unasked
+from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.verbs.estimate import estimate
 
 _EXACT_ERROR, _SAMPLED_ERROR = 1e-3, 0.02
@@ -191,8 +193,13 @@ def spectrum(
     resolution = checks.positive("resolution", resolution)
     terms, system, prepared = dynamics.system_of(hamiltonian, state, None, wires)
     system = Wires.all_wires([system, terms.wires, prepared.wires])
+    looser = None
     if error is None:
-        error = _usual_error(name_of(evolution) == "trotter" and prepared.is_pure, running)
+        is_deterministic = name_of(evolution) == "trotter" and prepared.is_pure
+        error = _usual_error(is_deterministic, running)
+        if is_deterministic and _resumes_unasked_shots(running):
+            # Its circuits were designed for exact means, whose error shots cannot afford.
+            error, looser = _EXACT_ERROR, error
     error = checks.fraction("error", error, allow_one=False)
     known = Occupation(terms, prepared, system, MOST_PAIRS, diagonalises=False)
     (low, high), aliased = _window(known, terms.bounds, error)
@@ -211,7 +218,8 @@ def spectrum(
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     recipe = dynamics.recipe_for(known, terms, prepared, ancilla, (error, times, repr(evolution)))
     program = Program(recipe, times, parts, error=error, series=True, wires=[*system, ancilla])
-    results = estimate(with_evolution(program, evolution), **running)
+    program = with_evolution(program, evolution)
+    results = estimate(changed(program, error=looser) if looser else program, **running)
 
     values, noises, biases = (
         np.array([[getattr(each, name) for each in row] for row in results])
@@ -235,7 +243,13 @@ def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:
     device = running.get("device")
     is_averaged = getattr(device, "name", device) == "rqsvt.mixed"
     has_shots = running.get("shots") or getattr(device, "shots", None)
+    has_shots = has_shots or targets.samples_unasked(device, running.get("shots"))
     return _EXACT_ERROR if (is_deterministic or is_averaged) and not has_shots else _SAMPLED_ERROR
+
+
+def _resumes_unasked_shots(running: dict[str, Any]) -> bool:
+    path, device, shots = map(running.get, ("checkpoint", "device", "shots"))
+    return path is not None and unasked.wrote(Checkpoint(path), device, shots)
 
 
 def _window(

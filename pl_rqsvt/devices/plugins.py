@@ -53,6 +53,13 @@ def too_many_gates(device: Any, gates: float) -> TooLargeError:
     )
 
 
+def always_samples(device: Any) -> bool:
+    """Qiskit's simulators do, except for a state vector. With a noise model that is random too."""
+    if not hasattr(device, "_is_state_backend"):
+        return False
+    return not device._is_state_backend or device.backend.options.get("noise_model") is not None
+
+
 def _qiskit_seeds(device: Any) -> list[Any]:
     """Whichever of the device, its sampler and its backend hold a ``seed_simulator``."""
     if not name_of(device).startswith("qiskit."):

@@ -30,9 +30,11 @@ def execute(
     A seeded Qiskit simulator repeats its noise on every tape, and one that has a JAX key or was
     copied to a worker repeats it on every batch. Either would pass for a small spread.
     """
-    if not tapes[0].shots:
+    repeats = plugins.repeats_on_every_tape(device)
+    # Qiskit's simulators may sample a tape that has no shots.
+    if not tapes[0].shots and not repeats:
         return list(qml.execute(tapes, device, **options))
-    size = 1 if plugins.repeats_on_every_tape(device) else len(tapes)
+    size = 1 if repeats else len(tapes)
     results = []
     for start in range(0, len(tapes), size):
         with plugins.reseeded(device, seed, derive(fresh_or(seed), start)):

@@ -73,6 +73,22 @@ class Checkpoint:
     def is_empty(self) -> bool:
         return not self._header
 
+    @property
+    def lacks_shots(self) -> bool:
+        return not self.is_empty and self._header["shots"] is None
+
+    def adopt_shots(self, shots: int | None, is_correlated: bool) -> None:
+        """Lets a run with shots go on from means that a device sampled without being asked.
+
+        Those batches have no floor. They are passed over if their shot noise ``is_correlated``, and
+        so are an unfinished batch's means, which cannot be joined to counts.
+        """
+        self._header["shots"] = shots
+        self._begun = {key: own for key, own in self._begun.items() if isinstance(own[1][0], dict)}
+        if is_correlated:
+            for batches in self._batches.values():
+                batches[:] = [each for each in batches if each.floor is not None]
+
     def holds(self, job: Job) -> bool:
         """Whether the saved batches are of this job's circuits."""
         return agree(self._header["program"], job.fingerprint())

@@ -8,6 +8,7 @@ from typing import Any
 import pennylane as qml
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.devices import probe
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.plugins import name_of as name_of
@@ -30,10 +31,16 @@ _LOCAL_SIMULATORS = {
 }
 _FREE_BACKENDS = ("qiskit_aer.", "qiskit.providers.basic_provider.", "cirq.sim.")
 _EXTRAS = ("qiskit", "braket", "cirq", "ionq")
+_UNASKED_SHOTS = 1024
+"""For a simulator that cannot help sampling. Qiskit's plugin takes as many."""
 
 
 def resolve(device: Any, program: Program) -> Any:
     """A device from its name, or the device itself."""
+    return _made(device, len(program.wires))
+
+
+def _made(device: Any, wires: int) -> Any:
     device = "rqsvt.qubit" if device is None else device
     if isinstance(device, qml.devices.Device):
         return device
@@ -46,10 +53,10 @@ def resolve(device: Any, program: Program) -> Any:
     if device in _OWN:
         return _OWN[device]()
     if device.startswith(("default.", "lightning.")) and not device.endswith("tensor"):
-        qubits = len(program.wires) * (2 if device == "default.mixed" else 1)
-        memory.require(32 << qubits, f"{device} on {len(program.wires)} qubits", "use fewer")
+        qubits = wires * (2 if device == "default.mixed" else 1)
+        memory.require(32 << qubits, f"{device} on {wires} qubits", "use fewer")
     try:
-        return qml.device(device, wires=len(program.wires))
+        return qml.device(device, wires=wires)
     except qml.exceptions.DeviceError as error:
         extra = device.split(".")[0]
         hint = f'; its plugin installs with pip install ".[{extra}]"' if extra in _EXTRAS else ""
@@ -116,12 +123,23 @@ def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
     return dict(zip(program.wires, available, strict=False))
 
 
+def samples_unasked(device: Any, shots: Any) -> bool:
+    """Whether ``shots_on`` supplies shots that nobody gave, for a device or its name."""
+    if shots is not None or (isinstance(device, str) and device not in _LOCAL_SIMULATORS):
+        return False
+    device = _made(device, 1)
+    return not device.shots and is_local_simulator(device) and probe.samples_unasked(device)
+
+
 def shots_on(device: Any, shots: Any) -> int | None:
-    """The shots that were asked for, or else the device's own."""
+    """The shots that were asked for, or else the device's own.
+
+    A simulator that would sample anyway is given shots, so that their noise is counted.
+    """
     own = device.shots.total_shots
     shots = own if shots is None else checks.integer("shots", shots)
     if is_local_simulator(device):
-        return shots
+        return _UNASKED_SHOTS if shots is None and probe.samples_unasked(device) else shots
     if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
     # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.

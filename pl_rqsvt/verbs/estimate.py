@@ -9,7 +9,7 @@ from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
-from pl_rqsvt.running import designs, targets
+from pl_rqsvt.running import designs, targets, unasked
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.jobs import make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
@@ -45,7 +45,8 @@ def estimate(
 
     Args:
         device: A device or its name. The default is ``rqsvt.qubit``.
-        shots: For each circuit and each commuting group of the observable.
+        shots: For each circuit and each commuting group of the observable. A simulator that
+            samples even without them is given 1,024.
         seed: Names the circuits, on every device, thread count and executor.
         confidence: By default the program's.
         steps: In every evolution at scale 1: qDRIFT's steps, or the slices of another kind.
@@ -71,7 +72,7 @@ def estimate(
     confidence = checks.fraction("confidence", confidence, allow_one=False)
     given, device = device, targets.resolve(device, program)
     targets.require_untransformed(device)
-    shots = targets.shots_on(device, shots)
+    asked, shots = shots, targets.shots_on(device, shots)
     exact = targets.averages_exactly(device) and not shots
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
@@ -89,7 +90,9 @@ def estimate(
         )
         job = make_job(plan, targets.labels_on(device, candidate), seed)
         if saved and not saved.is_empty and saved.holds(job):
-            plan = designs.with_recorded_scales(plan, saved.design)
+            fresh, plan = plan, designs.with_recorded_scales(plan, saved.design)
+            if unasked.wrote(saved, device, asked):
+                plan = unasked.resumed(saved, plan, fresh, device)
             break
 
     exact = exact or plan.is_exact

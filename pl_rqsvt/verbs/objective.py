@@ -10,8 +10,9 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt.devices.plugins import name_of
 from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
-from pl_rqsvt.errors import TooLargeError, TuningWarning
+from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.means import FLOOR_SHARE, Cost, Means, checked_cost
@@ -49,6 +50,14 @@ def objective(
     (3, 5)
     """
     means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
+    if means.shots and shots is None and not means.device.shots:
+        # The function returns bare numbers, so nothing else would show their noise.
+        warnings.warn(
+            f"{name_of(means.device)} samples even with shots=None, so the values carry the noise "
+            f"of {means.shots:,} shots a circuit; give shots, or use an exact simulator",
+            RQSVTWarning,
+            stacklevel=2,
+        )
     return _Objective(means, seed, budget, checked_cost(cost))
 
 
