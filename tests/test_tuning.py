@@ -1,6 +1,7 @@
 import dataclasses
 import re
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from oracles import CHAIN_ENERGY, CHAIN_OVERLAP, CHAIN_ZZ, assert_agrees, central_difference
 
 import pl_rqsvt as rq
+from pl_rqsvt.running.refitting import by_refitting
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +48,9 @@ def test_it_comes_near_the_best_polynomial_and_stops_by_itself(study, device, ev
     assert len(tuning.history) < 20
 
 
+@pytest.mark.filterwarnings("ignore:tuning is undecided")
 @pytest.mark.parametrize("shots", [None, 100])
-def test_it_runs_no_more_circuits_than_its_iterations_allow(shots):
+def test_it_keeps_to_the_budget_that_it_asks_for(shots):
     program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.3, degree=1)
     device, settings = (
         qml.device("lightning.qubit", wires=3, seed=1),
@@ -57,7 +60,7 @@ def test_it_runs_no_more_circuits_than_its_iterations_allow(shots):
         rq.tune(program, device=device, shots=shots, budget=1, **settings)
     needed = int(re.search(r"about ([\d,]+) circuits", str(refusal.value))[1].replace(",", ""))
     with qml.Tracker(device) as tracker:
-        rq.tune(program, device=device, shots=shots, seed=1, **settings)
+        rq.tune(program, device=device, shots=shots, seed=1, budget=needed, **settings)
     assert needed / 2 < tracker.totals["simulations"] <= needed
 
 
@@ -91,6 +94,42 @@ def test_angles_that_noise_cannot_improve_are_kept(seed):
     program = rq.ground_state(*rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g"), error=1.6e-3, degree=3)
     tuning = rq.tune(program, seed=seed)
     assert tuning.program is program and "kept the original" in str(tuning)
+
+
+def test_an_earlier_round_is_taken_when_the_last_was_misled(monkeypatch):
+    def ends_where_it_began(search, *rest):
+        return [*by_refitting(search, *rest), search.program_with(program.angles)]
+
+    monkeypatch.setattr("pl_rqsvt.verbs.tune.by_refitting", ends_where_it_began)
+    chain = rq.long_range_ising(3)
+    ground = np.linalg.eigvalsh(chain.sparse_matrix().toarray())[0]
+    program = rq.ground_state(chain, [0, 0, 0], error=0.01, degree=2)
+    tuning = rq.tune(program, iterations=40, seed=1)
+    assert rq.ideal(tuning.program) - ground < (rq.ideal(program) - ground) / 3
+    assert_agrees(tuning.after, rq.ideal(tuning.program))
+
+
+@pytest.mark.parametrize("budget", [300, 20_000])
+def test_an_undecided_judge_measures_on_within_the_budget(monkeypatch, budget):
+    """The same angles can never win, so only enough circuits can rule a gain out."""
+    chain = rq.long_range_ising(2)
+    program = rq.ground_state(chain, [0, 0], error=0.01, degree=1, evolution="trotter")
+    spent = []
+
+    def counted(*given, **settings):
+        spent.append((result := rq.estimate(*given, **settings)).circuits)
+        return result
+
+    monkeypatch.setattr("pl_rqsvt.verbs.judging.estimate", counted)
+    monkeypatch.setattr(
+        "pl_rqsvt.verbs.tune.by_refitting", lambda search, *_: [search.program_with(program.angles)]
+    )
+    settings = {"iterations": 1, "samples": 2, "scales": (4, 16), "shots": 1000, "seed": 1}
+    is_short = budget < 1000
+    with pytest.warns(rq.TuningWarning, match="undecided") if is_short else nullcontext():
+        tuning = rq.tune(program, budget=budget, **settings)
+    assert tuning.program is program and len(spent) > 2 and sum(spent) <= budget
+    assert (1.4 * tuning.before.stderr > program.error) == is_short
 
 
 def test_minimising_what_is_not_variational_is_called_out(chain):

@@ -67,8 +67,11 @@ def energy_filter(program: Program) -> GQSPqDRIFT | None:
 
 def by_refitting(
     search: Search, iterations: int, vary_time: bool, settings: dict[str, Any], bar: Any
-) -> Program | None:
-    """None if the circuits allowed do not cover one measurement."""
+) -> list[Program]:
+    """What each round proposed at the final time, in order.
+
+    It is empty if the circuits allowed do not cover one measurement.
+    """
     program = search.means.plan.program
     sequence = energy_filter(program)
     assert sequence is not None
@@ -80,6 +83,7 @@ def by_refitting(
     )
     angles, time, calm = program.angles, first_time, 0
     readings: list[Reading] = []
+    proposed: list[np.ndarray] = []
     for repeats in map(int, rounds):
         parts = _measured(search, angles, repeats)
         if parts is None:
@@ -94,12 +98,14 @@ def by_refitting(
         gain = weights.energy(angles, time) - weights.energy(best, best_time)
         if best_time != time:
             search.means = _at_time(search.means, best_time, settings)
+            proposed.clear()
         angles, time = best, best_time
+        proposed.append(angles)
         is_calm = abs(gain) < (1e-3 if is_exact else 0.03) * enough
         calm = calm + 1 if is_calm and (is_exact or weights.doubt < 0.1 * enough) else 0
         if calm == 2:
             break
-    return search.program_with(angles) if readings else None
+    return [search.program_with(each) for each in proposed]
 
 
 def _measured(search: Search, angles: np.ndarray, repeats: int) -> np.ndarray | None:

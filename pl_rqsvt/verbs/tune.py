@@ -16,6 +16,8 @@ from pl_rqsvt.running.refitting import by_refitting, energy_filter, measures_ene
 from pl_rqsvt.running.runner import progress_bar
 from pl_rqsvt.verbs.judging import REPEATS, Judge
 
+_UNBUDGETED_PATIENCE = 5
+"""Without a budget, judging may take this many times the circuits that tuning was planned for."""
 _TUNED = "the angles were tuned, so the design's error bound no longer holds"
 _ALTERED = (
     "the value was minimised although it is no ground energy, so it no longer answers the original "
@@ -75,14 +77,16 @@ def tune(
 
     For a filter's energy, every measurement so far is pooled in a model of the state's weights, and
     the next angles are the best for that model. It stops when they no longer improve. Any other
-    program descends its gradient. Angles that are no better on fresh draws are not returned.
+    program descends its gradient. Angles that are no better on fresh draws are not returned. If the
+    old ones may miss ``error``, it first goes on measuring until that is decided, and warns if the
+    budget ends sooner.
 
     Only a variational value, such as an energy, gets closer to the truth by being minimised. For
     another ground-state observable, tune the energy and then replace the program's observable. The
     other arguments are those of :func:`estimate`.
 
     Args:
-        iterations: With ``samples``, the most gradients' worth of circuits to use.
+        iterations: With ``samples``, the most gradients' worth of circuits to search with.
         optimizer: A PennyLane optimiser with ``step(cost, angles)``, to descend by instead. Its
             cost is in units of half the observable's range.
         samples: Circuits at each scale for one gradient.
@@ -126,18 +130,22 @@ def tune(
     if floor is None and program.normalize and program.min_success:
         floor = FLOOR_SHARE * program.min_success
     # An optimiser of one's own may call the cost several times a step.
-    search = Search(means, seed, floor, cost, (allowed if optimizer else needed) - judging)
+    for_search = (allowed if optimizer else needed) - judging
+    search = Search(means, seed, floor, cost, for_search)
     with progress_bar(iterations, "tuning", progress) as bar:
         if refits:
             found = by_refitting(search, iterations, vary_time, settings, bar)
         else:
-            found = by_gradient(search, iterations, optimizer, bar)
+            found = [by_gradient(search, iterations, optimizer, bar)]
 
-    judge = Judge(search, means, spare=min(search.remaining, needed) + judging)
-    tuned = found and changed(found, notes=(*program.notes, *notes))
-    before, after = judge.compare(program, tuned, must_be_clear=bool(refits))
-    if tuned is not None and after is not before:
-        program = changed(tuned, min_success=min(search.floor, 1) or None)
+    unspent = search.remaining + allowed - for_search
+    most = _UNBUDGETED_PATIENCE * needed if budget is None else unspent
+    judge = Judge(search, means, spare=min(search.remaining, needed) + judging, remaining=most)
+    tuned, before, after = judge.verdict(program, found, must_be_clear=bool(refits))
+    if tuned is not None:
+        program = changed(
+            tuned, notes=(*program.notes, *notes), min_success=min(search.floor, 1) or None
+        )
     return Tuning(program, tuple(search.history), before, after, search.floor)
 
 
