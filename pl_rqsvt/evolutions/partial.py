@@ -145,8 +145,16 @@ class PartlyRandom(Trotter):
         return super().unseen_bias(scales, goal) + self._expected_draw_bias(scales, goal)
 
     def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
-        # Both allow for the next order, so the interval needs only the larger of the two.
-        return super().checked_bias(scales, changes, goal) - self._expected_draw_bias(scales, goal)
+        """The guard against accidents is for the slices, so it gets what the draws cannot explain.
+
+        The last change is in the interval in full, whatever this returns.
+        """
+        ascending = tuple(sorted(scales))
+        of_slices = [
+            max(change - 2 * self._drift(ascending[-order:], goal), 0.0)
+            for order, change in enumerate(changes, 1)
+        ]
+        return super().checked_bias(scales, of_slices, goal)
 
     def coarseness(self, scales: Scales) -> float:
         excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)

@@ -191,7 +191,10 @@ class Trotter(Way):
         change = changes[0]
         for order in range(1, len(changes)):
             ratio = (self._largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
-            change = max(changes[order], min(ratio, 1) * change)
+            expected = min(ratio, 1) * change
+            # A scale that resonates adds its own error, and removes none.
+            is_resolved = self._largest_phase(finest_first[order + 1]) <= _RESOLVED_PHASE
+            change = max(changes[order], expected) if is_resolved else changes[order] + expected
         return max(change, 2 * changes[-1])
 
     def _largest_phase(self, scale: int) -> float:
