@@ -56,22 +56,26 @@ PROBLEMS = {
 }
 
 
+def print_row(title, hamiltonian, guess, error=1.6e-3, **settings):
+    """Returns the promises that the design used."""
+    cells = []
+    for evolution in ("qdrift", "partial", "trotter"):
+        start = time.perf_counter()
+        program = rq.ground_state(hamiltonian, guess, error=error, evolution=evolution, **settings)
+        counted, seconds = rq.resources(program), time.perf_counter() - start
+        cells.append(f"{counted.rotations:.1e} / {counted.cnots:.1e} ({seconds:.0f})")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    row = "".join(f"{cell:>26}" for cell in cells)
+    print(f"{title:<22}{row}  {peak:.1f} GB so far", flush=True)
+    return program.promises
+
+
 def main(names=PROBLEMS):
     print("rotations / CNOTs (seconds to design and count), for qDRIFT, partial and Trotter")
     for name in names:
         hamiltonian, guess, settings = PROBLEMS[name]()
-        cells = []
-        for evolution in ("qdrift", "partial", "trotter"):
-            start = time.perf_counter()
-            program = rq.ground_state(
-                hamiltonian, guess, evolution=evolution, **{"error": 1.6e-3, **settings}
+        promises = print_row(name, hamiltonian, guess, **settings)
+        if "gap" not in settings:
+            print_row(
+                "  diagonalise=False", hamiltonian, guess, diagonalise=False, **settings, **promises
             )
-            counted = rq.resources(program)
-            cells.append(
-                f"{counted.rotations:.1e} / {counted.cnots:.1e} ({time.perf_counter() - start:.0f})"
-            )
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-        print(
-            f"{name:<22}" + "".join(f"{cell:>26}" for cell in cells) + f"  {peak:.1f} GB so far",
-            flush=True,
-        )

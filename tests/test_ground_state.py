@@ -56,9 +56,9 @@ def test_one_seed_gives_one_estimate_on_every_device(qubit):
 
 
 def test_diagonalisation_only_fills_in_promises_and_says_so(chain, monkeypatch):
-    assert chain(error=0.1, gap=4.0, threshold=-10.1).notes == (
-        "computed classically, by diagonalisation: overlap=0.658871",
-    )
+    computed, centred = chain(error=0.1, gap=4.0, threshold=-10.1).notes
+    assert computed == "computed classically, by diagonalisation: overlap=0.658871"
+    assert "centred on a classically computed ground energy" in centred
     for name in ("eigh", "eigvalsh", "eig", "svd"):
         monkeypatch.setattr(np.linalg, name, None)
     program = chain(ZZ, error=0.05, **PROMISES)

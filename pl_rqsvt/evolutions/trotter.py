@@ -186,7 +186,8 @@ class Trotter(Way):
         finest_first = tuple(sorted(scales, reverse=True))
         if len(scales) == 2:
             # No earlier change can show up an accident, so take the two values' whole difference.
-            return 2 * changes[0] * (finest_first[0] / finest_first[1] - 1)
+            difference = changes[0] * (finest_first[0] / finest_first[1] - 1)
+            return difference * (1 if goal.is_sampled else 2)
         phases = goal.steepness * self._accumulated_phases(finest_first)
         change = changes[0]
         for order in range(1, len(changes)):
