@@ -184,10 +184,9 @@ class Trotter(Way):
         A smaller last change may be two terms that cancel by accident.
         """
         finest_first = tuple(sorted(scales, reverse=True))
-        if len(scales) == 2:
-            # No earlier change can show up an accident, so take the two values' whole difference.
-            difference = changes[0] * (finest_first[0] / finest_first[1] - 1)
-            return difference * (1 if goal.is_sampled else 2)
+        if len(scales) == 2 and not goal.is_sampled:
+            # No noise or earlier change covers an accident, so the values' difference counts.
+            return 2 * changes[0] * (finest_first[0] / finest_first[1] - 1)
         phases = goal.steepness * self._accumulated_phases(finest_first)
         change = changes[0]
         for order in range(1, len(changes)):
