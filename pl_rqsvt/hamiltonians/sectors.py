@@ -22,6 +22,9 @@ MOST_QUBITS = 62
 MOST_STATES = 1 << 22
 MOST_PAIRS = 1 << 29
 _BLOCK = 512
+_LONG_QUEUE, _LEAST_NEW_SHARE = 64 * _BLOCK, 0.02
+_MARGIN = 1.05
+"""By which the pairs that a sample predicts must pass the limit."""
 _MOST_REMEMBERED, _REMEMBERED_STATES = 16, 1 << 19
 _MOST_IDLE_BYTES = 1 << 28
 
@@ -49,13 +52,22 @@ class Sector:
         states[: len(seeds)] = seeds
         slots = _slots(states[: len(seeds)], most)
         entries = np.zeros(len(groups), np.int64)
-        done, found = 0, len(seeds)
+        done, found, is_growing = 0, len(seeds), True
         while done < found:
             end = min(done + _BLOCK, found)
-            found = _reach(*_tables(groups), states, done, end, found, slots, entries)
+            found = _reach(*_tables(groups), states[done:end], states, found, slots, entries)
             done = end
             if not _fits(groups, found, entries.sum() / 2, most_pairs):
                 return None
+            if is_growing and found - done > _LONG_QUEUE:
+                # States from all over lead to new ones far sooner than neighbours in the queue do.
+                sample = states[np.linspace(done, found - 1, _BLOCK).astype(int)]
+                sampled, before = np.zeros(len(groups), np.int64), found
+                found = _reach(*_tables(groups), sample, states, found, slots, sampled)
+                expected = (entries.sum() + (before - done) * sampled.sum() / _BLOCK) / 2
+                if not _fits(groups, found, expected / _MARGIN, most_pairs):
+                    return None
+                is_growing = found - before > _LEAST_NEW_SHARE * sampled.sum()
         return cls(groups, np.sort(states[:found]), entries // 2)
 
     def __len__(self) -> int:
@@ -274,22 +286,21 @@ def _reach(
     z: np.ndarray,
     signed: np.ndarray,
     negligible: float,
+    sources: np.ndarray,
     states: np.ndarray,
-    first: int,
-    end: int,
     found: int,
     slots: np.ndarray,
     entries: np.ndarray,
 ) -> int:
-    """Append the states that rows ``first`` to ``end`` lead to, and return how many there are."""
-    column = np.empty(end - first)
+    """Append the states that ``sources`` lead to, and return how many there are."""
+    column = np.empty(len(sources))
     for group in range(1, len(flips)):
         low, high = starts[group], starts[group + 1]
-        _evaluate(states[first:end], z[low:high], signed[low:high], column)
-        for row in range(end - first):
+        _evaluate(sources, z[low:high], signed[low:high], column)
+        for row in range(len(sources)):
             if abs(column[row]) > negligible:
                 entries[group] += 1
-                partner = states[first + row] ^ flips[group]
+                partner = sources[row] ^ flips[group]
                 slot = _slot_of(partner, states, slots)
                 if slots[slot] < 0:
                     slots[slot], states[found] = found, partner
