@@ -2,10 +2,11 @@ import sys
 
 import numpy as np
 import pytest
-from pyscf import fci, gto, scf
+from pyscf import fci, gto, lib, scf
 from pyscf.tools import fcidump
 
 import pl_rqsvt as rq
+from pl_rqsvt.hamiltonians import sectors
 
 H3 = "H 0 0 0; H 0 0.2 0.9; H 0.8 0 1.5"
 PROPANE = """C 0 0.5863 0; C 1.2681 -0.2626 0; C -1.2681 -0.2626 0; H 0 1.2449 0.8760
@@ -92,3 +93,102 @@ def test_a_valence_basis_brings_its_core_potential():
 def test_a_bond_too_long_for_the_usual_iteration():
     program = rq.ground_state(*rq.molecule("Li 0 0 0; H 0 0 7", "sto-3g"), error=1e-3)
     assert rq.ideal(program) == pytest.approx(-7.78242, abs=2e-4)  # PySCF's full CI.
+
+
+TILT = 1.098 / 3**0.5
+REPEATED = {
+    "nitrogen": ([("N", (0, 0, 0)), ("N", (0, 0, 1.098))], 0),
+    "stretched": ([("N", (0, 0, 0)), ("N", (0, 0, 3.25))], 0),
+    "half-filled level": ([("O", (0, 0, 0)), ("H", (0, 0, 0.97))], 1),
+    "square": ([("H", (x, y, 0)) for x in (0, 1) for y in (0, 1)], 0),
+}
+
+
+@pytest.mark.parametrize("name", REPEATED)
+def test_last_digits_and_threads_change_no_word(name):
+    atoms, spin = REPEATED[name]
+    first, guess = rq.molecule(atoms, "sto-3g", spin=spin)
+    for threads, factor in ((1, 1 + 4e-16), (2, 1 - 7e-16)):
+        moved = [(symbol, factor * np.array(place)) for symbol, place in atoms]
+        with lib.with_omp_threads(threads):
+            again, other_guess = rq.molecule(moved, "sto-3g", spin=spin)
+        assert again.labels() == first.labels() and other_guess == guess
+        assert again.coefficients == pytest.approx(first.coefficients, abs=1e-11)
+        assert again.truncate(0.1).labels() == first.truncate(0.1).labels()
+
+
+def test_tilted_nitrogen_has_the_terms_of_upright_nitrogen():
+    upright = rq.molecule("N 0 0 0; N 0 0 1.098", "sto-3g").hamiltonian
+    tilted = rq.molecule([("N", (1, 0, 0)), ("N", (1 + TILT, -TILT, TILT))], "sto-3g").hamiltonian
+    assert tilted.labels() == upright.labels()
+    assert tilted.coefficients == pytest.approx(upright.coefficients, abs=1e-11)
+
+
+def test_an_active_space_holds_the_open_shell_wherever_its_energies_lie():
+    hamiltonian, guess = rq.molecule("Mn 0 0 0", "6-31g", spin=5, frozen=10, active=5)
+    index = int("".join(map(str, guess)), 2)
+    assert guess == [1, 0] * 5
+    assert hamiltonian.sparse_matrix()[index, index] == pytest.approx(
+        -1149.5353, abs=1e-3
+    )  # PySCF's.
+
+
+def test_a_sector_that_is_too_large_is_refused_early(monkeypatch):
+    searched, reach = [], sectors._reach
+    monkeypatch.setattr(sectors, "_reach", lambda *given: searched.append(1) or reach(*given))
+    molecule = rq.molecule("N 0 0 0; N 0 0 1.098", "6-31g", frozen=2)
+    with pytest.raises(ValueError, match="too large to diagonalise"):
+        rq.ground_state(*molecule, error=1.6e-3)
+    assert len(searched) < 400  # Blocks of 512 states, of 2.4 million.
+
+
+def diagonal_energy(found):
+    index = int("".join(map(str, found.guess)), 2)
+    return found.hamiltonian.sparse_matrix()[index, index].real
+
+
+ROWS = "He 0 0 0\nHe 0 0 1.5"
+
+
+@pytest.mark.parametrize(
+    ("comment", "rows", "meant"),
+    [
+        ("", "He 2.0 0 0 0\nHe 2.0 0 0 1.5", {}),
+        ("forces follow", "He 0 0 0 .1 0 0\nHe 0 0 0.15D+01 -.1 0 0", {}),
+        ("Properties=Z:I:1:q:R:1:pos:R:3", "2 0.1 0 0 0\n2 -0.1 0 0 1.5", {}),
+        ('Lattice="9 0 0 0 9 0 0 0 9" pbc="F F F"', ROWS, {}),
+        ("E = -5.6 a.u., on Au", ROWS, {}),
+        ("R = 2.835 bohr", ROWS, {}),
+        ("R = 1.5 bohr", ROWS, {"unit": "bohr"}),
+        ("coordinates in Bohr", ROWS, {"unit": "bohr"}),
+        ("units: a.u.", ROWS, {"unit": "bohr"}),
+        ("charge=2", ROWS, {"charge": 2}),
+        ("Charge = +1, multiplicity = 2", ROWS, {"charge": 1, "spin": 1}),
+    ],
+)
+def test_an_xyz_file_gives_the_molecule_that_it_states(comment, rows, meant):
+    field = scf.RHF(gto.M(atom=ROWS, basis="sto-3g", verbose=0, **meant)).run()
+    found = rq.molecule(f"2\n{comment}\n{rows}\n", "sto-3g")
+    assert diagonal_energy(found) == pytest.approx(field.e_tot, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("comment", "rows", "message"),
+    [
+        ('Lattice="9 0 0 0 9 0 0 0 9"', ROWS, "periodic lattice"),
+        ("bohr or angstrom", ROWS, "doubt about the unit"),
+        ("in nm", ROWS, "got nm"),
+        ("the dication", ROWS, "charge must be given"),
+        ("2 1", ROWS, "charge must be given"),
+        ("triplet", ROWS, "spin must be given"),
+        ("", "1 2 0 0 0\n2 2 0 0 1.5", "running number"),
+        ("", "He 2.0 0 0 0\nHe 0.0 0 0 1.5", "not every atom's own"),
+    ],
+)
+def test_an_xyz_file_that_leaves_a_doubt_is_refused(comment, rows, message):
+    with pytest.raises(ValueError, match=message):
+        rq.molecule(f"2\n{comment}\n{rows}\n", "sto-3g")
+
+
+def test_a_given_charge_overrides_the_comment():
+    assert sum(rq.molecule(f"2\ncharge=1 mult=2\n{ROWS}", "sto-3g", charge=0).guess) == 4

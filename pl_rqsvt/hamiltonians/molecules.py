@@ -1,23 +1,24 @@
 """Molecular Hamiltonians through PySCF."""
 
 import contextlib
-import os
 import re
 import warnings
-from pathlib import Path
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from pl_rqsvt import checks
-from pl_rqsvt.hamiltonians import fermions
-from pl_rqsvt.hamiltonians.files.text import decoded
+from pl_rqsvt.hamiltonians import fermions, orbitals
+from pl_rqsvt.hamiltonians.geometry import Atoms, read_geometry
+from pl_rqsvt.hamiltonians.lineage import descended_from
+from pl_rqsvt.hamiltonians.parities import without_noise
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
-_DEGENERATE = 1e-8
-_MOST_DESCENTS = 10
 _LEAST_CORE_SHARE = 0.85
+_COLLINEAR = 1e-9
+"""In ångström."""
 
 
 class Molecule(NamedTuple):
@@ -31,47 +32,37 @@ def molecule(
     geometry: Any,
     basis: str,
     *,
-    charge: int = 0,
-    spin: int = 0,
+    charge: int | None = None,
+    spin: int | None = None,
     frozen: int = 0,
     active: int | None = None,
 ) -> Molecule:
     """The Jordan-Wigner Hamiltonian in restricted Hartree-Fock orbitals. Needs the ``chem`` extra.
 
-    The one-norm depends on how degenerate orbitals are turned. They are aligned with the
-    coordinate axes here, so that it is the same in every run.
+    Every run gives the same words, and the same coefficients to rounding.
 
     Args:
         geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``,
             or XYZ text, or the path of an XYZ file. An atomic number may stand for a symbol.
         basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
             ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
-        charge: The net charge.
-        spin: The number of unpaired electrons.
-        frozen: How many of the lowest spatial orbitals stay doubly occupied and get no wires.
-        active: How many spatial orbitals above those get wires. The rest stay empty.
+        charge: The net charge. By default what an XYZ file's comment states, or 0.
+        spin: The number of unpaired electrons. By default likewise.
+        frozen: How many of the lowest doubly occupied spatial orbitals stay so and get no wires.
+        active: How many spatial orbitals get wires: the other occupied ones, and then the lowest
+            empty ones. The rest stay empty.
 
     >>> hamiltonian, guess = molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
     >>> len(hamiltonian), guess
     (14, [1, 1, 0, 0])
     """
-    pyscf = checks.optional("pyscf", "chem")
-    atoms = _atoms(geometry)
-    settings = {
-        "charge": checks.integer("charge", charge, -1000),
-        "spin": checks.integer("spin", spin, 0),
-    }
-    try:
-        potentials = _core_potentials(pyscf, atoms, basis)
-        system = pyscf.gto.M(
-            atom=atoms, basis=basis, ecp=potentials, unit="angstrom", verbose=0, **settings
-        )
-    except (RuntimeError, KeyError, AssertionError) as error:
-        raise ValueError(
-            f"geometry {checks.brief(atoms)} with basis={basis!r}, charge={charge} and spin={spin} "
-            f"is no molecule: {error}"
-        ) from error
-    _require_room_for_cores(system, basis)
+    checks.optional("pyscf", "chem")
+    given = read_geometry(geometry)
+    charge, spin = given.charge_and_spin(
+        None if charge is None else checks.integer("charge", charge, -1000),
+        None if spin is None else checks.integer("spin", spin, 0),
+    )
+    system = _system(_along_an_axis(given.atoms), basis, charge, spin)
     frozen, paired = checks.integer("frozen", frozen, 0), min(system.nelec)
     if frozen > paired or frozen >= system.nao:
         raise ValueError(
@@ -80,93 +71,89 @@ def molecule(
         )
     size = int(system.nao) - frozen if active is None else checks.integer("active", active)
     fermions.check_size(min(size, system.nao), min(size, system.nao) ** 4)
-    field = pyscf.scf.RHF(system).set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
-    if not field.converged:
-        field = _at_a_minimum(field)
-    if not field.converged:
-        raise ValueError(f"Hartree-Fock did not converge for the geometry {checks.brief(atoms)}")
-    orbitals = _aligned(field.mo_coeff, field.mo_energy, field.mo_occ)
+    field, (coefficients, occupations) = orbitals.hartree_fock(system)
     # A nearly dependent basis has fewer orbitals than functions.
-    least, most = max(system.nelec) - frozen, orbitals.shape[1] - frozen
+    least, most = max(system.nelec) - frozen, len(occupations) - frozen
     if not least <= (size := most if active is None else size) <= most:
         raise ValueError(
             f"active must be from {least} to {most}, to hold the electrons; got {size}"
         )
+    # In an open shell, an empty orbital can lie below an occupied one.
+    fullest = np.argsort(-occupations, kind="stable")
+    chosen = np.append(fullest[:frozen], np.sort(fullest[frozen:][:size]))
+    core, *integrals = _integrals(field, coefficients[:, chosen], frozen, size)
+    hamiltonian = _transformed(core, *without_noise(*integrals))
+    guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in (0, 1)]
+    released = partial(_as_released, given.atoms, basis, charge, spin, frozen, size)
+    electrons = sum(guess[::2]), sum(guess[1::2])
+    return Molecule(descended_from(released, with_electrons(hamiltonian, electrons)), guess)
+
+
+def _as_released(
+    atoms: Atoms, basis: Any, charge: int, spin: int, frozen: int, size: int
+) -> PauliSum:
+    """The Hamiltonian of the first two releases with all its noise, which their files identify."""
+    solver = checks.optional("pyscf", "chem").scf.RHF(_system(atoms, basis, charge, spin))
+    field = solver.set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
+    if not field.converged:
+        field = field.newton().set(conv_tol=1e-10).run()
+        for _ in range(10):
+            lower, _, is_stable, _ = field.stability(return_status=True)
+            if is_stable:
+                break
+            field.kernel(lower, field.mo_occ)
+    gaps = np.where(np.diff(field.mo_occ), np.inf, np.diff(field.mo_energy))
+    coefficients = orbitals.aligned(field.mo_coeff, gaps, 1e-8)
+    return _transformed(*_integrals(field, coefficients, frozen, size))
+
+
+def _along_an_axis(atoms: Atoms) -> Atoms:
+    """A tilted linear molecule is stood upright, so that all its π orbitals share two planes."""
+    places = np.array([position for _, position in atoms]) - atoms[0][1]
+    farthest = places[np.argmax(np.linalg.norm(places, axis=1))]
+    if np.count_nonzero(farthest) <= 1:
+        return atoms
+    axis = farthest / np.linalg.norm(farthest)
+    heights = places @ axis
+    if np.abs(places - np.outer(heights, axis)).max() > _COLLINEAR:
+        return atoms
+    heights *= np.sign(heights[1])
+    return [(symbol, [0, 0, z]) for (symbol, _), z in zip(atoms, heights.tolist(), strict=True)]
+
+
+def _system(atoms: Atoms, basis: Any, charge: int, spin: int) -> Any:
+    pyscf = checks.optional("pyscf", "chem")
+    try:
+        settings = {"ecp": _core_potentials(pyscf, atoms, basis), "charge": charge, "spin": spin}
+        system = pyscf.gto.M(atom=atoms, basis=basis, unit="angstrom", verbose=0, **settings)
+    except (RuntimeError, KeyError, AssertionError) as error:
+        raise ValueError(
+            f"geometry {checks.brief(atoms)} with basis={basis!r}, charge={charge} and spin={spin} "
+            f"is no molecule: {error}"
+        ) from error
+    _require_room_for_cores(system, basis)
+    return system
+
+
+def _integrals(
+    field: Any, coefficients: np.ndarray, frozen: int, size: int
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The frozen energy, h_pq and (pq|rs), over the ``size`` orbitals after the frozen ones."""
+    system, ao2mo = field.mol, checks.optional("pyscf.ao2mo", "chem")
     space = checks.optional("pyscf.mcscf", "chem").CASCI(
         field, size, tuple(count - frozen for count in system.nelec), ncore=frozen
     )
-    one_body, core = space.get_h1eff(orbitals)
-    two_body = pyscf.ao2mo.restore(
-        1, pyscf.ao2mo.kernel(system, orbitals[:, frozen:][:, :size]), size
-    )
-    hamiltonian = fermions.jordan_wigner(
-        core, one_body, sparse.coo_array(two_body.reshape(size**2, size**2))
-    )
-    guess = [int(count > place) for count in field.mo_occ[frozen:][:size] for place in (0, 1)]
-    return Molecule(with_electrons(hamiltonian, (sum(guess[::2]), sum(guess[1::2]))), guess)
+    one_body, core = space.get_h1eff(coefficients)
+    two_body = ao2mo.restore(1, ao2mo.kernel(system, coefficients[:, frozen:][:, :size]), size)
+    return core, one_body, two_body
 
 
-def _at_a_minimum(field: Any) -> Any:
-    """Stretched bonds make the usual iteration oscillate, and Newton's may stop at a saddle."""
-    field = field.newton().set(conv_tol=1e-10).run()
-    for _ in range(_MOST_DESCENTS):
-        lower, _, is_stable, _ = field.stability(return_status=True)
-        if is_stable:
-            break
-        field.kernel(lower, field.mo_occ)
-    return field
+def _transformed(core: float, one_body: np.ndarray, two_body: np.ndarray) -> PauliSum:
+    pairs = sparse.coo_array(two_body.reshape(one_body.size, one_body.size))
+    return fermions.jordan_wigner(core, one_body, pairs)
 
 
-def _atoms(geometry: Any) -> list[tuple[str, list[float]]]:
-    """Parsed here, since PySCF would pass the text to ``eval``."""
-    is_named = (
-        isinstance(geometry, str)
-        and "\n" not in geometry
-        and (geometry.lower().endswith(".xyz") or os.path.isfile(geometry))
-    )
-    if is_named or isinstance(geometry, os.PathLike):
-        geometry = decoded(Path(geometry).read_bytes())
-    if isinstance(geometry, str):
-        geometry = [(row[0], row[1:]) for row in _rows(geometry)]
-    atoms = []
-    for atom in geometry:
-        try:
-            symbol, *place = atom
-            x, y, z = place[0] if len(place) == 1 else place
-            position = [float(x), float(y), float(z)]
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"geometry must list a symbol and three numbers, got {checks.brief(atom)}"
-            ) from None
-        if whole := re.fullmatch(r"([0-9]+)(?:\.0*)?", str(symbol)):
-            symbol = whole[1]
-            elements = checks.optional("pyscf.data.elements", "chem").ELEMENTS
-            if not 0 < int(symbol) < len(elements):
-                raise ValueError(f"geometry must hold atomic numbers of elements, got {symbol}")
-            symbol = elements[int(symbol)]
-        atoms.append((symbol, checks.finite_array("geometry", position).tolist()))
-    if not atoms or len({tuple(position) for _, position in atoms}) < len(atoms):
-        raise ValueError(f"geometry must hold atoms at distinct places, got {checks.brief(atoms)}")
-    return atoms
-
-
-def _rows(text: str) -> list[list[str]]:
-    """XYZ text opens with the number of atoms, and then a line of comment."""
-    lines = text.strip().splitlines()
-    if not lines or not lines[0].strip().isdigit():
-        return [row for line in re.split("[;\n]", text) if (row := line.replace(",", " ").split())]
-    rows = [line.split()[:4] for line in lines[2:] if line.strip()]
-    if len(rows) != int(lines[0]):
-        raise ValueError(
-            f"geometry must have the {int(lines[0])} atoms that its first line says, after a line "
-            f"of comment; got {len(rows)} lines. It may be cut short, or hold several frames"
-        )
-    return rows
-
-
-def _core_potentials(
-    pyscf: Any, atoms: list[tuple[str, list[float]]], basis: Any
-) -> dict[str, Any]:
+def _core_potentials(pyscf: Any, atoms: Atoms, basis: Any) -> dict[str, Any]:
     """The potential that each element's basis was made for. PySCF applies none unless asked."""
     potentials = {}
     for symbol, _ in pyscf.gto.format_atom(atoms):
@@ -200,14 +187,3 @@ def _require_room_for_cores(system: Any, basis: Any) -> None:
                 f"basis={checks.brief(basis)} has no core functions for "
                 f"{system.atom_symbol(atom)}, and PySCF has no core potential of that name"
             )
-
-
-def _aligned(orbitals: np.ndarray, energies: np.ndarray, occupations: np.ndarray) -> np.ndarray:
-    """Fix degenerate levels' rotations, and all signs, by the order of the basis functions."""
-    rank = np.sqrt(np.arange(1.0, len(orbitals) + 1))
-    edges = (
-        np.flatnonzero((np.abs(np.diff(energies)) > _DEGENERATE) | (np.diff(occupations) != 0)) + 1
-    )
-    levels = np.split(orbitals, edges, axis=1)
-    aligned = np.hstack([level @ np.linalg.eigh(level.T * rank @ level)[1] for level in levels])
-    return aligned * np.where(rank @ aligned < 0, -1, 1)

@@ -17,6 +17,7 @@ from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import beside, natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
 from pl_rqsvt.hamiltonians.words import Words
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
@@ -75,6 +76,7 @@ class PauliSum:
 
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
+    @inherited
     def __add__(self, other: Any) -> "PauliSum":
         if isinstance(other, Number):
             offset = (self.offset + checks.finite_array("a summand", other)).item()
@@ -91,6 +93,7 @@ class PauliSum:
         )
         return with_electrons(total, self.electrons if is_within else None)
 
+    @inherited
     def __mul__(self, factor: Any) -> "PauliSum":
         if not isinstance(factor, Number):
             return NotImplemented
@@ -154,6 +157,7 @@ class PauliSum:
         values = np.append(self.coefficients, self.offset)
         return matrices.matrix_of_masks(np.append(x, 0), np.append(z, 0), values, len(order))
 
+    @inherited
     def truncate(self, budget: float) -> "PauliSum":
         """Drop the smallest terms whose magnitudes add up to at most ``budget``.
 
@@ -162,12 +166,13 @@ class PauliSum:
         if checks.real("budget", budget) < 0:
             raise ValueError(f"budget must not be negative, got {budget}")
         sizes = np.abs(self.coefficients)
-        order = np.argsort(sizes, kind="stable")
+        order = rising(sizes) if is_molecular(self) else np.argsort(sizes, kind="stable")
         dropped = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
         discarded = self.discarded + float(sizes[order[:dropped]].sum())
         kept = self.words.take(np.sort(order[dropped:]))
         return with_electrons(_assemble(kept, self.wires, self.offset, discarded), self.electrons)
 
+    @inherited
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
         """The same terms, in the same order, on other labels."""
         mapped = copy.copy(self)
@@ -194,6 +199,16 @@ class PauliSum:
             radii = abs(matrix).sum(axis=1) - np.abs(centers)
             low, high = (centers - radii).min(), (centers + radii).max()
         return float(self.offset + low), float(self.offset + high)
+
+
+def rising(values: np.ndarray) -> np.ndarray:
+    """A sorting order in which values that symmetry makes equal keep their places.
+
+    Otherwise their last digits would choose, differently in each run.
+    """
+    order = np.argsort(values, kind="stable")
+    steps = np.diff(values[order], prepend=0) > 1e-12 * np.abs(values).max(initial=0)
+    return order[np.lexsort([order, np.cumsum(steps)])]
 
 
 def as_pauli_sum(
@@ -248,6 +263,7 @@ def with_identity(operator: PauliSum) -> Words:
     return Words(np.vstack([x, blank]), np.vstack([z, blank]), np.append(values, operator.offset))
 
 
+@inherited
 def with_offset(operator: PauliSum, offset: float) -> PauliSum:
     shifted = copy.copy(operator)
     vars(shifted).pop("bounds", None)
@@ -261,6 +277,7 @@ def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> Pau
     return declared
 
 
+@inherited
 def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
     """The same operator written on ``wires``, which must include its own."""
     if missing := [wire for wire in operator.wires if wire not in wires]:
@@ -273,6 +290,7 @@ def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
     return from_words(name, moved, wires, hermitian=False, discarded=operator.discarded)
 
 
+@inherited
 def tensor(wire: Hashable, factors: Mapping[str, complex], operator: PauliSum) -> PauliSum:
     """The Hermitian part of Σ factor·letter(wire) ⊗ operator."""
     x, z, values = with_identity(operator)

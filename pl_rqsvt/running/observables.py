@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt.hamiltonians import pauli_sum, words
+from pl_rqsvt.hamiltonians.lineage import is_molecular
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.program import Program
 from pl_rqsvt.several import listed
@@ -88,7 +89,10 @@ class Observables:
         codes, coefficients = self._words()
         bases = np.zeros((1, len(self.wires)), np.uint8)
         homes = np.zeros(len(codes), int)
-        for row in np.argsort(-np.abs(coefficients).max(axis=1), kind="stable"):
+        sizes = np.abs(coefficients).max(axis=1)
+        # Stored counts rely on this order, so it can be steadied only for today's molecules.
+        is_steady = any(map(is_molecular, self.traceless))
+        for row in pauli_sum.rising(-sizes) if is_steady else np.argsort(-sizes, kind="stable"):
             fits = ((bases == codes[row]) | (bases == 0) | (codes[row] == 0)).all(axis=1)
             homes[row] = fits.argmax() if fits.any() else len(bases)
             bases = bases if fits.any() else np.vstack([bases, codes[row]])
@@ -103,6 +107,17 @@ class Observables:
             )
             for index, basis in enumerate(bases)
         ]
+
+    @property
+    def bases(self) -> list[str]:
+        """The letters that each group is measured in."""
+        return ["".join(group.letters.values()) for group in self.groups]
+
+    @property
+    def has_near_ties(self) -> bool:
+        """Whether noise in the coefficients may have set the order of the groups."""
+        steps = np.diff(np.unique(np.abs(self._words()[1]).max(axis=1)))
+        return bool((steps < 1e-9 * steps.sum()).any())
 
     def _words(self) -> tuple[np.ndarray, np.ndarray]:
         """The letters of each distinct word, and its coefficient in each observable."""
