@@ -44,7 +44,7 @@ def test_depth_grows_slowly_with_precision(chain, error, depth):
 def test_ideal_stays_within_the_design_error(chain):
     for observable, exact in ((ZZ, CHAIN_ZZ), (None, CHAIN_ENERGY)):
         program = chain(observable, error=0.01)
-        assert abs(rq.ideal(program) - exact) <= program.design_error <= 0.001
+        assert abs(rq.ideal(program) - exact) <= program.design_error <= 0.001 * (1 + 1e-9)
 
 
 def test_one_seed_gives_one_estimate_on_every_device(qubit):

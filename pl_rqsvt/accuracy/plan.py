@@ -230,11 +230,16 @@ class Plan:
     def _rare_events(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """How often a circuit of each scale sees some event, and the most that it weighs."""
         ones, weights = np.ones(len(self.scales)), np.abs(richardson.weights(self.scales))
+        # Round rates ask for whole numbers of circuits, which a last digit must not raise by one.
+        is_first = any(
+            isinstance(p, Evolution) and p.terms.has_first_rounding for p, _ in self.pieces
+        )
+        slack = 1.0 if is_first else 1 + 1e-12
         for way in self.ways:
             for rate, effect in way.rare_events(self.scales, self.goal()):
-                yield rate, weights * np.minimum(effect, 1)
+                yield slack * rate, weights * np.minimum(effect, 1)
         if self._rarest_gate < 1:
-            yield self._rarest_gate * ones, weights
+            yield slack * self._rarest_gate * ones, weights
         if self.shots:
             yield 0 * ones, weights / self.shots
 

@@ -73,24 +73,29 @@ class Ensemble:
 
 
 class AliasTable:
-    """Walker's alias method. A number's top bits pick a slot and the rest toss its coin."""
+    """Walker's alias method. A number's top bits pick a slot and the rest toss its coin.
 
-    def __init__(self, weights: np.ndarray) -> None:
+    Round weights fill slots exactly. Shares within ``tie`` count as equal, so that a last digit
+    cannot then change the table.
+    """
+
+    def __init__(self, weights: np.ndarray, tie: float = 0.0) -> None:
         # A power of two of slots lets the top bits pick one without bias.
         self.slot_bits = max(1, (len(weights) - 1).bit_length())
         mass = np.zeros(1 << self.slot_bits)
         mass[: len(weights)] = weights / weights.sum() * len(mass)
-        is_heavy = mass >= min(1, mass.max())
+        tie *= len(mass)
+        is_heavy = mass >= min(1 - tie, mass.max())
         light, heavy = np.flatnonzero(~is_heavy), np.flatnonzero(is_heavy)
         deficit = np.append(0, np.cumsum(1 - mass[light]))
         surplus = np.cumsum(np.maximum(mass[heavy] - 1, 0))
 
         # Heavy slots fill light ones in order. One that gives too much is filled by the next.
         self.alias = np.empty(len(mass), np.int64)
-        donors = np.searchsorted(surplus, deficit[:-1], side="right")
+        donors = np.searchsorted(surplus, deficit[:-1] + tie, side="right")
         self.alias[light] = heavy[np.minimum(donors, len(heavy) - 1)]
         self.alias[heavy] = np.append(heavy[1:], heavy[-1])
-        given = deficit[np.minimum(np.searchsorted(deficit, surplus), len(light))]
+        given = deficit[np.minimum(np.searchsorted(deficit, surplus - tie), len(light))]
         mass[heavy] = 1 - (given - surplus)
         self.keep = (np.clip(mass, 0, 1) * 2.0 ** (64 - self.slot_bits)).astype(np.uint64)
 

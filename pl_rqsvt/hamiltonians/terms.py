@@ -1,7 +1,7 @@
 """What a random operation draws from: Pauli words and general terms, with their odds."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -33,6 +33,8 @@ class Terms:
 
     paulis: PauliSum
     others: tuple[Placed, ...] = ()
+    has_first_rounding: bool = False
+    """Whether ties fall by the last digit, as they did in the first two releases."""
 
     @property
     def wires(self) -> Wires:
@@ -52,12 +54,18 @@ class Terms:
 
     @cached_property
     def table(self) -> AliasTable:
-        return AliasTable(self.weights)
+        return AliasTable(self.weights, 0.0 if self.has_first_rounding else 1e-12)
 
     @cached_property
     def identity(self) -> tuple:
         others = tuple((float(w), term.digest, places) for w, term, places in self.others)
-        return self.paulis.digest, float(self.offset), tuple(self.wires), others
+        return (
+            self.paulis.digest,
+            float(self.offset),
+            tuple(self.wires),
+            others,
+            self.has_first_rounding,
+        )
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -83,10 +91,10 @@ class Terms:
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Terms":
         if all(wire_map.get(wire, wire) == wire for wire in self.wires):
             return self
-        return Terms(self.paulis.map_wires(wire_map), self.others)
+        return replace(self, paulis=self.paulis.map_wires(wire_map))
 
     def with_offset(self, offset: float) -> "Terms":
-        return Terms(pauli_sum.with_offset(self.paulis, offset), self.others)
+        return replace(self, paulis=pauli_sum.with_offset(self.paulis, offset))
 
     def signed(self, wire: Hashable) -> "Terms":
         """Z(wire) ⊗ (H - offset). Remembered, since every evolution of a sequence asks for it."""
@@ -97,7 +105,8 @@ class Terms:
                 Placed(weight, SignedTerm(term), (0, *(place + 1 for place in places)))
                 for weight, term, places in self.others
             )
-            known[wire] = Terms(pauli_sum.tensor(wire, {"Z": 1}, traceless), others)
+            paulis = pauli_sum.tensor(wire, {"Z": 1}, traceless)
+            known[wire] = replace(self, paulis=paulis, others=others)
         return known[wire]
 
     def dilated(self, ancilla: Hashable) -> "Terms":
@@ -151,7 +160,7 @@ def hermitian_terms(name: str, operator: Any, wires: Any = None) -> Terms:
         if radius > 1e-14 * abs(center):
             unit = (matrix - center * np.eye(len(matrix))) / radius
             others.append(Placed(radius, HermitianTerm(unit), places))
-    return Terms(pauli_sum.with_offset(paulis, offset), tuple(others))
+    return Terms(pauli_sum.with_offset(paulis, offset) if matrices else paulis, tuple(others))
 
 
 def dilated_terms(name: str, operator: Any, ancilla: Hashable, wires: Any = None) -> Terms:

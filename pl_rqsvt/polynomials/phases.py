@@ -1,5 +1,6 @@
 """Phase angles, each set verified by rebuilding its polynomial."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,9 @@ from pl_rqsvt.polynomials.stripping import strip_layers
 _TOLERANCE = 1e-10
 _TOUCHING_TOLERANCE = 1e-6
 _LONGEST_FOR_NEWTON = 600
+_CUT = -3.1
+"""Phases run from here, and not from -π, where a negative tangent's would be."""
+_FIRST_TURNS: deque[tuple[bytes, np.ndarray]] = deque(maxlen=64)
 
 
 def gqsp_angles(coefficients: Any) -> np.ndarray:
@@ -35,7 +39,32 @@ def gqsp_angles(coefficients: Any) -> np.ndarray:
     target = checks.finite_array("coefficients", coefficients).astype(complex)
     if target.ndim != 1 or not target.size:
         raise ValueError(f"coefficients must be a non-empty 1-D array, got shape {target.shape}")
-    return _angles(tangents(target))
+    return _settled(tangents(target))
+
+
+def _settled(found: np.ndarray) -> np.ndarray:
+    """The angles, free of rounding's choice of sign for π and of phase for a tangent of zero."""
+    first = _angles(found)
+    turn = np.where(first[1] < _CUT, first[1] + 2 * np.pi, first[1])
+    turn[np.abs(found[::-1]) < _TOLERANCE / 10 / len(found)] = 0
+    angles = np.array([first[0], turn, np.append(0, np.pi - turn[1:])])
+    if (turn != first[1]).any():
+        _FIRST_TURNS.appendleft((angles[:2].tobytes(), first[1]))
+    return angles
+
+
+def as_first_solved(angles: np.ndarray) -> np.ndarray:
+    """Recent angles with rounding's choices, by which files of the first two releases know them.
+
+    The row λ may have been shifted. Any other array is returned itself.
+    """
+    if angles.ndim != 2 or len(angles) != 3:
+        return angles
+    key = angles[:2].tobytes()
+    for settled, turn in list(_FIRST_TURNS):
+        if settled == key:
+            return np.array([angles[0], turn, angles[2] + np.append(0, (angles[1] - turn)[1:])])
+    return angles
 
 
 def tangents(target: np.ndarray) -> np.ndarray:
@@ -88,16 +117,22 @@ def _angles(found: np.ndarray) -> np.ndarray:
     return angles
 
 
-def gqsp_polynomial(angles: np.ndarray) -> np.ndarray:
-    """The coefficients that ``angles`` produce, by a product tree of 2 × 2 polynomial matrices."""
+def gqsp_gates(angles: np.ndarray) -> np.ndarray:
+    """The control's 2 × 2 gates, with the layer as the last index."""
     theta, phi, lam = angles
-    gates = np.array(
+    return np.array(
         [
             [np.exp(1j * (lam + phi)) * np.cos(theta), np.exp(1j * phi) * np.sin(theta)],
             [np.exp(1j * lam) * np.sin(theta), -np.cos(theta)],
         ]
     )
-    layers = np.zeros((2, 2, len(theta), 2), complex)  # Row, column, layer, power of z.
+
+
+def gqsp_polynomial(angles: np.ndarray) -> np.ndarray:
+    """The coefficients that ``angles`` produce, by a product tree of 2 × 2 polynomial matrices."""
+    gates = gqsp_gates(angles)
+    count = gates.shape[2]
+    layers = np.zeros((2, 2, count, 2), complex)  # Row, column, layer, power of z.
     layers[:, 0, :, 1], layers[:, 1, :, 0] = gates[:, 0], gates[:, 1]
     while layers.shape[2] > 1:
         if layers.shape[2] % 2:
@@ -108,4 +143,4 @@ def gqsp_polynomial(angles: np.ndarray) -> np.ndarray:
         values = fft.fft(layers, fft.next_fast_len(length))
         later, earlier = values[:, :, 1::2], values[:, :, ::2]
         layers = fft.ifft(later[:, :1] * earlier[:1] + later[:, 1:] * earlier[1:])[..., :length]
-    return layers[0, 0, 0, 1 : len(theta) + 1]
+    return layers[0, 0, 0, 1 : count + 1]
