@@ -279,7 +279,7 @@ def members(program: Program) -> list[Program]:
     """A program for each circuit of a series."""
     if not program.series:
         return [program]
-    return [_narrowed(program, angles=np.asarray(row), series=False) for row in program.angles]
+    return [keeping_design(program, angles=np.asarray(row), series=False) for row in program.angles]
 
 
 def parts(program: Program) -> list[Program]:
@@ -287,17 +287,19 @@ def parts(program: Program) -> list[Program]:
     if not several.is_several(program.observable):
         return members(program)
     measured = several.listed(program.observable)
-    return [_narrowed(member, observable=each) for member in members(program) for each in measured]
+    return [
+        keeping_design(member, observable=each) for member in members(program) for each in measured
+    ]
 
 
 def leader(program: Program) -> Program:
     """The part that sets the scales for all: the largest observable in the deepest circuit."""
     if program.series:
         row = np.asarray(program.angles[_deepest_row(program)])
-        program = _narrowed(program, angles=row, series=False)
+        program = keeping_design(program, angles=row, series=False)
     if not several.is_several(program.observable):
         return program
-    return _narrowed(program, observable=largest(several.listed(program.observable)))
+    return keeping_design(program, observable=largest(several.listed(program.observable)))
 
 
 def largest(observables: Sequence[PauliSum]) -> PauliSum:
@@ -315,7 +317,7 @@ def _deepest_row(program: Program) -> int:
     return int(np.argmax([np.linalg.norm(row) for row in program.angles]))
 
 
-def _narrowed(program: Program, **fields: Any) -> Program:
+def keeping_design(program: Program, **fields: Any) -> Program:
     """A design holds for each of its parts, so these count as changed only if the whole was."""
     part, altered = object.__new__(Program), alterations(program)
     designed = {**vars(program)["designed"], **{k: fields[k] for k in fields.keys() - altered}}

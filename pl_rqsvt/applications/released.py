@@ -16,6 +16,7 @@ from pl_rqsvt.applications.inputs import Measured, Preparation
 from pl_rqsvt.applications.occupation import all_levels, computed_note
 from pl_rqsvt.applications.promises import Given, truncation_tilt
 from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.hamiltonians import lineage
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.filters import ground_state_filter
 from pl_rqsvt.program import Program
@@ -35,6 +36,9 @@ def ground_state(
     **settings: Any,
 ) -> Program:
     """Raises ``ValueError`` for a problem that the release refused."""
+    molecules: dict[Any, Any] = {}
+    terms = Terms(lineage.as_released(terms.paulis, molecules), terms.others)
+    measured = Measured(lineage.as_released(measured.given, molecules))
     promises = _promises(terms, state, system, given)
     discarded, (low, high) = terms.paulis.discarded, terms.bounds
     tilt = truncation_tilt(discarded, promises["gap"], promises["overlap"])

@@ -2,16 +2,18 @@
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.running.fingerprints import agree, digest
+from pl_rqsvt.running.fingerprints import digest
 from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.running.recognition import Stored
 
-_FORMAT, _VERSION = "pl_rqsvt.checkpoint", 2
+_FORMAT, _VERSION = "pl_rqsvt.checkpoint", 3
 
 
 class Checkpoint:
@@ -43,9 +45,9 @@ class Checkpoint:
 
     def _read(self, record: dict[str, Any]) -> None:
         if not self._header:
-            if record["version"] not in (1, _VERSION):
+            if record["version"] not in range(1, _VERSION + 1):
                 raise ValueError(
-                    f"it has version {record['version']} and this release reads 1 and {_VERSION}"
+                    f"it has version {record['version']} and this release reads 1 to {_VERSION}"
                 )
             if record["version"] > 1:
                 self.design = record["design"]
@@ -89,25 +91,37 @@ class Checkpoint:
             for batches in self._batches.values():
                 batches[:] = [each for each in batches if each.floor is not None]
 
-    def holds(self, job: Job) -> bool:
-        """Whether the saved batches are of this job's circuits."""
-        return agree(self._header["program"], job.fingerprint())
+    @property
+    def stored(self) -> Stored:
+        is_unfinished = any(key not in self._batches for key in self._begun)
+        has_counts = bool(self._header["shots"]) and is_unfinished
+        return Stored(self._header["program"], self.design, has_counts)
+
+    def require_settings(self, settings: dict[str, Any]) -> None:
+        """Refuse the file if it has another seed, device, shots or steps."""
+        for key, own in settings.items():
+            if (saved := self._header.get(key, own)) != own:
+                raise self.refusal(f"{key} ({saved}, and now {own})")
+
+    def refusal(self, other: str) -> ValueError:
+        return ValueError(
+            f"checkpoint {self.path} was written for another {other}; it is untouched"
+        )
 
     def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
-        """Refuse the file if it belongs to another run; otherwise make it ready to append to."""
+        """Make the file ready to append to. If it has a program, that must have been recognised."""
         own = {"seed": job.seed, "device": device, "shots": job.shots, "steps": job.steps}
-        for key, saved in self._header.items():
-            if not (self.holds(job) if key == "program" else saved == own[key]):
-                detail = "" if key == "program" else f" ({saved}, and now {own[key]})"
-                raise ValueError(
-                    f"checkpoint {self.path} was written for another {key}{detail}; it is untouched"
-                )
+        self.require_settings(own)
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("ab") as file:
             file.truncate(self._intact)
         if not self._header:
-            made = {"program": job.fingerprint(), "design": design, "check": digest(design)}
+            made = {"program": job.record(), "design": design, "check": digest(design)}
             self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
+
+    def batches(self) -> Iterator[tuple[Batch, Moments]]:
+        for (scale, start), saved in self._batches.items():
+            yield from ((Batch(scale, start, each.count), each) for each in saved)
 
     def find(self, scale: int, start: int, most: int) -> Moments | None:
         """The longest saved batch that begins at ``start`` and fits."""

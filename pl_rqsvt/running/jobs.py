@@ -24,7 +24,7 @@ from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Program
-from pl_rqsvt.running.fingerprints import fingerprint
+from pl_rqsvt.running.fingerprints import Fingerprint, digest
 from pl_rqsvt.running.observables import Observables
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
@@ -54,13 +54,18 @@ class Job:
     def tapes_per_circuit(self) -> int:
         return len(self.observables.groups) if self.shots else 1
 
-    def fingerprint(self) -> dict[str, Any]:
+    def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         measured = self.observables
         places = {wire: place for place, wire in enumerate(measured.wires)}
         flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
         observables = map(Terms, measured.traceless)
         items = [self.operations, *observables, flags, places.get(measured.selector)]
-        return fingerprint(items, measured.wires)
+        return kind(items, measured.wires)
+
+    def record(self) -> dict[str, Any]:
+        """What a file keeps of the job. Counts mean something only in the bases that they had."""
+        bases = {"bases": digest(self.observables.bases)} if self.shots else {}
+        return {**self.fingerprint().record, **bases}
 
     def ensemble(self, batch: Batch) -> Ensemble:
         return Ensemble(derive(self.seed, batch.scale), batch.start, batch.size)
@@ -105,8 +110,9 @@ class SeriesJob(Job):
     def tapes_per_circuit(self) -> int:
         return len(self.members) * super().tapes_per_circuit
 
-    def fingerprint(self) -> dict[str, Any]:
-        return Job.fingerprint(replace(self, operations=[each.operations for each in self.members]))
+    def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
+        operations = [each.operations for each in self.members]
+        return Job.fingerprint(replace(self, operations=operations), kind)
 
     def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
         for member in self.members:

@@ -3,6 +3,7 @@
 import copy
 import json
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,14 +15,18 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.verdict import conclude
+from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.running import designs
-from pl_rqsvt.running.fingerprints import agree
-from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.bases import favours
+from pl_rqsvt.running.jobs import Batch, Job, make_job
+from pl_rqsvt.running.recognition import Stored, has_a_molecule, recognised
+from pl_rqsvt.running.restoring import with_first_rounding
 
-_FORMAT, _VERSION = "pl_rqsvt.circuits", 1
-_KEYS = ("seed", "steps", "scales and samples", "program", "design")
+_FORMAT, _VERSION = "pl_rqsvt.circuits", 2
+_EARLIER = "earlier"
+_KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
 
 
 class Circuits:
@@ -36,6 +41,7 @@ class Circuits:
         shots: For each tape.
         seed: Names the circuits. By default the design's.
         design: The text of an earlier object's ``.design``, or any one of its QASM programs.
+            ``"earlier"`` stands for a design of the first two releases that was not kept.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=1.0)
@@ -59,23 +65,33 @@ class Circuits:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
         if settings.samples is None:
             raise ValueError("samples must be given, since no pilot can run, got None")
-        record = None if design is None else _parsed(design)
+        record = None if design in (None, _EARLIER) else _parsed(design)
+        if design == _EARLIER:
+            program = with_first_rounding(program, old_molecules=True)
         self.seed = fresh_or(record["seed"] if record and seed is None else seed)
+        shots = checks.integer("shots", shots)
+
+        def build(candidate: Program) -> tuple[Plan, Job]:
+            return self._with_job(make_plan(candidate, settings, shots))
+
         if record:
-            program = designs.as_recorded(program, record["design"]) or program
-        plan = designs.with_recorded_scales(
-            make_plan(program, settings, checks.integer("shots", shots)),
-            record and record["design"],
-        )
-        self._adopt(plan)
-        if record:
-            self._require_the_same(record)
-        # Until then, the counts that come may be of the circuits that release 0.1 made.
+            found = recognised(program, Stored(record["program"], record["design"], True), build)
+            if found is None:
+                raise ValueError("design must be of this program's circuits, got another program's")
+            self._adopt(*found)
+            self._require_the_same(record, **self._identity())
+        else:
+            self._adopt(*build(program))
+        self._record = record
+        # Until then, the counts that come may be of the circuits that an earlier release made.
         self._is_identified = bool(record)
 
-    def _adopt(self, plan: Plan) -> None:
+    def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
-        self._plan, self._job = plan, make_job(plan, labels, self.seed)
+        return plan, make_job(plan, labels, self.seed)
+
+    def _adopt(self, plan: Plan, job: Job) -> None:
+        self._plan, self._job = plan, job
         self._batches = [
             Batch(scale, 0, count)
             for scale, count in zip(plan.scales, plan.samples or (), strict=True)
@@ -85,17 +101,18 @@ class Circuits:
         batches = [[batch.scale, batch.size] for batch in self._batches]
         return {"seed": self.seed, "steps": self._job.steps, "scales and samples": batches}
 
-    def _require_the_same(self, record: dict[str, Any]) -> None:
-        if not agree(record["program"], self._job.fingerprint()):
-            raise ValueError("design must be of this program's circuits, got another program's")
-        for key, own in self._identity().items():
+    @staticmethod
+    def _require_the_same(record: dict[str, Any], **settings: Any) -> None:
+        for key, own in settings.items():
             if record[key] != own:
                 raise ValueError(f"design was made with the {key} {record[key]}, got {own}")
 
     @cached_property
     def design(self) -> str:
         """One line of JSON that records what these circuits were made from."""
-        made = {"program": self._job.fingerprint(), "design": designs.design_of(self._plan)}
+        if self._record:
+            return json.dumps(self._record)
+        made = {"program": self._job.record(), "design": designs.design_of(self._plan)}
         return json.dumps({"format": _FORMAT, "version": _VERSION, **self._identity(), **made})
 
     def __len__(self) -> int:
@@ -128,40 +145,73 @@ class Circuits:
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]
-        source = self if self._is_identified else self._likeliest_source(len(results))
+        source = self if self._is_identified else self._likeliest_source(results)
         if len(results) != len(source):
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
         moments, start = [], 0
         for batch in source._batches:
-            end = start + batch.size * self._job.tapes_per_circuit
-            moments.append(self._job.moments_of(results[start:end]))
+            end = start + batch.size * source._job.tapes_per_circuit
+            moments.append(source._job.moments_of(results[start:end]))
             start = end
         confidence = self._plan.program.confidence
         return conclude(source._plan, moments, confidence, self.seed, "offline", len(source))
 
-    def _likeliest_source(self, tapes: int) -> "Circuits":
+    def _likeliest_source(self, counts: list[dict[str, int]]) -> "Circuits":
         """These circuits, or release 0.1's for the same call. Counts do not say which they are of.
 
         As many tapes mean the same extrapolation weights, and so the same value. Only the bound on
         the polynomial can then differ, and the worse one is taken if a fixed degree made it large.
         """
-        program, released = self._plan.whole, copy.copy(self)
+        program, tapes = self._plan.whole, len(counts)
+        if has_a_molecule(program) and (old := self._with_the_old_molecule(counts)) is not None:
+            return old
         if (earlier := designs.as_released(program)) is None:
             return self
-        try:
-            plan = make_plan(earlier, self._plan.settings, self._plan.shots)
-        except ValueError:  # The samples were given for another number of scales.
+        if (released := self._made_of(earlier)) is None:
             return self
-        released._adopt(plan)
         if len(released) != tapes or len(self) != tapes:
             return released if len(released) == tapes else self
         if (earlier.design_error or 0) <= max(program.design_error or 0, program.error / 5):
             return self
         note = "the counts may be of release 0.1's filter, whose bound this is; pass design= if not"
-        released._plan = replace(plan, program=changed(earlier, notes=(*earlier.notes, note)))
+        noted = changed(earlier, notes=(*earlier.notes, note))
+        released._plan = replace(released._plan, program=noted)
         return released
+
+    def _with_the_old_molecule(self, counts: list[dict[str, int]]) -> "Circuits | None":
+        """An earlier release's circuits, if its molecule differs and they fit the counts better."""
+        old = self._made_of(with_first_rounding(self._plan.whole, old_molecules=True))
+        if old is None:
+            return None
+        own, other = self._job.fingerprint(), old._job.fingerprint()
+        is_same = own.structure == other.structure and own.distance(other.record) < 1e-5
+        if is_same and self._job.observables.bases == old._job.observables.bases:
+            return None
+        if len(old := old._likeliest_source(counts)) != len(counts):
+            return None
+        ours, theirs = self._job.observables.bases, old._job.observables.bases
+        if len(self) != len(counts) or favours(counts, theirs, ours):
+            return old
+        if favours(counts, ours, theirs):
+            return None
+        warnings.warn(
+            "these counts are taken to be of this release's circuits, though earlier releases made "
+            f"others for this molecule. Pass the circuits' design, or design={_EARLIER!r}",
+            RQSVTWarning,
+            stacklevel=4,
+        )
+        return None
+
+    def _made_of(self, program: Program) -> "Circuits | None":
+        try:
+            plan = make_plan(program, self._plan.settings, self._plan.shots)
+        except ValueError:  # The samples were given for another number of scales.
+            return None
+        other = copy.copy(self)
+        other._adopt(*self._with_job(plan))
+        return other
 
     def _checked(self, index: int, counts: Any, order: str) -> dict[str, int]:
         width = len(self._job.observables.wires)
@@ -187,10 +237,12 @@ def _parsed(design: Any) -> dict[str, Any]:
     opening = json.dumps({"format": _FORMAT})[:-1]
     try:
         record = json.JSONDecoder().raw_decode(design[design.index(opening) :])[0]
-        if record["version"] == _VERSION:
+        if record["version"] in range(1, _VERSION + 1):
             return {key: record[key] for key in _KEYS}
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(
             f"design must be the text of Circuits.design or its QASM, got {checks.brief(design)}"
         ) from None
-    raise ValueError(f"design has version {record['version']} and this release reads {_VERSION}")
+    raise ValueError(
+        f"design has version {record['version']} and this release reads 1 to {_VERSION}"
+    )

@@ -1,9 +1,10 @@
 """The verb ``estimate``."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
+from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.devices.base import Simulator
@@ -11,9 +12,11 @@ from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
 from pl_rqsvt.running import designs, targets, unasked
 from pl_rqsvt.running.checkpoint import Checkpoint
-from pl_rqsvt.running.jobs import make_job
+from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.observables import Observables
+from pl_rqsvt.running.recognition import Build, recognised
+from pl_rqsvt.running.replay import repeats
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 
@@ -82,18 +85,29 @@ def estimate(
 
     labels, name = targets.labels_on(device, program), targets.name_of(device)
     tapes = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
-    for candidate in _designs(program, saved):
-        if len(candidate.wires) > len(program.wires):
-            device = targets.resolve(given, candidate)
-        plan = make_plan(
-            candidate, settings, shots, 1 if exact else 2, Timer(device, tapes).whole_run
+
+    def device_for(candidate: Program) -> Any:
+        is_wider = len(candidate.wires) > len(program.wires)
+        return targets.resolve(given, candidate) if is_wider else device
+
+    def build(candidate: Program) -> tuple[Plan, Job]:
+        own = device_for(candidate)
+        plan = make_plan(candidate, settings, shots, 1 if exact else 2, Timer(own, tapes).whole_run)
+        return plan, make_job(plan, targets.labels_on(own, candidate), seed)
+
+    if saved is None or saved.is_empty:
+        plan, job = build(program)
+    else:
+        steps = 1 if settings.provable else settings.steps
+        took_means_for_exact = unasked.wrote(saved, device, asked)
+        recorded_shots = None if took_means_for_exact else shots
+        saved.require_settings(
+            {"seed": seed, "device": name, "shots": recorded_shots, "steps": steps}
         )
-        job = make_job(plan, targets.labels_on(device, candidate), seed)
-        if saved and not saved.is_empty and saved.holds(job):
-            fresh, plan = plan, designs.with_recorded_scales(plan, saved.design)
-            if unasked.wrote(saved, device, asked):
-                plan = unasked.resumed(saved, plan, fresh, device)
-            break
+        plan, job = _resumed(program, saved, build, device_for)
+        if took_means_for_exact:
+            plan = unasked.resumed(saved, plan, build(plan.whole)[0], device)
+        device = device_for(plan.whole)
 
     exact = exact or plan.is_exact
     runner = Runner(job, device, batch_size, executor, saved, progress)
@@ -106,12 +120,13 @@ def estimate(
     return conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
 
 
-def _designs(program: Program, saved: Checkpoint | None) -> list[Program]:
-    """The program as the checkpoint's release designed it, and then as it is."""
-    if saved is None or saved.is_empty:
-        return [program]
-    if saved.design is None:
-        earlier = designs.as_released(program)
-    else:
-        earlier = designs.as_recorded(program, saved.design)
-    return [program] if earlier is None else [earlier, program]
+def _resumed(
+    program: Program, saved: Checkpoint, build: Build, device_for: Callable[[Program], Any]
+) -> tuple[Plan, Job]:
+    def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
+        return repeats(saved, device_for(plan.whole), plan, job, tolerance)
+
+    found = recognised(program, saved.stored, build, replay)
+    if found is None:
+        raise saved.refusal("program")
+    return found

@@ -1,0 +1,71 @@
+"""A program with the rounding of the first two releases, whose files identify it by that."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt import several
+from pl_rqsvt.hamiltonians import lineage
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.polynomials.phases import as_first_solved
+from pl_rqsvt.program import Program, Recipe, keeping_design
+from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
+
+
+def with_first_rounding(program: Program, old_molecules: bool) -> Program:
+    """With their angles and their draws, and if asked with their molecules' Hamiltonians."""
+    restorer, circuit = _Restorer(old_molecules), program.circuit
+    if isinstance(circuit, Recipe):
+        function = circuit.function
+        if isinstance(function, partial):
+            # The steps follow from the Hamiltonian that the function is given.
+            function = partial(function.func, *restorer.restored(function.args))
+        circuit = replace(
+            circuit,
+            function=partial(restorer.queue, function),
+            question=restorer.restored(circuit.question),
+        )
+    else:
+        circuit = partial(restorer.queue, circuit)
+    observable = several.converted(program.observable, restorer.restored)
+    return keeping_design(program, circuit=circuit, observable=observable)
+
+
+class _Restorer:
+    def __init__(self, old_molecules: bool) -> None:
+        self._old_molecules = old_molecules
+        self._molecules: dict[Any, PauliSum] = {}
+        self._terms: dict[Terms, Terms] = {}
+
+    def queue(self, function: Callable[..., Any], angles: Any, **settings: Any) -> None:
+        with qml.QueuingManager.stop_recording():
+            operations = qml.tape.make_qscript(function)(angles, **settings).operations
+            restored = list(map(self._operation, exposed(operations)))
+        for operation in restored:
+            qml.apply(operation)
+
+    def restored(self, item: Any) -> Any:
+        if isinstance(item, PauliSum) and self._old_molecules:
+            return lineage.as_released(item, self._molecules)
+        if isinstance(item, Terms) and not item.has_first_rounding:
+            if item not in self._terms:
+                self._terms[item] = Terms(self.restored(item.paulis), item.others, True)
+            return self._terms[item]
+        if isinstance(item, Skeleton):
+            return item.changed(self._operation)
+        return tuple(map(self.restored, item)) if type(item) is tuple else item
+
+    def _operation(self, operation: Operator) -> Operator:
+        data = [as_first_solved(x) if isinstance(x, np.ndarray) else x for x in operation.data]
+        if any(new is not old for new, old in zip(data, operation.data, strict=True)):
+            operation = qml.ops.functions.bind_new_parameters(operation, data)
+        if not is_random(operation):
+            return operation
+        settings = operation.hyperparameters
+        return operation.replaced(**{key: self.restored(each) for key, each in settings.items()})
