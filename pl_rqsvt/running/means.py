@@ -47,7 +47,7 @@ class Means:
                 "dataclasses.replace(program, observable=...)"
             )
         self.device = targets.resolve(device, program)
-        self.shots = targets.shots_on(self.device, shots)
+        self.shots = targets.shots_on(self.device, shots, program)
         self.plan = make_plan(program, settings, self.shots, fewest=1)
         self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
         self._labels = targets.labels_on(self.device, program)

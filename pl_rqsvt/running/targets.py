@@ -11,11 +11,13 @@ from pl_rqsvt import checks, memory
 from pl_rqsvt.devices import probe
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.plugins import always_samples
 from pl_rqsvt.devices.plugins import name_of as name_of
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.writer import is_transformed
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
+from pl_rqsvt.templates.nesting import draws_anything
 
 _OWN = {"rqsvt.qubit": QubitDevice, "rqsvt.mixed": MixedDevice}
 _LOCAL_SIMULATORS = {
@@ -131,7 +133,7 @@ def samples_unasked(device: Any, shots: Any) -> bool:
     return not device.shots and is_local_simulator(device) and probe.samples_unasked(device)
 
 
-def shots_on(device: Any, shots: Any) -> int | None:
+def shots_on(device: Any, shots: Any, program: Program) -> int | None:
     """The shots that were asked for, or else the device's own.
 
     A simulator that would sample anyway is given shots, so that their noise is counted.
@@ -139,10 +141,18 @@ def shots_on(device: Any, shots: Any) -> int | None:
     own = device.shots.total_shots
     shots = own if shots is None else checks.integer("shots", shots)
     if is_local_simulator(device):
-        return _UNASKED_SHOTS if shots is None and probe.samples_unasked(device) else shots
+        return _UNASKED_SHOTS if shots is None and _needs_shots(device, program) else shots
     if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
     # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.
     if name_of(device).startswith("ionq.") and own not in (None, shots):
         raise ValueError(f"shots must equal the {own} that the device was made with, got {shots}")
     return shots
+
+
+def _needs_shots(device: Any, program: Program) -> bool:
+    """A wrapped ``execute`` may count jobs, so it is probed only if no spread would show noise."""
+    is_wrapped = "execute" in vars(device) and not always_samples(device)
+    if is_wrapped and draws_anything(program.outline()):
+        return False
+    return probe.samples_unasked(device)

@@ -4,16 +4,10 @@ from typing import Any
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices import probe
-from pl_rqsvt.running import targets
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.timing import Timer
 
 _MOST_SLOWDOWN = 10
-
-
-def wrote(saved: Checkpoint, device: Any, shots: Any) -> bool:
-    """Whether the file took this device's means for exact, and the call still gives no shots."""
-    return saved.lacks_shots and targets.samples_unasked(device, shots)
 
 
 def resumed(saved: Checkpoint, recorded: Plan, fresh: Plan, device: Any) -> Plan:

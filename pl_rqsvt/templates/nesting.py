@@ -164,3 +164,9 @@ def leaves(operations: Iterable[Operator], times: float = 1) -> Iterator[tuple[O
                 yield piece, times * count
             else:
                 yield from leaves([piece], times * count)
+
+
+def draws_anything(operations: Iterable[Operator]) -> bool:
+    """Whether two circuits of this description can differ."""
+    pieces = leaves(operations)
+    return any(count < 1 or getattr(piece, "draws_anything", False) for piece, count in pieces)

@@ -75,7 +75,7 @@ def estimate(
     confidence = checks.fraction("confidence", confidence, allow_one=False)
     given, device = device, targets.resolve(device, program)
     targets.require_untransformed(device)
-    asked, shots = shots, targets.shots_on(device, shots)
+    asked, shots = shots, targets.shots_on(device, shots, program)
     exact = targets.averages_exactly(device) and not shots
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
@@ -99,7 +99,7 @@ def estimate(
         plan, job = build(program)
     else:
         steps = 1 if settings.provable else settings.steps
-        took_means_for_exact = unasked.wrote(saved, device, asked)
+        took_means_for_exact = saved.lacks_shots and bool(shots) and not (asked or device.shots)
         recorded_shots = None if took_means_for_exact else shots
         saved.require_settings(
             {"seed": seed, "device": name, "shots": recorded_shots, "steps": steps}

@@ -23,9 +23,9 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
 from pl_rqsvt.templates.nesting import (
     averaged,
     check_operations_are_linear,
+    draws_anything,
     exposed,
     is_random,
-    leaves,
 )
 
 
@@ -84,7 +84,7 @@ def _descriptions(
             stacklevel=2,
         )
         return [tape], null_postprocessing
-    if seed is None and draws and not is_keyed_later and _draws_anything(operations):
+    if seed is None and draws and not is_keyed_later and draws_anything(operations):
         warn_if_frozen(tape.get_parameters(trainable_only=False), "give extrapolate seed=key")
     seed = fresh_or(seed)
     keys = scales if is_keyed_later else [derive(seed, scale) for scale in scales]
@@ -93,11 +93,6 @@ def _descriptions(
         for scale, key, count in zip(scales, keys, samples, strict=True)
     ]
     return tapes, lambda results: weighted_sum(results, richardson.weights(scales))
-
-
-def _draws_anything(operations: Sequence[Operator]) -> bool:
-    pieces = list(leaves(operations))
-    return any(count < 1 or getattr(piece, "draws_anything", False) for piece, count in pieces)
 
 
 def _is_conditional_draw(conditional: Operator) -> bool:
