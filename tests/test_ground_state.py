@@ -62,7 +62,7 @@ def test_diagonalisation_only_fills_in_promises_and_says_so(chain, monkeypatch):
     for name in ("eigh", "eigvalsh", "eig", "svd"):
         monkeypatch.setattr(np.linalg, name, None)
     program = chain(ZZ, error=0.05, **PROMISES)
-    assert not program.notes
+    assert program.notes == (centred,)
     assert_answers(rq.estimate(program, seed=1), CHAIN_ZZ)
 
 

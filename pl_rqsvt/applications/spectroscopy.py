@@ -21,7 +21,7 @@ from pl_rqsvt.evolutions.table import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.running import targets, unasked
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.verbs.estimate import estimate
 
@@ -249,7 +249,8 @@ def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:
 
 def _resumes_unasked_shots(running: dict[str, Any]) -> bool:
     path, device, shots = map(running.get, ("checkpoint", "device", "shots"))
-    return path is not None and unasked.wrote(Checkpoint(path), device, shots)
+    is_recorded_exact = path is not None and Checkpoint(path).lacks_shots
+    return is_recorded_exact and targets.samples_unasked(device, shots)
 
 
 def _window(
