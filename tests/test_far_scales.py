@@ -184,3 +184,36 @@ def test_a_lower_level_with_the_same_electrons_and_spin_is_named():
 def test_a_lower_level_of_higher_spin_is_only_noted():
     program = rq.ground_state(*rq.molecule("N 0 0 0; H 0 0 1.04", "sto-3g", frozen=1), error=0.01)
     assert "a lower level, at -54.28" in str(program)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ({"IIY": 1, "XXI": 2, "XXX": 0.75, "YXY": 2, "YXZ": 1.5}, "001", "XXZ", 5.2),
+        ({"X": 1.75, "Y": 0.25, "Z": 0.75}, "0", "X", 3.4),
+    ],
+)
+def test_a_turning_point_between_two_scales_is_covered(problem):
+    program, exact = evolved(*problem, error=0.1, evolution="trotter")
+    assert_answers(rq.estimate(program), exact)
+
+
+def test_a_faint_ground_level_waits_for_its_success_to_settle():
+    terms = {"ZZ": -1, "ZI": 0.05, "IZ": 0.05, "XI": -0.05, "IX": -0.05}
+    program = rq.ground_state(operator(terms), [0, 0], qml.X(0), error=0.02, evolution="trotter")
+    assert_answers(rq.estimate(program), ground_value(dense(terms), basis("00"), word("XI")))
+
+
+def test_truncation_that_creates_a_symmetry_is_flagged():
+    truncated = rq.PauliSum(operator({"ZZ": -1, "IX": 0.3, "XI": 0.002})).truncate(0.0021)
+    program = rq.ground_state(truncated, [0, 0], qml.Z(0), error=0.02, evolution="trotter")
+    with pytest.warns(rq.DesignWarning):
+        low, high = rq.estimate(program).interval
+    assert low <= 0 <= high
+
+
+def test_an_observable_warns_of_levels_that_a_spectrum_overlooks():
+    hamiltonian = operator({"ZI": -0.3, "XI": 0.005, "IZ": -1, "IX": 0.4, "ZZ": 0.01})
+    promises = rq.spectrum(hamiltonian, [0, 0], resolution=0.3, evolution="trotter").promises
+    with pytest.warns(rq.DesignWarning, match="overlooked"):
+        rq.ground_state(hamiltonian, [0, 0], qml.X(0), error=0.005, **promises)

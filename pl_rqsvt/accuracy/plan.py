@@ -217,10 +217,10 @@ class Plan:
         """By how much the change between two orders can understate the bias."""
         return max((way.coarseness(self.scales) for way in self.biased_ways), default=1.0)
 
-    def checked_bias(self, changes: Sequence[float]) -> float:
-        """The least half-width that the measured changes between the orders allow."""
-        ways = self.biased_ways if changes else []
-        return max((way.checked_bias(self.scales, changes, self.goal()) for way in ways), default=0)
+    def checked_bias(self, changes: Sequence[float], sampling_error: float) -> float:
+        """The least bias that the measured changes between the orders allow."""
+        measured = (self.scales, changes, sampling_error, self.goal())
+        return max((way.checked_bias(*measured) for way in self.biased_ways if changes), default=0)
 
     @cached_property
     def _rarest_gate(self) -> float:

@@ -20,6 +20,8 @@ from pl_rqsvt.errors import (
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
 from pl_rqsvt.program import arranged
 
+_MOST_SUCCESS_CHANGE = 0.25
+
 
 def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
     """The extrapolation, widened for what its own statistics cannot show."""
@@ -31,8 +33,10 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     # Exact means have no sampling error to absorb two orders that agree by accident.
     stretch = plan.coarseness * (2 if is_exact else 1)
     noise = math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity)
-    checked = plan.checked_bias(_changes_between_orders(plan, moments, confidence))
-    measured = max(stretch * fit.bias, checked - noise)
+    checked = plan.checked_bias(_changes_between_orders(plan, moments, confidence), noise)
+    measured = max(stretch * fit.bias, checked)
+    if plan.is_deterministic and _has_unsettled_success(plan, moments, fit):
+        measured = max(measured, plan.spread)
     return replace(
         fit,
         noise=noise,
@@ -40,6 +44,16 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
         bias_stderr=stretch * fit.bias_stderr,
         success_error=success_error,
     )
+
+
+def _has_unsettled_success(plan: Plan, moments: Sequence[Moments], fit: Extrapolation) -> bool:
+    """Whether the denominator still changes so much that the ratio's changes prove nothing."""
+    if not plan.program.normalize or len(moments) < 2:
+        return False
+    second_finest = moments[int(np.argsort(plan.scales)[-2])]
+    stderr = second_finest.deviation(np.array([0.0, 1.0])) / math.sqrt(second_finest.count)
+    change = abs(second_finest.mean[1] - fit.success) - 3 * math.hypot(stderr, fit.success_stderr)
+    return bool(change > _MOST_SUCCESS_CHANGE * abs(fit.success))
 
 
 def _changes_between_orders(

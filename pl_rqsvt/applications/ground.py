@@ -1,5 +1,6 @@
 """Ground-state properties."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -15,6 +16,7 @@ from pl_rqsvt.applications.ground_level import Tolerance
 from pl_rqsvt.applications.guidance import GroundHints
 from pl_rqsvt.applications.occupation import CHEAP_PAIRS, Occupation
 from pl_rqsvt.applications.promises import Given, UnseenWeight, ground_promises
+from pl_rqsvt.errors import DesignWarning
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
@@ -139,6 +141,14 @@ def ground_state(
     )
 
     budget = FilterBudget(promises, error, measured.spread, is_energy, discarded, unseen or 0.0)
+    if budget.unseen_error > error:
+        warnings.warn(
+            "the interval does not cover levels that the measured spectrum overlooked or merged. "
+            f"A weight of unseen={unseen:.2g} could move this observable by up to "
+            f"{budget.unseen_error:.2g}; measure the spectrum with a smaller error",
+            DesignWarning,
+            stacklevel=2,
+        )
     passing, stopping = budget.passing, budget.stopping
     design = gqsp_filter if method == "gqsp" else direct_filter
     circuit = design(terms, passing, stopping, budget.leak, degree, system, budget.ripple)

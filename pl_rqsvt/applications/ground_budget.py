@@ -45,6 +45,17 @@ class FilterBudget:
         return truncation_tilt(self.discarded, self.promises.gap, self.promises.trusted_overlap)
 
     @property
+    def _hidden_tilt(self) -> float:
+        """The same towards levels that the guess does not occupy, which the filter never sees."""
+        room = self.promises.isolation - 2 * self.discarded
+        return self.discarded and (self.discarded / room if room > self.discarded else 1.0)
+
+    @property
+    def unseen_error(self) -> float:
+        """What a level that a measured spectrum overlooked could add, beyond ``design_error``."""
+        return 0.0 if self.is_energy else self.spread * math.sqrt(self.unseen) / self.overlap
+
+    @property
     def overlap(self) -> float:
         """γ, for the truncated Hamiltonian."""
         return self.promises.trusted_overlap - self.tilt
@@ -105,7 +116,8 @@ class FilterBudget:
         contamination = circuit.leak**2 * self.unfiltered + self._faint(circuit) / circuit.floor**2
         error = self._ripple_cost and self._ripple_cost * circuit.ripple
         if not self.is_energy:
-            return error + self.spread * (math.sin(math.atan(contamination**0.5)) + self.tilt)
+            turned = math.sin(math.atan(contamination**0.5)) + max(self.tilt, self._hidden_tilt)
+            return error + self.spread * turned
         cluster = self.promises.cluster
         if cluster.is_within_error:
             error += min(cluster.excess / circuit.floor**2, cluster.width)

@@ -9,7 +9,12 @@ import numpy as np
 
 from pl_rqsvt.applications.ground_level import DEGENERATE, GroundLevel, Tolerance
 from pl_rqsvt.applications.lower_levels import sector_notes
-from pl_rqsvt.applications.occupation import Occupation, computed_note, unchecked_note
+from pl_rqsvt.applications.occupation import (
+    MOST_DENSE_QUBITS,
+    Occupation,
+    computed_note,
+    unchecked_note,
+)
 from pl_rqsvt.errors import DesignWarning
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
@@ -88,6 +93,7 @@ class GroundPromises:
         top: With the gap's upper edge, holds the excited levels that the guess occupies.
         excess: At least the guess's mean energy over the ground energy.
         faint: What the guess has outside those two bands, in the units of ``Tolerance``.
+        isolation: The distance from the ground level to any other, occupied or not, if known.
         is_verified: Whether diagonalisation has confirmed them all.
         refusal: Why the threshold is only a stand-in, if it is.
     """
@@ -101,6 +107,7 @@ class GroundPromises:
     excess: float
     faint: float = 0.0
     cluster: Cluster = Cluster()  # noqa: RUF009
+    isolation: float = math.inf
     is_verified: bool = False
     notes: tuple[str, ...] = ()
     refusal: str | None = None
@@ -135,7 +142,9 @@ def ground_promises(
         promises = _from_levels(known, ground, given, tolerance.is_energy)
         cluster = Cluster(ground.width, ground.excess, _is_within(ground, energy_error))
         notes = sector_notes(known, ground, means_own_sector) + _cluster_notes(cluster, given)
-        return replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
+        promises = replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
+        is_tilted = known.operator.discarded and not tolerance.is_energy
+        return _with_isolation(promises, known, ground) if is_tilted else promises
     if given.missing:
         return _for_counting(known, bounds, given)
     promises = _from_moments(known.moments, known.offset, bounds, given, bool(unseen))
@@ -144,6 +153,19 @@ def ground_promises(
     reason = "the system is too large" if known.diagonalises else "diagonalise=False"
     names = "gap, threshold and overlap"
     return replace(promises, notes=unchecked_note(names, known.moments and "guess", reason))
+
+
+def _with_isolation(
+    promises: GroundPromises, known: Occupation, ground: GroundLevel
+) -> GroundPromises:
+    """Truncation can create a symmetry, which hides levels that the dropped terms would mix in."""
+    if known.qubits > MOST_DENSE_QUBITS or known.has_declared_electrons:
+        note = "the bound for truncation takes the dropped terms to reach no closer level"
+        return replace(promises, notes=(*promises.notes, note))
+    energies = np.linalg.eigvalsh(known.operator.sparse_matrix().toarray()) - known.offset
+    distances = np.maximum(np.maximum(ground.energy - energies, energies - ground.highest), 0)
+    own = np.count_nonzero(distances <= ground.resolution) if ground.width else 1
+    return replace(promises, isolation=float(np.append(np.sort(distances), np.inf)[own]))
 
 
 def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:

@@ -126,8 +126,10 @@ class Way(ABC):
     def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """How often a circuit of each scale sees some event, and its effect over sensitivity."""
 
-    def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
-        """The least half-width that the measured changes allow, lest orders agree by accident.
+    def checked_bias(
+        self, scales: Scales, changes: Sequence[float], sampling_error: float, goal: Goal
+    ) -> float:
+        """The least bias that the measured changes allow, lest orders agree by accident.
 
         Args:
             changes: From the finest scale's value to that of two scales, from there to three, ….

@@ -144,7 +144,9 @@ class PartlyRandom(Trotter):
     def unseen_bias(self, scales: Scales, goal: Goal) -> float:
         return super().unseen_bias(scales, goal) + self._expected_draw_bias(scales, goal)
 
-    def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
+    def checked_bias(
+        self, scales: Scales, changes: Sequence[float], sampling_error: float, goal: Goal
+    ) -> float:
         """The guard against accidents is for the slices, so it gets what the draws cannot explain.
 
         The last change is in the interval in full, whatever this returns.
@@ -154,7 +156,7 @@ class PartlyRandom(Trotter):
             max(change - 2 * self._drift(ascending[-order:], goal), 0.0)
             for order, change in enumerate(changes, 1)
         ]
-        return super().checked_bias(scales, of_slices, goal)
+        return super().checked_bias(scales, of_slices, sampling_error, goal)
 
     def coarseness(self, scales: Scales) -> float:
         excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)

@@ -177,7 +177,9 @@ class Trotter(Way):
         smooth, erratic = self._errors(scales, goal)
         return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
 
-    def checked_bias(self, scales: Scales, changes: Sequence[float], goal: Goal) -> float:
+    def checked_bias(
+        self, scales: Scales, changes: Sequence[float], sampling_error: float, goal: Goal
+    ) -> float:
         """Twice the last change, which may not fall faster than the series in δ² converges.
 
         That series has its first pole at ωδ = 2π, so a term can be (ωδ/2π)² times the one before.
@@ -195,7 +197,7 @@ class Trotter(Way):
             # A scale that resonates adds its own error, and removes none.
             is_resolved = self._largest_phase(finest_first[order + 1]) <= _RESOLVED_PHASE
             change = max(changes[order], expected) if is_resolved else changes[order] + expected
-        return max(change, 2 * changes[-1])
+        return max(change, 2 * changes[-1] - sampling_error)
 
     def _largest_phase(self, scale: int) -> float:
         """A bound on ωδ."""
@@ -212,8 +214,11 @@ class Trotter(Way):
         if len(scales) == 1:
             return goal.spread  # Nothing has been measured.
         second, finest = sorted(scales)[-2:]
-        if goal.steepness * self._accumulated_phases((second,))[0] > _MOST_ACCUMULATED_PHASE:
+        phases = goal.steepness * self._accumulated_phases(tuple(sorted(scales)))
+        if phases[-2] > _MOST_ACCUMULATED_PHASE:
             return goal.spread
+        # Lagrange's remainder for extrapolating e^{iφ}. A ground state's phase moves no value.
+        turned = 0.0 if goal.noise else math.prod(phases) / math.factorial(len(scales))
         distance = sum(
             use.time
             * use.repeats
@@ -222,8 +227,8 @@ class Trotter(Way):
             if use.time
         )
         amplification = np.abs(richardson.weights(scales)).sum()
-        distance += np.finfo(float).eps * (self.depth(finest) + 100)  # Every step is rounded.
-        return float(min((1 + amplification) * distance * goal.sensitivity, goal.spread))
+        distance += 1e-14 * math.sqrt(self.depth(finest))  # Rounding adds up like a random walk.
+        return float(min(((1 + amplification) * distance + turned) * goal.sensitivity, goal.spread))
 
     def passes(self, scales: Scales, goal: Goal) -> bool:
         """Whether the run is predicted to pass its check."""
@@ -234,8 +239,8 @@ class Trotter(Way):
         if (unseen := self.unseen_bias(scales, goal)) > allowed:
             return False
         changes = [self._change(scales[-n:], goal) for n in range(2, len(scales) + 1)]
-        checked = self.checked_bias(scales, changes, goal)
-        return changes[-1] + unseen <= allowed and checked + unseen <= goal.allowance
+        checked = self.checked_bias(scales, changes, goal.allowance - allowed, goal)
+        return max(changes[-1], checked) + unseen <= allowed
 
     def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
         """The cheapest first. Closer scales keep clear of resonances, but amplify shot noise."""

@@ -147,6 +147,7 @@ class Extrapolation:
     """Each scale's |weight| times one circuit's deviation."""
     repeats: bool = False
     """Whether the device repeats its shot noise, so that more circuits would not help."""
+    success_stderr: float = 0.0
 
 
 def extrapolated(
@@ -195,6 +196,7 @@ def extrapolated(
         success=success,
         success_error=float(success_error),
         spreads=spreads,
+        success_stderr=success_stderr,
         repeats=any(each.repeats(direction) for each in moments),
     )
 
