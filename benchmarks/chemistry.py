@@ -13,7 +13,7 @@ from measuring import best_times, report
 from scipy import sparse
 
 import pl_rqsvt as rq
-from pl_rqsvt.hamiltonians.fermions import jordan_wigner
+from pl_rqsvt.chemistry.fermions import jordan_wigner
 
 ETHANE = """
 import re, pathlib, pl_rqsvt as rq

@@ -10,10 +10,10 @@ from problems import WATER
 from scipy.sparse.linalg import expm_multiply
 
 import pl_rqsvt as rq
-from pl_rqsvt.devices.kernels import aligned_empty
+from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.sector_circuit import SectorCircuit
-from pl_rqsvt.devices.sector_code import SectorCode
+from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.machine_code import SectorCode
 
 MOLECULES = {
     "H2O": (WATER, "sto-3g", 0),

@@ -1,13 +1,13 @@
 """Randomized quantum singular value transformation (arXiv:2510.06851) for PennyLane."""
 
 from pl_rqsvt import plotting
-from pl_rqsvt.accuracy.result import Estimate
-from pl_rqsvt.applications.dynamics import time_evolution
-from pl_rqsvt.applications.function import matrix_function
-from pl_rqsvt.applications.ground import ground_state
-from pl_rqsvt.applications.linear import linear_system
-from pl_rqsvt.applications.phases import direct_phases
-from pl_rqsvt.applications.spectroscopy import spectrum
+from pl_rqsvt.applications.direct_phases import direct_phases
+from pl_rqsvt.applications.ground_state import ground_state
+from pl_rqsvt.applications.linear_system import linear_system
+from pl_rqsvt.applications.matrix_function import matrix_function
+from pl_rqsvt.applications.spectrum import spectrum
+from pl_rqsvt.applications.time_evolution import time_evolution
+from pl_rqsvt.chemistry.molecules import molecule
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -21,9 +21,8 @@ from pl_rqsvt.errors import (
     TuningWarning,
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.hamiltonians.files.reader import read_hamiltonian, read_molecule
+from pl_rqsvt.files.reader import read_hamiltonian, read_molecule
 from pl_rqsvt.hamiltonians.models import hybrid_ising, long_range_ising
-from pl_rqsvt.hamiltonians.molecules import molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.polynomials.phases import gqsp_angles
 from pl_rqsvt.program import Program
@@ -33,6 +32,7 @@ from pl_rqsvt.resources.comparison import (
     compare_linear_system,
 )
 from pl_rqsvt.resources.counts import resources
+from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT

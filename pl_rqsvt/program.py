@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, several
-from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.problem_info import Hints
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.conversion import beside, natural_order

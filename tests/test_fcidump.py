@@ -9,7 +9,7 @@ from pyscf import ao2mo, fci, gto, mcscf, scf
 from pyscf.tools.fcidump import ORBSYM_MAP
 
 import pl_rqsvt as rq
-from pl_rqsvt.hamiltonians import guesses
+from pl_rqsvt.chemistry import guesses
 
 OXYGEN = ("O 0 0 0; O 0 0 1.21", 2, "D2h", 2)
 HYDROXYL = ("O 0 0 0; H 0 0 0.97", 1, "C2v", 1)

@@ -233,7 +233,7 @@ def test_ionqs_jobs_are_sized_by_their_gates(ionq_jobs, monkeypatch):
     with pytest.raises(rq.TooLargeError, match="at most 150,000"):
         rq.estimate(ground(), **settings | {"scales": (1, 10**5)})
     assert not ionq_jobs
-    monkeypatch.setattr("pl_rqsvt.devices.plugins._IONQ_GATES", 200)
+    monkeypatch.setattr("pl_rqsvt.devices.external.plugins._IONQ_GATES", 200)
     rq.estimate(ground(), **settings)
     sizes = [
         sum(len(each["circuit"]) for each in job["input"].get("circuits", [job["input"]]))

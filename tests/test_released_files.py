@@ -11,7 +11,8 @@ import stored_calls as calls
 
 import pl_rqsvt as rq
 from pl_rqsvt.hamiltonians import lineage
-from pl_rqsvt.running import replay, targets
+from pl_rqsvt.running import targets
+from pl_rqsvt.storage import replay
 
 STORED = Path(__file__).parent / "stored"
 RESULTS = json.loads((STORED / "results-v2.json").read_text())

@@ -9,7 +9,9 @@ import pennylane as qml
 import pytest
 
 import pl_rqsvt as rq
-from pl_rqsvt.applications import adiabatic, function, ground_budget
+from pl_rqsvt.applications import matrix_function
+from pl_rqsvt.applications.linear_system import adiabatic
+from pl_rqsvt.design import filter_budget
 from pl_rqsvt.evolutions import qdrift
 
 STORED = Path(__file__).parent / "stored"
@@ -93,8 +95,8 @@ def test_counts_of_version_1_circuits_give_the_same_value_and_an_honest_bound(na
 
 
 def change_the_default_design(monkeypatch):
-    monkeypatch.setattr(ground_budget, "DESIGN_SHARE", 0.001)
-    monkeypatch.setattr(function, "DESIGN_SHARE", 0.001)
+    monkeypatch.setattr(filter_budget, "DESIGN_SHARE", 0.001)
+    monkeypatch.setattr(matrix_function, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(adiabatic, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(qdrift, "ladder", lambda rungs: tuple(3**k for k in range(rungs)))
 

@@ -10,7 +10,7 @@ import pytest
 from oracles import CHAIN_ENERGY, CHAIN_OVERLAP, CHAIN_ZZ, assert_agrees, central_difference
 
 import pl_rqsvt as rq
-from pl_rqsvt.running.refitting import by_refitting
+from pl_rqsvt.tuning.refitting import by_refitting
 
 
 @pytest.fixture(scope="module")
@@ -120,7 +120,7 @@ def test_an_undecided_judge_measures_on_within_the_budget(monkeypatch, budget):
         spent.append((result := rq.estimate(*given, **settings)).circuits)
         return result
 
-    monkeypatch.setattr("pl_rqsvt.verbs.judging.estimate", counted)
+    monkeypatch.setattr("pl_rqsvt.tuning.judging.estimate", counted)
     monkeypatch.setattr(
         "pl_rqsvt.verbs.tune.by_refitting", lambda search, *_: [search.program_with(program.angles)]
     )

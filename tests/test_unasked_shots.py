@@ -122,7 +122,7 @@ def taken_for_exact():
     """Writes a checkpoint as earlier releases did, which took every mean without shots as exact."""
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", rq.RQSVTWarning)
-        patch.setattr("pl_rqsvt.devices.probe.samples_unasked", lambda _: False)
+        patch.setattr("pl_rqsvt.devices.external.probe.samples_unasked", lambda _: False)
         yield
 
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from pl_rqsvt import checks
 from pl_rqsvt.evolutions.base import Goal, Scales, Way
-from pl_rqsvt.evolutions.table import ways_in
+from pl_rqsvt.evolutions.methods import ways_in
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.extrapolation.statistics import Formula, Noise, allocate

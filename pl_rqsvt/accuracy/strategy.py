@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.accuracy.verdict import assess, contradicts_promise, each_part
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
 
 SMALLEST_RUN = 8

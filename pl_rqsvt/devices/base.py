@@ -19,8 +19,8 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices import readout
+from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of
-from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.preprocessing import pipeline_for
 from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.devices.tracing import Uncompiled

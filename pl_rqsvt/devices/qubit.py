@@ -11,12 +11,12 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
-from pl_rqsvt.devices.kernels import aligned_empty
+from pl_rqsvt.devices.dense.kernels import aligned_empty
+from pl_rqsvt.devices.dense.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, primitives
-from pl_rqsvt.devices.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.readout import used_wires
-from pl_rqsvt.devices.sector_circuit import SectorCircuit
-from pl_rqsvt.devices.sector_code import SectorCode, require_room
+from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.devices.threads import in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble

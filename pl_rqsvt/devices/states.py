@@ -7,9 +7,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt.devices import kernels
+from pl_rqsvt.devices.dense import kernels
+from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
 from pl_rqsvt.devices.lowering import Block, Node, lower, primitives
-from pl_rqsvt.devices.machine_code import MachineCode, Register
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.problem_info import Hints
 from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.terms import Terms

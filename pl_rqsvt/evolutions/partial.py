@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pl_rqsvt.evolutions.base import Goal, Scales, Uses
-from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.problem_info import Hints
 from pl_rqsvt.evolutions.trotter import MOST_RUNGS, Trotter, settings_for
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Noise, allocate

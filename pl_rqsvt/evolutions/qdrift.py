@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
-from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.problem_info import Hints
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.splits import Pieces
 from pl_rqsvt.hamiltonians.terms import Terms

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from pl_rqsvt.evolutions.base import Goal, Scales, Uses, Way
-from pl_rqsvt.evolutions.hints import Hints
+from pl_rqsvt.evolutions.problem_info import Hints
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds

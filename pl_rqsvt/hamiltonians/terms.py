@@ -14,7 +14,7 @@ from scipy import sparse
 from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import natural_order, require_constant
-from pl_rqsvt.hamiltonians.general import DilatedUnitary, HermitianTerm, SignedTerm, Term
+from pl_rqsvt.hamiltonians.general_terms import DilatedUnitary, HermitianTerm, SignedTerm, Term
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import AliasTable
 

@@ -14,8 +14,8 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
-from pl_rqsvt.running.observables import Observables
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
 from pl_rqsvt.templates.base import constant

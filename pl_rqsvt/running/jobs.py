@@ -12,20 +12,20 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.dense.machine_code import Register, padded_register
+from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external.relay import execute
+from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.readout import frequencies
-from pl_rqsvt.devices.relay import execute
 from pl_rqsvt.devices.states import States, basis_change, observable_action
-from pl_rqsvt.devices.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
-from pl_rqsvt.running.fingerprints import Fingerprint, digest
-from pl_rqsvt.running.observables import Observables
+from pl_rqsvt.storage.fingerprints import Fingerprint, digest
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
 # PennyLane's queue is global and other projects' devices hold state, so threads take turns there.

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_rqsvt.accuracy.evolving import with_evolution
 from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
+from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
-from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.evolutions.table import DEFAULT, WAYS
+from pl_rqsvt.evolutions.methods import DEFAULT, WAYS
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.program import Program, Recipe, changed
 from pl_rqsvt.running import targets

@@ -11,14 +11,14 @@ from typing import Any
 from tqdm import tqdm
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.devices import plugins
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.writer import writer_for
+from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.checkpoint import Checkpoint
 from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
 from pl_rqsvt.running.timing import Timer
+from pl_rqsvt.storage.checkpoint import Checkpoint
 
 _SECONDS_IN_A_BATCH = 1.0
 _IN_FLIGHT = 256

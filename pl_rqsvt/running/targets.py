@@ -8,13 +8,13 @@ from typing import Any
 import pennylane as qml
 
 from pl_rqsvt import checks, memory
-from pl_rqsvt.devices import probe
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external import probe
+from pl_rqsvt.devices.external.plugins import always_samples
+from pl_rqsvt.devices.external.plugins import name_of as name_of
+from pl_rqsvt.devices.external.writer import is_transformed
 from pl_rqsvt.devices.mixed import MixedDevice
-from pl_rqsvt.devices.plugins import always_samples
-from pl_rqsvt.devices.plugins import name_of as name_of
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.devices.writer import is_transformed
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.nesting import draws_anything

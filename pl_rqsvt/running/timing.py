@@ -6,12 +6,12 @@ import numpy as np
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.channels import mean_products
+from pl_rqsvt.devices.dense.machine_code import padded_register
+from pl_rqsvt.devices.external.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.machine_code import padded_register
+from pl_rqsvt.devices.mixed.channels import mean_products
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.devices.sector_code import piece_seconds
-from pl_rqsvt.devices.writer import WIDEST_FUSED, takes_matrices
+from pl_rqsvt.devices.sector.machine_code import piece_seconds
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.program import Program
 from pl_rqsvt.running import targets

@@ -14,9 +14,9 @@ from pl_rqsvt.hamiltonians.splits import Pieces, Split, reference_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import scalar_parameter
+from pl_rqsvt.templates.cnot_ladders import group_gates, ladders_of
 from pl_rqsvt.templates.evolution import Evolution, single_circuit
 from pl_rqsvt.templates.gates import step_gates
-from pl_rqsvt.templates.ladders import group_gates, ladders_of
 
 _USUAL_DRAWS = 8
 

@@ -13,16 +13,16 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.interval import conclude
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.running import designs
-from pl_rqsvt.running.bases import favours
 from pl_rqsvt.running.jobs import Batch, Job, make_job
-from pl_rqsvt.running.recognition import Stored, has_a_molecule, recognised
-from pl_rqsvt.running.restoring import with_first_rounding
+from pl_rqsvt.storage import designs
+from pl_rqsvt.storage.bases import favours
+from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised
+from pl_rqsvt.storage.restoring import with_first_rounding
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 2
 _EARLIER = "earlier"

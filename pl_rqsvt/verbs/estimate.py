@@ -4,21 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.interval import conclude
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
-from pl_rqsvt.accuracy.verdict import conclude
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
-from pl_rqsvt.running import designs, targets, unasked
-from pl_rqsvt.running.checkpoint import Checkpoint
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
-from pl_rqsvt.running.observables import Observables
-from pl_rqsvt.running.recognition import Build, recognised
-from pl_rqsvt.running.replay import repeats
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
+from pl_rqsvt.storage import designs, unasked_shots
+from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.storage.recognition import Build, recognised
+from pl_rqsvt.storage.replay import repeats
 
 
 def estimate(
@@ -106,7 +107,7 @@ def estimate(
         )
         plan, job = _resumed(program, saved, build, device_for)
         if took_means_for_exact:
-            plan = unasked.resumed(saved, plan, build(plan.whole)[0], device)
+            plan = unasked_shots.resumed(saved, plan, build(plan.whole)[0], device)
         device = device_for(plan.whole)
 
     exact = exact or plan.is_exact

@@ -13,10 +13,10 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
+from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.devices.lowering import ensemble_of
-from pl_rqsvt.devices.relay import Relay, TracedRelay, weighted_sum
 from pl_rqsvt.devices.tracing import refuse_capture, warn_if_frozen
-from pl_rqsvt.devices.writer import CircuitWriter
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or

@@ -8,12 +8,12 @@ from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import Node, Turn, evolved_terms, lower, primitives
-from pl_rqsvt.devices.machine_code import Register, padded_register
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice, initial_state
-from pl_rqsvt.devices.sector_circuit import SectorCircuit
-from pl_rqsvt.devices.sector_states import SectorStates
+from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.states import SectorStates
 from pl_rqsvt.devices.states import (
     MeanState,
     PureStates,

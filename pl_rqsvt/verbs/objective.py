@@ -10,12 +10,12 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt.devices.plugins import name_of
+from pl_rqsvt.devices.external.plugins import name_of
 from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
-from pl_rqsvt.running.means import FLOOR_SHARE, Cost, Means, checked_cost
+from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, Means, checked_cost
 
 
 def objective(

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.result import Estimate
 from pl_rqsvt.errors import TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import size_of
-from pl_rqsvt.running.descent import Search, Step, by_gradient
-from pl_rqsvt.running.means import FLOOR_SHARE, Cost, Means, checked_cost
-from pl_rqsvt.running.refitting import by_refitting, energy_filter, measures_energy
 from pl_rqsvt.running.runner import progress_bar
-from pl_rqsvt.verbs.judging import REPEATS, Judge
+from pl_rqsvt.tuning.descent import Search, Step, by_gradient
+from pl_rqsvt.tuning.judging import REPEATS, Judge
+from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, Means, checked_cost
+from pl_rqsvt.tuning.refitting import by_refitting, energy_filter, measures_energy
 
 _UNBUDGETED_PATIENCE = 5
 """Without a budget, judging may take this many times the circuits that tuning was planned for."""

@@ -1,0 +1,169 @@
+"""A linear system's matrix: padded, measured, and held against the promised condition number."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pl_rqsvt import checks
+from pl_rqsvt.design import inputs
+from pl_rqsvt.design.inputs import Measured, Preparation
+from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS, computed_note, unchecked_note
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.hamiltonians import matrices
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+
+_SINGULAR = 1e12
+_LARGEST = 1e5
+_LONGEST_SIDE = 1 << 15
+"""A banded matrix has as many Pauli words as rows, and each word touches every row."""
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """operator/norm has singular values in [1/condition_number, 1]."""
+
+    operator: PauliSum
+    norm: float
+    """Negative for a negative definite matrix, whose solution differs only in sign."""
+    condition_number: float
+    is_definite: bool
+    size: int | None
+    """The side of the matrix before padding, if it came as a matrix."""
+    notes: tuple[str, ...]
+    is_hermitian: bool
+    matrix: Any
+    """The operator as a sparse matrix, where that is at hand."""
+
+
+class Problem(NamedTuple):
+    """``operator`` is the system's, on all the wires."""
+
+    system: Conditioned
+    operator: PauliSum
+    state: Preparation
+    measured: Measured
+    error: float
+    confidence: float
+    evolution: Any
+
+
+def condition(matrix: Any, promised: Any, wires: Any) -> Conditioned:
+    if promised is not None and (promised := checks.real("condition_number", promised)) < 1:
+        raise ValueError(f"condition_number must be at least 1, got {promised}")
+    size = entries = None
+    if inputs.is_matrix(matrix):
+        given = matrices.as_sparse("matrix", matrix)
+        size = given.shape[0]
+        if given.shape != (size, size):
+            raise ValueError(f"matrix must be square, got shape {given.shape}")
+        if size > _LONGEST_SIDE:
+            raise TooLargeError(
+                f"matrix must have a side of at most {_LONGEST_SIDE:,}, got {size:,}; give a "
+                "larger one as a sum of Pauli words"
+            )
+        entries = _padded(given)
+        operator = as_pauli_sum("matrix", entries, wires, hermitian=False)
+    else:
+        operator = as_pauli_sum("matrix", matrix, hermitian=False)
+    if not len(operator) and not operator.offset:
+        raise ValueError("matrix must be invertible, got zero, which is singular")
+    is_hermitian = not np.iscomplexobj(operator.coefficients) and not np.iscomplex(operator.offset)
+    notes: tuple[str, ...] = ()
+    if len(operator.wires) <= MOST_DENSE_QUBITS:
+        entries = operator.sparse_matrix()
+        norm, kappa, (low, high) = _measured(entries.toarray(), is_hermitian, promised)
+        notes = computed_note({"condition_number": kappa} if promised is None else {})
+    elif entries is not None and (found := _by_gershgorin(entries, is_hermitian, promised)):
+        norm, kappa, (low, high) = found
+        notes = (f"bounded by the matrix's dominant diagonal: condition_number={kappa:.6g}",)
+    else:
+        norm, kappa, (low, high) = _bounded(operator, entries, is_hermitian, promised)
+        notes = unchecked_note("condition_number")
+    if kappa > _LARGEST:
+        raise ValueError(f"the condition number must be at most {_LARGEST:g}, got {kappa:.3g}")
+    norm, is_definite = -norm if high < 0 else norm, low > 0 or high < 0
+    return Conditioned(operator, norm, kappa, is_definite, size, notes, is_hermitian, entries)
+
+
+def _padded(matrix: sparse.coo_array) -> sparse.coo_array:
+    """Extend the diagonal by a value that lies among the singular values, which keeps κ."""
+    size = matrix.shape[0]
+    extra = (1 << matrices.qubits_for(size)) - size
+    if not extra:
+        return matrix
+    entries = matrix.tocsr()
+    # Their root mean square always does. The sign keeps a definite matrix definite.
+    largest = np.abs(entries.data).max(initial=1e-300)
+    value = largest * np.linalg.norm(entries.data / largest) / np.sqrt(size)
+    sign = -1 if entries.diagonal().real.sum() < 0 else 1
+    return sparse.coo_array(sparse.block_diag([entries, sign * value * sparse.eye_array(extra)]))
+
+
+_Measures = tuple[float, float, tuple[float, float]]
+"""The norm, the condition number, and an interval for the eigenvalues, or (0, 0)."""
+
+
+def _measured(dense: np.ndarray, is_hermitian: bool, promised: float | None) -> _Measures:
+    values = np.linalg.eigvalsh(dense) if is_hermitian else np.linalg.svd(dense, compute_uv=False)
+    norm, least = float(np.abs(values).max()), float(np.abs(values).min())
+    if least * _SINGULAR <= norm:
+        raise ValueError(
+            "matrix must be invertible, got a singular one: its singular values run from "
+            f"{least:.3g} to {norm:.3g}"
+        )
+    # A promise rounded in its fourth digit is corrected, not refused.
+    if promised is not None and promised < 0.999 * norm / least:
+        raise ValueError(
+            f"condition_number must be at least the true {norm / least:.6g}, got {promised}"
+        )
+    ends = (values[0], values[-1]) if is_hermitian else (0, 0)
+    return norm, max(promised or 1, norm / least), ends
+
+
+def _discs(entries: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The diagonal, and for each entry of it the mean of the rest of its row and of its column."""
+    sizes, diagonal = abs(entries), entries.diagonal()
+    return diagonal, np.ravel(sizes.sum(axis=0) + sizes.sum(axis=1)) / 2 - np.abs(diagonal)
+
+
+def _largest(entries: Any) -> float:
+    """A bound on the norm."""
+    return float(np.sqrt(abs(entries).sum(axis=0).max() * abs(entries).sum(axis=1).max()))
+
+
+def _by_gershgorin(entries: Any, is_hermitian: bool, promised: float | None) -> _Measures | None:
+    """Johnson's bound on the least singular value, unless it is worse than twice the promise."""
+    (diagonal, radii), norm = _discs(entries), _largest(entries)
+    least = float((np.abs(diagonal) - radii).min())
+    if least * (2 * promised if promised else _LARGEST) < norm:
+        return None
+    ends = (diagonal.real - radii).min(), (diagonal.real + radii).max()
+    return norm, norm / least, ends if is_hermitian else (0, 0)
+
+
+def _bounded(
+    operator: PauliSum, entries: Any, is_hermitian: bool, promised: float | None
+) -> _Measures:
+    if promised is None:
+        raise ValueError(
+            f"condition_number must be supplied: {len(operator.wires)} qubits are too many to "
+            "diagonalise"
+        )
+    ends = operator.bounds if is_hermitian else (0, 0)
+    norm = max(map(abs, ends)) if is_hermitian else operator.one_norm + abs(operator.offset)
+    if entries is not None:
+        (diagonal, radii), norm = _discs(entries), min(norm, _largest(entries))
+        # An invertible matrix with no eigenvalue under zero is definite.
+        if (
+            is_hermitian
+            and (np.abs(diagonal) >= radii).all()
+            and np.ptp(np.sign(diagonal.real)) == 0
+        ):
+            ends = tuple(sorted(np.sign(diagonal.real[0]) * np.array([1e-300, norm])))
+    # The true norm is unknown, but at least the root mean square of the singular values.
+    least = float(np.linalg.norm(np.append(operator.coefficients, operator.offset))) / promised
+    if ends[0] > 0 or ends[1] < 0:
+        least = max(least, min(map(abs, ends)))
+    return norm, norm / least, ends

@@ -1,0 +1,1 @@
+"""Molecules: geometries, orbitals, integrals and their qubit Hamiltonians."""

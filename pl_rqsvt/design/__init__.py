@@ -1,0 +1,1 @@
+"""What the applications share: inputs, promises, error budgets, and a polynomial as a circuit."""

@@ -1,0 +1,85 @@
+"""⟨φ|f(H)|ψ⟩, from a second ancilla that holds φ on its 0 and f(H)ψ on its 1."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt.design import inputs
+from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.polynomial_circuit import Sequence
+from pl_rqsvt.evolutions.methods import steps_of
+from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.program import Program, Recipe, Sketch
+from pl_rqsvt.templates.gates import without_preparations
+from pl_rqsvt.templates.gqsp import GQSPqDRIFT
+
+
+def program(
+    sequence: Sequence,
+    bra: Preparation,
+    ket: Preparation,
+    *,
+    question: tuple,
+    hints: Hints,
+    evolution: Any,
+    sketch: Sketch,
+    **rest: Any,
+) -> Program:
+    for name, state in (("bra", bra), ("state", ket)):
+        if not state.is_pure:
+            raise ValueError(f"{name} must be pure to have an amplitude, got a density matrix")
+    (branch,) = inputs.ancillas(sequence.wires, 1)
+    with qml.QueuingManager.stop_recording():
+        opening = _both(bra, ket, branch, sequence.wires[:-1])
+        parts = {"real": qml.X(branch), "imag": qml.Y(branch)}
+    recipe = Recipe(
+        partial(_circuit, opening, sequence.terms, sequence.ancilla, branch),
+        {**sequence.settings, "evolution": OUTLINE},
+        (*question, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
+        hints,
+        sketch=sketch,
+    )
+    found = Program(
+        recipe,
+        sequence.angles,
+        parts,
+        postselect={sequence.ancilla: 0},
+        normalize=False,
+        wires=[*sequence.wires, branch],
+        **rest,
+    )
+    return with_evolution(found, evolution)
+
+
+def _both(bra: Preparation, ket: Preparation, branch: Hashable, system: Wires) -> list[Operator]:
+    if any(isinstance(gate, qml.StatePrep) for each in (bra, ket) for gate in each.members[0]):
+        vectors = np.concatenate([each.amplitudes(system)[:, 0] for each in (bra, ket)])
+        return [qml.StatePrep(vectors / np.linalg.norm(vectors), [branch, *system])]
+    return [qml.Hadamard(branch)] + [
+        qml.ctrl(gate, branch, [bit])
+        for bit, each in enumerate((bra, ket))
+        for gate in without_preparations(each.members[0])
+    ]
+
+
+def _circuit(
+    opening: list[Operator],
+    terms: Terms,
+    ancilla: Hashable,
+    branch: Hashable,
+    angles: Any,
+    *,
+    time: float,
+    evolution: Mapping[str, Any],
+) -> None:
+    for gate in opening:
+        qml.apply(gate)
+    steps = steps_of(evolution, terms, time / 2)
+    qml.ctrl(GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps), branch)

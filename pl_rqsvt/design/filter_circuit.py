@@ -1,0 +1,88 @@
+"""A ground-state filter as a circuit, by either method, with what it achieves."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt.design import inputs, polynomial_circuit
+from pl_rqsvt.design.polynomial_circuit import Sequence
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.polynomials.direct import fit_direct
+from pl_rqsvt.polynomials.filters import Filter, band_filter, flat_filter
+from pl_rqsvt.polynomials.fitting import Target
+
+Band = tuple[float, float]
+_DIRECT_DIP = 0.1
+
+
+class FilterCircuit(NamedTuple):
+    """A sequence that applies a filter P.
+
+    Attributes:
+        floor: The least of |P| on the pass band.
+        leak: The most of |P| on the stop band, over ``floor``.
+        ripple: By what share |P| varies over the pass band.
+        heights: An upper bound on |P| at any energies.
+    """
+
+    sequence: Sequence
+    floor: float
+    leak: float
+    ripple: float
+    heights: Callable[[np.ndarray], np.ndarray]
+
+
+def gqsp_filter(
+    terms: Terms,
+    passing: Band,
+    stopping: Band,
+    leak: float,
+    degree: int | None,
+    system: Wires,
+    ripple: float = math.inf,
+) -> FilterCircuit:
+    """With a fixed ``degree``, the leak and the ripple are whatever that degree allows."""
+
+    def ripple_of(design: Filter) -> float:
+        heights = design.heights(np.linspace(*passing, 16))
+        return float(np.ptp(heights) / max(heights.min(), 1e-300))
+
+    design = band_filter(passing, stopping, leak, degree)
+    if degree is None and ripple < math.inf and ripple_of(design) > ripple:
+        design = flat_filter(passing, stopping, leak, ripple)
+    sequence = polynomial_circuit.gqsp(
+        terms, design.coefficients, design.time, design.center, system
+    )
+    # Evaluating a long filter takes time, so it is done only where the ripple matters.
+    reached = ripple_of(design) if ripple < math.inf else math.inf
+    return FilterCircuit(sequence, design.floor, design.leak, reached, design.heights)
+
+
+def direct_filter(
+    terms: Terms,
+    passing: Band,
+    stopping: Band,
+    leak: float,
+    degree: int | None,
+    system: Wires,
+    ripple: float = math.inf,
+) -> FilterCircuit:
+    """The same by the direct method, as a fit to a step."""
+    middle, dip = (passing[1] + stopping[0]) / 2, min(_DIRECT_DIP, ripple / 2.5)
+    stop_tolerance = (1 - dip) * min(leak, 0.5)
+    target = Target(
+        lambda energy: 1.0 * (energy < middle),
+        [passing, stopping],
+        lambda energy: np.where(energy < middle, dip, stop_tolerance),
+    )
+    dilation = terms.dilated(inputs.ancillas(system, 1)[0])
+    fit = fit_direct(target, terms.offset, dilation.one_norm, degree=degree)
+    least = 1 - dip * fit.miss
+    sequence = polynomial_circuit.direct(dilation, fit, system)
+    if least <= 0.05:
+        return FilterCircuit(sequence, 1e-3, math.inf, math.inf, np.ones_like)
+    leak, ripple = fit.miss * stop_tolerance / least, 2 * dip * fit.miss / least
+    return FilterCircuit(sequence, least / fit.scale, leak, ripple, np.ones_like)

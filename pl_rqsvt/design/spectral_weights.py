@@ -1,0 +1,192 @@
+"""What is cheap to learn classically about where a state lies in a Hamiltonian's spectrum."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.hamiltonians import moments, sectors, states, words
+from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, rough_levels
+from pl_rqsvt.hamiltonians.moments import EnergyMoments
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.splits import Reference
+from pl_rqsvt.hamiltonians.states import SparseState
+from pl_rqsvt.hamiltonians.terms import Terms
+
+_MOST_REFERENCE_PRODUCTS = 1 << 21
+MOST_DENSE_QUBITS = 10
+CHEAP_PAIRS = 1 << 24
+"""Up to this many entries, a sector is diagonalised in seconds."""
+
+
+class Occupation:
+    """Energies here are without ``offset``. ``most_pairs`` limits the sector that is looked for.
+
+    Unless it ``diagonalises``, it knows the sector's states and none of its levels.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        state: Preparation,
+        wires: Wires,
+        most_pairs: int,
+        diagonalises: bool = True,
+    ) -> None:
+        self.diagonalises = diagonalises
+        # With the terms' own wires first, the groups are numbered as an evolution's are.
+        self._terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
+        self._state, self._most_pairs = state, most_pairs
+
+    @cached_property
+    def operator(self) -> PauliSum:
+        return as_pauli_sum("hamiltonian", self._terms.as_paulis(), self._wires)
+
+    @property
+    def offset(self) -> float:
+        return float(self.operator.offset)
+
+    @property
+    def groups(self) -> Groups:
+        return self.operator.groups
+
+    @property
+    def qubits(self) -> int:
+        return len(self._wires)
+
+    @property
+    def spin_orbitals(self) -> int:
+        """For a molecule: the Hamiltonian's own wires, which come first."""
+        return len(self._terms.wires)
+
+    @property
+    def is_pure(self) -> bool:
+        return self._state.is_pure
+
+    @cached_property
+    def members(self) -> list[SparseState] | None:
+        """The pure states of the mixture, unless one has too many bit strings."""
+        found = [states.sparse_state(gates, self._wires) for gates in self._state.members]
+        listed = [each for each in found if each is not None]
+        return listed if len(listed) == len(found) else None
+
+    @cached_property
+    def _seeds(self) -> np.ndarray:
+        return np.unique(np.concatenate([each.integers for each in self.members or ()]))
+
+    @property
+    def sector(self) -> Sector | None:
+        """It is looked up each time, so that a program does not keep large tables alive."""
+        if self.members is None:
+            return None
+        return sectors.sector_of(self.groups, self._seeds, self._most_pairs)
+
+    def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
+        """The sector's levels with the state's weights, or None if it is too large."""
+        if not self.diagonalises or (sector := self.sector) is None:
+            return None
+        return levels(sector.entries, self._columns(sector), settled)
+
+    def _columns(self, sector: Sector) -> np.ndarray:
+        vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
+        return np.real_if_close(np.column_stack(vectors) * np.sqrt(self._state.weights), 10)
+
+    def ground(self) -> SparseState | None:
+        """The likeliest bit strings of the lowest occupied level, or failing that of the state."""
+        if self.members is None:
+            return None
+        likeliest = int(np.argmax(self._state.weights))
+        state = self.members[likeliest]
+        if self.diagonalises and (sector := self.sector) is not None:
+            weights, vectors = rough_levels(sector.entries, self._columns(sector)[:, likeliest])
+            vector = vectors(int(np.argmax(weights > 1e-6)))
+            state = SparseState(sector.states.astype(np.uint64)[:, None], vector)
+        return state.largest(max(_MOST_REFERENCE_PRODUCTS // len(self.operator), 1))
+
+    def reference(self) -> Reference | None:
+        """The bit strings that the state visits as it evolves."""
+        if self.members is None:
+            return None
+        if not self.diagonalises or (sector := self.sector) is None:
+            bits = np.vstack([each.bits for each in self.members])
+            pairs = zip(self.members, self._state.weights, strict=True)
+            odds = np.concatenate([weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs])
+            return Reference.around(self.groups, bits, odds)
+        columns = self._columns(sector)
+        weights, vectors = rough_levels(sector.entries, columns.sum(axis=1) + 1e-3 * columns[:, 0])
+        odds = (np.abs(columns) ** 2).sum(axis=1) / 4
+        for level in np.flatnonzero(weights > 1e-4):
+            odds += weights[level] * np.abs(vectors(int(level))) ** 2
+        return Reference.drawn(self.groups, sector.states.astype(np.uint64)[:, None], odds)
+
+    @cached_property
+    def moments(self) -> EnergyMoments | None:
+        """For a few bit strings or a product state, on any number of qubits."""
+        found = []
+        for index, gates in enumerate(self._state.members):
+            own = self.members and moments.of_sparse(self.groups, self.members[index])
+            if not own and (local := states.local_unitaries(gates, self._wires)) is not None:
+                own = moments.of_product(self.groups, local)
+            if not own:
+                return None
+            found.append(own)
+        return moments.of_mixture(found, np.array(self._state.weights))
+
+    def lowest_of_all(self) -> float | None:
+        """The lowest level in any sector, where that is cheap."""
+        whole, size = self.sector, 1 << len(self._wires)
+        if whole is not None and len(whole) < size:
+            is_cheap = size * len(self.groups) <= 8 * CHEAP_PAIRS and size <= sectors.MOST_STATES
+            whole = (
+                Sector.around(self.groups, np.arange(size), 4 * CHEAP_PAIRS) if is_cheap else None
+            )
+        return None if whole is None else lowest_level(whole.entries)
+
+    @property
+    def has_declared_electrons(self) -> bool:
+        """Whether the state has just the electrons and the spin that its molecule declares."""
+        declared = self._terms.paulis.electrons
+        if declared is None or self.members is None:
+            return False
+        bits = np.vstack([each.bits for each in self.members])
+        filled = words.unpack(bits, len(self._terms.wires))
+        counts = np.column_stack([filled[:, spin::2].sum(axis=1) for spin in (0, 1)])
+        return bool((np.sort(counts) == sorted(declared)).all())
+
+    def sector_name(self) -> str:
+        assert self.sector is not None
+        name = f"{len(self.sector):,} of the {1 << len(self._wires):,} basis states"
+        declared, ones = (
+            self._terms.paulis.electrons,
+            np.unique(np.bitwise_count(self.sector.states)),
+        )
+        if declared and self.has_declared_electrons:
+            up, down = declared
+            return f"{name}, with {up + down} electrons and 2·Sz = {abs(up - down)}"
+        return f"{name}, with {ones[0]} of the wires at 1" if len(ones) == 1 else name
+
+
+def all_levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.ndarray, np.ndarray]:
+    """Every energy of a small system, without the offset, and the state's weight on each."""
+    matrix = terms.with_offset(0.0).sparse_matrix(wires).toarray()
+    energies, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
+    return energies, (np.abs(vectors.conj().T @ state.amplitudes(wires)) ** 2).sum(axis=1)
+
+
+def computed_note(values: dict[str, object]) -> tuple[str, ...]:
+    listed = ", ".join(
+        f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
+    )
+    return (f"computed classically, by diagonalisation: {listed}",) if values else ()
+
+
+def unchecked_note(
+    names: str, moments_of: str | None = None, reason: str = "the system is too large"
+) -> tuple[str, ...]:
+    """``moments_of`` names the state, if the promises at least agree with its moments."""
+    partly = f", but for the mean and the spread of the {moments_of}'s energy" if moments_of else ""
+    return (f"{names} went unchecked{partly}: {reason}, so the interval trusts you",)

@@ -1,0 +1,1 @@
+"""The simulator of whole state vectors, behind ``rqsvt.qubit``."""

@@ -1,0 +1,1 @@
+"""Running our circuits on other projects' devices."""

@@ -1,0 +1,180 @@
+"""Feeding averages over random circuits to any other device, a bounded batch at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qml
+from autograd.builtins import SequenceBox
+from pennylane.devices import ExecutionConfig
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external.writer import writer_for
+from pl_rqsvt.devices.lowering import ensemble_of
+from pl_rqsvt.devices.readout import packed
+from pl_rqsvt.devices.tracing import Uncompiled, on_host
+from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
+from pl_rqsvt.templates.nesting import exposed, is_random
+
+
+def execute(
+    tapes: Sequence[QuantumScript], device: Any, seed: int | None, **options: Any
+) -> list[Any]:
+    """``qml.execute``, with shot noise that differs from tape to tape and from batch to batch.
+
+    A seeded Qiskit simulator repeats its noise on every tape, and one that has a JAX key or was
+    copied to a worker repeats it on every batch. Either would pass for a small spread.
+    """
+    repeats = plugins.repeats_on_every_tape(device)
+    # Qiskit's simulators may sample a tape that has no shots.
+    if not tapes[0].shots and not repeats:
+        return list(qml.execute(tapes, device, **options))
+    size = 1 if repeats else len(tapes)
+    results = []
+    for start in range(0, len(tapes), size):
+        with plugins.reseeded(device, seed, derive(fresh_or(seed), start)):
+            results += qml.execute(tapes[start : start + size], device, **options)
+    return results
+
+
+class Relay(Uncompiled, qml.devices.Device):
+    """Stands in for a QNode's device under ``extrapolate``, and runs the circuits on it.
+
+    It calls ``qml.execute``, so whichever gradient method the QNode asked for is used there.
+    """
+
+    def __init__(self, device: Any, batch_size: int | None = None) -> None:
+        super().__init__(wires=device.wires)
+        self.device, self._batch_size, self._shots = device, batch_size, device.shots
+
+    @property
+    def name(self) -> str:
+        return self.device.name
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return True
+
+    supports_vjp = supports_derivatives
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        if "relayed" in config.device_options:
+            return config
+        relayed = {
+            "diff_method": config.gradient_method,
+            "device_vjp": config.use_device_jacobian_product,
+            "gradient_kwargs": dict(config.gradient_keyword_arguments),
+            "max_diff": config.derivative_order,
+            "mcm_method": config.mcm_config.mcm_method,
+        }
+        return replace(
+            config,
+            gradient_method="backprop",
+            use_device_jacobian_product=False,
+            device_options={"relayed": relayed},
+        )
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        return qml.CompilePipeline()
+
+    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        options = self.setup_execution_config(execution_config).device_options["relayed"]
+        return tuple(self._mean(tape, dict(options)) for tape in circuits)
+
+    def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        circuits = ensemble_of(exposed(tape.operations))
+        if not isinstance(circuits, Ensemble):
+            return qml.execute([tape], self.device, **options)[0]
+        if not any(map(checks.is_traced, tape.get_parameters(trainable_only=False))):
+            # Otherwise lightning prepares an adjoint pass even for a plain value.
+            options.update(diff_method=None, device_vjp=False)
+        writer = writer_for(tape.operations, self.device)
+        total = None
+        for batch in circuits.split(self._batch_size or writer.batch_size()):
+            tapes = [
+                QuantumScript(writer.write(int(circuit)), tape.measurements, shots=tape.shots)
+                for circuit in batch.circuits()
+            ]
+            results = []
+            for call in plugins.calls(self.device, tapes, len(tapes)):
+                results += execute(tapes[call], self.device, None, **options)
+            share = weighted_sum(results, [1 / circuits.count] * len(results))
+            total = share if total is None else weighted_sum([total, share], [1.0, 1.0])
+        return total
+
+
+class TracedRelay(Relay):
+    """Runs the circuits that a traced seed names, at each call of the compiled function."""
+
+    def __init__(self, device: Any, batch_size: int | None, seed: Any) -> None:
+        super().__init__(device, batch_size)
+        self._seed = seed
+
+    def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        parameters = tape.get_parameters(trainable_only=False)
+        traced = [k for k, value in enumerate(parameters) if checks.is_traced(value)]
+        shapes = [self._shape(each, tape) for each in tape.measurements]
+        is_complex = [each.numeric_type is complex for each in tape.measurements]
+        sizes = [
+            (1 + own) * int(np.prod(shape)) for own, shape in zip(is_complex, shapes, strict=True)
+        ]
+        copies = tape.shots.num_copies or 1
+
+        def run(values: list[Any], seed: int) -> Any:
+            results = self._keyed_mean(
+                tape.bind_new_parameters(values, traced), seed, dict(options)
+            )
+            parts = []
+            for result in results if copies > 1 else [results]:
+                for each, own in zip(
+                    result if len(shapes) > 1 else [result], is_complex, strict=True
+                ):
+                    parts += [anp.real(each), anp.imag(each)] if own else [each]
+            return anp.concatenate([anp.ravel(part) for part in parts])
+
+        flat = on_host(run, [parameters[k] for k in traced], self._seed, copies * sum(sizes))
+        results = []
+        for row in flat.reshape(copies, -1):
+            parts = [
+                row[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)
+            ]
+            found = [
+                part.reshape(2, *shape)[0] + 1j * part.reshape(2, *shape)[1]
+                if own
+                else part.reshape(shape)
+                for part, shape, own in zip(parts, shapes, is_complex, strict=True)
+            ]
+            results.append(packed(found))
+        return packed(results)
+
+    def _shape(self, measurement: Any, tape: QuantumScript) -> tuple[int, ...]:
+        return measurement.shape(None, len(self.wires or tape.wires))
+
+    def _keyed_mean(self, tape: QuantumScript, seed: int, options: dict[str, Any]) -> Any:
+        """The tape's key is still its scale."""
+        if isinstance(circuits := ensemble_of(tape.operations), Ensemble):
+            circuits = replace(circuits, key=derive(seed, circuits.key))
+            tape = tape.copy(
+                operations=[
+                    op.drawn_in(circuits) if is_random(op) else op for op in tape.operations
+                ]
+            )
+        # Constants that came from JAX would make PennyLane call back into it.
+        values = tape.get_parameters(trainable_only=False)
+        constants = [k for k, value in enumerate(values) if qml.math.get_interface(value) == "jax"]
+        tape = tape.bind_new_parameters([np.asarray(values[k]) for k in constants], constants)
+        if not isinstance(self.device, Simulator):
+            return super()._mean(tape, options)
+        return qml.execute([tape], self.device, **options)[0]
+
+
+def weighted_sum(results: Sequence[Any], weights: Sequence[float] | np.ndarray) -> Any:
+    """Σ weight·result, through nested tuples and in any framework."""
+    if isinstance(results[0], tuple | list | SequenceBox):
+        return tuple(weighted_sum(column, weights) for column in zip(*results, strict=True))
+    return sum(float(weight) * result for weight, result in zip(weights, results, strict=True))

@@ -1,0 +1,1 @@
+"""The simulator that holds only the basis states that a circuit can reach."""

@@ -1,0 +1,148 @@
+"""Finding out whether a circuit keeps to a sector, and to which."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt import memory
+from pl_rqsvt.devices.dense.machine_code import Register, bit_of
+from pl_rqsvt.devices.lowering import Block, Node, Turn, evolved_terms, lower
+from pl_rqsvt.hamiltonians import sectors, words
+from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.states import sparse_state
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.templates.nesting import is_random
+
+
+@dataclass(frozen=True, eq=False)
+class SectorCircuit:
+    """A preparation, evolutions under one Hamiltonian among gates on one ancilla, and last gates.
+
+    Attributes:
+        system: The wires of the sector's bits, from the lowest up.
+        ancilla: A wire that the evolutions read and never flip, or None.
+        is_signed: Whether the ancilla is part of the evolutions' Hamiltonian, as in Z⊗H.
+        initial: The prepared state, with a column for each value of the ancilla.
+        nodes: What runs in the sector.
+        closing: What may leave it afterwards, and runs on the whole register.
+    """
+
+    sector: Sector
+    register: Register
+    system: tuple[Hashable, ...]
+    ancilla: Hashable | None
+    is_signed: bool
+    initial: np.ndarray
+    nodes: list[Node]
+    closing: list[Node]
+
+    @classmethod
+    def of(
+        cls, operations: Sequence[Operator], register: Register, trainable: Sequence[int] = ()
+    ) -> "SectorCircuit | None":
+        """From primitives. None if the circuit has another shape, or its sector is too large."""
+        if operations and isinstance(operations[0], qml.QubitDensityMatrix):
+            return None
+        preparation, skipped = _preparation(operations, trainable)
+        nodes = lower(operations[len(preparation) :], [index - skipped for index in trainable])
+        evolutions = [node for node in nodes if evolved_terms(node) is not None]
+        terms = evolved_terms(evolutions[0]) if evolutions else None
+        if not terms or terms.others or any(evolved_terms(node) != terms for node in evolutions):
+            return None
+        # A derivative in one word's coefficient leads out of the sector.
+        if any(node.multipliers for node in evolutions):
+            return None
+        controls = {wire for node in evolutions for wire, _ in node.controls}
+        signing = None if controls else _signing_wire(terms)
+        ancilla = next(iter(controls), signing)
+        kept = list(takewhile(lambda node: _keeps_to(node, ancilla), nodes))
+        closing = nodes[len(kept) :]
+        if any(node.lots or evolved_terms(node) or len(trainable) for node in closing):
+            return None
+        system = tuple(wire for wire in dict.fromkeys([*terms.wires, *register]) if wire != ancilla)
+        if len(system) >= sectors.MOST_QUBITS:
+            return None
+        if (state := sparse_state(preparation, [*system, ancilla])) is None:
+            return None
+        seeds, values = state.integers % (1 << len(system)), state.integers >> len(system)
+        groups = _system_groups(terms, signing is not None, len(system))
+        sector = sectors.sector_of(groups, np.unique(seeds), sectors.MOST_PAIRS)
+        if sector is None or not len(sector):
+            return None
+        # Where the sector is most of the space, the dense kernels need less memory.
+        if sector.bytes > max(memory.usable() // 2, 256 << len(register)):
+            return None
+        initial = np.zeros((len(sector), 2), complex)
+        initial[np.searchsorted(sector.states, seeds), values] = state.amplitudes
+        return cls(sector, register, system, ancilla, signing is not None, initial, kept, closing)
+
+    def signs(self, node: Node) -> tuple[float, float]:
+        """The factor of an evolution's Hamiltonian, for each value of the ancilla."""
+        if node.controls:
+            return 1.0 - node.controls[0][1], float(node.controls[0][1])
+        return 1.0, -1.0 if self.is_signed else 1.0
+
+    def gate(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix of a gate on the ancilla, and the generator of a rotation."""
+        if isinstance(node, Block):
+            return node.matrix, 0 * node.matrix
+        assert isinstance(node, Turn) and isinstance(node.generator, dict)
+        generator = words.MATRICES[words.LETTERS.index(node.generator.get(self.ancilla, "I"))]
+        if node.controls:
+            generator = np.diag(self.signs(node))
+        square = generator @ generator
+        unitary = (
+            np.eye(2) + (np.cos(node.angle) - 1) * square + 1j * np.sin(node.angle) * generator
+        )
+        return unitary, generator
+
+    @cached_property
+    def indices(self) -> np.ndarray:
+        """Where the amplitudes lie in a vector of the whole register."""
+        places = np.zeros(len(self.sector), np.int64)
+        for bit, wire in enumerate(self.system):
+            places |= (self.sector.states >> bit & 1) * bit_of(self.register, wire)
+        if self.ancilla is None:
+            return places[:, None]
+        return places[:, None] + [0, bit_of(self.register, self.ancilla)]
+
+
+def _preparation(operations: Sequence[Operator], trainable: Sequence[int]) -> tuple[list, int]:
+    """The constant gates that open the circuit, and how many parameters they have."""
+    gates, parameters = [], 0
+    for gate in operations:
+        is_trained = parameters + len(gate.data) > min(trainable, default=np.inf)
+        if is_random(gate) or is_trained:
+            break
+        gates.append(gate)
+        parameters += len(gate.data)
+    return gates, parameters
+
+
+def _signing_wire(terms: Terms) -> Hashable | None:
+    """The first wire, if every word has Z on it and something on the others."""
+    x, z, _ = terms.paulis.words
+    is_signed = (z[:, 0] & 1).all() and not (x[:, 0] & 1).any() and (words.count(x | z) > 1).all()
+    return terms.wires[0] if is_signed else None
+
+
+def _system_groups(terms: Terms, is_signed: bool, qubits: int) -> Groups:
+    groups, shift = terms.paulis.groups, np.uint64(is_signed)
+    x, z, values = groups.words
+    found = words.Words(x >> shift, z >> shift, values)
+    return replace(groups, words=found, flips=groups.flips >> shift, qubits=qubits)
+
+
+def _keeps_to(node: Node, ancilla: Hashable | None) -> bool:
+    controls = [wire for wire, _ in node.controls]
+    if evolved_terms(node) is not None:
+        return controls in ([], [ancilla])
+    assert isinstance(node, Block | Turn)
+    wires = node.wires if isinstance(node, Block) else node.generator
+    return not node.lots and [*controls, *wires] in ([], [ancilla])  # type: ignore[misc]

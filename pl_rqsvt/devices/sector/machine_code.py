@@ -1,0 +1,147 @@
+"""A sector's circuit packed for its kernel."""
+
+import os
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from pl_rqsvt import memory
+from pl_rqsvt.devices import step_order
+from pl_rqsvt.devices.lowering import Node, Sweeps
+from pl_rqsvt.devices.sector import kernels
+from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.states import SectorStates, in_sector
+from pl_rqsvt.devices.states import Action, States
+from pl_rqsvt.devices.threads import Team
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.hamiltonians.sectors import Sector
+
+# Threads meet after every step, which pays only if each gets this many pairs of a typical group.
+_LEAST_PAIRS_FOR_A_THREAD = 1000
+
+
+def piece_seconds(sector: Sector) -> np.ndarray:
+    """Rough core time for one step of each group."""
+    counts = np.append(len(sector) / 2, sector.pair_counts[1:])
+    return 4e-8 + counts * (2e-9 if len(sector) < 1 << 14 else 3e-9)
+
+
+def require_room(circuit: SectorCircuit, vectors: int) -> None:
+    memory.require(
+        circuit.sector.bytes + 128 * vectors * len(circuit.sector),
+        f"simulating a sector of {len(circuit.sector):,} states on {len(circuit.register)} qubits",
+        "use fewer qubits or threads, or ask resources() what the run would cost",
+    )
+
+
+class SectorCode:
+    """The counterpart of ``MachineCode``. A state has a row for each basis state of the sector."""
+
+    def __init__(self, circuit: SectorCircuit) -> None:
+        self.circuit, self.initial = circuit, circuit.initial
+        self._entries = entries = circuit.sector.entries
+        self._pieces = np.zeros(len(entries.is_imaginary), kernels.PIECE)
+        self._pieces["pairs"] = entries.pairs.ctypes.data + 8 * entries.pair_starts[:-1]
+        self._pieces["count"] = np.diff(entries.pair_starts)
+        self._pieces["values"] = entries.values.ctypes.data + 8 * entries.value_starts[:-1]
+        self._pieces["is_imaginary"] = entries.is_imaginary
+        self._pieces[0] = (0, len(entries.diagonal), entries.diagonal.ctypes.data, 0)
+        # The kernel reaches these by address, so they must live as long as it does.
+        self._held: list[np.ndarray] = []
+        self._tables: dict[Hashable, int] = {}
+        self._kinds = np.zeros(0, step_order.KIND)
+        self._instructions = np.zeros(len(circuit.nodes), kernels.INSTRUCTION)
+        for instruction, node in zip(self._instructions, circuit.nodes, strict=True):
+            for name, value in self._fields(node).items():
+                instruction[name] = value
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self._instructions["slot_bits"].any())
+
+    @cached_property
+    def updates(self) -> int:
+        """About how many amplitudes one circuit writes."""
+        seconds = piece_seconds(self.circuit.sector)
+        slicings = [node.slicing for node in self.circuit.nodes if isinstance(node, Sweeps)]
+        return int(len(slicings) * slicings[0].piece_counts() @ seconds / 3e-10) + 1
+
+    def _address(self, numbers: np.ndarray) -> int:
+        self._held.append(np.ascontiguousarray(numbers))
+        return self._held[-1].ctypes.data
+
+    def _fields(self, node: Node) -> dict[str, float]:
+        fields = {"parameter": getattr(node, "parameter", -1), "rate": getattr(node, "rate", 0)}
+        if not isinstance(node, Sweeps):
+            numbers = kernels.gate_numbers(*self.circuit.gate(node))
+            return {**fields, "numbers": self._address(numbers)}
+        # The inverse has the same cosines and sines, under the opposite sign.
+        signs = tuple(node.rate * sign for sign in self.circuit.signs(node))
+        return {
+            **fields,
+            **step_order.order_fields(node.slicing),
+            "first_kind": self._table(node),
+            "seed": derive(node.seed),
+            "reverse": node.reverse,
+            "numbers": self._address(kernels.sign_numbers((signs[0], signs[1]))),
+        }
+
+    def _table(self, node: Sweeps) -> int:
+        slicing, time, entries = node.slicing, node.rate * node.time, self._entries
+        key = (slicing.split, slicing.sweeps, slicing.draws, time)
+        if key not in self._tables:
+            kinds, (pieces, shares) = step_order.kinds_of(slicing), slicing.kinds
+            values = [
+                entries.values[slice(*entries.value_starts[piece : piece + 2])]
+                if piece
+                else entries.diagonal
+                for piece in pieces
+            ]
+            lengths = np.array([len(each) for each in values])
+            memory.require(
+                32 * int(lengths.sum()) * (len(self._tables) + 1),
+                "tabulating the evolutions' angles",
+                "use fewer different times",
+            )
+            angles = np.concatenate(values) * np.repeat(time * shares, lengths)
+            turns = np.empty((len(angles), 2))
+            np.cos(angles, out=turns[:, 0]), np.sin(angles, out=turns[:, 1])
+            kinds["start"][: len(pieces)] = pieces
+            kinds["numbers"][: len(pieces)] = self._address(turns) + 16 * (
+                np.cumsum(lengths) - lengths
+            )
+            self._tables[key], self._kinds = len(self._kinds), np.append(self._kinds, kinds)
+        return self._tables[key]
+
+    def run(
+        self,
+        states: np.ndarray,
+        circuits: np.ndarray,
+        stop: np.ndarray,
+        gradient: np.ndarray | None = None,
+        threads: int = 1,
+    ) -> None:
+        """Evolve ``states[circuit, vector]`` in place; backwards to fill a ``gradient``."""
+        # The kernel works on addresses and checks nothing.
+        assert len(states) == len(circuits) and states.shape[2:] == self.initial.shape
+        assert states.flags.c_contiguous and states.dtype == complex
+        typical = len(self._entries.pairs) // len(self._pieces)
+        parts = max(min(threads, _cores(), typical // _LEAST_PAIRS_FOR_A_THREAD), 1)
+        gradients = np.zeros((parts, *((0, 0) if gradient is None else gradient.shape)))
+        counters = np.zeros(kernels.COUNTER_STRIDE * parts, np.int64)
+        code = (self._instructions, self._kinds, self._pieces, self._entries.row_bits)
+        work = (circuits, states, gradient is not None, gradients, stop, counters)
+        Team(parts)(kernels.run, *code, *work)
+        if gradient is not None:
+            gradient += gradients.sum(axis=0)
+
+    def states(self, rows: np.ndarray) -> States:
+        return SectorStates.of(rows, self.circuit)
+
+    def action(self, observable: Action) -> Action:
+        return in_sector(observable, self.circuit)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

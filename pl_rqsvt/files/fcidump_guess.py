@@ -1,0 +1,95 @@
+"""The determinant that an FCIDUMP asks for with NELEC, MS2, ORBSYM and ISYM."""
+
+import warnings
+
+import numpy as np
+
+from pl_rqsvt.chemistry.determinants import Energies, irrep_of
+from pl_rqsvt.chemistry.guesses import Guesses
+from pl_rqsvt.chemistry.molecules import Molecule
+from pl_rqsvt.errors import FileFormatError, RQSVTWarning
+from pl_rqsvt.files.fcidump import Integrals
+
+_MOST_IRREPS = 8
+
+
+def molecule_of(found: Integrals, name: str) -> Molecule:
+    """One warning says whatever about the guess may come as a surprise."""
+    header = found.header
+    if not header.electrons or not all(0 <= n <= header.orbitals for n in header.electrons):
+        raise FileFormatError(
+            f"the header must give a NELEC and an MS2 that fit NORB={header.orbitals}"
+        )
+    hamiltonian, energies = found.hamiltonian(), Energies.of(found.one_body, found.two_body)
+    guesses = Guesses(hamiltonian, energies, header.electrons, _irreps(energies, header.orbsym))
+    if header.isym > 1:
+        filling, remarks = _with_isym(guesses, header.isym)
+    else:
+        filling, remarks = guesses.lowest(), []
+        if header.isym == 1 and irrep_of(filling, guesses.irreps):
+            filling, remarks = _with_default_isym(guesses, filling)
+    if (filling[:, 1:] > filling[:, :-1]).any():
+        remarks.insert(0, f"the guess fills {_described(filling)}, and not the first orbitals")
+    if (better := guesses.better_than(filling)) is not None:
+        remarks.append(
+            f"A determinant of the guess's symmetry lies lower, and may need far fewer shots: it "
+            f"fills {_described(better)}"
+        )
+    if remarks:
+        warnings.warn(f"{name}: {'. '.join(remarks)}", RQSVTWarning, stacklevel=3)
+    return Molecule(hamiltonian, filling.T.ravel().astype(int).tolist())
+
+
+def _irreps(energies: Energies, orbsym: list[int]) -> np.ndarray:
+    """ORBSYM from 0. All are 0 unless it is in Molpro's numbering and the integrals obey it."""
+    size, irreps = len(energies.one_body), np.array(orbsym, int) - 1
+    if len(irreps) != size or irreps.min() < 0 or irreps.max() >= _MOST_IRREPS:
+        return np.zeros(size, int)
+    pairs, two_body = (irreps[:, None] ^ irreps).ravel(), energies.two_body
+    forbidden = np.concatenate(
+        [
+            energies.one_body.ravel()[pairs != 0],
+            two_body.data[pairs[two_body.row] != pairs[two_body.col]],
+        ]
+    )
+    return np.zeros(size, int) if (np.abs(forbidden) > energies.noise).any() else irreps
+
+
+def _with_isym(guesses: Guesses, isym: int) -> tuple[np.ndarray, list[str]]:
+    """No program writes an ISYM above 1 by default."""
+    if not guesses.irreps.any():
+        return guesses.lowest(), [
+            f"ISYM={isym} is ignored, since ORBSYM does not give the orbitals' irreps in Molpro's "
+            f"numbering, from 1 to {_MOST_IRREPS}"
+        ]
+    filling = guesses.lowest_in(isym - 1)
+    if filling is None:
+        raise FileFormatError(
+            f"the header has ISYM={isym}, but no determinant with its NELEC, MS2 and ORBSYM does"
+        )
+    if (filling[0] > filling[1]).any() and (filling[0] < filling[1]).any():
+        return filling, [
+            f"ISYM={isym} takes open shells of opposite spin, so the lowest level that the guess "
+            "occupies may have a total spin above MS2/2"
+        ]
+    return filling, []
+
+
+def _with_default_isym(guesses: Guesses, lowest: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """PySCF writes ISYM=1 for any state, so it counts only if the orbitals were made for it."""
+    symmetric = guesses.lowest_in(0)
+    if symmetric is None:
+        return lowest, []
+    solved = [each for each in (symmetric, lowest) if guesses.energies.is_stationary(each)]
+    if len(solved) == 1:
+        return solved[0], []
+    irrep = irrep_of(lowest, guesses.irreps) + 1
+    return lowest, [
+        f"ISYM=1 is taken as a default, and the guess is in irrep {irrep}. "
+        f"If it is meant, fill {_described(symmetric)}"
+    ]
+
+
+def _described(filling: np.ndarray) -> str:
+    up, down = ((row.nonzero()[0] + 1).tolist() for row in filling)
+    return f"{up} with spin up and {down} with spin down, counting from 1"

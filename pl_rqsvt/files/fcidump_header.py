@@ -1,0 +1,143 @@
+"""The Fortran namelist that opens an FCIDUMP."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pl_rqsvt import checks
+from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.files.text import Row, problem
+
+MOST_ORBITALS = 500
+OPENING = re.compile(r"^[ \t]*[&$]FCI\b", re.I | re.M)
+UNRESTRICTED = "unrestricted orbitals are not supported; write the file from RHF or ROHF orbitals"
+FOURFOLD = "complex orbitals, whose integrals have four symmetries and not eight; write real ones"
+
+# A slash in quotes, or within a word as in RHF/STO-3G, closes nothing.
+_CLOSED = re.compile(
+    r"""((?:'[^']*+'|"[^"]*+"|(?<=[A-Z])/(?=\w)|(?![&$]END)[^/])*+)(?:[&$]END|/)(.*)""", re.I
+)
+_KEY = re.compile(r"([A-Z][A-Z0-9_]*+)\s*=", re.I)
+_AN_INTEGRAL = re.compile(r"[0-9.](?:\s++[0-9]++){4}|[0-9]\.[0-9]++\S*+(?:\s++[0-9]++)++$")
+_INTEGERS = re.compile(r"(?:([0-9]{1,3})\*)?([+-]?[0-9]{1,9})")
+_HARMLESS = {
+    "NORB",
+    "NELEC",
+    "MS2",
+    "ORBSYM",
+    "ISYM",
+    "SYML",
+    "OCC",
+    "CLOSED",
+    "PNTGRP",
+    "PROPBITLEN",
+}
+# Each of these changes what the numbers mean, unless it is zero or false.
+_SWITCHES = {
+    "UHF": UNRESTRICTED,
+    "IUHF": UNRESTRICTED,
+    "TREL": "relativistic spinors are not supported",
+    "SYMLZ": f"it marks {FOURFOLD}",
+    "NPROP": f"k-points mean {FOURFOLD}",
+    "COMPLEX": "complex integrals are not supported",
+    "IGENERAL": "general integrals, perhaps over spin orbitals, are not supported",
+    "ITGENERAL": "general integrals, perhaps over spin orbitals, are not supported",
+    "ST": "a similarity-transformed Hamiltonian is not Hermitian",
+}
+
+
+class Header(NamedTuple):
+    """``electrons`` has a count for each spin. ORBSYM and ISYM are numbered as in the file."""
+
+    orbitals: int
+    electrons: tuple[int, int] | None
+    orbsym: list[int]
+    isym: int
+    last_line: int
+
+
+def read_header(lines: Iterator[Row]) -> Header:
+    """Takes the lines up to the closing ``/`` or ``&END``."""
+    rows: list[str] = []
+    first = last = 1
+    for last, line in lines:
+        if not rows and not OPENING.match(line):
+            if _AN_INTEGRAL.search(line) and not re.search("[A-Za-z]{2}", line):
+                raise problem(last, f"the integral {checks.brief(line)} comes before the header")
+            continue
+        first = first if rows else last
+        closed = _CLOSED.match(line)
+        rows.append(closed[1] if closed else line)
+        if closed:
+            _check_remark(closed[2].strip(), last)
+            break
+    else:
+        raise problem(last, "the header does not end with / or &END; the file may be cut short")
+    pieces = _KEY.split(" ".join(rows).upper())
+    pairs = list(zip(pieces[1::2], pieces[2::2], strict=True))
+    _check_keys(pairs, first)
+    orbitals, total, excess, isym = (
+        _integer(pairs, key, first) for key in ("NORB", "NELEC", "MS2", "ISYM")
+    )
+    if orbitals is None:
+        raise problem(first, "the header must give NORB")
+    if not 0 < orbitals <= MOST_ORBITALS:
+        raise problem(first, f"NORB={orbitals} is outside the limit of 1 to {MOST_ORBITALS}")
+    orbsym = _integers(dict(pairs).get("ORBSYM", ""))
+    return Header(orbitals, _electrons(total, excess), orbsym, isym or 0, last)
+
+
+def _check_remark(remark: str, line: int) -> None:
+    """Fortran skips the rest of the closing line, which must then hold nothing that matters."""
+    has_a_key = any(key in _HARMLESS or key in _SWITCHES for key in _KEY.findall(remark.upper()))
+    if has_a_key or _AN_INTEGRAL.search(remark):
+        raise problem(
+            line,
+            f"{checks.brief(remark)} follows the end of the header, where it would be skipped; "
+            + ("move it into the header" if has_a_key else "give it a line of its own"),
+        )
+
+
+def _entries(value: str) -> list[str]:
+    return re.findall(r"""[^\s,;"']+""", value)
+
+
+def _integers(value: str) -> list[int]:
+    """Empty if any entry is something else. Fortran writes three zeros as 3*0."""
+    found = [_INTEGERS.fullmatch(entry) for entry in _entries(value)]
+    if not all(found):
+        return []
+    return [int(each[2]) for each in found if each for _ in range(int(each[1] or 1))]
+
+
+def _integer(pairs: list[tuple[str, str]], key: str, line: int) -> int | None:
+    values = [value for name, value in pairs if name == key and _entries(value)]
+    found = {tuple(_integers(_entries(value)[0])) for value in values}
+    if not found:
+        return None
+    if len(found) > 1 or len(integers := found.pop()) != 1:
+        raise problem(line, f"the header must give {key} once, as an integer")
+    return integers[0]
+
+
+def _check_keys(pairs: list[tuple[str, str]], line: int) -> None:
+    for key, value in pairs:
+        entries = {each.rpartition("*")[2] for each in _entries(value)}
+        is_off = all(re.fullmatch(r"[+-]?0+|\.?F.*", each) for each in entries)
+        if key in _SWITCHES and not is_off and not (key == "NPROP" and entries <= {"0", "1"}):
+            raise problem(line, f"{key}={value.strip(' ,')[:40]} cannot be read: {_SWITCHES[key]}")
+        if key not in _SWITCHES and key not in _HARMLESS:
+            warnings.warn(
+                f"the FCIDUMP's header has the unknown key {key}, which is ignored; check that it "
+                "does not change what the integrals mean",
+                RQSVTWarning,
+                stacklevel=6,
+            )
+
+
+def _electrons(total: int | None, excess: int | None) -> tuple[int, int] | None:
+    if total is None:
+        return None
+    up, odd = divmod(total + (total % 2 if excess is None else excess), 2)
+    return None if odd else (up, total - up)

@@ -1,0 +1,115 @@
+"""Collecting terms whose words are written as ``XIZ`` or as ``X0 Z2``."""
+
+import re
+from array import array
+from collections.abc import Hashable
+
+import numpy as np
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks, memory
+from pl_rqsvt.errors import FileFormatError
+from pl_rqsvt.files.text import problem
+from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.words import Words
+
+MOST_QUBITS = 10_000
+LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"
+
+_LABEL = re.compile(LABEL)
+_FACTOR = re.compile(r"([IXYZ])([0-9]+)")
+
+
+class Collector:
+    """Checks each term as it comes, so that an error has its line."""
+
+    def __init__(self, reverse: bool) -> None:
+        self._reverse = reverse
+        self._values: list[complex] = []
+        self._spelled: list[str] = []
+        self._rows = array("q")
+        self._places = array("q")
+        self._letters: list[str] = []
+        self._constants: list[complex] = []
+        self._first_bare_identity = 0
+        self.names: list[Hashable] = []
+        """The wires that the numbers stand for, if they are not themselves the wires."""
+
+    def __len__(self) -> int:
+        return len(self._values) + len(self._constants)
+
+    @property
+    def width(self) -> int:
+        """The letters in a label such as XIZ, or 0 if the qubits are numbered."""
+        return len(self._spelled[0]) if self._spelled else 0
+
+    def add_constant(self, value: complex) -> None:
+        self._constants.append(value)
+
+    def add(self, label: str, value: complex, line: int) -> None:
+        """An empty label is the identity of the indexed style."""
+        label = " ".join(label.upper().split())
+        if label and not _LABEL.fullmatch(label):
+            raise problem(
+                line, f"expected a Pauli word such as XIZ or X0 Z2, got {checks.brief(label)}"
+            )
+        if label == "I":
+            self._first_bare_identity = self._first_bare_identity or line
+            return self.add_constant(value)
+        is_spelled = label.isalpha()
+        if len(self._spelled) != (len(self._values) if is_spelled else 0):
+            raise problem(
+                line, f"{checks.brief(label)} mixes labels with and without qubit numbers"
+            )
+        if is_spelled:
+            self._add_spelled(label, line)
+        else:
+            self._add_indexed(label, line)
+        self._values.append(value)
+
+    def _add_spelled(self, label: str, line: int) -> None:
+        if len(label) > MOST_QUBITS:
+            raise problem(line, f"{len(label):,} qubits are over the limit of {MOST_QUBITS:,}")
+        if self._spelled and len(label) != len(self._spelled[0]):
+            raise problem(
+                line,
+                f"{checks.brief(label)} has {len(label)} letters and the first label has "
+                f"{len(self._spelled[0])}; the file may be cut short",
+            )
+        self._spelled.append(label[::-1] if self._reverse else label)
+
+    def _add_indexed(self, label: str, line: int) -> None:
+        factors = _FACTOR.findall(label)
+        places = [int(digits) if len(digits) < 20 else MOST_QUBITS for _, digits in factors]
+        if max(places, default=0) >= MOST_QUBITS:
+            raise problem(
+                line, f"{checks.brief(label)} is over the limit of {MOST_QUBITS:,} qubits"
+            )
+        if len(set(places)) < len(places):
+            raise problem(line, f"{checks.brief(label)} names a qubit twice")
+        self._rows.extend([len(self._values)] * len(places))
+        self._places.extend(places)
+        self._letters.append("".join(letter for letter, _ in factors))
+
+    def require_a_term(self) -> None:
+        if not len(self):
+            raise FileFormatError(
+                "no term was found; expected a label and a coefficient on each line"
+            )
+
+    def result(self) -> tuple[Words, Wires]:
+        values = np.array(self._values + self._constants)
+        if self._spelled:
+            if (width := len(self._spelled[0])) > 1 and self._first_bare_identity:
+                raise problem(
+                    self._first_bare_identity,
+                    f"'I' has 1 letter and another label has {width}; the file may be cut short",
+                )
+            labels = self._spelled + ["I" * width] * len(self._constants)
+            return words.from_labels(labels, values), Wires(range(width))
+        qubits = max(self._places, default=0) + 1
+        memory.require(
+            len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"
+        )
+        found = words.from_factors(self._rows, self._places, "".join(self._letters), values, qubits)
+        return found, Wires([*self.names, *range(len(self.names), qubits)])

@@ -1,0 +1,81 @@
+"""Python's dicts and lists of terms, and Qiskit's ``SparsePauliOp``. Nothing is evaluated."""
+
+import re
+
+from pl_rqsvt import checks
+from pl_rqsvt.files import titles
+from pl_rqsvt.files.labels import Collector
+from pl_rqsvt.files.text import content_lines, number, problem
+
+QISKIT = re.compile(r"\bSparsePauliOp(?:\.from_list)?\(")
+OPENING = re.compile(r"""\{\s*+(?:['"(]|[IXYZ]\b)|\[\s*+[(\[]\s*+['"]""")
+
+_NUMPY = re.compile(r"np\.(?:float|complex|int|str_)[0-9]*\(((?:[^()]|\([^()]*\))*)\)")
+_QISKIT_WHOLE = re.compile(
+    r"SparsePauliOp\(\s*\[([^\]]*)\],\s*(?:coeffs=)?\[([^\]]*)\]\s*\)\s*|"
+    r"SparsePauliOp\.from_list\((?P<pairs>.*)\)\s*",
+    re.S,
+)
+_QUOTED = r"""'[^'\n]*+'|"[^"\n]*+\""""
+_VALUE = r"(?P<value>\([^(),]*+\)|[^(),{}\[\]]++)"
+# OpenFermion's keys are tuples such as ((0, 'X'),), and PennyLane's are products of X(0).
+_OPENFERMION_FACTOR = re.compile(r"\(([0-9]+), *'([XYZ])'\)")
+_PENNYLANE_FACTOR = re.compile(r"([XYZ])\(([0-9]+)\)")
+_KEY = (
+    rf"{_QUOTED}|\((?:\([0-9]++, *+'[XYZ]'\),? *+)*+\)|I|[XYZ]\([0-9]++\)(?: @ [XYZ]\([0-9]++\))*+"
+)
+_ENTRIES = {
+    "{": re.compile(rf"\s*+(?P<key>{_KEY})\s*+:\s*+{_VALUE}\s*+(?:,|(?=\}}))"),
+    "[": re.compile(rf"\s*+[(\[]\s*+(?P<key>{_QUOTED}),\s*+{_VALUE}\s*+[)\]]\s*+(?:,|(?=\]))"),
+}
+
+
+def read_pairs(text: str, terms: Collector) -> None:
+    """``{'XZ': 0.5, 'II': (1+0j)}`` or ``[('XZ', 0.5), ('II', 1)]``."""
+    rows = dict(content_lines(text))
+    text = "\n".join(rows.get(k, "") for k in range(1, max(rows, default=0) + 1))
+    text = _NUMPY.sub(r"\1", text)
+    position = len(text) - len(text.lstrip())
+    opening, seen = text[position : position + 1], set()
+    line, position = text.count("\n", 0, position) + 1, position + 1
+    while opening in _ENTRIES and (found := _ENTRIES[opening].match(text, position)):
+        line += text.count("\n", position, found.start("key"))
+        if opening == "{" and found["key"] in seen:
+            raise problem(line, f"the key {found['key'][:60]} is repeated")
+        seen.add(found["key"])
+        terms.add(_label(found["key"]), number(found["value"].strip(), line), line)
+        line, position = line + text.count("\n", found.start("key"), found.end()), found.end()
+    if (rest := text[position:].strip()) != ("}" if opening == "{" else "]"):
+        raise problem(
+            line,
+            f"expected a label with a number, or the closing bracket, got {checks.brief(rest)}; "
+            "the file may be cut short",
+        )
+
+
+def _label(key: str) -> str:
+    if key[0] == "(":
+        return " ".join(letter + place for place, letter in _OPENFERMION_FACTOR.findall(key))
+    if key[0] in "'\"":
+        return key[1:-1]
+    return " ".join(map("".join, _PENNYLANE_FACTOR.findall(key)))
+
+
+def read_qiskit(text: str, terms: Collector) -> None:
+    """Its labels have qubit 0 on the right, so ``terms`` must reverse them."""
+    opening = QISKIT.search(text)
+    assert opening is not None
+    before = text[: opening.start()]
+    line = before.count("\n") + 1
+    if not (found := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in found[0]:
+        raise problem(line, "expected one whole SparsePauliOp; it may be abridged or cut short")
+    has_a_term = not all(titles.is_title(row) for _, row in content_lines(before))
+    if has_a_term or before.rstrip().endswith(("*", "-", "+", "@")):
+        raise problem(line, "a SparsePauliOp must stand alone, and this one is part of a formula")
+    if found["pairs"] is not None:
+        return read_pairs("\n" * (line - 1) + found["pairs"], terms)
+    labels, values = found[1].split(","), found[2].split(",")
+    if len(labels) != len(values):
+        raise problem(line, f"there are {len(labels)} labels and {len(values)} coefficients")
+    for label, value in zip(labels, values, strict=True):
+        terms.add(label.strip().strip("'\""), number("".join(value.split()), line), line)

@@ -1,0 +1,228 @@
+"""``read_hamiltonian`` and ``read_molecule``: telling the format from the content."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pl_rqsvt import checks
+from pl_rqsvt.chemistry.molecules import Molecule
+from pl_rqsvt.errors import FileFormatError, NotHermitianError
+from pl_rqsvt.files import fcidump, fcidump_header, literals, openings, paulis, printed, titles
+from pl_rqsvt.files.fcidump_guess import molecule_of
+from pl_rqsvt.files.labels import Collector
+from pl_rqsvt.files.text import content_lines, decoded, problem
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
+
+MOST_BYTES = 1 << 30
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_FENCE = re.compile(r"^[ \t]*```.*$", re.M)
+_JSON = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))")
+_OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
+_SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
+_LADDER = re.compile(r"(?<![\w^.])[0-9]++\^(?= ++[0-9]| *+\])")
+_PAIR_AS_COEFFICIENT = re.compile(r"\([-+0-9.eE]++, *+[-+0-9.eE]++\) *+(?:[IXYZ][0-9]|I\b|\+|$)")
+
+
+def read_hamiltonian(
+    path: Any, *, dataset: str | None = None, order: str = "pennylane", hermitian: bool = True
+) -> PauliSum:
+    """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, a table, or a printed operator.
+
+    The format is told from the content; docs/hamiltonians.md describes each, with the size limits.
+    A file that is ambiguous or cut short raises :class:`FileFormatError`, with the line and cause.
+
+    Args:
+        path: The file. An OpenFermion ``QubitOperator`` or a Qiskit ``SparsePauliOp`` may stand in.
+        dataset: Which dataset of an HDF5 file, if it has several. Needs the ``chem`` extra.
+        order: In a label such as ``XIZ``, wire 0 is leftmost for ``"pennylane"`` and rightmost for
+            ``"qiskit"``. Numbered qubits keep their numbers either way.
+        hermitian: With ``False``, coefficients may be complex.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "h.csv").write_text("label;weight\\nXI;0,5\\nZZ;-1,25\\n")
+    ...     read_hamiltonian(Path(folder, "h.csv"))
+    PauliSum(2 terms on 2 wires, one_norm=1.75, offset=0)
+    """
+    checks.one_of("order", order, "pennylane", "qiskit")
+    if hasattr(path, "terms") or hasattr(path, "paulis"):
+        return as_pauli_sum("the operator", path, hermitian=hermitian)
+    path = Path(path)
+    with _naming(path):
+        return _parsed(_unfenced(decoded(_content(path, dataset))), order == "qiskit", hermitian)
+
+
+def read_molecule(path: Any) -> Molecule:
+    """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
+
+    That is the first orbitals, unless others lead lower. A warning then says which were filled.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     text = "&FCI NORB=2,NELEC=1,MS2=1 /\\n-1 1 1 0 0\\n1 2 2 0 0\\n0 0 0 0 0\\n"
+    ...     _ = Path(folder, "FCIDUMP").write_text(text)
+    ...     read_molecule(Path(folder, "FCIDUMP")).guess
+    [1, 0, 0, 0]
+    """
+    with _naming(path := Path(path)):
+        if not fcidump_header.OPENING.search(text := _unfenced(decoded(_content(path, None)))):
+            raise FileFormatError(
+                "this is no FCIDUMP, so it names no electrons; use read_hamiltonian"
+            )
+        found = fcidump.read_fcidump(text)
+        return molecule_of(found, str(path))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (FileFormatError, NotHermitianError) as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _unfenced(text: str) -> str:
+    """Only what a Markdown fence holds, on the same lines."""
+    fences = list(_FENCE.finditer(text))
+    if not fences:
+        return text
+    if len(fences) != 2:
+        line = text.count("\n", 0, fences[-1].start()) + 1
+        raise problem(line, f"expected one fenced block, got {len(fences)} fences")
+    return "\n" * text.count("\n", 0, fences[0].end()) + text[fences[0].end() : fences[1].start()]
+
+
+def _content(path: Path, dataset: str | None) -> bytes:
+    with path.open("rb") as file:
+        head = file.read(len(_HDF5))
+        if head == _HDF5:
+            return _hdf5_content(path, dataset)
+        if dataset is not None:
+            raise FileFormatError(f"dataset={dataset!r} was given, but this is not an HDF5 file")
+        if head.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+            raise FileFormatError(
+                "this is a compressed file or a spreadsheet; unpack it or save it as CSV"
+            )
+        _check_size(path.stat().st_size)
+        content = head + file.read(MOST_BYTES)
+    _check_size(len(content))
+    return content
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise FileFormatError(f"{size:,} bytes are over the limit of {MOST_BYTES:,}")
+
+
+def _hdf5_content(path: Path, name: str | None) -> bytes:
+    h5py = checks.optional("h5py", "chem")
+    try:
+        with h5py.File(path, "r") as file:
+            # Visiting follows no links, so nothing outside this file is ever opened.
+            names: list[str] = []
+            file.visititems(
+                lambda key, item: names.append(key) if isinstance(item, h5py.Dataset) else None
+            )
+            if name is None and "one_body_integrals" in names:
+                raise FileFormatError(
+                    "this is OpenFermion's; pass MolecularData(filename=path)"
+                    ".get_molecular_hamiltonian() as the Hamiltonian"
+                )
+            if name is None and any(key.startswith("qp.") for key in file.attrs):
+                raise FileFormatError(
+                    "this is PennyLane's; pass qml.data.Dataset.open(path).hamiltonian as the "
+                    "Hamiltonian"
+                )
+            name = names[0] if name is None and len(names) == 1 else name
+            if name is None or name.lstrip("/") not in names:
+                raise FileFormatError(
+                    f"dataset must be one of the {len(names)} in {names[:10]}, got {name!r}"
+                )
+            item = file[name]
+            if (
+                not h5py.check_string_dtype(item.dtype)
+                or item.size != 1
+                or item.external
+                or item.is_virtual
+            ):
+                raise FileFormatError(
+                    f"dataset {name!r} must hold one string, got {item.dtype} of shape {item.shape}"
+                )
+            _check_size(max(item.nbytes, item.id.get_storage_size()))
+            return bytes(item[()] if not item.shape else item[()].flat[0])
+    except (OSError, KeyError, RuntimeError) as error:
+        raise FileFormatError(f"the HDF5 file is damaged or cut short ({error})") from None
+
+
+def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
+    if other := _OTHER_OPERATOR.search(text):
+        raise problem(
+            text.count("\n", 0, other.start()) + 1,
+            f"expected a QubitOperator, got a {other[0][:-1]}",
+        )
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        raise FileFormatError(
+            "this is a Matrix Market file; pass scipy.io.mmread(path) as the matrix"
+        )
+    if fcidump_header.OPENING.search(text):
+        return fcidump.read_fcidump(text).hamiltonian()
+    try:
+        terms = _terms(text, reverse)
+    except FileFormatError:
+        _check_other_notations(text)
+        raise
+    return from_words("the Hamiltonian", *terms.result(), hermitian=hermitian)
+
+
+def _check_other_notations(text: str) -> None:
+    """Names the cause where a reader could only say what it expected."""
+    rows = list(content_lines(text))
+    for line, row in rows:
+        if _LADDER.search(row):
+            raise problem(
+                line,
+                f"{checks.brief(row)} has fermionic operators, as XACC and OpenFermion write them; "
+                "map them to qubits first, or pass an openfermion.FermionOperator",
+            )
+    for line, row in rows:
+        if found := _PAIR_AS_COEFFICIENT.match(row):
+            raise problem(
+                line,
+                f"{checks.brief(found[0])} is ambiguous: XACC's (real, imaginary) or a decimal "
+                "comma? Write it as 0.5 or (0.5+0j)",
+            )
+
+
+def _terms(given: str, reverse: bool) -> Collector:
+    above, text = openings.split(given)
+    lines = [line for _, line in content_lines(text)]
+
+    def read(reader: Callable[[str, Collector], None], reverse: bool = reverse) -> Collector:
+        reader(text, terms := Collector(reverse))
+        titles.check(above, terms.width)
+        terms.require_a_term()
+        return terms
+
+    opening = "".join(lines[:3])
+    if _JSON.match(opening):
+        try:
+            return read(paulis.read_json)
+        except FileFormatError:
+            # Python's dicts may have double quotes too, and allow more than JSON does.
+            with suppress(FileFormatError):
+                return read(literals.read_pairs)
+            raise
+    if literals.OPENING.match(opening):
+        return read(literals.read_pairs)
+    if "SparsePauliOp" in text and any(map(literals.QISKIT.search, lines)):
+        return read(literals.read_qiskit, reverse=True)
+    if any(paulis.BRACKETED_WORD.search(line) for line in lines if "[" in line):
+        return read(paulis.read_openfermion)
+    try:
+        return read(paulis.read_table)
+    except FileFormatError:
+        if text is given and not any(map(_SUM.search, lines)):
+            raise
+        return read(printed.read_sum)

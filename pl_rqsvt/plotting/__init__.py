@@ -1,0 +1,223 @@
+"""Pictures of filters, results and costs. They need the ``plot`` extra.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.applications.spectrum import Spectrum
+from pl_rqsvt.plotting.response import levels_of, response_of
+from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.resources.comparison import LOWER_BOUND, OURS, Comparison
+from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.verbs.tune import Tuning
+
+__all__ = [
+    "plot_costs",
+    "plot_extrapolation",
+    "plot_filter",
+    "plot_series",
+    "plot_spectrum",
+    "plot_tuning",
+]
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    return checks.optional("matplotlib.pyplot", "plot").subplots(
+        figsize=(6.4, 4), layout="constrained"
+    )[1]
+
+
+def _legend_above(ax: Any, *others: Any) -> None:
+    """There it covers no data."""
+    handles = [each for axes in (ax, *others) for each in axes.get_legend_handles_labels()[0]]
+    ax.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> Any:
+    """|P| against energy, rebuilt from the angles, with its target and the state's weights.
+
+    A phase that varies has a second axis. Call it again on the same axes to compare programs.
+    """
+    require_program(program)
+    response, sketch = response_of(program), getattr(program.circuit, "sketch", None)
+    ax = _axes(ax)
+    is_first, twins = not ax.lines, []
+    points = (
+        np.array(response.bounds) if sketch is None else sketch.points[np.isfinite(sketch.points)]
+    )
+    margin = 0.05 * (np.ptp(points) or 1)
+    energies = np.union1d(np.linspace(points.min() - margin, points.max(), 2001), points)
+    values = response.at(energies)
+    is_filter = sketch is not None and set(sketch.target[np.isfinite(sketch.target)]) == {0, 1}
+    (line,) = ax.plot(energies, np.abs(values), label=label)
+    if is_first and sketch is not None:
+        passing = slice(2) if is_filter else slice(None)
+        ax.plot(
+            sketch.points[passing],
+            np.abs(sketch.target[passing]),
+            "k:",
+            marker="_" * is_filter,
+            label="target",
+        )
+    if is_first and (levels := levels_of(program)) is not None:
+        shown = (
+            (levels[1] > 1e-9) & (energies[0] <= levels[0]) & (levels[0] <= energies[-1] + margin)
+        )
+        ax.vlines(levels[0][shown], 1e-16, levels[1][shown], "0.4", label="the state's weights")
+    if is_first and {"gap", "threshold"} <= program.promises.keys():
+        middle, half = program.promises["threshold"], program.promises["gap"] / 2
+        ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
+    wanted = values if sketch is None else sketch.target[np.isfinite(sketch.target)]
+    if is_first and np.abs(np.imag(wanted)).max() > 1e-6:
+        twins.append(ax.twinx())
+        twins[0].plot(energies, np.angle(values), ".", ms=1.5, color="C1", label="phase")
+        if sketch is not None:
+            twins[0].plot(
+                sketch.points[::80], np.angle(sketch.target[::80]), "k+", label="its target"
+            )
+        twins[0].set(ylabel="phase of P", ylim=(-3.3, 3.3))
+    lowest = max(np.quantile(line.get_ydata(), 0.1) / 10, 1e-16)
+    limits = (lowest if is_first else min(lowest, ax.get_ylim()[0]), 2) if is_filter else (0, 1.05)
+    ax.set(
+        xlabel=response.variable, ylabel="|P|", yscale="log" if is_filter else "linear", ylim=limits
+    )
+    _legend_above(ax, *twins)
+    return ax
+
+
+def plot_spectrum(spectrum: Spectrum, *, ax: Any = None) -> Any:
+    """The measured density and its peaks, over the margin under which nothing can be seen."""
+    ax, peaks = _axes(ax), spectrum.energies
+    ends = (
+        spectrum.window
+        if not len(peaks)
+        else peaks[[0, -1]] + 2 * spectrum.resolution * np.array([-1, 1])
+    )
+    energies = np.linspace(ends[0], ends[1], 4001)
+    ax.semilogy(energies, np.abs(spectrum.density(energies)), label="density")
+    ax.plot(peaks, spectrum.weights, "o", color="C3", label="peaks")
+    ax.axhspan(0, spectrum.margin, color="0.9", label="margin")
+    ax.set(xlabel="energy", ylabel="weight", ylim=(spectrum.margin / 10, 2))
+    _legend_above(ax)
+    return ax
+
+
+def plot_series(times: Any, estimates: Any, *, exact: Any = None, ax: Any = None) -> Any:
+    """Each time's value and interval. ``estimates`` is what ``estimate`` gave for the series."""
+    ax, times = _axes(ax), checks.finite_array("times", times)
+    if not isinstance(estimates, Mapping):
+        is_single = len(estimates) and isinstance(estimates[0], Estimate)
+        estimates = {"estimate": estimates} if is_single else dict(enumerate(estimates))
+    for name, series in estimates.items():
+        if len(series) != len(times):
+            raise ValueError(
+                f"estimates must have one entry for each of {len(times)} times, got {len(series)}"
+            )
+        values, widths = np.array([(e.value, e.interval[1] - e.value) for e in series]).T
+        ax.errorbar(times, values, widths, fmt="o", ms=3, capsize=2, label=str(name))
+    if exact is not None:
+        ax.plot(times, exact, "k:", label="exact")
+    ax.set(xlabel="time", ylabel="value")
+    _legend_above(ax)
+    return ax
+
+
+def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: Any = None) -> Any:
+    """Each scale's mean against 1/scale, with the fit and the final interval at zero."""
+    ax = _axes(ax)
+    inverse, means = 1 / np.array(estimate.scales, float), np.array(estimate.means)
+    ax.errorbar(
+        inverse,
+        means,
+        2 * np.array(estimate.stderrs),
+        fmt="o",
+        capsize=3,
+        label="means ± 2 standard errors",
+    )
+    if len(inverse) > 1:
+        grid = np.linspace(0, inverse.max(), 200)
+        weights = np.array(estimate.successes) if estimate.normalized else np.ones(len(means))
+        top, bottom = (
+            np.polynomial.Chebyshev.fit(inverse, values, len(inverse) - 1)(grid)
+            for values in (means * weights, weights)
+        )
+        ax.plot(grid, top / bottom, color="C0", alpha=0.5, label="fit")
+    reach = [[estimate.value - estimate.interval[0]], [estimate.interval[1] - estimate.value]]
+    ax.errorbar(
+        [0],
+        [estimate.value],
+        reach,
+        fmt="s",
+        color="C3",
+        capsize=5,
+        label=f"{estimate.confidence:.0%} interval",
+    )
+    if exact is not None:
+        ax.axhline(exact, color="k", ls=":", label="exact")
+    ax.set(xlabel="1 / scale", ylabel="value")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    _legend_above(ax)
+    return ax
+
+
+def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Any = None) -> Any:
+    """The value at each iteration, and on a second axis the success probability and its floor."""
+    ax = _axes(ax)
+    values, successes = np.array(tuning.history).T
+    ax.plot(values, label="value, on training draws")
+    after = tuning.after
+    width = after.interval[1] - after.value
+    ax.errorbar(
+        [len(values)], [after.value], width, fmt="s", color="C3", capsize=4, label="on fresh draws"
+    )
+    if exact is not None:
+        ax.axhline(exact, color="k", ls=":", label="exact")
+    ax.set(xlabel="iteration", ylabel="value")
+    right = ax.twinx()
+    right.plot(successes, color="C2", alpha=0.6, label="success probability")
+    right.axhline(tuning.floor, color="C2", ls="--", lw=1, label="its floor")
+    right.set(ylabel="success probability", ylim=(0, 1))
+    _legend_above(ax, right)
+    return ax
+
+
+def plot_costs(
+    values: Sequence[float],
+    comparisons: Sequence[Comparison],
+    *,
+    xlabel: str,
+    quantity: str = "depths",
+    ax: Any = None,
+) -> Any:
+    """Every method's asymptotic ``"depths"`` or ``"total_gates"``, one comparison a value."""
+    checks.one_of("quantity", quantity, "depths", "total_gates")
+    if not len(values) or len(values) != len(comparisons):
+        raise ValueError(
+            f"comparisons must have one entry for each of {len(values)} values, got "
+            f"{len(comparisons)}"
+        )
+    ax = _axes(ax)
+    styles: dict[str, Any] = {OURS: {"lw": 3}, LOWER_BOUND: {"color": "k", "ls": ":"}}
+    for method in getattr(comparisons[0], quantity):
+        costs = [getattr(each, quantity)[method] for each in comparisons]
+        ax.loglog(values, costs, label=method, **styles.get(method, {}))
+    ax.set(
+        xlabel=xlabel,
+        ylabel=f"asymptotic {'depth' if quantity == 'depths' else 'total gates'}, unit constants",
+    )
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax

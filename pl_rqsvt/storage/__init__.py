@@ -1,0 +1,1 @@
+"""Every stored format, and what it takes to open the files of earlier releases."""

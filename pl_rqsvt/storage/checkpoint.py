@@ -1,0 +1,155 @@
+"""Finished batches on disk: JSON lines, appended as they arrive. See docs/scaling.md."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.storage.fingerprints import digest
+from pl_rqsvt.storage.recognition import Stored
+
+_FORMAT, _VERSION = "pl_rqsvt.checkpoint", 3
+
+
+class Checkpoint:
+    """Reading changes nothing on disk. The file is written only after ``bind`` has accepted it."""
+
+    def __init__(self, path: Any) -> None:
+        self.path = Path(path)
+        self._batches: dict[tuple[int, int], list[Moments]] = {}
+        self._begun: dict[tuple[int, int], tuple[int, list[Any]]] = {}
+        self._header: dict[str, Any] = {}
+        self.design: dict[str, Any] | None = None
+        """What the circuits were made from. Version 1 did not record it."""
+        content = self.path.read_bytes() if self.path.exists() else b""
+        # A line counts once its newline is written; a kill can leave part of one behind.
+        self._intact = content.rfind(b"\n") + 1
+        opening = json.dumps({"format": _FORMAT}).encode()[:-1]
+        if not opening.startswith(content[: len(opening)]):
+            raise ValueError(
+                f"checkpoint {self.path} is not a file of this library; it is untouched"
+            )
+        for number, line in enumerate(content[: self._intact].splitlines(), 1):
+            try:
+                self._read(json.loads(line))
+            except (ValueError, KeyError, TypeError) as error:
+                raise ValueError(
+                    f"checkpoint {self.path} cannot be read at line {number} ({error}); it is "
+                    "untouched"
+                ) from error
+
+    def _read(self, record: dict[str, Any]) -> None:
+        if not self._header:
+            if record["version"] not in range(1, _VERSION + 1):
+                raise ValueError(
+                    f"it has version {record['version']} and this release reads 1 to {_VERSION}"
+                )
+            if record["version"] > 1:
+                self.design = record["design"]
+                if record["check"] != digest(self.design):
+                    raise ValueError("the design has been altered")
+            self._header = {
+                key: record[key] for key in ("seed", "device", "shots", "steps", "program")
+            }
+            return
+        if record.pop("check") != digest(record):
+            raise ValueError("the line has been altered")
+        key = (record["scale"], record["start"])
+        if "tapes" in record:
+            self._begun[key] = record["count"], record["tapes"]
+            return
+        mean, scatter = np.array(record["mean"]), np.array(record["scatter"])
+        floor = np.array(record["floor"]) if "floor" in record else None
+        self._batches.setdefault(key, []).append(Moments(record["count"], mean, scatter, floor))
+
+    @property
+    def seed(self) -> int | None:
+        return self._header.get("seed")
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._header
+
+    @property
+    def lacks_shots(self) -> bool:
+        return not self.is_empty and self._header["shots"] is None
+
+    def adopt_shots(self, shots: int | None, is_correlated: bool) -> None:
+        """Lets a run with shots go on from means that a device sampled without being asked.
+
+        Those batches have no floor. They are passed over if their shot noise ``is_correlated``, and
+        so are an unfinished batch's means, which cannot be joined to counts.
+        """
+        self._header["shots"] = shots
+        self._begun = {key: own for key, own in self._begun.items() if isinstance(own[1][0], dict)}
+        if is_correlated:
+            for batches in self._batches.values():
+                batches[:] = [each for each in batches if each.floor is not None]
+
+    @property
+    def stored(self) -> Stored:
+        is_unfinished = any(key not in self._batches for key in self._begun)
+        has_counts = bool(self._header["shots"]) and is_unfinished
+        return Stored(self._header["program"], self.design, has_counts)
+
+    def require_settings(self, settings: dict[str, Any]) -> None:
+        """Refuse the file if it has another seed, device, shots or steps."""
+        for key, own in settings.items():
+            if (saved := self._header.get(key, own)) != own:
+                raise self.refusal(f"{key} ({saved}, and now {own})")
+
+    def refusal(self, other: str) -> ValueError:
+        return ValueError(
+            f"checkpoint {self.path} was written for another {other}; it is untouched"
+        )
+
+    def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
+        """Make the file ready to append to. If it has a program, that must have been recognised."""
+        own = {"seed": job.seed, "device": device, "shots": job.shots, "steps": job.steps}
+        self.require_settings(own)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("ab") as file:
+            file.truncate(self._intact)
+        if not self._header:
+            made = {"program": job.record(), "design": design, "check": digest(design)}
+            self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
+
+    def batches(self) -> Iterator[tuple[Batch, Moments]]:
+        for (scale, start), saved in self._batches.items():
+            yield from ((Batch(scale, start, each.count), each) for each in saved)
+
+    def find(self, scale: int, start: int, most: int) -> Moments | None:
+        """The longest saved batch that begins at ``start`` and fits."""
+        fitting = [each for each in self._batches.get((scale, start), []) if each.count <= most]
+        return max(fitting, key=lambda each: each.count, default=None)
+
+    def begun(self, scale: int, start: int, most: int) -> tuple[int, list[Any]]:
+        """The size of a batch that failed part of the way, or 0, and its finished tapes."""
+        size, tapes = self._begun.get((scale, start), (0, []))
+        return (size, tapes) if size <= most else (0, [])
+
+    def save(self, batch: Batch, moments: Moments) -> None:
+        numbers = {"mean": moments.mean.tolist(), "scatter": moments.scatter.tolist()}
+        if moments.floor is not None:
+            numbers["floor"] = moments.floor.tolist()
+        self._save(batch, numbers)
+
+    def save_begun(self, batch: Batch, tapes: list[Any]) -> None:
+        is_version_1 = self._header and self.design is None
+        if tapes and not is_version_1:
+            self._save(batch, {"tapes": tapes})
+
+    def _save(self, batch: Batch, content: dict[str, Any]) -> None:
+        record = {"scale": batch.scale, "start": batch.start, "count": batch.size, **content}
+        self._append({**record, "check": digest(record)})
+
+    def _append(self, record: dict[str, Any]) -> None:
+        with self.path.open("ab") as file:
+            file.write(json.dumps(record).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())

@@ -1,0 +1,42 @@
+"""Running a saved batch again, to tell whether it is of these circuits."""
+
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt import several
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.jobs import Job, run_batch
+from pl_rqsvt.storage.checkpoint import Checkpoint
+
+# Fewer outcomes than this could repeat for other circuits by chance.
+_FEWEST_SHOTS = 1000
+_EXACT_SIMULATORS = ("default.", "lightning.", "reference.")
+
+
+def repeats(saved: Checkpoint, device: Any, plan: Plan, job: Job, tolerance: float) -> bool | None:
+    """Whether the cheapest batch gives its saved means, or None if that would prove nothing.
+
+    It never runs on a device that may cost money.
+    """
+    batches = [
+        (batch, moments)
+        for batch, moments in saved.batches()
+        if not job.shots or batch.size * job.shots >= _FEWEST_SHOTS
+    ]
+    if not batches or not targets.is_local_simulator(device):
+        return None
+    batch, moments = min(batches, key=lambda each: each[0].size * plan.depth(each[0].scale))
+    found = run_batch(job, device, batch, batch.size * job.tapes_per_circuit).mean
+    if found.shape != moments.mean.shape:
+        return False
+    spread = max(each.bounds[1] - each.bounds[0] for each in several.listed(plan.whole.observable))
+    if (np.abs(found - moments.mean) <= tolerance * np.array([spread, 1])).all():
+        return True
+    # Another project's shot noise need not repeat.
+    is_repeatable = isinstance(device, Simulator) or (
+        not job.shots and targets.name_of(device).startswith(_EXACT_SIMULATORS)
+    )
+    return False if is_repeatable else None

@@ -1,0 +1,184 @@
+"""A program's two means as a differentiable function of its angles."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qml
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt import checks, memory
+from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external.relay import Relay, weighted_sum
+from pl_rqsvt.devices.external.writer import CircuitWriter
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.program import Program, leader
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
+from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.timing import Timer, duration
+
+_ADJOINT_COST = 3
+# Half the squared overlap, given that a designed filter passes 0.95 of the amplitude.
+FLOOR_SHARE = 0.56
+
+
+class Means:
+    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
+
+    def __init__(
+        self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
+    ) -> None:
+        settings = chosen_schedule(program, None, **by_hand)
+        if leader(program) is not program:
+            raise ValueError(
+                "program must have one value to minimise, got several; choose one with "
+                "dataclasses.replace(program, observable=...)"
+            )
+        self.device = targets.resolve(device, program)
+        self.shots = targets.shots_on(self.device, shots, program)
+        self.plan = make_plan(program, settings, self.shots, fewest=1)
+        self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
+        self._labels = targets.labels_on(self.device, program)
+        self._observables = make_job(self.plan, self._labels, 0).observables
+        self._tables = []
+        self._endings: list[tuple[list[Any], list[Any]]]
+        if not self.shots:
+            self._endings = [([], self._observables.expectations())]
+            return
+        wires, groups = self._observables.wires, self._observables.groups
+        memory.require(256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits")
+        with qml.QueuingManager.stop_recording():
+            self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
+        self._tables = [
+            self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
+        ]
+
+    @property
+    def value_tapes(self) -> int:
+        """How many tapes one value executes."""
+        return sum(self.plan.samples or ()) * len(self._endings)
+
+    @cached_property
+    def gradient_tapes(self) -> int:
+        """With shots, parameter shift takes two more for each trainable gate."""
+        counts: list[int] = []
+
+        def count_gates(angles: Any) -> float:
+            writer = CircuitWriter(self.plan.program.operations(angles), fuse=False, basic=True)
+            values = [value for gate in writer.fixed_gates() for value in gate.data]
+            counts.append(sum(map(checks.is_traced, values)))
+            return qml.math.sum(angles)
+
+        if self.shots:
+            autograd.make_vjp(count_gates)(np.array(self.plan.program.angles))
+        return self.value_tapes * (1 + 2 * sum(counts))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the means have no noise."""
+        return self.plan.is_exact or (targets.averages_exactly(self.device) and not self.shots)
+
+    def pooled_samples(self, repeats: int, weights: np.ndarray) -> list[int]:
+        """The circuits of ``repeats`` values, at each scale.
+
+        Shot noise is the same at every scale, so equal samples are then shared out by the weights.
+        """
+        counts = [repeats * count for count in self.plan.samples or ()]
+        if not self.shots or len(set(counts)) > 1 or counts[0] <= 2:
+            return counts
+        shares = np.abs(weights) / np.abs(weights).sum()
+        return [2 + int((counts[0] - 2) * len(counts) * each) for each in shares]
+
+    def tapes_for(self, angles: Any) -> int:
+        return self.gradient_tapes if checks.is_traced(angles) else self.value_tapes
+
+    def allowance(self, budget: Any, gradients: int, values: int = 0) -> float:
+        """The tapes that may run. Without a budget, refuses calls that would take too long."""
+        plain, shifted = self.value_tapes, self.gradient_tapes
+        needed = gradients * shifted + values * plain
+        allowed = allowed_tapes(budget, self.device, self.shots, needed)
+        calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
+        seconds = calls * Timer(self.device, len(self._endings)).circuits(
+            self.plan, self.plan.samples
+        )
+        if budget is None and seconds > UNBUDGETED_SECONDS:
+            raise TooLargeError(
+                f"this needs {size_of(needed, self.shots)}, or roughly {duration(seconds)}. Use "
+                "fewer samples or steps, or give a budget to run it anyway"
+            )
+        return allowed
+
+    def with_jacobian(self, angles: np.ndarray, seed: int, repeats: int = 1) -> np.ndarray:
+        """For each mean a row: its value, and its derivative in each of the flattened angles."""
+        scales = self.plan.scales
+        # The plan keeps the lower order within the error too, and that amplifies shot noise less.
+        is_lower = self.shots and len(scales) > 2 and self.plan.settings.scales is None
+        weights = (richardson.lower_order_weights if is_lower else richardson.weights)(scales)
+        samples = self.pooled_samples(repeats, weights)
+
+        def steadied(own: Any) -> Any:
+            numerators, successes = (
+                anp.stack(each)
+                for each in zip(*self._by_group(own, seed, samples, weights), strict=True)
+            )
+            # A group's luck in the post-selection scales its share of the value, and is known.
+            success = anp.sum(successes)
+            luck = (len(successes) * successes - success) / anp.maximum(success, 1e-3)
+            return anp.stack([anp.sum(numerators * (1 - luck)), success])
+
+        pullback, values = autograd.make_vjp(steadied)(qml.numpy.array(angles))
+        return np.column_stack([values, [np.ravel(pullback(row)) for row in np.eye(2)]])
+
+    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
+        weights = richardson.weights(self.plan.scales)
+        groups = self._by_group(angles, seed, self.plan.samples or (), weights)
+        return weighted_sum(groups, [1.0] * len(groups))
+
+    def _by_group(
+        self, angles: Any, seed: int, samples: Sequence[int], weights: np.ndarray
+    ) -> list[tuple[Any, Any]]:
+        """Each commuting group's share of the two means."""
+        plan = self.plan
+        job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
+        tapes = [
+            QuantumScript(description + rotations, measurements, shots=self.shots)
+            for scale, count in zip(plan.scales, samples, strict=True)
+            for description in [job.description(Batch(scale, 0, count))]
+            for rotations, measurements in self._endings
+        ]
+        if isinstance(self.device, Simulator):
+            device = self.device.seeded(derive(seed, "shots"))
+        else:
+            device = Relay(self.device, self.batch_size)
+        traced = checks.is_traced(angles)
+        results = qml.execute(tapes, device, diff_method="best" if traced else None)
+        if self.shots:
+            tables = self._tables * len(plan.scales)
+            results = [
+                tuple(
+                    qml.math.sum(odds * qml.math.convert_like(column, odds)) for column in table.T
+                )
+                for odds, table in zip(results, tables, strict=True)
+            ]
+        count = len(self._endings)
+        return [weighted_sum(results[group::count], weights) for group in range(count)]
+
+
+Cost = Callable[[Any, Any], Any]
+"""Of the value and the success probability."""
+
+
+def checked_cost(cost: Any) -> Cost | None:
+    if cost is not None and not callable(cost):
+        raise TypeError(
+            f"cost must be a function of (value, success_probability), got {checks.brief(cost)}"
+        )
+    return cost
