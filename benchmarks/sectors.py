@@ -114,7 +114,7 @@ def against_a_bare_pass(name, layers):
     run, circuit = in_sector(*filter_gates(name, layers, 2))
     sweeps = next(node for node in circuit.nodes if hasattr(node, "slicing")).slicing
     rows = np.append(len(circuit.sector), 2 * circuit.sector.pair_counts[1:])
-    passes = round(layers * sweeps.piece_counts() @ rows / len(circuit.sector))
+    passes = round(layers * sweeps.fragment_counts() @ rows / len(circuit.sector))
     values = aligned_empty(circuit.initial.size).view(float)
     values[:] = 1
     ours, bare = best_times(run, lambda: bare_passes(values, -1.0, passes), rounds=7)

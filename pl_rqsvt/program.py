@@ -11,9 +11,9 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, several
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
+from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.extrapolation.statistics import Noise
 from pl_rqsvt.hamiltonians.conversion import beside, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.templates.base import constant
@@ -33,7 +33,7 @@ class Deferred:
         return self.solve()
 
 
-class Sketch(NamedTuple):
+class PlotTarget(NamedTuple):
     """For pictures: what the polynomial should be at some points, and where the state lies."""
 
     points: np.ndarray
@@ -42,27 +42,27 @@ class Sketch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class DesignedCircuit:
     """An application's circuit, with what its design chose held apart from what was asked.
 
     Attributes:
         function: A quantum function of the angles and the ``settings``.
         settings: Plain numbers, so that a file can record them.
         question: The application's arguments. Equal questions may share a design.
-        hints: What a way to evolve needs to design the circuit anew.
+        info: What a way to evolve needs to design the circuit anew.
         released: Gives the program that release 0.1 made of the same question, if it differs.
-        noise: Predicts the spread between circuits better than the observable's range does.
+        variance_model: Predicts the variance between circuits, if the application can.
         evolution: The argument that the steps were designed for.
     """
 
     function: Callable[..., Any]
     settings: Mapping[str, Any]
     question: tuple
-    hints: Hints
+    info: ProblemInfo
     released: Callable[[], "Program"] | None = None
-    noise: Noise | None = None
+    variance_model: VarianceModel | None = None
     evolution: Any = None
-    sketch: Sketch | None = None
+    plot_target: PlotTarget | None = None
 
     def __call__(self, angles: Any) -> None:
         self.function(angles, **self.settings)
@@ -208,7 +208,7 @@ class Program:
         if altered.keys() & _CIRCUIT_FIELDS and "min_success" not in altered:
             dropped["min_success"] = None
         # A program of one's own with no design error asks for its circuit's value, whatever it is.
-        has_claim = self.design_error or isinstance(designed["circuit"], Recipe)
+        has_claim = self.design_error or isinstance(designed["circuit"], DesignedCircuit)
         is_inherited = self.design_error is not None and "design_error" not in altered
         if has_claim and is_inherited and (names := [k for k in _VALUE_FIELDS if k in altered]):
             dropped |= {"design_error": None, "notes": (*self.notes, _unbounded_note(names))}
@@ -292,7 +292,7 @@ def parts(program: Program) -> list[Program]:
     ]
 
 
-def leader(program: Program) -> Program:
+def leading_part(program: Program) -> Program:
     """The part that sets the scales for all: the largest observable in the deepest circuit."""
     if program.series:
         row = np.asarray(program.angles[_deepest_row(program)])

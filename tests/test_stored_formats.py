@@ -98,7 +98,7 @@ def change_the_default_design(monkeypatch):
     monkeypatch.setattr(filter_budget, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(matrix_function, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(adiabatic, "DESIGN_SHARE", 0.001)
-    monkeypatch.setattr(qdrift, "ladder", lambda rungs: tuple(3**k for k in range(rungs)))
+    monkeypatch.setattr(qdrift, "doubling_scales", lambda rungs: tuple(3**k for k in range(rungs)))
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -1,24 +1,14 @@
-"""From statistics to an ``Estimate``: the interval, and every reason not to trust it."""
+"""The sampling and extrapolation errors of a run, from its statistics."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.errors import (
-    BudgetWarning,
-    DesignWarning,
-    ExtrapolationWarning,
-    OverlapWarning,
-    RQSVTWarning,
-)
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
-from pl_rqsvt.program import arranged
-from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.measurement.allocation import rare_event_error
 
 _MOST_SUCCESS_CHANGE = 0.25
 
@@ -28,19 +18,21 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     fit = extrapolated(plan.scales, moments, plan.formula, confidence)
     counts = np.array([each.count for each in moments], float)
     is_exact = counts.max() == 1
-    hidden = 0.0 if is_exact else plan.hidden_noise(counts, confidence)
+    hidden = 0.0 if is_exact else rare_event_error(plan, counts, confidence)
     success_error = fit.success_error + 2 * hidden
     # Exact means have no sampling error to absorb two orders that agree by accident.
-    stretch = plan.coarseness * (2 if is_exact else 1)
-    noise = math.hypot(fit.noise, hidden * plan.goal(fit.success).sensitivity)
-    checked = plan.checked_bias(_changes_between_orders(plan, moments, confidence), noise)
+    stretch = plan.change_understatement * (2 if is_exact else 1)
+    sampling_error = math.hypot(
+        fit.sampling_error, hidden * plan.error_budget(fit.success).sensitivity
+    )
+    checked = plan.guarded_bias(_changes_between_orders(plan, moments, confidence), sampling_error)
     measured = max(stretch * fit.bias, checked)
     if plan.is_deterministic and _has_unsettled_success(plan, moments, fit):
-        measured = max(measured, plan.spread)
+        measured = max(measured, plan.value_range)
     return replace(
         fit,
-        noise=noise,
-        bias=measured + plan.unseen_bias(min(fit.success + success_error, 1)),
+        sampling_error=sampling_error,
+        bias=measured + plan.unmeasured_bias(min(fit.success + success_error, 1)),
         bias_stderr=stretch * fit.bias_stderr,
         success_error=success_error,
     )
@@ -79,115 +71,5 @@ def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
     promised = plan.program.min_success
     if promised is None:
         return False
-    drift = plan.unseen_bias(1) / plan.spread if plan.spread else 0
+    drift = plan.unmeasured_bias(1) / plan.value_range if plan.value_range else 0
     return fit.success + fit.success_error + drift < 0.98 * promised
-
-
-def conclude(
-    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
-) -> Any:
-    """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
-    found = [
-        _concluded(*each, confidence, seed, device, tapes) for each in each_part(plan, moments)
-    ]
-    for problem in {type(each): each for _, problems in found for each in problems}.values():
-        warnings.warn(problem, stacklevel=3)
-    return arranged(plan.whole, [result for result, _ in found])
-
-
-def _concluded(
-    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
-) -> tuple[Estimate, list[RQSVTWarning]]:
-    program = plan.program
-    fit = assess(plan, moments, confidence)
-    design = program.design_error
-    problems: list[RQSVTWarning] = []
-    if contradicts_promise(plan, fit):
-        problems.append(_low_success(plan, fit))
-        # The design's bound rested on those promises.
-        design = design and plan.spread
-    if fit.repeats:
-        problems.append(
-            RQSVTWarning(
-                "the circuits' results differ far less than their shots allow, so the device seems "
-                "to repeat its shot noise. The interval counts that noise once; do not seed it"
-            )
-        )
-    width = fit.noise + fit.bias + (design or 0)
-    if not problems and not width <= program.error:
-        problems = _causes(plan, fit, width)
-
-    value = fit.value
-    low, high = plan.limits
-    reach = max(value - low, high - value) + (program.design_error or 0)
-    interval = (float(value - min(width, reach)), float(value + min(width, reach)))
-    rungs = [
-        extrapolated([scale], [each], plan.formula, confidence)
-        for scale, each in zip(plan.scales, moments, strict=True)
-    ]
-    result = Estimate(
-        value=value,
-        stderr=fit.stderr,
-        interval=interval if math.isfinite(value) else (low, high),
-        sampling_error=fit.noise,
-        extrapolation_error=fit.bias,
-        design_error=design,
-        error=program.error,
-        confidence=confidence,
-        converged=not problems,
-        warnings=tuple(f"{type(each).__name__}: {each}" for each in problems),
-        success_probability=fit.success,
-        depth=plan.depth(max(plan.scales)),
-        circuits=tapes,
-        shots=plan.shots,
-        seed=seed,
-        device=device,
-        scales=plan.scales,
-        samples=tuple(each.count for each in moments),
-        means=tuple(each.value for each in rungs),
-        stderrs=tuple(each.stderr for each in rungs),
-        successes=tuple(each.success for each in rungs),
-        normalized=program.normalize,
-        notes=program.notes,
-    )
-    return result, problems
-
-
-def _low_success(plan: Plan, fit: Extrapolation) -> OverlapWarning:
-    cause = "the overlap or another of them is wrong"
-    if plan.has_verified_promises:
-        cause = "diagonalisation confirmed them, so the circuits are too coarse or the gates noisy"
-    return OverlapWarning(
-        f"the success probability is {fit.success:.3g}, but the promises "
-        f"{dict(plan.program.promises)} imply at least {plan.program.min_success:.3g}: {cause}"
-    )
-
-
-def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
-    error, design = plan.program.error, plan.program.design_error or 0
-    if not math.isfinite(fit.value):
-        return [OverlapWarning("the post-selection never succeeded, so there is no value")]
-    missed = f"the half-width {width:.2g} exceeds error={error:g}"
-    causes: list[RQSVTWarning] = []
-    if design > error / 2:
-        causes.append(
-            DesignWarning(
-                f"{missed}: the polynomial and the truncation may be off by {design:.2g}; raise "
-                "degree, leave it out, truncate less, or measure a spectrum with a smaller error"
-            )
-        )
-    if fit.bias - 2 * fit.bias_stderr > plan.bias_allowance and plan.biased_ways:
-        causes.append(
-            ExtrapolationWarning(
-                f"{missed}: scales {plan.scales} leave an extrapolation error of up to "
-                f"{fit.bias:.2g}; use more steps or more scales"
-            )
-        )
-    if fit.noise > plan.allowance - plan.bias_allowance or not causes:
-        causes.append(
-            BudgetWarning(
-                f"{missed}: the samples or the budget ran out with a sampling error of "
-                f"{fit.noise:.2g}; allow more circuits or loosen error"
-            )
-        )
-    return causes

@@ -1,6 +1,5 @@
 """A program's scales and predicted samples. ``estimate`` and ``resources`` share this."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,25 +7,28 @@ from typing import Any
 
 import numpy as np
 from pennylane.operation import Operator
-from scipy import special
 
 from pl_rqsvt import checks
-from pl_rqsvt.evolutions.base import Goal, Scales, Way
-from pl_rqsvt.evolutions.methods import ways_in
+from pl_rqsvt.evolutions.base import ErrorBudget, EvolutionMethod, Scales
+from pl_rqsvt.evolutions.methods import methods_in
+from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
-from pl_rqsvt.extrapolation.statistics import Formula, Noise, allocate
-from pl_rqsvt.program import Program, Recipe, alterations, leader, members, parts, require_program
+from pl_rqsvt.extrapolation.statistics import ValueFormula
+from pl_rqsvt.program import (
+    DesignedCircuit,
+    Program,
+    alterations,
+    leading_part,
+    members,
+    parts,
+    require_program,
+)
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, without_echoes
 
 DEEPEST = 2**62
-_PILOT, _FEWEST_SAMPLES = 48, 48
-# Deep circuits vary little and nearly normally, so a few of them make an honest interval.
-_FEWEST_FAST_SAMPLES = 10
-_SAFETY = 1.15
-"""More samples than the pilot asks for, so that a second round is rare."""
-_OFTEN_ENOUGH = 25
+_PILOT = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Plan:
     Attributes:
         program: The part of ``whole`` that sets the scales. With one result, they are the same.
         pieces: Each kind of evolution and gate at scale 1, with its expected count.
-        ways: A model for each kind of evolution.
+        methods: A model for each kind of evolution.
         members: For a series, the plan of each circuit, without scales.
     """
 
@@ -44,7 +46,7 @@ class Plan:
     settings: Schedule
     shots: int | None
     pieces: Sequence[tuple[Operator, float]]
-    ways: tuple[Way, ...]
+    methods: tuple[EvolutionMethod, ...]
     whole: Program
     members: tuple["Plan", ...] = ()
     scales: Scales = (1,)
@@ -56,7 +58,9 @@ class Plan:
         outline = without_echoes(program.outline())
         pieces = list(leaves(op.rescaled(1, steps) if is_random(op) else op for op in outline))
         own = [cls.unscaled(each, settings, shots) for each in members(program) if program.series]
-        return cls(leader(program), settings, shots, pieces, ways_in(pieces), program, tuple(own))
+        return cls(
+            leading_part(program), settings, shots, pieces, methods_in(pieces), program, tuple(own)
+        )
 
     @cached_property
     def parts(self) -> list["Plan"]:
@@ -71,7 +75,7 @@ class Plan:
         ]
 
     @cached_property
-    def breadth(self) -> float:
+    def series_cost(self) -> float:
         """The steps of all a series' circuits, in units of its deepest."""
         depths = [max(each.depth(self.scales[0]), 1) for each in self.members or [self]]
         return sum(depths) / max(depths)
@@ -85,11 +89,13 @@ class Plan:
         return replace(self, scales=tuple(scales), samples=samples)
 
     def deepened(self, factor: int) -> "Plan":
-        return replace(self, scales=self.biased_ways[-1].deepened(self.scales, factor, self.goal()))
+        return replace(
+            self, scales=self.biased_methods[-1].deepened(self.scales, factor, self.error_budget())
+        )
 
     def refined(self) -> "Plan":
         """With twice the steps, or twice the slices."""
-        factor = max((way.doubling for way in self.ways), default=2)
+        factor = max((method.doubling for method in self.methods), default=2)
         return replace(self, scales=tuple(factor * scale for scale in self.scales))
 
     def pieces_at(self, scale: int) -> Iterator[tuple[Operator, float]]:
@@ -108,14 +114,14 @@ class Plan:
         return [own.steps, scales, own.provable, own.fast, self.program.error]
 
     @property
-    def biased_ways(self) -> list[Way]:
-        return [way for way in self.ways if way.is_biased]
+    def biased_methods(self) -> list[EvolutionMethod]:
+        return [method for method in self.methods if method.is_biased]
 
     @property
     def is_deterministic(self) -> bool:
         """Whether it has evolutions, and yet all the circuits of a scale are the same."""
-        draws = any(way.is_random for way in self.ways) or self._rarest_gate < 1
-        return bool(self.ways) and not draws
+        draws = any(method.is_random for method in self.methods) or self.rarest_gate < 1
+        return bool(self.methods) and not draws
 
     @property
     def is_exact(self) -> bool:
@@ -126,12 +132,12 @@ class Plan:
     def has_verified_promises(self) -> bool:
         """Whether a low success probability can only be the fault of the circuits."""
         circuit = self.program.circuit
-        is_verified = isinstance(circuit, Recipe) and circuit.hints.has_verified_promises
+        is_verified = isinstance(circuit, DesignedCircuit) and circuit.info.has_verified_promises
         return is_verified and not alterations(self.program)
 
     @property
     def may_deepen(self) -> bool:
-        return bool(self.biased_ways) and replace(self.settings, fast=False) == Schedule()
+        return bool(self.biased_methods) and replace(self.settings, fast=False) == Schedule()
 
     @property
     def pilot(self) -> int:
@@ -142,15 +148,17 @@ class Plan:
         return 0 if self.samples or self.settings.fast or self.is_exact else _PILOT
 
     def depth(self, scale: int) -> int:
-        return sum(way.depth(scale) for way in self.ways)
+        return sum(method.depth(scale) for method in self.methods)
 
     @property
     def depths(self) -> np.ndarray:
         return np.array([max(self.depth(scale), 1) for scale in self.scales], float)
 
     @property
-    def formula(self) -> Formula:
-        return Formula(self.program.observable.offset, self.program.normalize, self.program.factor)
+    def formula(self) -> ValueFormula:
+        return ValueFormula(
+            self.program.observable.offset, self.program.normalize, self.program.factor
+        )
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -161,7 +169,7 @@ class Plan:
         return self.program.factor * low, self.program.factor * high
 
     @property
-    def spread(self) -> float:
+    def value_range(self) -> float:
         return self.limits[1] - self.limits[0]
 
     @property
@@ -173,121 +181,69 @@ class Plan:
 
     @property
     def bias_allowance(self) -> float:
-        return max((way.bias_share for way in self.biased_ways), default=0.0) * self.allowance
-
-    @cached_property
-    def fitted_noise(self) -> Noise | None:
-        """The application's own prediction, while it applies."""
-        noise = getattr(self.program.circuit, "noise", None)
-        return noise and (
-            None if {"observable", "factor"} & alterations(self.program).keys() else noise
+        return (
+            max((method.bias_share for method in self.biased_methods), default=0.0) * self.allowance
         )
 
-    def goal(self, success: float | None = None) -> Goal:
+    @cached_property
+    def variance_model(self) -> VarianceModel | None:
+        """The application's own prediction, while it applies."""
+        is_outdated = {"observable", "factor"} & alterations(self.program).keys()
+        return None if is_outdated else getattr(self.program.circuit, "variance_model", None)
+
+    def error_budget(self, success: float | None = None) -> ErrorBudget:
         """For a measured success probability, or else the promised one."""
         program = self.program
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
-        sensitivity = self.spread / success if program.normalize else self.spread
-        return Goal(
+        sensitivity = self.value_range / success if program.normalize else self.value_range
+        return ErrorBudget(
             self.allowance,
-            self.spread,
+            self.value_range,
             sensitivity,
             success,
-            self.fitted_noise,
+            self.variance_model,
             self.shots,
-            is_sampled=bool(self.shots) or self._rarest_gate < 1,
-            steepness=program.circuit.hints.steepness if isinstance(program.circuit, Recipe) else 1,
-            passing=max(self._extra_passing / success, 1.0),
+            is_sampled=bool(self.shots) or self.rarest_gate < 1,
+            steepness=program.circuit.info.steepness
+            if isinstance(program.circuit, DesignedCircuit)
+            else 1,
+            transmission=max(self._extra_transmission / success, 1.0),
         )
 
     @cached_property
-    def _extra_passing(self) -> float:
+    def _extra_transmission(self) -> float:
         program = self.program
-        if not isinstance(program.circuit, Recipe) or "angles" not in alterations(program):
+        if not isinstance(program.circuit, DesignedCircuit) or "angles" not in alterations(program):
             return 0.0
-        return program.circuit.hints.extra_passing(program.angles)
+        return program.circuit.info.extra_transmission(program.angles)
 
-    def unseen_bias(self, success: float) -> float:
+    def unmeasured_bias(self, success: float) -> float:
         """The bias that comparing two orders cannot reveal."""
-        return sum(way.unseen_bias(self.scales, self.goal(success)) for way in self.biased_ways)
+        return sum(
+            method.unmeasured_bias(self.scales, self.error_budget(success))
+            for method in self.biased_methods
+        )
 
     @property
-    def coarseness(self) -> float:
+    def change_understatement(self) -> float:
         """By how much the change between two orders can understate the bias."""
-        return max((way.coarseness(self.scales) for way in self.biased_ways), default=1.0)
+        return max(
+            (method.change_understatement(self.scales) for method in self.biased_methods),
+            default=1.0,
+        )
 
-    def checked_bias(self, changes: Sequence[float], sampling_error: float) -> float:
+    def guarded_bias(self, changes: Sequence[float], sampling_error: float) -> float:
         """The least bias that the measured changes between the orders allow."""
-        measured = (self.scales, changes, sampling_error, self.goal())
-        return max((way.checked_bias(*measured) for way in self.biased_ways if changes), default=0)
+        measured = (self.scales, changes, sampling_error, self.error_budget())
+        return max(
+            (method.guarded_bias(*measured) for method in self.biased_methods if changes), default=0
+        )
 
     @cached_property
-    def _rarest_gate(self) -> float:
+    def rarest_gate(self) -> float:
         """The least probability of a gate that acts by chance."""
         return min((n for piece, n in self.pieces if not isinstance(piece, Evolution)), default=1)
-
-    def _rare_events(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """How often a circuit of each scale sees some event, and the most that it weighs."""
-        ones, weights = np.ones(len(self.scales)), np.abs(richardson.weights(self.scales))
-        # Round rates ask for whole numbers of circuits, which a last digit must not raise by one.
-        is_first = any(
-            isinstance(p, Evolution) and p.terms.has_first_rounding for p, _ in self.pieces
-        )
-        slack = 1.0 if is_first else 1 + 1e-12
-        for way in self.ways:
-            for rate, effect in way.rare_events(self.scales, self.goal()):
-                yield slack * rate, weights * np.minimum(effect, 1)
-        if self._rarest_gate < 1:
-            yield slack * self._rarest_gate * ones, weights
-        if self.shots:
-            yield 0 * ones, weights / self.shots
-
-    def hidden_noise(self, counts: np.ndarray, confidence: float) -> float:
-        """What events too rare to show in the spread could add, per unit of sensitivity."""
-        worst = np.zeros(len(counts))
-        for rate, effect in self._rare_events():
-            worst = np.maximum(worst, effect * (rate * counts < _OFTEN_ENOUGH))
-        return _poisson_allowance(confidence) * float(np.linalg.norm(worst / counts))
-
-    def samples_for(
-        self, spreads: np.ndarray, noise: float, confidence: float, success: float | None = None
-    ) -> np.ndarray:
-        """Circuits at each scale for a sampling half-width of ``noise``, as floats."""
-        stderr = noise / special.ndtri((1 + confidence) / 2)
-        fewest = _FEWEST_FAST_SAMPLES if self.settings.fast else _FEWEST_SAMPLES
-        wanted = np.maximum(_SAFETY * allocate(spreads, self.depths, stderr), fewest)
-        # Either see a rare event often, or keep what it could hide to a third of the noise.
-        reach = 3 * math.sqrt(len(self.scales)) * self.goal(success).sensitivity / noise
-        for rate, effect in self._rare_events():
-            harmless = reach * _poisson_allowance(confidence) * effect
-            wanted = np.maximum(
-                wanted, np.minimum(harmless, _OFTEN_ENOUGH / np.maximum(rate, 1e-300))
-            )
-        return np.ceil(wanted)
-
-    def predicted_samples(self, confidence: float) -> np.ndarray:
-        """What a pilot is expected to ask for, to within a small factor."""
-        if self.samples is not None:
-            return np.array(self.samples, float)
-        if self.is_exact:
-            return np.ones(len(self.scales))
-        goal = self.goal()
-        strays = [sum(way.strays(scale) for way in self.ways) for scale in self.scales]
-        variances = goal.deviations(np.array(strays, float)) ** 2
-        if any(way.is_random and not way.is_biased for way in self.ways):
-            # The direct method's draws vary by a fixed share of the range.
-            variances += (0.15 * goal.sensitivity) ** 2
-        if self.shots and self.program.selector is not None:
-            # Its failed shots are not discarded, but cancel.
-            variances += 0.25 * goal.sensitivity * (goal.sensitivity - goal.spread) / self.shots
-        spreads = np.abs(richardson.weights(self.scales)) * np.sqrt(variances)
-        return self.samples_for(spreads, self.allowance - self.bias_allowance, confidence)
-
-
-def _poisson_allowance(confidence: float) -> float:
-    """Sightings that, added in quadrature, stretch a normal interval over Poisson's upper limit."""
-    return 1.3 * float(special.ndtri((1 + confidence) / 2)) ** 2
 
 
 def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
@@ -315,17 +271,21 @@ def make_plan(
         seconds: Predicts a plan's time, which the fast schedule minimises.
     """
     plan = Plan.unscaled(program, settings, shots)
-    if settings.scales is not None or not plan.biased_ways:
+    if settings.scales is not None or not plan.biased_methods:
         return plan.with_scales(settings.scales or (1,), fewest)
-    goal, (*others, leader) = plan.goal(), plan.biased_ways
+    error_budget, (*others, leading_method) = plan.error_budget(), plan.biased_methods
     if settings.provable:
-        tolerance = 2 * program.error / max(goal.sensitivity, 1e-300)
-        return plan.with_scales(leader.provable(tolerance), fewest)
-    scales = leader.practical(goal, bool(settings.steps))
-    for way in others:
-        while not settings.steps and way.coarseness(scales) > 1.3:
+        tolerance = 2 * program.error / max(error_budget.sensitivity, 1e-300)
+        return plan.with_scales(leading_method.provable_scales(tolerance), fewest)
+    scales = leading_method.shallowest_scales(error_budget, bool(settings.steps))
+    for method in others:
+        while not settings.steps and method.change_understatement(scales) > 1.3:
             scales = tuple(4 * scale for scale in scales)
     if settings.fast and seconds and settings.samples is None and not others:
-        deeper = (each for each in leader.ladders(goal) if plan.depth(max(each)) < DEEPEST)
+        deeper = (
+            each
+            for each in leading_method.candidate_scales(error_budget)
+            if plan.depth(max(each)) < DEEPEST
+        )
         return min(map(plan.with_scales, [scales, *deeper]), key=seconds)
     return plan.with_scales(scales, fewest)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.evolutions.methods import DEFAULT, WAYS, name_of
+from pl_rqsvt.evolutions.methods import DEFAULT, METHODS, name_of
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.templates.evolution import Evolution
 
 OUTLINE = {"name": DEFAULT}
@@ -14,19 +14,25 @@ OUTLINE = {"name": DEFAULT}
 
 
 def with_evolution(program: Program, evolution: Any) -> Program:
-    """``program.circuit`` is a ``Recipe``."""
+    """``program.circuit`` is a ``DesignedCircuit``."""
     recipe, name = program.circuit, name_of(evolution)
-    assert isinstance(recipe, Recipe)
+    assert isinstance(recipe, DesignedCircuit)
 
-    def rebuilt(settings: dict[str, Any], noise: Any) -> Program:
-        circuit = replace(recipe, settings={**recipe.settings, "evolution": settings}, noise=noise)
+    def rebuilt(settings: dict[str, Any], variance_model: Any) -> Program:
+        circuit = replace(
+            recipe,
+            settings={**recipe.settings, "evolution": settings},
+            variance_model=variance_model,
+        )
         circuit = replace(circuit, evolution=evolution)
         return changed(program, circuit=circuit, designed=None)
 
     outline = program if recipe.settings["evolution"] == OUTLINE else rebuilt(OUTLINE, None)
     plan = Plan.unscaled(outline, Schedule())
-    if not plan.biased_ways:
+    if not plan.biased_methods:
         return program
     uses = [(piece, count) for piece, count in plan.pieces if isinstance(piece, Evolution)]
-    settings, noise = WAYS[name].design(evolution, uses, plan.goal(), recipe.hints)
-    return rebuilt({"name": name, **settings}, noise)
+    settings, variance_model = METHODS[name].design(
+        evolution, uses, plan.error_budget(), recipe.info
+    )
+    return rebuilt({"name": name, **settings}, variance_model)

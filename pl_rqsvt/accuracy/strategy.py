@@ -9,6 +9,7 @@ import numpy as np
 from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
+from pl_rqsvt.measurement.allocation import predicted_samples, samples_for
 
 SMALLEST_RUN = 8
 _MOST_DEEPENINGS = 6
@@ -132,30 +133,35 @@ class Strategy:
         hopeless = contradicts_promise(plan, fit)
         if hopeless and affordable and plan.is_exact and plan.has_verified_promises:
             return 4  # The slices have shifted the ground level out of the filter.
-        if not failed or not affordable or hopeless or fit.noise + fit.bias <= plan.allowance:
+        if (
+            not failed
+            or not affordable
+            or hopeless
+            or fit.sampling_error + fit.bias <= plan.allowance
+        ):
             return 0
         return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4
 
     def _sample(self, attempt: int, may_deepen: bool) -> _Stage:
         """A pilot, then the circuits that count. Returns the pilot if it calls for deepening."""
-        plan, limits, rungs = self.plan, self._limits, len(self.plan.scales)
+        plan, limits, scale_count = self.plan, self._limits, len(self.plan.scales)
         start = 2 * attempt * _STAGE
         if plan.pilot:
-            size = min(plan.pilot, limits.remaining // (4 * rungs))
+            size = min(plan.pilot, limits.remaining // (4 * scale_count))
             pilot = yield from self._ask(start + _STAGE, size, "pilot")
             fits = self._assess(pilot)
             if may_deepen and self._deepening(fits, doubt=3):
                 return pilot
             wanted = self._wanted(fits, pilot, is_pilot=True)
         else:
-            wanted = plan.predicted_samples(self._confidence)
+            wanted = predicted_samples(plan, self._confidence)
 
-        moments = [Moments()] * rungs
+        moments = [Moments()] * scale_count
         for _ in range(_MOST_TOP_UPS):
             have = np.array([each.count for each in moments])
             more = np.maximum(wanted - have, 0)
             if have.any():
-                is_lost = any(fit.noise == math.inf for _, fit in fits)
+                is_lost = any(fit.sampling_error == math.inf for _, fit in fits)
                 more = np.maximum(more, have if is_lost else np.ceil(have / 10))
             if limits.takes_too_long(plan, more):
                 if have.any():
@@ -163,7 +169,9 @@ class Strategy:
                 raise limits.refusal(plan, more)
             least = 0 if have.any() else 2
             if more.sum() > limits.remaining:
-                more = least + np.floor(more / more.sum() * (limits.remaining - least * rungs))
+                more = least + np.floor(
+                    more / more.sum() * (limits.remaining - least * scale_count)
+                )
             if not more.any():
                 break
             added = yield from self._ask([start + int(n) for n in have], more, "sampling")
@@ -189,7 +197,9 @@ class Strategy:
         # A pilot's bias is mostly noise; later it is what the interval has to make room for.
         bias = fit.bias - 3 * is_pilot * fit.bias_stderr
         bias = min(max(bias, plan.bias_allowance), 0.8 * plan.allowance)
-        wanted = plan.samples_for(fit.spreads, plan.allowance - bias, self._confidence, fit.success)
+        wanted = samples_for(
+            plan, fit.weighted_deviations, plan.allowance - bias, self._confidence, fit.success
+        )
         if plan.program.normalize and fit.success_error > 0.6 * abs(fit.success):
             # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
             return np.minimum(wanted, 4 * counts.max())
@@ -198,5 +208,5 @@ class Strategy:
 
 def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:
     """Whether the interval is too wide, and more samples could mend that."""
-    is_done = fit.noise + fit.bias <= plan.allowance or contradicts_promise(plan, fit)
+    is_done = fit.sampling_error + fit.bias <= plan.allowance or contradicts_promise(plan, fit)
     return not (is_done or fit.repeats or fit.bias - 1.5 * fit.bias_stderr > plan.allowance)

@@ -13,14 +13,14 @@ from pl_rqsvt.design import first_release, inputs, polynomial_circuit
 from pl_rqsvt.design.filter_budget import FilterBudget, allowed_contamination
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
 from pl_rqsvt.design.ground_level import Tolerance
-from pl_rqsvt.design.promises import Given, UnseenWeight, ground_promises
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, Occupation
-from pl_rqsvt.design.state_info import GroundHints
+from pl_rqsvt.design.promises import GivenPromises, UnseenWeight, ground_promises
+from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.errors import DesignWarning
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
-from pl_rqsvt.program import Deferred, Program, Sketch, largest
+from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
 
@@ -87,7 +87,7 @@ def ground_state(
     """
     error = checks.positive("error", error)
     polynomial_circuit.check_method(method, amplify, evolution)
-    given = Given(
+    given = GivenPromises(
         None if gap is None else checks.positive("gap", gap),
         None if threshold is None else checks.real("threshold", threshold),
         None if overlap is None else checks.fraction("overlap", overlap),
@@ -124,11 +124,11 @@ def ground_state(
 
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
     most_pairs = MOST_PAIRS if given.missing or not diagonalises else CHEAP_PAIRS
-    known = Occupation(terms, state, system, most_pairs, diagonalises)
+    known = SpectralWeights(terms, state, system, most_pairs, diagonalises)
     discarded = terms.paulis.discarded
     # Dropped terms can mix in even the faintest level, so then the gap must not span any.
     faint_share = 0 if discarded and not is_energy else _FAINT_SHARE
-    faint = faint_share * allowed_contamination(error, measured.spread, is_energy)
+    faint = faint_share * allowed_contamination(error, measured.value_range, is_energy)
     promises = ground_promises(
         known,
         terms.bounds,
@@ -140,7 +140,9 @@ def ground_state(
         unseen=unseen,
     )
 
-    budget = FilterBudget(promises, error, measured.spread, is_energy, discarded, unseen or 0.0)
+    budget = FilterBudget(
+        promises, error, measured.value_range, is_energy, discarded, unseen or 0.0
+    )
     if budget.unseen_error > error:
         warnings.warn(
             "the interval does not cover levels that the measured spectrum overlooked or merged. "
@@ -166,14 +168,14 @@ def ground_state(
         released=None
         if not diagonalises or is_several(observable)
         else partial(first_release.ground_state, *problem, **settings),
-        hints=GroundHints(
+        info=GroundStateInfo(
             terms,
             known,
             amplify and budget.overlap**2 < TARGET,
             None if is_energy else largest(measured.each),
             promises,
             miss,
-            sequence.series,
+            sequence.coefficients,
         ),
         evolution=evolution,
         design_error=miss + measured.discarded,
@@ -184,7 +186,9 @@ def ground_state(
             if name != "threshold" or not promises.refusal
         },
         notes=promises.notes,
-        sketch=Sketch(np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])),
+        plot_target=PlotTarget(
+            np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])
+        ),
         **settings,
     )
 

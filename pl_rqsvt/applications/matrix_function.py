@@ -13,15 +13,15 @@ from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import ROUNDING
 from pl_rqsvt.design.spectral_weights import (
     MOST_DENSE_QUBITS,
-    Occupation,
+    SpectralWeights,
     all_levels,
     computed_note,
     unchecked_note,
 )
-from pl_rqsvt.design.state_info import StateHints
-from pl_rqsvt.design.weight_outside import stray_weight
+from pl_rqsvt.design.state_info import StateInfo
+from pl_rqsvt.design.weight_outside import weight_outside
 from pl_rqsvt.errors import NotHermitianError
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -29,7 +29,7 @@ from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
 from pl_rqsvt.polynomials.direct import fit_direct
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.polynomials.long_fits import fit_series
-from pl_rqsvt.program import Program, Sketch
+from pl_rqsvt.program import PlotTarget, Program
 
 Intervals = list[tuple[float, float]]
 
@@ -134,7 +134,7 @@ def matrix_function(
     inside, stray = known.split(intervals)
     notes: tuple[str, ...] = ()
     if known.weights is None and spectrum is not None:
-        weight, notes = stray_weight(terms, dilation, prepared, system, intervals)
+        weight, notes = weight_outside(terms, dilation, prepared, system, intervals)
         stray = weight**0.5
     if normalize and norm is None:
         computed["norm"] = norm = known.norm(probe, inside, largest)
@@ -150,7 +150,9 @@ def matrix_function(
     # What an error of δ in f(H)ψ does to the result, for each unit of δ.
     leverage = 1.0
     if bra is None:
-        leverage = measured.spread / norm if norm and normalize else 2.1 * measured.size * largest
+        leverage = (
+            measured.value_range / norm if norm and normalize else 2.1 * measured.size * largest
+        )
     tolerance = min(DESIGN_SHARE * error / max(leverage, 1e-300), 0.05 * (norm or largest))
     target = Target(f, intervals, lambda _: tolerance)
     if dilation is None:
@@ -174,16 +176,16 @@ def matrix_function(
     levels = None if known.weights is None else (known.values, known.weights)
     shared: dict[str, Any] = {
         "question": ("matrix_function", error, sampled, intervals, normalize, norm, method),
-        "hints": Hints(sequence.terms, len(sequence.wires), False)
+        "info": ProblemInfo(sequence.terms, len(sequence.wires), False)
         if terms is None
-        else StateHints(
+        else StateInfo(
             sequence.terms,
-            Occupation(terms, prepared, system, MOST_PAIRS),
+            SpectralWeights(terms, prepared, system, MOST_PAIRS),
             amplify or bra is not None,
-            sequence.series,
+            sequence.coefficients,
         ),
         "evolution": evolution,
-        "sketch": Sketch(probe.grid(4001), sampled / scale, levels),
+        "plot_target": PlotTarget(probe.grid(4001), sampled / scale, levels),
         "error": error,
         "confidence": confidence,
         "promises": {"spectrum": tuple(intervals), **({"norm": norm} if norm else {})},

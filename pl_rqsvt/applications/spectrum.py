@@ -13,10 +13,9 @@ from scipy import optimize, signal
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
-from pl_rqsvt.applications import time_evolution
-from pl_rqsvt.design import inputs
+from pl_rqsvt.design import evolution_circuit, inputs
 from pl_rqsvt.design.promises import UnseenWeight
-from pl_rqsvt.design.spectral_weights import Occupation
+from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.errors import DesignWarning, TooLargeError
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -192,7 +191,7 @@ def spectrum(
     ([-1.41, 1.41], [0.85, 0.15])
     """
     resolution = checks.positive("resolution", resolution)
-    terms, system, prepared = time_evolution.system_of(hamiltonian, state, None, wires)
+    terms, system, prepared = evolution_circuit.system_of(hamiltonian, state, None, wires)
     system = Wires.all_wires([system, terms.wires, prepared.wires])
     looser = None
     if error is None:
@@ -202,7 +201,7 @@ def spectrum(
             # Its circuits were designed for exact means, whose error shots cannot afford.
             error, looser = _EXACT_ERROR, error
     error = checks.fraction("error", error, allow_one=False)
-    known = Occupation(terms, prepared, system, MOST_PAIRS, diagonalises=False)
+    known = SpectralWeights(terms, prepared, system, MOST_PAIRS, diagonalises=False)
     (low, high), aliased = _window(known, terms.bounds, error)
     window = low - 2 * resolution, high + 2 * resolution
     step, ripple = 2 * np.pi / (window[1] - window[0]), min(error / 8, 3e-3)
@@ -217,7 +216,7 @@ def spectrum(
     times, (ancilla,) = step * np.arange(1, count + 1), inputs.ancillas(system, 1)
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
-    recipe = time_evolution.recipe_for(
+    recipe = evolution_circuit.evolution_circuit(
         known, terms, prepared, ancilla, (error, times, repr(evolution))
     )
     program = Program(recipe, times, parts, error=error, series=True, wires=[*system, ancilla])
@@ -257,7 +256,7 @@ def _resumes_unasked_shots(running: dict[str, Any]) -> bool:
 
 
 def _window(
-    known: Occupation, bounds: tuple[float, float], error: float
+    known: SpectralWeights, bounds: tuple[float, float], error: float
 ) -> tuple[tuple[float, float], float]:
     """Where the state lies, and by Chebyshev's inequality the most weight that lies outside."""
     if known.moments is None:

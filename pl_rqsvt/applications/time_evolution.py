@@ -1,23 +1,17 @@
 """Expectation values over time."""
 
-from collections.abc import Hashable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.design import inputs
-from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, Occupation
-from pl_rqsvt.design.state_info import StateHints
-from pl_rqsvt.evolutions.methods import name_of, steps_of
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
-from pl_rqsvt.program import Program, Recipe
-from pl_rqsvt.templates.qdrift import evolution_of
+from pl_rqsvt.design.evolution_circuit import evolution_circuit, system_of
+from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.program import Program
 
 
 def time_evolution(
@@ -58,8 +52,8 @@ def time_evolution(
     # Dropped terms of norm η move the state by at most η·t.
     drift = terms.paulis.discarded * float(np.abs(moments).max())
     program = Program(
-        recipe_for(
-            Occupation(terms, prepared, system, CHEAP_PAIRS),
+        evolution_circuit(
+            SpectralWeights(terms, prepared, system, CHEAP_PAIRS),
             terms,
             prepared,
             None,
@@ -70,50 +64,7 @@ def time_evolution(
         error=error,
         series=bool(moments.ndim),
         confidence=confidence,
-        design_error=measured.spread * drift + measured.discarded,
+        design_error=measured.value_range * drift + measured.discarded,
         wires=system,
     )
     return with_evolution(program, evolution) if moments.any() else program
-
-
-def system_of(
-    hamiltonian: Any, state: Any, observable: Any, wires: Any
-) -> tuple[Terms, Wires, Preparation]:
-    matrix_wires = wires if inputs.is_matrix(hamiltonian) else None
-    terms = hermitian_terms("hamiltonian", hamiltonian, matrix_wires)
-    if not len(terms):
-        raise ValueError(
-            f"hamiltonian must have a term besides the identity, got {terms.offset:g} times the "
-            "identity, under which nothing evolves"
-        )
-    system = inputs.system_wires(terms.wires, observable, wires)
-    return terms, system, inputs.preparation("state", state, system, terms.wires)
-
-
-def recipe_for(
-    known: Occupation, terms: Terms, state: Preparation, ancilla: Hashable | None, question: tuple
-) -> Recipe:
-    """With an ``ancilla``, its ⟨X⟩ + i⟨Y⟩ is ⟨ψ|e^{i(H - offset)t}|ψ⟩."""
-    return Recipe(
-        partial(_circuit, terms, state, ancilla),
-        {"evolution": OUTLINE},
-        ("time_evolution", terms, state.members, state.weights, *question),
-        StateHints(terms, known, is_amplified=False, series=None),
-    )
-
-
-def _circuit(
-    terms: Terms,
-    state: Preparation,
-    ancilla: Hashable | None,
-    time: Any,
-    *,
-    evolution: Mapping[str, Any],
-) -> None:
-    state.queue()
-    if ancilla is not None:
-        qml.Hadamard(ancilla)
-        time = time / 2
-    length = abs(float(qml.math.unwrap([time])[0]))
-    generator = terms if ancilla is None else terms.signed(ancilla)
-    evolution_of(generator, -time, steps_of(evolution, terms, length))

@@ -12,24 +12,24 @@ from pennylane.wires import Wires
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.polynomial_circuit import Sequence
+from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
 from pl_rqsvt.evolutions.methods import steps_of
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.program import Program, Recipe, Sketch
+from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.gates import without_preparations
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 
 
 def program(
-    sequence: Sequence,
+    sequence: PolynomialCircuit,
     bra: Preparation,
     ket: Preparation,
     *,
     question: tuple,
-    hints: Hints,
+    info: ProblemInfo,
     evolution: Any,
-    sketch: Sketch,
+    plot_target: PlotTarget,
     **rest: Any,
 ) -> Program:
     for name, state in (("bra", bra), ("state", ket)):
@@ -39,12 +39,12 @@ def program(
     with qml.QueuingManager.stop_recording():
         opening = _both(bra, ket, branch, sequence.wires[:-1])
         parts = {"real": qml.X(branch), "imag": qml.Y(branch)}
-    recipe = Recipe(
+    recipe = DesignedCircuit(
         partial(_circuit, opening, sequence.terms, sequence.ancilla, branch),
         {**sequence.settings, "evolution": OUTLINE},
         (*question, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
-        hints,
-        sketch=sketch,
+        info,
+        plot_target=plot_target,
     )
     found = Program(
         recipe,

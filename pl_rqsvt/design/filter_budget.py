@@ -16,10 +16,10 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 
 
-def allowed_contamination(error: float, spread: float, is_energy: bool) -> float:
+def allowed_contamination(error: float, value_range: float, is_energy: bool) -> float:
     """What keeps the polynomial within its share of ``error``, for an observable of this range."""
     share = DESIGN_SHARE * error
-    return share if is_energy else min(share / max(spread, 1e-300), 0.25) ** 2
+    return share if is_energy else min(share / max(value_range, 1e-300), 0.25) ** 2
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class FilterBudget:
     """What a filter has to do for one question, and the error that a given filter leaves.
 
     Attributes:
-        spread: The observable's range.
+        value_range: The observable's range.
         discarded: The one-norm of the terms that truncation dropped from the Hamiltonian.
         unseen: The weight of a level that may lie anywhere in the gap, or 0.
     """
 
     promises: GroundPromises
     error: float
-    spread: float
+    value_range: float
     is_energy: bool
     discarded: float = 0.0
     unseen: float = 0.0
@@ -53,7 +53,7 @@ class FilterBudget:
     @property
     def unseen_error(self) -> float:
         """What a level that a measured spectrum overlooked could add, beyond ``design_error``."""
-        return 0.0 if self.is_energy else self.spread * math.sqrt(self.unseen) / self.overlap
+        return 0.0 if self.is_energy else self.value_range * math.sqrt(self.unseen) / self.overlap
 
     @property
     def overlap(self) -> float:
@@ -62,7 +62,7 @@ class FilterBudget:
 
     @property
     def _allowed(self) -> float:
-        return allowed_contamination(self.error, self.spread, self.is_energy)
+        return allowed_contamination(self.error, self.value_range, self.is_energy)
 
     @property
     def unfiltered(self) -> float:
@@ -90,7 +90,7 @@ class FilterBudget:
         width = self.promises.cluster.width
         if not width or (self.is_energy and self.promises.cluster.is_within_error):
             return 0.0
-        return (width if self.is_energy else self.spread) / 2
+        return (width if self.is_energy else self.value_range) / 2
 
     @property
     def passing(self) -> Band:
@@ -117,11 +117,11 @@ class FilterBudget:
         error = self._ripple_cost and self._ripple_cost * circuit.ripple
         if not self.is_energy:
             turned = math.sin(math.atan(contamination**0.5)) + max(self.tilt, self._hidden_tilt)
-            return error + self.spread * turned
+            return error + self.value_range * turned
         cluster = self.promises.cluster
         if cluster.is_within_error:
             error += min(cluster.excess / circuit.floor**2, cluster.width)
-        return min(error + contamination, self.spread)
+        return min(error + contamination, self.value_range)
 
     def _faint(self, circuit: FilterCircuit) -> float:
         """The contamination by levels outside both bands, after the filter."""

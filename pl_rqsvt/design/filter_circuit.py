@@ -8,7 +8,7 @@ import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt.design import inputs, polynomial_circuit
-from pl_rqsvt.design.polynomial_circuit import Sequence
+from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import fit_direct
 from pl_rqsvt.polynomials.filters import Filter, band_filter, flat_filter
@@ -28,7 +28,7 @@ class FilterCircuit(NamedTuple):
         heights: An upper bound on |P| at any energies.
     """
 
-    sequence: Sequence
+    sequence: PolynomialCircuit
     floor: float
     leak: float
     ripple: float

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import eigsh
 from pl_rqsvt.design import polynomial_circuit
 from pl_rqsvt.design.filter_circuit import direct_filter
 from pl_rqsvt.design.inputs import Measured, Preparation
-from pl_rqsvt.design.promises import Given, truncation_tilt
+from pl_rqsvt.design.promises import GivenPromises, truncation_tilt
 from pl_rqsvt.design.spectral_weights import all_levels, computed_note
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.hamiltonians import lineage
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.filters import ground_state_filter
@@ -29,7 +29,7 @@ def ground_state(
     state: Preparation,
     measured: Measured,
     system: Wires,
-    given: Given,
+    given: GivenPromises,
     degree: int | None,
     method: str,
     is_energy: bool,
@@ -43,10 +43,10 @@ def ground_state(
     discarded, (low, high) = terms.paulis.discarded, terms.bounds
     tilt = truncation_tilt(discarded, promises["gap"], promises["overlap"])
     gap, threshold = promises["gap"] - 2 * discarded, promises["threshold"]
-    overlap, spread = promises["overlap"] - tilt, measured.spread
+    overlap, value_range = promises["overlap"] - tilt, measured.value_range
     power = 2 if is_energy else 1
     odds = max(math.sqrt(1 - overlap**2) / overlap, 1e-3)
-    leak = min(0.1 * settings["error"] / max(spread, 1e-300), 0.25) ** (1 / power) / odds
+    leak = min(0.1 * settings["error"] / max(value_range, 1e-300), 0.25) ** (1 / power) / odds
     if method == "gqsp":
         design = ground_state_filter(terms.bounds, threshold, gap, leak, degree)
         sequence = polynomial_circuit.gqsp(
@@ -57,13 +57,13 @@ def ground_state(
         below, above = threshold - gap / 2, threshold + gap / 2
         bands = (min(low, below), below), (above, max(high, above))
         sequence, floor, leak, *_ = direct_filter(terms, *bands, leak, degree, system)
-    truncation = (0 if is_energy else spread * tilt) + measured.discarded
+    truncation = (0 if is_energy else value_range * tilt) + measured.discarded
     return sequence.program(
         state,
         measured,
         question=(),
-        hints=Hints(terms, len(sequence.wires), is_gqsp=True),
-        design_error=spread * math.sin(math.atan(leak * odds)) ** power + truncation,
+        info=ProblemInfo(terms, len(sequence.wires), is_gqsp=True),
+        design_error=value_range * math.sin(math.atan(leak * odds)) ** power + truncation,
         min_success=(overlap * floor) ** 2,
         promises=promises,
         notes=computed_note({name: promises[name] for name in given.missing}),
@@ -71,7 +71,9 @@ def ground_state(
     )
 
 
-def _promises(terms: Terms, guess: Preparation, wires: Wires, given: Given) -> dict[str, Any]:
+def _promises(
+    terms: Terms, guess: Preparation, wires: Wires, given: GivenPromises
+) -> dict[str, Any]:
     if not given.missing:
         return given._asdict()
     gap, threshold, overlap = given

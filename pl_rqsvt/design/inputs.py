@@ -192,7 +192,7 @@ class Measured:
         return Wires.all_wires([each.wires for each in self.each])
 
     @property
-    def spread(self) -> float:
+    def value_range(self) -> float:
         return max(each.bounds[1] - each.bounds[0] for each in self.each)
 
     @property

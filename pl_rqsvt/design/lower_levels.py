@@ -8,14 +8,16 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.design.ground_level import GroundLevel
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, Occupation
+from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.errors import SectorWarning
 from pl_rqsvt.hamiltonians.levels import lowest_level
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS, MOST_STATES, Sector, diagonal_energies
 
 
-def sector_notes(known: Occupation, ground: GroundLevel, means_own_sector: bool) -> tuple[str, ...]:
+def sector_notes(
+    known: SpectralWeights, ground: GroundLevel, means_own_sector: bool
+) -> tuple[str, ...]:
     """Says which sector the answer is from, and warns if the user may have meant another."""
     assert known.sector is not None
     under = ground.energy - 100 * ground.resolution
@@ -49,7 +51,9 @@ def sector_notes(known: Occupation, ground: GroundLevel, means_own_sector: bool)
     return (f"{note}; {lower}",)
 
 
-def _lowest_with_the_same_electrons(known: Occupation, operator: PauliSum) -> tuple[float, bool]:
+def _lowest_with_the_same_electrons(
+    known: SpectralWeights, operator: PauliSum
+) -> tuple[float, bool]:
     """An upper bound on the lowest level of any spatial symmetry, and whether all were searched."""
     own = known.sector
     assert own is not None
@@ -80,7 +84,7 @@ def _determinants(example: int, orbitals: int) -> np.ndarray | None:
     return (up[:, None] | down << 1).ravel() | other_wires
 
 
-def _lowest_of_least_spin(known: Occupation, depth: float) -> float:
+def _lowest_of_least_spin(known: SpectralWeights, depth: float) -> float:
     """The same among states with S = |Sz|. Higher spins are lifted by twice ``depth`` or more."""
     assert known.sector is not None
     wires, example = known.operator.wires, int(known.sector.states[0])

@@ -14,11 +14,11 @@ from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of, steps_of
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import DirectFit
 from pl_rqsvt.polynomials.phases import gqsp_angles
-from pl_rqsvt.program import Deferred, Program, Recipe, Sketch
+from pl_rqsvt.program import Deferred, DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
@@ -39,7 +39,7 @@ def check_method(method: Any, amplify: Any, evolution: Any) -> None:
 
 
 @dataclass(frozen=True)
-class Sequence:
+class PolynomialCircuit:
     """Applies a function of the operator where the ancilla reads 0."""
 
     terms: Terms
@@ -49,7 +49,7 @@ class Sequence:
     wires: Wires
     ancilla: Hashable
     selector: Hashable | None = None
-    series: np.ndarray | None = None
+    coefficients: np.ndarray | None = None
     """GQSP's coefficients."""
 
     def program(
@@ -59,11 +59,11 @@ class Sequence:
         *,
         question: tuple,
         released: Callable[[], Program] | None = None,
-        hints: Hints,
+        info: ProblemInfo,
         evolution: Any = DEFAULT,
         amplify: bool,
         min_success: float | None,
-        sketch: Sketch | None = None,
+        plot_target: PlotTarget | None = None,
         flags: Mapping[Hashable, int] | None = None,
         **rest: Any,
     ) -> Program:
@@ -73,7 +73,7 @@ class Sequence:
             raise ValueError(
                 "amplify=True needs a pure state to reflect about, got a density matrix"
             )
-        recipe = Recipe(
+        recipe = DesignedCircuit(
             partial(_circuit, self.terms, self.ancilla, self.selector, state),
             {**self.settings, "success": amplified, "evolution": OUTLINE},
             (
@@ -85,9 +85,9 @@ class Sequence:
                 amplify,
                 repr(evolution),
             ),
-            hints,
+            info,
             released,
-            sketch=sketch,
+            plot_target=plot_target,
         )
         program = Program(
             recipe,
@@ -134,12 +134,14 @@ def _circuit(
 
 def gqsp(
     terms: Terms, coefficients: np.ndarray, time: float, center: float, system: Wires
-) -> Sequence:
+) -> PolynomialCircuit:
     """Σ a_k e^{ik·time·(H - center)}."""
     (control,) = inputs.ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
     wires = Wires([*system, control])
-    return Sequence(terms, {"time": float(time)}, angles, wires, control, series=coefficients)
+    return PolynomialCircuit(
+        terms, {"time": float(time)}, angles, wires, control, coefficients=coefficients
+    )
 
 
 def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
@@ -151,11 +153,11 @@ def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
     return angles
 
 
-def direct(dilation: Terms, fit: DirectFit, system: Wires) -> Sequence:
+def direct(dilation: Terms, fit: DirectFit, system: Wires) -> PolynomialCircuit:
     """``dilation`` must have been made for the system's first ancilla."""
     ancilla, selector = inputs.ancillas(system, 2)
     parts = [[weight.real, weight.imag, parity] for weight, parity in fit.parts]
     settings = {"angle": fit.angle, "steps": fit.steps, "parts": parts}
     angles = Deferred((len(fit.parts), fit.degree + 1), fit.phases)
     wires = Wires([*system, ancilla, selector])
-    return Sequence(dilation, settings, angles, wires, ancilla, selector)
+    return PolynomialCircuit(dilation, settings, angles, wires, ancilla, selector)

@@ -11,7 +11,7 @@ from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel, Tolerance
 from pl_rqsvt.design.lower_levels import sector_notes
 from pl_rqsvt.design.spectral_weights import (
     MOST_DENSE_QUBITS,
-    Occupation,
+    SpectralWeights,
     computed_note,
     unchecked_note,
 )
@@ -53,7 +53,7 @@ class UnseenWeight(float):
         return number
 
 
-class Given(NamedTuple):
+class GivenPromises(NamedTuple):
     """The promises as the user gave them."""
 
     gap: float | None
@@ -114,9 +114,9 @@ class GroundPromises:
 
 
 def ground_promises(
-    known: Occupation,
+    known: SpectralWeights,
     bounds: tuple[float, float],
-    given: Given,
+    given: GivenPromises,
     tolerance: Tolerance,
     *,
     error: float,
@@ -156,7 +156,7 @@ def ground_promises(
 
 
 def _with_isolation(
-    promises: GroundPromises, known: Occupation, ground: GroundLevel
+    promises: GroundPromises, known: SpectralWeights, ground: GroundLevel
 ) -> GroundPromises:
     """Truncation can create a symmetry, which hides levels that the dropped terms would mix in."""
     if known.qubits > MOST_DENSE_QUBITS or known.has_declared_electrons:
@@ -186,7 +186,9 @@ def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
     return (f"{note}, and {merging}",)
 
 
-def _for_counting(known: Occupation, bounds: tuple[float, float], given: Given) -> GroundPromises:
+def _for_counting(
+    known: SpectralWeights, bounds: tuple[float, float], given: GivenPromises
+) -> GroundPromises:
     """Gates can be counted without a threshold. Any other missing promise is refused."""
     reason = (
         f"the guess's sector, with {len(known.operator)} terms on {known.groups.qubits} qubits, is "
@@ -225,7 +227,9 @@ def _single_level(
     return min(tried, key=lambda each: each.energy_left(degree)) if degree else tried[0]
 
 
-def _clustered(single: GroundLevel, given: Given, offset: float, error: float) -> GroundLevel:
+def _clustered(
+    single: GroundLevel, given: GivenPromises, offset: float, error: float
+) -> GroundLevel:
     """The ground level with the close ones that count as it. ``error`` is an energy's, or 0."""
     if given.gap or given.threshold is not None:
         if _gap_edges(single, given, offset):
@@ -245,7 +249,7 @@ def _is_within(ground: GroundLevel, error: float) -> bool:
     return bool(error) and ground.excess <= _CLUSTER_SHARE * error
 
 
-def _cluster_notes(cluster: Cluster, given: Given) -> tuple[str, ...]:
+def _cluster_notes(cluster: Cluster, given: GivenPromises) -> tuple[str, ...]:
     if not cluster.width:
         return ()
     note = (
@@ -263,7 +267,9 @@ def _cluster_notes(cluster: Cluster, given: Given) -> tuple[str, ...]:
     return (f"{note}, whose energy is {cluster.excess:.2g} above the lowest",)
 
 
-def _gap_edges(ground: GroundLevel, given: Given, offset: float) -> tuple[float, float] | None:
+def _gap_edges(
+    ground: GroundLevel, given: GivenPromises, offset: float
+) -> tuple[float, float] | None:
     """The gap's two edges, or None if the promises contradict these levels."""
     highest, occupied = offset + ground.highest, offset + ground.next
     gap, middle = given.gap, given.threshold
@@ -278,7 +284,7 @@ def _gap_edges(ground: GroundLevel, given: Given, offset: float) -> tuple[float,
 
 
 def _from_levels(
-    known: Occupation, ground: GroundLevel, given: Given, is_energy: bool
+    known: SpectralWeights, ground: GroundLevel, given: GivenPromises, is_energy: bool
 ) -> GroundPromises:
     offset = known.offset
     if (edges := _gap_edges(ground, given, offset)) is None:
@@ -313,7 +319,7 @@ def _from_moments(
     moments: EnergyMoments | None,
     offset: float,
     bounds: tuple[float, float],
-    given: Given,
+    given: GivenPromises,
     are_measured: bool,
 ) -> GroundPromises:
     """Measured promises allow for faint levels in the gap, so only their overlap is used."""

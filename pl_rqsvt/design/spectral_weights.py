@@ -23,7 +23,7 @@ CHEAP_PAIRS = 1 << 24
 """Up to this many entries, a sector is diagonalised in seconds."""
 
 
-class Occupation:
+class SpectralWeights:
     """Energies here are without ``offset``. ``most_pairs`` limits the sector that is looked for.
 
     Unless it ``diagonalises``, it knows the sector's states and none of its levels.
@@ -114,14 +114,16 @@ class Occupation:
         if not self.diagonalises or (sector := self.sector) is None:
             bits = np.vstack([each.bits for each in self.members])
             pairs = zip(self.members, self._state.weights, strict=True)
-            odds = np.concatenate([weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs])
-            return Reference.around(self.groups, bits, odds)
+            probabilities = np.concatenate(
+                [weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs]
+            )
+            return Reference.around(self.groups, bits, probabilities)
         columns = self._columns(sector)
         weights, vectors = rough_levels(sector.entries, columns.sum(axis=1) + 1e-3 * columns[:, 0])
-        odds = (np.abs(columns) ** 2).sum(axis=1) / 4
+        probabilities = (np.abs(columns) ** 2).sum(axis=1) / 4
         for level in np.flatnonzero(weights > 1e-4):
-            odds += weights[level] * np.abs(vectors(int(level))) ** 2
-        return Reference.drawn(self.groups, sector.states.astype(np.uint64)[:, None], odds)
+            probabilities += weights[level] * np.abs(vectors(int(level))) ** 2
+        return Reference.drawn(self.groups, sector.states.astype(np.uint64)[:, None], probabilities)
 
     @cached_property
     def moments(self) -> EnergyMoments | None:

@@ -7,7 +7,7 @@ import pennylane as qml
 from pennylane.wires import Wires
 
 from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, Occupation, unchecked_note
+from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights, unchecked_note
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -16,7 +16,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 _LANCZOS_STEPS = 200
 
 
-def stray_weight(
+def weight_outside(
     terms: Terms | None,
     dilation: Terms | None,
     state: Preparation,
@@ -32,7 +32,7 @@ def stray_weight(
             members = tuple((*gates, qml.X(system[-1])) for gates in state.members)
         state = Preparation(members, state.weights)
         intervals = sorted([*intervals, *((-high, -low) for low, high in intervals)])
-    known = Occupation(terms, state, system, CHEAP_PAIRS)
+    known = SpectralWeights(terms, state, system, CHEAP_PAIRS)
     slack = 1e-10 * known.operator.one_norm
     ends = np.array(intervals) - known.offset + [-slack, slack]
     found = known.levels(lambda each: len(each.energies) >= _LANCZOS_STEPS)

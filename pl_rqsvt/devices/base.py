@@ -150,7 +150,7 @@ class Simulator(Uncompiled, qml.devices.Device):
         for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
             if not isinstance(piece, Evolution) or not any(map(qml.math.requires_grad, piece.data)):
                 continue
-            if self.averages_exactly or isinstance(piece.use.circuit, Ensemble):
+            if self.averages_exactly or isinstance(piece.modifiers.circuit, Ensemble):
                 raise qml.exceptions.QuantumFunctionError(
                     f"{self.name} cannot shift the time or the coefficients of an averaged "
                     "evolution; make them constants, or use rqsvt.qubit without shots"

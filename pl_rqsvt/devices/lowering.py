@@ -31,7 +31,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Turn(Node):
+class Rotation(Node):
     """exp(i·angle·H_k) for one Pauli word, or ``steps`` times for terms drawn from ``seed``."""
 
     generator: dict[Hashable, str] | Terms
@@ -71,7 +71,9 @@ def evolved_terms(node: Node) -> Terms | None:
     """The Hamiltonian, if the node is an evolution of either kind."""
     if isinstance(node, Sweeps):
         return node.terms
-    return node.generator if isinstance(node, Turn) and isinstance(node.generator, Terms) else None
+    return (
+        node.generator if isinstance(node, Rotation) and isinstance(node.generator, Terms) else None
+    )
 
 
 def primitives(operations: Iterable[Operator]) -> list[Operator]:
@@ -154,7 +156,7 @@ def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
     if (found := as_rotation(gate)) is not None:
         rate, word = found
         angle = rate * _number(gate.data[0])
-        return [Turn(word, angle, parameter=slot, rate=rate, controls=controls)]
+        return [Rotation(word, angle, parameter=slot, rate=rate, controls=controls)]
     if slot >= 0:
         raise not_differentiable(f"the parameters of {operation.name}")
     if is_preparation(operation) or isinstance(operation, qml.Identity):
@@ -164,14 +166,21 @@ def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
 
 
 def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[int]) -> list[Node]:
-    terms, time, use, slot = evolution.terms, _number(evolution.data[0]), evolution.use, slots[0]
+    terms, time, use, slot = (
+        evolution.terms,
+        _number(evolution.data[0]),
+        evolution.modifiers,
+        slots[0],
+    )
     if slot >= 0 and terms.others:
         raise not_differentiable("the time of an evolution whose terms are not Pauli words")
     sign, nodes = -1 if use.inverse else 1, list[Node]()
     if offset := sign * _number(evolution.offset):
-        nodes.append(Turn({}, offset * time, parameter=slot, rate=offset, controls=use.controls))
+        nodes.append(
+            Rotation({}, offset * time, parameter=slot, rate=offset, controls=use.controls)
+        )
     if max(slots[1:2], default=-1) >= 0:
-        nodes.append(Turn({}, 0.0, parameter=slots[1], rate=sign * time, controls=use.controls))
+        nodes.append(Rotation({}, 0.0, parameter=slots[1], rate=sign * time, controls=use.controls))
     multipliers = tuple(zip(map(_number, evolution.multipliers), slots[2:], strict=True))
     rest: dict[str, Any] = {"controls": use.controls, "multipliers": multipliers}
     drawn = (evolution.seed, use.inverse, slot)
@@ -179,7 +188,7 @@ def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[
         nodes.append(Sweeps(terms, evolution.slicing, sign * time, *drawn, **rest))
     elif evolution.steps:
         rate = evolution.rate
-        nodes.append(Turn(terms, rate * time, evolution.steps, *drawn, rate, **rest))
+        nodes.append(Rotation(terms, rate * time, evolution.steps, *drawn, rate, **rest))
     return nodes
 
 
@@ -189,7 +198,7 @@ def _number(value: Any) -> float:
 
 def ensemble_of(operations: Iterable[Operator]) -> Ensemble | int:
     """The circuits that a tape stands for."""
-    found = {each.use.circuit for each in operations if isinstance(each, RandomOperation)}
+    found = {each.modifiers.circuit for each in operations if isinstance(each, RandomOperation)}
     if len(found) > 1:
         raise ValueError("a random operation was added to the circuit after extrapolate ran")
     return found.pop() if found else 0

@@ -97,8 +97,8 @@ class MeanReader:
         )
 
         def read(states: States, rng: np.random.Generator) -> Any:
-            odds = states.probabilities(measurement.wires, change)
-            mean = (frequencies(odds, shots, rng) if shots else odds).mean(axis=0)
+            probabilities = states.probabilities(measurement.wires, change)
+            mean = (frequencies(probabilities, shots, rng) if shots else probabilities).mean(axis=0)
             return mean if values is None else mean @ values
 
         return read

@@ -6,8 +6,8 @@ from typing import Any
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
-from pl_rqsvt.evolutions.base import Way
-from pl_rqsvt.evolutions.partial import PartlyRandom
+from pl_rqsvt.evolutions.base import EvolutionMethod
+from pl_rqsvt.evolutions.partial import PartiallyRandomized
 from pl_rqsvt.evolutions.qdrift import QDrift
 from pl_rqsvt.evolutions.trotter import Trotter
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -15,10 +15,10 @@ from pl_rqsvt.templates.evolution import Evolution, Steps
 from pl_rqsvt.templates.partial import Partial
 
 DEFAULT = "qdrift"
-WAYS: dict[str, type[Way]] = {
+METHODS: dict[str, type[EvolutionMethod]] = {
     "qdrift": QDrift,
     "trotter": Trotter,
-    "partial": PartlyRandom,
+    "partial": PartiallyRandomized,
 }
 """In a circuit that mixes them, the last one here chooses the scales."""
 
@@ -27,9 +27,9 @@ def name_of(evolution: Any) -> str:
     """Checks an application's argument."""
     if isinstance(evolution, Partial):
         return "partial"
-    if not isinstance(evolution, str) or evolution not in WAYS:
+    if not isinstance(evolution, str) or evolution not in METHODS:
         raise ValueError(
-            f"evolution must be {', '.join(map(repr, WAYS))} or a Partial, got "
+            f"evolution must be {', '.join(map(repr, METHODS))} or a Partial, got "
             f"{checks.brief(evolution)}"
         )
     return evolution
@@ -37,10 +37,10 @@ def name_of(evolution: Any) -> str:
 
 def steps_of(settings: Mapping[str, Any], terms: Terms, time: float) -> Steps:
     """One evolution's steps, from what a way has designed."""
-    return WAYS[settings["name"]].steps(settings, terms, time)
+    return METHODS[settings["name"]].steps(settings, terms, time)
 
 
-def ways_in(pieces: Iterable[tuple[Operator, float]]) -> tuple[Way, ...]:
+def methods_in(pieces: Iterable[tuple[Operator, float]]) -> tuple[EvolutionMethod, ...]:
     """A model for each kind of evolution among a circuit's pieces."""
-    uses = [use for use in pieces if isinstance(use[0], Evolution) and use[0].steps]
-    return tuple(model for way in WAYS.values() if (model := way.of(uses)) is not None)
+    uses = [call for call in pieces if isinstance(call[0], Evolution) and call[0].steps]
+    return tuple(model for method in METHODS.values() if (model := method.of(uses)) is not None)

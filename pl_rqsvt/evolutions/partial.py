@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_rqsvt.evolutions.base import Goal, Scales, Uses
-from pl_rqsvt.evolutions.problem_info import Hints
-from pl_rqsvt.evolutions.trotter import MOST_RUNGS, Trotter, settings_for
+from pl_rqsvt.evolutions.base import ErrorBudget, EvolutionCounts, Scales
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
+from pl_rqsvt.evolutions.trotter import MOST_SCALES, Trotter, settings_for
+from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.extrapolation.statistics import Noise, allocate
-from pl_rqsvt.hamiltonians.splits import Pieces, Split
+from pl_rqsvt.extrapolation.statistics import allocate
+from pl_rqsvt.hamiltonians.splits import Fragments, Split
 from pl_rqsvt.templates.partial import Partial
 
 # The most probability that may stray at the coarsest scale, and the largest angle of a draw there.
@@ -44,14 +45,14 @@ _LEAST_GAIN = 1.2
 class _Draws(NamedTuple):
     """At scale 1: all the strays, one draw's amplitude and angles, and the phase of a slice."""
 
-    strays: float
+    leakage: float
     jump: float
     angle: float
     usual_angle: float
     phase: float
 
 
-class PartlyRandom(Trotter):
+class PartiallyRandomized(Trotter):
     is_random = True
     # More than qDRIFT's, since circuits are short and so samples are cheap.
     bias_share = 0.6
@@ -59,46 +60,54 @@ class PartlyRandom(Trotter):
 
     @classmethod
     def design(
-        cls, choice: Any, uses: Uses, goal: Goal, hints: Hints
-    ) -> tuple[dict[str, Any], Noise | None]:
+        cls, choice: Any, uses: EvolutionCounts, error_budget: ErrorBudget, info: ProblemInfo
+    ) -> tuple[dict[str, Any], VarianceModel | None]:
         """The fewest rotations in the deepest circuit, of a run that still finishes."""
         choice = choice if isinstance(choice, Partial) else Partial()
-        settings, noise, trotter = Trotter.shortest(uses, goal, hints)
-        scales = trotter.practical(goal.with_noise(noise), False)
-        counts = np.array([trotter.piece_counts(scale) for scale in scales])
+        settings, variance_model, trotter = Trotter.shortest(uses, error_budget, info)
+        scales = trotter.shallowest_scales(error_budget.with_variance_model(variance_model), False)
+        counts = np.array([trotter.fragment_counts(scale) for scale in scales])
         may_be_trotter = choice.deterministic is None and choice.draws is None
-        least = counts[-1] @ hints.pieces.sizes / _LEAST_GAIN if may_be_trotter else math.inf
-        trotter_seconds = counts.sum(axis=0) @ hints.piece_seconds
-        pieces = choice.pieces(hints.terms, hints.pieces)
+        least = counts[-1] @ info.fragments.sizes / _LEAST_GAIN if may_be_trotter else math.inf
+        trotter_seconds = counts.sum(axis=0) @ info.fragment_seconds
+        fragments = choice.fragments(info.terms, info.fragments)
         longest_slice = settings["sweep_time"] * 2 * math.isqrt(scales[0])
         slices = max(round(max(abs(each.time) for each, _ in uses) / longest_slice), 1)
 
-        for fixed in _fixed_counts(choice, pieces):
-            split = Split.of(pieces.grades(fixed), hints.pieces)
-            own_noise = _noise(split, hints)
-            own_goal = goal.with_noise(own_noise)
+        for fixed in _fixed_counts(choice, fragments):
+            split = Split.of(fragments.ranks(fixed), info.fragments)
+            own_model = _variance_model(split, info)
+            own_budget = error_budget.with_variance_model(own_model)
             for sweeps in sorted({2 * math.ceil(slices * k) for k in (0.5, 0.75, 1, 1.5, 2)}):
-                trial = settings_for(split, fixed / len(pieces.ranked), hints, uses, sweeps, 1)
+                trial = settings_for(split, fixed / len(fragments.ranked), info, uses, sweeps, 1)
                 for draws in _draw_counts(choice, cls.outlined(trial, uses, split)):
                     trial = trial | {"draws": draws}
                     model = cls.outlined(trial, uses, split)
-                    if model.piece_counts(9) @ pieces.sizes >= least:
+                    if model.fragment_counts(9) @ fragments.sizes >= least:
                         break
-                    cost = model._cost(own_goal, hints, trotter_seconds, may_be_trotter)
+                    cost = model._cost(own_budget, info, trotter_seconds, may_be_trotter)
                     if cost < least:
-                        least, settings, noise = cost, trial, own_noise
-        return settings, noise
+                        least, settings, variance_model = cost, trial, own_model
+        return settings, variance_model
 
-    def _cost(self, goal: Goal, hints: Hints, trotter_seconds: float, must_finish: bool) -> float:
-        scales = self.practical(goal, False)
-        counts = np.array([self.piece_counts(scale) for scale in scales])
-        rotations = float(counts[-1] @ hints.pieces.sizes)
+    def _cost(
+        self,
+        error_budget: ErrorBudget,
+        info: ProblemInfo,
+        trotter_seconds: float,
+        must_finish: bool,
+    ) -> float:
+        scales = self.shallowest_scales(error_budget, False)
+        counts = np.array([self.fragment_counts(scale) for scale in scales])
+        rotations = float(counts[-1] @ info.fragments.sizes)
         if trotter_seconds > 100 * _LONGEST_RUN:
             return rotations  # No simulator will run this, whatever is chosen.
-        seconds = counts @ hints.piece_seconds
-        strays = np.array([self.strays(scale) for scale in scales])
-        spreads = np.abs(richardson.weights(scales)) * goal.deviations(strays)
-        samples = allocate(spreads, seconds, (1 - self.bias_share) * goal.allowance / 2)
+        seconds = counts @ info.fragment_seconds
+        leakage = np.array([self.leakage(scale) for scale in scales])
+        weighted_deviations = np.abs(richardson.weights(scales)) * error_budget.deviations(leakage)
+        samples = allocate(
+            weighted_deviations, seconds, (1 - self.bias_share) * error_budget.allowance / 2
+        )
         total = float((np.maximum(samples, 48) + 48) @ seconds)
         if must_finish and total > _LONGEST_RUN:
             return math.inf
@@ -106,10 +115,10 @@ class PartlyRandom(Trotter):
 
     @cached_property
     def _draws(self) -> _Draws:
-        strays, most = 0.0, np.zeros(4)
-        for time, repeats, slicing, _ in self._uses:
-            each, rough = time / (slicing.sweeps // 2 * slicing.draws), slicing.split.roughness
-            strays += repeats * time * each * rough.strays
+        leakage, most = 0.0, np.zeros(4)
+        for time, repeats, slicing, _ in self._calls:
+            each, rough = time / (slicing.sweeps // 2 * slicing.draws), slicing.split.statistics
+            leakage += repeats * time * each * rough.leakage
             rates = (
                 rough.jump,
                 rough.angle,
@@ -117,35 +126,45 @@ class PartlyRandom(Trotter):
                 slicing.draws * rough.usual_frequency,
             )
             most = np.maximum(most, each * np.array(rates))
-        return _Draws(strays, *most.tolist())
+        return _Draws(leakage, *most.tolist())
 
-    def strays(self, scale: int) -> float:
-        return self._draws.strays / scale
+    def leakage(self, scale: int) -> float:
+        return self._draws.leakage / scale
 
-    def _drift(self, scales: Scales, goal: Goal) -> float:
+    def _draw_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
         """The bias that the draws leave after extrapolating from ``scales``."""
-        strays = np.array([self.strays(scale) for scale in scales])
-        growth = _STRAY_GROWTH * self._draws.strays + _PHASE_GROWTH * self._draws.phase**2
-        growing = self._draws.strays * growth ** (len(scales) - 1) / math.prod(scales)
+        leakage = np.array([self.leakage(scale) for scale in scales])
+        growth = _STRAY_GROWTH * self._draws.leakage + _PHASE_GROWTH * self._draws.phase**2
+        growing = self._draws.leakage * growth ** (len(scales) - 1) / math.prod(scales)
         growing /= math.factorial(len(scales))
         # A draw by a large angle strays by its sine, which is less than the series expects.
         shortfalls = 1 - np.sinc(self._draws.usual_angle / np.array(scales, float) / np.pi) ** 2
-        return _rate(goal) * (growing + abs(richardson.weights(scales) @ (strays * shortfalls)))
+        return _rate(error_budget) * (
+            growing + abs(richardson.weights(scales) @ (leakage * shortfalls))
+        )
 
-    def _change(self, scales: Scales, goal: Goal) -> float:
-        return super()._change(scales, goal) + self._drift(scales[1:], goal)
+    def _change(self, scales: Scales, error_budget: ErrorBudget) -> float:
+        return super()._change(scales, error_budget) + self._draw_bias(scales[1:], error_budget)
 
-    def _expected_draw_bias(self, scales: Scales, goal: Goal) -> float:
+    def _expected_draw_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
         """A model of the next order in the draws. It widens the interval, and never narrows it."""
-        strays = np.array([self.strays(scale) for scale in scales])
-        lobes = _LOBE_FACTOR * min(goal.passing - 1, _MOST_LOBES) * _rate(goal)
-        return self._drift(scales, goal) + lobes * abs(richardson.weights(scales) @ strays**1.5)
+        leakage = np.array([self.leakage(scale) for scale in scales])
+        lobes = _LOBE_FACTOR * min(error_budget.transmission - 1, _MOST_LOBES) * _rate(error_budget)
+        return self._draw_bias(scales, error_budget) + lobes * abs(
+            richardson.weights(scales) @ leakage**1.5
+        )
 
-    def unseen_bias(self, scales: Scales, goal: Goal) -> float:
-        return super().unseen_bias(scales, goal) + self._expected_draw_bias(scales, goal)
+    def unmeasured_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
+        return super().unmeasured_bias(scales, error_budget) + self._expected_draw_bias(
+            scales, error_budget
+        )
 
-    def checked_bias(
-        self, scales: Scales, changes: Sequence[float], sampling_error: float, goal: Goal
+    def guarded_bias(
+        self,
+        scales: Scales,
+        changes: Sequence[float],
+        sampling_error: float,
+        error_budget: ErrorBudget,
     ) -> float:
         """The guard against accidents is for the slices, so it gets what the draws cannot explain.
 
@@ -153,43 +172,52 @@ class PartlyRandom(Trotter):
         """
         ascending = tuple(sorted(scales))
         of_slices = [
-            max(change - 2 * self._drift(ascending[-order:], goal), 0.0)
+            max(change - 2 * self._draw_bias(ascending[-order:], error_budget), 0.0)
             for order, change in enumerate(changes, 1)
         ]
-        return super().checked_bias(scales, of_slices, sampling_error, goal)
+        return super().guarded_bias(scales, of_slices, sampling_error, error_budget)
 
-    def coarseness(self, scales: Scales) -> float:
-        excess = max(self._draws.strays / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)
+    def change_understatement(self, scales: Scales) -> float:
+        excess = max(self._draws.leakage / _MOST_STRAYS, self._draws.angle / _LARGEST_ANGLE)
         return max(excess / min(scales), 1.0)
 
-    def _ladders_up_to(self, finest: int) -> Iterator[Scales]:
+    def _scales_up_to(self, finest: int) -> Iterator[Scales]:
         # Two scales would need a tiny bias, and closer ones would amplify the noise.
-        for rungs in range(3, MOST_RUNGS + 1):
-            if finest % rungs == 0 or finest > 3 * rungs:
-                yield tuple((finest * k // rungs) ** 2 for k in range(1, rungs + 1))
+        for scale_count in range(3, MOST_SCALES + 1):
+            if finest % scale_count == 0 or finest > 3 * scale_count:
+                yield tuple((finest * k // scale_count) ** 2 for k in range(1, scale_count + 1))
 
-    def deepened(self, scales: Scales, factor: int, goal: Goal) -> Scales:
-        if factor == 2 and len(scales) < MOST_RUNGS:
-            return super().deepened(scales, factor, goal)
+    def deepened(self, scales: Scales, factor: int, error_budget: ErrorBudget) -> Scales:
+        if factor == 2 and len(scales) < MOST_SCALES:
+            return super().deepened(scales, factor, error_budget)
         return tuple(4 * scale for scale in scales[: 3 if factor == 2 else None])
 
-    def rare_events(self, scales: Scales, goal: Goal) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def rare_events(
+        self, scales: Scales, error_budget: ErrorBudget
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Some group is always rare, but one draw moves only so much."""
         moved = self._draws.jump / np.array(scales, float)
         effect = 2 * moved
-        if goal.noise and goal.noise.is_energy:
-            effect = (2 * moved * goal.noise.reach + moved**2 * goal.spread) / goal.sensitivity
+        if error_budget.variance_model and error_budget.variance_model.is_energy:
+            effect = (
+                2 * moved * error_budget.variance_model.bias_per_amplitude
+                + moved**2 * error_budget.value_range
+            ) / error_budget.sensitivity
         yield 0 * moved, effect
 
 
-def _rate(goal: Goal) -> float:
+def _rate(error_budget: ErrorBudget) -> float:
     """The bias for each unit of probability that strays."""
-    return goal.noise.drift if goal.noise else _GENERAL_DRIFT * goal.sensitivity
+    return (
+        error_budget.variance_model.bias_per_leakage
+        if error_budget.variance_model
+        else _GENERAL_DRIFT * error_budget.sensitivity
+    )
 
 
-def _fixed_counts(choice: Partial, pieces: Pieces) -> list[int]:
+def _fixed_counts(choice: Partial, fragments: Fragments) -> list[int]:
     """How many pieces besides the diagonal to try fixing. At least two must be left to draw."""
-    count = len(pieces.ranked)
+    count = len(fragments.ranked)
     if choice.deterministic is None:
         tried = {0, *np.rint(count * np.geomspace(0.003, 0.9, 40)).astype(int).tolist()}
     else:
@@ -197,18 +225,22 @@ def _fixed_counts(choice: Partial, pieces: Pieces) -> list[int]:
     return sorted(each for each in tried if each <= count - 2)
 
 
-def _draw_counts(choice: Partial, one_draw: PartlyRandom) -> list[int]:
+def _draw_counts(choice: Partial, one_draw: PartiallyRandomized) -> list[int]:
     if choice.draws is not None:
         return [choice.draws]
-    fewest = one_draw.coarseness((1,))
+    fewest = one_draw.change_understatement((1,))
     return sorted({math.ceil(fewest * 1.08**k) for k in range(45)})
 
 
-def _noise(split: Split, hints: Hints) -> Noise | None:
-    if hints.response is None:
+def _variance_model(split: Split, info: ProblemInfo) -> VarianceModel | None:
+    if info.response is None:
         return None
-    shares, variance = np.zeros(len(split.grades)), split.roughness.strays or 1.0
-    shares[split.drawn] = hints.pieces.activities[split.drawn] / split.odds / variance
-    couplings = hints.response.group_couplings(hints.terms)[split.drawn]
-    noise = hints.response.noise(math.sqrt((couplings**2 / split.odds).sum() / variance), shares)
-    return replace(noise, second_order=_NOISE_SHARE * noise.second_order)
+    shares, variance = np.zeros(len(split.ranks)), split.statistics.leakage or 1.0
+    shares[split.drawn] = info.fragments.mean_squares[split.drawn] / split.probabilities / variance
+    couplings = info.response.group_couplings(info.terms)[split.drawn]
+    variance_model = info.response.variance_model(
+        math.sqrt((couplings**2 / split.probabilities).sum() / variance), shares
+    )
+    return replace(
+        variance_model, deviation_per_leakage=_NOISE_SHARE * variance_model.deviation_per_leakage
+    )

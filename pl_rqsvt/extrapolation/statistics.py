@@ -17,14 +17,14 @@ class Moments:
     For several results, the mean and the scatter have a leading axis with one entry for each.
 
     Attributes:
-        floor: The sum of the circuits' covariances from their shots alone, where a device's own
+        shot_covariance: The sum of the circuits' covariances from shots alone, where a device's own
             randomness is to be checked.
     """
 
     count: int = 0
     mean: np.ndarray = field(default_factory=lambda: np.zeros(2))
     scatter: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))
-    floor: np.ndarray | None = None
+    shot_covariance: np.ndarray | None = None
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Moments":
@@ -37,31 +37,47 @@ class Moments:
         share = other.count / max(count, 1)
         shift = other.mean - self.mean
         between = self.count * share * (shift[..., :, None] * shift[..., None, :])
-        floors = [each.floor for each in (self, other) if each.floor is not None]
+        shot_covariances = [
+            each.shot_covariance for each in (self, other) if each.shot_covariance is not None
+        ]
         scatter = self.scatter + other.scatter + between
         return Moments(
-            count, self.mean + share * shift, scatter, np.sum(floors, axis=0) if floors else None
+            count,
+            self.mean + share * shift,
+            scatter,
+            np.sum(shot_covariances, axis=0) if shot_covariances else None,
         )
 
     @classmethod
     def joined(cls, members: Sequence["Moments"]) -> "Moments":
         means = np.concatenate([each.mean.reshape(-1, 2) for each in members])
         scatters = np.concatenate([each.scatter.reshape(-1, 2, 2) for each in members])
-        floors = [each.floor.reshape(-1, 2, 2) for each in members if each.floor is not None]
-        return cls(members[0].count, means, scatters, np.concatenate(floors) if floors else None)
+        shot_covariances = [
+            each.shot_covariance.reshape(-1, 2, 2)
+            for each in members
+            if each.shot_covariance is not None
+        ]
+        return cls(
+            members[0].count,
+            means,
+            scatters,
+            np.concatenate(shot_covariances) if shot_covariances else None,
+        )
 
     def part(self, index: int) -> "Moments":
         if self.mean.ndim == 1:
             return self
-        floor = None if self.floor is None else self.floor[index]
-        return Moments(self.count, self.mean[index], self.scatter[index], floor)
+        shot_covariance = None if self.shot_covariance is None else self.shot_covariance[index]
+        return Moments(self.count, self.mean[index], self.scatter[index], shot_covariance)
 
     def repeats(self, direction: np.ndarray) -> bool:
         """Whether the circuits differ far less than their shots alone would make them."""
-        if self.floor is None or self.count < 4:
+        if self.shot_covariance is None or self.count < 4:
             return False
         least = min(special.chdtri(self.count - 1, 1 - 1e-6), self.count / 4) / self.count
-        seen, expected = (direction @ each @ direction for each in (self.scatter, self.floor))
+        seen, expected = (
+            direction @ each @ direction for each in (self.scatter, self.shot_covariance)
+        )
         # Counts that were made up from exact probabilities have no noise to repeat.
         return bool(seen < least * expected and expected > 1e-10 * (direction @ direction))
 
@@ -70,45 +86,13 @@ class Moments:
 
         Noise that repeats does not average out, so it counts as one circuit's in the whole mean.
         """
-        if self.floor is not None and self.repeats(direction):
-            return math.sqrt(direction @ self.floor @ direction)
+        if self.shot_covariance is not None and self.repeats(direction):
+            return math.sqrt(direction @ self.shot_covariance @ direction)
         return math.sqrt(max(direction @ self.scatter @ direction, 0) / max(self.count - 1, 1))
 
 
 @dataclass(frozen=True)
-class Noise:
-    """A prediction of how a ground-state value answers to the errors of a circuit.
-
-    The first four are parts of one circuit's deviation, which add in quadrature.
-
-    Attributes:
-        first_order: For each unit of amplitude that strays from the exact evolution.
-        second_order: For each unit of that amplitude squared.
-        shot: Of one shot that passes the post-selection.
-        selection: What one shot adds by passing it or not.
-        drift: The bias for each unit of probability that strays.
-        reach: The bias for each unit of amplitude that every circuit gets wrong alike.
-        is_energy: Whether that amplitude also counts squared, times its excitation energy.
-    """
-
-    first_order: float
-    second_order: float
-    shot: float
-    selection: float
-    drift: float
-    reach: float
-    is_energy: bool
-
-    def deviations(self, strays: np.ndarray, success: float, shots: int | None) -> np.ndarray:
-        """``strays`` is the probability that strays, at each scale."""
-        variances = self.first_order**2 * strays + (self.second_order * strays) ** 2
-        if shots:
-            variances += (self.shot**2 + self.selection**2 * (1 - success)) / success / shots
-        return np.sqrt(variances)
-
-
-@dataclass(frozen=True)
-class Formula:
+class ValueFormula:
     """How the two means become the answer.
 
     The observable's identity part is held out of ⟨Π⊗O⟩, where it would only add noise.
@@ -135,7 +119,7 @@ class Extrapolation:
 
     value: float
     stderr: float
-    noise: float
+    sampling_error: float
     """The half-width of the confidence interval for sampling alone."""
     bias: float
     """The distance to the next lower order, which bounds the extrapolation's own error."""
@@ -143,7 +127,7 @@ class Extrapolation:
     success: float
     success_error: float
     """Four standard errors and the distance to the next lower order."""
-    spreads: np.ndarray
+    weighted_deviations: np.ndarray
     """Each scale's |weight| times one circuit's deviation."""
     repeats: bool = False
     """Whether the device repeats its shot noise, so that more circuits would not help."""
@@ -151,7 +135,7 @@ class Extrapolation:
 
 
 def extrapolated(
-    scales: Sequence[int], moments: Sequence[Moments], formula: Formula, confidence: float
+    scales: Sequence[int], moments: Sequence[Moments], formula: ValueFormula, confidence: float
 ) -> Extrapolation:
     """Extrapolate numerator and success probability apart, and divide last."""
     means = np.array([each.mean for each in moments])
@@ -172,35 +156,35 @@ def extrapolated(
         return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
 
     direction = formula.gradient(numerator, success)
-    spreads = np.abs(full) * [each.deviation(direction) for each in moments]
-    variances = spreads**2 / counts
+    weighted_deviations = np.abs(full) * [each.deviation(direction) for each in moments]
+    variances = weighted_deviations**2 / counts
     freedom = math.inf
     if variances.any():
         shares = variances / variances.sum()
         freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
     quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
     error = stderr(full, direction)
-    noise = quantile * error
+    sampling_error = quantile * error
     if formula.normalize:
         # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
         certain = 1 - quantile * success_stderr / abs(success)
-        noise = noise / certain if certain > 0 else math.inf
+        sampling_error = sampling_error / certain if certain > 0 else math.inf
     # Rounding in the means is amplified like any other noise.
     rounding = 1e-13 * np.abs(full).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
     return Extrapolation(
         value=formula.value(numerator, success),
         stderr=error,
-        noise=noise,
+        sampling_error=sampling_error,
         bias=float(abs(change @ means @ direction) + rounding),
         bias_stderr=stderr(change, direction),
         success=success,
         success_error=float(success_error),
-        spreads=spreads,
+        weighted_deviations=weighted_deviations,
         success_stderr=success_stderr,
         repeats=any(each.repeats(direction) for each in moments),
     )
 
 
-def allocate(spreads: np.ndarray, costs: np.ndarray, stderr: float) -> np.ndarray:
+def allocate(weighted_deviations: np.ndarray, costs: np.ndarray, stderr: float) -> np.ndarray:
     """The cheapest sample counts that reach ``stderr``: in proportion to spread / √cost."""
-    return spreads / np.sqrt(costs) * (spreads @ np.sqrt(costs)) / stderr**2
+    return weighted_deviations / np.sqrt(costs) * (weighted_deviations @ np.sqrt(costs)) / stderr**2

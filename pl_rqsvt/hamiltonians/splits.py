@@ -20,7 +20,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 ABSENT, FIXED = -1, 0
 # Every piece counts as doing this share of the most that it can, so that no angle is huge.
 _LEAST_EFFECT = 0.04
-_GRADES_IN_A_HALVING = 8
+_RANKS_IN_A_HALVING = 8
 _PRODUCTS_AT_ONCE = 1 << 22
 
 
@@ -58,7 +58,7 @@ class Reference(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class Fragments:
     """For each piece: its rotations, a bound on its norm, its frequency, and ⟨G²⟩ in some state.
 
     ``bands`` has rows of frequencies and activities: the same, sorted finely by frequency. It
@@ -68,11 +68,11 @@ class Pieces:
     sizes: np.ndarray
     norms: np.ndarray
     frequencies: np.ndarray
-    activities: np.ndarray
+    mean_squares: np.ndarray
     bands: np.ndarray
 
     @classmethod
-    def of(cls, terms: Terms, reference: Reference | None = None) -> "Pieces":
+    def of(cls, terms: Terms, reference: Reference | None = None) -> "Fragments":
         """Without a reference, for a typical bit string."""
         groups, general = terms.paulis.groups, terms.weights[len(terms.paulis) :]
         frequencies, squares = groups.frequencies.copy(), groups.totals(groups.signed**2)
@@ -81,37 +81,37 @@ class Pieces:
         frequencies[DIAGONAL] = np.sqrt(clashes / squares[DIAGONAL]) if squares[DIAGONAL] else 0
         others = 2 * np.sqrt(np.maximum((terms.weights**2).sum() - general**2, 0))
         frequencies = np.append(np.hypot(frequencies, 2 * np.linalg.norm(general)), others)
-        activities = np.append(squares, general**2)
-        bands = _banded(frequencies, activities)
+        mean_squares = np.append(squares, general**2)
+        bands = _banded(frequencies, mean_squares)
         if reference is not None and not terms.others:
-            activities, bands = _in_reference(groups, reference, frequencies[DIAGONAL])
+            mean_squares, bands = _in_reference(groups, reference, frequencies[DIAGONAL])
         return cls(
             np.append(groups.sizes, [len(each.term.diagonal) for each in terms.others]),
             np.append(groups.totals(np.abs(groups.signed)), general),
             frequencies,
-            activities,
+            mean_squares,
             bands,
         )
 
     @cached_property
     def merits(self) -> np.ndarray:
         """The odds that give the least error for the rotations, up to a factor."""
-        effects = self.activities + (_LEAST_EFFECT * self.norms) ** 2
+        effects = self.mean_squares + (_LEAST_EFFECT * self.norms) ** 2
         return np.sqrt(effects / np.maximum(self.sizes, 1))
 
     @cached_property
     def ranked(self) -> np.ndarray:
         """The pieces that can be drawn, the likeliest first."""
-        pieces = np.flatnonzero(self.norms[1:] > 0) + 1
-        return pieces[np.argsort(_grades(self.merits[pieces]), kind="stable")]
+        fragments = np.flatnonzero(self.norms[1:] > 0) + 1
+        return fragments[np.argsort(_ranks(self.merits[fragments]), kind="stable")]
 
-    def grades(self, fixed: int) -> np.ndarray:
+    def ranks(self, fixed: int) -> np.ndarray:
         """For a split in which the diagonal and the ``fixed`` likeliest pieces are not drawn."""
-        grades = np.where(self.norms > 0, FIXED, ABSENT)
+        ranks = np.where(self.norms > 0, FIXED, ABSENT)
         drawn = self.ranked[fixed:]
         # One piece alone would be drawn every time.
-        grades[drawn] = _grades(self.merits[drawn]) * (len(drawn) > 1)
-        return grades
+        ranks[drawn] = _ranks(self.merits[drawn]) * (len(drawn) > 1)
+        return ranks
 
     def worth_fixing(self, draws: int) -> int:
         """How many pieces a slice would draw twice or more, which is what fixing one costs."""
@@ -120,18 +120,18 @@ class Pieces:
         return int(is_rare.argmax()) if is_rare.any() else len(merits)
 
 
-def _grades(merits: np.ndarray) -> np.ndarray:
+def _ranks(merits: np.ndarray) -> np.ndarray:
     """Whole numbers, so that rounding in a reference cannot change which circuits a seed names."""
     halvings = np.log2(merits.max(initial=0) / merits)
-    return 1 + np.rint(_GRADES_IN_A_HALVING * halvings).astype(np.int64)
+    return 1 + np.rint(_RANKS_IN_A_HALVING * halvings).astype(np.int64)
 
 
-def _banded(frequencies: np.ndarray, activities: np.ndarray) -> np.ndarray:
-    moving = (frequencies > 0) & (activities > 0)
-    frequencies, activities = frequencies[moving], activities[moving]
-    bands = _grades(frequencies)
-    totals = np.bincount(bands, activities)
-    sums = np.bincount(bands, activities * frequencies)
+def _banded(frequencies: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
+    moving = (frequencies > 0) & (mean_squares > 0)
+    frequencies, mean_squares = frequencies[moving], mean_squares[moving]
+    bands = _ranks(frequencies)
+    totals = np.bincount(bands, mean_squares)
+    sums = np.bincount(bands, mean_squares * frequencies)
     return np.array([sums[totals > 0] / totals[totals > 0], totals[totals > 0]])
 
 
@@ -145,92 +145,95 @@ def _in_reference(
     )
     levels = diagonal.coefficients * (1 - 2 * (words.count(bits[:, None] & diagonal.z) & 1))
     energies, flipping = levels.sum(axis=1), groups.changes_in(rest)
-    activities = np.zeros(len(groups))
-    activities[DIAGONAL] = probabilities @ (energies - probabilities @ energies) ** 2
-    bands = [np.array([[diagonal_frequency], activities[:1]])]
+    mean_squares = np.zeros(len(groups))
+    mean_squares[DIAGONAL] = probabilities @ (energies - probabilities @ energies) ** 2
+    bands = [np.array([[diagonal_frequency], mean_squares[:1]])]
     stride = max(_PRODUCTS_AT_ONCE // 16 // (bits.size + diagonal.z.size), 1)
     for first in range(1, len(groups), stride):
         own = groups.part(first, first + stride)
         weights = probabilities[:, None] * own.entries(bits) ** 2
         changes = 2 * levels @ (words.count(diagonal.z[:, None] & own.flips) & 1)
-        activities[first : first + stride] = weights.sum(axis=0)
+        mean_squares[first : first + stride] = weights.sum(axis=0)
         bands.append(_banded(np.hypot(changes, flipping[first : first + stride]), weights))
-    return activities, _banded(*np.hstack(bands))
+    return mean_squares, _banded(*np.hstack(bands))
 
 
-class Roughness(NamedTuple):
+class SplitStatistics(NamedTuple):
     """What a split's errors depend on, in plain numbers.
 
     Attributes:
-        strays: Σ⟨G²⟩/p over the drawn pieces.
+        leakage: Σ⟨G²⟩/p over the drawn pieces.
         jump: The most of √⟨G²⟩/p, which is the amplitude that one draw moves in unit time.
         angle: The most of ‖G‖/p.
         usual_angle: Its root mean square, with each piece weighted by its strays.
         usual_frequency: Likewise, with each piece weighted by the energy that its strays add.
-        frequencies: With ``activities``, the bands of ``Pieces``.
+        frequencies: With ``mean_squares``, the bands of ``Fragments``.
     """
 
-    strays: float
+    leakage: float
     jump: float
     angle: float
     usual_angle: float
     usual_frequency: float
     frequencies: tuple[float, ...]
-    activities: tuple[float, ...]
+    mean_squares: tuple[float, ...]
 
 
-_UNJUDGED = Roughness(0, 0, 0, 0, 0, (), ())
+_UNJUDGED = SplitStatistics(0, 0, 0, 0, 0, (), ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Split:
-    """``grades`` is ``ABSENT`` or ``FIXED`` for each piece, or from 1 up for ever lower odds."""
+    """``ranks`` is ``ABSENT`` or ``FIXED`` for each piece, or from 1 up for ever lower odds."""
 
-    grades: np.ndarray
-    roughness: Roughness = _UNJUDGED
+    ranks: np.ndarray
+    statistics: SplitStatistics = _UNJUDGED
 
     @classmethod
-    def of(cls, grades: np.ndarray, trusted: Pieces) -> "Split":
+    def of(cls, ranks: np.ndarray, trusted: Fragments) -> "Split":
         """The errors are judged by ``trusted``, whichever reference gave the odds."""
-        drawn, odds = cls(grades).drawn, cls(grades).odds
-        strays, angles = trusted.activities[drawn] / odds, trusted.norms[drawn] / odds
+        drawn, probabilities = cls(ranks).drawn, cls(ranks).probabilities
+        leakage, angles = (
+            trusted.mean_squares[drawn] / probabilities,
+            trusted.norms[drawn] / probabilities,
+        )
         frequencies = trusted.frequencies[drawn]
-        roughness = Roughness(
-            float(strays.sum()),
-            float(np.sqrt(strays / odds).max(initial=0)),
+        statistics = SplitStatistics(
+            float(leakage.sum()),
+            float(np.sqrt(leakage / probabilities).max(initial=0)),
             float(angles.max(initial=0)),
-            float(np.sqrt(strays @ angles**2 / (strays.sum() or 1))),
-            float(np.sqrt(strays @ frequencies**3 / (strays @ frequencies or 1))),
+            float(np.sqrt(leakage @ angles**2 / (leakage.sum() or 1))),
+            float(np.sqrt(leakage @ frequencies**3 / (leakage @ frequencies or 1))),
             *(tuple(row) for row in trusted.bands.tolist()),
         )
-        return cls(grades, roughness)
+        return cls(ranks, statistics)
 
     @cached_property
     def fixed(self) -> np.ndarray:
-        return np.flatnonzero(self.grades == FIXED)
+        return np.flatnonzero(self.ranks == FIXED)
 
     @cached_property
     def drawn(self) -> np.ndarray:
-        return np.flatnonzero(self.grades > FIXED)
+        return np.flatnonzero(self.ranks > FIXED)
 
     @cached_property
-    def odds(self) -> np.ndarray:
-        weights = 2.0 ** (-self.grades[self.drawn] / _GRADES_IN_A_HALVING)
+    def probabilities(self) -> np.ndarray:
+        weights = 2.0 ** (-self.ranks[self.drawn] / _RANKS_IN_A_HALVING)
         return weights / weights.sum()
 
     @cached_property
     def table(self) -> AliasTable:
-        return AliasTable(self.odds)
+        return AliasTable(self.probabilities)
 
-    def only(self, pieces: np.ndarray) -> "Split":
+    def only(self, fragments: np.ndarray) -> "Split":
         """These pieces, fixed, and no others."""
-        grades = np.full(len(self.grades), ABSENT)
-        grades[pieces] = FIXED
-        return Split(grades)
+        ranks = np.full(len(self.ranks), ABSENT)
+        ranks[fragments] = FIXED
+        return Split(ranks)
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(self.grades.astype("<i8").tobytes()).hexdigest()[:32]
+        return hashlib.sha256(self.ranks.astype("<i8").tobytes()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Split) and self._digest == other._digest

@@ -53,22 +53,26 @@ def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> A
     A phase that varies has a second axis. Call it again on the same axes to compare programs.
     """
     require_program(program)
-    response, sketch = response_of(program), getattr(program.circuit, "sketch", None)
+    response, plot_target = response_of(program), getattr(program.circuit, "plot_target", None)
     ax = _axes(ax)
     is_first, twins = not ax.lines, []
     points = (
-        np.array(response.bounds) if sketch is None else sketch.points[np.isfinite(sketch.points)]
+        np.array(response.bounds)
+        if plot_target is None
+        else plot_target.points[np.isfinite(plot_target.points)]
     )
     margin = 0.05 * (np.ptp(points) or 1)
     energies = np.union1d(np.linspace(points.min() - margin, points.max(), 2001), points)
     values = response.at(energies)
-    is_filter = sketch is not None and set(sketch.target[np.isfinite(sketch.target)]) == {0, 1}
+    is_filter = plot_target is not None and set(
+        plot_target.target[np.isfinite(plot_target.target)]
+    ) == {0, 1}
     (line,) = ax.plot(energies, np.abs(values), label=label)
-    if is_first and sketch is not None:
+    if is_first and plot_target is not None:
         passing = slice(2) if is_filter else slice(None)
         ax.plot(
-            sketch.points[passing],
-            np.abs(sketch.target[passing]),
+            plot_target.points[passing],
+            np.abs(plot_target.target[passing]),
             "k:",
             marker="_" * is_filter,
             label="target",
@@ -81,13 +85,16 @@ def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> A
     if is_first and {"gap", "threshold"} <= program.promises.keys():
         middle, half = program.promises["threshold"], program.promises["gap"] / 2
         ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
-    wanted = values if sketch is None else sketch.target[np.isfinite(sketch.target)]
+    wanted = values if plot_target is None else plot_target.target[np.isfinite(plot_target.target)]
     if is_first and np.abs(np.imag(wanted)).max() > 1e-6:
         twins.append(ax.twinx())
         twins[0].plot(energies, np.angle(values), ".", ms=1.5, color="C1", label="phase")
-        if sketch is not None:
+        if plot_target is not None:
             twins[0].plot(
-                sketch.points[::80], np.angle(sketch.target[::80]), "k+", label="its target"
+                plot_target.points[::80],
+                np.angle(plot_target.target[::80]),
+                "k+",
+                label="its target",
             )
         twins[0].set(ylabel="phase of P", ylim=(-3.3, 3.3))
     lowest = max(np.quantile(line.get_ydata(), 0.1) / 10, 1e-16)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_rqsvt.design.state_info import StateHints
+from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
-from pl_rqsvt.program import Program, Recipe, leader
+from pl_rqsvt.program import DesignedCircuit, Program, leading_part
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
@@ -31,29 +31,29 @@ def response_of(program: Program) -> Response:
         return Response(lambda energies: laurent(coefficients, time * energies), bounds)
     if isinstance(sequence, RandomizedQSVT):
         terms = sequence.hyperparameters["operator"]
-        if isinstance(recipe, Recipe) and isinstance(recipe.hints, StateHints):
-            own = recipe.hints.known.operator
+        if isinstance(recipe, DesignedCircuit) and isinstance(recipe.info, StateInfo):
+            own = recipe.info.known.operator
             return Response(partial(_direct, sequence, own.offset), own.bounds)
         return Response(partial(_direct, sequence, 0.0), (0, terms.one_norm), "singular value")
-    if isinstance(recipe, Recipe) and recipe.question[0] == "linear_system":
+    if isinstance(recipe, DesignedCircuit) and recipe.question[0] == "linear_system":
         at = partial(_null_space, program.angles, recipe.settings["time"])
         return Response(at, (0, 1), "singular value of the path's end, over ‖A‖")
-    if isinstance(recipe, Recipe):
-        time = float(leader(program).angles)
-        return Response(lambda energies: np.exp(-1j * time * energies), recipe.hints.terms.bounds)
+    if isinstance(recipe, DesignedCircuit):
+        time = float(leading_part(program).angles)
+        return Response(lambda energies: np.exp(-1j * time * energies), recipe.info.terms.bounds)
     raise ValueError("program must apply a GQSPqDRIFT or a RandomizedQSVT, got neither")
 
 
 def levels_of(program: Program) -> tuple[np.ndarray, np.ndarray] | None:
     """The state's levels and weights, where they are cheap to find."""
     recipe = program.circuit
-    if not isinstance(recipe, Recipe):
+    if not isinstance(recipe, DesignedCircuit):
         return None
-    if recipe.sketch and recipe.sketch.levels:
-        return recipe.sketch.levels
-    if not isinstance(recipe.hints, StateHints):
+    if recipe.plot_target and recipe.plot_target.levels:
+        return recipe.plot_target.levels
+    if not isinstance(recipe.info, StateInfo):
         return None
-    known = recipe.hints.known
+    known = recipe.info.known
     found = known.levels(lambda each: len(each.energies) >= _LANCZOS_LEVELS)
     return None if found is None else (found.energies + known.offset, found.weights)
 

@@ -55,8 +55,8 @@ def _is_resolved(target: Target, count: int) -> bool:
     low, high = target.hull
     for start, end in target.intervals:
         points = np.linspace(start, end, 9 + int(count * (end - start) / (high - low or 1)))
-        roughness = np.abs(np.diff(target.values(points), 8)) / 16
-        if (roughness > target.tolerance(points[4:-4])).any():
+        statistics = np.abs(np.diff(target.values(points), 8)) / 16
+        if (statistics > target.tolerance(points[4:-4])).any():
             return False
     return True
 

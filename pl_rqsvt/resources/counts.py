@@ -14,6 +14,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.timing import Timer
@@ -100,11 +101,11 @@ def resources(
     cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
     synthesis = (
         DESIGN_SHARE
-        * min(program.error / max(plan.goal().sensitivity, 1e-300), 1)
+        * min(program.error / max(plan.error_budget().sensitivity, 1e-300), 1)
         / max(rotations, 1)
     )
 
-    counts = plan.predicted_samples(program.confidence)
+    counts = predicted_samples(plan, program.confidence)
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
     ]
@@ -121,7 +122,10 @@ def resources(
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=synthesis,
         circuits=int(draws.sum()) * groups * max(len(plan.members), 1),
-        total_gates=float(draws @ gates[:, :2].sum(axis=1)) * plan.breadth * groups * (shots or 1),
+        total_gates=float(draws @ gates[:, :2].sum(axis=1))
+        * plan.series_cost
+        * groups
+        * (shots or 1),
         scales=plan.scales,
         samples=tuple(map(int, counts)),
         notes=tuple(notes),
@@ -155,7 +159,7 @@ class _Counter:
 
     def _general_costs(self, evolution: Evolution) -> np.ndarray:
         """A row for each general term. A sequence has the same terms in many evolutions."""
-        terms, controls = evolution.terms, evolution.use.controls
+        terms, controls = evolution.terms, evolution.modifiers.controls
         if (whole := (id(terms.others), len(controls))) not in self._tables:
             keys = [(each.term.cost_key, len(controls)) for each in terms.others]
             for index, key in enumerate(keys):

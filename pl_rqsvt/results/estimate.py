@@ -1,13 +1,11 @@
 """The ``Estimate`` value and its JSON form."""
 
-import json
 import math
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-_FORMAT, _VERSION = "pl_rqsvt.estimate", 1
-_TEXT_FIELDS = ("device", "notes", "warnings")
+from pl_rqsvt.storage import estimates
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,23 +83,11 @@ class Estimate:
 
     def to_json(self) -> str:
         """Strict JSON: numbers that are not finite become strings."""
-        content = {key: _encoded(value) for key, value in asdict(self).items()}
-        return json.dumps({"format": _FORMAT, "version": _VERSION, **content}, indent=1)
+        return estimates.to_json(asdict(self))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Estimate":
-        content = json.loads(text)
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
-        if content.get("version") != _VERSION:
-            raise ValueError(
-                f"the saved Estimate has version {content.get('version')} and this release reads "
-                f"{_VERSION}"
-            )
-        names = [field.name for field in fields(cls)]
-        if missing := [name for name in names if name not in content]:
-            raise ValueError(f"the saved Estimate lacks {', '.join(missing)}")
-        return cls(**{name: _decoded(content[name], name in _TEXT_FIELDS) for name in names})
+        return cls(**estimates.from_json(text, [field.name for field in fields(cls)]))
 
     def save(self, path: Any) -> None:
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
@@ -109,15 +95,3 @@ class Estimate:
     @classmethod
     def load(cls, path: Any) -> "Estimate":
         return cls.from_json(Path(path).read_bytes())
-
-
-def _encoded(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(map(_encoded, value))
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _decoded(value: Any, is_text: bool) -> Any:
-    if isinstance(value, list):
-        return tuple(_decoded(each, is_text) for each in value)
-    return float(value) if isinstance(value, str) and not is_text else value

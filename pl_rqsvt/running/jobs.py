@@ -92,12 +92,15 @@ class Job:
         if not self.shots:
             return Moments.of(self.observables.paired(np.array(results, float)))
         groups = self.observables.groups
-        scores, floors = zip(
+        scores, shot_covariances = zip(
             *(self.observables.mean_score(*each) for each in zip(cycle(groups), results)),
             strict=True,
         )
         rows = np.reshape(scores, (-1, len(groups), len(scores[0]))).sum(axis=1)
-        return replace(Moments.of(self.observables.paired(rows)), floor=np.sum(floors, axis=0))
+        return replace(
+            Moments.of(self.observables.paired(rows)),
+            shot_covariance=np.sum(shot_covariances, axis=0),
+        )
 
 
 @dataclass(frozen=True, eq=False)

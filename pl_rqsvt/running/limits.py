@@ -13,9 +13,10 @@ from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.evolutions.methods import DEFAULT, WAYS
+from pl_rqsvt.evolutions.methods import DEFAULT, METHODS
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.measurement.allocation import predicted_samples
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch
@@ -29,12 +30,12 @@ class RunLimits:
     def __init__(
         self, plan: Plan, confidence: float, exact: bool, runner: Runner, budget: Any
     ) -> None:
-        self._runner, self._timer, rungs = runner, runner.timer, len(plan.scales)
-        counts = np.ones(rungs) if exact else plan.predicted_samples(confidence)
+        self._runner, self._timer, scale_count = runner, runner.timer, len(plan.scales)
+        counts = np.ones(scale_count) if exact else predicted_samples(plan, confidence)
         adaptive = plan.samples is None and not exact
-        needed = (counts.sum() + adaptive * plan.pilot * rungs) * self._timer.tapes
+        needed = (counts.sum() + adaptive * plan.pilot * scale_count) * self._timer.tapes
         self._allowed = allowed_tapes(budget, runner.device, plan.shots, needed)
-        least = SMALLEST_RUN * rungs if adaptive else counts.sum()
+        least = SMALLEST_RUN * scale_count if adaptive else counts.sum()
         if least > self.remaining:
             raise TooLargeError(
                 f"budget allows {self._allowed:,} circuits, but this job needs "
@@ -46,7 +47,7 @@ class RunLimits:
         if not self.fits(plan):
             raise plugins.too_many_gates(runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
-        doubt = 1 if plan.fitted_noise or not adaptive else 10
+        doubt = 1 if plan.variance_model or not adaptive else 10
         if self.takes_too_long(plan, np.maximum(counts / doubt, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
@@ -123,10 +124,10 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
 
 def _other_evolutions(program: Program, timer: Timer) -> list[_Option]:
     """For an application's program, every other way to evolve that fits in memory."""
-    if not isinstance(program.circuit, Recipe) or program.selector is not None:
+    if not isinstance(program.circuit, DesignedCircuit) or program.selector is not None:
         return []
     options = []
-    for name in WAYS.keys() - {program.circuit.settings["evolution"]["name"], DEFAULT}:
+    for name in METHODS.keys() - {program.circuit.settings["evolution"]["name"], DEFAULT}:
         other = with_evolution(program, name)
         with suppress(TooLargeError):
             if isinstance(timer.device, Simulator):

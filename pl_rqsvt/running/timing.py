@@ -11,8 +11,9 @@ from pl_rqsvt.devices.external.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixed.channels import mean_products
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.devices.sector.machine_code import piece_seconds
+from pl_rqsvt.devices.sector.machine_code import fragment_seconds
 from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.program import Program
 from pl_rqsvt.running import targets
 from pl_rqsvt.templates.evolution import Evolution
@@ -30,12 +31,12 @@ class Timer:
         """An estimate, with its pilot."""
         if targets.averages_exactly(self.device) and not plan.shots:
             return self.circuits(plan, np.ones(len(plan.scales)))
-        return self.circuits(plan, plan.predicted_samples(plan.program.confidence) + plan.pilot)
+        return self.circuits(plan, predicted_samples(plan, plan.program.confidence) + plan.pilot)
 
     def circuits(self, plan: Plan, counts: Any) -> float:
         """``counts`` random circuits at each scale."""
         if targets.averages_exactly(self.device):
-            means = plan.breadth * sum(_exact_mean(plan, scale) for scale in plan.scales)
+            means = plan.series_cost * sum(_exact_mean(plan, scale) for scale in plan.scales)
             return means + 1e-6 * self.tapes * sum(counts)
         pairs = zip(plan.scales, counts, strict=True)
         if self.evolves_once(plan):
@@ -70,7 +71,7 @@ class Timer:
 
     def _reading(self, plan: Plan) -> float:
         if not plan.shots and (sector := self._sector(plan)):
-            return 4 * self.tapes * float(piece_seconds(sector).sum())
+            return 4 * self.tapes * float(fragment_seconds(sector).sum())
         gate, call = self._gate_and_call(plan)
         return self.tapes * (10 * gate + 2e-8 * _amplitudes(plan) + 10 * call)
 
@@ -81,14 +82,14 @@ class Timer:
             if not isinstance(piece, Evolution):
                 total += count * (1e-9 * len(sector) if sector else gate + tapes * call)
             elif sector and isinstance(piece, PartialEvolution):
-                total += count * piece.slicing.piece_counts() @ piece_seconds(sector)
+                total += count * piece.slicing.fragment_counts() @ fragment_seconds(sector)
             elif not call:
                 total += count * _passes(piece) * gate
             elif takes_matrices(self.device) and len(piece.wires) <= WIDEST_FUSED:
                 total += count * (tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires))
             else:
                 total += count * max(piece.steps, piece.word_gates()[1]) * tapes * call
-        return plan.breadth * float(total)
+        return plan.series_cost * float(total)
 
 
 def _amplitudes(plan: Plan) -> float:
@@ -99,7 +100,7 @@ def _passes(evolution: Evolution) -> float:
     """Over a state vector. A general term's matrix takes as long as half its side in rotations."""
     sides = [2 ** len(each.places) for each in evolution.terms.others]
     general = float(evolution.general_steps() @ sides) / 2
-    return evolution.word_gates()[1] / 2 ** len(evolution.use.controls) + general
+    return evolution.word_gates()[1] / 2 ** len(evolution.modifiers.controls) + general
 
 
 def _exact_mean(plan: Plan, scale: int) -> float:

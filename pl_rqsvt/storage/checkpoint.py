@@ -64,8 +64,10 @@ class Checkpoint:
             self._begun[key] = record["count"], record["tapes"]
             return
         mean, scatter = np.array(record["mean"]), np.array(record["scatter"])
-        floor = np.array(record["floor"]) if "floor" in record else None
-        self._batches.setdefault(key, []).append(Moments(record["count"], mean, scatter, floor))
+        shot_covariance = np.array(record["floor"]) if "floor" in record else None
+        self._batches.setdefault(key, []).append(
+            Moments(record["count"], mean, scatter, shot_covariance)
+        )
 
     @property
     def seed(self) -> int | None:
@@ -89,7 +91,7 @@ class Checkpoint:
         self._begun = {key: own for key, own in self._begun.items() if isinstance(own[1][0], dict)}
         if is_correlated:
             for batches in self._batches.values():
-                batches[:] = [each for each in batches if each.floor is not None]
+                batches[:] = [each for each in batches if each.shot_covariance is not None]
 
     @property
     def stored(self) -> Stored:
@@ -135,8 +137,8 @@ class Checkpoint:
 
     def save(self, batch: Batch, moments: Moments) -> None:
         numbers = {"mean": moments.mean.tolist(), "scatter": moments.scatter.tolist()}
-        if moments.floor is not None:
-            numbers["floor"] = moments.floor.tolist()
+        if moments.shot_covariance is not None:
+            numbers["floor"] = moments.shot_covariance.tolist()
         self._save(batch, numbers)
 
     def save_begun(self, batch: Batch, tapes: list[Any]) -> None:

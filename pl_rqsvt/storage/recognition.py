@@ -9,7 +9,7 @@ from pl_rqsvt import several
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.lineage import is_molecular
-from pl_rqsvt.program import Program, Recipe
+from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.storage import designs
 from pl_rqsvt.storage.fingerprints import Fingerprint, FirstFingerprint, digest
@@ -122,7 +122,7 @@ def _candidates(program: Program, stored: Stored, has_molecule: bool) -> Iterato
     if design is None:
         if earlier := designs.as_released(program):
             yield from map(_Candidate, roundings(earlier))
-    elif "question" in design and isinstance(program.circuit, Recipe):
+    elif "question" in design and isinstance(program.circuit, DesignedCircuit):
         if stored.kind is FirstFingerprint and not designs.fits_tiny_numbers(program, design):
             return
         for route in designs.routes(program):
@@ -144,7 +144,7 @@ class _Judge:
         self, plan: Plan, circuits: Fingerprint, has_molecule: bool, has_recorded_angles: bool
     ) -> None:
         self._has_molecule, self._has_recorded_angles = has_molecule, has_recorded_angles
-        self._harmless = 0.1 * plan.program.error / max(plan.goal().sensitivity, 1e-300)
+        self._harmless = 0.1 * plan.program.error / max(plan.error_budget().sensitivity, 1e-300)
         self._action = sum(
             count * piece.terms.one_norm * abs(piece.time)
             for piece, count in plan.pieces

@@ -32,8 +32,10 @@ def repeats(saved: Checkpoint, device: Any, plan: Plan, job: Job, tolerance: flo
     found = run_batch(job, device, batch, batch.size * job.tapes_per_circuit).mean
     if found.shape != moments.mean.shape:
         return False
-    spread = max(each.bounds[1] - each.bounds[0] for each in several.listed(plan.whole.observable))
-    if (np.abs(found - moments.mean) <= tolerance * np.array([spread, 1])).all():
+    value_range = max(
+        each.bounds[1] - each.bounds[0] for each in several.listed(plan.whole.observable)
+    )
+    if (np.abs(found - moments.mean) <= tolerance * np.array([value_range, 1])).all():
         return True
     # Another project's shot noise need not repeat.
     is_repeatable = isinstance(device, Simulator) or (

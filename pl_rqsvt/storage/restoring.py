@@ -14,14 +14,14 @@ from pl_rqsvt.hamiltonians import lineage
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.phases import as_first_solved
-from pl_rqsvt.program import Program, Recipe, keeping_design
+from pl_rqsvt.program import DesignedCircuit, Program, keeping_design
 from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
 
 
 def with_first_rounding(program: Program, old_molecules: bool) -> Program:
     """With their angles and their draws, and if asked with their molecules' Hamiltonians."""
     restorer, circuit = _Restorer(old_molecules), program.circuit
-    if isinstance(circuit, Recipe):
+    if isinstance(circuit, DesignedCircuit):
         function = circuit.function
         if isinstance(function, partial):
             # The steps follow from the Hamiltonian that the function is given.

@@ -106,7 +106,7 @@ class FixedPointAmplification(RandomOperation):
     def _reflections(
         self, on_success: float, on_start: float
     ) -> tuple[list[Operator], list[Operator]]:
-        wires = self.wires[len(self.use.controls) :]
+        wires = self.wires[len(self.modifiers.controls) :]
         flags = tuple((wires[place], bit) for place, bit in self.hyperparameters["postselect"])
         return rotation(on_success, {}, flags), rotation(
             on_start, {}, tuple((wire, 0) for wire in wires)
@@ -125,7 +125,7 @@ class FixedPointAmplification(RandomOperation):
             )
         return pieces
 
-    def census(self) -> Iterator[tuple[Operator, float]]:
+    def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         rounds = len(self._phases())
         with qml.QueuingManager.stop_recording():
             marked, start = self._reflections(1.0, 1.0)

@@ -15,7 +15,7 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
 from pl_rqsvt.templates.gates import Controls, controlled, inverted
 
 
-class Use(NamedTuple):
+class Modifiers(NamedTuple):
     """How an operation is applied. It is handed down to the operation's pieces."""
 
     circuit: int | Ensemble = 0
@@ -44,7 +44,7 @@ class RandomOperation(Operation):
             cls._primitive.def_impl(lambda *data, metadata: cls._rebuild(data, metadata))
 
     def _describe(self, *data: Any, wires: Any, seed: Any, **hyperparameters: Any) -> None:
-        self._hyperparameters = {**hyperparameters, "seed": fresh_or(seed), "use": Use()}
+        self._hyperparameters = {**hyperparameters, "seed": fresh_or(seed), "use": Modifiers()}
         Operation.__init__(self, *data, wires=wires)
 
     def _pieces(self) -> list[Operator]:
@@ -59,7 +59,7 @@ class RandomOperation(Operation):
         return self.hyperparameters["seed"]
 
     @property
-    def use(self) -> Use:
+    def modifiers(self) -> Modifiers:
         return self.hyperparameters["use"]
 
     def replaced(self, **hyperparameters: Any) -> Self:
@@ -72,10 +72,12 @@ class RandomOperation(Operation):
         return self._rebuild(data, self._flatten()[1])
 
     def drawn_in(self, circuit: int | Ensemble) -> Self:
-        return self.replaced(use=self.use._replace(circuit=circuit))
+        return self.replaced(use=self.modifiers._replace(circuit=circuit))
 
     def under(self, controls: Controls) -> Self:
-        new = self.replaced(use=self.use._replace(controls=controls + self.use.controls))
+        new = self.replaced(
+            use=self.modifiers._replace(controls=controls + self.modifiers.controls)
+        )
         new._wires = Wires([wire for wire, _ in controls]) + self.wires
         return new
 
@@ -90,7 +92,7 @@ class RandomOperation(Operation):
         """Operations with equal keys keep sharing one draw when all others are made independent."""
         return object()
 
-    def census(self) -> Iterator[tuple[Operator, float]]:
+    def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         """Each kind of piece, with how often it occurs. Overridden where listing them is slow."""
         with qml.QueuingManager.stop_recording():
             pieces = self.pieces()
@@ -101,7 +103,7 @@ class RandomOperation(Operation):
         return self._applied(self._pieces())
 
     def _applied(self, pieces: list[Operator]) -> list[Operator]:
-        circuit, inverse, controls = self.use
+        circuit, inverse, controls = self.modifiers
         applied = []
         for piece in inverted(pieces) if inverse else pieces:
             if isinstance(piece, RandomOperation):
@@ -126,7 +128,9 @@ class RandomOperation(Operation):
 
     def adjoint(self) -> Self:
         """The same draw, backwards."""
-        return self.replaced(use=self.use._replace(inverse=not self.use.inverse)).queue()
+        return self.replaced(
+            use=self.modifiers._replace(inverse=not self.modifiers.inverse)
+        ).queue()
 
     def _controlled(self, wire: Hashable) -> Self:
         return self.under(((wire, 1),)).queue()
@@ -138,14 +142,14 @@ class RandomOperation(Operation):
                 changes[key] = wire_map.get(value, value)
             elif hasattr(value, "map_wires"):
                 changes[key] = value.map_wires(wire_map)
-        controls = tuple((wire_map.get(wire, wire), bit) for wire, bit in self.use.controls)
-        new = self.replaced(**changes, use=self.use._replace(controls=controls))
+        controls = tuple((wire_map.get(wire, wire), bit) for wire, bit in self.modifiers.controls)
+        new = self.replaced(**changes, use=self.modifiers._replace(controls=controls))
         new._wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
         return new
 
     def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
         name = base_label or self.short_name
-        return "C" * len(self.use.controls) + name + "†" * self.use.inverse
+        return "C" * len(self.modifiers.controls) + name + "†" * self.modifiers.inverse
 
     def __repr__(self) -> str:
         return f"{self.name}(seed={self.seed}, wires={self.wires.tolist()})"

@@ -38,7 +38,7 @@ class Chance(RandomOperation):
     def holding(self, gate: Operator) -> "Chance":
         """Another gate on the same lots."""
         with qml.QueuingManager.stop_recording():
-            return Chance(gate, self.lots, self.seed).drawn_in(self.use.circuit)
+            return Chance(gate, self.lots, self.seed).drawn_in(self.modifiers.circuit)
 
     def acts(self) -> bool:
         lot = int(stream_bits(self.seed, single_circuit(self), 1)[0]) >> 11
@@ -53,7 +53,7 @@ class Chance(RandomOperation):
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         return self
 
-    def census(self) -> Iterator[tuple[Operator, float]]:
+    def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         return ((gate, (self.lots[1] - self.lots[0]) / LOTS) for gate in self.gates())
 
 

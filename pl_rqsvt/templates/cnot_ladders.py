@@ -18,7 +18,7 @@ from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.templates.gates import Controls, inverted, rotation
 
 
-class Ladders(NamedTuple):
+class CnotLadders(NamedTuple):
     """For each word its pivot and the parity to gather; for each group its CNOTs, either way."""
 
     order: np.ndarray
@@ -35,7 +35,7 @@ class Ladders(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def ladders_of(groups: Groups) -> Ladders:
+def ladders_of(groups: Groups) -> CnotLadders:
     x, z, _ = groups.words
     # A diagonal word flips nothing, so its pivot is its first qubit.
     pivots = words.unpack(np.where(x.any(axis=1, keepdims=True), x, z), groups.qubits).argmax(
@@ -52,7 +52,7 @@ def ladders_of(groups: Groups) -> Ladders:
     returns = words.count(path) * ~np.roll(follows, -1)
     fans = 2 * np.maximum(words.count(groups.flips) - 1, 0)
     separate = groups.totals(2 * (words.count(x | z) - 1))
-    return Ladders(order, pivots, parities, fans + groups.totals(moves + returns), separate)
+    return CnotLadders(order, pivots, parities, fans + groups.totals(moves + returns), separate)
 
 
 def group_gates(

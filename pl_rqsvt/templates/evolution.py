@@ -78,8 +78,8 @@ class Evolution(RandomOperation):
         """The offset's share: a global phase, or a relative one under a control."""
         if not checks.is_traced(self.offset) and not self.offset:
             return []
-        offset = -self.offset if self.use.inverse else self.offset
-        return rotation(offset * self.data[0], {}, self.use.controls)
+        offset = -self.offset if self.modifiers.inverse else self.offset
+        return rotation(offset * self.data[0], {}, self.modifiers.controls)
 
     def drawn_terms(self) -> np.ndarray:
         """The kind of every step, in the order in which they act."""
@@ -87,19 +87,19 @@ class Evolution(RandomOperation):
             64 * self.steps, f"a list of {self.steps:,} steps", "use rqsvt.qubit or rqsvt.mixed"
         )
         drawn = self._drawn_kinds() if self.steps else np.empty(0, int)
-        return drawn[::-1] if self.use.inverse else drawn
+        return drawn[::-1] if self.modifiers.inverse else drawn
 
     def pieces(self) -> list[Operator]:
         drawn = self.drawn_terms().tolist()
         gates = {kind: self.step_gates(kind) for kind in set(drawn)}
         return self.phase_gates() + [gate for kind in drawn for gate in gates[kind]]
 
-    def census(self) -> Iterator[tuple[Operator, float]]:
+    def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         yield self, 1
 
 
 def single_circuit(operation: RandomOperation) -> int:
-    circuit = operation.use.circuit
+    circuit = operation.modifiers.circuit
     if isinstance(circuit, Ensemble):
         raise ValueError(
             f"{operation.name} stands for {circuit.count} random circuits here and has no single "

@@ -103,7 +103,7 @@ class GQSPqDRIFT(RandomOperation):
         phase = qml.math.sum(phi + lam) / 2 + np.pi / 2 * ((self._layers + 1) % 4)
         return [*pieces, qml.RZ(-phi[-1], control), qml.GlobalPhase(-phase)]
 
-    def census(self) -> Iterator[tuple[Operator, float]]:
+    def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         with qml.QueuingManager.stop_recording():
             turn = qml.RZ(1.0, self.hyperparameters["control"])
             kinds = [(turn, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]

@@ -139,7 +139,7 @@ def check_operations_are_linear(operations: Sequence[Operator]) -> None:
 
 
 def _undoes(later: RandomOperation, earlier: Operator) -> bool:
-    flipped = later.replaced(use=later.use._replace(inverse=not later.use.inverse))
+    flipped = later.replaced(use=later.modifiers._replace(inverse=not later.modifiers.inverse))
     return (
         type(later) is type(earlier)
         and flipped._flatten()[1] == earlier._flatten()[1]
@@ -159,7 +159,7 @@ def leaves(operations: Iterable[Operator], times: float = 1) -> Iterator[tuple[O
         if not is_random(operation):
             yield operation, times
             continue
-        for piece, count in operation.census():
+        for piece, count in operation.piece_counts():
             if piece is operation:
                 yield piece, times * count
             else:

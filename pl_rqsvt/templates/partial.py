@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import EvolutionName
 from pl_rqsvt.hamiltonians.sampling import stream_bits
-from pl_rqsvt.hamiltonians.splits import Pieces, Split, reference_of
+from pl_rqsvt.hamiltonians.splits import Fragments, Split, reference_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import scalar_parameter
@@ -57,22 +58,26 @@ class Partial:
                 raise ValueError(f"reference must be bits or a vector, got shape {state.shape}")
             object.__setattr__(self, "reference", tuple(state.tolist()))
 
-    def pieces(self, terms: Terms, otherwise: Pieces) -> Pieces:
+    def fragments(self, terms: Terms, otherwise: Fragments) -> Fragments:
         """The pieces as the reference sees them."""
         if self.reference is None:
             return otherwise
-        return Pieces.of(terms, reference_of(terms.paulis.groups, np.array(self.reference)))
+        return Fragments.of(terms, reference_of(terms.paulis.groups, np.array(self.reference)))
 
     def slicing(self, terms: Terms, slices: int) -> "Slicing":
         """With no error to aim at, groups are fixed if they would be drawn twice a slice."""
         # The reference may be unlike the circuit's state, so errors are not judged by it.
-        typical, draws = Pieces.of(terms), self.draws or _USUAL_DRAWS
-        pieces = self.pieces(terms, typical)
+        typical, draws = Fragments.of(terms), self.draws or _USUAL_DRAWS
+        fragments = self.fragments(terms, typical)
         if self.deterministic is None:
-            fixed = pieces.worth_fixing(draws)
+            fixed = fragments.worth_fixing(draws)
         else:
-            fixed = round(self.deterministic * len(pieces.ranked))
-        return Slicing(Split.of(pieces.grades(fixed), typical), 2 * slices, draws)
+            fixed = round(self.deterministic * len(fragments.ranked))
+        return Slicing(Split.of(fragments.ranks(fixed), typical), 2 * slices, draws)
+
+
+EvolutionLike: TypeAlias = EvolutionName | Partial
+"""What ``evolution=`` takes."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +132,7 @@ class Slicing:
         """Each kind of step's piece, and its share of the evolution's time."""
         split = self.split
         ends = split.fixed[[0, -1]] if len(split.fixed) else np.repeat(split.drawn[:1], 2)
-        drawn = 2 / (max(self.draws, 1) * split.odds)
+        drawn = 2 / (max(self.draws, 1) * split.probabilities)
         shares = np.concatenate([np.ones(len(split.fixed)), [2, 2], drawn]) / self.passes
         return np.concatenate([split.fixed, ends, split.drawn]), shares
 
@@ -142,13 +147,13 @@ class Slicing:
         fixed = self.passes * len(self.split.fixed) - sum(self.merges)
         return fixed + self.sweeps // 2 * self.draws
 
-    def piece_counts(self) -> np.ndarray:
+    def fragment_counts(self) -> np.ndarray:
         """How often each piece is expected to act."""
-        split, counts = self.split, np.zeros(len(self.split.grades))
+        split, counts = self.split, np.zeros(len(self.split.ranks))
         counts[split.fixed] = self.passes
         counts[split.fixed[:1]] -= self.merges[0]
         counts[split.fixed[-1:]] -= self.merges[1]
-        counts[split.drawn] = float(self.sweeps // 2 * self.draws) * split.odds
+        counts[split.drawn] = float(self.sweeps // 2 * self.draws) * split.probabilities
         return counts
 
     def order(self, seed: int, circuit: int) -> np.ndarray:
@@ -238,23 +243,32 @@ class PartialEvolution(Evolution):
         return self.replaced(seed=seed, steps=replace(self.slicing, backward=True))
 
     def step_gates(self, kind: int) -> list[Operator]:
-        terms, groups, (pieces, shares) = self.terms, self.terms.paulis.groups, self.slicing.kinds
-        time = (-1 if self.use.inverse else 1) * float(shares[kind]) * self.data[0]
-        if (general := int(pieces[kind]) - len(groups)) < 0:
+        terms, groups, (fragments, shares) = (
+            self.terms,
+            self.terms.paulis.groups,
+            self.slicing.kinds,
+        )
+        time = (-1 if self.modifiers.inverse else 1) * float(shares[kind]) * self.data[0]
+        if (general := int(fragments[kind]) - len(groups)) < 0:
             return group_gates(
-                groups, pieces[kind], terms.wires, time, self.use.controls, self.multipliers
+                groups,
+                fragments[kind],
+                terms.wires,
+                time,
+                self.modifiers.controls,
+                self.multipliers,
             )
         angle = time * terms.others[general].weight
-        return step_gates(terms, len(terms.paulis) + general, angle, self.use.controls)
+        return step_gates(terms, len(terms.paulis) + general, angle, self.modifiers.controls)
 
     def _drawn_kinds(self) -> np.ndarray:
         return self.slicing.order(self.seed, single_circuit(self))
 
     def word_gates(self) -> tuple[float, float]:
-        groups, controls = self.terms.paulis.groups, len(self.use.controls)
-        counts = self.slicing.piece_counts()[: len(groups)]
+        groups, controls = self.terms.paulis.groups, len(self.modifiers.controls)
+        counts = self.slicing.fragment_counts()[: len(groups)]
         cnots = ladders_of(groups).cnots(groups, controls)
         return float(counts @ cnots), float(2**controls * counts @ groups.sizes)
 
     def general_steps(self) -> np.ndarray:
-        return self.slicing.piece_counts()[len(self.terms.paulis.groups) :]
+        return self.slicing.fragment_counts()[len(self.terms.paulis.groups) :]

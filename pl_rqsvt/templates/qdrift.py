@@ -55,18 +55,22 @@ class QDriftEvolution(Evolution):
     @property
     def rate(self) -> float:
         """One step's angle for each unit of time."""
-        return (-1 if self.use.inverse else 1) * self.terms.one_norm / self.hyperparameters["steps"]
+        return (
+            (-1 if self.modifiers.inverse else 1)
+            * self.terms.one_norm
+            / self.hyperparameters["steps"]
+        )
 
     def step_gates(self, kind: int) -> list[Operator]:
         angle = self.rate * self.data[0]
         angle = angle * self.multipliers[kind] if self.multipliers else angle
-        return step_gates(self.terms, kind, angle, self.use.controls)
+        return step_gates(self.terms, kind, angle, self.modifiers.controls)
 
     def _drawn_kinds(self) -> np.ndarray:
         return self.terms.table.pick(stream_bits(self.seed, single_circuit(self), self.steps))
 
     def word_gates(self) -> tuple[float, float]:
-        (x, z, values), controls = self.terms.paulis.words, len(self.use.controls)
+        (x, z, values), controls = self.terms.paulis.words, len(self.modifiers.controls)
         # Each subset of the controls gives one rotation, with a CNOT ladder on either side.
         counts = np.abs(values) * (2**controls * self.steps / (self.terms.one_norm or 1))
         return float(counts @ (2 * words.count(x | z) + controls - 2)), float(counts.sum())

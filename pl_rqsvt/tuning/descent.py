@@ -13,7 +13,7 @@ from scipy import optimize
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.tuning.means import Cost, Means
+from pl_rqsvt.tuning.means import Cost, DifferentiableMeans
 
 MARGIN = 1.15
 """A penalty sets in this far above the floor."""
@@ -30,7 +30,7 @@ class Step(NamedTuple):
 class Search:
     """The state of one tuning. ``remaining`` counts tapes."""
 
-    means: Means
+    means: DifferentiableMeans
     seed: int
     given_floor: float | None
     cost: Cost | None
@@ -62,7 +62,7 @@ class Search:
         value = plan.formula.value(
             numerator, floor / 2 if floor and success < floor / 2 else success
         )
-        return 2 * self.cost_of(value, success) / (plan.spread or 1) + 10 * shortfall
+        return 2 * self.cost_of(value, success) / (plan.value_range or 1) + 10 * shortfall
 
     def program_with(self, angles: np.ndarray) -> Program:
         return changed(self.means.plan.program, angles=angles, design_error=None, min_success=None)

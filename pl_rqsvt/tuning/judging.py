@@ -14,7 +14,7 @@ from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.tuning.descent import Search
-from pl_rqsvt.tuning.means import Means
+from pl_rqsvt.tuning.means import DifferentiableMeans
 from pl_rqsvt.verbs.estimate import estimate
 
 REPEATS = 8
@@ -42,7 +42,7 @@ class Judge:
     """
 
     search: Search
-    means: Means
+    means: DifferentiableMeans
     spare: float
     remaining: float
 
@@ -151,7 +151,12 @@ class Judge:
         return max(self._gap(one, other, _doubt), self._gap(other, one, _doubt)) < 0
 
     def _judged(
-        self, program: Program, means: Means, repeats: int, factor: int, stage: str = "judging"
+        self,
+        program: Program,
+        means: DifferentiableMeans,
+        repeats: int,
+        factor: int,
+        stage: str = "judging",
     ) -> Estimate:
         """All programs draw the same circuits, so that much of their noise cancels."""
         plan, repeats = means.plan, repeats * self.means.value_tapes // means.value_tapes

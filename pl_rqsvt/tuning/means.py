@@ -19,7 +19,7 @@ from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.program import Program, leader
+from pl_rqsvt.program import Program, leading_part
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch, make_job
@@ -30,14 +30,14 @@ _ADJOINT_COST = 3
 FLOOR_SHARE = 0.56
 
 
-class Means:
+class DifferentiableMeans:
     """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
 
     def __init__(
         self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
-        if leader(program) is not program:
+        if leading_part(program) is not program:
             raise ValueError(
                 "program must have one value to minimise, got several; choose one with "
                 "dataclasses.replace(program, observable=...)"
@@ -164,9 +164,10 @@ class Means:
             tables = self._tables * len(plan.scales)
             results = [
                 tuple(
-                    qml.math.sum(odds * qml.math.convert_like(column, odds)) for column in table.T
+                    qml.math.sum(probabilities * qml.math.convert_like(column, probabilities))
+                    for column in table.T
                 )
-                for odds, table in zip(results, tables, strict=True)
+                for probabilities, table in zip(results, tables, strict=True)
             ]
         count = len(self._endings)
         return [weighted_sum(results[group::count], weights) for group in range(count)]

@@ -11,10 +11,10 @@ from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.tuning.descent import Search
-from pl_rqsvt.tuning.means import Means
+from pl_rqsvt.tuning.means import DifferentiableMeans
 from pl_rqsvt.tuning.weight_model import Reading, Weights
 
 # The linear program's time grows as the cube of the degree.
@@ -42,8 +42,8 @@ def energy_filter(program: Program) -> GQSPqDRIFT | None:
     *moved, other = program.operations(program.angles + 0.1) or [None]
     if (
         not isinstance(last, GQSPqDRIFT)
-        or last.use.inverse
-        or last.use.controls
+        or last.modifiers.inverse
+        or last.modifiers.controls
         or len(rest) != len(moved)
     ):
         return None
@@ -151,11 +151,13 @@ def _best(search: Search, weights: Weights, angles: np.ndarray, time: float) -> 
     return min(descents, key=lambda each: each.fun).x.reshape(angles.shape)
 
 
-def _at_time(means: Means, time: float, settings: dict[str, Any]) -> Means:
+def _at_time(
+    means: DifferentiableMeans, time: float, settings: dict[str, Any]
+) -> DifferentiableMeans:
     """The program is designed anew for this time, so it is another question to a checkpoint."""
     program = means.plan.program
     recipe = program.circuit
-    assert isinstance(recipe, Recipe)
+    assert isinstance(recipe, DesignedCircuit)
     recipe = replace(
         recipe,
         settings={**recipe.settings, "time": time},
@@ -165,4 +167,4 @@ def _at_time(means: Means, time: float, settings: dict[str, Any]) -> Means:
     program = with_evolution(
         changed(program, circuit=recipe, design_error=None, designed=None), recipe.evolution
     )
-    return Means(program, means.device, means.shots, means.batch_size, **settings)
+    return DifferentiableMeans(program, means.device, means.shots, means.batch_size, **settings)

@@ -1,7 +1,6 @@
 """A program's circuits for running elsewhere, and their counts combined afterwards."""
 
 import copy
-import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,20 +12,18 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.interval import conclude
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
+from pl_rqsvt.results.report import conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
-from pl_rqsvt.storage import designs
+from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised
 from pl_rqsvt.storage.restoring import with_first_rounding
 
-_FORMAT, _VERSION = "pl_rqsvt.circuits", 2
 _EARLIER = "earlier"
-_KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
 
 
 class Circuits:
@@ -65,7 +62,7 @@ class Circuits:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
         if settings.samples is None:
             raise ValueError("samples must be given, since no pilot can run, got None")
-        record = None if design in (None, _EARLIER) else _parsed(design)
+        record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
         if design == _EARLIER:
             program = with_first_rounding(program, old_molecules=True)
         self.seed = fresh_or(record["seed"] if record and seed is None else seed)
@@ -111,9 +108,9 @@ class Circuits:
     def design(self) -> str:
         """One line of JSON that records what these circuits were made from."""
         if self._record:
-            return json.dumps(self._record)
+            return circuit_designs.to_text(self._record)
         made = {"program": self._job.record(), "design": designs.design_of(self._plan)}
-        return json.dumps({"format": _FORMAT, "version": _VERSION, **self._identity(), **made})
+        return circuit_designs.to_text({**self._identity(), **made})
 
     def __len__(self) -> int:
         return sum(batch.size for batch in self._batches) * self._job.tapes_per_circuit
@@ -231,18 +228,3 @@ class Circuits:
                 f"counts[{index}] must hold at least one shot, got {checks.brief(counts)}"
             )
         return checked
-
-
-def _parsed(design: Any) -> dict[str, Any]:
-    opening = json.dumps({"format": _FORMAT})[:-1]
-    try:
-        record = json.JSONDecoder().raw_decode(design[design.index(opening) :])[0]
-        if record["version"] in range(1, _VERSION + 1):
-            return {key: record[key] for key in _KEYS}
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise ValueError(
-            f"design must be the text of Circuits.design or its QASM, got {checks.brief(design)}"
-        ) from None
-    raise ValueError(
-        f"design has version {record['version']} and this release reads 1 to {_VERSION}"
-    )

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.interval import conclude
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
+from pl_rqsvt.results.report import conclude
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
-from pl_rqsvt.devices.lowering import Node, Turn, evolved_terms, lower, primitives
+from pl_rqsvt.devices.lowering import Node, Rotation, evolved_terms, lower, primitives
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice, initial_state
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
@@ -88,7 +88,7 @@ def _in_sector(circuit: SectorCircuit) -> np.ndarray:
         if (terms := evolved_terms(node)) is None:
             state = state @ circuit.gate(node)[0].T
         else:
-            assert isinstance(node, Turn)
+            assert isinstance(node, Rotation)
             times = node.angle * node.steps / terms.one_norm * np.array(circuit.signs(node))
             state = circuit.sector.evolved(state, times)
     return state
@@ -102,7 +102,7 @@ def _in_whole_space(nodes: list[Node], initial: np.ndarray, register: Register) 
             rows = gate_action(list(run), register)(rows)
             continue
         for turn in run:
-            assert isinstance(turn, Turn) and isinstance(turn.generator, Terms)
+            assert isinstance(turn, Rotation) and isinstance(turn.generator, Terms)
             terms = turn.generator
             if terms not in matrices:
                 matrices = {

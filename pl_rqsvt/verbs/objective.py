@@ -15,7 +15,7 @@ from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
-from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, Means, checked_cost
+from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
 
 
 def objective(
@@ -49,7 +49,9 @@ def objective(
     >>> qml.grad(objective(program, seed=1))(qml.numpy.array(program.angles)).shape
     (3, 5)
     """
-    means = Means(program, device, shots, batch_size, steps=steps, scales=scales, samples=samples)
+    means = DifferentiableMeans(
+        program, device, shots, batch_size, steps=steps, scales=scales, samples=samples
+    )
     if means.shots and shots is None and not means.device.shots:
         # The function returns bare numbers, so nothing else would show their noise.
         warnings.warn(
@@ -62,7 +64,9 @@ def objective(
 
 
 class _Objective:
-    def __init__(self, means: Means, seed: Any, budget: Any, cost: Cost | None) -> None:
+    def __init__(
+        self, means: DifferentiableMeans, seed: Any, budget: Any, cost: Cost | None
+    ) -> None:
         self._means, self._cost, self._is_seeded = means, cost, seed is not None
         self._seed = seed if qml.math.is_abstract(seed) else fresh_or(seed)
         self._remaining = means.allowance(budget, gradients=1)

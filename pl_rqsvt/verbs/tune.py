@@ -7,13 +7,13 @@ from typing import Any
 from pl_rqsvt import checks
 from pl_rqsvt.errors import TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
-from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import size_of
 from pl_rqsvt.running.runner import progress_bar
 from pl_rqsvt.tuning.descent import Search, Step, by_gradient
 from pl_rqsvt.tuning.judging import REPEATS, Judge
-from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, Means, checked_cost
+from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
 from pl_rqsvt.tuning.refitting import by_refitting, energy_filter, measures_energy
 
 _UNBUDGETED_PATIENCE = 5
@@ -101,14 +101,17 @@ def tune(
     True
     """
     settings = {"steps": steps, "scales": scales, "samples": samples}
-    means, seed = Means(program, device, shots, batch_size, **settings), fresh_or(seed)
+    means, seed = (
+        DifferentiableMeans(program, device, shots, batch_size, **settings),
+        fresh_or(seed),
+    )
     iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
     if not program.angles.size:
         raise ValueError("program must have angles to tune, got none")
     if optimizer is not None and not hasattr(optimizer, "step"):
         raise TypeError(f"optimizer must have a step method, got {checks.brief(optimizer)}")
     is_designed, refits = (
-        isinstance(program.circuit, Recipe),
+        isinstance(program.circuit, DesignedCircuit),
         energy_filter(program) and not optimizer,
     )
     if checks.flag("vary_time", vary_time) and not (refits and is_designed):
@@ -152,8 +155,8 @@ def tune(
 def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
     """What the tuned program has to say. A program of one's own has no other question to answer."""
     recipe = program.circuit
-    if not isinstance(recipe, Recipe) or (
-        recipe.question[0] == "ground_state" and measures_energy(program, recipe.hints.terms)
+    if not isinstance(recipe, DesignedCircuit) or (
+        recipe.question[0] == "ground_state" and measures_energy(program, recipe.info.terms)
     ):
         return tuple({_TUNED} - {*program.notes})
     if cost is None:

@@ -15,7 +15,7 @@ from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
-from pl_rqsvt.program import Program, Recipe, changed
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.several import is_several
 
 # Work that takes a simulator seconds. Below it the paper's route stays, whatever the other costs.
@@ -83,7 +83,7 @@ def linear_system(
         return adiabatic.program(problem, promised)
     if is_several(observable):
         return program
-    assert isinstance(program.circuit, Recipe)
+    assert isinstance(program.circuit, DesignedCircuit)
     recipe = replace(program.circuit, released=partial(adiabatic.program, problem, promised))
     return changed(program, circuit=recipe, designed=None)
 

@@ -23,14 +23,14 @@ from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import steps_of
-from pl_rqsvt.evolutions.problem_info import Hints
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.general_terms import Parity, Term
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Placed, Terms
 from pl_rqsvt.polynomials.chebyshev import null_space_filter
-from pl_rqsvt.program import Program, Recipe, Sketch
+from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.base import array_digest
 from pl_rqsvt.templates.gates import inverted, without_preparations
 from pl_rqsvt.templates.qdrift import evolution_of
@@ -55,7 +55,7 @@ def work(problem: Problem) -> float:
 
 
 def _leak(problem: Problem, success: float) -> float:
-    share = DESIGN_SHARE * problem.error / max(problem.measured.spread, 1e-300)
+    share = DESIGN_SHARE * problem.error / max(problem.measured.value_range, 1e-300)
     return min(share * math.sqrt(success), 0.05)
 
 
@@ -74,7 +74,7 @@ def program(problem: Problem, promised: object) -> Program:
         start = "Z" + start
     kappa = system.condition_number
     rate, success = _DEFINITE_PATH if system.is_definite else _GENERAL_PATH
-    spread, leak = measured.spread, _leak(problem, success)
+    value_range, leak = measured.value_range, _leak(problem, success)
     time, phases = null_space_filter(kappa, leak)
     path = _Path.of(operator, start, state, flag, system.norm)
     # Dropping terms of relative size η turns x by at most 2κη.
@@ -82,12 +82,12 @@ def program(problem: Problem, promised: object) -> Program:
     fractions = _schedule(kappa, math.ceil(rate * kappa - 1e-9))
     asked = (Terms(operator), state.members, *measured.question, error, promised)
     points = np.array([0, np.nan, 1 / kappa, 1])
-    recipe = Recipe(
+    recipe = DesignedCircuit(
         partial(_circuit, state, path, control),
         {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
         ("linear_system", *asked, repr(evolution)),
-        Hints(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
-        sketch=Sketch(points, np.array([1, np.nan, 0, 0])),
+        ProblemInfo(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
+        plot_target=PlotTarget(points, np.array([1, np.nan, 0, 0])),
     )
     program = Program(
         recipe,
@@ -96,7 +96,7 @@ def program(problem: Problem, promised: object) -> Program:
         error=error,
         postselect={flag: 0, control: 0, **dict.fromkeys(dilating, 1)},
         confidence=confidence,
-        design_error=spread * (leak / math.sqrt(success) + truncation) + measured.discarded,
+        design_error=value_range * (leak / math.sqrt(success) + truncation) + measured.discarded,
         min_success=success,
         promises={"condition_number": kappa},
         notes=system.notes,

@@ -8,14 +8,14 @@ from scipy.sparse.linalg import spsolve
 
 from pl_rqsvt.applications.linear_system.conditioning import Problem
 from pl_rqsvt.design import inputs, polynomial_circuit
-from pl_rqsvt.design.spectral_weights import Occupation
-from pl_rqsvt.design.state_info import StateHints
+from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.reciprocal import fit_reciprocal
-from pl_rqsvt.program import Program, Recipe, Sketch
+from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 
 
 def program(problem: Problem, promised: object) -> Program:
@@ -26,7 +26,7 @@ def program(problem: Problem, promised: object) -> Program:
         operator = pauli_sum.tensor(dilating[0], {"X": 1, "Y": 1j}, operator)
     terms, wires = Terms(operator), Wires([*problem.operator.wires, *dilating])
     # An error of δ in every component, relative to its size, turns x by at most δ.
-    tolerance = min(DESIGN_SHARE * error / max(measured.spread, 1e-300), 0.05)
+    tolerance = min(DESIGN_SHARE * error / max(measured.value_range, 1e-300), 0.05)
     fit = fit_reciprocal(kappa, system.is_definite, tolerance)
     coefficients = fit.coefficients if system.norm > 0 else fit.coefficients[::-1]
     sequence = polynomial_circuit.gqsp(
@@ -42,14 +42,17 @@ def program(problem: Problem, promised: object) -> Program:
         state,
         measured,
         question=("linear_system", "polynomial", error, promised),
-        hints=StateHints(terms, Occupation(terms, state, wires, MOST_PAIRS), False, coefficients),
+        info=StateInfo(
+            terms, SpectralWeights(terms, state, wires, MOST_PAIRS), False, coefficients
+        ),
         evolution=evolution,
         amplify=False,
         flags=dict.fromkeys(dilating, 1),
-        sketch=Sketch(system.norm * points, 1 / (points * fit.scale)),
+        plot_target=PlotTarget(system.norm * points, 1 / (points * fit.scale)),
         error=error,
         confidence=confidence,
-        design_error=measured.spread * (fit.miss * tolerance + truncation) + measured.discarded,
+        design_error=measured.value_range * (fit.miss * tolerance + truncation)
+        + measured.discarded,
         min_success=min(((1 - tolerance) * (growth or 1) / fit.scale) ** 2, 1.0),
         promises={"condition_number": kappa},
         notes=system.notes + notes * bool(growth),
@@ -69,7 +72,7 @@ def _growth(problem: Problem) -> float:
 def work(program: Program) -> float:
     """qDRIFT's steps, up to a factor that the adiabatic route shares."""
     recipe = program.circuit
-    assert isinstance(recipe, Recipe)
+    assert isinstance(recipe, DesignedCircuit)
     degree = vars(program)["angles"].shape[1] // 2
-    action = recipe.hints.terms.one_norm * recipe.settings["time"] * degree
+    action = recipe.info.terms.one_norm * recipe.settings["time"] * degree
     return action**2 / math.sqrt(program.min_success or 1) ** 3

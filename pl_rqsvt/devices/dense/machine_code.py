@@ -9,7 +9,7 @@ import numpy as np
 from pl_rqsvt import memory
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.dense import kernels
-from pl_rqsvt.devices.lowering import Block, Node, Sweeps, Turn
+from pl_rqsvt.devices.lowering import Block, Node, Rotation, Sweeps
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.groups import DIAGONAL
 from pl_rqsvt.hamiltonians.sampling import derive
@@ -90,10 +90,10 @@ class MachineCode:
         fields.update(zip(("lot_seed", "first_lot", "end_lot"), lots, strict=True), parameter=-1)
         if isinstance(node, Block):
             fields["first_term"] = self._add_terms(self._matrix_term(node.matrix, node.wires))
-        elif isinstance(node, Turn) and node.multipliers:
+        elif isinstance(node, Rotation) and node.multipliers:
             fields.update(self._own_angles(node), steps=0)
             self.updates += node.steps
-        elif isinstance(node, Turn):
+        elif isinstance(node, Rotation):
             fields.update(steps=node.steps, cosine=math.cos(node.angle), sine=math.sin(node.angle))
             if isinstance(node.generator, Terms):
                 fields["first_term"] = self._table(node.generator, node.angle)
@@ -103,8 +103,8 @@ class MachineCode:
         elif isinstance(node, Sweeps):
             fields.update(step_order.order_fields(node.slicing), steps=0)
             fields["first_kind"] = self._sweeps(node, mask // 2, value // 2)
-            self.updates += node.slicing.steps * len(node.terms) // len(node.slicing.split.grades)
-        if isinstance(node, Turn | Sweeps):
+            self.updates += node.slicing.steps * len(node.terms) // len(node.slicing.split.ranks)
+        if isinstance(node, Rotation | Sweeps):
             fields.update(seed=derive(node.seed), reverse=node.reverse)
             fields.update(parameter=node.parameter, rate=node.rate)
         fields["has_own_parameters"] = any(slot >= 0 for _, slot in node.multipliers)
@@ -154,7 +154,7 @@ class MachineCode:
         self._known[key] = self._add_kinds(kinds)
         return self._known[key]
 
-    def _own_angles(self, node: Turn) -> dict[str, int]:
+    def _own_angles(self, node: Rotation) -> dict[str, int]:
         """qDRIFT whose words turn by different angles is one sweep of nothing but draws."""
         assert isinstance(node.generator, Terms)
         table, first = node.generator.table, self._table(node.generator, node.angle)

@@ -120,7 +120,7 @@ class CircuitWriter:
         return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
 
     def _stepwise(self, evolution: Evolution, circuit: int) -> list[Operator]:
-        kind = (evolution.terms, evolution.hyperparameters["steps"], *evolution.use[1:])
+        kind = (evolution.terms, evolution.hyperparameters["steps"], *evolution.modifiers[1:])
         data = tuple(each if isinstance(each, float) else id(each) for each in evolution.data)
         known = self._steps.setdefault((*kind, data), {})
         drawn = evolution.drawn_in(circuit).drawn_terms().tolist()

@@ -13,7 +13,14 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
-from pl_rqsvt.devices.lowering import Node, Sweeps, Turn, evolved_terms, lower, not_differentiable
+from pl_rqsvt.devices.lowering import (
+    Node,
+    Rotation,
+    Sweeps,
+    evolved_terms,
+    lower,
+    not_differentiable,
+)
 from pl_rqsvt.devices.mixed.channels import MeanEvolution, MeanSweeps
 from pl_rqsvt.devices.qubit import initial_state, is_postselected, numbered_measurements, surviving
 from pl_rqsvt.devices.readout import used_wires
@@ -82,7 +89,7 @@ class MixedDevice(Simulator):
         if any(node.multipliers for node in nodes):
             raise not_differentiable("a Hamiltonian's coefficients")
         evolutions = [node for node in nodes if _is_evolution(node)]
-        if any(isinstance(node, Turn | Sweeps) and node.parameter >= 0 for node in evolutions):
+        if any(isinstance(node, Rotation | Sweeps) and node.parameter >= 0 for node in evolutions):
             raise not_differentiable("an evolution's time")
         cells = 8 if any(node.lots for node in nodes) else 1
         self.check_size(len(register), 16 + cells * len(evolutions))
@@ -155,7 +162,7 @@ class _Walk:
                     k for k, node in enumerate(nodes) if node.lots and node.lots[0] == seed
                 )
                 rows, pullback = self._mixture(nodes[start:end], seed, rows)
-            elif isinstance(first, Turn | Sweeps) and _is_evolution(first):
+            elif isinstance(first, Rotation | Sweeps) and _is_evolution(first):
                 rows, pullback = self._evolution(first, rows)
             else:
                 while end < len(nodes) and not nodes[end].lots and not _is_evolution(nodes[end]):
@@ -192,7 +199,7 @@ class _Walk:
 
         return mean, back
 
-    def _evolution(self, node: Turn | Sweeps, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+    def _evolution(self, node: Rotation | Sweeps, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
         def channel(sign: int) -> MeanEvolution | MeanSweeps:
             key = (replace(node, seed=0), sign)
             if (found := self._channels.get(key)) is None:

@@ -8,7 +8,7 @@ import pennylane as qml
 
 from pl_rqsvt.devices.dense import kernels
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
-from pl_rqsvt.devices.lowering import Sweeps, Turn
+from pl_rqsvt.devices.lowering import Rotation, Sweeps
 from pl_rqsvt.devices.states import Action, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians import matrices
@@ -201,7 +201,7 @@ class MeanStep:
 class MeanEvolution:
     """The channel of a whole evolution, controlled or not."""
 
-    def __init__(self, turn: Turn, register: Register, angle: float, team: Team) -> None:
+    def __init__(self, turn: Rotation, register: Register, angle: float, team: Team) -> None:
         assert isinstance(turn.generator, Terms)
         held = dict(turn.controls)
         free = [wire for wire in register if wire not in held]
@@ -247,10 +247,12 @@ class MeanSweeps:
         self._there, self._back = (
             sweep(split.fixed, time / slicing.sweeps, backward) for backward in (False, True)
         )
-        durations = time / (self._slices * self._draws * split.odds)
+        durations = time / (self._slices * self._draws * split.probabilities)
         self._drawn = [
             (odds, sweep(np.array([piece]), duration))
-            for piece, odds, duration in zip(split.drawn, split.odds, durations, strict=True)
+            for piece, odds, duration in zip(
+                split.drawn, split.probabilities, durations, strict=True
+            )
         ]
         self._norm = 2 * min(node.terms.one_norm * abs(time) / (self._slices * self._draws), 1)
 

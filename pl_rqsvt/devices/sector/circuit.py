@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 
 from pl_rqsvt import memory
 from pl_rqsvt.devices.dense.machine_code import Register, bit_of
-from pl_rqsvt.devices.lowering import Block, Node, Turn, evolved_terms, lower
+from pl_rqsvt.devices.lowering import Block, Node, Rotation, evolved_terms, lower
 from pl_rqsvt.hamiltonians import sectors, words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.sectors import Sector
@@ -92,7 +92,7 @@ class SectorCircuit:
         """The matrix of a gate on the ancilla, and the generator of a rotation."""
         if isinstance(node, Block):
             return node.matrix, 0 * node.matrix
-        assert isinstance(node, Turn) and isinstance(node.generator, dict)
+        assert isinstance(node, Rotation) and isinstance(node.generator, dict)
         generator = words.MATRICES[words.LETTERS.index(node.generator.get(self.ancilla, "I"))]
         if node.controls:
             generator = np.diag(self.signs(node))
@@ -143,6 +143,6 @@ def _keeps_to(node: Node, ancilla: Hashable | None) -> bool:
     controls = [wire for wire, _ in node.controls]
     if evolved_terms(node) is not None:
         return controls in ([], [ancilla])
-    assert isinstance(node, Block | Turn)
+    assert isinstance(node, Block | Rotation)
     wires = node.wires if isinstance(node, Block) else node.generator
     return not node.lots and [*controls, *wires] in ([], [ancilla])  # type: ignore[misc]

@@ -21,7 +21,7 @@ from pl_rqsvt.hamiltonians.sectors import Sector
 _LEAST_PAIRS_FOR_A_THREAD = 1000
 
 
-def piece_seconds(sector: Sector) -> np.ndarray:
+def fragment_seconds(sector: Sector) -> np.ndarray:
     """Rough core time for one step of each group."""
     counts = np.append(len(sector) / 2, sector.pair_counts[1:])
     return 4e-8 + counts * (2e-9 if len(sector) < 1 << 14 else 3e-9)
@@ -63,9 +63,9 @@ class SectorCode:
     @cached_property
     def updates(self) -> int:
         """About how many amplitudes one circuit writes."""
-        seconds = piece_seconds(self.circuit.sector)
+        seconds = fragment_seconds(self.circuit.sector)
         slicings = [node.slicing for node in self.circuit.nodes if isinstance(node, Sweeps)]
-        return int(len(slicings) * slicings[0].piece_counts() @ seconds / 3e-10) + 1
+        return int(len(slicings) * slicings[0].fragment_counts() @ seconds / 3e-10) + 1
 
     def _address(self, numbers: np.ndarray) -> int:
         self._held.append(np.ascontiguousarray(numbers))

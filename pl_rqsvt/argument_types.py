@@ -1,0 +1,52 @@
+"""Names for what the public functions accept. They document, and the functions do the checking."""
+
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import pennylane as qml
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
+from pennylane.pauli import PauliSentence
+from pennylane.wires import Wires
+from scipy import sparse
+
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+
+
+class OpenFermionOperator(Protocol):
+    terms: dict[Any, complex]
+
+
+class QiskitObject(Protocol):
+    @property
+    def num_qubits(self) -> int | None: ...
+
+
+class CirqOperator(Protocol):
+    @property
+    def qubits(self) -> tuple[Any, ...]: ...
+
+
+MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+"""A dense or a sparse matrix."""
+
+ForeignOperator: TypeAlias = OpenFermionOperator | QiskitObject | CirqOperator
+OperatorLike: TypeAlias = Operator | PauliSentence | PauliSum | MatrixLike | ForeignOperator
+"""A PennyLane operator, a ``PauliSum``, a matrix, or another library's operator."""
+
+ObservableLike: TypeAlias = OperatorLike | Sequence[OperatorLike] | Mapping[Any, OperatorLike]
+"""One operator, or a list or a dict of them that share the circuits."""
+
+StateLike: TypeAlias = MatrixLike | Operator | Callable[[], object] | QiskitObject
+"""A bit list, a vector, a density matrix, an operation, or a quantum function of no arguments."""
+
+DeviceLike: TypeAlias = qml.devices.Device | qml.devices.LegacyDevice | str
+"""A PennyLane device, or its name."""
+
+WiresLike: TypeAlias = Wires | Sequence[Hashable] | Hashable
+PathLike: TypeAlias = str | os.PathLike[str]
+EvolutionName: TypeAlias = Literal["qdrift", "trotter", "partial"]
+
+Tensor: TypeAlias = Any
+"""A number or an array of NumPy, Autograd, JAX or Torch. These have no static type in common."""

@@ -1,0 +1,92 @@
+"""Sharing a run's circuits, and with them its shots, out among the scales."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.extrapolation.statistics import allocate
+from pl_rqsvt.templates.evolution import Evolution
+
+_FEWEST_SAMPLES = 48
+# Deep circuits vary little and nearly normally, so a few of them make an honest interval.
+_FEWEST_FAST_SAMPLES = 10
+_SAFETY = 1.15
+"""More samples than the pilot asks for, so that a second round is rare."""
+_OFTEN_ENOUGH = 25
+
+
+def _rare_events(plan: Plan) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """How often a circuit of each scale sees some event, and the most that it weighs."""
+    ones, weights = np.ones(len(plan.scales)), np.abs(richardson.weights(plan.scales))
+    # Round rates ask for whole numbers of circuits, which a last digit must not raise by one.
+    is_first = any(isinstance(p, Evolution) and p.terms.has_first_rounding for p, _ in plan.pieces)
+    slack = 1.0 if is_first else 1 + 1e-12
+    for method in plan.methods:
+        for rate, effect in method.rare_events(plan.scales, plan.error_budget()):
+            yield slack * rate, weights * np.minimum(effect, 1)
+    if plan.rarest_gate < 1:
+        yield slack * plan.rarest_gate * ones, weights
+    if plan.shots:
+        yield 0 * ones, weights / plan.shots
+
+
+def rare_event_error(plan: Plan, counts: np.ndarray, confidence: float) -> float:
+    """What events too rare to show in the spread could add, per unit of sensitivity."""
+    worst = np.zeros(len(counts))
+    for rate, effect in _rare_events(plan):
+        worst = np.maximum(worst, effect * (rate * counts < _OFTEN_ENOUGH))
+    return _poisson_allowance(confidence) * float(np.linalg.norm(worst / counts))
+
+
+def samples_for(
+    plan: Plan,
+    weighted_deviations: np.ndarray,
+    sampling_error: float,
+    confidence: float,
+    success: float | None = None,
+) -> np.ndarray:
+    """Circuits at each scale for a sampling half-width of ``sampling_error``, as floats."""
+    stderr = sampling_error / special.ndtri((1 + confidence) / 2)
+    fewest = _FEWEST_FAST_SAMPLES if plan.settings.fast else _FEWEST_SAMPLES
+    wanted = np.maximum(_SAFETY * allocate(weighted_deviations, plan.depths, stderr), fewest)
+    # Either see a rare event often, or keep what it could hide to a third of the noise.
+    reach = (
+        3 * math.sqrt(len(plan.scales)) * plan.error_budget(success).sensitivity / sampling_error
+    )
+    for rate, effect in _rare_events(plan):
+        harmless = reach * _poisson_allowance(confidence) * effect
+        wanted = np.maximum(wanted, np.minimum(harmless, _OFTEN_ENOUGH / np.maximum(rate, 1e-300)))
+    return np.ceil(wanted)
+
+
+def predicted_samples(plan: Plan, confidence: float) -> np.ndarray:
+    """What a pilot is expected to ask for, to within a small factor."""
+    if plan.samples is not None:
+        return np.array(plan.samples, float)
+    if plan.is_exact:
+        return np.ones(len(plan.scales))
+    error_budget = plan.error_budget()
+    leakage = [sum(method.leakage(scale) for method in plan.methods) for scale in plan.scales]
+    variances = error_budget.deviations(np.array(leakage, float)) ** 2
+    if any(method.is_random and not method.is_biased for method in plan.methods):
+        # The direct method's draws vary by a fixed share of the range.
+        variances += (0.15 * error_budget.sensitivity) ** 2
+    if plan.shots and plan.program.selector is not None:
+        # Its failed shots are not discarded, but cancel.
+        variances += (
+            0.25
+            * error_budget.sensitivity
+            * (error_budget.sensitivity - error_budget.value_range)
+            / plan.shots
+        )
+    weighted_deviations = np.abs(richardson.weights(plan.scales)) * np.sqrt(variances)
+    return samples_for(plan, weighted_deviations, plan.allowance - plan.bias_allowance, confidence)
+
+
+def _poisson_allowance(confidence: float) -> float:
+    """Sightings that, added in quadrature, stretch a normal interval over Poisson's upper limit."""
+    return 1.3 * float(special.ndtri((1 + confidence) / 2)) ** 2

@@ -1,0 +1,41 @@
+"""The JSON form of an ``Estimate``. See docs/scaling.md."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_FORMAT, _VERSION = "pl_rqsvt.estimate", 1
+_TEXT_FIELDS = ("device", "notes", "warnings")
+
+
+def to_json(fields: Mapping[str, Any]) -> str:
+    content = {key: _encoded(value) for key, value in fields.items()}
+    return json.dumps({"format": _FORMAT, "version": _VERSION, **content}, indent=1)
+
+
+def from_json(text: str | bytes, names: Sequence[str]) -> dict[str, Any]:
+    """The fields of these names."""
+    content = json.loads(text)
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
+    if content.get("version") != _VERSION:
+        raise ValueError(
+            f"the saved Estimate has version {content.get('version')} and this release reads "
+            f"{_VERSION}"
+        )
+    if missing := [name for name in names if name not in content]:
+        raise ValueError(f"the saved Estimate lacks {', '.join(missing)}")
+    return {name: _decoded(content[name], name in _TEXT_FIELDS) for name in names}
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_encoded, value))
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _decoded(value: Any, is_text: bool) -> Any:
+    if isinstance(value, list):
+        return tuple(_decoded(each, is_text) for each in value)
+    return float(value) if isinstance(value, str) and not is_text else value
