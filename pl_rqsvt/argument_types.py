@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from concurrent.futures import Executor
+from typing import Any, Protocol, TypeAlias
 
 import pennylane as qml
 from numpy.typing import ArrayLike
@@ -28,6 +29,10 @@ class CirqOperator(Protocol):
     def qubits(self) -> tuple[Any, ...]: ...
 
 
+class DaskClient(Protocol):
+    def get_executor(self) -> Executor: ...
+
+
 MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
 """A dense or a sparse matrix."""
 
@@ -46,7 +51,6 @@ DeviceLike: TypeAlias = qml.devices.Device | qml.devices.LegacyDevice | str
 
 WiresLike: TypeAlias = Wires | Sequence[Hashable] | Hashable
 PathLike: TypeAlias = str | os.PathLike[str]
-EvolutionName: TypeAlias = Literal["qdrift", "trotter", "partial"]
 
 Tensor: TypeAlias = Any
 """A number or an array of NumPy, Autograd, JAX or Torch. These have no static type in common."""

@@ -1,4 +1,4 @@
-"""The ``Program`` value."""
+"""The ``Program`` value, which every application returns and every verb takes."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, several
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
@@ -19,6 +20,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import checked_postselection
 from pl_rqsvt.templates.nesting import exposed
+from pl_rqsvt.templates.partial import EvolutionLike
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,11 @@ class DesignedCircuit:
         function: A quantum function of the angles and the ``settings``.
         settings: Plain numbers, so that a file can record them.
         question: The application's arguments. Equal questions may share a design.
-        info: What a way to evolve needs to design the circuit anew.
+        info: What an evolution method needs to design the circuit anew.
         released: Gives the program that release 0.1 made of the same question, if it differs.
         variance_model: Predicts the variance between circuits, if the application can.
         evolution: The argument that the steps were designed for.
+        plot_target: What ``plot_filter`` draws beside the polynomial.
     """
 
     function: Callable[..., Any]
@@ -61,14 +64,16 @@ class DesignedCircuit:
     info: ProblemInfo
     released: Callable[[], "Program"] | None = None
     variance_model: VarianceModel | None = None
-    evolution: Any = None
+    evolution: EvolutionLike = "qdrift"
     plot_target: PlotTarget | None = None
 
-    def __call__(self, angles: Any) -> None:
+    def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)
 
 
 class _Angles:
+    """The descriptor behind ``Program.angles``: it checks them, and solves for deferred ones."""
+
     def __set__(self, program: Any, value: Any) -> None:
         if not isinstance(value, Deferred):
             value = checks.finite_array("angles", constant(value))
@@ -139,7 +144,7 @@ class Program:
     """
 
     circuit: Callable[[Any], Any]
-    angles: Any = _Angles()
+    angles: Tensor = _Angles()
     observable: Any  # type: ignore[misc]  # The descriptor above is not a default.
     _: KW_ONLY
     error: float
@@ -204,6 +209,7 @@ class Program:
             vars(self).update(self._outdated_bounds(self.designed))
 
     def _outdated_bounds(self, designed: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields to reset, since ``dataclasses.replace`` changed what they were made for."""
         altered, dropped = alterations(self), dict[str, Any]()
         if altered.keys() & _CIRCUIT_FIELDS and "min_success" not in altered:
             dropped["min_success"] = None
@@ -214,7 +220,7 @@ class Program:
             dropped |= {"design_error": None, "notes": (*self.notes, _unbounded_note(names))}
         return dropped
 
-    def with_angles(self, angles: Any) -> "Program":
+    def with_angles(self, angles: Tensor) -> "Program":
         """The same circuit with other angles, and no claim on the design's error.
 
         The interval of an estimate then covers this circuit's own value.
@@ -225,12 +231,12 @@ class Program:
             self, angles=angles, design_error=None, min_success=None, notes=self.notes + note
         )
 
-    def _check_shape(self, angles: Any) -> None:
+    def _check_shape(self, angles: Tensor) -> None:
         own = vars(self)["angles"].shape
         if tuple(qml.math.shape(angles)) != own:
             raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
 
-    def operations(self, angles: Any = None) -> list[Operator]:
+    def operations(self, angles: Tensor = None) -> list[Operator]:
         """The circuit's operations, at the program's own angles unless others are given.
 
         For a series, they are those of its deepest circuit.
@@ -307,7 +313,7 @@ def largest(observables: Sequence[PauliSum]) -> PauliSum:
 
 
 def arranged(program: Program, results: Sequence[Any]) -> Any:
-    """The results of ``parts``, as the verbs return them."""
+    """The results of ``parts`` in the shape that the verbs return: by observable, then by row."""
     count = len(several.listed(program.observable))
     columns = (list(results[k::count]) if program.series else results[k] for k in range(count))
     return several.shaped_like(program.observable, columns)
@@ -318,7 +324,10 @@ def _deepest_row(program: Program) -> int:
 
 
 def keeping_design(program: Program, **fields: Any) -> Program:
-    """A design holds for each of its parts, so these count as changed only if the whole was."""
+    """A copy with other fields, for which the design's bounds still hold.
+
+    They hold for each part of a program, so a field counts as changed only if the whole's was.
+    """
     part, altered = object.__new__(Program), alterations(program)
     designed = {**vars(program)["designed"], **{k: fields[k] for k in fields.keys() - altered}}
     vars(part).update(vars(program), **fields, designed=_FrozenMapping(designed))

@@ -1,1 +1,5 @@
-"""What to run next, and the interval. Nothing here runs a circuit."""
+"""What to run next, and the interval. Nothing here runs a circuit.
+
+``steps`` lets an evolution method design a program's steps, and ``plan`` adds the scales.
+``strategy`` asks for circuits until ``interval`` finds the errors small enough.
+"""

@@ -11,29 +11,35 @@ from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolat
 from pl_rqsvt.measurement.allocation import rare_event_error
 
 _MOST_SUCCESS_CHANGE = 0.25
+"""The share by which the success probability may still change from the second finest scale on."""
 
 
 def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapolation:
-    """The extrapolation, widened for what its own statistics cannot show."""
+    """Extrapolate the scales' means, and widen both errors for what the statistics cannot show.
+
+    The interval's half-width is the result's ``sampling_error`` plus its ``bias``, plus the
+    program's ``design_error``.
+    """
     fit = extrapolated(plan.scales, moments, plan.formula, confidence)
     counts = np.array([each.count for each in moments], float)
     is_exact = counts.max() == 1
-    hidden = 0.0 if is_exact else rare_event_error(plan, counts, confidence)
-    success_error = fit.success_error + 2 * hidden
+
+    rare = 0.0 if is_exact else rare_event_error(plan, counts, confidence)
+    sensitivity = plan.error_budget(fit.success).sensitivity
+    sampling_error = math.hypot(fit.sampling_error, rare * sensitivity)
+    success_error = fit.success_error + 2 * rare
+
     # Exact means have no sampling error to absorb two orders that agree by accident.
-    stretch = plan.change_understatement * (2 if is_exact else 1)
-    sampling_error = math.hypot(
-        fit.sampling_error, hidden * plan.error_budget(fit.success).sensitivity
-    )
-    checked = plan.guarded_bias(_changes_between_orders(plan, moments, confidence), sampling_error)
-    measured = max(stretch * fit.bias, checked)
+    margin = plan.change_understatement * (2 if is_exact else 1)
+    changes = _changes_between_orders(plan, moments, confidence)
+    measured = max(margin * fit.bias, plan.guarded_bias(changes, sampling_error))
     if plan.is_deterministic and _has_unsettled_success(plan, moments, fit):
         measured = max(measured, plan.value_range)
     return replace(
         fit,
         sampling_error=sampling_error,
         bias=measured + plan.unmeasured_bias(min(fit.success + success_error, 1)),
-        bias_stderr=stretch * fit.bias_stderr,
+        bias_stderr=margin * fit.bias_stderr,
         success_error=success_error,
     )
 
@@ -55,13 +61,14 @@ def _changes_between_orders(
     rows = sorted(zip(plan.scales, moments, strict=True), key=lambda row: -row[0])
     changes = []
     for count in range(2, len(rows) + 1):
-        scales, own = zip(*rows[:count], strict=True)
-        fit = extrapolated(scales, own, plan.formula, confidence)
+        scales, finest = zip(*rows[:count], strict=True)
+        fit = extrapolated(scales, finest, plan.formula, confidence)
         changes.append(max(fit.bias - 2 * fit.bias_stderr, 0.0))
     return changes
 
 
 def each_part(plan: Plan, moments: Sequence[Moments]) -> Iterator[tuple[Plan, list[Moments]]]:
+    """The plan and the statistics of each result, for a program that has several."""
     for index, part in enumerate(plan.parts):
         yield part, [each.part(index) for each in moments]
 
@@ -71,5 +78,5 @@ def contradicts_promise(plan: Plan, fit: Extrapolation) -> bool:
     promised = plan.program.min_success
     if promised is None:
         return False
-    drift = plan.unmeasured_bias(1) / plan.value_range if plan.value_range else 0
-    return fit.success + fit.success_error + drift < 0.98 * promised
+    success_bias = plan.unmeasured_bias(1) / plan.value_range if plan.value_range else 0
+    return fit.success + fit.success_error + success_bias < 0.98 * promised

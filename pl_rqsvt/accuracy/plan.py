@@ -1,4 +1,8 @@
-"""A program's scales and predicted samples. ``estimate`` and ``resources`` share this."""
+"""A program together with the scales to run it at. ``estimate`` and ``resources`` share this.
+
+A *scale* multiplies the steps of every evolution. The means at several scales are extrapolated to
+infinitely many steps.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -37,9 +41,13 @@ class Plan:
 
     Attributes:
         program: The part of ``whole`` that sets the scales. With one result, they are the same.
+        settings: What the user fixed by hand.
+        shots: For each tape, or None for exact means.
         pieces: Each kind of evolution and gate at scale 1, with its expected count.
-        methods: A model for each kind of evolution.
+        methods: An error model for each kind of evolution among the pieces.
+        whole: The user's program, with all its observables and times.
         members: For a series, the plan of each circuit, without scales.
+        samples: The circuits at each scale, if the user fixed them.
     """
 
     program: Program
@@ -54,12 +62,14 @@ class Plan:
 
     @classmethod
     def unscaled(cls, program: Program, settings: Schedule, shots: int | None = None) -> "Plan":
+        """Read the program's circuit, and leave the scales to be chosen."""
         steps = 1 if settings.provable else settings.steps
         outline = without_echoes(program.outline())
         pieces = list(leaves(op.rescaled(1, steps) if is_random(op) else op for op in outline))
-        own = [cls.unscaled(each, settings, shots) for each in members(program) if program.series]
+        series = members(program) if program.series else []
+        plans = tuple(cls.unscaled(member, settings, shots) for member in series)
         return cls(
-            leading_part(program), settings, shots, pieces, methods_in(pieces), program, tuple(own)
+            leading_part(program), settings, shots, pieces, methods_in(pieces), program, plans
         )
 
     @cached_property
@@ -81,7 +91,7 @@ class Plan:
         return sum(depths) / max(depths)
 
     def with_scales(self, scales: Sequence[int], fewest: int = 1) -> "Plan":
-        """``fewest`` is the least number of samples that may be set by hand."""
+        """The plan at these scales. Fewer than ``fewest`` given samples are refused."""
         given, fewest = self.settings.samples, 1 if self.is_exact else fewest
         samples = None if given is None else richardson.checked_samples(given, len(scales), fewest)
         if samples and self.is_exact:
@@ -89,12 +99,13 @@ class Plan:
         return replace(self, scales=tuple(scales), samples=samples)
 
     def deepened(self, factor: int) -> "Plan":
+        """The plan to try after a failed check: ``factor`` is 2 for a near miss, or else 4."""
         return replace(
             self, scales=self.biased_methods[-1].deepened(self.scales, factor, self.error_budget())
         )
 
     def refined(self) -> "Plan":
-        """With twice the steps, or twice the slices."""
+        """The plan with twice the steps, or twice the slices."""
         factor = max((method.doubling for method in self.methods), default=2)
         return replace(self, scales=tuple(factor * scale for scale in self.scales))
 
@@ -104,17 +115,19 @@ class Plan:
 
     @property
     def steps(self) -> int | None:
+        """The steps that replace every evolution's own at scale 1, if any do."""
         return 1 if self.settings.provable else self.settings.steps
 
     @property
     def asked(self) -> list[Any]:
         """The settings that the scales follow from, as plain JSON."""
-        own = self.settings
-        scales = own.scales and list(own.scales)
-        return [own.steps, scales, own.provable, own.fast, self.program.error]
+        settings = self.settings
+        scales = settings.scales and list(settings.scales)
+        return [settings.steps, scales, settings.provable, settings.fast, self.program.error]
 
     @property
     def biased_methods(self) -> list[EvolutionMethod]:
+        """The methods whose error depends on the scale, and so has to be extrapolated."""
         return [method for method in self.methods if method.is_biased]
 
     @property
@@ -137,6 +150,7 @@ class Plan:
 
     @property
     def may_deepen(self) -> bool:
+        """Whether the run may change its scales, which it may not once anything is set by hand."""
         return bool(self.biased_methods) and replace(self.settings, fast=False) == Schedule()
 
     @property
@@ -148,6 +162,7 @@ class Plan:
         return 0 if self.samples or self.settings.fast or self.is_exact else _PILOT
 
     def depth(self, scale: int) -> int:
+        """The steps in one circuit of this scale."""
         return sum(method.depth(scale) for method in self.methods)
 
     @property
@@ -181,19 +196,20 @@ class Plan:
 
     @property
     def bias_allowance(self) -> float:
+        """The part of ``allowance`` that a sampled run plans for extrapolation."""
         return (
             max((method.bias_share for method in self.biased_methods), default=0.0) * self.allowance
         )
 
     @cached_property
     def variance_model(self) -> VarianceModel | None:
-        """The application's own prediction, while it applies."""
+        """The application's prediction of the variance, unless the observable has been replaced."""
         is_outdated = {"observable", "factor"} & alterations(self.program).keys()
         return None if is_outdated else getattr(self.program.circuit, "variance_model", None)
 
     def error_budget(self, success: float | None = None) -> ErrorBudget:
-        """For a measured success probability, or else the promised one."""
-        program = self.program
+        """What the evolutions must achieve, at this success probability or the promised one."""
+        program, circuit = self.program, self.program.circuit
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.value_range / success if program.normalize else self.value_range
@@ -205,14 +221,13 @@ class Plan:
             self.variance_model,
             self.shots,
             is_sampled=bool(self.shots) or self.rarest_gate < 1,
-            steepness=program.circuit.info.steepness
-            if isinstance(program.circuit, DesignedCircuit)
-            else 1,
+            steepness=circuit.info.steepness if isinstance(circuit, DesignedCircuit) else 1,
             transmission=max(self._extra_transmission / success, 1.0),
         )
 
     @cached_property
     def _extra_transmission(self) -> float:
+        """How much more leakage tuned angles let through than the designed ones."""
         program = self.program
         if not isinstance(program.circuit, DesignedCircuit) or "angles" not in alterations(program):
             return 0.0
@@ -227,7 +242,7 @@ class Plan:
 
     @property
     def change_understatement(self) -> float:
-        """By how much the change between two orders can understate the bias."""
+        """The factor by which the change between two orders can understate the bias."""
         return max(
             (method.change_understatement(self.scales) for method in self.biased_methods),
             default=1.0,
@@ -246,7 +261,7 @@ class Plan:
         return min((n for piece, n in self.pieces if not isinstance(piece, Evolution)), default=1)
 
 
-def chosen_schedule(program: Program, name: Any, **by_hand: Any) -> Schedule:
+def chosen_schedule(program: Program, name: str | Schedule | None, **by_hand: object) -> Schedule:
     """The program's schedule, overridden by a verb's own arguments."""
     require_program(program)
     settings = vars(name if isinstance(name, Schedule) else program.schedule).copy()
@@ -278,6 +293,7 @@ def make_plan(
         tolerance = 2 * program.error / max(error_budget.sensitivity, 1e-300)
         return plan.with_scales(leading_method.provable_scales(tolerance), fewest)
     scales = leading_method.shallowest_scales(error_budget, bool(settings.steps))
+    # In a circuit that mixes methods, the scales must also be fine enough for the others.
     for method in others:
         while not settings.steps and method.change_understatement(scales) > 1.3:
             scales = tuple(4 * scale for scale in scales)

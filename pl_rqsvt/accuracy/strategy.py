@@ -15,11 +15,14 @@ SMALLEST_RUN = 8
 _MOST_DEEPENINGS = 6
 _MOST_TOP_UPS = 10
 # Each pilot and each attempt has a range of circuit numbers of its own.
-_STAGE = 1 << 56
+_CIRCUITS_IN_A_STAGE = 1 << 56
 
 
 class Request(NamedTuple):
-    """``counts[k]`` circuits from ``starts[k]`` on, at each scale, to be put in ``results``."""
+    """Asks for ``counts[k]`` circuits from number ``starts[k]`` on, at the plan's k-th scale.
+
+    Whoever runs them appends each scale's statistics to ``results``.
+    """
 
     plan: Plan
     starts: Sequence[int]
@@ -29,6 +32,8 @@ class Request(NamedTuple):
 
 
 class Limits(Protocol):
+    """What the device, the budget and the clock still allow."""
+
     @property
     def remaining(self) -> float:
         """Random circuits that the budget still pays for."""
@@ -58,7 +63,7 @@ class Strategy:
     def __init__(self, plan: Plan, confidence: float, exact: bool, limits: Limits) -> None:
         self.plan, self.moments = plan, list[Moments]()
         self._confidence, self._exact, self._limits = confidence, exact, limits
-        self._known: dict[int, Moments] = {}
+        self._exact_moments: dict[int, Moments] = {}
 
     def __iter__(self) -> Iterator[Request]:
         if self.plan.samples is not None and not self._exact:
@@ -69,7 +74,7 @@ class Strategy:
             if self._exact:
                 self.moments = yield from self._exact_means()
                 if self.plan.is_exact and self.plan.may_deepen:
-                    self._drop_spoiling_scales()
+                    self._drop_resonant_scales()
             else:
                 self.moments = yield from self._sample(attempt, may_deepen)
             factor = may_deepen and self._deepening(self._assess(self.moments))
@@ -83,14 +88,18 @@ class Strategy:
             self.plan = deeper
 
     def _exact_means(self) -> _Stage:
-        known = self._known if self.plan.is_exact else {}
+        """One circuit at each scale. A deterministic one that has run already is not repeated."""
+        known = self._exact_moments if self.plan.is_exact else {}
         scales = self.plan.scales
         found = yield from self._ask(0, [scale not in known for scale in scales], "exact means")
         known.update({scale: each for scale, each in zip(scales, found, strict=True) if each.count})
         return [known[scale] for scale in scales]
 
-    def _drop_spoiling_scales(self) -> None:
-        """Slices that resonate with some transition spoil the check that finer ones would pass."""
+    def _drop_resonant_scales(self) -> None:
+        """Drop the coarsest scales if they resonate.
+
+        Otherwise they fail the convergence check even when the finer scales agree.
+        """
         tails = [
             (self.plan.with_scales(self.plan.scales[first:]), self.moments[first:])
             for first in range(max(len(self.plan.scales) - 1, 1))
@@ -103,7 +112,7 @@ class Strategy:
             self.plan, self.moments = tails[int(np.argmin(excesses))]
 
     def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
-        """One number stands for the same at each scale."""
+        """Request circuits, and return their statistics. One number stands for every scale's."""
         starts, counts = (
             [int(n) for n in np.broadcast_to(np.array(each, object), len(self.plan.scales))]
             for each in (starts, counts)
@@ -116,41 +125,47 @@ class Strategy:
         found = each_part(plan or self.plan, moments)
         return [(part, assess(part, own, self._confidence)) for part, own in found]
 
-    def _deepening(self, fits: _Fits, doubt: float = 1.5) -> int:
-        """By what factor to deepen, or 0."""
-        # Among many results, one looks biased by chance.
-        doubt = math.hypot(doubt, math.sqrt(2 * math.log(len(fits))))
-        return max(self._deepening_for(plan, fit, doubt) for plan, fit in fits)
+    def _deepening(self, fits: _Fits, stderrs: float = 1.5) -> int:
+        """The factor by which to deepen the circuits, or 0 to keep them.
 
-    def _deepening_for(self, plan: Plan, fit: Extrapolation, doubt: float) -> int:
+        A bias counts only as far as it exceeds ``stderrs`` of its standard errors.
+        """
+        # Among many results, one looks biased by chance.
+        stderrs = math.hypot(stderrs, math.sqrt(2 * math.log(len(fits))))
+        return max(self._deepening_for(plan, fit, stderrs) for plan, fit in fits)
+
+    def _deepening_for(self, plan: Plan, fit: Extrapolation, stderrs: float) -> int:
         # Up to this much bias, more samples are cheaper than starting again.
         allowed = (
             plan.allowance if self._exact else min(1.6 * plan.bias_allowance, 0.7 * plan.allowance)
         )
-        failed = fit.bias - doubt * fit.bias_stderr > allowed
+        failed = fit.bias - stderrs * fit.bias_stderr > allowed
         least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
         affordable = self._limits.remaining >= least * len(plan.scales)
-        hopeless = contradicts_promise(plan, fit)
-        if hopeless and affordable and plan.is_exact and plan.has_verified_promises:
+        is_promise_broken = contradicts_promise(plan, fit)
+        if is_promise_broken and affordable and plan.is_exact and plan.has_verified_promises:
             return 4  # The slices have shifted the ground level out of the filter.
         if (
             not failed
             or not affordable
-            or hopeless
+            or is_promise_broken
             or fit.sampling_error + fit.bias <= plan.allowance
         ):
             return 0
         return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4
 
     def _sample(self, attempt: int, may_deepen: bool) -> _Stage:
-        """A pilot, then the circuits that count. Returns the pilot if it calls for deepening."""
+        """Run a pilot, and then the circuits that count, until no interval needs more.
+
+        Returns the pilot's own statistics if they already call for deeper circuits.
+        """
         plan, limits, scale_count = self.plan, self._limits, len(self.plan.scales)
-        start = 2 * attempt * _STAGE
+        start = 2 * attempt * _CIRCUITS_IN_A_STAGE
         if plan.pilot:
             size = min(plan.pilot, limits.remaining // (4 * scale_count))
-            pilot = yield from self._ask(start + _STAGE, size, "pilot")
+            pilot = yield from self._ask(start + _CIRCUITS_IN_A_STAGE, size, "pilot")
             fits = self._assess(pilot)
-            if may_deepen and self._deepening(fits, doubt=3):
+            if may_deepen and self._deepening(fits, stderrs=3):
                 return pilot
             wanted = self._wanted(fits, pilot, is_pilot=True)
         else:
@@ -161,8 +176,8 @@ class Strategy:
             have = np.array([each.count for each in moments])
             more = np.maximum(wanted - have, 0)
             if have.any():
-                is_lost = any(fit.sampling_error == math.inf for _, fit in fits)
-                more = np.maximum(more, have if is_lost else np.ceil(have / 10))
+                has_no_value = any(fit.sampling_error == math.inf for _, fit in fits)
+                more = np.maximum(more, have if has_no_value else np.ceil(have / 10))
             if limits.takes_too_long(plan, more):
                 if have.any():
                     break  # Report what there is, unconverged, and lose nothing.
@@ -184,6 +199,7 @@ class Strategy:
         return moments
 
     def _wanted(self, fits: _Fits, known: list[Moments], is_pilot: bool) -> np.ndarray:
+        """The circuits at each scale that the most demanding result needs."""
         counts = np.array([each.count for each in known], float)
         return np.max([self._wanted_for(*each, counts, is_pilot) for each in fits], axis=0)
 

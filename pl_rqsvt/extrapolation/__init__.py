@@ -1,1 +1,1 @@
-"""Schedules and statistics. Pure numerics: nothing here imports PennyLane."""
+"""Richardson's weights, schedules and statistics. Nothing here imports PennyLane."""

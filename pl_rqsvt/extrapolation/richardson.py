@@ -44,7 +44,10 @@ def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
 
 
 def weights(scales: Sequence[int]) -> np.ndarray:
-    """The b with Σ b_i f(1/scale_i) = f(0) for every polynomial of degree under ``len(scales)``."""
+    """The b with Σ b_i f(1/s_i) = f(0) for every polynomial of degree under the number of scales.
+
+    They are Lagrange's, b_i = Π_{j≠i} s_i/(s_i - s_j).
+    """
     return np.array(_exact_weights(tuple(scales)))
 
 

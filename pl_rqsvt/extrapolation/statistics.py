@@ -14,11 +14,13 @@ from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
 class Moments:
     """Count, mean and scatter of (⟨Π⊗O⟩, ⟨Π⟩) over circuits. They merge with ``+``.
 
-    For several results, the mean and the scatter have a leading axis with one entry for each.
+    Π is the post-selection and O the observable. For several results, the mean and the scatter have
+    a leading axis with one entry for each.
 
     Attributes:
-        shot_covariance: The sum of the circuits' covariances from shots alone, where a device's own
-            randomness is to be checked.
+        scatter: The sums of products of the deviations from the mean.
+        shot_covariance: The sum of the circuits' covariances from shots alone. It is kept for
+            other projects' devices, to notice one that repeats its shot noise.
     """
 
     count: int = 0
@@ -28,6 +30,7 @@ class Moments:
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Moments":
+        """From one row for each circuit."""
         mean = rows.mean(axis=0)
         deviations = rows - mean
         return cls(len(rows), mean, np.einsum("i...j,i...k->...jk", deviations, deviations))
@@ -50,6 +53,7 @@ class Moments:
 
     @classmethod
     def joined(cls, members: Sequence["Moments"]) -> "Moments":
+        """The statistics of several results over the same circuits, side by side."""
         means = np.concatenate([each.mean.reshape(-1, 2) for each in members])
         scatters = np.concatenate([each.scatter.reshape(-1, 2, 2) for each in members])
         shot_covariances = [
@@ -93,9 +97,10 @@ class Moments:
 
 @dataclass(frozen=True)
 class ValueFormula:
-    """How the two means become the answer.
+    """How the two means become the answer: factor·(offset + ⟨Π⊗O⟩/⟨Π⟩), or that times ⟨Π⟩.
 
-    The observable's identity part is held out of ⟨Π⊗O⟩, where it would only add noise.
+    The observable's identity part, ``offset``, is held out of ⟨Π⊗O⟩, where it would only add
+    variance.
     """
 
     offset: float
@@ -140,15 +145,15 @@ def extrapolated(
     """Extrapolate numerator and success probability apart, and divide last."""
     means = np.array([each.mean for each in moments])
     counts = np.array([each.count for each in moments])
-    full = weights(scales)
-    change = full - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
+    all_scales = weights(scales)
+    change = all_scales - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
 
     def stderr(combination: np.ndarray, direction: np.ndarray) -> float:
         deviations = np.array([each.deviation(direction) for each in moments])
         return float(np.linalg.norm(combination * deviations / np.sqrt(counts)))
 
-    numerator, success = map(float, full @ means)
-    success_stderr = stderr(full, np.array([0.0, 1.0]))
+    numerator, success = map(float, all_scales @ means)
+    success_stderr = stderr(all_scales, np.array([0.0, 1.0]))
     success_bias = abs(change @ means[:, 1])
     success_error = 4 * success_stderr + success_bias
     if formula.normalize and abs(success) < 1e-14:
@@ -156,21 +161,21 @@ def extrapolated(
         return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
 
     direction = formula.gradient(numerator, success)
-    weighted_deviations = np.abs(full) * [each.deviation(direction) for each in moments]
+    weighted_deviations = np.abs(all_scales) * [each.deviation(direction) for each in moments]
     variances = weighted_deviations**2 / counts
     freedom = math.inf
     if variances.any():
         shares = variances / variances.sum()
         freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
     quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
-    error = stderr(full, direction)
+    error = stderr(all_scales, direction)
     sampling_error = quantile * error
     if formula.normalize:
         # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
-        certain = 1 - quantile * success_stderr / abs(success)
-        sampling_error = sampling_error / certain if certain > 0 else math.inf
+        certain_share = 1 - quantile * success_stderr / abs(success)
+        sampling_error = sampling_error / certain_share if certain_share > 0 else math.inf
     # Rounding in the means is amplified like any other noise.
-    rounding = 1e-13 * np.abs(full).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
+    rounding = 1e-13 * np.abs(all_scales).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
     return Extrapolation(
         value=formula.value(numerator, success),
         stderr=error,
@@ -186,5 +191,8 @@ def extrapolated(
 
 
 def allocate(weighted_deviations: np.ndarray, costs: np.ndarray, stderr: float) -> np.ndarray:
-    """The cheapest sample counts that reach ``stderr``: in proportion to spread / √cost."""
+    """The cheapest sample counts that reach ``stderr``, by Neyman's allocation.
+
+    With weighted deviations s_k and costs c_k they are n_k = (s_k/√c_k)·Σ_j s_j·√c_j / stderr².
+    """
     return weighted_deviations / np.sqrt(costs) * (weighted_deviations @ np.sqrt(costs)) / stderr**2

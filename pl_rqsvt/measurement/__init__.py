@@ -1,1 +1,1 @@
-"""What is measured at the end of a circuit, and in which groups."""
+"""What is measured at the end of a circuit (``observables``), and how often (``allocation``)."""

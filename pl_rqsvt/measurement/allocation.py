@@ -1,4 +1,9 @@
-"""Sharing a run's circuits, and with them its shots, out among the scales."""
+"""Sharing a run's circuits, and with them its shots, out among the scales.
+
+Scale k gets circuits in proportion to |b_k|·σ_k/√depth_k, where b_k is its extrapolation weight and
+σ_k one circuit's standard deviation. That is Neyman's allocation, which has the least work for a
+given standard error. Every group of the observable gets the same ``shots`` in every circuit.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,11 +25,18 @@ _OFTEN_ENOUGH = 25
 
 
 def _rare_events(plan: Plan) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """How often a circuit of each scale sees some event, and the most that it weighs."""
+    """For each kind of rare event: how often a circuit of each scale sees it, and its largest
+    effect.
+
+    A rare term, a faint member of a mixed state or a rare outcome shows no variance until it is
+    seen.
+    """
     ones, weights = np.ones(len(plan.scales)), np.abs(richardson.weights(plan.scales))
     # Round rates ask for whole numbers of circuits, which a last digit must not raise by one.
-    is_first = any(isinstance(p, Evolution) and p.terms.has_first_rounding for p, _ in plan.pieces)
-    slack = 1.0 if is_first else 1 + 1e-12
+    is_from_old_file = any(
+        isinstance(p, Evolution) and p.terms.has_first_rounding for p, _ in plan.pieces
+    )
+    slack = 1.0 if is_from_old_file else 1 + 1e-12
     for method in plan.methods:
         for rate, effect in method.rare_events(plan.scales, plan.error_budget()):
             yield slack * rate, weights * np.minimum(effect, 1)
@@ -35,7 +47,7 @@ def _rare_events(plan: Plan) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def rare_event_error(plan: Plan, counts: np.ndarray, confidence: float) -> float:
-    """What events too rare to show in the spread could add, per unit of sensitivity."""
+    """The half-width that unseen rare events could add, for each unit of sensitivity."""
     worst = np.zeros(len(counts))
     for rate, effect in _rare_events(plan):
         worst = np.maximum(worst, effect * (rate * counts < _OFTEN_ENOUGH))
@@ -54,11 +66,11 @@ def samples_for(
     fewest = _FEWEST_FAST_SAMPLES if plan.settings.fast else _FEWEST_SAMPLES
     wanted = np.maximum(_SAFETY * allocate(weighted_deviations, plan.depths, stderr), fewest)
     # Either see a rare event often, or keep what it could hide to a third of the noise.
-    reach = (
+    circuits_per_effect = (
         3 * math.sqrt(len(plan.scales)) * plan.error_budget(success).sensitivity / sampling_error
     )
     for rate, effect in _rare_events(plan):
-        harmless = reach * _poisson_allowance(confidence) * effect
+        harmless = circuits_per_effect * _poisson_allowance(confidence) * effect
         wanted = np.maximum(wanted, np.minimum(harmless, _OFTEN_ENOUGH / np.maximum(rate, 1e-300)))
     return np.ceil(wanted)
 
@@ -76,13 +88,9 @@ def predicted_samples(plan: Plan, confidence: float) -> np.ndarray:
         # The direct method's draws vary by a fixed share of the range.
         variances += (0.15 * error_budget.sensitivity) ** 2
     if plan.shots and plan.program.selector is not None:
-        # Its failed shots are not discarded, but cancel.
-        variances += (
-            0.25
-            * error_budget.sensitivity
-            * (error_budget.sensitivity - error_budget.value_range)
-            / plan.shots
-        )
+        # The direct method's failed shots are not discarded. They cancel, which adds variance.
+        sensitivity = error_budget.sensitivity
+        variances += 0.25 * sensitivity * (sensitivity - error_budget.value_range) / plan.shots
     weighted_deviations = np.abs(richardson.weights(plan.scales)) * np.sqrt(variances)
     return samples_for(plan, weighted_deviations, plan.allowance - plan.bias_allowance, confidence)
 

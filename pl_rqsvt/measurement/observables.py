@@ -1,4 +1,4 @@
-"""What a program measures: Π⊗O and Π, exactly or from shots."""
+"""What a program measures: Π⊗O and Π, where Π is the post-selection and O the observable."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ class Group:
     """A row for each word, and a column for each observable."""
 
     def rotations(self) -> list[Operator]:
+        """The gates that turn the group's letters into Z."""
         with qml.QueuingManager.stop_recording():
             return [
                 qml.Hadamard(wire) if letter == "X" else qml.RX(np.pi / 2, wire)
@@ -67,7 +68,7 @@ class Observables:
 
     @staticmethod
     def paired(values: np.ndarray) -> np.ndarray:
-        """From values of ``projected`` on the last axis."""
+        """Pairs (⟨Π⊗O⟩, ⟨Π⟩), from values of ``projected`` on the last axis."""
         if values.shape[-1] == 2:
             return values
         return np.stack(np.broadcast_arrays(values[..., :-1], values[..., -1:]), axis=-1)
@@ -80,30 +81,34 @@ class Observables:
         return operator
 
     def expectations(self) -> list[qml.measurements.ExpectationMP]:
+        """The measurements for a device that gives exact means."""
         with qml.QueuingManager.stop_recording():
             return [qml.expval(each.to_pennylane()) for each in self.projected]
 
     @cached_property
     def groups(self) -> list[Group]:
-        """First fit, from the largest coefficient down."""
+        """The words, sorted into groups that can share their shots.
+
+        Each word, from the largest coefficient down, joins the first group that it fits into.
+        """
         codes, coefficients = self._words()
         bases = np.zeros((1, len(self.wires)), np.uint8)
-        homes = np.zeros(len(codes), int)
+        group_of = np.zeros(len(codes), int)
         sizes = np.abs(coefficients).max(axis=1)
         # Stored counts rely on this order, so it can be steadied only for today's molecules.
         is_steady = any(map(is_molecular, self.traceless))
         for row in pauli_sum.rising(-sizes) if is_steady else np.argsort(-sizes, kind="stable"):
             fits = ((bases == codes[row]) | (bases == 0) | (codes[row] == 0)).all(axis=1)
-            homes[row] = fits.argmax() if fits.any() else len(bases)
+            group_of[row] = fits.argmax() if fits.any() else len(bases)
             bases = bases if fits.any() else np.vstack([bases, codes[row]])
-            bases[homes[row]] |= codes[row]
+            bases[group_of[row]] |= codes[row]
         if self.selector is not None:
             bases[:, self.wires.index(self.selector)] = words.LETTERS.index("X")
         return [
             Group(
                 {wire: words.LETTERS[code] for wire, code in zip(self.wires, basis, strict=True)},
-                codes[homes == index] > 0,
-                coefficients[homes == index],
+                codes[group_of == index] > 0,
+                coefficients[group_of == index],
             )
             for index, basis in enumerate(bases)
         ]
@@ -155,5 +160,7 @@ class Observables:
         bits = np.array([[digit == "1" for digit in outcome] for outcome in counts], np.uint8)
         tallies, scores = np.array(list(counts.values()), float), self.scores(group, bits)
         mean = tallies @ scores / tallies.sum()
-        spread = self.paired(scores - mean)
-        return mean, np.einsum("i,i...j,i...k->...jk", tallies, spread, spread) / tallies.sum() ** 2
+        deviations = self.paired(scores - mean)
+        return mean, np.einsum(
+            "i,i...j,i...k->...jk", tallies, deviations, deviations
+        ) / tallies.sum() ** 2

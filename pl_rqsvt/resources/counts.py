@@ -1,31 +1,24 @@
 """The verb ``resources``."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Operator
-from scipy import sparse
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
+from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
+from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
-from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.evolution import Evolution
-from pl_rqsvt.templates.gates import simpler_gates, step_gates
 
 _MOST_TERMS_TO_GROUP = 5000
-_WIDEST_DECOMPOSED_STATE = 12
-_SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,10 +65,10 @@ class Resources:
 def resources(
     program: Program,
     *,
-    schedule: Any = None,
+    schedule: str | Schedule | None = None,
     steps: int | None = None,
-    scales: Any = None,
-    samples: Any = None,
+    scales: Sequence[int] | None = None,
+    samples: int | Sequence[int] | None = None,
     shots: int | None = None,
 ) -> Resources:
     """Count what :func:`estimate` would run, with no circuit, state vector or phase angles.
@@ -97,7 +90,7 @@ def resources(
         groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
     plan = make_plan(program, settings, shots, 1, Timer(QubitDevice(), groups).whole_run)
     with qml.QueuingManager.stop_recording():
-        gates = _Counter().circuits(plan)
+        gates = GateCounter().circuits(plan)
     cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
     synthesis = (
         DESIGN_SHARE
@@ -130,70 +123,3 @@ def resources(
         samples=tuple(map(int, counts)),
         notes=tuple(notes),
     )
-
-
-class _Counter:
-    """Vectors of (CNOTs, rotations, T gates), with the costly kinds decomposed only once."""
-
-    def __init__(self) -> None:
-        self._known: dict[Hashable, np.ndarray] = {}
-        self._tables: dict[Hashable, tuple[np.ndarray, object]] = {}
-
-    def circuits(self, plan: Plan) -> np.ndarray:
-        """One row for each scale."""
-        fixed = np.zeros(3)
-        for piece, count in plan.pieces:
-            fixed += count * self._gates(
-                piece.phase_gates() if isinstance(piece, Evolution) else [piece]
-            )
-        rows = np.tile(fixed, (len(plan.scales), 1))
-        for row, scale in zip(rows, plan.scales, strict=True):
-            for piece, count in plan.pieces_at(scale):
-                if isinstance(piece, Evolution):
-                    row += count * self._steps(piece)
-        return rows
-
-    def _steps(self, evolution: Evolution) -> np.ndarray:
-        words = np.array([*evolution.word_gates(), 0])
-        return words + evolution.general_steps() @ self._general_costs(evolution)
-
-    def _general_costs(self, evolution: Evolution) -> np.ndarray:
-        """A row for each general term. A sequence has the same terms in many evolutions."""
-        terms, controls = evolution.terms, evolution.modifiers.controls
-        if (whole := (id(terms.others), len(controls))) not in self._tables:
-            keys = [(each.term.cost_key, len(controls)) for each in terms.others]
-            for index, key in enumerate(keys):
-                if key not in self._known:
-                    # A stand-in angle, since a real one is tiny and could pass for zero.
-                    gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
-                    self._known[key] = self._gates(gates)
-            # Holding the terms keeps their id from being used again.
-            self._tables[whole] = np.reshape([self._known[key] for key in keys], (-1, 3)), terms
-        return self._tables[whole][0]
-
-    def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
-        return sum(map(self._gate, gates), np.zeros(3))
-
-    def _gate(self, gate: Operator) -> np.ndarray:
-        if isinstance(gate, qml.StatePrep) and len(gate.wires) > _WIDEST_DECOMPOSED_STATE:
-            # Möttönen's ladders: one for the magnitudes, and one more for any phases.
-            vector = gate.data[0].data if sparse.issparse(gate.data[0]) else constant(gate.data[0])
-            ladders = 1 + bool(np.angle(vector).any())
-            return ladders * np.array([2.0 ** len(gate.wires) - 2, 2.0 ** len(gate.wires) - 1, 0])
-        if gate.name not in _SAME_ON_ANY_WIRES:
-            simpler = simpler_gates(gate)
-            return _basic_cost(gate) if simpler is None else self._gates(simpler)
-        key = (gate.name, len(gate.wires), len(gate.hyperparameters.get("work_wires", ())))
-        if key not in self._known:
-            self._known[key] = self._gates(gate.decomposition())
-        return self._known[key]
-
-
-def _basic_cost(gate: Operator) -> np.ndarray:
-    if len(gate.wires) > 1 and gate.name != "CNOT":
-        raise ValueError(f"{gate.name} has no decomposition, so its gates cannot be counted")
-    if not gate.data:
-        return np.array([gate.name == "CNOT", 0, 0], float)
-    eighths = float(constant(gate.data[0])) / (np.pi / 4)
-    is_exact = abs(eighths - round(eighths)) < 1e-12
-    return np.array([0, not is_exact, is_exact and round(eighths) % 2], float)

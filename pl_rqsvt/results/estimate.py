@@ -3,8 +3,9 @@
 import math
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.storage import estimates
 
 
@@ -89,9 +90,13 @@ class Estimate:
     def from_json(cls, text: str | bytes) -> "Estimate":
         return cls(**estimates.from_json(text, [field.name for field in fields(cls)]))
 
-    def save(self, path: Any) -> None:
+    def save(self, path: PathLike) -> None:
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
-    def load(cls, path: Any) -> "Estimate":
+    def load(cls, path: PathLike) -> "Estimate":
         return cls.from_json(Path(path).read_bytes())
+
+
+Estimates: TypeAlias = Estimate | list["Estimates"] | dict[Any, "Estimates"]
+"""One estimate; or a list or a dict of them, in the shape of the observables and then the times."""

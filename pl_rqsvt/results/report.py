@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
@@ -16,12 +15,12 @@ from pl_rqsvt.errors import (
 )
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
 from pl_rqsvt.program import arranged
-from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.results.estimate import Estimate, Estimates
 
 
 def conclude(
     plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
-) -> Any:
+) -> Estimates:
     """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
     found = [
         _concluded(*each, confidence, seed, device, tapes) for each in each_part(plan, moments)
@@ -34,6 +33,7 @@ def conclude(
 def _concluded(
     plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
 ) -> tuple[Estimate, list[RQSVTWarning]]:
+    """One result's estimate, and the warnings that go with it."""
     program = plan.program
     fit = assess(plan, moments, confidence)
     design = program.design_error
@@ -55,9 +55,9 @@ def _concluded(
 
     value = fit.value
     low, high = plan.limits
-    reach = max(value - low, high - value) + (program.design_error or 0)
-    interval = (float(value - min(width, reach)), float(value + min(width, reach)))
-    scale_count = [
+    farthest = max(value - low, high - value) + (program.design_error or 0)
+    interval = (float(value - min(width, farthest)), float(value + min(width, farthest)))
+    by_scale = [
         extrapolated([scale], [each], plan.formula, confidence)
         for scale, each in zip(plan.scales, moments, strict=True)
     ]
@@ -80,9 +80,9 @@ def _concluded(
         device=device,
         scales=plan.scales,
         samples=tuple(each.count for each in moments),
-        means=tuple(each.value for each in scale_count),
-        stderrs=tuple(each.stderr for each in scale_count),
-        successes=tuple(each.success for each in scale_count),
+        means=tuple(each.value for each in by_scale),
+        stderrs=tuple(each.stderr for each in by_scale),
+        successes=tuple(each.success for each in by_scale),
         normalized=program.normalize,
         notes=program.notes,
     )
@@ -100,6 +100,7 @@ def _low_success(plan: Plan, fit: Extrapolation) -> OverlapWarning:
 
 
 def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
+    """Why the interval is wider than the error that was asked for."""
     error, design = plan.program.error, plan.program.design_error or 0
     if not math.isfinite(fit.value):
         return [OverlapWarning("the post-selection never succeeded, so there is no value")]

@@ -1,1 +1,5 @@
-"""Jobs, executors, budgets, checkpoints and devices. Nothing here models an error."""
+"""Running circuits. Nothing here models an error.
+
+``targets`` finds the device, ``jobs`` runs one batch on it, and ``runner`` hands batches to an
+executor. ``budget`` and ``limits`` refuse what is too large, with predicted times from ``timing``.
+"""

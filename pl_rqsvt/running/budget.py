@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+
+from pennylane.devices import Device
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import TooLargeError
@@ -42,8 +43,10 @@ class Budget:
         return min(limit for limit in limits if limit is not None)
 
 
-def allowed_tapes(budget: Any, device: Any, shots: int | None, needed: float) -> float:
-    """Refuses a device that may send a bill, unless the budget is explicit."""
+def allowed_tapes(
+    budget: Budget | int | None, device: Device, shots: int | None, needed: float
+) -> float:
+    """The tapes that may run. A device that may send a bill is refused without a budget."""
     if budget is not None:
         return (budget if isinstance(budget, Budget) else Budget(budget)).tapes(shots)
     if not targets.is_local_simulator(device):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
@@ -55,6 +56,7 @@ class Job:
         return len(self.observables.groups) if self.shots else 1
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
+        """What identifies these circuits and their measurements in a file."""
         measured = self.observables
         places = {wire: place for place, wire in enumerate(measured.wires)}
         flags = [[places[wire], bit] for wire, bit in measured.postselect.items()]
@@ -71,9 +73,10 @@ class Job:
         return Ensemble(derive(self.seed, batch.scale), batch.start, batch.size)
 
     def description(self, batch: Batch) -> list[Operator]:
+        """The operations at the batch's scale, each standing for all of the batch's draws."""
         return averaged(self.operations, batch.scale, self.ensemble(batch), self.steps)
 
-    def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
+    def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
         """One tape for each circuit, or with shots one for each circuit and group."""
         writer = writer_for(self.description(batch), device)
         if self.shots:
@@ -88,7 +91,7 @@ class Job:
                 yield QuantumScript(gates + rotations, measurements, shots=self.shots)
 
     def moments_of(self, results: Sequence[Any]) -> Moments:
-        """From the results of ``tapes``, in their order."""
+        """A batch's statistics, from the results of ``tapes`` in their order."""
         if not self.shots:
             return Moments.of(self.observables.paired(np.array(results, float)))
         groups = self.observables.groups
@@ -105,7 +108,10 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class SeriesJob(Job):
-    """Each of its circuits is one of every member. ``operations`` are the deepest member's."""
+    """The jobs of a series, such as one for each time. ``operations`` are the deepest one's.
+
+    One circuit of this job stands for one circuit of every member.
+    """
 
     members: Sequence[Job]
 
@@ -117,7 +123,7 @@ class SeriesJob(Job):
         operations = [each.operations for each in self.members]
         return Job.fingerprint(replace(self, operations=operations), kind)
 
-    def tapes(self, batch: Batch, device: Any = None) -> Iterator[QuantumScript]:
+    def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
         for member in self.members:
             yield from member.tapes(batch, device)
 
@@ -134,6 +140,7 @@ def make_job(
     seed: int,
     angles: Any = None,
 ) -> Job:
+    """The job for a plan, on the device's wire ``labels``, with the program's angles or others."""
     observables = Observables.of(plan.whole, labels)
 
     def job_of(program: Program, seed: int) -> Job:
@@ -159,11 +166,12 @@ def _placed(operations: list[Operator], labels: Mapping[Hashable, Hashable]) -> 
 
 
 def run_batch(
-    job: Job, device: Any, batch: Batch, batch_size: int, begun: Sequence[Any] = ()
+    job: Job, device: Device, batch: Batch, batch_size: int, begun: Sequence[Any] = ()
 ) -> Moments:
-    """``batch_size`` is the most tapes that another project's device gets in one call.
+    """Run one batch, and return its statistics.
 
-    If that device fails, the error's ``finished_tapes`` can be passed as ``begun`` next time.
+    ``batch_size`` is the most tapes that another project's device gets in one call. If that device
+    fails, the error's ``finished_tapes`` can be passed as ``begun`` next time.
     """
     if isinstance(job, SeriesJob) and isinstance(device, Simulator):
         return Moments.joined([_run_compiled(each, device, batch) for each in job.members])
@@ -185,9 +193,9 @@ def run_batch(
 
 
 def run_on_worker(
-    job: Job, device: Any, batch: Batch, batch_size: int, begun: Sequence[Any]
+    job: Job, device: Device, batch: Batch, batch_size: int, begun: Sequence[Any]
 ) -> Moments:
-    """The executor supplies the parallelism, so each of its tasks keeps to one thread."""
+    """``run_batch`` on one thread, since the executor supplies the parallelism."""
     if isinstance(device, Simulator):
         device = device.on_one_thread()
     elif isinstance(device, qml.devices.LegacyDevice) and not isinstance(
@@ -198,6 +206,7 @@ def run_on_worker(
 
 
 def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
+    """Our own simulators run the description itself, so no tape is written."""
     observables = job.observables
     # Ancillas come last in a program; in the high bits, a control skips whole vectors.
     register = padded_register(observables.wires[::-1])

@@ -25,7 +25,10 @@ from pl_rqsvt.running.timing import Timer, duration
 
 
 class RunLimits:
-    """Making one refuses, before anything runs, a job that cannot fit."""
+    """What the budget, the device and the clock allow one estimate.
+
+    Making one refuses, before anything runs, a job that cannot fit.
+    """
 
     def __init__(
         self, plan: Plan, confidence: float, exact: bool, runner: Runner, budget: Any
@@ -47,8 +50,8 @@ class RunLimits:
         if not self.fits(plan):
             raise plugins.too_many_gates(runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
-        doubt = 1 if plan.variance_model or not adaptive else 10
-        if self.takes_too_long(plan, np.maximum(counts / doubt, plan.pilot * adaptive)):
+        overestimate = 1 if plan.variance_model or not adaptive else 10
+        if self.takes_too_long(plan, np.maximum(counts / overestimate, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
     @property
@@ -60,7 +63,7 @@ class RunLimits:
         return limit is None or self._gates(plan) <= limit
 
     def _gates(self, plan: Plan) -> float:
-        """In the deepest circuit, with room for other draws to be longer."""
+        """The gates in the deepest circuit, with room for other draws to be longer."""
         device, deepest = self._runner.device, max(plan.scales)
         if (depth := plan.depth(deepest)) > (plugins.most_gates(device) or 0):
             return depth
@@ -82,6 +85,8 @@ class RunLimits:
 
 
 class _Option(NamedTuple):
+    """Another way to run a refused job, with the ``changes`` of arguments that it takes."""
+
     program: Program
     timer: Timer
     settings: Schedule
@@ -93,6 +98,7 @@ class _Option(NamedTuple):
 
 
 def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
+    """Advice for a job that would take ``seconds``: the cheapest change, and what it would take."""
     program, options = plan.whole, []
     for device in [timer.device, *targets.own_devices_for(program, targets.name_of(timer.device))]:
         for settings in (Schedule(), Schedule(fast=True)):
@@ -104,9 +110,15 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
     options += evolutions
     timed = [(option.seconds(plan.shots), option) for option in options]
     # A way that takes fewer changes wins unless another saves a minute and half the time.
-    bar = 2 * min(each for each, _ in timed) + 60
+    slowest_acceptable = 2 * min(each for each, _ in timed) + 60
     least, best = min(
-        timed, key=lambda e: (e[0] > bar, len(e[1].changes), e[1].program is not program, e[0])
+        timed,
+        key=lambda e: (
+            e[0] > slowest_acceptable,
+            len(e[1].changes),
+            e[1].program is not program,
+            e[0],
+        ),
     )
     advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
     if not best.changes or least > seconds / 2:
@@ -123,7 +135,7 @@ def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
 
 
 def _other_evolutions(program: Program, timer: Timer) -> list[_Option]:
-    """For an application's program, every other way to evolve that fits in memory."""
+    """For an application's program, every other evolution that fits in memory."""
     if not isinstance(program.circuit, DesignedCircuit) or program.selector is not None:
         return []
     options = []
@@ -141,7 +153,7 @@ def _listed(timed: list[tuple[float, _Option]]) -> str:
 
 
 def require_memory(program: Program, device: Simulator, shots: int | None) -> None:
-    """A refusal names the evolutions that would fit, since they keep to a sector."""
+    """Refuse a program that does not fit in memory, and name the evolutions that would."""
     try:
         device.check_circuit(program.outline(), program.wires[::-1])
     except TooLargeError as error:

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from itertools import islice
 from typing import Any
 
+from pennylane.devices import Device
 from tqdm import tqdm
 
 from pl_rqsvt.accuracy.plan import Plan
@@ -30,7 +31,7 @@ class _Bar(tqdm):
 
 
 def progress_bar(total: int, stage: str, wanted: bool | None) -> tqdm:
-    """Unless asked, it shows only after two seconds, and only where someone is watching."""
+    """A bar that, unless ``wanted`` decides, shows after two seconds in a terminal or notebook."""
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
     return _Bar(
         total=total,
@@ -43,12 +44,15 @@ def progress_bar(total: int, stage: str, wanted: bool | None) -> tqdm:
 
 
 class Runner:
-    """Batches depend on the job alone and merge in order, so every way to run gives one result."""
+    """Runs a job's batches, here or on an executor, and saves them to a checkpoint.
+
+    Batches depend on the job alone and merge in order, so the result is the same however they run.
+    """
 
     def __init__(
         self,
         job: Job,
-        device: Any,
+        device: Device,
         batch_size: int | None,
         executor: Any,
         checkpoint: Checkpoint | None,
@@ -60,14 +64,14 @@ class Runner:
         if self._executor is not None and not hasattr(self._executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
         is_dask = type(self._executor).__module__.startswith("distributed.")
-        self._cluster, self._sent = (
+        self._cluster, self._device_for_workers = (
             getattr(self._executor, "_client", None) if is_dask else None,
             device,
         )
         if not isinstance(device, Simulator) and (
             is_dask or isinstance(executor, ProcessPoolExecutor)
         ):
-            self._sent = targets.for_workers(
+            self._device_for_workers = targets.for_workers(
                 device, (sys.modules["cloudpickle"] if is_dask else pickle).dumps
             )
         self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
@@ -76,6 +80,7 @@ class Runner:
         """How many tapes the results so far rest on, saved ones included."""
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
+        """The most tapes that the device gets at once, which sets the size of a batch."""
         tapes = self.job.tapes_per_circuit
         if plugins.sends_a_job_for_each_tape(self.device):
             return 1
@@ -97,27 +102,17 @@ class Runner:
         done: dict[Batch, Moments] = {}
         missing = []
         for scale, start, count in zip(plan.scales, starts, counts, strict=True):
-            end = start + count
-            while start < end:
-                saved = self._checkpoint and self._checkpoint.find(scale, start, end - start)
-                size = max(calls[scale] // self.job.tapes_per_circuit, 1)
-                begun, tapes = (
-                    self._checkpoint.begun(scale, start, end - start)
-                    if self._checkpoint
-                    else (0, [])
-                )
-                size = begun or size
-                batch = Batch(scale, start, saved.count if saved else min(size, end - start))
-                if saved:
-                    done[batch] = saved
-                else:
+            size = max(calls[scale] // self.job.tapes_per_circuit, 1)
+            for batch, saved in self._batches(scale, start, start + count, size):
+                if saved is None:
                     missing.append(batch)
-                    self._begun[batch] = tapes
-                start += batch.size
+                else:
+                    done[batch] = saved
 
         total = sum(batch.size * max(plan.depth(batch.scale), 1) for batch in missing)
+        run = self._run_here if self._executor is None else self._run_on_executor
         with progress_bar(total, stage, self._progress) as bar:
-            for batch, moments in self._finished(missing, calls):
+            for batch, moments in run(missing, calls):
                 if self._checkpoint:
                     self._checkpoint.save(batch, moments)
                 done[batch] = moments
@@ -128,20 +123,40 @@ class Runner:
             for scale in plan.scales
         ]
 
-    def _finished(
+    def _batches(
+        self, scale: int, start: int, end: int, size: int
+    ) -> Iterator[tuple[Batch, Moments | None]]:
+        """Cut a range of circuits into batches, each with its statistics if they were saved.
+
+        A batch in the checkpoint keeps its size, whether it was finished or only begun.
+        """
+        checkpoint = self._checkpoint
+        while start < end:
+            saved = checkpoint.find(scale, start, end - start) if checkpoint else None
+            begun, tapes = checkpoint.begun(scale, start, end - start) if checkpoint else (0, [])
+            batch = Batch(scale, start, saved.count if saved else min(begun or size, end - start))
+            if saved is None:
+                self._begun[batch] = tapes
+            yield batch, saved
+            start += batch.size
+
+    def _run_here(
         self, batches: list[Batch], calls: dict[int, int]
     ) -> Iterator[tuple[Batch, Moments]]:
-        if self._executor is None:
-            for batch in batches:
-                try:
-                    found = run_batch(
-                        self.job, self.device, batch, calls[batch.scale], self._begun.pop(batch)
-                    )
-                except BaseException as error:
-                    self._keep_what_finished(batch, error)
-                    raise
-                yield batch, found
-            return
+        """Run the batches here, one after another."""
+        for batch in batches:
+            begun = self._begun.pop(batch)
+            try:
+                moments = run_batch(self.job, self.device, batch, calls[batch.scale], begun)
+            except BaseException as error:
+                self._keep_what_finished(batch, error)
+                raise
+            yield batch, moments
+
+    def _run_on_executor(
+        self, batches: list[Batch], calls: dict[int, int]
+    ) -> Iterator[tuple[Batch, Moments]]:
+        """The batches as they finish. After a failure, no more are sent."""
         waiting = iter(batches)
         running: dict[Future, Batch] = {}
         failure = None
@@ -152,7 +167,7 @@ class Runner:
                 ):
                     arguments = (
                         self.job,
-                        self._sent,
+                        self._device_for_workers,
                         batch,
                         calls[batch.scale],
                         self._begun.pop(batch),

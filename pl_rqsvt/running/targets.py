@@ -6,8 +6,10 @@ from contextlib import suppress
 from typing import Any
 
 import pennylane as qml
+from pennylane.devices import Device
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.argument_types import DeviceLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import probe
 from pl_rqsvt.devices.external.plugins import always_samples
@@ -37,12 +39,12 @@ _UNASKED_SHOTS = 1024
 """For a simulator that cannot help sampling. Qiskit's plugin takes as many."""
 
 
-def resolve(device: Any, program: Program) -> Any:
+def resolve(device: DeviceLike | None, program: Program) -> Device:
     """A device from its name, or the device itself."""
     return _made(device, len(program.wires))
 
 
-def _made(device: Any, wires: int) -> Any:
+def _made(device: DeviceLike | None, wires: int) -> Device:
     device = "rqsvt.qubit" if device is None else device
     if isinstance(device, qml.devices.Device):
         return device
@@ -67,7 +69,7 @@ def _made(device: Any, wires: int) -> Any:
         ) from error
 
 
-def require_untransformed(device: Any) -> None:
+def require_untransformed(device: Device) -> None:
     """Our devices get no tapes from ``estimate``, so a transform on them would never act."""
     if isinstance(device, Simulator) and is_transformed(device):
         raise ValueError(
@@ -84,7 +86,7 @@ def own_devices_for(program: Program, but: str) -> Iterator[Simulator]:
             yield device
 
 
-def is_local_simulator(device: Any) -> bool:
+def is_local_simulator(device: Device) -> bool:
     """Whether running on it is sure to cost nothing but time."""
     name = name_of(device)
     # These plugins run whatever object they were given.
@@ -95,7 +97,7 @@ def is_local_simulator(device: Any) -> bool:
     return name in _LOCAL_SIMULATORS and is_free
 
 
-def for_workers(device: Any, dumps: Callable[[Any], bytes]) -> Any:
+def for_workers(device: Device, dumps: Callable[[Any], bytes]) -> Any:
     """What another process can wrap as this device. PennyLane's facade cannot be unpickled."""
     sent = device.target_device if isinstance(device, qml.devices.LegacyDeviceFacade) else device
     try:
@@ -108,11 +110,11 @@ def for_workers(device: Any, dumps: Callable[[Any], bytes]) -> Any:
     return sent
 
 
-def averages_exactly(device: Any) -> bool:
+def averages_exactly(device: Device) -> bool:
     return isinstance(device, Simulator) and device.averages_exactly
 
 
-def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
+def labels_on(device: Device, program: Program) -> dict[Hashable, Hashable]:
     """A program keeps its labels if the device has them, and otherwise takes the first wires."""
     available = range(len(program.wires)) if device.wires is None else device.wires
     if len(available) < len(program.wires):
@@ -125,15 +127,15 @@ def labels_on(device: Any, program: Program) -> dict[Hashable, Hashable]:
     return dict(zip(program.wires, available, strict=False))
 
 
-def samples_unasked(device: Any, shots: Any) -> bool:
+def samples_unasked(device: DeviceLike | None, shots: int | None) -> bool:
     """Whether ``shots_on`` supplies shots that nobody gave, for a device or its name."""
     if shots is not None or (isinstance(device, str) and device not in _LOCAL_SIMULATORS):
         return False
-    device = _made(device, 1)
-    return not device.shots and is_local_simulator(device) and probe.samples_unasked(device)
+    made = _made(device, 1)
+    return not made.shots and is_local_simulator(made) and probe.samples_unasked(made)
 
 
-def shots_on(device: Any, shots: Any, program: Program) -> int | None:
+def shots_on(device: Device, shots: int | None, program: Program) -> int | None:
     """The shots that were asked for, or else the device's own.
 
     A simulator that would sample anyway is given shots, so that their noise is counted.
@@ -150,7 +152,7 @@ def shots_on(device: Any, shots: Any, program: Program) -> int | None:
     return shots
 
 
-def _needs_shots(device: Any, program: Program) -> bool:
+def _needs_shots(device: Device, program: Program) -> bool:
     """A wrapped ``execute`` may count jobs, so it is probed only if no spread would show noise."""
     is_wrapped = "execute" in vars(device) and not always_samples(device)
     if is_wrapped and draws_anything(program.outline()):

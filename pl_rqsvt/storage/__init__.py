@@ -1,1 +1,6 @@
-"""Every stored format, and what it takes to open the files of earlier releases."""
+"""Every stored format, and what it takes to open the files of earlier releases.
+
+The formats are ``checkpoint``, ``estimates`` and ``circuit_designs``. A file records a program's
+``designs`` and ``fingerprints``, by which ``recognition`` tells whether a call is the one that
+wrote it. The other files serve that for older versions.
+"""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running.jobs import Batch, Job
 from pl_rqsvt.storage.fingerprints import digest
@@ -17,9 +18,9 @@ _FORMAT, _VERSION = "pl_rqsvt.checkpoint", 3
 
 
 class Checkpoint:
-    """Reading changes nothing on disk. The file is written only after ``bind`` has accepted it."""
+    """A checkpoint file. Reading changes nothing on disk; it is written only after ``bind``."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self._batches: dict[tuple[int, int], list[Moments]] = {}
         self._begun: dict[tuple[int, int], tuple[int, list[Any]]] = {}

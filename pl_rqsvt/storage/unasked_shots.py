@@ -1,6 +1,6 @@
 """Resuming a checkpoint that records no shots, although its device sampled."""
 
-from typing import Any
+from pennylane.devices import Device
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.external import probe
@@ -10,7 +10,7 @@ from pl_rqsvt.storage.checkpoint import Checkpoint
 _MOST_SLOWDOWN = 10
 
 
-def resumed(saved: Checkpoint, recorded: Plan, fresh: Plan, device: Any) -> Plan:
+def resumed(saved: Checkpoint, recorded: Plan, fresh: Plan, device: Device) -> Plan:
     """The plan to go on with. Each saved mean then counts as one sample of its scale.
 
     Scales that were chosen for exact means can amplify shot noise so much that starting on others

@@ -9,7 +9,6 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
-from pl_rqsvt.argument_types import EvolutionName
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.splits import Fragments, Split, reference_of
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -76,8 +75,8 @@ class Partial:
         return Slicing(Split.of(fragments.ranks(fixed), typical), 2 * slices, draws)
 
 
-EvolutionLike: TypeAlias = EvolutionName | Partial
-"""What ``evolution=`` takes."""
+EvolutionLike: TypeAlias = str | Partial
+"""What ``evolution=`` takes: ``"qdrift"``, ``"trotter"``, ``"partial"`` or a ``Partial``."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import copy
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
+from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.report import conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
 from pl_rqsvt.storage import circuit_designs, designs
@@ -52,11 +53,11 @@ class Circuits:
         self,
         program: Program,
         *,
-        samples: Any,
+        samples: int | Sequence[int],
         shots: int,
         seed: int | None = None,
         steps: int | None = None,
-        scales: Any = None,
+        scales: Sequence[int] | None = None,
         design: str | None = None,
     ) -> None:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
@@ -133,7 +134,7 @@ class Circuits:
             gates = re.sub(r"(?<![.\d])(\d+)(e[+-]\d+)", r"\1.0\2", gates)
             yield f"{gates}// {self.design}\n"
 
-    def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Any:
+    def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimates:
         """The estimate from one dictionary of counts for each tape, in the tapes' order.
 
         Args:
@@ -210,7 +211,7 @@ class Circuits:
         other._adopt(*self._with_job(plan))
         return other
 
-    def _checked(self, index: int, counts: Any, order: str) -> dict[str, int]:
+    def _checked(self, index: int, counts: object, order: str) -> dict[str, int]:
         width = len(self._job.observables.wires)
         if not isinstance(counts, Mapping):
             raise TypeError(f"counts[{index}] must be a dictionary, got {checks.brief(counts)}")

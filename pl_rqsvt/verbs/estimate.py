@@ -1,44 +1,51 @@
 """The verb ``estimate``."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from pennylane.devices import Device
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
+from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
+from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.report import conclude
 from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage import designs, unasked_shots
 from pl_rqsvt.storage.checkpoint import Checkpoint
-from pl_rqsvt.storage.recognition import Build, recognised
+from pl_rqsvt.storage.recognition import recognised
 from pl_rqsvt.storage.replay import repeats
 
 
 def estimate(
     program: Program,
     *,
-    device: Any = None,
+    device: DeviceLike | None = None,
     shots: int | None = None,
     seed: int | None = None,
     confidence: float | None = None,
     steps: int | None = None,
-    scales: Any = None,
-    samples: Any = None,
-    schedule: Any = None,
-    budget: Any = None,
+    scales: Sequence[int] | None = None,
+    samples: int | Sequence[int] | None = None,
+    schedule: str | Schedule | None = None,
+    budget: Budget | int | None = None,
     batch_size: int | None = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    executor: Executor | DaskClient | None = None,
+    checkpoint: PathLike | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> Estimates:
     """Run a program until its interval is within ``program.error``.
 
     Returns an :class:`Estimate`, or a list or a dict of them if the program has several results.
@@ -74,60 +81,99 @@ def estimate(
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     confidence = program.confidence if confidence is None else confidence
     confidence = checks.fraction("confidence", confidence, allow_one=False)
-    given, device = device, targets.resolve(device, program)
-    targets.require_untransformed(device)
-    asked, shots = shots, targets.shots_on(device, shots, program)
-    exact = targets.averages_exactly(device) and not shots
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = fresh_or(saved.seed if saved and seed is None else seed)
-    if isinstance(device, Simulator):
-        require_memory(program, device, shots)
+    call = _Call.checked(program, device, shots, settings, seed)
 
-    labels, name = targets.labels_on(device, program), targets.name_of(device)
-    tapes = len(Observables.of(program, labels).groups) if shots and settings.fast else 1
-
-    def device_for(candidate: Program) -> Any:
-        is_wider = len(candidate.wires) > len(program.wires)
-        return targets.resolve(given, candidate) if is_wider else device
-
-    def build(candidate: Program) -> tuple[Plan, Job]:
-        own = device_for(candidate)
-        plan = make_plan(candidate, settings, shots, 1 if exact else 2, Timer(own, tapes).whole_run)
-        return plan, make_job(plan, targets.labels_on(own, candidate), seed)
-
-    if saved is None or saved.is_empty:
-        plan, job = build(program)
-    else:
-        steps = 1 if settings.provable else settings.steps
-        took_means_for_exact = saved.lacks_shots and bool(shots) and not (asked or device.shots)
-        recorded_shots = None if took_means_for_exact else shots
-        saved.require_settings(
-            {"seed": seed, "device": name, "shots": recorded_shots, "steps": steps}
-        )
-        plan, job = _resumed(program, saved, build, device_for)
-        if took_means_for_exact:
-            plan = unasked_shots.resumed(saved, plan, build(plan.whole)[0], device)
-        device = device_for(plan.whole)
-
-    exact = exact or plan.is_exact
+    plan, job = call.build(program) if saved is None or saved.is_empty else call.resume(saved)
+    device = call.device_for(plan.whole)
+    is_exact = call.has_exact_means or plan.is_exact
     runner = Runner(job, device, batch_size, executor, saved, progress)
-    strategy = Strategy(plan, confidence, exact, RunLimits(plan, confidence, exact, runner, budget))
+    limits = RunLimits(plan, confidence, is_exact, runner, budget)
     if saved:
-        saved.bind(job, name, designs.design_of(plan))
+        saved.bind(job, targets.name_of(device), designs.design_of(plan))
+
+    strategy = Strategy(plan, confidence, is_exact, limits)
     for plan, starts, counts, stage, results in strategy:
         results += runner.run(plan, starts, counts, stage)
-
+    name = targets.name_of(device)
     return conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
 
 
-def _resumed(
-    program: Program, saved: Checkpoint, build: Build, device_for: Callable[[Program], Any]
-) -> tuple[Plan, Job]:
-    def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
-        return repeats(saved, device_for(plan.whole), plan, job, tolerance)
+@dataclass(frozen=True)
+class _Call:
+    """The arguments of one ``estimate`` that decide which circuits run.
 
-    found = recognised(program, saved.stored, build, replay)
-    if found is None:
-        raise saved.refusal("program")
-    return found
+    Attributes:
+        given_device: As the user gave it, which may be a name.
+        has_unasked_shots: Whether ``shots`` were supplied because the device samples anyway.
+    """
+
+    program: Program
+    given_device: DeviceLike | None
+    device: Device
+    shots: int | None
+    has_unasked_shots: bool
+    settings: Schedule
+    seed: int
+
+    @classmethod
+    def checked(
+        cls,
+        program: Program,
+        given_device: DeviceLike | None,
+        given_shots: int | None,
+        settings: Schedule,
+        seed: int,
+    ) -> "_Call":
+        device = targets.resolve(given_device, program)
+        targets.require_untransformed(device)
+        shots = targets.shots_on(device, given_shots, program)
+        if isinstance(device, Simulator):
+            require_memory(program, device, shots)
+        is_unasked = bool(shots) and not given_shots and not device.shots
+        return cls(program, given_device, device, shots, is_unasked, settings, seed)
+
+    @property
+    def has_exact_means(self) -> bool:
+        """Whether the device averages over all draws itself."""
+        return targets.averages_exactly(self.device) and not self.shots
+
+    def device_for(self, program: Program) -> Device:
+        """A checkpoint's design can have more wires than today's, for which a name is made anew."""
+        is_wider = len(program.wires) > len(self.program.wires)
+        return targets.resolve(self.given_device, program) if is_wider else self.device
+
+    def build(self, program: Program) -> tuple[Plan, Job]:
+        """The plan and the job for the user's program, or for an earlier design of it."""
+        device = self.device_for(program)
+        labels = targets.labels_on(device, program)
+        # Only the fast schedule weighs the time that the groups' tapes take.
+        is_timed = self.shots and self.settings.fast
+        timer = Timer(device, len(Observables.of(program, labels).groups) if is_timed else 1)
+        fewest = 1 if self.has_exact_means else 2
+        plan = make_plan(program, self.settings, self.shots, fewest, timer.whole_run)
+        return plan, make_job(plan, labels, self.seed)
+
+    def resume(self, saved: Checkpoint) -> tuple[Plan, Job]:
+        """The plan and the job that the checkpoint holds. Refuses one of another call."""
+        took_means_for_exact = saved.lacks_shots and self.has_unasked_shots
+        saved.require_settings(
+            {
+                "seed": self.seed,
+                "device": targets.name_of(self.device),
+                "shots": None if took_means_for_exact else self.shots,
+                "steps": 1 if self.settings.provable else self.settings.steps,
+            }
+        )
+
+        def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
+            return repeats(saved, self.device_for(plan.whole), plan, job, tolerance)
+
+        if (found := recognised(self.program, saved.stored, self.build, replay)) is None:
+            raise saved.refusal("program")
+        plan, job = found
+        if took_means_for_exact:
+            plan = unasked_shots.resumed(saved, plan, self.build(plan.whole)[0], self.device)
+        return plan, job
