@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import pennylane as qml
 from numpy.typing import ArrayLike
@@ -48,6 +48,9 @@ StateLike: TypeAlias = MatrixLike | Operator | Callable[[], object] | QiskitObje
 
 DeviceLike: TypeAlias = qml.devices.Device | qml.devices.LegacyDevice | str
 """A PennyLane device, or its name."""
+
+ShotsLike: TypeAlias = int | Literal["auto"] | None
+"""Shots for each tape, ``"auto"`` to let the library share them out, or None for exact means."""
 
 WiresLike: TypeAlias = Wires | Sequence[Hashable] | Hashable
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -35,6 +35,7 @@ class Resources:
         synthesis_error: For each rotation, so that all together move the value by error/10.
         circuits: Tapes, the pilot's included. A prediction, unless ``samples`` was set.
         total_gates: CNOTs and rotations over all circuits and shots. A prediction likewise.
+        total_shots: All shots, or ``None`` for exact means. A prediction likewise.
         scales: The planned scales.
         samples: Random circuits at each scale.
         notes: Which counts are predictions or expectations.
@@ -51,9 +52,19 @@ class Resources:
     scales: tuple[int, ...]
     samples: tuple[int, ...]
     notes: tuple[str, ...]
+    total_shots: int | None = None
 
     def __repr__(self) -> str:
-        names = ("qubits", "depth", "cnots", "rotations", "t_gates", "circuits", "total_gates")
+        names: tuple[str, ...] = (
+            "qubits",
+            "depth",
+            "cnots",
+            "rotations",
+            "t_gates",
+            "circuits",
+            "total_gates",
+        )
+        names += ("total_shots",) * (self.total_shots is not None)
         counts = [(name, getattr(self, name)) for name in names]
         rows = [
             f"{name:<12}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
@@ -107,6 +118,7 @@ def resources(
         notes.append("circuits and total_gates are predictions; a run measures the spread")
     if not is_grouped:
         notes.append("each term of the observable is counted as a group of its own, an upper bound")
+    tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
     return Resources(
         qubits=len(program.wires),
         depth=plan.depth(max(plan.scales)),
@@ -114,7 +126,8 @@ def resources(
         rotations=rotations,
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=synthesis,
-        circuits=int(draws.sum()) * groups * max(len(plan.members), 1),
+        circuits=tapes,
+        total_shots=shots and tapes * shots,
         total_gates=float(draws @ gates[:, :2].sum(axis=1))
         * plan.series_cost
         * groups

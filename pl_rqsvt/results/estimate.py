@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from pl_rqsvt.argument_types import PathLike
+from pl_rqsvt.argument_types import PathLike, ShotsLike
 from pl_rqsvt.storage import estimates
 
 
@@ -26,7 +26,8 @@ class Estimate:
         success_probability: The extrapolated ⟨Π⟩.
         depth: Sampled steps in the deepest circuit.
         circuits: Tapes executed, the pilot's included.
-        shots: Shots on each tape, or ``None``.
+        shots: Shots on each tape, ``"auto"``, or ``None``.
+        total_shots: All shots, the pilot's included, or ``None`` for exact means.
         seed: Repeats the run.
         scales: The scales that the value rests on.
         samples: Random circuits at each scale.
@@ -35,6 +36,9 @@ class Estimate:
         successes: ⟨Π⟩ at each scale.
         normalized: Whether the value is divided by ⟨Π⟩.
         notes: The program's notes.
+        weight: For an :func:`energy`, the guess's probability on that level.
+        signal: For an :func:`energy`, ⟨ψ|e^{iHt}|ψ⟩ at the finest scale. Each row has a time, the
+            real and the imaginary part, and their two standard errors.
     """
 
     value: float
@@ -50,7 +54,7 @@ class Estimate:
     success_probability: float
     depth: int
     circuits: int
-    shots: int | None
+    shots: ShotsLike
     seed: int
     device: str
     scales: tuple[int, ...]
@@ -60,6 +64,9 @@ class Estimate:
     successes: tuple[float, ...]
     normalized: bool
     notes: tuple[str, ...]
+    total_shots: int | None = None
+    weight: float | None = None
+    signal: tuple[tuple[float, ...], ...] = ()
 
     def __float__(self) -> float:
         return self.value
@@ -69,16 +76,18 @@ class Estimate:
         width = (high - low) / 2
         digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
         design = "not bounded" if self.design_error is None else f"{self.design_error:.2g}"
+        shots = f" of {self.shots:,} shots" if isinstance(self.shots, int) else ""
+        if self.shots == "auto":
+            shots = f" with {self.total_shots:,} shots in all"
+        share = "success probability" if self.weight is None else "weight"
         lines = [
             f"{self.value:.{digits}f} +- {width:.{digits}f} at {100 * self.confidence:g}% "
             f"confidence: [{low:.{digits}f}, {high:.{digits}f}], "
             f"{'' if self.converged else 'NOT '}converged",
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
             f"polynomial and truncation {design}",
-            f"depth {self.depth:,}, {self.circuits:,} circuits"
-            + (f" of {self.shots:,} shots" if self.shots else "")
-            + f" on {self.device}, "
-            + f"success probability {self.success_probability:.3g}, seed {self.seed}",
+            f"depth {self.depth:,}, {self.circuits:,} circuits{shots} on {self.device}, "
+            f"{share} {self.success_probability:.3g}, seed {self.seed}",
         ]
         return "\n  ".join([*lines, *self.notes, *self.warnings])
 

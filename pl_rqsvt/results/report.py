@@ -3,9 +3,11 @@
 import math
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -18,20 +20,28 @@ from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
 
 
+class RunRecord(NamedTuple):
+    """How a run was made, and what it used."""
+
+    seed: int
+    device: str
+    shots: ShotsLike
+    tapes: int
+    total_shots: int
+
+
 def conclude(
-    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
+    plan: Plan, moments: Sequence[Moments], confidence: float, run: RunRecord
 ) -> Estimates:
     """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
-    found = [
-        _concluded(*each, confidence, seed, device, tapes) for each in each_part(plan, moments)
-    ]
+    found = [_concluded(*each, confidence, run) for each in each_part(plan, moments)]
     for problem in {type(each): each for _, problems in found for each in problems}.values():
         warnings.warn(problem, stacklevel=3)
     return arranged(plan.whole, [result for result, _ in found])
 
 
 def _concluded(
-    plan: Plan, moments: Sequence[Moments], confidence: float, seed: int, device: str, tapes: int
+    plan: Plan, moments: Sequence[Moments], confidence: float, run: RunRecord
 ) -> tuple[Estimate, list[RQSVTWarning]]:
     """One result's estimate, and the warnings that go with it."""
     program = plan.program
@@ -74,10 +84,11 @@ def _concluded(
         warnings=tuple(f"{type(each).__name__}: {each}" for each in problems),
         success_probability=fit.success,
         depth=plan.depth(max(plan.scales)),
-        circuits=tapes,
-        shots=plan.shots,
-        seed=seed,
-        device=device,
+        circuits=run.tapes,
+        shots=run.shots,
+        total_shots=run.total_shots if run.shots else None,
+        seed=run.seed,
+        device=run.device,
         scales=plan.scales,
         samples=tuple(each.count for each in moments),
         means=tuple(each.value for each in by_scale),

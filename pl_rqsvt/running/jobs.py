@@ -13,7 +13,8 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.relay import execute
@@ -54,6 +55,31 @@ class Job:
     @property
     def tapes_per_circuit(self) -> int:
         return len(self.observables.groups) if self.shots else 1
+
+    @property
+    def asked_shots(self) -> ShotsLike:
+        """The ``shots`` argument that this job stands for, as a file records it."""
+        return self.shots
+
+    def tapes_in(self, batch: Batch, device: Device | None) -> int:
+        """How many tapes the batch sends to this device."""
+        return batch.size * self.tapes_per_circuit
+
+    def shots_in(self, batch: Batch) -> int:
+        return batch.size * self.tapes_per_circuit * (self.shots or 0)
+
+    def simulate(self, device: Simulator, batch: Batch) -> Moments:
+        """Our own simulators run the description itself, so no tape is written."""
+        # Ancillas come last in a program; in the high bits, a control skips whole vectors.
+        register = padded_register(self.observables.wires[::-1])
+        with _PENNYLANE:
+            reader = self._reader(register, batch)
+            operations = primitives(self.description(batch))
+            blocks = device.read(operations, register, reader, self.ensemble(batch))
+        return sum(blocks, Moments())
+
+    def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
+        return _shot_reader(self, register, batch) if self.shots else _exact_reader(self, register)
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         """What identifies these circuits and their measurements in a file."""
@@ -119,6 +145,9 @@ class SeriesJob(Job):
     def tapes_per_circuit(self) -> int:
         return len(self.members) * super().tapes_per_circuit
 
+    def simulate(self, device: Simulator, batch: Batch) -> Moments:
+        return Moments.joined([member.simulate(device, batch) for member in self.members])
+
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         operations = [each.operations for each in self.members]
         return Job.fingerprint(replace(self, operations=operations), kind)
@@ -173,10 +202,8 @@ def run_batch(
     ``batch_size`` is the most tapes that another project's device gets in one call. If that device
     fails, the error's ``finished_tapes`` can be passed as ``begun`` next time.
     """
-    if isinstance(job, SeriesJob) and isinstance(device, Simulator):
-        return Moments.joined([_run_compiled(each, device, batch) for each in job.members])
     if isinstance(device, Simulator):
-        return _run_compiled(job, device, batch)
+        return job.simulate(device, batch)
     with _PENNYLANE:
         tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
         try:
@@ -205,19 +232,7 @@ def run_on_worker(
     return run_batch(job, device, batch, batch_size, begun)
 
 
-def _run_compiled(job: Job, device: Simulator, batch: Batch) -> Moments:
-    """Our own simulators run the description itself, so no tape is written."""
-    observables = job.observables
-    # Ancillas come last in a program; in the high bits, a control skips whole vectors.
-    register = padded_register(observables.wires[::-1])
-    with _PENNYLANE:
-        reader = _shot_reader(job, register, batch) if job.shots else _exact_reader(job, register)
-        operations = primitives(job.description(batch))
-        blocks = device.read(operations, register, reader, job.ensemble(batch))
-    return sum(blocks, Moments())
-
-
-def _exact_reader(job: Job, register: Register) -> Any:
+def _exact_reader(job: Job, register: Register) -> Reader[Moments]:
     actions = [observable_action(each, register) for each in job.observables.projected]
 
     def read(states: States, _: int) -> Moments:
@@ -227,7 +242,7 @@ def _exact_reader(job: Job, register: Register) -> Any:
     return read
 
 
-def _shot_reader(job: Job, register: Register, batch: Batch) -> Any:
+def _shot_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
     observables, shots = job.observables, job.shots or 0
     changes = [basis_change(group.rotations(), register) for group in observables.groups]
 

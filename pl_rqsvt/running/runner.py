@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from pennylane.devices import Device
 from tqdm import tqdm
@@ -41,6 +41,23 @@ def progress_bar(total: int, stage: str, wanted: bool | None) -> tqdm:
         disable=not (watched if wanted is None else wanted),
         delay=0 if wanted else 2,
     )
+
+
+class Span(NamedTuple):
+    """Circuits ``start`` to ``start + circuits`` at one scale, to be run in batches.
+
+    Attributes:
+        batch_size: The most circuits in one batch.
+        tapes_in_a_call: The most tapes that the device gets at once.
+        depth: One circuit's steps, by which the progress bar advances.
+    """
+
+    scale: int
+    start: int
+    circuits: int
+    batch_size: int
+    tapes_in_a_call: int
+    depth: int
 
 
 class Runner:
@@ -78,6 +95,7 @@ class Runner:
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
+        self.shots = 0
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
         """The most tapes that the device gets at once, which sets the size of a batch."""
@@ -98,39 +116,42 @@ class Runner:
         self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str
     ) -> list[Moments]:
         """The statistics of ``counts[k]`` circuits from ``starts[k]`` on, at each scale."""
-        calls = {scale: self._tapes_in_a_call(plan, scale) for scale in plan.scales}
-        done: dict[Batch, Moments] = {}
-        missing = []
+        spans = []
         for scale, start, count in zip(plan.scales, starts, counts, strict=True):
-            size = max(calls[scale] // self.job.tapes_per_circuit, 1)
-            for batch, saved in self._batches(scale, start, start + count, size):
-                if saved is None:
-                    missing.append(batch)
-                else:
-                    done[batch] = saved
+            tapes = self._tapes_in_a_call(plan, scale)
+            size = max(tapes // self.job.tapes_per_circuit, 1)
+            spans.append(Span(scale, start, count, size, tapes, max(plan.depth(scale), 1)))
+        return self.run_spans(spans, stage)
 
-        total = sum(batch.size * max(plan.depth(batch.scale), 1) for batch in missing)
+    def run_spans(self, spans: Sequence[Span], stage: str) -> list[Moments]:
+        """Each span's statistics, from the checkpoint as far as it has them."""
+        batches = [dict(self._batches(span)) for span in spans]
+        results = {batch: saved for each in batches for batch, saved in each.items() if saved}
+        missing = {
+            batch: span
+            for span, each in zip(spans, batches, strict=True)
+            for batch in each
+            if batch not in results
+        }
+        total = sum(batch.size * span.depth for batch, span in missing.items())
         run = self._run_here if self._executor is None else self._run_on_executor
         with progress_bar(total, stage, self._progress) as bar:
-            for batch, moments in run(missing, calls):
+            for batch, moments in run(missing):
                 if self._checkpoint:
                     self._checkpoint.save(batch, moments)
-                done[batch] = moments
-                bar.update(batch.size * max(plan.depth(batch.scale), 1))
-        self.tapes += sum(counts) * self.job.tapes_per_circuit
-        return [
-            sum((done[batch] for batch in sorted(done) if batch.scale == scale), Moments())
-            for scale in plan.scales
-        ]
+                results[batch] = moments
+                bar.update(batch.size * missing[batch].depth)
+        self.tapes += sum(self.job.tapes_in(batch, self.device) for batch in results)
+        self.shots += sum(map(self.job.shots_in, results))
+        return [sum((results[batch] for batch in each), Moments()) for each in batches]
 
-    def _batches(
-        self, scale: int, start: int, end: int, size: int
-    ) -> Iterator[tuple[Batch, Moments | None]]:
-        """Cut a range of circuits into batches, each with its statistics if they were saved.
+    def _batches(self, span: Span) -> Iterator[tuple[Batch, Moments | None]]:
+        """Cut a span into batches, each with its statistics if they were saved.
 
         A batch in the checkpoint keeps its size, whether it was finished or only begun.
         """
-        checkpoint = self._checkpoint
+        checkpoint, scale, size = self._checkpoint, span.scale, span.batch_size
+        start, end = span.start, span.start + span.circuits
         while start < end:
             saved = checkpoint.find(scale, start, end - start) if checkpoint else None
             begun, tapes = checkpoint.begun(scale, start, end - start) if checkpoint else (0, [])
@@ -140,22 +161,20 @@ class Runner:
             yield batch, saved
             start += batch.size
 
-    def _run_here(
-        self, batches: list[Batch], calls: dict[int, int]
-    ) -> Iterator[tuple[Batch, Moments]]:
+    def _run_here(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """Run the batches here, one after another."""
         for batch in batches:
             begun = self._begun.pop(batch)
             try:
-                moments = run_batch(self.job, self.device, batch, calls[batch.scale], begun)
+                moments = run_batch(
+                    self.job, self.device, batch, batches[batch].tapes_in_a_call, begun
+                )
             except BaseException as error:
                 self._keep_what_finished(batch, error)
                 raise
             yield batch, moments
 
-    def _run_on_executor(
-        self, batches: list[Batch], calls: dict[int, int]
-    ) -> Iterator[tuple[Batch, Moments]]:
+    def _run_on_executor(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """The batches as they finish. After a failure, no more are sent."""
         waiting = iter(batches)
         running: dict[Future, Batch] = {}
@@ -169,7 +188,7 @@ class Runner:
                         self.job,
                         self._device_for_workers,
                         batch,
-                        calls[batch.scale],
+                        batches[batch].tapes_in_a_call,
                         self._begun.pop(batch),
                     )
                     running[self._executor.submit(run_on_worker, *arguments)] = batch

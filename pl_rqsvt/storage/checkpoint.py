@@ -113,7 +113,7 @@ class Checkpoint:
 
     def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
         """Make the file ready to append to. If it has a program, that must have been recognised."""
-        own = {"seed": job.seed, "device": device, "shots": job.shots, "steps": job.steps}
+        own = {"seed": job.seed, "device": device, "shots": job.asked_shots, "steps": job.steps}
         self.require_settings(own)
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("ab") as file:

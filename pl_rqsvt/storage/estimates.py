@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_FORMAT, _VERSION = "pl_rqsvt.estimate", 1
-_TEXT_FIELDS = ("device", "notes", "warnings")
+_FORMAT, _VERSION = "pl_rqsvt.estimate", 2
+_TEXT_FIELDS = ("device", "shots", "notes", "warnings")
 
 
 def to_json(fields: Mapping[str, Any]) -> str:
@@ -19,11 +19,15 @@ def from_json(text: str | bytes, names: Sequence[str]) -> dict[str, Any]:
     content = json.loads(text)
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
-    if content.get("version") != _VERSION:
+    if content.get("version") not in (1, _VERSION):
         raise ValueError(
             f"the saved Estimate has version {content.get('version')} and this release reads "
-            f"{_VERSION}"
+            f"1 and {_VERSION}"
         )
+    if content["version"] == 1:
+        # Every tape had the same shots, and there was no energy read from a phase.
+        shots = content.get("shots") and content["shots"] * content.get("circuits", 0)
+        content |= {"total_shots": shots, "weight": None, "signal": []}
     if missing := [name for name in names if name not in content]:
         raise ValueError(f"the saved Estimate lacks {', '.join(missing)}")
     return {name: _decoded(content[name], name in _TEXT_FIELDS) for name in names}

@@ -17,7 +17,7 @@ from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimates
-from pl_rqsvt.results.report import conclude
+from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
@@ -154,7 +154,9 @@ class Circuits:
             moments.append(source._job.moments_of(results[start:end]))
             start = end
         confidence = self._plan.program.confidence
-        return conclude(source._plan, moments, confidence, self.seed, "offline", len(source))
+        total_shots = sum(sum(tape.values()) for tape in results)
+        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
+        return conclude(source._plan, moments, confidence, run)
 
     def _likeliest_source(self, counts: list[dict[str, int]]) -> "Circuits":
         """These circuits, or release 0.1's for the same call. Counts do not say which they are of.

@@ -16,7 +16,7 @@ from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimates
-from pl_rqsvt.results.report import conclude
+from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.jobs import Job, make_job
@@ -97,8 +97,8 @@ def estimate(
     strategy = Strategy(plan, confidence, is_exact, limits)
     for plan, starts, counts, stage, results in strategy:
         results += runner.run(plan, starts, counts, stage)
-    name = targets.name_of(device)
-    return conclude(strategy.plan, strategy.moments, confidence, seed, name, runner.tapes)
+    run = RunRecord(seed, targets.name_of(device), job.asked_shots, runner.tapes, runner.shots)
+    return conclude(strategy.plan, strategy.moments, confidence, run)
 
 
 @dataclass(frozen=True)
