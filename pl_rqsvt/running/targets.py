@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.devices import Device
 
 from pl_rqsvt import checks, memory
-from pl_rqsvt.argument_types import DeviceLike
+from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import probe
 from pl_rqsvt.devices.external.plugins import always_samples
@@ -127,7 +127,7 @@ def labels_on(device: Device, program: Program) -> dict[Hashable, Hashable]:
     return dict(zip(program.wires, available, strict=False))
 
 
-def samples_unasked(device: DeviceLike | None, shots: int | None) -> bool:
+def samples_unasked(device: DeviceLike | None, shots: ShotsLike) -> bool:
     """Whether ``shots_on`` supplies shots that nobody gave, for a device or its name."""
     if shots is not None or (isinstance(device, str) and device not in _LOCAL_SIMULATORS):
         return False
@@ -135,20 +135,29 @@ def samples_unasked(device: DeviceLike | None, shots: int | None) -> bool:
     return not made.shots and is_local_simulator(made) and probe.samples_unasked(made)
 
 
-def shots_on(device: Device, shots: int | None, program: Program) -> int | None:
+def checked_shots(shots: object) -> ShotsLike:
+    """A positive integer, ``"auto"`` or None."""
+    if not isinstance(shots, str):
+        return None if shots is None else checks.integer("shots", shots)
+    if shots != "auto":
+        raise ValueError(f"shots must be an integer of at least 1 or 'auto', got {shots!r}")
+    return "auto"
+
+
+def shots_on(device: Device, shots: ShotsLike, program: Program) -> ShotsLike:
     """The shots that were asked for, or else the device's own.
 
     A simulator that would sample anyway is given shots, so that their noise is counted.
     """
     own = device.shots.total_shots
-    shots = own if shots is None else checks.integer("shots", shots)
+    shots = own if shots is None else checked_shots(shots)
     if is_local_simulator(device):
         return _UNASKED_SHOTS if shots is None and _needs_shots(device, program) else shots
     if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
     # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.
     if name_of(device).startswith("ionq.") and own not in (None, shots):
-        raise ValueError(f"shots must equal the {own} that the device was made with, got {shots}")
+        raise ValueError(f"shots must equal the {own} that the device was made with, got {shots!r}")
     return shots
 
 
