@@ -7,12 +7,13 @@ infinitely many steps.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.evolutions.base import ErrorBudget, EvolutionMethod, Scales
 from pl_rqsvt.evolutions.methods import methods_in
 from pl_rqsvt.evolutions.variance import VarianceModel
@@ -35,6 +36,18 @@ DEEPEST = 2**62
 _PILOT = 48
 
 
+class ShotNoise(NamedTuple):
+    """What the shots of one sample do to one result, under ``shots="auto"``.
+
+    Attributes:
+        variance: A prediction, in the value's units.
+        largest_effect: The most that one shot can move the sample, as a share of its range.
+    """
+
+    variance: float
+    largest_effect: float
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A program with its scales.
@@ -42,26 +55,33 @@ class Plan:
     Attributes:
         program: The part of ``whole`` that sets the scales. With one result, they are the same.
         settings: What the user fixed by hand.
-        shots: For each tape, or None for exact means.
+        shots: For each tape, ``"auto"``, or None for exact means.
         pieces: Each kind of evolution and gate at scale 1, with its expected count.
         methods: An error model for each kind of evolution among the pieces.
         whole: The user's program, with all its observables and times.
         members: For a series, the plan of each circuit, without scales.
         samples: The circuits at each scale, if the user fixed them.
+        shot_noise: For each result, once ``"auto"`` has shared the shots out.
+        is_centred: Whether the groups' luck in the post-selection is removed. Work that earlier
+            releases stored goes on without that.
+        skips_pilots: Whether the budget is too small for them.
     """
 
     program: Program
     settings: Schedule
-    shots: int | None
+    shots: ShotsLike
     pieces: Sequence[tuple[Operator, float]]
     methods: tuple[EvolutionMethod, ...]
     whole: Program
     members: tuple["Plan", ...] = ()
     scales: Scales = (1,)
     samples: tuple[int, ...] | None = None
+    shot_noise: tuple[ShotNoise, ...] = ()
+    is_centred: bool = True
+    skips_pilots: bool = False
 
     @classmethod
-    def unscaled(cls, program: Program, settings: Schedule, shots: int | None = None) -> "Plan":
+    def unscaled(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
         """Read the program's circuit, and leave the scales to be chosen."""
         steps = 1 if settings.provable else settings.steps
         outline = without_echoes(program.outline())
@@ -77,11 +97,20 @@ class Plan:
         """A plan for each result, with these scales."""
         if self.program is self.whole:
             return [self]
-        shared = {"scales": self.scales, "samples": self.samples}
+        found = [
+            (member, part) for member in self.members or [self] for part in parts(member.whole)
+        ]
         return [
-            replace(member, program=part, whole=part, **shared)  # type: ignore[arg-type]
-            for member in self.members or [self]
-            for part in parts(member.whole)
+            replace(
+                member,
+                program=part,
+                whole=part,
+                scales=self.scales,
+                samples=self.samples,
+                shot_noise=self.shot_noise[index : index + 1],
+                skips_pilots=self.skips_pilots,
+            )
+            for index, (member, part) in enumerate(found)
         ]
 
     @cached_property
@@ -137,6 +166,14 @@ class Plan:
         return bool(self.methods) and not draws
 
     @property
+    def draws_nothing(self) -> bool:
+        """Whether all the circuits of a scale are the same, in every member of a series."""
+        return all(
+            each.is_deterministic or (not each.methods and each.rarest_gate >= 1)
+            for each in self.members or [self]
+        )
+
+    @property
     def is_exact(self) -> bool:
         """Whether one circuit of a scale gives its mean, on any device."""
         return self.is_deterministic and not self.shots
@@ -159,7 +196,8 @@ class Plan:
 
         The fast schedule runs so few circuits that it starts from the predicted spread instead.
         """
-        return 0 if self.samples or self.settings.fast or self.is_exact else _PILOT
+        is_skipped = self.samples or self.settings.fast or self.is_exact or self.skips_pilots
+        return 0 if is_skipped else _PILOT
 
     def depth(self, scale: int) -> int:
         """The steps in one circuit of this scale."""
@@ -219,7 +257,7 @@ class Plan:
             sensitivity,
             success,
             self.variance_model,
-            self.shots,
+            self.shots if isinstance(self.shots, int) else None,
             is_sampled=bool(self.shots) or self.rarest_gate < 1,
             steepness=circuit.info.steepness if isinstance(circuit, DesignedCircuit) else 1,
             transmission=max(self._extra_transmission / success, 1.0),
@@ -275,9 +313,10 @@ def chosen_schedule(program: Program, name: str | Schedule | None, **by_hand: ob
 def make_plan(
     program: Program,
     settings: Schedule,
-    shots: int | None,
+    shots: ShotsLike,
     fewest: int = 2,
     seconds: Callable[[Plan], float] | None = None,
+    is_centred: bool = True,
 ) -> Plan:
     """Choose whatever ``settings`` leaves open.
 
@@ -285,7 +324,7 @@ def make_plan(
         fewest: The least number of samples that may be set by hand.
         seconds: Predicts a plan's time, which the fast schedule minimises.
     """
-    plan = Plan.unscaled(program, settings, shots)
+    plan = replace(Plan.unscaled(program, settings, shots), is_centred=is_centred)
     if settings.scales is not None or not plan.biased_methods:
         return plan.with_scales(settings.scales or (1,), fewest)
     error_budget, (*others, leading_method) = plan.error_budget(), plan.biased_methods

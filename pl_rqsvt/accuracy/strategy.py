@@ -16,6 +16,8 @@ _MOST_DEEPENINGS = 6
 _MOST_TOP_UPS = 10
 # Each pilot and each attempt has a range of circuit numbers of its own.
 _CIRCUITS_IN_A_STAGE = 1 << 56
+GROUP_PILOT_START = 2 * (_MOST_DEEPENINGS + 1) * _CIRCUITS_IN_A_STAGE
+"""The first circuit of the pilot that measures the groups, beyond those of every attempt."""
 
 
 class Request(NamedTuple):
@@ -34,9 +36,8 @@ class Request(NamedTuple):
 class Limits(Protocol):
     """What the device, the budget and the clock still allow."""
 
-    @property
-    def remaining(self) -> float:
-        """Random circuits that the budget still pays for."""
+    def remaining(self, plan: Plan, requests: int = 1) -> float:
+        """Samples that the budget still pays for, if they are asked for in so many requests."""
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool: ...
 
@@ -83,7 +84,8 @@ class Strategy:
             deeper = self.plan.deepened(factor)
             ones = np.ones(len(deeper.scales))
             is_slow = deeper.is_exact and self._limits.takes_too_long(deeper, ones)
-            if is_slow or not self._limits.fits(deeper):
+            is_unpaid = not self._limits.remaining(deeper, 1 + bool(deeper.pilot))
+            if is_slow or is_unpaid or not self._limits.fits(deeper):
                 break  # Report what there is, unconverged.
             self.plan = deeper
 
@@ -141,7 +143,7 @@ class Strategy:
         )
         failed = fit.bias - stderrs * fit.bias_stderr > allowed
         least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
-        affordable = self._limits.remaining >= least * len(plan.scales)
+        affordable = self._limits.remaining(plan, 1 + bool(plan.pilot)) >= least * len(plan.scales)
         is_promise_broken = contradicts_promise(plan, fit)
         if is_promise_broken and affordable and plan.is_exact and plan.has_verified_promises:
             return 4  # The slices have shifted the ground level out of the filter.
@@ -162,7 +164,7 @@ class Strategy:
         plan, limits, scale_count = self.plan, self._limits, len(self.plan.scales)
         start = 2 * attempt * _CIRCUITS_IN_A_STAGE
         if plan.pilot:
-            size = min(plan.pilot, limits.remaining // (4 * scale_count))
+            size = min(plan.pilot, limits.remaining(plan, 2) // (4 * scale_count))
             pilot = yield from self._ask(start + _CIRCUITS_IN_A_STAGE, size, "pilot")
             fits = self._assess(pilot)
             if may_deepen and self._deepening(fits, stderrs=3):
@@ -183,10 +185,8 @@ class Strategy:
                     break  # Report what there is, unconverged, and lose nothing.
                 raise limits.refusal(plan, more)
             least = 0 if have.any() else 2
-            if more.sum() > limits.remaining:
-                more = least + np.floor(
-                    more / more.sum() * (limits.remaining - least * scale_count)
-                )
+            if more.sum() > (remaining := limits.remaining(plan)):
+                more = least + np.floor(more / more.sum() * (remaining - least * scale_count))
             if not more.any():
                 break
             added = yield from self._ask([start + int(n) for n in have], more, "sampling")

@@ -1,6 +1,7 @@
 """What the applications tell a way to evolve about their state."""
 
 import math
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +68,14 @@ class GroundStateInfo(StateInfo):
         self._observable, self._promises, self._miss = observable, promises, miss
         self.has_verified_promises = promises.is_verified
         self._power = None if series is None else float(np.linalg.norm(series)) ** 2
+
+    @cached_property
+    def expected_state(self) -> tuple[SparseState, Sequence[Hashable]] | None:
+        state = None if self.terms.others else self.known.ground()
+        # A few of a spread-out state's bit strings say little about its variances.
+        if state is None or (norm := np.linalg.norm(state.amplitudes)) < 0.98:
+            return None
+        return SparseState(state.bits, state.amplitudes / norm), list(self.known.operator.wires)
 
     def extra_transmission(self, angles: np.ndarray) -> float:
         if not self._power:

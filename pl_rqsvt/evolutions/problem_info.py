@@ -1,11 +1,13 @@
 """What an application knows of its state. It guides the sampling and never enters a result."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pl_rqsvt.evolutions.variance import LeakageResponse
 from pl_rqsvt.hamiltonians.splits import Fragments, Reference
+from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
 
 
@@ -32,6 +34,11 @@ class ProblemInfo:
 
     @property
     def reference(self) -> Reference | None:
+        return None
+
+    @property
+    def expected_state(self) -> tuple[SparseState, Sequence[Hashable]] | None:
+        """A guess at the state that is measured, with its wires, by which to share out shots."""
         return None
 
     def extra_transmission(self, angles: np.ndarray) -> float:

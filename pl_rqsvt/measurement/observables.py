@@ -34,6 +34,11 @@ class Group:
                 if letter in "XY"
             ]
 
+    def values(self, bits: np.ndarray) -> np.ndarray:
+        """The group's part of each observable, for each row of outcome bits."""
+        parities = (bits.astype(float) @ self.supports.T).astype(np.int64) & 1
+        return (1.0 - 2 * parities) @ self.coefficients
+
 
 @dataclass(frozen=True, eq=False)
 class Observables:
@@ -142,18 +147,30 @@ class Observables:
 
     def scores(self, group: Group, bits: np.ndarray) -> np.ndarray:
         """What each row of outcome bits adds to ``projected``. A circuit's groups add up."""
-        signs = 1.0 - 2 * (bits.astype(float) @ group.supports.T % 2)
+        weight = self.weights(bits)
+        return np.column_stack([weight[:, None] * group.values(bits), weight / len(self.groups)])
+
+    def weights(self, bits: np.ndarray) -> np.ndarray:
+        """The value of Π for each row of outcome bits: 0 or 1, times the selector's sign."""
         weight = np.ones(len(bits))
         for wire, bit in self.postselect.items():
             weight *= bits[:, self.wires.index(wire)] == bit
         if self.selector is not None:
             weight *= 1.0 - 2 * bits[:, self.wires.index(self.selector)]
-        values = weight[:, None] * (signs @ group.coefficients)
-        return np.column_stack([values, weight / len(self.groups)])
+        return weight
+
+    @property
+    def has_luck(self) -> bool:
+        """Whether the groups of one circuit can see different values of ⟨Π⟩."""
+        return (bool(self.postselect) or self.selector is not None) and len(self.groups) > 1
+
+    def bits_of(self, outcomes: np.ndarray) -> np.ndarray:
+        """Outcomes given as integers, with the first wire most significant, as rows of bits."""
+        return outcomes[:, None] >> np.arange(len(self.wires))[::-1] & 1
 
     def scores_at(self, group: Group, outcomes: np.ndarray) -> np.ndarray:
-        """``scores`` for outcomes given as integers, with the first wire most significant."""
-        return self.scores(group, outcomes[:, None] >> np.arange(len(self.wires))[::-1] & 1)
+        """``scores`` for outcomes given as integers."""
+        return self.scores(group, self.bits_of(outcomes))
 
     def mean_score(self, group: Group, counts: Mapping[str, int]) -> tuple[np.ndarray, np.ndarray]:
         """The mean over the shots, and the covariance of each of its pairs."""

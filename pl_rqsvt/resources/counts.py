@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
+from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
+from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
+from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, pilot_table, shot_table
 from pl_rqsvt.program import Program
 from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
 
@@ -80,12 +84,12 @@ def resources(
     steps: int | None = None,
     scales: Sequence[int] | None = None,
     samples: int | Sequence[int] | None = None,
-    shots: int | None = None,
+    shots: ShotsLike = None,
 ) -> Resources:
     """Count what :func:`estimate` would run, with no circuit, state vector or phase angles.
 
     The arguments are those of :func:`estimate`. Without ``shots``, each circuit is taken to give
-    exact expectations, as on a simulator; use ``shots=1`` for the cheapest run on hardware.
+    exact expectations, as on a simulator; use ``shots="auto"`` for a run on hardware.
 
     >>> import pl_rqsvt as rq
     >>> chain = rq.long_range_ising(50)
@@ -94,11 +98,13 @@ def resources(
     51
     """
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
-    shots = None if shots is None else checks.integer("shots", shots)
+    shots = checked_shots(shots)
     groups = sum(map(len, listed(program.observable))) if shots else 1
     is_grouped = groups <= _MOST_TERMS_TO_GROUP
+    observables = None
     if shots and is_grouped:
-        groups = len(Observables.of(program, {wire: wire for wire in program.wires}).groups)
+        observables = Observables.of(program, {wire: wire for wire in program.wires})
+        groups = len(observables.groups)
     plan = make_plan(program, settings, shots, 1, Timer(QubitDevice(), groups).whole_run)
     with qml.QueuingManager.stop_recording():
         gates = GateCounter().circuits(plan)
@@ -109,16 +115,21 @@ def resources(
         / max(rotations, 1)
     )
 
-    counts = predicted_samples(plan, program.confidence)
+    use = (
+        _shared_use(plan, observables) if isinstance(shots, str) else _even_use(plan, groups, shots)
+    )
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
     ]
-    draws = counts + plan.pilot
     if not plan.samples:
         notes.append("circuits and total_gates are predictions; a run measures the spread")
     if not is_grouped:
         notes.append("each term of the observable is counted as a group of its own, an upper bound")
-    tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
+    if shots == "auto":
+        notes.append(
+            "total_shots rests on guessed deviations, and a device's limit on the shots of a job "
+            "can add circuits"
+        )
     return Resources(
         qubits=len(program.wires),
         depth=plan.depth(max(plan.scales)),
@@ -126,13 +137,51 @@ def resources(
         rotations=rotations,
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=synthesis,
-        circuits=tapes,
-        total_shots=shots and tapes * shots,
-        total_gates=float(draws @ gates[:, :2].sum(axis=1))
-        * plan.series_cost
-        * groups
-        * (shots or 1),
+        circuits=use.tapes,
+        total_shots=use.shots if shots else None,
+        total_gates=float(use.executions @ gates[:, :2].sum(axis=1)),
         scales=plan.scales,
-        samples=tuple(map(int, counts)),
+        samples=tuple(map(int, use.samples)),
         notes=tuple(notes),
+    )
+
+
+class _Use(NamedTuple):
+    """What a run sends. ``executions`` counts the shots at each scale in deepest circuits."""
+
+    samples: np.ndarray
+    tapes: int
+    shots: int
+    executions: np.ndarray
+
+
+def _even_use(plan: Plan, groups: int, shots: int | None) -> _Use:
+    """With the same shots for every tape. An exact mean counts as one execution."""
+    counts = predicted_samples(plan, plan.program.confidence)
+    draws, shots = counts + plan.pilot, shots or 1
+    tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
+    return _Use(counts, tapes, tapes * shots, draws * plan.series_cost * groups * shots)
+
+
+def _shared_use(plan: Plan, observables: Observables | None) -> _Use:
+    """Under ``"auto"``. Without ``observables``, each word is a group."""
+    if observables is None:
+        guess = group_statistics.guessed_without_groups(plan)
+    else:
+        guess = group_statistics.guessed(plan, observables)
+    table = shot_table(plan, guess, plan.program.confidence, is_forecast=True)
+    counts = predicted_samples(replace(plan, shot_noise=table.noise), plan.program.confidence)
+    draws = counts + plan.pilot
+    # The shots at each scale, for each member of a series.
+    shots = np.outer(draws, table.shots.sum(axis=1))
+    circuits = len(counts) * (1 + bool(plan.pilot)) if plan.draws_nothing else int(draws.sum())
+    if plan.samples is None:
+        pilot = pilot_table(plan, guess, table, counts.sum())
+        shots[np.argmax(plan.scales)] += PILOT_CIRCUITS * pilot.shots.sum(axis=1)
+        circuits += 1 if plan.draws_nothing else PILOT_CIRCUITS
+    depths = np.array(
+        [max(each.depth(plan.scales[0]), 1) for each in plan.members or [plan]], float
+    )
+    return _Use(
+        counts, circuits * table.shots.size, int(shots.sum()), shots @ depths / depths.max()
     )

@@ -19,6 +19,7 @@ class Budget:
 
     Attributes:
         circuits: Tapes executed. With shots, a random circuit takes one for each commuting group.
+            Under ``shots="auto"``, identical circuits are sent and counted once.
         shots: Shots over all circuits.
 
     >>> Budget(circuits=1000, shots=50_000).tapes(shots=100)
@@ -49,18 +50,29 @@ def allowed_tapes(
     """The tapes that may run. A device that may send a bill is refused without a budget."""
     if budget is not None:
         return (budget if isinstance(budget, Budget) else Budget(budget)).tapes(shots)
+    return allowed_use(None, device, size_of(needed, shots))[0]
+
+
+def allowed_use(budget: Budget | int | None, device: Device, needed: str) -> tuple[float, float]:
+    """The tapes and the shots that may run, where tapes differ in their shots."""
+    if budget is not None:
+        budget = budget if isinstance(budget, Budget) else Budget(budget)
+        return budget.circuits or math.inf, budget.shots or math.inf
     if not targets.is_local_simulator(device):
         raise TooLargeError(
             f"{targets.name_of(device)} is not a known simulator, so it runs only within "
-            f"budget=Budget(circuits=..., shots=...). This job needs {size_of(needed, shots)}"
+            f"budget=Budget(circuits=..., shots=...). This job needs {needed}"
         )
-    return math.inf
+    return math.inf, math.inf
 
 
 def size_of(tapes: float, shots: int | None) -> str:
+    """In words, with ``shots`` for each tape."""
+    return size_in_all(tapes, tapes * (shots or 0))
+
+
+def size_in_all(tapes: float, total_shots: float) -> str:
     def count(number: float) -> str:
         return f"{number:,.0f}" if number < 1e12 else f"{number:.2g}"
 
-    return f"about {count(tapes)} circuits" + (
-        f" and {count(tapes * shots)} shots" if shots else ""
-    )
+    return f"about {count(tapes)} circuits" + f" and {count(total_shots)} shots" * bool(total_shots)

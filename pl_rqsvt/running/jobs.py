@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -27,6 +27,8 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
+from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots
+from pl_rqsvt.running.tallying import ShotSampler, centred_moments, tallies_of
 from pl_rqsvt.storage.fingerprints import Fingerprint, digest
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
@@ -44,13 +46,28 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that a worker needs. It holds descriptions and seeds, never gate lists."""
+    """All that a worker needs. It holds descriptions and seeds, never gate lists.
+
+    Attributes:
+        shots: For each tape. ``shared_shots`` has the job whose tapes differ in them.
+        is_centred: Whether the groups' luck in the post-selection is removed. See ``tallies``.
+    """
 
     operations: Sequence[Operator]
     observables: Observables
     steps: int | None
     shots: int | None
     seed: int
+    is_centred: bool = field(default=False, kw_only=True)
+
+    @property
+    def merges_circuits(self) -> bool:
+        """Whether a batch sends its identical circuits once, with their shots added up."""
+        return False
+
+    @property
+    def removes_luck(self) -> bool:
+        return self.is_centred and self.observables.has_luck
 
     @property
     def tapes_per_circuit(self) -> int:
@@ -79,7 +96,9 @@ class Job:
         return sum(blocks, Moments())
 
     def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
-        return _shot_reader(self, register, batch) if self.shots else _exact_reader(self, register)
+        if not self.shots:
+            return _exact_reader(self, register)
+        return (_centred_reader if self.removes_luck else _shot_reader)(self, register, batch)
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         """What identifies these circuits and their measurements in a file."""
@@ -116,19 +135,25 @@ class Job:
             for rotations, measurements in endings:
                 yield QuantumScript(gates + rotations, measurements, shots=self.shots)
 
+    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+        """``moments_of``, for a job that must know the batch and the device to sort its tapes."""
+        return self.moments_of(results)
+
     def moments_of(self, results: Sequence[Any]) -> Moments:
         """A batch's statistics, from the results of ``tapes`` in their order."""
         if not self.shots:
             return Moments.of(self.observables.paired(np.array(results, float)))
+        if self.removes_luck:
+            return centred_moments(tallies_of(self.observables, results), with_covariance=True)
         groups = self.observables.groups
-        scores, shot_covariances = zip(
+        scores, covariances = zip(
             *(self.observables.mean_score(*each) for each in zip(cycle(groups), results)),
             strict=True,
         )
         rows = np.reshape(scores, (-1, len(groups), len(scores[0]))).sum(axis=1)
         return replace(
             Moments.of(self.observables.paired(rows)),
-            shot_covariance=np.sum(shot_covariances, axis=0),
+            shot_covariance=np.sum(covariances, axis=0),
         )
 
 
@@ -169,13 +194,16 @@ def make_job(
     seed: int,
     angles: Any = None,
 ) -> Job:
-    """The job for a plan, on the device's wire ``labels``, with the program's angles or others."""
+    """The job for a plan, on the device's wire ``labels``, with the program's angles or others.
+
+    Under ``"auto"`` it has one shot for each tape, until a ``SharedShotsJob`` is made of it.
+    """
     observables = Observables.of(plan.whole, labels)
+    shots = 1 if isinstance(plan.shots, str) else plan.shots
 
     def job_of(program: Program, seed: int) -> Job:
-        return Job(
-            _placed(program.operations(angles), labels), observables, plan.steps, plan.shots, seed
-        )
+        operations = _placed(program.operations(angles), labels)
+        return Job(operations, observables, plan.steps, shots, seed, is_centred=plan.is_centred)
 
     job = job_of(plan.program, seed)
     if not plan.members:
@@ -207,16 +235,20 @@ def run_batch(
     with _PENNYLANE:
         tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
         try:
-            for call in plugins.calls(device, tapes, batch_size):
-                seed = derive(job.seed, *batch, len(results))
-                results += execute(tapes[call], device, seed, diff_method=None)
+            for alike in of_equal_shots(tapes, device):
+                for call in plugins.calls(device, alike, batch_size):
+                    seed = derive(job.seed, *batch, len(results))
+                    found = execute(alike[call], device, seed, diff_method=None)
+                    results += found
+                    if job.asked_shots == "auto":
+                        require_the_asked_shots(alike[call], found, device)
         except BaseException as error:
             vars(error)["finished_tapes"] = [
                 {str(k): int(n) for k, n in each.items()} if job.shots else list(map(float, each))
                 for each in results
             ]
             raise
-    return job.moments_of(results)
+    return job.moments_in(batch, results, device)
 
 
 def run_on_worker(
@@ -256,5 +288,15 @@ def _shot_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
                 "ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes)
             )
         return Moments.of(observables.paired(rows))
+
+    return read
+
+
+def _centred_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
+    sampler = ShotSampler(job.observables, register)
+    shots = [job.shots or 0] * len(job.observables.groups)
+
+    def read(states: States, start: int) -> Moments:
+        return centred_moments(sampler.tallies(states, shots, derive(job.seed, batch.scale, start)))
 
     return read

@@ -10,6 +10,7 @@ import numpy as np
 from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
+from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.errors import TooLargeError
@@ -37,25 +38,28 @@ class RunLimits:
         counts = np.ones(scale_count) if exact else predicted_samples(plan, confidence)
         adaptive = plan.samples is None and not exact
         needed = (counts.sum() + adaptive * plan.pilot * scale_count) * self._timer.tapes
-        self._allowed = allowed_tapes(budget, runner.device, plan.shots, needed)
+        self._allowed = allowed_tapes(budget, runner.device, runner.job.shots, needed)
         least = SMALLEST_RUN * scale_count if adaptive else counts.sum()
-        if least > self.remaining:
+        if least > self.remaining(plan):
             raise TooLargeError(
                 f"budget allows {self._allowed:,} circuits, but this job needs "
-                f"{size_of(needed, plan.shots)} and cannot start with fewer than "
+                f"{size_of(needed, runner.job.shots)} and cannot start with fewer than "
                 f"{least * self._timer.tapes:,.0f}; raise budget, or loosen error or samples"
             )
+        self._require_runnable(plan, counts, adaptive)
+
+    def _require_runnable(self, plan: Plan, counts: np.ndarray, adaptive: bool) -> None:
+        """Refuse circuits that are too deep for the device, or too many for the clock."""
         if plan.depth(max(plan.scales)) >= DEEPEST:
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; loosen error")
         if not self.fits(plan):
-            raise plugins.too_many_gates(runner.device, self._gates(plan))
+            raise plugins.too_many_gates(self._runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
         overestimate = 1 if plan.variance_model or not adaptive else 10
         if self.takes_too_long(plan, np.maximum(counts / overestimate, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
-    @property
-    def remaining(self) -> float:
+    def remaining(self, plan: Plan, requests: int = 1) -> float:
         return (self._allowed - self._runner.tapes) / self._timer.tapes
 
     def fits(self, plan: Plan) -> bool:
@@ -72,13 +76,19 @@ class RunLimits:
         return 1.03 * max(plugins.emitted_gates(device, tape) for tape in tapes)
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
-        return self._allowed == math.inf and self._timer.circuits(plan, counts) > UNBUDGETED_SECONDS
+        return self._allowed == math.inf and self._seconds(plan, counts) > UNBUDGETED_SECONDS
+
+    def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
+        return self._timer.circuits(plan, counts)
+
+    def _size(self, plan: Plan, counts: np.ndarray) -> str:
+        return size_of(counts.sum() * self._timer.tapes, self._runner.job.shots)
 
     def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
-        seconds = self._timer.circuits(plan, counts)
+        seconds = self._seconds(plan, counts)
         return TooLargeError(
             f"error={plan.program.error:g} needs "
-            f"{size_of(counts.sum() * self._timer.tapes, plan.shots)} at a depth of up to "
+            f"{self._size(plan, counts)} at a depth of up to "
             f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
             f"{_ways_out(plan, self._timer, seconds)}, or give a budget to run it anyway"
         )
@@ -92,7 +102,7 @@ class _Option(NamedTuple):
     settings: Schedule
     changes: list[str]
 
-    def seconds(self, shots: int | None) -> float:
+    def seconds(self, shots: ShotsLike) -> float:
         plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
         return self.timer.whole_run(plan)
 
@@ -152,7 +162,7 @@ def _listed(timed: list[tuple[float, _Option]]) -> str:
     return "; ".join(f"{each.changes[0]} takes roughly {duration(time)}" for time, each in timed)
 
 
-def require_memory(program: Program, device: Simulator, shots: int | None) -> None:
+def require_memory(program: Program, device: Simulator, shots: ShotsLike) -> None:
     """Refuse a program that does not fit in memory, and name the evolutions that would."""
     try:
         device.check_circuit(program.outline(), program.wires[::-1])

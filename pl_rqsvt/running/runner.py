@@ -119,7 +119,9 @@ class Runner:
         spans = []
         for scale, start, count in zip(plan.scales, starts, counts, strict=True):
             tapes = self._tapes_in_a_call(plan, scale)
-            size = max(tapes // self.job.tapes_per_circuit, 1)
+            size = max(
+                count if self.job.merges_circuits else tapes // self.job.tapes_per_circuit, 1
+            )
             spans.append(Span(scale, start, count, size, tapes, max(plan.depth(scale), 1)))
         return self.run_spans(spans, stage)
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,9 @@ class Checkpoint:
         self._batches: dict[tuple[int, int], list[Moments]] = {}
         self._begun: dict[tuple[int, int], tuple[int, list[Any]]] = {}
         self._header: dict[str, Any] = {}
+        self._choices: dict[str, Any] = {}
+        self.is_centred = True
+        """Whether the batches have the groups' luck removed, which began with version 3."""
         self.design: dict[str, Any] | None = None
         """What the circuits were made from. Version 1 did not record it."""
         content = self.path.read_bytes() if self.path.exists() else b""
@@ -54,12 +57,16 @@ class Checkpoint:
                 self.design = record["design"]
                 if record["check"] != digest(self.design):
                     raise ValueError("the design has been altered")
+            self.is_centred = record.get("centred", False)
             self._header = {
                 key: record[key] for key in ("seed", "device", "shots", "steps", "program")
             }
             return
         if record.pop("check") != digest(record):
             raise ValueError("the line has been altered")
+        if "choice" in record:
+            self._choices[record["choice"]] = record["value"]
+            return
         key = (record["scale"], record["start"])
         if "tapes" in record:
             self._begun[key] = record["count"], record["tapes"]
@@ -120,7 +127,19 @@ class Checkpoint:
             file.truncate(self._intact)
         if not self._header:
             made = {"program": job.record(), "design": design, "check": digest(design)}
+            own["centred"] = self.is_centred
             self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
+
+    def has_chosen(self, name: str) -> bool:
+        return name in self._choices
+
+    def chosen(self, name: str, choose: Callable[[], Any]) -> Any:
+        """What the run chose the first time that it came here, as plain JSON."""
+        if name not in self._choices:
+            record = {"choice": name, "value": choose()}
+            self._append({**record, "check": digest(record)})
+            self._choices[name] = record["value"]
+        return self._choices[name]
 
     def batches(self) -> Iterator[tuple[Batch, Moments]]:
         for (scale, start), saved in self._batches.items():

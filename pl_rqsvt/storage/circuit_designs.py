@@ -7,6 +7,8 @@ from pl_rqsvt import checks
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 2
 _KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
+_OPTIONAL_KEYS = ("centred", "shot table")
+"""Whether the groups' luck is removed, and how ``shots="auto"`` shared the shots out."""
 
 
 def to_text(record: dict[str, Any]) -> str:
@@ -20,7 +22,8 @@ def from_text(design: Any) -> dict[str, Any]:
     try:
         record = json.JSONDecoder().raw_decode(design[design.index(opening) :])[0]
         if record["version"] in range(1, _VERSION + 1):
-            return {key: record[key] for key in _KEYS}
+            present = [key for key in _OPTIONAL_KEYS if key in record]
+            return {key: record[key] for key in (*_KEYS, *present)}
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(
             f"design must be the text of Circuits.design or its QASM, got {checks.brief(design)}"

@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from typing import Any, Literal
 
 import pennylane as qml
 from pennylane.tape import QuantumScript
@@ -15,10 +16,15 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.measurement import group_statistics
+from pl_rqsvt.measurement.allocation import predicted_samples
+from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
+from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
+from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised
@@ -36,7 +42,10 @@ class Circuits:
 
     Args:
         samples: Random circuits at each scale. Each gives one tape for each commuting group.
-        shots: For each tape.
+            With ``shots="auto"`` they may be left out, and are then predicted.
+        shots: For each tape; or ``"auto"``, which shares out as many as the program's error is
+            predicted to need. Identical circuits then come once, in tapes of at most 100,000
+            shots. Run each tape with its own ``shots``.
         seed: Names the circuits. By default the design's.
         design: The text of an earlier object's ``.design``, or any one of its QASM programs.
             ``"earlier"`` stands for a design of the first two releases that was not kept.
@@ -53,24 +62,31 @@ class Circuits:
         self,
         program: Program,
         *,
-        samples: int | Sequence[int],
-        shots: int,
+        samples: int | Sequence[int] | None = None,
+        shots: int | Literal["auto"],
         seed: int | None = None,
         steps: int | None = None,
         scales: Sequence[int] | None = None,
         design: str | None = None,
     ) -> None:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
-        if settings.samples is None:
+        checked = checked_shots(shots) or checks.integer("shots", shots)
+        if settings.samples is None and checked != "auto":
             raise ValueError("samples must be given, since no pilot can run, got None")
         record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
         if design == _EARLIER:
             program = with_first_rounding(program, old_molecules=True)
         self.seed = fresh_or(record["seed"] if record and seed is None else seed)
-        shots = checks.integer("shots", shots)
+        if record and (checked == "auto") != ("shot table" in record):
+            made_with = "'auto'" if "shot table" in record else "a number of shots"
+            raise ValueError(f"design was made with {made_with}, got shots={shots!r}")
+        # Counts keep the value that the release which made their circuits gave them.
+        is_centred = record.get("centred", False) if record else design != _EARLIER
+        self._record = record
+        self._table: ShotTable | None = None
 
         def build(candidate: Program) -> tuple[Plan, Job]:
-            return self._with_job(make_plan(candidate, settings, shots))
+            return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
 
         if record:
             found = recognised(program, Stored(record["program"], record["design"], True), build)
@@ -80,20 +96,35 @@ class Circuits:
             self._require_the_same(record, **self._identity())
         else:
             self._adopt(*build(program))
-        self._record = record
         # Until then, the counts that come may be of the circuits that an earlier release made.
-        self._is_identified = bool(record)
+        self._is_identified = bool(record) or checked == "auto"
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
         return plan, make_job(plan, labels, self.seed)
 
     def _adopt(self, plan: Plan, job: Job) -> None:
+        if plan.shots == "auto":
+            plan, job = self._shared_out(plan, job)
         self._plan, self._job = plan, job
         self._batches = [
             Batch(scale, 0, count)
             for scale, count in zip(plan.scales, plan.samples or (), strict=True)
         ]
+
+    def _shared_out(self, plan: Plan, job: Job) -> tuple[Plan, Job]:
+        """With the design's shots and samples, or with those that the guessed deviations need."""
+        confidence, samples = plan.program.confidence, plan.samples
+        if self._record:
+            table = ShotTable.from_record(self._record["shot table"])
+            samples = samples or tuple(count for _, count in self._record["scales and samples"])
+            if len(samples) != len(plan.scales):
+                self._require_the_same(self._record, **{"scales and samples": list(plan.scales)})
+        else:
+            table = shot_table(plan, group_statistics.guessed(plan, job.observables), confidence)
+        self._table, plan = table, replace(plan, shot_noise=table.noise)
+        samples = samples or tuple(map(int, predicted_samples(plan, confidence)))
+        return replace(plan, samples=samples), with_shot_table(job, table, plan.draws_nothing)
 
     def _identity(self) -> dict[str, Any]:
         batches = [[batch.scale, batch.size] for batch in self._batches]
@@ -110,11 +141,22 @@ class Circuits:
         """One line of JSON that records what these circuits were made from."""
         if self._record:
             return circuit_designs.to_text(self._record)
-        made = {"program": self._job.record(), "design": designs.design_of(self._plan)}
+        made: dict[str, Any] = {
+            "program": self._job.record(),
+            "design": designs.design_of(self._plan),
+        }
+        made["centred"] = self._plan.is_centred
+        if self._table:
+            made["shot table"] = self._table.record()
         return circuit_designs.to_text({**self._identity(), **made})
 
     def __len__(self) -> int:
-        return sum(batch.size for batch in self._batches) * self._job.tapes_per_circuit
+        return sum(self._job.tapes_in(batch, None) for batch in self._batches)
+
+    @property
+    def shots(self) -> list[int]:
+        """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
+        return [shots for batch in self._batches for shots in tape_shots(self._job, batch)]
 
     def tapes(self) -> Iterator[QuantumScript]:
         """One at a time, each measuring the counts of all wires."""
@@ -143,20 +185,26 @@ class Circuits:
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]
-        source = self if self._is_identified else self._likeliest_source(results)
+        source = self if self._is_identified else self._uncentred()._likeliest_source(results)
         if len(results) != len(source):
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
-        moments, start = [], 0
-        for batch in source._batches:
-            end = start + batch.size * source._job.tapes_per_circuit
-            moments.append(source._job.moments_of(results[start:end]))
-            start = end
+        job, waiting = source._job, iter(results)
+        moments = [
+            job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, None))), None)
+            for batch in source._batches
+        ]
         confidence = self._plan.program.confidence
         total_shots = sum(sum(tape.values()) for tape in results)
         run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
         return conclude(source._plan, moments, confidence, run)
+
+    def _uncentred(self) -> "Circuits":
+        """With the earlier releases' estimator, since counts without a design may be theirs."""
+        other = copy.copy(self)
+        other._adopt(*self._with_job(replace(self._plan, is_centred=False)))
+        return other
 
     def _likeliest_source(self, counts: list[dict[str, int]]) -> "Circuits":
         """These circuits, or release 0.1's for the same call. Counts do not say which they are of.
@@ -206,7 +254,7 @@ class Circuits:
 
     def _made_of(self, program: Program) -> "Circuits | None":
         try:
-            plan = make_plan(program, self._plan.settings, self._plan.shots)
+            plan = make_plan(program, self._plan.settings, self._plan.shots, is_centred=False)
         except ValueError:  # The samples were given for another number of scales.
             return None
         other = copy.copy(self)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pennylane.devices import Device
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
-from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike
+from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import fresh_or
@@ -18,6 +18,7 @@ from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running import targets
+from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
@@ -33,7 +34,7 @@ def estimate(
     program: Program,
     *,
     device: DeviceLike | None = None,
-    shots: int | None = None,
+    shots: ShotsLike = None,
     seed: int | None = None,
     confidence: float | None = None,
     steps: int | None = None,
@@ -56,8 +57,9 @@ def estimate(
 
     Args:
         device: A device or its name. The default is ``rqsvt.qubit``.
-        shots: For each circuit and each commuting group of the observable. A simulator that
-            samples even without them is given 1,024.
+        shots: ``"auto"`` gives them to the groups, scales and times that need them, and sends
+            identical circuits once. A number is for each circuit and each commuting group of the
+            observable. A simulator that samples even without shots is given 1,024.
         seed: Names the circuits, on every device, thread count and executor.
         confidence: By default the program's.
         steps: In every evolution at scale 1: qDRIFT's steps, or the slices of another kind.
@@ -86,18 +88,26 @@ def estimate(
     seed = fresh_or(saved.seed if saved and seed is None else seed)
     call = _Call.checked(program, device, shots, settings, seed)
 
-    plan, job = call.build(program) if saved is None or saved.is_empty else call.resume(saved)
+    if saved is None or saved.is_empty:
+        plan, job = call.build(program)
+    else:
+        plan, job = replace(call, is_centred=saved.is_centred).resume(saved)
     device = call.device_for(plan.whole)
     is_exact = call.has_exact_means or plan.is_exact
     runner = Runner(job, device, batch_size, executor, saved, progress)
-    limits = RunLimits(plan, confidence, is_exact, runner, budget)
+    if call.shots == "auto":
+        limits: RunLimits = AutoLimits(plan, confidence, runner, budget)
+    else:
+        limits = RunLimits(plan, confidence, is_exact, runner, budget)
     if saved:
-        saved.bind(job, targets.name_of(device), designs.design_of(plan))
+        saved.bind(runner.job, targets.name_of(device), designs.design_of(plan))
+    if isinstance(limits, AutoLimits):
+        plan = limits.share_out(saved)
 
     strategy = Strategy(plan, confidence, is_exact, limits)
     for plan, starts, counts, stage, results in strategy:
         results += runner.run(plan, starts, counts, stage)
-    run = RunRecord(seed, targets.name_of(device), job.asked_shots, runner.tapes, runner.shots)
+    run = RunRecord(seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
     return conclude(strategy.plan, strategy.moments, confidence, run)
 
 
@@ -108,22 +118,24 @@ class _Call:
     Attributes:
         given_device: As the user gave it, which may be a name.
         has_unasked_shots: Whether ``shots`` were supplied because the device samples anyway.
+        is_centred: False for a checkpoint from before the groups' luck was removed.
     """
 
     program: Program
     given_device: DeviceLike | None
     device: Device
-    shots: int | None
+    shots: ShotsLike
     has_unasked_shots: bool
     settings: Schedule
     seed: int
+    is_centred: bool = True
 
     @classmethod
     def checked(
         cls,
         program: Program,
         given_device: DeviceLike | None,
-        given_shots: int | None,
+        given_shots: ShotsLike,
         settings: Schedule,
         seed: int,
     ) -> "_Call":
@@ -153,7 +165,9 @@ class _Call:
         is_timed = self.shots and self.settings.fast
         timer = Timer(device, len(Observables.of(program, labels).groups) if is_timed else 1)
         fewest = 1 if self.has_exact_means else 2
-        plan = make_plan(program, self.settings, self.shots, fewest, timer.whole_run)
+        plan = make_plan(
+            program, self.settings, self.shots, fewest, timer.whole_run, self.is_centred
+        )
         return plan, make_job(plan, labels, self.seed)
 
     def resume(self, saved: Checkpoint) -> tuple[Plan, Job]:
@@ -169,6 +183,8 @@ class _Call:
         )
 
         def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
+            if self.shots == "auto":
+                return None  # The job has no shot table yet, so it could not repeat a batch.
             return repeats(saved, self.device_for(plan.whole), plan, job, tolerance)
 
         if (found := recognised(self.program, saved.stored, self.build, replay)) is None:

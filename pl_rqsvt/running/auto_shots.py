@@ -1,0 +1,179 @@
+"""Starting an estimate under ``shots="auto"``: measure the groups, and then share the shots out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.accuracy.strategy import GROUP_PILOT_START, SMALLEST_RUN
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.measurement import group_statistics
+from pl_rqsvt.measurement.allocation import predicted_samples
+from pl_rqsvt.measurement.group_statistics import GroupStatistics
+from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, ShotTable, pilot_table, shot_table
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
+from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.limits import RunLimits
+from pl_rqsvt.running.mixed_shots import require_fresh_noise
+from pl_rqsvt.running.runner import Runner
+from pl_rqsvt.running.shared_shots import GroupPilotJob, pilot_tallies, with_shot_table
+from pl_rqsvt.storage.checkpoint import Checkpoint
+
+_SECONDS_FOR_A_SHOT = 5e-6
+"""On another project's simulator, which lists every outcome."""
+_SPARE_SHARE = 0.8
+"""A table is made for this share of the budget. The rest pays for the pilot and for rounding."""
+
+
+class AutoLimits(RunLimits):
+    """Counts the tapes and the shots that are really sent, and holds the run's shot table.
+
+    Making one refuses, from guessed deviations, a job that cannot fit. ``share_out`` then runs the
+    first pilot.
+    """
+
+    def __init__(
+        self, plan: Plan, confidence: float, runner: Runner, budget: Budget | int | None
+    ) -> None:
+        self._runner, self._timer, self._confidence = runner, runner.timer, confidence
+        self._job, self._guess = runner.job, group_statistics.guessed(plan, runner.job.observables)
+        self._allowed = self._allowed_shots = math.inf
+        self._plan = plan
+
+        self._adopt(self._table_for(self._guess, is_forecast=True))
+        counts = predicted_samples(self._plan, confidence)
+        needed = size_in_all(*self._use(self._plan, counts))
+        self._allowed, self._allowed_shots = allowed_use(budget, runner.device, needed)
+        if plan.samples is None:
+            self._plan = replace(plan, skips_pilots=not self._affords_pilots(counts))
+        self._adopt(self._table_for(self._guess))
+        self._require_a_start(needed)
+        self._require_runnable(
+            self._plan, predicted_samples(self._plan, confidence), not plan.samples
+        )
+        if plan.draws_nothing:
+            require_fresh_noise(runner.device)
+
+    def share_out(self, saved: Checkpoint | None) -> Plan:
+        """Measure the groups, give the runner its job, and return the plan that goes with it."""
+
+        def chosen(name: str, choose: Callable[[], ShotTable]) -> ShotTable:
+            if saved is None:
+                return choose()
+            return ShotTable.from_record(saved.chosen(name, lambda: choose().record()))
+
+        plan, statistics = self._plan, self._guess
+        # A run that began without this pilot keeps its table, so it has no use for one now.
+        is_late = saved and saved.has_chosen("shots") and not saved.has_chosen("pilot shots")
+        if plan.samples is None and not plan.skips_pilots and not is_late:
+            table = chosen("pilot shots", self._pilot_table)
+            self._runner.job = with_shot_table(self._job, table, plan.draws_nothing, GroupPilotJob)
+            finest = replace(plan, scales=(max(plan.scales),))
+            (found,) = self._runner.run(finest, [GROUP_PILOT_START], [PILOT_CIRCUITS], "groups")
+            tallies = pilot_tallies(found, table)
+            statistics = group_statistics.measured(plan, self._job.observables, tallies, statistics)
+        self._adopt(chosen("shots", lambda: self._table_for(statistics)))
+        self._require_a_start(
+            size_in_all(*self._use(plan, predicted_samples(self._plan, self._confidence)))
+        )
+        return self._plan
+
+    def _adopt(self, table: ShotTable) -> None:
+        self._table, self._plan = table, replace(self._plan, shot_noise=table.noise)
+        self._runner.job = with_shot_table(self._job, table, self._plan.draws_nothing)
+
+    def _table_for(self, statistics: GroupStatistics, is_forecast: bool = False) -> ShotTable:
+        """Within what is left of the budget."""
+        plan, tapes = self._plan, self._allowed - self._runner.tapes
+        shots, samples = self._allowed_shots - self._runner.shots, math.inf
+        groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
+        if not plan.draws_nothing:
+            samples = share * tapes / groups
+        if limit := most_shots(self._runner.device):
+            # Each group's last tape may be nearly empty.
+            circuits = sum(plan.samples) if plan.samples and not plan.draws_nothing else 0
+            partly_filled = groups * (circuits or len(plan.scales) * (1 + bool(plan.pilot)))
+            shots = min(shots, limit * max(tapes - partly_filled, 1))
+        return shot_table(plan, statistics, self._confidence, share * shots, samples, is_forecast)
+
+    def _pilot_table(self) -> ShotTable:
+        samples = predicted_samples(self._plan, self._confidence).sum()
+        return pilot_table(self._plan, self._guess, self._table, samples)
+
+    def _pilot_use(self) -> tuple[int, int]:
+        """The tapes and the shots of the first pilot."""
+        job = with_shot_table(self._job, self._pilot_table(), self._plan.draws_nothing)
+        batch = Batch(1, 0, PILOT_CIRCUITS)
+        return job.tapes_in(batch, self._runner.device), job.shots_in(batch)
+
+    def _use(self, plan: Plan, counts: np.ndarray, with_pilots: bool = True) -> tuple[int, int]:
+        """The tapes and the shots of ``counts`` samples at each scale."""
+        job, device = self._runner.job, self._runner.device
+        sizes = [*map(int, counts), *[plan.pilot] * len(counts) * with_pilots]
+        batches = [Batch(1, 0, size) for size in sizes if size]
+        has_pilot = with_pilots and plan.samples is None and not plan.skips_pilots
+        tapes, shots = self._pilot_use() if has_pilot else (0, 0)
+        tapes += sum(job.tapes_in(batch, device) for batch in batches)
+        return tapes, shots + sum(map(job.shots_in, batches))
+
+    def _affords_pilots(self, counts: np.ndarray) -> bool:
+        """Whether they leave a small budget enough for the run itself."""
+        self._adopt(self._table_for(self._guess))
+        (tapes, shots), scale_count = self._pilot_use(), len(counts)
+        if self._plan.draws_nothing:
+            least = tapes + 2 * scale_count * self._job.tapes_per_circuit
+        else:
+            least = 4 * tapes + SMALLEST_RUN * scale_count * self._job.tapes_per_circuit
+        return least <= self._allowed and 4 * shots <= self._allowed_shots
+
+    def _require_a_start(self, needed: str) -> None:
+        plan = self._plan
+        least = np.array(plan.samples or [SMALLEST_RUN] * len(plan.scales))
+        tapes, shots = self._use(plan, least, with_pilots=False)
+        if plan.samples:
+            is_paid = tapes <= self._allowed and shots <= self._allowed_shots
+        else:
+            is_paid = least.sum() <= self.remaining(plan, 1 + bool(plan.pilot))
+        if not is_paid:
+            limits = {"circuits": self._allowed, "shots": self._allowed_shots}
+            allowed = " and ".join(f"{n:,} {name}" for name, n in limits.items() if n < math.inf)
+            raise TooLargeError(
+                f"budget allows {allowed}, but this job needs {needed} and cannot start with fewer "
+                f"than {tapes:,} circuits and {shots:,} shots; raise budget, or loosen error or "
+                "samples"
+            )
+
+    def remaining(self, plan: Plan, requests: int = 1) -> float:
+        job, device = self._runner.job, self._runner.device
+        tapes = self._allowed - self._runner.tapes
+        by_shots = (self._allowed_shots - self._runner.shots) / self._table.total
+        if not plan.draws_nothing:
+            return min(by_shots, tapes / job.tapes_in(Batch(1, 0, 1), device))
+        # A request sends every group at every scale, and one more tape for each limit's worth.
+        spare = tapes - requests * len(plan.scales) * job.tapes_per_circuit
+        if spare < 0:
+            return 0
+        limit = most_shots(device) or math.inf
+        unsplit = limit / self._table.shots.max()
+        return min(by_shots, max(unsplit, spare and spare * limit / self._table.total))
+
+    def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
+        is_unbudgeted = self._allowed == self._allowed_shots == math.inf
+        return is_unbudgeted and self._seconds(plan, counts) > UNBUDGETED_SECONDS
+
+    def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
+        if isinstance(self._runner.device, Simulator):
+            return self._timer.circuits(
+                plan, np.minimum(counts, 1) if plan.draws_nothing else counts
+            )
+        sent = [self._use(plan, np.array([count]), with_pilots=False) for count in counts]
+        tapes, shots = np.array(sent, float).T
+        circuits = tapes / self._timer.tapes
+        return self._timer.circuits(plan, circuits) + _SECONDS_FOR_A_SHOT * shots.sum()
+
+    def _size(self, plan: Plan, counts: np.ndarray) -> str:
+        return size_in_all(*self._use(plan, counts, with_pilots=False))

@@ -1,0 +1,190 @@
+"""The jobs of ``shots="auto"``, whose tapes each have shots of their own."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.base import Reader
+from pl_rqsvt.devices.dense.machine_code import Register
+from pl_rqsvt.devices.external.shots import most_shots, split_shots
+from pl_rqsvt.devices.external.writer import writer_for
+from pl_rqsvt.devices.states import States
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
+from pl_rqsvt.measurement.shot_tables import ShotTable
+from pl_rqsvt.measurement.tallies import Tallies
+from pl_rqsvt.running.jobs import Batch, Job, SeriesJob
+from pl_rqsvt.running.tallying import ShotSampler, centred_moments, merged_moments, tallies_of
+
+_FEWEST_TELLING_OUTCOMES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SharedShotsJob(Job):
+    """One circuit, with each group's own shots.
+
+    Attributes:
+        group_shots: In one sample.
+        centres: For each group and observable.
+        is_merged: Whether all the circuits of a scale are the same, so that a batch sends one.
+    """
+
+    group_shots: tuple[int, ...]
+    centres: np.ndarray
+    is_merged: bool
+
+    @classmethod
+    def of(cls, job: Job, table: ShotTable, member: int, is_merged: bool) -> Self:
+        plain = {each.name: getattr(job, each.name) for each in fields(Job)}
+        shots, centres = tuple(map(int, table.shots[member])), table.centres[member]
+        return cls(**plain, group_shots=shots, centres=centres, is_merged=is_merged)
+
+    @property
+    def asked_shots(self) -> ShotsLike:
+        return "auto"
+
+    @property
+    def merges_circuits(self) -> bool:
+        return self.is_merged
+
+    def sent(self, batch: Batch) -> tuple[Batch, list[int]]:
+        """The circuits that go out, and the shots of each group in each of them."""
+        if not self.is_merged:
+            return batch, list(self.group_shots)
+        return batch._replace(size=1), [batch.size * shots for shots in self.group_shots]
+
+    def tapes_in(self, batch: Batch, device: Device | None) -> int:
+        sent, shots = self.sent(batch)
+        return sent.size * sum(_tape_count(each, device) for each in shots)
+
+    def shots_in(self, batch: Batch) -> int:
+        return batch.size * sum(self.group_shots)
+
+    def ensemble(self, batch: Batch) -> Ensemble:
+        return super().ensemble(self.sent(batch)[0])
+
+    def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
+        sampler, shots = ShotSampler(self.observables, register), self.sent(batch)[1]
+
+        def read(states: States, start: int) -> Moments:
+            tallies = sampler.tallies(states, shots, derive(self.seed, batch.scale, start))
+            return self._moments(tallies, batch, is_counted=False)
+
+        return read
+
+    def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
+        """For each circuit and group, as few tapes as the device's limit on shots allows."""
+        writer, shots = writer_for(self.description(batch), device), self.sent(batch)[1]
+        with qml.QueuingManager.stop_recording():
+            counts = [qml.counts(wires=self.observables.wires)]
+        endings = [group.rotations() for group in self.observables.groups]
+        for circuit in self.ensemble(batch).circuits():
+            gates = writer.write(int(circuit))
+            for rotations, total in zip(endings, shots, strict=True):
+                for part in split_shots(total, device):
+                    yield QuantumScript(gates + rotations, counts, shots=part)
+
+    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+        (sent, shots), waiting = self.sent(batch), iter(results)
+        counts = [
+            _added(list(islice(waiting, _tape_count(total, device)))) for total in shots * sent.size
+        ]
+        return self._moments(tallies_of(self.observables, counts), batch, is_counted=True)
+
+    def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
+        if self.is_merged:
+            return merged_moments(tallies, self.centres, batch.size)
+        return centred_moments(tallies, self.centres, with_covariance=is_counted)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupPilotJob(SharedShotsJob):
+    """Its means are the groups' own tallies, in pairs, so that they merge and save as usual."""
+
+    def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
+        columns = np.broadcast_arrays(*tallies[1:], np.zeros(1))
+        pairs = np.stack(columns, axis=-1).mean(axis=0).reshape(-1, 2)
+        count = batch.size if self.is_merged else len(tallies.shots)
+        return Moments(count, pairs, np.zeros((len(pairs), 2, 2)))
+
+
+def pilot_tallies(moments: Moments, table: ShotTable) -> Tallies:
+    """What a ``GroupPilotJob`` found, with a row for each member of a series."""
+    success, kept, *values, _ = np.moveaxis(moments.mean.reshape(*table.centres.shape, 6), -1, 0)
+    shots = float(moments.count) * table.shots[..., None]
+    return Tallies(shots, success[..., :1], kept[..., :1], *values)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedShotsSeries(SeriesJob):
+    """A series whose members are ``SharedShotsJob``s."""
+
+    @property
+    def asked_shots(self) -> ShotsLike:
+        return "auto"
+
+    @property
+    def merges_circuits(self) -> bool:
+        return self.members[0].merges_circuits
+
+    def tapes_in(self, batch: Batch, device: Device | None) -> int:
+        return sum(member.tapes_in(batch, device) for member in self.members)
+
+    def shots_in(self, batch: Batch) -> int:
+        return sum(member.shots_in(batch) for member in self.members)
+
+    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+        waiting = iter(results)
+        return Moments.joined(
+            [
+                each.moments_in(batch, list(islice(waiting, each.tapes_in(batch, device))), device)
+                for each in self.members
+            ]
+        )
+
+
+def with_shot_table(
+    job: Job, table: ShotTable, is_merged: bool, kind: type[SharedShotsJob] = SharedShotsJob
+) -> Job:
+    """The job's circuits, with the table's shots."""
+    if not isinstance(job, SeriesJob):
+        return kind.of(job, table, 0, is_merged)
+    members = [kind.of(each, table, index, is_merged) for index, each in enumerate(job.members)]
+    return SharedShotsSeries(**vars(job) | {"members": members})
+
+
+def tape_shots(job: Job, batch: Batch) -> list[int]:
+    """The shots of each of the batch's tapes on hardware, without writing their gates."""
+    if isinstance(job, SeriesJob):
+        return [shots for member in job.members for shots in tape_shots(member, batch)]
+    if not isinstance(job, SharedShotsJob):
+        return [job.shots or 0] * job.tapes_in(batch, None)
+    sent, totals = job.sent(batch)
+    return [shots for total in totals for shots in split_shots(total, None)] * sent.size
+
+
+def _tape_count(shots: int, device: Device | None) -> int:
+    return -(-shots // (most_shots(device) or shots))
+
+
+def _added(tapes: Sequence[Mapping[str, int]]) -> Mapping[str, int]:
+    """The counts of one circuit's tapes together.
+
+    Tapes that repeat each other's noise count once. A few outcomes can agree by chance, so only
+    long dictionaries are compared.
+    """
+    total, seen = Counter[str](), set()
+    for counts in tapes:
+        key = frozenset(counts.items())
+        if len(key) < _FEWEST_TELLING_OUTCOMES or key not in seen:
+            total.update(counts)
+        seen.add(key)
+    return total

@@ -1,0 +1,69 @@
+"""A batch's tallies, from a simulator's final states or a device's counts, and their statistics."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pl_rqsvt.devices.dense.machine_code import Register
+from pl_rqsvt.devices.states import States, basis_change
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.measurement.tallies import Tallies, centred_means, shot_covariances
+
+
+class ShotSampler:
+    """Draws each group's shots from final states, with one multinomial draw for each circuit."""
+
+    def __init__(self, observables: Observables, register: Register) -> None:
+        self._observables = observables
+        self._changes = [basis_change(group.rotations(), register) for group in observables.groups]
+
+    def tallies(self, states: States, shots: Sequence[int], seed: int) -> Tallies:
+        observables, rng, groups = self._observables, np.random.default_rng(seed), []
+        for group, change, count in zip(observables.groups, self._changes, shots, strict=True):
+            probabilities = states.probabilities(observables.wires, change)
+            seen = rng.multinomial(count, probabilities / probabilities.sum(axis=1, keepdims=True))
+            outcomes = np.flatnonzero(seen.any(axis=0))
+            bits = observables.bits_of(outcomes)
+            groups.append(Tallies.of(observables, group, bits, seen[:, outcomes]))
+        return Tallies.of_groups(groups)
+
+
+def tallies_of(observables: Observables, counts: Sequence[Mapping[str, int]]) -> Tallies:
+    """From one dictionary for each group of the first circuit, then of the second, and so on."""
+    groups = observables.groups
+    circuits = [
+        [
+            Tallies.of_counts(observables, group, own)
+            for group, own in zip(groups, counts[start : start + len(groups)], strict=True)
+        ]
+        for start in range(0, len(counts), len(groups))
+    ]
+    return Tallies.of_circuits([Tallies.of_groups(each) for each in circuits])
+
+
+def centred_moments(
+    tallies: Tallies, centres: np.ndarray | float = 0.0, with_covariance: bool = False
+) -> Moments:
+    """With each circuit as a sample. See ``Moments.shot_covariance`` for ``with_covariance``."""
+    moments = Moments.of(_by_result(centred_means(tallies, centres)))
+    if not with_covariance:
+        return moments
+    covariances = _by_result(shot_covariances(tallies, centres))
+    return replace(moments, shot_covariance=covariances.sum(axis=0))
+
+
+def merged_moments(tallies: Tallies, centres: np.ndarray, samples: int) -> Moments:
+    """For one circuit that had the shots of ``samples`` identical ones.
+
+    One sample has ``samples`` times the covariance of their mean, which the counts give.
+    """
+    mean = _by_result(centred_means(tallies, centres))[0]
+    unbiased = shot_covariances(tallies, centres, lost_shots=1)
+    return Moments(samples, mean, (samples - 1.0) * samples * _by_result(unbiased)[0])
+
+
+def _by_result(rows: np.ndarray) -> np.ndarray:
+    """``Moments`` has an axis of observables only if there are several."""
+    return rows[:, 0] if rows.shape[1] == 1 else rows
