@@ -121,8 +121,8 @@ def thermal_weight():
     )
     image = linalg.expm(-0.1 * matrix(chain, 3)) @ tilted(3)
     program = rq.matrix_function(
-        chain,
         lambda energy: np.exp(-0.1 * energy),
+        chain,
         tilted(3),
         observable,
         error=0.02,

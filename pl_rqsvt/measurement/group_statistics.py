@@ -7,13 +7,14 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.hamiltonians import moments, words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.measurement.observables import Group, Observables
-from pl_rqsvt.measurement.tallies import Tallies
+from pl_rqsvt.measurement.tallies import Tallies, centred_means, shot_covariances
 from pl_rqsvt.program import DesignedCircuit, alterations
 from pl_rqsvt.several import listed
 
@@ -30,6 +31,7 @@ class GroupStatistics(NamedTuple):
         ranges: The most that |v| can be.
         success: The mean of w, which is ⟨Π⟩.
         kept: The mean of w², which is ⟨Π⟩ too unless there is a selector.
+        draw_variance: What a pilot saw the draws add to one circuit's value at the finest scale.
     """
 
     means: np.ndarray
@@ -37,6 +39,7 @@ class GroupStatistics(NamedTuple):
     ranges: np.ndarray
     success: np.ndarray
     kept: np.ndarray
+    draw_variance: float = 0.0
 
 
 def guessed(plan: Plan, observables: Observables) -> GroupStatistics:
@@ -75,6 +78,28 @@ def measured(
     squares = pilot.variances(means) * pilot.shots + 2 * _norms(observables, 2) ** 2
     deviations = np.sqrt(kept * squares / (count + 2))
     return GroupStatistics(means, deviations, guess.ranges, success, kept)
+
+
+def draw_variance(
+    plan: Plan, pilot: Tallies, centres: np.ndarray, covariances: np.ndarray, circuits: int
+) -> float:
+    """The most by which any result varied between a pilot's circuits, beyond its shots' doing.
+
+    Args:
+        covariances: Of the pair of each (member of a series, observable) between the circuits.
+    """
+    of_shots = shot_covariances(pilot._replace(shots=pilot.shots / circuits), centres)
+    # One result in many has a large spread by chance.
+    chance = special.chdtri(circuits - 1, 0.1 / len(plan.parts)) / (circuits - 1)
+    excesses = (covariances - chance * of_shots).reshape(-1, 2, 2)
+    pairs = centred_means(pilot, centres).reshape(-1, 2)
+    if plan.program.normalize and pairs[:, 1].min() <= (plan.program.min_success or 0) / 2:
+        return 0.0  # A ratio with such a denominator tells nothing yet.
+    directions = [
+        part.formula.gradient(numerator, success)
+        for part, (numerator, success) in zip(plan.parts, pairs, strict=True)
+    ]
+    return max(float(np.einsum("ij,ijk,ik->i", directions, excesses, directions).max()), 0.0)
 
 
 def _before_a_run(

@@ -32,8 +32,9 @@ class SampleSize(NamedTuple):
 def sample_size(
     plan: Plan,
     confidence: float,
-    shots_for_unit_variance: float = math.inf,
-    most_samples: float = math.inf,
+    shots_for_unit_variance: float,
+    draw_variance: float,
+    most_samples: float,
 ) -> SampleSize:
     """With weights b and n_k samples at scale k, the value's variance is Σ b_k²·(D_k² + s²)/n_k.
 
@@ -41,8 +42,11 @@ def sample_size(
 
     Args:
         shots_for_unit_variance: Those of an average group.
+        draw_variance: The D² that a pilot saw at the finest scale. It may raise the model's.
     """
     weights, draws = np.abs(richardson.weights(plan.scales)), draw_variances(plan)
+    modelled = draws[np.argmax(plan.scales)]
+    draws = np.maximum(draws, draw_variance * (draws / modelled if modelled else 1))
     allowed = allowed_stderr(plan.allowance - plan.bias_allowance, confidence) ** 2 / SAFETY
     if plan.samples is not None:
         gains = weights**2 / plan.samples

@@ -74,7 +74,9 @@ def shot_table(
     floors = _largest_effects(plan, statistics).max(axis=2)
     floors = floors * shots_against_rare_outcomes(plan, confidence)
 
-    variance, samples = sample_size(plan, confidence, float(needs.mean()), most_samples)
+    variance, samples = sample_size(
+        plan, confidence, float(needs.mean()), statistics.draw_variance, most_samples
+    )
     shots = np.maximum(needs / variance, floors / samples)
 
     if (total := samples * np.ceil(shots).sum()) > most_shots:

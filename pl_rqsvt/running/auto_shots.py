@@ -13,14 +13,14 @@ from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.measurement.group_statistics import GroupStatistics
+from pl_rqsvt.measurement.group_statistics import GroupStatistics, draw_variance
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, ShotTable, pilot_table, shot_table
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
 from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.limits import RunLimits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
-from pl_rqsvt.running.shared_shots import GroupPilotJob, pilot_tallies, with_shot_table
+from pl_rqsvt.running.shared_shots import GroupPilotJob, pilot_findings, with_shot_table
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
 _SECONDS_FOR_A_SHOT = 5e-6
@@ -74,8 +74,11 @@ class AutoLimits(RunLimits):
             self._runner.job = with_shot_table(self._job, table, plan.draws_nothing, GroupPilotJob)
             finest = replace(plan, scales=(max(plan.scales),))
             (found,) = self._runner.run(finest, [GROUP_PILOT_START], [PILOT_CIRCUITS], "groups")
-            tallies = pilot_tallies(found, table)
+            tallies, covariances = pilot_findings(found, table)
             statistics = group_statistics.measured(plan, self._job.observables, tallies, statistics)
+            if not plan.draws_nothing:
+                of_draws = draw_variance(plan, tallies, table.centres, covariances, found.count)
+                statistics = statistics._replace(draw_variance=of_draws)
         self._adopt(chosen("shots", lambda: self._table_for(statistics)))
         self._require_a_start(
             size_in_all(*self._use(plan, predicted_samples(self._plan, self._confidence)))

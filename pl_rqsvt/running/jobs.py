@@ -28,7 +28,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots
-from pl_rqsvt.running.tallying import ShotSampler, centred_moments, tallies_of
+from pl_rqsvt.running.tallying import centred_moments, sampler_for, tallies_of
 from pl_rqsvt.storage.fingerprints import Fingerprint, digest
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
@@ -293,7 +293,7 @@ def _shot_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
 
 
 def _centred_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
-    sampler = ShotSampler(job.observables, register)
+    sampler = sampler_for(job.observables, register)
     shots = [job.shots or 0] * len(job.observables.groups)
 
     def read(states: States, start: int) -> Moments:

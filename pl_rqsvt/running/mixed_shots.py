@@ -26,11 +26,11 @@ def of_equal_shots(tapes: Sequence[QuantumScript], device: Device) -> Iterator[l
 def require_the_asked_shots(
     tapes: Sequence[QuantumScript], results: Sequence[object], device: Device
 ) -> None:
-    """Stop at a device that uses shots of its own. It may lose a few, as hardware does."""
+    """Stop at a device that uses shots of its own. Hardware may lose some, or round them."""
     for tape, counts in zip(tapes, results, strict=True):
         if not isinstance(counts, Mapping) or not (asked := tape.shots.total_shots):
             continue
-        if not asked / 2 <= (given := sum(counts.values())) <= asked:
+        if not asked / 2 <= (given := sum(counts.values())) <= 1.1 * asked:
             raise ValueError(
                 f"shots='auto' needs a device that takes each tape's own shots, but "
                 f"{targets.name_of(device)} returned {given:,} for a tape of {asked:,}; make the "

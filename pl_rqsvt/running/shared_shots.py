@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import islice
 from typing import Any, Self
 
@@ -20,9 +20,9 @@ from pl_rqsvt.devices.states import States
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.measurement.shot_tables import ShotTable
-from pl_rqsvt.measurement.tallies import Tallies
+from pl_rqsvt.measurement.tallies import Tallies, centred_means
 from pl_rqsvt.running.jobs import Batch, Job, SeriesJob
-from pl_rqsvt.running.tallying import ShotSampler, centred_moments, merged_moments, tallies_of
+from pl_rqsvt.running.tallying import centred_moments, merged_moments, sampler_for, tallies_of
 
 _FEWEST_TELLING_OUTCOMES = 8
 
@@ -72,7 +72,7 @@ class SharedShotsJob(Job):
         return super().ensemble(self.sent(batch)[0])
 
     def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
-        sampler, shots = ShotSampler(self.observables, register), self.sent(batch)[1]
+        sampler, shots = sampler_for(self.observables, register), self.sent(batch)[1]
 
         def read(states: States, start: int) -> Moments:
             tallies = sampler.tallies(states, shots, derive(self.seed, batch.scale, start))
@@ -107,20 +107,29 @@ class SharedShotsJob(Job):
 
 @dataclass(frozen=True, eq=False)
 class GroupPilotJob(SharedShotsJob):
-    """Its means are the groups' own tallies, in pairs, so that they merge and save as usual."""
+    """The first pilot. Its statistics are the results' pairs, and then each group's tallies.
+
+    The tallies are laid out in pairs too, so that batches merge and are saved as any others.
+    """
 
     def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
-        columns = np.broadcast_arrays(*tallies[1:], np.zeros(1))
-        pairs = np.stack(columns, axis=-1).mean(axis=0).reshape(-1, 2)
-        count = batch.size if self.is_merged else len(tallies.shots)
-        return Moments(count, pairs, np.zeros((len(pairs), 2, 2)))
+        columns = np.stack(np.broadcast_arrays(*tallies[1:], np.zeros(1)), axis=-1)
+        results = centred_means(tallies, self.centres)
+        found = Moments.of(np.concatenate([results, columns.reshape(len(results), -1, 2)], axis=1))
+        return replace(found, count=batch.size) if self.is_merged else found
 
 
-def pilot_tallies(moments: Moments, table: ShotTable) -> Tallies:
-    """What a ``GroupPilotJob`` found, with a row for each member of a series."""
-    success, kept, *values, _ = np.moveaxis(moments.mean.reshape(*table.centres.shape, 6), -1, 0)
-    shots = float(moments.count) * table.shots[..., None]
-    return Tallies(shots, success[..., :1], kept[..., :1], *values)
+def pilot_findings(moments: Moments, table: ShotTable) -> tuple[Tallies, np.ndarray]:
+    """A ``GroupPilotJob``'s tallies, and the covariance of each result's pair between circuits.
+
+    Both have a row for each member of a series.
+    """
+    members, _, results = table.centres.shape
+    columns = moments.mean.reshape(members, -1, 2)[:, results:].reshape(*table.centres.shape, 6)
+    success, kept, *values, _ = np.moveaxis(columns, -1, 0)
+    shots = moments.count * table.shots[..., None]
+    covariances = moments.scatter.reshape(members, -1, 2, 2)[:, :results] / (moments.count - 1)
+    return Tallies(shots, success[..., :1], kept[..., :1], *values), covariances
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class ShotSampler:
             bits = observables.bits_of(outcomes)
             groups.append(Tallies.of(observables, group, bits, seen[:, outcomes]))
         return Tallies.of_groups(groups)
+
+
+@lru_cache(maxsize=1)
+def sampler_for(observables: Observables, register: Register) -> ShotSampler:
+    """A run's batches share one. Compiling the groups' rotations takes longer than using them."""
+    return ShotSampler(observables, register)
 
 
 def tallies_of(observables: Observables, counts: Sequence[Mapping[str, int]]) -> Tallies:
