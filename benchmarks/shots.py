@@ -171,11 +171,15 @@ PROBLEMS = {
 }
 
 
-def coverage(seeds=200, names=PROBLEMS):
+SLOW = {"H4", "H4 at 2.2 Å, low overlap", "H3, partial", "dynamics, qDRIFT"}
+"""These run 100 seeds, and the others 200."""
+
+
+def coverage(names=PROBLEMS):
     """The width is the median half-width over the 95th percentile of the errors."""
     print(f"{'':<28}{'covered':>8}{'converged':>10}{'width':>7}{'shots':>9}{'forecast':>9}")
     for name in names:
-        program, exact = PROBLEMS[name]()
+        (program, exact), seeds = PROBLEMS[name](), 100 if name in SLOW else 200
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rq.RQSVTWarning)
             runs = [np.ravel(rq.estimate(program, shots="auto", seed=k)) for k in range(seeds)]
@@ -186,9 +190,10 @@ def coverage(seeds=200, names=PROBLEMS):
         errors = np.percentile(np.abs(values - exact), 95, axis=0)
         width = (np.median(highs - lows, axis=0) / 2 / errors).max()
         forecast = rq.resources(program, shots="auto").total_shots
+        is_missed = bool(covered < 0.93 or width > 2.5)
         print(
             f"{name:<28}{covered:>8.1%}{converged.mean():>10.1%}{width:>7.2f}"
-            f"{np.median(shots):>9.2g}{forecast:>9.2g}{'  MISSED' * bool(covered < 0.93 or width > 2.5)}",
+            f"{np.median(shots):>9.2g}{forecast:>9.2g}{'  MISSED' * is_missed}",
             flush=True,
         )
 

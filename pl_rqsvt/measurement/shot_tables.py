@@ -22,7 +22,7 @@ PILOT_CIRCUITS = 16
 """In the first pilot, which measures the groups."""
 _PILOT_SHARE = 0.02
 _PILOT_KEPT_SHOTS = 30, 2000
-"""The fewest and the most that the first pilot keeps of an average group."""
+"""The fewest that the first pilot keeps of an average group, and the most in a short run."""
 _MOST_SHOTS = 2.0**53
 """Floats count exactly up to here."""
 _BALANCING_ROUNDS = 20
@@ -95,10 +95,12 @@ def pilot_table(plan: Plan, guess: GroupStatistics, run: ShotTable, samples: flo
 
     A third of the shots are spread evenly, since the guess may be wrong about any group.
     """
-    in_all = _PILOT_SHARE * samples * run.shots.mean(axis=1, keepdims=True)
+    in_the_run = samples * run.shots.mean(axis=1, keepdims=True)
     fewest, most = (count / guess.kept[:, 0] for count in _PILOT_KEPT_SHOTS)
+    # The guess can be far too high, so a long run's pilot grows only as the root of its shots.
+    shots = np.clip(_PILOT_SHARE * in_the_run, fewest, np.maximum(most, 5 * np.sqrt(in_the_run)))
     shares = (1 + 2 * run.shots / run.shots.mean(axis=1, keepdims=True)) / 3
-    return _table(plan, guess, np.clip(in_all, fewest, most) * shares / PILOT_CIRCUITS)
+    return _table(plan, guess, shots * shares / PILOT_CIRCUITS)
 
 
 def _table(plan: Plan, statistics: GroupStatistics, shots: np.ndarray) -> ShotTable:

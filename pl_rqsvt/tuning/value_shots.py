@@ -1,0 +1,54 @@
+"""The shots of one value of ``objective`` or ``tune``, under ``shots="auto"``.
+
+A value gets as many as its sampling error needs to stay within the program's error. No pilot runs,
+since the state changes with the angles. The centres are fixed too, which keeps the means linear in
+the outcomes' probabilities, as parameter shift needs.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.devices import Device
+
+from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.devices.external.shots import split_shots
+from pl_rqsvt.measurement import group_statistics
+from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.measurement.shot_tables import shot_table
+
+
+class Measurement(NamedTuple):
+    """One group in so many circuits, with ``shots`` in each. It is ``share`` of the group's mean."""
+
+    group: int
+    circuits: int
+    shots: int | None
+    share: float
+
+
+class ValueShots:
+    """For a plan whose samples are fixed."""
+
+    def __init__(self, plan: Plan, observables: Observables, device: Device) -> None:
+        guess = group_statistics.guessed(plan, observables)
+        table = shot_table(plan, guess, plan.program.confidence)
+        self._shots, self._centres = table.shots[0], table.centres[0, :, 0]
+        self._observables, self._device, self._is_merged = observables, device, plan.draws_nothing
+        self.in_a_sample = table.total
+
+    def scores(self, group: int, outcomes: np.ndarray) -> np.ndarray:
+        """What each outcome adds to (⟨Π⊗O⟩, ⟨Π⟩). See ``measurement.tallies``."""
+        observables, share = self._observables, self._shots[group] / self.in_a_sample
+        bits = observables.bits_of(outcomes)
+        weights, values = observables.weights(bits), observables.groups[group].values(bits)[:, 0]
+        centre = self._centres[group] - share * self._centres.sum()
+        return np.column_stack([weights * (values - centre), weights * share])
+
+    def measurements(self, samples: int) -> Iterator[Measurement]:
+        """Those of one scale. Identical circuits go out once, with their shots added up."""
+        circuits, copies = (1, samples) if self._is_merged else (samples, 1)
+        for group, shots in enumerate(self._shots):
+            total = copies * int(shots)
+            for part in split_shots(total, self._device):
+                yield Measurement(group, circuits, part, part / total)
