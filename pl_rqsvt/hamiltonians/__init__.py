@@ -1,1 +1,30 @@
-"""Terms: conversion, sampling, truncation, files, molecules and spin models."""
+"""Hamiltonians and states as arrays, and what can be computed about them without a circuit.
+
+Start with ``pauli_sum``. The other files, by job:
+
+Representing an operator:
+    pauli_sum: ``PauliSum``, the public sum of Pauli words.
+    words: Pauli words as packed bits, and their algebra.
+    groups: The words gathered by the qubits that they flip.
+    general_terms: Terms that are not Pauli words, such as projectors.
+    models: The paper's two spin chains.
+    lineage: How an operator derives from a molecule, to recognise files of older releases.
+
+Converting a user's input:
+    input_types: The types that are accepted.
+    conversion: Operators of PennyLane, OpenFermion, Qiskit and Cirq to Pauli words.
+    matrices: Matrices to Pauli words, and back.
+    states: Checks on arrays, and the amplitudes that a list of gates prepares.
+
+Sampling terms:
+    terms: ``Terms``, the weighted terms that a random circuit draws from.
+    trainable: The same for coefficients that are being differentiated.
+    splits: Which fragments act in every Trotter sweep, and which are sampled.
+    sampling: Seeds, random streams and the alias method.
+
+Learning about the spectrum:
+    sectors: The basis states that H connects to a given state, and H's matrix on them.
+    levels: The energy levels that a state occupies, by diagonalisation.
+    moments: A state's mean energy and its spread, on any number of qubits.
+    frequencies: Bounds on how fast each coupling oscillates.
+"""

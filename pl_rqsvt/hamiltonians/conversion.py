@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import matrices, words
+from pl_rqsvt.hamiltonians.input_types import (
+    CirqOperator,
+    ConvertibleOperator,
+    OpenFermionOperator,
+    WiresLike,
+)
 from pl_rqsvt.hamiltonians.words import Words
 
 Factors = Iterable[tuple[Hashable, str]]
+"""One Pauli word, as pairs of a wire and its letter."""
 _FERMIONIC = {
     "FermionOperator",
     "InteractionOperator",
@@ -24,7 +32,7 @@ _FERMIONIC = {
 
 
 def natural_order(wires: Iterable[Hashable]) -> Wires:
-    """Integer labels ascend, whichever term named them first; others keep their order."""
+    """The distinct wires, ascending if all are integers and otherwise in order of appearance."""
     labels: list[Any] = list(dict.fromkeys(wires))
     if all(isinstance(label, int | np.integer) for label in labels):
         labels = sorted(map(int, labels))
@@ -32,6 +40,7 @@ def natural_order(wires: Iterable[Hashable]) -> Wires:
 
 
 def require_constant(name: str, operator: qml.operation.Operator) -> None:
+    """Raise if any of the operator's coefficients is being differentiated."""
     if any(map(checks.is_traced, operator.data)):
         raise ValueError(
             f"the coefficients of {name} can be differentiated only for a Pauli sum in "
@@ -40,35 +49,46 @@ def require_constant(name: str, operator: qml.operation.Operator) -> None:
         )
 
 
-def to_words(name: str, operator: Any, wires: Any = None) -> tuple[Words, Wires]:
-    """The operator's words on ``wires``, or on its own wires if none are given."""
+def to_words(
+    name: str, operator: ConvertibleOperator, wires: WiresLike | None = None
+) -> tuple[Words, Wires]:
+    """The operator's Pauli words, unmerged, and the wires that their bits stand for.
+
+    These are ``wires`` if given, and otherwise the operator's own. Errors call the operator
+    ``name``.
+    """
     if isinstance(operator, qml.operation.Operator):
         qml.QueuingManager.remove(operator)
         require_constant(name, operator)
         if isinstance(operator, qml.ops.CompositeOp) and not operator.operands:
             raise ValueError(f"{name} must have at least one term, got an empty operator")
-        own = natural_order(operator.wires) if wires is None else Wires(wires)
-        return _from_sentence(name, _sentence(name, operator), own), own
+        register = natural_order(operator.wires) if wires is None else Wires(wires)
+        return _from_sentence(name, _sentence(name, operator), register), register
     if isinstance(operator, qml.fermi.FermiSentence | qml.fermi.FermiWord):
         wires = range(max(operator.wires, default=0) + 1) if wires is None else wires
         operator = qml.jordan_wigner(operator, ps=True)
     if isinstance(operator, qml.pauli.PauliSentence | qml.pauli.PauliWord):
-        own = natural_order(operator.wires) if wires is None else Wires(wires)
-        return _from_sentence(name, operator.pauli_rep, own), own
+        register = natural_order(operator.wires) if wires is None else Wires(wires)
+        return _from_sentence(name, operator.pauli_rep, register), register
 
-    found, qubits = _on_numbered_qubits(name, operator)
-    own = Wires(range(qubits) if wires is None else wires)
-    if len(own) != qubits:
-        raise ValueError(f"{name} acts on {qubits} qubits, got the {len(own)} wires {list(own)}")
-    return found, own
+    paulis, qubits = _on_numbered_qubits(name, operator)
+    register = Wires(range(qubits) if wires is None else wires)
+    if len(register) != qubits:
+        raise ValueError(
+            f"{name} acts on {qubits} qubits, got the {len(register)} wires {list(register)}"
+        )
+    return paulis, register
 
 
-def is_from_qiskit(value: Any) -> bool:
+def is_from_qiskit(value: object) -> bool:
     return any(kind.__module__.startswith("qiskit.") for kind in type(value).__mro__)
 
 
 def qiskit_array(name: str, value: Any) -> np.ndarray:
-    """Qiskit's arrays have qubit 0 in the lowest bit. Here, as on wire 0, it is the highest."""
+    """The vector or matrix of a Qiskit object, with its qubits in PennyLane's order.
+
+    Qiskit has qubit 0 in the lowest bit of an index, and PennyLane has wire 0 in the highest.
+    """
     if not hasattr(value, "__array__"):
         raise TypeError(
             f"{name} must be a SparsePauliOp, Pauli, Operator, Statevector or DensityMatrix if it "
@@ -82,9 +102,14 @@ def qiskit_array(name: str, value: Any) -> np.ndarray:
     return array[np.ix_(*[mirrored] * array.ndim)]
 
 
+def _class_names(value: object) -> set[str]:
+    """The names of the value's class and its bases, which identify it without an import."""
+    return {kind.__name__ for kind in type(value).__mro__}
+
+
 def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
-    # Told apart by name, so that neither package has to be installed.
-    kinds = {kind.__name__ for kind in type(operator).__mro__}
+    """The words and the number of qubits of a matrix or of another library's operator."""
+    kinds = _class_names(operator)
     if kinds & _FERMIONIC:
         openfermion = importlib.import_module("openfermion")
         if "QuadraticHamiltonian" in kinds:
@@ -96,14 +121,7 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
     if _is_from_cirq(operator):
         return _from_cirq(name, importlib.import_module("cirq").PauliSum.wrap(operator))
     if kinds & {"QubitOperator", "IsingOperator"}:
-        if not operator.terms:
-            raise ValueError(f"{name} must have at least one term, got an empty operator")
-        qubits = 1 + max((place for term in operator.terms for place, _ in term), default=0)
-        memory.require(
-            (200 + len(operator.terms)) * qubits, f"{name} on {qubits} qubits", "check its indices"
-        )
-        values = list(operator.terms.values())
-        return _from_terms(name, list(operator.terms), values, range(qubits)), qubits
+        return _from_openfermion(name, operator)
     if "SparsePauliOp" in kinds:
         paulis = operator.paulis
         values = checks.finite_array(name, operator.coeffs) * (-1j) ** paulis.phase
@@ -122,36 +140,49 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
     return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])
 
 
-def _is_from_cirq(value: Any) -> bool:
-    kinds = {kind.__name__ for kind in type(value).__mro__}
-    return type(value).__module__.startswith("cirq.") and bool(kinds & {"PauliSum", "PauliString"})
+def _from_openfermion(name: str, operator: OpenFermionOperator) -> tuple[Words, int]:
+    if not operator.terms:
+        raise ValueError(f"{name} must have at least one term, got an empty operator")
+    qubits = 1 + max((place for term in operator.terms for place, _ in term), default=0)
+    memory.require(
+        (200 + len(operator.terms)) * qubits, f"{name} on {qubits} qubits", "check its indices"
+    )
+    values = list(operator.terms.values())
+    return _from_terms(name, list(operator.terms), values, range(qubits)), qubits
 
 
-def _is_on_a_line(operator: Any) -> bool:
-    return all(type(each).__name__ == "LineQubit" and each.x >= 0 for each in operator.qubits)
+def _is_from_cirq(value: object) -> bool:
+    is_pauli = bool(_class_names(value) & {"PauliSum", "PauliString"})
+    return is_pauli and type(value).__module__.startswith("cirq.")
 
 
-def _cirq_places(operator: Any) -> dict[Any, int]:
-    """``LineQubit(k)`` is wire k. Other qubits are numbered in Cirq's own order."""
+def _is_on_a_line(operator: CirqOperator) -> bool:
+    return all(type(qubit).__name__ == "LineQubit" and qubit.x >= 0 for qubit in operator.qubits)
+
+
+def _cirq_places(operator: CirqOperator) -> dict[Hashable, int]:
+    """The wire of each qubit: k for ``LineQubit(k)``, and otherwise its rank in Cirq's order."""
     is_line = _is_on_a_line(operator)
-    return {each: each.x if is_line else k for k, each in enumerate(sorted(operator.qubits))}
+    return {qubit: qubit.x if is_line else k for k, qubit in enumerate(sorted(operator.qubits))}
 
 
 def beside(name: str, operator: Any, main: Any) -> Any:
-    """Cirq's qubits that have no number take the ones that they have in ``main``."""
+    """Put a Cirq operator's qubits on the wires that they have in the Hamiltonian ``main``.
+
+    Qubits such as ``GridQubit`` have no number, so numbering each operator alone could put one
+    qubit on two different wires. Any other operator is returned as it is.
+    """
     if not _is_from_cirq(operator) or _is_on_a_line(operator):
         return operator
-    cirq, places = (
-        importlib.import_module("cirq"),
-        _cirq_places(main) if _is_from_cirq(main) else {},
-    )
-    if missing := [each for each in operator.qubits if each not in places]:
+    cirq = importlib.import_module("cirq")
+    places = _cirq_places(main) if _is_from_cirq(main) else {}
+    if missing := [qubit for qubit in operator.qubits if qubit not in places]:
         raise ValueError(
             f"{name} acts on {missing[0]!r}, whose wire is unknown; use cirq.LineQubit, or give "
             "the Hamiltonian as a Cirq operator that acts on this qubit"
         )
-    whole = cirq.PauliSum.wrap(operator)
-    return whole.with_qubits(*(cirq.LineQubit(places[each]) for each in whole.qubits))
+    as_sum = cirq.PauliSum.wrap(operator)
+    return as_sum.with_qubits(*(cirq.LineQubit(places[qubit]) for qubit in as_sum.qubits))
 
 
 def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
@@ -162,7 +193,7 @@ def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
 
 
 def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSentence:
-    """``pauli_rep``, filled in from the matrices of the parts that lack one."""
+    """The operator's ``pauli_rep``. Parts that have none are expanded from their matrices."""
     if operator.pauli_rep is not None:
         return operator.pauli_rep
     if isinstance(operator, qml.ops.LinearCombination | qml.ops.Sum):
@@ -180,17 +211,20 @@ def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSen
         return total
     is_sparse = isinstance(operator, qml.SparseHamiltonian)
     matrix = operator.sparse_matrix() if is_sparse else qml.matrix(operator)
-    found = matrices.words_of_matrix(name, matrices.as_sparse(name, matrix))
-    labels = words.to_labels(found, len(operator.wires))
+    paulis = matrices.words_of_matrix(name, matrices.as_sparse(name, matrix))
+    labels = words.to_labels(paulis, len(operator.wires))
     keys = [qml.pauli.PauliWord(dict(zip(operator.wires, label, strict=True))) for label in labels]
-    return qml.pauli.PauliSentence(dict(zip(keys, found.coefficients, strict=True)))
+    return qml.pauli.PauliSentence(dict(zip(keys, paulis.coefficients, strict=True)))
 
 
 def _from_sentence(name: str, sentence: qml.pauli.PauliSentence, wires: Wires) -> Words:
     return _from_terms(name, [word.items() for word in sentence], list(sentence.values()), wires)
 
 
-def _from_terms(name: str, terms: list[Factors], values: list[Any], wires: Sequence) -> Words:
+def _from_terms(
+    name: str, terms: list[Factors], values: ArrayLike, wires: Sequence[Hashable]
+) -> Words:
+    """Pack words that are listed factor by factor, after checking wires and coefficients."""
     position = {wire: place for place, wire in enumerate(wires)}
     rows, places, letters = [], [], []
     for row, factors in enumerate(terms):

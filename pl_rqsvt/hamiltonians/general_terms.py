@@ -1,4 +1,4 @@
-"""Terms that are not Pauli words."""
+"""Terms that are not Pauli words, each known both as a matrix and as gates."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -14,7 +14,11 @@ from pl_rqsvt.hamiltonians.matrices import walsh
 
 
 class Parity(NamedTuple):
-    """weight · Z⊗…⊗Z on ``places``, where the qubits of ``controls`` hold their bits."""
+    """The diagonal operator weight · Z⊗…⊗Z on the qubits ``places``.
+
+    ``controls`` holds pairs (qubit, bit). The operator is zero unless each such qubit holds its
+    bit.
+    """
 
     weight: float
     places: tuple[int, ...]
@@ -30,26 +34,31 @@ class Term(ABC):
 
     @property
     @abstractmethod
-    def matrix(self) -> np.ndarray: ...
+    def matrix(self) -> np.ndarray:
+        """G as a dense matrix, with qubit 0 most significant."""
 
     @property
     @abstractmethod
-    def diagonal(self) -> list[Parity]: ...
+    def diagonal(self) -> list[Parity]:
+        """The summands of D."""
 
     @abstractmethod
-    def basis(self, wires: Sequence[Hashable]) -> list[Operator]: ...
+    def basis(self, wires: Sequence[Hashable]) -> list[Operator]:
+        """The gates B that diagonalise G, with qubit k on ``wires[k]``."""
 
     @cached_property
     def digest(self) -> str:
+        """A hash that identifies the term."""
         return hashlib.blake2b(self.matrix.tobytes()).hexdigest()[:32]
 
     @cached_property
     def cost_key(self) -> Hashable:
-        """Equal for terms that take the same number of gates."""
+        """A key that is equal for terms that take the same number of gates."""
         return self.digest
 
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
+        """G's eigenvalues, and its eigenvectors as columns. A diagonal G keeps its order."""
         if not np.any(self.matrix - np.diag(self.matrix.diagonal())):
             return self.matrix.diagonal().real, np.eye(len(self.matrix))
         values, vectors = np.linalg.eigh(self.matrix)
@@ -111,7 +120,7 @@ class DilatedUnitary(Term):
 
 
 class SignedTerm(Term):
-    """Z⊗G."""
+    """Z⊗G, which is G or -G according to a new first qubit."""
 
     def __init__(self, inner: Term) -> None:
         self._inner = inner
@@ -131,7 +140,11 @@ class SignedTerm(Term):
     @property
     def diagonal(self) -> list[Parity]:
         return [
-            Parity(weight, (0, *(k + 1 for k in places)), tuple((k + 1, b) for k, b in controls))
+            Parity(
+                weight,
+                (0, *(place + 1 for place in places)),
+                tuple((place + 1, bit) for place, bit in controls),
+            )
             for weight, places, controls in self._inner.diagonal
         ]
 

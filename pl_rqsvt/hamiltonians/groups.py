@@ -1,7 +1,8 @@
-"""H = D + Σ G_x: the words that flip the same qubits, gathered.
+"""A Hamiltonian as H = D + Σ G_x, where G_x gathers the words that flip the same qubits x.
 
-The words of a group commute, so exp(iθG_x) is exactly their rotations in a row. G_x has just H's
-own entries between |b⟩ and |b⊕x⟩, so it keeps every diagonal symmetry of H, in any encoding.
+D holds the Z words, which flip none. The words of a group commute, so exp(iθG_x) is exactly the
+product of their rotations. G_x has just H's entries between the basis states |b⟩ and |b⊕x⟩, so it
+keeps every diagonal symmetry of H, such as the particle number, in any encoding.
 """
 
 import hashlib
@@ -23,7 +24,7 @@ _MOST_COMPARISONS = 1 << 22
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Group g is the rows ``starts[g]`` to ``starts[g + 1]`` of ``words``.
+    """Pauli words sorted into groups. Group g has the rows ``starts[g]`` to ``starts[g + 1]``.
 
     Words with an odd number of Ys, which make the imaginary entries, form groups of their own.
     """
@@ -31,39 +32,49 @@ class Groups:
     words: Words
     starts: np.ndarray
     flips: np.ndarray
+    """The x of each group, as packed bits."""
     is_imaginary: np.ndarray
     qubits: int
     origins: np.ndarray
-    """The row that each word had before."""
+    """The row that each word had before sorting."""
 
     @classmethod
-    def of(cls, found: Words, qubits: int) -> "Groups":
-        odd = words.count(found.x & found.z) % 2
+    def of(cls, paulis: Words, qubits: int) -> "Groups":
+        """Sort the words ``paulis`` into groups, with the diagonal group first."""
+        odd_ys = words.count(paulis.x & paulis.z) % 2
         # In the order of a Gray code, neighbouring words differ on few qubits and share CNOTs.
-        rank = np.bitwise_xor.accumulate(words.unpack(found.z, qubits)[:, ::-1], axis=1)[:, ::-1]
-        order = np.lexsort([*words.pack(rank).T, odd, *found.x.T])
-        found = found.take(order)
-        keys = np.column_stack([found.x, odd[order].astype(np.uint64)])
+        z_from_top = words.unpack(paulis.z, qubits)[:, ::-1]
+        gray_rank = np.bitwise_xor.accumulate(z_from_top, axis=1)[:, ::-1]
+        order = np.lexsort([*words.pack(gray_rank).T, odd_ys, *paulis.x.T])
+        paulis = paulis.take(order)
+
+        # A group starts wherever the key changes. A leading zero key opens the diagonal group.
+        keys = np.column_stack([paulis.x, odd_ys[order].astype(np.uint64)])
         keys = np.vstack([np.zeros((1, keys.shape[1]), np.uint64), keys])
-        firsts = np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1))
-        heads = keys[np.append(0, firsts + 1)]
-        starts = np.concatenate([[0], firsts, [len(order)]]).astype(np.int64)
-        return cls(found, starts, heads[:, :-1], heads[:, -1] == 1, qubits, order)
+        changes = np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1))
+        group_keys = keys[np.append(0, changes + 1)]
+        starts = np.concatenate([[0], changes, [len(order)]]).astype(np.int64)
+        return cls(paulis, starts, group_keys[:, :-1], group_keys[:, -1] == 1, qubits, order)
 
     def __len__(self) -> int:
         return len(self.flips)
 
     def part(self, first: int, end: int) -> "Groups":
-        """Some of the groups, to evaluate a bounded number at a time."""
+        """The groups from ``first`` up to ``end``, to evaluate a bounded number at a time."""
         starts = self.starts[first : end + 1]
-        rows, own = np.arange(starts[0], starts[-1]), slice(first, end)
-        kinds = self.flips[own], self.is_imaginary[own]
+        rows = np.arange(starts[0], starts[-1])
         return Groups(
-            self.words.take(rows), starts - starts[0], *kinds, self.qubits, self.origins[rows]
+            self.words.take(rows),
+            starts - starts[0],
+            self.flips[first:end],
+            self.is_imaginary[first:end],
+            self.qubits,
+            self.origins[rows],
         )
 
     @property
     def sizes(self) -> np.ndarray:
+        """The number of words in each group."""
         return np.diff(self.starts)
 
     @cached_property
@@ -73,27 +84,31 @@ class Groups:
 
     @cached_property
     def signed(self) -> np.ndarray:
-        """The s_k with ⟨b⊕x|G|b⟩ = Σ s_k·(-1)^{b·z_k}, times i in an imaginary group."""
+        """Each word's coefficient s_k with the sign that its Ys bring.
+
+        A group's entries are ⟨b⊕x|G|b⟩ = Σ s_k·(-1)^{b·z_k}, times i in an imaginary group.
+        """
         x, z, values = self.words
         return values * (1 - (words.count(x & z) & 2))
 
     @cached_property
     def negligible(self) -> float:
-        """An entry up to this size counts as zero."""
+        """The size up to which a matrix entry counts as zero."""
         sizes = np.abs(self.signed)
         return _CANCELLED * float(sizes[self.starts[1] :].sum() + sizes.max(initial=0))
 
     @cached_property
     def frequencies(self) -> np.ndarray:
-        """How fast each group's effect turns under the others: about the energy that it adds."""
+        """How fast each group oscillates under the others: about the energy that it transfers."""
         return self.changes_in(self.words)
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the words and their coefficients."""
         return hashlib.blake2b(b"".join(part.tobytes() for part in self.words)).hexdigest()
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """Sums over each group, along the last axis, of one value for each word."""
+        """Sum ``values``, whose last axis runs over the words, within each group."""
         padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
         return np.add.reduceat(padded, self.starts[:-1], axis=-1) * (self.sizes > 0)
 
@@ -103,11 +118,16 @@ class Groups:
         return self.totals(self.signed * (1 - 2 * odd))
 
     def changes_in(self, other: Words) -> np.ndarray:
-        """How far a word of each group moves another operator's value in a typical state."""
+        """For each group, how far applying one of its words moves ⟨other⟩ in a typical state.
+
+        A Pauli word flips the sign of every term c_k P_k that it anticommutes with, so the estimate
+        is 2·√(Σ c_k²) over those terms. A group's first word stands for the group, and only the
+        largest terms of a long operator are compared.
+        """
         most = max(_MOST_COMPARISONS // len(self) // other.x.shape[1], 2 * self.qubits)
         x, z, values = other.take(np.argsort(-np.abs(other.coefficients), kind="stable")[:most])
         if not len(self.signed):
             return np.zeros(len(self))
-        heads = self.words.take(np.minimum(self.starts[:-1], len(self.signed) - 1))
-        clashes = words.count((heads.x[:, None] & z) ^ (heads.z[:, None] & x)) & 1
-        return 2 * np.sqrt(clashes @ values**2)
+        first_words = self.words.take(np.minimum(self.starts[:-1], len(self.signed) - 1))
+        anticommutes = words.count((first_words.x[:, None] & z) ^ (first_words.z[:, None] & x)) & 1
+        return 2 * np.sqrt(anticommutes @ values**2)

@@ -1,4 +1,7 @@
-"""The levels that a state occupies, by diagonalisation. They fill in or check promises."""
+"""The energy levels that a state occupies, by dense diagonalisation or by Lanczos's method.
+
+The applications use them to fill in or to check a promised gap and overlap.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,8 +21,8 @@ _ROUGH_ITERATIONS = 30
 class Levels:
     """Ascending energies, without H's offset, and a state's weight on each.
 
-    Lanczos finds the lowest and the highest first. One that has not settled stands for several,
-    and a settled one can appear twice, sharing its weight.
+    Lanczos's method finds the lowest and the highest first. A level that has not converged stands
+    for several true ones, and a converged one can appear twice, sharing its weight.
     """
 
     energies: np.ndarray
@@ -29,71 +32,95 @@ class Levels:
 
     @property
     def mean(self) -> float:
+        """The state's mean energy."""
         return float(self.weights @ self.energies / self.weights.sum())
 
 
 def levels(entries: Entries, columns: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
-    """For the mixture of ``columns``. Lanczos runs until ``settled`` says that it knows enough."""
+    """The levels that the mixed state Σ|v⟩⟨v| occupies, where the v are ``columns``.
+
+    A small matrix is diagonalised fully. Otherwise Lanczos's method runs on each column until
+    ``settled`` accepts the levels found so far.
+    """
     size, members = columns.shape
     if size <= _MOST_DENSE_STATES * min(members, 4):
         energies, vectors = linalg.eigh(entries.times(np.eye(size)))
         weights = (np.abs(vectors.conj().T @ columns) ** 2).sum(axis=1)
         return Levels(energies, weights, np.zeros(size))
     parts = [_lanczos(entries, column, settled) for column in columns.T]
-    energies, weights, residuals = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])
-    )
+    energies = np.concatenate([part.energies for part in parts])
+    weights = np.concatenate([part.weights for part in parts])
+    residuals = np.concatenate([part.residuals for part in parts])
     order = np.argsort(energies)
     return Levels(energies[order], weights[order], residuals[order])
 
 
 def lowest_level(entries: Entries) -> float:
-    """An upper bound on the lowest energy of all, and as a rule within 1e-9 of the range."""
+    """An upper bound on the lowest eigenvalue, as a rule within 1e-9 of the spectrum's width."""
     start = np.random.default_rng(0).normal(size=(len(entries.diagonal), 1))
-    found = levels(entries, start, lambda each: each.residuals[0] < 1e-6 * np.ptp(each.energies))
-    return float(found.energies[0])
+
+    def has_converged(so_far: Levels) -> bool:
+        return so_far.residuals[0] < 1e-6 * np.ptp(so_far.energies)
+
+    return float(levels(entries, start, has_converged).energies[0])
 
 
 def rough_levels(
     entries: Entries, start: np.ndarray
 ) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
-    """The weights of a few rough levels, and their vectors by index. They only guide sampling."""
-    steps = list(islice(_steps(entries, start), _ROUGH_ITERATIONS))
-    basis, (_, means, couplings) = np.array([step[0] for step in steps]), steps[-1]
-    mixes = linalg.eigh_tridiagonal(means, couplings[:-1])[1]
-    # A level that appears twice shares its vector's norm too.
-    return mixes[0] ** 2, lambda k: (vector := mixes[:, k] @ basis) / np.linalg.norm(vector)
+    """The weights of a few unconverged levels, and a function that gives the k-th one's vector.
+
+    They only guide the sampling, so a few Lanczos steps from ``start`` are enough.
+    """
+    steps = list(islice(_lanczos_steps(entries, start), _ROUGH_ITERATIONS))
+    basis = np.array([vector for vector, _, _ in steps])
+    _, diagonal, couplings = steps[-1]
+    eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])[1]
+
+    def level_vector(index: int) -> np.ndarray:
+        # A level that appears twice shares its vector's norm too, so it must be normalised.
+        vector = eigenvectors[:, index] @ basis
+        return vector / np.linalg.norm(vector)
+
+    return eigenvectors[0] ** 2, level_vector
 
 
 def _lanczos(entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
-    weight, next_look = np.linalg.norm(start) ** 2, 12
+    """The levels that ``start`` occupies, with convergence checked at growing intervals."""
+    weight, next_check = np.linalg.norm(start) ** 2, 12
 
     def so_far() -> Levels:
-        energies, mixes = linalg.eigh_tridiagonal(means, couplings[:-1])
-        return Levels(energies, weight * mixes[0] ** 2, couplings[-1] * np.abs(mixes[-1]))
+        energies, eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])
+        return Levels(
+            energies, weight * eigenvectors[0] ** 2, couplings[-1] * np.abs(eigenvectors[-1])
+        )
 
-    for _, means, couplings in islice(_steps(entries, start), _MOST_ITERATIONS):  # noqa: B007
-        if len(means) == next_look:
+    steps = islice(_lanczos_steps(entries, start), _MOST_ITERATIONS)
+    for _, diagonal, couplings in steps:  # noqa: B007
+        if len(diagonal) == next_check:
             if settled(so_far()):
                 break
-            next_look += max(4, next_look // 10)
+            next_check += max(4, next_check // 10)
     return so_far()
 
 
-def _steps(entries: Entries, start: np.ndarray) -> Iterator[tuple[np.ndarray, list, list]]:
-    """Each Lanczos vector, with the diagonal and the couplings up to it.
+def _lanczos_steps(
+    entries: Entries, start: np.ndarray
+) -> Iterator[tuple[np.ndarray, list[float], list[float]]]:
+    """Yield each Lanczos vector, with the tridiagonal matrix's diagonal and couplings so far.
 
-    Three vectors are kept and never reorthogonalised, which leaves the weights right.
+    Only three vectors are kept. They are never reorthogonalised, which can repeat a level but
+    leaves its total weight right. The iteration ends when the Krylov space is exhausted.
     """
     previous, vector = 0 * start, start / np.linalg.norm(start)
-    means: list[float] = []
+    diagonal: list[float] = []
     couplings: list[float] = []
     while True:
         image = entries.times(vector) - (couplings[-1] if couplings else 0) * previous
-        means.append(np.vdot(vector, image).real)
-        image -= means[-1] * vector
+        diagonal.append(np.vdot(vector, image).real)
+        image -= diagonal[-1] * vector
         couplings.append(float(np.linalg.norm(image)))
-        yield vector, means, couplings
-        if couplings[-1] <= 1e-12 * max(*couplings, abs(means[0])):
+        yield vector, diagonal, couplings
+        if couplings[-1] <= 1e-12 * max(*couplings, abs(diagonal[0])):
             return
         previous, vector = vector, image / couplings[-1]

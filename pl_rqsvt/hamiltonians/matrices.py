@@ -1,6 +1,8 @@
-"""Between matrices and Pauli words, by Walsh-Hadamard transforms.
+"""Conversion between matrices and Pauli words, by Walsh-Hadamard transforms.
 
-Words with one x mask make up the entries M[i, i ^ x], so each such stripe converts on its own.
+A word is a pair of bit masks (x, z) on a state's index. The words with one x make up the entries
+M[i, i ^ x], which we call a stripe. A stripe is the Walsh-Hadamard transform of those words'
+coefficients over z, so each stripe converts on its own.
 """
 
 from typing import Any
@@ -9,13 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.hamiltonians.input_types import MatrixLike
 from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack
 
 _ADVICE = "give the operator as a sum of Pauli words on fewer qubits"
 
 
 def walsh(rows: np.ndarray) -> np.ndarray:
-    """Σ_i (-1)^{i·z} rows[:, i] for every z."""
+    """The unnormalised Walsh-Hadamard transform of each row: Σ_i (-1)^{i·z} row[i] for every z."""
     rows = np.array(rows, order="C")
     half = rows.shape[1] // 2
     while half:
@@ -25,27 +28,29 @@ def walsh(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def as_sparse(name: str, matrix: Any) -> sparse.coo_array:
-    """A dense or sparse matrix, checked and in double precision."""
-    if not sparse.issparse(matrix):
-        matrix = checks.finite_array(name, matrix)
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise ValueError(f"{name} must be an operator or a 2-D matrix, got shape {matrix.shape}")
-    entries = sparse.coo_array(matrix, copy=True)
+def as_sparse(name: str, matrix: MatrixLike) -> sparse.coo_array:
+    """A checked sparse copy of a dense or sparse matrix, in double precision."""
+    array: Any = matrix if sparse.issparse(matrix) else checks.finite_array(name, matrix)
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(f"{name} must be an operator or a 2-D matrix, got shape {array.shape}")
+    entries = sparse.coo_array(array, copy=True)
     entries.data = checks.finite_array(name, entries.data)
     entries.sum_duplicates()
     return entries
 
 
 def qubits_for(size: int) -> int:
+    """The fewest qubits, at least one, that have ``size`` basis states."""
     return max(1, (size - 1).bit_length())
 
 
 def padded(matrix: sparse.coo_array, size: int) -> sparse.coo_array:
+    """The matrix with zeros added below and to the right, up to ``size`` rows and columns."""
     return sparse.coo_array((matrix.data, (matrix.row, matrix.col)), shape=(size, size))
 
 
 def words_of_matrix(name: str, matrix: sparse.coo_array) -> Words:
+    """The Pauli expansion of a 2^n × 2^n matrix, without the words that rounding alone makes."""
     size = matrix.shape[0]
     qubits = qubits_for(size)
     if matrix.shape != (1 << qubits, 1 << qubits):
@@ -79,13 +84,14 @@ def stripes(
 
 
 def phased(x: np.ndarray, z: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """The w for which a term's entry [i, i ^ x] is w·(-1)^{i·z}."""
+    """The w for which each term's entry [i, i ^ x] is w·(-1)^{i·z}. It holds the Ys' phases."""
     return coefficients * POWERS_OF_I[np.bitwise_count(x & z) % 4].conj()
 
 
 def matrix_of_masks(
     x: np.ndarray, z: np.ndarray, coefficients: np.ndarray, qubits: int
 ) -> sparse.csr_array:
+    """The sparse matrix of a sum of distinct Pauli words, given as masks on a state's index."""
     flips, entries = stripes(x, z, phased(x, z, coefficients), qubits)
     stripe, row = np.nonzero(entries)
     shape = (1 << qubits, 1 << qubits)

@@ -49,10 +49,12 @@ def hybrid_ising(
 
 
 def _field(letter: str, sites: int, field: float) -> _Family:
+    """The terms -field·σ_i on every site, where σ is the Pauli matrix ``letter``."""
     return letter, np.arange(sites)[:, None], np.full(sites, -checks.real("field", field))
 
 
 def _power_law(sites: int, strength: float, decay: float) -> _Family:
+    """The terms -strength·Z_i Z_j / |i - j|^decay for all pairs i < j."""
     memory.require(sites**3 // 2, f"a chain of {sites} sites", "use fewer sites")
     left, right = np.triu_indices(sites, 1)
     distance = (right - left).astype(float)
@@ -60,10 +62,9 @@ def _power_law(sites: int, strength: float, decay: float) -> _Family:
 
 
 def _chain(sites: int, families: list[_Family]) -> PauliSum:
-    parts = [
-        words.from_factors(
-            np.indices(places.shape)[0].ravel(), places.ravel(), letter * places.size, values, sites
-        )
-        for letter, places, values in families
-    ]
+    """The sum of all the families' terms."""
+    parts = []
+    for letter, places, values in families:
+        rows = np.indices(places.shape)[0].ravel()
+        parts.append(words.from_factors(rows, places.ravel(), letter * places.size, values, sites))
     return from_words("the chain", words.joined(parts), Wires(range(sites)))

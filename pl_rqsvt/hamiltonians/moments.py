@@ -13,7 +13,7 @@ _MOST_ROWS = 1 << 21
 
 
 class EnergyMoments(NamedTuple):
-    """Without H's offset."""
+    """The mean and the standard deviation of a state's energy, without H's offset."""
 
     mean: float
     deviation: float
@@ -22,31 +22,40 @@ class EnergyMoments(NamedTuple):
 
     @property
     def inner_levels(self) -> tuple[float, float]:
-        """The state occupies a level up to the first of these, and one more up to the second."""
+        """The nodes a ≤ b of the two-point Gauss quadrature of the state's energy distribution.
+
+        The state occupies a level at or below a, and a second one at or below b. With σ the
+        deviation and h = third/(2σ²), the nodes are mean + h ∓ √(h² + σ²). Without a third moment
+        or any spread, the result is the mean and -∞.
+        """
         if self.third is None or not self.deviation:
             return self.mean, -np.inf
-        half = self.third / self.deviation**2 / 2
-        reach = float(np.hypot(half, self.deviation))
-        return self.mean + half - reach, self.mean + half + reach
+        shift = self.third / self.deviation**2 / 2
+        radius = float(np.hypot(shift, self.deviation))
+        return self.mean + shift - radius, self.mean + shift + radius
 
 
 def of_mixture(members: list[EnergyMoments], weights: np.ndarray) -> EnergyMoments:
+    """The mean and the deviation of a mixture of states with the probabilities ``weights``."""
     if len(members) == 1:
         return members[0]
-    means, deviations = np.array([each[:2] for each in members]).T
+    means, deviations = np.array([member[:2] for member in members]).T
     mean = float(weights @ means)
     return EnergyMoments(mean, float(np.sqrt(weights @ (deviations**2 + (means - mean) ** 2))))
 
 
 def of_sparse(groups: Groups, state: SparseState) -> EnergyMoments | None:
-    """None if the state has too many bit strings."""
+    """The moments of a state that is a list of bit strings, or None if it has too many."""
     if (image := applied(groups, state)) is None:
         return None
     mean = state.overlap(image).real
-    rest = image.plus(state, -mean)
-    variance = float(np.linalg.norm(rest.amplitudes)) ** 2
-    again = applied(groups, rest) if variance else None
-    third = None if again is None else rest.overlap(again).real - mean * variance
+    # The residual (H - mean)|ψ⟩ has the variance as its squared norm.
+    residual = image.plus(state, -mean)
+    variance = float(np.linalg.norm(residual.amplitudes)) ** 2
+    residual_image = applied(groups, residual) if variance else None
+    third = (
+        None if residual_image is None else residual.overlap(residual_image).real - mean * variance
+    )
     return EnergyMoments(mean, variance**0.5, third)
 
 
@@ -66,7 +75,10 @@ def applied(groups: Groups, state: SparseState) -> SparseState | None:
 
 
 def of_product(groups: Groups, unitaries: np.ndarray) -> EnergyMoments | None:
-    """For the state that one unitary on each qubit prepares. None if the words are too long."""
+    """The moments of the product state that one unitary on each qubit prepares from all zeros.
+
+    A word on k qubits can spread into 2^k bit strings, so this is None if the words are too long.
+    """
     x, z, values = groups.words
     codes = words.unpack(x, groups.qubits) + 2 * words.unpack(z, groups.qubits)
     # In the unitaries' own basis the state is all zeros, and a letter keeps a bit or flips it.
@@ -80,6 +92,7 @@ def of_product(groups: Groups, unitaries: np.ndarray) -> EnergyMoments | None:
         origins, bits = origins[rows], bits[rows]
         amplitudes = amplitudes[rows] * factors[rows, flipped]
         bits[:, qubit // 64] |= flipped.astype(np.uint64) << np.uint64(qubit % 64)
+    # This is H|0…0⟩. Its amplitude on all zeros is the mean, and the rest's norm is the deviation.
     total = SparseState.summed(bits, amplitudes)
     moved = total.bits.any(axis=1)
     return EnergyMoments(

@@ -1,11 +1,11 @@
-"""A sum of Pauli words, held in arrays."""
+"""``PauliSum``, a sum of Pauli words held in arrays, and the functions that build one."""
 
 import copy
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -17,6 +17,7 @@ from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import beside, natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.input_types import ConvertibleOperator, WiresLike
 from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
 from pl_rqsvt.hamiltonians.words import Words
 
@@ -47,16 +48,18 @@ class PauliSum:
 
     wires: Wires
     words: Words
-    offset: Any
+    offset: Any  # A float, or a complex number if the sum is not Hermitian.
     one_norm: float
     discarded: float
     electrons: tuple[int, int] | None = None
     """How many of each spin a molecule or an FCIDUMP declared. They sit on alternate wires."""
 
-    def __init__(self, operator: Any, wires: Any = None, *, hermitian: bool = True) -> None:
+    def __init__(
+        self, operator: "AnyOperator", wires: WiresLike | None = None, *, hermitian: bool = True
+    ) -> None:
         vars(self).update(vars(as_pauli_sum("operator", operator, wires, hermitian=hermitian)))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a PauliSum is immutable, so {name} cannot be set")
 
     def __len__(self) -> int:
@@ -77,7 +80,7 @@ class PauliSum:
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
     @inherited
-    def __add__(self, other: Any) -> "PauliSum":
+    def __add__(self, other: "AnyOperator | complex") -> "PauliSum":
         if isinstance(other, Number):
             offset = (self.offset + checks.finite_array("a summand", other)).item()
             return with_electrons(
@@ -86,7 +89,7 @@ class PauliSum:
         other = as_pauli_sum("a summand", beside("a summand", other, self), hermitian=False)
         is_within = set(other.wires) <= set(self.wires)
         wires = self.wires if is_within else natural_order([*self.wires, *other.wires])
-        both = [with_identity(on_wires("a summand", each, wires)) for each in (self, other)]
+        both = [with_identity(on_wires("a summand", summand, wires)) for summand in (self, other)]
         discarded = self.discarded + other.discarded
         total = from_words(
             "the sum", words.joined(both), wires, hermitian=False, discarded=discarded
@@ -94,11 +97,13 @@ class PauliSum:
         return with_electrons(total, self.electrons if is_within else None)
 
     @inherited
-    def __mul__(self, factor: Any) -> "PauliSum":
+    def __mul__(self, factor: complex) -> "PauliSum":
         if not isinstance(factor, Number):
             return NotImplemented
-        (x, z, values), number = with_identity(self), checks.finite_array("a factor", factor).item()
-        scaled, discarded = Words(x, z, number * values), abs(number) * self.discarded
+        number = checks.finite_array("a factor", factor).item()
+        x, z, values = with_identity(self)
+        scaled = Words(x, z, number * values)
+        discarded = abs(number) * self.discarded
         total = from_words("the product", scaled, self.wires, hermitian=False, discarded=discarded)
         return with_electrons(total, self.electrons)
 
@@ -107,25 +112,25 @@ class PauliSum:
     def __neg__(self) -> "PauliSum":
         return -1 * self
 
-    def __sub__(self, other: Any) -> "PauliSum":
+    def __sub__(self, other: "AnyOperator | complex") -> "PauliSum":
         return -(-self + other)
 
-    def __rsub__(self, other: Any) -> "PauliSum":
+    def __rsub__(self, other: "AnyOperator | complex") -> "PauliSum":
         return -self + other
 
-    def __truediv__(self, divisor: Any) -> "PauliSum":
+    def __truediv__(self, divisor: complex) -> "PauliSum":
         return self * (1 / divisor)
 
-    def __deepcopy__(self, memo: dict) -> "PauliSum":
+    def __deepcopy__(self, memo: dict[int, object]) -> "PauliSum":
         return self
 
     @property
-    def _identity(self) -> tuple:
+    def _identity(self) -> tuple[str, complex, Wires]:
         return self.digest, self.offset, self.wires
 
     @cached_property
     def digest(self) -> str:
-        """Names the words and coefficients, whatever the wire labels and the offset."""
+        """A hash of the words and coefficients, which ignores the wire labels and the offset."""
         return hashlib.blake2b(b"".join(part.tobytes() for part in self.words)).hexdigest()[:32]
 
     @property
@@ -149,7 +154,7 @@ class PauliSum:
                 factors, values = [qml.I(self.wires[:1]), *factors], [self.offset, *values]
             return qml.ops.LinearCombination(values, factors)
 
-    def sparse_matrix(self, wire_order: Any = None) -> sparse.csr_array:
+    def sparse_matrix(self, wire_order: WiresLike | None = None) -> sparse.csr_array:
         """The matrix, with the first of ``wire_order`` as the most significant bit."""
         order = self.wires if wire_order is None else Wires(wire_order)
         memory.require(64 << len(order), f"a matrix on {len(order)} qubits", "use fewer")
@@ -180,12 +185,13 @@ class PauliSum:
         return mapped
 
     def masks(self, register: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
-        """The x and z masks on the index of a state of ``register``."""
+        """Each word's x and z bits, as masks on the index of a state vector of ``register``."""
         bits = [len(register) - 1 - register.index(wire) for wire in self.wires]
         return words.index_masks(self.words.x, bits), words.index_masks(self.words.z, bits)
 
     @cached_property
     def groups(self) -> Groups:
+        """The words, gathered by the qubits that they flip."""
         return Groups.of(self.words, len(self.wires))
 
     @cached_property
@@ -201,10 +207,15 @@ class PauliSum:
         return float(self.offset + low), float(self.offset + high)
 
 
-def rising(values: np.ndarray) -> np.ndarray:
-    """A sorting order in which values that symmetry makes equal keep their places.
+AnyOperator: TypeAlias = PauliSum | ConvertibleOperator
+"""A ``PauliSum``, or anything that converts to one."""
 
-    Otherwise their last digits would choose, differently in each run.
+
+def rising(values: np.ndarray) -> np.ndarray:
+    """The indices that sort ``values`` upwards, where nearly equal values keep their order.
+
+    Values that symmetry makes equal differ in their last digits, and differently in each run. A
+    plain sort would let those digits decide.
     """
     order = np.argsort(values, kind="stable")
     steps = np.diff(values[order], prepend=0) > 1e-12 * np.abs(values).max(initial=0)
@@ -212,9 +223,9 @@ def rising(values: np.ndarray) -> np.ndarray:
 
 
 def as_pauli_sum(
-    name: str, operator: Any, wires: Any = None, *, hermitian: bool = True
+    name: str, operator: AnyOperator, wires: WiresLike | None = None, *, hermitian: bool = True
 ) -> PauliSum:
-    """Convert the argument called ``name``, which errors then mention."""
+    """``operator`` as a ``PauliSum`` on ``wires``. Errors call it ``name``."""
     if not isinstance(operator, PauliSum):
         return from_words(name, *to_words(name, operator, wires), hermitian=hermitian)
     if wires is not None and Wires(wires) != operator.wires:
@@ -225,27 +236,31 @@ def as_pauli_sum(
 
 
 def from_words(
-    name: str, found: Words, wires: Wires, *, hermitian: bool = True, discarded: float = 0.0
+    name: str, paulis: Words, wires: Wires, *, hermitian: bool = True, discarded: float = 0.0
 ) -> PauliSum:
-    """Merge raw words and set the identity apart."""
-    found = words.merged(found)
-    values = found.coefficients
-    is_identity = ~(found.x.any(axis=1) | found.z.any(axis=1))
+    """A ``PauliSum`` from raw words. Equal ones are merged, and the identity becomes the offset.
+
+    Imaginary parts at the level of rounding are dropped. Larger ones raise if ``hermitian`` is set.
+    """
+    paulis = words.merged(paulis)
+    values = paulis.coefficients
+    is_identity = ~(paulis.x.any(axis=1) | paulis.z.any(axis=1))
     # A large offset must not hide a small anti-Hermitian part.
     rounding = 1e-10 * np.abs(values[~is_identity]).max(initial=0) + 1e-14 * np.abs(values).sum()
     if np.abs(values.imag).max(initial=0) <= rounding:
         values = values.real
     elif hermitian:
         worst = np.argmax(np.abs(values.imag), keepdims=True)
-        label = words.to_labels(found.take(worst), len(wires))[0]
+        label = words.to_labels(paulis.take(worst), len(wires))[0]
         raise NotHermitianError(
             f"{name} must be Hermitian, got the coefficient {values[worst][0]:.6g} on {label}"
         )
-    kept = Words(found.x, found.z, values).take(~is_identity & (values != 0))
+    kept = Words(paulis.x, paulis.z, values).take(~is_identity & (values != 0))
     return _assemble(kept, wires, values[is_identity].sum().item(), discarded)
 
 
-def _assemble(kept: Words, wires: Wires, offset: Any, discarded: float) -> PauliSum:
+def _assemble(kept: Words, wires: Wires, offset: complex, discarded: float) -> PauliSum:
+    """A ``PauliSum`` from words that are already merged. Their arrays become read-only."""
     for part in kept:
         part.flags.writeable = False
     result = object.__new__(PauliSum)
@@ -257,7 +272,7 @@ def _assemble(kept: Words, wires: Wires, offset: Any, discarded: float) -> Pauli
 
 
 def with_identity(operator: PauliSum) -> Words:
-    """The words, and the offset as one more."""
+    """The operator's words, followed by the identity with the offset as its coefficient."""
     x, z, values = operator.words
     blank = np.zeros((1, x.shape[1]), np.uint64)
     return Words(np.vstack([x, blank]), np.vstack([z, blank]), np.append(values, operator.offset))
@@ -265,6 +280,7 @@ def with_identity(operator: PauliSum) -> Words:
 
 @inherited
 def with_offset(operator: PauliSum, offset: float) -> PauliSum:
+    """A copy whose identity has the coefficient ``offset``."""
     shifted = copy.copy(operator)
     vars(shifted).pop("bounds", None)
     vars(shifted)["offset"] = offset
@@ -272,6 +288,7 @@ def with_offset(operator: PauliSum, offset: float) -> PauliSum:
 
 
 def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> PauliSum:
+    """A copy that declares this many electrons of each spin."""
     declared = copy.copy(operator)
     vars(declared)["electrons"] = electrons
     return declared
@@ -292,7 +309,10 @@ def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
 
 @inherited
 def tensor(wire: Hashable, factors: Mapping[str, complex], operator: PauliSum) -> PauliSum:
-    """The Hermitian part of Σ factor·letter(wire) ⊗ operator."""
+    """The Hermitian part of (Σ factor·σ) ⊗ operator, with the σ on a new first wire.
+
+    ``factors`` maps the letter of each Pauli matrix σ to its factor.
+    """
     x, z, values = with_identity(operator)
     qubits = len(operator.wires)
     parts = []

@@ -17,7 +17,10 @@ from pl_rqsvt import checks
 
 
 def fresh_or(seed: Any) -> int:
-    """The checked ``seed``, or a new one from the operating system. A JAX key is a seed too."""
+    """The checked ``seed``, or a new one from the operating system if it is None.
+
+    A JAX key is accepted too, and is hashed to an integer.
+    """
     if seed is None:
         return secrets.randbits(53)
     if checks.is_traced(seed):
@@ -32,12 +35,12 @@ def fresh_or(seed: Any) -> int:
 
 
 def seed_words(seed: Any) -> Any:
-    """The integers in a JAX key of either style. Anything else passes."""
+    """The array of integers in a typed JAX key. Any other array is returned as it is."""
     return sys.modules["jax"].random.key_data(seed) if str(seed.dtype).startswith("key") else seed
 
 
 def derive(*path: int | str) -> int:
-    """A 64-bit key that names ``path``."""
+    """A 64-bit key hashed from ``path``, such as a seed followed by the name of its use."""
     return int.from_bytes(hashlib.blake2b(repr(path).encode(), digest_size=8).digest(), "little")
 
 
@@ -57,26 +60,31 @@ def stream_bits(seed: int, circuit: int, count: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Circuits ``start`` to ``start + count`` of the endless family that ``key`` names."""
+    """A run of ``count`` random circuits from number ``start``, in the family of ``key``."""
 
     key: int
     start: int
     count: int
 
     def circuits(self) -> np.ndarray:
+        """The 64-bit key of each circuit."""
         indices = np.arange(self.start, self.start + self.count, dtype=np.uint64)
         return random_bits(np.array([self.key], np.uint64), indices)
 
     def split(self, size: int) -> Iterator["Ensemble"]:
+        """Consecutive parts of at most ``size`` circuits."""
         for offset in range(0, self.count, size):
             yield Ensemble(self.key, self.start + offset, min(size, self.count - offset))
 
 
 class AliasTable:
-    """Walker's alias method. A number's top bits pick a slot and the rest toss its coin.
+    """Walker's alias method, which draws an index in proportion to its weight in constant time.
 
-    Round weights fill slots exactly. Shares within ``tie`` count as equal, so that a last digit
-    cannot then change the table.
+    A random number's top bits pick a slot. Its other bits choose the slot's own index if they are
+    below ``keep``, and otherwise its ``alias``.
+
+    Round weights fill slots exactly, so that a last digit could change the table. To prevent that,
+    probabilities within ``tie`` of each other count as equal.
     """
 
     def __init__(self, weights: np.ndarray, tie: float = 0.0) -> None:
@@ -100,6 +108,7 @@ class AliasTable:
         self.keep = (np.clip(mass, 0, 1) * 2.0 ** (64 - self.slot_bits)).astype(np.uint64)
 
     def pick(self, bits: np.ndarray) -> np.ndarray:
+        """The index that each random 64-bit number draws."""
         slots = (bits >> np.uint64(64 - self.slot_bits)).astype(np.int64)
         coins = bits & np.uint64((1 << (64 - self.slot_bits)) - 1)
         return np.where(coins < self.keep[slots], slots, self.alias[slots])

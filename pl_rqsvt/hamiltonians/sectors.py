@@ -1,6 +1,8 @@
-"""The basis states that a Hamiltonian can reach from some others, and its entries between them.
+"""Sectors: the basis states that a Hamiltonian connects to given ones, and its matrix on them.
 
-A basis state is an integer whose bit k is wire k.
+Symmetries such as the particle number make a sector far smaller than the whole space. They need not
+be known, since the sector is found by a breadth-first search. A basis state is an integer whose bit
+k is wire k.
 """
 
 import hashlib
@@ -22,14 +24,19 @@ MOST_QUBITS = 62
 MOST_STATES = 1 << 22
 MOST_PAIRS = 1 << 29
 _BLOCK = 512
-_LONG_QUEUE, _LEAST_NEW_SHARE = 64 * _BLOCK, 0.02
+_LONG_QUEUE = 64 * _BLOCK
+"""From this many unexplored states on, the search also explores samples of its queue."""
+_LEAST_NEW_SHARE = 0.02
+"""It stops sampling once a smaller share of a sample's entries leads to new states."""
 _MARGIN = 1.05
-"""By which the pairs that a sample predicts must pass the limit."""
-_MOST_REMEMBERED, _REMEMBERED_STATES = 16, 1 << 19
+"""The search gives up early if a sample predicts this many times the allowed pairs."""
+_MOST_REMEMBERED = 16
+_REMEMBERED_STATES = 1 << 19
 _MOST_IDLE_BYTES = 1 << 28
 
 Value = TypeVar("Value")
 _SECTORS: dict[Hashable, tuple["Sector | None", int]] = {}
+"""Recent searches: the sector, or None if it was too large, and the limit that applied."""
 _BUILDING = threading.RLock()
 
 
@@ -44,31 +51,38 @@ class Sector:
 
     @classmethod
     def around(cls, groups: Groups, seeds: np.ndarray, most_pairs: int) -> "Sector | None":
-        """The smallest sector that holds ``seeds``, or None if it is too large."""
+        """The smallest sector that holds the basis states ``seeds``, or None if it is too large.
+
+        ``most_pairs`` limits the pairs of states that the groups may join.
+        """
         most = _most_states(groups, most_pairs)
         if groups.qubits > MOST_QUBITS or len(seeds) > most:
             return None
         states = np.empty(most + 1, np.int64)
         states[: len(seeds)] = seeds
         slots = _slots(states[: len(seeds)], most)
-        entries = np.zeros(len(groups), np.int64)
-        done, found, is_growing = 0, len(seeds), True
-        while done < found:
-            end = min(done + _BLOCK, found)
-            found = _reach(*_tables(groups), states[done:end], states, found, slots, entries)
-            done = end
-            if not _fits(groups, found, entries.sum() / 2, most_pairs):
+        entry_counts = np.zeros(len(groups), np.int64)
+        # The states from ``explored`` up to ``count`` are the search's queue.
+        explored, count, is_growing = 0, len(seeds), True
+        while explored < count:
+            end = min(explored + _BLOCK, count)
+            count = _reach(
+                *_tables(groups), states[explored:end], states, count, slots, entry_counts
+            )
+            explored = end
+            if not _fits(groups, count, entry_counts.sum() / 2, most_pairs):
                 return None
-            if is_growing and found - done > _LONG_QUEUE:
-                # States from all over lead to new ones far sooner than neighbours in the queue do.
-                sample = states[np.linspace(done, found - 1, _BLOCK).astype(int)]
-                sampled, before = np.zeros(len(groups), np.int64), found
-                found = _reach(*_tables(groups), sample, states, found, slots, sampled)
-                expected = (entries.sum() + (before - done) * sampled.sum() / _BLOCK) / 2
-                if not _fits(groups, found, expected / _MARGIN, most_pairs):
+            if is_growing and count - explored > _LONG_QUEUE:
+                # A sample from the whole queue finds new states far sooner than its head does,
+                # so a sector that is too large is given up early.
+                sample = states[np.linspace(explored, count - 1, _BLOCK).astype(int)]
+                sampled, before = np.zeros(len(groups), np.int64), count
+                count = _reach(*_tables(groups), sample, states, count, slots, sampled)
+                expected = (entry_counts.sum() + (before - explored) * sampled.sum() / _BLOCK) / 2
+                if not _fits(groups, count, expected / _MARGIN, most_pairs):
                     return None
-                is_growing = found - before > _LEAST_NEW_SHARE * sampled.sum()
-        return cls(groups, np.sort(states[:found]), entries // 2)
+                is_growing = count - before > _LEAST_NEW_SHARE * sampled.sum()
+        return cls(groups, np.sort(states[:count]), entry_counts // 2)
 
     def __len__(self) -> int:
         return len(self.states)
@@ -82,73 +96,82 @@ class Sector:
 
     @property
     def entries(self) -> "Entries":
+        """The Hamiltonian's matrix on this sector, built on first use."""
         with _BUILDING:
             if "_entries" not in vars(self):
                 vars(self)["_entries"] = Entries.between(self.groups, self.states, self.pair_counts)
             return vars(self)["_entries"]
 
     def entries_of(self, groups: Groups) -> tuple["Entries", float]:
-        """Another operator's, and a factor. A multiple of the Hamiltonian shares its tables."""
-        own, other = self.groups.words, groups.words
-        if np.array_equal(own.x, other.x) and np.array_equal(own.z, other.z):
-            ratios = other.coefficients / own.coefficients
+        """Another operator's matrix on this sector, as entries and a factor that multiplies them.
+
+        Operators that are multiples of each other, or of the Hamiltonian, share their tables.
+        """
+        hamiltonian, other = self.groups.words, groups.words
+        if np.array_equal(hamiltonian.x, other.x) and np.array_equal(hamiltonian.z, other.z):
+            ratios = other.coefficients / hamiltonian.coefficients
             if np.ptp(ratios) <= 1e-15 * abs(ratios[0]):
                 return self.entries, float(ratios[0])
         factor = float(groups.words.coefficients[0])
         unit = replace(groups, words=other._replace(coefficients=other.coefficients / factor))
         most = np.full(len(groups), len(self) // 2)
-        return self.remembered(
-            unit.digest, lambda: Entries.between(unit, self.states, most)
-        ), factor
+        entries = self.remembered(unit.digest, lambda: Entries.between(unit, self.states, most))
+        return entries, factor
 
     def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """``make()``, made once for each of the last few keys."""
+        """The result of ``make()``, cached under ``key`` among the most recently used ones."""
         with _BUILDING:
-            known = vars(self).setdefault("_known", {})
-            known[key] = known.pop(key) if key in known else make()
+            cache = vars(self).setdefault("_cache", {})
+            cache[key] = cache.pop(key) if key in cache else make()
             # A small sector's tables are small, and a run may measure many observables.
-            while len(known) > max(_MOST_REMEMBERED, min(_REMEMBERED_STATES // len(self), 4096)):
-                del known[next(iter(known))]
-            return known[key]
+            while len(cache) > max(_MOST_REMEMBERED, min(_REMEMBERED_STATES // len(self), 4096)):
+                del cache[next(iter(cache))]
+            return cache[key]
 
     def evolved(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """e^{iHt} on each column for its own time, by Chebyshev's series. It serves ``ideal``."""
-        entries, coupling = self.entries, np.abs(self.groups.signed[self.groups.starts[1] :]).sum()
+        """e^{iHt} applied to each column, with its own t from ``times``. ``ideal`` relies on it.
+
+        With H = c + r·X and the spectrum of X in [-1, 1], the Jacobi-Anger expansion gives
+        e^{iHt} = e^{ict}·(J_0(rt) + 2 Σ_k i^k J_k(rt) T_k(X)). The Bessel functions J_k vanish
+        quickly beyond k = rt, and the Chebyshev polynomials T_k follow from their recurrence.
+        """
+        entries = self.entries
+        coupling = np.abs(self.groups.signed[self.groups.starts[1] :]).sum()
         center = (entries.diagonal.max() + entries.diagonal.min()) / 2
         radius = np.ptp(entries.diagonal) / 2 + coupling or 1.0
-        reach = radius * np.abs(times).max()
+        phase = radius * np.abs(times).max()
         previous, current = 0 * columns, columns
         total = special.jv(0, radius * times) * columns
-        for order in range(1, int(reach + 12 * reach ** (1 / 3)) + 12):
+        for order in range(1, int(phase + 12 * phase ** (1 / 3)) + 12):
             image = (entries.times(current) - center * current) / radius
             previous, current = current, (2 if order > 1 else 1) * image - previous
             total = total + 2 * 1j ** (order % 4) * special.jv(order, radius * times) * current
         return total * np.exp(1j * center * times)
 
     def vector(self, states: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """The vector on this sector that has ``amplitudes`` at the basis states ``states``."""
         vector = np.zeros(len(self), amplitudes.dtype)
         vector[np.searchsorted(self.states, states)] = amplitudes
         return vector
 
 
 def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | None:
-    """``Sector.around``, remembered, so that a process builds a problem's tables only once."""
+    """``Sector.around`` with a cache, so that a process builds a problem's tables only once."""
     key = (groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest())
     with _BUILDING:
         sector, limit = _SECTORS.pop(key, (None, 0))
         if sector is None and limit < most_pairs:
             sector, limit = Sector.around(groups, seeds, most_pairs), most_pairs
         for old in list(_SECTORS):
-            held = sum(each.bytes for each, _ in _SECTORS.values() if each)
+            held = sum(cached.bytes for cached, _ in _SECTORS.values() if cached)
             if held > _MOST_IDLE_BYTES or len(_SECTORS) >= _MOST_REMEMBERED:
                 del _SECTORS[old]
         _SECTORS[key] = sector, limit
-    # What a call gets must not depend on which calls came before it.
-    return (
-        sector
-        if sector and _fits(groups, len(sector), sector.pair_counts.sum(), most_pairs)
-        else None
-    )
+    # A cached sector may have been found under a higher limit. Check it against this call's, so
+    # that the answer does not depend on earlier calls.
+    if sector and _fits(groups, len(sector), sector.pair_counts.sum(), most_pairs):
+        return sector
+    return None
 
 
 def diagonal_energies(groups: Groups, states: np.ndarray) -> np.ndarray:
@@ -186,7 +209,10 @@ class Entries:
 
     @classmethod
     def between(cls, groups: Groups, states: np.ndarray, most_pairs: np.ndarray) -> "Entries":
-        """``most_pairs`` bounds each group's pairs. Entries that lead elsewhere are left out."""
+        """The matrix of ``groups`` on ``states``, without the entries that lead to other states.
+
+        ``most_pairs`` holds an upper bound on each group's number of pairs.
+        """
         total = int(most_pairs.sum())
         memory.require(
             12 * total + 64 * len(states),
@@ -199,17 +225,17 @@ class Entries:
         pairs, values = np.empty(total, np.uint64), [np.empty(0)]
         pair_starts = np.zeros(len(groups) + 1, np.int64)
         for group in range(1, len(groups)):
-            own, first = slice(*starts[group : group + 2]), pair_starts[group]
-            _evaluate(states, z[own], signed[own], column)
-            kinds = int(min(most_pairs[group], 2 ** min(int(own.stop - own.start), 30)))
-            known = np.full(2 << kinds.bit_length(), -1, np.int32)
-            distinct = np.empty(kinds)
+            rows, first = slice(*starts[group : group + 2]), pair_starts[group]
+            _evaluate(states, z[rows], signed[rows], column)
+            most_values = int(min(most_pairs[group], 2 ** min(int(rows.stop - rows.start), 30)))
+            value_slots = np.full(2 << most_values.bit_length(), -1, np.int32)
+            distinct = np.empty(most_values)
             count, kinds = _pair_up(
-                states, slots, flips[group], column, negligible, row_bits, known, distinct,
+                states, slots, flips[group], column, negligible, row_bits, value_slots, distinct,
                 pairs[first:],
             )  # fmt: skip
             # Rows take at most 44 bits, and a group of k words has at most 2^k values.
-            if kinds >> 64 - 2 * row_bits:
+            if kinds >> (64 - 2 * row_bits):
                 raise ValueError(f"a group with {kinds:,} different entries cannot be tabulated")
             pair_starts[group + 1] = first + count
             values.append(distinct[:kinds].copy())
@@ -238,13 +264,14 @@ class Entries:
         return result.reshape(vectors.shape)
 
 
-def _tables(groups: Groups) -> tuple[Any, ...]:
-    flips, z = (np.array(each[:, 0], np.int64) for each in (groups.flips, groups.words.z))
+def _tables(groups: Groups) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """The groups as the kernels take them, with one integer for each mask."""
+    flips, z = (np.array(packed[:, 0], np.int64) for packed in (groups.flips, groups.words.z))
     return flips, groups.starts, z, groups.signed, groups.negligible
 
 
 def _slots(states: np.ndarray, capacity: int) -> np.ndarray:
-    """A hash table from a basis state to its row."""
+    """A hash table from a basis state to its row, with linear probing and -1 in empty slots."""
     slots = np.full(2 << capacity.bit_length(), -1, np.int32)
     _enter(states, slots)
     return slots
@@ -263,12 +290,14 @@ def _slot_of(key: int, keys: np.ndarray, slots: np.ndarray) -> Any:
 
 @compiled
 def _enter(states: np.ndarray, slots: np.ndarray) -> None:
+    """Put the row of every state into the hash table ``slots``."""
     for row in range(len(states)):
         slots[_slot_of(states[row], states, slots)] = row
 
 
 @compiled
 def _evaluate(states: np.ndarray, z: np.ndarray, signed: np.ndarray, column: np.ndarray) -> None:
+    """Write Σ_k signed[k]·(-1)^{b·z[k]} into ``column``, for each basis state b."""
     for start in range(0, len(states), _BLOCK):
         block, sums = states[start : start + _BLOCK], column[start : start + _BLOCK]
         for row in range(len(block)):
@@ -288,26 +317,30 @@ def _reach(
     negligible: float,
     sources: np.ndarray,
     states: np.ndarray,
-    found: int,
+    count: int,
     slots: np.ndarray,
-    entries: np.ndarray,
+    entry_counts: np.ndarray,
 ) -> int:
-    """Append the states that ``sources`` lead to, and return how many there are."""
+    """Append the new states that ``sources`` couple to, and return the new number of states.
+
+    ``states`` holds ``count`` states so far. ``entry_counts`` gains each group's nonzero entries.
+    The search stops early if ``states`` is full.
+    """
     column = np.empty(len(sources))
     for group in range(1, len(flips)):
         low, high = starts[group], starts[group + 1]
         _evaluate(sources, z[low:high], signed[low:high], column)
         for row in range(len(sources)):
             if abs(column[row]) > negligible:
-                entries[group] += 1
+                entry_counts[group] += 1
                 partner = sources[row] ^ flips[group]
                 slot = _slot_of(partner, states, slots)
                 if slots[slot] < 0:
-                    slots[slot], states[found] = found, partner
-                    found += 1
-                    if found == len(states):
-                        return found
-    return found
+                    slots[slot], states[count] = count, partner
+                    count += 1
+                    if count == len(states):
+                        return count
+    return count
 
 
 @compiled
@@ -318,11 +351,15 @@ def _pair_up(
     column: np.ndarray,
     negligible: float,
     row_bits: int,
-    known: np.ndarray,
+    value_slots: np.ndarray,
     distinct: np.ndarray,
     pairs: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill ``pairs`` and ``distinct`` for one group, and return how many each got."""
+    """Fill in one group's ``pairs`` and its ``distinct`` values, and return how many of each.
+
+    ``column`` has the group's entry for each state. ``value_slots`` is an empty hash table, which
+    finds a value among the distinct ones by its bit pattern.
+    """
     patterns, distinct_patterns = column.view(np.int64), distinct.view(np.int64)
     count = kinds = 0
     for row in range(len(states)):
@@ -330,11 +367,11 @@ def _pair_up(
         if partner > states[row] and abs(column[row]) > negligible:
             other = np.int64(slots[_slot_of(partner, states, slots)])
             if other >= 0:
-                slot = _slot_of(patterns[row], distinct_patterns, known)
-                if known[slot] < 0:
-                    known[slot], distinct[kinds] = kinds, column[row]
+                slot = _slot_of(patterns[row], distinct_patterns, value_slots)
+                if value_slots[slot] < 0:
+                    value_slots[slot], distinct[kinds] = kinds, column[row]
                     kinds += 1
-                pairs[count] = row | (other | np.int64(known[slot]) << row_bits) << row_bits
+                pairs[count] = row | (other | np.int64(value_slots[slot]) << row_bits) << row_bits
                 count += 1
     return count, kinds
 
@@ -350,27 +387,35 @@ def _add_products(
     source: np.ndarray,
     target: np.ndarray,
 ) -> None:
-    """On real views, in which a complex column is two neighbouring ones."""
+    """Add the off-diagonal entries times ``source`` to ``target``.
+
+    Both are real views, in which a complex column is two neighbouring ones. Multiplying by i swaps
+    those two and changes one sign.
+    """
     shift, width = np.uint64(row_bits), source.shape[1]
     mask = (np.uint64(1) << shift) - np.uint64(1)
     flat_source, flat_target = source.ravel(), target.ravel()
     for group in range(1, len(is_imaginary)):
-        own, imaginary = values[value_starts[group] :], is_imaginary[group]
-        own_pairs = pairs[pair_starts[group] : pair_starts[group + 1]]
+        group_values, imaginary = values[value_starts[group] :], is_imaginary[group]
+        group_pairs = pairs[pair_starts[group] : pair_starts[group + 1]]
         if width == 1:
-            for pair in own_pairs:
-                i, j, value = pair & mask, pair >> shift & mask, own[pair >> shift >> shift]
+            for pair in group_pairs:
+                i, j, value = (
+                    pair & mask,
+                    pair >> shift & mask,
+                    group_values[pair >> shift >> shift],
+                )
                 flat_target[j] += value * flat_source[i]
                 flat_target[i] += value * flat_source[j]
             continue
-        for pair in own_pairs:
-            i, j, value = pair & mask, pair >> shift & mask, own[pair >> shift >> shift]
+        for pair in group_pairs:
+            i, j, value = pair & mask, pair >> shift & mask, group_values[pair >> shift >> shift]
             if not imaginary:
                 for part in range(width):
                     target[j, part] += value * source[i, part]
                     target[i, part] += value * source[j, part]
                 continue
             for part in range(width):
-                turned = value if part & 1 else -value
-                target[j, part] += turned * source[i, part ^ 1]
-                target[i, part] -= turned * source[j, part ^ 1]
+                signed_value = value if part & 1 else -value
+                target[j, part] += signed_value * source[i, part ^ 1]
+                target[i, part] -= signed_value * source[j, part ^ 1]

@@ -1,7 +1,7 @@
 """States: checks on those that come as arrays, and the amplitudes of those that come as gates."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -9,6 +9,7 @@ from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.input_types import MatrixLike
 
 # Loose enough for single precision, and for amplitudes typed to five digits.
 _NORM_TOLERANCE = 1e-4
@@ -20,52 +21,56 @@ _ROUNDING = 1e-15
 
 
 class SparseState(NamedTuple):
-    """Distinct rows of packed bits, as in ``words``, with an amplitude each."""
+    """A state as distinct bit strings, packed in rows as in ``words``, with an amplitude each."""
 
     bits: np.ndarray
     amplitudes: np.ndarray
 
     @classmethod
     def summed(cls, bits: np.ndarray, amplitudes: np.ndarray) -> "SparseState":
-        """From rows that may repeat."""
+        """The state from rows that may repeat, whose amplitudes then add up."""
         merged = words.merged(words.Words(bits, bits[:, :0], amplitudes))
         return cls(merged.x, merged.coefficients)
 
     @property
     def integers(self) -> np.ndarray:
-        """The rows as a sector's basis states."""
+        """The rows as integers, which is how a sector names its basis states."""
         return self.bits[:, 0].astype(np.int64)
 
     def at(self, bits: np.ndarray) -> np.ndarray:
-        """The amplitude of each row."""
-        own, asked = (_as_keys(each) for each in (self.bits, bits))
-        order = np.argsort(own)
-        rows = np.append(order, len(order))[np.searchsorted(own[order], asked)]
-        is_listed = np.append(own, asked[:1])[rows] == asked
+        """The state's amplitude at each row of ``bits``, which is 0 for a row that it lacks."""
+        listed, asked = _as_keys(self.bits), _as_keys(bits)
+        order = np.argsort(listed)
+        rows = np.append(order, len(order))[np.searchsorted(listed[order], asked)]
+        is_listed = np.append(listed, asked[:1])[rows] == asked
         return np.append(self.amplitudes, 0)[rows] * is_listed
 
     def overlap(self, other: "SparseState") -> complex:
+        """⟨self|other⟩."""
         return complex(np.vdot(self.amplitudes, other.at(self.bits)))
 
     def plus(self, other: "SparseState", factor: complex) -> "SparseState":
+        """|self⟩ + factor·|other⟩."""
         return SparseState.summed(
             np.vstack([self.bits, other.bits]),
             np.append(self.amplitudes, factor * other.amplitudes),
         )
 
     def largest(self, count: int) -> "SparseState":
+        """The ``count`` rows with the largest amplitudes, not normalised again."""
         rows = np.argsort(-np.abs(self.amplitudes), kind="stable")[:count]
         return SparseState(self.bits[rows], self.amplitudes[rows])
 
 
 def _as_keys(bits: np.ndarray) -> np.ndarray:
+    """One sortable value for each row of packed bits."""
     if bits.shape[1] == 1:
         return bits[:, 0]
     return np.ascontiguousarray(bits).view(f"V{8 * bits.shape[1]}").ravel()
 
 
 def state_vector(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.ndarray:
-    """What the gates make of all zeros, with the first wire most significant."""
+    """The state that the gates prepare from all zeros, with the first wire most significant."""
     memory.require(64 << len(wires), f"a state of {len(wires)} qubits", "use fewer qubits")
     with qml.QueuingManager.stop_recording():
         tape = qml.tape.QuantumScript(gates, [qml.state()])
@@ -74,26 +79,30 @@ def state_vector(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.nda
 
 
 def sparse_state(gates: Sequence[Operator], wires: Sequence[Hashable]) -> SparseState | None:
-    """The same as a list of bit strings, or None if there are too many."""
+    """The state that the gates prepare from all zeros, as a list of bit strings.
+
+    If the list grows long, or a gate has no matrix, a dense simulation takes over. The result is
+    None if there are too many wires for that.
+    """
     state = SparseState(np.zeros((1, words.columns(len(wires))), np.uint64), np.ones(1, complex))
     starts_dense = bool(gates) and isinstance(gates[0], qml.StatePrep)
     if starts_dense:
         vector = gates[0].state_vector()
         vector = np.ravel(vector.toarray() if hasattr(vector, "toarray") else vector)
-        state = _listed(vector, [wires.index(wire) for wire in gates[0].wires], len(wires))
-    for gate in _narrow(gates[starts_dense:]):
+        state = _from_vector(vector, [wires.index(wire) for wire in gates[0].wires], len(wires))
+    for gate in _small_gates(gates[starts_dense:]):
         if len(state.bits) > _MOST_SPARSE_ROWS or not gate.has_matrix:
             if len(wires) > _MOST_DENSE_QUBITS:
                 return None
-            return _listed(state_vector(gates, wires), range(len(wires)), len(wires))
-        state = _after(gate, state, wires)
+            return _from_vector(state_vector(gates, wires), range(len(wires)), len(wires))
+        state = _after_gate(gate, state, wires)
     return state
 
 
 def local_unitaries(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.ndarray | None:
-    """One 2 × 2 matrix for each wire, if no gate entangles."""
+    """The gates as one 2 × 2 unitary for each wire, or None if any acts on several wires."""
     unitaries = np.tile(np.eye(2, dtype=complex), (len(wires), 1, 1))
-    for gate in _narrow(gates):
+    for gate in _small_gates(gates):
         if len(gate.wires) > 1 or not gate.has_matrix:
             return None
         for wire in gate.wires:
@@ -101,7 +110,8 @@ def local_unitaries(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.
     return unitaries
 
 
-def _narrow(gates: Sequence[Operator]) -> Iterator[Operator]:
+def _small_gates(gates: Sequence[Operator]) -> Iterator[Operator]:
+    """The gates, with state preparations, wide gates and those without a matrix decomposed."""
     for gate in gates:
         is_wide = len(gate.wires) > _WIDEST_MATRIX and not isinstance(gate, qml.QubitUnitary)
         if gate.has_decomposition and (
@@ -109,12 +119,12 @@ def _narrow(gates: Sequence[Operator]) -> Iterator[Operator]:
         ):
             with qml.QueuingManager.stop_recording():
                 pieces = gate.decomposition()
-            yield from _narrow(pieces)
+            yield from _small_gates(pieces)
         else:
             yield gate
 
 
-def _placed(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarray:
+def _packed_rows(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarray:
     """Packed rows from indices whose most significant bit belongs at ``places[0]``."""
     bits = np.zeros((len(indices), words.columns(qubits)), np.uint64)
     for shift, place in enumerate(reversed(places)):
@@ -122,23 +132,26 @@ def _placed(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarr
     return bits
 
 
-def _listed(vector: np.ndarray, places: Sequence[int], qubits: int) -> SparseState:
+def _from_vector(vector: np.ndarray, places: Sequence[int], qubits: int) -> SparseState:
+    """A dense vector on the qubits ``places`` as a sparse state, with the other qubits at 0."""
     indices = np.flatnonzero(np.abs(vector) > _ROUNDING)
-    return SparseState(_placed(indices, places, qubits), vector[indices].astype(complex))
+    return SparseState(_packed_rows(indices, places, qubits), vector[indices].astype(complex))
 
 
-def _after(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -> SparseState:
+def _after_gate(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -> SparseState:
+    """The state after one gate, without the amplitudes that rounding alone leaves."""
     places = [wires.index(wire) for wire in gate.wires]
     before = words.unpack(state.bits, len(wires))[:, places] @ (1 << np.arange(len(places))[::-1])
     images = np.asarray(gate.matrix())[:, before] * state.amplitudes
     after, row = np.nonzero(images)
-    changes = _placed(after ^ before[row], places, len(wires))
+    changes = _packed_rows(after ^ before[row], places, len(wires))
     bits, amplitudes = SparseState.summed(state.bits[row] ^ changes, images[after, row])
     kept = np.abs(amplitudes) > _ROUNDING
     return SparseState(bits[kept], amplitudes[kept])
 
 
 def checked_vector(name: str, vector: np.ndarray) -> np.ndarray:
+    """The vector normalised exactly. It raises unless the norm is already close to 1."""
     norm = np.linalg.norm(vector)
     if abs(norm - 1) > _NORM_TOLERANCE:
         raise ValueError(
@@ -148,7 +161,8 @@ def checked_vector(name: str, vector: np.ndarray) -> np.ndarray:
     return vector / norm
 
 
-def checked_density_matrix(name: str, value: Any, qubits: int) -> np.ndarray:
+def checked_density_matrix(name: str, value: MatrixLike, qubits: int) -> np.ndarray:
+    """The matrix made exactly Hermitian with trace 1. It raises unless it is close to a state."""
     matrix = checks.finite_array(name, value)
     if matrix.shape != (1 << qubits, 1 << qubits):
         raise ValueError(f"{name} must have a side of {1 << qubits}, got shape {matrix.shape}")

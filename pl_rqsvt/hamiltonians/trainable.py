@@ -1,7 +1,8 @@
-"""Hamiltonians whose coefficients are being differentiated.
+"""The terms of a Hamiltonian whose coefficients are being differentiated.
 
-The odds of a draw cannot follow a coefficient smoothly, so they are held fixed. Each word's angle
-then carries a multiplier, which is its coefficient over the one that set the odds.
+A random draw cannot follow a coefficient smoothly, so the sampling probabilities are held fixed.
+Each word's rotation angle then carries a multiplier, which is its trainable coefficient divided by
+the constant weight that set its probability. The gradient flows through the multipliers.
 """
 
 import warnings
@@ -17,21 +18,27 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.conversion import natural_order
-from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 
 # A word must be drawn for its derivative to show, even where its coefficient is zero.
 _LEAST_SHARE_OF_THE_MEAN = 0.2
 
 
-def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
-    """The terms, and unless all are constant, the offset followed by each word's multiplier."""
+def trainable_terms(name: str, operator: Terms | AnyOperator) -> tuple[Terms, tuple[Any, ...]]:
+    """The terms to draw from, and the parameters that carry the gradient.
+
+    The parameters are the offset followed by each word's multiplier. There are none if all the
+    coefficients are constant.
+    """
     if isbox(operator) and not np.issubdtype(np.asarray(getval(operator)).dtype, np.number):
         raise ValueError(
             f"{name} cannot be differentiated by Autograd as coefficient * word; build it with "
             "qml.Hamiltonian(coefficients, words)"
         )
-    sentence = operator.pauli_rep if isinstance(operator, Operator | PauliSentence) else None
+    if not isinstance(operator, Operator | PauliSentence):
+        return hermitian_terms(name, operator), ()
+    sentence = operator.pauli_rep
     if sentence is None or not any(map(checks.is_traced, sentence.values())):
         return hermitian_terms(name, operator), ()
     qml.QueuingManager.remove(operator)
@@ -46,31 +53,42 @@ def trainable_terms(name: str, operator: Any) -> tuple[Terms, tuple[Any, ...]]:
         )
     values = {word: _real(name, value) for word, value in sentence.items()}
     offset = values.pop(PauliWord({}), 0.0)
-    # Under jax.jit the sizes are unknown, so those words get equal odds.
-    known = {
-        w: float(qml.math.unwrap([v])[0]) for w, v in values.items() if not qml.math.is_abstract(v)
-    }
-    mean = float(np.mean(np.abs(checks.finite_array(name, [*known.values()] or [0])))) or 1.0
-    weights = {word: known.get(word, mean) for word in values}
-    for word, value in values.items():
-        if checks.is_traced(value) and abs(weights[word]) < _LEAST_SHARE_OF_THE_MEAN * mean:
-            weights[word] = _LEAST_SHARE_OF_THE_MEAN * mean
+    weights = _sampling_weights(name, values)
     paulis = as_pauli_sum(name, PauliSentence(weights), natural_order(operator.wires))
     words = [PauliWord(dict(zip(paulis.wires, label, strict=True))) for label in paulis.labels()]
     return Terms(paulis), (offset, *(values[word] / weights[word] for word in words))
 
 
-def _without_coefficients(operator: Any) -> Iterator[Operator]:
-    """The terms that stand in a sum as ``qml.dot`` leaves one whose trainable coefficient is 1."""
+def _sampling_weights(name: str, values: dict[PauliWord, Any]) -> dict[PauliWord, float]:
+    """A constant stand-in for each coefficient, which is never near zero for a trainable one."""
+    # Under jax.jit the values are unknown, so those words get equal probabilities.
+    concrete = {
+        word: float(qml.math.unwrap([value])[0])
+        for word, value in values.items()
+        if not qml.math.is_abstract(value)
+    }
+    mean = float(np.mean(np.abs(checks.finite_array(name, [*concrete.values()] or [0])))) or 1.0
+    weights = {word: concrete.get(word, mean) for word in values}
+    for word, value in values.items():
+        if checks.is_traced(value) and abs(weights[word]) < _LEAST_SHARE_OF_THE_MEAN * mean:
+            weights[word] = _LEAST_SHARE_OF_THE_MEAN * mean
+    return weights
+
+
+def _without_coefficients(operator: Operator | PauliSentence) -> Iterator[Operator]:
+    """Yield the summands that have no coefficient although others have trainable ones.
+
+    ``qml.dot`` drops a coefficient that equals 1 even if it is trainable, and leaves such a term.
+    """
     if isinstance(operator, qml.Hamiltonian):
         parts = operator.ops
     elif isinstance(operator, qml.ops.SProd):
         parts = [operator.base]
     else:
         parts = getattr(operator, "operands", ())
-    scalars = [each.scalar for each in parts if isinstance(each, qml.ops.SProd)]
+    scalars = [part.scalar for part in parts if isinstance(part, qml.ops.SProd)]
     # Under jax.jit the values are unknown, so qml.dot drops none.
-    may_drop = any(checks.is_traced(each) and not qml.math.is_abstract(each) for each in scalars)
+    may_drop = any(checks.is_traced(value) and not qml.math.is_abstract(value) for value in scalars)
     for part in parts:
         is_bare = not isinstance(part, qml.ops.SProd) and not any(map(checks.is_traced, part.data))
         if type(operator) is qml.ops.Sum and may_drop and is_bare:
@@ -79,6 +97,7 @@ def _without_coefficients(operator: Any) -> Iterator[Operator]:
 
 
 def _real(name: str, value: Any) -> Any:
+    """A checked real coefficient: a float if it is constant, and a tensor if it is trainable."""
     if qml.math.ndim(value):
         raise ValueError(f"{name} must have scalar coefficients, got shape {qml.math.shape(value)}")
     if not qml.math.is_abstract(value):

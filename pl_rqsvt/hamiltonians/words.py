@@ -10,32 +10,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 LETTERS = "IXZY"
+"""A letter's index here, and in ``MATRICES``, is its x bit plus twice its z bit."""
 MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 class Words(NamedTuple):
-    """Rows of x bits and z bits, with a coefficient each."""
+    """Pauli words as rows of packed x bits and z bits, with a coefficient each."""
 
     x: np.ndarray
     z: np.ndarray
     coefficients: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Words":
+        """The words that an array of indices or a Boolean mask selects."""
         return Words(self.x[rows], self.z[rows], self.coefficients[rows])
 
 
 def columns(qubits: int) -> int:
+    """How many 64-bit integers a row of this many qubits takes."""
     return max(1, -(-qubits // 64))
 
 
 def pack(bits: np.ndarray) -> np.ndarray:
+    """Rows of zeros and ones, with a column for each wire, as rows of 64-bit integers."""
     packed = np.zeros((len(bits), 8 * columns(bits.shape[1])), np.uint8)
     packed[:, : -(-bits.shape[1] // 8)] = np.packbits(bits, axis=1, bitorder="little")
     return packed.view("<u8")
 
 
 def unpack(packed: np.ndarray, qubits: int) -> np.ndarray:
+    """The inverse of ``pack``."""
     as_bytes = np.ascontiguousarray(packed, "<u8").view(np.uint8)
     return np.unpackbits(as_bytes, axis=1, count=qubits, bitorder="little")
 
@@ -48,9 +53,9 @@ def from_factors(
     letter = np.frombuffer(letters.encode("ascii"), np.uint8)
     bit = np.uint64(1) << (place % 64).astype(np.uint64)
     x, z = np.zeros((2, len(coefficients), columns(qubits)), np.uint64)
-    for packed, own in ((x, "X"), (z, "Z")):
-        has = (letter == ord(own)) | (letter == ord("Y"))
-        np.bitwise_or.at(packed, (row[has], place[has] // 64), bit[has])
+    for packed, plain in ((x, "X"), (z, "Z")):
+        sets_bit = (letter == ord(plain)) | (letter == ord("Y"))
+        np.bitwise_or.at(packed, (row[sets_bit], place[sets_bit] // 64), bit[sets_bit])
     return Words(x, z, coefficients)
 
 
@@ -64,12 +69,14 @@ def from_labels(labels: Sequence[str], coefficients: np.ndarray) -> Words:
 
 
 def to_labels(words: Words, qubits: int) -> list[str]:
+    """The words as strings of IXYZ, with wire 0 leftmost."""
     codes = unpack(words.x, qubits) + 2 * unpack(words.z, qubits)
     letters = np.frombuffer(LETTERS.encode(), np.uint8)[codes]
     return [row.tobytes().decode() for row in letters]
 
 
 def joined(parts: Sequence[Words]) -> Words:
+    """All the parts' words in order, without merging equal ones."""
     return Words(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -86,19 +93,23 @@ def merged(words: Words) -> Words:
 
 
 def product(left: Words, right: Words) -> Words:
-    """Row by row. The coefficients come out complex."""
+    """The row-by-row product of two lists of words. Its coefficients are complex.
+
+    A word is i^{|x∧z|} X^x Z^z, where |·| counts the bits that are set. Moving the left Zs past the
+    right Xs adds the sign (-1)^{|z_left∧x_right|}.
+    """
     x, z = left.x ^ right.x, left.z ^ right.z
-    turns = (
+    power = (
         count(left.x & left.z)
         + count(right.x & right.z)
         - count(x & z)
         + 2 * count(left.z & right.x)
     )
-    return Words(x, z, left.coefficients * right.coefficients * POWERS_OF_I[turns % 4])
+    return Words(x, z, left.coefficients * right.coefficients * POWERS_OF_I[power % 4])
 
 
 def count(packed: np.ndarray) -> np.ndarray:
-    """The bits that are set in each row."""
+    """The number of bits that are set in each row."""
     return np.bitwise_count(packed).sum(axis=-1, dtype=np.int64)
 
 
