@@ -1,7 +1,8 @@
-"""Determinants of low energy, in orbitals that may be in any order.
+"""The energies of Slater determinants, and searches for low ones in orbitals of any order.
 
-A filling has a row for each spin, and a column for each orbital. Irreps are numbered from 0, so
-that the irrep of a product is the exclusive or of its factors'.
+A determinant is held as a filling: an array of zeros and ones with a row for each spin and a column
+for each spatial orbital. Irreps (irreducible representations of the point group) are numbered from
+0, so that the irrep of a product is the exclusive or of its factors' irreps.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,11 @@ _UNCONVERGED = 1e-4
 
 
 class Energies(NamedTuple):
-    """The integrals, and among them those that a determinant's energy depends on."""
+    """A molecule's integrals, with the methods that give a determinant's energy from them.
+
+    ``one_body`` is h_pq, and ``two_body`` has (pq|rs) at row p·n + q and column r·n + s. The energy
+    needs only h_pp, the Coulomb integrals J_pq = (pp|qq) and the exchange integrals K_pq = (pq|qp).
+    """
 
     one_body: np.ndarray
     two_body: sparse.coo_array
@@ -34,52 +39,59 @@ class Energies(NamedTuple):
         return cls(one_body, two_body, coulomb, exchange)
 
     @property
-    def noise(self) -> float:
+    def tolerance(self) -> float:
+        """The size below which an integral or a difference of energies counts as zero."""
         return _UNCONVERGED * float(np.abs(self.coulomb).max() or np.abs(self.one_body).max())
 
     def levels(self, filling: np.ndarray) -> np.ndarray:
-        """The diagonal of each spin's Fock matrix."""
+        """The diagonal of each spin's Fock matrix: ε_pσ = h_pp + Σ_q (n_q J_pq - n_qσ K_pq).
+
+        Here n_qσ is the filling, and n_q is its sum over both spins.
+        """
         return (
             self.one_body.diagonal() + filling.sum(axis=0) @ self.coulomb - filling @ self.exchange
         )
 
     def refilled(self, filling: np.ndarray) -> np.ndarray:
-        """The lowest levels, where occupied ones win a tie."""
+        """The filling of this one's lowest orbital energies. Occupied orbitals win a tie."""
         order = np.argsort(self.levels(filling) - 1e-7 * filling, kind="stable")
         return 1.0 * (np.argsort(order) < filling.sum(axis=1, keepdims=True))
 
     def total(self, filling: np.ndarray) -> float:
+        """The determinant's energy ½ Σ n_pσ (h_pp + ε_pσ), without the core energy."""
         return float((filling * (self.one_body.diagonal() + self.levels(filling))).sum() / 2)
 
     def swaps(self, filling: np.ndarray) -> np.ndarray:
-        """The change in energy if two orbitals trade their occupations."""
-        levels, shared = self.levels(filling), self.coulomb.diagonal()
+        """For each pair of orbitals, the change in energy if the two trade their occupations."""
+        levels, self_coulomb = self.levels(filling), self.coulomb.diagonal()
         gains = filling[:, None, :] - filling[:, :, None]
         each_spin = gains * (levels[:, :, None] - levels[:, None, :])
         each_spin -= gains**2 * (self.coulomb - self.exchange)
-        both_spins = gains[0] * gains[1] * (shared + shared[:, None] - 2 * self.coulomb)
+        both_spins = gains[0] * gains[1] * (self_coulomb + self_coulomb[:, None] - 2 * self.coulomb)
         return each_spin.sum(axis=0) + both_spins
 
     def is_stationary(self, filling: np.ndarray) -> bool:
-        """Whether the orbitals are this determinant's own, by Brillouin's theorem.
+        """Whether these are the determinant's Hartree-Fock orbitals, by Brillouin's theorem.
 
-        Where symmetry alone keeps every filled orbital from every empty one, it shows nothing.
+        They are if the Fock matrix couples no filled orbital to an empty one. Where symmetry alone
+        forbids all such couplings the test shows nothing, and the answer is False.
         """
-        is_joined = np.abs(self.one_body) > self.noise
-        if not (is_joined & (filling[:, :, None] != filling[:, None, :])).any():
+        is_coupled = np.abs(self.one_body) > self.tolerance
+        if not (is_coupled & (filling[:, :, None] != filling[:, None, :])).any():
             return False
         size, values = len(self.one_body), self.two_body.data
         (p, q), (r, s) = np.divmod(self.two_body.row, size), np.divmod(self.two_body.col, size)
         gradient = np.zeros((size, size))
-        for own in filling:
+        for occupied in filling:
             fock = self.one_body.copy()
             np.add.at(fock, (p, q), values * (r == s) * filling.sum(axis=0)[r])
-            np.add.at(fock, (p, s), -values * (q == r) * own[q])
-            gradient += fock * (own - own[:, None])
-        return bool(np.abs(gradient).max() <= self.noise)
+            np.add.at(fock, (p, s), -values * (q == r) * occupied[q])
+            gradient += fock * (occupied - occupied[:, None])
+        return bool(np.abs(gradient).max() <= self.tolerance)
 
 
 def irrep_of(filling: np.ndarray, irreps: np.ndarray) -> int:
+    """The determinant's irrep, which is the product over its singly occupied orbitals."""
     return int(np.bitwise_xor.reduce(irreps[filling[0] != filling[1]]))
 
 
@@ -92,9 +104,13 @@ def high_spin(filling: np.ndarray) -> np.ndarray:
 def lowest_rearrangements(
     energies: Energies, start: np.ndarray, irreps: np.ndarray
 ) -> list[np.ndarray]:
-    """The lowest few of each irrep with as many open shells as ``start``, by a beam search."""
+    """The lowest few fillings of each irrep with as many open shells as ``start``, lowest first.
+
+    This is a beam search. It keeps the best fillings of each irrep, tries their neighbours, and
+    stops when all that it keeps have been expanded.
+    """
     # Energies are rounded, so that the last digits do not choose among degenerate fillings.
-    step, zero = energies.noise / 10 or 1.0, energies.total(start)
+    step, zero = energies.tolerance / 10 or 1.0, energies.total(start)
     beams: dict[int, list[tuple[int, bytes]]] = {}
     seen: set[bytes] = set()
     expanded: set[bytes] = set()
@@ -108,8 +124,9 @@ def lowest_rearrangements(
         beams = {irrep: sorted(beam)[:_KEPT_PER_IRREP] for irrep, beam in beams.items()}
         kept = {key for beam in beams.values() for _, key in beam} - expanded
         expanded |= kept
-        fresh = [each for key in kept for each in _neighbours(energies, _filling(key), irreps)]
-    return [_filling(key) for _, key in sorted(each for beam in beams.values() for each in beam)]
+        fresh = [near for key in kept for near in _neighbours(energies, _filling(key), irreps)]
+    ranked = sorted(entry for beam in beams.values() for entry in beam)
+    return [_filling(key) for _, key in ranked]
 
 
 def _filling(key: bytes) -> np.ndarray:
@@ -122,18 +139,19 @@ def _neighbours(energies: Energies, filling: np.ndarray, irreps: np.ndarray) -> 
     p, q = np.nonzero(kinds[:, None] > kinds)
     order = np.argsort(energies.swaps(filling)[p, q], kind="stable")
     changes = ((irreps[p] ^ irreps[q]) * (is_open[p] != is_open[q]))[order]
-    found = []
+    neighbours = []
     for change in np.unique(changes):
         for k in order[changes == change][:_KEPT_PER_IRREP]:
-            found.append(filling.copy())
-            found[-1][:, [p[k], q[k]]] = filling[:, [q[k], p[k]]]
-    return found
+            neighbours.append(filling.copy())
+            neighbours[-1][:, [p[k], q[k]]] = filling[:, [q[k], p[k]]]
+    return neighbours
 
 
 def aufbau(energies: Energies, electrons: tuple[int, int]) -> np.ndarray:
-    """One that fills its own lowest levels, starting from the first orbitals.
+    """A filling that occupies its own lowest orbital energies, found by repeated refilling.
 
-    A lattice in its site basis has none. It gets the lowest that moving electrons finds.
+    The search starts from the first orbitals. A lattice in its site basis has no such filling, and
+    gets the lowest one that moving electrons finds.
     """
     filling = first = 1.0 * (np.arange(len(energies.one_body)) < np.array(electrons)[:, None])
     # Without a spread among the orbitals' own energies, their order means nothing.
@@ -145,13 +163,17 @@ def aufbau(energies: Energies, electrons: tuple[int, int]) -> np.ndarray:
 
 
 def _lowered(energies: Energies, filling: np.ndarray) -> np.ndarray:
-    """Of equal energies it prefers room to hop, and so an antiferromagnet."""
+    """Move electrons, by the best move each time, until no move lowers the energy.
+
+    A small penalty on equal spins in coupled orbitals breaks ties. It leaves the electrons room to
+    hop, and so prefers an antiferromagnet.
+    """
     hops = np.abs(energies.one_body - np.diag(energies.one_body.diagonal()))
     hops *= 1e-4
     filling, pair = filling.copy(), energies.coulomb - energies.exchange + hops
     while True:
         levels = energies.levels(filling) + filling @ hops
-        # For a spin, from an orbital, to an orbital.
+        # The change in energy if an electron moves, indexed by its spin, source and target.
         changes = levels[:, None, :] - levels[:, :, None] - pair
         changes[(filling[:, :, None] == 0) | (filling[:, None, :] == 1)] = np.inf
         spin, source, target = np.unravel_index(changes.argmin(), changes.shape)
@@ -159,8 +181,10 @@ def _lowered(energies: Energies, filling: np.ndarray) -> np.ndarray:
             filling[spin, [source, target]] = 0, 1
             continue
         # Two opposite spins can trade places where neither could move alone.
-        shared = energies.coulomb.diagonal()
-        trades = changes[0] + changes[1].T + 2 * energies.coulomb - shared - shared[:, None]
+        self_coulomb = energies.coulomb.diagonal()
+        trades = (
+            changes[0] + changes[1].T + 2 * energies.coulomb - self_coulomb - self_coulomb[:, None]
+        )
         source, target = np.unravel_index(trades.argmin(), trades.shape)
         if trades[source, target] >= -1e-12:
             return filling

@@ -5,19 +5,25 @@ Text is parsed here, since PySCF would pass it to ``eval``.
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.files.text import decoded, parsed_number
 
 Atoms = list[tuple[str, list[float]]]
+"""Each atom's symbol and position."""
+GeometryLike: TypeAlias = PathLike | Iterable[Iterable[object]]
+"""Text, the path of an XYZ file, or rows (symbol, (x, y, z)) or (symbol, x, y, z)."""
 
 _BOHR = 0.52917721092
 """In ångström, as PySCF has it."""
+# Bohr or atomic units, with any number before them. The symbol Au and Bohr magnetons do not match.
 _ATOMIC_UNIT = re.compile(
     r"(?:(?<![\w.])([0-9]*\.?[0-9]+)\s*)?(?<![a-z/*])"
     r"(?:(bohrs?)(?!\s*magneton)|a\.u|(?-i:au|AU)|atomic[ _]units?)(?![a-z0-9^])",
@@ -37,14 +43,20 @@ class Geometry(NamedTuple):
     comment: str = ""
 
     def charge_and_spin(self, charge: int | None, spin: int | None) -> tuple[int, int]:
-        """What the caller left out comes from the comment, and is otherwise zero."""
+        """The net charge and the number of unpaired electrons.
+
+        What the caller left as None comes from the comment, and is otherwise zero. A comment that
+        hints at an ion or an open shell without stating the number raises.
+        """
         stated = self._stated(r"(?:total_?|net_?)?(?:charge|chrg)")
+        # A comment of just two integers may be a charge and a multiplicity, as in Gaussian's input.
         pair = _CHARGE_AND_MULTIPLICITY.fullmatch(self.comment)
+        suggested = int(pair[1]) if pair and stated is None else stated
         if charge is None:
-            if stated is None and (int(pair[1]) if pair else _ION.search(self.comment)):
+            if stated is None and (suggested if pair else _ION.search(self.comment)):
                 raise self._unclear("charge")
             charge = self._whole("charge", stated or 0)
-        elif charge != (stated if stated is not None else int(pair[1]) if pair else charge):
+        elif suggested is not None and charge != suggested:
             return charge, spin or 0  # The comment's spin is that of another ion.
         if spin is not None:
             return charge, spin
@@ -56,9 +68,10 @@ class Geometry(NamedTuple):
         return charge, 0
 
     def _stated(self, key: str) -> float | None:
+        """The number after the pattern ``key`` in the comment. Its sign may follow it, as in 2-."""
         value = r"([+-]?[0-9]+(?:\.[0-9]*)?)([+-]?)"
-        found = re.search(rf"\b(?:{key})(?:\s+(?:of|is))?[\s=:\"']+{value}", self.comment, re.I)
-        return float(found[1]) * (-1 if found[2] == "-" else 1) if found else None
+        match = re.search(rf"\b(?:{key})(?:\s+(?:of|is))?[\s=:\"']+{value}", self.comment, re.I)
+        return float(match[1]) * (-1 if match[2] == "-" else 1) if match else None
 
     def _whole(self, name: str, value: float) -> int:
         if value != round(value):
@@ -72,13 +85,9 @@ class Geometry(NamedTuple):
         )
 
 
-def read_geometry(geometry: Any) -> Geometry:
-    is_named = (
-        isinstance(geometry, str)
-        and "\n" not in geometry
-        and (geometry.lower().endswith(".xyz") or os.path.isfile(geometry))
-    )
-    if is_named or isinstance(geometry, os.PathLike):
+def read_geometry(geometry: GeometryLike) -> Geometry:
+    """The checked atoms in ångström, and the line of comment if the input is in XYZ format."""
+    if isinstance(geometry, os.PathLike) or (isinstance(geometry, str) and _names_a_file(geometry)):
         geometry = decoded(Path(geometry).read_bytes())
     comment = ""
     if isinstance(geometry, str):
@@ -88,27 +97,34 @@ def read_geometry(geometry: Any) -> Geometry:
         raise ValueError(f"geometry must hold atoms at distinct places, got {checks.brief(atoms)}")
     _require_no_lattice(comment)
     if _is_in_bohr(comment, np.array([position for _, position in atoms])):
-        atoms = [(symbol, [_BOHR * each for each in position]) for symbol, position in atoms]
+        atoms = [(symbol, [_BOHR * value for value in position]) for symbol, position in atoms]
     return Geometry(atoms, comment)
 
 
+def _names_a_file(text: str) -> bool:
+    return "\n" not in text and (text.lower().endswith(".xyz") or os.path.isfile(text))
+
+
 def _atom(row: Any) -> tuple[str, list[float]]:
+    """One row's symbol and position. An atomic number is replaced by its symbol."""
     try:
         symbol, *place = row
-        x, y, z = (_real(each) for each in (place[0] if len(place) == 1 else place))
+        x, y, z = map(_real, place[0] if len(place) == 1 else place)
     except (TypeError, ValueError):
         raise ValueError(
             f"geometry must list a symbol and three numbers, got {checks.brief(row)}"
         ) from None
-    if whole := re.fullmatch(r"([0-9]+)(?:\.0*)?", str(symbol)):
-        if not 0 < int(whole[1]) < len(_elements()):
-            raise ValueError(f"geometry must hold atomic numbers of elements, got {whole[1]}")
-        symbol = _elements()[int(whole[1])]
+    if atomic_number := re.fullmatch(r"([0-9]+)(?:\.0*)?", str(symbol)):
+        if not 0 < int(atomic_number[1]) < len(_elements()):
+            raise ValueError(
+                f"geometry must hold atomic numbers of elements, got {atomic_number[1]}"
+            )
+        symbol = _elements()[int(atomic_number[1])]
     return symbol, checks.finite_array("geometry", [x, y, z]).tolist()
 
 
 def _real(value: Any) -> float:
-    """Fortran writes an exponent with D, and Mathematica with *^."""
+    """A coordinate as a float. Its exponent may have Fortran's D or Mathematica's *^."""
     number: Any = parsed_number(value.replace("*^", "e")) if isinstance(value, str) else None
     return float(value if number is None else number)
 
@@ -118,7 +134,11 @@ def _elements() -> list[str]:
 
 
 def _rows(text: str) -> tuple[list[list[str]], str]:
-    """XYZ text opens with the number of atoms, and then a line of comment."""
+    """Each atom's fields, and the line of comment.
+
+    XYZ text opens with the number of atoms, and then a line of comment. Any other text has no
+    comment, and separates its atoms by semicolons or new lines.
+    """
     lines = text.strip().splitlines()
     if not lines or not lines[0].strip().isdigit():
         rows = [row for line in re.split("[;\n]", text) if (row := line.replace(",", " ").split())]
@@ -138,7 +158,10 @@ def _rows(text: str) -> tuple[list[list[str]], str]:
 
 
 def _declared_columns(rows: list[list[str]], properties: str) -> list[list[str]]:
-    """Extended XYZ lists its columns as name:type:count."""
+    """The symbol and position of each row of extended XYZ.
+
+    That format declares its columns in ``properties``, each as name:type:count.
+    """
     fields = properties.lower().rstrip(":").split(":")
     starts = dict(zip(fields[::3], np.cumsum([0, *map(int, fields[2::3])]), strict=False))
     symbol, place = starts.get("species", starts.get("z")), starts.get("pos")
@@ -148,7 +171,7 @@ def _declared_columns(rows: list[list[str]], properties: str) -> list[list[str]]
 
 
 def _without_nuclear_charges(rows: list[list[str]]) -> list[list[str]]:
-    """GAMESS and Molden put the nuclear charge between the symbol and the place."""
+    """The rows without the charge that GAMESS and Molden put between symbol and position."""
     return [[row[0], *row[2:]] for row in rows] if all(map(_has_nuclear_charge, rows)) else rows
 
 
@@ -160,7 +183,10 @@ def _has_nuclear_charge(row: list[str]) -> bool:
 
 
 def _require_coordinates_first(rows: list[list[str]]) -> None:
-    """Forces or partial charges may follow the place. Other columns may come before it."""
+    """Raise if an extra column seems to come before the coordinates.
+
+    Extra columns after them, such as forces or partial charges, do no harm.
+    """
     if not rows or any(len(row) < 5 or parsed_number(row[4]) is None for row in rows):
         return
     counting = [str(number) for number in range(1, len(rows) + 1)]
@@ -176,6 +202,7 @@ def _require_coordinates_first(rows: list[list[str]]) -> None:
 
 
 def _require_no_lattice(comment: str) -> None:
+    """Raise if the comment describes a periodic system. Its pbc flags overrule a stated cell."""
     flags = re.search(r"\bpbc\s*=\s*[\"'\[]?((?:(?:true|false|t|f)\b[\s,]*)+)", comment, re.I)
     has_cell = re.search(r"\b(?:lattice|cell)\w*[\s=:\"'\[{(]+[+-]?\.?[0-9]", comment, re.I)
     if "t" in flags[1].lower() if flags else has_cell:
@@ -186,12 +213,16 @@ def _require_no_lattice(comment: str) -> None:
 
 
 def _is_in_bohr(comment: str, positions: np.ndarray) -> bool:
-    """A unit after a number belongs to that number, which may be a bond's length or an energy."""
+    """Whether the comment says that the positions are in bohr. It raises if that is in doubt.
+
+    A unit after a number belongs to that number, which may be a bond's length or an energy. If the
+    number matches a distance between two atoms, in either unit, that settles the question.
+    """
     if other := _OTHER_UNIT.search(comment):
         raise ValueError(f"geometry must be in ångström or bohr, got {other[1]} in {comment!r}")
     is_said, is_unclear = False, False
-    for found in _ATOMIC_UNIT.finditer(comment):
-        length, is_bohr = found.groups()
+    for match in _ATOMIC_UNIT.finditer(comment):
+        length, is_bohr = match.groups()
         if length is None:
             is_said |= bool(is_bohr) or not re.search(r"\b(?:energy|e)\b", comment, re.I)
             continue

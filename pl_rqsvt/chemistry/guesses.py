@@ -1,4 +1,7 @@
-"""Choosing the determinant that leads to a molecule's lowest level, across its symmetries."""
+"""Choosing the determinant that overlaps with a molecule's lowest level, in any symmetry.
+
+H never changes a state's symmetry, so a guess of the wrong symmetry leads to an excited level.
+"""
 
 from functools import cached_property
 
@@ -13,18 +16,20 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 
 _MOST_RIVALS = 8
 _MOST_BROKEN_PAIRS = 2
-# Correlation can make up about this share of a typical orbital's own Coulomb integral.
-_WITHIN_REACH = 0.15
+# Correlation can close a gap between determinants of about this share of a typical (pp|pp).
+_CORRELATION_SHARE = 0.15
 # A sector with this many entries is diagonalised in a fraction of a second.
 _MOST_PAIRS = 1 << 22
 _LEAST_WEIGHT = 1e-10
 
 
 class Guesses:
-    """The aufbau determinant stays unless another leads lower, since checkpoints hash the guess.
+    """The candidates for a molecule's guess: the aufbau determinant and its rivals.
 
-    Its rivals have parallel spins. Others lie lower on any stretched bond, and would lead from a
-    singlet ground state to the triplet above it.
+    The aufbau determinant stays unless a rival leads to a lower level, since checkpoints hash the
+    guess. The rivals have all their unpaired spins parallel. Determinants with opposite unpaired
+    spins lie lower on any stretched bond, but would lead from a singlet ground state to the triplet
+    above it.
     """
 
     def __init__(
@@ -37,20 +42,29 @@ class Guesses:
         self.energies, self.irreps = energies, irreps
         self._hamiltonian, self._aufbau = hamiltonian, determinants.aufbau(energies, electrons)
         # Orbitals that the one-electron integrals join share an irrep, whatever a file calls it.
-        is_joined = np.abs(energies.one_body) > energies.noise
-        self._blocks = connected_components(is_joined, directed=False)[1]
+        is_coupled = np.abs(energies.one_body) > energies.tolerance
+        self._blocks = connected_components(is_coupled, directed=False)[1]
 
     def lowest(self) -> np.ndarray:
+        """The determinant that leads to the lowest level of any symmetry."""
         return self._chosen(self._aufbau, self._rivals)
 
     def lowest_in(self, irrep: int) -> np.ndarray | None:
-        """With as few open shells as the irrep allows, or None if no determinant has it."""
+        """The determinant that leads to the lowest level of ``irrep``, or None if none has it.
+
+        It has as few open shells as the irrep allows.
+        """
         start = determinants.high_spin(self._aufbau)
         for _ in range(_MOST_BROKEN_PAIRS + 1):
-            found = [each for each in self._search(start) if irrep_of(each, self.irreps) == irrep]
-            if found:
+            in_irrep = [
+                filling
+                for filling in self._search(start)
+                if irrep_of(filling, self.irreps) == irrep
+            ]
+            if in_irrep:
                 has_irrep = irrep_of(self._aufbau, self.irreps) == irrep
-                return self._chosen(self._aufbau if has_irrep else found[0], found)
+                return self._chosen(self._aufbau if has_irrep else in_irrep[0], in_irrep)
+            # Break a pair of electrons, since two more open shells allow more irreps.
             full, empty = np.flatnonzero(start.all(axis=0)), np.flatnonzero(~start.any(axis=0))
             if not len(full) or not len(empty):
                 break
@@ -58,64 +72,82 @@ class Guesses:
         return None
 
     def better_than(self, filling: np.ndarray) -> np.ndarray | None:
-        """A lower determinant of the same symmetry, unless the orbitals are this one's own."""
-        alike = [each for each in self._rivals if self._symmetry(each) == self._symmetry(filling)]
+        """A lower determinant of the same symmetry, if there is one.
+
+        None is offered if the orbitals are the Hartree-Fock orbitals of ``filling``.
+        """
+        symmetry = self._symmetry(filling)
+        alike = [rival for rival in self._rivals if self._symmetry(rival) == symmetry]
         has_lower = bool(alike) and self._is_below(alike[0], filling)
         return alike[0] if has_lower and not self.energies.is_stationary(filling) else None
 
     @cached_property
     def _rivals(self) -> list[np.ndarray]:
-        """There are none without a symmetry, as on a lattice in its site basis."""
+        """The lowest determinant of each symmetry. A lattice in its site basis has none."""
         return self._search(determinants.high_spin(self._aufbau)) if self._blocks.any() else []
 
     def _search(self, start: np.ndarray) -> list[np.ndarray]:
         """The lowest determinant of each symmetry, in ascending order."""
-        found: dict[bytes, np.ndarray] = {}
+        by_symmetry: dict[bytes, np.ndarray] = {}
         for filling in determinants.lowest_rearrangements(self.energies, start, self.irreps):
-            found.setdefault(self._symmetry(filling), filling)
-        return list(found.values())
+            by_symmetry.setdefault(self._symmetry(filling), filling)
+        return list(by_symmetry.values())
 
     def _symmetry(self, filling: np.ndarray) -> bytes:
+        """A key for the symmetry: the parity of the electrons in each block of orbitals."""
         return (np.bincount(self._blocks, filling.sum(axis=0)) % 2).tobytes()
 
     def _is_below(self, filling: np.ndarray, other: np.ndarray) -> bool:
-        return self.energies.total(filling) < self.energies.total(other) - self.energies.noise
+        return self.energies.total(filling) < self.energies.total(other) - self.energies.tolerance
 
     def _chosen(self, first: np.ndarray, rivals: list[np.ndarray]) -> np.ndarray:
-        """Correlation can reorder determinants, so their levels decide wherever that is cheap."""
-        energies = self.energies
-        reach = energies.total(first) + _WITHIN_REACH * np.median(energies.coulomb.diagonal())
-        near = [
-            each
-            for each in rivals[:_MOST_RIVALS]
-            if self._is_below(each, first)
-            or (energies.total(each) < reach and self._symmetry(each) != self._symmetry(first))
-        ]
-        if not near:
+        """``first``, unless one of the ascending ``rivals`` leads to a lower level.
+
+        Correlation can reorder determinants, so their exact levels decide wherever that is cheap.
+        """
+        contenders = self._contenders(first, rivals)
+        if not contenders:
             return first
-        candidates, reached = [first, *near], []
-        for each in candidates:
-            if (level := self._level(each)) is None:
-                is_other = self._symmetry(near[0]) != self._symmetry(first)
-                is_better = is_other and self._is_below(near[0], first)
-                return near[0] if is_better and not energies.is_stationary(first) else first
-            reached.append(level)
-        return candidates[int(np.argmax(np.array(reached) <= min(reached) + energies.noise))]
+        candidates, lowest_levels = [first, *contenders], []
+        for candidate in candidates:
+            if (level := self._level(candidate)) is None:
+                return self._chosen_by_energy(first, contenders[0])
+            lowest_levels.append(level)
+        is_lowest = np.array(lowest_levels) <= min(lowest_levels) + self.energies.tolerance
+        return candidates[int(np.argmax(is_lowest))]
+
+    def _contenders(self, first: np.ndarray, rivals: list[np.ndarray]) -> list[np.ndarray]:
+        """The rivals that lie below ``first``, or have another symmetry and lie close above it."""
+        energies = self.energies
+        limit = energies.total(first) + _CORRELATION_SHARE * np.median(energies.coulomb.diagonal())
+        return [
+            rival
+            for rival in rivals[:_MOST_RIVALS]
+            if self._is_below(rival, first)
+            or (energies.total(rival) < limit and self._symmetry(rival) != self._symmetry(first))
+        ]
+
+    def _chosen_by_energy(self, first: np.ndarray, rival: np.ndarray) -> np.ndarray:
+        """The choice by the determinants' energies alone, for sectors too large to diagonalise."""
+        is_better = self._symmetry(rival) != self._symmetry(first) and self._is_below(rival, first)
+        return rival if is_better and not self.energies.is_stationary(first) else first
 
     def _level(self, filling: np.ndarray) -> float | None:
-        """The lowest that the determinant occupies, or None if its sector is too large."""
+        """The lowest level that the determinant occupies, or None if its sector is too large."""
         if filling.size > sectors.MOST_QUBITS:
             return None
         seed = np.array([(1 << np.flatnonzero(filling.T)).sum()])
         if (sector := sectors.sector_of(self._hamiltonian.groups, seed, _MOST_PAIRS)) is None:
             return None
-        found = levels(
+        occupied = levels(
             sector.entries,
             sector.vector(seed, np.ones(1))[:, None],
-            lambda each: each.residuals[_first_occupied(each)] < self.energies.noise / 100,
+            lambda so_far: (
+                so_far.residuals[_first_occupied(so_far)] < self.energies.tolerance / 100
+            ),
         )
-        return float(found.energies[_first_occupied(found)])
+        return float(occupied.energies[_first_occupied(occupied)])
 
 
-def _first_occupied(found: Levels) -> int:
-    return int(np.argmax(np.cumsum(found.weights) > _LEAST_WEIGHT))
+def _first_occupied(occupied: Levels) -> int:
+    return int(np.argmax(np.cumsum(occupied.weights) > _LEAST_WEIGHT))

@@ -4,6 +4,7 @@ import contextlib
 import re
 import warnings
 from functools import partial
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,18 @@ from scipy import linalg, sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.chemistry import fermions, orbitals
-from pl_rqsvt.chemistry.geometry import Atoms, read_geometry
-from pl_rqsvt.chemistry.parities import without_noise
+from pl_rqsvt.chemistry.geometry import Atoms, GeometryLike, read_geometry
+from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 _LEAST_CORE_SHARE = 0.85
+"""The share of a bare nucleus's 1s energy below which a basis counts as having no core."""
 _COLLINEAR = 1e-9
-"""In ångström."""
+"""How far an atom of a linear molecule may lie from the axis, in ångström."""
+
+_Basis = str | dict[str, Any]
+"""The name of a basis set, or PySCF's dict from element to basis."""
 
 
 class Molecule(NamedTuple):
@@ -29,7 +34,7 @@ class Molecule(NamedTuple):
 
 
 def molecule(
-    geometry: Any,
+    geometry: GeometryLike,
     basis: str,
     *,
     charge: int | None = None,
@@ -63,52 +68,73 @@ def molecule(
         None if spin is None else checks.integer("spin", spin, 0),
     )
     system = _system(_along_an_axis(given.atoms), basis, charge, spin)
-    frozen, paired = checks.integer("frozen", frozen, 0), min(system.nelec)
-    if frozen > paired or frozen >= system.nao:
-        raise ValueError(
-            f"frozen must be at most {min(paired, system.nao - 1)}, since only doubly occupied "
-            f"orbitals can be frozen and one must be left; got {frozen}"
-        )
-    size = int(system.nao) - frozen if active is None else checks.integer("active", active)
-    fermions.check_size(min(size, system.nao), min(size, system.nao) ** 4)
-    field, (coefficients, occupations) = orbitals.hartree_fock(system)
-    # A nearly dependent basis has fewer orbitals than functions.
-    least, most = max(system.nelec) - frozen, len(occupations) - frozen
-    if not least <= (size := most if active is None else size) <= most:
-        raise ValueError(
-            f"active must be from {least} to {most}, to hold the electrons; got {size}"
-        )
-    # In an open shell, an empty orbital can lie below an occupied one.
-    fullest = np.argsort(-occupations, kind="stable")
-    chosen = np.append(fullest[:frozen], np.sort(fullest[frozen:][:size]))
-    core, *integrals = _integrals(field, coefficients[:, chosen], frozen, size)
-    hamiltonian = _transformed(core, *without_noise(*integrals))
+    frozen = _checked_frozen(frozen, system)
+    active = None if active is None else checks.integer("active", active)
+    most_active = min(int(system.nao) - frozen if active is None else active, system.nao)
+    fermions.check_size(most_active, most_active**4)
+    mean_field, (coefficients, occupations) = orbitals.hartree_fock(system)
+    chosen = _chosen_orbitals(occupations, max(system.nelec), frozen, active)
+    size = len(chosen) - frozen
+    core, *integrals = _integrals(mean_field, coefficients[:, chosen], frozen, size)
+    hamiltonian = _qubit_hamiltonian(core, *symmetrised(*integrals))
     guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in (0, 1)]
     released = partial(_as_released, given.atoms, basis, charge, spin, frozen, size)
     electrons = sum(guess[::2]), sum(guess[1::2])
     return Molecule(descended_from(released, with_electrons(hamiltonian, electrons)), guess)
 
 
+def _checked_frozen(frozen: int, system: Any) -> int:
+    frozen, paired = checks.integer("frozen", frozen, 0), min(system.nelec)
+    if frozen > paired or frozen >= system.nao:
+        raise ValueError(
+            f"frozen must be at most {min(paired, system.nao - 1)}, since only doubly occupied "
+            f"orbitals can be frozen and one must be left; got {frozen}"
+        )
+    return frozen
+
+
+def _chosen_orbitals(
+    occupations: np.ndarray, occupied: int, frozen: int, active: int | None
+) -> np.ndarray:
+    """The indices of the frozen orbitals, and then of the active ones, which by default are all."""
+    # A nearly dependent basis has fewer orbitals than functions, so this check comes late.
+    least, most = occupied - frozen, len(occupations) - frozen
+    size = most if active is None else active
+    if not least <= size <= most:
+        raise ValueError(
+            f"active must be from {least} to {most}, to hold the electrons; got {size}"
+        )
+    # In an open shell, an empty orbital can lie below an occupied one.
+    fullest = np.argsort(-occupations, kind="stable")
+    return np.append(fullest[:frozen], np.sort(fullest[frozen:][:size]))
+
+
 def _as_released(
-    atoms: Atoms, basis: Any, charge: int, spin: int, frozen: int, size: int
+    atoms: Atoms, basis: _Basis, charge: int, spin: int, frozen: int, size: int
 ) -> PauliSum:
-    """The Hamiltonian of the first two releases with all its noise, which their files identify."""
+    """The Hamiltonian as the first two releases built it, with their solver's numerical errors.
+
+    Their stored files hold its hash; see ``hamiltonians.lineage``.
+    """
     solver = checks.optional("pyscf", "chem").scf.RHF(_system(atoms, basis, charge, spin))
-    field = solver.set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
-    if not field.converged:
-        field = field.newton().set(conv_tol=1e-10).run()
+    mean_field = solver.set(conv_tol=1e-12, chkfile=None, max_cycle=200).run()
+    if not mean_field.converged:
+        mean_field = mean_field.newton().set(conv_tol=1e-10).run()
         for _ in range(10):
-            lower, _, is_stable, _ = field.stability(return_status=True)
+            lower, _, is_stable, _ = mean_field.stability(return_status=True)
             if is_stable:
                 break
-            field.kernel(lower, field.mo_occ)
-    gaps = np.where(np.diff(field.mo_occ), np.inf, np.diff(field.mo_energy))
-    coefficients = orbitals.aligned(field.mo_coeff, gaps, 1e-8)
-    return _transformed(*_integrals(field, coefficients, frozen, size))
+            mean_field.kernel(lower, mean_field.mo_occ)
+    gaps = np.where(np.diff(mean_field.mo_occ), np.inf, np.diff(mean_field.mo_energy))
+    coefficients = orbitals.aligned(mean_field.mo_coeff, gaps, 1e-8)
+    return _qubit_hamiltonian(*_integrals(mean_field, coefficients, frozen, size))
 
 
 def _along_an_axis(atoms: Atoms) -> Atoms:
-    """A tilted linear molecule is stood upright, so that all its π orbitals share two planes."""
+    """The atoms, with a tilted linear molecule moved onto the z axis.
+
+    All its π orbitals then share two planes. Any other molecule is returned as it is.
+    """
     places = np.array([position for _, position in atoms]) - atoms[0][1]
     farthest = places[np.argmax(np.linalg.norm(places, axis=1))]
     if np.count_nonzero(farthest) <= 1:
@@ -121,7 +147,8 @@ def _along_an_axis(atoms: Atoms) -> Atoms:
     return [(symbol, [0, 0, z]) for (symbol, _), z in zip(atoms, heights.tolist(), strict=True)]
 
 
-def _system(atoms: Atoms, basis: Any, charge: int, spin: int) -> Any:
+def _system(atoms: Atoms, basis: _Basis, charge: int, spin: int) -> Any:
+    """PySCF's ``Mole`` for these atoms, with the core potentials that the basis needs."""
     pyscf = checks.optional("pyscf", "chem")
     try:
         settings = {"ecp": _core_potentials(pyscf, atoms, basis), "charge": charge, "spin": spin}
@@ -136,24 +163,24 @@ def _system(atoms: Atoms, basis: Any, charge: int, spin: int) -> Any:
 
 
 def _integrals(
-    field: Any, coefficients: np.ndarray, frozen: int, size: int
+    mean_field: Any, coefficients: np.ndarray, frozen: int, size: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The frozen energy, h_pq and (pq|rs), over the ``size`` orbitals after the frozen ones."""
-    system, ao2mo = field.mol, checks.optional("pyscf.ao2mo", "chem")
+    system, ao2mo = mean_field.mol, checks.optional("pyscf.ao2mo", "chem")
     space = checks.optional("pyscf.mcscf", "chem").CASCI(
-        field, size, tuple(count - frozen for count in system.nelec), ncore=frozen
+        mean_field, size, tuple(count - frozen for count in system.nelec), ncore=frozen
     )
     one_body, core = space.get_h1eff(coefficients)
     two_body = ao2mo.restore(1, ao2mo.kernel(system, coefficients[:, frozen:][:, :size]), size)
     return core, one_body, two_body
 
 
-def _transformed(core: float, one_body: np.ndarray, two_body: np.ndarray) -> PauliSum:
+def _qubit_hamiltonian(core: float, one_body: np.ndarray, two_body: np.ndarray) -> PauliSum:
     pairs = sparse.coo_array(two_body.reshape(one_body.size, one_body.size))
     return fermions.jordan_wigner(core, one_body, pairs)
 
 
-def _core_potentials(pyscf: Any, atoms: Atoms, basis: Any) -> dict[str, Any]:
+def _core_potentials(pyscf: ModuleType, atoms: Atoms, basis: _Basis) -> dict[str, Any]:
     """The potential that each element's basis was made for. PySCF applies none unless asked."""
     potentials = {}
     for symbol, _ in pyscf.gto.format_atom(atoms):
@@ -166,13 +193,16 @@ def _core_potentials(pyscf: Any, atoms: Atoms, basis: Any) -> dict[str, Any]:
         family = re.match(r"ccecp(?:[-_]?(?:he|reg|28|36))?|bfd", plain)
         with warnings.catch_warnings(), contextlib.suppress(RuntimeError, OSError, TypeError):
             warnings.simplefilter("ignore")  # PySCF's advice to search online.
-            if found := pyscf.gto.basis.load_ecp(family[0] if family else plain, element):
-                potentials[symbol] = found
+            if potential := pyscf.gto.basis.load_ecp(family[0] if family else plain, element):
+                potentials[symbol] = potential
     return potentials
 
 
-def _require_room_for_cores(system: Any, basis: Any) -> None:
-    """A basis for all electrons holds nearly all of a bare nucleus's 1s energy, -Z²/2."""
+def _require_room_for_cores(system: Any, basis: _Basis) -> None:
+    """Raise if an atom has neither basis functions nor a potential for its core electrons.
+
+    A basis for all electrons recovers nearly all of a bare nucleus's 1s energy, -Z²/2.
+    """
     for atom, (first, last, *_) in enumerate(system.aoslice_by_atom()):
         charge, shells = system.atom_charge(atom), (first, last, first, last)
         if charge <= 2 or system.atom_nelec_core(atom) or first == last:

@@ -1,4 +1,9 @@
-"""Hartree-Fock orbitals that are the same in every run, to rounding."""
+"""Hartree-Fock orbitals that are the same in every run, to rounding.
+
+A plain solver lets rounding choose the orbitals' signs, the basis within a degenerate level, and at
+times the solution itself. Each of those choices is fixed here. Throughout, ``system`` is PySCF's
+``Mole`` and ``mean_field`` is its restricted Hartree-Fock solver.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,9 +19,10 @@ _DEGENERATE = 3e-7
 _MOST_CYCLES = 50
 _MOST_DESCENTS = 10
 _UNSTABLE = 1e-5
+"""A curvature below minus this marks a saddle point."""
 _MOST_NEWTON_STEPS = 30
 _FLAT = 1e-7
-"""A curvature that keeps Newton's step finite where turning the whole molecule costs nothing."""
+"""A curvature that keeps Newton's step finite where rotating the whole molecule costs nothing."""
 
 
 class Orbitals(NamedTuple):
@@ -27,36 +33,41 @@ class Orbitals(NamedTuple):
 
 
 def hartree_fock(system: Any) -> tuple[Any, Orbitals]:
-    """PySCF's solver, and the orbitals by rising energy."""
-    field = _solver(system).set(max_cycle=_MOST_CYCLES).run()
-    if not field.converged:
-        field = _at_a_minimum(_solver(system).set(max_cycle=1).run())
-    if not field.converged:
+    """PySCF's converged solver, and the orbitals by rising energy."""
+    mean_field = _solver(system).set(max_cycle=_MOST_CYCLES).run()
+    if not mean_field.converged:
+        mean_field = _at_a_minimum(_solver(system).set(max_cycle=1).run())
+    if not mean_field.converged:
         raise ValueError(
             f"Hartree-Fock did not converge for the geometry {checks.brief(system.atom)}"
         )
     if system.nelectron == 1:
-        return field, Orbitals(aligned(field.mo_coeff, np.diff(field.mo_energy)), field.mo_occ)
-    return field, Orbitals(_canonical(field, _polished(field)), field.mo_occ)
+        coefficients = aligned(mean_field.mo_coeff, np.diff(mean_field.mo_energy))
+    else:
+        coefficients = _canonical(mean_field, _polished(mean_field))
+    return mean_field, Orbitals(coefficients, mean_field.mo_occ)
 
 
-def _canonical(field: Any, coefficients: np.ndarray) -> np.ndarray:
+def _canonical(mean_field: Any, coefficients: np.ndarray) -> np.ndarray:
     """The Fock matrix's eigenvectors among the full, the half-filled and the empty orbitals."""
-    fock = field.get_fock(dm=field.make_rdm1(coefficients, field.mo_occ))
+    fock = mean_field.get_fock(dm=mean_field.make_rdm1(coefficients, mean_field.mo_occ))
     canonical = np.array(coefficients)
-    for count in np.unique(field.mo_occ):
-        shell = canonical[:, field.mo_occ == count]
-        energies, turns = np.linalg.eigh(shell.T @ fock @ shell)
-        canonical[:, field.mo_occ == count] = aligned(shell @ turns, np.diff(energies))
+    for count in np.unique(mean_field.mo_occ):
+        shell = canonical[:, mean_field.mo_occ == count]
+        energies, rotation = np.linalg.eigh(shell.T @ fock @ shell)
+        canonical[:, mean_field.mo_occ == count] = aligned(shell @ rotation, np.diff(energies))
     return canonical
 
 
 def _solver(system: Any) -> Any:
-    """Where a degenerate level is partly filled, rounding would choose which orbitals are."""
-    field = checks.optional("pyscf", "chem").scf.RHF(system)
-    # Pressed any further, the iteration can be thrown off by rounding. Newton's steps finish it.
-    field.set(conv_tol=1e-8, conv_check=False, chkfile=None)
-    diagonalised: Callable[..., Any] = field._eigh
+    """PySCF's solver, made to break ties in the same way in every run.
+
+    Otherwise rounding would choose which orbitals of a partly filled degenerate level are occupied.
+    """
+    mean_field = checks.optional("pyscf", "chem").scf.RHF(system)
+    # At a tighter tolerance, rounding can throw the iteration off. Newton's steps finish it later.
+    mean_field.set(conv_tol=1e-8, conv_check=False, chkfile=None)
+    diagonalised: Callable[..., Any] = mean_field._eigh
 
     def eigh(*arguments: Any, **options: Any) -> tuple[np.ndarray, np.ndarray]:
         energies, coefficients = diagonalised(*arguments, **options)
@@ -64,30 +75,37 @@ def _solver(system: Any) -> Any:
 
     def get_occ(energies: Any = None, coefficients: Any = None) -> np.ndarray:
         # An open shell is filled by the energies of one spin. Of equal ones, the first are taken.
-        for each in (energies, getattr(energies, "mo_ea", None)):
-            if each is not None:
-                each += 1e-10 * np.arange(len(each))
-        return type(field).get_occ(field, energies, coefficients)
+        for spin_energies in (energies, getattr(energies, "mo_ea", None)):
+            if spin_energies is not None:
+                spin_energies += 1e-10 * np.arange(len(spin_energies))
+        return type(mean_field).get_occ(mean_field, energies, coefficients)
 
-    return field.set(_eigh=eigh, get_occ=get_occ)
+    return mean_field.set(_eigh=eigh, get_occ=get_occ)
 
 
-def _at_a_minimum(field: Any) -> Any:
-    """Stretched bonds make the usual iteration oscillate, and Newton's may stop at a saddle."""
-    field = field.newton().set(conv_tol=1e-10, max_cycle=200)
-    start = field.mo_coeff
+def _at_a_minimum(mean_field: Any) -> Any:
+    """A second-order solver, run until it ends at a minimum of the energy.
+
+    Stretched bonds make the usual iteration oscillate. Newton's method may stop at a saddle point,
+    and is then restarted downhill from there.
+    """
+    mean_field = mean_field.newton().set(conv_tol=1e-10, max_cycle=200)
+    start = mean_field.mo_coeff
     for _ in range(_MOST_DESCENTS):
-        field.kernel(start, field.mo_occ)
-        coefficients = _canonical(field, _polished(field))
-        if (step := _way_down(field, coefficients)) is None:
+        mean_field.kernel(start, mean_field.mo_occ)
+        coefficients = _canonical(mean_field, _polished(mean_field))
+        if (step := _descent_direction(mean_field, coefficients)) is None:
             break
-        start = coefficients @ field.update_rotate_matrix(step, field.mo_occ)
-    return field
+        start = coefficients @ mean_field.update_rotate_matrix(step, mean_field.mo_occ)
+    return mean_field
 
 
-def _way_down(field: Any, coefficients: np.ndarray) -> np.ndarray | None:
-    """Of a saddle's equally steep directions, the nearest to a fixed one."""
-    gradient, hessian_times, _ = field.gen_g_hop(coefficients, field.mo_occ)
+def _descent_direction(mean_field: Any, coefficients: np.ndarray) -> np.ndarray | None:
+    """A unit step downhill from a saddle point, or None at a minimum.
+
+    Of equally steep directions it takes the one nearest to a fixed vector, so that runs agree.
+    """
+    gradient, hessian_times, _ = mean_field.gen_g_hop(coefficients, mean_field.mo_occ)
     hessian = np.array([hessian_times(unit) for unit in np.eye(len(gradient))])
     curvatures, directions = np.linalg.eigh(hessian + hessian.T)
     if curvatures[0] > -_UNSTABLE:
@@ -97,12 +115,15 @@ def _way_down(field: Any, coefficients: np.ndarray) -> np.ndarray | None:
     return step / np.linalg.norm(step)
 
 
-def _polished(field: Any) -> np.ndarray:
-    """Newton's steps down to rounding. A converged energy leaves the orbitals off by its root."""
-    newton, coefficients, occupations = field.newton(), field.mo_coeff, field.mo_occ
+def _polished(mean_field: Any) -> np.ndarray:
+    """The orbitals after Newton's steps have taken the gradient down to rounding.
+
+    An energy that has converged to ε leaves the orbitals off by about √ε.
+    """
+    newton, coefficients, occupations = mean_field.newton(), mean_field.mo_coeff, mean_field.mo_occ
     best, least = np.array(coefficients), np.inf
     for _ in range(_MOST_NEWTON_STEPS):
-        fock = field.get_fock(dm=field.make_rdm1(coefficients, occupations))
+        fock = mean_field.get_fock(dm=mean_field.make_rdm1(coefficients, occupations))
         gradient, hessian_times, diagonal = newton.gen_g_hop(coefficients, occupations, fock)
         if (size := float(np.linalg.norm(gradient))) > 0.9 * least:
             break
@@ -114,7 +135,10 @@ def _polished(field: Any) -> np.ndarray:
     return best
 
 
-def _newton_step(gradient: np.ndarray, hessian_times: Any, diagonal: np.ndarray) -> np.ndarray:
+def _newton_step(
+    gradient: np.ndarray, hessian_times: Callable[[np.ndarray], np.ndarray], diagonal: np.ndarray
+) -> np.ndarray:
+    """Solve Hessian·step = -gradient by GMRES, with the diagonal as the preconditioner."""
     scale = np.maximum(np.abs(diagonal), 0.1)
     hessian = LinearOperator(
         (len(gradient),) * 2, lambda step: (hessian_times(step) + _FLAT * step) / scale, dtype=float
@@ -123,8 +147,12 @@ def _newton_step(gradient: np.ndarray, hessian_times: Any, diagonal: np.ndarray)
 
 
 def aligned(orbitals: np.ndarray, gaps: np.ndarray, degenerate: float = _DEGENERATE) -> np.ndarray:
-    """Fix degenerate levels' rotations, and all signs, by the order of the basis functions."""
-    rank = np.sqrt(np.arange(1.0, len(orbitals) + 1))
+    """The orbitals with their signs, and the basis of each degenerate level, chosen by a rule.
+
+    Neighbours whose ``gaps`` in energy are at most ``degenerate`` form one level. Within it the
+    orbitals diagonalise a fixed matrix that weights the basis functions by their order.
+    """
+    weights = np.sqrt(np.arange(1.0, len(orbitals) + 1))
     levels = np.split(orbitals, np.flatnonzero(np.abs(gaps) > degenerate) + 1, axis=1)
-    turned = np.hstack([level @ np.linalg.eigh(level.T * rank @ level)[1] for level in levels])
-    return turned * np.where(rank @ turned < 0, -1, 1)
+    rotated = np.hstack([level @ np.linalg.eigh(level.T * weights @ level)[1] for level in levels])
+    return rotated * np.where(weights @ rotated < 0, -1, 1)

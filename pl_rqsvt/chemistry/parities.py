@@ -1,4 +1,4 @@
-"""Clearing the integrals that vanish by a molecule's symmetry, and come out as noise.
+"""Setting to zero the integrals that a molecule's symmetry forbids, and that rounding leaves.
 
 A reflection gives each orbital a sign, and an integral vanishes unless its orbitals' signs multiply
 to 1. The signs are read off the integrals, so the molecule may lie any way round.
@@ -7,12 +7,15 @@ to 1. The signs are read off the integrals, so the molecule may lie any way roun
 import numpy as np
 
 _CERTAIN = 1e-7
-"""No noise is this large. Two nearly degenerate core orbitals can bring it to 1e-8."""
+"""A larger integral is genuine. Nearly degenerate cores can lift a forbidden one to 1e-8."""
 _NEGLIGIBLE = 1e-10
 
 
-def without_noise(one_body: np.ndarray, two_body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Such integrals join states of different symmetry, so energies move only by their square."""
+def symmetrised(one_body: np.ndarray, two_body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The integrals, with the forbidden and the negligible ones set to zero.
+
+    A forbidden integral couples states of different symmetry, so energies move only by its square.
+    """
     labels = _irreps(one_body, two_body)
     pairs = np.unique(labels[:, None] ^ labels, return_inverse=True)[1].reshape(one_body.shape)
     return (
@@ -22,13 +25,23 @@ def without_noise(one_body: np.ndarray, two_body: np.ndarray) -> tuple[np.ndarra
 
 
 def _irreps(one_body: np.ndarray, two_body: np.ndarray) -> np.ndarray:
-    """For each orbital, a bit for its sign under each symmetry that all large integrals have."""
+    """For each orbital, a bit for its sign under each symmetry that all large integrals have.
+
+    At first, changing the sign of any one orbital counts as a symmetry. Each large integral then
+    removes the ones that it breaks.
+    """
     labels = np.array([1 << orbital for orbital in range(len(one_body))], object)
     for integrals in (one_body, two_body):
         large = np.argwhere(np.abs(integrals) > _CERTAIN)
         for part in np.array_split(large, len(large) // 4096 + 1):
-            while len(broken := np.flatnonzero(odd := np.bitwise_xor.reduce(labels[part], axis=1))):
-                # Gaussian elimination: of the symmetries that an integral breaks, products remain.
-                lost = odd[broken[0]]
-                labels[labels & (lost & -lost) != 0] ^= lost
+            while True:
+                broken = np.bitwise_xor.reduce(labels[part], axis=1)
+                breaking = np.flatnonzero(broken)
+                if not len(breaking):
+                    break
+                # Gaussian elimination: an integral keeps the product of any two symmetries that it
+                # breaks. So drop the first of them, and multiply the others by it.
+                lost = broken[breaking[0]]
+                first_lost = lost & -lost
+                labels[(labels & first_lost) != 0] ^= lost
     return labels

@@ -1,4 +1,8 @@
-"""The determinant that an FCIDUMP asks for with NELEC, MS2, ORBSYM and ISYM."""
+"""The determinant that an FCIDUMP's header asks for.
+
+NELEC is the number of electrons, and MS2 the excess of spin up over spin down. ORBSYM has each
+orbital's irrep, and ISYM the state's.
+"""
 
 import warnings
 
@@ -13,14 +17,20 @@ from pl_rqsvt.files.fcidump import Integrals
 _MOST_IRREPS = 8
 
 
-def molecule_of(found: Integrals, name: str) -> Molecule:
-    """One warning says whatever about the guess may come as a surprise."""
-    header = found.header
+def molecule_of(integrals: Integrals, name: str) -> Molecule:
+    """The Hamiltonian and the guess of the FCIDUMP called ``name``.
+
+    Whatever about the guess may come as a surprise is gathered into one warning.
+    """
+    header = integrals.header
     if not header.electrons or not all(0 <= n <= header.orbitals for n in header.electrons):
         raise FileFormatError(
             f"the header must give a NELEC and an MS2 that fit NORB={header.orbitals}"
         )
-    hamiltonian, energies = found.hamiltonian(), Energies.of(found.one_body, found.two_body)
+    hamiltonian, energies = (
+        integrals.hamiltonian(),
+        Energies.of(integrals.one_body, integrals.two_body),
+    )
     guesses = Guesses(hamiltonian, energies, header.electrons, _irreps(energies, header.orbsym))
     if header.isym > 1:
         filling, remarks = _with_isym(guesses, header.isym)
@@ -41,7 +51,10 @@ def molecule_of(found: Integrals, name: str) -> Molecule:
 
 
 def _irreps(energies: Energies, orbsym: list[int]) -> np.ndarray:
-    """ORBSYM from 0. All are 0 unless it is in Molpro's numbering and the integrals obey it."""
+    """Each orbital's irrep, counted from 0.
+
+    All are 0 unless ORBSYM is in Molpro's numbering and the integrals obey it.
+    """
     size, irreps = len(energies.one_body), np.array(orbsym, int) - 1
     if len(irreps) != size or irreps.min() < 0 or irreps.max() >= _MOST_IRREPS:
         return np.zeros(size, int)
@@ -52,11 +65,14 @@ def _irreps(energies: Energies, orbsym: list[int]) -> np.ndarray:
             two_body.data[pairs[two_body.row] != pairs[two_body.col]],
         ]
     )
-    return np.zeros(size, int) if (np.abs(forbidden) > energies.noise).any() else irreps
+    return np.zeros(size, int) if (np.abs(forbidden) > energies.tolerance).any() else irreps
 
 
 def _with_isym(guesses: Guesses, isym: int) -> tuple[np.ndarray, list[str]]:
-    """No program writes an ISYM above 1 by default."""
+    """The filling for an ISYM above 1, and any remarks for the user.
+
+    No program writes such an ISYM by default, so it is taken as meant.
+    """
     if not guesses.irreps.any():
         return guesses.lowest(), [
             f"ISYM={isym} is ignored, since ORBSYM does not give the orbitals' irreps in Molpro's "
@@ -76,11 +92,16 @@ def _with_isym(guesses: Guesses, isym: int) -> tuple[np.ndarray, list[str]]:
 
 
 def _with_default_isym(guesses: Guesses, lowest: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """PySCF writes ISYM=1 for any state, so it counts only if the orbitals were made for it."""
+    """The filling, and any remarks, where ISYM is 1 but the lowest determinant has another irrep.
+
+    PySCF writes ISYM=1 for any state, so it counts only if the orbitals were optimised for it.
+    """
     symmetric = guesses.lowest_in(0)
     if symmetric is None:
         return lowest, []
-    solved = [each for each in (symmetric, lowest) if guesses.energies.is_stationary(each)]
+    solved = [
+        candidate for candidate in (symmetric, lowest) if guesses.energies.is_stationary(candidate)
+    ]
     if len(solved) == 1:
         return solved[0], []
     irrep = irrep_of(lowest, guesses.irreps) + 1

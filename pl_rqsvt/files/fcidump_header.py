@@ -48,7 +48,10 @@ _SWITCHES = {
 
 
 class Header(NamedTuple):
-    """``electrons`` has a count for each spin. ORBSYM and ISYM are numbered as in the file."""
+    """What an FCIDUMP's header declares, and the number of its last line.
+
+    ``electrons`` has a count for each spin. ORBSYM and ISYM are numbered as in the file.
+    """
 
     orbitals: int
     electrons: tuple[int, int] | None
@@ -58,23 +61,9 @@ class Header(NamedTuple):
 
 
 def read_header(lines: Iterator[Row]) -> Header:
-    """Takes the lines up to the closing ``/`` or ``&END``."""
-    rows: list[str] = []
-    first = last = 1
-    for last, line in lines:
-        if not rows and not OPENING.match(line):
-            if _AN_INTEGRAL.search(line) and not re.search("[A-Za-z]{2}", line):
-                raise problem(last, f"the integral {checks.brief(line)} comes before the header")
-            continue
-        first = first if rows else last
-        closed = _CLOSED.match(line)
-        rows.append(closed[1] if closed else line)
-        if closed:
-            _check_remark(closed[2].strip(), last)
-            break
-    else:
-        raise problem(last, "the header does not end with / or &END; the file may be cut short")
-    pieces = _KEY.split(" ".join(rows).upper())
+    """Parse the header, consuming ``lines`` up to the closing ``/`` or ``&END``."""
+    text, first, last = _namelist(lines)
+    pieces = _KEY.split(text.upper())
     pairs = list(zip(pieces[1::2], pieces[2::2], strict=True))
     _check_keys(pairs, first)
     orbitals, total, excess, isym = (
@@ -88,8 +77,28 @@ def read_header(lines: Iterator[Row]) -> Header:
     return Header(orbitals, _electrons(total, excess), orbsym, isym or 0, last)
 
 
+def _namelist(lines: Iterator[Row]) -> tuple[str, int, int]:
+    """The header as one string, and the numbers of its first and its last line."""
+    rows: list[str] = []
+    first = last = 1
+    for last, line in lines:
+        if not rows:
+            if not OPENING.match(line):
+                if _AN_INTEGRAL.search(line) and not re.search("[A-Za-z]{2}", line):
+                    raise problem(
+                        last, f"the integral {checks.brief(line)} comes before the header"
+                    )
+                continue
+            first = last
+        if closed := _CLOSED.match(line):
+            _check_remark(closed[2].strip(), last)
+            return " ".join([*rows, closed[1]]), first, last
+        rows.append(line)
+    raise problem(last, "the header does not end with / or &END; the file may be cut short")
+
+
 def _check_remark(remark: str, line: int) -> None:
-    """Fortran skips the rest of the closing line, which must then hold nothing that matters."""
+    """Raise if a key or an integral follows the header's end, where Fortran would skip it."""
     has_a_key = any(key in _HARMLESS or key in _SWITCHES for key in _KEY.findall(remark.upper()))
     if has_a_key or _AN_INTEGRAL.search(remark):
         raise problem(
@@ -104,27 +113,32 @@ def _entries(value: str) -> list[str]:
 
 
 def _integers(value: str) -> list[int]:
-    """Empty if any entry is something else. Fortran writes three zeros as 3*0."""
-    found = [_INTEGERS.fullmatch(entry) for entry in _entries(value)]
-    if not all(found):
+    """The integers that a value lists, or none if any entry is something else.
+
+    Fortran writes three zeros as 3*0.
+    """
+    matches = [_INTEGERS.fullmatch(entry) for entry in _entries(value)]
+    if not all(matches):
         return []
-    return [int(each[2]) for each in found if each for _ in range(int(each[1] or 1))]
+    return [int(match[2]) for match in matches if match for _ in range(int(match[1] or 1))]
 
 
 def _integer(pairs: list[tuple[str, str]], key: str, line: int) -> int | None:
+    """The one integer that the header gives for ``key``, or None if it gives nothing."""
     values = [value for name, value in pairs if name == key and _entries(value)]
-    found = {tuple(_integers(_entries(value)[0])) for value in values}
-    if not found:
+    distinct = {tuple(_integers(_entries(value)[0])) for value in values}
+    if not distinct:
         return None
-    if len(found) > 1 or len(integers := found.pop()) != 1:
+    if len(distinct) > 1 or len(integers := distinct.pop()) != 1:
         raise problem(line, f"the header must give {key} once, as an integer")
     return integers[0]
 
 
 def _check_keys(pairs: list[tuple[str, str]], line: int) -> None:
+    """Raise for a switch that is on and unsupported, and warn of a key that is unknown."""
     for key, value in pairs:
-        entries = {each.rpartition("*")[2] for each in _entries(value)}
-        is_off = all(re.fullmatch(r"[+-]?0+|\.?F.*", each) for each in entries)
+        entries = {entry.rpartition("*")[2] for entry in _entries(value)}
+        is_off = all(re.fullmatch(r"[+-]?0+|\.?F.*", entry) for entry in entries)
         if key in _SWITCHES and not is_off and not (key == "NPROP" and entries <= {"0", "1"}):
             raise problem(line, f"{key}={value.strip(' ,')[:40]} cannot be read: {_SWITCHES[key]}")
         if key not in _SWITCHES and key not in _HARMLESS:
@@ -137,6 +151,7 @@ def _check_keys(pairs: list[tuple[str, str]], line: int) -> None:
 
 
 def _electrons(total: int | None, excess: int | None) -> tuple[int, int] | None:
+    """The electrons of each spin from NELEC and MS2, or None if those do not determine them."""
     if total is None:
         return None
     up, odd = divmod(total + (total % 2 if excess is None else excess), 2)

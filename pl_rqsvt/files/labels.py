@@ -1,4 +1,8 @@
-"""Collecting terms whose words are written as ``XIZ`` or as ``X0 Z2``."""
+"""Collecting the terms of a file into Pauli words.
+
+A label is either spelled, with a letter for every qubit as in ``XIZ``, or indexed, as in ``X0 Z2``.
+One file must keep to one style.
+"""
 
 import re
 from array import array
@@ -21,7 +25,10 @@ _FACTOR = re.compile(r"([IXYZ])([0-9]+)")
 
 
 class Collector:
-    """Checks each term as it comes, so that an error has its line."""
+    """Gathers a file's terms, and checks each as it comes so that an error can name its line.
+
+    With ``reverse``, spelled labels have qubit 0 on the right, as in Qiskit.
+    """
 
     def __init__(self, reverse: bool) -> None:
         self._reverse = reverse
@@ -40,14 +47,14 @@ class Collector:
 
     @property
     def width(self) -> int:
-        """The letters in a label such as XIZ, or 0 if the qubits are numbered."""
+        """The number of letters in a spelled label, or 0 if the labels are indexed."""
         return len(self._spelled[0]) if self._spelled else 0
 
     def add_constant(self, value: complex) -> None:
         self._constants.append(value)
 
     def add(self, label: str, value: complex, line: int) -> None:
-        """An empty label is the identity of the indexed style."""
+        """Add the term of this line. An empty label is the identity of the indexed style."""
         label = " ".join(label.upper().split())
         if label and not _LABEL.fullmatch(label):
             raise problem(
@@ -57,7 +64,8 @@ class Collector:
             self._first_bare_identity = self._first_bare_identity or line
             return self.add_constant(value)
         is_spelled = label.isalpha()
-        if len(self._spelled) != (len(self._values) if is_spelled else 0):
+        has_indexed = len(self._values) > len(self._spelled)
+        if (is_spelled and has_indexed) or (not is_spelled and self._spelled):
             raise problem(
                 line, f"{checks.brief(label)} mixes labels with and without qubit numbers"
             )
@@ -98,6 +106,7 @@ class Collector:
             )
 
     def result(self) -> tuple[Words, Wires]:
+        """The words that were added, unmerged, and their wires."""
         values = np.array(self._values + self._constants)
         if self._spelled:
             if (width := len(self._spelled[0])) > 1 and self._first_bare_identity:
@@ -111,5 +120,7 @@ class Collector:
         memory.require(
             len(values) * qubits, f"{len(values):,} terms on {qubits} qubits", "use fewer"
         )
-        found = words.from_factors(self._rows, self._places, "".join(self._letters), values, qubits)
-        return found, Wires([*self.names, *range(len(self.names), qubits)])
+        paulis = words.from_factors(
+            self._rows, self._places, "".join(self._letters), values, qubits
+        )
+        return paulis, Wires([*self.names, *range(len(self.names), qubits)])

@@ -31,20 +31,21 @@ _ENTRIES = {
 
 
 def read_pairs(text: str, terms: Collector) -> None:
-    """``{'XZ': 0.5, 'II': (1+0j)}`` or ``[('XZ', 0.5), ('II', 1)]``."""
+    """Read a dict such as ``{'XZ': 0.5, 'II': (1+0j)}``, or a list such as ``[('XZ', 0.5)]``."""
+    # Drop the comments and NumPy's wrappers around numbers, and keep every line in its place.
     rows = dict(content_lines(text))
     text = "\n".join(rows.get(k, "") for k in range(1, max(rows, default=0) + 1))
     text = _NUMPY.sub(r"\1", text)
     position = len(text) - len(text.lstrip())
     opening, seen = text[position : position + 1], set()
     line, position = text.count("\n", 0, position) + 1, position + 1
-    while opening in _ENTRIES and (found := _ENTRIES[opening].match(text, position)):
-        line += text.count("\n", position, found.start("key"))
-        if opening == "{" and found["key"] in seen:
-            raise problem(line, f"the key {found['key'][:60]} is repeated")
-        seen.add(found["key"])
-        terms.add(_label(found["key"]), number(found["value"].strip(), line), line)
-        line, position = line + text.count("\n", found.start("key"), found.end()), found.end()
+    while opening in _ENTRIES and (match := _ENTRIES[opening].match(text, position)):
+        line += text.count("\n", position, match.start("key"))
+        if opening == "{" and match["key"] in seen:
+            raise problem(line, f"the key {match['key'][:60]} is repeated")
+        seen.add(match["key"])
+        terms.add(_label(match["key"]), number(match["value"].strip(), line), line)
+        line, position = line + text.count("\n", match.start("key"), match.end()), match.end()
     if (rest := text[position:].strip()) != ("}" if opening == "{" else "]"):
         raise problem(
             line,
@@ -54,6 +55,7 @@ def read_pairs(text: str, terms: Collector) -> None:
 
 
 def _label(key: str) -> str:
+    """The label for a key: a tuple of OpenFermion, a quoted string, or a product of PennyLane."""
     if key[0] == "(":
         return " ".join(letter + place for place, letter in _OPENFERMION_FACTOR.findall(key))
     if key[0] in "'\"":
@@ -62,19 +64,19 @@ def _label(key: str) -> str:
 
 
 def read_qiskit(text: str, terms: Collector) -> None:
-    """Its labels have qubit 0 on the right, so ``terms`` must reverse them."""
+    """Read a printed ``SparsePauliOp``. It has qubit 0 on the right, so ``terms`` must reverse."""
     opening = QISKIT.search(text)
     assert opening is not None
     before = text[: opening.start()]
     line = before.count("\n") + 1
-    if not (found := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in found[0]:
+    if not (match := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in match[0]:
         raise problem(line, "expected one whole SparsePauliOp; it may be abridged or cut short")
     has_a_term = not all(titles.is_title(row) for _, row in content_lines(before))
     if has_a_term or before.rstrip().endswith(("*", "-", "+", "@")):
         raise problem(line, "a SparsePauliOp must stand alone, and this one is part of a formula")
-    if found["pairs"] is not None:
-        return read_pairs("\n" * (line - 1) + found["pairs"], terms)
-    labels, values = found[1].split(","), found[2].split(",")
+    if match["pairs"] is not None:
+        return read_pairs("\n" * (line - 1) + match["pairs"], terms)
+    labels, values = match[1].split(","), match[2].split(",")
     if len(labels) != len(values):
         raise problem(line, f"there are {len(labels)} labels and {len(values)} coefficients")
     for label, value in zip(labels, values, strict=True):

@@ -1,4 +1,4 @@
-"""Where an operator opens after a name, as in ``H = …``, or with a dict's or a list's bracket."""
+"""Finding where an operator starts: after a name, as in ``H = …``, or at an opening bracket."""
 
 import re
 import warnings
@@ -21,9 +21,10 @@ _LITERAL = re.compile(rf"""[({{\[]$|(?:\{{|\[\s*[(\[])\s*['"](?:{LABEL})['"]""")
 
 
 def split(text: str) -> tuple[list[Row], str]:
-    """The rows above the opening, and the text from there on with its lines in place.
+    """The rows above the operator, and the text from its start on, with line numbers unchanged.
 
-    Without an opening, this is ``text`` itself. A setting such as ``R = 0.74`` is none.
+    If there is no such start, the rows are empty and the text is ``text`` itself. A setting such as
+    ``R = 0.74`` does not start an operator.
     """
     if "SparsePauliOp" in text and literals.QISKIT.search(text):
         return [], text
@@ -31,12 +32,12 @@ def split(text: str) -> tuple[list[Row], str]:
     for place, ((line, row), (_, following)) in enumerate(pairwise(rows)):
         if row.startswith("{") or literals.OPENING.match(row + following):
             return rows[:place], _from_line(text, line, row) if place else text
-        found = _NAMED.fullmatch(row)
-        if not titles.is_title(found["name"] if found else row):
+        named = _NAMED.fullmatch(row)
+        if not titles.is_title(named["name"] if named else row):
             break
-        if not found:
+        if not named:
             continue
-        name, mark, rest = found.groups()
+        name, mark, rest = named.groups()
         if _opens_the_sum(name, mark, rest, following):
             return rows[:place], _from_line(text, line, rest)
         signs = ("+", "-") if _HAMILTONIAN.fullmatch(name) else _SPACED_SIGNS
@@ -51,11 +52,16 @@ def split(text: str) -> tuple[list[Row], str]:
 
 
 def _from_line(text: str, line: int, first_row: str) -> str:
+    """The text with blank lines above ``line``, and with ``first_row`` in place of that line."""
     return "\n" * (line - 1) + "\n".join([first_row, *text.split("\n", line)[line:]])
 
 
 def _opens_the_sum(name: str, mark: str, rest: str, following: str) -> bool:
-    """H may be a field's strength too, and a bare word may name an observable or a symmetry."""
+    """Whether the row ``name mark rest``, above the row ``following``, starts the Hamiltonian.
+
+    The name alone cannot tell. H may be a field's strength too, and a bare Pauli word may name an
+    observable or a symmetry.
+    """
     is_hamiltonian = bool(_HAMILTONIAN.fullmatch(name))
     if mark == "is" and not is_hamiltonian:
         return False

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from typing import Any
 
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
@@ -31,21 +30,15 @@ _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 def read_openfermion(text: str, terms: Collector) -> None:
-    """``0.5 [X0 Y1] +`` for each term, under any title."""
+    """Read OpenFermion's text, which has ``0.5 [X0 Y1] +`` for each term, under any title."""
     above, rows = titles.split(content_lines(text), BRACKETED_WORD.search)
     titles.check(above, terms.width)
     sign, last = "", 0
     for last, line in rows:
         position = 0
-        while found := _TERM.match(line, position):
-            written = (sign + found[1].strip()).removeprefix("+").strip()
-            negate = written.startswith("-") and parsed_number(written) is None
-            written = written[1:].strip() if negate else written
-            value = number(
-                written.replace(",", ".") if _is_decimal_comma(written) else written or "1", last
-            )
-            terms.add(found[2], -value if negate else value, last)
-            sign, position = "", found.end()
+        while match := _TERM.match(line, position):
+            terms.add(match[2], _coefficient(sign + match[1].strip(), last), last)
+            sign, position = "", match.end()
         rest = line[position:].strip()
         if sign or rest not in ("", "+", "-"):
             raise problem(
@@ -58,61 +51,84 @@ def read_openfermion(text: str, terms: Collector) -> None:
         raise problem(last, f"the file ends after a {sign!r}, so it is cut short")
 
 
+def _coefficient(written: str, line: int) -> complex:
+    """The number before an OpenFermion word. It may be only a sign, or a minus before brackets."""
+    written = written.removeprefix("+").strip()
+    negate = written.startswith("-") and parsed_number(written) is None
+    if negate:
+        written = written[1:].strip()
+    if _is_decimal_comma(written):
+        written = written.replace(",", ".")
+    value = number(written or "1", line)
+    return -value if negate else value
+
+
 def _is_decimal_comma(text: str) -> bool:
     return "," in text and "(" not in text and not _THOUSANDS.fullmatch(text)
 
 
 def read_table(text: str, terms: Collector) -> None:
-    """A label and a coefficient on each line or on alternate lines, in either order."""
+    """Read a label and a coefficient from each line or from alternate lines, in either order.
+
+    A comma in a number is a decimal comma. One that could also mark thousands, as in 1,250, is
+    accepted only if some row of the file leaves no such doubt.
+    """
     above, rows = titles.split(_paired(_filled(list(content_lines(text)))), _is_table_row)
-    marks: dict[str, int] = {}
+    first_line_with: dict[str, int] = {}
     doubts: list[FileFormatError] = []
-    is_decimal = False
+    has_decimal_comma = False
     for line, row in rows:
-        if not (found := _cells(row)):
+        if not (match := _cells(row)):
             raise problem(
                 line,
                 f"expected a label and a coefficient, got {checks.brief(row)}; the file may be cut "
                 "short",
             )
-        written = found["value"].strip()
+        written = match["value"].strip()
         quoted = len(written) > 1 and written[0] == written[-1] and written[0] in "\"'"
         written = written[1:-1].strip() if quoted else written
         if _ACCOUNTING.fullmatch(written):
             raise problem(line, f"{written!r} is ambiguous: do the brackets mean minus?")
         if "," in written:
-            if ("," in found["gap"] and not quoted) or "(" in written or "." in written:
+            if ("," in match["gap"] and not quoted) or "(" in written or "." in written:
                 raise problem(
                     line,
                     f"{checks.brief(written)} is ambiguous: a decimal comma, thousands or two "
                     "columns?",
                 )
-            if ";" in found["gap"] or not _THOUSANDS.fullmatch(written):
-                is_decimal = True
+            if ";" in match["gap"] or not _THOUSANDS.fullmatch(written):
+                has_decimal_comma = True
             elif not doubts:
                 doubts = [problem(line, f"{written!r} is ambiguous: decimal comma or thousands?")]
-        marks.update({mark: line for mark in ",." if mark in written and mark not in marks})
-        if len(marks) == 2:
-            raise problem(
-                line, f"decimal commas (line {marks[',']}) and points (line {marks['.']}) are mixed"
-            )
-        terms.add(found["label"], number(written.replace(",", "."), line), line)
-    if doubts and not is_decimal:
+        _require_one_decimal_mark(first_line_with, written, line)
+        terms.add(match["label"], number(written.replace(",", "."), line), line)
+    if doubts and not has_decimal_comma:
         raise doubts[0]
     titles.check(above, terms.width, has_columns=True)
 
 
+def _require_one_decimal_mark(first_line_with: dict[str, int], written: str, line: int) -> None:
+    """Record the first line with a decimal comma or point, and raise once both have appeared."""
+    for mark in ",.":
+        if mark in written:
+            first_line_with.setdefault(mark, line)
+    if len(first_line_with) == 2:
+        comma, point = first_line_with[","], first_line_with["."]
+        raise problem(line, f"decimal commas (line {comma}) and points (line {point}) are mixed")
+
+
 def _cells(row: str) -> re.Match[str] | None:
+    """The row's ``label``, its ``value`` and the ``gap`` between them, if it has that form."""
     return _LABEL_FIRST.fullmatch(row) or _LABEL_LAST.fullmatch(row)
 
 
 def _is_table_row(row: str) -> bool:
-    found = _cells(row)
-    return bool(found and re.search("[0-9]", found["value"].replace(" ", "")[:4]))
+    match = _cells(row)
+    return bool(match and re.search("[0-9]", match["value"].replace(" ", "")[:4]))
 
 
 def _filled(rows: list[Row]) -> list[Row]:
-    """Without the empty cells and rows that a spreadsheet leaves."""
+    """The rows without the empty cells, empty rows and row numbers that a spreadsheet leaves."""
     return [
         (line, row.strip(",;| \t"))
         for line, row in _without_an_index(rows)
@@ -121,10 +137,10 @@ def _filled(rows: list[Row]) -> list[Row]:
 
 
 def _paired(rows: list[Row]) -> list[Row]:
-    """Joins labels and coefficients that take turns, a line each, into the rows of a table."""
+    """The rows, with labels and coefficients on alternate lines joined into those of a table."""
     above, body = titles.split(rows, lambda row: _lone_kind(row) or _is_table_row(row))
     kinds = [_lone_kind(row) for _, row in body[:4]]
-    # One pair could be a sum, as Z0 over -0.5 is.
+    # Two pairs are required, since a single one, such as Z0 above -0.5, could be a printed sum.
     if kinds not in (["label", "coefficient"] * 2, ["coefficient", "label"] * 2):
         return rows
     for place, (line, row) in enumerate(body):
@@ -145,21 +161,22 @@ def _paired(rows: list[Row]) -> list[Row]:
 
 
 def _lone_kind(row: str) -> str | None:
+    """Which of "label" and "coefficient" the row holds alone, or None."""
     if _LABEL_ALONE.fullmatch(row):
         return "label"
     return "coefficient" if _NUMBER_ALONE.fullmatch(row) or parsed_number(row) is not None else None
 
 
 def _without_an_index(rows: list[Row]) -> list[Row]:
-    """pandas writes row numbers first, under an empty heading."""
+    """The rows without the column of row numbers that pandas writes under an empty heading."""
     place = next((k for k, (_, row) in enumerate(rows[:20]) if _INDEX_HEADER.fullmatch(row)), None)
     if place is None:
         return rows
     gap = re.split(r"[^,;\t]+", rows[place][1].lstrip('"'))[0] or "\t"
     numbered = re.compile(rf'"?[0-9]+"?{gap}([^{gap}]*{gap}.*)')
-    found = [(line, numbered.fullmatch(row)) for line, row in rows[place + 1 :] if row.strip(gap)]
-    terms = [(line, each[1]) for line, each in found if each]
-    return rows[:place] + terms if terms and len(terms) == len(found) else rows
+    body = [(line, numbered.fullmatch(row)) for line, row in rows[place + 1 :] if row.strip(gap)]
+    terms = [(line, match[1]) for line, match in body if match]
+    return rows[:place] + terms if terms and len(terms) == len(body) else rows
 
 
 class _Pairs(list):
@@ -167,7 +184,7 @@ class _Pairs(list):
 
 
 def read_json(text: str, terms: Collector) -> None:
-    """An object from label to number or [re, im], perhaps under the key "hamiltonian"."""
+    """Read an object from label to number or [re, im], perhaps under the key "hamiltonian"."""
     text = re.sub(r"(?m)^[ \t]*(?:#|//).*", "", text)
     try:
         pairs = json.loads(text, object_pairs_hook=_Pairs, parse_int=float)
@@ -181,6 +198,7 @@ def read_json(text: str, terms: Collector) -> None:
     seen: set[str] = set()
     position, line = 0, 1
     for label, value in inner[0] if inner else pairs:
+        # The parser keeps no line numbers, so find each key in the text for the error messages.
         place = max(
             text.find(f'"{label}"', position, position + 10_000 if seen else len(text)), position
         )
@@ -193,7 +211,7 @@ def read_json(text: str, terms: Collector) -> None:
         terms.add(label, _json_number(label, value, line), line)
 
 
-def _json_number(label: str, value: Any, line: int) -> complex:
+def _json_number(label: str, value: object, line: int) -> complex:
     parts = value if type(value) is list and len(value) == 2 else [value, 0.0]
     if not all(type(part) is float and math.isfinite(part) for part in parts):
         raise problem(

@@ -16,7 +16,11 @@ from pl_rqsvt.files.text import problem
 
 
 def check_real_orbitals(indices: np.ndarray, lines: np.ndarray) -> None:
-    """``indices`` has a row (p, q, r, s) for each two-electron integral that is not noise."""
+    """Raise if the listed integrals prove the orbitals complex, and warn if they suggest it.
+
+    ``indices`` has a row (p, q, r, s) for each two-electron integral that is not negligible, and
+    ``lines`` has the line of each.
+    """
     p, q, r, s = indices.T
     base = int(indices.max(initial=0)) + 1
     pq, qp, rs, sr = p * base + q, q * base + p, r * base + s, s * base + r
@@ -27,6 +31,7 @@ def check_real_orbitals(indices: np.ndarray, lines: np.ndarray) -> None:
     def is_listed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.isin(code(left, right), code(pq, rs))
 
+    # An integral is lone if the permutation that only real orbitals make equal is not listed.
     is_lone = (p != q) & (r != s) & ~is_listed(qp, rs) & ~is_listed(pq, sr)
     is_exchange = pq == sr
     has_conjugate = is_listed(qp, sr) & ~is_exchange

@@ -1,4 +1,13 @@
-"""Sums as PennyLane and Cirq print them and as people type them. They are never evaluated."""
+"""Sums as PennyLane and Cirq print them and as people type them. They are never evaluated.
+
+A recursive-descent parser has one function for each rule of this grammar:
+
+    sum     = product, then any more products that each start with + or -
+    product = factors joined by * or @, or side by side on one line
+    factor  = number | Pauli word | + factor | - factor | ( sum )
+
+Each pops what it reads from a reversed list of tokens, and returns the terms multiplied out.
+"""
 
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
@@ -13,7 +22,10 @@ _DEEPEST = 50
 
 
 class _Token(NamedTuple):
-    """``place`` is the qubit of a single letter: a number, a name, or a row and a column."""
+    """One token, whose ``kind`` is the name of a group of ``TOKEN``, or "end".
+
+    ``place`` is the qubit of a single letter: a number, a name, or a row and a column.
+    """
 
     line: int
     kind: str
@@ -22,30 +34,32 @@ class _Token(NamedTuple):
 
 
 class _Term(NamedTuple):
+    """A coefficient and its Pauli word. A plain number has an empty label."""
+
     line: int
     value: complex
     label: str
 
 
 def read_sum(text: str, terms: Collector) -> None:
-    """Such as ``0.5 * (X(0) @ Y(1)) - 0.25 * Z0 + 1``, over any number of lines."""
+    """Read a sum such as ``0.5 * (X(0) @ Y(1)) - 0.25 * Z0 + 1``, over any number of lines."""
     above, rows = titles.split(content_lines(text), _opens_the_sum)
     titles.check(above, terms.width)
     tokens = _numbered(list(_tokens(rows)), terms)[::-1]
-    found = _sum(tokens, 0)
+    summands = _sum(tokens, 0)
     if tokens[-1].kind != "end":
         raise _unexpected(tokens[-1], "+ or -")
-    for line, value, label in found:
+    for line, value, label in summands:
         if label:
             terms.add(label, value, line)
         else:
             terms.add_constant(value)
-    # Only now is it known how long a label is.
+    # Check the titles again, since only now is it known how long a label is.
     titles.check(above, terms.width)
 
 
 def _opens_the_sum(row: str) -> bool:
-    """A damaged term opens it too, so that the error can point at the damage."""
+    """Whether the sum starts here. A damaged term counts, so that the error can point at it."""
     return is_all_tokens(row) or bool(TOKEN.match(row) and not titles.is_title(row))
 
 
@@ -54,13 +68,13 @@ def _tokens(rows: list[Row]) -> Iterator[_Token]:
     for line, row in rows:
         position = 0
         while position < len(row):
-            if not (found := TOKEN.match(row, position)):
+            if not (match := TOKEN.match(row, position)):
                 raise _unexpected(_Token(line, "", row[position:].strip()), "a term")
-            position, kind = found.end(), found.lastgroup or ""
-            if found["letter"]:
-                yield _Token(line, "label", found["letter"], _place(kind, found[kind], line))
+            position, kind = match.end(), match.lastgroup or ""
+            if match["letter"]:
+                yield _Token(line, "label", match["letter"], _place(kind, match[kind], line))
             else:
-                yield _Token(line, kind, found[kind])
+                yield _Token(line, kind, match[kind])
     yield _Token(line, "end", "the end of the file")
 
 
@@ -73,8 +87,14 @@ def _place(kind: str, text: str, line: int) -> Hashable:
 
 
 def _numbered(tokens: list[_Token], terms: Collector) -> list[_Token]:
-    """Named wires keep their names. Cirq's grid is numbered in its order, as its objects are."""
-    places: list[Any] = list(dict.fromkeys(each.place for each in tokens if each.place is not None))
+    """The tokens with each single letter's qubit as a number after it, as in X0.
+
+    Named wires are numbered as they appear, and ``terms`` gets their names. Cirq's grid qubits are
+    numbered in sorted order, as they are when a Cirq operator is converted.
+    """
+    places: list[Any] = list(
+        dict.fromkeys(token.place for token in tokens if token.place is not None)
+    )
     is_numbered = all(isinstance(place, int) for place in places)
     if all(isinstance(place, tuple) for place in places):
         places.sort()
@@ -82,8 +102,8 @@ def _numbered(tokens: list[_Token], terms: Collector) -> list[_Token]:
         terms.names = places
     numbers = {place: place if is_numbered else index for index, place in enumerate(places)}
     return [
-        each if each.place is None else each._replace(text=f"{each.text}{numbers[each.place]}")
-        for each in tokens
+        token if token.place is None else token._replace(text=f"{token.text}{numbers[token.place]}")
+        for token in tokens
     ]
 
 
@@ -93,32 +113,32 @@ def _unexpected(token: _Token, wanted: str) -> Exception:
 
 
 def _sum(tokens: list[_Token], depth: int) -> list[_Term]:
-    found = _product(tokens, depth)
+    summands = _product(tokens, depth)
     while tokens[-1].text in ("+", "-"):
-        found += _product(tokens, depth)
-    if any(each.label for each in found):
-        return found
-    return [_Term(found[0].line, sum(each.value for each in found), "")]
+        summands += _product(tokens, depth)
+    if any(term.label for term in summands):
+        return summands
+    return [_Term(summands[0].line, sum(term.value for term in summands), "")]
 
 
 def _product(tokens: list[_Token], depth: int) -> list[_Term]:
-    found = _factor(tokens, depth)
-    line = found[-1].line
+    expanded = _factor(tokens, depth)
+    line = expanded[-1].line
     # Factors side by side multiply, but only within a line: two lines would be two terms.
     while (is_joined := tokens[-1].text in ("*", "@")) or tokens[-1][:2] == (line, "label"):
         if is_joined:
             tokens.pop()
         other = _factor(tokens, depth)
         line = other[-1].line
-        if min(len(found), len(other)) > 1:
+        if min(len(expanded), len(other)) > 1:
             raise problem(line, "a product of two sums must be multiplied out")
-        found = [_times(left, right) for left in found for right in other]
-    return found
+        expanded = [_times(left, right) for left in expanded for right in other]
+    return expanded
 
 
 def _times(left: _Term, right: _Term) -> _Term:
-    labels = [each for each in (left.label, right.label) if each]
-    labels = [each for each in labels if each != "I"] or labels[:1]
+    labels = [label for label in (left.label, right.label) if label]
+    labels = [label for label in labels if label != "I"] or labels[:1]
     return _Term(left.line, left.value * right.value, " ".join(labels))
 
 
@@ -129,13 +149,13 @@ def _factor(tokens: list[_Token], depth: int) -> list[_Term]:
     tokens.pop()
     if token.text in ("+", "-"):
         sign = -1 if token.text == "-" else 1
-        return [each._replace(value=sign * each.value) for each in _factor(tokens, depth + 1)]
+        return [term._replace(value=sign * term.value) for term in _factor(tokens, depth + 1)]
     if token.text == "(":
-        found = _sum(tokens, depth + 1)
+        summands = _sum(tokens, depth + 1)
         if tokens[-1].text != ")":
             raise _unexpected(tokens[-1], "+, - or )")
         tokens.pop()
-        return found
+        return summands
     if token.kind == "number":
         return [_Term(token.line, number(token.text, token.line), "")]
     return [_Term(token.line, 1.0, token.text if token.kind == "label" else "I")]

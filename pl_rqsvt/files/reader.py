@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import OpenFermionOperator, PathLike, QiskitObject
 from pl_rqsvt.chemistry.molecules import Molecule
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
 from pl_rqsvt.files import fcidump, fcidump_header, literals, openings, paulis, printed, titles
@@ -21,12 +22,16 @@ _FENCE = re.compile(r"^[ \t]*```.*$", re.M)
 _JSON = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))")
 _OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
 _SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
-_LADDER = re.compile(r"(?<![\w^.])[0-9]++\^(?= ++[0-9]| *+\])")
+_CREATION_OPERATOR = re.compile(r"(?<![\w^.])[0-9]++\^(?= ++[0-9]| *+\])")
 _PAIR_AS_COEFFICIENT = re.compile(r"\([-+0-9.eE]++, *+[-+0-9.eE]++\) *+(?:[IXYZ][0-9]|I\b|\+|$)")
 
 
 def read_hamiltonian(
-    path: Any, *, dataset: str | None = None, order: str = "pennylane", hermitian: bool = True
+    path: PathLike | OpenFermionOperator | QiskitObject,
+    *,
+    dataset: str | None = None,
+    order: str = "pennylane",
+    hermitian: bool = True,
 ) -> PauliSum:
     """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, a table, or a printed operator.
 
@@ -49,12 +54,12 @@ def read_hamiltonian(
     checks.one_of("order", order, "pennylane", "qiskit")
     if hasattr(path, "terms") or hasattr(path, "paulis"):
         return as_pauli_sum("the operator", path, hermitian=hermitian)
-    path = Path(path)
+    path = Path(cast(PathLike, path))
     with _naming(path):
-        return _parsed(_unfenced(decoded(_content(path, dataset))), order == "qiskit", hermitian)
+        return _parsed(_text(path, dataset), order == "qiskit", hermitian)
 
 
-def read_molecule(path: Any) -> Molecule:
+def read_molecule(path: PathLike) -> Molecule:
     """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
 
     That is the first orbitals, unless others lead lower. A warning then says which were filled.
@@ -66,25 +71,33 @@ def read_molecule(path: Any) -> Molecule:
     ...     read_molecule(Path(folder, "FCIDUMP")).guess
     [1, 0, 0, 0]
     """
-    with _naming(path := Path(path)):
-        if not fcidump_header.OPENING.search(text := _unfenced(decoded(_content(path, None)))):
+    path = Path(path)
+    with _naming(path):
+        text = _text(path, None)
+        if not fcidump_header.OPENING.search(text):
             raise FileFormatError(
                 "this is no FCIDUMP, so it names no electrons; use read_hamiltonian"
             )
-        found = fcidump.read_fcidump(text)
-        return molecule_of(found, str(path))
+        integrals = fcidump.read_fcidump(text)
+        return molecule_of(integrals, str(path))
 
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Put the file's path in front of the errors that its content causes."""
     try:
         yield
     except (FileFormatError, NotHermitianError) as error:
         raise type(error)(f"{path}: {error}") from None
 
 
+def _text(path: Path, dataset: str | None) -> str:
+    """The text to parse, from a file or from one dataset of an HDF5 file."""
+    return _unfenced(decoded(_content(path, dataset)))
+
+
 def _unfenced(text: str) -> str:
-    """Only what a Markdown fence holds, on the same lines."""
+    """What a Markdown code fence holds, with line numbers unchanged, or else the whole text."""
     fences = list(_FENCE.finditer(text))
     if not fences:
         return text
@@ -95,6 +108,7 @@ def _unfenced(text: str) -> str:
 
 
 def _content(path: Path, dataset: str | None) -> bytes:
+    """The bytes of the file, or of its dataset if it is HDF5, within the size limit."""
     with path.open("rb") as file:
         head = file.read(len(_HDF5))
         if head == _HDF5:
@@ -117,6 +131,7 @@ def _check_size(size: int) -> None:
 
 
 def _hdf5_content(path: Path, name: str | None) -> bytes:
+    """The one string that a dataset holds, as in HamLib. A file's only dataset needs no name."""
     h5py = checks.optional("h5py", "chem")
     try:
         with h5py.File(path, "r") as file:
@@ -157,6 +172,7 @@ def _hdf5_content(path: Path, name: str | None) -> bytes:
 
 
 def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
+    """The Hamiltonian in a text of any format. ``reverse`` means Qiskit's order of letters."""
     if other := _OTHER_OPERATOR.search(text):
         raise problem(
             text.count("\n", 0, other.start()) + 1,
@@ -177,25 +193,29 @@ def _parsed(text: str, reverse: bool, hermitian: bool) -> PauliSum:
 
 
 def _check_other_notations(text: str) -> None:
-    """Names the cause where a reader could only say what it expected."""
+    """Raise an error that names the cause, if the text is in a known but unsupported notation.
+
+    The readers themselves can only say what they expected.
+    """
     rows = list(content_lines(text))
     for line, row in rows:
-        if _LADDER.search(row):
+        if _CREATION_OPERATOR.search(row):
             raise problem(
                 line,
                 f"{checks.brief(row)} has fermionic operators, as XACC and OpenFermion write them; "
                 "map them to qubits first, or pass an openfermion.FermionOperator",
             )
     for line, row in rows:
-        if found := _PAIR_AS_COEFFICIENT.match(row):
+        if pair := _PAIR_AS_COEFFICIENT.match(row):
             raise problem(
                 line,
-                f"{checks.brief(found[0])} is ambiguous: XACC's (real, imaginary) or a decimal "
+                f"{checks.brief(pair[0])} is ambiguous: XACC's (real, imaginary) or a decimal "
                 "comma? Write it as 0.5 or (0.5+0j)",
             )
 
 
 def _terms(given: str, reverse: bool) -> Collector:
+    """The terms of a text, from the first reader whose format it resembles."""
     above, text = openings.split(given)
     lines = [line for _, line in content_lines(text)]
 
@@ -223,6 +243,7 @@ def _terms(given: str, reverse: bool) -> Collector:
     try:
         return read(paulis.read_table)
     except FileFormatError:
+        # Without a name such as "H =" or any sign of a sum, the table's error is the useful one.
         if text is given and not any(map(_SUM.search, lines)):
             raise
         return read(printed.read_sum)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,11 +37,17 @@ Row = tuple[int, str]
 
 
 def problem(line: int, cause: str) -> FileFormatError:
+    """The error to raise for a fault on this line."""
     return FileFormatError(f"line {line}: {cause}")
 
 
 def decoded(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    """The bytes as text, with plain line endings, minus signs and spaces.
+
+    A byte order mark names the encoding. Without one, many zero bytes mean UTF-16, and otherwise
+    UTF-8 is tried before Windows-1252.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:200]
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -68,7 +74,10 @@ def content_lines(text: str) -> Iterator[Row]:
 
 
 def parsed_number(text: str) -> complex | float | None:
-    """A real number, with an E or D exponent, or a complex one as Python prints it."""
+    """The number that the text spells, or None.
+
+    It may be real, with an E or D exponent, or complex as Python prints it.
+    """
     if len(text) > _LONGEST_NUMBER:
         return None
     if not _REAL.fullmatch(text):
@@ -81,6 +90,7 @@ def parsed_number(text: str) -> complex | float | None:
 
 
 def number(text: str, line: int) -> complex | float:
+    """The finite number that the text spells. Anything else raises an error that names the line."""
     value = parsed_number(text)
     if value is None or not cmath.isfinite(value):
         raise problem(line, f"expected one finite number, got {checks.brief(text)}")

@@ -1,4 +1,4 @@
-"""The one rule for the rows above the first term: a title, or a damaged term?
+"""Deciding whether a row above the first term is a title or a damaged term, for every format.
 
 A term that passed for a title would be dropped in silence, so a row in doubt is refused.
 """
@@ -37,7 +37,7 @@ _NEARLY_A_LABEL = re.compile(r"[XYZ][A-Z0-9]++|I[IXYZ]++")
 
 
 def split(rows: Iterable[Row], is_term: Callable[[str], object]) -> tuple[list[Row], list[Row]]:
-    """The rows above the first term, which are yet to be checked, and the others."""
+    """The rows above the first term, which are yet to be checked, and the rows from it on."""
     rows = list(rows)
     for place, (_, row) in enumerate(rows):
         if is_term(row) and not _DATE_OR_RULER.fullmatch(row):
@@ -46,6 +46,7 @@ def split(rows: Iterable[Row], is_term: Callable[[str], object]) -> tuple[list[R
 
 
 def check(rows: list[Row], width: int, has_columns: bool = False) -> None:
+    """Raise unless every row is a title. The arguments are those of ``is_title``."""
     for line, row in rows:
         if not is_title(row, width, has_columns):
             raise problem(
@@ -55,7 +56,7 @@ def check(rows: list[Row], width: int, has_columns: bool = False) -> None:
 
 
 def is_title(row: str, width: int = 0, has_columns: bool = False) -> bool:
-    """Whether the row has nothing of a term.
+    """Whether the row is safe to skip, because no part of it looks like a term.
 
     Args:
         width: How many letters the file's labels have, if they are like XIZ.
@@ -69,7 +70,8 @@ def is_title(row: str, width: int = 0, has_columns: bool = False) -> bool:
         or is_formula(row)
         or _has_a_label_cell(row, width)
         or _is_a_few_pieces_of_a_term(row, fields, width)
-        # A word as long as the labels is seldom chance, and nor is one beside a single other word.
+        # Pauli letters as many as a label's are seldom chance. A single letter may be, so it
+        # counts only beside at most one other word.
         or (any(_is_spelled(field, width) for field in fields) and (width > 1 or len(fields) <= 2))
         or (has_columns and _has_a_coefficient_cell(row, fields))
     )
@@ -84,7 +86,7 @@ def _is_label(field: str, width: int) -> bool:
 
 
 def _has_a_label_cell(row: str, width: int) -> bool:
-    """As in ``n/a,Z0``. Beside a decimal, a misspelt label counts too."""
+    """Whether a cell holds only labels, as in ``n/a,Z0``, or a misspelt one beside a decimal."""
     cells = [fields for cell in _COLUMN_MARK.split(row) if (fields := _FIELD.findall(cell))]
     has_a_decimal = len(cells) == 2 and re.search(r"\.[0-9]", row)
     return any(
@@ -95,7 +97,7 @@ def _has_a_label_cell(row: str, width: int) -> bool:
 
 
 def _is_a_few_pieces_of_a_term(row: str, fields: list[str], width: int) -> bool:
-    """As in ``Z0 about 0.17``: labels and numbers, with too few other words to be prose."""
+    """Whether the row is labels and numbers with too few words for prose: ``Z0 about 0.17``."""
     others = [field for field in fields if not _NUMBER.match(field)]
     words = [field for field in others if not _is_label(field, width)]
     has_a_number = len(others) < len(fields)
@@ -105,6 +107,6 @@ def _is_a_few_pieces_of_a_term(row: str, fields: list[str], width: int) -> bool:
 
 
 def _has_a_coefficient_cell(row: str, fields: list[str]) -> bool:
-    """A setting such as ``R = 0.74`` has none."""
+    """Whether a cell holds just a number. A setting such as ``R = 0.74`` has no such cell."""
     cells = fields if len(fields) <= 2 and "=" not in row else _COLUMN_MARK.split(row)
     return any(parsed_number(cell.strip('" ')) is not None for cell in cells)

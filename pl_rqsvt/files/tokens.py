@@ -1,4 +1,4 @@
-"""The pieces of a printed sum."""
+"""The tokens of a printed sum: numbers, Pauli operators in their many spellings, and signs."""
 
 import re
 
@@ -21,20 +21,21 @@ _BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
 
 
 def is_all_tokens(row: str) -> bool:
+    """Whether the row consists of tokens alone."""
     return _outline(row) is not None
 
 
 def is_formula(row: str) -> bool:
-    """Whether it reads as part of a sum. A date, or one word such as XXZ, may be a title."""
+    """Whether the row reads as part of a sum. A date, or one word such as XXZ, may be a title."""
     outline = _outline(_BRACKETS.sub(r"* \1", row)) or ""
     has_a_term = ("X" in outline and len(outline) > 1) or outline.endswith(("1+", "1-"))
     return has_a_term and not re.search(r"[1X][1(]", outline)
 
 
 def _outline(row: str) -> str | None:
-    """1 for each number, X for each operator, and the signs. None if there is anything else."""
+    """The row with 1 for each number and X for each operator, or None if it is not all tokens."""
     position, shape = 0, []
-    while found := TOKEN.match(row, position):
-        position = found.end()
-        shape.append(found["sign"] or ("1" if found["number"] else "X"))
+    while match := TOKEN.match(row, position):
+        position = match.end()
+        shape.append(match["sign"] or ("1" if match["number"] else "X"))
     return "".join(shape) if position == len(row) else None
