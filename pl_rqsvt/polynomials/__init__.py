@@ -1,1 +1,21 @@
-"""Polynomial design and phase angles. Pure numerics: nothing here imports PennyLane."""
+"""Polynomial design and phase angles. Pure numerics: nothing here imports PennyLane.
+
+Generalised quantum signal processing (GQSP) applies a polynomial P(z) to z = e^{iHt}, provided that
+|P| ≤ 1 on the unit circle. An application first designs P, and then solves for its angles.
+
+Designing a polynomial:
+    filters: Filters that pass the ground level and damp the others.
+    fitting: Least-squares fits of any function on the spectrum.
+    long_fits: The same at degrees too high for a dense solve.
+    reciprocal: The series of 1/x, for linear systems.
+    direct: Fits for the direct method, whose signal is a sampled rotation and not e^{iHt}.
+
+Solving for its angles:
+    phases: The public ``gqsp_angles``, which calls the next two files and verifies the result.
+    complement: The polynomial Q with |P|² + |Q|² = 1.
+    stripping: One rotation after another from the pair (P, Q).
+
+Beside these:
+    chebyshev: Two sequences whose phases have a closed form.
+    circle: Evaluating a polynomial on the unit circle, and finding its peak.
+"""

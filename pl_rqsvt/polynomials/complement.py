@@ -10,14 +10,18 @@ _TAIL = 3e-8
 
 
 def complement_by_fft(coefficients: np.ndarray, most_points: int) -> np.ndarray:
-    """Exponentiate the analytic half of log(1 - |P|²) (arXiv:2406.04246) on ever finer grids."""
+    """Q's coefficients, by the method of Berntson and Sünderhauf (arXiv:2406.04246).
+
+    log Q is the analytic half of the Fourier series of log(1 - |P|²), which is called the cepstrum.
+    The grid doubles until that series has decayed, or until it would pass ``most_points``.
+    """
     length = len(coefficients)
     coarse = fft.next_fast_len(2 * length, real=True)
     # 1 - |P|² is real, so its coefficients reach the finer grids at half the cost.
-    rest = fft.rfft(1 - np.abs(on_circle(coefficients, coarse)) ** 2, norm="forward")[:length]
+    deficit = fft.rfft(1 - np.abs(on_circle(coefficients, coarse)) ** 2, norm="forward")[:length]
     points = 2 * fft.next_fast_len(4 * max(length, 8), real=True)
     while True:
-        logarithm = np.log(np.maximum(fft.irfft(rest, points, norm="forward"), 1e-300))
+        logarithm = np.log(np.maximum(fft.irfft(deficit, points, norm="forward"), 1e-300))
         cepstrum = fft.rfft(logarithm, norm="forward")[:-1]
         if np.linalg.norm(cepstrum[-max(length, 8) :]) < _TAIL or 2 * points > most_points:
             break
@@ -27,7 +31,10 @@ def complement_by_fft(coefficients: np.ndarray, most_points: int) -> np.ndarray:
 
 
 def complement_by_newton(coefficients: np.ndarray) -> np.ndarray:
-    """Wilson's iteration: cubic in the degree, but unharmed when |P| comes close to 1."""
+    """Q's coefficients, by Wilson's iteration: Newton's method on |Q|² = 1 - |P|².
+
+    Its cost is cubic in the degree, but it keeps its accuracy when |P| comes close to 1.
+    """
     length = len(coefficients)
     target = -_autocorrelation(coefficients)
     target[0] += 1
@@ -48,4 +55,5 @@ def complement_by_newton(coefficients: np.ndarray) -> np.ndarray:
 
 
 def _autocorrelation(coefficients: np.ndarray) -> np.ndarray:
+    """The Fourier coefficients of |P|² on the circle, from order 0 upwards."""
     return np.correlate(coefficients, coefficients, "full")[len(coefficients) - 1 :]

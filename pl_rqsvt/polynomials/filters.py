@@ -1,4 +1,10 @@
-"""The ground-state filter: near 1 below a threshold, small above it, and as short as possible."""
+"""Ground-state filters: near 1 on a pass band, small on a stop band, and as short as possible.
+
+A filter is a cosine series in the angle x = time·(E - center). Its leak is its largest modulus on
+the stop band over its least value on the pass band. There are three designs: a Dolph-Chebyshev
+window for a narrow pass band, a minimax linear program at low degree, and a Kaiser window
+otherwise.
+"""
 
 import math
 from bisect import bisect_left
@@ -29,9 +35,9 @@ class Filter:
     time: float
     center: float
     floor: float
-    """The least of P on the pass band."""
+    """The least value of P on the pass band."""
     leak: float
-    """The most of |P| on the stop band, over ``floor``."""
+    """The largest value of |P| on the stop band, divided by ``floor``."""
 
     @property
     def degree(self) -> int:
@@ -52,7 +58,7 @@ class _Bands:
     center: float
 
     def measure(self, cosines: np.ndarray) -> Filter:
-        """Scale Σ c_k cos(kx) under the ceiling and read off what it really achieves."""
+        """The filter Σ c_k cos(kx), scaled to peak at the ceiling, with its floor and leak."""
         degree = len(cosines) - 1
         half = np.append(cosines[0], cosines[1:] / 2)
         points = 2 * fft.next_fast_len(max(24 * degree, 4096), real=True)
@@ -77,7 +83,11 @@ def band_filter(
     leak: float,
     degree: int | None = None,
 ) -> Filter:
-    """As ``ground_state_filter``, and shorter where the pass band is narrow."""
+    """The shortest filter that passes the energies ``passing`` and damps those in ``stopping``.
+
+    A narrow pass band gets a Dolph-Chebyshev window, and a wider one ``ground_state_filter``. If
+    ``degree`` is given, ``leak`` is ignored and the result is the filter that leaks least.
+    """
     if degree is not None and degree > _HIGHEST_DEGREE:
         raise TooLargeError(f"degree must be at most {_HIGHEST_DEGREE:,}, got {degree:,}")
     (low, below), (above, high) = passing, stopping
@@ -85,44 +95,55 @@ def band_filter(
     if degree is None:
         _require_representable(leak)
         degrees = range(1, _HIGHEST_DEGREE)
-        lobe = _Lobe(
-            1 + bisect_left(degrees, True, key=lambda d: _Lobe(d, leak).fits(gap, width)), leak
+        shortest = bisect_left(
+            degrees, True, key=lambda trial: _DolphChebyshev(trial, leak).fits(gap, width)
         )
+        window = _DolphChebyshev(degrees.start + shortest, leak)
     else:
         leak = 1e-3  # Only the scale of the fallback's linear program.
-        lobe = _Lobe(degree, least_leak(degree, gap, width))
-    time = (lobe.stopping - lobe.passing) / gap
-    if not lobe.fits(gap, width) or time * (below - low) > 2 * lobe.passing:
+        window = _DolphChebyshev(degree, least_leak(degree, gap, width))
+    time = (window.stopping - window.passing) / gap
+    if not window.fits(gap, width) or time * (below - low) > 2 * window.passing:
         return ground_state_filter((low, high), below + gap / 2, gap, leak, degree)
-    return Filter(lobe.coefficients(), time, below - lobe.passing / time, PASS_FLOOR, lobe.leak)
+    center = below - window.passing / time
+    return Filter(window.coefficients(), time, center, PASS_FLOOR, window.leak)
 
 
 def least_leak(degree: int, gap: float, width: float) -> float:
-    """For a pass band of one point, and a stop band of this width."""
-    first = bisect_left(_LEAKS, True, key=lambda leak: not _Lobe(degree, leak).fits(gap, width))
+    """The least leak that this degree allows for a pass band of a single energy.
+
+    The stop band starts ``gap`` above that energy, and is ``width`` wide.
+    """
+    first = bisect_left(
+        _LEAKS, True, key=lambda leak: not _DolphChebyshev(degree, leak).fits(gap, width)
+    )
     return float(_LEAKS[max(first - 1, 0)])
 
 
 @dataclass(frozen=True)
-class _Lobe:
-    """Dolph and Chebyshev's window, whose main lobe is the narrowest that a degree allows.
+class _DolphChebyshev:
+    """The Dolph-Chebyshev window, whose main lobe is the narrowest for its degree and its leak.
 
-    It is T_2d(cos(x/2)/cos(stopping/2)), scaled. The ground level sits on the lobe's shoulder, on
-    the side of the gap, so that the dip which the pass band may have shortens the filter.
+    It is a multiple of T_2d(cos(x/2)/cos(stopping/2)), where T is the Chebyshev polynomial and d
+    the degree. It is shifted so that the ground energy passes with amplitude ``PASS_FLOOR``, on the
+    side of the main lobe that faces the gap, which shortens the filter.
     """
 
     degree: int
     leak: float
 
     def _tangent(self, height: float) -> float:
+        """√(y² - 1) for the argument y of T_2d at which the window has this height."""
         return math.sinh(math.acosh(height / (PASS_FLOOR * self.leak)) / (2 * self.degree))
 
     @property
     def stopping(self) -> float:
+        """The angle at which the main lobe has fallen to the height of the side lobes."""
         return 2 * math.atan(self._tangent(_CEILING))
 
     @property
     def passing(self) -> float:
+        """The angle at which the main lobe has fallen to ``PASS_FLOOR``."""
         peak, floor = self._tangent(_CEILING) ** 2, self._tangent(PASS_FLOOR) ** 2
         return 2 * math.asin(math.sqrt((peak - floor) / (1 + peak)))
 
@@ -131,12 +152,13 @@ class _Lobe:
         return (self.stopping - self.passing) * width <= 2 * (np.pi - self.stopping) * gap
 
     def coefficients(self) -> np.ndarray:
+        """The a_-d … a_d, by an inverse FFT of the window's values."""
         points = 2 * self.degree + 1
         halves = np.pi * np.arange(self.degree + 1) / points
         # The argument's square less 1, which keeps its digits at any degree.
         excess = (self._tangent(_CEILING) * np.cos(halves)) ** 2 - np.sin(halves) ** 2
-        turns = 2 * self.degree * np.arcsinh(np.sqrt(excess.astype(complex)))
-        return fft.fftshift(fft.irfft(PASS_FLOOR * self.leak * np.cosh(turns).real, points))
+        exponent = 2 * self.degree * np.arcsinh(np.sqrt(excess.astype(complex)))
+        return fft.fftshift(fft.irfft(PASS_FLOOR * self.leak * np.cosh(exponent).real, points))
 
 
 def _require_representable(leak: float) -> None:
@@ -166,8 +188,8 @@ def ground_state_filter(
     if degree is not None:
         return _at_degree(bands, degree, leak)
     _require_representable(leak)
-    best = _shortest_window(bands, leak)
-    # Minimax saves up to a third of the window's degree.
+    best = _shortest_kaiser(bands, leak)
+    # Minimax saves up to a third of the Kaiser window's degree. Bisect for the least that will do.
     failing, meeting = 0, min(best.degree, _HIGHEST_MINIMAX_DEGREE + 1)
     trial = min(int(0.8 * best.degree), meeting - 1)
     while meeting - failing > 1 and best.degree <= 1.4 * _HIGHEST_MINIMAX_DEGREE:
@@ -187,10 +209,11 @@ def flat_filter(
     leak, gap = min(leak, ripple / 3, 0.01), stopping[0] - passing[1]
     _require_representable(leak)
     bands = _bands_around((passing[0], stopping[1]), passing[1] + gap / 2, gap)
-    return _shortest_window(bands, leak, max(PASS_FLOOR, _CEILING / (1 + ripple)))
+    return _shortest_kaiser(bands, leak, max(PASS_FLOOR, _CEILING / (1 + ripple)))
 
 
 def _bands_around(bounds: tuple[float, float], threshold: float, gap: float) -> _Bands:
+    """The bands as angles, with the pass band centred on zero and the longest possible time."""
     below = threshold - gap / 2
     low, high = min(bounds[0], below), max(bounds[1], threshold + gap / 2)
     # The spectrum fills the circle, but for a second gap where its ends meet.
@@ -200,9 +223,10 @@ def _bands_around(bounds: tuple[float, float], threshold: float, gap: float) -> 
 
 
 def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
-    candidates = [_window(bands, degree, beta) for beta in np.linspace(0, 30, 31)]
-    candidates = [each for each in candidates if each.floor >= PASS_FLOOR] or candidates[:1]
-    best = min(candidates, key=lambda each: each.leak)
+    """The filter of this degree that leaks least, among Kaiser windows and the minimax one."""
+    windows = [_kaiser(bands, degree, beta) for beta in np.linspace(0, 30, 31)]
+    candidates = [window for window in windows if window.floor >= PASS_FLOOR] or windows[:1]
+    best = min(candidates, key=lambda candidate: candidate.leak)
     minimax = _minimax(bands, degree, leak) if degree <= _HIGHEST_MINIMAX_DEGREE else None
     if minimax is not None and (minimax.leak < best.leak or best.floor < PASS_FLOOR):
         return minimax
@@ -210,7 +234,12 @@ def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
 
 
 def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
-    """Minimise the stop band's peak, in units of ``leak`` so that the solver can resolve it."""
+    """The filter with the lowest peak on the stop band, or None if the linear program fails.
+
+    The unknowns are the cosine coefficients and that peak, which is in units of ``leak`` so that
+    the solver can resolve it. On a grid, P must keep above the floor on the pass band, and |P|
+    below 1 up to the stop band.
+    """
 
     def rows(start: float, end: float, density: float) -> np.ndarray:
         count = round(density * degree * (end - start) / np.pi) + 16
@@ -220,6 +249,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
 
     passing, free = rows(0, bands.passing, 12), rows(0, bands.stopping, 16)
     stopping = rows(bands.stopping, np.pi, 12) / max(leak, 1e-9)
+    # Each block (A, s, b) is the constraint A·coefficients + s·peak ≤ b.
     blocks = [(-passing, 0, -PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
     blocks += [(stopping, -1, 0), (-stopping, -1, 0)]
     solution = optimize.linprog(
@@ -232,7 +262,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
     return bands.measure(solution.x[:-1]) if solution.success else None
 
 
-def _window(bands: _Bands, degree: int, beta: float) -> Filter:
+def _kaiser(bands: _Bands, degree: int, beta: float) -> Filter:
     """A box smoothed by a Kaiser window whose main lobe ends where the stop band starts."""
     edge = max(bands.stopping - math.hypot(beta, 1) / degree, 1e-3 / degree)
     orders = np.arange(degree + 1)
@@ -243,15 +273,16 @@ def _window(bands: _Bands, degree: int, beta: float) -> Filter:
     return bands.measure(cosines)
 
 
-def _shortest_window(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> Filter:
+def _shortest_kaiser(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> Filter:
+    """The shortest Kaiser filter that meets ``leak`` and ``floor``, to about 2 % in degree."""
     # Kaiser's rule for the shape, raised until the measured leak complies.
     beta = max(0.1102 * (-20 * math.log10(leak) - 8.7), 1.5) + 0.2
     degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stopping - bands.passing)))
     while degree <= _HIGHEST_DEGREE:
-        candidate = _window(bands, degree, beta)
+        candidate = _kaiser(bands, degree, beta)
         if candidate.floor >= floor and candidate.leak <= leak:
             while (degree := int(0.98 * degree)) > 0:
-                shorter = _window(bands, degree, beta)
+                shorter = _kaiser(bands, degree, beta)
                 if shorter.floor < floor or shorter.leak > leak:
                     break
                 candidate = shorter

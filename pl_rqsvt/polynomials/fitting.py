@@ -14,13 +14,14 @@ HIGHEST_DEGREE = 256
 CEILING = 0.99
 """Room under 1, which keeps the phase solver's grids small."""
 _STRETCHES = (1.15, 1.5, 2.2, 3.5)
-"""The period, in units of the spectrum's width. More room lets a series turn round gently."""
+"""The period, in units of the spectrum's width. More room lets a series wrap around gently."""
 _RIDGES = np.logspace(0, -14, 43)
+"""The regularisations to try, relative to the largest singular value and the strongest first."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """A function, where it matters, and how far off it may be at each point."""
+    """A function to fit, the intervals on which it matters, and the error allowed at each point."""
 
     function: Callable[[np.ndarray], np.ndarray]
     intervals: Sequence[tuple[float, float]]
@@ -28,6 +29,7 @@ class Target:
 
     @property
     def hull(self) -> tuple[float, float]:
+        """The smallest interval that holds all the others."""
         return min(low for low, _ in self.intervals), max(high for _, high in self.intervals)
 
     def grid(self, count: int) -> np.ndarray:
@@ -40,11 +42,12 @@ class Target:
         return np.concatenate(pieces)
 
     def values(self, points: np.ndarray) -> np.ndarray:
+        """The function at ``points``, checked and complex. It may take arrays or single numbers."""
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(self.function(points.copy()))
             except (TypeError, ValueError):
-                values = np.array([self._value(each) for each in points.tolist()])
+                values = np.array([self._value(point) for point in points.tolist()])
         if values.dtype.kind not in "biufc" or values.shape not in ((), points.shape):
             raise ValueError(f"f must map an array to as many numbers, got {checks.brief(values)}")
         values = np.broadcast_to(values, points.shape).astype(complex)
@@ -57,7 +60,7 @@ class Target:
         return values
 
     def _value(self, point: Any) -> Any:
-        """For a function of one number, which raises where NumPy's would give no finite value."""
+        """The function at one number, or NaN where it raises, as NumPy's functions would give."""
         try:
             return self.function(point)
         except (ArithmeticError, ValueError):
@@ -66,10 +69,13 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The coefficients of a least-squares fit, and how well they do."""
+
     coefficients: np.ndarray
     miss: float
     """The worst error, in units of the tolerance."""
     where: float
+    """The point at which the worst error occurs."""
 
 
 def least_squares(
@@ -87,10 +93,13 @@ def least_squares(
         return points, basis(points) * weights[:, None], target.values(points) * weights
 
     memory.require(4000 * degree**2, f"a fit of degree {degree:,}", "lower degree")
+    # Ridge regression: one SVD gives the solution for every strength of the regularisation.
     _, matrix, wanted = system(6 * degree + 40)
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     damped = singular[:, None] / (singular[:, None] ** 2 + (_RIDGES * singular[0]) ** 2)
     trials = right.conj().T @ (damped * (left.conj().T @ wanted)[:, None])
+
+    # Judge those solutions on a finer grid, and take the most regularised one that is good enough.
     points, matrix, wanted = system(max(32 * degree, 20_001) if checked else 16 * degree + 201)
     errors = np.abs(matrix @ trials - wanted[:, None])
     misses = 1.03 * errors.max(axis=0)  # The error can peak a little between grid points.
@@ -100,6 +109,8 @@ def least_squares(
 
 
 class Candidate(Protocol):
+    """What ``cheapest`` needs to know of a fit. ``miss`` and ``where`` are as in ``Solution``."""
+
     @property
     def miss(self) -> float: ...
 
@@ -108,13 +119,15 @@ class Candidate(Protocol):
 
     @property
     def cost(self) -> float:
-        """Depth times the fourth power of the scale, which the samples follow."""
+        """The circuit's depth times scale⁴, which the number of samples grows with."""
 
 
 Fit = TypeVar("Fit", bound=Candidate)
 
 
 class NoFitError(ValueError):
+    """No degree up to the limit meets the tolerance. ``closest`` is the best fit tried."""
+
     def __init__(self, closest: Candidate, degree: int) -> None:
         self.closest = closest
         super().__init__(
@@ -126,11 +139,17 @@ class NoFitError(ValueError):
 
 
 def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = None) -> Fit:
-    """Search over degree and period. ``attempt`` takes them, and whether to check finely."""
+    """The cheapest fit that meets the tolerance, over all degrees and periods.
+
+    ``attempt(degree, stretch, checked)`` makes one fit, whose period is ``stretch`` times the
+    spectrum's width. For each period the degree rises until three more fits bring no saving. The
+    cheapest few are then checked on a fine grid. If ``degree`` is given, only the period varies,
+    and the result may miss the tolerance.
+    """
     if degree is not None:
         fits = [attempt(degree, stretch, True) for stretch in _STRETCHES]
         return min(fits, key=lambda fit: (max(fit.miss, 1), fit.cost))
-    found: list[tuple[Fit, int, float]] = []
+    accurate: list[tuple[Fit, int, float]] = []
     closest = None
     for stretch in _STRETCHES:
         best, patience = None, 3
@@ -138,14 +157,16 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
             fit = attempt(trial, stretch, False)
             closest = fit if closest is None or fit.miss < closest.miss else closest
             if fit.miss <= 1:
-                found.append((fit, trial, stretch))
-                patience = 3 if best is None or fit.cost < best.cost else patience - 1
-                best = fit if best is None or fit.cost < best.cost else best
+                accurate.append((fit, trial, stretch))
+                if best is None or fit.cost < best.cost:
+                    best, patience = fit, 3
+                else:
+                    patience -= 1
             if not patience:
                 break
         if best is None and stretch > _STRETCHES[0]:
             break  # A longer period only needs a higher degree still.
-    for _, trial, stretch in sorted(found, key=lambda each: each[0].cost)[:6]:
+    for _, trial, stretch in sorted(accurate, key=lambda entry: entry[0].cost)[:6]:
         closest = attempt(trial, stretch, True)
         if closest.miss <= 1:
             return closest
@@ -154,6 +175,7 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
 
 
 def _degrees() -> Iterator[int]:
+    """The degrees to try, in geometric steps up to the highest."""
     degree = 1
     while degree < HIGHEST_DEGREE:
         yield degree
@@ -178,13 +200,16 @@ class LaurentFit:
 
     @property
     def slope(self) -> float:
-        """A bound on how far the fitted matrix function moves with the operator."""
+        """A Lipschitz constant of the fit as a function of the operator: scale·time·Σ|k·a_k|."""
         orders = np.abs(np.arange(len(self.coefficients)) - len(self.coefficients) // 2)
         return float(self.scale * self.time * orders @ np.abs(self.coefficients))
 
 
 def fit_laurent(target: Target, least_width: float) -> LaurentFit:
-    """``least_width`` keeps the time finite when the spectrum that matters is one point."""
+    """The cheapest Fourier series that fits ``target``, of a degree up to ``HIGHEST_DEGREE``.
+
+    ``least_width`` keeps the time finite when the spectrum that matters is one point.
+    """
     low, high = target.hull
     center = (low + high) / 2
 
@@ -196,13 +221,13 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
             angles = np.outer(time * (points - center), orders)
             return np.column_stack([np.full(len(points), 0.5**0.5), np.cos(angles), np.sin(angles)])
 
-        found = least_squares(target, basis, degree, checked)
-        constant, cosines, sines = np.split(found.coefficients, [1, degree + 1])
+        solution = least_squares(target, basis, degree, checked)
+        constant, cosines, sines = np.split(solution.coefficients, [1, degree + 1])
         series = (
             np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines])
             / 2
         )
         scale = max(peak_modulus(series) / CEILING, 1e-150)
-        return LaurentFit(series / scale, time, center, scale, found.miss, found.where)
+        return LaurentFit(series / scale, time, center, scale, solution.miss, solution.where)
 
     return cheapest(attempt)

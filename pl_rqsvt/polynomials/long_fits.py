@@ -28,7 +28,10 @@ _EDGE_OFFSETS = np.array([0, 0.25, 0.5, 1.5])
 
 
 def fit_series(target: Target, least_width: float) -> LaurentFit:
-    """``fit_laurent``, for any degree up to ``LONGEST``."""
+    """A Fourier series that fits ``target``, of any degree up to ``LONGEST``.
+
+    It is that of ``fit_laurent`` where a low degree will do, and otherwise an iterative fit.
+    """
     failure, degree = None, 0
     if not _is_resolved(target, 1 << 14):
         degree = _least_degree(target)
@@ -51,18 +54,24 @@ def fit_series(target: Target, least_width: float) -> LaurentFit:
 
 
 def _is_resolved(target: Target, count: int) -> bool:
-    """Whether ``count`` even points across the spectrum follow the function."""
+    """Whether ``count`` evenly spaced points across the spectrum resolve the function.
+
+    They do if its eighth differences, which measure the error of interpolating it, are small.
+    """
     low, high = target.hull
     for start, end in target.intervals:
         points = np.linspace(start, end, 9 + int(count * (end - start) / (high - low or 1)))
-        statistics = np.abs(np.diff(target.values(points), 8)) / 16
-        if (statistics > target.tolerance(points[4:-4])).any():
+        roughness = np.abs(np.diff(target.values(points), 8)) / 16
+        if (roughness > target.tolerance(points[4:-4])).any():
             return False
     return True
 
 
 def _least_degree(target: Target) -> int:
-    """A guess from below, or more than ``LONGEST``. It starts fine, as a coarse grid can alias."""
+    """A low estimate of the degree needed, or more than ``LONGEST`` if none will do.
+
+    The search goes from fine grids to coarse ones, since a coarse grid can alias the function.
+    """
     count = 32 * LONGEST
     while count > 1 << 14 and _is_resolved(target, count):
         count //= 2
@@ -70,12 +79,10 @@ def _least_degree(target: Target) -> int:
 
 
 def _attempt(target: Target, degree: int) -> LaurentFit:
+    """The least-squares fit of this degree, by LSQR with FFTs for the matrix and its adjoint."""
     low, high = target.hull
-    center, period, orders = (
-        (low + high) / 2,
-        _STRETCH * (high - low),
-        np.arange(-degree, degree + 1),
-    )
+    center, period = (low + high) / 2, _STRETCH * (high - low)
+    orders = np.arange(-degree, degree + 1)
 
     def grid(count: int) -> tuple[np.ndarray, np.ndarray]:
         points = center + period * fft.fftfreq(count)
@@ -112,9 +119,10 @@ def _attempt(target: Target, degree: int) -> LaurentFit:
     enough = 0.5 * allowed / np.linalg.norm(wanted)
     series = lsqr(fitting, wanted, atol=0, btol=enough, conlim=0, iter_lim=_ITERATIONS)[0]
 
+    # Measure the error on a finer grid than the one that was fitted.
     points, inside = grid(fft.next_fast_len(24 * degree))
-    points, found = np.append(points, ends), np.append(on_grid(series, inside), at_ends @ series)
-    misses = 1.05 * np.abs(found - target.values(points)) / target.tolerance(points)
+    points, fitted = np.append(points, ends), np.append(on_grid(series, inside), at_ends @ series)
+    misses = 1.05 * np.abs(fitted - target.values(points)) / target.tolerance(points)
     scale = max(peak_modulus(series) / CEILING, 1e-150)
     where = float(points[misses.argmax()])
     return LaurentFit(series / scale, 2 * np.pi / period, center, scale, float(misses.max()), where)

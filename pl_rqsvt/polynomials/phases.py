@@ -1,10 +1,14 @@
-"""Phase angles, each set verified by rebuilding its polynomial."""
+"""The angles of generalised quantum signal processing (GQSP) for a polynomial P.
+
+P is completed to a pair (P, Q) with |P|² + |Q|² = 1, and layer stripping gives one complex tangent
+for each rotation. Every result is verified by rebuilding P from it.
+"""
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from pl_rqsvt import checks, memory
@@ -14,13 +18,15 @@ from pl_rqsvt.polynomials.stripping import strip_layers
 
 _TOLERANCE = 1e-10
 _TOUCHING_TOLERANCE = 1e-6
+"""The tolerance where |P| comes within 1e-4 of 1, which makes the angles ill-conditioned."""
 _LONGEST_FOR_NEWTON = 600
-_CUT = -3.1
-"""Phases run from here, and not from -π, where a negative tangent's would be."""
-_FIRST_TURNS: deque[tuple[bytes, np.ndarray]] = deque(maxlen=64)
+_BRANCH_CUT = -3.1
+"""Phases run from here and not from -π, since the phase of a negative tangent lies at ±π."""
+_RAW_PHASES: deque[tuple[bytes, np.ndarray]] = deque(maxlen=64)
+"""For recent results, the bytes of their rows θ and φ, and the φ as first solved."""
 
 
-def gqsp_angles(coefficients: Any) -> np.ndarray:
+def gqsp_angles(coefficients: ArrayLike) -> np.ndarray:
     """Angles whose GQSP sequence holds P(z) = Σ a_k z^k in the control's 0 block.
 
     The polynomial is rebuilt from the angles and compared on the unit circle. It agrees to 1e-10,
@@ -39,36 +45,43 @@ def gqsp_angles(coefficients: Any) -> np.ndarray:
     target = checks.finite_array("coefficients", coefficients).astype(complex)
     if target.ndim != 1 or not target.size:
         raise ValueError(f"coefficients must be a non-empty 1-D array, got shape {target.shape}")
-    return _settled(tangents(target))
+    return _reproducible_angles(tangents(target))
 
 
-def _settled(found: np.ndarray) -> np.ndarray:
-    """The angles, free of rounding's choice of sign for π and of phase for a tangent of zero."""
-    first = _angles(found)
-    turn = np.where(first[1] < _CUT, first[1] + 2 * np.pi, first[1])
-    turn[np.abs(found[::-1]) < _TOLERANCE / 10 / len(found)] = 0
-    angles = np.array([first[0], turn, np.append(0, np.pi - turn[1:])])
-    if (turn != first[1]).any():
-        _FIRST_TURNS.appendleft((angles[:2].tobytes(), first[1]))
+def _reproducible_angles(layer_tangents: np.ndarray) -> np.ndarray:
+    """The angles for these tangents, without the choices that rounding would make.
+
+    Those are the sign of a phase of π, and the phase of a tangent that is zero.
+    """
+    raw = _angles(layer_tangents)
+    phi = np.where(raw[1] < _BRANCH_CUT, raw[1] + 2 * np.pi, raw[1])
+    phi[np.abs(layer_tangents[::-1]) < _TOLERANCE / 10 / len(layer_tangents)] = 0
+    angles = np.array([raw[0], phi, np.append(0, np.pi - phi[1:])])
+    if (phi != raw[1]).any():
+        _RAW_PHASES.appendleft((angles[:2].tobytes(), raw[1]))
     return angles
 
 
 def as_first_solved(angles: np.ndarray) -> np.ndarray:
-    """Recent angles with rounding's choices, by which files of the first two releases know them.
+    """Recently solved angles as they were before ``_reproducible_angles`` adjusted them.
 
-    The row λ may have been shifted. Any other array is returned itself.
+    Files of the first two releases identify angles in that form. The row λ may have been shifted
+    since. Any other array is returned as it is.
     """
     if angles.ndim != 2 or len(angles) != 3:
         return angles
     key = angles[:2].tobytes()
-    for settled, turn in list(_FIRST_TURNS):
-        if settled == key:
-            return np.array([angles[0], turn, angles[2] + np.append(0, (angles[1] - turn)[1:])])
+    for stored_key, phi in list(_RAW_PHASES):
+        if stored_key == key:
+            return np.array([angles[0], phi, angles[2] + np.append(0, (angles[1] - phi)[1:])])
     return angles
 
 
 def tangents(target: np.ndarray) -> np.ndarray:
-    """The verified tangents of ``stripping`` for a polynomial. Real coefficients give real ones."""
+    """The verified tangents F_k, as ``stripping`` defines them, of the polynomial ``target``.
+
+    Real coefficients give real tangents.
+    """
     memory.require(
         3000 * len(target), f"solving for {len(target):,} angles", "use a shorter polynomial"
     )
@@ -81,10 +94,10 @@ def tangents(target: np.ndarray) -> np.ndarray:
     points = fft.next_fast_len(2 * len(target))
     best, least = target, np.inf
     for shrunk, complement in _completions(target, peak):
-        found = strip_layers(shrunk, complement)[0]
-        miss = np.abs(on_circle(gqsp_polynomial(_angles(found)) - target, points)).max()
+        layer_tangents = strip_layers(shrunk, complement)[0]
+        miss = np.abs(on_circle(gqsp_polynomial(_angles(layer_tangents)) - target, points)).max()
         if miss < least:
-            best, least = found, miss
+            best, least = layer_tangents, miss
         if least < _TOLERANCE / 2:
             break
     if not least <= (_TOUCHING_TOLERANCE if peak > 1 - 1e-4 else _TOLERANCE):
@@ -96,7 +109,7 @@ def tangents(target: np.ndarray) -> np.ndarray:
 
 
 def _completions(target: np.ndarray, peak: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Pairs (P, Q) to try, the cheapest first."""
+    """Yield pairs (P, Q) to try, the cheapest first. A P that touches 1 is shrunk slightly."""
     short = len(target) <= _LONGEST_FOR_NEWTON
     most_points = 2**17 if short else max(2**23, 64 * len(target))
     if peak < 1 - 1e-7:
@@ -109,9 +122,10 @@ def _completions(target: np.ndarray, peak: float) -> Iterator[tuple[np.ndarray, 
         yield shrunk, complement_by_fft(shrunk, 2**23)
 
 
-def _angles(found: np.ndarray) -> np.ndarray:
-    tilt, turn = np.arctan(np.abs(found[::-1])), np.angle(found[::-1])
-    angles = np.array([np.pi - tilt, turn, np.pi - turn])
+def _angles(layer_tangents: np.ndarray) -> np.ndarray:
+    """The rows θ, φ and λ for these tangents. The circuit applies the last tangent first."""
+    tilt, phi = np.arctan(np.abs(layer_tangents[::-1])), np.angle(layer_tangents[::-1])
+    angles = np.array([np.pi - tilt, phi, np.pi - phi])
     # The first gate also takes the control from 0 to the 1 that the stripping starts from.
     angles[0, 0], angles[2, 0] = np.pi / 2 - tilt[0], 0
     return angles

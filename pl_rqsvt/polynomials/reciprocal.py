@@ -1,4 +1,4 @@
-"""1/x on 1/κ ≤ |x| ≤ 1, to a relative error, at any κ."""
+"""A Fourier series for 1/x on 1/κ ≤ |x| ≤ 1, to a relative error, at any condition number κ."""
 
 import math
 from bisect import bisect_left
@@ -12,40 +12,41 @@ from pl_rqsvt.polynomials.fitting import CEILING, LaurentFit, Target, fit_lauren
 # Up to here a least-squares fit is quick, and shorter than the closed form.
 _MOST_FITTED = 8
 _ROOM = 0.15
-"""On each side of the spectrum, for the series to turn round in."""
+"""The least room on each side of the spectrum, in which the series tapers off to be periodic."""
 
 
 def fit_reciprocal(kappa: float, is_definite: bool, tolerance: float) -> LaurentFit:
-    """A definite matrix needs only positive x.
+    """The series of 1/x to the relative error ``tolerance``, for positive x only if definite.
 
-    The closed form is (1 - K(x))/x for Dolph and Chebyshev's K, which is 1 at zero and small from
-    1/κ on. It has the least bandwidth of any such function.
+    A small κ gets a least-squares fit. A larger one gets the closed form (1 - K(x))/x, tapered
+    outside the spectrum and truncated at the least degree that will do. The Dolph-Chebyshev kernel
+    K(x) = cos(b·√(κ²x² - 1))/cosh(b) is 1 at zero and at most 1/cosh(b) from 1/κ on, and has the
+    least bandwidth of any such function.
     """
     low = 1 / kappa
     intervals = [(low, 1.0)] if is_definite else [(-1.0, -low), (low, 1.0)]
     if kappa <= _MOST_FITTED:
         return fit_laurent(Target(np.reciprocal, intervals, lambda x: tolerance / np.abs(x)), 0.5)
-    reach, edge = math.acosh(1 / (0.6 * tolerance)), special.erfcinv(tolerance / 10)
+    growth, steepness = math.acosh(1 / (0.6 * tolerance)), special.erfcinv(tolerance / 10)
     room = max(_ROOM, min(4 / math.sqrt(kappa), 1.0))
     center, half = (0.5, 0.5) if is_definite else (0.0, 1.0)
     period = 2 * (half + room)
-    most = math.ceil((reach * kappa + 8 * edge**2 / room) * period / (2 * np.pi))
-    count = fft.next_fast_len(32 * most)
+    highest_degree = math.ceil((growth * kappa + 8 * steepness**2 / room) * period / (2 * np.pi))
+    count = fft.next_fast_len(32 * highest_degree)
     x = center + period * fft.fftfreq(count)
-    kernel = np.cos(reach * np.sqrt((kappa * x) ** 2 - 1 + 0j)).real / math.cosh(reach)
-    taper = special.erfc(edge * (2 * (np.abs(x - center) - half) / room - 1)) / 2
+    kernel = np.cos(growth * np.sqrt((kappa * x) ** 2 - 1 + 0j)).real / math.cosh(growth)
+    taper = special.erfc(steepness * (2 * (np.abs(x - center) - half) / room - 1)) / 2
     spectrum = fft.rfft((1 - kernel) / np.where(x == 0, 1, x) * taper, norm="forward")
     # A neighbour on each side too, since the ends of the spectrum lie between grid points.
     slack = period / count
-    inside = (np.abs(x if not is_definite else np.maximum(x, 0)) >= low - slack) & (
-        np.abs(x) <= 1 + slack
-    )
+    distance = np.maximum(x, 0) if is_definite else np.abs(x)
+    inside = (distance >= low - slack) & (np.abs(x) <= 1 + slack)
 
     def miss(degree: int) -> float:
         values = fft.irfft(spectrum[: degree + 1], count, norm="forward")
         return 1.03 * float(np.abs(values * x - 1)[inside].max()) / tolerance
 
-    degree = bisect_left(range(most), True, key=lambda each: miss(each) <= 1)
+    degree = bisect_left(range(highest_degree), True, key=lambda trial: miss(trial) <= 1)
     series = np.concatenate([spectrum[degree:0:-1].conj(), spectrum[: degree + 1]])
     scale = peak_modulus(series) / CEILING
     return LaurentFit(series / scale, 2 * np.pi / period, center, scale, miss(degree), low)

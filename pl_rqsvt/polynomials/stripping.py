@@ -10,12 +10,18 @@ from scipy import fft
 from pl_rqsvt.jit import compiled
 
 _LEAF = 192
+"""Up to this many layers, the quadratic method is the faster one."""
 
 Stripped = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def strip_layers(top: np.ndarray, bottom: np.ndarray) -> Stripped:
-    """The first ``len(top)`` tangents of (P, Q), and the pair that those layers alone produce."""
+    """The first ``len(top)`` tangents of (P, Q), and the pair that those layers alone produce.
+
+    ``top`` and ``bottom`` are the coefficients of P and Q. The first half of the tangents depends
+    only on the first half of those. So that half is solved first, its layers are divided out by
+    FFTs, and what remains gives the second half.
+    """
     length = len(top)
     if length <= _LEAF:
         return _strip_one_by_one(top.copy(), bottom.copy())
@@ -38,21 +44,24 @@ def strip_layers(top: np.ndarray, bottom: np.ndarray) -> Stripped:
 
 @compiled
 def _strip_one_by_one(top: np.ndarray, bottom: np.ndarray) -> Stripped:
+    """``strip_layers`` in O(d²). It overwrites both arguments."""
     length = len(top)
     tangents = np.empty(length, np.complex128)
     for layer in range(length):
         tangents[layer] = top[layer] / bottom[0]
-        _turn(top[layer:], bottom, -tangents[layer])
+        _rotate(top[layer:], bottom, -tangents[layer])
+    # Apply those layers to (0, 1) again, for the pair that they alone produce.
     for index in range(length):
         top[index] = bottom[index] = 0
     bottom[0] = 1
     for layer in range(length - 1, -1, -1):
-        _turn(top[layer:], bottom, tangents[layer])
+        _rotate(top[layer:], bottom, tangents[layer])
     return tangents, top, bottom
 
 
 @compiled
-def _turn(top: np.ndarray, bottom: np.ndarray, tangent: complex) -> None:
+def _rotate(top: np.ndarray, bottom: np.ndarray, tangent: complex) -> None:
+    """Multiply the pair (top, bottom) by G(tangent), in place."""
     cosine = 1 / np.sqrt(1 + abs(tangent) ** 2)
     sine = tangent * cosine
     for index in range(len(top)):
