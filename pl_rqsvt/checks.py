@@ -1,29 +1,33 @@
-"""Argument checks whose messages name the argument, the requirement and what came."""
+"""Argument checks. Each message names the argument, the requirement and the value given."""
 
 import importlib
 import numbers
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from autograd.tracer import isbox
 
 
-def is_traced(value: Any) -> bool:
-    """Whether a framework is recording ``value``, unlike an idle ``qml.numpy`` tensor."""
+def is_traced(value: object) -> bool:
+    """Whether Autograd, JAX or Torch is tracing ``value``, to differentiate or compile it.
+
+    A ``qml.numpy`` tensor outside a gradient call is not traced, although it has ``requires_grad``.
+    """
     if isinstance(value, float | int | np.ndarray):
         return False
     if isbox(value) or getattr(value, "requires_grad", False):
         return True
-    return any(kind.__name__ == "Tracer" for kind in type(value).__mro__)
+    return any(base.__name__ == "Tracer" for base in type(value).__mro__)
 
 
-def brief(value: Any) -> str:
-    """``repr`` cut to one line."""
+def brief(value: object) -> str:
+    """The ``repr`` of ``value``, cut to one line of 80 characters for an error message."""
     text = " ".join(repr(value).split())
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def finite_array(name: str, value: Any) -> np.ndarray:
+def finite_array(name: str, value: object) -> np.ndarray:
     """``value`` as a float64 or complex128 array of constants."""
     if is_traced(value):
         raise ValueError(f"{name} cannot be differentiated, got the trainable {brief(value)}")
@@ -39,7 +43,7 @@ def finite_array(name: str, value: Any) -> np.ndarray:
     return array.astype(complex if array.dtype.kind == "c" else float)
 
 
-def real(name: str, value: Any) -> float:
+def real(name: str, value: object) -> float:
     """``value`` as one finite real number."""
     array = finite_array(name, value)
     if array.ndim or array.imag:
@@ -47,14 +51,16 @@ def real(name: str, value: Any) -> float:
     return float(array.real)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
+    """``value`` as a finite number above zero."""
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be positive, got {number}")
     return number
 
 
-def fraction(name: str, value: Any, *, allow_one: bool = True) -> float:
+def fraction(name: str, value: object, *, allow_one: bool = True) -> float:
+    """``value`` as a number in (0, 1], or in (0, 1) without ``allow_one``."""
     number = real(name, value)
     if not 0 < number <= 1 or (number == 1 and not allow_one):
         raise ValueError(f"{name} must be in (0, 1{']' if allow_one else ')'}, got {number}")
@@ -62,6 +68,7 @@ def fraction(name: str, value: Any, *, allow_one: bool = True) -> float:
 
 
 def integer(name: str, value: Any, minimum: int = 1) -> int:
+    """``value`` as an integer of at least ``minimum``. A whole float passes; a bool does not."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
@@ -70,19 +77,21 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
+    """``value`` as a bool. The integers 0 and 1 pass too."""
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, got {brief(value)}")
     return bool(value)
 
 
-def one_of(name: str, value: Any, *choices: str) -> None:
+def one_of(name: str, value: object, *choices: str) -> None:
+    """Raise a ``ValueError`` unless ``value`` is one of the strings in ``choices``."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, got {brief(value)}")
 
 
-def optional(module: str, extra: str) -> Any:
-    """Import a module that belongs to one of the project's extras."""
+def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which of the project's extras installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

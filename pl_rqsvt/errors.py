@@ -2,7 +2,7 @@
 
 
 class TooLargeError(ValueError):
-    """A job was refused before it started, for its memory or its budget."""
+    """A job was refused before it started, because it would exceed the memory or a budget."""
 
 
 class NotHermitianError(ValueError):
@@ -26,7 +26,7 @@ class ExtrapolationWarning(RQSVTWarning):
 
 
 class NoiseAmplificationWarning(RQSVTWarning):
-    """The scales lie so close together that extrapolation multiplies the noise."""
+    """The scales lie so close together that extrapolation amplifies the statistical error."""
 
 
 class OverlapWarning(RQSVTWarning):

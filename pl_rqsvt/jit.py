@@ -1,4 +1,4 @@
-"""The one way in which the library compiles a function, and where it keeps the machine code."""
+"""Compiling functions with Numba, and choosing the folder that caches their machine code."""
 
 import hashlib
 import re
@@ -12,29 +12,34 @@ import numba
 from numba.misc.appdirs import user_cache_dir
 
 _ROOT = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"^from (pl_rqsvt[\w.]*) import (\([^)]*|.*)", re.M)
+_PACKAGE_IMPORT = re.compile(rb"^from (pl_rqsvt[\w.]*) import (\([^)]*|.*)", re.M)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile without the GIL, so that threads run it side by side, and cache where possible."""
+    """Compile ``function`` with Numba, and cache it on disk where that is possible.
+
+    The compiled function releases the GIL, so several threads can run it at once.
+    """
     folder = _cache_folder(function.__module__)
     # Numba reads this setting once, here. Other projects' functions must not see it.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
         return numba.njit(nogil=True, cache=bool(folder), error_model="numpy")(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_DIR = previous
 
 
 @cache
 def _cache_folder(module: str) -> str:
-    """A folder named after every source that the module's kernels can inline, or "" for none.
+    """The cache folder for a module's kernels, or "" if they cannot be cached.
 
-    Numba itself watches only the kernel's own file. It would also write beside that file, where
-    pip leaves a folder behind that shadows the next installation.
+    Its name is a hash of every source file that the kernels can inline. Numba's default would not
+    do, for two reasons. It watches only the kernel's own file, so it misses a change in an inlined
+    function. It also writes beside that file, where pip then leaves a folder behind that shadows
+    the next installation.
     """
     sources: dict[str, bytes] = {}
-    _gather(module, sources)
+    _collect_sources(module, sources)
     digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
     folder = Path(numba.config.CACHE_DIR or user_cache_dir("pl_rqsvt", False), digest)
     try:
@@ -45,12 +50,13 @@ def _cache_folder(module: str) -> str:
     return str(folder) if sources else ""
 
 
-def _gather(module: str, sources: dict[str, bytes]) -> None:
+def _collect_sources(module: str, sources: dict[str, bytes]) -> None:
+    """Add the text of ``module``, and of all that it imports from this package, to ``sources``."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     if module in sources or not path.is_file():
         return
     sources[module] = path.read_bytes()
-    for parent, names in _OWN_IMPORT.findall(sources[module]):
-        _gather(parent.decode(), sources)
+    for parent, names in _PACKAGE_IMPORT.findall(sources[module]):
+        _collect_sources(parent.decode(), sources)
         for name in re.findall(rb"\w+", names):
-            _gather((parent + b"." + name).decode(), sources)
+            _collect_sources((parent + b"." + name).decode(), sources)

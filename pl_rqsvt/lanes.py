@@ -1,8 +1,15 @@
-"""Vectors of doubles for Numba, whose vectoriser gives up on indices of the form i ^ mask.
+"""SIMD instructions on vectors of doubles, for use inside Numba kernels.
 
-Memory is reached by address, not by array: passing an array costs an atomic reference count.
-AVX-512 gets eight lanes. Every other processor gets four, in portable LLVM. A quad has four
-everywhere.
+Numba's vectoriser gives up on indices of the form i ^ mask, which every Pauli rotation has, so the
+kernels are vectorised by hand with these. A lane is one of the doubles in a vector. A vector has
+``WIDTH`` lanes: eight with AVX-512, and four, in portable LLVM, on every other processor. A quad is
+a vector of four lanes on all processors.
+
+Memory is reached by an address and an index that counts 8-byte words, with no check of bounds.
+Passing an array instead would cost an atomic reference count.
+
+Each instruction is written as a function that emits LLVM code. Kernels call it without the first
+argument, ``builder``.
 """
 
 import sys
@@ -25,6 +32,8 @@ _INDICES = ir.VectorType(_INDEX, WIDTH)
 
 
 class _Lanes(types.Type):
+    """Numba's type for a vector of ``width`` doubles."""
+
     def __init__(self, width: int) -> None:
         self.width = width
         super().__init__(name=f"Lanes{width}")
@@ -32,6 +41,8 @@ class _Lanes(types.Type):
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells Numba to hold such a vector as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 
@@ -44,6 +55,7 @@ def _instruction(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]],
 
     def define(emit: Callable[..., Any]) -> Any:
         typed = result(*arguments), lambda _context, builder, _types, values: emit(builder, *values)
+        # Numba reads the number of arguments from the signature of the typing function.
         by_count = {
             1: lambda context, a: typed,
             2: lambda context, a, b: typed,
@@ -56,27 +68,28 @@ def _instruction(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]],
     return define
 
 
-def _pointer(builder: Any, address: Any, index: Any, kind: Any) -> Any:
+def _pointer(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, kind: ir.Type) -> ir.Value:
     start = builder.inttoptr(address, ir.DoubleType().as_pointer())
     return builder.bitcast(builder.gep(start, [index]), kind.as_pointer())
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
     signature = ir.FunctionType(values[0].type, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
-def _repeat(builder: Any, value: Any, kind: Any) -> Any:
+def _repeat(builder: ir.IRBuilder, value: ir.Value, kind: ir.Type) -> ir.Value:
     first = builder.insert_element(kind(ir.Undefined), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
 
 
-def _flipped(builder: Any, vector: Any, bit: int) -> Any:
+def _flipped(builder: ir.IRBuilder, vector: ir.Value, bit: int) -> ir.Value:
+    """The vector whose lane k is lane k ^ bit of ``vector``."""
     lanes = [lane ^ bit for lane in range(vector.type.count)]
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
-def _sum(builder: Any, vector: Any) -> Any:
+def _sum(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     result = ir.DoubleType()(0)
     for lane in range(vector.type.count):
         result = builder.fadd(result, builder.extract_element(vector, _INDEX(lane)))
@@ -84,33 +97,34 @@ def _sum(builder: Any, vector: Any) -> Any:
 
 
 @_instruction(_LANES, _INT, _INT)
-def load(builder: Any, address: Any, index: Any) -> Any:
+def load(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load(_pointer(builder, address, index, _VECTOR), align=8)
 
 
 @_instruction(types.void, _INT, _INT, _LANES)
-def store(builder: Any, address: Any, index: Any, vector: Any) -> None:
+def store(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, vector: ir.Value) -> None:
     builder.store(vector, _pointer(builder, address, index, _VECTOR), align=8)
 
 
 @_instruction(_REAL, _INT, _INT)
-def load_one(builder: Any, address: Any, index: Any) -> Any:
+def load_one(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load(_pointer(builder, address, index, ir.DoubleType()))
 
 
 @_instruction(types.void, _INT, _INT, _REAL)
-def store_one(builder: Any, address: Any, index: Any, value: Any) -> None:
+def store_one(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, value: ir.Value) -> None:
     builder.store(value, _pointer(builder, address, index, ir.DoubleType()))
 
 
 @_instruction(_LANES, _REAL)
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """A vector with ``value`` in every lane."""
     return _repeat(builder, value, _VECTOR)
 
 
 @_instruction(_LANES, _LANES, _INT)
-def permute(builder: Any, vector: Any, flip: Any) -> Any:
-    """Lane k of the result is lane k ^ flip, of which only the low bits count."""
+def permute(builder: ir.IRBuilder, vector: ir.Value, flip: ir.Value) -> ir.Value:
+    """The vector whose lane k is lane k ^ flip of ``vector``. High bits of flip are ignored."""
     if WIDTH == 8:
         sources = builder.xor(_repeat(builder, flip, _INDICES), _INDICES(list(range(WIDTH))))
         return _call(builder, "llvm.x86.avx512.permvar.df.512", vector, sources)
@@ -121,8 +135,10 @@ def permute(builder: Any, vector: Any, flip: Any) -> Any:
 
 
 @_instruction(_LANES, _INT, _LANES, _LANES)
-def select(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """Lane k comes from ``chosen`` where bit k of ``mask`` is set."""
+def select(
+    builder: ir.IRBuilder, mask: ir.Value, chosen: ir.Value, otherwise: ir.Value
+) -> ir.Value:
+    """Take lane k from ``chosen`` if bit k of ``mask`` is set, and else from ``otherwise``."""
     bits = builder.trunc(mask, ir.IntType(WIDTH))
     return builder.select(
         builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH)), chosen, otherwise
@@ -130,81 +146,96 @@ def select(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @_instruction(_REAL, _LANES)
-def total(builder: Any, vector: Any) -> Any:
+def total(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+    """The sum of the lanes."""
     return _sum(builder, vector)
 
 
 @_instruction(_INT, _INT)
-def parity(builder: Any, value: Any) -> Any:
+def parity(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """1 if ``value`` has an odd number of set bits, and 0 if not."""
     return builder.and_(builder.ctpop(value), _INDEX(1))
 
 
 @_instruction(_LANES, _LANES, _LANES, _LANES)
-def multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
+def multiply_add(
+    builder: ir.IRBuilder, left: ir.Value, right: ir.Value, addend: ir.Value
+) -> ir.Value:
+    """left·right + addend in each lane, fused where the processor can."""
     return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", left, right, addend)
 
 
 @_instruction(_LANES, _LANES, _LANES)
-def multiply(builder: Any, left: Any, right: Any) -> Any:
+def multiply(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.fmul(left, right)
 
 
 @_instruction(_QUAD, _INT, _INT)
-def load_quad(builder: Any, address: Any, index: Any) -> Any:
+def load_quad(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load(_pointer(builder, address, index, _FOUR), align=8)
 
 
 @_instruction(types.void, _INT, _INT, _QUAD)
-def store_quad(builder: Any, address: Any, index: Any, quad: Any) -> None:
+def store_quad(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, quad: ir.Value) -> None:
     builder.store(quad, _pointer(builder, address, index, _FOUR), align=8)
 
 
 @_instruction(_QUAD, _REAL)
-def quad_of(builder: Any, value: Any) -> Any:
+def quad_of(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """A quad with ``value`` in every lane."""
     return _repeat(builder, value, _FOUR)
 
 
 @_instruction(_QUAD, _QUAD)
-def swap_neighbours(builder: Any, quad: Any) -> Any:
+def swap_neighbours(builder: ir.IRBuilder, quad: ir.Value) -> ir.Value:
+    """(a, b, c, d) → (b, a, d, c), which swaps real and imaginary parts."""
     return _flipped(builder, quad, 1)
 
 
 @_instruction(_QUAD, _QUAD)
-def swap_halves(builder: Any, quad: Any) -> Any:
+def swap_halves(builder: ir.IRBuilder, quad: ir.Value) -> ir.Value:
+    """(a, b, c, d) → (c, d, a, b), which swaps two complex numbers."""
     return _flipped(builder, quad, 2)
 
 
 @_instruction(_QUAD, _QUAD, _QUAD, _QUAD)
-def quad_multiply_add(builder: Any, left: Any, right: Any, addend: Any) -> Any:
+def quad_multiply_add(
+    builder: ir.IRBuilder, left: ir.Value, right: ir.Value, addend: ir.Value
+) -> ir.Value:
     return _call(builder, "llvm.fmuladd.v4f64", left, right, addend)
 
 
 @_instruction(_QUAD, _QUAD, _QUAD)
-def quad_multiply(builder: Any, left: Any, right: Any) -> Any:
+def quad_multiply(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.fmul(left, right)
 
 
 @_instruction(_REAL, _QUAD)
-def quad_total(builder: Any, quad: Any) -> Any:
+def quad_total(builder: ir.IRBuilder, quad: ir.Value) -> ir.Value:
     return _sum(builder, quad)
 
 
 @_instruction(_INT, _INT, _INT)
-def load_integer(builder: Any, address: Any, index: Any) -> Any:
+def load_integer(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load(_pointer(builder, address, index, _INDEX))
 
 
 @_instruction(types.void, _INT, _INT, _INT)
-def publish(builder: Any, address: Any, index: Any, count: Any) -> None:
-    """A thread that reads this count with ``published`` also sees all that was stored before."""
+def publish(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, count: ir.Value) -> None:
+    """Store a counter atomically, with release ordering.
+
+    A thread that reads this count with ``published`` also sees all that was stored before it.
+    """
     builder.store_atomic(count, _pointer(builder, address, index, _INDEX), "release", 8)
 
 
 @_instruction(_INT, _INT, _INT)
-def published(builder: Any, address: Any, index: Any) -> Any:
+def published(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
+    """Load a counter that another thread stores with ``publish``, with acquire ordering."""
     return builder.load_atomic(_pointer(builder, address, index, _INDEX), "acquire", 8)
 
 
+# Lets the operating system run another thread on this core.
 yield_core = types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
 )

@@ -1,4 +1,7 @@
-"""Lists and dicts of observables, and results in the same shape."""
+"""Handling one observable, a list of them or a dict of them alike.
+
+The functions here flatten the argument to a list, and give results back in the argument's shape.
+"""
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Set, ValuesView
 from numbers import Number
@@ -11,8 +14,12 @@ from pl_rqsvt import checks
 _LAZY = (Generator, map, Set, ValuesView)
 
 
-def is_several(observable: Any) -> bool:
-    """A nested list of numbers is one matrix, and PennyLane's sentences are dicts."""
+def is_several(observable: object) -> bool:
+    """Whether ``observable`` is a list, a tuple or a dict of operators, rather than one operator.
+
+    Two single operators look like collections: a matrix given as a nested list of numbers, and
+    PennyLane's Pauli sentence, which is a dict.
+    """
     if isinstance(observable, Mapping):
         return not type(observable).__module__.startswith("pennylane")
     if not isinstance(observable, list | tuple) or not observable:
@@ -24,6 +31,7 @@ def is_several(observable: Any) -> bool:
 
 
 def listed(observable: Any) -> list[Any]:
+    """The operators in ``observable``, as a list of at least one."""
     if not is_several(observable):
         return [observable]
     if not observable:
@@ -32,7 +40,10 @@ def listed(observable: Any) -> list[Any]:
 
 
 def shaped_like(observable: Any, items: Iterable[Any]) -> Any:
-    """One item for each of ``listed(observable)``: as a dict, as a list, or the only one."""
+    """Arrange ``items`` as ``observable`` is arranged: in a dict, in a list, or alone.
+
+    There must be one item for each operator of ``listed(observable)``.
+    """
     if not is_several(observable):
         return next(iter(items))
     if isinstance(observable, Mapping):
@@ -41,22 +52,28 @@ def shaped_like(observable: Any, items: Iterable[Any]) -> Any:
 
 
 def converted(observable: Any, convert: Callable[[Any], Any]) -> Any:
-    """An error in a conversion says which of several it was."""
+    """Apply ``convert`` to each operator in ``observable``, and keep the arrangement.
+
+    If one of several operators fails to convert, the error names its index or key.
+    """
+    if not is_several(observable):
+        _require_one(observable)
+        return convert(observable)
+    operators = listed(observable)
+    keys = observable if isinstance(observable, Mapping) else range(len(operators))
     items = []
-    keys = observable if isinstance(observable, Mapping) else range(len(listed(observable)))
-    for key, each in zip(keys if is_several(observable) else [0], listed(observable), strict=True):
+    for key, operator in zip(keys, operators, strict=True):
         try:
-            _require_one(each)
-            items.append(convert(each))
+            _require_one(operator)
+            items.append(convert(operator))
         except (TypeError, ValueError) as error:
-            if is_several(observable):
-                error.args = (f"{error} (in observable[{key!r}])",)
+            error.args = (f"{error} (in observable[{key!r}])",)
             raise
     return shaped_like(observable, items)
 
 
-def _require_one(observable: Any) -> None:
-    """Says what to do with a collection that would otherwise be taken for a damaged matrix."""
+def _require_one(observable: object) -> None:
+    """Refuse a nested or lazy collection, which would otherwise be reported as a bad matrix."""
     is_stack = isinstance(observable, np.ndarray) and observable.ndim == 3
     if is_stack or is_several(observable) or isinstance(observable, _LAZY):
         raise TypeError(
