@@ -1,10 +1,11 @@
-"""What the two devices share: PennyLane's device interface over a small simulator interface."""
+"""The base class of both simulators, which implements PennyLane's device interface for them."""
 
 import copy
 import sys
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypeVar
 
 import numba
@@ -15,9 +16,11 @@ from numba.np.ufunc import parallel
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.measurements import ExpectationMP, ProbabilityMP
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices import readout
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of
@@ -33,19 +36,23 @@ _SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and
 
 Result = TypeVar("Result")
 Reader = Callable[[States, int], Result]
-"""Takes the final states of a block of circuits, and the index of the first."""
+"""Measures a block of circuits, given their final states and the index of the first circuit."""
 
 
 @simulator_tracking
 @single_tape_support
 class Simulator(Uncompiled, qml.devices.Device):
-    """A device that runs random operations from their descriptions."""
+    """A device that runs random operations from their descriptions, without decomposing them.
+
+    A subclass implements ``read``, ``jacobian``, ``measure_one`` and ``check_size``. It sets
+    ``averages_exactly`` if it gives the exact mean over all random circuits instead of sampling.
+    """
 
     averages_exactly = False
 
     def __init__(
         self,
-        wires: Any = None,
+        wires: WiresLike | None = None,
         shots: Any = None,
         *,
         seed: int | None = None,
@@ -57,24 +64,25 @@ class Simulator(Uncompiled, qml.devices.Device):
 
     @property
     def threads(self) -> int:
+        """The number of threads that the user chose, or else Numba's."""
         # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
         is_started = getattr(parallel, "_is_initialized", True)
         return self._threads or (numba.get_num_threads() if is_started else parallel.NUM_THREADS)
 
     def seeded(self, seed: int) -> "Simulator":
-        """The same device and tracker, with other shot noise."""
+        """A copy that shares this device's tracker, and draws its shot noise from ``seed``."""
         twin = copy.copy(self)
         twin._rng = np.random.default_rng(seed)
         return twin
 
     def on_one_thread(self) -> "Simulator":
-        """Unless the user chose a thread count."""
+        """A single-threaded device of this type, or this one if the user chose its thread count."""
         return self if self._threads else type(self)(threads=1)
 
     @abstractmethod
     def read(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         register: Register,
         reader: Reader[Result],
         circuits: Ensemble | int,
@@ -89,19 +97,20 @@ class Simulator(Uncompiled, qml.devices.Device):
 
     @abstractmethod
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
-        """Any measurement of a tape that stands for one state, by PennyLane's own code."""
+        """Execute a tape that has a single final state, and measure it with PennyLane's code."""
 
     @abstractmethod
     def check_size(self, qubits: int) -> None:
         """Refuse a register that does not fit in memory."""
 
-    def check_circuit(self, operations: Sequence[Any], wires: Sequence[Any]) -> None:
+    def check_circuit(self, operations: Sequence[Operator], wires: Sequence[Hashable]) -> None:
         """Refuse a circuit that does not fit in memory."""
         self.check_size(len(wires))
 
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
+        """Whether the adjoint method applies: to first derivatives of means, without shots."""
         if execution_config is None:
             return True
         if execution_config.gradient_method not in ("best", "adjoint", "device"):
@@ -114,7 +123,8 @@ class Simulator(Uncompiled, qml.devices.Device):
             not circuit.shots
             and execution_config.derivative_order == 1
             and all(
-                isinstance(each, ExpectationMP | ProbabilityMP) for each in circuit.measurements
+                isinstance(measured, ExpectationMP | ProbabilityMP)
+                for measured in circuit.measurements
             )
         )
 
@@ -123,6 +133,7 @@ class Simulator(Uncompiled, qml.devices.Device):
     def setup_execution_config(
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
+        """Choose the device's adjoint method, unless the QNode asked for another method."""
         config = config or ExecutionConfig()
         if config.mcm_config.mcm_method not in (None, "deferred"):
             raise qml.exceptions.DeviceError(
@@ -146,7 +157,10 @@ class Simulator(Uncompiled, qml.devices.Device):
         )
 
     def _refuse_shifted_time(self, circuit: QuantumScript) -> None:
-        """A gradient transform would replace the mean over circuits by one circuit's gates."""
+        """Refuse to use a gradient transform on the parameters of an averaged evolution.
+
+        The transform would decompose it, and so replace the mean over circuits by one circuit.
+        """
         for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
             if not isinstance(piece, Evolution) or not any(map(qml.math.requires_grad, piece.data)):
                 continue
@@ -156,16 +170,21 @@ class Simulator(Uncompiled, qml.devices.Device):
                     "evolution; make them constants, or use rqsvt.qubit without shots"
                 )
 
-    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
         return pipeline_for(self)
 
     def _register(self, tape: QuantumScript) -> Register:
+        """The tape's wires, in the order in which the simulator holds them."""
         wires = list(tape.wires)
         if self.wires is None and set(wires) == set(range(len(wires))):
             wires.sort()
         return padded_register(wires)
 
-    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> Any:
         return tuple(self._execute(tape) for tape in circuits)
 
     def _execute(self, tape: QuantumScript) -> Any:
@@ -178,23 +197,24 @@ class Simulator(Uncompiled, qml.devices.Device):
         return reader.mean(self.read(tape.operations, register, reader, circuits))
 
     def execute_and_compute_derivatives(
-        self, circuits: Any, execution_config: ExecutionConfig | None = None
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
     ) -> Any:
         return tuple(zip(*map(self._value_and_jacobian, circuits), strict=True))
 
     def compute_derivatives(
-        self, circuits: Any, execution_config: ExecutionConfig | None = None
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
     ) -> Any:
         _refuse_recorded_backward_pass(execution_config)
         return tuple(self._value_and_jacobian(tape)[1] for tape in circuits)
 
     def _value_and_jacobian(self, tape: QuantumScript) -> tuple[Any, Any]:
+        """The tape's results and their Jacobians, in PennyLane's nesting."""
         if not tape.trainable_params:
             return self._execute(tape), readout.packed([()] * len(tape.measurements))
         register = self._register(tape)
         tape = readout.with_explicit_wires(tape, register)
-        outputs = [readout.output_actions(each, register) for each in tape.measurements]
-        means, rows = self.jacobian(tape, register, [each for output in outputs for each in output])
+        outputs = [readout.output_actions(measured, register) for measured in tape.measurements]
+        means, rows = self.jacobian(tape, register, list(chain.from_iterable(outputs)))
         edges = np.cumsum([len(output) for output in outputs])[:-1]
         values, jacobians = [], []
         for measurement, mean, block in zip(
@@ -206,15 +226,20 @@ class Simulator(Uncompiled, qml.devices.Device):
         return readout.packed(values), readout.packed(jacobians)
 
     def compute_vjp(
-        self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
+        self,
+        circuits: Sequence[QuantumScript],
+        cotangents: Any,
+        execution_config: ExecutionConfig | None = None,
     ) -> Any:
         _refuse_recorded_backward_pass(execution_config)
         return tuple(map(self._vjp, circuits, cotangents))
 
     def _vjp(self, tape: QuantumScript, cotangent: Any) -> Any:
+        """The vector-Jacobian product, as the gradient of one observable Σ cotangent_k·O_k."""
         register = self._register(tape)
         tape = readout.with_explicit_wires(tape, register)
-        actions = [a for each in tape.measurements for a in readout.output_actions(each, register)]
+        outputs = [readout.output_actions(measured, register) for measured in tape.measurements]
+        actions = chain.from_iterable(outputs)
         parts = [cotangent] if len(tape.measurements) == 1 else cotangent
         weights = np.concatenate([constant(part).ravel() for part in parts])
         pairs = list(zip(weights, actions, strict=True))
@@ -226,12 +251,14 @@ class Simulator(Uncompiled, qml.devices.Device):
 
 
 def _is_differentiated_twice(value: Any) -> bool:
+    """Whether two derivative traces of Autograd or of JAX are nested around ``value``."""
     if isbox(value):
         return bool(isbox(value._value))
     return hasattr(getattr(value, "primal", None), "primal")  # JAX's derivative tracers.
 
 
 def _refuse_recorded_backward_pass(config: ExecutionConfig | None) -> None:
+    """Refuse a backward pass that Torch records, as it does for a second derivative."""
     is_torch = config is not None and config.interface == qml.math.Interface.TORCH
     if is_torch and sys.modules["torch"].is_grad_enabled():
         raise qml.exceptions.QuantumFunctionError(_SECOND_DERIVATIVES)

@@ -1,4 +1,9 @@
-"""From PennyLane operations to the three kinds of node that both devices run."""
+"""Translating PennyLane operations to the nodes that both simulators run.
+
+There are two stages. ``primitives`` decomposes a circuit to rotations, small matrices and
+evolutions, which are still PennyLane operations and can be differentiated. ``lower`` then turns
+those into nodes of plain numbers: ``Rotation``, ``Sweeps`` and ``Block``.
+"""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,21 +23,28 @@ from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
+# A constant gate on at most this many wires is applied as a matrix, and not decomposed.
 _WIDEST_MATRIX = 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
+    """One operation of a lowered circuit. A ``parameter`` is an index in the gradient, or -1."""
+
     controls: Controls = ()
-    lots: tuple[int, int, int] | None = None
-    """For a gate that acts by chance: the seed, and the range of lots."""
+    chance: tuple[int, int, int] | None = None
+    """For a gate inside a ``Chance``: that operation's seed, and the two ends of its interval."""
     multipliers: tuple[tuple[float, int], ...] = ()
     """For an evolution with trainable coefficients: each word's factor, and its parameter or -1."""
 
 
 @dataclass(frozen=True)
 class Rotation(Node):
-    """exp(i·angle·H_k) for one Pauli word, or ``steps`` times for terms drawn from ``seed``."""
+    """A Pauli rotation exp(i·angle·P), or a qDRIFT evolution.
+
+    For qDRIFT, ``generator`` holds the Hamiltonian's terms. Each of the ``steps`` rotates by
+    ``angle`` about a term that is drawn from ``seed``.
+    """
 
     generator: dict[Hashable, str] | Terms
     angle: float
@@ -63,12 +75,14 @@ class Sweeps(Node):
 
 @dataclass(frozen=True, eq=False)
 class Block(Node):
+    """A constant matrix on a few wires."""
+
     matrix: np.ndarray
     wires: tuple[Hashable, ...]
 
 
 def evolved_terms(node: Node) -> Terms | None:
-    """The Hamiltonian, if the node is an evolution of either kind."""
+    """The Hamiltonian if the node is a qDRIFT or a partial evolution, and otherwise None."""
     if isinstance(node, Sweeps):
         return node.terms
     return (
@@ -77,7 +91,7 @@ def evolved_terms(node: Node) -> Terms | None:
 
 
 def primitives(operations: Iterable[Operator]) -> list[Operator]:
-    """Decompose, differentiably, until each operation maps onto nodes."""
+    """Decompose until every operation is one that ``lower`` takes. Parameters stay traced."""
     operations = without_echoes(exposed(operations))
     with qml.QueuingManager.stop_recording():
         start = 1 if operations and is_preparation(operations[0]) else 0
@@ -89,27 +103,28 @@ def is_preparation(operation: Operator) -> bool:
 
 
 def _primitives(operations: Iterable[Operator]) -> list[Operator]:
-    found: list[Operator] = []
+    decomposed: list[Operator] = []
     for operation in operations:
         if isinstance(operation, Chance):
-            found += map(operation.holding, _primitives(operation.gates()))
+            decomposed += map(operation.with_gate, _primitives(operation.gates()))
         elif isinstance(operation, qml.Barrier | qml.WireCut | qml.Snapshot):
             continue
         elif _is_primitive(operation):
-            found.append(operation)
+            decomposed.append(operation)
         elif operation.has_decomposition:
-            found += _primitives(operation.decomposition())
+            decomposed += _primitives(operation.decomposition())
         else:
             raise qml.exceptions.DeviceError(
                 f"{checks.brief(operation)} is not supported here and has no decomposition"
             )
-    return found
+    return decomposed
 
 
 def _is_primitive(operation: Operator) -> bool:
+    """Whether the simulators run this operation as it is."""
     if is_random(operation):
         return isinstance(operation, QDriftEvolution | PartialEvolution)
-    gate, _ = _peeled(operation)
+    gate, _ = _split_controls(operation)
     if as_rotation(gate) is not None or isinstance(gate, qml.QubitUnitary | qml.Projector):
         return True
     if not gate.has_matrix:
@@ -118,7 +133,8 @@ def _is_primitive(operation: Operator) -> bool:
     return not operation.has_decomposition or (is_constant and len(gate.wires) <= _WIDEST_MATRIX)
 
 
-def _peeled(operation: Operator) -> tuple[Operator, Controls]:
+def _split_controls(operation: Operator) -> tuple[Operator, Controls]:
+    """The gate inside a controlled operation, and the controls. Other gates have none."""
     if not isinstance(operation, qml.ops.Controlled):
         return operation, ()
     return operation.base, controls_of(operation)
@@ -131,30 +147,32 @@ def lower(operations: Sequence[Operator], trainable: Sequence[int] = ()) -> list
     index = 0
     with qml.QueuingManager.stop_recording():
         for operation in operations:
-            own = [slots.pop(index + k, -1) for k in range(len(operation.data))]
+            operation_slots = [slots.pop(index + k, -1) for k in range(len(operation.data))]
             index += len(operation.data)
-            nodes += _nodes(operation, own)
+            nodes += _nodes(operation, operation_slots)
     if slots:
         raise not_differentiable("the parameters of an observable")
     return nodes
 
 
 def not_differentiable(what: str) -> Exception:
+    """The error to raise when the adjoint method is asked for a derivative in ``what``."""
     return qml.exceptions.QuantumFunctionError(
         f"this device cannot differentiate {what}; use default.qubit, or make it a constant"
     )
 
 
 def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
+    """The nodes of one primitive. ``slots`` has each parameter's index in the gradient, or -1."""
     if isinstance(operation, Chance):
-        lots = (operation.seed, *operation.lots)
-        return [replace(node, lots=lots) for node in _nodes(operation.gates()[0], slots)]
+        chance = (operation.seed, *operation.interval)
+        return [replace(node, chance=chance) for node in _nodes(operation.gates()[0], slots)]
     if isinstance(operation, QDriftEvolution | PartialEvolution):
         return _evolution_nodes(operation, slots)
     slot = max(slots, default=-1)
-    gate, controls = _peeled(operation)
-    if (found := as_rotation(gate)) is not None:
-        rate, word = found
+    gate, controls = _split_controls(operation)
+    if (form := as_rotation(gate)) is not None:
+        rate, word = form
         angle = rate * _number(gate.data[0])
         return [Rotation(word, angle, parameter=slot, rate=rate, controls=controls)]
     if slot >= 0:
@@ -166,29 +184,34 @@ def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
 
 
 def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[int]) -> list[Node]:
-    terms, time, use, slot = (
-        evolution.terms,
-        _number(evolution.data[0]),
-        evolution.modifiers,
-        slots[0],
-    )
-    if slot >= 0 and terms.others:
+    """Nodes for the phase of an evolution's offset, and then for its steps.
+
+    ``slots`` belong to the time and, if H is trainable, to the offset and each multiplier.
+    """
+    terms, modifiers = evolution.terms, evolution.modifiers
+    time, time_slot = _number(evolution.data[0]), slots[0]
+    if time_slot >= 0 and terms.others:
         raise not_differentiable("the time of an evolution whose terms are not Pauli words")
-    sign, nodes = -1 if use.inverse else 1, list[Node]()
+    sign, nodes = -1 if modifiers.inverse else 1, list[Node]()
     if offset := sign * _number(evolution.offset):
         nodes.append(
-            Rotation({}, offset * time, parameter=slot, rate=offset, controls=use.controls)
+            Rotation(
+                {}, offset * time, parameter=time_slot, rate=offset, controls=modifiers.controls
+            )
         )
+    # A rotation by zero changes no state, but collects the derivative in the offset.
     if max(slots[1:2], default=-1) >= 0:
-        nodes.append(Rotation({}, 0.0, parameter=slots[1], rate=sign * time, controls=use.controls))
+        nodes.append(
+            Rotation({}, 0.0, parameter=slots[1], rate=sign * time, controls=modifiers.controls)
+        )
     multipliers = tuple(zip(map(_number, evolution.multipliers), slots[2:], strict=True))
-    rest: dict[str, Any] = {"controls": use.controls, "multipliers": multipliers}
-    drawn = (evolution.seed, use.inverse, slot)
+    shared: dict[str, Any] = {"controls": modifiers.controls, "multipliers": multipliers}
+    drawn = (evolution.seed, modifiers.inverse, time_slot)
     if evolution.steps and isinstance(evolution, PartialEvolution):
-        nodes.append(Sweeps(terms, evolution.slicing, sign * time, *drawn, **rest))
+        nodes.append(Sweeps(terms, evolution.slicing, sign * time, *drawn, **shared))
     elif evolution.steps:
         rate = evolution.rate
-        nodes.append(Rotation(terms, rate * time, evolution.steps, *drawn, rate, **rest))
+        nodes.append(Rotation(terms, rate * time, evolution.steps, *drawn, rate, **shared))
     return nodes
 
 
@@ -197,8 +220,8 @@ def _number(value: Any) -> float:
 
 
 def ensemble_of(operations: Iterable[Operator]) -> Ensemble | int:
-    """The circuits that a tape stands for."""
-    found = {each.modifiers.circuit for each in operations if isinstance(each, RandomOperation)}
-    if len(found) > 1:
+    """The ensemble that the operations are averaged over, or the key of their one circuit."""
+    circuits = {op.modifiers.circuit for op in operations if isinstance(op, RandomOperation)}
+    if len(circuits) > 1:
         raise ValueError("a random operation was added to the circuit after extrapolate ran")
-    return found.pop() if found else 0
+    return circuits.pop() if circuits else 0

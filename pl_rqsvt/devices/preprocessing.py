@@ -1,23 +1,25 @@
 """The transforms that take any tape to the primitives which our devices run."""
 
-from typing import Any
-
 import pennylane as qml
 from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
+from pennylane.typing import PostprocessingFn
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.lowering import ensemble_of, primitives
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.nesting import exposed, independent
 
+_Transformed = tuple[list[QuantumScript], PostprocessingFn]
 
-def pipeline_for(device: Any) -> Any:
+
+def pipeline_for(device: qml.devices.Device) -> qml.CompilePipeline:
+    """The transforms that one of our simulators applies to every tape."""
     pipeline = qml.CompilePipeline()
     pipeline.add_transform(
         qml.devices.preprocess.validate_device_wires, device.wires, name=device.name
     )
-    pipeline.add_transform(_settle_constants)
+    pipeline.add_transform(_unwrap_constants)
     pipeline.add_transform(qml.transforms.broadcast_expand)
     pipeline.add_transform(_defer_measurements)
     pipeline.add_transform(_split_sums)
@@ -26,18 +28,23 @@ def pipeline_for(device: Any) -> Any:
 
 
 @qml.transform
-def _settle_constants(tape: QuantumScript) -> Any:
-    """An idle ``qml.numpy`` tensor calls itself trainable. Only what is being traced is."""
+def _unwrap_constants(tape: QuantumScript) -> _Transformed:
+    """Replace ``qml.numpy`` tensors by plain arrays.
+
+    Such a tensor calls itself trainable even when nothing is being differentiated. Only a value
+    that is being traced really is.
+    """
     values = tape.get_parameters(trainable_only=False)
-    idle = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
-    if idle:
-        tape = tape.bind_new_parameters([values[k].unwrap() for k in idle], idle)
+    untraced = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
+    if untraced:
+        tape = tape.bind_new_parameters([values[k].unwrap() for k in untraced], untraced)
     return [tape], null_postprocessing
 
 
 @qml.transform
-def _defer_measurements(tape: QuantumScript) -> Any:
-    if not any(isinstance(each, qml.ops.MidMeasure) for each in tape.operations):
+def _defer_measurements(tape: QuantumScript) -> _Transformed:
+    """Replace mid-circuit measurements by controlled gates, whatever the wires' labels."""
+    if not any(isinstance(op, qml.ops.MidMeasure) for op in tape.operations):
         return [tape], null_postprocessing
     # PennyLane numbers the wires that it adds, so it needs the others numbered too.
     if not all(isinstance(wire, int) for wire in tape.wires):
@@ -46,15 +53,16 @@ def _defer_measurements(tape: QuantumScript) -> Any:
 
 
 @qml.transform
-def _split_sums(tape: QuantumScript) -> Any:
-    """With shots, an average measures every term in that term's own basis."""
+def _split_sums(tape: QuantumScript) -> _Transformed:
+    """Split sums into terms for an average with shots, which measures each in its own basis."""
     if tape.shots and isinstance(ensemble_of(exposed(tape.operations)), Ensemble):
         return qml.transforms.split_to_single_terms(tape)
     return [tape], null_postprocessing
 
 
 @qml.transform
-def _to_primitives(tape: QuantumScript, averaging: bool) -> Any:
+def _to_primitives(tape: QuantumScript, averaging: bool) -> _Transformed:
+    """Decompose the tape to primitives, and mark its traced parameters as the trainable ones."""
     operations = independent(tape.operations) if averaging else tape.operations
     lowered = tape.copy(operations=primitives(operations))
     values = lowered.get_parameters(trainable_only=False)

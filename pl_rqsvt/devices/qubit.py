@@ -1,12 +1,12 @@
-"""The device ``rqsvt.qubit``."""
+"""The device ``rqsvt.qubit``, which simulates sampled circuits as state vectors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import StatePrepBase
+from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
@@ -28,8 +28,8 @@ _AMPLITUDES_IN_A_BLOCK = 1 << 16
 _UPDATES_IN_A_BLOCK = 1 << 26
 _SURELY_FITTING_QUBITS = 16
 
-Block = tuple[int, np.ndarray]
-"""The index of a first circuit, and the keys of it and some that follow."""
+_CircuitBlock = tuple[int, np.ndarray]
+"""Consecutive circuits that one thread runs: the index of the first, and the keys of all."""
 
 
 class QubitDevice(Simulator):
@@ -54,21 +54,30 @@ class QubitDevice(Simulator):
         )
 
     def sector_for(
-        self, operations: Sequence[Any], register: Register, trainable: Sequence[int] = ()
+        self, operations: Sequence[Operator], register: Register, trainable: Sequence[int] = ()
     ) -> SectorCircuit | None:
-        """For primitives that keep to one. qDRIFT's single words do not, in general."""
-        evolutions = [each for each in operations if isinstance(each, Evolution)]
-        if not evolutions or not all(isinstance(each, PartialEvolution) for each in evolutions):
+        """The circuit restricted to its sector, or None if it needs the whole state vector.
+
+        Only partial and Trotter evolutions qualify. They apply whole groups of words, which
+        preserve the sector. The single words of qDRIFT do not, in general.
+        """
+        evolutions = [op for op in operations if isinstance(op, Evolution)]
+        if not evolutions or not all(isinstance(op, PartialEvolution) for op in evolutions):
             return None
         return SectorCircuit.of(operations, register, trainable)
 
-    def check_circuit(self, operations: Sequence[Any], wires: Sequence[Any]) -> None:
+    def check_circuit(self, operations: Sequence[Operator], wires: Sequence[Hashable]) -> None:
         if len(wires) > _SURELY_FITTING_QUBITS:
-            self._sector_or_room(primitives(operations), padded_register(wires), (), 1)
+            self._checked_sector(primitives(operations), padded_register(wires), (), 1)
 
-    def _sector_or_room(
-        self, operations: Sequence[Any], register: Register, trainable: Sequence[int], vectors: int
+    def _checked_sector(
+        self,
+        operations: Sequence[Operator],
+        register: Register,
+        trainable: Sequence[int],
+        vectors: int,
     ) -> SectorCircuit | None:
+        """As ``sector_for``, but refuse a circuit whose ``vectors`` states do not fit in memory."""
         circuit = self.sector_for(operations, register, trainable)
         if circuit is None:
             self.check_size(len(register), vectors)
@@ -78,38 +87,41 @@ class QubitDevice(Simulator):
 
     def _code(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         register: Register,
         trainable: Sequence[int] = (),
         observables: int = 0,
     ) -> "_Code":
-        circuit = self._sector_or_room(operations, register, trainable, 1 + observables)
+        """Pack the circuit for the sector kernel if it can run there, or else for the dense one."""
+        circuit = self._checked_sector(operations, register, trainable, 1 + observables)
         if circuit is not None:
             return SectorCode(circuit)
         return _DenseCode(operations, register, trainable, reversible=observables > 0)
 
-    def _shared_out(self, blocks: Iterator[Block]) -> tuple[Iterator[Block], int]:
-        """The blocks, and the threads for each where there are more threads than blocks."""
+    def _with_thread_share(
+        self, blocks: Iterator[_CircuitBlock]
+    ) -> tuple[Iterator[_CircuitBlock], int]:
+        """The blocks, and how many threads each gets: more than one only if blocks are few."""
         first = list(islice(blocks, self.threads))
         return chain(first, blocks), self.threads // len(first)
 
     def read(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         register: Register,
         reader: Reader[Result],
         circuits: Ensemble | int,
     ) -> Iterator[Result]:
         code = self._code(operations, register)
-        blocks, threads = self._shared_out(
+        blocks, threads = self._with_thread_share(
             _blocks(circuits if code.is_random else 0, code, register)
         )
 
-        def work(block: Block, stop: np.ndarray) -> list[Result]:
+        def work(block: _CircuitBlock, stop: np.ndarray) -> list[Result]:
             start, keys = block
             states = code.states(_evolved(code, keys, stop, threads))
-            read = [(states, start)] if code.is_random else as_copies(states, circuits)
-            return [reader(*each) for each in read]
+            batches = [(states, start)] if code.is_random else as_copies(states, circuits)
+            return [reader(*batch) for batch in batches]
 
         return chain.from_iterable(in_threads(work, blocks, self.threads))
 
@@ -121,11 +133,14 @@ class QubitDevice(Simulator):
         code = self._code(tape.operations, register, tape.trainable_params, len(observables))
         actions = list(map(code.action, observables))
         circuits = ensemble_of(tape.operations) if code.is_random else 0
-        blocks, threads = self._shared_out(_blocks(circuits, code, register, len(observables)))
+        blocks, threads = self._with_thread_share(
+            _blocks(circuits, code, register, len(observables))
+        )
 
-        def work(block: Block, stop: np.ndarray) -> tuple[int, np.ndarray]:
+        def work(block: _CircuitBlock, stop: np.ndarray) -> tuple[int, np.ndarray]:
             _, circuits = block
             final = _evolved(code, circuits, stop, threads)
+            # The adjoint method runs each final state ψ backwards, along with Oψ for each O.
             vectors = aligned_empty(len(circuits), 1 + len(actions), *code.initial.shape)
             vectors[:, 0] = final
             for row, action in enumerate(actions, 1):
@@ -151,30 +166,34 @@ class QubitDevice(Simulator):
         wires = used_wires(register)
         state = state[: 1 << len(wires)]
         if is_postselected(tape.operations):
-            state = state / np.sqrt(surviving(np.vdot(state, state).real))
+            state = state / np.sqrt(checked_survival(np.vdot(state, state).real))
         return qml.devices.qubit.measure_final_state(
             numbered_measurements(tape, wires), state.reshape([2] * len(wires)), False, rng=rng
         )
 
 
-def numbered_measurements(tape: QuantumScript, wires: Sequence[Any]) -> QuantumScript:
+def numbered_measurements(tape: QuantumScript, wires: Sequence[Hashable]) -> QuantumScript:
+    """A tape of only the measurements, on wires 0, 1, …, as PennyLane's own code expects."""
     numbers = {wire: k for k, wire in enumerate(wires)}
     with qml.QueuingManager.stop_recording():
-        measurements = [each.map_wires(numbers) for each in tape.measurements]
+        measurements = [measured.map_wires(numbers) for measured in tape.measurements]
         return QuantumScript([qml.I(k) for k in numbers.values()], measurements, shots=tape.shots)
 
 
-def is_postselected(operations: Sequence[Any]) -> bool:
-    return any(isinstance(each, qml.Projector) for each in operations)
+def is_postselected(operations: Sequence[Operator]) -> bool:
+    """Whether the circuit has a projector, as a deferred post-selected measurement leaves."""
+    return any(isinstance(op, qml.Projector) for op in operations)
 
 
-def surviving(probability: float) -> float:
+def checked_survival(probability: float) -> float:
+    """The probability of passing the post-selection, which must not be zero."""
     if probability < 1e-28:
         raise ValueError(f"postselect must be a possible outcome, got probability {probability:g}")
     return probability
 
 
-def initial_state(operations: Sequence[Any], register: Register) -> np.ndarray:
+def initial_state(operations: Sequence[Operator], register: Register) -> np.ndarray:
+    """The state vector that the first operation prepares, or |0…0⟩ if it is no preparation."""
     if operations and isinstance(operations[0], qml.QubitDensityMatrix):
         raise qml.exceptions.DeviceError("QubitDensityMatrix needs the device rqsvt.mixed")
     if operations and isinstance(operations[0], StatePrepBase):
@@ -185,11 +204,11 @@ def initial_state(operations: Sequence[Any], register: Register) -> np.ndarray:
 
 
 class _DenseCode:
-    """``MachineCode`` with its initial state, used as a ``SectorCode`` is."""
+    """A ``MachineCode`` and its initial state, with the same interface as ``SectorCode``."""
 
     def __init__(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         register: Register,
         trainable: Sequence[int],
         reversible: bool,
@@ -219,6 +238,7 @@ _Code = _DenseCode | SectorCode
 
 
 def _evolved(code: _Code, circuits: np.ndarray, stop: np.ndarray, threads: int) -> np.ndarray:
+    """The final state of each circuit whose key is in ``circuits``."""
     states = aligned_empty(len(circuits), 1, *code.initial.shape)
     states[:] = code.initial
     code.run(states, circuits, stop, threads=threads)
@@ -227,13 +247,17 @@ def _evolved(code: _Code, circuits: np.ndarray, stop: np.ndarray, threads: int) 
 
 def _blocks(
     circuits: Ensemble | int, code: _Code, register: Register, vectors: int = 1
-) -> Iterator[Block]:
-    """Blocks depend on the job and never on the thread count, so neither do the sums."""
+) -> Iterator[_CircuitBlock]:
+    """Cut the circuits into blocks of bounded memory and work.
+
+    The cuts depend on the job and never on the thread count, so the rounding of the sums does not
+    either.
+    """
     if not isinstance(circuits, Ensemble):
         return iter([(0, np.array([circuits], np.uint64))])
     # A reader may expand a sector's states to the whole register.
     amplitudes, updates = max(code.initial.size, (1 << len(register)) // 64), code.updates
     size = min(_AMPLITUDES_IN_A_BLOCK // (amplitudes * vectors), _UPDATES_IN_A_BLOCK // updates)
-    # Small jobs are still shared out, in pieces worth a thread's wake-up.
+    # Small jobs are still shared out, in blocks large enough to be worth waking a thread.
     size = min(size, max(-(-circuits.count // 16), _UPDATES_IN_A_BLOCK // 16 // updates))
     return ((block.start, block.circuits()) for block in circuits.split(max(size, 1)))

@@ -17,17 +17,18 @@ from pl_rqsvt.templates.gates import inverted
 
 
 def packed(results: Sequence[Any]) -> Any:
-    """PennyLane's convention: one result stands alone, several make a tuple."""
+    """Nest results as PennyLane does: one result stands alone, and several make a tuple."""
     return results[0] if len(results) == 1 else tuple(results)
 
 
 def used_wires(register: Register) -> list[Any]:
+    """The register without the idle wires that ``padded_register`` added."""
     return [wire for wire in register if not (isinstance(wire, tuple) and wire[0] == "idle")]
 
 
 def with_explicit_wires(tape: QuantumScript, register: Register) -> QuantumScript:
-    """``qml.probs()`` and its kind measure every wire."""
-    if all(each.wires or each.obs is not None for each in tape.measurements):
+    """The tape, with all wires filled in for measurements that name none, like ``qml.probs()``."""
+    if all(measured.wires or measured.obs is not None for measured in tape.measurements):
         return tape
     (filled,), _ = qml.devices.preprocess.validate_device_wires(
         tape, qml.wires.Wires(used_wires(register))
@@ -54,20 +55,23 @@ def output_actions(measurement: MeasurementProcess, register: Register) -> list[
     outcomes = [outcome_action(wires, bits, register) for bits in np.ndindex(*[2] * len(wires))]
     if isinstance(measurement, ExpectationMP):
         pairs = list(zip(constant(measurement.eigvals()), outcomes, strict=True))
-        return [lambda rows: np.sum([value * each(rows) for value, each in pairs], axis=0)]
+        return [
+            lambda rows: np.sum([value * projector(rows) for value, projector in pairs], axis=0)
+        ]
     gates = _diagonalizing_gates(measurement)
     with qml.QueuingManager.stop_recording():
         into, back = basis_change(gates, register), basis_change(inverted(gates), register)
     if into is None or back is None:
         return outcomes
 
-    def turned(outcome: Action) -> Action:
+    def in_eigenbasis(outcome: Action) -> Action:
         return lambda rows: back(outcome(into(rows)))
 
-    return list(map(turned, outcomes))
+    return list(map(in_eigenbasis, outcomes))
 
 
 def frequencies(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """The observed frequencies of ``shots`` samples from each row of ``probabilities``."""
     return rng.multinomial(shots, probabilities / probabilities.sum(axis=1, keepdims=True)) / shots
 
 
@@ -86,6 +90,7 @@ class MeanReader:
     def _reader(
         measurement: MeasurementProcess, register: Register, shots: int | None
     ) -> Callable[[States, np.random.Generator], Any]:
+        """A function that gives the mean of one measurement over a block of states."""
         if isinstance(measurement, DensityMatrixMP):
             return lambda states, _: states.density_matrix(measurement.wires)
         if isinstance(measurement, ExpectationMP) and measurement.obs is not None and not shots:
@@ -104,10 +109,12 @@ class MeanReader:
         return read
 
     def __call__(self, states: States, start: int) -> tuple[int, list[Any]]:
+        """The number of circuits in a block, and the block's mean for every measurement."""
         rng = np.random.default_rng([self._seed, start])
         return len(states), [read(states, rng) for read in self._readers]
 
     def mean(self, blocks: Iterable[tuple[int, list[Any]]]) -> Any:
+        """Combine the blocks' means, weighted by their sizes, into the tape's result."""
         circuits, sums = 0, [0.0] * len(self._readers)
         for count, means in blocks:
             circuits += count

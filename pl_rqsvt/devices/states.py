@@ -19,6 +19,7 @@ Action = Callable[[np.ndarray], np.ndarray]
 
 
 def gate_action(nodes: Sequence[Node], register: Register) -> Action:
+    """The action that applies the gates ``nodes`` to each row."""
     code = MachineCode(nodes, register)
 
     def act(rows: np.ndarray) -> np.ndarray:
@@ -30,10 +31,15 @@ def gate_action(nodes: Sequence[Node], register: Register) -> Action:
 
 
 def basis_change(gates: Sequence[Operator], register: Register) -> Action | None:
+    """The action of a measurement's diagonalizing gates, or None if there are none."""
     return gate_action(lower(primitives(gates)), register) if gates else None
 
 
 def observable_action(observable: Operator | PauliSum, register: Register) -> Action:
+    """The action that multiplies each row by ``observable``.
+
+    Pauli sums, sparse matrices and projectors are applied without forming a dense matrix.
+    """
     if isinstance(observable, PauliSum) or observable.pauli_rep is not None:
         return PauliAction(as_pauli_sum("observable", observable, hermitian=False), register)
     if isinstance(observable, qml.ops.SProd):
@@ -57,9 +63,9 @@ def outcome_action(
     wires: Sequence[Hashable], bits: Sequence[int] | np.ndarray, register: Register
 ) -> Action:
     """The projector onto one outcome of measuring ``wires``."""
-    held = dict(zip(wires, map(int, bits), strict=True))
+    outcome = dict(zip(wires, map(int, bits), strict=True))
     keep = np.zeros((2,) * len(register), bool)
-    keep[tuple(held.get(wire, slice(None)) for wire in register)] = True
+    keep[tuple(outcome.get(wire, slice(None)) for wire in register)] = True
     return lambda rows: rows * keep.ravel()
 
 
@@ -70,16 +76,21 @@ def _one_after_another(actions: Sequence[Action], rows: np.ndarray) -> np.ndarra
 
 
 class PauliAction:
-    """It keeps its operator, so that a sector can apply it without the whole register."""
+    """The action of a Pauli sum.
+
+    It keeps the operator, so that the sector simulator can apply it without expanding its states to
+    the whole register.
+    """
 
     def __init__(self, operator: PauliSum, register: Register) -> None:
         self.operator = operator
         masks, values = operator.masks(register), operator.coefficients
-        forms = [
-            (x[part != 0], z[part != 0], (signs * part)[part != 0])
-            for power, part in enumerate([values.real, values.imag])
-            for x, z, signs in [kernels.real_form(*masks, power)]
-        ]
+        forms = []
+        # A coefficient a + ib contributes a·P and b·(iP), each a real signed permutation.
+        for power, part in enumerate([values.real, values.imag]):
+            x, z, signs = kernels.real_form(*masks, power)
+            nonzero = part != 0
+            forms.append((x[nonzero], z[nonzero], (signs * part)[nonzero]))
         self._words = [np.concatenate(column) for column in zip(*forms, strict=True)]
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
@@ -90,7 +101,7 @@ class PauliAction:
 
 
 def sandwich(action: Action, rows: np.ndarray) -> np.ndarray:
-    """ρ → UρU†, for a Hermitian ρ held with its columns as rows."""
+    """UρU†, where ``action`` applies U and ``rows`` holds the columns of a Hermitian ρ."""
     return action(action(rows).conj().T)
 
 
@@ -104,20 +115,23 @@ class States(ABC):
         return len(self.rows)
 
     @abstractmethod
-    def expectation(self, observable: Action) -> np.ndarray: ...
+    def expectation(self, observable: Action) -> np.ndarray:
+        """The expectation value of a Hermitian observable in each state."""
 
     @abstractmethod
-    def _populations(self, change: Action | None) -> np.ndarray: ...
+    def _populations(self, change: Action | None) -> np.ndarray:
+        """The probability of every basis state of the register, after a change of basis."""
 
     @abstractmethod
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         """The reduced state, averaged over the circuits."""
 
     def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        """The probability of each outcome on ``wires``, after an optional change of basis."""
         return np.maximum(self._grouped(self._populations(change), wires).sum(axis=2), 0)
 
     def _grouped(self, rows: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
-        """Indexed by (row, the outcome on ``wires``, the rest)."""
+        """``rows`` with the axes (row, outcome on ``wires``, outcome on the other wires)."""
         axes = [1 + self.register.index(wire) for wire in wires]
         qubits = rows.reshape(len(rows), *[2] * len(self.register))
         moved = np.moveaxis(qubits, axes, range(1, 1 + len(axes)))
@@ -128,10 +142,10 @@ class PureStates(States):
     """One state vector in each row."""
 
     def expectation(self, observable: Action) -> np.ndarray:
-        pair = (
-            np.ascontiguousarray(each).view(float) for each in (self.rows, observable(self.rows))
-        )
-        return np.einsum("ij,ij->i", *pair)
+        # On real views, the dot product is Re⟨ψ|Oψ⟩.
+        bras = np.ascontiguousarray(self.rows).view(float)
+        kets = np.ascontiguousarray(observable(self.rows)).view(float)
+        return np.einsum("ij,ij->i", bras, kets)
 
     def _populations(self, change: Action | None) -> np.ndarray:
         return np.abs(self.rows if change is None else change(self.rows)) ** 2
@@ -142,7 +156,7 @@ class PureStates(States):
 
 
 class Copies(States):
-    """One state that stands for many circuits: their mean, or what each of them gives."""
+    """One state that stands for many circuits, because it is their mean or they are all alike."""
 
     def __init__(self, state: States, copies: int) -> None:
         self._state, self._copies, self.register = state, copies, state.register
@@ -168,14 +182,17 @@ class Copies(States):
 
 
 def as_copies(state: States, circuits: Ensemble | int) -> Iterator[tuple[States, int]]:
-    """Blocks of bounded size, each with the index of its first circuit."""
+    """Repeat ``state`` for all ``circuits``, in blocks of bounded size.
+
+    Each block comes with the index of its first circuit.
+    """
     ensemble = circuits if isinstance(circuits, Ensemble) else Ensemble(0, 0, 1)
     for block in ensemble.split(max(1, 2**22 >> len(state.register))):
         yield Copies(state, block.count), block.start
 
 
 class MeanState(States):
-    """One density matrix, with its columns as rows."""
+    """The mean state of all circuits: one density matrix, held with its columns as rows."""
 
     def expectation(self, observable: Action) -> np.ndarray:
         return np.array([np.trace(observable(self.rows)).real])

@@ -1,4 +1,8 @@
-"""The steps of a partial evolution in compiled code, for the dense and the sector kernels alike."""
+"""The order of a partial evolution's steps, for the dense and the sector kernels alike.
+
+This is the compiled twin of ``templates.partial.Slicing``, which explains sweeps, slots and the
+kinds of step.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -19,14 +23,14 @@ ORDER_FIELDS = [
     ("backward", np.int64),
     ("first_kind", np.int64),
 ]
-"""An instruction needs these, and ``slot_bits``."""
+"""The fields of an instruction that ``fill_kinds`` reads, besides ``slot_bits``."""
 
 KIND = np.dtype(
     [
-        ("keep", np.uint64),
+        ("keep", np.uint64),  # With ``alias``, a slot of the alias table that draws the kinds.
         ("alias", np.int64),
         ("share", np.float64),  # Of the evolution's time.
-        ("start", np.int64),  # What these three point to is each kernel's own business.
+        ("start", np.int64),  # Each kernel gives these three its own meaning.
         ("end", np.int64),
         ("numbers", np.int64),
     ]
@@ -36,6 +40,7 @@ random_bits = numba.njit(inline="always")(sampling.random_bits)
 
 
 def order_fields(slicing: "Slicing") -> dict[str, int]:
+    """The values of ``ORDER_FIELDS`` and of ``slot_bits`` for an evolution's instruction."""
     return {
         "passes": slicing.passes,
         "slots": slicing.slots,
@@ -47,7 +52,11 @@ def order_fields(slicing: "Slicing") -> dict[str, int]:
 
 
 def kinds_of(slicing: "Slicing") -> np.ndarray:
-    """A row for each kind of step, and after those the rest of the table that draws them."""
+    """The ``KIND`` table of a slicing, with the last three fields left for the caller to fill.
+
+    It has a row for each kind of step. More rows may follow, since the alias table that draws the
+    kinds has a power of two of slots.
+    """
     shares, first = slicing.kinds[1], len(slicing.split.fixed) + 2
     kinds = np.zeros(first + (len(slicing.split.table.keep) if slicing.draws else 0), KIND)
     kinds["share"][: len(shares)] = shares
@@ -59,29 +68,46 @@ def kinds_of(slicing: "Slicing") -> np.ndarray:
 
 @compiled
 def fill_kinds(
-    this: Any, kinds: np.ndarray, stream: Any, done: int, reverse: bool, found: np.ndarray
+    instruction: Any,
+    kinds: np.ndarray,
+    stream: Any,
+    done: int,
+    reverse: bool,
+    kind_rows: np.ndarray,
 ) -> int:
-    """The rows of ``kinds`` for the ``len(found)`` slots after ``done``, and how many there are."""
-    total, last, count = this.passes * this.slots, this.slots - 1, 0
+    """List the next steps of a partial evolution in ``kind_rows``, and return how many there are.
+
+    Each step is given as its row in ``kinds``. The steps are those in the ``len(kind_rows)`` slots
+    after the first ``done``, counted from the end if ``reverse``. There can be fewer steps than
+    slots, since merged and spare slots have none.
+    """
+    total, last, count = instruction.passes * instruction.slots, instruction.slots - 1, 0
     position, stride = (total - 1 - done, -1) if reverse else (done, 1)
-    sweep, place = position // this.slots, position % this.slots
-    table, coin_bits = this.first_kind + this.fixed + 2, np.uint64(64 - this.slot_bits)
-    for _ in range(min(len(found), total - done)):
-        is_backward = (sweep + this.backward) & 1
+    sweep, place = position // instruction.slots, position % instruction.slots
+    table, coin_bits = (
+        instruction.first_kind + instruction.fixed + 2,
+        np.uint64(64 - instruction.slot_bits),
+    )
+    for _ in range(min(len(kind_rows), total - done)):
+        is_backward = (sweep + instruction.backward) & 1
         slot = last - place if is_backward else place
-        if slot >= this.fixed:
-            if not (is_backward and slot == this.spare_slot):
+        if slot >= instruction.fixed:
+            # A drawn fragment, picked by the alias method.
+            if not (is_backward and slot == instruction.spare_slot):
                 bits = random_bits(stream, np.uint64(position))
                 pick = np.int64(bits >> coin_bits)
                 row = kinds[np.uint64(table + pick)]
                 coin = bits ^ (np.uint64(pick) << coin_bits)
-                found[count] = table + pick + (row.alias - pick) * (coin >= row.keep)
+                kind_rows[count] = table + pick + (row.alias - pick) * (coin >= row.keep)
                 count += 1
         elif place or not sweep:
-            is_doubled = place == last and sweep < this.passes - 1
-            found[count] = table - 1 - is_backward if is_doubled else this.first_kind + slot
+            # A fixed fragment. One that ends a sweep also takes the next sweep's first step.
+            is_doubled = place == last and sweep < instruction.passes - 1
+            kind_rows[count] = (
+                table - 1 - is_backward if is_doubled else instruction.first_kind + slot
+            )
             count += 1
         position, place = position + stride, place + stride
         if place < 0 or place > last:
-            sweep, place = sweep + stride, place - stride * this.slots
+            sweep, place = sweep + stride, place - stride * instruction.slots
     return count

@@ -1,4 +1,4 @@
-"""Running work on several threads, in order, with little in flight and a prompt Ctrl-C."""
+"""Running work on several threads, with ordered results, bounded memory and a prompt Ctrl-C."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,10 @@ Result = TypeVar("Result")
 
 
 class Team:
-    """Shares one kernel call among threads. The kernel's last arguments are (part, parts)."""
+    """Shares one kernel call among threads.
+
+    Each thread calls the kernel with two more arguments: its own index and the number of threads.
+    """
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
@@ -32,7 +35,8 @@ def in_threads(
 ) -> Iterator[Result]:
     """Yield ``work(item, stop)`` in order. Work must return soon after ``stop[0]`` is set.
 
-    Even one thread's work leaves the calling thread, which could not see a signal in a kernel.
+    Even with one thread, the work runs in a pool. Otherwise the calling thread would be inside a
+    compiled kernel, where it cannot see Ctrl-C.
     """
     stop = np.zeros(1, np.int64)
     remaining = iter(items)

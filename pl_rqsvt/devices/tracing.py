@@ -1,4 +1,8 @@
-"""Running circuits that a seed names when ``jax.jit`` knows that seed only as a tracer."""
+"""Drawing random circuits under ``jax.jit``, and refusing compilers that cannot do so.
+
+Under ``jax.jit`` a seed may be a tracer, whose value is known only when the compiled function runs.
+The circuits are then drawn and simulated in a callback to Python.
+"""
 
 import sys
 import warnings
@@ -10,12 +14,13 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or, seed_words
 
 
-def warn_if_frozen(values: Sequence[Any], remedy: str) -> None:
-    """For draws without a seed, which a compiled function would make once and then repeat."""
+def warn_if_frozen(values: Sequence[object], remedy: str) -> None:
+    """Warn if JAX is compiling, since it would make an unseeded draw once and then repeat it."""
     is_compiling = any(map(qml.math.is_abstract, values))
     jax = sys.modules.get("jax")
     if not is_compiling and jax is not None and not jax.core.trace_ctx.is_top_level():
@@ -29,43 +34,47 @@ def warn_if_frozen(values: Sequence[Any], remedy: str) -> None:
 
 
 def on_host(
-    function: Callable[[list[Any], int], Any], values: Sequence[Any], seed: Any, size: int
-) -> Any:
-    """``function(values, seed)``, run each time that the compiled function is.
+    function: Callable[[list[Tensor], int], Tensor],
+    values: Sequence[Tensor],
+    seed: Tensor,
+    size: int,
+) -> Tensor:
+    """Evaluate ``function(values, seed)`` in Python each time that the compiled function runs.
 
-    It must give a real vector of ``size``, and Autograd must be able to differentiate it.
+    ``function`` must return a real vector of length ``size``. Autograd must be able to
+    differentiate it, since that is how JAX is given its Jacobian.
     """
     jax = sys.modules["jax"]
-    kind = jax.numpy.result_type(float)
+    dtype = jax.numpy.result_type(float)
     shapes = [np.shape(value) for value in values]
     edges = np.cumsum([int(np.prod(shape)) for shape in shapes])
 
     def run(flat: Any, words: Any) -> Any:
-        pieces = anp.split(flat, edges[:-1]) if shapes else []
-        own = [anp.reshape(piece, shape) for piece, shape in zip(pieces, shapes, strict=True)]
-        return function(own, fresh_or(np.asarray(words)[()]))
+        chunks = anp.split(flat, edges[:-1]) if shapes else []
+        arguments = [anp.reshape(piece, shape) for piece, shape in zip(chunks, shapes, strict=True)]
+        return function(arguments, fresh_or(np.asarray(words)[()]))
 
     def value(flat: Any, words: Any) -> np.ndarray:
-        return np.asarray(run(np.array(flat, float), words), kind)
+        return np.asarray(run(np.array(flat, float), words), dtype)
 
     def value_and_jacobian(flat: Any, words: Any) -> tuple[np.ndarray, np.ndarray]:
         pullback, result = autograd.make_vjp(run)(qml.numpy.array(np.array(flat, float)), words)
-        return np.asarray(result, kind), np.array([pullback(row) for row in np.eye(size)], kind)
+        return np.asarray(result, dtype), np.array([pullback(row) for row in np.eye(size)], dtype)
 
     def call(callback: Callable[..., Any], form: Any, *arguments: Any) -> Any:
         return jax.pure_callback(callback, form, *arguments, vmap_method="sequential")
 
     @jax.custom_jvp
     def result(flat: Any, words: Any) -> Any:
-        return call(value, jax.ShapeDtypeStruct((size,), kind), flat, words)
+        return call(value, jax.ShapeDtypeStruct((size,), dtype), flat, words)
 
     @result.defjvp
     def _(primals: Any, tangents: Any) -> Any:
-        forms = [jax.ShapeDtypeStruct(shape, kind) for shape in ((size,), (size, len(primals[0])))]
-        own, jacobian = call(value_and_jacobian, tuple(forms), *primals)
-        return own, jacobian @ tangents[0]
+        forms = [jax.ShapeDtypeStruct(shape, dtype) for shape in ((size,), (size, len(primals[0])))]
+        output, jacobian = call(value_and_jacobian, tuple(forms), *primals)
+        return output, jacobian @ tangents[0]
 
-    flat = jax.numpy.concatenate([jax.numpy.zeros(0, kind), *map(jax.numpy.ravel, values)])
+    flat = jax.numpy.concatenate([jax.numpy.zeros(0, dtype), *map(jax.numpy.ravel, values)])
     return result(flat, seed_words(seed))
 
 
@@ -76,12 +85,16 @@ _WHAT_TO_USE = (
 
 
 def refuse_capture() -> None:
+    """Raise if PennyLane's program capture is on, and say what to use instead."""
     if qml.capture.enabled():
         raise NotImplementedError(_WHAT_TO_USE.format("program capture (qml.capture.enable)"))
 
 
 class Uncompiled:
-    """For a device: says what to use instead, at the first thing that a compiler asks of it."""
+    """A mixin for devices that cannot run under Catalyst or program capture.
+
+    It raises at the first thing that either asks of a device, and says what to use instead.
+    """
 
     @property
     def qjit_capabilities(self) -> Any:

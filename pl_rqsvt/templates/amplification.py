@@ -1,7 +1,7 @@
-"""Fixed-point amplitude amplification round random operations."""
+"""Fixed-point amplitude amplification of a circuit that holds random operations."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Self
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -14,7 +14,31 @@ from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import checked_postselection, inverted, rotation, without_preparations
 from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
 
+# The default probability of the post-selection after amplification.
 TARGET = 0.7
+
+
+def _unitary_operations(
+    attempt: Callable[[], object] | Operator | Iterable[Operator],
+) -> list[Operator]:
+    """The operations of ``attempt``, taken off the queue and checked to be invertible."""
+    if callable(attempt):
+        operations = qml.tape.make_qscript(attempt)().operations
+    else:
+        operations = [attempt] if isinstance(attempt, Operator) else list(attempt)
+        for operation in operations:
+            qml.QueuingManager.remove(operation)
+    with qml.QueuingManager.stop_recording():
+        operations = without_preparations(exposed(operations))
+    for operation in operations:
+        is_channel = isinstance(operation, Chance | qml.ops.MidMeasure | qml.operation.Channel)
+        # An operation that rescaling leaves alone stays random at every scale.
+        if is_channel or (is_random(operation) and operation.rescaled(4) is operation):
+            raise ValueError(
+                "attempt must tend to one unitary as its steps grow, since it is reflected "
+                f"about; got {checks.brief(operation)}"
+            )
+    return operations
 
 
 class FixedPointAmplification(RandomOperation):
@@ -44,36 +68,21 @@ class FixedPointAmplification(RandomOperation):
 
     def __init__(
         self,
-        attempt: Any,
+        attempt: Callable[[], object] | Operator | Iterable[Operator],
         postselect: Mapping[Hashable, int],
         *,
         success: float,
         target: float = TARGET,
         seed: int | None = None,
     ) -> None:
-        if callable(attempt):
-            operations = qml.tape.make_qscript(attempt)().operations
-        else:
-            operations = [attempt] if isinstance(attempt, Operator) else list(attempt)
-            for operation in operations:
-                qml.QueuingManager.remove(operation)
-        with qml.QueuingManager.stop_recording():
-            operations = without_preparations(exposed(operations))
-        for each in operations:
-            if isinstance(each, Chance | qml.ops.MidMeasure | qml.operation.Channel) or (
-                is_random(each) and each.rescaled(4) is each
-            ):
-                raise ValueError(
-                    "attempt must tend to one unitary as its steps grow, since it is reflected "
-                    f"about; got {checks.brief(each)}"
-                )
-        wires = Wires.all_wires([each.wires for each in operations])
+        operations = _unitary_operations(attempt)
+        wires = Wires.all_wires([op.wires for op in operations])
         flags = checked_postselection(postselect)
         if not flags or not set(flags) <= set(wires):
             raise ValueError(f"postselect must name some of the wires {list(wires)}, got {flags}")
         # Each use gets its own seed later, so the seeds that came with the attempt mean nothing.
         skeleton, data = Skeleton.of(
-            each.replaced(seed=0) if is_random(each) else each for each in operations
+            op.replaced(seed=0) if is_random(op) else op for op in operations
         )
         self._describe(
             *data,
@@ -88,29 +97,29 @@ class FixedPointAmplification(RandomOperation):
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         attempt = self.hyperparameters["attempt"]
         return self.replaced(
-            attempt=attempt.changed(
-                lambda each: each.rescaled(scale, steps) if is_random(each) else each
-            )
+            attempt=attempt.changed(lambda op: op.rescaled(scale, steps) if is_random(op) else op)
         )
 
     def _phases(self) -> list[float]:
+        """The phase α of each round. The phases β are the same in reverse order."""
         settings = self.hyperparameters
         return amplification_phases(settings["success"], settings["target"]).tolist()
 
     def _attempt(self, use: int) -> list[Operator]:
+        """The operations of A, with fresh seeds for its use number ``use``."""
         return [
-            each.replaced(seed=self._child_seed(use, index)) if is_random(each) else each
-            for index, each in enumerate(self.hyperparameters["attempt"].filled(self.data))
+            op.replaced(seed=self._child_seed(use, index)) if is_random(op) else op
+            for index, op in enumerate(self.hyperparameters["attempt"].filled(self.data))
         ]
 
     def _reflections(
         self, on_success: float, on_start: float
     ) -> tuple[list[Operator], list[Operator]]:
+        """Gates for S_Π and S_0, which put these phases on the post-selected states and on 0…0."""
         wires = self.wires[len(self.modifiers.controls) :]
         flags = tuple((wires[place], bit) for place, bit in self.hyperparameters["postselect"])
-        return rotation(on_success, {}, flags), rotation(
-            on_start, {}, tuple((wire, 0) for wire in wires)
-        )
+        all_zero = tuple((wire, 0) for wire in wires)
+        return rotation(on_success, {}, flags), rotation(on_start, {}, all_zero)
 
     def _pieces(self) -> list[Operator]:
         phases = self._phases()

@@ -1,4 +1,4 @@
-"""What all random operations share."""
+"""The base class of all random operations, and checks of their parameters and wires."""
 
 import copy
 import hashlib
@@ -11,15 +11,19 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import Tensor, WiresLike
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
 from pl_rqsvt.templates.gates import Controls, controlled, inverted
 
 
 class Modifiers(NamedTuple):
-    """How an operation is applied. It is handed down to the operation's pieces."""
+    """How an operation is applied: in which circuit, whether inverted, and under which controls.
+
+    An operation hands its modifiers down to the operations that it decomposes into.
+    """
 
     circuit: int | Ensemble = 0
-    """The key of the circuit that it is drawn in, or many circuits to average over."""
+    """The key that, with the seed, fixes the draw; or an ensemble of keys to average over."""
     inverse: bool = False
     controls: Controls = ()
 
@@ -27,8 +31,9 @@ class Modifiers(NamedTuple):
 class RandomOperation(Operation):
     """A small description of a random circuit, whose draw is fixed when the operation is made.
 
-    A subclass calls ``_describe`` from its constructor and writes ``_pieces``. Inversion, controls,
-    hashing, copying, both devices, ``extrapolate`` and ``resources`` follow from those two.
+    A subclass calls ``_describe`` from its constructor, and implements ``_pieces`` to list the
+    operations that it is made of. Inversion, controls, hashing, copying, both devices,
+    ``extrapolate`` and ``resources`` follow from those two.
     """
 
     # Parameter shift cannot shift an array, so it must decompose first.
@@ -43,15 +48,22 @@ class RandomOperation(Operation):
         if cls._primitive is not None:
             cls._primitive.def_impl(lambda *data, metadata: cls._rebuild(data, metadata))
 
-    def _describe(self, *data: Any, wires: Any, seed: Any, **hyperparameters: Any) -> None:
+    def _describe(
+        self, *data: Any, wires: WiresLike, seed: int | None, **hyperparameters: Any
+    ) -> None:
+        """Initialise the operation from its parameters, wires, seed and hyperparameters."""
         self._hyperparameters = {**hyperparameters, "seed": fresh_or(seed), "use": Modifiers()}
         Operation.__init__(self, *data, wires=wires)
 
     def _pieces(self) -> list[Operator]:
-        """Gates and smaller random operations, each with a seed from ``_child_seed``."""
+        """The gates and smaller random operations that this one is made of, without modifiers.
+
+        Each random one must take its seed from ``_child_seed``.
+        """
         raise NotImplementedError
 
     def _child_seed(self, *path: int | str) -> int:
+        """An independent seed for the piece that ``path`` names, derived from our own."""
         return derive(self.seed, *path)
 
     @property
@@ -68,13 +80,16 @@ class RandomOperation(Operation):
         new._hyperparameters.update(hyperparameters)
         return new
 
-    def with_data(self, data: Sequence[Any]) -> Self:
+    def with_data(self, data: Sequence[Tensor]) -> Self:
+        """A copy with other parameters, and the same draw."""
         return self._rebuild(data, self._flatten()[1])
 
     def drawn_in(self, circuit: int | Ensemble) -> Self:
+        """A copy as it is drawn in the circuit with this key, or averaged over an ensemble."""
         return self.replaced(use=self.modifiers._replace(circuit=circuit))
 
     def under(self, controls: Controls) -> Self:
+        """A copy that acts only where ``controls`` hold, besides any controls that it has."""
         new = self.replaced(
             use=self.modifiers._replace(controls=controls + self.modifiers.controls)
         )
@@ -82,27 +97,40 @@ class RandomOperation(Operation):
         return new
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
-        """With ``scale`` times the steps. An unbiased operation returns itself."""
-        own = self.hyperparameters["steps"]
+        """A copy with ``scale`` times the steps, for extrapolation.
+
+        ``steps``, if given, replaces the count at scale 1. An operation whose mean has no bias to
+        extrapolate away returns itself.
+        """
+        current = self.hyperparameters["steps"]
         return self.replaced(
-            steps=scale * (steps or own) if isinstance(own, int) else own.rescaled(scale, steps)
+            steps=scale * (steps or current)
+            if isinstance(current, int)
+            else current.rescaled(scale, steps)
         )
 
     def draw_key(self) -> Hashable:
-        """Operations with equal keys keep sharing one draw when all others are made independent."""
+        """A key that is equal for operations which must share one draw.
+
+        ``nesting.independent`` gives all others separate seeds. By default no two keys are equal.
+        """
         return object()
 
     def piece_counts(self) -> Iterator[tuple[Operator, float]]:
-        """Each kind of piece, with how often it occurs. Overridden where listing them is slow."""
+        """Each piece with its expected number of uses, for counting gates.
+
+        Subclasses override this where listing all the pieces is slow.
+        """
         with qml.QueuingManager.stop_recording():
             pieces = self.pieces()
         return ((piece, 1) for piece in pieces)
 
     def pieces(self) -> list[Operator]:
-        """``_pieces`` as this use applies them."""
+        """The decomposition, without queuing: ``_pieces`` with the modifiers applied."""
         return self._applied(self._pieces())
 
     def _applied(self, pieces: list[Operator]) -> list[Operator]:
+        """``pieces``, inverted, controlled and drawn as this operation's modifiers say."""
         circuit, inverse, controls = self.modifiers
         applied = []
         for piece in inverted(pieces) if inverse else pieces:
@@ -127,7 +155,7 @@ class RandomOperation(Operation):
         return operation.decomposition()
 
     def adjoint(self) -> Self:
-        """The same draw, backwards."""
+        """The inverse of this very draw: the same steps, undone in reverse order."""
         return self.replaced(
             use=self.modifiers._replace(inverse=not self.modifiers.inverse)
         ).queue()
@@ -147,7 +175,9 @@ class RandomOperation(Operation):
         new._wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
         return new
 
-    def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
+    def label(
+        self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
+    ) -> str:
         name = base_label or self.short_name
         return "C" * len(self.modifiers.controls) + name + "†" * self.modifiers.inverse
 
@@ -164,6 +194,7 @@ class RandomOperation(Operation):
 
     @classmethod
     def _rebuild(cls, data: Sequence[Any], metadata: Any) -> Self:
+        """Make an operation from what ``_flatten`` gave, without the constructor's checks."""
         new = object.__new__(cls)
         new._hyperparameters = dict(metadata[1])
         Operation.__init__(new, *data, wires=metadata[0])
@@ -177,45 +208,48 @@ class RandomOperation(Operation):
 
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Self:
+        """Under program capture, construct the operation and then bind its flattened form."""
         with qml.capture.pause(), qml.QueuingManager.stop_recording():
             operation = type.__call__(cls, *args, **kwargs)
         return cls._unflatten(*operation._flatten())
 
 
-def constant(value: Any) -> np.ndarray:
-    """The numbers in a tensor of any framework."""
+def constant(value: Tensor) -> np.ndarray:
+    """The value of a tensor of any framework, as a NumPy array that is not differentiated."""
     return np.asarray(qml.math.unwrap([value])[0])
 
 
-def array_digest(value: Any) -> str:
+def array_digest(value: Tensor) -> str:
+    """A hash of all the entries of a tensor or a sparse matrix."""
     array = value.toarray() if hasattr(value, "toarray") else constant(value)
     return hashlib.blake2b(array.astype(complex).tobytes(), digest_size=16).hexdigest()
 
 
-def real_parameter(name: str, value: Any) -> Any:
-    """A checked, possibly trainable, real tensor. Constants become double precision."""
+def real_parameter(name: str, value: Tensor) -> Tensor:
+    """``value`` as a finite real tensor that stays trainable. Constants become float64."""
     if isinstance(value, list | tuple) and any(map(checks.is_traced, value)):
         value = qml.math.stack(value)
     if qml.math.is_abstract(value):
         return value
-    keep = checks.is_traced(value) or qml.math.get_interface(value) != "numpy"
-    numbers = checks.finite_array(name, constant(value) if keep else value)
+    is_tensor = checks.is_traced(value) or qml.math.get_interface(value) != "numpy"
+    numbers = checks.finite_array(name, constant(value) if is_tensor else value)
     if numbers.imag.any():
         raise ValueError(f"{name} must be real, got {checks.brief(numbers)}")
-    if checks.is_traced(value) or (keep and qml.math.requires_grad(value)):
+    if checks.is_traced(value) or (is_tensor and qml.math.requires_grad(value)):
         return qml.math.cast(value, "float64") if isinstance(value, np.ndarray) else value
     return numbers.real if numbers.ndim else float(numbers.real)
 
 
-def scalar_parameter(name: str, value: Any) -> Any:
+def scalar_parameter(name: str, value: Tensor) -> Tensor:
+    """As ``real_parameter``, for a single number."""
     value = real_parameter(name, value)
     if qml.math.ndim(value):
         raise ValueError(f"{name} must be one number, got shape {qml.math.shape(value)}")
     return value
 
 
-def spare_wire(name: str, wire: Any, taken: Wires) -> Hashable:
-    """The single label in ``wire``, which must not be taken."""
+def spare_wire(name: str, wire: WiresLike, taken: Wires) -> Hashable:
+    """The single label in ``wire``, which must not be among ``taken``."""
     labels = Wires(wire)
     if len(labels) != 1:
         raise ValueError(f"{name} must be one wire, got {checks.brief(wire)}")

@@ -1,14 +1,15 @@
-"""The direct randomization of QSVT."""
+"""The direct randomization of QSVT (arXiv:2510.06851), which samples the block encoding."""
 
 import cmath
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.hamiltonians.terms import dilated_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, spare_wire
 from pl_rqsvt.templates.chance import Chance, share_out
@@ -33,7 +34,7 @@ class RandomizedQSVT(RandomOperation):
         operator: A. It need not be Hermitian. Unitary summands with no Pauli form are drawn whole.
         ancilla: The wire that the phases act on.
         angle: One step's rotation, in (0, π/2).
-        steps: r.
+        steps: The number of steps r in each W.
         selector: The second ancilla, which must start in 0.
         parts: Pairs (weight, ``"even"`` or ``"odd"``). A draw picks a row with probability in
             proportion to |weight|, and a sign for its phases. The mean's ancilla-0 block is then
@@ -52,13 +53,13 @@ class RandomizedQSVT(RandomOperation):
 
     def __init__(
         self,
-        phases: Any,
-        operator: Any,
-        ancilla: Any,
+        phases: Tensor,
+        operator: OperatorLike,
+        ancilla: WiresLike,
         *,
         angle: float,
         steps: int = 1,
-        selector: Any = None,
+        selector: WiresLike | None = None,
         parts: Sequence[tuple[complex, str]] | None = None,
         seed: int | None = None,
     ) -> None:
@@ -102,19 +103,22 @@ class RandomizedQSVT(RandomOperation):
         return [opening, *self._draw(0, ((selector, 0),)), *self._draw(1, ((selector, 1),))]
 
     def _draw(self, branch: int, controls: Controls) -> list[Operator]:
+        """One draw of U under ``controls``. Each ``branch`` of the selector has its own seeds."""
         settings, phases = self.hyperparameters, self.data[0]
         terms, ancilla, steps, parts = (
             settings[key] for key in ("operator", "ancilla", "steps", "parts")
         )
         block = FixedSteps(terms, steps * settings["angle"] / terms.one_norm, steps=steps, seed=0)
-        lot = self._child_seed(branch, "lot")
+        # All the Chance gates of a branch share this seed, and so one choice of row and sign.
+        choice_seed = self._child_seed(branch, "lot")
         choices = [(row, sign) for row in range(len(parts or ())) for sign in (1, -1)]
-        ranges = share_out([abs(parts[row][0]) for row, _ in choices]) if parts else []
+        intervals = share_out([abs(parts[row][0]) for row, _ in choices]) if parts else []
 
-        def by_chance(gates_for: Any) -> list[Operator]:
+        def by_chance(gates_for: Callable[[int, int], list[Operator]]) -> list[Operator]:
+            """``gates_for(row, sign)`` for every choice. A circuit applies only the one it drew."""
             return [
-                Chance(gate, lots, lot)
-                for choice, lots in zip(choices, ranges, strict=True)
+                Chance(gate, interval, choice_seed)
+                for choice, interval in zip(choices, intervals, strict=True)
                 for gate in gates_for(*choice)
             ]
 
@@ -129,10 +133,11 @@ class RandomizedQSVT(RandomOperation):
             return rotation(-np.pi / 2, {ancilla: "Y"}, controls)
 
         def closing(row: int, sign: int) -> list[Operator]:
+            """The phase of the row's weight, and for an even part a flip of the ancilla to 0."""
             weight, parity = parts[row]
             # (U(φ) - U(-φ))/2i is the imaginary part.
-            turn = rotation(cmath.phase(weight) - sign * np.pi / 2, {}, controls)
-            return turn + (flip() if parity == "even" else [])
+            weight_phase = rotation(cmath.phase(weight) - sign * np.pi / 2, {}, controls)
+            return weight_phase + (flip() if parity == "even" else [])
 
         # The right singular vectors belong to the ancilla's 1. An odd part ends in 0 by itself.
         pieces = (flip() if parts else []) + phase(0)
@@ -144,7 +149,8 @@ class RandomizedQSVT(RandomOperation):
         return pieces + by_chance(closing)
 
 
-def _checked_parts(parts: Any) -> tuple[tuple[complex, str], ...]:
+def _checked_parts(parts: Sequence[tuple[complex, str]]) -> tuple[tuple[complex, str], ...]:
+    """``parts`` as a hashable tuple of (weight, parity), with some weight that is not zero."""
     checked = []
     for weight, parity in parts:
         checks.one_of("the parity of each of parts", parity, "even", "odd")

@@ -1,12 +1,13 @@
-"""What all time evolutions share. They are the primitives that our devices run directly."""
+"""The base class of the time evolutions, which the library's devices run without decomposing."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import RandomOperation, constant
@@ -14,7 +15,7 @@ from pl_rqsvt.templates.gates import rotation
 
 
 class Stepping(Protocol):
-    """How an evolution other than qDRIFT is cut into steps."""
+    """How an evolution other than qDRIFT is cut into steps. ``Slicing`` implements this."""
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self: ...
 
@@ -22,13 +23,17 @@ class Stepping(Protocol):
 
 
 Steps = int | Stepping
-"""A plain number counts qDRIFT's steps."""
+"""The number of steps of a qDRIFT evolution, or the stepping of another evolution."""
 
 
 class Evolution(RandomOperation):
-    """A circuit of steps that tends to e^{+iHt}. Steps of one kind have the same gates.
+    """A sequence of steps whose mean tends to e^{+iHt} as the steps get shorter.
 
-    Its data is the time and, if H's coefficients are trainable, what ``trainable_terms`` gave.
+    Each step has an integer kind, and steps of one kind have the same gates. For qDRIFT, the kind
+    is the index of the drawn term.
+
+    ``data`` holds the time. If H's coefficients are trainable, the offset and the multipliers from
+    ``trainable_terms`` follow it.
     """
 
     draws_anything = True
@@ -42,40 +47,42 @@ class Evolution(RandomOperation):
         return float(constant(self.data[0]))
 
     @property
-    def offset(self) -> Any:
+    def offset(self) -> Tensor:
+        """The coefficient of the identity in H."""
         return self.data[1] if len(self.data) > 1 else self.terms.offset
 
     @property
-    def multipliers(self) -> tuple[Any, ...]:
-        """A factor for each word's angle, or none."""
+    def multipliers(self) -> tuple[Tensor, ...]:
+        """A trainable factor for each word's angle. Empty if H's coefficients are constant."""
         return tuple(self.data[2:])
 
     @property
     def steps(self) -> int:
-        """How many there are: none if only the identity is left."""
+        """The number of steps, which is zero if H is a multiple of the identity."""
         raise NotImplementedError
 
     def step_gates(self, kind: int) -> list[Operator]:
+        """The gates of one step of this kind, with the modifiers applied."""
         raise NotImplementedError
 
     def _drawn_kinds(self) -> np.ndarray:
-        """The kind of every step, forwards."""
+        """The kind of every step, in the order of the evolution that is not inverted."""
         raise NotImplementedError
 
     def word_gates(self) -> tuple[float, float]:
-        """The expected CNOTs and rotations of the steps that are Pauli words."""
+        """The expected numbers of CNOTs and of rotations, in the steps made of Pauli words."""
         raise NotImplementedError
 
     def general_steps(self) -> np.ndarray:
-        """How often each of ``terms.others`` is expected to act."""
+        """The expected number of steps of each term that has no Pauli form (``terms.others``)."""
         raise NotImplementedError
 
     def in_layer(self, layer: int, seed: int) -> Self:
-        """This evolution as one of the layers of a GQSP sequence."""
+        """A copy with this seed, to serve as layer number ``layer`` of a GQSP sequence."""
         return self.replaced(seed=seed)
 
     def phase_gates(self) -> list[Operator]:
-        """The offset's share: a global phase, or a relative one under a control."""
+        """Gates for e^{i·offset·t}: a global phase, or a relative one under a control."""
         if not checks.is_traced(self.offset) and not self.offset:
             return []
         offset = -self.offset if self.modifiers.inverse else self.offset
@@ -99,6 +106,7 @@ class Evolution(RandomOperation):
 
 
 def single_circuit(operation: RandomOperation) -> int:
+    """The key of the one circuit that the operation is drawn in. An ensemble is refused."""
     circuit = operation.modifiers.circuit
     if isinstance(circuit, Ensemble):
         raise ValueError(

@@ -8,11 +8,12 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
 from pl_rqsvt.templates.evolution import Evolution, Steps
-from pl_rqsvt.templates.partial import Partial
+from pl_rqsvt.templates.partial import EvolutionLike, Partial
 from pl_rqsvt.templates.qdrift import evolution_of
 
 
@@ -20,14 +21,14 @@ class GQSPqDRIFT(RandomOperation):
     """One random circuit whose mean tends to P(e^{iHt}) in the control's 0 block.
 
     P(z) = Σ a_k z^k runs over k = -d ... d. The circuit alternates rotations of the control with
-    2d independent draws of exp(i·t/2·Z⊗H). The paper's controlled evolutions give the same P, but
-    take more rotations for the same error.
+    2d independent draws of exp(i·t/2·Z⊗H). The controlled evolutions of arXiv:2510.06851 give the
+    same P, but take more rotations for the same error.
 
     Args:
         angles: Shape ``(3, 2d + 1)``, from :func:`gqsp_angles`. They may be trainable.
         hamiltonian: As for :class:`QDriftEvolution`.
         control: The ancilla's wire.
-        time: t. It may be trainable.
+        time: The time t. It may be trainable.
         steps: The sampled steps in each evolution, or the slices of a partial one.
         evolution: ``"qdrift"``, ``"partial"``, ``"trotter"`` or a :class:`Partial`. See
             :class:`PartialEvolution` for the last three.
@@ -44,13 +45,13 @@ class GQSPqDRIFT(RandomOperation):
 
     def __init__(
         self,
-        angles: Any,
-        hamiltonian: Any,
-        control: Any,
+        angles: Tensor,
+        hamiltonian: OperatorLike,
+        control: WiresLike,
         *,
-        time: Any,
+        time: Tensor,
         steps: Any,
-        evolution: Any = "qdrift",
+        evolution: EvolutionLike = "qdrift",
         seed: int | None = None,
     ) -> None:
         terms, trainable = trainable_terms("hamiltonian", hamiltonian)
@@ -72,9 +73,11 @@ class GQSPqDRIFT(RandomOperation):
 
     @property
     def _layers(self) -> int:
+        """The number of evolutions, 2d."""
         return qml.math.shape(self.data[0])[1] - 1
 
     def _evolution(self) -> Evolution:
+        """One layer's evolution exp(i·t/2·Z⊗H), without H's offset and not yet seeded."""
         settings = self.hyperparameters
         terms = settings["hamiltonian"].signed(settings["control"])
         evolution = evolution_of(terms, self.data[1] / 2, settings["steps"]).replaced(seed=0)
@@ -90,30 +93,34 @@ class GQSPqDRIFT(RandomOperation):
         theta, phi, lam = angles[0], angles[1], angles[2]
         # qml.GQSP's gate is e^{i(φ+λ+π)/2} RZ(-φ) RY(2θ) RZ(π-λ). The RZs on both sides of an
         # evolution commute with it, so they merge, and the offset's Z rotation joins them.
-        between = np.pi - phi[:-1] - lam[1:] - offset * time
-        tilts = 2 * theta
+        z_angles = np.pi - phi[:-1] - lam[1:] - offset * time
+        y_angles = 2 * theta
         evolution = self._evolution()
-        pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(tilts[0], control)]
+        pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(y_angles[0], control)]
         for layer in range(self._layers):
             pieces += [
                 evolution.in_layer(layer, self._child_seed(layer)),
-                qml.RZ(between[layer], control),
-                qml.RY(tilts[layer + 1], control),
+                qml.RZ(z_angles[layer], control),
+                qml.RY(y_angles[layer + 1], control),
             ]
         phase = qml.math.sum(phi + lam) / 2 + np.pi / 2 * ((self._layers + 1) % 4)
         return [*pieces, qml.RZ(-phi[-1], control), qml.GlobalPhase(-phase)]
 
     def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         with qml.QueuingManager.stop_recording():
-            turn = qml.RZ(1.0, self.hyperparameters["control"])
-            kinds = [(turn, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]
+            control_rotation = qml.RZ(1.0, self.hyperparameters["control"])
+            kinds = [(control_rotation, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]
             kinds += [(self._evolution(), self._layers)] if self._layers else []
             return iter([(piece, n) for kind, n in kinds for piece in self._applied([kind])])
 
 
-def _steps(evolution: Any, terms: Terms, steps: Any) -> Steps:
-    steps, named = checks.integer("steps", steps), {"partial": Partial(), "trotter": Partial(1)}
-    if not isinstance(evolution, Partial):
-        checks.one_of("evolution", evolution, "qdrift", *named)
-        evolution = named.get(evolution)
-    return steps if evolution is None else evolution.slicing(terms, steps)
+def _steps(evolution: EvolutionLike, terms: Terms, steps: object) -> Steps:
+    """The ``steps`` hyperparameter: a number for qDRIFT, and a ``Slicing`` otherwise."""
+    count = checks.integer("steps", steps)
+    if isinstance(evolution, Partial):
+        return evolution.slicing(terms, count)
+    checks.one_of("evolution", evolution, "qdrift", "partial", "trotter")
+    if evolution == "qdrift":
+        return count
+    settings = Partial(deterministic=1) if evolution == "trotter" else Partial()
+    return settings.slicing(terms, count)

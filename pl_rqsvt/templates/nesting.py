@@ -1,27 +1,35 @@
-"""Operations that hold other operations, and finding random operations inside any wrapper."""
+"""Finding the random operations in a circuit, however they are wrapped, and redrawing them.
+
+``Skeleton`` serves the operations that hold other operations.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import RandomOperation, constant
-from pl_rqsvt.templates.gates import controlled, controls_of, inverted
+from pl_rqsvt.templates.gates import Controls, controlled, controls_of, inverted
 
 
 @dataclass(frozen=True)
 class Skeleton:
-    """Operations as a hyperparameter. Their parameters live in the holder's ``data``."""
+    """A list of operations, in a form that another operation can hold as a hyperparameter.
+
+    Their parameters are kept apart, in the holder's ``data``, where PennyLane can differentiate
+    them.
+    """
 
     operations: tuple[Operator, ...]
 
     @classmethod
-    def of(cls, operations: Iterable[Operator]) -> tuple["Skeleton", list[Any]]:
+    def of(cls, operations: Iterable[Operator]) -> tuple["Skeleton", list[Tensor]]:
+        """Split operations into a skeleton and their parameters. Traced ones leave zeros behind."""
         operations = list(operations)
         data = [value for operation in operations for value in operation.data]
         blanks = [
@@ -29,17 +37,19 @@ class Skeleton:
         ]
         return cls(tuple(cls(tuple(operations)).filled(blanks))), data
 
-    def filled(self, data: Sequence[Any]) -> list[Operator]:
+    def filled(self, data: Sequence[Tensor]) -> list[Operator]:
+        """The operations, with ``data`` as their parameters."""
         values = iter(data)
         with qml.QueuingManager.stop_recording():
             return [
-                qml.ops.functions.bind_new_parameters(each, [next(values) for _ in each.data])
-                if each.data
-                else each
-                for each in self.operations
+                qml.ops.functions.bind_new_parameters(op, [next(values) for _ in op.data])
+                if op.data
+                else op
+                for op in self.operations
             ]
 
     def changed(self, change: Callable[[Operator], Operator]) -> "Skeleton":
+        """A skeleton with ``change`` applied to every operation."""
         return Skeleton(tuple(map(change, self.operations)))
 
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Skeleton":
@@ -58,6 +68,7 @@ def exposed(operations: Iterable[Operator]) -> list[Operator]:
 
 
 def _exposed(operation: Operator) -> list[Operator]:
+    """Unwrap one operation if a random one is inside it, and otherwise leave it whole."""
     if is_random(operation) or isinstance(operation, StatePrepBase):
         return [operation]
     if isinstance(operation, qml.ops.SymbolicOp):
@@ -67,35 +78,44 @@ def _exposed(operation: Operator) -> list[Operator]:
         if isinstance(operation, qml.ops.Adjoint):
             return inverted(inner)
         if isinstance(operation, qml.ops.Controlled):
-            controls = controls_of(operation)
-            return [
-                piece
-                for each in inner
-                for piece in (
-                    [each.under(controls)] if is_random(each) else controlled(each, controls)
-                )
-            ]
+            return _under_controls(inner, controls_of(operation))
         if isinstance(operation, qml.ops.Pow) and isinstance(operation.z, int):
             return (inner if operation.z > 0 else inverted(inner)) * abs(operation.z)
         if not operation.has_decomposition:
             raise ValueError(f"the random operation inside {operation.name} cannot be averaged")
-    elif not operation.has_decomposition or (operation.has_matrix and not _holds_any(operation)):
+    elif not operation.has_decomposition or (
+        operation.has_matrix and not _holds_operators(operation)
+    ):
         return [operation]
     inner = exposed(operation.decomposition())
     return inner if any(map(is_random, inner)) else [operation]
 
 
-def _holds_any(operation: Operator) -> bool:
+def _under_controls(operations: Iterable[Operator], controls: Controls) -> list[Operator]:
+    """The operations under ``controls``. A random one takes them as a modifier."""
+    gates: list[Operator] = []
+    for op in operations:
+        gates += [op.under(controls)] if is_random(op) else controlled(op, controls)
+    return gates
+
+
+def _holds_operators(operation: Operator) -> bool:
+    """Whether other operators are among the operation's hyperparameters or operands."""
     held = [*operation.hyperparameters.values(), getattr(operation, "operands", ())]
-    flat = [item for each in held for item in (each if isinstance(each, list | tuple) else [each])]
+    flat = [
+        item for value in held for item in (value if isinstance(value, list | tuple) else [value])
+    ]
     return any(isinstance(item, Operator) for item in flat)
 
 
 def without_echoes(operations: Iterable[Operator]) -> list[Operator]:
-    """Cancel a draw that its own inverse follows. Averaging them apart would not give 1."""
+    """Remove each random operation that its own inverse directly follows, with that inverse.
+
+    The pair is the identity, but it would not be if its two halves were averaged independently.
+    """
     kept: list[Operator] = []
     for operation in operations:
-        if kept and is_random(operation) and _undoes(operation, kept[-1]):
+        if kept and is_random(operation) and _is_inverse_of(operation, kept[-1]):
             kept.pop()
         else:
             kept.append(operation)
@@ -103,13 +123,15 @@ def without_echoes(operations: Iterable[Operator]) -> list[Operator]:
 
 
 def independent(operations: Iterable[Operator]) -> list[Operator]:
-    """The circuit that an average stands for: each random operation's seed is its number."""
+    """The circuit with its random operations reseeded 0, 1, 2, …, so that they draw independently.
+
+    This is the circuit that an average stands for. Operations with the same ``draw_key`` get the
+    same seed.
+    """
     seeds: dict[Hashable, int] = {}
     return [
-        each.replaced(seed=seeds.setdefault(each.draw_key(), len(seeds)))
-        if is_random(each)
-        else each
-        for each in without_echoes(exposed(operations))
+        op.replaced(seed=seeds.setdefault(op.draw_key(), len(seeds))) if is_random(op) else op
+        for op in without_echoes(exposed(operations))
     ]
 
 
@@ -119,14 +141,15 @@ def averaged(
     circuits: Ensemble | int,
     steps: int | None = None,
 ) -> list[Operator]:
-    """The description at one scale, in which every random operation draws on its own."""
+    """The circuit at ``scale``, with every random operation drawn independently in ``circuits``."""
     return [
-        each.rescaled(scale, steps).drawn_in(circuits) if is_random(each) else each
-        for each in independent(operations)
+        op.rescaled(scale, steps).drawn_in(circuits) if is_random(op) else op
+        for op in independent(operations)
     ]
 
 
 def check_operations_are_linear(operations: Sequence[Operator]) -> None:
+    """Refuse post-selection inside a circuit, since extrapolation needs a linear channel."""
     for operation in operations:
         if (
             isinstance(operation, qml.Projector)
@@ -138,7 +161,8 @@ def check_operations_are_linear(operations: Sequence[Operator]) -> None:
             )
 
 
-def _undoes(later: RandomOperation, earlier: Operator) -> bool:
+def _is_inverse_of(later: RandomOperation, earlier: Operator) -> bool:
+    """Whether ``later`` is the same draw as ``earlier``, inverted."""
     flipped = later.replaced(use=later.modifiers._replace(inverse=not later.modifiers.inverse))
     return (
         type(later) is type(earlier)
@@ -147,7 +171,8 @@ def _undoes(later: RandomOperation, earlier: Operator) -> bool:
     )
 
 
-def _is_same(left: Any, right: Any) -> bool:
+def _is_same(left: Tensor, right: Tensor) -> bool:
+    """Whether two parameters are equal. Traced ones must be the same object."""
     if checks.is_traced(left) or checks.is_traced(right):
         return left is right
     return np.array_equal(constant(left), constant(right))
@@ -167,6 +192,6 @@ def leaves(operations: Iterable[Operator], times: float = 1) -> Iterator[tuple[O
 
 
 def draws_anything(operations: Iterable[Operator]) -> bool:
-    """Whether two circuits of this description can differ."""
+    """Whether the operations are really random, so that two draws of them can differ."""
     pieces = leaves(operations)
     return any(count < 1 or getattr(piece, "draws_anything", False) for piece, count in pieces)

@@ -9,16 +9,17 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import OperatorLike, Tensor
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.splits import Fragments, Split, reference_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
 from pl_rqsvt.templates.base import scalar_parameter
-from pl_rqsvt.templates.cnot_ladders import group_gates, ladders_of
+from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of, group_gates
 from pl_rqsvt.templates.evolution import Evolution, single_circuit
 from pl_rqsvt.templates.gates import step_gates
 
-_USUAL_DRAWS = 8
+_DEFAULT_DRAWS = 8
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Partial:
             first. With 1 the evolution is second-order Trotter.
         draws: How many of the remaining groups each slice draws.
         reference: A bit list or a state vector on the Hamiltonian's wires. A group is drawn by its
-            effect on this state. A poor one costs depth or circuits, and never the interval.
+            effect on this state. A poor reference costs depth or circuits, but the interval
+            stays valid.
 
     >>> import pl_rqsvt as rq
     >>> settings = Partial(deterministic=0.25, draws=4)
@@ -58,15 +60,18 @@ class Partial:
             object.__setattr__(self, "reference", tuple(state.tolist()))
 
     def fragments(self, terms: Terms, otherwise: Fragments) -> Fragments:
-        """The pieces as the reference sees them."""
+        """H's fragments, weighted by their effect on ``reference``; without one, ``otherwise``."""
         if self.reference is None:
             return otherwise
         return Fragments.of(terms, reference_of(terms.paulis.groups, np.array(self.reference)))
 
     def slicing(self, terms: Terms, slices: int) -> "Slicing":
-        """With no error to aim at, groups are fixed if they would be drawn twice a slice."""
+        """Cut an evolution into ``slices``, for use where there is no target error to design for.
+
+        Unless ``deterministic`` is set, a group is fixed if a slice would otherwise draw it twice.
+        """
         # The reference may be unlike the circuit's state, so errors are not judged by it.
-        typical, draws = Fragments.of(terms), self.draws or _USUAL_DRAWS
+        typical, draws = Fragments.of(terms), self.draws or _DEFAULT_DRAWS
         fragments = self.fragments(terms, typical)
         if self.deterministic is None:
             fixed = fragments.worth_fixing(draws)
@@ -81,16 +86,23 @@ EvolutionLike: TypeAlias = str | Partial
 
 @dataclass(frozen=True)
 class Slicing:
-    """Sweeps over the fixed pieces, forwards and backwards in turn. Two sweeps make a slice.
+    """The order of the steps in a partial evolution.
 
-    A slice's draws act where it turns round. A piece that ends one sweep and begins the next acts
-    once, for twice as long. The kinds of step are the fixed pieces, the first of them doubled, the
-    last of them doubled, and then the drawn ones.
+    H is split into fragments: groups of Pauli words, and terms with no Pauli form. The fixed
+    fragments are applied in sweeps, forwards and backwards in turn. Two sweeps make a slice, which
+    is one second-order Trotter step, and the slice's drawn fragments act between the two. A
+    fragment that ends one sweep and begins the next acts once, for twice as long.
+
+    With F fixed fragments, the kinds of step are numbered as follows. 0 to F - 1 are the fixed
+    fragments, F is the first of them doubled, F + 1 is the last of them doubled, and the drawn
+    fragments start at F + 2.
 
     Attributes:
-        sweeps: Odd only with nothing to draw, in GQSP, whose next layer then completes the slice.
-        draws: In each slice.
-        backward: Whether the first sweep is.
+        split: Which fragments are fixed, and the probabilities of the others.
+        sweeps: The number of sweeps. It is odd only in GQSP with nothing to draw, where the next
+            layer completes the slice.
+        draws: The number of fragments drawn in each slice.
+        backward: Whether the first sweep runs backwards.
     """
 
     split: Split
@@ -103,7 +115,11 @@ class Slicing:
             object.__setattr__(self, "draws", 0)
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
-        """k times the slices, each with k times the draws, divides both errors by k²."""
+        """The slicing at scale k², with k times the slices and k times the draws in each.
+
+        That divides both the Trotter error and the bias of the draws by k². ``steps``, if given,
+        replaces the number of slices at scale 1.
+        """
         factor = math.isqrt(scale)
         if factor**2 != scale:
             raise ValueError(
@@ -113,22 +129,26 @@ class Slicing:
         sweeps = 2 * steps if steps else self.sweeps
         return replace(self, sweeps=factor * sweeps, draws=factor * self.draws)
 
-    def operation(self, terms: Terms, time: Any) -> "PartialEvolution":
+    def operation(self, terms: Terms, time: Tensor) -> "PartialEvolution":
         return PartialEvolution(terms, time, steps=self)
 
     @property
     def slots(self) -> int:
-        """Places for a step in each sweep. With odd draws, backward sweeps leave one empty."""
+        """The number of places for a step in each sweep.
+
+        Each sweep has half of a slice's draws. If their number is odd, the backward sweep leaves
+        one place empty.
+        """
         return len(self.split.fixed) + (self.draws + 1) // 2
 
     @property
     def passes(self) -> int:
-        """The sweeps that are made: a single piece needs only one."""
+        """The number of sweeps that are really made. A single fragment needs only one."""
         return self.sweeps if self.slots > 1 else 1
 
     @cached_property
     def kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each kind of step's piece, and its share of the evolution's time."""
+        """For each kind of step, its fragment and its share of the evolution's time."""
         split = self.split
         ends = split.fixed[[0, -1]] if len(split.fixed) else np.repeat(split.drawn[:1], 2)
         drawn = 2 / (max(self.draws, 1) * split.probabilities)
@@ -137,17 +157,18 @@ class Slicing:
 
     @property
     def merges(self) -> tuple[int, int]:
-        """How often the first fixed piece is doubled, and how often the last is."""
+        """How often the first fixed fragment is doubled, and how often the last is."""
         first, last = (self.passes - 1 + self.backward) // 2, (self.passes - self.backward) // 2
         return (first if len(self.split.fixed) else 0), (0 if self.draws else last)
 
     @property
     def steps(self) -> int:
+        """The total number of steps, where a doubled one counts once."""
         fixed = self.passes * len(self.split.fixed) - sum(self.merges)
         return fixed + self.sweeps // 2 * self.draws
 
     def fragment_counts(self) -> np.ndarray:
-        """How often each piece is expected to act."""
+        """The expected number of steps of each fragment."""
         split, counts = self.split, np.zeros(len(self.split.ranks))
         counts[split.fixed] = self.passes
         counts[split.fixed[:1]] -= self.merges[0]
@@ -156,7 +177,10 @@ class Slicing:
         return counts
 
     def order(self, seed: int, circuit: int) -> np.ndarray:
-        """The kind of every step. ``devices.order`` is this in compiled code."""
+        """The kind of every step in one circuit, in order.
+
+        ``devices.step_order.fill_kinds`` is the compiled twin of this, and the two must agree.
+        """
         fixed, last = len(self.split.fixed), self.slots - 1
         sweep, place = np.divmod(np.arange(self.passes * self.slots), self.slots)
         is_backward = (sweep + self.backward) % 2 == 1
@@ -184,9 +208,10 @@ class PartialEvolution(Evolution):
 
     Args:
         hamiltonian: As for :class:`QDriftEvolution`.
-        time: t. It may be trainable.
-        steps: The slices.
-        deterministic: As in :class:`Partial`. By default, what a slice would draw twice.
+        time: The time t. It may be trainable.
+        steps: The number of slices.
+        deterministic: As in :class:`Partial`. By default, the groups that a slice would otherwise
+            draw twice or more.
         draws: As in :class:`Partial`; by default 8.
         reference: As in :class:`Partial`. By default, a typical bit string.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
@@ -201,8 +226,8 @@ class PartialEvolution(Evolution):
 
     def __init__(
         self,
-        hamiltonian: Any,
-        time: Any,
+        hamiltonian: OperatorLike,
+        time: Tensor,
         *,
         steps: Any = 1,
         deterministic: float | None = None,
@@ -232,33 +257,27 @@ class PartialEvolution(Evolution):
         return bool(self.slicing.draws)
 
     def in_layer(self, layer: int, seed: int) -> Self:
-        """Under Z⊗H, a forward sweep and the next layer's backward one make one exact slice.
+        """A copy for one layer of GQSP, which starts backwards if the last layer ended forwards.
 
-        With F and B for the two sweeps, F(-u) = B(u)†. So the layers act as B(u)F(u) on one branch
-        and as its inverse on the other, and all else between them cancels.
+        Under Z⊗H, a forward sweep and the next layer's backward one make one whole slice. With F
+        and B for the two sweeps and u for their time, F(-u) = B(u)†. So the layers act as B(u)F(u)
+        on one branch and as its inverse on the other, and all else between them cancels.
         """
         if layer * self.slicing.sweeps % 2 == 0:
             return self.replaced(seed=seed)
         return self.replaced(seed=seed, steps=replace(self.slicing, backward=True))
 
     def step_gates(self, kind: int) -> list[Operator]:
-        terms, groups, (fragments, shares) = (
-            self.terms,
-            self.terms.paulis.groups,
-            self.slicing.kinds,
-        )
+        terms, groups, controls = self.terms, self.terms.paulis.groups, self.modifiers.controls
+        fragments, shares = self.slicing.kinds
+        fragment = int(fragments[kind])
         time = (-1 if self.modifiers.inverse else 1) * float(shares[kind]) * self.data[0]
-        if (general := int(fragments[kind]) - len(groups)) < 0:
-            return group_gates(
-                groups,
-                fragments[kind],
-                terms.wires,
-                time,
-                self.modifiers.controls,
-                self.multipliers,
-            )
-        angle = time * terms.others[general].weight
-        return step_gates(terms, len(terms.paulis) + general, angle, self.modifiers.controls)
+        if fragment < len(groups):
+            return group_gates(groups, fragment, terms.wires, time, controls, self.multipliers)
+        # The terms with no Pauli form are numbered after the groups.
+        other = fragment - len(groups)
+        angle = time * terms.others[other].weight
+        return step_gates(terms, len(terms.paulis) + other, angle, controls)
 
     def _drawn_kinds(self) -> np.ndarray:
         return self.slicing.order(self.seed, single_circuit(self))
@@ -266,7 +285,7 @@ class PartialEvolution(Evolution):
     def word_gates(self) -> tuple[float, float]:
         groups, controls = self.terms.paulis.groups, len(self.modifiers.controls)
         counts = self.slicing.fragment_counts()[: len(groups)]
-        cnots = ladders_of(groups).cnots(groups, controls)
+        cnots = cnot_ladders_of(groups).cnots(groups, controls)
         return float(counts @ cnots), float(2**controls * counts @ groups.sizes)
 
     def general_steps(self) -> np.ndarray:

@@ -1,11 +1,12 @@
 """One qDRIFT draw of a time evolution."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import OperatorLike, Tensor
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -19,14 +20,16 @@ class QDriftEvolution(Evolution):
     """One random circuit Π_j exp(i·λt/r·H_{k_j}), whose mean tends to e^{+iHt}.
 
     Each of the r steps draws term k of H = offset + Σ c_k H_k with probability |c_k|/λ, where
-    λ = Σ|c_k|. The sign of c_k goes into the term, and the offset is applied as a phase.
+    λ = Σ|c_k|. The sign of c_k goes into the term, and the offset is applied as a phase. This is
+    Campbell's qDRIFT (arXiv:1811.08017).
 
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. Hermitian summands
             with no Pauli form, such as projectors, are drawn whole. A Pauli sum's coefficients may
-            be trainable: the odds are then held fixed, and the angles carry the coefficients.
-        time: t. It may be trainable.
-        steps: r.
+            be trainable: the probabilities are then held fixed, and the angles carry the
+            coefficients.
+        time: The time t. It may be trainable.
+        steps: The number of steps r.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
 
     >>> import pennylane as qml
@@ -37,7 +40,9 @@ class QDriftEvolution(Evolution):
 
     short_name = "qDRIFT"
 
-    def __init__(self, hamiltonian: Any, time: Any, *, steps: int, seed: int | None = None) -> None:
+    def __init__(
+        self, hamiltonian: OperatorLike, time: Tensor, *, steps: int, seed: int | None = None
+    ) -> None:
         terms, trainable = trainable_terms("hamiltonian", hamiltonian)
         self._describe(
             scalar_parameter("time", time),
@@ -54,12 +59,9 @@ class QDriftEvolution(Evolution):
 
     @property
     def rate(self) -> float:
-        """One step's angle for each unit of time."""
-        return (
-            (-1 if self.modifiers.inverse else 1)
-            * self.terms.one_norm
-            / self.hyperparameters["steps"]
-        )
+        """One step's angle for each unit of time: λ/r, or -λ/r for the inverse."""
+        sign = -1 if self.modifiers.inverse else 1
+        return sign * self.terms.one_norm / self.hyperparameters["steps"]
 
     def step_gates(self, kind: int) -> list[Operator]:
         angle = self.rate * self.data[0]
@@ -81,13 +83,17 @@ class QDriftEvolution(Evolution):
 
 
 class FixedSteps(QDriftEvolution):
-    """Steps whose mean is wanted as it is, so that extrapolation leaves their number alone."""
+    """A qDRIFT evolution whose number of steps extrapolation leaves alone.
+
+    The direct method needs the mean of exactly these steps, and not the limit of many.
+    """
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         return self
 
 
-def evolution_of(terms: Terms, time: Any, steps: Steps) -> Evolution:
+def evolution_of(terms: Terms, time: Tensor, steps: Steps) -> Evolution:
+    """The evolution that ``steps`` describes: qDRIFT for a number, or the stepping's own."""
     if isinstance(steps, int):
         return QDriftEvolution(terms, time, steps=steps)
     return steps.operation(terms, time)

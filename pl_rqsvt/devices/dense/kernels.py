@@ -3,6 +3,10 @@
 A complex state is treated as a real array whose lowest index bit tells real from imaginary. There
 i·P is a real signed permutation for every Pauli word, (iPv)[j] = ±(-1)^{|j & z|} v[j ^ x], so one
 loop serves diagonal, real and imaginary words alike. Masks here are on that real index.
+A rotation is then exp(iθP)v = cos(θ)·v + sin(θ)·iPv.
+
+Arguments such as ``state`` are addresses, and ``size`` counts doubles. A control is a ``mask`` of
+index bits and the ``value`` that they must have.
 """
 
 import math
@@ -39,12 +43,12 @@ INSTRUCTION = np.dtype(
         ("control_value", np.int64),
         ("cosine", np.float64),
         ("sine", np.float64),
-        ("lot_seed", np.uint64),
-        ("first_lot", np.int64),
-        ("end_lot", np.int64),  # Zero for an instruction that always acts.
+        ("chance_seed", np.uint64),
+        ("chance_start", np.int64),
+        ("chance_end", np.int64),  # Zero for an instruction that always acts.
         ("parameter", np.int64),  # Negative for a constant.
         ("rate", np.float64),  # d(angle)/d(parameter).
-        ("has_own_parameters", np.int64),  # Whether any of its terms has.
+        ("has_term_parameters", np.int64),  # Whether any term's coefficient is trainable.
         *ORDER_FIELDS,
     ]
 )
@@ -61,26 +65,32 @@ TERM = np.dtype(
     ]
 )
 
-# In a kind of step, ``start`` and ``end`` are its terms. ``numbers`` is where the pool has a row
-# for each, and then the place of its table of phases or -1. A row is a cosine, a sine, the angle's
-# derivatives in the instruction's parameter and in the term's own, and the index of that or -1.
+# In a row of ``step_order.KIND``, ``start`` and ``end`` delimit the step's terms, and ``numbers``
+# is a position in the pool. There each term has _ROW numbers: the cosine and the sine of its angle,
+# the angle's derivative in the instruction's parameter, its derivative in the term's own parameter,
+# and the index of that parameter or -1. After the last term comes the position of the step's table
+# of phases, or -1 if it has none.
 _ROW = 5
 
 # Steps are drawn this many at a time, so that the cache misses of a large table overlap.
 _CHUNK = 64
+# The bits of an index that select a lane within a vector.
 _LOW = WIDTH - 1
 # Byte z has bit k set where k & z has odd parity.
 _ODD_LANES = 0x963C5AF066CCAA00 - (1 << 64)
+# The odd lanes, which hold imaginary parts.
 IMAGINARY_LANES = 0xAA
 
 
 @numba.njit(inline="always")
 def _odd_lanes(index: int, z: int) -> int:
+    """A mask with bit k set where (index + k) & z has odd parity, so that lane k is negated."""
     return (_ODD_LANES >> 8 * (z & _LOW)) ^ -parity(index & z)
 
 
 @compiled
 def _controlled_lanes(mask: int, value: int) -> int:
+    """A mask of the lanes that satisfy those controls which lie within a vector."""
     lanes = 0
     for lane in range(WIDTH):
         lanes |= ((lane ^ value) & mask & _LOW == 0) << lane
@@ -88,37 +98,43 @@ def _controlled_lanes(mask: int, value: int) -> int:
 
 
 @numba.njit(inline="always")
-def _rotate_pair(state: int, index: int, x: int, stay: Any, turn: Any, back: Any) -> None:
+def _rotate_pair(
+    state: int, index: int, x: int, cos_part: Any, sin_part: Any, partner_sin: Any
+) -> None:
+    """Rotate the vector at ``index`` and the vector that ``x`` pairs it with into each other."""
     partner = index ^ (x & ~_LOW)
-    own, other = load(state, index), load(state, partner)
-    store(state, index, multiply_add(turn, permute(other, x), multiply(stay, own)))
-    store(state, partner, multiply_add(back, permute(own, x), multiply(stay, other)))
+    values, other = load(state, index), load(state, partner)
+    store(state, index, multiply_add(sin_part, permute(other, x), multiply(cos_part, values)))
+    store(state, partner, multiply_add(partner_sin, permute(values, x), multiply(cos_part, other)))
 
 
 @compiled
 def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -> None:
-    stay, plus, minus = splat(cosine), splat(sine), splat(-sine)
+    """Apply cosine + sine·iP in place, for the Pauli word P with masks ``x`` and ``z``."""
+    cos_part, plus, minus = splat(cosine), splat(sine), splat(-sine)
     high = x & ~_LOW
     if high == 0:  # Diagonal words, and those that flip only within a vector.
         for index in range(0, size, WIDTH):
-            own = load(state, index)
-            turn = select(_odd_lanes(index, z), minus, plus)
-            store(state, index, multiply_add(turn, permute(own, x), multiply(stay, own)))
+            values = load(state, index)
+            sin_part = select(_odd_lanes(index, z), minus, plus)
+            store(
+                state, index, multiply_add(sin_part, permute(values, x), multiply(cos_part, values))
+            )
         return
     # Visit each pair once, from the member whose lowest flipped bit is 0.
     upper = -(high & -high)
     if z <= _LOW:  # No sign differs from one vector to the next, as for a transverse field.
-        turn = select(_odd_lanes(0, z), minus, plus)
+        sin_part = select(_odd_lanes(0, z), minus, plus)
         for pair in range(0, size >> 1, WIDTH):
             index = pair + (pair & upper)
-            _rotate_pair(state, index, x, stay, turn, turn)
+            _rotate_pair(state, index, x, cos_part, sin_part, sin_part)
         return
     across = -parity(high & z)
     for pair in range(0, size >> 1, WIDTH):
         index = pair + (pair & upper)
         odd = _odd_lanes(index, z)
         _rotate_pair(
-            state, index, x, stay, select(odd, minus, plus), select(odd ^ across, minus, plus)
+            state, index, x, cos_part, select(odd, minus, plus), select(odd ^ across, minus, plus)
         )
 
 
@@ -126,17 +142,19 @@ def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -
 def _rotate_controlled(
     state: int, size: int, x: int, z: int, cosine: float, sine: float, mask: int, value: int
 ) -> None:
+    """As ``_rotate``, but only on the amplitudes whose index satisfies the controls."""
     lanes = _controlled_lanes(mask, value)
-    stay = select(lanes, splat(cosine), splat(1.0))
+    cos_part = select(lanes, splat(cosine), splat(1.0))
     plus, minus = select(lanes, splat(sine), splat(0.0)), select(lanes, splat(-sine), splat(0.0))
     high = x & ~_LOW
     fixed = (mask & ~_LOW) | (high & -high)
     free = 0
     while free < size:
         index = free | (value & ~_LOW)
-        turn = select(_odd_lanes(index, z), minus, plus)
-        back = select(_odd_lanes(index ^ high, z), minus, plus)
-        _rotate_pair(state, index, x, stay, turn, back)
+        sin_part = select(_odd_lanes(index, z), minus, plus)
+        partner_sin = select(_odd_lanes(index ^ high, z), minus, plus)
+        _rotate_pair(state, index, x, cos_part, sin_part, partner_sin)
+        # Count up in the bits that are not fixed: setting the others lets the carry pass them.
         free = ((free | fixed) + WIDTH) & ~fixed
 
 
@@ -158,7 +176,12 @@ def _overlap(left: int, right: int, size: int, x: int, z: int, mask: int, value:
 def _multiply_matrix(
     state: int, size: int, side: int, entries: int, offsets: int, fixed: int, value: int, spare: int
 ) -> None:
-    """Columns are stored one after another, each padded to whole pairs of vectors."""
+    """Apply a complex matrix of ``side`` rows to some wires, in place.
+
+    ``entries`` holds its columns one after another, each padded to whole pairs of vectors.
+    ``offsets`` gives the index offset of each row. ``fixed`` masks the matrix's wires and the
+    controls, and ``spare`` is scratch space.
+    """
     height = max(2 * side, 2 * WIDTH)
     result = spare + 8 * height
     times_i = select(IMAGINARY_LANES, splat(1.0), splat(-1.0))
@@ -171,7 +194,7 @@ def _multiply_matrix(
             store_one(spare, 2 * row + 1, load_one(state, index + 1))
         # Four sums at once keep the multipliers busy.
         for row in range(0, height, 2 * WIDTH):
-            upper = upper_turned = lower = lower_turned = splat(0.0)
+            upper = upper_imaginary = lower = lower_imaginary = splat(0.0)
             for column in range(side):
                 real_part, imaginary_part = (
                     splat(load_one(spare, 2 * column)),
@@ -183,10 +206,10 @@ def _multiply_matrix(
                 )
                 upper = multiply_add(real_part, top, upper)
                 lower = multiply_add(real_part, bottom, lower)
-                upper_turned = multiply_add(imaginary_part, top, upper_turned)
-                lower_turned = multiply_add(imaginary_part, bottom, lower_turned)
-            store(result, row, multiply_add(times_i, permute(upper_turned, 1), upper))
-            store(result, row + WIDTH, multiply_add(times_i, permute(lower_turned, 1), lower))
+                upper_imaginary = multiply_add(imaginary_part, top, upper_imaginary)
+                lower_imaginary = multiply_add(imaginary_part, bottom, lower_imaginary)
+            store(result, row, multiply_add(times_i, permute(upper_imaginary, 1), upper))
+            store(result, row + WIDTH, multiply_add(times_i, permute(lower_imaginary, 1), lower))
         for row in range(side):
             index = corner + int(load_one(offsets, row))
             store_one(state, index, load_one(result, 2 * row))
@@ -196,14 +219,18 @@ def _multiply_matrix(
 
 @compiled
 def _multiply_phases(state: int, size: int, length: int, phases: int, backward: bool) -> None:
-    way = -1.0 if backward else 1.0
-    times_i = select(IMAGINARY_LANES, splat(way), splat(-way))
+    """Multiply each state of ``length`` doubles by a table of phases, conjugated if backward."""
+    direction = -1.0 if backward else 1.0
+    times_i = select(IMAGINARY_LANES, splat(direction), splat(-direction))
     for index in range(0, size, WIDTH):
-        own, phase = load(state, index), load(phases, index & (length - 1))
+        values, phase = load(state, index), load(phases, index & (length - 1))
         other = permute(phase, 1)
-        stay, turn = select(IMAGINARY_LANES, other, phase), select(IMAGINARY_LANES, phase, other)
-        turned = multiply(multiply(turn, times_i), permute(own, 1))
-        store(state, index, multiply_add(stay, own, turned))
+        cos_part, sin_part = (
+            select(IMAGINARY_LANES, other, phase),
+            select(IMAGINARY_LANES, phase, other),
+        )
+        cross_term = multiply(multiply(sin_part, times_i), permute(values, 1))
+        store(state, index, multiply_add(cos_part, values, cross_term))
 
 
 @compiled
@@ -213,12 +240,13 @@ def _apply(
     term: Any,
     cosine: float,
     sine: float,
-    this: Any,
+    instruction: Any,
     backward: bool,
     pool: int,
     spare: int,
 ) -> None:
-    mask, value = this.control_mask, this.control_value
+    """Apply one term under the instruction's controls, as a matrix or as a Pauli rotation."""
+    mask, value = instruction.control_mask, instruction.control_value
     if term.side:
         entries = pool + 8 * (term.inverse_entries if backward else term.entries)
         offsets = pool + 8 * term.z
@@ -230,9 +258,13 @@ def _apply(
 
 
 @compiled
-def _slope(state: int, length: int, vector: int, term: Any, this: Any) -> float:
-    """The derivative of observable ``vector`` in a word's angle."""
-    costate, mask, value = state + 8 * length * (vector + 1), this.control_mask, this.control_value
+def _angle_derivative(state: int, length: int, vector: int, term: Any, instruction: Any) -> float:
+    """The derivative of observable number ``vector`` in a word's angle: 2·Re⟨co-state|iP|ψ⟩."""
+    costate, mask, value = (
+        state + 8 * length * (vector + 1),
+        instruction.control_mask,
+        instruction.control_value,
+    )
     return 2 * term.sign * _overlap(costate, state, length, term.x, term.z, mask, value)
 
 
@@ -251,49 +283,76 @@ def run(
 ) -> None:
     """Apply circuit ``circuits[k]`` to all the vectors ``states[k]``, in place.
 
-    Backwards, the circuit is redrawn and undone. Vector 0 is then the state and vector 1 + m is
-    observable m times the state, and ``gradient[m]`` gains that observable's derivatives.
+    With ``backward``, this is the adjoint method: the circuit is redrawn and undone. Vector 0 is
+    then the state, vector 1 + m is observable m times the state (its co-state), and
+    ``gradient[m]`` gains that observable's derivatives.
+
+    The function returns early, with the states unfinished, once ``stop[0]`` is set.
     """
     length = states.shape[2]
     size = states.shape[1] * length
     base, scratch = np.int64(pool.ctypes.data), np.int64(spare.ctypes.data)
-    drawn, found = np.empty(_CHUNK, terms.dtype), np.empty(_CHUNK, np.int64)
+    drawn, kind_rows = np.empty(_CHUNK, terms.dtype), np.empty(_CHUNK, np.int64)
     for sample in range(len(circuits)):
         state = np.int64(states.ctypes.data) + 8 * size * sample
         for position in range(len(instructions)):
-            this = instructions[len(instructions) - 1 - position if backward else position]
-            if this.end_lot:
-                bits = random_bits(random_bits(this.lot_seed, circuits[sample]), np.uint64(0))
-                if not this.first_lot <= np.int64(bits >> np.uint64(11)) < this.end_lot:
+            instruction = instructions[len(instructions) - 1 - position if backward else position]
+            # A gate that acts by chance is skipped unless this circuit's draw is in its interval.
+            if instruction.chance_end:
+                bits = random_bits(
+                    random_bits(instruction.chance_seed, circuits[sample]), np.uint64(0)
+                )
+                if (
+                    not instruction.chance_start
+                    <= np.int64(bits >> np.uint64(11))
+                    < instruction.chance_end
+                ):
                     continue
-            stream = random_bits(this.seed, circuits[sample])
-            steps, first, slot_bits = this.steps, this.first_term, this.slot_bits
-            mask = this.control_mask
-            cosine, sine = this.cosine, -this.sine if backward else this.sine
-            reverse = (this.reverse != 0) != backward
-            differentiate = backward and this.parameter >= 0
-            for done in range(0, this.passes * this.slots, _CHUNK):
-                for step in range(fill_kinds(this, kinds, stream, done, reverse, found)):
+            stream = random_bits(instruction.seed, circuits[sample])
+            steps, first, slot_bits = (
+                instruction.steps,
+                instruction.first_term,
+                instruction.slot_bits,
+            )
+            mask = instruction.control_mask
+            cosine, sine = instruction.cosine, -instruction.sine if backward else instruction.sine
+            reverse = (instruction.reverse != 0) != backward
+            differentiate = backward and instruction.parameter >= 0
+            # The steps of a partial evolution. Other instructions have no passes.
+            for done in range(0, instruction.passes * instruction.slots, _CHUNK):
+                for step in range(fill_kinds(instruction, kinds, stream, done, reverse, kind_rows)):
                     if stop[0]:
                         return
-                    kind = kinds[found[step]]
+                    kind = kinds[kind_rows[step]]
                     table = np.int64(pool[kind.numbers + _ROW * (kind.end - kind.start)])
-                    if table >= 0 and not (differentiate or (backward and this.has_own_parameters)):
+                    if table >= 0 and not (
+                        differentiate or (backward and instruction.has_term_parameters)
+                    ):
                         _multiply_phases(state, size, length, base + 8 * table, backward)
                         continue
                     for row in range(kind.start, kind.end):
-                        own, term = kind.numbers + _ROW * (row - kind.start), terms[row]
-                        parameter = np.int64(pool[own + 4]) if backward else -1
-                        for vector in range(
-                            len(gradient) if differentiate or parameter >= 0 else 0
-                        ):
-                            slope = _slope(state, length, vector, term, this)
+                        numbers, term = kind.numbers + _ROW * (row - kind.start), terms[row]
+                        parameter = np.int64(pool[numbers + 4]) if backward else -1
+                        needs_slope = differentiate or parameter >= 0
+                        for vector in range(len(gradient) if needs_slope else 0):
+                            slope = _angle_derivative(state, length, vector, term, instruction)
                             if differentiate:
-                                gradient[vector, this.parameter] += pool[own + 2] * slope
+                                gradient[vector, instruction.parameter] += pool[numbers + 2] * slope
                             if parameter >= 0:
-                                gradient[vector, parameter] += pool[own + 3] * slope
-                        turn = -pool[own + 1] if backward else pool[own + 1]
-                        _apply(state, size, term, pool[own], turn, this, backward, base, scratch)
+                                gradient[vector, parameter] += pool[numbers + 3] * slope
+                        term_sine = -pool[numbers + 1] if backward else pool[numbers + 1]
+                        _apply(
+                            state,
+                            size,
+                            term,
+                            pool[numbers],
+                            term_sine,
+                            instruction,
+                            backward,
+                            base,
+                            scratch,
+                        )
+            # The steps of qDRIFT, or the single step of a gate: draw a chunk, then apply it.
             coin_bits = np.uint64(64 - slot_bits)
             for done in range(0, steps, _CHUNK):
                 count = min(_CHUNK, steps - done)
@@ -312,10 +371,12 @@ def run(
                         return
                     term = drawn[np.uint64(step)]
                     for vector in range(len(gradient) if differentiate else 0):
-                        slope = _slope(state, length, vector, term, this)
-                        gradient[vector, this.parameter] += this.rate * slope
+                        slope = _angle_derivative(state, length, vector, term, instruction)
+                        gradient[vector, instruction.parameter] += instruction.rate * slope
                     if term.side or mask:
-                        _apply(state, size, term, cosine, sine, this, backward, base, scratch)
+                        _apply(
+                            state, size, term, cosine, sine, instruction, backward, base, scratch
+                        )
                     else:
                         _rotate(state, size, term.x, term.z, cosine, sine * term.sign)
 

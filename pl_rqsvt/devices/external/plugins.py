@@ -1,4 +1,7 @@
-"""What other projects' devices need that PennyLane's interface does not say."""
+"""The limits and quirks of particular plugins, which PennyLane's interface does not report.
+
+A device is typed ``Any`` here, since these functions read attributes that only some plugins have.
+"""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -15,6 +18,7 @@ _IONQ_GATES = 150_000
 
 
 def name_of(device: Any) -> str:
+    """The name that ``qml.device`` knows the device by, for old and new interfaces alike."""
     return str(getattr(device, "short_name", device.name))
 
 
@@ -23,17 +27,19 @@ def sends_a_job_for_each_tape(device: Any) -> bool:
 
 
 def most_gates(device: Any) -> int | None:
-    """In one job."""
+    """The most gates that the device takes in one job, or None if no limit is known."""
     return _IONQ_GATES if name_of(device).startswith("ionq.") else None
 
 
 def emitted_gates(device: Any, tape: QuantumScript) -> int:
-    """After the device's own decompositions."""
-    return sum(len(each.operations) for each in device.preprocess()[0]([tape])[0])
+    """The number of gates in ``tape`` after the device's own decompositions."""
+    transforms = device.preprocess()[0]
+    decomposed_tapes, _ = transforms([tape])
+    return sum(len(decomposed.operations) for decomposed in decomposed_tapes)
 
 
 def calls(device: Any, tapes: Sequence[QuantumScript], most_tapes: int) -> Iterator[slice]:
-    """The tapes, in runs that fit in one job each."""
+    """Cut ``tapes`` into consecutive slices that each fit in one job on the device."""
     most_tapes = 1 if sends_a_job_for_each_tape(device) else most_tapes
     limit = most_gates(device) or 0
     sizes = [emitted_gates(device, tape) if limit else 0 for tape in tapes]
@@ -47,6 +53,7 @@ def calls(device: Any, tapes: Sequence[QuantumScript], most_tapes: int) -> Itera
 
 
 def too_many_gates(device: Any, gates: float) -> TooLargeError:
+    """The error to raise for a circuit that exceeds the device's limit on gates."""
     return TooLargeError(
         f"a circuit has {gates:,.0f} gates or more, and {name_of(device)} takes at most "
         f'{most_gates(device):,} in a job; loosen error, or use evolution="partial"'
@@ -54,14 +61,17 @@ def too_many_gates(device: Any, gates: float) -> TooLargeError:
 
 
 def always_samples(device: Any) -> bool:
-    """Qiskit's simulators do, except for a state vector. With a noise model that is random too."""
+    """Whether the device is a Qiskit simulator whose results are random even without shots.
+
+    That holds for all but the state-vector backend, and for that too if it has a noise model.
+    """
     if not hasattr(device, "_is_state_backend"):
         return False
     return not device._is_state_backend or device.backend.options.get("noise_model") is not None
 
 
-def _qiskit_seeds(device: Any) -> list[Any]:
-    """Whichever of the device, its sampler and its backend hold a ``seed_simulator``."""
+def _qiskit_seed_holders(device: Any) -> list[Any]:
+    """Those options of a Qiskit device, its sampler and its backend that set ``seed_simulator``."""
     if not name_of(device).startswith("qiskit."):
         return []
     holders = [
@@ -70,34 +80,39 @@ def _qiskit_seeds(device: Any) -> list[Any]:
         getattr(getattr(device, "backend", None), "options", {}),
     ]
     return [
-        each
-        for each in holders
-        if hasattr(each, "get") and isinstance(each.get("seed_simulator"), int)
+        holder
+        for holder in holders
+        if hasattr(holder, "get") and isinstance(holder.get("seed_simulator"), int)
     ]
 
 
 def repeats_on_every_tape(device: Any) -> bool:
-    return bool(_qiskit_seeds(device))
+    """Whether the device restarts its shot noise for each tape, as seeded Qiskit simulators do."""
+    return bool(_qiskit_seed_holders(device))
 
 
 @contextmanager
 def reseeded(device: Any, seed: int | None, fresh: int) -> Iterator[None]:
-    """Lends a simulator another seed. Without ``seed``, a stream that moves on is left alone."""
-    own = vars(device)
+    """Give a simulator another seed inside a ``with`` block, and restore its own afterwards.
+
+    A Qiskit seed or a JAX key would repeat its shot noise, so it is always replaced by one made
+    from ``fresh``. A NumPy generator moves on by itself, and is replaced only if ``seed`` is given.
+    """
+    attributes = vars(device)
     with ExitStack() as stack:
-        for holder in _qiskit_seeds(device):
-            stack.enter_context(_lent(holder, "seed_simulator", fresh >> 33))
-        if own.get("_prng_seed") is not None:
-            key = sys.modules["jax"].random.fold_in(own["_prng_seed"], fresh >> 33)
+        for holder in _qiskit_seed_holders(device):
+            stack.enter_context(_temporarily_set(holder, "seed_simulator", fresh >> 33))
+        if attributes.get("_prng_seed") is not None:
+            key = sys.modules["jax"].random.fold_in(attributes["_prng_seed"], fresh >> 33)
             for name in ("_prng_seed", "_prng_key"):
-                stack.enter_context(_lent(own, name, key))
-        elif seed is not None and isinstance(own.get("_rng"), np.random.Generator):
-            stack.enter_context(_lent(own, "_rng", np.random.default_rng(seed)))
+                stack.enter_context(_temporarily_set(attributes, name, key))
+        elif seed is not None and isinstance(attributes.get("_rng"), np.random.Generator):
+            stack.enter_context(_temporarily_set(attributes, "_rng", np.random.default_rng(seed)))
         yield
 
 
 @contextmanager
-def _lent(holder: Any, key: str, value: Any) -> Iterator[None]:
+def _temporarily_set(holder: Any, key: str, value: Any) -> Iterator[None]:
     before, holder[key] = holder[key], value
     try:
         yield

@@ -6,7 +6,6 @@ and a count of outcomes is not.
 """
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -19,12 +18,15 @@ from pl_rqsvt.devices.external.writer import is_transformed
 # Uneven, so that no staircase of counts lies on a smooth curve.
 _ANGLES = 1.5 + 0.04 * np.sqrt([0, 1, 2, 3, 5, 7, 11, 13])
 # Above single precision's rounding, and below the noise of ten billion shots.
-_ROUGHEST = 2e-6
-_WELL_KNOWN = ("pennylane.devices.", "pennylane_lightning.", "pennylane_qiskit.")
+_SMOOTHNESS_TOLERANCE = 2e-6
+_WELL_KNOWN_MODULES = ("pennylane.devices.", "pennylane_lightning.", "pennylane_qiskit.")
 
 
-def samples_unasked(device: Any) -> bool:
-    """Whether its means are noisy on tapes without shots. This may run a few one-gate circuits."""
+def samples_unasked(device: qml.devices.Device) -> bool:
+    """Whether the device's means have shot noise on tapes that ask for no shots.
+
+    This may run a few one-gate circuits on the device.
+    """
     if plugins.always_samples(device):
         return True
     if isinstance(device, Simulator) or _is_well_known(device):
@@ -32,22 +34,29 @@ def samples_unasked(device: Any) -> bool:
     means = _means(device)
     smooth = np.polynomial.Polynomial.fit(_ANGLES, means, 3)(_ANGLES)
     # A few seeded shots can give the same outcomes at every angle.
-    return bool(np.abs(means - smooth).max() > _ROUGHEST or np.ptp(means) < _ROUGHEST)
+    return bool(
+        np.abs(means - smooth).max() > _SMOOTHNESS_TOLERANCE
+        or np.ptp(means) < _SMOOTHNESS_TOLERANCE
+    )
 
 
-def repeats_its_noise(device: Any) -> bool:
+def repeats_its_noise(device: qml.devices.Device) -> bool:
     """Whether a device that samples unasked gives the same means again."""
     return np.array_equal(_means(device), _means(device))
 
 
-def _is_well_known(device: Any) -> bool:
-    """A subclass keeps its parent's name, so the class itself is asked."""
+def _is_well_known(device: qml.devices.Device) -> bool:
+    """Whether this is an unmodified device of PennyLane, Lightning or Qiskit.
+
+    A subclass keeps its parent's name, so we go by the module that defines the class.
+    """
     if is_transformed(device) or "execute" in vars(device):
         return False
-    return type(getattr(device, "target_device", device)).__module__.startswith(_WELL_KNOWN)
+    return type(getattr(device, "target_device", device)).__module__.startswith(_WELL_KNOWN_MODULES)
 
 
-def _means(device: Any) -> np.ndarray:
+def _means(device: qml.devices.Device) -> np.ndarray:
+    """The device's ⟨Z⟩ after RY(angle), for each of the probe's angles."""
     wire = device.wires[0] if device.wires else 0
     with qml.QueuingManager.stop_recording(), warnings.catch_warnings():
         # Qiskit's plugin warns that it samples, which is no news about the user's own circuits.

@@ -12,6 +12,7 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.writer import writer_for
@@ -23,12 +24,12 @@ from pl_rqsvt.templates.nesting import exposed, is_random
 
 
 def execute(
-    tapes: Sequence[QuantumScript], device: Any, seed: int | None, **options: Any
+    tapes: Sequence[QuantumScript], device: qml.devices.Device, seed: int | None, **options: Any
 ) -> list[Any]:
     """``qml.execute``, with shot noise that differs from tape to tape and from batch to batch.
 
     A seeded Qiskit simulator repeats its noise on every tape, and one that has a JAX key or was
-    copied to a worker repeats it on every batch. Either would pass for a small spread.
+    copied to a worker repeats it on every batch. Either would make the spread look too small.
     """
     repeats = plugins.repeats_on_every_tape(device)
     # Qiskit's simulators may sample a tape that has no shots.
@@ -48,7 +49,7 @@ class Relay(Uncompiled, qml.devices.Device):
     It calls ``qml.execute``, so whichever gradient method the QNode asked for is used there.
     """
 
-    def __init__(self, device: Any, batch_size: int | None = None) -> None:
+    def __init__(self, device: qml.devices.Device, batch_size: int | None = None) -> None:
         super().__init__(wires=device.wires)
         self.device, self._batch_size, self._shots = device, batch_size, device.shots
 
@@ -56,12 +57,20 @@ class Relay(Uncompiled, qml.devices.Device):
     def name(self) -> str:
         return self.device.name
 
-    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
         return True
 
     supports_vjp = supports_derivatives
 
-    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> ExecutionConfig:
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        """Set the QNode's gradient options aside for the real device, and claim backpropagation.
+
+        The relay itself only sums results, which every framework can differentiate.
+        """
         config = config or ExecutionConfig()
         if "relayed" in config.device_options:
             return config
@@ -79,14 +88,17 @@ class Relay(Uncompiled, qml.devices.Device):
             device_options={"relayed": relayed},
         )
 
-    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         return qml.CompilePipeline()
 
-    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> Any:
         options = self.setup_execution_config(execution_config).device_options["relayed"]
         return tuple(self._mean(tape, dict(options)) for tape in circuits)
 
     def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        """The tape's results, averaged over its circuits, which are written and run in batches."""
         circuits = ensemble_of(exposed(tape.operations))
         if not isinstance(circuits, Ensemble):
             return qml.execute([tape], self.device, **options)[0]
@@ -109,19 +121,21 @@ class Relay(Uncompiled, qml.devices.Device):
 
 
 class TracedRelay(Relay):
-    """Runs the circuits that a traced seed names, at each call of the compiled function."""
+    """A relay for ``jax.jit`` with a traced seed, which draws anew at each compiled call."""
 
-    def __init__(self, device: Any, batch_size: int | None, seed: Any) -> None:
+    def __init__(self, device: qml.devices.Device, batch_size: int | None, seed: Tensor) -> None:
         super().__init__(device, batch_size)
         self._seed = seed
 
     def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
+        """The tape's mean results, from a callback that returns them as one flat real vector."""
         parameters = tape.get_parameters(trainable_only=False)
         traced = [k for k, value in enumerate(parameters) if checks.is_traced(value)]
-        shapes = [self._shape(each, tape) for each in tape.measurements]
-        is_complex = [each.numeric_type is complex for each in tape.measurements]
+        shapes = [self._shape(measurement, tape) for measurement in tape.measurements]
+        is_complex = [measurement.numeric_type is complex for measurement in tape.measurements]
         sizes = [
-            (1 + own) * int(np.prod(shape)) for own, shape in zip(is_complex, shapes, strict=True)
+            (2 if has_imaginary else 1) * int(np.prod(shape))
+            for has_imaginary, shape in zip(is_complex, shapes, strict=True)
         ]
         copies = tape.shots.num_copies or 1
 
@@ -131,10 +145,9 @@ class TracedRelay(Relay):
             )
             parts = []
             for result in results if copies > 1 else [results]:
-                for each, own in zip(
-                    result if len(shapes) > 1 else [result], is_complex, strict=True
-                ):
-                    parts += [anp.real(each), anp.imag(each)] if own else [each]
+                measured = result if len(shapes) > 1 else [result]
+                for value, has_imaginary in zip(measured, is_complex, strict=True):
+                    parts += [anp.real(value), anp.imag(value)] if has_imaginary else [value]
             return anp.concatenate([anp.ravel(part) for part in parts])
 
         flat = on_host(run, [parameters[k] for k in traced], self._seed, copies * sum(sizes))
@@ -143,20 +156,19 @@ class TracedRelay(Relay):
             parts = [
                 row[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True)
             ]
-            found = [
-                part.reshape(2, *shape)[0] + 1j * part.reshape(2, *shape)[1]
-                if own
-                else part.reshape(shape)
-                for part, shape, own in zip(parts, shapes, is_complex, strict=True)
-            ]
-            results.append(packed(found))
+            results.append(packed(list(map(_unflattened, parts, shapes, is_complex))))
         return packed(results)
 
-    def _shape(self, measurement: Any, tape: QuantumScript) -> tuple[int, ...]:
+    def _shape(
+        self, measurement: qml.measurements.MeasurementProcess, tape: QuantumScript
+    ) -> tuple[int, ...]:
         return measurement.shape(None, len(self.wires or tape.wires))
 
     def _keyed_mean(self, tape: QuantumScript, seed: int, options: dict[str, Any]) -> Any:
-        """The tape's key is still its scale."""
+        """The tape's mean results, once the callback knows the value of ``seed``.
+
+        Until now the key of the tape's ensemble was only its scale. The seed is mixed in here.
+        """
         if isinstance(circuits := ensemble_of(tape.operations), Ensemble):
             circuits = replace(circuits, key=derive(seed, circuits.key))
             tape = tape.copy(
@@ -171,6 +183,14 @@ class TracedRelay(Relay):
         if not isinstance(self.device, Simulator):
             return super()._mean(tape, options)
         return qml.execute([tape], self.device, **options)[0]
+
+
+def _unflattened(flat: Tensor, shape: tuple[int, ...], is_complex: bool) -> Tensor:
+    """One measurement's result from its real numbers, in which imaginary parts come last."""
+    if not is_complex:
+        return flat.reshape(shape)
+    halves = flat.reshape(2, *shape)
+    return halves[0] + 1j * halves[1]
 
 
 def weighted_sum(results: Sequence[Any], weights: Sequence[float] | np.ndarray) -> Any:

@@ -1,7 +1,6 @@
-"""Writing descriptions out as the gates or matrices that another project's device takes."""
+"""Writing random operations out as the gates or matrices that another project's device takes."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -16,32 +15,37 @@ from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import basic_gates
 from pl_rqsvt.templates.nesting import exposed, is_random
 
-# Past this many wires, multiplying a step into a matrix costs more than PennyLane's time a gate.
+# Past this many wires, multiplying a step into a matrix costs more than PennyLane takes for a gate.
 WIDEST_FUSED = 8
 _BYTES_IN_A_BATCH = 1 << 25
 _BYTES_IN_A_GATE = 600
 _STATE_VECTOR_SIMULATORS = {"default.qubit", "lightning.qubit", "lightning.kokkos", "lightning.gpu"}
 
 
-def is_transformed(device: Any) -> bool:
+def is_transformed(device: qml.devices.Device) -> bool:
     """Whether a transform such as ``qml.add_noise`` was applied to the device."""
     return hasattr(device, "original_device")
 
 
-def takes_matrices(device: Any) -> bool:
-    """One of PennyLane's own state-vector simulators does, unless a transform must see gates."""
+def takes_matrices(device: qml.devices.Device) -> bool:
+    """Whether evolutions may be sent to the device as matrices instead of gates.
+
+    PennyLane's own state-vector simulators take them, unless a transform has to see the gates.
+    """
     return device.name in _STATE_VECTOR_SIMULATORS and not is_transformed(device)
 
 
-def writer_for(operations: Sequence[Operator], device: Any) -> "CircuitWriter":
-    """Without a device, the circuits are for hardware."""
+def writer_for(
+    operations: Sequence[Operator], device: qml.devices.Device | None
+) -> "CircuitWriter":
+    """A writer of the gates that suit ``device``. With None, it writes for hardware."""
     if device is None or device.name not in _STATE_VECTOR_SIMULATORS:
         return CircuitWriter(operations, fuse=False, basic=True)
     return CircuitWriter(operations, fuse=takes_matrices(device))
 
 
 class CircuitWriter:
-    """Writes out the circuits of one description. Each gate is built once and then shared.
+    """Writes out any draw of one random circuit. Each gate is built once and then shared.
 
     Args:
         fuse: For simulators: multiply each narrow evolution into one matrix.
@@ -57,6 +61,7 @@ class CircuitWriter:
         self._codes: dict[int, MachineCode] = {}
 
     def _flattened(self, operations: Sequence[Operator]) -> Iterator[Operator]:
+        """Expand random operations until only evolutions, ``Chance`` and plain gates are left."""
         for operation in operations:
             if is_random(operation) and not isinstance(operation, Evolution | Chance):
                 yield from self._flattened(operation.pieces())
@@ -64,15 +69,18 @@ class CircuitWriter:
                 yield operation
 
     def _fixed_gates(self, part: Operator) -> list[Operator]:
+        """The gates of ``part`` that are the same in every circuit where it acts."""
         if isinstance(part, Evolution):
             return [] if self._is_fused(part) else self._plain(part.phase_gates())
         return self._plain(part.gates() if isinstance(part, Chance) else [part])
 
     def _plain(self, gates: list[Operator]) -> list[Operator]:
+        """The gates, decomposed to basic ones if they are meant for hardware."""
         # Under a control, phases have already become rotations, so hardware can drop the rest.
         return basic_gates(gates) if self._basic else gates
 
     def _is_fused(self, evolution: Evolution) -> bool:
+        """Whether the evolution is written as one matrix. It must be narrow and constant."""
         narrow = 0 < len(evolution.wires) <= WIDEST_FUSED
         return self._fuse and narrow and not any(map(checks.is_traced, evolution.data))
 
@@ -91,13 +99,14 @@ class CircuitWriter:
         return min(max(_BYTES_IN_A_BATCH // max(size, 1), 1), 100)
 
     def require_room(self, circuits: int) -> None:
-        """Refuse to hold this many circuits at once. They share their gates."""
+        """Refuse if this many circuits, which share their gate objects, do not fit in memory."""
         steps = sum(part.steps for part in self._parts if isinstance(part, Evolution))
         memory.require(
             32 * circuits * steps, f"a list of {circuits:,} circuits", "extrapolate the QNode"
         )
 
     def write(self, circuit: int) -> list[Operator]:
+        """The gates of the circuit with the key ``circuit``."""
         gates: list[Operator] = []
         with qml.QueuingManager.stop_recording():
             for part in self._parts:
@@ -110,6 +119,7 @@ class CircuitWriter:
         return gates
 
     def _fused(self, evolution: Evolution, circuit: int) -> list[Operator]:
+        """One draw of an evolution as a ``QubitUnitary``, found by evolving every basis state."""
         register = padded_register(evolution.wires)
         if id(evolution) not in self._codes:
             self._codes[id(evolution)] = MachineCode(lower([evolution]), register)
@@ -120,10 +130,11 @@ class CircuitWriter:
         return [qml.QubitUnitary(np.ascontiguousarray(columns[0, :, :side].T), evolution.wires)]
 
     def _stepwise(self, evolution: Evolution, circuit: int) -> list[Operator]:
-        kind = (evolution.terms, evolution.hyperparameters["steps"], *evolution.modifiers[1:])
-        data = tuple(each if isinstance(each, float) else id(each) for each in evolution.data)
-        known = self._steps.setdefault((*kind, data), {})
+        """The gates of one draw of an evolution. Those of each kind of step are built once."""
+        settings = (evolution.terms, evolution.hyperparameters["steps"], *evolution.modifiers[1:])
+        data = tuple(value if isinstance(value, float) else id(value) for value in evolution.data)
+        gates_by_kind = self._steps.setdefault((*settings, data), {})
         drawn = evolution.drawn_in(circuit).drawn_terms().tolist()
-        for index in set(drawn) - known.keys():
-            known[index] = self._plain(evolution.step_gates(index))
-        return [gate for index in drawn for gate in known[index]]
+        for step_kind in set(drawn) - gates_by_kind.keys():
+            gates_by_kind[step_kind] = self._plain(evolution.step_gates(step_kind))
+        return [gate for step_kind in drawn for gate in gates_by_kind[step_kind]]

@@ -1,4 +1,8 @@
-"""The device ``rqsvt.mixed``."""
+"""The device ``rqsvt.mixed``, which gives the exact mean over all random circuits.
+
+- This file: the device, and the propagation of a density matrix through a circuit.
+- ``channels``: the mean channels of a qDRIFT and of a partial evolution.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +12,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.devices.qubit_mixed.simulate import measure_final_state
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import memory
@@ -22,16 +27,21 @@ from pl_rqsvt.devices.lowering import (
     not_differentiable,
 )
 from pl_rqsvt.devices.mixed.channels import MeanEvolution, MeanSweeps
-from pl_rqsvt.devices.qubit import initial_state, is_postselected, numbered_measurements, surviving
+from pl_rqsvt.devices.qubit import (
+    checked_survival,
+    initial_state,
+    is_postselected,
+    numbered_measurements,
+)
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.states import Action, MeanState, as_copies, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team, in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.chance import LOTS
+from pl_rqsvt.templates.chance import DRAW_RANGE
 
-# On fewer, handing work to a thread takes longer than the work.
+# On fewer qubits, handing work to a thread takes longer than the work.
 _LEAST_SHARED_QUBITS = 8
 
 _Pullback = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -62,22 +72,22 @@ class MixedDevice(Simulator):
 
     def read(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         register: Register,
         reader: Reader[Result],
         circuits: Ensemble | int,
     ) -> Iterator[Result]:
         self.check_size(len(register))
-        nodes, initial = lower(operations), _initial(operations, register)
+        nodes, initial = lower(operations), _initial_density_matrix(operations, register)
         means = in_threads(
-            lambda rows, stop: _Walk(register, stop, self.threads).forward(nodes, rows)[0],
+            lambda rows, stop: _Propagator(register, stop, self.threads).forward(nodes, rows)[0],
             [initial],
             1,
         )
         return (
-            reader(*each)
+            reader(*copies)
             for rows in means
-            for each in as_copies(MeanState(rows, register), circuits)
+            for copies in as_copies(MeanState(rows, register), circuits)
         )
 
     def jacobian(
@@ -88,21 +98,21 @@ class MixedDevice(Simulator):
         nodes = lower(tape.operations, tape.trainable_params)
         if any(node.multipliers for node in nodes):
             raise not_differentiable("a Hamiltonian's coefficients")
-        evolutions = [node for node in nodes if _is_evolution(node)]
+        evolutions = [node for node in nodes if _is_random_evolution(node)]
         if any(isinstance(node, Rotation | Sweeps) and node.parameter >= 0 for node in evolutions):
             raise not_differentiable("an evolution's time")
-        cells = 8 if any(node.lots for node in nodes) else 1
-        self.check_size(len(register), 16 + cells * len(evolutions))
+        branches = 8 if any(node.chance for node in nodes) else 1
+        self.check_size(len(register), 16 + branches * len(evolutions))
 
         def forward(_: None, stop: np.ndarray) -> tuple[np.ndarray, _Pullback]:
-            walk.stop = stop
-            return walk.forward(nodes, _initial(tape.operations, register))
+            propagator.stop = stop
+            return propagator.forward(nodes, _initial_density_matrix(tape.operations, register))
 
-        walk = _Walk(register, np.zeros(1, np.int64), self.threads, keep=True)
+        propagator = _Propagator(register, np.zeros(1, np.int64), self.threads, keep=True)
         ((rows, pullback),) = in_threads(forward, [None], 1)
 
         def backward(observable: Action, stop: np.ndarray) -> np.ndarray:
-            walk.stop = stop
+            propagator.stop = stop
             gradient = np.zeros(len(tape.trainable_params))
             pullback(observable(np.eye(len(rows), dtype=complex)), gradient)
             return gradient
@@ -117,13 +127,14 @@ class MixedDevice(Simulator):
             tape.operations, register, lambda states, _: states.rows.T[:side, :side], 0
         )
         if is_postselected(tape.operations):
-            state = state / surviving(np.trace(state).real)
+            state = state / checked_survival(np.trace(state).real)
         return measure_final_state(
             numbered_measurements(tape, wires), state.reshape([2] * 2 * len(wires)), False, rng=rng
         )
 
 
-def _initial(operations: Sequence[Any], register: Register) -> np.ndarray:
+def _initial_density_matrix(operations: Sequence[Operator], register: Register) -> np.ndarray:
+    """The density matrix that the circuit starts in, with its columns as rows."""
     if not operations or not isinstance(operations[0], qml.QubitDensityMatrix):
         vector = initial_state(operations, register)
         return np.outer(vector.conj(), vector)
@@ -136,13 +147,16 @@ def _initial(operations: Sequence[Any], register: Register) -> np.ndarray:
     return qml.math.expand_matrix(whole, others + wires, list(register)).T.astype(complex)
 
 
-def _is_evolution(node: Node) -> bool:
-    """One that draws nothing is just gates."""
+def _is_random_evolution(node: Node) -> bool:
+    """Whether the node is an evolution that draws terms. One that draws none is run as gates."""
     return bool(node.slicing.draws) if isinstance(node, Sweeps) else bool(evolved_terms(node))
 
 
-class _Walk:
-    """Takes a density matrix through nodes, and returns the way back for its observables."""
+class _Propagator:
+    """Takes a density matrix forwards through nodes, and observables backwards for gradients.
+
+    The pullbacks hold intermediate states, so they are kept only with ``keep``.
+    """
 
     def __init__(
         self, register: Register, stop: np.ndarray, threads: int, keep: bool = False
@@ -152,28 +166,37 @@ class _Walk:
         self._channels: dict[tuple, MeanEvolution | MeanSweeps] = {}
 
     def forward(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+        """The mean state after ``nodes``, and the pullback through them.
+
+        The nodes are taken in runs: all those between the first and the last that share one
+        ``Chance`` draw, a single random evolution, or consecutive plain gates.
+        """
         pullbacks = []
         start = 0
         while start < len(nodes) and not self.stop[0]:
             first, end = nodes[start], start + 1
-            if first.lots:
-                seed = first.lots[0]
+            if first.chance:
+                seed = first.chance[0]
                 end = 1 + max(
-                    k for k, node in enumerate(nodes) if node.lots and node.lots[0] == seed
+                    k for k, node in enumerate(nodes) if node.chance and node.chance[0] == seed
                 )
                 rows, pullback = self._mixture(nodes[start:end], seed, rows)
-            elif isinstance(first, Rotation | Sweeps) and _is_evolution(first):
+            elif isinstance(first, Rotation | Sweeps) and _is_random_evolution(first):
                 rows, pullback = self._evolution(first, rows)
             else:
-                while end < len(nodes) and not nodes[end].lots and not _is_evolution(nodes[end]):
+                while (
+                    end < len(nodes)
+                    and not nodes[end].chance
+                    and not _is_random_evolution(nodes[end])
+                ):
                     end += 1
                 rows, pullback = self._gates(nodes[start:end], rows)
             pullbacks += [pullback] if self._keep else []
             start = end
 
         def back(observable: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-            for each in reversed(pullbacks):
-                observable = each(observable, gradient)
+            for step in reversed(pullbacks):
+                observable = step(observable, gradient)
             return observable
 
         return rows, back
@@ -181,39 +204,54 @@ class _Walk:
     def _mixture(
         self, nodes: Sequence[Node], seed: int, rows: np.ndarray
     ) -> tuple[np.ndarray, _Pullback]:
-        ranges = [node.lots[1:] if node.lots and node.lots[0] == seed else None for node in nodes]
-        edges = sorted({0, LOTS, *(edge for each in ranges if each for edge in each)})
-        mean, cells = np.zeros_like(rows), []
+        """Average over the draw that the ``Chance`` gates with this ``seed`` share.
+
+        The ends of their intervals cut the draw's range into branches, in each of which a fixed set
+        of gates acts. Every branch is simulated, and weighted by its probability.
+        """
+        intervals = [
+            node.chance[1:] if node.chance and node.chance[0] == seed else None for node in nodes
+        ]
+        edges = sorted(
+            {0, DRAW_RANGE, *(edge for interval in intervals if interval for edge in interval)}
+        )
+        mean, branches = np.zeros_like(rows), []
         for low, high in pairwise(edges):
             acting = [
-                replace(node, lots=None) if lots else node
-                for node, lots in zip(nodes, ranges, strict=True)
-                if not lots or lots[0] <= low < lots[1]
+                replace(node, chance=None) if chance else node
+                for node, chance in zip(nodes, intervals, strict=True)
+                if not chance or chance[0] <= low < chance[1]
             ]
             result, pullback = self.forward(acting, rows)
-            mean += (high - low) / LOTS * result
-            cells.append(((high - low) / LOTS, pullback))
+            mean += (high - low) / DRAW_RANGE * result
+            branches.append(((high - low) / DRAW_RANGE, pullback))
 
         def back(observable: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-            return np.sum([each(odds * observable, gradient) for odds, each in cells], axis=0)
+            return np.sum(
+                [pull(probability * observable, gradient) for probability, pull in branches], axis=0
+            )
 
         return mean, back
 
     def _evolution(self, node: Rotation | Sweeps, rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+        """Apply an evolution's mean channel. Its pullback is the channel for the negative time."""
+
         def channel(sign: int) -> MeanEvolution | MeanSweeps:
             key = (replace(node, seed=0), sign)
-            if (found := self._channels.get(key)) is None:
+            if (cached := self._channels.get(key)) is None:
                 if isinstance(node, Sweeps):
-                    found = MeanSweeps(node, self.register, sign * node.time)
+                    cached = MeanSweeps(node, self.register, sign * node.time)
                 else:
-                    found = MeanEvolution(node, self.register, sign * node.angle, self._team)
-                # Sequences repeat a few evolutions; an adiabatic path never does.
-                self._channels = {**dict(list(self._channels.items())[-3:]), key: found}
-            return found
+                    cached = MeanEvolution(node, self.register, sign * node.angle, self._team)
+                # Cache the last four channels: GQSP repeats a few, but an adiabatic path never
+                # repeats one.
+                self._channels = {**dict(list(self._channels.items())[-3:]), key: cached}
+            return cached
 
-        return channel(1)(rows, self.stop), lambda each, _: channel(-1)(each, self.stop)
+        return channel(1)(rows, self.stop), lambda observable, _: channel(-1)(observable, self.stop)
 
     def _gates(self, nodes: Sequence[Node], rows: np.ndarray) -> tuple[np.ndarray, _Pullback]:
+        """Apply plain gates. Their pullback uses the dense kernel's adjoint method."""
         final = sandwich(gate_action(nodes, self.register), rows)
 
         def back(observable: np.ndarray, gradient: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Finding out whether a circuit keeps to a sector, and to which."""
+"""Deciding whether a circuit stays within a sector, and finding that sector."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -22,15 +22,17 @@ from pl_rqsvt.templates.nesting import is_random
 
 @dataclass(frozen=True, eq=False)
 class SectorCircuit:
-    """A preparation, evolutions under one Hamiltonian among gates on one ancilla, and last gates.
+    """A circuit in the form that the sector kernel runs.
 
+    It has three parts: a state preparation; evolutions under one Hamiltonian, with gates on one
+    ancilla between them; and closing gates on any wires.
     Attributes:
         system: The wires of the sector's bits, from the lowest up.
         ancilla: A wire that the evolutions read and never flip, or None.
         is_signed: Whether the ancilla is part of the evolutions' Hamiltonian, as in Z⊗H.
         initial: The prepared state, with a column for each value of the ancilla.
-        nodes: What runs in the sector.
-        closing: What may leave it afterwards, and runs on the whole register.
+        nodes: The evolutions and the ancilla's gates, which run in the sector.
+        closing: The last gates, which may leave the sector and so run on the whole register.
     """
 
     sector: Sector
@@ -46,40 +48,37 @@ class SectorCircuit:
     def of(
         cls, operations: Sequence[Operator], register: Register, trainable: Sequence[int] = ()
     ) -> "SectorCircuit | None":
-        """From primitives. None if the circuit has another shape, or its sector is too large."""
+        """Analyse a list of primitives. None means another form, or a sector that is too large."""
         if operations and isinstance(operations[0], qml.QubitDensityMatrix):
             return None
         preparation, skipped = _preparation(operations, trainable)
         nodes = lower(operations[len(preparation) :], [index - skipped for index in trainable])
         evolutions = [node for node in nodes if evolved_terms(node) is not None]
-        terms = evolved_terms(evolutions[0]) if evolutions else None
-        if not terms or terms.others or any(evolved_terms(node) != terms for node in evolutions):
-            return None
-        # A derivative in one word's coefficient leads out of the sector.
-        if any(node.multipliers for node in evolutions):
+        if (terms := _shared_hamiltonian(evolutions)) is None:
             return None
         controls = {wire for node in evolutions for wire, _ in node.controls}
         signing = None if controls else _signing_wire(terms)
         ancilla = next(iter(controls), signing)
-        kept = list(takewhile(lambda node: _keeps_to(node, ancilla), nodes))
+        kept = list(takewhile(lambda node: _stays_in_sector(node, ancilla), nodes))
         closing = nodes[len(kept) :]
-        if any(node.lots or evolved_terms(node) or len(trainable) for node in closing):
+        if any(node.chance or evolved_terms(node) or len(trainable) for node in closing):
             return None
         system = tuple(wire for wire in dict.fromkeys([*terms.wires, *register]) if wire != ancilla)
         if len(system) >= sectors.MOST_QUBITS:
             return None
         if (state := sparse_state(preparation, [*system, ancilla])) is None:
             return None
-        seeds, values = state.integers % (1 << len(system)), state.integers >> len(system)
+        # The sector is all that the Hamiltonian can reach from the prepared basis states.
+        starts, ancilla_bits = state.integers % (1 << len(system)), state.integers >> len(system)
         groups = _system_groups(terms, signing is not None, len(system))
-        sector = sectors.sector_of(groups, np.unique(seeds), sectors.MOST_PAIRS)
+        sector = sectors.sector_of(groups, np.unique(starts), sectors.MOST_PAIRS)
         if sector is None or not len(sector):
             return None
         # Where the sector is most of the space, the dense kernels need less memory.
         if sector.bytes > max(memory.usable() // 2, 256 << len(register)):
             return None
         initial = np.zeros((len(sector), 2), complex)
-        initial[np.searchsorted(sector.states, seeds), values] = state.amplitudes
+        initial[np.searchsorted(sector.states, starts), ancilla_bits] = state.amplitudes
         return cls(sector, register, system, ancilla, signing is not None, initial, kept, closing)
 
     def signs(self, node: Node) -> tuple[float, float]:
@@ -89,7 +88,7 @@ class SectorCircuit:
         return 1.0, -1.0 if self.is_signed else 1.0
 
     def gate(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix of a gate on the ancilla, and the generator of a rotation."""
+        """The 2×2 unitary of a gate on the ancilla, and its generator (zero for a fixed matrix)."""
         if isinstance(node, Block):
             return node.matrix, 0 * node.matrix
         assert isinstance(node, Rotation) and isinstance(node.generator, dict)
@@ -125,24 +124,35 @@ def _preparation(operations: Sequence[Operator], trainable: Sequence[int]) -> tu
     return gates, parameters
 
 
+def _shared_hamiltonian(evolutions: Sequence[Node]) -> Terms | None:
+    """The Hamiltonian of all the evolutions, if they share one Pauli sum that is not trainable."""
+    terms = evolved_terms(evolutions[0]) if evolutions else None
+    if not terms or terms.others or any(evolved_terms(node) != terms for node in evolutions):
+        return None
+    # A derivative in one word's coefficient leads out of the sector.
+    return None if any(node.multipliers for node in evolutions) else terms
+
+
 def _signing_wire(terms: Terms) -> Hashable | None:
-    """The first wire, if every word has Z on it and something on the others."""
+    """The first wire if the Hamiltonian has the form Z⊗H with no identity in H, or else None."""
     x, z, _ = terms.paulis.words
     is_signed = (z[:, 0] & 1).all() and not (x[:, 0] & 1).any() and (words.count(x | z) > 1).all()
     return terms.wires[0] if is_signed else None
 
 
 def _system_groups(terms: Terms, is_signed: bool, qubits: int) -> Groups:
+    """The Hamiltonian's groups on the system's wires alone, without the Z of Z⊗H."""
     groups, shift = terms.paulis.groups, np.uint64(is_signed)
     x, z, values = groups.words
-    found = words.Words(x >> shift, z >> shift, values)
-    return replace(groups, words=found, flips=groups.flips >> shift, qubits=qubits)
+    system_words = words.Words(x >> shift, z >> shift, values)
+    return replace(groups, words=system_words, flips=groups.flips >> shift, qubits=qubits)
 
 
-def _keeps_to(node: Node, ancilla: Hashable | None) -> bool:
+def _stays_in_sector(node: Node, ancilla: Hashable | None) -> bool:
+    """Whether the node is an evolution with no control but the ancilla, or a gate on that alone."""
     controls = [wire for wire, _ in node.controls]
     if evolved_terms(node) is not None:
         return controls in ([], [ancilla])
     assert isinstance(node, Block | Rotation)
     wires = node.wires if isinstance(node, Block) else node.generator
-    return not node.lots and [*controls, *wires] in ([], [ancilla])  # type: ignore[misc]
+    return not node.chance and [*controls, *wires] in ([], [ancilla])  # type: ignore[misc]

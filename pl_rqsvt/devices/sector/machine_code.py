@@ -1,4 +1,4 @@
-"""A sector's circuit packed for its kernel."""
+"""Packing a ``SectorCircuit`` into the arrays that the sector kernel reads."""
 
 import os
 from collections.abc import Hashable
@@ -17,17 +17,19 @@ from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.sectors import Sector
 
-# Threads meet after every step, which pays only if each gets this many pairs of a typical group.
+# Threads synchronise after every step, which pays only if each gets this many pairs of a typical
+# group.
 _LEAST_PAIRS_FOR_A_THREAD = 1000
 
 
 def fragment_seconds(sector: Sector) -> np.ndarray:
-    """Rough core time for one step of each group."""
+    """A rough estimate of the seconds that one step of each fragment takes on one core."""
     counts = np.append(len(sector) / 2, sector.pair_counts[1:])
     return 4e-8 + counts * (2e-9 if len(sector) < 1 << 14 else 3e-9)
 
 
 def require_room(circuit: SectorCircuit, vectors: int) -> None:
+    """Refuse a circuit if its sector's tables and ``vectors`` states do not fit in memory."""
     memory.require(
         circuit.sector.bytes + 128 * vectors * len(circuit.sector),
         f"simulating a sector of {len(circuit.sector):,} states on {len(circuit.register)} qubits",
@@ -36,19 +38,22 @@ def require_room(circuit: SectorCircuit, vectors: int) -> None:
 
 
 class SectorCode:
-    """The counterpart of ``MachineCode``. A state has a row for each basis state of the sector."""
+    """A random circuit, packed for the sector kernel, as ``MachineCode`` is for the dense one.
+
+    A state has a row for each basis state of the sector, and a column for each bit of the ancilla.
+    """
 
     def __init__(self, circuit: SectorCircuit) -> None:
         self.circuit, self.initial = circuit, circuit.initial
         self._entries = entries = circuit.sector.entries
-        self._pieces = np.zeros(len(entries.is_imaginary), kernels.PIECE)
-        self._pieces["pairs"] = entries.pairs.ctypes.data + 8 * entries.pair_starts[:-1]
-        self._pieces["count"] = np.diff(entries.pair_starts)
-        self._pieces["values"] = entries.values.ctypes.data + 8 * entries.value_starts[:-1]
-        self._pieces["is_imaginary"] = entries.is_imaginary
-        self._pieces[0] = (0, len(entries.diagonal), entries.diagonal.ctypes.data, 0)
+        self._fragments = np.zeros(len(entries.is_imaginary), kernels.FRAGMENT)
+        self._fragments["pairs"] = entries.pairs.ctypes.data + 8 * entries.pair_starts[:-1]
+        self._fragments["count"] = np.diff(entries.pair_starts)
+        self._fragments["values"] = entries.values.ctypes.data + 8 * entries.value_starts[:-1]
+        self._fragments["is_imaginary"] = entries.is_imaginary
+        self._fragments[0] = (0, len(entries.diagonal), entries.diagonal.ctypes.data, 0)
         # The kernel reaches these by address, so they must live as long as it does.
-        self._held: list[np.ndarray] = []
+        self._kept_alive: list[np.ndarray] = []
         self._tables: dict[Hashable, int] = {}
         self._kinds = np.zeros(0, step_order.KIND)
         self._instructions = np.zeros(len(circuit.nodes), kernels.INSTRUCTION)
@@ -68,10 +73,12 @@ class SectorCode:
         return int(len(slicings) * slicings[0].fragment_counts() @ seconds / 3e-10) + 1
 
     def _address(self, numbers: np.ndarray) -> int:
-        self._held.append(np.ascontiguousarray(numbers))
-        return self._held[-1].ctypes.data
+        """The address of ``numbers``, which stays valid as long as this object lives."""
+        self._kept_alive.append(np.ascontiguousarray(numbers))
+        return self._kept_alive[-1].ctypes.data
 
     def _fields(self, node: Node) -> dict[str, float]:
+        """The fields of a node's row of ``kernels.INSTRUCTION``."""
         fields = {"parameter": getattr(node, "parameter", -1), "rate": getattr(node, "rate", 0)}
         if not isinstance(node, Sweeps):
             numbers = kernels.gate_numbers(*self.circuit.gate(node))
@@ -88,29 +95,30 @@ class SectorCode:
         }
 
     def _table(self, node: Sweeps) -> int:
+        """Tabulate the cosines and sines of an evolution, and return its first kind's row."""
         slicing, time, entries = node.slicing, node.rate * node.time, self._entries
         key = (slicing.split, slicing.sweeps, slicing.draws, time)
         if key not in self._tables:
-            kinds, (pieces, shares) = step_order.kinds_of(slicing), slicing.kinds
+            kinds, (fragments, shares) = step_order.kinds_of(slicing), slicing.kinds
             values = [
-                entries.values[slice(*entries.value_starts[piece : piece + 2])]
-                if piece
+                entries.values[slice(*entries.value_starts[fragment : fragment + 2])]
+                if fragment
                 else entries.diagonal
-                for piece in pieces
+                for fragment in fragments
             ]
-            lengths = np.array([len(each) for each in values])
+            lengths = np.array([len(fragment_values) for fragment_values in values])
             memory.require(
                 32 * int(lengths.sum()) * (len(self._tables) + 1),
                 "tabulating the evolutions' angles",
                 "use fewer different times",
             )
             angles = np.concatenate(values) * np.repeat(time * shares, lengths)
-            turns = np.empty((len(angles), 2))
-            np.cos(angles, out=turns[:, 0]), np.sin(angles, out=turns[:, 1])
-            kinds["start"][: len(pieces)] = pieces
-            kinds["numbers"][: len(pieces)] = self._address(turns) + 16 * (
-                np.cumsum(lengths) - lengths
-            )
+            cos_sin = np.empty((len(angles), 2))
+            np.cos(angles, out=cos_sin[:, 0])
+            np.sin(angles, out=cos_sin[:, 1])
+            kinds["start"][: len(fragments)] = fragments
+            byte_offsets = 16 * (np.cumsum(lengths) - lengths)
+            kinds["numbers"][: len(fragments)] = self._address(cos_sin) + byte_offsets
             self._tables[key], self._kinds = len(self._kinds), np.append(self._kinds, kinds)
         return self._tables[key]
 
@@ -126,20 +134,22 @@ class SectorCode:
         # The kernel works on addresses and checks nothing.
         assert len(states) == len(circuits) and states.shape[2:] == self.initial.shape
         assert states.flags.c_contiguous and states.dtype == complex
-        typical = len(self._entries.pairs) // len(self._pieces)
+        typical = len(self._entries.pairs) // len(self._fragments)
         parts = max(min(threads, _cores(), typical // _LEAST_PAIRS_FOR_A_THREAD), 1)
         gradients = np.zeros((parts, *((0, 0) if gradient is None else gradient.shape)))
         counters = np.zeros(kernels.COUNTER_STRIDE * parts, np.int64)
-        code = (self._instructions, self._kinds, self._pieces, self._entries.row_bits)
+        code = (self._instructions, self._kinds, self._fragments, self._entries.row_bits)
         work = (circuits, states, gradient is not None, gradients, stop, counters)
         Team(parts)(kernels.run, *code, *work)
         if gradient is not None:
             gradient += gradients.sum(axis=0)
 
     def states(self, rows: np.ndarray) -> States:
+        """The final amplitudes ``rows``, ready to be measured."""
         return SectorStates.of(rows, self.circuit)
 
     def action(self, observable: Action) -> Action:
+        """An observable of the whole register, as an action on this sector's states."""
         return in_sector(observable, self.circuit)
 
 

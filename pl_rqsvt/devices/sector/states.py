@@ -15,7 +15,10 @@ from pl_rqsvt.hamiltonians.sectors import Entries
 
 
 class SectorStates(States):
-    """Expectations are taken in the sector. Anything else is read from the whole register."""
+    """Final states that are held as amplitudes on a sector's basis states.
+
+    Expectation values are taken in the sector. Anything else expands them to the whole register.
+    """
 
     def __init__(self, amplitudes: np.ndarray, circuit: SectorCircuit) -> None:
         self._amplitudes, self._circuit, self.register = amplitudes, circuit, circuit.register
@@ -31,6 +34,7 @@ class SectorStates(States):
 
     @cached_property
     def expanded(self) -> PureStates:
+        """The states as vectors of the whole register, after the closing gates."""
         rows, closing = _expanded(self._amplitudes, self._circuit), self._circuit.closing
         return PureStates(
             gate_action(closing, self.register)(rows) if closing else rows, self.register
@@ -52,7 +56,10 @@ class SectorStates(States):
 
 
 def in_sector(observable: Action, circuit: SectorCircuit) -> Action:
-    """The observable on a sector's states. What it sends out of the sector meets nothing."""
+    """The action of an observable, projected onto the circuit's sector.
+
+    The part that leaves the sector is dropped, since it has no overlap with any state inside.
+    """
     if not isinstance(observable, PauliAction):
         return lambda rows: _restricted(observable(_expanded(rows, circuit)), circuit)
     parts = _by_ancilla(observable.operator, circuit)
@@ -70,6 +77,7 @@ def in_sector(observable: Action, circuit: SectorCircuit) -> Action:
 
 
 def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
+    """Amplitudes on the sector, as vectors of the whole register."""
     qubits = len(circuit.register)
     memory.require(
         64 * len(rows) << qubits,
@@ -82,6 +90,7 @@ def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
 
 
 def _restricted(vectors: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
+    """The amplitudes that vectors of the whole register have on the sector."""
     rows = np.zeros((len(vectors), *circuit.initial.shape), complex)
     rows[:, :, : circuit.indices.shape[1]] = vectors[:, circuit.indices]
     return rows
@@ -90,22 +99,26 @@ def _restricted(vectors: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
 def _by_ancilla(
     operator: PauliSum, circuit: SectorCircuit
 ) -> list[tuple[Entries | None, np.ndarray]]:
-    """The operator as Σ entries ⊗ (a matrix on the ancilla), where None stands for the identity."""
+    """Write the operator as Σ_k A_k ⊗ M_k, with A_k on the sector and M_k on the ancilla.
+
+    Returns the pairs (A_k, M_k), where None stands for the identity. The sector caches them.
+    """
 
     def make() -> list[tuple[Entries | None, np.ndarray]]:
-        found = with_identity(operator)
-        bits = np.zeros((2, len(found.x), len(circuit.system) + 1), np.uint8)
+        all_words = with_identity(operator)
+        bits = np.zeros((2, len(all_words.x), len(circuit.system) + 1), np.uint8)
         places = [[*circuit.system, circuit.ancilla].index(wire) for wire in operator.wires]
-        for target, packed in zip(bits, found[:2], strict=True):
+        for target, packed in zip(bits, all_words[:2], strict=True):
             target[:, places] = words.unpack(packed, len(places))
-        x, z = (words.pack(each[:, :-1]) for each in bits)
+        x, z = (words.pack(plane[:, :-1]) for plane in bits)
+        # Sort the words by their letter on the ancilla, which is the last column of bits.
         letters, is_scalar = bits[0, :, -1] + 2 * bits[1, :, -1], ~(x | z).any(axis=1)
         matrices: dict[Entries | None, np.ndarray] = {}
         for letter, pauli in enumerate(words.MATRICES):
-            values = found.coefficients.real * (letters == letter)
+            values = all_words.coefficients.real * (letters == letter)
             parts: list[tuple[Entries | None, float]] = [(None, values[is_scalar].sum())]
-            if (own := (values != 0) & ~is_scalar).any():
-                groups = Groups.of(words.Words(x, z, values).take(own), len(circuit.system))
+            if (is_selected := (values != 0) & ~is_scalar).any():
+                groups = Groups.of(words.Words(x, z, values).take(is_selected), len(circuit.system))
                 parts.append(circuit.sector.entries_of(groups))
             for entries, factor in parts:
                 matrices[entries] = matrices.get(entries, 0) + factor * pauli
