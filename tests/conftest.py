@@ -59,3 +59,26 @@ def forbid_eigensolvers(monkeypatch):
                     monkeypatch.setattr(module, name, refuse)
 
     return forbid
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a Hamiltonian from a file that holds the given text or bytes."""
+
+    def run(content, **settings):
+        path = tmp_path / "file.any"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return rq.read_hamiltonian(path, **settings)
+
+    return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text to a file and returns its path."""
+
+    def save(text, name="file"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return save
