@@ -1,43 +1,24 @@
 """Names for what the public functions accept. They document, and the functions do the checking."""
 
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Protocol, TypeAlias
 
 import pennylane as qml
-from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.pauli import PauliSentence
-from pennylane.wires import Wires
-from scipy import sparse
 
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
-
-
-class OpenFermionOperator(Protocol):
-    terms: dict[Any, complex]
-
-
-class QiskitObject(Protocol):
-    @property
-    def num_qubits(self) -> int | None: ...
-
-
-class CirqOperator(Protocol):
-    @property
-    def qubits(self) -> tuple[Any, ...]: ...
+from pl_rqsvt.hamiltonians.input_types import MatrixLike as MatrixLike
+from pl_rqsvt.hamiltonians.input_types import QiskitObject
+from pl_rqsvt.hamiltonians.input_types import WiresLike as WiresLike
+from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator
 
 
 class DaskClient(Protocol):
     def get_executor(self) -> Executor: ...
 
 
-MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
-"""A dense or a sparse matrix."""
-
-ForeignOperator: TypeAlias = OpenFermionOperator | QiskitObject | CirqOperator
-OperatorLike: TypeAlias = Operator | PauliSentence | PauliSum | MatrixLike | ForeignOperator
+OperatorLike: TypeAlias = AnyOperator
 """A PennyLane operator, a ``PauliSum``, a matrix, or another library's operator."""
 
 ObservableLike: TypeAlias = OperatorLike | Sequence[OperatorLike] | Mapping[Any, OperatorLike]
@@ -49,7 +30,6 @@ StateLike: TypeAlias = MatrixLike | Operator | Callable[[], object] | QiskitObje
 DeviceLike: TypeAlias = qml.devices.Device | qml.devices.LegacyDevice | str
 """A PennyLane device, or its name."""
 
-WiresLike: TypeAlias = Wires | Sequence[Hashable] | Hashable
 PathLike: TypeAlias = str | os.PathLike[str]
 
 Tensor: TypeAlias = Any

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import cast
 
 from pl_rqsvt import checks
-from pl_rqsvt.argument_types import OpenFermionOperator, PathLike, QiskitObject
+from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.chemistry.molecules import Molecule
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
 from pl_rqsvt.files import fcidump, fcidump_header, literals, openings, paulis, printed, titles
 from pl_rqsvt.files.fcidump_guess import molecule_of
 from pl_rqsvt.files.labels import Collector
 from pl_rqsvt.files.text import content_lines, decoded, problem
+from pl_rqsvt.hamiltonians.input_types import OpenFermionOperator, QiskitObject
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
 
 MOST_BYTES = 1 << 30
