@@ -50,7 +50,7 @@ def guessed(plan: Plan, observables: Observables) -> GroupStatistics:
         state, wires = expected
         places = [plan.whole.wires.index(wire) for wire in wires]
         found = [_in_state(group, state, places) for group in observables.groups]
-        means, deviations = np.moveaxis(found, 2, 0)
+        means, deviations = np.transpose(found, (2, 0, 1))
         deviations = np.maximum(deviations, _LEAST_DEVIATION * norms)
     return _before_a_run(plan, means, deviations, _norms(observables, 1))
 

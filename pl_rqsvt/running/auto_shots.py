@@ -41,15 +41,14 @@ class AutoLimits(RunLimits):
     ) -> None:
         self._runner, self._timer, self._confidence = runner, runner.timer, confidence
         self._job, self._guess = runner.job, group_statistics.guessed(plan, runner.job.observables)
-        self._allowed = self._allowed_shots = math.inf
         self._plan = plan
 
-        self._adopt(self._table_for(self._guess, is_forecast=True))
+        self._adopt(shot_table(plan, self._guess, confidence, is_forecast=True))
         counts = predicted_samples(self._plan, confidence)
         needed = size_in_all(*self._use(self._plan, counts))
         self._allowed, self._allowed_shots = allowed_use(budget, runner.device, needed)
         if plan.samples is None:
-            self._plan = replace(plan, skips_pilots=not self._affords_pilots(counts))
+            self._plan = replace(plan, skips_pilots=not self._affords_pilots())
         self._adopt(self._table_for(self._guess))
         self._require_a_start(needed)
         self._require_runnable(
@@ -89,19 +88,22 @@ class AutoLimits(RunLimits):
         self._table, self._plan = table, replace(self._plan, shot_noise=table.noise)
         self._runner.job = with_shot_table(self._job, table, self._plan.draws_nothing)
 
-    def _table_for(self, statistics: GroupStatistics, is_forecast: bool = False) -> ShotTable:
-        """Within what is left of the budget."""
+    def _table_for(self, statistics: GroupStatistics) -> ShotTable:
+        """The table that comes closest to the error within what is left of the budget."""
         plan, tapes = self._plan, self._allowed - self._runner.tapes
-        shots, samples = self._allowed_shots - self._runner.shots, math.inf
         groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
-        if not plan.draws_nothing:
-            samples = share * tapes / groups
+        samples = math.inf if plan.draws_nothing else share * tapes / groups
+        shots = self._allowed_shots - self._runner.shots
         if limit := most_shots(self._runner.device):
-            # Each group's last tape may be nearly empty.
-            circuits = sum(plan.samples) if plan.samples and not plan.draws_nothing else 0
-            partly_filled = groups * (circuits or len(plan.scales) * (1 + bool(plan.pilot)))
-            shots = min(shots, limit * max(tapes - partly_filled, 1))
-        return shot_table(plan, statistics, self._confidence, share * shots, samples, is_forecast)
+            if plan.draws_nothing:
+                circuits, unsplit = len(plan.scales) * (1 + bool(plan.pilot)), 1
+            else:
+                circuits = unsplit = sum(plan.samples or [1])
+            # Either no group's tape is split, or the spare tapes take a limit's worth each.
+            wanted = shot_table(plan, statistics, self._confidence, is_forecast=True)
+            full_tapes = max(unsplit * wanted.total / wanted.shots.max(), tapes - groups * circuits)
+            shots = min(shots, limit * full_tapes)
+        return shot_table(plan, statistics, self._confidence, share * shots, samples)
 
     def _pilot_table(self) -> ShotTable:
         samples = predicted_samples(self._plan, self._confidence).sum()
@@ -123,10 +125,10 @@ class AutoLimits(RunLimits):
         tapes += sum(job.tapes_in(batch, device) for batch in batches)
         return tapes, shots + sum(map(job.shots_in, batches))
 
-    def _affords_pilots(self, counts: np.ndarray) -> bool:
+    def _affords_pilots(self) -> bool:
         """Whether they leave a small budget enough for the run itself."""
         self._adopt(self._table_for(self._guess))
-        (tapes, shots), scale_count = self._pilot_use(), len(counts)
+        (tapes, shots), scale_count = self._pilot_use(), len(self._plan.scales)
         if self._plan.draws_nothing:
             least = tapes + 2 * scale_count * self._job.tapes_per_circuit
         else:

@@ -43,9 +43,8 @@ class SharedShotsJob(Job):
 
     @classmethod
     def of(cls, job: Job, table: ShotTable, member: int, is_merged: bool) -> Self:
-        plain = {each.name: getattr(job, each.name) for each in fields(Job)}
         shots, centres = tuple(map(int, table.shots[member])), table.centres[member]
-        return cls(**plain, group_shots=shots, centres=centres, is_merged=is_merged)
+        return cls(**_plain_fields(job), group_shots=shots, centres=centres, is_merged=is_merged)
 
     @property
     def asked_shots(self) -> ShotsLike:
@@ -167,7 +166,7 @@ def with_shot_table(
     if not isinstance(job, SeriesJob):
         return kind.of(job, table, 0, is_merged)
     members = [kind.of(each, table, index, is_merged) for index, each in enumerate(job.members)]
-    return SharedShotsSeries(**vars(job) | {"members": members})
+    return SharedShotsSeries(**_plain_fields(job), members=members)
 
 
 def tape_shots(job: Job, batch: Batch) -> list[int]:
@@ -178,6 +177,10 @@ def tape_shots(job: Job, batch: Batch) -> list[int]:
         return [job.shots or 0] * job.tapes_in(batch, None)
     sent, totals = job.sent(batch)
     return [shots for total in totals for shots in split_shots(total, None)] * sent.size
+
+
+def _plain_fields(job: Job) -> dict[str, Any]:
+    return {each.name: getattr(job, each.name) for each in fields(Job)}
 
 
 def _tape_count(shots: int, device: Device | None) -> int:

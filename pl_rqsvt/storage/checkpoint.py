@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.argument_types import PathLike
+from pl_rqsvt.argument_types import PathLike, ShotsLike
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running.jobs import Batch, Job
 from pl_rqsvt.storage.fingerprints import digest
@@ -89,7 +89,7 @@ class Checkpoint:
     def lacks_shots(self) -> bool:
         return not self.is_empty and self._header["shots"] is None
 
-    def adopt_shots(self, shots: int | None, is_correlated: bool) -> None:
+    def adopt_shots(self, shots: ShotsLike, is_correlated: bool) -> None:
         """Lets a run with shots go on from means that a device sampled without being asked.
 
         Those batches have no floor. They are passed over if their shot noise ``is_correlated``, and

@@ -5,21 +5,22 @@ since the state changes with the angles. The centres are fixed too, which keeps 
 the outcomes' probabilities, as parameter shift needs.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.devices import Device
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.devices.external.shots import split_shots
+from pl_rqsvt.devices.external.shots import most_shots, split_shots
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.shot_tables import shot_table
 
 
 class Measurement(NamedTuple):
-    """One group in so many circuits, with ``shots`` in each. It is ``share`` of the group's mean."""
+    """A group in so many circuits, with ``shots`` in each. It is ``share`` of the group's mean."""
 
     group: int
     circuits: int
@@ -44,6 +45,13 @@ class ValueShots:
         weights, values = observables.weights(bits), observables.groups[group].values(bits)[:, 0]
         centre = self._centres[group] - share * self._centres.sum()
         return np.column_stack([weights * (values - centre), weights * share])
+
+    def most_tapes(self, samples: Sequence[int]) -> int:
+        """For so many samples in all, however they are shared among the scales."""
+        limit = most_shots(self._device) or math.inf
+        if not self._is_merged:
+            return sum(samples) * int((1 + (self._shots - 1) // limit).sum())
+        return int((len(samples) + (sum(samples) * self._shots - 1) // limit).sum())
 
     def measurements(self, samples: int) -> Iterator[Measurement]:
         """Those of one scale. Identical circuits go out once, with their shots added up."""
