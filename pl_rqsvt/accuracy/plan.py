@@ -125,6 +125,10 @@ class Plan:
         samples = None if given is None else richardson.checked_samples(given, len(scales), fewest)
         if samples and self.is_exact:
             samples = (1,) * len(samples)
+        elif samples and self.shots == "auto" and self.draws_nothing:
+            # Merged circuits' samples only set the proportions. Their variance comes from the
+            # counts, so a few samples should not cost the interval its degrees of freedom.
+            samples = tuple(-(-_PILOT // max(samples)) * count for count in samples)
         return replace(self, scales=tuple(scales), samples=samples)
 
     def deepened(self, factor: int) -> "Plan":

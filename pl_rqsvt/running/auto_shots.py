@@ -182,3 +182,9 @@ class AutoLimits(RunLimits):
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_in_all(*self._use(plan, counts, with_pilots=False))
+
+    def _advice(self, plan: Plan, seconds: float) -> str:
+        if isinstance(self._runner.device, Simulator):
+            return super()._advice(plan, seconds)
+        # The other ways out are timed by their circuits, and here the shots may take the time.
+        return 'Use device="rqsvt.qubit", which draws any number of shots at once; loosen error'

@@ -84,13 +84,16 @@ class RunLimits:
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_of(counts.sum() * self._timer.tapes, self._runner.job.shots)
 
+    def _advice(self, plan: Plan, seconds: float) -> str:
+        return _ways_out(plan, self._timer, seconds)
+
     def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
         seconds = self._seconds(plan, counts)
         return TooLargeError(
             f"error={plan.program.error:g} needs "
             f"{self._size(plan, counts)} at a depth of up to "
             f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
-            f"{_ways_out(plan, self._timer, seconds)}, or give a budget to run it anyway"
+            f"{self._advice(plan, seconds)}, or give a budget to run it anyway"
         )
 
 
