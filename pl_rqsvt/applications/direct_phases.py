@@ -1,12 +1,19 @@
 """The settings of ``RandomizedQSVT`` for a function."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pl_rqsvt import checks
-from pl_rqsvt.applications.matrix_function import checked_intervals, parity_of
+from pl_rqsvt.argument_types import OperatorLike
+from pl_rqsvt.design.function_problem import (
+    check_function,
+    checked_intervals,
+    parity_of,
+    singular_range,
+)
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import dilated_terms
 from pl_rqsvt.polynomials.direct import fit_direct
@@ -14,7 +21,11 @@ from pl_rqsvt.polynomials.fitting import Target
 
 
 class DirectPhases(NamedTuple):
-    """The first four are arguments of :class:`RandomizedQSVT`, whose mean block is f/``scale``."""
+    """The outcome of :func:`direct_phases`.
+
+    The first four fields are arguments of :class:`RandomizedQSVT`. Averaged over its draws, that
+    template then applies f/``scale``.
+    """
 
     phases: np.ndarray
     angle: float
@@ -24,7 +35,11 @@ class DirectPhases(NamedTuple):
 
 
 def direct_phases(
-    f: Callable[[np.ndarray], np.ndarray], operator: Any, *, error: float, spectrum: Any = None
+    f: Callable[[np.ndarray], np.ndarray],
+    operator: OperatorLike,
+    *,
+    error: float,
+    spectrum: ArrayLike | None = None,
 ) -> DirectPhases:
     """What :class:`RandomizedQSVT` needs to apply f(operator)/scale where its ancilla reads 0.
 
@@ -45,17 +60,18 @@ def direct_phases(
     0.2919 0.2919
     """
     error = checks.positive("error", error)
-    if not callable(f):
-        raise TypeError(f"f must be a callable or a NumPy polynomial, got {checks.brief(f)}")
+    check_function(f)
     one_norm = dilated_terms("operator", operator, object()).one_norm
     if not one_norm:
         raise ValueError(f"operator must not be zero, got {checks.brief(operator)}")
+
     whole = as_pauli_sum("operator", operator, hermitian=False)
     is_hermitian = not np.iscomplexobj(whole.coefficients) and not np.iscomplex(whole.offset)
     if spectrum is not None:
         intervals = checked_intervals(spectrum)
     else:
-        intervals = [whole.bounds if is_hermitian else (0.0, whole.one_norm + abs(whole.offset))]
+        intervals = [whole.bounds if is_hermitian else singular_range(whole)]
     parity = None if is_hermitian else parity_of(f, intervals)
+
     fit = fit_direct(Target(f, intervals, lambda _: error), 0.0, one_norm, parity)
     return DirectPhases(fit.phases(), fit.angle, fit.steps, fit.parts, fit.scale)

@@ -3,35 +3,35 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import first_release, inputs, polynomial_circuit
-from pl_rqsvt.design.filter_budget import FilterBudget, allowed_contamination
+from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
-from pl_rqsvt.design.ground_level import Tolerance
-from pl_rqsvt.design.promises import GivenPromises, UnseenWeight, ground_promises
+from pl_rqsvt.design.inputs import Measured, Preparation
+from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
+from pl_rqsvt.design.promises import GivenPromises, checked_unseen, ground_promises
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.errors import DesignWarning
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
-from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
-
-# This much of the design's error may go to faint levels that the filter leaves alone.
-_FAINT_SHARE = 0.5
+from pl_rqsvt.templates.partial import EvolutionLike
 
 
 def ground_state(
-    hamiltonian: Any,
-    guess: Any,
-    observable: Any = None,
+    hamiltonian: OperatorLike,
+    guess: StateLike,
+    observable: ObservableLike | None = None,
     *,
     error: float,
     gap: float | None = None,
@@ -41,9 +41,9 @@ def ground_state(
     amplify: bool = False,
     method: str = "gqsp",
     confidence: float = 0.95,
-    wires: Any = None,
+    wires: WiresLike | None = None,
     sector: str | None = None,
-    evolution: Any = "qdrift",
+    evolution: EvolutionLike = "qdrift",
     unseen: float | None = None,
     diagonalise: bool = True,
 ) -> Program:
@@ -87,110 +87,117 @@ def ground_state(
     """
     error = checks.positive("error", error)
     polynomial_circuit.check_method(method, amplify, evolution)
-    given = GivenPromises(
-        None if gap is None else checks.positive("gap", gap),
-        None if threshold is None else checks.real("threshold", threshold),
-        None if overlap is None else checks.fraction("overlap", overlap),
-    )
-    if unseen is not None:
-        unseen = UnseenWeight(
-            checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0)
-        )
-    if unseen and given.missing:
-        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
+    given = GivenPromises.checked(gap, threshold, overlap)
+    unseen = checked_unseen(unseen, given)
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
-    terms = hermitian_terms(
-        "hamiltonian", hamiltonian, wires if inputs.is_matrix(hamiltonian) else None
-    )
-    if not len(terms):
-        raise ValueError(
-            f"hamiltonian must have a term besides the identity, got {terms.offset:g} times the "
-            "identity, whose every state is a ground state"
-        )
-    observable = inputs.numbered(observable, hamiltonian)
-    system = inputs.system_wires(terms.wires, observable, wires)
-    state = inputs.preparation("guess", guess, system, terms.wires)
-    if observable is None:
-        measured = inputs.Measured(
-            as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
-        )
-    else:
-        measured = inputs.observable_on(observable, system, terms.wires)
-    system = Wires.all_wires([system, terms.wires, state.wires, measured.wires])
-
-    is_energy = observable is None or (not terms.others and measured.each == [terms.paulis])
-
+    terms, state, measured, system, is_energy = _converted(hamiltonian, guess, observable, wires)
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
+
+    # Check the promises, and compute the missing ones. Those are worth a larger sector.
     most_pairs = MOST_PAIRS if given.missing or not diagonalises else CHEAP_PAIRS
-    known = SpectralWeights(terms, state, system, most_pairs, diagonalises)
-    discarded = terms.paulis.discarded
-    # Dropped terms can mix in even the faintest level, so then the gap must not span any.
-    faint_share = 0 if discarded and not is_energy else _FAINT_SHARE
-    faint = faint_share * allowed_contamination(error, measured.value_range, is_energy)
+    weights = SpectralWeights(terms, state, system, most_pairs, diagonalises)
+    value_range, discarded = measured.value_range, terms.paulis.discarded
     promises = ground_promises(
-        known,
+        weights,
         terms.bounds,
         given,
-        Tolerance(faint, is_energy),
+        faint_tolerance(error, value_range, is_energy, discarded),
         error=error,
         degree=degree,
         means_own_sector=sector is not None,
         unseen=unseen,
     )
 
-    budget = FilterBudget(
-        promises, error, measured.value_range, is_energy, discarded, unseen or 0.0
-    )
-    if budget.unseen_error > error:
-        warnings.warn(
-            "the interval does not cover levels that the measured spectrum overlooked or merged. "
-            f"A weight of unseen={unseen:.2g} could move this observable by up to "
-            f"{budget.unseen_error:.2g}; measure the spectrum with a smaller error",
-            DesignWarning,
-            stacklevel=2,
-        )
-    passing, stopping = budget.passing, budget.stopping
-    design = gqsp_filter if method == "gqsp" else direct_filter
-    circuit = design(terms, passing, stopping, budget.leak, degree, system, budget.ripple)
-    sequence, miss = circuit.sequence, budget.design_error(circuit)
-    if promises.refusal:
-        angles = Deferred(sequence.angles.shape, partial(_refuse, promises.refusal))
-        sequence = replace(sequence, angles=angles)
-    extras = [float(unseen)] if unseen else [] if diagonalise else ["undiagonalised"]
+    # Design a filter that meets the error budget.
+    budget = FilterBudget(promises, error, value_range, is_energy, discarded, unseen or 0.0)
+    _warn_of_unseen_levels(budget)
+    design_filter = gqsp_filter if method == "gqsp" else direct_filter
+    circuit = design_filter(terms, budget.specification, degree, system)
+    filter_error = budget.design_error(circuit)
+    sequence = _only_countable(circuit.sequence, promises.refusal)
+
+    is_amplified = amplify and budget.overlap**2 < TARGET
+    widest = None if is_energy else largest(measured.each)
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     problem = (terms, state, measured, system, given, degree, method, is_energy)
+    released = partial(first_release.ground_state, *problem, **settings)
     return sequence.program(
         state,
         measured,
-        question=("ground_state", error, given, degree, method, *extras),
-        released=None
-        if not diagonalises or is_several(observable)
-        else partial(first_release.ground_state, *problem, **settings),
+        question=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
+        released=released if diagonalises and not is_several(observable) else None,
         info=GroundStateInfo(
-            terms,
-            known,
-            amplify and budget.overlap**2 < TARGET,
-            None if is_energy else largest(measured.each),
-            promises,
-            miss,
-            sequence.coefficients,
+            terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
         ),
         evolution=evolution,
-        design_error=miss + measured.discarded,
+        design_error=filter_error + measured.discarded,
         min_success=budget.least_success(circuit),
-        promises={
-            name: getattr(promises, name)
-            for name in given._fields
-            if name != "threshold" or not promises.refusal
-        },
+        promises=promises.reported,
         notes=promises.notes,
-        plot_target=PlotTarget(
-            np.array([*passing, np.nan, *stopping]), np.array([1, 1, np.nan, 0, 0])
-        ),
+        plot_target=_plot_target(budget),
         **settings,
     )
+
+
+class _Problem(NamedTuple):
+    """The converted arguments. ``is_energy`` says that the observable is the Hamiltonian."""
+
+    terms: Terms
+    state: Preparation
+    measured: Measured
+    system: Wires
+    is_energy: bool
+
+
+def _converted(
+    hamiltonian: OperatorLike,
+    guess: StateLike,
+    observable: ObservableLike | None,
+    wires: WiresLike | None,
+) -> _Problem:
+    terms = inputs.hamiltonian_terms(hamiltonian, wires, "whose every state is a ground state")
+    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
+    state = layout.state("guess", guess)
+    if observable is None:
+        energy = as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
+        measured, is_energy = Measured(energy), True
+    else:
+        measured = layout.measured()
+        is_energy = not terms.others and measured.each == [terms.paulis]
+    return _Problem(terms, state, measured, layout.all_wires(state, measured), is_energy)
+
+
+def _warn_of_unseen_levels(budget: FilterBudget) -> None:
+    if budget.unseen_error > budget.error:
+        warnings.warn(
+            "the interval does not cover levels that the measured spectrum overlooked or merged. "
+            f"A weight of unseen={budget.unseen:.2g} could move this observable by up to "
+            f"{budget.unseen_error:.2g}; measure the spectrum with a smaller error",
+            DesignWarning,
+            stacklevel=3,
+        )
+
+
+def _source(unseen: float | None, diagonalise: bool) -> list[float | str]:
+    """Marks a question whose promises were measured or trusted, so that files tell them apart."""
+    if unseen:
+        return [float(unseen)]
+    return [] if diagonalise else ["undiagonalised"]
+
+
+def _plot_target(budget: FilterBudget) -> PlotTarget:
+    """The ideal filter: 1 on the pass band and 0 on the stop band. NaN breaks the line."""
+    energies = np.array([*budget.passing, np.nan, *budget.stopping])
+    return PlotTarget(energies, np.array([1, 1, np.nan, 0, 0]))
+
+
+def _only_countable(sequence: PolynomialCircuit, refusal: str | None) -> PolynomialCircuit:
+    """With a ``refusal``, reading the angles raises it. The gates can still be counted."""
+    if not refusal:
+        return sequence
+    return replace(sequence, angles=Deferred(sequence.angles.shape, partial(_refuse, refusal)))
 
 
 def _refuse(message: str) -> NoReturn:

@@ -4,32 +4,41 @@ import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import ArrayLike
 from pennylane.wires import Wires
 from scipy import optimize, signal
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
+from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit, inputs
+from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.errors import DesignWarning, TooLargeError
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.program import Program, changed
+from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running import targets
 from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.templates.partial import EvolutionLike
 from pl_rqsvt.verbs.estimate import estimate
 
 _EXACT_ERROR, _SAMPLED_ERROR = 1e-3, 0.02
 _MOST_TIMES = 5000
 _POINTS_IN_A_RESOLUTION = 32
 _FAINTEST = 2.5
-"""In margins: one to clear, one that noise may take away, and some for a neighbour's slope."""
+"""The least weight, in margins, that is sure to show as a peak.
+
+A peak must exceed one margin, errors may lower it by another, and a neighbour's slope takes a half.
+"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,13 +63,13 @@ class Spectrum:
     _ripple: float = field(repr=False)
     """The height of a peak's side lobes."""
 
-    def density(self, energies: Any) -> np.ndarray:
+    def density(self, energies: ArrayLike) -> np.ndarray:
         """Each level's weight times a peak of height 1 at its energy, summed."""
         return laurent(self._kernel * self._signal, -self._step * np.asarray(energies, float)).real
 
     @property
     def energies(self) -> np.ndarray:
-        """Of the peaks, ascending."""
+        """The energies of the peaks, ascending."""
         return self._peaks[0]
 
     @property
@@ -70,12 +79,15 @@ class Spectrum:
 
     @property
     def faintest(self) -> float:
-        """A level with less weight may have gone unseen."""
+        """The weight under which a level may have gone unseen."""
         return min(_FAINTEST * self.margin, 1.0)
 
     @property
     def promises(self) -> dict[str, float]:
-        """For ``ground_state(..., **promises)``. Refuses if the lowest peak is not a clear one."""
+        """The gap, threshold, overlap and unseen weight, for ``ground_state(..., **promises)``.
+
+        Raises ``ValueError`` if the lowest peak is too faint, or too close to another level.
+        """
         if not len(self.energies) or self.weights[0] < 2 * self.faintest:
             raise ValueError(
                 f"the lowest peak is too faint for a margin of {self.margin:.2g}, with the weights "
@@ -84,11 +96,12 @@ class Spectrum:
             )
         ground, weight, grid = float(self.energies[0]), float(self.weights[0]), self._grid
         peak = laurent(self._kernel, self._step * (grid - ground)).real
-        # Under the peak, the errors of its height and place add to the margin.
+        # Subtract the lowest peak, and see where something is left. Under that peak, the errors of
+        # its height and its place add to the margin.
         is_other = np.abs(self.density(grid) - weight * peak) > self.margin * (
             1 + 2 * np.abs(peak) ** 0.5
         )
-        # Any other level's peak rises over that at or below its own energy.
+        # Another level shows at or below its own energy, so the first such point bounds the gap.
         above = float(grid[np.append(is_other[:-1], True).argmax()])
         if above < ground + self.resolution / 4:
             raise ValueError(
@@ -114,9 +127,9 @@ class Spectrum:
         alone = weight * laurent(self._kernel, self._step * flanks).real
         curvature = -laurent(self._kernel * self._times**2, self._step * flanks[0]).real
         lower, upper = self.density(ground + flanks) - alone
-        doubt = self._signal_error + self._ripple * max(1 - weight, 0) + 1e-9
-        spread = math.sqrt(2 * (max(lower, 0) + doubt) / (weight * abs(curvature)))
-        if min(lower, upper) > doubt and upper < 3 * lower:
+        uncertainty = self._signal_error + self._ripple * max(1 - weight, 0) + 1e-9
+        spread = math.sqrt(2 * (max(lower, 0) + uncertainty) / (weight * abs(curvature)))
+        if min(lower, upper) > uncertainty and upper < 3 * lower:
             warnings.warn(
                 f"the lowest peak, at {ground:.6g}, is wider than one level's: it merges levels "
                 f"that spread by about {spread:.2g}. With these promises the answer is for the "
@@ -146,13 +159,16 @@ class Spectrum:
         return energies, self.density(energies)
 
     def _summit_near(self, energy: float) -> float:
-        """The search counts in grid steps, so that its tolerance is free of units and offsets."""
+        """The energy of the density's maximum within one grid step of ``energy``.
+
+        The search counts in grid steps, so that its tolerance is free of units and offsets.
+        """
         step = self.resolution / _POINTS_IN_A_RESOLUTION
         centred = self._kernel * self._signal * np.exp(-1j * self._times * energy)
-        found = optimize.fminbound(
+        shift = optimize.fminbound(
             lambda k: -laurent(centred, -self._step * step * k).real, -1, 1, xtol=1e-7
         )
-        return float(energy + step * found)
+        return float(energy + step * shift)
 
     def __repr__(self) -> str:
         rows = [f"{e:<14.6g}{w:.4f}" for e, w in zip(self.energies[:8], self.weights, strict=False)]
@@ -166,13 +182,13 @@ class Spectrum:
 
 
 def spectrum(
-    hamiltonian: Any,
-    state: Any,
+    hamiltonian: OperatorLike,
+    state: StateLike,
     *,
     resolution: float,
     error: float | None = None,
-    wires: Any = None,
-    evolution: Any = "qdrift",
+    wires: WiresLike | None = None,
+    evolution: EvolutionLike = "qdrift",
     **running: Any,
 ) -> Spectrum:
     """Measure the levels that a state occupies, with one ancilla.
@@ -193,55 +209,102 @@ def spectrum(
     resolution = checks.positive("resolution", resolution)
     terms, system, prepared = evolution_circuit.system_of(hamiltonian, state, None, wires)
     system = Wires.all_wires([system, terms.wires, prepared.wires])
-    looser = None
+    looser_error = None
     if error is None:
-        is_deterministic = name_of(evolution) == "trotter" and prepared.is_pure
-        error = _usual_error(is_deterministic, running)
-        if is_deterministic and _resumes_unasked_shots(running):
-            # Its circuits were designed for exact means, whose error shots cannot afford.
-            error, looser = _EXACT_ERROR, error
+        error, looser_error = _default_errors(evolution, prepared, running)
     error = checks.fraction("error", error, allow_one=False)
-    known = SpectralWeights(terms, prepared, system, MOST_PAIRS, diagonalises=False)
-    (low, high), aliased = _window(known, terms.bounds, error)
+
+    weights = SpectralWeights(terms, prepared, system, MOST_PAIRS, diagonalises=False)
+    transform = _design_transform(weights, terms.bounds, resolution, error)
+    times, (ancilla,) = transform.times, inputs.ancillas(system, 1)
+    with qml.QueuingManager.stop_recording():
+        parts = [qml.X(ancilla), qml.Y(ancilla)]
+    circuit = evolution_circuit.evolution_circuit(
+        weights, terms, prepared, ancilla, (error, times, repr(evolution))
+    )
+    program = Program(circuit, times, parts, error=error, series=True, wires=[*system, ancilla])
+    program = with_evolution(program, evolution)
+
+    if looser_error:
+        program = changed(program, error=looser_error)
+    return _transformed(estimate(program, **running), transform, terms)
+
+
+class _Transform(NamedTuple):
+    """The settings of the windowed Fourier transform.
+
+    Attributes:
+        window: The energies that one period of the transform covers.
+        times: The positive times at which ⟨ψ|e^{iHt}|ψ⟩ is measured.
+        ripple: The height of a peak's side lobes.
+        aliased: A bound on the state's weight outside the window, which folds back into it.
+    """
+
+    resolution: float
+    window: tuple[float, float]
+    times: np.ndarray
+    ripple: float
+    aliased: float
+
+
+def _design_transform(
+    weights: SpectralWeights, bounds: tuple[float, float], resolution: float, error: float
+) -> _Transform:
+    """The fewest times whose Dolph-Chebyshev window gives peaks of half-width ``resolution``.
+
+    The times are multiples of τ = 2π/(the range of energies). Side lobes of height r then need
+    acosh(1/r) / (2·acosh(1/cos(resolution·τ/2))) of them.
+    """
+    (low, high), aliased = _window(weights, bounds, error)
     window = low - 2 * resolution, high + 2 * resolution
     step, ripple = 2 * np.pi / (window[1] - window[0]), min(error / 8, 3e-3)
-    count = math.ceil(
-        math.acosh(1 / ripple) / (2 * math.acosh(1 / math.cos(resolution * step / 2)) or 1e-18)
-    )
+    decay_per_time = 2 * math.acosh(1 / math.cos(resolution * step / 2)) or 1e-18
+    count = math.ceil(math.acosh(1 / ripple) / decay_per_time)
     if count > _MOST_TIMES:
         raise TooLargeError(
             f"resolution={resolution:g} needs {count:,} times, for energies from {low:.6g} to "
             f"{high:.6g}, and the most is {_MOST_TIMES:,}; raise resolution or error"
         )
-    times, (ancilla,) = step * np.arange(1, count + 1), inputs.ancillas(system, 1)
-    with qml.QueuingManager.stop_recording():
-        parts = [qml.X(ancilla), qml.Y(ancilla)]
-    recipe = evolution_circuit.evolution_circuit(
-        known, terms, prepared, ancilla, (error, times, repr(evolution))
-    )
-    program = Program(recipe, times, parts, error=error, series=True, wires=[*system, ancilla])
-    program = with_evolution(program, evolution)
-    results = estimate(changed(program, error=looser) if looser else program, **running)
+    return _Transform(resolution, window, step * np.arange(1, count + 1), ripple, aliased)
 
-    values, noises, biases = (
-        np.array([[getattr(each, name) for each in row] for row in results])
+
+def _transformed(results: list[list[Estimate]], transform: _Transform, terms: Terms) -> Spectrum:
+    """The spectrum and its margin, from the ancilla's ⟨X⟩ and ⟨Y⟩ at each time."""
+    resolution, window, times, ripple, aliased = transform
+    values, stderrs, biases = (
+        np.array([[getattr(result, name) for result in row] for row in results])
         for name in ("value", "stderr", "extrapolation_error")
     )
-    measured = (values[0] + 1j * values[1]) * np.exp(1j * terms.offset * times)
-    kernel = signal.windows.chebwin(2 * count + 1, -20 * math.log10(ripple))
+    amplitudes = (values[0] + 1j * values[1]) * np.exp(1j * terms.offset * times)
+    kernel = signal.windows.chebwin(2 * len(times) + 1, -20 * math.log10(ripple))
     kernel /= kernel.sum()
-    shares = 2 * kernel[count + 1 :]
-    signal_error = float(3 * np.linalg.norm(shares * noises) + shares @ np.hypot(*biases))
-    # Dropped terms turn each amplitude by at most their norm times the time.
+    # The amplitude at -t is the conjugate of that at t, so each measurement counts twice.
+    two_sided = np.concatenate([amplitudes[::-1].conj(), [1], amplitudes])
+    shares = 2 * kernel[len(times) + 1 :]
+    signal_error = float(3 * np.linalg.norm(shares * stderrs) + shares @ np.hypot(*biases))
+    # Terms that were dropped from H change each amplitude by at most their norm times the time.
     margin = signal_error + 1.2 * ripple + aliased + terms.paulis.discarded * shares @ times
-    whole = np.concatenate([measured[::-1].conj(), [1], measured])
     circuits = results[0][0].circuits
     return Spectrum(
-        resolution, float(margin), window, circuits, kernel, whole, signal_error, ripple
+        resolution, float(margin), window, circuits, kernel, two_sided, signal_error, ripple
     )
+
+
+def _default_errors(
+    evolution: EvolutionLike, state: Preparation, running: dict[str, Any]
+) -> tuple[float, float | None]:
+    """The error to design the circuits for, and a looser one to run them to, if that differs."""
+    is_deterministic = name_of(evolution) == "trotter" and state.is_pure
+    error = _usual_error(is_deterministic, running)
+    if is_deterministic and _resumes_unasked_shots(running):
+        # The checkpoint's circuits were designed for exact means. They must stay the same, but
+        # reaching their error with shots would cost too much.
+        return _EXACT_ERROR, error
+    return error, None
 
 
 def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:
+    """A small error where the means are exact, and a larger one where they are sampled."""
     device = running.get("device")
     is_averaged = getattr(device, "name", device) == "rqsvt.mixed"
     has_shots = running.get("shots") or getattr(device, "shots", None)
@@ -250,17 +313,25 @@ def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:
 
 
 def _resumes_unasked_shots(running: dict[str, Any]) -> bool:
+    """Whether a checkpoint records no shots, although the device samples unasked."""
     path, device, shots = map(running.get, ("checkpoint", "device", "shots"))
     is_recorded_exact = path is not None and Checkpoint(path).lacks_shots
     return is_recorded_exact and targets.samples_unasked(device, shots)
 
 
 def _window(
-    known: SpectralWeights, bounds: tuple[float, float], error: float
+    weights: SpectralWeights, bounds: tuple[float, float], error: float
 ) -> tuple[tuple[float, float], float]:
-    """Where the state lies, and by Chebyshev's inequality the most weight that lies outside."""
-    if known.moments is None:
+    """The energies to search, and a bound on the state's weight outside them.
+
+    By Chebyshev's inequality, at most a weight p lies further than σ/√p from the mean energy, where
+    σ is the standard deviation. We take p = error/3.
+    """
+    if weights.moments is None:
         return bounds, 0.0
-    mean, reach = known.offset + known.moments.mean, known.moments.deviation / math.sqrt(error / 3)
-    window = max(bounds[0], mean - reach), min(bounds[1], mean + reach)
+    mean, radius = (
+        weights.offset + weights.moments.mean,
+        weights.moments.deviation / math.sqrt(error / 3),
+    )
+    window = max(bounds[0], mean - radius), min(bounds[1], mean + radius)
     return window, 0.0 if window == tuple(bounds) else error / 3

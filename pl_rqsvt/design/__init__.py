@@ -1,1 +1,29 @@
-"""What the applications share: inputs, promises, error budgets, and a polynomial as a circuit."""
+"""What the applications are built from: inputs, promises, error budgets and circuits.
+
+A *promise* is a fact that a design relies on, such as a gap. The user gives it, or it is computed.
+
+For every application:
+
+- ``inputs`` converts operators, states and observables. ``quantum_functions`` reads a state that
+  is given as a function.
+- ``spectral_weights`` finds classically where a state lies in the spectrum, and ``state_info``
+  hands that to the evolution methods.
+- ``polynomial_circuit`` makes a circuit and a ``Program`` of a polynomial. ``evolution_circuit``
+  is the circuit of a plain time evolution.
+
+For ``ground_state``, in the order of use:
+
+- ``promises`` checks or computes the gap, the threshold and the overlap. ``ground_level`` decides
+  which levels count as the ground level, and ``lower_levels`` looks for one that the guess misses.
+- ``filter_budget`` says what the filter must achieve, and bounds the error that it leaves.
+- ``filter_circuit`` designs the filter.
+- ``first_release`` repeats the design of release 0.1, so that its files still open.
+
+For ``matrix_function``, in the order of use:
+
+- ``function_problem`` converts the arguments.
+- ``function_promises`` checks or computes the spectrum and the norm. ``weight_outside`` checks the
+  spectrum of a large system.
+- ``function_budget`` says how well f must be fitted, and bounds the error that the fit leaves.
+- ``function_circuit`` fits the polynomial, and ``amplitude`` makes the program for a ``bra``.
+"""

@@ -1,4 +1,4 @@
-"""A time evolution as a circuit, bare or read by an ancilla."""
+"""The circuit of a time evolution, for ``time_evolution`` and ``spectrum``."""
 
 from collections.abc import Hashable, Mapping
 from functools import partial
@@ -8,43 +8,51 @@ import pennylane as qml
 from pennylane.wires import Wires
 
 from pl_rqsvt.accuracy.steps import OUTLINE
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Tensor, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.evolutions.methods import steps_of
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import DesignedCircuit
 from pl_rqsvt.templates.qdrift import evolution_of
 
 
+def evolving_terms(hamiltonian: OperatorLike, wires: WiresLike | None) -> Terms:
+    """The terms of a Hamiltonian to evolve under. A multiple of the identity is refused."""
+    return inputs.hamiltonian_terms(hamiltonian, wires, "under which nothing evolves")
+
+
 def system_of(
-    hamiltonian: Any, state: Any, observable: Any, wires: Any
+    hamiltonian: OperatorLike,
+    state: StateLike,
+    observable: ObservableLike | None,
+    wires: WiresLike | None,
 ) -> tuple[Terms, Wires, Preparation]:
-    matrix_wires = wires if inputs.is_matrix(hamiltonian) else None
-    terms = hermitian_terms("hamiltonian", hamiltonian, matrix_wires)
-    if not len(terms):
-        raise ValueError(
-            f"hamiltonian must have a term besides the identity, got {terms.offset:g} times the "
-            "identity, under which nothing evolves"
-        )
-    system = inputs.system_wires(terms.wires, observable, wires)
-    return terms, system, inputs.preparation("state", state, system, terms.wires)
+    """The Hamiltonian's terms, the wires that the state refers to, and the state's gates."""
+    terms = evolving_terms(hamiltonian, wires)
+    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
+    return terms, layout.wires, layout.state("state", state)
 
 
 def evolution_circuit(
-    known: SpectralWeights,
+    weights: SpectralWeights,
     terms: Terms,
     state: Preparation,
     ancilla: Hashable | None,
     question: tuple,
 ) -> DesignedCircuit:
-    """With an ``ancilla``, its ⟨X⟩ + i⟨Y⟩ is ⟨ψ|e^{i(H - offset)t}|ψ⟩."""
+    """The circuit that prepares the state and applies e^{-iHt}, with t as its angle.
+
+    With an ``ancilla`` it is a Hadamard test instead: the ancilla's ⟨X⟩ + i⟨Y⟩ is ⟨ψ|e^{i(H -
+    offset)t}|ψ⟩.
+    """
     return DesignedCircuit(
         partial(_circuit, terms, state, ancilla),
         {"evolution": OUTLINE},
         ("time_evolution", terms, state.members, state.weights, *question),
-        StateInfo(terms, known, is_amplified=False, series=None),
+        StateInfo(terms, weights, is_amplified=False, series=None),
     )
 
 
@@ -52,12 +60,13 @@ def _circuit(
     terms: Terms,
     state: Preparation,
     ancilla: Hashable | None,
-    time: Any,
+    time: Tensor,
     *,
     evolution: Mapping[str, Any],
 ) -> None:
     state.queue()
     if ancilla is not None:
+        # The ancilla's two values evolve in opposite directions, so each needs half the time.
         qml.Hadamard(ancilla)
         time = time / 2
     length = abs(float(qml.math.unwrap([time])[0]))

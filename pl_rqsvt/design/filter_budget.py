@@ -10,16 +10,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pl_rqsvt.design.filter_circuit import Band, FilterCircuit
+from pl_rqsvt.design.filter_circuit import Band, FilterCircuit, FilterSpecification
+from pl_rqsvt.design.ground_level import Tolerance
 from pl_rqsvt.design.promises import GroundPromises, truncation_tilt
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 
+_FAINT_SHARE = 0.5
+"""This much of the allowed contamination may go to faint levels that the filter ignores."""
+
 
 def allowed_contamination(error: float, value_range: float, is_energy: bool) -> float:
-    """What keeps the polynomial within its share of ``error``, for an observable of this range."""
+    """The most contamination that keeps the filter within its share ε of ``error``.
+
+    It is ε for the energy. For another observable it is (ε/range)², with η kept to at most 1/4.
+    """
     share = DESIGN_SHARE * error
     return share if is_energy else min(share / max(value_range, 1e-300), 0.25) ** 2
+
+
+def faint_tolerance(
+    error: float, value_range: float, is_energy: bool, discarded: float
+) -> Tolerance:
+    """The contamination that may come from levels too faint to be worth filtering.
+
+    Terms dropped from H can mix in even the faintest level. That moves any observable but the
+    energy at first order, so the gap must then span no level at all.
+    """
+    share = 0 if discarded and not is_energy else _FAINT_SHARE
+    return Tolerance(share * allowed_contamination(error, value_range, is_energy), is_energy)
 
 
 @dataclass(frozen=True)
@@ -41,18 +60,21 @@ class FilterBudget:
 
     @property
     def tilt(self) -> float:
-        """How far truncation can turn the ground state."""
+        """A bound on the angle by which the dropped terms rotate the ground state."""
         return truncation_tilt(self.discarded, self.promises.gap, self.promises.trusted_overlap)
 
     @property
     def _hidden_tilt(self) -> float:
-        """The same towards levels that the guess does not occupy, which the filter never sees."""
-        room = self.promises.isolation - 2 * self.discarded
-        return self.discarded and (self.discarded / room if room > self.discarded else 1.0)
+        """The same bound towards levels that the guess does not occupy, which may lie closer."""
+        distance = self.promises.isolation - 2 * self.discarded
+        return self.discarded and (self.discarded / distance if distance > self.discarded else 1.0)
 
     @property
     def unseen_error(self) -> float:
-        """What a level that a measured spectrum overlooked could add, beyond ``design_error``."""
+        """range·√unseen/γ: what an overlooked level could add beyond ``design_error``.
+
+        For the energy it is 0, since ``design_error`` covers such a level.
+        """
         return 0.0 if self.is_energy else self.value_range * math.sqrt(self.unseen) / self.overlap
 
     @property
@@ -73,20 +95,28 @@ class FilterBudget:
 
     @property
     def leak(self) -> float:
-        """The stop band's height, over the pass band's, that meets the budget."""
+        """The most that |P| may be on the stop band, relative to the pass band.
+
+        A filter multiplies the guess's contamination by leak². So leak = √(allowed/unfiltered),
+        after the faint levels have taken their part of what is allowed, up to three quarters.
+        """
         left = self._allowed - self.promises.faint / PASS_FLOOR**2
         return math.sqrt(max(left, self._allowed / 4) / self.unfiltered)
 
     @property
     def ripple(self) -> float:
-        """By what share the pass band may vary, without reweighting a cluster's levels too much."""
+        """The share by which |P| may vary over the pass band. It matters only for a cluster."""
         if not self._ripple_cost:
             return math.inf
         return DESIGN_SHARE * self.error / self._ripple_cost
 
     @property
     def _ripple_cost(self) -> float:
-        """Amplitudes that vary by a share r turn a state by under r/2, and so move it by r/2."""
+        """The error in the value for each unit of ripple.
+
+        Amplitudes that vary by a share r rotate a cluster's state by under r/2. That moves the
+        value by r/2 times its range, which for the energy is the cluster's width.
+        """
         width = self.promises.cluster.width
         if not width or (self.is_energy and self.promises.cluster.is_within_error):
             return 0.0
@@ -94,30 +124,43 @@ class FilterBudget:
 
     @property
     def passing(self) -> Band:
+        """The band that holds the ground level, widened by what truncation can shift it."""
         low, high = self.promises.passing
         return low - self.discarded, high + self.discarded
 
     @property
     def stopping(self) -> Band:
+        """The band that holds the excited levels, widened likewise."""
         promises, below = self.promises, self.passing[1]
         above = promises.threshold + promises.gap / 2 - self.discarded
         if self.unseen and self.is_energy:
-            # An unseen level in the gap costs in proportion to the gap, so a narrower one can pay.
-            ample = self.error * self.overlap**2 / (self.unseen * promises.gap)
-            share_of_gap = np.clip(max(ample, min(2 * ample, 1 / 8)), 1 / 32, 1)
+            # An unseen level inside the gap passes partly, and adds an error in proportion to the
+            # gap. So the stop band starts lower if that error would be too large.
+            affordable = self.error * self.overlap**2 / (self.unseen * promises.gap)
+            share_of_gap = np.clip(max(affordable, min(2 * affordable, 1 / 8)), 1 / 32, 1)
             above = below + share_of_gap * (above - below)
         return above, promises.top + self.discarded
 
+    @property
+    def specification(self) -> FilterSpecification:
+        """What a filter has to achieve to stay within this budget."""
+        return FilterSpecification(self.passing, self.stopping, self.leak, self.ripple)
+
     def least_success(self, circuit: FilterCircuit) -> float:
+        """(γ·floor)², a lower bound on the probability that the post-selection succeeds."""
         return ((self.promises.overlap - self.tilt) * circuit.floor) ** 2
 
     def design_error(self, circuit: FilterCircuit) -> float:
-        """A bound on how far this filter leaves the value from the answer."""
+        """A bound on how far this filter leaves the value from the answer.
+
+        The contamination is c = leak²·unfiltered + faint/floor². The energy is off by at most c,
+        and another observable by range·(sin(atan √c) + tilt). A cluster adds its ripple's cost.
+        """
         contamination = circuit.leak**2 * self.unfiltered + self._faint(circuit) / circuit.floor**2
         error = self._ripple_cost and self._ripple_cost * circuit.ripple
         if not self.is_energy:
-            turned = math.sin(math.atan(contamination**0.5)) + max(self.tilt, self._hidden_tilt)
-            return error + self.value_range * turned
+            sine = math.sin(math.atan(contamination**0.5)) + max(self.tilt, self._hidden_tilt)
+            return error + self.value_range * sine
         cluster = self.promises.cluster
         if cluster.is_within_error:
             error += min(cluster.excess / circuit.floor**2, cluster.width)

@@ -16,6 +16,16 @@ from pl_rqsvt.polynomials.fitting import Target
 
 Band = tuple[float, float]
 _DIRECT_DIP = 0.1
+"""The share by which the direct method's fit may miss 1 on the pass band."""
+
+
+class FilterSpecification(NamedTuple):
+    """The two bands of energy, and the most leak and ripple (see ``FilterCircuit``) allowed."""
+
+    passing: Band
+    stopping: Band
+    leak: float
+    ripple: float = math.inf
 
 
 class FilterCircuit(NamedTuple):
@@ -36,15 +46,10 @@ class FilterCircuit(NamedTuple):
 
 
 def gqsp_filter(
-    terms: Terms,
-    passing: Band,
-    stopping: Band,
-    leak: float,
-    degree: int | None,
-    system: Wires,
-    ripple: float = math.inf,
+    terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
-    """With a fixed ``degree``, the leak and the ripple are whatever that degree allows."""
+    """A filter by GQSP. A fixed ``degree`` gets whatever leak and ripple it can reach."""
+    passing, stopping, leak, ripple = wanted
 
     def ripple_of(design: Filter) -> float:
         heights = design.heights(np.linspace(*passing, 16))
@@ -62,15 +67,10 @@ def gqsp_filter(
 
 
 def direct_filter(
-    terms: Terms,
-    passing: Band,
-    stopping: Band,
-    leak: float,
-    degree: int | None,
-    system: Wires,
-    ripple: float = math.inf,
+    terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
-    """The same by the direct method, as a fit to a step."""
+    """A filter by the direct method, fitted to a step in the middle of the gap."""
+    passing, stopping, leak, ripple = wanted
     middle, dip = (passing[1] + stopping[0]) / 2, min(_DIRECT_DIP, ripple / 2.5)
     stop_tolerance = (1 - dip) * min(leak, 0.5)
     target = Target(
@@ -83,6 +83,7 @@ def direct_filter(
     least = 1 - dip * fit.miss
     sequence = polynomial_circuit.direct(dilation, fit, system)
     if least <= 0.05:
+        # The degree is too low to fit the step, so nothing can be claimed of this filter.
         return FilterCircuit(sequence, 1e-3, math.inf, math.inf, np.ones_like)
     leak, ripple = fit.miss * stop_tolerance / least, 2 * dip * fit.miss / least
     return FilterCircuit(sequence, least / fit.scale, leak, ripple, np.ones_like)

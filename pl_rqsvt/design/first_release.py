@@ -11,7 +11,7 @@ from pennylane.wires import Wires
 from scipy.sparse.linalg import eigsh
 
 from pl_rqsvt.design import polynomial_circuit
-from pl_rqsvt.design.filter_circuit import direct_filter
+from pl_rqsvt.design.filter_circuit import FilterSpecification, direct_filter
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.design.promises import GivenPromises, truncation_tilt
 from pl_rqsvt.design.spectral_weights import all_levels, computed_note
@@ -35,7 +35,7 @@ def ground_state(
     is_energy: bool,
     **settings: Any,
 ) -> Program:
-    """Raises ``ValueError`` for a problem that the release refused."""
+    """The program that release 0.1 made. Raises ``ValueError`` for a problem that it refused."""
     molecules: dict[Any, Any] = {}
     terms = Terms(lineage.as_released(terms.paulis, molecules), terms.others)
     measured = Measured(lineage.as_released(measured.given, molecules))
@@ -45,8 +45,10 @@ def ground_state(
     gap, threshold = promises["gap"] - 2 * discarded, promises["threshold"]
     overlap, value_range = promises["overlap"] - tilt, measured.value_range
     power = 2 if is_energy else 1
-    odds = max(math.sqrt(1 - overlap**2) / overlap, 1e-3)
-    leak = min(0.1 * settings["error"] / max(value_range, 1e-300), 0.25) ** (1 / power) / odds
+    excited_ratio = max(math.sqrt(1 - overlap**2) / overlap, 1e-3)
+    leak = (
+        min(0.1 * settings["error"] / max(value_range, 1e-300), 0.25) ** (1 / power) / excited_ratio
+    )
     if method == "gqsp":
         design = ground_state_filter(terms.bounds, threshold, gap, leak, degree)
         sequence = polynomial_circuit.gqsp(
@@ -56,14 +58,15 @@ def ground_state(
     else:
         below, above = threshold - gap / 2, threshold + gap / 2
         bands = (min(low, below), below), (above, max(high, above))
-        sequence, floor, leak, *_ = direct_filter(terms, *bands, leak, degree, system)
+        wanted = FilterSpecification(*bands, leak)
+        sequence, floor, leak, *_ = direct_filter(terms, wanted, degree, system)
     truncation = (0 if is_energy else value_range * tilt) + measured.discarded
     return sequence.program(
         state,
         measured,
         question=(),
         info=ProblemInfo(terms, len(sequence.wires), is_gqsp=True),
-        design_error=value_range * math.sin(math.atan(leak * odds)) ** power + truncation,
+        design_error=value_range * math.sin(math.atan(leak * excited_ratio)) ** power + truncation,
         min_success=(overlap * floor) ** 2,
         promises=promises,
         notes=computed_note({name: promises[name] for name in given.missing}),
@@ -74,6 +77,7 @@ def ground_state(
 def _promises(
     terms: Terms, guess: Preparation, wires: Wires, given: GivenPromises
 ) -> dict[str, Any]:
+    """The gap, threshold and overlap, with missing ones computed as that release did."""
     if not given.missing:
         return given._asdict()
     gap, threshold, overlap = given
@@ -98,6 +102,7 @@ def _promises(
 
 
 def _lowest_levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest few energies, without the offset, and the state's weight on each."""
     matrix = terms.with_offset(0.0).sparse_matrix(wires) / terms.one_norm
     amplitudes = state.amplitudes(wires)
     start = np.random.default_rng(0).normal(size=matrix.shape[0]).astype(complex)

@@ -1,7 +1,8 @@
-"""The user's states and observables, placed on a system's wires."""
+"""Converts the user's operators, states and observables, and places them on a system's wires."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_rqsvt import checks, several
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.quantum_functions import queued_gates
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.conversion import beside, is_from_qiskit, natural_order, qiskit_array
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
-from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, share_out
 from pl_rqsvt.templates.gates import without_preparations
@@ -41,12 +43,13 @@ class Preparation:
         return len(self.members) == 1
 
     def operations(self) -> list[Operator]:
+        """The gates to queue. For a mixture, each circuit draws one member by its weight."""
         if self.is_pure:
             return list(self.members[0])
         with qml.QueuingManager.stop_recording():
             return [
-                Chance(gate, lots, seed=0)
-                for member, lots in zip(self.members, share_out(self.weights), strict=True)
+                Chance(gate, share, seed=0)
+                for member, share in zip(self.members, share_out(self.weights), strict=True)
                 for gate in without_preparations(member)
             ]
 
@@ -55,30 +58,87 @@ class Preparation:
             qml.apply(operation)
 
     def amplitudes(self, wires: Sequence[Hashable]) -> np.ndarray:
-        """Columns √weight·vector, so that the state is their product with their adjoint."""
+        """The matrix M with the columns √weight·vector, so that the density matrix is M·M†."""
         vectors = [state_vector(member, wires) for member in self.members]
         return np.column_stack(vectors) * np.sqrt(self.weights)
 
 
-def is_matrix(value: Any) -> bool:
+def is_matrix(value: object) -> bool:
     return sparse.issparse(value) or isinstance(value, np.ndarray | list | tuple)
 
 
-def square_operator(name: str, operator: Any) -> tuple[Any, tuple[int, int] | None]:
-    """A matrix padded with zeros to a side of 2^n, and its own shape. Other operators pass."""
+def square_operator(
+    name: str, operator: OperatorLike
+) -> tuple[OperatorLike, tuple[int, int] | None]:
+    """Pads a matrix with zeros to a side of 2^n, and returns it with its original shape.
+
+    Any other operator is returned as it is, with None for the shape.
+    """
     if not is_matrix(operator):
         return operator, None
     matrix = matrices.as_sparse(name, operator)
     return matrices.padded(matrix, 1 << matrices.qubits_for(max(matrix.shape))), matrix.shape
 
 
-def numbered(observable: Any, operator: Any) -> Any:
-    """Puts observables from Cirq on the wires that their qubits have in the operator."""
-    return several.converted(observable, lambda each: beside("observable", each, operator))
+def hamiltonian_terms(hamiltonian: OperatorLike, wires: WiresLike | None, if_trivial: str) -> Terms:
+    """The Hamiltonian's terms. ``if_trivial`` says why a multiple of the identity is refused."""
+    terms = hermitian_terms("hamiltonian", hamiltonian, wires if is_matrix(hamiltonian) else None)
+    require_a_term("hamiltonian", terms, if_trivial)
+    return terms
 
 
-def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
-    """The wires that a bit list or a vector refers to, in order."""
+def require_a_term(name: str, terms: Terms, reason: str) -> None:
+    if not len(terms):
+        raise ValueError(
+            f"{name} must have a term besides the identity, got {terms.offset:g} times the "
+            f"identity, {reason}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Decides which wires the user's bit lists, vectors and matrices refer to, and puts them there.
+
+    Attributes:
+        wires: The system's wires, in the order that a bit list or a vector refers to.
+        operator_wires: The operator's wires, which may be fewer.
+        observable: As it was given, except that Cirq's qubits have become wires.
+    """
+
+    wires: Wires
+    operator_wires: Wires
+    observable: ObservableLike | None
+
+    @classmethod
+    def of(
+        cls,
+        operator: OperatorLike,
+        operator_wires: Wires,
+        observable: ObservableLike | None,
+        wires: WiresLike | None,
+    ) -> "Layout":
+        """The user's ``wires`` if given, and otherwise those of the operator and the observable."""
+        # An observable from Cirq takes the wires that its qubits have in the operator.
+        observable = several.converted(
+            observable, lambda each: beside("observable", each, operator)
+        )
+        return cls(_system_wires(operator_wires, observable, wires), operator_wires, observable)
+
+    def state(self, name: str, state: StateLike, size: int | None = None) -> Preparation:
+        """The gates that prepare a state. A vector of length ``size`` is padded."""
+        return preparation(name, state, self.wires, self.operator_wires, size)
+
+    def measured(self, size: int | None = None) -> "Measured":
+        """The observables as Pauli sums. A matrix with a side of ``size`` is padded."""
+        place = partial(_placed, wires=self.wires, own=self.operator_wires, size=size)
+        return Measured(several.converted(self.observable, place))
+
+    def all_wires(self, *parts: "Preparation | Measured") -> Wires:
+        """The system's wires, followed by any others that these states and observables touch."""
+        return Wires.all_wires([self.wires, self.operator_wires, *(part.wires for part in parts)])
+
+
+def _system_wires(own: Wires, observable: object, wires: WiresLike | None) -> Wires:
     if wires is not None:
         if not set(own) <= set(Wires(wires)):
             raise ValueError(
@@ -90,24 +150,27 @@ def system_wires(own: Wires, observable: Any, wires: Any) -> Wires:
 
 
 def preparation(
-    name: str, state: Any, wires: Wires, own: Wires, size: int | None = None
+    name: str, state: StateLike, wires: Wires, own: Wires, size: int | None = None
 ) -> Preparation:
-    """From a bit list, a vector, a density matrix, an operation or a quantum function.
+    """Converts a bit list, a vector, a density matrix, an operation or a quantum function.
 
     Args:
+        name: The argument's name, for error messages.
         wires: The system's wires.
-        own: The operator's, which may be fewer.
+        own: The operator's wires, which may be fewer.
         size: The length of a vector that has to be padded.
     """
     if isinstance(state, Operator) or callable(state):
         return _from_gates(name, state)
     if is_from_qiskit(state):
         return _from_qiskit(name, state, wires, own, size)
-    array = checks.finite_array(name, state.toarray() if sparse.issparse(state) else state)
+    array = checks.finite_array(name, _dense(state))
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim in (1, 2) and len(array) == size:
         array = np.pad(array, (0, (1 << len(own)) - size))
+    # The array may be for the system, for the operator alone, or for all the integer wires up to
+    # the highest. Its length tells which.
     choices = [wires, own]
     if all(isinstance(wire, int) and 0 <= wire < 4096 for wire in wires):
         choices.append(Wires(range(max(wires, default=0) + 1)))
@@ -125,8 +188,12 @@ def preparation(
     )
 
 
+def _dense(array: Any) -> Any:
+    return array.toarray() if sparse.issparse(array) else array
+
+
 def _from_qiskit(name: str, state: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:
-    """Qubit k is wire k whatever the order of ``wires``, as it is in Qiskit's operators."""
+    """Converts a Qiskit state. Qubit k is wire k in any order of ``wires``, as for operators."""
     array, numbered = qiskit_array(name, state), Wires(range(state.num_qubits or 0))
     if numbered and set(own) <= set(numbered):
         wires = own = numbered
@@ -137,7 +204,8 @@ def _from_qiskit(name: str, state: Any, wires: Wires, own: Wires, size: int | No
     return preparation(name, array, wires, own, size)
 
 
-def _from_gates(name: str, state: Any) -> Preparation:
+def _from_gates(name: str, state: Operator | Callable[[], object]) -> Preparation:
+    """Converts an operation or a quantum function, whose gates must be finite and unitary."""
     if isinstance(state, qml.QubitDensityMatrix):
         given = checked_density_matrix(name, constant(state.data[0]), len(state.wires))
         return _mixture(given, state.wires)
@@ -159,6 +227,7 @@ def _from_gates(name: str, state: Any) -> Preparation:
 
 
 def _is_unitary(gate: Operator) -> bool:
+    """Checks the matrix of a narrow gate, and judges any other gate by its class."""
     if is_random(gate) or isinstance(gate, qml.ops.MidMeasure | qml.operation.Channel):
         return False
     if not gate.has_matrix or len(gate.wires) > _WIDEST_CHECKED_GATE:
@@ -170,6 +239,7 @@ def _is_unitary(gate: Operator) -> bool:
 
 
 def _mixture(density: np.ndarray, wires: Wires) -> Preparation:
+    """A density matrix as the mixture of its eigenvectors."""
     weights, vectors = np.linalg.eigh(density)
     kept = weights > 1e-14
     with qml.QueuingManager.stop_recording():
@@ -179,7 +249,10 @@ def _mixture(density: np.ndarray, wires: Wires) -> Preparation:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """An observable, or a list or a dict of them. One design has to serve them all."""
+    """The observable as a ``PauliSum``, or a list or a dict of them.
+
+    One design has to serve them all, so each bound below is the worst over the observables.
+    """
 
     given: Any
 
@@ -193,27 +266,27 @@ class Measured:
 
     @property
     def value_range(self) -> float:
+        """A bound on the highest eigenvalue minus the lowest."""
         return max(each.bounds[1] - each.bounds[0] for each in self.each)
 
     @property
     def size(self) -> float:
+        """A bound on the operator norm."""
         return max(abs(end) for each in self.each for end in each.bounds)
 
     @property
     def discarded(self) -> float:
+        """The one-norm of the terms that truncation dropped."""
         return max(each.discarded for each in self.each)
 
     @property
     def question(self) -> tuple[Terms, ...]:
+        """The observables, in the form that a stored file identifies them by."""
         return tuple(map(Terms, self.each))
 
 
-def observable_on(observable: Any, wires: Wires, own: Wires, size: int | None = None) -> Measured:
-    """A matrix acts on the system's wires, and one of the user's own ``size`` is padded."""
-    return Measured(several.converted(observable, lambda each: _placed(each, wires, own, size)))
-
-
-def _placed(observable: Any, wires: Wires, own: Wires, size: int | None) -> PauliSum:
+def _placed(observable: OperatorLike, wires: Wires, own: Wires, size: int | None) -> PauliSum:
+    """One observable as a Pauli sum. A matrix acts on the system's wires or the operator's."""
     if not is_matrix(observable):
         return as_pauli_sum("observable", observable)
     matrix = matrices.as_sparse("observable", observable)
@@ -228,7 +301,7 @@ def _placed(observable: Any, wires: Wires, own: Wires, size: int | None) -> Paul
 
 
 def ancillas(taken: Wires, count: int) -> list[Hashable]:
-    """The next integers after integer labels, and otherwise unused names."""
+    """Unused wires: the next integers if all labels are integers, and otherwise new names."""
     if all(isinstance(wire, int) for wire in taken):
         return list(range(max(taken, default=-1) + 1, max(taken, default=-1) + 1 + count))
     names = (f"ancilla{k}" for k in range(len(taken) + count))

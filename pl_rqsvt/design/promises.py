@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pl_rqsvt import checks
 from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel, Tolerance
 from pl_rqsvt.design.lower_levels import sector_notes
 from pl_rqsvt.design.spectral_weights import (
@@ -60,6 +61,16 @@ class GivenPromises(NamedTuple):
     threshold: float | None
     overlap: float | None
 
+    @classmethod
+    def checked(
+        cls, gap: float | None, threshold: float | None, overlap: float | None
+    ) -> "GivenPromises":
+        return cls(
+            None if gap is None else checks.positive("gap", gap),
+            None if threshold is None else checks.real("threshold", threshold),
+            None if overlap is None else checks.fraction("overlap", overlap),
+        )
+
     @property
     def missing(self) -> list[str]:
         return [name for name, value in self._asdict().items() if value is None]
@@ -68,6 +79,16 @@ class GivenPromises(NamedTuple):
         return ", ".join(
             f"{name}={getattr(self, name)}" for name in names if name not in self.missing
         )
+
+
+def checked_unseen(unseen: float | None, given: GivenPromises) -> UnseenWeight | None:
+    """Checks the ``unseen`` argument, which is valid only beside the other three promises."""
+    if unseen is None:
+        return None
+    unseen = UnseenWeight(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
+    if unseen and given.missing:
+        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
+    return unseen
 
 
 class Cluster(NamedTuple):
@@ -111,6 +132,12 @@ class GroundPromises:
     is_verified: bool = False
     notes: tuple[str, ...] = ()
     refusal: str | None = None
+
+    @property
+    def reported(self) -> dict[str, float]:
+        """What ``Program.promises`` shows. A threshold that is only a stand-in is left out."""
+        threshold = {} if self.refusal else {"threshold": self.threshold}
+        return {"gap": self.gap, **threshold, "overlap": self.overlap}
 
 
 def ground_promises(

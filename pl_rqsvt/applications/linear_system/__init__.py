@@ -1,15 +1,18 @@
-"""Linear systems, by whichever of two routes is predicted to cost less."""
+"""Linear systems, by whichever of two routes is predicted to cost less.
+
+``conditioning`` converts the matrix and checks its condition number. ``adiabatic`` is the paper's
+route, and ``inversion`` applies a polynomial for 1/x.
+"""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications.linear_system import adiabatic, inversion
 from pl_rqsvt.applications.linear_system.conditioning import Problem, condition
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
@@ -17,21 +20,23 @@ from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.several import is_several
+from pl_rqsvt.templates.partial import EvolutionLike
 
-# Work that takes a simulator seconds. Below it the paper's route stays, whatever the other costs.
+# A simulator does this much work in seconds. Below it we keep the paper's adiabatic route, even if
+# the polynomial would be cheaper.
 _LITTLE_WORK = 3e5
 
 
 def linear_system(
-    matrix: Any,
-    rhs: Any,
-    observable: Any,
+    matrix: OperatorLike,
+    rhs: StateLike,
+    observable: ObservableLike,
     *,
     error: float,
     condition_number: float | None = None,
     confidence: float = 0.95,
-    wires: Any = None,
-    evolution: Any = "qdrift",
+    wires: WiresLike | None = None,
+    evolution: EvolutionLike = "qdrift",
     method: str | None = None,
 ) -> Program:
     """⟨x|O|x⟩ for x = A⁻¹b/‖A⁻¹b‖, on at most log2(N) + 3 qubits.
@@ -59,50 +64,61 @@ def linear_system(
     error = checks.positive("error", error)
     if method is not None:
         checks.one_of("method", method, "adiabatic", "polynomial")
-    is_sampled = name_of(evolution) == DEFAULT
+    is_qdrift = name_of(evolution) == DEFAULT
+
     system = condition(matrix, condition_number, wires)
-    own, observable = system.operator.wires, inputs.numbered(observable, matrix)
-    order = inputs.system_wires(own, observable, wires)
-    state = _right_hand_side(rhs, order, own, system.size)
-    measured = inputs.observable_on(observable, order, own, system.size)
-    order = Wires.all_wires([order, own, state.wires, measured.wires])
-    operator = as_pauli_sum("matrix", system.operator, order, hermitian=False)
+    layout = inputs.Layout.of(matrix, system.operator.wires, observable, wires)
+    state = _right_hand_side(rhs, layout, system.size)
+    measured = layout.measured(system.size)
+    all_wires = layout.all_wires(state, measured)
+    operator = as_pauli_sum("matrix", system.operator, all_wires, hermitian=False)
     problem = Problem(system, operator, state, measured, error, confidence, evolution)
+    # A stored question records True if κ was left to us, and otherwise its value.
     promised = condition_number is None or system.condition_number
 
-    work = adiabatic.work(problem)
+    if method == "adiabatic":
+        return adiabatic.program(problem, promised)
+    if method == "polynomial" or not is_qdrift:
+        return inversion.program(problem, promised)
+    return _by_cheaper_route(problem, promised)
+
+
+def _by_cheaper_route(problem: Problem, promised: float) -> Program:
+    """The adiabatic program, unless it is costly and the polynomial is predicted to cost less."""
+    work, operator = adiabatic.work(problem), problem.operator
     # On a large operator the polynomial's success cannot be predicted, so the paper's route stays.
-    is_large = system.size is None and len(order) > MOST_DENSE_QUBITS
-    is_enough = len(operator) <= adiabatic.MOST_WORDS if is_large else work < _LITTLE_WORK
-    if method == "adiabatic" or (method is None and is_sampled and is_enough):
+    is_large = problem.system.size is None and len(operator.wires) > MOST_DENSE_QUBITS
+    is_affordable = len(operator) <= adiabatic.MOST_WORDS if is_large else work < _LITTLE_WORK
+    if is_affordable:
         return adiabatic.program(problem, promised)
     program = inversion.program(problem, promised)
-    if method is not None or not is_sampled:
-        return program
     if work < inversion.work(program):
         return adiabatic.program(problem, promised)
-    if is_several(observable):
+    if is_several(problem.measured.given):
         return program
+    # Files from before the polynomial route hold adiabatic circuits, and must still open.
     assert isinstance(program.circuit, DesignedCircuit)
-    recipe = replace(program.circuit, released=partial(adiabatic.program, problem, promised))
-    return changed(program, circuit=recipe, designed=None)
+    circuit = replace(program.circuit, released=partial(adiabatic.program, problem, promised))
+    return changed(program, circuit=circuit, designed=None)
 
 
-def _right_hand_side(rhs: Any, wires: Wires, own: Wires, size: int | None) -> Preparation:
+def _right_hand_side(rhs: StateLike, layout: inputs.Layout, size: int | None) -> Preparation:
+    """The gates that prepare b/‖b‖. ``size`` is the side of A, if it came as a matrix."""
     if inputs.is_matrix(rhs):
         array = checks.finite_array("rhs", rhs.toarray() if hasattr(rhs, "toarray") else rhs)
         array = array.ravel() if array.ndim == 2 and 1 in array.shape else array
-        lengths = {size} if size else {1 << len(wires), 1 << len(own)}
+        lengths = {size} if size else {1 << len(layout.wires), 1 << len(layout.operator_wires)}
         if array.ndim == 1 and len(array) in lengths:
             if not array.any():
                 raise ValueError(f"rhs must not be zero, got {checks.brief(array)}")
+            # Dividing by the largest entry first keeps the norm from overflowing.
             array = array / np.abs(array).max()
             rhs = array / np.linalg.norm(array)
         elif size or array.ndim != 1:
             raise ValueError(
                 f"rhs must be a vector of {max(lengths)} entries, got shape {array.shape}"
             )
-    state = inputs.preparation("rhs", rhs, wires, own, size)
+    state = layout.state("rhs", rhs, size)
     if not state.is_pure:
         raise ValueError("rhs must be a vector, got a density matrix")
     return state
