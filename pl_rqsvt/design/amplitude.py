@@ -1,4 +1,8 @@
-"""⟨φ|f(H)|ψ⟩, from a second ancilla that holds φ on its 0 and f(H)ψ on its 1."""
+"""The amplitude ⟨φ|f(H)|ψ⟩ as a program, by a Hadamard test.
+
+A second ancilla, the *branch*, puts the system into |0⟩|φ⟩ + |1⟩|ψ⟩ and controls the polynomial.
+Its ⟨X⟩ and ⟨Y⟩ are then the amplitude's real and imaginary parts.
+"""
 
 from collections.abc import Hashable, Mapping
 from functools import partial
@@ -10,6 +14,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
@@ -19,6 +24,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.gates import without_preparations
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
+from pl_rqsvt.templates.partial import EvolutionLike
 
 
 def program(
@@ -28,26 +34,27 @@ def program(
     *,
     question: tuple,
     info: ProblemInfo,
-    evolution: Any,
+    evolution: EvolutionLike,
     plot_target: PlotTarget,
     **rest: Any,
 ) -> Program:
+    """The program for both parts of the amplitude. ``rest`` goes to ``Program``."""
     for name, state in (("bra", bra), ("state", ket)):
         if not state.is_pure:
             raise ValueError(f"{name} must be pure to have an amplitude, got a density matrix")
     (branch,) = inputs.ancillas(sequence.wires, 1)
     with qml.QueuingManager.stop_recording():
-        opening = _both(bra, ket, branch, sequence.wires[:-1])
+        opening = _superposition(bra, ket, branch, sequence.wires[:-1])
         parts = {"real": qml.X(branch), "imag": qml.Y(branch)}
-    recipe = DesignedCircuit(
+    circuit = DesignedCircuit(
         partial(_circuit, opening, sequence.terms, sequence.ancilla, branch),
         {**sequence.settings, "evolution": OUTLINE},
         (*question, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
         info,
         plot_target=plot_target,
     )
-    found = Program(
-        recipe,
+    amplitude = Program(
+        circuit,
         sequence.angles,
         parts,
         postselect={sequence.ancilla: 0},
@@ -55,10 +62,16 @@ def program(
         wires=[*sequence.wires, branch],
         **rest,
     )
-    return with_evolution(found, evolution)
+    return with_evolution(amplitude, evolution)
 
 
-def _both(bra: Preparation, ket: Preparation, branch: Hashable, system: Wires) -> list[Operator]:
+def _superposition(
+    bra: Preparation, ket: Preparation, branch: Hashable, system: Wires
+) -> list[Operator]:
+    """The gates that prepare (|0⟩|bra⟩ + |1⟩|ket⟩)/√2.
+
+    If either state is a vector, both are prepared as one, which keeps their relative phase exact.
+    """
     if any(isinstance(gate, qml.StatePrep) for each in (bra, ket) for gate in each.members[0]):
         vectors = np.concatenate([each.amplitudes(system)[:, 0] for each in (bra, ket)])
         return [qml.StatePrep(vectors / np.linalg.norm(vectors), [branch, *system])]
@@ -74,7 +87,7 @@ def _circuit(
     terms: Terms,
     ancilla: Hashable,
     branch: Hashable,
-    angles: Any,
+    angles: Tensor,
     *,
     time: float,
     evolution: Mapping[str, Any],

@@ -12,12 +12,16 @@ from pl_rqsvt.polynomials.filters import PASS_FLOOR, least_leak
 DEGENERATE = 1e-9
 """Levels this close, in units of the one-norm, are one."""
 LEAST_WEIGHT = 1e-10
-"""A lower level with less weight is noise in the coefficients, and no run could post-select it."""
+"""A lower level with less weight comes from rounding errors, and no run could post-select it."""
 _NO_WEIGHT = 1e-20
 
 
 class Tolerance(NamedTuple):
-    """How much of the guess a filter may leave unfiltered, in units of the squared overlap."""
+    """How much of the guess a filter may leave unfiltered, in units of the squared overlap.
+
+    A *faint* level is one whose weight is small enough to fit into this amount. The filter's bands
+    need not cover it, which can widen the gap a great deal.
+    """
 
     amount: float
     is_energy: bool
@@ -30,10 +34,11 @@ class GroundLevel:
     Energies are without the Hamiltonian's offset.
 
     Attributes:
-        energy: The lowest level's.
+        found: All the levels that Lanczos found, with the guess's weights.
+        energy: The energy of the lowest occupied level.
         highest: The top of the cluster that counts as the ground level.
-        weight: The guess's, on that cluster.
-        excess: The mean energy of the guess's projection onto the cluster, over ``energy``.
+        weight: The guess's weight on that cluster.
+        excess: The mean energy of the guess's projection onto the cluster, minus ``energy``.
         next: The lowest level that the filter has to remove, or infinity.
         top: The highest such level.
         is_settled: Whether more Lanczos steps would change nothing that matters.
@@ -50,8 +55,8 @@ class GroundLevel:
         self.energy = float(np.average(energies[is_lowest], weights=weights[is_lowest]))
         self.highest = self.energy + span
         heights = energies - self.energy
-        self._is_ground = is_lowest | ((heights > 0) & (heights <= span + self.resolution))
-        self._is_ground &= is_lowest | (span > 0)
+        is_in_span = (span > 0) & (heights > 0) & (heights <= span + self.resolution)
+        self._is_ground = is_lowest | is_in_span
         self.weight = float(weights[self._is_ground].sum())
         self.excess = float((weights * heights)[self._is_ground & ~is_lowest].sum()) / self.weight
         self.is_settled = (
@@ -61,21 +66,22 @@ class GroundLevel:
         self._find_stop_band()
 
     def _find_stop_band(self) -> None:
-        """Faint levels at either end are left out, each end up to half the tolerance."""
+        """Sets ``next`` and ``top``. Faint levels are left out, half the tolerance at each end."""
         energies, residuals = self.found.energies, self.found.residuals
         counted, beyond = self._counted(self._tolerance.is_energy)
         occupied = np.flatnonzero(np.cumsum(counted) > self._tolerance.amount / 2)
         if not len(occupied):
             return
-        distance, doubt = energies[occupied[0]] - self.highest, residuals[occupied[0]]
-        is_sharp = doubt <= 1e-4 * distance
+        distance, residual = energies[occupied[0]] - self.highest, residuals[occupied[0]]
+        # A level that Lanczos has not settled may really lie lower, by up to its residual.
+        is_sharp = residual <= 1e-4 * distance
         self.next = float(
-            self.highest + (distance if is_sharp else max(distance - doubt, distance / 2))
+            self.highest + (distance if is_sharp else max(distance - residual, distance / 2))
         )
-        spare = np.flatnonzero(beyond <= self._tolerance.amount / 2)
-        self._last = max(spare[0], occupied[0]) if len(spare) else len(energies) - 1
-        self.top = float(energies[self._last] + (0 if len(spare) else residuals[-1]))
-        has_top = len(spare) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
+        negligible = np.flatnonzero(beyond <= self._tolerance.amount / 2)
+        self._last = max(negligible[0], occupied[0]) if len(negligible) else len(energies) - 1
+        self.top = float(energies[self._last] + (0 if len(negligible) else residuals[-1]))
+        has_top = len(negligible) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
         self.is_settled &= is_sharp and has_top
 
     @property
@@ -87,18 +93,19 @@ class GroundLevel:
         return self.next - self.highest
 
     def clusters(self, widest: float) -> Iterator["GroundLevel"]:
-        """With one more occupied level each time, up to this width."""
+        """Ever wider clusters, each with one more occupied level, up to the width ``widest``."""
         cluster = self
         while (span := cluster.next - self.energy) <= widest and cluster.gap > self.resolution / 4:
             cluster = GroundLevel(self.found, self._tolerance, self.one_norm, span)
             yield cluster
 
     def _effects(self, is_energy: bool) -> np.ndarray:
+        """Each level's weight over the ground level's, times its distance if ``is_energy``."""
         distances = np.abs(self.found.energies - self.energy) if is_energy else 1
         return ~self._is_ground * self.found.weights * distances / self.weight
 
     def _counted(self, is_energy: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The effect of each excited level, and of all that lie beyond it."""
+        """The effect of each excited level, and the summed effect of all levels above it."""
         found = self.found
         is_excited = (found.energies > self.energy) & (found.weights > _NO_WEIGHT)
         counted = self._effects(is_energy) * is_excited
@@ -107,13 +114,17 @@ class GroundLevel:
         return counted, np.cumsum(counted[::-1])[::-1] - counted * is_sharp
 
     def faint(self, above: float, is_energy: bool) -> float:
-        """The effect of the levels under ``above`` and over the top."""
+        """The summed effect of the levels outside the stop band, which starts at ``above``."""
         inside = self._effects(is_energy)[self.found.energies < above - self.resolution].sum()
         is_last = self._last == len(self.found.energies) - 1
         return float(inside + (0 if is_last else self._counted(is_energy)[1][self._last]))
 
     def energy_left(self, degree: int) -> float:
-        """The bound on the energy's error, after a filter of this degree."""
+        """A bound on the energy's error after a filter of this degree.
+
+        It is the faint levels' effect, plus leak²·(⟨H⟩ - E0)/weight for the levels in the stop
+        band.
+        """
         faint = self.faint(self.next, is_energy=True) / PASS_FLOOR**2
         if self.next == math.inf:
             return faint

@@ -1,4 +1,4 @@
-"""Looking for a level below the guess's, which a symmetry keeps the guess away from."""
+"""Looks for a lower level that the guess does not occupy, because a symmetry keeps it away."""
 
 import warnings
 from itertools import combinations
@@ -18,28 +18,22 @@ from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS, MOST_STATES, Sector, diago
 def sector_notes(
     known: SpectralWeights, ground: GroundLevel, means_own_sector: bool
 ) -> tuple[str, ...]:
-    """Says which sector the answer is from, and warns if the user may have meant another."""
+    """Notes on which sector the answer is from. Warns if another has a lower level.
+
+    With ``means_own_sector`` the user has asked for the guess's sector, and no other is searched.
+    """
     assert known.sector is not None
     under = ground.energy - 100 * ground.resolution
-    lowest, is_searched, is_unwanted = float(ground.found.energies[0]), True, means_own_sector
-    if not means_own_sector and known.has_declared_electrons:
-        found, is_searched = _lowest_with_the_same_electrons(known, known.operator)
-        lowest = min(lowest, found)
-        if lowest < under:
-            of_this_spin = _lowest_of_least_spin(known, ground.energy - lowest)
-            is_unwanted = of_this_spin >= under
-            lowest = lowest if is_unwanted else of_this_spin
-    elif not means_own_sector:
-        anywhere = known.lowest_of_all()
-        is_searched = anywhere is not None
-        lowest = lowest if anywhere is None else min(lowest, anywhere)
+    lowest, is_searched, is_unwanted = float(ground.found.energies[0]), True, True
+    if not means_own_sector:
+        lowest, is_searched, is_unwanted = _search(known, ground, lowest, under)
 
     note = f"this is the lowest level that the guess occupies, in a sector of {known.sector_name()}"
     if lowest >= under:
         is_whole_space = len(known.sector) == 1 << known.groups.qubits
-        return (
-            () if is_whole_space else (note if is_searched else f"{note}; no other was searched",)
-        )
+        if is_whole_space:
+            return ()
+        return (note if is_searched else f"{note}; no other was searched",)
     lower = f"a lower level, at {known.offset + lowest:.6g}, lies outside the guess"
     if not is_unwanted:
         warnings.warn(
@@ -51,28 +45,53 @@ def sector_notes(
     return (f"{note}; {lower}",)
 
 
+def _search(
+    known: SpectralWeights, ground: GroundLevel, lowest: float, under: float
+) -> tuple[float, bool, bool]:
+    """Looks in the other sectors for a level below ``under``, given the ``lowest`` one so far.
+
+    Returns the lowest level seen, whether the search was complete, and whether the user cannot
+    have meant that level, because it has a higher spin than the molecule declares.
+    """
+    if not known.has_declared_electrons:
+        anywhere = known.lowest_of_all()
+        return (lowest, False, False) if anywhere is None else (min(lowest, anywhere), True, False)
+    level, is_searched = _lowest_with_the_same_electrons(known, known.operator)
+    lowest = min(lowest, level)
+    if lowest >= under:
+        return lowest, is_searched, False
+    of_this_spin = _lowest_of_least_spin(known, ground.energy - lowest)
+    if of_this_spin >= under:
+        return lowest, is_searched, True
+    return of_this_spin, is_searched, False
+
+
 def _lowest_with_the_same_electrons(
     known: SpectralWeights, operator: PauliSum
 ) -> tuple[float, bool]:
     """An upper bound on the lowest level of any spatial symmetry, and whether all were searched."""
-    own = known.sector
-    assert own is not None
-    determinants = _determinants(int(own.states[0]), known.spin_orbitals // 2)
+    sector = known.sector
+    assert sector is not None
+    determinants = _determinants(int(sector.states[0]), known.spin_orbitals // 2)
     if determinants is None:
         return np.inf, False
-    if len(determinants) / len(own) * own.pair_counts.sum() <= CHEAP_PAIRS:
+    if len(determinants) / len(sector) * sector.pair_counts.sum() <= CHEAP_PAIRS:
         whole = Sector.around(operator.groups, determinants, 2 * CHEAP_PAIRS)
         if whole is not None:
             return lowest_level(whole.entries), True
     # A large molecule's ground state is seldom far from its lowest determinant.
     best = determinants[[np.argmin(diagonal_energies(known.groups, determinants))]]
-    is_elsewhere = operator is not known.operator or best[0] not in own.states
+    is_elsewhere = operator is not known.operator or best[0] not in sector.states
     other = Sector.around(operator.groups, best, MOST_PAIRS) if is_elsewhere else None
     return np.inf if other is None else lowest_level(other.entries), False
 
 
 def _determinants(example: int, orbitals: int) -> np.ndarray | None:
-    """All with as many electrons of each spin as ``example``, unless they are too many."""
+    """Every determinant with as many electrons of each spin as ``example``, or None if too many.
+
+    A determinant is an integer, with bit 2k for orbital k with spin up and bit 2k + 1 for spin
+    down.
+    """
     counts = [sum(example >> 2 * k + spin & 1 for k in range(orbitals)) for spin in (0, 1)]
     if comb(orbitals, counts[0]) * comb(orbitals, counts[1]) > MOST_STATES:
         return None
@@ -85,18 +104,21 @@ def _determinants(example: int, orbitals: int) -> np.ndarray | None:
 
 
 def _lowest_of_least_spin(known: SpectralWeights, depth: float) -> float:
-    """The same among states with S = |Sz|. Higher spins are lifted by twice ``depth`` or more."""
+    """The lowest level with the guess's electrons and the least total spin, S = |Sz|.
+
+    A penalty is added to H that lifts every state of higher spin by twice ``depth`` or more.
+    """
     assert known.sector is not None
     wires, example = known.operator.wires, int(known.sector.states[0])
     surplus = sum((-1) ** k * (example >> k & 1) for k in range(known.spin_orbitals))
     sign = 1 if surplus >= 0 else -1
     # This is S+ or S-, whichever raises |Sz|. It annihilates just the states with S = |Sz|.
-    ladder, adjoint = qml.pauli.PauliSentence(), qml.pauli.PauliSentence()
+    raising, adjoint = qml.pauli.PauliSentence(), qml.pauli.PauliSentence()
     for orbital in range(known.spin_orbitals // 2):
         up, down = wires[2 * orbital], wires[2 * orbital + 1]
         for letters, value in {"XX": 1, "YY": 1, "XY": 1j * sign, "YX": -1j * sign}.items():
             word = qml.pauli.PauliWord({up: letters[0], down: letters[1]})
-            ladder[word], adjoint[word] = value / 4, np.conj(value) / 4
-    lift = as_pauli_sum("the spin", adjoint @ ladder, wires) * depth
-    found, _ = _lowest_with_the_same_electrons(known, known.operator + lift)
-    return found + float(lift.offset)
+            raising[word], adjoint[word] = value / 4, np.conj(value) / 4
+    lift = as_pauli_sum("the spin", adjoint @ raising, wires) * depth
+    level, _ = _lowest_with_the_same_electrons(known, known.operator + lift)
+    return level + float(lift.offset)

@@ -11,6 +11,7 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of, steps_of
@@ -22,9 +23,11 @@ from pl_rqsvt.program import Deferred, DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
+from pl_rqsvt.templates.partial import EvolutionLike
 
 
-def check_method(method: Any, amplify: Any, evolution: Any) -> None:
+def check_method(method: str, amplify: bool, evolution: EvolutionLike) -> None:
+    """Refuses an unknown method, and the options that the direct method cannot have."""
     checks.one_of("method", method, "gqsp", "direct")
     if name_of(evolution) != DEFAULT and method == "direct":
         raise ValueError(
@@ -40,17 +43,21 @@ def check_method(method: Any, amplify: Any, evolution: Any) -> None:
 
 @dataclass(frozen=True)
 class PolynomialCircuit:
-    """Applies a function of the operator where the ancilla reads 0."""
+    """A sequence that applies a polynomial of the operator where the ancilla reads 0.
+
+    Attributes:
+        settings: What the design chose besides the angles, as plain numbers that a file can hold.
+        selector: The direct method's second ancilla, or None for GQSP.
+        coefficients: The polynomial's coefficients, for GQSP only.
+    """
 
     terms: Terms
     settings: dict[str, Any]
-    """What the design chose besides the angles."""
     angles: Deferred
     wires: Wires
     ancilla: Hashable
     selector: Hashable | None = None
     coefficients: np.ndarray | None = None
-    """GQSP's coefficients."""
 
     def program(
         self,
@@ -60,20 +67,28 @@ class PolynomialCircuit:
         question: tuple,
         released: Callable[[], Program] | None = None,
         info: ProblemInfo,
-        evolution: Any = DEFAULT,
+        evolution: EvolutionLike = "qdrift",
         amplify: bool,
         min_success: float | None,
         plot_target: PlotTarget | None = None,
         flags: Mapping[Hashable, int] | None = None,
         **rest: Any,
     ) -> Program:
-        """``flags`` are post-selected besides the ancilla."""
+        """The program that prepares the state, applies the polynomial and measures.
+
+        Args:
+            question: The application's arguments. The operator, state and observable are added.
+            released: As for ``DesignedCircuit``, and so are ``info`` and ``plot_target``.
+            amplify: Amplifies the post-selection, unless ``min_success`` is high enough already.
+            flags: Wires to post-select besides the ancilla, each with its bit.
+            **rest: Further arguments of ``Program``.
+        """
         amplified = min_success if amplify and min_success and min_success < TARGET else None
         if amplified and not state.is_pure:
             raise ValueError(
                 "amplify=True needs a pure state to reflect about, got a density matrix"
             )
-        recipe = DesignedCircuit(
+        circuit = DesignedCircuit(
             partial(_circuit, self.terms, self.ancilla, self.selector, state),
             {**self.settings, "success": amplified, "evolution": OUTLINE},
             (
@@ -90,7 +105,7 @@ class PolynomialCircuit:
             plot_target=plot_target,
         )
         program = Program(
-            recipe,
+            circuit,
             self.angles,
             observable.given,
             postselect={self.ancilla: 0, **(flags or {})},
@@ -107,12 +122,14 @@ def _circuit(
     ancilla: Hashable,
     selector: Hashable | None,
     state: Preparation,
-    angles: Any,
+    angles: Tensor,
     *,
     success: float | None,
     evolution: Mapping[str, Any],
     **settings: Any,
 ) -> None:
+    """Queues the state and the sequence, amplified if a ``success`` probability is given."""
+
     def attempt() -> None:
         state.queue()
         if selector is None:
@@ -135,7 +152,7 @@ def _circuit(
 def gqsp(
     terms: Terms, coefficients: np.ndarray, time: float, center: float, system: Wires
 ) -> PolynomialCircuit:
-    """Σ a_k e^{ik·time·(H - center)}."""
+    """The GQSP sequence that applies Σ a_k·e^{ik·time·(H - center)}, for the coefficients a_k."""
     (control,) = inputs.ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
     wires = Wires([*system, control])
@@ -145,8 +162,10 @@ def gqsp(
 
 
 def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
+    """GQSP's angles for the polynomial P(z·e^{-i·shift}), where P has these coefficients."""
     angles = gqsp_angles(coefficients)
-    # z → z·e^{-i·shift} is a phase before each evolution; the first gate takes back the total.
+    # The shift is a phase on the ancilla before each evolution. Together those leave a global
+    # phase, which the first gate takes back.
     degree = len(coefficients) // 2
     angles[2, 1:] -= math.remainder(shift, 2 * math.pi)
     angles[2, 0] += math.remainder(degree * math.remainder(shift, 2 * math.pi), 2 * math.pi)
@@ -154,7 +173,7 @@ def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
 
 
 def direct(dilation: Terms, fit: DirectFit, system: Wires) -> PolynomialCircuit:
-    """``dilation`` must have been made for the system's first ancilla."""
+    """The direct method's sequence. ``dilation`` must be on the system's first ancilla."""
     ancilla, selector = inputs.ancillas(system, 2)
     parts = [[weight.real, weight.imag, parity] for weight, parity in fit.parts]
     settings = {"angle": fit.angle, "steps": fit.steps, "parts": parts}

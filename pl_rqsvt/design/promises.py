@@ -1,4 +1,8 @@
-"""A ground state's promises: filled in or checked classically. Never a result."""
+"""Checks the promises of ``ground_state`` classically, and computes the missing ones.
+
+The promises are the gap, the threshold and the overlap. What is computed here only shapes the
+filter. The result always comes from the circuits.
+"""
 
 import math
 import warnings
@@ -21,14 +25,14 @@ from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
 
 ROUNDING = 0.02
-"""A promise that was rounded when it was typed is corrected, not refused."""
+"""A promise that is wrong by up to this share is taken as rounded, and is corrected."""
 
 _WIDEST_CLUSTER = 0.1
-"""In units of a given gap. Levels that spread wider contradict that gap."""
+"""The widest cluster, in units of a given gap. Levels that spread wider contradict that gap."""
 _CLUSTER_SHARE = 0.35
-"""Of an energy's error, which the levels of a cluster may add."""
+"""The share of an energy's error that the levels of a cluster may add."""
 _LEAST_CLUSTER_GAIN = 3
-"""A cluster takes from the error, so it has to widen the gap by this factor."""
+"""A cluster uses up some of the error, so it is formed only if it widens the gap this much."""
 _UNRESOLVABLE = 1e-6
 """A gap this small, in units of the occupied range, would take a filter of a degree in millions."""
 _CENTRED = (
@@ -76,6 +80,7 @@ class GivenPromises(NamedTuple):
         return [name for name, value in self._asdict().items() if value is None]
 
     def stated(self, *names: str) -> str:
+        """Those of these promises that were given, as text for an error message."""
         return ", ".join(
             f"{name}={getattr(self, name)}" for name in names if name not in self.missing
         )
@@ -95,7 +100,7 @@ class Cluster(NamedTuple):
     """Close levels that count as the ground level. Both energies are 0 for a single one.
 
     Attributes:
-        excess: The mean energy of the guess's projection onto them, over the lowest.
+        excess: The mean energy of the guess's projection onto them, minus the lowest energy.
         is_within_error: Whether an energy's interval covers the lowest of them too.
     """
 
@@ -110,9 +115,9 @@ class GroundPromises:
 
     Attributes:
         overlap: As promised. ``trusted_overlap`` is less if that is known to be too much.
-        passing: Holds the ground energy.
-        top: With the gap's upper edge, holds the excited levels that the guess occupies.
-        excess: At least the guess's mean energy over the ground energy.
+        passing: An interval that holds the ground energy.
+        top: The guess's excited levels lie between the gap's upper edge and this energy.
+        excess: An upper bound on the guess's mean energy minus the ground energy.
         faint: What the guess has outside those two bands, in the units of ``Tolerance``.
         isolation: The distance from the ground level to any other, occupied or not, if known.
         is_verified: Whether diagonalisation has confirmed them all.
@@ -141,7 +146,7 @@ class GroundPromises:
 
 
 def ground_promises(
-    known: SpectralWeights,
+    weights: SpectralWeights,
     bounds: tuple[float, float],
     given: GivenPromises,
     tolerance: Tolerance,
@@ -151,51 +156,65 @@ def ground_promises(
     means_own_sector: bool,
     unseen: float | None,
 ) -> GroundPromises:
-    """From the levels if they may be computed and that is cheap, and otherwise from ``given``."""
+    """The promises that the filter is designed for.
+
+    They come from the guess's levels, if those may be computed and that is cheap. Otherwise
+    ``given`` is trusted, as far as it agrees with the mean and the spread of the guess's energy.
+
+    Args:
+        bounds: An interval that holds the Hamiltonian's whole spectrum.
+        tolerance: How much may be left in faint levels outside the filter's bands.
+        means_own_sector: Whether the user passed ``sector="guess"``.
+        unseen: Given if ``spectrum`` measured the promises.
+    """
     energy_error = error if tolerance.is_energy else 0.0
     # A fixed degree's bands depend on neither error nor observable, so that angles carry over.
     cluster_error = 0.0 if degree else energy_error
 
-    def is_settled(found: Levels) -> bool:
-        strictest = _tolerances(tolerance, known.operator.one_norm, degree)[0]
-        single = GroundLevel(found, strictest, known.operator.one_norm)
+    def is_settled(levels: Levels) -> bool:
+        strictest = _tolerances(tolerance, weights.operator.one_norm, degree)[0]
+        single = GroundLevel(levels, strictest, weights.operator.one_norm)
         if not single.is_settled:
             return False
-        return _clustered(single, given, known.offset, cluster_error).is_settled
+        return _clustered(single, given, weights.offset, cluster_error).is_settled
 
-    if (found := known.levels(is_settled)) is not None:
-        single = _single_level(found, tolerance, known.operator.one_norm, degree)
-        ground = _clustered(single, given, known.offset, cluster_error)
-        promises = _from_levels(known, ground, given, tolerance.is_energy)
+    if (levels := weights.levels(is_settled)) is not None:
+        single = _single_level(levels, tolerance, weights.operator.one_norm, degree)
+        ground = _clustered(single, given, weights.offset, cluster_error)
+        promises = _from_levels(weights, ground, given, tolerance.is_energy)
         cluster = Cluster(ground.width, ground.excess, _is_within(ground, energy_error))
-        notes = sector_notes(known, ground, means_own_sector) + _cluster_notes(cluster, given)
+        notes = sector_notes(weights, ground, means_own_sector) + _cluster_notes(cluster, given)
         promises = replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
-        is_tilted = known.operator.discarded and not tolerance.is_energy
-        return _with_isolation(promises, known, ground) if is_tilted else promises
+        is_tilted = weights.operator.discarded and not tolerance.is_energy
+        return _with_isolation(promises, weights, ground) if is_tilted else promises
     if given.missing:
-        return _for_counting(known, bounds, given)
-    promises = _from_moments(known.moments, known.offset, bounds, given, bool(unseen))
+        return _for_counting(weights, bounds, given)
+    promises = _from_moments(weights.moments, weights.offset, bounds, given, bool(unseen))
     if unseen:
         return replace(promises, notes=_measured_notes(unseen, energy_error))
-    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
+    reason = "the system is too large" if weights.diagonalises else "diagonalise=False"
     names = "gap, threshold and overlap"
-    return replace(promises, notes=unchecked_note(names, known.moments and "guess", reason))
+    return replace(promises, notes=unchecked_note(names, weights.moments and "guess", reason))
 
 
 def _with_isolation(
-    promises: GroundPromises, known: SpectralWeights, ground: GroundLevel
+    promises: GroundPromises, weights: SpectralWeights, ground: GroundLevel
 ) -> GroundPromises:
-    """Truncation can create a symmetry, which hides levels that the dropped terms would mix in."""
-    if known.qubits > MOST_DENSE_QUBITS or known.has_declared_electrons:
+    """Adds the distance from the ground level to the nearest other one, occupied or not.
+
+    Truncation can create a symmetry, which hides levels that the dropped terms would mix in.
+    """
+    if weights.qubits > MOST_DENSE_QUBITS or weights.has_declared_electrons:
         note = "the bound for truncation takes the dropped terms to reach no closer level"
         return replace(promises, notes=(*promises.notes, note))
-    energies = np.linalg.eigvalsh(known.operator.sparse_matrix().toarray()) - known.offset
+    energies = np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray()) - weights.offset
     distances = np.maximum(np.maximum(ground.energy - energies, energies - ground.highest), 0)
-    own = np.count_nonzero(distances <= ground.resolution) if ground.width else 1
-    return replace(promises, isolation=float(np.append(np.sort(distances), np.inf)[own]))
+    in_cluster = np.count_nonzero(distances <= ground.resolution) if ground.width else 1
+    return replace(promises, isolation=float(np.append(np.sort(distances), np.inf)[in_cluster]))
 
 
 def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
+    """Notes on what a measured spectrum may have missed. Warns if that could spoil an energy."""
     note = (
         "the promises were measured by circuits, and this is the lowest level that they showed. "
         f"One with a weight under {unseen:.2g} would have gone unseen"
@@ -214,13 +233,13 @@ def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
 
 
 def _for_counting(
-    known: SpectralWeights, bounds: tuple[float, float], given: GivenPromises
+    weights: SpectralWeights, bounds: tuple[float, float], given: GivenPromises
 ) -> GroundPromises:
-    """Gates can be counted without a threshold. Any other missing promise is refused."""
+    """Promises with a stand-in threshold, good for counting gates. Refuses other missing ones."""
     reason = (
-        f"the guess's sector, with {len(known.operator)} terms on {known.groups.qubits} qubits, is "
-        "too large to diagonalise"
-        if known.diagonalises
+        f"the guess's sector, with {len(weights.operator)} terms on {weights.groups.qubits} "
+        "qubits, is too large to diagonalise"
+        if weights.diagonalises
         else "got diagonalise=False"
     )
     refusal = (
@@ -229,27 +248,27 @@ def _for_counting(
     )
     if not (given.gap and given.overlap):
         raise ValueError(refusal)
-    # The gap is put where the pass band is widest.
-    highest = known.offset + known.moments.mean if known.moments else sum(bounds) / 2
+    # The ground energy is at most the mean. Assuming that much gives the widest pass band.
+    highest = weights.offset + weights.moments.mean if weights.moments else sum(bounds) / 2
     assumed = given._replace(threshold=highest + given.gap / 2)
-    promises = _from_moments(known.moments, known.offset, bounds, assumed, True)
+    promises = _from_moments(weights.moments, weights.offset, bounds, assumed, True)
     notes = ("with no threshold, this program can be counted and not run",)
     return replace(promises, notes=notes, refusal=refusal)
 
 
 def _tolerances(tolerance: Tolerance, one_norm: float, degree: int | None) -> list[Tolerance]:
-    """Those to try, the strictest first."""
+    """The tolerances to try, the strictest first. Only a fixed degree has a choice."""
     if degree is None or not tolerance.amount:
         return [tolerance]
     return [Tolerance(share * one_norm, True) for share in np.geomspace(1e-11, 1e-5, 13)]
 
 
 def _single_level(
-    found: Levels, tolerance: Tolerance, one_norm: float, degree: int | None
+    levels: Levels, tolerance: Tolerance, one_norm: float, degree: int | None
 ) -> GroundLevel:
-    """With a ``degree``, the bands leave out the faint levels that it pays to at that degree."""
+    """The lowest level alone. A fixed ``degree`` takes the tolerance that leaves least error."""
     tried = [
-        GroundLevel(found, each, one_norm) for each in _tolerances(tolerance, one_norm, degree)
+        GroundLevel(levels, each, one_norm) for each in _tolerances(tolerance, one_norm, degree)
     ]
     return min(tried, key=lambda each: each.energy_left(degree)) if degree else tried[0]
 
@@ -257,7 +276,11 @@ def _single_level(
 def _clustered(
     single: GroundLevel, given: GivenPromises, offset: float, error: float
 ) -> GroundLevel:
-    """The ground level with the close ones that count as it. ``error`` is an energy's, or 0."""
+    """The ground level, together with any close levels that should count as part of it.
+
+    With a given gap or threshold, it is the narrowest cluster that makes them true. Otherwise it is
+    the cluster with the widest gap, if that gains enough. ``error`` is an energy's error, or 0.
+    """
     if given.gap or given.threshold is not None:
         if _gap_edges(single, given, offset):
             return single
@@ -273,10 +296,12 @@ def _clustered(
 
 
 def _is_within(ground: GroundLevel, error: float) -> bool:
+    """Whether the cluster's mean energy is close enough to its lowest for this error."""
     return bool(error) and ground.excess <= _CLUSTER_SHARE * error
 
 
 def _cluster_notes(cluster: Cluster, given: GivenPromises) -> tuple[str, ...]:
+    """Notes on levels that count as one. Warns if the user has not allowed for that."""
     if not cluster.width:
         return ()
     note = (
@@ -311,9 +336,10 @@ def _gap_edges(
 
 
 def _from_levels(
-    known: SpectralWeights, ground: GroundLevel, given: GivenPromises, is_energy: bool
+    weights: SpectralWeights, ground: GroundLevel, given: GivenPromises, is_energy: bool
 ) -> GroundPromises:
-    offset = known.offset
+    """The promises from the computed levels. Refuses a gap or a threshold that is false."""
+    offset = weights.offset
     if (edges := _gap_edges(ground, given, offset)) is None:
         raise ValueError(
             f"{given.stated('gap', 'threshold')} contradicts the spectrum: the lowest level that "
@@ -327,10 +353,10 @@ def _from_levels(
         notes.append(f"overlap={overlap:g} is too much: the filter is made for {true_overlap:.6g}")
     else:
         overlap = min(overlap, true_overlap)
-    found = {"gap": above - below, "threshold": (above + below) / 2, "overlap": overlap}
+    values = {"gap": above - below, "threshold": (above + below) / 2, "overlap": overlap}
     return GroundPromises(
-        found["gap"],
-        found["threshold"],
+        values["gap"],
+        values["threshold"],
         overlap,
         trusted_overlap=min(overlap, true_overlap),
         passing=(offset + ground.energy, offset + ground.highest),
@@ -338,7 +364,7 @@ def _from_levels(
         excess=max(ground.found.mean - ground.energy, 0.0),
         faint=ground.faint(above - offset, is_energy),
         is_verified=overlap <= true_overlap,
-        notes=(*computed_note({name: found[name] for name in given.missing}), *notes),
+        notes=(*computed_note({name: values[name] for name in given.missing}), *notes),
     )
 
 
@@ -349,7 +375,10 @@ def _from_moments(
     given: GivenPromises,
     are_measured: bool,
 ) -> GroundPromises:
-    """Measured promises allow for faint levels in the gap, so only their overlap is used."""
+    """The given promises, with the pass band narrowed by the moments of the guess's energy.
+
+    Measured promises allow for faint levels in the gap, so of those only the overlap narrows it.
+    """
     gap, threshold, overlap = given
     assert gap and overlap and threshold is not None
     (low, high), below, above = bounds, threshold - gap / 2, threshold + gap / 2
@@ -364,23 +393,8 @@ def _from_moments(
         low = max(low, mean - moments.deviation * math.sqrt(1 - overlap**2) / overlap)
         excess = min(excess, mean - low)
     elif moments is not None:
-        mean, variance = offset + moments.mean, moments.deviation**2
-        first, second = (offset + each for each in moments.inner_levels)
-        # The overlap limits how far under the mean the ground energy can be, and so does a gap
-        # that reaches over the mean (Temple). The spread has to come from somewhere, though.
-        lenient, edge = overlap * (1 - ROUNDING), above - ROUNDING * gap
-        deepest = mean - moments.deviation * math.sqrt(1 - lenient**2) / lenient
-        deepest = max(deepest, mean - variance / (edge - mean) if edge > mean else -math.inf)
-        highest = min(first, below + ROUNDING * gap, mean - variance / max(high - mean, 1e-300))
-        has_spread = moments.deviation > DEGENERATE * (high - low)
-        slack = DEGENERATE * (high - low)
-        if max(deepest, low) > highest + slack or (has_spread and -math.inf < second < edge):
-            raise ValueError(
-                f"{given.stated(*given._fields)} contradicts the guess, whose energy has a mean of "
-                f"{mean:.6g} and a spread of {moments.deviation:.3g}: no spectrum fits them all"
-            )
-        low, below = max(low, deepest), min(below, highest)
-        excess = min(excess, mean - low)
+        low, below = _ground_interval(moments, offset, bounds, given)
+        excess = min(excess, offset + moments.mean - low)
     return GroundPromises(
         gap,
         threshold,
@@ -392,8 +406,43 @@ def _from_moments(
     )
 
 
+def _ground_interval(
+    moments: EnergyMoments, offset: float, bounds: tuple[float, float], given: GivenPromises
+) -> tuple[float, float]:
+    """Where the ground energy E0 can lie. Refuses promises that the guess's moments contradict.
+
+    Let the guess's energy have the mean m and the standard deviation σ. An overlap γ gives
+    E0 ≥ m - σ·√(1 - γ²)/γ. If the next level E1 is above m, Temple's inequality gives
+    E0 ≥ m - σ²/(E1 - m). And with no level above ``high``, the spread needs E0 ≤ m - σ²/(high - m).
+    """
+    gap, threshold, overlap = given
+    assert gap and overlap and threshold is not None
+    (low, high), below, above = bounds, threshold - gap / 2, threshold + gap / 2
+    mean, variance = offset + moments.mean, moments.deviation**2
+    first, second = (offset + level for level in moments.inner_levels)
+    lenient, edge = overlap * (1 - ROUNDING), above - ROUNDING * gap
+
+    by_overlap = mean - moments.deviation * math.sqrt(1 - lenient**2) / lenient
+    by_temple = mean - variance / (edge - mean) if edge > mean else -math.inf
+    lowest = max(low, by_overlap, by_temple)
+    highest = min(first, below + ROUNDING * gap, mean - variance / max(high - mean, 1e-300))
+
+    slack = DEGENERATE * (high - low)
+    has_level_in_gap = moments.deviation > slack and -math.inf < second < edge
+    if lowest > highest + slack or has_level_in_gap:
+        raise ValueError(
+            f"{given.stated(*given._fields)} contradicts the guess, whose energy has a mean of "
+            f"{mean:.6g} and a spread of {moments.deviation:.3g}: no spectrum fits them all"
+        )
+    return lowest, min(below, highest)
+
+
 def truncation_tilt(discarded: float, gap: float, overlap: float) -> float:
-    """How far dropped terms can turn the ground state, by Davis and Kahan's theorem."""
+    """A bound on the angle by which dropped terms rotate the ground state.
+
+    For terms of norm η and a gap Δ it is η/(Δ - 2η), by Davis and Kahan's theorem. A tilt of half
+    the overlap or more is refused.
+    """
     if not discarded:
         return 0.0
     tilt = discarded / (gap - 2 * discarded) if gap > 2 * discarded else math.inf

@@ -1,8 +1,8 @@
 """Telling a quantum function from the other callables that may be passed as a state."""
 
 import inspect
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -10,8 +10,12 @@ from pennylane.operation import Operator
 from pl_rqsvt import checks
 
 
-def queued_gates(name: str, function: Any) -> list[Operator]:
-    """Refuses any other callable, which would queue nothing and so pass for all zeros."""
+def queued_gates(name: str, function: Callable[[], object]) -> list[Operator]:
+    """The gates that a quantum function queues.
+
+    Any other callable is refused. It would queue nothing, and so be mistaken for the all-zero
+    state.
+    """
     if problem := _evident_problem(function):
         raise _refusal(name, function, problem)
     try:
@@ -31,8 +35,11 @@ def queued_gates(name: str, function: Any) -> list[Operator]:
     return qml.tape.QuantumScript.from_queue(queue).operations
 
 
-def _evident_problem(function: Any) -> str | None:
-    """What shows without a call, which might run a device or a solver."""
+def _evident_problem(function: object) -> str | None:
+    """Why this is no quantum function, if that shows without calling it.
+
+    A call could run a device or a solver, so these cases are caught first.
+    """
     while isinstance(function, partial):
         function = function.func
     if isinstance(function, qml.QNode):
@@ -45,7 +52,7 @@ def _evident_problem(function: Any) -> str | None:
     return None
 
 
-def _needs_arguments(function: Any) -> bool:
+def _needs_arguments(function: Callable[..., object]) -> bool:
     try:
         inspect.signature(function).bind()
     except TypeError:
@@ -55,14 +62,14 @@ def _needs_arguments(function: Any) -> bool:
     return False
 
 
-def _is_nothing(returned: Any) -> bool:
-    """A comprehension or a condition that made no gate is an empty quantum function too."""
+def _is_nothing(returned: object) -> bool:
+    """Whether a function returned only what an empty comprehension or a false condition gives."""
     if isinstance(returned, list | tuple):
         return all(map(_is_nothing, returned))
     return returned is None or returned is False
 
 
-def _refusal(name: str, function: Any, problem: str) -> TypeError:
+def _refusal(name: str, function: object, problem: str) -> TypeError:
     return TypeError(
         f"{name} must be a state, or a quantum function that queues its gates; got "
         f"{checks.brief(function)}, which {problem}"

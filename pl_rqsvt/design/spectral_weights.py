@@ -24,9 +24,14 @@ CHEAP_PAIRS = 1 << 24
 
 
 class SpectralWeights:
-    """Energies here are without ``offset``. ``most_pairs`` limits the sector that is looked for.
+    """A state's sector, levels and energy moments under a Hamiltonian, computed on demand.
 
-    Unless it ``diagonalises``, it knows the sector's states and none of its levels.
+    The *sector* is the set of basis states that the Hamiltonian connects to the state. All energies
+    here are without ``offset``. Whatever would be too costly to compute is None.
+
+    Args:
+        most_pairs: The most matrix entries that the sector may have.
+        diagonalises: If False, no eigensolver runs, so the sector is known but not its levels.
     """
 
     def __init__(
@@ -44,6 +49,7 @@ class SpectralWeights:
 
     @cached_property
     def operator(self) -> PauliSum:
+        """The Hamiltonian as a Pauli sum on all the wires."""
         return as_pauli_sum("hamiltonian", self._terms.as_paulis(), self._wires)
 
     @property
@@ -60,7 +66,7 @@ class SpectralWeights:
 
     @property
     def spin_orbitals(self) -> int:
-        """For a molecule: the Hamiltonian's own wires, which come first."""
+        """A molecule's spin orbitals: the Hamiltonian's own wires, which come first."""
         return len(self._terms.wires)
 
     @property
@@ -70,28 +76,33 @@ class SpectralWeights:
     @cached_property
     def members(self) -> list[SparseState] | None:
         """The pure states of the mixture, unless one has too many bit strings."""
-        found = [states.sparse_state(gates, self._wires) for gates in self._state.members]
-        listed = [each for each in found if each is not None]
-        return listed if len(listed) == len(found) else None
+        vectors = [states.sparse_state(gates, self._wires) for gates in self._state.members]
+        listed = [each for each in vectors if each is not None]
+        return listed if len(listed) == len(vectors) else None
 
     @cached_property
     def _seeds(self) -> np.ndarray:
+        """The basis states that the state occupies, from which the sector is grown."""
         return np.unique(np.concatenate([each.integers for each in self.members or ()]))
 
     @property
     def sector(self) -> Sector | None:
-        """It is looked up each time, so that a program does not keep large tables alive."""
+        """The state's sector. It is not kept here, so that a program holds no large tables."""
         if self.members is None:
             return None
         return sectors.sector_of(self.groups, self._seeds, self._most_pairs)
 
     def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
-        """The sector's levels with the state's weights, or None if it is too large."""
+        """The sector's levels with the state's weights, or None if it is too large.
+
+        Lanczos steps are added until ``settled`` accepts the levels.
+        """
         if not self.diagonalises or (sector := self.sector) is None:
             return None
         return levels(sector.entries, self._columns(sector), settled)
 
     def _columns(self, sector: Sector) -> np.ndarray:
+        """A column √weight·vector for each member of the mixture, in the sector's basis."""
         vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
         return np.real_if_close(np.column_stack(vectors) * np.sqrt(self._state.weights), 10)
 
@@ -127,16 +138,16 @@ class SpectralWeights:
 
     @cached_property
     def moments(self) -> EnergyMoments | None:
-        """For a few bit strings or a product state, on any number of qubits."""
-        found = []
+        """The energy's moments, for a few bit strings or a product state of any size."""
+        of_members = []
         for index, gates in enumerate(self._state.members):
-            own = self.members and moments.of_sparse(self.groups, self.members[index])
-            if not own and (local := states.local_unitaries(gates, self._wires)) is not None:
-                own = moments.of_product(self.groups, local)
-            if not own:
+            member = self.members and moments.of_sparse(self.groups, self.members[index])
+            if not member and (local := states.local_unitaries(gates, self._wires)) is not None:
+                member = moments.of_product(self.groups, local)
+            if not member:
                 return None
-            found.append(own)
-        return moments.of_mixture(found, np.array(self._state.weights))
+            of_members.append(member)
+        return moments.of_mixture(of_members, np.array(self._state.weights))
 
     def lowest_of_all(self) -> float | None:
         """The lowest level in any sector, where that is cheap."""
@@ -160,6 +171,7 @@ class SpectralWeights:
         return bool((np.sort(counts) == sorted(declared)).all())
 
     def sector_name(self) -> str:
+        """The sector in words, for a note."""
         assert self.sector is not None
         name = f"{len(self.sector):,} of the {1 << len(self._wires):,} basis states"
         declared, ones = (
@@ -180,6 +192,7 @@ def all_levels(terms: Terms, state: Preparation, wires: Wires) -> tuple[np.ndarr
 
 
 def computed_note(values: dict[str, object]) -> tuple[str, ...]:
+    """A note that lists the promises that were computed, or none if there are none."""
     listed = ", ".join(
         f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()
     )
@@ -189,6 +202,9 @@ def computed_note(values: dict[str, object]) -> tuple[str, ...]:
 def unchecked_note(
     names: str, moments_of: str | None = None, reason: str = "the system is too large"
 ) -> tuple[str, ...]:
-    """``moments_of`` names the state, if the promises at least agree with its moments."""
+    """A note that these promises were taken on trust.
+
+    ``moments_of`` names the state, if the promises at least agree with its moments.
+    """
     partly = f", but for the mean and the spread of the {moments_of}'s energy" if moments_of else ""
     return (f"{names} went unchecked{partly}: {reason}, so the interval trusts you",)

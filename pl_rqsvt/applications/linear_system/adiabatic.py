@@ -1,13 +1,18 @@
 """Linear systems, by the adiabatic sequence and filter of arXiv:2504.02385, section 5.1.
 
-With Q = 1 - |β⟩⟨β| and T[G] = |0⟩⟨1| ⊗ GQ + h.c., the null vector of
-H(f) = (1 - f)·T[G_0] + f·Σ|c_j|·T[G_j] moves from b to x as f goes from 0 to 1. A matrix that is
-not definite is dilated on one more qubit.
+Write A/‖A‖ = Σ|c_j|·G_j with signed Pauli words G_j, and let |β⟩ be the state of b. With
+Q = 1 - |β⟩⟨β| and T[G] = |0⟩⟨1| ⊗ GQ + h.c., the null vector of
+
+    H(f) = (1 - f)·T[G_0] + f·Σ|c_j|·T[G_j]
+
+moves from b to x as f goes from 0 to 1. The circuit follows that path roughly, and then filters
+onto the null space of H(1). G_0 is the identity. A matrix that is not definite is dilated on one
+more qubit, and G_0 is then Z on that qubit.
 """
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,6 +24,7 @@ from pennylane.wires import Wires
 from pl_rqsvt import memory
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
 from pl_rqsvt.applications.linear_system.conditioning import Problem
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.errors import TooLargeError
@@ -35,8 +41,8 @@ from pl_rqsvt.templates.base import array_digest
 from pl_rqsvt.templates.gates import inverted, without_preparations
 from pl_rqsvt.templates.qdrift import evolution_of
 
-# Unit-time steps for each unit of κ, and the success that they gave at least on random systems.
-# The latter is not proved, so every estimate checks it.
+# Each pair has the path's unit-time steps for each unit of κ, and the least success probability
+# that this gave on random systems. That probability is not proved, so every estimate checks it.
 _DEFINITE_PATH, _GENERAL_PATH = (1, 0.4), (4, 0.25)
 MOST_WORDS = 1 << 16
 # Every point of the path has terms of its own, and more than these take seconds even to list.
@@ -44,7 +50,11 @@ _MOST_PATH_TERMS = 20_000
 
 
 def work(problem: Problem) -> float:
-    """qDRIFT's steps, each counted by its size, since a projected word is no single rotation."""
+    """A cost to compare with the polynomial route's: (λ·T)²·2^n/success^1.5.
+
+    λ is the one-norm and T the total evolution time, so that (λ·T)² counts qDRIFT's steps. Each
+    step is weighted by the size 2^n of the system, since a projected word is no single rotation.
+    """
     system, operator = problem.system, problem.operator
     rate, success = _DEFINITE_PATH if system.is_definite else _GENERAL_PATH
     if len(operator) * rate * system.condition_number > _MOST_PATH_TERMS:
@@ -55,11 +65,20 @@ def work(problem: Problem) -> float:
 
 
 def _leak(problem: Problem, success: float) -> float:
+    """The most amplitude that the filter may pass outside the null space.
+
+    After post-selection, a leak rotates x by at most leak/√success. That times the observable's
+    range has to stay within the design's share of the error.
+    """
     share = DESIGN_SHARE * problem.error / max(problem.measured.value_range, 1e-300)
     return min(share * math.sqrt(success), 0.05)
 
 
-def program(problem: Problem, promised: object) -> Program:
+def program(problem: Problem, promised: float) -> Program:
+    """The program that follows the path and then filters.
+
+    ``promised`` is the condition number as a stored question records it.
+    """
     system, operator, state, measured, error, confidence, evolution = problem
     order = operator.wires
     if len(operator) > MOST_WORDS:
@@ -74,29 +93,28 @@ def program(problem: Problem, promised: object) -> Program:
         start = "Z" + start
     kappa = system.condition_number
     rate, success = _DEFINITE_PATH if system.is_definite else _GENERAL_PATH
-    value_range, leak = measured.value_range, _leak(problem, success)
+    leak = _leak(problem, success)
     time, phases = null_space_filter(kappa, leak)
     path = _Path.of(operator, start, state, flag, system.norm)
-    # Dropping terms of relative size η turns x by at most 2κη.
-    truncation = 2 * kappa * system.operator.discarded / abs(system.norm)
+    rotation = leak / math.sqrt(success) + problem.truncation_error
     fractions = _schedule(kappa, math.ceil(rate * kappa - 1e-9))
-    asked = (Terms(operator), state.members, *measured.question, error, promised)
+    question = (Terms(operator), state.members, *measured.question, error, promised)
     points = np.array([0, np.nan, 1 / kappa, 1])
-    recipe = DesignedCircuit(
+    circuit = DesignedCircuit(
         partial(_circuit, state, path, control),
         {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
-        ("linear_system", *asked, repr(evolution)),
+        ("linear_system", *question, repr(evolution)),
         ProblemInfo(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
         plot_target=PlotTarget(points, np.array([1, np.nan, 0, 0])),
     )
     program = Program(
-        recipe,
+        circuit,
         phases,
         measured.given,
         error=error,
         postselect={flag: 0, control: 0, **dict.fromkeys(dilating, 1)},
         confidence=confidence,
-        design_error=value_range * (leak / math.sqrt(success) + truncation) + measured.discarded,
+        design_error=measured.value_range * rotation + measured.discarded,
         min_success=success,
         promises={"condition_number": kappa},
         notes=system.notes,
@@ -106,15 +124,19 @@ def program(problem: Problem, promised: object) -> Program:
 
 
 def _schedule(kappa: float, count: int) -> np.ndarray:
-    """Slow where the gap is small."""
+    """The fractions f at which the path is visited, closer together where the gap is small.
+
+    f(s) = κ/(κ - 1)·(1 - (1 + s·(√κ - 1))⁻²), at the midpoints s of ``count`` equal steps. Its
+    speed is proportional to the gap 1 - f + f/κ to the power 3/2.
+    """
     progress = (np.arange(count) + 0.5) / count
     if kappa < 1 + 1e-6:
         return progress
     return kappa / (kappa - 1) * (1 - (1 + progress * (math.sqrt(kappa) - 1)) ** -2.0)
 
 
-class _Source:
-    """β on numbered qubits, shared by all the terms."""
+class _RightHandSide:
+    """The state β on numbered qubits. All the path's terms share one, and so its caches."""
 
     def __init__(self, state: Preparation, wires: Wires) -> None:
         numbers = {wire: place for place, wire in enumerate(wires)}
@@ -143,7 +165,7 @@ class _Source:
 class _ProjectedWord(Term):
     """T[G] for G = sign·word, on the flag qubit and then the word's."""
 
-    def __init__(self, label: str, sign: float, source: _Source) -> None:
+    def __init__(self, label: str, sign: float, source: _RightHandSide) -> None:
         self._label, self._sign, self._source = label, sign, source
 
     @cached_property
@@ -163,10 +185,12 @@ class _ProjectedWord(Term):
 
     @property
     def diagonal(self) -> list[Parity]:
+        """The term in its own basis: sign·Z on the flag, except where all other qubits are 0."""
         at_zero = tuple((place + 1, 0) for place in range(len(self._label)))
         return [Parity(self._sign, (0,)), Parity(-self._sign, (0,), at_zero)]
 
     def basis(self, wires: Sequence[Hashable]) -> list[Operator]:
+        """The gates that take the term to its ``diagonal`` form."""
         flag, *rest = wires
         gates = {"X": qml.CNOT, "Y": qml.CY, "Z": qml.CZ}
         word = [
@@ -180,15 +204,24 @@ class _ProjectedWord(Term):
 
 @dataclass(frozen=True)
 class _Path:
+    """The Hamiltonians H(f).
+
+    Attributes:
+        no_words: An empty Pauli sum, which only carries the wires.
+        start: The one term of H(0).
+        end: The terms of H(1).
+    """
+
     no_words: PauliSum
     start: Placed
     end: tuple[Placed, ...]
+    _points: dict[float, Terms] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(
         cls, operator: PauliSum, start: str, state: Preparation, flag: Hashable, norm: float
     ) -> "_Path":
-        source = _Source(state, operator.wires)
+        source = _RightHandSide(state, operator.wires)
         places = tuple(range(1 + len(operator.wires)))
         words = [
             *zip(operator.labels(), operator.coefficients, strict=True),
@@ -207,11 +240,10 @@ class _Path:
         return cls(no_words, Placed(1.0, _ProjectedWord(start, 1.0, source), places), end)
 
     def at(self, fraction: float) -> Terms:
-        """Remembered, since a circuit is described many times."""
-        known = vars(self).setdefault("_known", {})
-        if fraction not in known:
-            known[fraction] = self._made_at(fraction)
-        return known[fraction]
+        """The terms of H(fraction). They are kept, since a circuit is described many times."""
+        if fraction not in self._points:
+            self._points[fraction] = self._made_at(fraction)
+        return self._points[fraction]
 
     def _made_at(self, fraction: float) -> Terms:
         shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
@@ -225,12 +257,13 @@ def _circuit(
     state: Preparation,
     path: _Path,
     control: Hashable,
-    phases: Any,
+    phases: Tensor,
     *,
     fractions: list[float],
     time: float,
     evolution: Mapping[str, Any],
 ) -> None:
+    """Prepares b, evolves for unit time at each point of the path, and applies the filter."""
     state.queue()
     for terms in map(path.at, fractions):
         evolution_of(terms, 1.0, steps_of(evolution, terms, 1.0))

@@ -6,7 +6,7 @@ import numpy as np
 from pennylane.wires import Wires
 from scipy.sparse.linalg import spsolve
 
-from pl_rqsvt.applications.linear_system.conditioning import Problem
+from pl_rqsvt.applications.linear_system.conditioning import Conditioned, Problem
 from pl_rqsvt.design import inputs, polynomial_circuit
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
@@ -18,26 +18,27 @@ from pl_rqsvt.polynomials.reciprocal import fit_reciprocal
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 
 
-def program(problem: Problem, promised: object) -> Program:
+def program(problem: Problem, promised: float) -> Program:
+    """The program that applies a GQSP polynomial for 1/x to b.
+
+    ``promised`` is the condition number as a stored question records it.
+    """
     system, operator, state, measured, error, confidence, evolution = problem
     kappa, dilating = system.condition_number, []
     if not system.is_hermitian:
         dilating = inputs.ancillas(operator.wires, 1)
         operator = pauli_sum.tensor(dilating[0], {"X": 1, "Y": 1j}, operator)
     terms, wires = Terms(operator), Wires([*problem.operator.wires, *dilating])
-    # An error of δ in every component, relative to its size, turns x by at most δ.
+    # An error of δ in every component, relative to its size, rotates x by at most δ.
     tolerance = min(DESIGN_SHARE * error / max(measured.value_range, 1e-300), 0.05)
     fit = fit_reciprocal(kappa, system.is_definite, tolerance)
     coefficients = fit.coefficients if system.norm > 0 else fit.coefficients[::-1]
     sequence = polynomial_circuit.gqsp(
         terms, coefficients, fit.time / abs(system.norm), fit.center * system.norm, wires
     )
-    growth = _growth(problem)
-    notes = (f"computed classically, to predict the success: ‖A‖·‖A⁻¹b‖={growth:.6g}",)
-    # Dropping terms of relative size η turns x by at most 2κη.
-    truncation = 2 * kappa * system.operator.discarded / abs(system.norm)
-    points = np.geomspace(1 / kappa, 1, 200)
-    points = points if system.is_definite else np.concatenate([-points[::-1], [np.nan], points])
+    solution_norm = _solution_norm(problem)
+    notes = (f"computed classically, to predict the success: ‖A‖·‖A⁻¹b‖={solution_norm:.6g}",)
+    rotation = fit.miss * tolerance + problem.truncation_error
     return sequence.program(
         state,
         measured,
@@ -48,31 +49,42 @@ def program(problem: Problem, promised: object) -> Program:
         evolution=evolution,
         amplify=False,
         flags=dict.fromkeys(dilating, 1),
-        plot_target=PlotTarget(system.norm * points, 1 / (points * fit.scale)),
+        plot_target=_plot_target(system, fit.scale),
         error=error,
         confidence=confidence,
-        design_error=measured.value_range * (fit.miss * tolerance + truncation)
-        + measured.discarded,
-        min_success=min(((1 - tolerance) * (growth or 1) / fit.scale) ** 2, 1.0),
+        design_error=measured.value_range * rotation + measured.discarded,
+        min_success=min(((1 - tolerance) * (solution_norm or 1) / fit.scale) ** 2, 1.0),
         promises={"condition_number": kappa},
-        notes=system.notes + notes * bool(growth),
+        notes=system.notes + (notes if solution_norm else ()),
     )
 
 
-def _growth(problem: Problem) -> float:
+def _plot_target(system: Conditioned, scale: float) -> PlotTarget:
+    """1/x over the spectrum's range, which has two parts unless A is definite."""
+    points = np.geomspace(1 / system.condition_number, 1, 200)
+    if not system.is_definite:
+        points = np.concatenate([-points[::-1], [np.nan], points])
+    return PlotTarget(system.norm * points, 1 / (points * scale))
+
+
+def _solution_norm(problem: Problem) -> float:
     """‖A‖·‖A⁻¹b‖, which is at least 1; or 0 if that is not cheap to find."""
-    matrix, own = problem.system.matrix, problem.system.operator.wires
-    if matrix is None or not set(problem.state.wires) <= set(own):
+    matrix, wires = problem.system.matrix, problem.system.operator.wires
+    if matrix is None or not set(problem.state.wires) <= set(wires):
         return 0.0
-    source = problem.state.amplitudes(own)[:, 0]
+    source = problem.state.amplitudes(wires)[:, 0]
     solution = spsolve(matrix.tocsc().astype(complex), source)
     return abs(problem.system.norm) * float(np.linalg.norm(solution))
 
 
 def work(program: Program) -> float:
-    """qDRIFT's steps, up to a factor that the adiabatic route shares."""
-    recipe = program.circuit
-    assert isinstance(recipe, DesignedCircuit)
+    """A cost to compare with the adiabatic route's: (λ·T)²/success^1.5.
+
+    λ is the one-norm and T the total evolution time, so that (λ·T)² counts qDRIFT's steps up to a
+    factor that both routes share.
+    """
+    circuit = program.circuit
+    assert isinstance(circuit, DesignedCircuit)
     degree = vars(program)["angles"].shape[1] // 2
-    action = recipe.info.terms.one_norm * recipe.settings["time"] * degree
+    action = circuit.info.terms.one_norm * circuit.settings["time"] * degree
     return action**2 / math.sqrt(program.min_success or 1) ** 3
