@@ -1,4 +1,4 @@
-"""Whether tuned angles beat the original ones, on draws that tuning never saw."""
+"""Decides whether tuned angles beat the original ones, on circuits that tuning never saw."""
 
 import math
 import warnings
@@ -18,9 +18,10 @@ from pl_rqsvt.tuning.means import DifferentiableMeans
 from pl_rqsvt.verbs.estimate import estimate
 
 REPEATS = 8
-"""Values' worth of circuits in the first judgement of each program."""
+"""A program is first measured with this many times the circuits that one value takes."""
 _GROWTH, _MOST_REPEATS = 3, 2000
-# Near a ground state, the draws' noise in the energy falls as 1/steps, not as its root.
+# A close call is repeated with this many times the steps. Near a ground state that pays, since the
+# energy's spread between circuits falls as 1/steps and not as its root.
 _CLOSE_CALL_FACTOR = 4
 
 
@@ -31,12 +32,18 @@ class Trial(NamedTuple):
     before: Estimate
     after: Estimate
 
+    @property
+    def margin(self) -> float:
+        """How far the difference of the two values may be off."""
+        return _narrow_margin(self.before) + _narrow_margin(self.after)
+
 
 @dataclass
 class Judge:
-    """``means`` are the original program's.
+    """Measures the original and the tuned program, with more circuits while the call is close.
 
     Attributes:
+        means: The original program's means. The search's own may be for another evolution time.
         spare: The tapes that the search has left of those that were planned.
         remaining: The most tapes that may still run, if no clear answer comes sooner.
     """
@@ -49,9 +56,13 @@ class Judge:
     def verdict(
         self, original: Program, proposed: Sequence[Program], must_be_clear: bool
     ) -> tuple[Program | None, Estimate, Estimate]:
-        """The better program, before and after; or None, and the same estimate twice."""
+        """The tuned program if it is better, with the estimates before and after tuning.
+
+        Otherwise it returns None, and the original's estimate twice. ``proposed`` has each round's
+        program in order. With ``must_be_clear``, a gain has to exceed the sampling error.
+        """
         if not proposed:
-            before = self._judged(original, self.means, REPEATS, 1)
+            before = self._measure(original, self.means, REPEATS, 1)
             return None, before, before
         trial = self._first_trial(original, proposed[-1], must_be_clear)
         if self._is_better(trial, must_be_clear):
@@ -68,20 +79,20 @@ class Judge:
                 TuningWarning,
                 stacklevel=3,
             )
-        elif persists and self._is_open(trial):
+        elif persists and self._is_undecided(trial):
             warnings.warn(
                 f"tuning is undecided: the circuits ran out with {trial.before.value:.6g} for the "
                 f"original angles and {trial.after.value:.6g} for the new, and a doubt of "
-                f"{_chance(trial.before) + _chance(trial.after):.2g}. The original angles are "
-                f"kept, and may miss error={original.error:g}; give a larger budget",
+                f"{trial.margin:.2g}. The original angles are kept, and may miss "
+                f"error={original.error:g}; give a larger budget",
                 TuningWarning,
                 stacklevel=3,
             )
         return None, trial.before, trial.before
 
     @property
-    def _factor(self) -> int:
-        """Of the scales, in a close call."""
+    def _scale_factor(self) -> int:
+        """By how much a close call multiplies the steps. More steps do not reduce shot noise."""
         return 1 if self.means.shots else _CLOSE_CALL_FACTOR
 
     @property
@@ -89,20 +100,23 @@ class Judge:
         return int(self.remaining // self.means.value_tapes)
 
     def _first_trial(self, original: Program, tuned: Program, must_be_clear: bool) -> Trial:
-        """Within the circuits that were planned."""
+        """Compares the two programs, repeating a close call while the planned circuits last."""
         trial = self._trial(original, tuned, REPEATS, 1)
         left, repeats = self.spare / 2 // self.means.value_tapes - REPEATS, REPEATS
-        # A gradient by parameter shift costs many values, so with shots there are many to spare.
+        # With shots one gradient costs as much as many values, so many more repeats are affordable.
         most = _MOST_REPEATS if self.means.shots else _GROWTH * REPEATS
         left = min(left, most) if must_be_clear and not self.means.is_exact else 0
         while left >= REPEATS / 2 and self._is_close(trial.before, trial.after):
             repeats = _grown(repeats, left)
-            trial = self._trial(original, tuned, repeats, self._factor)
+            trial = self._trial(original, tuned, repeats, self._scale_factor)
             left -= repeats
         return trial
 
     def _is_worth_more(self, original: Program) -> bool:
-        """Whether the old angles may miss ``error``, which says nothing of a cost of one's own."""
+        """Whether to measure beyond the plan, because the old angles may miss ``error``.
+
+        That is no reason if the user gave a cost, to which ``error`` does not apply.
+        """
         may_miss = original.design_error is None or original.design_error > original.error
         return may_miss and self.search.cost is None and not self.means.is_exact
 
@@ -110,47 +124,58 @@ class Judge:
         """Measures the most promising angles until the matter is decided, or the circuits end."""
         repeats = sum(trial.before.samples) // sum(self.means.plan.samples or ())
         tuned = self._most_promising(proposed, trial.before, max(repeats, REPEATS))
-        while tuned is not trial.tuned or self._is_open(trial):
+        while tuned is not trial.tuned or self._is_undecided(trial):
             # Fewer circuits than the last time would tell less about the same angles.
             least = repeats if tuned is trial.tuned else REPEATS
             repeats = _grown(repeats, self._repeats_left // 2)
             if repeats < least:
                 break
-            trial = self._trial(original, tuned, repeats, self._factor, "judging again")
+            trial = self._trial(original, tuned, repeats, self._scale_factor, "judging again")
         return trial
 
     def _most_promising(self, proposed: Sequence[Program], before: Estimate, most: int) -> Program:
-        """Noise can mislead a search's last round, so every round's angles are measured.
+        """The proposal whose value, plus its margin, is lowest on a screening run.
 
-        The winner's luck would flatter it, so these draws take no part in the verdict.
+        Sampling error can mislead a search's last round, so every round's angles are measured. The
+        winner's luck would flatter it, so these draws take no part in the verdict.
         """
         repeats = min(most, self._repeats_left // (3 * len(proposed)))
         if len(proposed) == 1 or repeats < REPEATS / 2:
             return proposed[-1]
         values = []
         for each in proposed:
-            seen = self._judged(each, self.search.means, repeats, self._factor, "screening")
-            is_fit = not self._starves(before, seen) and math.isfinite(seen.value)
-            values.append(seen.value + _chance(seen) if is_fit else math.inf)
+            seen = self._measure(each, self.search.means, repeats, self._scale_factor, "screening")
+            is_fit = not self._succeeds_too_seldom(before, seen) and math.isfinite(seen.value)
+            values.append(seen.value + _narrow_margin(seen) if is_fit else math.inf)
         return proposed[values.index(min(values))]
 
-    def _is_open(self, trial: Trial) -> bool:
+    def _is_undecided(self, trial: Trial) -> bool:
         """Whether a gain of ``error`` is neither shown nor ruled out."""
         if self._harm(trial) or self._is_better(trial, must_be_clear=True):
             return False
         _, before, after = trial
-        return before.value - after.value + _chance(before) + _chance(after) > before.error
+        return (
+            before.value - after.value + _narrow_margin(before) + _narrow_margin(after)
+            > before.error
+        )
 
     def _trial(
         self, original: Program, tuned: Program, repeats: int, factor: int, stage: str = "judging"
     ) -> Trial:
-        before = self._judged(original, self.means, repeats, factor, stage)
-        return Trial(tuned, before, self._judged(tuned, self.search.means, repeats, factor, stage))
+        before = self._measure(original, self.means, repeats, factor, stage)
+        return Trial(tuned, before, self._measure(tuned, self.search.means, repeats, factor, stage))
 
     def _is_close(self, one: Estimate, other: Estimate) -> bool:
-        return max(self._gap(one, other, _doubt), self._gap(other, one, _doubt)) < 0
+        """Whether the two costs overlap within their wide margins."""
+        return (
+            max(
+                self._clear_excess(one, other, _wide_margin),
+                self._clear_excess(other, one, _wide_margin),
+            )
+            < 0
+        )
 
-    def _judged(
+    def _measure(
         self,
         program: Program,
         means: DifferentiableMeans,
@@ -158,7 +183,11 @@ class Judge:
         factor: int,
         stage: str = "judging",
     ) -> Estimate:
-        """All programs draw the same circuits, so that much of their noise cancels."""
+        """Estimates a program with ``repeats`` values' worth of circuits.
+
+        The steps are multiplied by ``factor``. At one ``stage`` all programs draw the same
+        circuits, so that much of the sampling error cancels in their difference.
+        """
         plan, repeats = means.plan, repeats * self.means.value_tapes // means.value_tapes
         samples = means.pooled_samples(repeats, richardson.weights(plan.scales))
         with warnings.catch_warnings():
@@ -179,32 +208,35 @@ class Judge:
         self.remaining -= result.circuits
         return result
 
-    def _costs(self, each: Estimate, margin: float) -> list[float]:
+    def _costs(self, result: Estimate, margin: float) -> list[float]:
+        """The cost at the value minus the margin, and at the value plus the margin."""
         return [
-            float(qml.math.unwrap([self.search.cost_of(value, each.success_probability)])[0])
-            for value in (each.value - margin, each.value + margin)
+            float(qml.math.unwrap([self.search.cost_of(value, result.success_probability)])[0])
+            for value in (result.value - margin, result.value + margin)
         ]
 
-    def _gap(self, higher: Estimate, lower: Estimate, margin: Callable[[Estimate], float]) -> float:
+    def _clear_excess(
+        self, higher: Estimate, lower: Estimate, margin: Callable[[Estimate], float]
+    ) -> float:
         """What is left of the difference in cost when each value may be off by its margin."""
         return min(self._costs(higher, margin(higher))) - max(self._costs(lower, margin(lower)))
 
-    def _starves(self, before: Estimate, after: Estimate) -> bool:
+    def _succeeds_too_seldom(self, before: Estimate, after: Estimate) -> bool:
         return after.success_probability < min(0.9 * self.search.floor, before.success_probability)
 
     def _harm(self, trial: Trial) -> str | None:
-        """What the tuned angles made worse beyond doubt."""
+        """What the tuned angles clearly made worse, in words, or None."""
         _, before, after = trial
-        if self._starves(before, after):
+        if self._succeeds_too_seldom(before, after):
             return f"took the success probability down to {after.success_probability:.3g}"
-        if math.isnan(after.value) or self._gap(after, before, _doubt) > 0:
+        if math.isnan(after.value) or self._clear_excess(after, before, _wide_margin) > 0:
             costs = [self._costs(each, 0)[0] for each in (before, after)]
             return f"raised the cost from {costs[0]:.6g} to {costs[1]:.6g}"
         return None
 
     def _is_better(self, trial: Trial, must_be_clear: bool) -> bool:
-        margin = _chance if must_be_clear else lambda _: 0
-        return not self._harm(trial) and self._gap(trial.before, trial.after, margin) >= 0
+        margin = _narrow_margin if must_be_clear else lambda _: 0
+        return not self._harm(trial) and self._clear_excess(trial.before, trial.after, margin) >= 0
 
 
 def _grown(repeats: int, left: float) -> int:
@@ -212,10 +244,14 @@ def _grown(repeats: int, left: float) -> int:
     return _GROWTH * repeats if left >= _GROWTH**2 * repeats else int(left)
 
 
-def _doubt(each: Estimate) -> float:
-    return 2 * each.stderr + each.extrapolation_error
+def _wide_margin(result: Estimate) -> float:
+    """How far a value may be off: two standard errors and the extrapolation's error."""
+    return 2 * result.stderr + result.extrapolation_error
 
 
-def _chance(each: Estimate) -> float:
-    """With the other's, two errors of their difference. A search also finds extrapolation's."""
-    return 0.7 * each.stderr or each.extrapolation_error
+def _narrow_margin(result: Estimate) -> float:
+    """A margin such that those of two values add up to two standard errors of their difference.
+
+    An exact value takes its extrapolation error instead, since a search can exploit that too.
+    """
+    return 0.7 * result.stderr or result.extrapolation_error

@@ -9,10 +9,13 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
+from pl_rqsvt.argument_types import DeviceLike, Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
@@ -21,20 +24,33 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, leading_part
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.running.timing import Timer, duration
 
 _ADJOINT_COST = 3
-# Half the squared overlap, given that a designed filter passes 0.95 of the amplitude.
+"""A gradient without shots takes about as long as this many values."""
 FLOOR_SHARE = 0.56
+"""The default floor, as a share of the designed success probability.
+
+It comes to half the squared overlap, since a designed filter passes 0.95 of the amplitude.
+"""
 
 
 class DifferentiableMeans:
-    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed."""
+    """The extrapolated (⟨Π⊗O⟩, ⟨Π⟩) as a differentiable function of the angles and a seed.
+
+    Π is the post-selection and O the observable. The program's value is made of these two means.
+    ``by_hand`` takes the steps, scales and samples that the user has fixed.
+    """
 
     def __init__(
-        self, program: Program, device: Any, shots: Any, batch_size: Any, **by_hand: Any
+        self,
+        program: Program,
+        device: DeviceLike | None,
+        shots: int | None,
+        batch_size: int | None,
+        **by_hand: Any,
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
         if leading_part(program) is not program:
@@ -49,7 +65,9 @@ class DifferentiableMeans:
         self._labels = targets.labels_on(self.device, program)
         self._observables = make_job(self.plan, self._labels, 0).observables
         self._tables = []
-        self._endings: list[tuple[list[Any], list[Any]]]
+        # An ending is a basis rotation and the measurements after it. With shots each commuting
+        # group has one, and a table that scores its outcomes for both means.
+        self._endings: list[tuple[list[Operator], list[MeasurementProcess]]]
         if not self.shots:
             self._endings = [([], self._observables.expectations())]
             return
@@ -68,10 +86,10 @@ class DifferentiableMeans:
 
     @cached_property
     def gradient_tapes(self) -> int:
-        """With shots, parameter shift takes two more for each trainable gate."""
+        """How many tapes one gradient executes. Shots need two more for each trainable gate."""
         counts: list[int] = []
 
-        def count_gates(angles: Any) -> float:
+        def count_gates(angles: Tensor) -> float:
             writer = CircuitWriter(self.plan.program.operations(angles), fuse=False, basic=True)
             values = [value for gate in writer.fixed_gates() for value in gate.data]
             counts.append(sum(map(checks.is_traced, values)))
@@ -83,7 +101,7 @@ class DifferentiableMeans:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the means have no noise."""
+        """Whether the means are free of sampling error and shot noise."""
         return self.plan.is_exact or (targets.averages_exactly(self.device) and not self.shots)
 
     def pooled_samples(self, repeats: int, weights: np.ndarray) -> list[int]:
@@ -97,10 +115,10 @@ class DifferentiableMeans:
         shares = np.abs(weights) / np.abs(weights).sum()
         return [2 + int((counts[0] - 2) * len(counts) * each) for each in shares]
 
-    def tapes_for(self, angles: Any) -> int:
+    def tapes_for(self, angles: Tensor) -> int:
         return self.gradient_tapes if checks.is_traced(angles) else self.value_tapes
 
-    def allowance(self, budget: Any, gradients: int, values: int = 0) -> float:
+    def allowance(self, budget: Budget | int | None, gradients: int, values: int = 0) -> float:
         """The tapes that may run. Without a budget, refuses calls that would take too long."""
         plain, shifted = self.value_tapes, self.gradient_tapes
         needed = gradients * shifted + values * plain
@@ -117,34 +135,36 @@ class DifferentiableMeans:
         return allowed
 
     def with_jacobian(self, angles: np.ndarray, seed: int, repeats: int = 1) -> np.ndarray:
-        """For each mean a row: its value, and its derivative in each of the flattened angles."""
+        """A row for each mean: its value, and then its derivative in each flattened angle."""
         scales = self.plan.scales
-        # The plan keeps the lower order within the error too, and that amplifies shot noise less.
+        # With shots we extrapolate to one order less, which amplifies their noise less. The plan
+        # keeps that order within the error too.
         is_lower = self.shots and len(scales) > 2 and self.plan.settings.scales is None
         weights = (richardson.lower_order_weights if is_lower else richardson.weights)(scales)
         samples = self.pooled_samples(repeats, weights)
 
-        def steadied(own: Any) -> Any:
+        def corrected_means(traced: Tensor) -> Tensor:
             numerators, successes = (
                 anp.stack(each)
-                for each in zip(*self._by_group(own, seed, samples, weights), strict=True)
+                for each in zip(*self._by_group(traced, seed, samples, weights), strict=True)
             )
-            # A group's luck in the post-selection scales its share of the value, and is known.
+            # A group whose shots happened to pass the post-selection more often than the average
+            # has too large a numerator, by the same share. We know that share, and take it out.
             success = anp.sum(successes)
-            luck = (len(successes) * successes - success) / anp.maximum(success, 1e-3)
-            return anp.stack([anp.sum(numerators * (1 - luck)), success])
+            surplus = (len(successes) * successes - success) / anp.maximum(success, 1e-3)
+            return anp.stack([anp.sum(numerators * (1 - surplus)), success])
 
-        pullback, values = autograd.make_vjp(steadied)(qml.numpy.array(angles))
+        pullback, values = autograd.make_vjp(corrected_means)(qml.numpy.array(angles))
         return np.column_stack([values, [np.ravel(pullback(row)) for row in np.eye(2)]])
 
-    def __call__(self, angles: Any, seed: int) -> tuple[Any, Any]:
+    def __call__(self, angles: Tensor, seed: int) -> tuple[Tensor, Tensor]:
         weights = richardson.weights(self.plan.scales)
         groups = self._by_group(angles, seed, self.plan.samples or (), weights)
         return weighted_sum(groups, [1.0] * len(groups))
 
     def _by_group(
-        self, angles: Any, seed: int, samples: Sequence[int], weights: np.ndarray
-    ) -> list[tuple[Any, Any]]:
+        self, angles: Tensor, seed: int, samples: Sequence[int], weights: np.ndarray
+    ) -> list[tuple[Tensor, Tensor]]:
         """Each commuting group's share of the two means."""
         plan = self.plan
         job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
@@ -173,11 +193,11 @@ class DifferentiableMeans:
         return [weighted_sum(results[group::count], weights) for group in range(count)]
 
 
-Cost = Callable[[Any, Any], Any]
-"""Of the value and the success probability."""
+Cost = Callable[[Tensor, Tensor], Tensor]
+"""A function of the value and the success probability, to minimise in place of the value."""
 
 
-def checked_cost(cost: Any) -> Cost | None:
+def checked_cost(cost: Cost | None) -> Cost | None:
     if cost is not None and not callable(cost):
         raise TypeError(
             f"cost must be a function of (value, success_probability), got {checks.brief(cost)}"

@@ -1,11 +1,13 @@
-"""Tuning a filter's energy: measure, refit the state's weights, and take their best filter."""
+"""Tunes a filter's energy: measures, refits the state's weights, and takes the best filter."""
 
 from dataclasses import replace
 from typing import Any
 
 import autograd
 import numpy as np
+from pennylane.operation import Operator
 from scipy import optimize
+from tqdm import tqdm
 
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
@@ -19,7 +21,7 @@ from pl_rqsvt.tuning.weight_model import Reading, Weights
 
 # The linear program's time grows as the cube of the degree.
 _HIGHEST_DEGREE = 60
-# Gradients' worth of circuits in each round, as a share of all. Early rounds only find the way.
+# Each round's share of the circuits. Early rounds need few, since they only locate the levels.
 _SHARES = np.array([2, 2, 2, 4, 4, 6, 8, 12, 16, 24, 32]) / 150
 _MOST_EXACT_ROUNDS = 30
 _ABOVE_THE_FLOOR = 1.04
@@ -27,50 +29,60 @@ _TIME_FACTORS = (1.0, 0.85, 0.93, 1.07, 1.15)
 
 
 def measures_energy(program: Program, terms: Terms) -> bool:
+    """Whether the observable is this Hamiltonian, up to a constant."""
     wires = [wire for wire in program.wires if wire in {*terms.wires, *program.observable.wires}]
-    own, other = (
+    observable, hamiltonian = (
         as_pauli_sum("observable", each, wires) for each in (program.observable, terms.as_paulis())
     )
-    return own.labels() == other.labels() and np.allclose(
-        own.coefficients, other.coefficients, 1e-9, 0
+    return observable.labels() == hamiltonian.labels() and np.allclose(
+        observable.coefficients, hamiltonian.coefficients, 1e-9, 0
     )
 
 
 def energy_filter(program: Program) -> GQSPqDRIFT | None:
-    """The last operation, if the angles are all its own and the value is its filtered energy."""
-    *rest, last = program.operations() or [None]
-    *moved, other = program.operations(program.angles + 0.1) or [None]
-    if (
-        not isinstance(last, GQSPqDRIFT)
-        or last.modifiers.inverse
-        or last.modifiers.controls
-        or len(rest) != len(moved)
-    ):
+    """The program's GQSP filter if refitting can tune it, and otherwise None.
+
+    It must be the last operation and hold all the angles, and the value must be the energy after
+    it.
+    """
+    *earlier, last = program.operations() or [None]
+    if not isinstance(last, GQSPqDRIFT) or last.modifiers.inverse or last.modifiers.controls:
         return None
     control, terms = last.hyperparameters["control"], last.hyperparameters["hamiltonian"]
-    fixed = zip(
-        [*rest, last.with_data([program.angles + 0.1, *last.data[1:]])],
-        [*moved, other],
-        strict=True,
+    is_plain = _has_all_the_angles(program, earlier, last) and not any(
+        control in operation.wires for operation in earlier
     )
-    is_plain = (
-        np.array_equal(last.data[0], program.angles)
-        and all(np.array_equal(a, b) for x, y in fixed for a, b in zip(x.data, y.data, strict=True))
-        and not any(control in each.wires for each in rest)
-    )
-    is_energy = (
+    is_filtered = (
         program.normalize and program.postselect == {control: 0} and program.selector is None
     )
     is_short = 1 < program.angles.shape[-1] <= 2 * _HIGHEST_DEGREE + 1 and last.data[1] > 0
-    return last if is_plain and is_energy and is_short and measures_energy(program, terms) else None
+    if is_plain and is_filtered and is_short and measures_energy(program, terms):
+        return last
+    return None
+
+
+def _has_all_the_angles(program: Program, earlier: list[Operator], last: GQSPqDRIFT) -> bool:
+    """Whether the angles are those of ``last``, and shifting them changes no other parameter."""
+    shifted = program.angles + 0.1
+    expected = [*earlier, last.with_data([shifted, *last.data[1:]])]
+    actual = program.operations(shifted)
+    if len(actual) != len(expected) or not np.array_equal(last.data[0], program.angles):
+        return False
+    return all(
+        np.array_equal(a, b)
+        for one, other in zip(expected, actual, strict=True)
+        for a, b in zip(one.data, other.data, strict=True)
+    )
 
 
 def by_refitting(
-    search: Search, iterations: int, vary_time: bool, settings: dict[str, Any], bar: Any
+    search: Search, iterations: int, vary_time: bool, settings: dict[str, Any], bar: tqdm
 ) -> list[Program]:
-    """What each round proposed at the final time, in order.
+    """The program that each round proposed, in order.
 
-    It is empty if the circuits allowed do not cover one measurement.
+    A round measures the means and their gradients, fits the state's weights to all readings so far,
+    and proposes the best angles for those weights. If ``vary_time`` changes the evolution time,
+    earlier proposals are dropped. The list is empty if the budget does not cover one round.
     """
     program = search.means.plan.program
     sequence = energy_filter(program)
@@ -81,7 +93,7 @@ def by_refitting(
     rounds = (
         [1] * min(iterations, _MOST_EXACT_ROUNDS) if is_exact else np.ceil(_SHARES * iterations / 2)
     )
-    angles, time, calm = program.angles, first_time, 0
+    angles, time, settled_rounds = program.angles, first_time, 0
     readings: list[Reading] = []
     proposed: list[np.ndarray] = []
     for repeats in map(int, rounds):
@@ -101,15 +113,21 @@ def by_refitting(
             proposed.clear()
         angles, time = best, best_time
         proposed.append(angles)
-        is_calm = abs(gain) < (1e-3 if is_exact else 0.03) * enough
-        calm = calm + 1 if is_calm and (is_exact or weights.doubt < 0.1 * enough) else 0
-        if calm == 2:
+        # Stop after two rounds in a row that gain little, if the model is precise enough to say so.
+        is_small = abs(gain) < (1e-3 if is_exact else 0.03) * enough
+        settled_rounds = (
+            settled_rounds + 1 if is_small and (is_exact or weights.stderr < 0.1 * enough) else 0
+        )
+        if settled_rounds == 2:
             break
     return [search.program_with(each) for each in proposed]
 
 
 def _measured(search: Search, angles: np.ndarray, repeats: int) -> np.ndarray | None:
-    """Two independent parts, whose difference shows the noise; or None if they cost too much."""
+    """The means and their gradients, or None if the budget does not cover them.
+
+    Unless they are exact, they are measured twice, so that the difference shows their error.
+    """
     means, number = search.means, len(search.history)
     count = 1 if means.is_exact else 2
     if (tapes := count * repeats * means.gradient_tapes) > search.remaining:
@@ -125,7 +143,7 @@ def _measured(search: Search, angles: np.ndarray, repeats: int) -> np.ndarray | 
 def _cost(
     search: Search, weights: Weights, angles: np.ndarray, time: float
 ) -> tuple[float, np.ndarray]:
-    """In the model, with its gradient."""
+    """The cost that the fitted weights predict, and its gradient if the user gave a cost."""
     rows = weights.rows(angles, time)
     if search.cost is None:
         return float(rows[0, 0] / rows[1, 0]), 0 * rows[0, 1:]
@@ -134,11 +152,13 @@ def _cost(
 
 
 def _best(search: Search, weights: Weights, angles: np.ndarray, time: float) -> np.ndarray:
+    """The angles that minimise the predicted cost at this evolution time."""
     floor = _ABOVE_THE_FLOOR * max(search.floor, 1e-3)
     least = weights.best_angles(angles.shape[1] // 2, time, floor)
     if search.cost is None:
         return least
-    # A cost of one's own need not want the least energy, so descend on the model from both ends.
+    # The user's cost need not be lowest at the least energy. So we descend on the model, both from
+    # the present angles and from those of the least energy.
     descents = [
         optimize.minimize(
             lambda flat: _cost(search, weights, flat.reshape(angles.shape), time),
@@ -154,17 +174,17 @@ def _best(search: Search, weights: Weights, angles: np.ndarray, time: float) -> 
 def _at_time(
     means: DifferentiableMeans, time: float, settings: dict[str, Any]
 ) -> DifferentiableMeans:
-    """The program is designed anew for this time, so it is another question to a checkpoint."""
+    """The means of the program redesigned for this time. A checkpoint sees another question."""
     program = means.plan.program
-    recipe = program.circuit
-    assert isinstance(recipe, DesignedCircuit)
-    recipe = replace(
-        recipe,
-        settings={**recipe.settings, "time": time},
-        question=(*recipe.question, time),
+    circuit = program.circuit
+    assert isinstance(circuit, DesignedCircuit)
+    circuit = replace(
+        circuit,
+        settings={**circuit.settings, "time": time},
+        question=(*circuit.question, time),
         released=None,
     )
     program = with_evolution(
-        changed(program, circuit=recipe, design_error=None, designed=None), recipe.evolution
+        changed(program, circuit=circuit, design_error=None, designed=None), circuit.evolution
     )
     return DifferentiableMeans(program, means.device, means.shots, means.batch_size, **settings)

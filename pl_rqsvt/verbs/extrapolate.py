@@ -1,8 +1,8 @@
-"""The ``extrapolate`` transform."""
+"""The transform ``extrapolate``, which averages a QNode's random circuits and extrapolates."""
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pennylane as qml
@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
@@ -28,10 +29,18 @@ from pl_rqsvt.templates.nesting import (
     is_random,
 )
 
+_Transformed = tuple[list[QuantumScript], Callable[..., Tensor]]
+"""What a transform returns: tapes, and the function that combines their results."""
+
 
 def _checked(
-    *, scales: Any, samples: Any, seed: Any = None, batch_size: Any = None
+    *,
+    scales: Sequence[int],
+    samples: int | Sequence[int],
+    seed: Tensor = None,
+    batch_size: int | None = None,
 ) -> tuple[tuple, dict[str, Any]]:
+    """Checks the transform's arguments as it is applied, before any circuit runs."""
     refuse_capture()
     scales = richardson.checked_scales(scales)
     return (), {
@@ -45,6 +54,7 @@ def _checked(
 
 
 def _check_linear(tape: QuantumScript) -> None:
+    """Refuses a tape whose result is not linear in the state, and so cannot be averaged."""
     for measurement in tape.measurements:
         if not isinstance(measurement, ExpectationMP | ProbabilityMP | DensityMatrixMP):
             raise ValueError(
@@ -63,7 +73,7 @@ def _descriptions(
     draws: bool = True,
     is_keyed_later: bool = False,
     **_: Any,
-) -> Any:
+) -> _Transformed:
     """One tape for each scale, standing for all of its circuits.
 
     Args:
@@ -106,7 +116,7 @@ def _extrapolate(
     samples: Any,
     seed: int | None = None,
     batch_size: int | None = None,
-) -> Any:
+) -> _Transformed:
     """⟨O⟩ = Σ_i b_i·(the mean of ⟨O⟩ over random circuits with ``scales[i]`` times the steps).
 
     The weights b extrapolate to infinitely many steps. The result is differentiable and has the
@@ -152,8 +162,11 @@ _describe = qml.transform(_descriptions)
 
 
 @extrapolate.custom_qnode_transform
-def _on_qnode(_: Any, qnode: qml.QNode, arguments: tuple, settings: dict[str, Any]) -> qml.QNode:
-    """A QNode's device is known, so it gets descriptions and not a tape for every circuit."""
+def _on_qnode(_: object, qnode: qml.QNode, arguments: tuple, settings: dict[str, Any]) -> qml.QNode:
+    """Transforms a QNode. Its device is known, so it gets one tape for each scale.
+
+    The library's simulators draw the circuits themselves, and a relay does so for any other device.
+    """
     device, seed = qnode.device, settings["seed"]
     draws = not getattr(device, "averages_exactly", False)
     if qml.math.is_abstract(seed):

@@ -1,4 +1,4 @@
-"""The verb ``ideal``."""
+"""The verb ``ideal``, which simulates a program classically with exact evolutions."""
 
 from itertools import groupby
 from typing import Any
@@ -48,22 +48,11 @@ def ideal(program: Program) -> Any:
 
 
 def _values(program: Program) -> list[float]:
+    """The value of each observable, for a program of one circuit."""
     plan, register = Plan.unscaled(program, Schedule()), padded_register(program.wires)
     job = make_job(plan, {wire: wire for wire in program.wires}, 0)
-    operations = [_endless(each) for each in primitives(job.description(Batch(1, 0, 1)))]
-    state: States
-    if any(
-        isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix"
-        for each in operations
-    ):
-        (rows,) = MixedDevice().read(operations, register, lambda states, _: states.rows, 0)
-        state = MeanState(rows, register)
-    elif (circuit := SectorCircuit.of(operations, register)) is not None:
-        state = SectorStates.of(_in_sector(circuit)[None], circuit)
-    else:
-        QubitDevice(threads=1).check_size(len(program.wires))
-        initial = initial_state(operations, register)
-        state = PureStates(_in_whole_space(lower(operations), initial, register), register)
+    operations = [_with_endless_steps(each) for each in primitives(job.description(Batch(1, 0, 1)))]
+    state = _final_state(operations, register, len(program.wires))
     *numerators, success = (
         state.expectation(observable_action(each, register))[0]
         for each in job.observables.projected
@@ -74,8 +63,23 @@ def _values(program: Program) -> list[float]:
     return [float(part.formula.value(numerator, success)) for part, numerator in pairs]
 
 
-def _endless(operation: Operator) -> Operator:
-    """Every kind of evolution has the same limit."""
+def _final_state(operations: list[Operator], register: Register, qubits: int) -> States:
+    """A density matrix if anything stays random, and otherwise a vector, in a sector if it can."""
+    if any(
+        isinstance(each, Chance | FixedSteps) or each.name == "QubitDensityMatrix"
+        for each in operations
+    ):
+        (rows,) = MixedDevice().read(operations, register, lambda states, _: states.rows, 0)
+        return MeanState(rows, register)
+    if (circuit := SectorCircuit.of(operations, register)) is not None:
+        return SectorStates.of(_in_sector(circuit)[None], circuit)
+    QubitDevice(threads=1).check_size(qubits)
+    initial = initial_state(operations, register)
+    return PureStates(_in_whole_space(lower(operations), initial, register), register)
+
+
+def _with_endless_steps(operation: Operator) -> Operator:
+    """An evolution as qDRIFT with endless steps, which is every method's limit."""
     if not isinstance(operation, Evolution) or isinstance(operation, FixedSteps):
         return operation
     settings = {**operation.hyperparameters, "steps": _AS_GOOD_AS_INFINITE}
@@ -83,6 +87,7 @@ def _endless(operation: Operator) -> Operator:
 
 
 def _in_sector(circuit: SectorCircuit) -> np.ndarray:
+    """The final state in the sector's basis, with each evolution applied exactly."""
     state = circuit.initial
     for node in circuit.nodes:
         if (terms := evolved_terms(node)) is None:
@@ -95,24 +100,27 @@ def _in_sector(circuit: SectorCircuit) -> np.ndarray:
 
 
 def _in_whole_space(nodes: list[Node], initial: np.ndarray, register: Register) -> np.ndarray:
+    """The final state as one row of 2^n amplitudes, with each evolution applied exactly."""
     rows = initial[None]
     matrices = {}
     for evolves, run in groupby(nodes, lambda node: evolved_terms(node) is not None):
         if not evolves:
             rows = gate_action(list(run), register)(rows)
             continue
-        for turn in run:
-            assert isinstance(turn, Rotation) and isinstance(turn.generator, Terms)
-            terms = turn.generator
+        for rotation in run:
+            assert isinstance(rotation, Rotation) and isinstance(rotation.generator, Terms)
+            terms = rotation.generator
             if terms not in matrices:
+                # Only the latest matrix is kept, since each may be large.
                 matrices = {
                     terms: terms.with_offset(0.0).sparse_matrix(list(register)) / terms.one_norm
                 }
-            held = dict(turn.controls)
+            # Only the part of the state in which the controls hold their values evolves.
+            held = dict(rotation.controls)
             active = outcome_action(list(held), list(held.values()), register)(rows)
             rows = (
                 rows
                 - active
-                + expm_multiply(1j * turn.angle * turn.steps * matrices[terms], active[0])
+                + expm_multiply(1j * rotation.angle * rotation.steps * matrices[terms], active[0])
             )
     return rows

@@ -1,36 +1,37 @@
-"""The verb ``objective``."""
+"""The verb ``objective``, which gives a program's value as a function for any optimiser."""
 
 import math
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt.argument_types import DeviceLike, Tensor
 from pl_rqsvt.devices.external.plugins import name_of
 from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import Program
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
 
 
 def objective(
     program: Program,
     *,
-    device: Any = None,
-    samples: Any = 64,
+    device: DeviceLike | None = None,
+    samples: int | Sequence[int] = 64,
     seed: int | None = None,
     shots: int | None = None,
     steps: int | None = None,
-    scales: Any = None,
-    budget: Any = None,
+    scales: Sequence[int] | None = None,
+    budget: Budget | int | None = None,
     batch_size: int | None = None,
     cost: Cost | None = None,
-) -> Callable[..., Any]:
+) -> Callable[..., Tensor]:
     """The extrapolated value as a function of the angles, for Autograd, JAX and Torch.
 
     ``f(angles)`` runs the same circuits at every call, so it is smooth, and an optimiser can
@@ -64,8 +65,14 @@ def objective(
 
 
 class _Objective:
+    """The function that ``objective`` returns. It keeps count of the budget across calls."""
+
     def __init__(
-        self, means: DifferentiableMeans, seed: Any, budget: Any, cost: Cost | None
+        self,
+        means: DifferentiableMeans,
+        seed: Tensor,
+        budget: Budget | int | None,
+        cost: Cost | None,
     ) -> None:
         self._means, self._cost, self._is_seeded = means, cost, seed is not None
         self._seed = seed if qml.math.is_abstract(seed) else fresh_or(seed)
@@ -74,18 +81,18 @@ class _Objective:
         self._floor = promised and FLOOR_SHARE * promised
         self._is_watching = means.plan.program.normalize and bool(means.plan.program.postselect)
 
-    def __call__(self, angles: Any, seed: Any = None) -> Any:
+    def __call__(self, angles: Tensor, seed: Tensor = None) -> Tensor:
         if seed is None and not self._is_seeded and not self._means.is_exact:
             warn_if_frozen([angles], "call f(angles, key) to draw afresh, or give objective a seed")
         seed = self._seed if seed is None else seed
         if qml.math.is_abstract(seed):
             numerator, success = on_host(
-                lambda own, key: anp.stack(self._run(own[0], key)), [angles], seed, 2
+                lambda parameters, key: anp.stack(self._run(parameters[0], key)), [angles], seed, 2
             )
         elif qml.math.is_abstract(angles) and self._remaining < math.inf:
             # A compiled function runs many times for one trace, so count as the circuits leave.
             numerator, success = on_host(
-                lambda own, _: anp.stack(self._run(own[0], fresh_or(seed))),
+                lambda parameters, _: anp.stack(self._run(parameters[0], fresh_or(seed))),
                 [angles],
                 np.int32(0),
                 2,
@@ -95,7 +102,8 @@ class _Objective:
         value = self._means.plan.formula.value(numerator, success)
         return value if self._cost is None else self._cost(value, success)
 
-    def _run(self, angles: Any, seed: int) -> tuple[Any, Any]:
+    def _run(self, angles: Tensor, seed: int) -> tuple[Tensor, Tensor]:
+        """Measures the two means, and charges their tapes to the budget."""
         tapes = self._means.tapes_for(angles)
         if tapes > self._remaining:
             raise TooLargeError(
@@ -104,14 +112,15 @@ class _Objective:
         self._remaining -= tapes
         numerator, success = self._means(angles, seed)
         if qml.math.is_abstract(success):
-            sys.modules["jax"].debug.callback(self._watch, success)
+            sys.modules["jax"].debug.callback(self._warn_if_starved, success)
         else:
-            self._watch(qml.math.unwrap([success])[0])
+            self._warn_if_starved(qml.math.unwrap([success])[0])
         return numerator, success
 
-    def _watch(self, success: Any) -> None:
+    def _warn_if_starved(self, success: Tensor) -> None:
+        """Warns, once, when the success probability has fallen under the floor."""
         self._floor = self._floor or float(success) / 2
-        # A cost of one's own may have chosen a lower floor.
+        # The user's cost may aim at a lower probability on purpose, so it gets more room.
         if self._is_watching and success < self._floor * (0.2 if self._cost else 1):
             self._is_watching = False
             warnings.warn(

@@ -1,17 +1,19 @@
-"""The verb ``tune``."""
+"""The verb ``tune``, which searches for better angles and checks them on fresh circuits."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from pl_rqsvt import checks
+from pl_rqsvt.argument_types import DeviceLike
 from pl_rqsvt.errors import TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.results.estimate import Estimate
-from pl_rqsvt.running.budget import size_of
+from pl_rqsvt.running.budget import Budget, size_of
 from pl_rqsvt.running.runner import progress_bar
-from pl_rqsvt.tuning.descent import Search, Step, by_gradient
+from pl_rqsvt.tuning.descent import Optimizer, Search, Step, by_gradient
 from pl_rqsvt.tuning.judging import REPEATS, Judge
 from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
 from pl_rqsvt.tuning.refitting import by_refitting, energy_filter, measures_energy
@@ -58,16 +60,16 @@ class Tuning:
 def tune(
     program: Program,
     *,
-    device: Any = None,
+    device: DeviceLike | None = None,
     seed: int | None = None,
     iterations: int = 150,
-    optimizer: Any = None,
-    samples: Any = 16,
+    optimizer: Optimizer | None = None,
+    samples: int | Sequence[int] = 16,
     min_success: float | None = None,
     shots: int | None = None,
     steps: int | None = None,
-    scales: Any = None,
-    budget: Any = None,
+    scales: Sequence[int] | None = None,
+    budget: Budget | int | None = None,
     batch_size: int | None = None,
     progress: bool | None = None,
     cost: Cost | None = None,
@@ -101,25 +103,73 @@ def tune(
     True
     """
     settings = {"steps": steps, "scales": scales, "samples": samples}
-    means, seed = (
-        DifferentiableMeans(program, device, shots, batch_size, **settings),
-        fresh_or(seed),
-    )
+    means = DifferentiableMeans(program, device, shots, batch_size, **settings)
+    seed = fresh_or(seed)
     iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
+    refits = _checked_route(program, optimizer, vary_time)
+    floor = _floor(program, min_success)
+    tapes = _planned_tapes(means, iterations, budget)
+    notes = _notes(program, cost)
+
+    # The user's optimiser may call the cost several times a step, so it gets the whole budget.
+    for_search = (tapes.allowed if optimizer else tapes.needed) - tapes.judging
+    search = Search(means, seed, floor, cost, for_search)
+    with progress_bar(iterations, "tuning", progress) as bar:
+        if refits:
+            proposed = by_refitting(search, iterations, vary_time, settings, bar)
+        else:
+            proposed = [by_gradient(search, iterations, optimizer, bar)]
+
+    spare = min(search.remaining, tapes.needed) + tapes.judging
+    unspent = search.remaining + tapes.allowed - for_search
+    most = _UNBUDGETED_PATIENCE * tapes.needed if budget is None else unspent
+    judge = Judge(search, means, spare=spare, remaining=most)
+    tuned, before, after = judge.verdict(program, proposed, must_be_clear=refits)
+
+    if tuned is not None:
+        program = changed(
+            tuned, notes=(*program.notes, *notes), min_success=min(search.floor, 1) or None
+        )
+    return Tuning(program, tuple(search.history), before, after, search.floor)
+
+
+def _checked_route(program: Program, optimizer: Optimizer | None, vary_time: bool) -> bool:
+    """Whether to tune by refitting, and not by descent. Refuses what that route cannot do."""
     if not program.angles.size:
         raise ValueError("program must have angles to tune, got none")
     if optimizer is not None and not hasattr(optimizer, "step"):
         raise TypeError(f"optimizer must have a step method, got {checks.brief(optimizer)}")
-    is_designed, refits = (
-        isinstance(program.circuit, DesignedCircuit),
-        energy_filter(program) and not optimizer,
-    )
+    refits = energy_filter(program) is not None and not optimizer
+    is_designed = isinstance(program.circuit, DesignedCircuit)
     if checks.flag("vary_time", vary_time) and not (refits and is_designed):
         raise ValueError(
             "vary_time=True needs the default optimizer, and the energy of a ground_state by GQSP "
             "without amplification"
         )
-    floor = None if min_success is None else checks.fraction("min_success", min_success)
+    return refits
+
+
+def _floor(program: Program, min_success: float | None) -> float | None:
+    """The least success probability to allow, or None if the first measurement has to set it."""
+    if min_success is not None:
+        return checks.fraction("min_success", min_success)
+    if program.normalize and program.min_success:
+        return FLOOR_SHARE * program.min_success
+    return None
+
+
+class _Tapes(NamedTuple):
+    """The tapes that tuning needs, those of them that are for judging, and the budget's limit."""
+
+    needed: int
+    judging: int
+    allowed: float
+
+
+def _planned_tapes(
+    means: DifferentiableMeans, iterations: int, budget: Budget | int | None
+) -> _Tapes:
+    """Counts the tapes for the search and one comparison, and refuses too small a budget."""
     judging = 2 * REPEATS * means.value_tapes
     needed = iterations * means.gradient_tapes + judging
     allowed = means.allowance(budget, iterations, 2 * REPEATS)
@@ -128,35 +178,18 @@ def tune(
             f"budget allows {allowed:,} circuits, but tuning needs "
             f"{size_of(needed, means.shots)}; lower iterations or samples"
         )
-    notes = _notes(program, cost)
-
-    if floor is None and program.normalize and program.min_success:
-        floor = FLOOR_SHARE * program.min_success
-    # An optimiser of one's own may call the cost several times a step.
-    for_search = (allowed if optimizer else needed) - judging
-    search = Search(means, seed, floor, cost, for_search)
-    with progress_bar(iterations, "tuning", progress) as bar:
-        if refits:
-            found = by_refitting(search, iterations, vary_time, settings, bar)
-        else:
-            found = [by_gradient(search, iterations, optimizer, bar)]
-
-    unspent = search.remaining + allowed - for_search
-    most = _UNBUDGETED_PATIENCE * needed if budget is None else unspent
-    judge = Judge(search, means, spare=min(search.remaining, needed) + judging, remaining=most)
-    tuned, before, after = judge.verdict(program, found, must_be_clear=bool(refits))
-    if tuned is not None:
-        program = changed(
-            tuned, notes=(*program.notes, *notes), min_success=min(search.floor, 1) or None
-        )
-    return Tuning(program, tuple(search.history), before, after, search.floor)
+    return _Tapes(needed, judging, allowed)
 
 
 def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
-    """What the tuned program has to say. A program of one's own has no other question to answer."""
-    recipe = program.circuit
-    if not isinstance(recipe, DesignedCircuit) or (
-        recipe.question[0] == "ground_state" and measures_energy(program, recipe.info.terms)
+    """The notes to add to a tuned program. Warns if minimising leads away from the answer.
+
+    That is so for any application's value but a ground energy. A program that the user wrote has no
+    other question to answer.
+    """
+    circuit = program.circuit
+    if not isinstance(circuit, DesignedCircuit) or (
+        circuit.question[0] == "ground_state" and measures_energy(program, circuit.info.terms)
     ):
         return tuple({_TUNED} - {*program.notes})
     if cost is None:
