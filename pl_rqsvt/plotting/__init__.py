@@ -1,20 +1,27 @@
 """Pictures of filters, results and costs. They need the ``plot`` extra.
 
-Each function draws on ``ax``, or on a new figure, and returns the axes.
+Each function draws on ``ax``, or on a new figure, and returns the axes. The drawing is all in this
+file. ``response`` computes what a program does to each energy, for ``plot_filter``.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications.spectrum import Spectrum
 from pl_rqsvt.plotting.response import levels_of, response_of
-from pl_rqsvt.program import Program, require_program
+from pl_rqsvt.program import PlotTarget, Program, require_program
 from pl_rqsvt.resources.comparison import LOWER_BOUND, OURS, Comparison
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.verbs.tune import Tuning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = [
     "plot_costs",
@@ -26,7 +33,7 @@ __all__ = [
 ]
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
     return checks.optional("matplotlib.pyplot", "plot").subplots(
@@ -34,8 +41,8 @@ def _axes(ax: Any) -> Any:
     )[1]
 
 
-def _legend_above(ax: Any, *others: Any) -> None:
-    """There it covers no data."""
+def _legend_above(ax: Axes, *others: Axes) -> None:
+    """Puts one legend for all these axes above the plot, where it covers no data."""
     handles = [each for axes in (ax, *others) for each in axes.get_legend_handles_labels()[0]]
     ax.legend(
         handles=handles,
@@ -47,66 +54,76 @@ def _legend_above(ax: Any, *others: Any) -> None:
     )
 
 
-def plot_filter(program: Program, *, ax: Any = None, label: str = "filter") -> Any:
+def plot_filter(program: Program, *, ax: Axes | None = None, label: str = "filter") -> Axes:
     """|P| against energy, rebuilt from the angles, with its target and the state's weights.
 
     A phase that varies has a second axis. Call it again on the same axes to compare programs.
     """
     require_program(program)
-    response, plot_target = response_of(program), getattr(program.circuit, "plot_target", None)
+    response, target = response_of(program), getattr(program.circuit, "plot_target", None)
     ax = _axes(ax)
-    is_first, twins = not ax.lines, []
-    points = (
-        np.array(response.bounds)
-        if plot_target is None
-        else plot_target.points[np.isfinite(plot_target.points)]
-    )
+    is_first = not ax.lines
+    points = np.array(response.bounds) if target is None else _finite(target.points)
     margin = 0.05 * (np.ptp(points) or 1)
     energies = np.union1d(np.linspace(points.min() - margin, points.max(), 2001), points)
     values = response.at(energies)
-    is_filter = plot_target is not None and set(
-        plot_target.target[np.isfinite(plot_target.target)]
-    ) == {0, 1}
-    (line,) = ax.plot(energies, np.abs(values), label=label)
-    if is_first and plot_target is not None:
-        passing = slice(2) if is_filter else slice(None)
-        ax.plot(
-            plot_target.points[passing],
-            np.abs(plot_target.target[passing]),
-            "k:",
-            marker="_" * is_filter,
-            label="target",
-        )
-    if is_first and (levels := levels_of(program)) is not None:
-        shown = (
-            (levels[1] > 1e-9) & (energies[0] <= levels[0]) & (levels[0] <= energies[-1] + margin)
-        )
-        ax.vlines(levels[0][shown], 1e-16, levels[1][shown], "0.4", label="the state's weights")
-    if is_first and {"gap", "threshold"} <= program.promises.keys():
-        middle, half = program.promises["threshold"], program.promises["gap"] / 2
-        ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
-    wanted = values if plot_target is None else plot_target.target[np.isfinite(plot_target.target)]
-    if is_first and np.abs(np.imag(wanted)).max() > 1e-6:
-        twins.append(ax.twinx())
-        twins[0].plot(energies, np.angle(values), ".", ms=1.5, color="C1", label="phase")
-        if plot_target is not None:
-            twins[0].plot(
-                plot_target.points[::80],
-                np.angle(plot_target.target[::80]),
-                "k+",
-                label="its target",
-            )
-        twins[0].set(ylabel="phase of P", ylim=(-3.3, 3.3))
-    lowest = max(np.quantile(line.get_ydata(), 0.1) / 10, 1e-16)
-    limits = (lowest if is_first else min(lowest, ax.get_ylim()[0]), 2) if is_filter else (0, 1.05)
-    ax.set(
-        xlabel=response.variable, ylabel="|P|", yscale="log" if is_filter else "linear", ylim=limits
-    )
-    _legend_above(ax, *twins)
+    is_filter = target is not None and set(_finite(target.target)) == {0, 1}
+
+    ax.plot(energies, np.abs(values), label=label)
+    second_axes = []
+    if is_first:
+        if target is not None:
+            _draw_target(ax, target, is_filter)
+        _draw_levels_and_gap(ax, program, energies[0], energies[-1] + margin)
+        wanted = values if target is None else _finite(target.target)
+        if np.abs(np.imag(wanted)).max() > 1e-6:
+            second_axes.append(_draw_phase(ax, energies, values, target))
+
+    if is_filter:
+        lowest = max(np.quantile(np.abs(values), 0.1) / 10, 1e-16)
+        ax.set(yscale="log", ylim=(lowest if is_first else min(lowest, ax.get_ylim()[0]), 2))
+    else:
+        ax.set(yscale="linear", ylim=(0, 1.05))
+    ax.set(xlabel=response.variable, ylabel="|P|")
+    _legend_above(ax, *second_axes)
     return ax
 
 
-def plot_spectrum(spectrum: Spectrum, *, ax: Any = None) -> Any:
+def _finite(values: np.ndarray) -> np.ndarray:
+    """The values without the NaNs that separate a target's intervals."""
+    return values[np.isfinite(values)]
+
+
+def _draw_target(ax: Axes, target: PlotTarget, is_filter: bool) -> None:
+    """Draws the target's size. A filter's axis is logarithmic, so only its pass band shows."""
+    shown, marker = (slice(2), "_") if is_filter else (slice(None), "")
+    ax.plot(target.points[shown], np.abs(target.target[shown]), "k:", marker=marker, label="target")
+
+
+def _draw_levels_and_gap(ax: Axes, program: Program, low: float, high: float) -> None:
+    """Draws the state's weights between two energies, and the promised gap, where known."""
+    if (levels := levels_of(program)) is not None:
+        energies, weights = levels
+        shown = (weights > 1e-9) & (low <= energies) & (energies <= high)
+        ax.vlines(energies[shown], 1e-16, weights[shown], "0.4", label="the state's weights")
+    if {"gap", "threshold"} <= program.promises.keys():
+        middle, half = program.promises["threshold"], program.promises["gap"] / 2
+        ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
+
+
+def _draw_phase(
+    ax: Axes, energies: np.ndarray, values: np.ndarray, target: PlotTarget | None
+) -> Axes:
+    """Draws the phase of P and of its target on a second axis, and returns that."""
+    right = ax.twinx()
+    right.plot(energies, np.angle(values), ".", ms=1.5, color="C1", label="phase")
+    if target is not None:
+        right.plot(target.points[::80], np.angle(target.target[::80]), "k+", label="its target")
+    right.set(ylabel="phase of P", ylim=(-3.3, 3.3))
+    return right
+
+
+def plot_spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
     """The measured density and its peaks, over the margin under which nothing can be seen."""
     ax, peaks = _axes(ax), spectrum.energies
     ends = (
@@ -123,7 +140,9 @@ def plot_spectrum(spectrum: Spectrum, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_series(times: Any, estimates: Any, *, exact: Any = None, ax: Any = None) -> Any:
+def plot_series(
+    times: ArrayLike, estimates: Any, *, exact: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """Each time's value and interval. ``estimates`` is what ``estimate`` gave for the series."""
     ax, times = _axes(ax), checks.finite_array("times", times)
     if not isinstance(estimates, Mapping):
@@ -143,7 +162,9 @@ def plot_series(times: Any, estimates: Any, *, exact: Any = None, ax: Any = None
     return ax
 
 
-def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: Any = None) -> Any:
+def plot_extrapolation(
+    estimate: Estimate, *, exact: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Each scale's mean against 1/scale, with the fit and the final interval at zero."""
     ax = _axes(ax)
     inverse, means = 1 / np.array(estimate.scales, float), np.array(estimate.means)
@@ -163,11 +184,11 @@ def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: An
             for values in (means * weights, weights)
         )
         ax.plot(grid, top / bottom, color="C0", alpha=0.5, label="fit")
-    reach = [[estimate.value - estimate.interval[0]], [estimate.interval[1] - estimate.value]]
+    error_bar = [[estimate.value - estimate.interval[0]], [estimate.interval[1] - estimate.value]]
     ax.errorbar(
         [0],
         [estimate.value],
-        reach,
+        error_bar,
         fmt="s",
         color="C3",
         capsize=5,
@@ -181,7 +202,7 @@ def plot_extrapolation(estimate: Estimate, *, exact: float | None = None, ax: An
     return ax
 
 
-def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Any = None) -> Any:
+def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Axes | None = None) -> Axes:
     """The value at each iteration, and on a second axis the success probability and its floor."""
     ax = _axes(ax)
     values, successes = np.array(tuning.history).T
@@ -208,8 +229,8 @@ def plot_costs(
     *,
     xlabel: str,
     quantity: str = "depths",
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Every method's asymptotic ``"depths"`` or ``"total_gates"``, one comparison a value."""
     checks.one_of("quantity", quantity, "depths", "total_gates")
     if not len(values) or len(values) != len(comparisons):

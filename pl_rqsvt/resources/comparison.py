@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.argument_types import OperatorLike
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.resources.counts import Resources
@@ -54,11 +54,15 @@ def compare_ground_state(
     commutators: Mapping[int, float] | None = None,
     counted: Resources | None = None,
 ) -> Comparison:
-    """Methods for a ground-state property, all but randomized LCU with amplitude amplification.
+    """Compare the asymptotic costs of methods for a ground-state property.
+
+    All of them but randomized LCU use amplitude amplification.
 
     Args:
-        one_norm: λ.
-        terms: L.
+        one_norm: λ, the sum of the sizes of the Hamiltonian's coefficients.
+        terms: L, the number of its terms.
+        gap: Δ, the distance from the ground energy to the next level.
+        overlap: γ, the guess's amplitude on the ground state.
         error: ε, relative to the observable's norm.
         commutators: For Trotter orders 1, 2 and 4, a :func:`commutator_prefactor` to replace λ.
         counted: From :func:`resources`, to print beside the formulas.
@@ -72,6 +76,7 @@ def compare_ground_state(
     error = checks.fraction("error", error, allow_one=False)
     if set(commutators or {}) - {1, 2, 4}:
         raise ValueError(f"commutators must have the orders 1, 2 or 4 as keys, got {commutators}")
+    # The filter evolves for a time 1/Δ, and amplification repeats it 1/γ times.
     time = 1 / (gap * overlap)
     action = one_norm * time
     trotter = {
@@ -79,22 +84,25 @@ def compare_ground_state(
         * checks.positive("each of commutators", (commutators or {}).get(order, one_norm))
         for order in (1, 2, 4)
     }
-    a, b = math.log(1 / error), math.log(1 / (overlap * error))
-    depths = {OURS: max(action**2 * a**4 * b**2, a**4 * b * time)}
+    # The filter has to suppress the excited levels to a leak of γ·ε.
+    log_error, log_leak = math.log(1 / error), math.log(1 / (overlap * error))
+    depths = {OURS: max(action**2 * log_error**4 * log_leak**2, log_error**4 * log_leak * time)}
     for order in (2, 4):
         power, stages = 1 + 1 / order, (25 / 3) ** (order / 2)
-        extrapolated = stages * trotter[order] ** power * a ** (power + 1) * b**power
-        depths[f"QSVT, Trotter order {order}"] = terms * max(extrapolated, a**3 * b * time)
-        depths[f"QETU, Trotter order {order}"] = (
-            terms * stages * (trotter[order] * a * b) ** power / error ** (1 / order)
+        extrapolated = stages * trotter[order] ** power * log_error ** (power + 1) * log_leak**power
+        depths[f"QSVT, Trotter order {order}"] = terms * max(
+            extrapolated, log_error**3 * log_leak * time
         )
-    depths["QETU, Trotter order 1"] = terms * (trotter[1] * a * b) ** 2 / error
-    depths["QETU, qDRIFT"] = (action * a * b) ** 2 / error
-    depths["block-encoded QSVT"] = terms * action * a * b
-    depths["randomized LCU"] = (b * one_norm / gap) ** 2
+        depths[f"QETU, Trotter order {order}"] = (
+            terms * stages * (trotter[order] * log_error * log_leak) ** power / error ** (1 / order)
+        )
+    depths["QETU, Trotter order 1"] = terms * (trotter[1] * log_error * log_leak) ** 2 / error
+    depths["QETU, qDRIFT"] = (action * log_error * log_leak) ** 2 / error
+    depths["block-encoded QSVT"] = terms * action * log_error * log_leak
+    depths["randomized LCU"] = (log_leak * one_norm / gap) ** 2
     depths[LOWER_BOUND] = (one_norm / gap) ** 2
     totals = {
-        OURS: depths[OURS] * max(math.log(a), 1) ** 3 / error**2,
+        OURS: depths[OURS] * max(math.log(log_error), 1) ** 3 / error**2,
         "randomized LCU": depths["randomized LCU"] / (error**2 * overlap**4),
     }
     return Comparison(depths, totals, counted)
@@ -108,7 +116,10 @@ def compare_linear_system(
     error: float,
     counted: Resources | None = None,
 ) -> Comparison:
-    """Methods for ⟨x|O|x⟩ with ‖A‖ = 1. The paper gives these without their logarithms.
+    """Compare the asymptotic costs of methods for ⟨x|O|x⟩, where Ax = b and ‖A‖ = 1.
+
+    The paper gives these without their logarithms. The arguments are those of
+    :func:`compare_ground_state`, and the condition number κ.
 
     >>> compare_linear_system(3, 1000, condition_number=10, error=0.01).depths["randomized QSVT"]
     900.0
@@ -130,7 +141,7 @@ def compare_linear_system(
     return Comparison({**depths, LOWER_BOUND: action**2}, totals, counted)
 
 
-def commutator_prefactor(hamiltonian: Any, order: int) -> float:
+def commutator_prefactor(hamiltonian: OperatorLike, order: int) -> float:
     """(Σ ‖[H_1, [H_2, … H_{p+1}]]‖)^{1/(p+1)} over all terms, which replaces λ in Trotter order p.
 
     It is summed exactly, so it suits small systems; on a chain its (p+1)-th power grows linearly.
@@ -145,8 +156,8 @@ def commutator_prefactor(hamiltonian: Any, order: int) -> float:
     for _ in range(order):
         size = len(nested.x) * len(terms.x)
         memory.require(64 * size * terms.x.shape[1], "the nested commutators", "use fewer terms")
-        clashes = words.count((nested.x[:, None] & terms.z) ^ (nested.z[:, None] & terms.x)) % 2
-        inner, outer = np.nonzero(clashes)
+        anticommute = words.count((nested.x[:, None] & terms.z) ^ (nested.z[:, None] & terms.x)) % 2
+        inner, outer = np.nonzero(anticommute)
         x, z, values = words.product(nested.take(inner), terms.take(outer))
         nested = words.merged(words.Words(x, z, 2 * np.abs(values)))
     return float(nested.coefficients.sum() ** (1 / (order + 1)))
