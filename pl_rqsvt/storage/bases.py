@@ -9,18 +9,31 @@ from itertools import cycle
 
 Counts = Sequence[Mapping[str, int]]
 
-_FAIR, _LOADED = 0.1, 0.3
+_MOST_FAIR_BIAS, _LEAST_LOADED_BIAS = 0.1, 0.3
 _FEWEST_PAIRS = 200
 
 
 def favours(counts: Counts, bases: Sequence[str], others: Sequence[str]) -> bool:
-    """Whether the counts are clearly of ``bases``. Each list has the letters of each group."""
-    own, other = _bias(counts, bases, others), _bias(counts, others, bases)
-    return own is not None and other is not None and own < _FAIR and other > _LOADED
+    """Whether the counts were clearly measured in ``bases`` and not in ``others``.
+
+    Both lists have a string of Pauli letters for each group, with one letter a wire.
+    """
+    bias, other_bias = _bias(counts, bases, others), _bias(counts, others, bases)
+    return (
+        bias is not None
+        and other_bias is not None
+        and bias < _MOST_FAIR_BIAS
+        and other_bias > _LEAST_LOADED_BIAS
+    )
 
 
 def _bias(counts: Counts, bases: Sequence[str], others: Sequence[str]) -> float | None:
-    """The mean product of two shots' signs, on the wires that only ``bases`` calls fair."""
+    """The mean of ⟨Z⟩² over the wires that ``bases`` measures in X or Y and ``others`` does not.
+
+    It is 0 for a fair coin and 1 for a fixed bit, and None if there are too few shots. The product
+    of two different shots' signs estimates it without bias. Over all ordered pairs of n shots,
+    those products add up to (Σ signs)² - n.
+    """
     products = pairs = 0
     for tally, basis, other in zip(counts, cycle(bases), cycle(others)):
         shots = sum(tally.values())

@@ -27,12 +27,13 @@ def design_of(plan: Plan) -> dict[str, Any]:
 
 
 def question_of(program: Program, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
+    """The fingerprint of the arguments that the application was called with."""
     assert isinstance(program.circuit, DesignedCircuit)
     return kind(program.circuit.question, program.wires)
 
 
 def routes(program: Program) -> Iterator[Program]:
-    """The program, and then the route that its own was preferred to."""
+    """The program, and then release 0.1's program if that took another route, on other wires."""
     yield program
     earlier = as_released(program)
     if earlier is not None and earlier.wires != program.wires:
@@ -40,44 +41,55 @@ def routes(program: Program) -> Iterator[Program]:
 
 
 def fits_tiny_numbers(program: Program, design: dict[str, Any]) -> bool:
-    """Tiny times, or tiny values of f, were once recorded as zeros. The choices still tell."""
+    """Whether a stored design can be for this program, as far as tiny numbers go.
+
+    The first releases recorded tiny times, or tiny values of f, as zeros. If the question has such
+    numbers, the stored angles are compared with the program's instead.
+    """
     assert isinstance(program.circuit, DesignedCircuit)
     arrays = [each for each in program.circuit.question if isinstance(each, np.ndarray)]
     if not any(0 < np.abs(each).max(initial=0) <= FIRST_RESOLUTION for each in arrays):
         return True
-    own, recorded = _choices(program), design["choices"]
-    left, right = np.array(own["angles"]), np.array(recorded["angles"])
-    if left.shape != right.shape or not np.isclose(own["factor"], recorded["factor"], 1e-6, 0):
+    current, recorded = _choices(program), design["choices"]
+    left, right = np.array(current["angles"]), np.array(recorded["angles"])
+    if left.shape != right.shape or not np.isclose(current["factor"], recorded["factor"], 1e-6, 0):
         return False
     if program.circuit.question[0] == "time_evolution":
         return bool(np.allclose(left, right, 1e-12, 0))
-    if "time" in own["settings"]:
+    if "time" in current["settings"]:
         left, right = gqsp_polynomial(left), gqsp_polynomial(right)
     return bool(np.allclose(left, right, 0, 1e-6))
 
 
 def with_trotter_choices(program: Program, choices: dict[str, Any]) -> Program | None:
-    """For a Hamiltonian that may lack some groups of mere noise, which no sweep would miss."""
+    """The program with a stored Trotter design but its own ranks of the groups, or None.
+
+    This is for a molecule whose Hamiltonian differs from the file's by groups that are only
+    rounding errors. Those do not change a Trotter step, but the stored ranks no longer line up.
+    """
     assert isinstance(program.circuit, DesignedCircuit)
     settings = program.circuit.settings
-    own, recorded = settings["evolution"], choices["settings"]["evolution"]
-    is_trotter = own["name"] == recorded["name"] == "trotter" and "grades" in own
+    current, recorded = settings["evolution"], choices["settings"]["evolution"]
+    is_trotter = current["name"] == recorded["name"] == "trotter" and "grades" in current
     if not is_trotter or settings.keys() != choices["settings"].keys():
         return None
     if not _asks_the_same(program, choices):
         return None
-    evolution = {**recorded, "grades": own["grades"]}
+    evolution = {**recorded, "grades": current["grades"]}
     return with_choices(
         program, {**choices, "settings": {**choices["settings"], "evolution": evolution}}
     )
 
 
 def _asks_the_same(program: Program, choices: dict[str, Any]) -> bool:
-    """A replay runs the recorded angles, so it cannot tell whether they are for this call."""
+    """Whether the stored times or promises are those of this call.
+
+    A replay runs the stored angles, so it cannot tell that.
+    """
     assert isinstance(program.circuit, DesignedCircuit)
     if program.circuit.question[0] == "time_evolution":
-        own, recorded = program.angles, np.array(choices["angles"])
-        return own.shape == recorded.shape and np.allclose(own, recorded, 1e-12, 0)
+        current, recorded = program.angles, np.array(choices["angles"])
+        return current.shape == recorded.shape and np.allclose(current, recorded, 1e-12, 0)
     promises = choices["promises"]
     return (
         program.circuit.question[0] == "ground_state"
@@ -101,13 +113,14 @@ def as_released(program: Program) -> Program | None:
 
 
 def with_recorded_scales(plan: Plan, design: dict[str, Any] | None) -> Plan:
-    """Unless the call now asks for another schedule."""
+    """The plan with the stored scales, unless the call now asks for another schedule."""
     if design is None or design["asked"] != plan.asked:
         return plan
     return plan.with_scales(design["scales"])
 
 
 def _choices(program: Program) -> dict[str, Any]:
+    """What the application chose, as JSON, before any change by the user."""
     designed = vars(program)["designed"]
     return {
         "settings": designed["circuit"].settings,
@@ -118,7 +131,11 @@ def _choices(program: Program) -> dict[str, Any]:
 
 
 def with_choices(program: Program, choices: dict[str, Any]) -> Program | None:
-    """What the user has changed since the application returned stays changed."""
+    """The program with the stored choices in place of its application's.
+
+    What the user has changed since the application returned stays changed. If that is the circuit
+    itself, the choices cannot apply, and it returns None.
+    """
     designed, altered = vars(program)["designed"], alterations(program)
     if "circuit" in altered:
         return None

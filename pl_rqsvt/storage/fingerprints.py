@@ -20,14 +20,20 @@ _PLAIN_GATES = ("pennylane.ops.qubit.", "pennylane.ops.identity")
 _SEQUENCES = ("GQSPqDRIFT", "GQSP")
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
+    """A short hash of a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 class Fingerprint:
-    """A hash of what is discrete, and a sketch of the real numbers.
+    """Identifies operations or arguments by a hash of what is discrete, and a sketch of the rest.
 
-    Numbers differ in their last digits between machines, so they are compared and never hashed.
+    Real numbers differ in their last digits between machines, so they cannot be hashed. The sketch
+    is three weighted sums of them all, which are compared within a tolerance.
+
+    Attributes:
+        structure: The hash of the names, wires, Pauli words, shapes and integers.
+        operators: The Hamiltonians that were met among the items.
     """
 
     def __init__(self, items: Sequence[Any], wires: Sequence[Hashable]) -> None:
@@ -38,7 +44,11 @@ class Fingerprint:
 
     @cached_property
     def record(self) -> dict[str, Any]:
-        """As a file holds it. The logarithms show a weak term's change beside any strong ones."""
+        """The fingerprint as a file holds it.
+
+        It also sketches the logarithms of the terms' weights. Those show a change in a weak term,
+        which strong terms would otherwise hide.
+        """
         logarithms = np.concatenate([[], *(np.log(each.weights) for each in self.operators)])
         return {**self._sketch, "logarithms": _sums(logarithms)}
 
@@ -47,6 +57,7 @@ class Fingerprint:
         return {"structure": self.structure, "numbers": _sums(np.concatenate(self._numbers))}
 
     def distance(self, saved: dict[str, Any], key: str = "numbers") -> float:
+        """The largest difference between this sketch and a saved one."""
         return float(np.abs(np.subtract(saved[key], self.record[key])).max())
 
     @property
@@ -56,13 +67,14 @@ class Fingerprint:
 
     @property
     def weakest(self) -> float:
-        """The least term of any operator, as a share of its largest. Mere noise does not count."""
+        """The least term of any operator, over its largest. Rounding errors do not count."""
         shares = np.concatenate(
             [[], *(each.weights / each.weights.max(initial=0) for each in self.operators)]
         )
         return float(shares[shares > 1e-14].min(initial=1))
 
     def _describe(self, item: Any) -> Any:
+        """The item's discrete part as JSON. Its real numbers go to the sketch on the way."""
         if isinstance(item, Operator):
             wire_arguments = getattr(item, "wire_arguments", ())
             settings = {
@@ -94,6 +106,7 @@ class Fingerprint:
         return _as_json(item.item() if isinstance(item, np.generic) else item)
 
     def _parameters(self, operation: Operator) -> list[Any]:
+        """Sketches an operation's parameters, and returns their shapes."""
         if any(isinstance(each, Skeleton) for each in operation.hyperparameters.values()):
             return []  # They have been recorded with the operations that it holds.
         data = list(operation.data)
@@ -108,21 +121,30 @@ class Fingerprint:
         return self._add_unitless(terms.offset / (terms.weights.max(initial=0) or 1))
 
     def _add(self, values: Any) -> list[int]:
-        """Relative digits and the magnitude both count, in any units."""
+        """Sketches values in any units, and returns their shape.
+
+        They enter divided by the largest of them, followed by the logarithm of that largest.
+        """
         flat, shape = _flattened(values)
         size = np.abs(flat).max(initial=0) or 1.0
         self._numbers.append(np.append(flat / size, np.log(size)))
         return shape
 
     def _add_unitless(self, values: Any) -> list[int]:
-        """An angle or an amplitude of 1e-17 is the same as one of 0."""
+        """Sketches angles or amplitudes, for which 1e-17 is the same as 0. Returns their shape."""
         flat, shape = _flattened(values)
         self._numbers.append(np.arcsinh(flat))
         return shape
 
 
 class FirstFingerprint(Fingerprint):
-    """As the first two releases took it. Nothing here may change, or their files would not open."""
+    """The first two releases' fingerprint. It must not change, or their files would not open.
+
+    Attributes:
+        has_tiny_numbers: Whether a number that is not zero was recorded as zero.
+        has_hashed_numbers: Whether a complex number went into the hash with all its digits.
+        has_gqsp_angles: Whether GQSP's angles were recorded, of which many give the same gates.
+    """
 
     has_tiny_numbers = False
     has_hashed_numbers = False
@@ -158,15 +180,17 @@ class FirstFingerprint(Fingerprint):
         return shape
 
 
-def _as_json(item: Any) -> Any:
+def _as_json(item: object) -> int | str | None:
     return item if item is None or isinstance(item, int | str) else repr(item)
 
 
 def _flattened(values: Any) -> tuple[np.ndarray, list[int]]:
+    """The real and imaginary parts of all the entries, and the array's shape."""
     array = values.toarray() if hasattr(values, "toarray") else constant(values)
     return array.astype(complex).ravel().view(float), list(array.shape)
 
 
 def _sums(flat: np.ndarray) -> list[float]:
+    """Three sums of the numbers, weighted by cosines of incommensurate frequencies."""
     places = np.arange(len(flat))
     return [float(np.sum(flat * np.cos(places * k + k))) for k in (1, 2**0.5, 3**0.5)]

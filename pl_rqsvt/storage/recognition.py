@@ -1,4 +1,9 @@
-"""Finding the program that stored work was made from, or telling that this call is another."""
+"""Decides whether stored work belongs to this call, and rebuilds the program that it came from.
+
+The default design and the last digits of its numbers can differ between releases and machines. So
+several candidates are tried against the file's fingerprint, and a doubtful match is settled by
+running one saved batch again.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,15 +25,24 @@ Build = Callable[[Program], tuple[Plan, Job]]
 Replay = Callable[[Plan, Job, float], bool | None]
 """Whether a saved batch comes out again to a relative tolerance, or None if none can be run."""
 
+# Distances between fingerprints. Up to the first two, the numbers count as the same. Up to the
+# third, they are close enough for a replay to decide.
 _SAME, _SAME_MOLECULE, _CLOSE = 1e-9, 1e-8, 1e-7
-_FIRST_NOISE = 1e-5
+_FIRST_SCATTER = 1e-5
 """How far the first two releases' orbitals and fits can be from those of another machine."""
 _SAME_LOGARITHMS = 1e-4
 _REPLAYED = 1e-7
+"""The loosest relative tolerance within which a replayed batch has to repeat its means."""
 
 
 class Stored(NamedTuple):
-    """A file's fingerprint of the circuits, and its design unless release 0.1 wrote it."""
+    """What a file says of its circuits.
+
+    Attributes:
+        program: The fingerprint of the circuits.
+        design: What the application chose, or None in a file of release 0.1.
+        has_counts: Whether the work is counts of bit strings, which depend on the measured bases.
+    """
 
     program: dict[str, Any]
     design: dict[str, Any] | None
@@ -40,6 +54,8 @@ class Stored(NamedTuple):
 
 
 class _Likeness(IntEnum):
+    """How well a candidate matches a file."""
+
     OTHER = 0
     POSSIBLE = 1
     """It is taken only if a replay confirms it."""
@@ -49,7 +65,13 @@ class _Likeness(IntEnum):
 
 
 class _Candidate(NamedTuple):
-    """``question`` is given if the program has taken the file's choices."""
+    """A program that the file may have been made from.
+
+    Attributes:
+        question: The fingerprint of the call, if the program has taken the file's choices.
+        has_other_words: Whether its question differs from the file's in structure, as when a
+            molecule has gained or lost terms that are only rounding errors.
+    """
 
     program: Program
     question: Fingerprint | None = None
@@ -63,15 +85,19 @@ def recognised(
     has_molecule = has_a_molecule(program)
     for candidate in _candidates(program, stored, has_molecule):
         plan, job = build(candidate.program)
-        own = job.fingerprint(stored.kind)
-        judge = _Judge(plan, own, has_molecule, has_recorded_angles=bool(candidate.question))
-        likeness = judge.likeness(stored.program, own)
+        current = job.fingerprint(stored.kind)
+        matcher = _Matcher(
+            plan, current, has_molecule, has_recorded_angles=bool(candidate.question)
+        )
+        likeness = matcher.likeness(stored.program, current)
         if candidate.question and stored.design:
-            likeness = min(likeness, judge.likeness(stored.design["question"], candidate.question))
+            likeness = min(
+                likeness, matcher.likeness(stored.design["question"], candidate.question)
+            )
         if candidate.has_other_words:
             likeness = _Likeness.POSSIBLE
         if likeness in (_Likeness.POSSIBLE, _Likeness.PROBABLE):
-            verdict = replay(plan, job, judge.replay_tolerance) if replay else None
+            verdict = replay(plan, job, matcher.replay_tolerance) if replay else None
             if verdict is None and likeness is _Likeness.PROBABLE:
                 warnings.warn(
                     "the release that stored this work recorded no number under 1e-12, and no "
@@ -81,16 +107,16 @@ def recognised(
                 )
             elif not verdict:
                 continue
-        if likeness and (not stored.has_counts or _reads_counts(stored, job, own)):
+        if likeness and (not stored.has_counts or _reads_counts(stored, job, current)):
             return designs.with_recorded_scales(plan, stored.design), job
     return None
 
 
-def _reads_counts(stored: Stored, job: Job, own: Fingerprint) -> bool:
+def _reads_counts(stored: Stored, job: Job, current: Fingerprint) -> bool:
     """Whether the job measures in the bases that the stored counts were taken in."""
     if "bases" in stored.program:
         return stored.program["bases"] == digest(job.observables.bases)
-    if own.distance(stored.program) > 0 and job.observables.has_near_ties:
+    if current.distance(stored.program) > 0 and job.observables.has_near_ties:
         warnings.warn(
             "the coefficients differ in their last digits from those that these circuits were made "
             "with, and some are equal but for such digits. The groups of the observable may now "
@@ -103,13 +129,14 @@ def _reads_counts(stored: Stored, job: Job, own: Fingerprint) -> bool:
 
 
 def has_a_molecule(program: Program) -> bool:
+    """Whether any operator is a molecule's, whose digits vary more between machines."""
     operators = Fingerprint(program.outline(), program.wires).operators
     observables = several.listed(program.observable)
     return any(map(is_molecular, [*observables, *(each.paulis for each in operators)]))
 
 
 def _candidates(program: Program, stored: Stored, has_molecule: bool) -> Iterator[_Candidate]:
-    """The program as the file's release designed it, and then as it is."""
+    """The program as the file's release would have designed it, and then as it is now."""
     design = stored.design
 
     def roundings(program: Program) -> Iterator[Program]:
@@ -137,18 +164,20 @@ def _candidates(program: Program, stored: Stored, has_molecule: bool) -> Iterato
     yield from map(_Candidate, roundings(program))
 
 
-class _Judge:
-    """How far the numbers may be from a file's, given what they can do to the answer."""
+class _Matcher:
+    """Compares fingerprints, with tolerances set by what a difference could do to the answer."""
 
     def __init__(
         self, plan: Plan, circuits: Fingerprint, has_molecule: bool, has_recorded_angles: bool
     ) -> None:
         self._has_molecule, self._has_recorded_angles = has_molecule, has_recorded_angles
+        # A change of the means by this much uses up only a tenth of the error.
         self._harmless = 0.1 * plan.program.error / max(plan.error_budget().sensitivity, 1e-300)
+        # The action is the one-norm times the time, summed over all evolutions.
         self._action = sum(
-            count * piece.terms.one_norm * abs(piece.time)
-            for piece, count in plan.pieces
-            if isinstance(piece, Evolution)
+            count * evolution.terms.one_norm * abs(evolution.time)
+            for evolution, count in plan.pieces
+            if isinstance(evolution, Evolution)
         )
         self._weakest = 1.0 if has_molecule else circuits.weakest
 
@@ -156,28 +185,33 @@ class _Judge:
     def replay_tolerance(self) -> float:
         return max(min(_REPLAYED, 0.1 * self._harmless, 1e-3 * self._weakest), 1e-12)
 
-    def likeness(self, saved: dict[str, Any], own: Fingerprint) -> _Likeness:
-        first = own if isinstance(own, FirstFingerprint) else None
-        distance = own.distance(saved)
-        close = _FIRST_NOISE if first and self._has_molecule else _CLOSE
+    def likeness(self, saved: dict[str, Any], current: Fingerprint) -> _Likeness:
+        """How well the current fingerprint matches the saved one."""
+        first = current if isinstance(current, FirstFingerprint) else None
+        distance = current.distance(saved)
+        close = _FIRST_SCATTER if first and self._has_molecule else _CLOSE
         is_close = distance <= max(min(close, self._harmless), _SAME)
-        if saved["structure"] != own.structure:
+        if saved["structure"] != current.structure:
             # The direct method's weights were hashed with all their digits.
-            is_possible = first and first.has_hashed_numbers and distance <= _FIRST_NOISE
+            is_possible = first and first.has_hashed_numbers and distance <= _FIRST_SCATTER
             return _Likeness.POSSIBLE if is_possible else _Likeness.OTHER
         if self._has_molecule:
             if is_close and (first or distance <= _SAME_MOLECULE):
                 return _Likeness.SAME
-        elif not first and own.distance(saved, "logarithms") > _SAME_LOGARITHMS:
+        elif not first and current.distance(saved, "logarithms") > _SAME_LOGARITHMS:
             return _Likeness.OTHER
-        elif distance <= self._tolerance(own):
+        elif distance <= self._tolerance(current):
             return _Likeness.PROBABLE if first and first.is_blind else _Likeness.SAME
         if first and first.has_gqsp_angles and not self._has_recorded_angles:
             return _Likeness.POSSIBLE  # An angle of π may have been one of -π.
         could_be_a_term = first and distance > 0.02 * self._weakest
         return _Likeness.POSSIBLE if is_close and not could_be_a_term else _Likeness.OTHER
 
-    def _tolerance(self, own: Fingerprint) -> float:
-        """A change of H by a share ε moves the state by up to ε times the action."""
+    def _tolerance(self, current: Fingerprint) -> float:
+        """The largest distance that counts as the same.
+
+        A change of H by a share ε moves the state by up to ε times the action, which has to be
+        harmless. The tolerance also stays far under the weakest term, but never under rounding.
+        """
         limits = [_SAME, self._harmless / (1 + self._action), 1e-3 * self._weakest]
-        return max(min(limits), own.rounding)
+        return max(min(limits), current.rounding)

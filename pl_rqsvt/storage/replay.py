@@ -1,8 +1,7 @@
 """Running a saved batch again, to tell whether it is of these circuits."""
 
-from typing import Any
-
 import numpy as np
+import pennylane as qml
 
 from pl_rqsvt import several
 from pl_rqsvt.accuracy.plan import Plan
@@ -16,7 +15,9 @@ _FEWEST_SHOTS = 1000
 _EXACT_SIMULATORS = ("default.", "lightning.", "reference.")
 
 
-def repeats(saved: Checkpoint, device: Any, plan: Plan, job: Job, tolerance: float) -> bool | None:
+def repeats(
+    saved: Checkpoint, device: qml.devices.Device, plan: Plan, job: Job, tolerance: float
+) -> bool | None:
     """Whether the cheapest batch gives its saved means, or None if that would prove nothing.
 
     It never runs on a device that may cost money.
@@ -29,13 +30,13 @@ def repeats(saved: Checkpoint, device: Any, plan: Plan, job: Job, tolerance: flo
     if not batches or not targets.is_local_simulator(device):
         return None
     batch, moments = min(batches, key=lambda each: each[0].size * plan.depth(each[0].scale))
-    found = run_batch(job, device, batch, batch.size * job.tapes_per_circuit).mean
-    if found.shape != moments.mean.shape:
+    means = run_batch(job, device, batch, batch.size * job.tapes_per_circuit).mean
+    if means.shape != moments.mean.shape:
         return False
     value_range = max(
         each.bounds[1] - each.bounds[0] for each in several.listed(plan.whole.observable)
     )
-    if (np.abs(found - moments.mean) <= tolerance * np.array([value_range, 1])).all():
+    if (np.abs(means - moments.mean) <= tolerance * np.array([value_range, 1])).all():
         return True
     # Another project's shot noise need not repeat.
     is_repeatable = isinstance(device, Simulator) or (

@@ -1,4 +1,4 @@
-"""A program with the rounding of the first two releases, whose files identify it by that."""
+"""Rebuilds a program with the rounding of the first two releases, to match their files."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +10,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import several
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians import lineage
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -19,7 +20,10 @@ from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
 
 
 def with_first_rounding(program: Program, old_molecules: bool) -> Program:
-    """With their angles and their draws, and if asked with their molecules' Hamiltonians."""
+    """The program with the angles and the random draws that those releases gave it.
+
+    With ``old_molecules``, a molecule's Hamiltonian is also rebuilt as they computed it.
+    """
     restorer, circuit = _Restorer(old_molecules), program.circuit
     if isinstance(circuit, DesignedCircuit):
         function = circuit.function
@@ -38,12 +42,15 @@ def with_first_rounding(program: Program, old_molecules: bool) -> Program:
 
 
 class _Restorer:
+    """Converts a program's parts to the old rounding, and converts each Hamiltonian once."""
+
     def __init__(self, old_molecules: bool) -> None:
         self._old_molecules = old_molecules
         self._molecules: dict[Any, PauliSum] = {}
         self._terms: dict[Terms, Terms] = {}
 
-    def queue(self, function: Callable[..., Any], angles: Any, **settings: Any) -> None:
+    def queue(self, function: Callable[..., Any], angles: Tensor, **settings: Any) -> None:
+        """Queues the operations of a quantum function, each with the old rounding."""
         with qml.QueuingManager.stop_recording():
             operations = qml.tape.make_qscript(function)(angles, **settings).operations
             restored = list(map(self._operation, exposed(operations)))
@@ -51,6 +58,7 @@ class _Restorer:
             qml.apply(operation)
 
     def restored(self, item: Any) -> Any:
+        """The item with the old rounding. One that holds no operator is returned as it is."""
         if isinstance(item, PauliSum) and self._old_molecules:
             return lineage.as_released(item, self._molecules)
         if isinstance(item, Terms) and not item.has_first_rounding:
