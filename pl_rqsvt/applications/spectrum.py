@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pennylane as qml
@@ -227,7 +227,8 @@ def spectrum(
 
     if looser_error:
         program = changed(program, error=looser_error)
-    return _transformed(estimate(program, **running), transform, terms)
+    results = cast(list[list[Estimate]], estimate(program, **running))
+    return _transformed(results, transform, terms)
 
 
 class _Transform(NamedTuple):

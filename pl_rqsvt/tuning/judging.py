@@ -205,6 +205,7 @@ class Judge:
                 batch_size=means.batch_size,
                 progress=False,
             )
+        assert isinstance(result, Estimate)
         self.remaining -= result.circuits
         return result
 

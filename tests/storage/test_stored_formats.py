@@ -10,9 +10,8 @@ import pytest
 from sample_files import STORED
 
 import pl_rqsvt as rq
-from pl_rqsvt.applications import matrix_function
 from pl_rqsvt.applications.linear_system import adiabatic
-from pl_rqsvt.design import filter_budget
+from pl_rqsvt.design import filter_budget, function_budget
 from pl_rqsvt.evolutions import qdrift
 
 SETTINGS = {"scales": (1, 2, 8), "samples": 200}
@@ -96,7 +95,7 @@ def test_counts_of_version_1_circuits_give_the_same_value_and_an_honest_bound(na
 
 def change_the_default_design(monkeypatch):
     monkeypatch.setattr(filter_budget, "DESIGN_SHARE", 0.001)
-    monkeypatch.setattr(matrix_function, "DESIGN_SHARE", 0.001)
+    monkeypatch.setattr(function_budget, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(adiabatic, "DESIGN_SHARE", 0.001)
     monkeypatch.setattr(qdrift, "doubling_scales", lambda rungs: tuple(3**k for k in range(rungs)))
 
