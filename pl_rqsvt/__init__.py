@@ -2,6 +2,7 @@
 
 from pl_rqsvt import plotting
 from pl_rqsvt.applications.direct_phases import direct_phases
+from pl_rqsvt.applications.energy import energy
 from pl_rqsvt.applications.ground_state import ground_state
 from pl_rqsvt.applications.linear_system import linear_system
 from pl_rqsvt.applications.matrix_function import matrix_function
@@ -75,6 +76,7 @@ __all__ = [
     "compare_ground_state",
     "compare_linear_system",
     "direct_phases",
+    "energy",
     "estimate",
     "extrapolate",
     "gqsp_angles",

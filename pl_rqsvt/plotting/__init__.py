@@ -28,6 +28,7 @@ __all__ = [
     "plot_extrapolation",
     "plot_filter",
     "plot_series",
+    "plot_signal",
     "plot_spectrum",
     "plot_tuning",
 ]
@@ -248,4 +249,27 @@ def plot_costs(
         ylabel=f"asymptotic {'depth' if quantity == 'depths' else 'total gates'}, unit constants",
     )
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plot_signal(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
+    """The signal ⟨ψ|e^{iHt}|ψ⟩ that an :func:`energy` was read from, and its fit.
+
+    The signal turns far too fast to draw, so it is shown in the frame that turns with the fitted
+    level. The fit is then a constant real part, the level's weight, and no imaginary part.
+    """
+    if not isinstance(estimate, Estimate) or not estimate.signal:
+        raise ValueError(
+            f"estimate must be that of an energy program, got {checks.brief(estimate)}"
+        )
+    ax, finest = _axes(ax), int(np.argmax(estimate.scales))
+    times, real, imaginary, stderrs = np.array(estimate.signal).T
+    turned = (real + 1j * imaginary) * np.exp(-1j * estimate.means[finest] * times)
+    for name, values, colour in (("real", turned.real, "C0"), ("imaginary", turned.imag, "C1")):
+        ax.errorbar(times, values, stderrs, fmt="o", ms=3, color=colour, label=f"{name} part")
+    ends = [times.min(), times.max()]
+    ax.plot(ends, [estimate.successes[finest]] * 2, "k--", lw=1, label="fit")
+    ax.plot(ends, [0, 0], "k--", lw=1)
+    ax.set(xlabel="time", ylabel="signal, turning with the level", xscale="log")
+    _legend_above(ax)
     return ax

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt.accuracy.phase_interval import PhasePlan
+from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
@@ -18,6 +20,7 @@ from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, pilot_table, shot_table
 from pl_rqsvt.program import Program
 from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.resources.phase_counts import gates_by_time, predicted_use
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
@@ -99,6 +102,8 @@ def resources(
     """
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     shots = checked_shots(shots)
+    if readout := readout_of(program):
+        return _of_energy(PhasePlan.of(program, readout, settings, shots))
     groups = sum(map(len, listed(program.observable))) if shots else 1
     is_grouped = groups <= _MOST_TERMS_TO_GROUP
     observables = None
@@ -184,4 +189,30 @@ def _shared_use(plan: Plan, observables: Observables | None) -> _Use:
     )
     return _Use(
         counts, circuits * table.shots.size, int(shots.sum()), shots @ depths / depths.max()
+    )
+
+
+def _of_energy(plan: PhasePlan) -> Resources:
+    gates, (counts, tapes) = gates_by_time(plan), predicted_use(plan)
+    cnots, rotations, exact_t = gates.reshape(-1, 3)[np.argmax(plan.depths)].tolist()
+    # An error of η in the signal moves the energy by η·Σ|a_k|/weight.
+    sensitivity = np.abs(plan.readout.final.weights).sum() / plan.readout.weight
+    synthesis = DESIGN_SHARE * min(plan.program.error / sensitivity, 1) / max(rotations, 1)
+    runs = counts.sum(axis=2) * (plan.shots_per_circuit or 1)
+    return Resources(
+        qubits=len(plan.program.wires),
+        depth=int(plan.depths.max()),
+        cnots=cnots,
+        rotations=rotations,
+        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        synthesis_error=float(synthesis),
+        circuits=tapes,
+        total_gates=float(np.sum(runs * gates[..., :2].sum(axis=2))),
+        scales=plan.scales,
+        samples=tuple(map(int, counts.sum(axis=(1, 2)))),
+        notes=(
+            "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit",
+            "circuits, total_gates and total_shots are predictions; a run measures the signal",
+        ),
+        total_shots=int(runs.sum()) if plan.shots else None,
     )

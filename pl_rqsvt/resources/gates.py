@@ -27,21 +27,21 @@ class GateCounter:
         """The expected counts of one circuit, with a row for each scale."""
         fixed = np.zeros(3)
         for piece, count in plan.pieces:
-            fixed += count * self._gates(
+            fixed += count * self.gates(
                 piece.phase_gates() if isinstance(piece, Evolution) else [piece]
             )
         rows = np.tile(fixed, (len(plan.scales), 1))
         for row, scale in zip(rows, plan.scales, strict=True):
             for piece, count in plan.pieces_at(scale):
                 if isinstance(piece, Evolution):
-                    row += count * self._steps(piece)
+                    row += count * self.steps(piece)
         return rows
 
-    def _steps(self, evolution: Evolution) -> np.ndarray:
+    def steps(self, evolution: Evolution) -> np.ndarray:
         words = np.array([*evolution.word_gates(), 0])
-        return words + evolution.general_steps() @ self._general_costs(evolution)
+        return words + evolution.general_steps() @ self.general_costs(evolution)
 
-    def _general_costs(self, evolution: Evolution) -> np.ndarray:
+    def general_costs(self, evolution: Evolution) -> np.ndarray:
         """A row for each general term. A sequence has the same terms in many evolutions."""
         terms, controls = evolution.terms, evolution.modifiers.controls
         if (whole := (id(terms.others), len(controls))) not in self._tables:
@@ -50,12 +50,12 @@ class GateCounter:
                 if key not in self._known:
                     # A stand-in angle, since a real one is tiny and could pass for zero.
                     gates = step_gates(terms, len(terms.paulis) + index, 1.0, controls)
-                    self._known[key] = self._gates(gates)
+                    self._known[key] = self.gates(gates)
             # Holding the terms keeps their id from being used again.
             self._tables[whole] = np.reshape([self._known[key] for key in keys], (-1, 3)), terms
         return self._tables[whole][0]
 
-    def _gates(self, gates: Iterable[Operator]) -> np.ndarray:
+    def gates(self, gates: Iterable[Operator]) -> np.ndarray:
         return sum(map(self._gate, gates), np.zeros(3))
 
     def _gate(self, gate: Operator) -> np.ndarray:
@@ -68,10 +68,10 @@ class GateCounter:
             )
         if gate.name not in _SAME_ON_ANY_WIRES:
             simpler = simpler_gates(gate)
-            return _basic_cost(gate) if simpler is None else self._gates(simpler)
+            return _basic_cost(gate) if simpler is None else self.gates(simpler)
         key = (gate.name, len(gate.wires), len(gate.hyperparameters.get("work_wires", ())))
         if key not in self._known:
-            self._known[key] = self._gates(gate.decomposition())
+            self._known[key] = self.gates(gate.decomposition())
         return self._known[key]
 
 

@@ -38,7 +38,7 @@ class Estimate:
         notes: The program's notes.
         weight: For an :func:`energy`, the guess's probability on that level.
         signal: For an :func:`energy`, ⟨ψ|e^{iHt}|ψ⟩ at the finest scale. Each row has a time, the
-            real and the imaginary part, and their two standard errors.
+            real and the imaginary part, and their standard error.
     """
 
     value: float

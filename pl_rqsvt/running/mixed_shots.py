@@ -59,6 +59,6 @@ def require_fresh_noise(device: Device) -> None:
     ones = np.array([[counts.get("1", 0) for counts in call] for call in calls])
     if not np.ptp(ones[0]) or np.array_equal(*ones):
         raise ValueError(
-            f"shots='auto' needs independent shots, but {targets.name_of(device)} repeats its shot "
+            f"this run needs independent shots, but {targets.name_of(device)} repeats its shot "
             "noise; do not seed it"
         )

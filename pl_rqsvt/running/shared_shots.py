@@ -174,6 +174,8 @@ def tape_shots(job: Job, batch: Batch) -> list[int]:
     if isinstance(job, SeriesJob):
         return [shots for member in job.members for shots in tape_shots(member, batch)]
     if not isinstance(job, SharedShotsJob):
+        if job.merges_circuits:
+            return split_shots(batch.size, None)
         return [job.shots or 0] * job.tapes_in(batch, None)
     sent, totals = job.sent(batch)
     return [shots for total in totals for shots in split_shots(total, None)] * sent.size

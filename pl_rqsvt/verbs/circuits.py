@@ -13,16 +13,22 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.phase_interval import PhasePlan
+from pl_rqsvt.accuracy.phase_readout import readout_of
+from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
+from pl_rqsvt.measurement.phase_allocation import predicted_circuits
 from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
+from pl_rqsvt.running.phase_jobs import PhaseJob, first_circuit
 from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
@@ -84,8 +90,13 @@ class Circuits:
         is_centred = record.get("centred", False) if record else design != _EARLIER
         self._record = record
         self._table: ShotTable | None = None
+        self._phase: PhasePlan | None = None
 
         def build(candidate: Program) -> tuple[Plan, Job]:
+            if readout := readout_of(candidate):
+                self._phase = PhasePlan.of(candidate, readout, settings, checked)
+                labels = {wire: place for place, wire in enumerate(candidate.wires)}
+                return self._phase.series, PhaseJob.of(self._phase, labels, self.seed)
             return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
 
         if record:
@@ -97,19 +108,32 @@ class Circuits:
         else:
             self._adopt(*build(program))
         # Until then, the counts that come may be of the circuits that an earlier release made.
-        self._is_identified = bool(record) or checked == "auto"
+        self._is_identified = bool(record or self._phase) or checked == "auto"
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
         return plan, make_job(plan, labels, self.seed)
 
     def _adopt(self, plan: Plan, job: Job) -> None:
+        if self._phase:
+            self._plan, self._job, self._batches = plan, job, self._phase_batches(self._phase)
+            return
         if plan.shots == "auto":
             plan, job = self._shared_out(plan, job)
         self._plan, self._job = plan, job
         self._batches = [
             Batch(scale, 0, count)
             for scale, count in zip(plan.scales, plan.samples or (), strict=True)
+        ]
+
+    def _phase_batches(self, plan: PhasePlan) -> list[Batch]:
+        """For an ``energy``: one for each scale, time and part, as large as a design says."""
+        counts = predicted_circuits(plan, plan.program.confidence, is_adaptive=False).ravel()
+        stored = [size for _, size in self._record["scales and samples"]] if self._record else []
+        sizes = stored if plan.samples is None and len(stored) == len(counts) else counts
+        return [
+            Batch(scale, first_circuit(time, part), int(size))
+            for (scale, time, part), size in zip(settings_of(plan).values(), sizes, strict=True)
         ]
 
     def _shared_out(self, plan: Plan, job: Job) -> tuple[Plan, Job]:
@@ -148,6 +172,8 @@ class Circuits:
         made["centred"] = self._plan.is_centred
         if self._table:
             made["shot table"] = self._table.record()
+        elif self._job.asked_shots == "auto":
+            made["shot table"] = None  # An energy's shots follow from its samples.
         return circuit_designs.to_text({**self._identity(), **made})
 
     def __len__(self) -> int:
@@ -198,6 +224,9 @@ class Circuits:
         confidence = self._plan.program.confidence
         total_shots = sum(sum(tape.values()) for tape in results)
         run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
+        if self._phase:
+            by_setting = dict(zip(settings_of(self._phase).values(), moments, strict=True))
+            return conclude_energy(self._phase, signal_of(self._phase, by_setting), confidence, run)
         return conclude(source._plan, moments, confidence, run)
 
     def _uncentred(self) -> "Circuits":

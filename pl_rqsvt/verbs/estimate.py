@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 from pennylane.devices import Device
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.phase_interval import PhasePlan
+from pl_rqsvt.accuracy.phase_readout import readout_of
+from pl_rqsvt.accuracy.phase_strategy import PhaseStrategy
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
@@ -15,13 +18,16 @@ from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
-from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.results.estimate import Estimate, Estimates
+from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
+from pl_rqsvt.running.phase_jobs import PhaseJob
+from pl_rqsvt.running.phase_runner import PhaseRunner
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage import designs, unasked_shots
@@ -87,6 +93,9 @@ def estimate(
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = fresh_or(saved.seed if saved and seed is None else seed)
     call = _Call.checked(program, device, shots, settings, seed)
+
+    if readout_of(program):
+        return _estimate_energy(call, confidence, budget, batch_size, executor, saved, progress)
 
     if saved is None or saved.is_empty:
         plan, job = call.build(program)
@@ -161,6 +170,9 @@ class _Call:
         """The plan and the job for the user's program, or for an earlier design of it."""
         device = self.device_for(program)
         labels = targets.labels_on(device, program)
+        if readout := readout_of(program):
+            phase = PhasePlan.of(program, readout, self.settings, self.shots)
+            return phase.series, PhaseJob.of(phase, labels, self.seed)
         # Only the fast schedule weighs the time that the groups' tapes take.
         is_timed = self.shots and self.settings.fast
         timer = Timer(device, len(Observables.of(program, labels).groups) if is_timed else 1)
@@ -193,3 +205,30 @@ class _Call:
         if took_means_for_exact:
             plan = unasked_shots.resumed(saved, plan, self.build(plan.whole)[0], self.device)
         return plan, job
+
+
+def _estimate_energy(
+    call: _Call,
+    confidence: float,
+    budget: Budget | int | None,
+    batch_size: int | None,
+    executor: Executor | DaskClient | None,
+    saved: Checkpoint | None,
+    progress: bool | None,
+) -> Estimate:
+    """The same steps for a level that is read from the ancilla's phase."""
+    series, job = (
+        call.build(call.program) if saved is None or saved.is_empty else call.resume(saved)
+    )
+    readout, name = readout_of(series.whole), targets.name_of(call.device)
+    assert readout is not None
+    plan = PhasePlan.of(series.whole, readout, call.settings, call.shots)
+    runner = Runner(job, call.device, batch_size, executor, saved, progress)
+    limits = PhaseRunner(plan, confidence, runner, budget, batch_size)
+    if saved:
+        saved.bind(job, name, designs.design_of(plan.series))
+
+    strategy = PhaseStrategy(plan, confidence, limits.measure, limits)
+    signal = strategy.run()
+    run = RunRecord(call.seed, name, job.asked_shots, runner.tapes, runner.shots)
+    return conclude_energy(strategy.plan, signal, confidence, run)

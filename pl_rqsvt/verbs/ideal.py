@@ -7,6 +7,7 @@ import numpy as np
 from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
+from pl_rqsvt.accuracy.phase_readout import exact_energy, readout_of
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import Node, Rotation, evolved_terms, lower, primitives
@@ -44,7 +45,10 @@ def ideal(program: Program) -> Any:
     -1.4142
     """
     require_program(program)
-    return arranged(program, [value for each in members(program) for value in _values(each)])
+    values = [value for each in members(program) for value in _values(each)]
+    if readout := readout_of(program):
+        return exact_energy(readout, program.angles, np.reshape(values, (-1, 2)))
+    return arranged(program, values)
 
 
 def _values(program: Program) -> list[float]:

@@ -1,0 +1,145 @@
+"""The adaptive part of an ``energy`` run: locate the level, then add circuits until it is sharp."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from pl_rqsvt.accuracy.phase_interval import (
+    EnergyFit,
+    PhasePlan,
+    Signal,
+    assess_energy,
+    contradicts_overlap,
+)
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.measurement.phase_allocation import (
+    least_circuits,
+    predicted_circuits,
+    wanted_circuits,
+)
+
+_FIRST_SHARE = 0.3
+"""Of the predicted circuits, which run before the phase is known."""
+_MOST_ROUNDS = 14
+_MOST_RETRIES = 4
+"""Doublings of a stage whose signal is unclear."""
+_MOST_DEEPENINGS = 3
+_MOST_BIAS = 0.7
+"""Of the allowance. More circuits cannot make room for a larger bias at a bearable cost."""
+
+Setting = tuple[int, int, int]
+"""A scale, the index of a time, and 0 or 1 for the real or the imaginary part."""
+Measure = Callable[[PhasePlan, dict[Setting, range], str], list[Moments]]
+"""Runs the circuits of these numbers for each setting, and returns their statistics."""
+
+
+class PhaseLimits(Protocol):
+    def affordable(self, plan: PhasePlan, more: np.ndarray) -> np.ndarray:
+        """As many of these further circuits as the budget and the clock allow."""
+
+
+class PhaseStrategy:
+    """Every choice follows from the results alone, so that a run can resume."""
+
+    def __init__(
+        self, plan: PhasePlan, confidence: float, measure: Measure, limits: PhaseLimits
+    ) -> None:
+        self.plan, self._confidence = plan, confidence
+        self._measure, self._limits = measure, limits
+        self._moments: dict[Setting, Moments] = {}
+
+    def run(self) -> Signal:
+        """Measure until the interval is narrow enough, or nothing more can be done."""
+        self._top_up(first_circuits(self.plan, self._confidence), "locating")
+        if self.plan.samples is not None:
+            return self.signal
+        retries = deepenings = 0
+        for _ in range(_MOST_ROUNDS):
+            signal = self.signal
+            fit = assess_energy(self.plan, signal, self._confidence)
+            if not fit.is_located:
+                retries += 1
+                has_run = retries <= _MOST_RETRIES and self._repeat_unclear_stages(signal, fit)
+            elif fit.sampling_error + fit.bias <= self.plan.allowance:
+                break
+            elif self._is_too_biased(fit):
+                deepenings += 1
+                has_run = deepenings <= _MOST_DEEPENINGS and self._deepen()
+            else:
+                has_run = not contradicts_overlap(self.plan, fit) and self._sharpen(signal, fit)
+            if not has_run:
+                break
+        return self.signal
+
+    @property
+    def signal(self) -> Signal:
+        return signal_of(self.plan, self._moments)
+
+    def _repeat_unclear_stages(self, signal: Signal, fit: EnergyFit) -> bool:
+        wanted = signal.counts.copy()
+        for row, level in zip(wanted, fit.levels, strict=True):
+            row[level.unclear] *= 2
+        return bool(signal.variances.any()) and self._top_up(wanted, "locating")
+
+    def _is_too_biased(self, fit: EnergyFit) -> bool:
+        most = _MOST_BIAS if fit.sampling_error else 1
+        return fit.bias - 2 * fit.change_stderr > most * self.plan.allowance
+
+    def _deepen(self) -> bool:
+        if not self.plan.may_deepen:
+            return False
+        deeper = self.plan.deepened()
+        wanted = first_circuits(deeper, self._confidence)
+        more = np.maximum(wanted - signal_of(deeper, self._moments).counts, 0)
+        if (self._limits.affordable(deeper, more) < more).any():
+            return False
+        self.plan = deeper
+        return self._top_up(wanted, "deepening")
+
+    def _sharpen(self, signal: Signal, fit: EnergyFit) -> bool:
+        """A change that is mostly noise shrinks with the sampling error, so it is approached in steps."""
+        allowance = self.plan.allowance
+        expected = max(fit.bias - fit.change_stderr, min(fit.bias, self.plan.readout.change))
+        room = allowance - min(expected, _MOST_BIAS * allowance)
+        target = min(max(0.96 * room, fit.sampling_error / 4), 0.93 * fit.sampling_error)
+        wanted = wanted_circuits(self.plan, signal, fit, target, self._confidence)
+        return self._top_up(wanted, "sampling")
+
+    def _top_up(self, wanted: np.ndarray, stage: str) -> bool:
+        """Bring each setting up to ``wanted`` circuits. Returns whether any ran."""
+        have = self.signal.counts
+        more = self._limits.affordable(self.plan, np.maximum(wanted - have, 0))
+        ranges = {
+            setting: range(int(have[place]), int(have[place] + more[place]))
+            for place, setting in settings_of(self.plan).items()
+            if more[place]
+        }
+        for setting, moments in zip(ranges, self._measure(self.plan, ranges, stage), strict=True):
+            self._moments[setting] = self._moments.get(setting, Moments()) + moments
+        return bool(ranges)
+
+
+def first_circuits(plan: PhasePlan, confidence: float) -> np.ndarray:
+    """What runs before anything is known."""
+    predicted = predicted_circuits(plan, confidence)
+    if plan.samples is not None:
+        return predicted
+    return np.maximum(np.ceil(_FIRST_SHARE * predicted - 1e-6), least_circuits(plan))
+
+
+def settings_of(plan: PhasePlan) -> dict[tuple[int, ...], Setting]:
+    """The setting at each place of the plan's arrays."""
+    return {place: (plan.scales[place[0]], place[1], place[2]) for place in np.ndindex(plan.shape)}
+
+
+def signal_of(plan: PhasePlan, moments: dict[Setting, Moments]) -> Signal:
+    counts, means, scatters = np.zeros((3, *plan.shape))
+    for place, setting in settings_of(plan).items():
+        found = moments.get(setting, Moments())
+        counts[place], means[place], scatters[place] = (
+            found.count,
+            found.mean[0],
+            found.scatter[0, 0],
+        )
+    return Signal.of(plan, counts, means, scatters)

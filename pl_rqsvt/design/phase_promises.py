@@ -1,0 +1,183 @@
+"""The promises of an ``energy`` program: the level's weight, and its distance from the others.
+
+Diagonalisation may fill them in. The level's own energy is not kept, and so enters nothing.
+"""
+
+import math
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_rqsvt.design.ground_level import DEGENERATE, LEAST_WEIGHT, GroundLevel, Tolerance
+from pl_rqsvt.design.lower_levels import sector_notes
+from pl_rqsvt.design.spectral_weights import SpectralWeights, computed_note
+from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.hamiltonians.levels import Levels
+
+_COUNTED_WEIGHT = 1e-4
+"""A level with less weight would take some 1e11 shots to see, and is not counted."""
+_FAINT_SHARE = 1e-4
+"""Of the level's weight, which fainter levels inside the gap may have, and as much far away."""
+_CLUSTER_SHARE = 0.25
+"""Levels within this share of the error count as one."""
+_ROUNDING = 0.02
+
+
+class LevelPromises(NamedTuple):
+    """What an ``energy`` design relies on.
+
+    Attributes:
+        gap: The least distance from the wanted level to any other.
+        overlap: The least amplitude of the wanted level.
+        faintest: The least weight of it and of each level below it.
+        spacing: The least distance between any two neighbours, up to the level above it.
+        faint: The weight of levels that may lie inside the gap, or beyond ``farthest``.
+        farthest: The most distance to any other level.
+        cluster_width: Of the levels that count as the wanted one.
+    """
+
+    gap: float
+    overlap: float
+    faintest: float
+    spacing: float
+    faint: float = 0.0
+    farthest: float = math.inf
+    cluster_width: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+class _Peak(NamedTuple):
+    low: float
+    high: float
+    weight: float
+
+
+def given_promises(gap: float, overlap: float, unseen: float | None) -> LevelPromises:
+    note = "gap and overlap were given, and no eigensolver ran; the run checks the overlap"
+    if unseen:
+        note = (
+            "gap and overlap were measured by circuits, and no eigensolver ran. A level with a "
+            f"weight under {unseen:.2g} would have gone unseen"
+        )
+    return LevelPromises(gap, overlap, overlap**2, gap, float(unseen or 0), notes=(note,))
+
+
+def computed_promises(
+    known: SpectralWeights,
+    level: int,
+    gap: float | None,
+    overlap: float | None,
+    error: float,
+    means_own_sector: bool,
+) -> LevelPromises:
+    """Compute what was left out, and check what was given."""
+    one_norm = known.operator.one_norm
+    widest = max(_CLUSTER_SHARE * error, DEGENERATE * one_norm)
+    found = known.levels(lambda each: _is_settled(each, level, widest))
+    if found is None:
+        names = [name for name, value in (("gap", gap), ("overlap", overlap)) if value is None]
+        reason = "is too large to diagonalise" if known.diagonalises else "may not be diagonalised"
+        raise ValueError(
+            f"{' and '.join(names)} must be supplied: the guess's sector {reason}. Circuits can "
+            "measure them: pass **spectrum(...).promises"
+        )
+    peaks = _peaks(found, widest)
+    counted = _counted(peaks, level)
+    true = _promises_of(peaks, counted, level, 2 * one_norm)
+    if len(peaks) > 1 and not found.residuals.any():
+        # Every level is known, so none lies beyond the last.
+        wanted = peaks[counted[level]]
+        ends = max(peaks[-1].high - wanted.low, wanted.high - peaks[0].low)
+        true = true._replace(farthest=min(true.farthest, ends))
+    if gap is not None and gap > (1 + _ROUNDING) * true.gap:
+        raise ValueError(f"gap must be at most {true.gap:.6g} for level {level}, got {gap}")
+    if overlap is not None and overlap > (1 + _ROUNDING) * true.overlap:
+        raise ValueError(
+            f"overlap must be at most {true.overlap:.6g} for level {level}, got {overlap}"
+        )
+    used = {"gap": min(gap or math.inf, true.gap), "overlap": min(overlap or 1, true.overlap)}
+    given = {"gap": gap, "overlap": overlap}
+    notes = computed_note({name: used[name] for name in used if given[name] is None})
+    if level == 0:
+        ground = GroundLevel(found, Tolerance(0.0, True), one_norm)
+        notes += sector_notes(known, ground, means_own_sector)
+    notes += _uncounted_notes(peaks, counted, level)
+    faintest = min(true.faintest, used["overlap"] ** 2)
+    return true._replace(gap=used["gap"], overlap=used["overlap"], faintest=faintest, notes=notes)
+
+
+def _peaks(found: Levels, widest: float) -> list[_Peak]:
+    """The occupied levels, with those that lie within ``widest`` of each other as one."""
+    peaks: list[_Peak] = []
+    for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True):
+        if weight < LEAST_WEIGHT / 100:
+            continue
+        if peaks and energy - peaks[-1].low <= widest:
+            peaks[-1] = _Peak(peaks[-1].low, energy, peaks[-1].weight + weight)
+        else:
+            peaks.append(_Peak(energy, energy, weight))
+    return peaks
+
+
+def _counted(peaks: list[_Peak], level: int) -> list[int]:
+    """The peaks that count as levels. None below the wanted one may be nearly as high as they."""
+    threshold = _COUNTED_WEIGHT
+    while True:
+        counted = [k for k, peak in enumerate(peaks) if peak.weight >= threshold]
+        if len(counted) <= level:
+            raise ValueError(
+                f"level must be under {len(counted)}, the number of levels that the guess occupies "
+                f"with a weight of {_COUNTED_WEIGHT:g} or more; got {level}"
+            )
+        lower = min(peaks[k].weight for k in counted[: level + 1]) / 10
+        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[level]]):
+            return counted
+        threshold = lower
+
+
+def _promises_of(peaks: list[_Peak], counted: list[int], level: int, width: float) -> LevelPromises:
+    wanted = peaks[counted[level]]
+    others = sorted(
+        (max(peak.low - wanted.high, wanted.low - peak.high), peak.weight)
+        for peak in peaks
+        if peak is not wanted
+    )
+    distances, weights = np.array([*others, (width, 1.0)]).T
+    nearest = int(np.argmax(np.cumsum(weights) > _FAINT_SHARE * wanted.weight))
+    # Lanczos's weights from some level up bound the true weight above it (Chebyshev and Markov).
+    beyond = np.cumsum(weights[-2::-1])[::-1]
+    is_faint = beyond <= _FAINT_SHARE * wanted.weight
+    last = max(int(np.argmax(np.append(is_faint, True))), nearest)
+    lower = [peaks[k] for k in counted[: level + 1]]
+    spacings = [above.low - below.high for below, above in pairwise(lower)]
+    return LevelPromises(
+        gap=float(distances[nearest]),
+        overlap=min(math.sqrt(wanted.weight), 1.0),
+        faintest=min(peak.weight for peak in lower),
+        spacing=min([float(distances[nearest]), *spacings]),
+        faint=float(weights[:nearest].sum() + weights[last:-1].sum()),
+        farthest=float(distances[last]),
+        cluster_width=wanted.high - wanted.low,
+    )
+
+
+def _is_settled(found: Levels, level: int, widest: float) -> bool:
+    """Whether Lanczos has found the wanted level, all below it, and the next one above."""
+    peaks = _peaks(found, widest)
+    counted = [peak for peak in peaks if peak.weight >= _COUNTED_WEIGHT]
+    if len(counted) <= level + 1:
+        return bool((found.residuals <= widest / 100).all())
+    spacing = counted[level + 1].low - counted[level].high
+    matters = (found.energies <= counted[level + 1].high) & (found.weights > LEAST_WEIGHT)
+    return bool((found.residuals[matters] <= min(1e-4 * spacing, widest / 100)).all())
+
+
+def _uncounted_notes(peaks: list[_Peak], counted: list[int], level: int) -> tuple[str, ...]:
+    below = [peak.weight for k, peak in enumerate(peaks[: counted[level]]) if k not in counted]
+    if max(below, default=0) <= LEAST_WEIGHT:
+        return ()
+    note = f"a lower level with a weight of only {max(below):.2g} is too faint to be counted"
+    warnings.warn(f"{note}; take another guess if you mean that level", SectorWarning, stacklevel=4)
+    return (note,)

@@ -1,0 +1,252 @@
+"""The steps that an ``energy`` program could take, each with its predicted costs and errors.
+
+Under Z⊗H, a slice of length δ acts forwards on one branch of the ancilla and backwards on the other,
+so it adds 2δ to the signal's time. Trotter needs only half a slice for δ: its forward sweep on one
+branch and the inverse on the other make a whole one. Scale k² has k times the slices with k
+times the draws each, or k² times qDRIFT's steps.
+
+These predictions only choose the design. The run measures the errors.
+"""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.evolutions.problem_info import ProblemInfo
+from pl_rqsvt.evolutions.trotter import _RESOLVED_PHASE as RESOLVED_PHASE
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
+from pl_rqsvt.hamiltonians.splits import Split
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.templates.cnot_ladders import ladders_of
+from pl_rqsvt.templates.partial import EvolutionLike, Partial
+from pl_rqsvt.templates.qdrift import QDriftEvolution
+
+MOST_CHANGE = 0.36
+"""The share of the error that the change between the orders may be predicted to take."""
+_TWO_SCALES, _THREE_SCALES = (1, 4), (1, 4, 9)
+_DRAW_VARIANCE = {"qdrift": 0.5, "partial": 0.05}
+"""The variance between circuits of a part of the signal, over the exponent of its damping."""
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """One way to cut the time up.
+
+    Attributes:
+        settings: For ``steps_of``.
+        scales: To extrapolate from. A third amplifies the noise, but allows longer slices.
+        unit: Every time is a multiple of this, so that all see the same shifted level.
+        cnots: In each unit of time, at each scale.
+        gates: CNOTs and rotations, likewise.
+        seconds: Core time on ``rqsvt.qubit``, likewise.
+        cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
+        shift: The change between the last two orders, from the shift of the level.
+        phase: The same, from what the draws add to the phase whatever the time.
+        damping: The signal's decay in unit time, at scale 1.
+        draw_variance: See ``PhaseReadout``.
+        resonance_error: Likewise.
+    """
+
+    settings: dict[str, Any]
+    scales: tuple[int, ...]
+    unit: float
+    cnots: np.ndarray
+    gates: np.ndarray
+    seconds: np.ndarray
+    cnot_variance: float = 0.0
+    shift: float = 0.0
+    phase: float = 0.0
+    damping: float = 0.0
+    draw_variance: float = 0.0
+    resonance_error: float = 0.0
+
+    def longest_within(self, cnots: float) -> int:
+        """The most units whose circuits stay under this many CNOTs, by three deviations of draws."""
+        mean, deviation = max(self.cnots[-1], 1e-9), 3 * math.sqrt(self.cnot_variance)
+        root = (math.sqrt(deviation**2 + 4 * mean * max(cnots, 0)) - deviation) / (2 * mean)
+        return int(min(root**2, 1e15) + 1e-9)
+
+
+class StepChoices:
+    """Lists the steps to try for one Hamiltonian and one kind of evolution.
+
+    Args:
+        longest_unit: Times must be able to lie this close together.
+    """
+
+    def __init__(
+        self,
+        info: ProblemInfo,
+        ancilla: Hashable,
+        evolution: EvolutionLike,
+        error: float,
+        longest_unit: float,
+    ) -> None:
+        self._info, self._signed = info, info.terms.signed(ancilla)
+        self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
+        self._partial = evolution if isinstance(evolution, Partial) else Partial()
+
+    @cached_property
+    def all(self) -> list[Steps]:
+        if self._name == "qdrift":
+            return list(self._qdrift())
+        is_forced = self._partial.deterministic is not None or self._partial.draws is not None
+        drawn = list(self._partly_drawn()) if self._name == "partial" else []
+        return drawn if drawn and is_forced else [*self._trotter(), *drawn]
+
+    def _qdrift(self) -> Iterator[Steps]:
+        """A step of angle τ damps the signal by up to τ²/2, and shifts E by up to E·τ²/3."""
+        terms = self._info.terms
+        one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
+        cnots, rotations, _ = GateCounter().steps(one_step)
+        seconds = 2e-8 + 4e-10 * 2.0 ** min(self._info.qubits, 200)
+        widest = min(0.5, self._longest_unit * terms.one_norm / 2)
+        for angle in widest * 0.75 ** np.arange(60):
+            unit, counts = 2 * angle / terms.one_norm, np.array(_TWO_SCALES, float)
+            yield Steps(
+                {"name": "qdrift", "density": 1 / angle},
+                _TWO_SCALES,
+                unit,
+                cnots * counts,
+                (cnots + rotations) * counts,
+                seconds * counts,
+                cnot_variance=counts[-1] * cnots**2,
+                shift=0.2 * terms.one_norm * angle**2 / counts[-1],
+                phase=angle / 2 / counts[-1],
+                damping=angle**2 / unit * (len(terms) > 1),
+                draw_variance=_DRAW_VARIANCE["qdrift"],
+            )
+
+    def _trotter(self) -> Iterator[Steps]:
+        fragments = self._info.fragments
+        split = Split.of(fragments.ranks(len(fragments.ranked)), fragments)
+        sweep = np.zeros(len(split.ranks))
+        sweep[split.fixed] = 1
+        # Neighbouring sweeps share their end, so the first and the last fragment act half as often.
+        sweep[split.fixed[[0, -1]]] = 0.5
+        for scales in (_TWO_SCALES, _THREE_SCALES):
+            counts = np.outer(np.sqrt(scales), sweep)
+            for length in self._slice_lengths(self._longest_unit, scales):
+                yield self._sliced(split, scales, length, 0, counts)
+
+    def _partly_drawn(self) -> Iterator[Steps]:
+        fragments = self._partial.fragments(self._info.terms, self._info.fragments)
+        count, share = len(fragments.ranked), self._partial.deterministic
+        shares = np.append(0, np.geomspace(0.004, 0.8, 22)) if share is None else [share]
+        lengths = [
+            (scales, length)
+            for scales in (_TWO_SCALES, _THREE_SCALES)
+            for length in self._slice_lengths(self._longest_unit / 2, scales)[::4]
+        ]
+        for fixed in sorted({round(count * each) for each in shares}):
+            if fixed > count - 2:
+                continue
+            split = Split.of(fragments.ranks(fixed), self._info.fragments)
+            sweeps, one_draw = np.zeros((2, len(split.ranks)))
+            sweeps[split.fixed], sweeps[split.fixed[:1]] = 2, 1
+            one_draw[split.drawn] = split.probabilities
+            for scales, length in lengths:
+                for draws in self._draw_counts(split, length):
+                    counts = np.outer(np.sqrt(scales), sweeps) + np.outer(scales, draws * one_draw)
+                    yield self._sliced(split, scales, length, draws, counts)
+
+    def _draw_counts(self, split: Split, length: float) -> list[int]:
+        if self._partial.draws is not None:
+            return [self._partial.draws]
+        # A draw that turns by over a radian no longer stands for its share of the time.
+        fewest = max(math.ceil(length * split.statistics.usual_angle - 1e-9), 1)
+        return sorted({math.ceil(fewest * 1.45**k - 1e-9) for k in range(16)})
+
+    def _slice_lengths(self, longest: float, scales: tuple[int, ...]) -> np.ndarray:
+        """At scale 1, from the longest that neither resonates nor shifts too much, downwards."""
+        bounds = self._couplings
+        order = np.argsort(-bounds.frequencies, kind="stable")
+        matters = np.cumsum(bounds.norms[order]) > 0.005 * self._error
+        fastest = bounds.frequencies[order][matters].max(initial=0) / math.sqrt(scales[-2])
+        length = min(longest, 0.999 * RESOLVED_PHASE / fastest if fastest else longest)
+        while self._change(length, scales) > MOST_CHANGE * self._error:
+            length *= 0.95
+        return length * 0.93 ** np.arange(21)
+
+    def _change(self, length: float, scales: tuple[int, ...]) -> float:
+        """The change between the last two orders that the level's shift makes."""
+        known = vars(self).setdefault("_changes", {})
+        if (length, scales) not in known:
+            weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+            shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
+            known[length, scales] = abs(float(weights @ shifts))
+        return known[length, scales]
+
+    def _shift(self, length: float) -> float:
+        """In second order, a coupling v of frequency ω shifts a level by v²·(1/ω - δ/2·cot(ωδ/2))."""
+        frequencies, mean_squares = self._info.fragments.bands
+        angles = np.minimum(frequencies * length, RESOLVED_PHASE) / 2
+        # The series keeps its digits where the angle is small.
+        excess = np.where(angles < 1e-3, angles**2 / 3, 1 - angles / np.tan(angles))
+        return float(mean_squares @ (excess / frequencies))
+
+    def _sliced(
+        self, split: Split, scales: tuple[int, ...], length: float, draws: int, counts: np.ndarray
+    ) -> Steps:
+        """``counts`` says how often each fragment acts in one unit of time, at each scale."""
+        cnots, rotations = self._fragment_gates
+        leakage_rate = split.statistics.leakage * length / draws if draws else 0.0
+        settings = {
+            "name": "partial" if draws else "trotter",
+            "sweep_time": length / 2,
+            "whole_slices": bool(draws),
+            "draws": draws,
+            **self._split_settings(split),
+        }
+        phase = length / draws * self._leakage_over_frequency(split) if draws else 0.0
+        resolved = RESOLVED_PHASE * math.sqrt(scales[-2]) / length
+        unresolved = self._couplings.norm_above(resolved)
+        return Steps(
+            settings,
+            scales,
+            2 * length if draws else length,
+            counts @ cnots,
+            counts @ (cnots + rotations),
+            counts @ self._info.fragment_seconds,
+            cnot_variance=float(counts[-1, split.drawn] @ cnots[split.drawn] ** 2),
+            shift=self._change(length, scales),
+            phase=phase / math.prod(scales),
+            damping=leakage_rate,
+            draw_variance=_DRAW_VARIANCE["partial"] * bool(draws),
+            resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
+        )
+
+    def _leakage_over_frequency(self, split: Split) -> float:
+        fragments, drawn = self._info.fragments, split.drawn
+        rates = fragments.mean_squares[drawn] / split.probabilities
+        return float(np.sum(rates / np.maximum(fragments.frequencies[drawn], self._error)))
+
+    def _split_settings(self, split: Split) -> dict[str, Any]:
+        """Remembered, since a large molecule's ranks are a long list."""
+        known = vars(self).setdefault("_splits", {})
+        if id(split) not in known:
+            known[id(split)] = (
+                split,
+                {"grades": split.ranks.tolist(), "roughness": list(split.statistics)},
+            )
+        return known[id(split)][1]
+
+    @cached_property
+    def _couplings(self) -> CouplingBounds:
+        return coupling_bounds(self._info.terms)
+
+    @cached_property
+    def _fragment_gates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The CNOTs and the rotations of one step of each fragment."""
+        signed: Terms = self._signed
+        groups = signed.paulis.groups
+        general = GateCounter().general_costs(QDriftEvolution(signed, 1.0, steps=1, seed=0))
+        cnots = np.append(ladders_of(groups).cnots(groups, 0), general[:, 0])
+        return cnots, np.append(groups.sizes, general[:, 1])

@@ -1,0 +1,112 @@
+"""Sharing an ``energy`` run's circuits out among its scales, times and parts.
+
+The stages that locate the level get just enough to tell one turn of the phase from the next. The
+final window gets the rest, by Neyman's allocation.
+"""
+
+import numpy as np
+from scipy import special
+
+from pl_rqsvt.accuracy.phase_interval import EnergyFit, PhasePlan, Signal
+from pl_rqsvt.accuracy.phase_readout import SEARCH_SIGNAL_TO_NOISE, STAGE_SIGNAL_TO_NOISE, Stage
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.extrapolation.statistics import allocate
+
+_FEWEST_RANDOM_CIRCUITS = 4
+"""For a time and a part, so that their variance can be measured."""
+_FEWEST_FINAL_CIRCUITS = 48
+"""Random ones for a scale and a part, over all the final window's times."""
+_ADAPTIVE_GAIN = 0.75
+"""Of the variance, once the phase is known and the more telling part gets more of the circuits."""
+_CHANGE_NOISE = 1.15
+"""The measured change between orders is noisy, and so takes room from the sampling error."""
+
+
+def least_circuits(plan: PhasePlan) -> np.ndarray:
+    """The circuits that every stage needs for a clear signal."""
+    if plan.is_deterministic and not plan.shots:
+        return np.ones(plan.shape)
+    readout, variances = plan.readout, _predicted_variances(plan)
+    final = Stage(
+        readout.final.indices, (readout.final.weights * plan.times[readout.final.indices])
+    )
+    stages = [
+        (stage, STAGE_SIGNAL_TO_NOISE / readout.weight) for stage in (*readout.narrowing, final)
+    ]
+    if readout.search:
+        stages.append((readout.search, SEARCH_SIGNAL_TO_NOISE / readout.faintest))
+
+    counts = np.ones(plan.shape[:2])
+    for (indices, weights), precision in stages:
+        sizes = np.abs(weights)
+        for row, scale in enumerate(plan.scales):
+            surviving = sizes @ readout.surviving(plan.times[indices], scale) / sizes.sum()
+            wanted = sizes * sizes.sum() * variances[row, indices] * (precision / surviving) ** 2
+            counts[row, indices] = np.maximum(counts[row, indices], wanted)
+    if not plan.is_deterministic and plan.shots_per_circuit != 1:
+        shares = np.abs(final.weights) / np.abs(final.weights).sum()
+        counts[:, final.indices] = np.maximum(
+            counts[:, final.indices], _FEWEST_FINAL_CIRCUITS * shares
+        )
+        counts = np.maximum(counts, _FEWEST_RANDOM_CIRCUITS)
+    return _whole(np.repeat(counts[..., None], 2, axis=2))
+
+
+def predicted_circuits(plan: PhasePlan, confidence: float, is_adaptive: bool = True) -> np.ndarray:
+    """What a run is expected to take. One that is not adaptive measures both parts alike."""
+    if plan.samples is not None and (plan.shots or not plan.is_deterministic):
+        return np.full(plan.shape, float(plan.samples))
+    readout, gradient = plan.readout, np.zeros(plan.shape[:2])
+    indices, weights = readout.final.indices, np.array(readout.final.weights)
+    for row, scale in enumerate(plan.scales):
+        times = plan.times[indices]
+        slope = readout.weight * np.abs(weights * times) @ readout.surviving(times, scale)
+        gradient[row, indices] = weights * np.abs(weights * times).sum() / slope
+    gradient *= richardson.weights(plan.scales)[:, None]
+    # At an unknown phase, each part carries half of the gradient's square.
+    variances = _predicted_variances(plan) / 2 * (_ADAPTIVE_GAIN if is_adaptive else 1)
+    deviations = np.repeat((np.abs(gradient) * np.sqrt(variances))[..., None], 2, axis=2)
+    left = max(plan.allowance - readout.change - readout.resonance_error, plan.allowance / 4)
+    # A run that cannot add circuits later needs room for a change that is larger by chance.
+    sampling_error = left / (_CHANGE_NOISE if is_adaptive else _CHANGE_NOISE**3)
+    wanted = _neyman(plan, deviations, sampling_error, confidence)
+    # Nor can it repeat a stage whose signal came out weak by chance.
+    is_final = not is_adaptive and (plan.shots or not plan.is_deterministic)
+    return np.maximum(wanted, (2 if is_final else 1) * least_circuits(plan))
+
+
+def wanted_circuits(
+    plan: PhasePlan, signal: Signal, fit: EnergyFit, sampling_error: float, confidence: float
+) -> np.ndarray:
+    """The circuits for this sampling error, from the measured phases and variances."""
+    deviations = np.abs(fit.gradient) * np.sqrt(signal.variances)
+    wanted = _neyman(plan, deviations, sampling_error, confidence)
+    # What has been spent beyond its share lowers the need elsewhere.
+    is_spent = wanted <= signal.counts
+    stderr = sampling_error / special.ndtri((1 + confidence) / 2)
+    left = 1 - np.sum(deviations[is_spent] ** 2 / signal.counts[is_spent]) / stderr**2
+    if left > 0.1 and not is_spent.all():
+        wanted = _neyman(plan, deviations * ~is_spent, sampling_error * left**0.5, confidence)
+    return np.maximum(wanted, signal.counts)
+
+
+def _neyman(
+    plan: PhasePlan, deviations: np.ndarray, sampling_error: float, confidence: float
+) -> np.ndarray:
+    """Under a cap the shots are least, and otherwise the gates."""
+    costs = np.ones(plan.shape) * (1 if plan.readout.is_capped else plan.depths[..., None])
+    stderr = sampling_error / special.ndtri((1 + confidence) / 2)
+    return _whole(allocate(deviations.ravel(), costs.ravel(), stderr).reshape(plan.shape))
+
+
+def _predicted_variances(plan: PhasePlan) -> np.ndarray:
+    """Of one circuit's mean, for each scale and time."""
+    readout, shots = plan.readout, plan.shots_per_circuit
+    leakage = readout.damping * plan.times / np.array(plan.scales, float)[:, None]
+    from_draws = np.minimum(readout.draw_variance * leakage, 0.5)
+    return from_draws + (1 - from_draws) / shots if shots else from_draws
+
+
+def _whole(counts: np.ndarray) -> np.ndarray:
+    """Rounded up, but not by a last digit."""
+    return np.ceil(counts * (1 - 1e-9))

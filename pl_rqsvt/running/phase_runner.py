@@ -1,0 +1,146 @@
+"""Running an ``energy`` program's settings within a budget."""
+
+import math
+import sys
+
+import numpy as np
+
+from pl_rqsvt.accuracy.phase_interval import PhasePlan
+from pl_rqsvt.accuracy.phase_strategy import Setting, first_circuits
+from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.devices.external.writer import writer_for
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.measurement.phase_allocation import least_circuits, predicted_circuits
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
+from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.mixed_shots import require_fresh_noise
+from pl_rqsvt.running.phase_jobs import CIRCUITS_IN_A_RANGE, first_circuit
+from pl_rqsvt.running.runner import Runner, Span
+from pl_rqsvt.running.timing import Timer, duration
+
+_SECONDS_IN_A_BATCH = 1.0
+
+
+class PhaseRunner:
+    """Making one refuses, before anything runs, a job that cannot fit."""
+
+    def __init__(
+        self,
+        plan: PhasePlan,
+        confidence: float,
+        runner: Runner,
+        budget: Budget | int | None,
+        batch_size: int | None,
+    ) -> None:
+        self._runner, self._device, self._batch_size = runner, runner.device, batch_size
+        self._timer = Timer(self._device, len(plan.times))
+        predicted = predicted_circuits(plan, confidence)
+        needs, self._has_budget = self._size_of(plan, predicted), budget is not None
+        self._most_tapes, self._most_shots = allowed_use(budget, self._device, needs)
+        if isinstance(budget, Budget):
+            budget.tapes(plan.shots_per_circuit)  # Refuses a budget that limits nothing.
+        least = first_circuits(plan, confidence) if plan.samples else least_circuits(plan)
+        if self._share_within_budget(plan, least) < 1:
+            raise TooLargeError(
+                f"budget={budget} is too small: this job needs {needs}, and cannot start with less "
+                f"than {self._size_of(plan, least)}; raise budget, or loosen error"
+            )
+        if self._takes_too_long(plan, predicted) or predicted.max() >= CIRCUITS_IN_A_RANGE / 100:
+            raise TooLargeError(
+                f"error={plan.program.error:g} needs {needs} at a depth of up to "
+                f"{plan.depths.max():,.0f}, or roughly {duration(self._seconds(plan, predicted))}. "
+                'Loosen error, try evolution="trotter", or give a budget to run it anyway'
+            )
+        self._require_room_in_a_job(plan)
+        if plan.shots and (plan.is_deterministic or plan.shots_per_circuit == 1):
+            # The variance is then taken from the mean, and could not show noise that repeats.
+            require_fresh_noise(self._device)
+
+    def measure(self, plan: PhasePlan, ranges: dict[Setting, range], stage: str) -> list[Moments]:
+        """The statistics of the circuits of these numbers, for each setting."""
+        seconds, spans = self._circuit_seconds(plan), []
+        for (scale, time, part), numbers in ranges.items():
+            row, start = plan.scales.index(scale), first_circuit(time, part) + numbers.start
+            tapes = self._tapes_in_a_call(Batch(scale, start, 1), seconds[row, time])
+            size = sys.maxsize if self._has_one_state(plan) else tapes
+            spans.append(Span(scale, start, len(numbers), size, tapes, int(plan.depths[row, time])))
+        return self._runner.run_spans(spans, stage)
+
+    def affordable(self, plan: PhasePlan, more: np.ndarray) -> np.ndarray:
+        """As many of these further circuits as the budget and the clock allow."""
+        if self._takes_too_long(plan, more):
+            return 0 * more
+        share = self._share_within_budget(plan, more)
+        if share >= 1:
+            return more
+        # The first round must still give every stage what it needs.
+        least = 0 * more if self._runner.tapes else np.minimum(least_circuits(plan), more)
+        while share > 1e-9:
+            fewer = least + np.floor(share * (more - least))
+            if self._share_within_budget(plan, fewer) >= 1:
+                return fewer
+            share *= 0.9
+        return least
+
+    def _has_one_state(self, plan: PhasePlan) -> bool:
+        """Whether a setting's circuits, however many, are evolved only once."""
+        if not isinstance(self._device, Simulator):
+            return self._runner.job.merges_circuits
+        return plan.is_deterministic or self._device.averages_exactly
+
+    def _tapes_in_a_call(self, batch: Batch, seconds: float) -> int:
+        if plugins.sends_a_job_for_each_tape(self._device):
+            return 1
+        if self._batch_size:
+            return self._batch_size
+        if isinstance(self._device, Simulator):
+            return max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
+        return writer_for(self._runner.job.description(batch), self._device).batch_size()
+
+    def _tapes(self, plan: PhasePlan, counts: np.ndarray) -> float:
+        if not self._runner.job.merges_circuits:
+            return float(counts.sum())
+        limit = most_shots(self._device) or math.inf
+        shots = counts[counts > 0]
+        return float(np.maximum(np.ceil(shots / limit), 1).sum())
+
+    def _size_of(self, plan: PhasePlan, counts: np.ndarray) -> str:
+        return size_in_all(self._tapes(plan, counts), counts.sum() * (plan.shots_per_circuit or 0))
+
+    def _share_within_budget(self, plan: PhasePlan, more: np.ndarray) -> float:
+        """What is left of the budget, over what these circuits take."""
+        uses = [
+            (self._most_tapes, self._runner.tapes, self._tapes(plan, more)),
+            (self._most_shots, self._runner.shots, more.sum() * (plan.shots_per_circuit or 0)),
+        ]
+        shares = [(limit - spent) / wanted for limit, spent, wanted in uses if wanted]
+        return min(shares, default=math.inf)
+
+    def _circuit_seconds(self, plan: PhasePlan) -> np.ndarray:
+        """For each scale and time, in proportion to the depth."""
+        of_all_times = [self._timer.one_circuit(plan.series, scale) for scale in plan.scales]
+        return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]
+
+    def _seconds(self, plan: PhasePlan, counts: np.ndarray) -> float:
+        if targets.averages_exactly(self._device):
+            return self._timer.circuits(plan.series, np.ones(len(plan.scales)))
+        evolutions = np.minimum(counts, 1) if self._has_one_state(plan) else counts
+        return float(np.sum(evolutions * self._circuit_seconds(plan)[..., None]))
+
+    def _takes_too_long(self, plan: PhasePlan, counts: np.ndarray) -> bool:
+        return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS
+
+    def _require_room_in_a_job(self, plan: PhasePlan) -> None:
+        if (limit := plugins.most_gates(self._device)) is None:
+            return
+        gates = plan.depths.max()
+        if gates <= limit:
+            deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)
+            tape = next(self._runner.job.tapes(deepest, self._device))
+            gates = plugins.emitted_gates(self._device, tape)
+        if gates > limit:
+            raise plugins.too_many_gates(self._device, gates)
