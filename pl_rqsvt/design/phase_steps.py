@@ -24,7 +24,7 @@ from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
 from pl_rqsvt.hamiltonians.splits import Split
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.resources.gates import GateCounter
-from pl_rqsvt.templates.cnot_ladders import ladders_of
+from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
 from pl_rqsvt.templates.partial import EvolutionLike, Partial
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
@@ -46,6 +46,7 @@ class Steps:
         cnots: In each unit of time, at each scale.
         gates: CNOTs and rotations, likewise.
         seconds: Core time on ``rqsvt.qubit``, likewise.
+        end_cnots: What the two ends of a circuit add, where no sweep shares a fragment.
         cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
         shift: The change between the last two orders, from the shift of the level.
         phase: The same, from what the draws add to the phase whatever the time.
@@ -60,6 +61,7 @@ class Steps:
     cnots: np.ndarray
     gates: np.ndarray
     seconds: np.ndarray
+    end_cnots: float = 0.0
     cnot_variance: float = 0.0
     shift: float = 0.0
     phase: float = 0.0
@@ -70,7 +72,9 @@ class Steps:
     def longest_within(self, cnots: float) -> int:
         """The most units whose circuits stay under this many CNOTs, by three deviations of draws."""
         mean, deviation = max(self.cnots[-1], 1e-9), 3 * math.sqrt(self.cnot_variance)
-        root = (math.sqrt(deviation**2 + 4 * mean * max(cnots, 0)) - deviation) / (2 * mean)
+        root = (math.sqrt(deviation**2 + 4 * mean * max(cnots - self.end_cnots, 0)) - deviation) / (
+            2 * mean
+        )
         return int(min(root**2, 1e15) + 1e-9)
 
 
@@ -215,6 +219,9 @@ class StepChoices:
             counts @ cnots,
             counts @ (cnots + rotations),
             counts @ self._info.fragment_seconds,
+            end_cnots=float(
+                cnots[split.fixed[:1] if draws else split.fixed[[0, -1]]].max(initial=0)
+            ),
             cnot_variance=float(counts[-1, split.drawn] @ cnots[split.drawn] ** 2),
             shift=self._change(length, scales),
             phase=phase / math.prod(scales),
@@ -248,5 +255,5 @@ class StepChoices:
         signed: Terms = self._signed
         groups = signed.paulis.groups
         general = GateCounter().general_costs(QDriftEvolution(signed, 1.0, steps=1, seed=0))
-        cnots = np.append(ladders_of(groups).cnots(groups, 0), general[:, 0])
+        cnots = np.append(cnot_ladders_of(groups).cnots(groups, 0), general[:, 0])
         return cnots, np.append(groups.sizes, general[:, 1])

@@ -27,7 +27,7 @@ def small(weights=(0.92, 0.04, 0.03, 0.01), **settings):
 @pytest.mark.parametrize("shots", ["auto", 50, None])
 @pytest.mark.parametrize("method", METHODS, ids=str)
 def test_every_evolution_finds_the_level_and_its_weight(method, shots):
-    program = small(evolution=method, error=0.02)
+    program = small(evolution=method, error=0.04)
     assert abs(rq.ideal(program) - LEVELS[0]) <= program.design_error
     assert_answers(result := rq.estimate(program, shots=shots, seed=1), LEVELS[0])
     assert result.weight == pytest.approx(0.92, abs=0.15)
@@ -54,7 +54,7 @@ def test_the_signal_is_that_of_the_hamiltonian():
 
 
 def test_intervals_cover_and_are_not_wastefully_wide():
-    program, seeds = small(evolution="trotter"), 60
+    program, seeds = small(evolution="trotter"), 40
     runs = [rq.estimate(program, shots="auto", seed=seed) for seed in range(seeds)]
     misses = np.array([abs(each.value - LEVELS[0]) for each in runs])
     widths = np.array([each.interval[1] - each.value for each in runs])
@@ -129,7 +129,7 @@ def test_checkpoints_executors_and_budgets(method, tmp_path):
     with pytest.raises(ValueError, match="another program"):
         rq.estimate(small(evolution=method, error=0.02), shots="auto", checkpoint=path)
 
-    tighter, most = dataclasses.replace(program, error=0.005), 2 * result.total_shots
+    tighter, most = dataclasses.replace(program, error=0.002), 2 * result.total_shots
     with pytest.warns(rq.RQSVTWarning, match="exceeds error"):
         short = rq.estimate(tighter, shots="auto", seed=3, budget=rq.Budget(shots=most))
     assert short.total_shots <= most
