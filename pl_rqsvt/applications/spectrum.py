@@ -50,12 +50,14 @@ class Spectrum:
         margin: A bound on the error of ``density``, from sampling, extrapolation and the transform.
         window: The energies that were searched. The weight outside is part of the margin.
         circuits: Tapes that were run.
+        total_shots: All their shots, or ``None`` for exact means.
     """
 
     resolution: float
     margin: float
     window: tuple[float, float]
     circuits: int
+    total_shots: int | None
     _kernel: np.ndarray = field(repr=False)
     _signal: np.ndarray = field(repr=False)
     _signal_error: float = field(repr=False)
@@ -285,9 +287,9 @@ def _transformed(results: list[list[Estimate]], transform: _Transform, terms: Te
     signal_error = float(3 * np.linalg.norm(shares * stderrs) + shares @ np.hypot(*biases))
     # Terms that were dropped from H change each amplitude by at most their norm times the time.
     margin = signal_error + 1.2 * ripple + aliased + terms.paulis.discarded * shares @ times
-    circuits = results[0][0].circuits
+    circuits, shots = results[0][0].circuits, results[0][0].total_shots
     return Spectrum(
-        resolution, float(margin), window, circuits, kernel, two_sided, signal_error, ripple
+        resolution, float(margin), window, circuits, shots, kernel, two_sided, signal_error, ripple
     )
 
 

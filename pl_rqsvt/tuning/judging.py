@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pennylane as qml
@@ -13,6 +13,7 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.tuning.descent import Search
 from pl_rqsvt.tuning.means import DifferentiableMeans
 from pl_rqsvt.verbs.estimate import estimate
@@ -190,24 +191,28 @@ class Judge:
         """
         plan, repeats = means.plan, repeats * self.means.value_tapes // means.value_tapes
         samples = means.pooled_samples(repeats, richardson.weights(plan.scales))
+        tapes, is_shared = max(repeats, 2) * means.value_tapes, means.shots == "auto"
+        # Under "auto" the error sets the shots, so it has to fall as the repeats grow.
+        error = program.error / math.sqrt(max(repeats, 1)) if is_shared else program.error
         with warnings.catch_warnings():
             # A quick comparison need not reach the program's error; its interval says so.
             warnings.simplefilter("ignore", RQSVTWarning)
             result = estimate(
-                changed(program, design_error=None, min_success=None),
+                changed(program, design_error=None, min_success=None, error=error),
                 device=means.device,
                 shots=means.shots,
                 seed=derive(self.search.seed, stage, repeats, factor) >> 11,
                 steps=plan.steps,
                 scales=[factor * scale for scale in plan.refined().scales],
                 samples=[max(count, 2) for count in samples],
-                budget=max(repeats, 2) * means.value_tapes,
+                budget=Budget(tapes, means.tape_shots and tapes * means.tape_shots),
                 batch_size=means.batch_size,
                 progress=False,
             )
         assert isinstance(result, Estimate)
-        self.remaining -= result.circuits
-        return result
+        # Merged circuits are charged in full, since their tapes carry all the repeats' shots.
+        self.remaining -= tapes if is_shared else result.circuits
+        return _held_to(program.error, result) if is_shared else result
 
     def _costs(self, result: Estimate, margin: float) -> list[float]:
         """The cost at the value minus the margin, and at the value plus the margin."""
@@ -238,6 +243,13 @@ class Judge:
     def _is_better(self, trial: Trial, must_be_clear: bool) -> bool:
         margin = _narrow_margin if must_be_clear else lambda _: 0
         return not self._harm(trial) and self._clear_excess(trial.before, trial.after, margin) >= 0
+
+
+def _held_to(error: float, result: Estimate) -> Estimate:
+    """An estimate that aimed at a smaller error, judged by this one."""
+    is_within = result.interval[1] - result.value <= error
+    left = tuple(each for each in result.warnings if not (is_within and "half-width" in each))
+    return replace(result, error=error, converged=not left, warnings=left)
 
 
 def _grown(repeats: int, left: float) -> int:

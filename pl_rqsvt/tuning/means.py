@@ -1,5 +1,6 @@
 """A program's two means as a differentiable function of its angles."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
-from pl_rqsvt.argument_types import DeviceLike, Tensor
+from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
@@ -27,6 +28,7 @@ from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.running.timing import Timer, duration
+from pl_rqsvt.tuning.value_shots import Measurement, ValueShots
 
 _ADJOINT_COST = 3
 """A gradient without shots takes about as long as this many values."""
@@ -48,7 +50,7 @@ class DifferentiableMeans:
         self,
         program: Program,
         device: DeviceLike | None,
-        shots: int | None,
+        shots: ShotsLike,
         batch_size: int | None,
         **by_hand: Any,
     ) -> None:
@@ -64,7 +66,8 @@ class DifferentiableMeans:
         self.batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
         self._labels = targets.labels_on(self.device, program)
         self._observables = make_job(self.plan, self._labels, 0).observables
-        self._tables = []
+        self._tables: list[np.ndarray] = []
+        self._shared: ValueShots | None = None
         # An ending is a basis rotation and the measurements after it. With shots each commuting
         # group has one, and a table that scores its outcomes for both means.
         self._endings: list[tuple[list[Operator], list[MeasurementProcess]]]
@@ -75,14 +78,27 @@ class DifferentiableMeans:
         memory.require(256 * len(groups) << len(wires), "tuning with shots", "use fewer qubits")
         with qml.QueuingManager.stop_recording():
             self._endings = [(group.rotations(), [qml.probs(wires=wires)]) for group in groups]
-        self._tables = [
-            self._observables.scores_at(group, np.arange(1 << len(wires))) for group in groups
-        ]
+        outcomes = np.arange(1 << len(wires))
+        if self.shots == "auto":
+            self._shared = ValueShots(self.plan, self._observables, self.device)
+            self._tables = [self._shared.scores(index, outcomes) for index in range(len(groups))]
+        else:
+            self._tables = [self._observables.scores_at(group, outcomes) for group in groups]
 
     @property
     def value_tapes(self) -> int:
         """How many tapes one value executes."""
-        return sum(self.plan.samples or ()) * len(self._endings)
+        samples = self.plan.samples or ()
+        return (
+            self._shared.most_tapes(samples) if self._shared else sum(samples) * len(self._endings)
+        )
+
+    @property
+    def tape_shots(self) -> int | None:
+        """The shots of a tape. Under ``"auto"``, their mean over a value's tapes."""
+        if self._shared is None:
+            return self.shots if isinstance(self.shots, int) else None
+        return math.ceil(sum(self.plan.samples or ()) * self._shared.in_a_sample / self.value_tapes)
 
     @cached_property
     def gradient_tapes(self) -> int:
@@ -122,15 +138,15 @@ class DifferentiableMeans:
         """The tapes that may run. Without a budget, refuses calls that would take too long."""
         plain, shifted = self.value_tapes, self.gradient_tapes
         needed = gradients * shifted + values * plain
-        allowed = allowed_tapes(budget, self.device, self.shots, needed)
+        allowed = allowed_tapes(budget, self.device, self.tape_shots, needed)
         calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
         seconds = calls * Timer(self.device, len(self._endings)).circuits(
             self.plan, self.plan.samples
         )
         if budget is None and seconds > UNBUDGETED_SECONDS:
             raise TooLargeError(
-                f"this needs {size_of(needed, self.shots)}, or roughly {duration(seconds)}. Use "
-                "fewer samples or steps, or give a budget to run it anyway"
+                f"this needs {size_of(needed, self.tape_shots)}, or roughly {duration(seconds)}. "
+                "Use fewer samples or steps, or give a budget to run it anyway"
             )
         return allowed
 
@@ -151,6 +167,8 @@ class DifferentiableMeans:
             # A group whose shots happened to pass the post-selection more often than the average
             # has too large a numerator, by the same share. We know that share, and take it out.
             success = anp.sum(successes)
+            if self._shared:  # Its scores are centred already.
+                return anp.stack([anp.sum(numerators), success])
             surplus = (len(successes) * successes - success) / anp.maximum(success, 1e-3)
             return anp.stack([anp.sum(numerators * (1 - surplus)), success])
 
@@ -168,12 +186,15 @@ class DifferentiableMeans:
         """Each commuting group's share of the two means."""
         plan = self.plan
         job = replace(make_job(plan, self._labels, seed, angles), observables=self._observables)
-        tapes = [
-            QuantumScript(description + rotations, measurements, shots=self.shots)
-            for scale, count in zip(plan.scales, samples, strict=True)
-            for description in [job.description(Batch(scale, 0, count))]
-            for rotations, measurements in self._endings
-        ]
+        tapes, groups, shares = [], [], []
+        for scale, count, weight in zip(plan.scales, samples, weights, strict=True):
+            measured = self._measurements(count)
+            description = job.description(Batch(scale, 0, measured[0].circuits))
+            for group, _, shots, share in measured:
+                rotations, measurements = self._endings[group]
+                tapes.append(QuantumScript(description + rotations, measurements, shots=shots))
+                groups.append(group)
+                shares.append(weight * share)
         if isinstance(self.device, Simulator):
             device = self.device.seeded(derive(seed, "shots"))
         else:
@@ -181,7 +202,7 @@ class DifferentiableMeans:
         traced = checks.is_traced(angles)
         results = qml.execute(tapes, device, diff_method="best" if traced else None)
         if self.shots:
-            tables = self._tables * len(plan.scales)
+            tables = [self._tables[group] for group in groups]
             results = [
                 tuple(
                     qml.math.sum(probabilities * qml.math.convert_like(column, probabilities))
@@ -189,8 +210,13 @@ class DifferentiableMeans:
                 )
                 for probabilities, table in zip(results, tables, strict=True)
             ]
-        count = len(self._endings)
-        return [weighted_sum(results[group::count], weights) for group in range(count)]
+        rows = [np.flatnonzero(np.equal(groups, group)) for group in range(len(self._endings))]
+        return [weighted_sum([results[k] for k in own], np.take(shares, own)) for own in rows]
+
+    def _measurements(self, samples: int) -> list[Measurement]:
+        if self._shared:
+            return list(self._shared.measurements(samples))
+        return [Measurement(k, samples, self.tape_shots, 1.0) for k in range(len(self._endings))]
 
 
 Cost = Callable[[Tensor, Tensor], Tensor]

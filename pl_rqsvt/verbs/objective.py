@@ -9,7 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt.argument_types import DeviceLike, Tensor
+from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.external.plugins import name_of
 from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
@@ -25,7 +25,7 @@ def objective(
     device: DeviceLike | None = None,
     samples: int | Sequence[int] = 64,
     seed: int | None = None,
-    shots: int | None = None,
+    shots: ShotsLike = None,
     steps: int | None = None,
     scales: Sequence[int] | None = None,
     budget: Budget | int | None = None,

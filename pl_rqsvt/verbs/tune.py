@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pl_rqsvt import checks
-from pl_rqsvt.argument_types import DeviceLike
+from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.errors import TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import fresh_or
 from pl_rqsvt.program import DesignedCircuit, Program, changed
@@ -66,7 +66,7 @@ def tune(
     optimizer: Optimizer | None = None,
     samples: int | Sequence[int] = 16,
     min_success: float | None = None,
-    shots: int | None = None,
+    shots: ShotsLike = None,
     steps: int | None = None,
     scales: Sequence[int] | None = None,
     budget: Budget | int | None = None,
@@ -104,6 +104,12 @@ def tune(
     """
     settings = {"steps": steps, "scales": scales, "samples": samples}
     means = DifferentiableMeans(program, device, shots, batch_size, **settings)
+    if vary_time and shots == "auto" and getattr(budget, "shots", None):
+        # Another time needs other shots for each tape, and the search counts only tapes.
+        raise ValueError(
+            f"vary_time=True with shots='auto' cannot keep to the shots of {budget}; limit "
+            "circuits alone, or give a number of shots"
+        )
     seed = fresh_or(seed)
     iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
     refits = _checked_route(program, optimizer, vary_time)
@@ -176,7 +182,7 @@ def _planned_tapes(
     if needed > allowed:
         raise TooLargeError(
             f"budget allows {allowed:,} circuits, but tuning needs "
-            f"{size_of(needed, means.shots)}; lower iterations or samples"
+            f"{size_of(needed, means.tape_shots)}; lower iterations or samples"
         )
     return _Tapes(needed, judging, allowed)
 

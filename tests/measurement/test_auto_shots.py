@@ -112,6 +112,7 @@ def test_a_spectrum_takes_auto():
         operator({"X": 0.6, "Z": 0.8}), [1], resolution=1, evolution="trotter", shots="auto", seed=1
     )
     assert found.density([-1, 1]) == pytest.approx([0.9, 0.1], abs=found.margin)
+    assert found.total_shots > found.circuits
 
 
 @by_hand
@@ -211,5 +212,45 @@ def test_a_broken_promise_ends_the_run_early():
 
 @pytest.mark.parametrize("verb", [rq.estimate, rq.resources, rq.Circuits, rq.objective, rq.tune])
 def test_another_word_is_refused(verb):
-    with pytest.raises(ValueError, match="shots must be .* or 'auto', got 'automatic'"):
+    with pytest.raises(ValueError, match=r"shots must be .* or 'auto', got 'automatic'"):
         verb(ground(), shots="automatic")
+
+
+@pytest.mark.parametrize("evolution", ["trotter", "qdrift"])
+def test_an_objectives_values_scatter_within_the_error(evolution):
+    program, runs = ground(0.05, evolution), 20
+    function = rq.objective(program, shots="auto", seed=0)
+    values = [function(program.angles, seed) for seed in range(runs)]
+    scatter = np.std(values, ddof=1)
+    assert 1.96 * scatter < program.error * (1 + 4 / np.sqrt(2 * runs))
+    assert abs(np.mean(values) - ENERGY) < 4 * scatter / np.sqrt(runs) + program.error / 2
+
+
+def test_an_objectives_gradient_and_budget_under_auto():
+    def circuit(angles):
+        qml.RY(angles[0], 0)
+        qml.RY(1.0, 1)
+        rq.PartialEvolution(operator({"Z": 0.5}), 1.0, deterministic=1.0)
+
+    program = rq.Program(
+        circuit, [0.7], operator({"Z": 2.0, "X": 0.5}), postselect={1: 0}, error=0.02
+    )
+    device = Recorder(max_shots=20_000)
+    function = rq.objective(program, device=device, shots="auto", budget=rq.Budget(shots=10**6))
+    (slope,) = qml.grad(function)(qml.numpy.array([0.7]))
+    # Each of the two shifted values has a standard error of under error/1.96.
+    assert slope == pytest.approx(-2 * np.sin(0.7) + 0.5 * np.cos(0.7) * np.cos(1.0), abs=0.04)
+    with pytest.raises(rq.TooLargeError, match="budget has"):
+        for _ in range(100):
+            function(program.angles)
+    assert 0.8e6 < sum(device.sent) <= 1e6 and max(device.sent) <= 20_000
+
+
+def test_tuning_under_auto_lowers_a_short_filters_energy():
+    program = rq.ground_state(
+        rq.long_range_ising(3), [0, 0, 0], error=0.05, degree=2, evolution="trotter"
+    )
+    tuning = rq.tune(program, shots="auto", seed=1, iterations=3)
+    assert tuning.after.shots == "auto" and tuning.after.error == program.error
+    assert_agrees(tuning.after, rq.ideal(tuning.program))
+    assert rq.ideal(tuning.program) < rq.ideal(program)
