@@ -24,7 +24,12 @@ _COMPARISONS_AT_ONCE = 1 << 20
 
 
 class CouplingBounds(NamedTuple):
-    """Upper bounds for each Z word, each other group of words, and each general term."""
+    """Upper bounds for each coupling: the Z words, the other groups of words, and general terms.
+
+    Attributes:
+        norms: Of each coupling's operator norm.
+        frequencies: Of the frequency at which it oscillates under the rest of the Hamiltonian.
+    """
 
     norms: np.ndarray
     frequencies: np.ndarray
@@ -35,7 +40,11 @@ class CouplingBounds(NamedTuple):
 
 
 def coupling_bounds(terms: Terms) -> CouplingBounds:
-    """A general term is taken to commute with nothing but itself."""
+    """Bounds on the norms and the frequencies of a Hamiltonian's couplings.
+
+    A general term is taken to commute with nothing but itself. So it adds twice its norm to the
+    frequency of every other coupling.
+    """
     general = terms.weights[len(terms.paulis) :]
     paulis = _pauli_bounds(terms.paulis.groups)
     return CouplingBounds(
@@ -46,50 +55,57 @@ def coupling_bounds(terms: Terms) -> CouplingBounds:
 
 @lru_cache(maxsize=8)
 def _pauli_bounds(groups: Groups) -> CouplingBounds:
-    """A word P oscillates at up to twice the norm of the words that anticommute with it."""
-    count = groups.starts[DIAGONAL + 1]
-    diagonal = groups.words.take(np.arange(count))
-    flipping = groups.words.take(np.arange(count, len(groups.signed)))
+    """The bounds for a sum of Pauli words.
+
+    Split H into the part A that anticommutes with a word P and the rest. Then [H, P] = 2AP, so P
+    oscillates at a frequency of up to 2‖A‖. A group gets the most that any of its words has under
+    the off-diagonal words, plus the most that its flips change the diagonal's energy.
+    """
+    diagonal_size = groups.starts[DIAGONAL + 1]
+    diagonal = groups.words.take(np.arange(diagonal_size))
+    flipping = groups.words.take(np.arange(diagonal_size, len(groups.signed)))
     under_flips = 2 * _anticommuting_norms(groups.words, flipping)
-    norms, frequencies = np.abs(diagonal.coefficients), under_flips[:count]
+    norms, frequencies = np.abs(diagonal.coefficients), under_flips[:diagonal_size]
     if len(groups) == 1:
         return CouplingBounds(norms, frequencies)
-    of_groups = np.maximum.reduceat(under_flips, groups.starts[1:-1])
-    of_groups += _diagonal_changes(groups, diagonal)
+    group_frequencies = np.maximum.reduceat(under_flips, groups.starts[1:-1])
+    group_frequencies += _diagonal_changes(groups, diagonal)
     return CouplingBounds(
         np.append(norms, groups.totals(np.abs(groups.signed))[1:]),
-        np.append(frequencies, of_groups),
+        np.append(frequencies, group_frequencies),
     )
 
 
-def _anticommuting_norms(own: Words, others: Words) -> np.ndarray:
-    """For each of ``own``, a bound on the norm of the sum of ``others`` that anticommute with it.
+def _anticommuting_norms(targets: Words, others: Words) -> np.ndarray:
+    """For each target word, a bound on the norm of the sum of ``others`` that anticommute with it.
 
-    Words that anticommute with one another add in quadrature, so the bound goes set by set.
+    Words that anticommute pairwise have ‖Σ c_j·P_j‖ = √Σc_j². So the largest of ``others`` are
+    sorted into such sets, and the norms of the sets are added. Any that are too many to compare
+    count in full.
     """
     sizes = np.abs(others.coefficients)
     if not len(sizes):
-        return np.zeros(len(own.x))
+        return np.zeros(len(targets.x))
     # Sizes are compared coarsely, so that their last digits cannot change the order.
     order = np.argsort(np.rint(8 * np.log2(sizes.max() / sizes)), kind="stable")
-    compared = max(_MOST_COMPARISONS // max(own.x.size, others.x.size), 1)
-    norms = np.full(len(own.x), sizes[order[compared:]].sum())
+    compared = max(_MOST_COMPARISONS // max(targets.x.size, others.x.size), 1)
+    norms = np.full(len(targets.x), sizes[order[compared:]].sum())
     largest, starts = _anticommuting_sets(others.take(order[:compared]))
     squares = (largest.coefficients / sizes.max()) ** 2
     stride = max(_COMPARISONS_AT_ONCE // largest.x.size, 1)
     for start in range(0, len(norms), stride):
         rows = slice(start, start + stride)
-        anticommutes = _anticommute(own.x[rows, None], own.z[rows, None], largest)
+        anticommutes = _anticommute(targets.x[rows, None], targets.z[rows, None], largest)
         in_sets = np.add.reduceat(anticommutes * squares, starts, axis=1)
         norms[rows] += sizes.max() * np.sqrt(in_sets).sum(axis=1)
     return norms
 
 
-def _anticommuting_sets(found: Words) -> tuple[Words, np.ndarray]:
+def _anticommuting_sets(unsorted: Words) -> tuple[Words, np.ndarray]:
     """The words sorted greedily into sets that anticommute pairwise, and where each set starts."""
-    if not found.x.any():
-        return found, np.arange(len(found.x))
-    is_left, order, starts = np.ones(len(found.x), bool), list[int](), []
+    if not unsorted.x.any():
+        return unsorted, np.arange(len(unsorted.x))
+    is_left, order, starts = np.ones(len(unsorted.x), bool), list[int](), []
     while len(candidates := np.flatnonzero(is_left)):
         starts.append(len(order))
         while len(candidates):
@@ -97,12 +113,13 @@ def _anticommuting_sets(found: Words) -> tuple[Words, np.ndarray]:
             order.append(row)
             is_left[row] = False
             candidates = candidates[
-                _anticommute(found.x[row], found.z[row], found.take(candidates))
+                _anticommute(unsorted.x[row], unsorted.z[row], unsorted.take(candidates))
             ]
-    return found.take(np.array(order)), np.array(starts)
+    return unsorted.take(np.array(order)), np.array(starts)
 
 
 def _anticommute(x: np.ndarray, z: np.ndarray, others: Words) -> np.ndarray:
+    """Whether the word with these packed X and Z bits anticommutes with each of ``others``."""
     return words.count((x & others.z) ^ (z & others.x)) & 1 == 1
 
 
@@ -119,9 +136,10 @@ def _diagonal_changes(groups: Groups, diagonal: Words) -> np.ndarray:
 
 
 def _change_by_pattern(groups: Groups, group: int, diagonal: Words) -> float:
-    """Goes through the values of the flipped bits, and skips those that the group annihilates.
+    """A tighter bound on how far one group's flips change the diagonal's energy.
 
-    So XX + YY under two strong fields gets their difference, and not their sum.
+    It goes through every pattern of values of the flipped bits, and skips those that the group
+    annihilates. So XX + YY under two strong fields gets their difference, and not their sum.
     """
     flips, rows = groups.flips[group], slice(*groups.starts[group : group + 2])
     places = np.flatnonzero(words.unpack(flips[None], groups.qubits))
@@ -137,7 +155,7 @@ def _change_by_pattern(groups: Groups, group: int, diagonal: Words) -> float:
 def _bounds_by_pattern(
     z: np.ndarray, values: np.ndarray, flips: np.ndarray, patterns: np.ndarray
 ) -> np.ndarray:
-    """The most of |Σ values·(-1)^{b·z}| over the bit strings b with each pattern on ``flips``."""
+    """For each pattern on ``flips``, a bound on |Σ values·(-1)^{b·z}| over the b that have it."""
     elsewhere = z & ~flips
     order = np.lexsort(elsewhere.T)
     firsts = np.flatnonzero(np.append(True, np.diff(elsewhere[order], axis=0).any(axis=1)))

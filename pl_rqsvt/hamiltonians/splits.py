@@ -1,8 +1,10 @@
-"""Which pieces of a Hamiltonian act in every sweep, and the odds with which the rest are drawn.
+"""Splitting a Hamiltonian into fragments that act in every slice and fragments that are drawn.
 
-The pieces are the groups of Pauli words, the diagonal first, and then the general terms. Any
-positive odds are unbiased. The error follows Σ⟨G²⟩/p in the running state, and most excitations
-annihilate most of that state, so a piece is drawn by its effect on a reference state.
+The *fragments* are the groups of Pauli words, the diagonal first, and then the general terms. A
+fragment G that is drawn with probability p acts for 1/p times as long, so any positive
+probabilities are unbiased to first order. The error grows with Σ⟨G²⟩/p in the evolving state. Most
+excitations annihilate most of that state, so a fragment is drawn by its effect on a reference
+state, and not by its norm.
 """
 
 import hashlib
@@ -18,21 +20,23 @@ from pl_rqsvt.hamiltonians.sampling import AliasTable
 from pl_rqsvt.hamiltonians.terms import Terms
 
 ABSENT, FIXED = -1, 0
-# Every piece counts as doing this share of the most that it can, so that no angle is huge.
+"""The ranks of a fragment that is left out, and of one that acts in every slice."""
 _LEAST_EFFECT = 0.04
+"""Every fragment counts as having at least this share of its norm, so that no angle is huge."""
 _RANKS_IN_A_HALVING = 8
+"""A fragment whose rank is higher by this much is drawn half as often."""
 _PRODUCTS_AT_ONCE = 1 << 22
 
 
 class Reference(NamedTuple):
-    """Rows of packed bits that stand for a state, with a probability each."""
+    """Bit strings that stand for a state: rows of packed bits, with a probability each."""
 
     bits: np.ndarray
     probabilities: np.ndarray
 
     @classmethod
     def drawn(cls, groups: Groups, bits: np.ndarray, weights: np.ndarray) -> "Reference":
-        """As many of the rows as are cheap to evaluate, evenly spaced in probability."""
+        """A reference from weighted bit strings, sampled systematically if they are too many."""
         count = int(np.clip(_PRODUCTS_AT_ONCE // (len(groups.signed) + 1), 256, 4096))
         if len(weights) <= count:
             return cls(bits, weights / weights.sum())
@@ -43,26 +47,37 @@ class Reference(NamedTuple):
 
     @classmethod
     def around(cls, groups: Groups, bits: np.ndarray, weights: np.ndarray) -> "Reference":
-        """The likeliest rows with their admixture by first-order perturbation theory."""
-        own = cls.drawn(groups, bits, weights)
-        rows = np.argsort(-own.probabilities)[
-            : max(_PRODUCTS_AT_ONCE // (len(groups.signed) + 1), 1)
-        ]
-        entries = groups.entries(own.bits[rows])[:, 1:]
+        """A reference from weighted bit strings and the strings that H couples them to.
+
+        A group with the entry h and the frequency ω admixes its partner with the probability
+        h²/(h² + ω²). That is first-order perturbation theory, kept finite at a resonance. Only the
+        likeliest strings get partners.
+        """
+        bare = cls.drawn(groups, bits, weights)
+        most_rows = max(_PRODUCTS_AT_ONCE // (len(groups.signed) + 1), 1)
+        rows = np.argsort(-bare.probabilities)[:most_rows]
+        entries = groups.entries(bare.bits[rows])[:, 1:]
         admixed = entries**2 / (entries**2 + groups.frequencies[1:] ** 2 + 1e-300)
-        admixed *= own.probabilities[rows, None] / own.probabilities[rows].sum()
-        partners = (own.bits[rows, None] ^ groups.flips[1:]).reshape(-1, bits.shape[1])
+        admixed *= bare.probabilities[rows, None] / bare.probabilities[rows].sum()
+        partners = (bare.bits[rows, None] ^ groups.flips[1:]).reshape(-1, bits.shape[1])
         return cls.drawn(
-            groups, np.vstack([own.bits, partners]), np.append(own.probabilities, admixed)
+            groups, np.vstack([bare.bits, partners]), np.append(bare.probabilities, admixed)
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Fragments:
-    """For each piece: its rotations, a bound on its norm, its frequency, and ⟨G²⟩ in some state.
+    """The cost of each fragment G of a Hamiltonian, and its effect on some state.
 
-    ``bands`` has rows of frequencies and activities: the same, sorted finely by frequency. It
-    counts the diagonal by its variance, since its mean only turns the phase.
+    Attributes:
+        sizes: The rotations that one step of G takes.
+        norms: A bound on ‖G‖.
+        frequencies: The typical frequency at which G oscillates under the other fragments. This is
+            an estimate; ``frequencies.coupling_bounds`` has bounds.
+        mean_squares: ⟨G²⟩ in the state. With a reference, the diagonal counts by its variance,
+            since its mean only turns the global phase.
+        bands: A histogram of ⟨G²⟩ over the frequencies, in two rows: each band's mean frequency,
+            and its sum of ⟨G²⟩.
     """
 
     sizes: np.ndarray
@@ -73,20 +88,22 @@ class Fragments:
 
     @classmethod
     def of(cls, terms: Terms, reference: Reference | None = None) -> "Fragments":
-        """Without a reference, for a typical bit string."""
+        """The fragments in the reference state, or else averaged over all bit strings."""
         groups, general = terms.paulis.groups, terms.weights[len(terms.paulis) :]
         frequencies, squares = groups.frequencies.copy(), groups.totals(groups.signed**2)
-        # Every clash of the diagonal with a group is also one of that group with the diagonal.
-        clashes = squares[1:] @ frequencies[1:] ** 2
-        frequencies[DIAGONAL] = np.sqrt(clashes / squares[DIAGONAL]) if squares[DIAGONAL] else 0
-        others = 2 * np.sqrt(np.maximum((terms.weights**2).sum() - general**2, 0))
-        frequencies = np.append(np.hypot(frequencies, 2 * np.linalg.norm(general)), others)
+        # A commutator has the same size seen from either side, so the other groups' frequencies
+        # give the diagonal's.
+        commutators = squares[1:] @ frequencies[1:] ** 2
+        frequencies[DIAGONAL] = np.sqrt(commutators / squares[DIAGONAL]) if squares[DIAGONAL] else 0
+        # A general term is taken to commute with nothing but itself.
+        of_general = 2 * np.sqrt(np.maximum((terms.weights**2).sum() - general**2, 0))
+        frequencies = np.append(np.hypot(frequencies, 2 * np.linalg.norm(general)), of_general)
         mean_squares = np.append(squares, general**2)
         bands = _banded(frequencies, mean_squares)
         if reference is not None and not terms.others:
             mean_squares, bands = _in_reference(groups, reference, frequencies[DIAGONAL])
         return cls(
-            np.append(groups.sizes, [len(each.term.diagonal) for each in terms.others]),
+            np.append(groups.sizes, [len(placed.term.diagonal) for placed in terms.others]),
             np.append(groups.totals(np.abs(groups.signed)), general),
             frequencies,
             mean_squares,
@@ -95,38 +112,48 @@ class Fragments:
 
     @cached_property
     def merits(self) -> np.ndarray:
-        """The odds that give the least error for the rotations, up to a factor."""
+        """The best probabilities to draw with, up to a factor: p ∝ √(⟨G²⟩/size).
+
+        By the Cauchy-Schwarz inequality, these minimise the error Σ⟨G²⟩/p times the cost Σp·size.
+        """
         effects = self.mean_squares + (_LEAST_EFFECT * self.norms) ** 2
         return np.sqrt(effects / np.maximum(self.sizes, 1))
 
     @cached_property
     def ranked(self) -> np.ndarray:
-        """The pieces that can be drawn, the likeliest first."""
+        """The indices of the fragments that can be drawn, the likeliest first."""
         fragments = np.flatnonzero(self.norms[1:] > 0) + 1
         return fragments[np.argsort(_ranks(self.merits[fragments]), kind="stable")]
 
     def ranks(self, fixed: int) -> np.ndarray:
-        """For a split in which the diagonal and the ``fixed`` likeliest pieces are not drawn."""
+        """The ranks of a ``Split`` that fixes the diagonal and the ``fixed`` likeliest others."""
         ranks = np.where(self.norms > 0, FIXED, ABSENT)
         drawn = self.ranked[fixed:]
-        # One piece alone would be drawn every time.
+        # A single fragment would be drawn every time, so it is fixed instead.
         ranks[drawn] = _ranks(self.merits[drawn]) * (len(drawn) > 1)
         return ranks
 
     def worth_fixing(self, draws: int) -> int:
-        """How many pieces a slice would draw twice or more, which is what fixing one costs."""
+        """How many fragments a slice of ``draws`` draws would hold twice or more.
+
+        A fixed fragment acts twice in a slice, so fixing these costs nothing.
+        """
         merits = self.merits[self.ranked]
         is_rare = draws * merits < 2 * np.cumsum(merits[::-1])[::-1]
         return int(is_rare.argmax()) if is_rare.any() else len(merits)
 
 
 def _ranks(merits: np.ndarray) -> np.ndarray:
-    """Whole numbers, so that rounding in a reference cannot change which circuits a seed names."""
+    """Positive numbers on a logarithmic scale, from rank 1 for the largest.
+
+    Ranks are whole, so that rounding errors in a reference cannot change the circuits of a seed.
+    """
     halvings = np.log2(merits.max(initial=0) / merits)
     return 1 + np.rint(_RANKS_IN_A_HALVING * halvings).astype(np.int64)
 
 
 def _banded(frequencies: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
+    """``Fragments.bands``, from merging the couplings whose frequencies have the same rank."""
     moving = (frequencies > 0) & (mean_squares > 0)
     frequencies, mean_squares = frequencies[moving], mean_squares[moving]
     bands = _ranks(frequencies)
@@ -138,36 +165,43 @@ def _banded(frequencies: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
 def _in_reference(
     groups: Groups, reference: Reference, diagonal_frequency: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The activities and the bands. Here a frequency has the true change of the diagonal."""
-    count, (bits, probabilities) = groups.starts[1], reference
-    diagonal, rest = (
-        groups.words.take(each) for each in np.split(np.arange(len(groups.signed)), [count])
-    )
-    levels = diagonal.coefficients * (1 - 2 * (words.count(bits[:, None] & diagonal.z) & 1))
-    energies, flipping = levels.sum(axis=1), groups.changes_in(rest)
+    """``Fragments.mean_squares`` and ``Fragments.bands`` in a reference state.
+
+    Each bit string and group is a transition. Its frequency is the true change of the diagonal's
+    energy, added in quadrature to the group's typical frequency under the off-diagonal words.
+    """
+    bits, probabilities = reference
+    diagonal = groups.words.take(np.arange(groups.starts[1]))
+    off_diagonal = groups.words.take(np.arange(groups.starts[1], len(groups.signed)))
+    word_energies = diagonal.coefficients * (1 - 2 * (words.count(bits[:, None] & diagonal.z) & 1))
+    energies, flipping = word_energies.sum(axis=1), groups.changes_in(off_diagonal)
     mean_squares = np.zeros(len(groups))
     mean_squares[DIAGONAL] = probabilities @ (energies - probabilities @ energies) ** 2
     bands = [np.array([[diagonal_frequency], mean_squares[:1]])]
     stride = max(_PRODUCTS_AT_ONCE // 16 // (bits.size + diagonal.z.size), 1)
     for first in range(1, len(groups), stride):
-        own = groups.part(first, first + stride)
-        weights = probabilities[:, None] * own.entries(bits) ** 2
-        changes = 2 * levels @ (words.count(diagonal.z[:, None] & own.flips) & 1)
+        block = groups.part(first, first + stride)
+        weights = probabilities[:, None] * block.entries(bits) ** 2
+        changes = 2 * word_energies @ (words.count(diagonal.z[:, None] & block.flips) & 1)
         mean_squares[first : first + stride] = weights.sum(axis=0)
         bands.append(_banded(np.hypot(changes, flipping[first : first + stride]), weights))
     return mean_squares, _banded(*np.hstack(bands))
 
 
 class SplitStatistics(NamedTuple):
-    """What a split's errors depend on, in plain numbers.
+    """What a split's errors depend on. Files store these numbers, in this order.
+
+    G is a drawn fragment, and p its probability. One draw that stands for a time τ applies G for
+    the time τ/p.
 
     Attributes:
-        leakage: Σ⟨G²⟩/p over the drawn pieces.
-        jump: The most of √⟨G²⟩/p, which is the amplitude that one draw moves in unit time.
-        angle: The most of ‖G‖/p.
-        usual_angle: Its root mean square, with each piece weighted by its strays.
-        usual_frequency: Likewise, with each piece weighted by the energy that its strays add.
-        frequencies: With ``mean_squares``, the bands of ``Fragments``.
+        leakage: Σ⟨G²⟩/p. One draw leaks τ² times this probability out of the exact state.
+        jump: The largest √⟨G²⟩/p. One draw moves an amplitude of up to τ times this.
+        angle: The largest ‖G‖/p. One draw rotates by up to τ times this.
+        usual_angle: The root mean square of ‖G‖/p, with each G weighted by its leakage.
+        usual_frequency: That of the frequencies, with each G weighted by the energy that it leaks.
+        frequencies: The first row of ``Fragments.bands``, which covers the fixed fragments too.
+        mean_squares: Its second row.
     """
 
     leakage: float
@@ -179,32 +213,40 @@ class SplitStatistics(NamedTuple):
     mean_squares: tuple[float, ...]
 
 
-_UNJUDGED = SplitStatistics(0, 0, 0, 0, 0, (), ())
+_NO_STATISTICS = SplitStatistics(0, 0, 0, 0, 0, (), ())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Split:
-    """``ranks`` is ``ABSENT`` or ``FIXED`` for each piece, or from 1 up for ever lower odds."""
+    """Which fragments are fixed, and how likely each of the others is to be drawn.
+
+    Attributes:
+        ranks: For each fragment ``ABSENT``, ``FIXED``, or a number from 1 up for ever lower
+            probabilities. Splits with the same ranks are equal.
+        statistics: For the error models. They do not change the circuits.
+    """
 
     ranks: np.ndarray
-    statistics: SplitStatistics = _UNJUDGED
+    statistics: SplitStatistics = _NO_STATISTICS
 
     @classmethod
     def of(cls, ranks: np.ndarray, trusted: Fragments) -> "Split":
-        """The errors are judged by ``trusted``, whichever reference gave the odds."""
+        """The split with these ranks, and with its statistics in the state of ``trusted``.
+
+        The ranks may come from a user's reference, which is not trusted to predict the errors.
+        """
         drawn, probabilities = cls(ranks).drawn, cls(ranks).probabilities
-        leakage, angles = (
-            trusted.mean_squares[drawn] / probabilities,
-            trusted.norms[drawn] / probabilities,
-        )
+        leakage = trusted.mean_squares[drawn] / probabilities
+        angles = trusted.norms[drawn] / probabilities
         frequencies = trusted.frequencies[drawn]
         statistics = SplitStatistics(
-            float(leakage.sum()),
-            float(np.sqrt(leakage / probabilities).max(initial=0)),
-            float(angles.max(initial=0)),
-            float(np.sqrt(leakage @ angles**2 / (leakage.sum() or 1))),
-            float(np.sqrt(leakage @ frequencies**3 / (leakage @ frequencies or 1))),
-            *(tuple(row) for row in trusted.bands.tolist()),
+            leakage=float(leakage.sum()),
+            jump=float(np.sqrt(leakage / probabilities).max(initial=0)),
+            angle=float(angles.max(initial=0)),
+            usual_angle=float(np.sqrt(leakage @ angles**2 / (leakage.sum() or 1))),
+            usual_frequency=float(np.sqrt(leakage @ frequencies**3 / (leakage @ frequencies or 1))),
+            frequencies=tuple(trusted.bands[0].tolist()),
+            mean_squares=tuple(trusted.bands[1].tolist()),
         )
         return cls(ranks, statistics)
 
@@ -218,6 +260,7 @@ class Split:
 
     @cached_property
     def probabilities(self) -> np.ndarray:
+        """The probability of each fragment in ``drawn``."""
         weights = 2.0 ** (-self.ranks[self.drawn] / _RANKS_IN_A_HALVING)
         return weights / weights.sum()
 
@@ -226,7 +269,7 @@ class Split:
         return AliasTable(self.probabilities)
 
     def only(self, fragments: np.ndarray) -> "Split":
-        """These pieces, fixed, and no others."""
+        """A split in which these fragments are fixed, and all others are absent."""
         ranks = np.full(len(self.ranks), ABSENT)
         ranks[fragments] = FIXED
         return Split(ranks)
@@ -249,7 +292,7 @@ class Split:
 
 
 def reference_of(groups: Groups, state: np.ndarray) -> Reference:
-    """From a bit for each qubit, or from a state vector."""
+    """The reference for a user's state, given as a bit for each qubit or as a state vector."""
     if len(state) == groups.qubits and np.isin(state, (0, 1)).all():
         return Reference.around(groups, words.pack(state.real.astype(bool)[None]), np.ones(1))
     if len(state) != 1 << groups.qubits or not state.any():
