@@ -1,10 +1,11 @@
-"""What the applications tell a way to evolve about their state."""
+"""The ``ProblemInfo`` of applications that know their initial state, or seek a ground state."""
 
 import math
 from functools import cached_property
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.design.promises import GroundPromises
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
@@ -21,36 +22,45 @@ from pl_rqsvt.polynomials.phases import gqsp_polynomial
 
 
 class StateInfo(ProblemInfo):
-    """For a known state. Amplification reflects about it, and so leaves its sector."""
+    """What is known of a problem whose initial state is given.
+
+    Args:
+        known: The state, and what classical methods have reference out about it.
+        is_amplified: Whether the circuit reflects about the state, which leaves the state's sector.
+        series: The coefficients of the GQSP polynomial, or None for a bare evolution.
+    """
 
     has_one_hamiltonian = True
 
     def __init__(
         self, terms: Terms, known: SpectralWeights, is_amplified: bool, series: np.ndarray | None
     ) -> None:
-        """``series`` has GQSP's coefficients, and is None for a bare evolution."""
         steepness = 1.0 if series is None else usual_order(series)
         super().__init__(terms, known.qubits + 1, series is not None, steepness)
         self.known, self._is_amplified = known, is_amplified
 
     @property
     def reference(self) -> Reference | None:
-        if (found := self.known.reference()) is None:
+        if (reference := self.known.reference()) is None:
             return None
-        return found._replace(bits=found.bits[:, : words.columns(len(self.terms.wires))])
+        # The state may have more wires than the Hamiltonian, whose own wires come first.
+        return reference._replace(bits=reference.bits[:, : words.columns(len(self.terms.wires))])
 
     @cached_property
     def fragment_seconds(self) -> np.ndarray:
-        keeps_to_it = self.known.is_pure and not self._is_amplified and not self.terms.others
-        sector = self.known.sector if keeps_to_it else None
+        stays_in_sector = self.known.is_pure and not self._is_amplified and not self.terms.others
+        sector = self.known.sector if stays_in_sector else None
         return fragment_seconds(sector) if sector else super().fragment_seconds
 
 
 class GroundStateInfo(StateInfo):
-    """``observable`` is None for the energy, and ``miss`` is the design's error.
+    """What is known of a ground-state problem, with a model of how leakage moves its value.
 
-    The factors were fitted to the measured spreads of 30 small molecules, spin models and random
-    Pauli sums, each with three observables. Two in three spreads lie within 35 % of the fit.
+    The model's formulas are stated beside its factors in ``fitted_constants``.
+
+    Args:
+        observable: What is measured, or None for the energy.
+        design_error: The bound on the error of the filter itself.
     """
 
     def __init__(
@@ -60,73 +70,92 @@ class GroundStateInfo(StateInfo):
         is_amplified: bool,
         observable: PauliSum | None,
         promises: GroundPromises,
-        miss: float,
+        design_error: float,
         series: np.ndarray | None,
     ) -> None:
         super().__init__(terms, known, is_amplified, series)
-        self._observable, self._promises, self._miss = observable, promises, miss
+        self._observable, self._promises, self._design_error = observable, promises, design_error
         self.has_verified_promises = promises.is_verified
-        self._power = None if series is None else float(np.linalg.norm(series)) ** 2
+        self._mean_transmission = None if series is None else float(np.linalg.norm(series)) ** 2
 
     def extra_transmission(self, angles: np.ndarray) -> float:
-        if not self._power:
+        """Compares the filter of these angles with the designed one.
+
+        Leakage lands at any energy, so a filter passes the mean of |P|² over the unit circle. By
+        Parseval's theorem that is the squared norm of its coefficients. The ratio of the two means
+        is multiplied by the designed success probability.
+        """
+        if not self._mean_transmission:
             return 0.0
-        designed = (PASS_FLOOR * self._promises.trusted_overlap) ** 2
-        return float(np.linalg.norm(gqsp_polynomial(angles))) ** 2 / self._power * designed
+        designed_success = (PASS_FLOOR * self._promises.trusted_overlap) ** 2
+        mean_transmission = float(np.linalg.norm(gqsp_polynomial(angles))) ** 2
+        return mean_transmission / self._mean_transmission * designed_success
 
     @cached_property
     def response(self) -> LeakageResponse:
-        return self._of_energy() if self._observable is None else self._of(self._observable)
+        if self._observable is None:
+            return self._energy_response()
+        return self._observable_response(self._observable)
 
-    def _of_energy(self) -> LeakageResponse:
-        """The energy is at its minimum, so a stray amplitude counts squared, or with the leak."""
+    def _energy_response(self) -> LeakageResponse:
+        """The response of the energy, which is at its minimum.
+
+        So a leaked amplitude counts only squared, or times the excited amplitude that the filter
+        lets through.
+        """
         known, gap = self.known, self._promises.gap
-        (x, _, values), leak = known.operator.words, math.sqrt(self._miss * gap)
-        excited = 1 - self._promises.trusted_overlap**2
+        x, _, coefficients = known.operator.words
+        off_diagonal_norm = float(np.linalg.norm(coefficients[x.any(axis=1)]))
+        filter_leak = math.sqrt(self._design_error * gap)
+        excited_weight = 1 - self._promises.trusted_overlap**2
+        # A rejected shot counts as 0, and a passing one as about the energy without its offset.
+        passing_energy = abs(self._promises.passing[1] - known.offset)
         fixed = VarianceModel(
-            deviation_per_amplitude=0.42 * leak,
-            deviation_per_leakage=0.49 * gap * math.sqrt(excited),
-            shot_deviation=0.45 * float(np.linalg.norm(values[x.any(axis=1)])),
-            postselection_deviation=abs(self._promises.passing[1] - known.offset)
-            * (len(known.groups) > 1),
-            bias_per_leakage=0.4 * gap * excited,
-            bias_per_amplitude=10 * leak,
+            deviation_per_amplitude=fitted.ENERGY_DEVIATION_PER_AMPLITUDE * filter_leak,
+            deviation_per_leakage=fitted.ENERGY_DEVIATION_PER_LEAKAGE
+            * gap
+            * math.sqrt(excited_weight),
+            shot_deviation=fitted.ENERGY_SHOT_DEVIATION * off_diagonal_norm,
+            postselection_deviation=passing_energy * (len(known.groups) > 1),
+            bias_per_leakage=fitted.EXCITED_WEIGHT_BIAS * gap * excited_weight,
+            bias_per_amplitude=fitted.ENERGY_BIAS_PER_AMPLITUDE * filter_leak,
             is_energy=True,
         )
         changes = Fragments.of(self.terms).frequencies
-        return LeakageResponse(fixed, changes, np.zeros(len(self.terms.paulis)), 0.69)
+        couplings = np.zeros(len(self.terms.paulis))
+        return LeakageResponse(fixed, changes, couplings, fitted.ENERGY_DEVIATION_PER_CHANGE)
 
-    def _of(self, observable: PauliSum) -> LeakageResponse:
+    def _observable_response(self, observable: PauliSum) -> LeakageResponse:
+        """The response of any other observable, which a leaked amplitude moves in first order."""
         state = None if self.terms.others else self.known.ground()
         observable = as_pauli_sum("observable", observable, self.known.operator.wires)
-        size, overlap = (
-            float(np.linalg.norm(observable.coefficients)),
-            self._promises.trusted_overlap,
-        )
+        norm = float(np.linalg.norm(observable.coefficients))
+        overlap = self._promises.trusted_overlap
         is_listed = state is not None and np.linalg.norm(state.amplitudes) > 0.9
         image = moments.applied(observable.groups, state) if state and is_listed else None
         if state is None or image is None:
-            # Too many bit strings to list, so take the state to be a typical one.
-            deviation_per_amplitude, deviation = 0.12 * size / overlap, size
-            couplings = np.zeros(len(self.terms.paulis))
+            # The ground state has too many bit strings to list, so take it to be a typical state.
+            deviation_per_amplitude = fitted.OBSERVABLE_DEVIATION_PER_AMPLITUDE * norm / overlap
+            deviation, couplings = norm, np.zeros(len(self.terms.paulis))
         else:
-            rest = image.plus(state, -state.overlap(image).real)
-            deviation_per_amplitude, deviation = 0.0, float(np.linalg.norm(rest.amplitudes))
-            couplings = self._couplings(rest, state)
-        bias_per_leakage, bias_per_amplitude = 0.4 * size * (1 - overlap**2), 2 * size
+            # (O - ⟨O⟩)|v0⟩, whose norm is the observable's standard deviation.
+            fluctuation = image.plus(state, -state.overlap(image).real)
+            deviation_per_amplitude, deviation = 0.0, float(np.linalg.norm(fluctuation.amplitudes))
+            couplings = self._couplings(fluctuation, state)
         fixed = VarianceModel(
-            deviation_per_amplitude,
-            0.0,
-            0.92 * deviation,
-            0.84 * size,
-            bias_per_leakage,
-            bias_per_amplitude,
-            False,
+            deviation_per_amplitude=deviation_per_amplitude,
+            deviation_per_leakage=0.0,
+            shot_deviation=fitted.OBSERVABLE_SHOT_DEVIATION * deviation,
+            postselection_deviation=fitted.OBSERVABLE_POSTSELECTION_DEVIATION * norm,
+            bias_per_leakage=fitted.EXCITED_WEIGHT_BIAS * norm * (1 - overlap**2),
+            bias_per_amplitude=2 * norm,  # A wrong amplitude enters both the bra and the ket.
+            is_energy=False,
         )
-        changes = np.full(len(self.terms.paulis.groups) + len(self.terms.others), 2 * size)
-        if not self.terms.others:
+        if self.terms.others:
+            changes = np.full(len(self.terms.paulis.groups) + len(self.terms.others), 2 * norm)
+        else:
             changes = self.known.groups.changes_in(observable.words)
-        return LeakageResponse(fixed, changes, couplings, 0.32)
+        return LeakageResponse(fixed, changes, couplings, fitted.OBSERVABLE_DEVIATION_PER_CHANGE)
 
     def _couplings(self, left: SparseState, right: SparseState) -> np.ndarray:
         """⟨left|P|right⟩ for each word P, without the phase that ``Groups.signed`` holds."""

@@ -1,4 +1,4 @@
-"""What the rest of the library asks of a way to evolve."""
+"""The interface of an evolution method, and the error budget that it has to meet."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,30 +7,35 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import BIAS_SHARE
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.templates.evolution import Steps
+from pl_rqsvt.templates.evolution import Evolution, Steps
+from pl_rqsvt.templates.partial import EvolutionLike
 
 Scales = tuple[int, ...]
-EvolutionCounts = Sequence[tuple[Any, float]]
+"""The refinements that a run extrapolates from. The error at scale s falls as 1/s."""
+EvolutionCounts = Sequence[tuple[Evolution, float]]
 """Each kind of evolution in a circuit, at scale 1, with how often it occurs."""
 
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """What a program asks of its evolutions.
+    """The accuracy that a program needs from its evolutions, and how its value responds to them.
 
     Attributes:
-        allowance: The error that is left for extrapolation and sampling.
-        value_range: The range of the value.
-        sensitivity: How far the value can move for each unit of trace distance.
-        success: The least probability of the post-selection.
-        variance_model: The application's own prediction, if it made one.
-        is_sampled: Whether shots or gates that act by chance add noise of their own.
+        allowance: The error that is left for extrapolation and sampling, after the polynomial's.
+        value_range: The largest possible value minus the smallest.
+        sensitivity: How far the value can move for each unit of trace distance in the final state.
+        success: The probability of the post-selection: as measured, or else the least promised.
+        variance_model: The application's own prediction, if it made one. Ground states have one.
+        shots: For each circuit, or None for exact expectation values.
+        is_sampled: Whether shots, or gates that act by chance, make the value random.
         steepness: See ``ProblemInfo``.
-        transmission: By what factor strays count for more than they did with the designed angles.
+        transmission: How many times more of the leakage reaches the value than with the designed
+            angles. It exceeds 1 only if the angles have been changed, as by tuning.
     """
 
     allowance: float
@@ -52,22 +57,29 @@ class ErrorBudget:
         return replace(self, variance_model=variance_model)
 
     def deviations(self, leakage: np.ndarray) -> np.ndarray:
-        """One circuit's predicted deviation, where ``leakage`` of the probability goes astray."""
+        """One circuit's predicted standard deviation, for the leakage at each scale."""
         if self.variance_model:
             return self.variance_model.deviations(leakage, self.success, self.shots)
-        # From the paper's chains and small molecules.
-        probabilities = self.sensitivity / max(self.value_range, 1e-300)
-        variances = np.minimum(0.06**2 * leakage, 0.25**2) + 0.25 / (self.shots or np.inf)
-        return self.value_range * np.sqrt(probabilities * variances)
+        inverse_success = self.sensitivity / max(self.value_range, 1e-300)
+        between_circuits = np.minimum(
+            fitted.GENERAL_DEVIATION_PER_AMPLITUDE**2 * leakage, fitted.GENERAL_LARGEST_DEVIATION**2
+        )
+        # One shot of a quantity whose range is 1 has a variance of at most 1/4.
+        between_shots = 0.25 / (self.shots or np.inf)
+        return self.value_range * np.sqrt(inverse_success * (between_circuits + between_shots))
 
 
 class EvolutionMethod(ABC):
     """How e^{iHt} becomes gates, and how its error falls with the scale.
 
-    The class designs an application's evolutions. An instance models those of one circuit.
+    The class methods design an application's evolutions. An instance describes all the evolutions
+    of this kind in one circuit. It proposes the scales to run, and supplies the parts of the
+    interval that the results alone cannot: ``unmeasured_bias``, ``guarded_bias``,
+    ``change_understatement`` and ``rare_events``.
     """
 
     is_random: ClassVar[bool] = False
+    """Whether the circuits of one scale differ from each other."""
     bias_share: ClassVar[float] = BIAS_SHARE
     """The part of the allowance that a sampled run plans for extrapolation."""
     doubling: ClassVar[int] = 2
@@ -76,19 +88,32 @@ class EvolutionMethod(ABC):
     @classmethod
     @abstractmethod
     def of(cls, uses: EvolutionCounts) -> Self | None:
-        """The model of those evolutions that are of this kind, if there are any."""
+        """An instance for those of ``uses`` that are of this kind, or None if there are none."""
 
     @classmethod
     @abstractmethod
     def design(
-        cls, choice: Any, uses: EvolutionCounts, error_budget: ErrorBudget, info: ProblemInfo
+        cls,
+        choice: EvolutionLike,
+        uses: EvolutionCounts,
+        error_budget: ErrorBudget,
+        info: ProblemInfo,
     ) -> tuple[dict[str, Any], VarianceModel | None]:
-        """Settings in plain numbers for the evolutions that ``uses`` outlines, and their noise."""
+        """Choose the steps of a circuit's evolutions.
+
+        Args:
+            choice: The user's ``evolution`` argument.
+            uses: The evolutions of the circuit's outline, in which each has a single step.
+
+        Returns:
+            Settings for ``steps``, as plain JSON because files store them, and the variance model
+            of the resulting circuits if ``info`` allows one.
+        """
 
     @classmethod
     @abstractmethod
     def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> Steps:
-        """One evolution's steps at scale 1."""
+        """The steps of one evolution at scale 1, from the settings that ``design`` chose."""
 
     @property
     @abstractmethod
@@ -96,7 +121,8 @@ class EvolutionMethod(ABC):
         """Whether there is anything to extrapolate."""
 
     @abstractmethod
-    def depth(self, scale: int) -> int: ...
+    def depth(self, scale: int) -> int:
+        """The number of steps in one circuit of this scale."""
 
     @abstractmethod
     def leakage(self, scale: int) -> float:
@@ -104,29 +130,36 @@ class EvolutionMethod(ABC):
 
     @abstractmethod
     def shallowest_scales(self, error_budget: ErrorBudget, steps_by_hand: bool) -> Scales:
-        """The scales with the shortest deepest circuit."""
+        """The scales with the shortest deepest circuit that is predicted to meet the budget.
+
+        With ``steps_by_hand`` the user has set the steps at scale 1, so the scales start at 1.
+        """
 
     @abstractmethod
     def candidate_scales(self, error_budget: ErrorBudget) -> Iterator[Scales]:
-        """Other scales that should pass the check, up to far deeper ones."""
+        """Other scales that should meet the budget, for the fast schedule to choose from."""
 
     @abstractmethod
     def deepened(self, scales: Scales, factor: int, error_budget: ErrorBudget) -> Scales:
-        """The scales to try after a failed check: by 2 for a near miss, and by 4 otherwise."""
+        """The scales to try after too large a bias. ``factor`` is 2 for a near miss, or else 4."""
 
     @abstractmethod
     def unmeasured_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
-        """The bias that comparing two orders cannot reveal."""
+        """The bias that comparing two orders cannot reveal, which the interval adds in full."""
 
     @abstractmethod
     def change_understatement(self, scales: Scales) -> float:
-        """By how much the change between two orders can understate the bias."""
+        """The factor, at least 1, by which a change between orders can understate the bias."""
 
     @abstractmethod
     def rare_events(
         self, scales: Scales, error_budget: ErrorBudget
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """How often a circuit of each scale sees some event, and its effect over sensitivity."""
+        """Draws that may be too rare to show in the measured spread.
+
+        Each has two arrays over the scales: how often one circuit makes the draw, and how far that
+        can move the circuit's value, in units of the sensitivity.
+        """
 
     def guarded_bias(
         self,
@@ -135,14 +168,17 @@ class EvolutionMethod(ABC):
         sampling_error: float,
         error_budget: ErrorBudget,
     ) -> float:
-        """The least bias that the measured changes allow, lest orders agree by accident.
+        """The least bias that the interval must allow for, since orders can agree by accident.
 
         Args:
-            changes: From the finest scale's value to that of two scales, from there to three, ….
+            changes: How far the extrapolated value moves with each further scale, from the finest
+                alone to the finest two, from there to the finest three, and so on.
+            sampling_error: The half-width that the interval already has for sampling.
         """
         return 0.0
 
     def provable_scales(self, tolerance: float) -> Scales:
+        """Scales for which a theorem bounds the bias by ``tolerance``, as a trace distance."""
         raise ValueError(
             "schedule must not be 'provable' with this evolution: the theorem is about qDRIFT"
         )

@@ -1,4 +1,4 @@
-"""The ways to evolve, by name."""
+"""Finding an evolution method by its name, or from the operations of a circuit."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -23,8 +23,8 @@ METHODS: dict[str, type[EvolutionMethod]] = {
 """In a circuit that mixes them, the last one here chooses the scales."""
 
 
-def name_of(evolution: Any) -> str:
-    """Checks an application's argument."""
+def name_of(evolution: object) -> str:
+    """The name of the method that an ``evolution`` argument asks for. Others are refused."""
     if isinstance(evolution, Partial):
         return "partial"
     if not isinstance(evolution, str) or evolution not in METHODS:
@@ -36,11 +36,12 @@ def name_of(evolution: Any) -> str:
 
 
 def steps_of(settings: Mapping[str, Any], terms: Terms, time: float) -> Steps:
-    """One evolution's steps, from what a way has designed."""
+    """The steps of one evolution, from the settings that a method's ``design`` chose."""
     return METHODS[settings["name"]].steps(settings, terms, time)
 
 
 def methods_in(pieces: Iterable[tuple[Operator, float]]) -> tuple[EvolutionMethod, ...]:
-    """A model for each kind of evolution among a circuit's pieces."""
-    uses = [call for call in pieces if isinstance(call[0], Evolution) and call[0].steps]
-    return tuple(model for method in METHODS.values() if (model := method.of(uses)) is not None)
+    """An instance of each method that occurs among a circuit's operations and their counts."""
+    uses = [(piece, n) for piece, n in pieces if isinstance(piece, Evolution) and piece.steps]
+    instances = (method.of(uses) for method in METHODS.values())
+    return tuple(instance for instance in instances if instance is not None)

@@ -1,25 +1,32 @@
-"""What an application knows of its state. It guides the sampling and never enters a result."""
+"""What an application tells an evolution method about its problem.
+
+It guides the choice of steps, draws and scales. It never enters the estimated value.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.evolutions.variance import LeakageResponse
 from pl_rqsvt.hamiltonians.splits import Fragments, Reference
 from pl_rqsvt.hamiltonians.terms import Terms
 
 
 class ProblemInfo:
-    """This one knows only a Hamiltonian. An application overrides what more it can tell.
+    """Knows only the Hamiltonian. An application that knows its state uses a subclass.
 
     Args:
-        is_gqsp: Whether the circuit is GQSP, whose layers can share a slice.
-        steepness: The share of the circuit's whole time for which a level's shift turns the state:
-            1 for a bare evolution, and less for a polynomial that varies slowly.
+        terms: The Hamiltonian.
+        qubits: The width of the circuit, with its ancillas.
+        is_gqsp: Whether the circuit is GQSP, in which two layers can share one Trotter slice.
+        steepness: If a level shifts by ΔE, the state turns by about steepness·ΔE·t, where t is the
+            time of all the evolutions together. It is 1 for a bare evolution, and less for a
+            polynomial that varies slowly.
     """
 
     has_one_hamiltonian = False
-    """Whether every evolution is under just these terms. Otherwise they stand for several."""
+    """Whether every evolution is under ``terms``. Otherwise they stand for several Hamiltonians."""
     has_verified_promises = False
     """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
 
@@ -28,23 +35,33 @@ class ProblemInfo:
 
     @property
     def response(self) -> LeakageResponse | None:
+        """How the value responds to leakage, if the application can tell."""
         return None
 
     @property
     def reference(self) -> Reference | None:
+        """Bit strings that stand for the evolving state, if it is known."""
         return None
 
     def extra_transmission(self, angles: np.ndarray) -> float:
-        """How much more of a stray these angles pass than the design, times its success."""
+        """``ErrorBudget.transmission`` for these angles, times the success probability.
+
+        It is 0 where the application cannot tell.
+        """
         return 0.0
 
     @cached_property
     def fragments(self) -> Fragments:
+        """The Hamiltonian's fragments, with their effects on the reference state."""
         return Fragments.of(self.terms, self.reference)
 
     @cached_property
     def fragment_seconds(self) -> np.ndarray:
-        """Rough core time for one step of each piece on ``rqsvt.qubit``."""
-        widths = [2 ** len(each.places) / 2 for each in self.terms.others]
-        passes = np.concatenate([[1], self.terms.paulis.groups.sizes[1:], widths])
-        return passes * (2e-8 + 3e-10 * 2.0 ** min(self.qubits, 200))
+        """The rough core time of one step of each fragment on ``rqsvt.qubit``."""
+        # The diagonal takes one pass over the state, and any other group one for each word.
+        general_passes = [2 ** len(placed.places) / 2 for placed in self.terms.others]
+        passes = np.concatenate([[1], self.terms.paulis.groups.sizes[1:], general_passes])
+        amplitudes = 2.0 ** min(self.qubits, 200)
+        return passes * (
+            fitted.ROTATION_SECONDS + fitted.FRAGMENT_SECONDS_PER_AMPLITUDE * amplitudes
+        )

@@ -8,10 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.hamiltonians.terms import Terms
-
-# The share of the leakage that passes a ground-state filter, fitted to the bias of molecules.
-_PASSING = 0.4
 
 
 @dataclass(frozen=True)
@@ -71,8 +69,15 @@ class LeakageResponse:
         return np.pad(np.abs(groups.totals(groups.signed * self.couplings)), (0, len(terms.others)))
 
     def variance_model(self, deviation_per_amplitude: float, shares: np.ndarray) -> VarianceModel:
-        """``shares`` divides the leakage among the fragments, whose effects add in quadrature."""
-        fixed, effects = self.fixed, (shares * self.changes)[1:]
+        """The variance model for one choice of the probabilities with which fragments are drawn.
+
+        Args:
+            deviation_per_amplitude: The part of that attribute which depends on the probabilities.
+            shares: The share of the leakage that each fragment causes. Their effects add up in
+                the bias, and add in quadrature in the deviation.
+        """
+        fixed = self.fixed
+        effects = (shares * self.changes)[1:]  # Without the diagonal.
         from_changes = self.deviation_per_change * np.linalg.norm(effects)
         return replace(
             fixed,
@@ -80,5 +85,7 @@ class LeakageResponse:
                 np.hypot(fixed.deviation_per_amplitude, deviation_per_amplitude)
             ),
             deviation_per_leakage=float(np.hypot(fixed.deviation_per_leakage, from_changes)),
-            bias_per_leakage=float(fixed.bias_per_leakage + _PASSING * effects.sum()),
+            bias_per_leakage=float(
+                fixed.bias_per_leakage + fitted.PASSING_LEAKAGE_SHARE * effects.sum()
+            ),
         )

@@ -1,9 +1,15 @@
-"""Rough core time, from counts alone, so that batches and refusals are the same everywhere."""
+"""Predicting the core time of a run.
+
+The prediction uses gate counts and fixed constants, and never a clock. So batches have the same
+sizes, and the same runs are refused, on every machine.
+"""
 
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.dense.machine_code import padded_register
@@ -21,23 +27,25 @@ from pl_rqsvt.templates.partial import PartialEvolution
 
 
 class Timer:
-    """For one device, where each circuit takes ``tapes`` tapes."""
+    """Predicts core seconds on one device, for circuits that take ``tapes`` tapes each."""
 
-    def __init__(self, device: Any, tapes: int) -> None:
+    def __init__(self, device: qml.devices.Device, tapes: int) -> None:
         self.device, self.tapes = device, tapes
         self._sectors: dict[Program, Sector | None] = {}
 
     def whole_run(self, plan: Plan) -> float:
-        """An estimate, with its pilot."""
+        """The seconds of a whole estimate, with its pilot."""
         if targets.averages_exactly(self.device) and not plan.shots:
             return self.circuits(plan, np.ones(len(plan.scales)))
         return self.circuits(plan, predicted_samples(plan, plan.program.confidence) + plan.pilot)
 
     def circuits(self, plan: Plan, counts: Any) -> float:
-        """``counts`` random circuits at each scale."""
+        """The seconds of ``counts[k]`` random circuits at the k-th scale, over all scales."""
         if targets.averages_exactly(self.device):
-            means = plan.series_cost * sum(_exact_mean(plan, scale) for scale in plan.scales)
-            return means + 1e-6 * self.tapes * sum(counts)
+            means = plan.series_cost * sum(
+                _exact_mean_seconds(plan, scale) for scale in plan.scales
+            )
+            return means + fitted.MIXED_TAPE_SECONDS * self.tapes * sum(counts)
         pairs = zip(plan.scales, counts, strict=True)
         if self.evolves_once(plan):
             return sum(self._evolving(plan, scale) + n * self._reading(plan) for scale, n in pairs)
@@ -50,9 +58,11 @@ class Timer:
         return plan.is_deterministic and isinstance(self.device, Simulator)
 
     def one_circuit(self, plan: Plan, scale: int) -> float:
+        """The seconds to evolve and to read one circuit of this scale."""
         return self._evolving(plan, scale) + self._reading(plan)
 
     def _sector(self, plan: Plan) -> Sector | None:
+        """The sector in which the device would simulate the circuit, or None for the full space."""
         program = plan.program
         if program not in self._sectors and isinstance(self.device, QubitDevice):
             circuit = None
@@ -62,63 +72,94 @@ class Timer:
             self._sectors[program] = None if circuit is None else circuit.sector
         return self._sectors.get(program)
 
-    def _gate_and_call(self, plan: Plan) -> tuple[float, float]:
-        """One rotation in compiled code, and PennyLane's time for a gate on another device."""
-        gate = 2e-8 + 4e-10 * _amplitudes(plan)
+    def _plugin_gate(self, plan: Plan) -> float:
+        """The seconds of one gate sent through PennyLane, or 0 on this library's simulators."""
         if isinstance(self.device, Simulator):
-            return gate, 0.0
-        return gate, 5 * gate + (2e-4 if takes_matrices(self.device) else 1e-3)
+            return 0.0
+        overhead = (
+            fitted.MATRIX_PLUGIN_GATE_SECONDS
+            if takes_matrices(self.device)
+            else fitted.PLUGIN_GATE_SECONDS
+        )
+        return fitted.PLUGIN_SLOWDOWN * _rotation_seconds(plan) + overhead
 
     def _reading(self, plan: Plan) -> float:
+        """The seconds to measure one circuit's final state."""
         if not plan.shots and (sector := self._sector(plan)):
-            return 4 * self.tapes * float(fragment_seconds(sector).sum())
-        gate, call = self._gate_and_call(plan)
-        return self.tapes * (10 * gate + 2e-8 * _amplitudes(plan) + 10 * call)
+            return fitted.SECTOR_READING_SWEEPS * self.tapes * float(fragment_seconds(sector).sum())
+        return self.tapes * (
+            fitted.READING_GATES * _rotation_seconds(plan)
+            + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(plan)
+            + fitted.READING_GATES * self._plugin_gate(plan)
+        )
 
     def _evolving(self, plan: Plan, scale: int) -> float:
-        (gate, call), sector = self._gate_and_call(plan), self._sector(plan)
-        total, tapes = 0.0, self.tapes / max(len(plan.members), 1)
+        """The seconds to reach one circuit's final state."""
+        rotation, plugin_gate = _rotation_seconds(plan), self._plugin_gate(plan)
+        sector = self._sector(plan)
+        # A plugin repeats the whole circuit for each tape.
+        tapes = self.tapes / max(len(plan.members), 1)
+        total = 0.0
         for piece, count in plan.pieces_at(scale):
             if not isinstance(piece, Evolution):
-                total += count * (1e-9 * len(sector) if sector else gate + tapes * call)
+                if sector:
+                    total += count * (fitted.SECTOR_GATE_SECONDS_PER_STATE * len(sector))
+                else:
+                    total += count * (rotation + tapes * plugin_gate)
             elif sector and isinstance(piece, PartialEvolution):
                 total += count * piece.slicing.fragment_counts() @ fragment_seconds(sector)
-            elif not call:
-                total += count * _passes(piece) * gate
+            elif not plugin_gate:
+                total += count * _passes(piece) * rotation
             elif takes_matrices(self.device) and len(piece.wires) <= WIDEST_FUSED:
-                total += count * (tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires))
+                # The evolution is multiplied out here, and sent as one matrix.
+                fusing = _passes(piece) * fitted.FUSING_SECONDS_PER_ENTRY * 4 ** len(piece.wires)
+                total += count * (tapes * plugin_gate + fusing)
             else:
-                total += count * max(piece.steps, piece.word_gates()[1]) * tapes * call
+                total += count * max(piece.steps, piece.word_gates()[1]) * tapes * plugin_gate
         return plan.series_cost * float(total)
 
 
 def _amplitudes(plan: Plan) -> float:
+    """The length of the state vector, capped so that its square is still a finite float."""
     return 2.0 ** min(len(plan.program.wires), 200)
 
 
+def _rotation_seconds(plan: Plan) -> float:
+    """One rotation of the whole state vector, in compiled code."""
+    return fitted.ROTATION_SECONDS + fitted.ROTATION_SECONDS_PER_AMPLITUDE * _amplitudes(plan)
+
+
 def _passes(evolution: Evolution) -> float:
-    """Over a state vector. A general term's matrix takes as long as half its side in rotations."""
-    sides = [2 ** len(each.places) for each in evolution.terms.others]
-    general = float(evolution.general_steps() @ sides) / 2
+    """How often an evolution passes over the state vector.
+
+    A rotation is one pass. A general term whose matrix has n rows takes as long as n/2 of them.
+    """
+    rows = [2 ** len(placed.places) for placed in evolution.terms.others]
+    general = float(evolution.general_steps() @ rows) / 2
     return evolution.word_gates()[1] / 2 ** len(evolution.modifiers.controls) + general
 
 
-def _exact_mean(plan: Plan, scale: int) -> float:
-    """One scale on ``rqsvt.mixed``."""
+def _exact_mean_seconds(plan: Plan, scale: int) -> float:
+    """The seconds that ``rqsvt.mixed`` takes for the mean state of one scale."""
     total, entries = 0.0, _amplitudes(plan) ** 2
     for piece, count in plan.pieces_at(scale):
         if isinstance(piece, Evolution):
-            terms = len(piece.terms.paulis) + sum(
-                2 ** len(each.places) for each in piece.terms.others
+            general_rows = sum(2 ** len(placed.places) for placed in piece.terms.others)
+            terms = len(piece.terms.paulis) + general_rows
+            product = (
+                fitted.MIXED_PRODUCT_SECONDS + fitted.MIXED_SECONDS_PER_ENTRY * entries * terms
             )
-            total += count * mean_products(piece) * (1e-5 + 3e-10 * entries * terms)
+            total += count * mean_products(piece) * product
     return total
 
 
 def duration(seconds: float) -> str:
-    size, unit = next(
-        (each for each in ((3600, "hours"), (60, "minutes")) if seconds >= 2 * each[0]),
-        (1, "seconds"),
-    )
+    """A core time for a message, to two digits, such as "35 core minutes"."""
+    if seconds >= 2 * 3600:
+        size, unit = 3600, "hours"
+    elif seconds >= 2 * 60:
+        size, unit = 60, "minutes"
+    else:
+        size, unit = 1, "seconds"
     count = float(f"{max(seconds, 0.1) / size:.2g}")
     return f"{count:,.0f} core {unit}" if 10 <= count < 1e9 else f"{count:.2g} core {unit}"

@@ -1,0 +1,93 @@
+"""Where the Trotter error is bounded: the two parts that the slices add to an interval.
+
+A slice of length δ resonates with a coupling of frequency ω from ωδ = 2π on. Below that, the error
+is a convergent series in δ², and the changes between the orders of extrapolation measure what is
+left of it (``guarded_bias``). Above it, all scales can agree on a wrong value, so those couplings
+are bounded by their norms (``unmeasured_bias``). No fitted constant enters either.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pl_rqsvt.evolutions.base import ErrorBudget, Scales
+from pl_rqsvt.evolutions.slices import Slices
+from pl_rqsvt.extrapolation import richardson
+
+_RESOLVED_PHASE = 2 * math.pi - 0.6
+"""The largest ωδ at which a slice still resolves a coupling: somewhat short of the resonance."""
+_MOST_ACCUMULATED_PHASE = 1.0
+"""If shifted levels turn the state by more than this, two scales can agree by accident."""
+_ROUNDING_PER_STEP = 1e-14
+
+
+def unmeasured_bias(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
+    """The bias that comparing orders cannot reveal, because every scale may share it.
+
+    Let the couplings that the two finest scales do not resolve have the norm v. They move a state
+    by at most v·t in a time t (Duhamel's formula), in the exact evolution and in each scale's. With
+    the extrapolation's weights b, they change the result by a trace distance of (1 + Σ|b|)·v·t.
+
+    Shifted levels also turn the state by a phase φ_k at each of the n scales. Extrapolating e^{iφ}
+    leaves Lagrange's remainder Πφ_k/n!. These phases come from perturbation theory, so this part
+    is an estimate and not a bound.
+    """
+    if len(scales) == 1:
+        return error_budget.value_range  # There is no second scale to compare with.
+    ascending = tuple(sorted(scales))
+    phases = error_budget.steepness * slices.accumulated_phases(ascending)
+    if phases[-2] > _MOST_ACCUMULATED_PHASE:
+        return error_budget.value_range
+    # Only ground states have a variance model, and an eigenstate's phase moves no value.
+    is_eigenstate = error_budget.variance_model is not None
+    remainder = 0.0 if is_eigenstate else math.prod(phases) / math.factorial(len(scales))
+    # Rounding errors add up like a random walk.
+    rounding = _ROUNDING_PER_STEP * math.sqrt(slices.depth(ascending[-1]))
+    per_circuit = _unresolved_distance(slices, ascending[-2]) + rounding
+    amplification = np.abs(richardson.weights(scales)).sum()
+    distance = (1 + amplification) * per_circuit + remainder
+    return float(min(distance * error_budget.sensitivity, error_budget.value_range))
+
+
+def _unresolved_distance(slices: Slices, scale: int) -> float:
+    """Σv·t over the evolutions, where v is the norm of the couplings that may resonate."""
+    return sum(
+        call.time
+        * call.repeats
+        * call.couplings.norm_above(_RESOLVED_PHASE / call.slice_length(scale))
+        for call in slices.calls
+        if call.time
+    )
+
+
+def guarded_bias(
+    slices: Slices,
+    scales: Scales,
+    changes: Sequence[float],
+    sampling_error: float,
+    error_budget: ErrorBudget,
+) -> float:
+    """The bias of the resolved couplings, from the measured changes between the orders.
+
+    The whole half-width is made at least twice the last change. But that change may be small only
+    because two terms cancel by accident, so it may not fall faster than the series in δ² converges.
+    The series has its first pole at ωδ = 2π, so a term can be (ωδ/2π)² times the one before. The
+    phase that shifted levels accumulate is added to that ratio.
+
+    The arguments are those of ``EvolutionMethod.guarded_bias``.
+    """
+    finest_first = tuple(sorted(scales, reverse=True))
+    if len(scales) == 2 and not error_budget.is_sampled:
+        # Neither a sampling error nor an earlier change covers an accident here. So the bias is
+        # taken as twice the difference of the two values, which is larger than the change.
+        return 2 * changes[0] * (finest_first[0] / finest_first[1] - 1)
+    phases = error_budget.steepness * slices.accumulated_phases(finest_first)
+    change = changes[0]
+    for order in range(1, len(changes)):
+        ratio = (slices.largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
+        expected = min(ratio, 1) * change
+        # A scale that resonates adds its own error, and removes none.
+        is_resolved = slices.largest_phase(finest_first[order + 1]) <= _RESOLVED_PHASE
+        change = max(changes[order], expected) if is_resolved else changes[order] + expected
+    return max(change, 2 * changes[-1] - sampling_error)

@@ -1,0 +1,58 @@
+"""A fitted model of the Trotter error, which only chooses the scales that a run starts from.
+
+No interval uses it: those rest on ``trotter_bounds``. Where the model is too hopeful, the run
+measures that and adds a scale. Its factors are in ``fitted_constants``.
+"""
+
+import numpy as np
+
+from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt.evolutions.base import ErrorBudget, Scales
+from pl_rqsvt.evolutions.slices import Slices
+from pl_rqsvt.extrapolation import richardson
+
+_RESONANT_PHASE = 4.5
+"""From this ωδ on, a coupling's error is no longer a short series in δ²."""
+_LARGEST_EXPONENT = 20
+
+
+def predicted_change(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
+    """The predicted difference between the last two orders of extrapolation."""
+    weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+    # Extrapolation cannot remove the error of the bands that lie near a resonance or beyond it.
+    smooth = predicted_errors(slices, scales, error_budget, _RESONANT_PHASE)
+    erratic = predicted_errors(slices, scales, error_budget) - smooth
+    return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
+
+
+def predicted_errors(
+    slices: Slices, scales: Scales, error_budget: ErrorBudget, below: float = np.inf
+) -> np.ndarray:
+    """The predicted error of the value at each scale, before any extrapolation.
+
+    In first-order perturbation theory, overstating a coupling G of frequency ω by the share x
+    admixes the probability ⟨G²⟩·(x/ω)² of other levels, which lie higher by ω. The admixture does
+    not grow with time, so only the worst evolution counts. The shift of the levels does add up.
+    """
+    bands = slices.bands
+    admixed = bands.mean_squares * (slices.coupling_excesses(scales) / bands.frequencies) ** 2
+    admixed = admixed * (slices.band_phases(scales) < below)
+    amplitudes = _in_worst_evolution(slices, admixed) ** 0.5
+    phases = slices.accumulated_phases(scales)
+    model = error_budget.variance_model
+    if model is None:
+        rotation = np.expm1(np.minimum(error_budget.steepness * phases, _LARGEST_EXPONENT))
+        return error_budget.sensitivity * (
+            fitted.TROTTER_GENERAL_FACTOR * (amplitudes + phases)
+            + fitted.TROTTER_PHASE_FACTOR * rotation
+        )
+    energies = _in_worst_evolution(slices, admixed * bands.frequencies)
+    errors = fitted.TROTTER_AMPLITUDE_FACTOR * model.bias_per_amplitude * amplitudes
+    errors += fitted.TROTTER_ENERGY_FACTOR * model.is_energy * energies
+    return errors * np.exp(np.minimum(fitted.TROTTER_SHIFT_FACTOR * phases, _LARGEST_EXPONENT))
+
+
+def _in_worst_evolution(slices: Slices, values: np.ndarray) -> np.ndarray:
+    """For each row of values by band, the largest sum over the bands of one evolution."""
+    calls = slices.bands.calls.astype(int)
+    return np.array([np.bincount(calls, row).max(initial=0) for row in values])
