@@ -74,11 +74,6 @@ class Slices:
                 rows.append((index, call.time * call.repeats, call.slice_length(1), *band))
         return Bands(*np.array(rows).reshape(-1, len(Bands._fields)).T)
 
-    def band_phases(self, scales: Scales) -> np.ndarray:
-        """ωδ, with a row for each scale and a column for each band."""
-        refinements = np.sqrt(np.array(scales, float))[:, None]
-        return self.bands.frequencies * self.bands.slice_lengths / refinements
-
     def coupling_excesses(self, scales: Scales) -> np.ndarray:
         """The share by which the slices overstate a coupling, for each scale and band.
 
@@ -86,7 +81,8 @@ class Slices:
         (ωδ)²/24/(1 - (ωδ/2π)²), which has the same leading term and the same first pole, where the
         slice resonates. Near the pole and beyond it, the excess is capped.
         """
-        phases = self.band_phases(scales)
+        refinements = np.sqrt(np.array(scales, float))[:, None]
+        phases = self.bands.frequencies * self.bands.slice_lengths / refinements
         excesses = phases**2 / 24 / np.maximum(1 - (phases / (2 * np.pi)) ** 2, 1e-9)
         return np.minimum(excesses, np.maximum(phases, 8))
 

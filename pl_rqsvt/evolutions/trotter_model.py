@@ -11,23 +11,16 @@ from pl_rqsvt.evolutions.base import ErrorBudget, Scales
 from pl_rqsvt.evolutions.slices import Slices
 from pl_rqsvt.extrapolation import richardson
 
-_RESONANT_PHASE = 4.5
-"""From this ωδ on, a coupling's error is no longer a short series in δ²."""
 _LARGEST_EXPONENT = 20
 
 
 def predicted_change(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
     """The predicted difference between the last two orders of extrapolation."""
     weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
-    # Extrapolation cannot remove the error of the bands that lie near a resonance or beyond it.
-    smooth = predicted_errors(slices, scales, error_budget, _RESONANT_PHASE)
-    erratic = predicted_errors(slices, scales, error_budget) - smooth
-    return float(abs(weights @ smooth) + np.abs(weights) @ erratic)
+    return float(abs(weights @ predicted_errors(slices, scales, error_budget)))
 
 
-def predicted_errors(
-    slices: Slices, scales: Scales, error_budget: ErrorBudget, below: float = np.inf
-) -> np.ndarray:
+def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> np.ndarray:
     """The predicted error of the value at each scale, before any extrapolation.
 
     In first-order perturbation theory, overstating a coupling G of frequency ω by the share x
@@ -36,7 +29,6 @@ def predicted_errors(
     """
     bands = slices.bands
     admixed = bands.mean_squares * (slices.coupling_excesses(scales) / bands.frequencies) ** 2
-    admixed = admixed * (slices.band_phases(scales) < below)
     amplitudes = _in_worst_evolution(slices, admixed) ** 0.5
     phases = slices.accumulated_phases(scales)
     model = error_budget.variance_model
