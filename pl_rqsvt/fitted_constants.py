@@ -41,8 +41,6 @@ TROTTER_AMPLITUDE_FACTOR = 0.4
 """The share of the wrong amplitude's largest effect that a ground-state value shows."""
 TROTTER_ENERGY_FACTOR = 1.5
 """The error of a ground energy for each unit of E. Other observables have no such term."""
-TROTTER_SHIFT_FACTOR = 1.0
-"""A ground-state error is multiplied by exp(SHIFT_FACTOR · φ), as the level leaves the filter."""
 TROTTER_GENERAL_FACTOR = 0.02
 """The trace distance that any other value shows for each unit of a + φ."""
 TROTTER_PHASE_FACTOR = 0.25

@@ -25,14 +25,15 @@ def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) 
 
     In first-order perturbation theory, overstating a coupling G of frequency ω by the share x
     admixes the probability ⟨G²⟩·(x/ω)² of other levels, which lie higher by ω. The admixture does
-    not grow with time, so only the worst evolution counts. The shift of the levels does add up.
+    not grow with time, so only the worst evolution counts. The shift of the levels does add up,
+    but it moves no value in a ground state.
     """
     bands = slices.bands
     admixed = bands.mean_squares * (slices.coupling_excesses(scales) / bands.frequencies) ** 2
     amplitudes = _in_worst_evolution(slices, admixed) ** 0.5
-    phases = slices.accumulated_phases(scales)
     model = error_budget.variance_model
     if model is None:
+        phases = slices.accumulated_phases(scales)
         rotation = np.expm1(np.minimum(error_budget.steepness * phases, _LARGEST_EXPONENT))
         return error_budget.sensitivity * (
             fitted.TROTTER_GENERAL_FACTOR * (amplitudes + phases)
@@ -41,7 +42,7 @@ def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) 
     energies = _in_worst_evolution(slices, admixed * bands.frequencies)
     errors = fitted.TROTTER_AMPLITUDE_FACTOR * model.bias_per_amplitude * amplitudes
     errors += fitted.TROTTER_ENERGY_FACTOR * model.is_energy * energies
-    return errors * np.exp(np.minimum(fitted.TROTTER_SHIFT_FACTOR * phases, _LARGEST_EXPONENT))
+    return errors
 
 
 def _in_worst_evolution(slices: Slices, values: np.ndarray) -> np.ndarray:
