@@ -29,13 +29,13 @@ QDRIFT_LARGEST_AMPLITUDE = 0.2
 # The error of Trotter slices (evolutions/trotter_model.py)
 #
 # The slices admix a wrong amplitude a to the state, which adds the energy E. They also shift the
-# levels, which turns the state by a phase φ over the whole circuit. With the circuit's steepness s,
+# levels, which turns the state by a phase φ over the whole circuit.
 #
 #     error of a ground-state value = AMPLITUDE_FACTOR · bias_per_amplitude · a + ENERGY_FACTOR · E,
-#     error of any other value = S · (GENERAL_FACTOR · (a + φ) + PHASE_FACTOR · (exp(s·φ) - 1)).
+#     error of any other value = S · GENERAL_FACTOR · (a + φ).
 #
 # Fitted to the true errors of 150 molecules, spin models and random Pauli sums, so that the model
-# lies above three errors in four.
+# lies above three errors in four for ground states. For other values it lies above about half.
 
 TROTTER_AMPLITUDE_FACTOR = 0.4
 """The share of the wrong amplitude's largest effect that a ground-state value shows."""
@@ -43,8 +43,6 @@ TROTTER_ENERGY_FACTOR = 1.5
 """The error of a ground energy for each unit of E. Other observables have no such term."""
 TROTTER_GENERAL_FACTOR = 0.02
 """The trace distance that any other value shows for each unit of a + φ."""
-TROTTER_PHASE_FACTOR = 0.25
-"""The same for the phase that a steep function of H passes on to the state."""
 
 # The bias of the draws in a partial evolution (evolutions/partial_model.py)
 #

@@ -11,8 +11,6 @@ from pl_rqsvt.evolutions.base import ErrorBudget, Scales
 from pl_rqsvt.evolutions.slices import Slices
 from pl_rqsvt.extrapolation import richardson
 
-_LARGEST_EXPONENT = 20
-
 
 def predicted_change(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
     """The predicted difference between the last two orders of extrapolation."""
@@ -26,7 +24,7 @@ def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) 
     In first-order perturbation theory, overstating a coupling G of frequency ω by the share x
     admixes the probability ⟨G²⟩·(x/ω)² of other levels, which lie higher by ω. The admixture does
     not grow with time, so only the worst evolution counts. The shift of the levels does add up,
-    but it moves no value in a ground state.
+    but it only turns a ground state's phase.
     """
     bands = slices.bands
     admixed = bands.mean_squares * (slices.coupling_excesses(scales) / bands.frequencies) ** 2
@@ -34,11 +32,7 @@ def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) 
     model = error_budget.variance_model
     if model is None:
         phases = slices.accumulated_phases(scales)
-        rotation = np.expm1(np.minimum(error_budget.steepness * phases, _LARGEST_EXPONENT))
-        return error_budget.sensitivity * (
-            fitted.TROTTER_GENERAL_FACTOR * (amplitudes + phases)
-            + fitted.TROTTER_PHASE_FACTOR * rotation
-        )
+        return error_budget.sensitivity * (fitted.TROTTER_GENERAL_FACTOR * (amplitudes + phases))
     energies = _in_worst_evolution(slices, admixed * bands.frequencies)
     errors = fitted.TROTTER_AMPLITUDE_FACTOR * model.bias_per_amplitude * amplitudes
     errors += fitted.TROTTER_ENERGY_FACTOR * model.is_energy * energies
