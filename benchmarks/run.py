@@ -20,6 +20,7 @@ PARTS = (
     "chemistry",
     "cluster",
     "calibration",
+    "constants",
 )
 
 if __name__ == "__main__":
