@@ -15,7 +15,7 @@ from pl_rqsvt.evolutions.base import ErrorBudget, Scales
 from pl_rqsvt.evolutions.slices import Slices
 from pl_rqsvt.extrapolation import richardson
 
-_RESOLVED_PHASE = 2 * math.pi - 0.6
+RESOLVED_PHASE = 2 * math.pi - 0.6
 """The largest ωδ at which a slice still resolves a coupling: somewhat short of the resonance."""
 _MOST_ACCUMULATED_PHASE = 1.0
 """If shifted levels turn the state by more than this, two scales can agree by accident."""
@@ -55,7 +55,7 @@ def _unresolved_distance(slices: Slices, scale: int) -> float:
     return sum(
         call.time
         * call.repeats
-        * call.couplings.norm_above(_RESOLVED_PHASE / call.slice_length(scale))
+        * call.couplings.norm_above(RESOLVED_PHASE / call.slice_length(scale))
         for call in slices.calls
         if call.time
     )
@@ -88,6 +88,6 @@ def guarded_bias(
         ratio = (slices.largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
         expected = min(ratio, 1) * change
         # A scale that resonates adds its own error, and removes none.
-        is_resolved = slices.largest_phase(finest_first[order + 1]) <= _RESOLVED_PHASE
+        is_resolved = slices.largest_phase(finest_first[order + 1]) <= RESOLVED_PHASE
         change = max(changes[order], expected) if is_resolved else changes[order] + expected
     return max(change, 2 * changes[-1] - sampling_error)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import allocate
@@ -86,7 +87,7 @@ def predicted_samples(plan: Plan, confidence: float) -> np.ndarray:
     variances = error_budget.deviations(np.array(leakage, float)) ** 2
     if any(method.is_random and not method.is_biased for method in plan.methods):
         # The direct method's draws vary by a fixed share of the range.
-        variances += (0.15 * error_budget.sensitivity) ** 2
+        variances += (fitted.DIRECT_DEVIATION * error_budget.sensitivity) ** 2
     if plan.shots and plan.program.selector is not None:
         # The direct method's failed shots are not discarded. They cancel, which adds variance.
         sensitivity = error_budget.sensitivity

@@ -21,6 +21,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt import memory
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
 from pl_rqsvt.applications.linear_system.conditioning import Problem
@@ -43,7 +44,8 @@ from pl_rqsvt.templates.qdrift import evolution_of
 
 # Each pair has the path's unit-time steps for each unit of κ, and the least success probability
 # that this gave on random systems. That probability is not proved, so every estimate checks it.
-_DEFINITE_PATH, _GENERAL_PATH = (1, 0.4), (4, 0.25)
+_DEFINITE_PATH = fitted.ADIABATIC_DEFINITE_RATE, fitted.ADIABATIC_DEFINITE_SUCCESS
+_GENERAL_PATH = fitted.ADIABATIC_GENERAL_RATE, fitted.ADIABATIC_GENERAL_SUCCESS
 MOST_WORDS = 1 << 16
 # Every point of the path has terms of its own, and more than these take seconds even to list.
 _MOST_PATH_TERMS = 20_000

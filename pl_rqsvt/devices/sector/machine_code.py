@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt import memory
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.lowering import Node, Sweeps
@@ -25,7 +26,11 @@ _LEAST_PAIRS_FOR_A_THREAD = 1000
 def fragment_seconds(sector: Sector) -> np.ndarray:
     """A rough estimate of the seconds that one step of each fragment takes on one core."""
     counts = np.append(len(sector) / 2, sector.pair_counts[1:])
-    return 4e-8 + counts * (2e-9 if len(sector) < 1 << 14 else 3e-9)
+    is_small = len(sector) < 1 << 14
+    per_pair = (
+        fitted.SMALL_SECTOR_SECONDS_PER_PAIR if is_small else fitted.LARGE_SECTOR_SECONDS_PER_PAIR
+    )
+    return fitted.SECTOR_STEP_SECONDS + counts * per_pair
 
 
 def require_room(circuit: SectorCircuit, vectors: int) -> None:
