@@ -21,6 +21,8 @@ PARTS = (
     "cluster",
     "calibration",
     "shots",
+    "energies",
+    "constants",
 )
 
 if __name__ == "__main__":

@@ -190,13 +190,17 @@ def _quantile(plan: PhasePlan, signal: Signal, variances: np.ndarray, confidence
 
 
 def _bias(plan: PhasePlan, change: float, change_stderr: float, sampling_error: float) -> float:
-    """The measured change, and twice it where no sampling error covers an accident."""
+    """The measured change, or a multiple of it where no sampling error covers an accident.
+
+    The multiple is larger for three scales, whose coarsest may lie near a resonance.
+    """
     low, high = plan.readout.bounds
     if len(plan.scales) == 1 and plan.series.biased_methods:
         return high - low  # Nothing has been measured.
     rounding = 1e-13 * (high - low) + 1e-15 * abs(plan.readout.offset)
-    doubled = 2 * (change - 2 * change_stderr) - sampling_error
-    return max(change, doubled) + plan.readout.resonance_error + rounding
+    multiple = 2 * max(len(plan.scales) - 1, 1)
+    cautious = multiple * (change - 2 * change_stderr) - sampling_error
+    return max(change, cautious) + plan.readout.resonance_error + rounding
 
 
 def _undamped_weight(plan: PhasePlan, levels: list[LevelFit]) -> dict[str, float]:

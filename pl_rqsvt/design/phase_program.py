@@ -80,7 +80,10 @@ def phase_circuit(
     )
     info = StateInfo(terms, known, is_amplified=False, series=None)
     longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / request.error
-    choices = StepChoices(info, ancilla, request.evolution, problem.error, longest_unit).all
+    is_capped = request.max_cnots is not None
+    choices = StepChoices(
+        info, ancilla, request.evolution, problem.error, longest_unit, is_capped
+    ).all
     design = _within_cap(problem, choices, request.max_cnots, _cnots_of(state, terms, ancilla))
 
     times = Times(design.steps.unit)

@@ -18,7 +18,7 @@ import numpy as np
 
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
-from pl_rqsvt.evolutions.trotter import _RESOLVED_PHASE as RESOLVED_PHASE
+from pl_rqsvt.evolutions.trotter_bounds import RESOLVED_PHASE
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
 from pl_rqsvt.hamiltonians.splits import Split
@@ -83,6 +83,8 @@ class StepChoices:
 
     Args:
         longest_unit: Times must be able to lie this close together.
+        is_capped: Whether depth is scarce. Only then is a third scale offered: its slices are so
+            long that the orders can agree by accident, which the interval has to allow for.
     """
 
     def __init__(
@@ -92,10 +94,12 @@ class StepChoices:
         evolution: EvolutionLike,
         error: float,
         longest_unit: float,
+        is_capped: bool,
     ) -> None:
         self._info, self._signed = info, info.terms.signed(ancilla)
         self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
         self._partial = evolution if isinstance(evolution, Partial) else Partial()
+        self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
 
     @cached_property
     def all(self) -> list[Steps]:
@@ -135,7 +139,7 @@ class StepChoices:
         sweep[split.fixed] = 1
         # Neighbouring sweeps share their end, so the first and the last fragment act half as often.
         sweep[split.fixed[[0, -1]]] = 0.5
-        for scales in (_TWO_SCALES, _THREE_SCALES):
+        for scales in self._scale_sets:
             counts = np.outer(np.sqrt(scales), sweep)
             for length in self._slice_lengths(self._longest_unit, scales):
                 yield self._sliced(split, scales, length, 0, counts)
@@ -146,7 +150,7 @@ class StepChoices:
         shares = np.append(0, np.geomspace(0.004, 0.8, 22)) if share is None else [share]
         lengths = [
             (scales, length)
-            for scales in (_TWO_SCALES, _THREE_SCALES)
+            for scales in self._scale_sets
             for length in self._slice_lengths(self._longest_unit / 2, scales)[::4]
         ]
         for fixed in sorted({round(count * each) for each in shares}):
@@ -175,7 +179,8 @@ class StepChoices:
         matters = np.cumsum(bounds.norms[order]) > 0.005 * self._error
         fastest = bounds.frequencies[order][matters].max(initial=0) / math.sqrt(scales[-2])
         length = min(longest, 0.999 * RESOLVED_PHASE / fastest if fastest else longest)
-        while self._change(length, scales) > MOST_CHANGE * self._error:
+        most_change = MOST_CHANGE * self._error / (len(scales) - 1)
+        while self._change(length, scales) > most_change:
             length *= 0.95
         return length * 0.93 ** np.arange(21)
 
