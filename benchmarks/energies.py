@@ -1,4 +1,4 @@
-"""``energy``: the coverage of its intervals, and its shots, gates and seconds beside the filter's."""
+"""``energy``: the coverage of its intervals, and its shots, gates and seconds."""
 
 import time
 import warnings
@@ -56,7 +56,8 @@ def problems():
 
 def calibrate(seeds=SEEDS):
     print(
-        f"{f'energy, {seeds} seeds':<34}{'covered':>8}{'converged':>11}{'width':>7}{'shots':>10}  predicted"
+        f"{f'energy, {seeds} seeds':<34}{'covered':>8}{'converged':>11}"
+        f"{'width':>7}{'shots':>10}  predicted"
     )
     for name, make in problems().items():
         program, exact = make()
@@ -90,7 +91,8 @@ MOLECULES = {
 
 def run_molecules(names=MOLECULES):
     print(
-        f"{'':<16}{'max_cnots':>11}{'CNOTs':>10}{'shots':>10}{'gates':>10}{'off by':>10}{'seconds':>9}"
+        f"{'':<16}{'max_cnots':>11}{'CNOTs':>10}{'shots':>10}{'gates':>10}"
+        f"{'off by':>10}{'seconds':>9}"
     )
     for name in names:
         make, exact, cap = MOLECULES[name]
@@ -103,8 +105,9 @@ def run_molecules(names=MOLECULES):
             gates = counted.total_gates * result.total_shots / counted.total_shots
             is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
             print(
-                f"{name:<16}{max_cnots or 'none':>11}{counted.cnots:>10.2g}{result.total_shots:>10.2g}"
-                f"{gates:>10.2g}{result.value - exact:>+10.1e}{seconds:>9.1f}"
+                f"{name:<16}{max_cnots or 'none':>11}{counted.cnots:>10.2g}"
+                f"{result.total_shots:>10.2g}{gates:>10.2g}"
+                f"{result.value - exact:>+10.1e}{seconds:>9.1f}"
                 f"{'' if is_right else '  MISSED'}",
                 flush=True,
             )

@@ -22,7 +22,7 @@ class BudgetWarning(RQSVTWarning):
 
 
 class ExtrapolationWarning(RQSVTWarning):
-    """Extrapolation orders disagree or are too few, or the circuits are not drawn as meant."""
+    """Extrapolation orders disagree or are too few, or random circuits are not sampled afresh."""
 
 
 class NoiseAmplificationWarning(RQSVTWarning):
@@ -30,7 +30,7 @@ class NoiseAmplificationWarning(RQSVTWarning):
 
 
 class OverlapWarning(RQSVTWarning):
-    """The measured success probability contradicts what the program was promised."""
+    """The measured success probability is below what the stated overlap or gap implies."""
 
 
 class SectorWarning(RQSVTWarning):
@@ -42,4 +42,4 @@ class DesignWarning(RQSVTWarning):
 
 
 class TuningWarning(RQSVTWarning):
-    """Tuning made things worse, is starving the post-selection, or changes what a value means."""
+    """Tuning made things worse, lowers the success too far, or changes what a value means."""

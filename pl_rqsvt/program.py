@@ -15,11 +15,11 @@ from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.hamiltonians.conversion import beside, natural_order
+from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import checked_postselection
-from pl_rqsvt.templates.nesting import exposed
+from pl_rqsvt.templates.nesting import unwrap_random_operations
 from pl_rqsvt.templates.partial import EvolutionLike
 
 
@@ -171,7 +171,7 @@ class Program:
         flags = [*postselect, *([] if self.selector is None else [self.selector])]
         observable = several.converted(
             self.observable,
-            lambda each: as_pauli_sum("observable", beside("observable", each, None)),
+            lambda each: as_pauli_sum("observable", align_cirq_qubits("observable", each, None)),
         )
         measured = Wires.all_wires([each.wires for each in several.listed(observable)])
         if len(set(flags)) < len(flags) or set(flags) & set(measured):
@@ -249,7 +249,7 @@ class Program:
             tape = qml.tape.make_qscript(self.circuit)(row)
         if tape.measurements:
             raise ValueError(f"circuit must measure nothing, got {checks.brief(tape.measurements)}")
-        return exposed(tape.operations)
+        return unwrap_random_operations(tape.operations)
 
     def outline(self) -> list[Operator]:
         """The operations, with stand-ins for angles that have not been solved for yet."""

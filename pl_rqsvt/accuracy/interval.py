@@ -32,7 +32,7 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     # Exact means have no sampling error to absorb two orders that agree by accident.
     margin = plan.change_understatement * (2 if is_exact else 1)
     changes = _changes_between_orders(plan, moments, confidence)
-    measured = max(margin * fit.bias, plan.guarded_bias(changes, sampling_error))
+    measured = max(margin * fit.bias, plan.measured_bias(changes, sampling_error))
     if plan.is_deterministic and _has_unsettled_success(plan, moments, fit):
         measured = max(measured, plan.value_range)
     return replace(

@@ -95,7 +95,7 @@ class PhaseReadout:
 
 
 def readout_of(program: Program) -> PhaseReadout | None:
-    """The read-out of an ``energy`` program. With other times or observables it is a plain series."""
+    """The read-out of an ``energy`` program. With other times or observables it has none."""
     circuit = getattr(program, "circuit", None)
     if not isinstance(circuit, DesignedCircuit) or "readout" not in circuit.settings:
         return None
@@ -172,7 +172,7 @@ def _searched(
 def _root(
     final: Stage, times: np.ndarray, values: np.ndarray, noise: np.ndarray, energy: float
 ) -> tuple[float, np.ndarray, bool]:
-    """The root of F(E) = Σ a_k·Im[g_k·e^{-iE·T_k}] near ``energy``, its gradient and its clarity."""
+    """The root of F(E) = Σ a_k·Im[g_k·e^{-iE·T_k}] near ``energy``, with gradient and clarity."""
     indices, weights = final.indices, np.array(final.weights)
     gradient, times, values = np.zeros((len(times), 2)), times[indices], values[indices]
     typical_time = np.abs(weights) @ times**2 / (np.abs(weights) @ times)

@@ -98,7 +98,7 @@ class PhaseStrategy:
         return self._top_up(wanted, "deepening")
 
     def _sharpen(self, signal: Signal, fit: EnergyFit) -> bool:
-        """A change that is mostly noise shrinks with the sampling error, so it is approached in steps."""
+        """Add circuits in steps, since a change that is mostly noise shrinks as they come in."""
         allowance = self.plan.allowance
         expected = max(fit.bias - fit.change_stderr, min(fit.bias, self.plan.readout.change))
         room = allowance - min(expected, _MOST_BIAS * allowance)

@@ -30,7 +30,7 @@ from pl_rqsvt.program import (
     require_program,
 )
 from pl_rqsvt.templates.evolution import Evolution
-from pl_rqsvt.templates.nesting import is_random, leaves, without_echoes
+from pl_rqsvt.templates.nesting import is_random, leaves, without_inverse_pairs
 
 DEEPEST = 2**62
 _PILOT = 48
@@ -84,7 +84,7 @@ class Plan:
     def unscaled(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
         """Read the program's circuit, and leave the scales to be chosen."""
         steps = 1 if settings.provable else settings.steps
-        outline = without_echoes(program.outline())
+        outline = without_inverse_pairs(program.outline())
         pieces = list(leaves(op.rescaled(1, steps) if is_random(op) else op for op in outline))
         series = members(program) if program.series else []
         plans = tuple(cls.unscaled(member, settings, shots) for member in series)
@@ -290,11 +290,12 @@ class Plan:
             default=1.0,
         )
 
-    def guarded_bias(self, changes: Sequence[float], sampling_error: float) -> float:
+    def measured_bias(self, changes: Sequence[float], sampling_error: float) -> float:
         """The least bias that the measured changes between the orders allow."""
         measured = (self.scales, changes, sampling_error, self.error_budget())
         return max(
-            (method.guarded_bias(*measured) for method in self.biased_methods if changes), default=0
+            (method.measured_bias(*measured) for method in self.biased_methods if changes),
+            default=0,
         )
 
     @cached_property

@@ -206,7 +206,7 @@ class Strategy:
     def _wanted_for(
         self, plan: Plan, fit: Extrapolation, counts: np.ndarray, is_pilot: bool
     ) -> np.ndarray:
-        if fit.repeats or contradicts_promise(plan, fit):
+        if fit.repeats_shot_noise or contradicts_promise(plan, fit):
             return counts
         if not math.isfinite(fit.value):
             return 4 * counts
@@ -225,4 +225,6 @@ class Strategy:
 def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:
     """Whether the interval is too wide, and more samples could mend that."""
     is_done = fit.sampling_error + fit.bias <= plan.allowance or contradicts_promise(plan, fit)
-    return not (is_done or fit.repeats or fit.bias - 1.5 * fit.bias_stderr > plan.allowance)
+    return not (
+        is_done or fit.repeats_shot_noise or fit.bias - 1.5 * fit.bias_stderr > plan.allowance
+    )

@@ -26,4 +26,10 @@ For ``matrix_function``, in the order of use:
   spectrum of a large system.
 - ``function_budget`` says how well f must be fitted, and bounds the error that the fit leaves.
 - ``function_circuit`` fits the polynomial, and ``amplitude`` makes the program for a ``bra``.
+
+For ``energy``, in the order of use:
+
+- ``phase_promises`` checks or computes the gap and the overlap.
+- ``phase_steps`` lists ways to cut the time up, and ``phase_design`` picks one with its window.
+- ``phase_times`` adds the times that locate the level, and ``phase_program`` makes the circuit.
 """

@@ -15,14 +15,19 @@ from pl_rqsvt import checks, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.quantum_functions import queued_gates
 from pl_rqsvt.hamiltonians import matrices
-from pl_rqsvt.hamiltonians.conversion import beside, is_from_qiskit, natural_order, qiskit_array
+from pl_rqsvt.hamiltonians.conversion import (
+    align_cirq_qubits,
+    is_from_qiskit,
+    natural_order,
+    qiskit_array,
+)
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 from pl_rqsvt.templates.base import constant
-from pl_rqsvt.templates.chance import Chance, share_out
+from pl_rqsvt.templates.chance import Chance, probability_intervals
 from pl_rqsvt.templates.gates import without_preparations
-from pl_rqsvt.templates.nesting import exposed, is_random
+from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 _WIDEST_CHECKED_GATE = 8
 
@@ -49,7 +54,9 @@ class Preparation:
         with qml.QueuingManager.stop_recording():
             return [
                 Chance(gate, share, seed=0)
-                for member, share in zip(self.members, share_out(self.weights), strict=True)
+                for member, share in zip(
+                    self.members, probability_intervals(self.weights), strict=True
+                )
                 for gate in without_preparations(member)
             ]
 
@@ -120,7 +127,7 @@ class Layout:
         """The user's ``wires`` if given, and otherwise those of the operator and the observable."""
         # An observable from Cirq takes the wires that its qubits have in the operator.
         observable = several.converted(
-            observable, lambda each: beside("observable", each, operator)
+            observable, lambda each: align_cirq_qubits("observable", each, operator)
         )
         return cls(_system_wires(operator_wires, observable, wires), operator_wires, observable)
 
@@ -212,7 +219,7 @@ def _from_gates(name: str, state: Operator | Callable[[], object]) -> Preparatio
     gates = [state] if isinstance(state, Operator) else queued_gates(name, state)
     if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
         return _from_gates(name, gates[0])
-    for gate in exposed(gates):
+    for gate in unwrap_random_operations(gates):
         for value in gate.data:
             checks.finite_array(
                 f"the parameters of {name}", value.data if sparse.issparse(value) else value

@@ -2,8 +2,8 @@
 
 The error has three shares: the other levels' bias, the change between the two scales, and sampling.
 A window with Σ|a_k| = A and a level of weight w take N ≈ (z·B·A/(w·s))² shots for a sampling error
-s, where z is the normal quantile and B the extrapolation's gain. A is at least 1/T, so shots fall as
-1/T² and total gates as 1/T, until the draws damp the signal or too few shots are left to average.
+s, where z is the normal quantile and B the extrapolation's gain. A is at least 1/T, so shots fall
+as 1/T² and total gates as 1/T, until the draws damp the signal or too few shots are left.
 """
 
 import math

@@ -1,8 +1,8 @@
 """The steps that an ``energy`` program could take, each with its predicted costs and errors.
 
-Under Z⊗H, a slice of length δ acts forwards on one branch of the ancilla and backwards on the other,
-so it adds 2δ to the signal's time. Trotter needs only half a slice for δ: its forward sweep on one
-branch and the inverse on the other make a whole one. Scale k² has k times the slices with k
+Under Z⊗H, a slice of length δ acts forwards on one branch of the ancilla and backwards on the
+other, so it adds 2δ to the signal's time. Trotter needs only half a slice for δ: its forward sweep
+on one branch and the inverse on the other make a whole one. Scale k² has k times the slices with k
 times the draws each, or k² times qDRIFT's steps.
 
 These predictions only choose the design. The run measures the errors.
@@ -70,7 +70,7 @@ class Steps:
     resonance_error: float = 0.0
 
     def longest_within(self, cnots: float) -> int:
-        """The most units whose circuits stay under this many CNOTs, by three deviations of draws."""
+        """The most units whose circuits stay three standard deviations under this many CNOTs."""
         mean, deviation = max(self.cnots[-1], 1e-9), 3 * math.sqrt(self.cnot_variance)
         root = (math.sqrt(deviation**2 + 4 * mean * max(cnots - self.end_cnots, 0)) - deviation) / (
             2 * mean
@@ -194,7 +194,7 @@ class StepChoices:
         return known[length, scales]
 
     def _shift(self, length: float) -> float:
-        """In second order, a coupling v of frequency ω shifts a level by v²·(1/ω - δ/2·cot(ωδ/2))."""
+        """A coupling v of frequency ω shifts a level by about v²·(1/ω - δ/2·cot(ωδ/2))."""
         frequencies, mean_squares = self._info.fragments.bands
         angles = np.minimum(frequencies * length, RESOLVED_PHASE) / 2
         # The series keeps its digits where the angle is small.

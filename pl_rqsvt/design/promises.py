@@ -419,7 +419,7 @@ def _ground_interval(
     assert gap and overlap and threshold is not None
     (low, high), below, above = bounds, threshold - gap / 2, threshold + gap / 2
     mean, variance = offset + moments.mean, moments.deviation**2
-    first, second = (offset + level for level in moments.inner_levels)
+    first, second = (offset + level for level in moments.gauss_nodes)
     lenient, edge = overlap * (1 - ROUNDING), above - ROUNDING * gap
 
     by_overlap = mean - moments.deviation * math.sqrt(1 - lenient**2) / lenient

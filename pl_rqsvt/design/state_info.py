@@ -17,7 +17,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.splits import Fragments, Reference
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.polynomials.circle import usual_order
+from pl_rqsvt.polynomials.circle import rms_order
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
 
@@ -36,7 +36,7 @@ class StateInfo(ProblemInfo):
     def __init__(
         self, terms: Terms, known: SpectralWeights, is_amplified: bool, series: np.ndarray | None
     ) -> None:
-        steepness = 1.0 if series is None else usual_order(series)
+        steepness = 1.0 if series is None else rms_order(series)
         super().__init__(terms, known.qubits + 1, series is not None, steepness)
         self.known, self._is_amplified = known, is_amplified
 

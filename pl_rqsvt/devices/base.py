@@ -30,7 +30,7 @@ from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
-from pl_rqsvt.templates.nesting import exposed, is_random, leaves
+from pl_rqsvt.templates.nesting import is_random, leaves, unwrap_random_operations
 
 _SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and max_diff=2"
 
@@ -161,7 +161,7 @@ class Simulator(Uncompiled, qml.devices.Device):
 
         The transform would decompose it, and so replace the mean over circuits by one circuit.
         """
-        for piece, _ in leaves(filter(is_random, exposed(circuit.operations))):
+        for piece, _ in leaves(filter(is_random, unwrap_random_operations(circuit.operations))):
             if not isinstance(piece, Evolution) or not any(map(qml.math.requires_grad, piece.data)):
                 continue
             if self.averages_exactly or isinstance(piece.modifiers.circuit, Ensemble):

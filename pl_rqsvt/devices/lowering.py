@@ -19,7 +19,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import Controls, as_rotation, controls_of
-from pl_rqsvt.templates.nesting import exposed, is_random, without_echoes
+from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations, without_inverse_pairs
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
@@ -92,7 +92,7 @@ def evolved_terms(node: Node) -> Terms | None:
 
 def primitives(operations: Iterable[Operator]) -> list[Operator]:
     """Decompose until every operation is one that ``lower`` takes. Parameters stay traced."""
-    operations = without_echoes(exposed(operations))
+    operations = without_inverse_pairs(unwrap_random_operations(operations))
     with qml.QueuingManager.stop_recording():
         start = 1 if operations and is_preparation(operations[0]) else 0
         return operations[:start] + _primitives(operations[start:])

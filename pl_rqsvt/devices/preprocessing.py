@@ -8,7 +8,7 @@ from pennylane.typing import PostprocessingFn
 from pl_rqsvt import checks
 from pl_rqsvt.devices.lowering import ensemble_of, primitives
 from pl_rqsvt.hamiltonians.sampling import Ensemble
-from pl_rqsvt.templates.nesting import exposed, independent
+from pl_rqsvt.templates.nesting import independent, unwrap_random_operations
 
 _Transformed = tuple[list[QuantumScript], PostprocessingFn]
 
@@ -55,7 +55,7 @@ def _defer_measurements(tape: QuantumScript) -> _Transformed:
 @qml.transform
 def _split_sums(tape: QuantumScript) -> _Transformed:
     """Split sums into terms for an average with shots, which measures each in its own basis."""
-    if tape.shots and isinstance(ensemble_of(exposed(tape.operations)), Ensemble):
+    if tape.shots and isinstance(ensemble_of(unwrap_random_operations(tape.operations)), Ensemble):
         return qml.transforms.split_to_single_terms(tape)
     return [tape], null_postprocessing
 

@@ -16,10 +16,10 @@ import pennylane as qml
 
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.errors import ExtrapolationWarning
-from pl_rqsvt.hamiltonians.sampling import fresh_or, seed_words
+from pl_rqsvt.hamiltonians.sampling import checked_seed, seed_words
 
 
-def warn_if_frozen(values: Sequence[object], remedy: str) -> None:
+def warn_if_jit_fixes_seed(values: Sequence[object], remedy: str) -> None:
     """Warn if JAX is compiling, since it would make an unseeded draw once and then repeat it."""
     is_compiling = any(map(qml.math.is_abstract, values))
     jax = sys.modules.get("jax")
@@ -52,7 +52,7 @@ def on_host(
     def run(flat: Any, words: Any) -> Any:
         chunks = anp.split(flat, edges[:-1]) if shapes else []
         arguments = [anp.reshape(piece, shape) for piece, shape in zip(chunks, shapes, strict=True)]
-        return function(arguments, fresh_or(np.asarray(words)[()]))
+        return function(arguments, checked_seed(np.asarray(words)[()]))
 
     def value(flat: Any, words: Any) -> np.ndarray:
         return np.asarray(run(np.array(flat, float), words), dtype)

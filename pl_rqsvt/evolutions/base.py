@@ -74,7 +74,7 @@ class EvolutionMethod(ABC):
 
     The class methods design an application's evolutions. An instance describes all the evolutions
     of this kind in one circuit. It proposes the scales to run, and supplies the parts of the
-    interval that the results alone cannot: ``unmeasured_bias``, ``guarded_bias``,
+    interval that the results alone cannot: ``unmeasured_bias``, ``measured_bias``,
     ``change_understatement`` and ``rare_events``.
     """
 
@@ -161,7 +161,7 @@ class EvolutionMethod(ABC):
         can move the circuit's value, in units of the sensitivity.
         """
 
-    def guarded_bias(
+    def measured_bias(
         self,
         scales: Scales,
         changes: Sequence[float],

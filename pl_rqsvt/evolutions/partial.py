@@ -122,7 +122,7 @@ class PartiallyRandomized(Trotter):
         of_draws += self.draws.lobe_bias(scales, error_budget)
         return super().unmeasured_bias(scales, error_budget) + of_draws
 
-    def guarded_bias(
+    def measured_bias(
         self,
         scales: Scales,
         changes: Sequence[float],
@@ -138,7 +138,7 @@ class PartiallyRandomized(Trotter):
             max(change - 2 * self.draws.series_bias(ascending[-order:], error_budget), 0.0)
             for order, change in enumerate(changes, 1)
         ]
-        return super().guarded_bias(scales, of_slices, sampling_error, error_budget)
+        return super().measured_bias(scales, of_slices, sampling_error, error_budget)
 
     def change_understatement(self, scales: Scales) -> float:
         excess = max(self.draws.leakage / _MOST_LEAKAGE, self.draws.angle / _LARGEST_ANGLE)

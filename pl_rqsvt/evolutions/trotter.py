@@ -118,14 +118,14 @@ class Trotter(EvolutionMethod):
     def unmeasured_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
         return trotter_bounds.unmeasured_bias(self.slices, scales, error_budget)
 
-    def guarded_bias(
+    def measured_bias(
         self,
         scales: Scales,
         changes: Sequence[float],
         sampling_error: float,
         error_budget: ErrorBudget,
     ) -> float:
-        return trotter_bounds.guarded_bias(
+        return trotter_bounds.measured_bias(
             self.slices, scales, changes, sampling_error, error_budget
         )
 
@@ -142,7 +142,9 @@ class Trotter(EvolutionMethod):
         if (unmeasured := self.unmeasured_bias(scales, error_budget)) > allowed:
             return False
         changes = [self._change(scales[-n:], error_budget) for n in range(2, len(scales) + 1)]
-        guarded = self.guarded_bias(scales, changes, error_budget.allowance - allowed, error_budget)
+        guarded = self.measured_bias(
+            scales, changes, error_budget.allowance - allowed, error_budget
+        )
         return max(changes[-1], guarded) + unmeasured <= allowed
 
     def _scales_up_to(self, finest: int) -> Iterator[Scales]:

@@ -1,9 +1,11 @@
 """Where the Trotter error is bounded: the two parts that the slices add to an interval.
 
-A slice of length δ resonates with a coupling of frequency ω from ωδ = 2π on. Below that, the error
-is a convergent series in δ², and the changes between the orders of extrapolation measure what is
-left of it (``guarded_bias``). Above it, all scales can agree on a wrong value, so those couplings
-are bounded by their norms (``unmeasured_bias``). No fitted constant enters either.
+A slice is one Trotter step, of length δ. A coupling is a part of H that connects basis states whose
+diagonal energies differ by ω. The two resonate from ωδ = 2π on. Below that, the slice resolves the
+coupling: the error is a convergent series in δ², and the changes between the orders of
+extrapolation measure what is left of it (``measured_bias``). Above it, all scales can agree on a
+wrong value, so those couplings are bounded by their norms (``unmeasured_bias``). No fitted constant
+enters either.
 """
 
 import math
@@ -61,7 +63,7 @@ def _unresolved_distance(slices: Slices, scale: int) -> float:
     )
 
 
-def guarded_bias(
+def measured_bias(
     slices: Slices,
     scales: Scales,
     changes: Sequence[float],
@@ -75,7 +77,7 @@ def guarded_bias(
     The series has its first pole at ωδ = 2π, so a term can be (ωδ/2π)² times the one before. The
     phase that shifted levels accumulate is added to that ratio.
 
-    The arguments are those of ``EvolutionMethod.guarded_bias``.
+    The arguments are those of ``EvolutionMethod.measured_bias``.
     """
     finest_first = tuple(sorted(scales, reverse=True))
     if len(scales) == 2 and not error_budget.is_sampled:

@@ -74,7 +74,7 @@ class Moments:
         shot_covariance = None if self.shot_covariance is None else self.shot_covariance[index]
         return Moments(self.count, self.mean[index], self.scatter[index], shot_covariance)
 
-    def repeats(self, direction: np.ndarray) -> bool:
+    def repeats_shot_noise(self, direction: np.ndarray) -> bool:
         """Whether the circuits differ far less than their shots alone would make them."""
         if self.shot_covariance is None or self.count < 4:
             return False
@@ -82,15 +82,15 @@ class Moments:
         seen, expected = (
             direction @ each @ direction for each in (self.scatter, self.shot_covariance)
         )
-        # Counts that were made up from exact probabilities have no noise to repeat.
+        # Counts computed from exact probabilities, without sampling, have no noise to repeat.
         return bool(seen < least * expected and expected > 1e-10 * (direction @ direction))
 
     def deviation(self, direction: np.ndarray) -> float:
         """One circuit's standard deviation along ``direction``; zero for an exact mean.
 
-        Noise that repeats does not average out, so it counts as one circuit's in the whole mean.
+        Repeated shot noise does not shrink with more circuits, so it counts √count times.
         """
-        if self.shot_covariance is not None and self.repeats(direction):
+        if self.shot_covariance is not None and self.repeats_shot_noise(direction):
             return math.sqrt(direction @ self.shot_covariance @ direction)
         return math.sqrt(max(direction @ self.scatter @ direction, 0) / max(self.count - 1, 1))
 
@@ -134,7 +134,7 @@ class Extrapolation:
     """Four standard errors and the distance to the next lower order."""
     weighted_deviations: np.ndarray
     """Each scale's |weight| times one circuit's deviation."""
-    repeats: bool = False
+    repeats_shot_noise: bool = False
     """Whether the device repeats its shot noise, so that more circuits would not help."""
     success_stderr: float = 0.0
 
@@ -145,48 +145,54 @@ def extrapolated(
     """Extrapolate numerator and success probability apart, and divide last."""
     means = np.array([each.mean for each in moments])
     counts = np.array([each.count for each in moments])
-    all_scales = weights(scales)
-    change = all_scales - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
+    richardson_weights = weights(scales)
+    change_weights = (
+        richardson_weights - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
+    )
 
     def stderr(combination: np.ndarray, direction: np.ndarray) -> float:
         deviations = np.array([each.deviation(direction) for each in moments])
         return float(np.linalg.norm(combination * deviations / np.sqrt(counts)))
 
-    numerator, success = map(float, all_scales @ means)
-    success_stderr = stderr(all_scales, np.array([0.0, 1.0]))
-    success_bias = abs(change @ means[:, 1])
+    numerator, success = map(float, richardson_weights @ means)
+    success_stderr = stderr(richardson_weights, np.array([0.0, 1.0]))
+    success_bias = abs(change_weights @ means[:, 1])
     success_error = 4 * success_stderr + success_bias
     if formula.normalize and abs(success) < 1e-14:
         unknown = np.full(len(scales), math.inf)
         return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
 
     direction = formula.gradient(numerator, success)
-    weighted_deviations = np.abs(all_scales) * [each.deviation(direction) for each in moments]
+    weighted_deviations = np.abs(richardson_weights) * [
+        each.deviation(direction) for each in moments
+    ]
     variances = weighted_deviations**2 / counts
     freedom = math.inf
     if variances.any():
         shares = variances / variances.sum()
         freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
     quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
-    error = stderr(all_scales, direction)
+    error = stderr(richardson_weights, direction)
     sampling_error = quantile * error
     if formula.normalize:
         # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
         certain_share = 1 - quantile * success_stderr / abs(success)
         sampling_error = sampling_error / certain_share if certain_share > 0 else math.inf
     # Rounding in the means is amplified like any other noise.
-    rounding = 1e-13 * np.abs(all_scales).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
+    rounding = (
+        1e-13 * np.abs(richardson_weights).sum() * (np.abs(direction) @ np.abs(means).max(axis=0))
+    )
     return Extrapolation(
         value=formula.value(numerator, success),
         stderr=error,
         sampling_error=sampling_error,
-        bias=float(abs(change @ means @ direction) + rounding),
-        bias_stderr=stderr(change, direction),
+        bias=float(abs(change_weights @ means @ direction) + rounding),
+        bias_stderr=stderr(change_weights, direction),
         success=success,
         success_error=float(success_error),
         weighted_deviations=weighted_deviations,
         success_stderr=success_stderr,
-        repeats=any(each.repeats(direction) for each in moments),
+        repeats_shot_noise=any(each.repeats_shot_noise(direction) for each in moments),
     )
 
 

@@ -166,7 +166,7 @@ def _cirq_places(operator: CirqOperator) -> dict[Hashable, int]:
     return {qubit: qubit.x if is_line else k for k, qubit in enumerate(sorted(operator.qubits))}
 
 
-def beside(name: str, operator: Any, main: Any) -> Any:
+def align_cirq_qubits(name: str, operator: Any, main: Any) -> Any:
     """Put a Cirq operator's qubits on the wires that they have in the Hamiltonian ``main``.
 
     Qubits such as ``GridQubit`` have no number, so numbering each operator alone could put one

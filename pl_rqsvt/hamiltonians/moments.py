@@ -21,7 +21,7 @@ class EnergyMoments(NamedTuple):
     """⟨(H - mean)³⟩, where that was cheap."""
 
     @property
-    def inner_levels(self) -> tuple[float, float]:
+    def gauss_nodes(self) -> tuple[float, float]:
         """The nodes a ≤ b of the two-point Gauss quadrature of the state's energy distribution.
 
         The state occupies a level at or below a, and a second one at or below b. With σ the

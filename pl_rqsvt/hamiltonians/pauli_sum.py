@@ -15,7 +15,7 @@ from scipy import sparse
 from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
-from pl_rqsvt.hamiltonians.conversion import beside, natural_order, to_words
+from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.input_types import ConvertibleOperator, WiresLike
 from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
@@ -86,7 +86,9 @@ class PauliSum:
             return with_electrons(
                 _assemble(self.words, self.wires, offset, self.discarded), self.electrons
             )
-        other = as_pauli_sum("a summand", beside("a summand", other, self), hermitian=False)
+        other = as_pauli_sum(
+            "a summand", align_cirq_qubits("a summand", other, self), hermitian=False
+        )
         is_within = set(other.wires) <= set(self.wires)
         wires = self.wires if is_within else natural_order([*self.wires, *other.wires])
         both = [with_identity(on_wires("a summand", summand, wires)) for summand in (self, other)]
@@ -171,7 +173,7 @@ class PauliSum:
         if checks.real("budget", budget) < 0:
             raise ValueError(f"budget must not be negative, got {budget}")
         sizes = np.abs(self.coefficients)
-        order = rising(sizes) if is_molecular(self) else np.argsort(sizes, kind="stable")
+        order = argsort_with_ties(sizes) if is_molecular(self) else np.argsort(sizes, kind="stable")
         dropped = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
         discarded = self.discarded + float(sizes[order[:dropped]].sum())
         kept = self.words.take(np.sort(order[dropped:]))
@@ -211,7 +213,7 @@ AnyOperator: TypeAlias = PauliSum | ConvertibleOperator
 """A ``PauliSum``, or anything that converts to one."""
 
 
-def rising(values: np.ndarray) -> np.ndarray:
+def argsort_with_ties(values: np.ndarray) -> np.ndarray:
     """The indices that sort ``values`` upwards, where nearly equal values keep their order.
 
     Values that symmetry makes equal differ in their last digits, and differently in each run. A

@@ -16,7 +16,7 @@ import numpy as np
 from pl_rqsvt import checks
 
 
-def fresh_or(seed: Any) -> int:
+def checked_seed(seed: Any) -> int:
     """The checked ``seed``, or a new one from the operating system if it is None.
 
     A JAX key is accepted too, and is hashed to an integer.

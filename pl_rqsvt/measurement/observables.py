@@ -102,7 +102,9 @@ class Observables:
         sizes = np.abs(coefficients).max(axis=1)
         # Stored counts rely on this order, so it can be steadied only for today's molecules.
         is_steady = any(map(is_molecular, self.traceless))
-        for row in pauli_sum.rising(-sizes) if is_steady else np.argsort(-sizes, kind="stable"):
+        for row in (
+            pauli_sum.argsort_with_ties(-sizes) if is_steady else np.argsort(-sizes, kind="stable")
+        ):
             fits = ((bases == codes[row]) | (bases == 0) | (codes[row] == 0)).all(axis=1)
             group_of[row] = fits.argmax() if fits.any() else len(bases)
             bases = bases if fits.any() else np.vstack([bases, codes[row]])

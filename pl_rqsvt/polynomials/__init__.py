@@ -17,5 +17,6 @@ Solving for its angles:
 
 Beside these:
     chebyshev: Two sequences whose phases have a closed form.
+    phase_windows: Weights on a signal's times that single out one level, for ``energy``.
     circle: Evaluating a polynomial on the unit circle, and finding its peak.
 """

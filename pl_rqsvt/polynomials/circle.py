@@ -45,7 +45,7 @@ def peak_modulus(coefficients: np.ndarray) -> float:
     return float(np.sqrt(max(refined, power.max())))
 
 
-def usual_order(coefficients: np.ndarray) -> float:
+def rms_order(coefficients: np.ndarray) -> float:
     """The root mean square of the orders k, weighted by |a_k|², as a share of the degree."""
     orders = np.linspace(-1, 1, len(coefficients))
     return float(np.linalg.norm(orders * coefficients) / np.linalg.norm(coefficients))

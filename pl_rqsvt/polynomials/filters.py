@@ -57,7 +57,7 @@ class _Bands:
     time: float
     center: float
 
-    def measure(self, cosines: np.ndarray) -> Filter:
+    def to_filter(self, cosines: np.ndarray) -> Filter:
         """The filter Σ c_k cos(kx), scaled to peak at the ceiling, with its floor and leak."""
         degree = len(cosines) - 1
         half = np.append(cosines[0], cosines[1:] / 2)
@@ -148,7 +148,7 @@ class _DolphChebyshev:
         return 2 * math.asin(math.sqrt((peak - floor) / (1 + peak)))
 
     def fits(self, gap: float, width: float) -> bool:
-        """Whether a stop band of this width ends before the circle comes round to the lobe."""
+        """Whether a stop band of this width ends before the next main lobe, at 2π - stopping."""
         return (self.stopping - self.passing) * width <= 2 * (np.pi - self.stopping) * gap
 
     def coefficients(self) -> np.ndarray:
@@ -259,7 +259,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
         bounds=(None, None),
         options={"maxiter": 5000, "presolve": False},
     )
-    return bands.measure(solution.x[:-1]) if solution.success else None
+    return bands.to_filter(solution.x[:-1]) if solution.success else None
 
 
 def _kaiser(bands: _Bands, degree: int, beta: float) -> Filter:
@@ -270,7 +270,7 @@ def _kaiser(bands: _Bands, degree: int, beta: float) -> Filter:
         beta * np.sqrt(1 - (orders / degree) ** 2)
     )
     cosines[0] /= 2
-    return bands.measure(cosines)
+    return bands.to_filter(cosines)
 
 
 def _shortest_kaiser(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> Filter:

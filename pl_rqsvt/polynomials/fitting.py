@@ -79,11 +79,11 @@ class Solution:
 
 
 def least_squares(
-    target: Target, basis: Callable[[np.ndarray], np.ndarray], degree: int, checked: bool = False
+    target: Target, basis: Callable[[np.ndarray], np.ndarray], degree: int, fine_grid: bool = False
 ) -> Solution:
     """The smallest coefficients that meet the tolerance, or failing that the closest fit.
 
-    Small coefficients keep the series small where it is not fitted. ``checked`` judges the fit
+    Small coefficients keep the series small where it is not fitted. ``fine_grid`` judges the fit
     on a grid fine enough to catch a narrow feature of the function.
     """
 
@@ -100,10 +100,10 @@ def least_squares(
     trials = right.conj().T @ (damped * (left.conj().T @ wanted)[:, None])
 
     # Judge those solutions on a finer grid, and take the most regularised one that is good enough.
-    points, matrix, wanted = system(max(32 * degree, 20_001) if checked else 16 * degree + 201)
+    points, matrix, wanted = system(max(32 * degree, 20_001) if fine_grid else 16 * degree + 201)
     errors = np.abs(matrix @ trials - wanted[:, None])
     misses = 1.03 * errors.max(axis=0)  # The error can peak a little between grid points.
-    meets = misses <= (1 if checked else 0.97)
+    meets = misses <= (1 if fine_grid else 0.97)
     best = meets.argmax() if meets.any() else (misses <= 1.2 * misses.min()).argmax()
     return Solution(trials[:, best], float(misses[best]), float(points[errors[:, best].argmax()]))
 
@@ -119,7 +119,7 @@ class Candidate(Protocol):
 
     @property
     def cost(self) -> float:
-        """The circuit's depth times scale⁴, which the number of samples grows with."""
+        """The circuit's depth times its samples, which grow as the normalisation⁴."""
 
 
 Fit = TypeVar("Fit", bound=Candidate)
@@ -141,7 +141,7 @@ class NoFitError(ValueError):
 def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = None) -> Fit:
     """The cheapest fit that meets the tolerance, over all degrees and periods.
 
-    ``attempt(degree, stretch, checked)`` makes one fit, whose period is ``stretch`` times the
+    ``attempt(degree, stretch, fine_grid)`` makes one fit, whose period is ``stretch`` times the
     spectrum's width. For each period the degree rises until three more fits bring no saving. The
     cheapest few are then checked on a fine grid. If ``degree`` is given, only the period varies,
     and the result may miss the tolerance.
@@ -213,7 +213,7 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
     low, high = target.hull
     center = (low + high) / 2
 
-    def attempt(degree: int, stretch: float, checked: bool) -> LaurentFit:
+    def attempt(degree: int, stretch: float, fine_grid: bool) -> LaurentFit:
         time = 2 * np.pi / (stretch * max(high - low, least_width))
         orders = np.arange(1, degree + 1)
 
@@ -221,7 +221,7 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
             angles = np.outer(time * (points - center), orders)
             return np.column_stack([np.full(len(points), 0.5**0.5), np.cos(angles), np.sin(angles)])
 
-        solution = least_squares(target, basis, degree, checked)
+        solution = least_squares(target, basis, degree, fine_grid)
         constant, cosines, sines = np.split(solution.coefficients, [1, degree + 1])
         series = (
             np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines])

@@ -1,9 +1,10 @@
 """Weights on the times of a signal g(T) = Σ_j w_j·e^{iE_j·T}, which single out one of its levels.
 
 With weights a_k, the sum F(E) = Σ_k a_k·Im[g(T_k)·e^{-iE·T_k}] equals Σ_j w_j·f(E_j - E), where
-f(x) = Σ_k a_k·sin(x·T_k). The weights are scaled so that f has slope 1 at zero. F then has a root at
-the level E_0, but for a bias of Σ_j w_j·f(E_j - E_0)/w_0 from the other levels. The root's standard
-error is in proportion to Σ|a_k|. Compare the Gaussian-derivative filter of arXiv:2209.06811.
+f(x) = Σ_k a_k·sin(x·T_k). The weights are scaled so that f has slope 1 at zero. F then has a root
+at the level E_0, but for a bias of Σ_j w_j·f(E_j - E_0)/w_0 from the other levels. The root's
+standard error is in proportion to Σ|a_k|. Compare the Gaussian-derivative filter of
+arXiv:2209.06811.
 """
 
 import math

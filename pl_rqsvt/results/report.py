@@ -46,20 +46,20 @@ def _concluded(
     """One result's estimate, and the warnings that go with it."""
     program = plan.program
     fit = assess(plan, moments, confidence)
-    design = program.design_error
+    design_error = program.design_error
     problems: list[RQSVTWarning] = []
     if contradicts_promise(plan, fit):
         problems.append(_low_success(plan, fit))
-        # The design's bound rested on those promises.
-        design = design and plan.value_range
-    if fit.repeats:
+        # A design error is bounded only under those promises.
+        design_error = plan.value_range if design_error else design_error
+    if fit.repeats_shot_noise:
         problems.append(
             RQSVTWarning(
                 "the circuits' results differ far less than their shots allow, so the device seems "
                 "to repeat its shot noise. The interval counts that noise once; do not seed it"
             )
         )
-    width = fit.sampling_error + fit.bias + (design or 0)
+    width = fit.sampling_error + fit.bias + (design_error or 0)
     if not problems and not width <= program.error:
         problems = _causes(plan, fit, width)
 
@@ -77,7 +77,7 @@ def _concluded(
         interval=interval if math.isfinite(value) else (low, high),
         sampling_error=fit.sampling_error,
         extrapolation_error=fit.bias,
-        design_error=design,
+        design_error=design_error,
         error=program.error,
         confidence=confidence,
         converged=not problems,
@@ -101,7 +101,7 @@ def _concluded(
 
 
 def _low_success(plan: Plan, fit: Extrapolation) -> OverlapWarning:
-    cause = "the overlap or another of them is wrong"
+    cause = "one of these stated values is wrong, most often the overlap"
     if plan.has_verified_promises:
         cause = "diagonalisation confirmed them, so the circuits are too coarse or the gates noisy"
     return OverlapWarning(

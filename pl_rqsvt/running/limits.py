@@ -63,13 +63,13 @@ class RunLimits:
         return (self._allowed - self._runner.tapes) / self._timer.tapes
 
     def fits(self, plan: Plan) -> bool:
-        limit = plugins.most_gates(self._runner.device)
+        limit = plugins.gate_limit(self._runner.device)
         return limit is None or self._gates(plan) <= limit
 
     def _gates(self, plan: Plan) -> float:
         """The gates in the deepest circuit, with room for other draws to be longer."""
         device, deepest = self._runner.device, max(plan.scales)
-        if (depth := plan.depth(deepest)) > (plugins.most_gates(device) or 0):
+        if (depth := plan.depth(deepest)) > (plugins.gate_limit(device) or 0):
             return depth
         tapes = self._runner.job.tapes(Batch(deepest, 0, 1), device)
         tapes = tapes if plan.members else islice(tapes, 1)

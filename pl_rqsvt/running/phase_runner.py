@@ -135,7 +135,7 @@ class PhaseRunner:
         return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS
 
     def _require_room_in_a_job(self, plan: PhasePlan) -> None:
-        if (limit := plugins.most_gates(self._device)) is None:
+        if (limit := plugins.gate_limit(self._device)) is None:
             return
         gates = plan.depths.max()
         if gates <= limit:

@@ -15,7 +15,7 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.dense.machine_code import padded_register
 from pl_rqsvt.devices.external.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.mixed.channels import mean_products
+from pl_rqsvt.devices.mixed.channels import channel_cost
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
 from pl_rqsvt.hamiltonians.sectors import Sector
@@ -149,7 +149,7 @@ def _exact_mean_seconds(plan: Plan, scale: int) -> float:
             product = (
                 fitted.MIXED_PRODUCT_SECONDS + fitted.MIXED_SECONDS_PER_ENTRY * entries * terms
             )
-            total += count * mean_products(piece) * product
+            total += count * channel_cost(piece) * product
     return total
 
 

@@ -16,7 +16,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.phases import as_first_solved
 from pl_rqsvt.program import DesignedCircuit, Program, keeping_design
-from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
+from pl_rqsvt.templates.nesting import Skeleton, is_random, unwrap_random_operations
 
 
 def with_first_rounding(program: Program, old_molecules: bool) -> Program:
@@ -53,7 +53,7 @@ class _Restorer:
         """Queues the operations of a quantum function, each with the old rounding."""
         with qml.QueuingManager.stop_recording():
             operations = qml.tape.make_qscript(function)(angles, **settings).operations
-            restored = list(map(self._operation, exposed(operations)))
+            restored = list(map(self._operation, unwrap_random_operations(operations)))
         for operation in restored:
             qml.apply(operation)
 

@@ -12,7 +12,7 @@ from pl_rqsvt.polynomials.chebyshev import amplification_phases
 from pl_rqsvt.templates.base import RandomOperation
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import checked_postselection, inverted, rotation, without_preparations
-from pl_rqsvt.templates.nesting import Skeleton, exposed, is_random
+from pl_rqsvt.templates.nesting import Skeleton, is_random, unwrap_random_operations
 
 # The default probability of the post-selection after amplification.
 TARGET = 0.7
@@ -29,7 +29,7 @@ def _unitary_operations(
         for operation in operations:
             qml.QueuingManager.remove(operation)
     with qml.QueuingManager.stop_recording():
-        operations = without_preparations(exposed(operations))
+        operations = without_preparations(unwrap_random_operations(operations))
     for operation in operations:
         is_channel = isinstance(operation, Chance | qml.ops.MidMeasure | qml.operation.Channel)
         # An operation that rescaling leaves alone stays random at every scale.

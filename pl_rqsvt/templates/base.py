@@ -12,7 +12,7 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor, WiresLike
-from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
+from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
 from pl_rqsvt.templates.gates import Controls, controlled, inverted
 
 
@@ -52,7 +52,7 @@ class RandomOperation(Operation):
         self, *data: Any, wires: WiresLike, seed: int | None, **hyperparameters: Any
     ) -> None:
         """Initialise the operation from its parameters, wires, seed and hyperparameters."""
-        self._hyperparameters = {**hyperparameters, "seed": fresh_or(seed), "use": Modifiers()}
+        self._hyperparameters = {**hyperparameters, "seed": checked_seed(seed), "use": Modifiers()}
         Operation.__init__(self, *data, wires=wires)
 
     def _pieces(self) -> list[Operator]:

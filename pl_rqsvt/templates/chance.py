@@ -67,7 +67,7 @@ class Chance(RandomOperation):
         return ((gate, (self.interval[1] - self.interval[0]) / DRAW_RANGE) for gate in self.gates())
 
 
-def share_out(weights: Sequence[float] | np.ndarray) -> list[tuple[int, int]]:
+def probability_intervals(weights: Sequence[float] | np.ndarray) -> list[tuple[int, int]]:
     """Split [0, DRAW_RANGE) into adjacent intervals with lengths in proportion to ``weights``."""
     totals = np.cumsum([0, *weights])
     edges = [round(total / totals[-1] * DRAW_RANGE) for total in totals]

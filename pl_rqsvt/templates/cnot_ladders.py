@@ -1,8 +1,9 @@
 """Gates for a group of commuting words that share one change of basis and one CNOT ladder.
 
-CNOTs from one flipped qubit, the pivot, to the other flipped ones leave every word with X or Y on
-the pivot and Z elsewhere. With the pivot rotated to Z, further CNOTs gather each word's parity on
-it. Going from word to word then costs only the qubits on which the two differ.
+The words all have X or Y on the same qubits, which they flip. CNOTs from one of those, the pivot,
+to the others leave every word with X or Y on the pivot and Z elsewhere. With the pivot rotated to
+Z, further CNOTs gather each word's parity on it. Going from word to word then costs only the qubits
+on which the two differ.
 """
 
 from collections.abc import Hashable, Sequence

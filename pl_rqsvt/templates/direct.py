@@ -12,7 +12,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.hamiltonians.terms import dilated_terms
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, spare_wire
-from pl_rqsvt.templates.chance import Chance, share_out
+from pl_rqsvt.templates.chance import Chance, probability_intervals
 from pl_rqsvt.templates.gates import Controls, rotation
 from pl_rqsvt.templates.qdrift import FixedSteps
 
@@ -112,7 +112,9 @@ class RandomizedQSVT(RandomOperation):
         # All the Chance gates of a branch share this seed, and so one choice of row and sign.
         choice_seed = self._child_seed(branch, "lot")
         choices = [(row, sign) for row in range(len(parts or ())) for sign in (1, -1)]
-        intervals = share_out([abs(parts[row][0]) for row, _ in choices]) if parts else []
+        intervals = (
+            probability_intervals([abs(parts[row][0]) for row, _ in choices]) if parts else []
+        )
 
         def by_chance(gates_for: Callable[[int, int], list[Operator]]) -> list[Operator]:
             """``gates_for(row, sign)`` for every choice. A circuit applies only the one it drew."""

@@ -88,7 +88,7 @@ class Evolution(RandomOperation):
         offset = -self.offset if self.modifiers.inverse else self.offset
         return rotation(offset * self.data[0], {}, self.modifiers.controls)
 
-    def drawn_terms(self) -> np.ndarray:
+    def step_kinds(self) -> np.ndarray:
         """The kind of every step, in the order in which they act."""
         memory.require(
             64 * self.steps, f"a list of {self.steps:,} steps", "use rqsvt.qubit or rqsvt.mixed"
@@ -97,7 +97,7 @@ class Evolution(RandomOperation):
         return drawn[::-1] if self.modifiers.inverse else drawn
 
     def pieces(self) -> list[Operator]:
-        drawn = self.drawn_terms().tolist()
+        drawn = self.step_kinds().tolist()
         gates = {kind: self.step_gates(kind) for kind in set(drawn)}
         return self.phase_gates() + [gate for kind in drawn for gate in gates[kind]]
 

@@ -61,7 +61,7 @@ def is_random(operation: Operator) -> bool:
     return isinstance(operation, RandomOperation)
 
 
-def exposed(operations: Iterable[Operator]) -> list[Operator]:
+def unwrap_random_operations(operations: Iterable[Operator]) -> list[Operator]:
     """The same circuit with every random operation at the top level. Other gates stay whole."""
     with qml.QueuingManager.stop_recording():
         return [piece for operation in operations for piece in _exposed(operation)]
@@ -72,7 +72,7 @@ def _exposed(operation: Operator) -> list[Operator]:
     if is_random(operation) or isinstance(operation, StatePrepBase):
         return [operation]
     if isinstance(operation, qml.ops.SymbolicOp):
-        inner = exposed([operation.base])
+        inner = unwrap_random_operations([operation.base])
         if not any(map(is_random, inner)):
             return [operation]
         if isinstance(operation, qml.ops.Adjoint):
@@ -87,7 +87,7 @@ def _exposed(operation: Operator) -> list[Operator]:
         operation.has_matrix and not _holds_operators(operation)
     ):
         return [operation]
-    inner = exposed(operation.decomposition())
+    inner = unwrap_random_operations(operation.decomposition())
     return inner if any(map(is_random, inner)) else [operation]
 
 
@@ -108,7 +108,7 @@ def _holds_operators(operation: Operator) -> bool:
     return any(isinstance(item, Operator) for item in flat)
 
 
-def without_echoes(operations: Iterable[Operator]) -> list[Operator]:
+def without_inverse_pairs(operations: Iterable[Operator]) -> list[Operator]:
     """Remove each random operation that its own inverse directly follows, with that inverse.
 
     The pair is the identity, but it would not be if its two halves were averaged independently.
@@ -131,7 +131,7 @@ def independent(operations: Iterable[Operator]) -> list[Operator]:
     seeds: dict[Hashable, int] = {}
     return [
         op.replaced(seed=seeds.setdefault(op.draw_key(), len(seeds))) if is_random(op) else op
-        for op in without_echoes(exposed(operations))
+        for op in without_inverse_pairs(unwrap_random_operations(operations))
     ]
 
 

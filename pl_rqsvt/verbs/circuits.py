@@ -18,7 +18,7 @@ from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning
-from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.phase_allocation import predicted_circuits
@@ -82,7 +82,7 @@ class Circuits:
         record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
         if design == _EARLIER:
             program = with_first_rounding(program, old_molecules=True)
-        self.seed = fresh_or(record["seed"] if record and seed is None else seed)
+        self.seed = checked_seed(record["seed"] if record and seed is None else seed)
         if record and (checked == "auto") != ("shot table" in record):
             made_with = "'auto'" if "shot table" in record else "a number of shots"
             raise ValueError(f"design was made with {made_with}, got shots={shots!r}")

@@ -15,7 +15,7 @@ from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimate, Estimates
@@ -91,7 +91,7 @@ def estimate(
     confidence = checks.fraction("confidence", confidence, allow_one=False)
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
-    seed = fresh_or(saved.seed if saved and seed is None else seed)
+    seed = checked_seed(saved.seed if saved and seed is None else seed)
     call = _Call.checked(program, device, shots, settings, seed)
 
     if readout_of(program):

@@ -17,16 +17,16 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.devices.lowering import ensemble_of
-from pl_rqsvt.devices.tracing import refuse_capture, warn_if_frozen
+from pl_rqsvt.devices.tracing import refuse_capture, warn_if_jit_fixes_seed
 from pl_rqsvt.errors import ExtrapolationWarning
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
+from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
 from pl_rqsvt.templates.nesting import (
     averaged,
     check_operations_are_linear,
     draws_anything,
-    exposed,
     is_random,
+    unwrap_random_operations,
 )
 
 _Transformed = tuple[list[QuantumScript], Callable[..., Tensor]]
@@ -46,7 +46,7 @@ def _checked(
     return (), {
         "scales": scales,
         "samples": richardson.checked_samples(samples, len(scales), 1),
-        "seed": seed if seed is None or qml.math.is_abstract(seed) else fresh_or(seed),
+        "seed": seed if seed is None or qml.math.is_abstract(seed) else checked_seed(seed),
         "batch_size": batch_size
         if batch_size is None
         else checks.integer("batch_size", batch_size),
@@ -86,7 +86,7 @@ def _descriptions(
         for each in tape.operations
     ):
         (tape,), _ = qml.defer_measurements(tape)
-    operations = exposed(tape.operations)
+    operations = unwrap_random_operations(tape.operations)
     if not any(map(is_random, operations)):
         warnings.warn(
             "extrapolate found no random operation; apply it before transforms that decompose them",
@@ -95,8 +95,10 @@ def _descriptions(
         )
         return [tape], null_postprocessing
     if seed is None and draws and not is_keyed_later and draws_anything(operations):
-        warn_if_frozen(tape.get_parameters(trainable_only=False), "give extrapolate seed=key")
-    seed = fresh_or(seed)
+        warn_if_jit_fixes_seed(
+            tape.get_parameters(trainable_only=False), "give extrapolate seed=key"
+        )
+    seed = checked_seed(seed)
     keys = scales if is_keyed_later else [derive(seed, scale) for scale in scales]
     tapes = [
         tape.copy(operations=averaged(operations, scale, Ensemble(key, 0, count)))
@@ -106,7 +108,7 @@ def _descriptions(
 
 
 def _is_conditional_draw(conditional: Operator) -> bool:
-    return any(map(is_random, exposed([conditional.base])))
+    return any(map(is_random, unwrap_random_operations([conditional.base])))
 
 
 def _extrapolate(

@@ -11,9 +11,9 @@ import pennylane as qml
 
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.external.plugins import name_of
-from pl_rqsvt.devices.tracing import on_host, warn_if_frozen
+from pl_rqsvt.devices.tracing import on_host, warn_if_jit_fixes_seed
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
-from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
@@ -36,7 +36,7 @@ def objective(
 
     ``f(angles)`` runs the same circuits at every call, so it is smooth, and an optimiser can
     overfit them. ``f(angles, seed)`` runs those of another seed: an integer or a JAX key, which may
-    be traced. An optimiser can also starve the post-selection, which gives a
+    be traced. An optimiser can also drive the success to zero, which gives a
     :class:`TuningWarning`. :func:`tune` guards against both.
 
     The other arguments are those of :func:`estimate`; ``budget`` covers all calls together.
@@ -75,7 +75,7 @@ class _Objective:
         cost: Cost | None,
     ) -> None:
         self._means, self._cost, self._is_seeded = means, cost, seed is not None
-        self._seed = seed if qml.math.is_abstract(seed) else fresh_or(seed)
+        self._seed = seed if qml.math.is_abstract(seed) else checked_seed(seed)
         self._remaining = means.allowance(budget, gradients=1)
         promised = means.plan.program.min_success
         self._floor = promised and FLOOR_SHARE * promised
@@ -83,22 +83,24 @@ class _Objective:
 
     def __call__(self, angles: Tensor, seed: Tensor = None) -> Tensor:
         if seed is None and not self._is_seeded and not self._means.is_exact:
-            warn_if_frozen([angles], "call f(angles, key) to draw afresh, or give objective a seed")
+            warn_if_jit_fixes_seed(
+                [angles], "call f(angles, key) to draw afresh, or give objective a seed"
+            )
         seed = self._seed if seed is None else seed
         if qml.math.is_abstract(seed):
             numerator, success = on_host(
                 lambda parameters, key: anp.stack(self._run(parameters[0], key)), [angles], seed, 2
             )
         elif qml.math.is_abstract(angles) and self._remaining < math.inf:
-            # A compiled function runs many times for one trace, so count as the circuits leave.
+            # A compiled function runs many times for one trace, so each run charges the budget.
             numerator, success = on_host(
-                lambda parameters, _: anp.stack(self._run(parameters[0], fresh_or(seed))),
+                lambda parameters, _: anp.stack(self._run(parameters[0], checked_seed(seed))),
                 [angles],
                 np.int32(0),
                 2,
             )
         else:
-            numerator, success = self._run(angles, fresh_or(seed))
+            numerator, success = self._run(angles, checked_seed(seed))
         value = self._means.plan.formula.value(numerator, success)
         return value if self._cost is None else self._cost(value, success)
 
@@ -112,12 +114,12 @@ class _Objective:
         self._remaining -= tapes
         numerator, success = self._means(angles, seed)
         if qml.math.is_abstract(success):
-            sys.modules["jax"].debug.callback(self._warn_if_starved, success)
+            sys.modules["jax"].debug.callback(self._warn_if_success_low, success)
         else:
-            self._warn_if_starved(qml.math.unwrap([success])[0])
+            self._warn_if_success_low(qml.math.unwrap([success])[0])
         return numerator, success
 
-    def _warn_if_starved(self, success: Tensor) -> None:
+    def _warn_if_success_low(self, success: Tensor) -> None:
         """Warns, once, when the success probability has fallen under the floor."""
         self._floor = self._floor or float(success) / 2
         # The user's cost may aim at a lower probability on purpose, so it gets more room.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.errors import TooLargeError, TuningWarning
-from pl_rqsvt.hamiltonians.sampling import fresh_or
+from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import Budget, size_of
@@ -110,7 +110,7 @@ def tune(
             f"vary_time=True with shots='auto' cannot keep to the shots of {budget}; limit "
             "circuits alone, or give a number of shots"
         )
-    seed = fresh_or(seed)
+    seed = checked_seed(seed)
     iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
     refits = _checked_route(program, optimizer, vary_time)
     floor = _floor(program, min_success)

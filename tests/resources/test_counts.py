@@ -62,7 +62,7 @@ def test_depth_is_the_number_of_sampled_steps_in_the_circuit(chain):
 
 def test_large_problems_need_no_angles_circuits_or_states(monkeypatch):
     monkeypatch.setattr(phases, "strip_layers", None)
-    monkeypatch.setattr(rq.QDriftEvolution, "drawn_terms", None)
+    monkeypatch.setattr(rq.QDriftEvolution, "step_kinds", None)
     chain, zeros = rq.long_range_ising(70), [0] * 70
     matrix = 3 * qml.I(0) + qml.X(0) @ qml.Y(39) + qml.Z(7)
     programs = [

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import pl_rqsvt as rq
 from pl_rqsvt.templates.gates import basic_gates
-from pl_rqsvt.templates.nesting import exposed
+from pl_rqsvt.templates.nesting import unwrap_random_operations
 
 TERMS = {"ZI": 0.7, "XY": -0.3, "II": 1.3}
 COEFFICIENTS = np.array([0.1, 0.3j, 0.2, -0.1, 0.2])
@@ -83,7 +83,7 @@ def test_a_phase_under_many_controls_needs_no_ancilla(controls):
     evolve = qml.ctrl(
         rq.QDriftEvolution(qml.Z(9) + 2 * qml.I(9), 0.3, steps=1), range(controls), bits
     )
-    gates = basic_gates(exposed([evolve]))
+    gates = basic_gates(unwrap_random_operations([evolve]))
     expected = np.ones([2] * (controls + 1), complex)
     expected[tuple(bits)] = np.exp([0.9j, 0.3j])
     tape = qml.tape.QuantumScript([*map(qml.H, evolve.wires), *gates], [qml.state()])

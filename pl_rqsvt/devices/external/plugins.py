@@ -26,7 +26,7 @@ def sends_a_job_for_each_tape(device: Any) -> bool:
     return name_of(device) == "qiskit.remote"
 
 
-def most_gates(device: Any) -> int | None:
+def gate_limit(device: Any) -> int | None:
     """The most gates that the device takes in one job, or None if no limit is known."""
     return _IONQ_GATES if name_of(device).startswith("ionq.") else None
 
@@ -41,7 +41,7 @@ def emitted_gates(device: Any, tape: QuantumScript) -> int:
 def calls(device: Any, tapes: Sequence[QuantumScript], most_tapes: int) -> Iterator[slice]:
     """Cut ``tapes`` into consecutive slices that each fit in one job on the device."""
     most_tapes = 1 if sends_a_job_for_each_tape(device) else most_tapes
-    limit = most_gates(device) or 0
+    limit = gate_limit(device) or 0
     sizes = [emitted_gates(device, tape) if limit else 0 for tape in tapes]
     if max(sizes, default=0) > limit:
         raise too_many_gates(device, max(sizes))
@@ -56,7 +56,7 @@ def too_many_gates(device: Any, gates: float) -> TooLargeError:
     """The error to raise for a circuit that exceeds the device's limit on gates."""
     return TooLargeError(
         f"a circuit has {gates:,.0f} gates or more, and {name_of(device)} takes at most "
-        f'{most_gates(device):,} in a job; loosen error, or use evolution="partial"'
+        f'{gate_limit(device):,} in a job; loosen error, or use evolution="partial"'
     )
 
 

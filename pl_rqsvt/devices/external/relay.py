@@ -19,8 +19,8 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.readout import packed
 from pl_rqsvt.devices.tracing import Uncompiled, on_host
-from pl_rqsvt.hamiltonians.sampling import Ensemble, derive, fresh_or
-from pl_rqsvt.templates.nesting import exposed, is_random
+from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
+from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 
 def execute(
@@ -38,7 +38,7 @@ def execute(
     size = 1 if repeats else len(tapes)
     results = []
     for start in range(0, len(tapes), size):
-        with plugins.reseeded(device, seed, derive(fresh_or(seed), start)):
+        with plugins.reseeded(device, seed, derive(checked_seed(seed), start)):
             results += qml.execute(tapes[start : start + size], device, **options)
     return results
 
@@ -99,7 +99,7 @@ class Relay(Uncompiled, qml.devices.Device):
 
     def _mean(self, tape: QuantumScript, options: dict[str, Any]) -> Any:
         """The tape's results, averaged over its circuits, which are written and run in batches."""
-        circuits = ensemble_of(exposed(tape.operations))
+        circuits = ensemble_of(unwrap_random_operations(tape.operations))
         if not isinstance(circuits, Ensemble):
             return qml.execute([tape], self.device, **options)[0]
         if not any(map(checks.is_traced, tape.get_parameters(trainable_only=False))):
@@ -167,7 +167,7 @@ class TracedRelay(Relay):
     def _keyed_mean(self, tape: QuantumScript, seed: int, options: dict[str, Any]) -> Any:
         """The tape's mean results, once the callback knows the value of ``seed``.
 
-        Until now the key of the tape's ensemble was only its scale. The seed is mixed in here.
+        While tracing, the ensemble's random key holds only the scale. The seed is mixed in here.
         """
         if isinstance(circuits := ensemble_of(tape.operations), Ensemble):
             circuits = replace(circuits, key=derive(seed, circuits.key))

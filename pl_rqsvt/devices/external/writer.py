@@ -13,7 +13,7 @@ from pl_rqsvt.devices.lowering import lower
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import basic_gates
-from pl_rqsvt.templates.nesting import exposed, is_random
+from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 # Past this many wires, multiplying a step into a matrix costs more than PennyLane takes for a gate.
 WIDEST_FUSED = 8
@@ -56,7 +56,7 @@ class CircuitWriter:
         self._fuse, self._basic = fuse, basic
         self._steps: dict[tuple, dict[int, list[Operator]]] = {}
         with qml.QueuingManager.stop_recording():
-            self._parts = list(self._flattened(exposed(operations)))
+            self._parts = list(self._flattened(unwrap_random_operations(operations)))
             self._gates = {id(part): self._fixed_gates(part) for part in self._parts}
         self._codes: dict[int, MachineCode] = {}
 
@@ -134,7 +134,7 @@ class CircuitWriter:
         settings = (evolution.terms, evolution.hyperparameters["steps"], *evolution.modifiers[1:])
         data = tuple(value if isinstance(value, float) else id(value) for value in evolution.data)
         gates_by_kind = self._steps.setdefault((*settings, data), {})
-        drawn = evolution.drawn_in(circuit).drawn_terms().tolist()
+        drawn = evolution.drawn_in(circuit).step_kinds().tolist()
         for step_kind in set(drawn) - gates_by_kind.keys():
             gates_by_kind[step_kind] = self._plain(evolution.step_gates(step_kind))
         return [gate for step_kind in drawn for gate in gates_by_kind[step_kind]]

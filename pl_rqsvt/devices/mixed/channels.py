@@ -34,7 +34,7 @@ _LARGEST_EXPONENT = 6.0
 _NEGLIGIBLE = 1e-32
 
 
-def mean_products(evolution: Evolution) -> float:
+def channel_cost(evolution: Evolution) -> float:
     """About how often an evolution's channel applies all its terms to a density matrix."""
     series = 12 * abs(evolution.terms.one_norm * evolution.time) + 8
     if not isinstance(evolution, PartialEvolution):
