@@ -42,7 +42,7 @@ def problems():
         "H2, qDRIFT": lambda: problem(*hydrogens(2, 0.9), 0.01, evolution="qdrift"),
         "H4 at 1.1 Å": lambda: problem(*hydrogens(4, 1.1), CHEMICAL),
         "H4 at 1.1 Å, capped": lambda: problem(*hydrogens(4, 1.1), CHEMICAL, max_cnots=30_000),
-        "H4 at 2.2 Å, overlap under 0.7": lambda: problem(*hydrogens(4, 2.2), CHEMICAL),
+        "H4 at 2.0 Å, overlap 0.69": lambda: problem(*hydrogens(4, 2.0), CHEMICAL),
         "BeH+, with its core": lambda: problem(*beryllium, CHEMICAL, evolution="trotter"),
         "BeH+, drawn and capped": lambda: problem(*beryllium, 5e-3, max_cnots=10_000),
         "LiH, frozen core, drawn": lambda: problem(*lih, 4e-3, evolution=rq.Partial(0.1)),
