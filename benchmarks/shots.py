@@ -66,7 +66,7 @@ def forecasts():
 
 def plain():
     """A number of shots for each tape: what removing the groups' luck saves."""
-    for name in ("H2", "H4"):
+    for name in ("H2", "H4", "LiH"):
         program = rq.ground_state(*MOLECULES[name][0](), error=CHEMICAL, evolution="trotter")
         result = rq.estimate(program, shots=10_000, seed=1)
         forecast = rq.resources(program, shots=10_000).total_shots

@@ -103,6 +103,11 @@ def pilot_table(plan: Plan, guess: GroupStatistics, run: ShotTable, samples: flo
     return _table(plan, guess, shots * shares / PILOT_CIRCUITS)
 
 
+def even_table(plan: Plan, statistics: GroupStatistics, shots: int) -> ShotTable:
+    """With the same shots for every group, to predict a run with a number of shots."""
+    return _table(plan, statistics, np.full(statistics.deviations.shape[:2], float(shots)))
+
+
 def _table(plan: Plan, statistics: GroupStatistics, shots: np.ndarray) -> ShotTable:
     shots = np.maximum(np.ceil(shots), 1)
     by_group, pooled = _deviations(plan, statistics)

@@ -15,7 +15,8 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.observables import Observables
-from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, pilot_table, shot_table
+from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, even_table, pilot_table, shot_table
+from pl_rqsvt.measurement.tallies import FEWEST_KEPT
 from pl_rqsvt.program import Program
 from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.running.targets import checked_shots
@@ -116,7 +117,9 @@ def resources(
     )
 
     use = (
-        _shared_use(plan, observables) if isinstance(shots, str) else _even_use(plan, groups, shots)
+        _shared_use(plan, observables)
+        if isinstance(shots, str)
+        else _even_use(plan, observables, groups, shots)
     )
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
@@ -155,8 +158,13 @@ class _Use(NamedTuple):
     executions: np.ndarray
 
 
-def _even_use(plan: Plan, groups: int, shots: int | None) -> _Use:
+def _even_use(plan: Plan, observables: Observables | None, groups: int, shots: int | None) -> _Use:
     """With the same shots for every tape. An exact mean counts as one execution."""
+    keeps_enough = (shots or 0) * plan.error_budget().success >= 2 * FEWEST_KEPT
+    if shots and observables and plan.variance_model and keeps_enough:
+        # With the luck removed, the groups' own deviations are all that the shots add.
+        table = even_table(plan, group_statistics.guessed(plan, observables), shots)
+        plan = replace(plan, shots="auto", shot_noise=table.noise)
     counts = predicted_samples(plan, plan.program.confidence)
     draws, shots = counts + plan.pilot, shots or 1
     tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
