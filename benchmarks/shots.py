@@ -66,7 +66,7 @@ def forecasts():
 
 def plain():
     """A number of shots for each tape: what removing the groups' luck saves."""
-    for name in ("H2", "H4"):
+    for name in ("H2", "H4", "LiH"):
         program = rq.ground_state(*MOLECULES[name][0](), error=CHEMICAL, evolution="trotter")
         result = rq.estimate(program, shots=10_000, seed=1)
         forecast = rq.resources(program, shots=10_000).total_shots
@@ -100,6 +100,13 @@ def complex_hamiltonian():
     rng = np.random.default_rng(3)
     hamiltonian = pauli_sum(rng, 4, 14)
     guess = np.linalg.eigh(matrix(hamiltonian, 4))[1][:, 0] + 0.15 * rng.normal(size=16)
+    return ground(hamiltonian, guess / np.linalg.norm(guess), error=0.01, evolution="trotter")
+
+
+def faint_level():
+    """The guess has an amplitude of 0.15 on the ground state, and most of the rest on the next."""
+    hamiltonian = pauli_sum(np.random.default_rng(4), 3, 10)
+    guess = np.linalg.eigh(matrix(hamiltonian, 3))[1][:, :3] @ [0.15, 1, 0.3]
     return ground(hamiltonian, guess / np.linalg.norm(guess), error=0.01, evolution="trotter")
 
 
@@ -151,6 +158,11 @@ PROBLEMS = {
     "LiH, 3 active orbitals": lambda: ground(
         *rq.molecule(LIH, "sto-3g", frozen=1, active=3), **TROTTER
     ),
+    "BeH+, with its core": lambda: ground(
+        *rq.molecule("Be 0 0 0; H 0 0 1.3", "sto-3g", charge=1, active=4), **TROTTER
+    ),
+    "H2, an excited level": lambda: ground(hydrogens(2, 0.74)[0], [1, 0, 0, 1], **TROTTER),
+    "a faint level below": faint_level,
     "spin chain, 2 observables": lambda: ground(
         rq.long_range_ising(5),
         tilted(5),
@@ -171,7 +183,7 @@ PROBLEMS = {
 }
 
 
-SLOW = {"H4", "H4 at 2.2 Å, low overlap", "H3, partial", "dynamics, qDRIFT"}
+SLOW = {"H4", "H3, partial", "dynamics, qDRIFT"}
 """These run 100 seeds, and the others 200."""
 
 
