@@ -215,6 +215,21 @@ def _undamped_weight(plan: PhasePlan, levels: list[LevelFit]) -> dict[str, float
     return {"weight": weight, "weight_stderr": weight * math.hypot(*weights * stderrs / heights)}
 
 
+def slices_split_the_level(plan: PhasePlan, fit: EnergyFit) -> bool:
+    """Whether the level has lost weight at some scales and not at others.
+
+    Slices can break a symmetry that makes the level degenerate. Its parts then beat against each
+    other, and the phase is no longer smooth in 1/scale. A wrong overlap lowers all scales alike.
+    """
+    if not plan.is_deterministic:
+        return False
+    promised = plan.readout.weight
+    least = 0.75 * promised if plan.readout.search else 2 * promised - 1.05
+    lowest = min(level.weight + 3 * level.weight_stderr for level in fit.levels)
+    highest = max(level.weight - level.weight_stderr for level in fit.levels)
+    return lowest < min(least, highest - 0.02 * promised)
+
+
 def contradicts_overlap(plan: PhasePlan, fit: EnergyFit) -> bool:
     """Whether the level's weight is below the promised one beyond reasonable doubt."""
     promised = plan.readout.weight

@@ -43,7 +43,7 @@ class PhaseReadout:
     Energies are without ``offset``, the Hamiltonian's identity part.
 
     Attributes:
-        level: How many occupied levels lie below the wanted one.
+        level: How many peaks lie below the wanted one.
         weight: The least weight of the wanted level.
         faintest: The least weight of it and of those below it.
         bounds: Hold the wanted level.
@@ -146,7 +146,7 @@ def exact_energy(readout: PhaseReadout, times: np.ndarray, means: np.ndarray) ->
     """The value from a signal with no noise and no damping."""
     fit = fit_level(replace(readout, damping=0.0), times, means, 0 * means, 1)
     if fit.unclear:
-        raise ValueError(f"the signal does not show level {readout.level}: the promises are wrong")
+        raise ValueError("the signal does not show the wanted level: the promises are wrong")
     return readout.offset + fit.energy
 
 

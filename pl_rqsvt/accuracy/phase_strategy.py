@@ -11,6 +11,7 @@ from pl_rqsvt.accuracy.phase_interval import (
     Signal,
     assess_energy,
     contradicts_overlap,
+    slices_split_the_level,
 )
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.phase_allocation import (
@@ -19,7 +20,7 @@ from pl_rqsvt.measurement.phase_allocation import (
     wanted_circuits,
 )
 
-_FIRST_SHARE = 0.3
+_FIRST_SHARE = 0.1
 """Of the predicted circuits, which run before the phase is known."""
 _MOST_ROUNDS = 14
 _MOST_RETRIES = 4
@@ -58,7 +59,10 @@ class PhaseStrategy:
         for _ in range(_MOST_ROUNDS):
             signal = self.signal
             fit = assess_energy(self.plan, signal, self._confidence)
-            if not fit.is_located:
+            if slices_split_the_level(self.plan, fit) and self.plan.may_deepen:
+                deepenings += 1
+                has_run = deepenings <= _MOST_DEEPENINGS and self._deepen()
+            elif not fit.is_located:
                 retries += 1
                 has_run = retries <= _MOST_RETRIES and self._repeat_unclear_stages(signal, fit)
             elif fit.sampling_error + fit.bias <= self.plan.allowance:

@@ -85,7 +85,7 @@ def energy(
     diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)
     known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)
     if gap is not None and overlap is not None:
-        promises = given_promises(gap, overlap, unseen)
+        promises = given_promises(request.level, gap, overlap, unseen)
     else:
         promises = computed_promises(
             known, request.level, gap, overlap, request.error, bool(sector)

@@ -24,7 +24,7 @@ from pl_rqsvt.polynomials.phase_windows import OtherLevels, Window, best_window
 
 _LONGEST_TIME = 0.8
 """In units of 1/error. Beyond it, the shots that merely keep the phase clear are enough."""
-_BIAS_SHARES = (0.03, 0.08, 0.15, 0.25, 0.4)
+_BIAS_SHARES = (0.03, 0.08, 0.15, 0.22, 0.3, 0.4)
 """The shares of the error to try for the other levels."""
 _MOST_DAMPING = 1.0
 """Of the exponent at the coarser scale. Beyond it the bias is no longer linear in 1/scale."""
@@ -94,7 +94,7 @@ def _can_be_simulated(problem: PhaseProblem, choices: list[Steps]) -> bool:
 def _design(
     problem: PhaseProblem, steps: Steps, units: int, share: float, minds_time: bool
 ) -> PhaseDesign | None:
-    window = best_window(problem.others, steps.unit, units, share * problem.error)
+    window = best_window(problem.others, steps.unit, units, share * problem.error / steps.gain)
     if window is None:
         return None
     sizes = np.abs(window.weights)
@@ -115,7 +115,7 @@ def _rough_design(
     """The least cost of these steps, and the longest time in units that it takes."""
     others, longest = problem.others, _LONGEST_TIME / problem.error
     longest = max(longest, 1.2 * problem.search_time, 20 / others.gap * (others.weight < 0.999))
-    most = longest / steps.unit
+    most = min(longest, steps.longest_time) / steps.unit
     if steps.damping:
         most = min(most, _MOST_DAMPING / steps.damping / steps.unit)
     if problem.max_cnots is not None:
@@ -126,7 +126,7 @@ def _rough_design(
         return None
 
     times = units * steps.unit
-    bias = problem.error * np.array(_BIAS_SHARES)[:, None]
+    bias = problem.error / steps.gain * np.array(_BIAS_SHARES)[:, None]
     leak = others.weight * np.minimum(bias * times, 0.3)
     aliased = others.weight_beyond(2 * math.pi / steps.unit - others.gap) + others.faint
     ripple = np.maximum(leak - aliased, 1e-30) / max(1 - others.weight, 1e-30)
@@ -156,7 +156,7 @@ def _costs(
     """
     weight, is_capped = problem.others.weight, problem.max_cnots is not None
     change = steps.shift + steps.phase * amplification
-    sampling_error = (problem.error - bias - change - steps.resonance_error) / 1.15
+    sampling_error = (problem.error - steps.gain * bias - change - steps.resonance_error) / 1.15
     stderr = np.maximum(sampling_error, 1e-9 * problem.error) / special.ndtri(
         (1 + problem.confidence) / 2
     )

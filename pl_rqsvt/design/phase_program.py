@@ -94,7 +94,7 @@ def phase_circuit(
         narrowing = times.narrowing_by_single_times(design.window, high - low)
     readout = PhaseReadout(
         offset=float(terms.offset),
-        level=request.level,
+        level=promises.peaks_below,
         weight=promises.overlap**2,
         faintest=promises.faintest,
         bounds=bounds,
@@ -117,7 +117,7 @@ def phase_circuit(
         info,
         evolution=request.evolution,
     )
-    return PhaseCircuit(circuit, times.all, design.window.bias + fixed_error)
+    return PhaseCircuit(circuit, times.all, design.steps.gain * design.window.bias + fixed_error)
 
 
 def _circuit(

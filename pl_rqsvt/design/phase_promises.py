@@ -33,6 +33,7 @@ class LevelPromises(NamedTuple):
         overlap: The least amplitude of the wanted level.
         faintest: The least weight of it and of each level below it.
         spacing: The least distance between any two neighbours, up to the level above it.
+        peaks_below: The signal's peaks below the wanted level's. Close levels share a peak.
         faint: The weight of levels that may lie inside the gap, or beyond ``farthest``.
         farthest: The most distance to any other level.
         cluster_width: Of the levels that count as the wanted one.
@@ -42,6 +43,7 @@ class LevelPromises(NamedTuple):
     overlap: float
     faintest: float
     spacing: float
+    peaks_below: int
     faint: float = 0.0
     farthest: float = math.inf
     cluster_width: float = 0.0
@@ -52,16 +54,18 @@ class _Peak(NamedTuple):
     low: float
     high: float
     weight: float
+    levels: int
+    """How many distinct levels in it have enough weight to count."""
 
 
-def given_promises(gap: float, overlap: float, unseen: float | None) -> LevelPromises:
+def given_promises(level: int, gap: float, overlap: float, unseen: float | None) -> LevelPromises:
     note = "gap and overlap were given, and no eigensolver ran; the run checks the overlap"
     if unseen:
         note = (
             "gap and overlap were measured by circuits, and no eigensolver ran. A level with a "
             f"weight under {unseen:.2g} would have gone unseen"
         )
-    return LevelPromises(gap, overlap, overlap**2, gap, float(unseen or 0), notes=(note,))
+    return LevelPromises(gap, overlap, overlap**2, gap, level, float(unseen or 0), notes=(note,))
 
 
 def computed_promises(
@@ -83,12 +87,12 @@ def computed_promises(
             f"{' and '.join(names)} must be supplied: the guess's sector {reason}. Circuits can "
             "measure them: pass **spectrum(...).promises"
         )
-    peaks = _peaks(found, widest)
-    counted = _counted(peaks, level)
-    true = _promises_of(peaks, counted, level, 2 * one_norm)
+    peaks = _peaks(found, widest, DEGENERATE * one_norm)
+    counted, peaks_below = _counted(peaks, level)
+    true = _promises_of(peaks, counted, peaks_below, 2 * one_norm)
     if len(peaks) > 1 and not found.residuals.any():
         # Every level is known, so none lies beyond the last.
-        wanted = peaks[counted[level]]
+        wanted = peaks[counted[peaks_below]]
         ends = max(peaks[-1].high - wanted.low, wanted.high - peaks[0].low)
         true = true._replace(farthest=min(true.farthest, ends))
     if gap is not None and gap > (1 + _ROUNDING) * true.gap:
@@ -103,42 +107,58 @@ def computed_promises(
     if level == 0:
         ground = GroundLevel(found, Tolerance(0.0, True), one_norm)
         notes += sector_notes(known, ground, means_own_sector)
-    notes += _uncounted_notes(peaks, counted, level)
+    notes += _uncounted_notes(peaks, counted, peaks_below)
     faintest = min(true.faintest, used["overlap"] ** 2)
     return true._replace(gap=used["gap"], overlap=used["overlap"], faintest=faintest, notes=notes)
 
 
-def _peaks(found: Levels, widest: float) -> list[_Peak]:
+def _peaks(found: Levels, widest: float, degenerate: float = 0.0) -> list[_Peak]:
     """The occupied levels, with those that lie within ``widest`` of each other as one."""
+    states = [
+        _Peak(energy, energy, weight, 0)
+        for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True)
+        if weight >= LEAST_WEIGHT / 100
+    ]
+    levels = [
+        each._replace(levels=int(each.weight >= _COUNTED_WEIGHT))
+        for each in _merged(states, degenerate)
+    ]
+    return _merged(levels, widest)
+
+
+def _merged(narrow: list[_Peak], widest: float) -> list[_Peak]:
     peaks: list[_Peak] = []
-    for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True):
-        if weight < LEAST_WEIGHT / 100:
-            continue
-        if peaks and energy - peaks[-1].low <= widest:
-            peaks[-1] = _Peak(peaks[-1].low, energy, peaks[-1].weight + weight)
-        else:
-            peaks.append(_Peak(energy, energy, weight))
+    for each in narrow:
+        if peaks and each.high - peaks[-1].low <= widest:
+            last = peaks.pop()
+            each = _Peak(last.low, each.high, last.weight + each.weight, last.levels + each.levels)
+        peaks.append(each)
     return peaks
 
 
-def _counted(peaks: list[_Peak], level: int) -> list[int]:
-    """The peaks that count as levels. None below the wanted one may be nearly as high as they."""
+def _counted(peaks: list[_Peak], level: int) -> tuple[list[int], int]:
+    """The peaks that count, and how many of them lie below the one that holds ``level``.
+
+    No peak below that one may be left out if it is nearly as high as those that count.
+    """
     threshold = _COUNTED_WEIGHT
     while True:
         counted = [k for k, peak in enumerate(peaks) if peak.weight >= threshold]
-        if len(counted) <= level:
+        holders = [n for n, k in enumerate(counted) for _ in range(max(peaks[k].levels, 1))]
+        if len(holders) <= level:
             raise ValueError(
-                f"level must be under {len(counted)}, the number of levels that the guess occupies "
+                f"level must be under {len(holders)}, the number of levels that the guess occupies "
                 f"with a weight of {_COUNTED_WEIGHT:g} or more; got {level}"
             )
-        lower = min(peaks[k].weight for k in counted[: level + 1]) / 10
-        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[level]]):
-            return counted
+        below = holders[level]
+        lower = min(peaks[k].weight for k in counted[: below + 1]) / 10
+        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[below]]):
+            return counted, below
         threshold = lower
 
 
-def _promises_of(peaks: list[_Peak], counted: list[int], level: int, width: float) -> LevelPromises:
-    wanted = peaks[counted[level]]
+def _promises_of(peaks: list[_Peak], counted: list[int], below: int, width: float) -> LevelPromises:
+    wanted = peaks[counted[below]]
     others = sorted(
         (max(peak.low - wanted.high, wanted.low - peak.high), peak.weight)
         for peak in peaks
@@ -150,13 +170,14 @@ def _promises_of(peaks: list[_Peak], counted: list[int], level: int, width: floa
     beyond = np.cumsum(weights[-2::-1])[::-1]
     is_faint = beyond <= _FAINT_SHARE * wanted.weight
     last = max(int(np.argmax(np.append(is_faint, True))), nearest)
-    lower = [peaks[k] for k in counted[: level + 1]]
-    spacings = [above.low - below.high for below, above in pairwise(lower)]
+    lower = [peaks[k] for k in counted[: below + 1]]
+    spacings = [upper.low - under.high for under, upper in pairwise(lower)]
     return LevelPromises(
         gap=float(distances[nearest]),
         overlap=min(math.sqrt(wanted.weight), 1.0),
         faintest=min(peak.weight for peak in lower),
         spacing=min([float(distances[nearest]), *spacings]),
+        peaks_below=below,
         faint=float(weights[:nearest].sum() + weights[last:-1].sum()),
         farthest=float(distances[last]),
         cluster_width=wanted.high - wanted.low,
@@ -174,10 +195,10 @@ def _is_settled(found: Levels, level: int, widest: float) -> bool:
     return bool((found.residuals[matters] <= min(1e-4 * spacing, widest / 100)).all())
 
 
-def _uncounted_notes(peaks: list[_Peak], counted: list[int], level: int) -> tuple[str, ...]:
-    below = [peak.weight for k, peak in enumerate(peaks[: counted[level]]) if k not in counted]
-    if max(below, default=0) <= LEAST_WEIGHT:
+def _uncounted_notes(peaks: list[_Peak], counted: list[int], below: int) -> tuple[str, ...]:
+    weights = [peak.weight for k, peak in enumerate(peaks[: counted[below]]) if k not in counted]
+    if max(weights, default=0) <= LEAST_WEIGHT:
         return ()
-    note = f"a lower level with a weight of only {max(below):.2g} is too faint to be counted"
+    note = f"a lower level with a weight of only {max(weights):.2g} is too faint to be counted"
     warnings.warn(f"{note}; take another guess if you mean that level", SectorWarning, stacklevel=4)
     return (note,)

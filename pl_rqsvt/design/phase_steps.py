@@ -31,6 +31,12 @@ from pl_rqsvt.templates.qdrift import QDriftEvolution
 MOST_CHANGE = 0.36
 """The share of the error that the change between the orders may be predicted to take."""
 _TWO_SCALES, _THREE_SCALES = (1, 4), (1, 4, 9)
+_MOST_SHIFTED_PHASE = 1.5
+"""The most that the coarsest of three scales may turn the signal by shifting the level.
+
+The parts of a degenerate level can shift by different amounts. Once they beat against each other,
+the phase is no longer smooth in 1/scale.
+"""
 _DRAW_VARIANCE = {"qdrift": 0.5, "partial": 0.05}
 """The variance between circuits of a part of the signal, over the exponent of its damping."""
 
@@ -50,6 +56,7 @@ class Steps:
         cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
         shift: The change between the last two orders, from the shift of the level.
         phase: The same, from what the draws add to the phase whatever the time.
+        longest_time: See ``_MOST_SHIFTED_PHASE``.
         damping: The signal's decay in unit time, at scale 1.
         draw_variance: See ``PhaseReadout``.
         resonance_error: Likewise.
@@ -65,9 +72,15 @@ class Steps:
     cnot_variance: float = 0.0
     shift: float = 0.0
     phase: float = 0.0
+    longest_time: float = math.inf
     damping: float = 0.0
     draw_variance: float = 0.0
     resonance_error: float = 0.0
+
+    @property
+    def gain(self) -> float:
+        """By how much extrapolation can magnify an error that differs between the scales."""
+        return float(np.abs(richardson.weights(self.scales)).sum())
 
     def longest_within(self, cnots: float) -> int:
         """The most units whose circuits stay three standard deviations under this many CNOTs."""
@@ -173,16 +186,26 @@ class StepChoices:
         return sorted({math.ceil(fewest * 1.45**k - 1e-9) for k in range(16)})
 
     def _slice_lengths(self, longest: float, scales: tuple[int, ...]) -> np.ndarray:
-        """At scale 1, from the longest that neither resonates nor shifts too much, downwards."""
-        bounds = self._couplings
-        order = np.argsort(-bounds.frequencies, kind="stable")
-        matters = np.cumsum(bounds.norms[order]) > 0.005 * self._error
-        fastest = bounds.frequencies[order][matters].max(initial=0) / math.sqrt(scales[-2])
+        """At scale 1, from the longest that neither resonates nor shifts too much, downwards.
+
+        The two finest scales resolve the couplings of any state, and all resolve the guess's own.
+        """
+        frequencies, mean_squares = self._info.fragments.bands
+        of_any_state = self._fastest(self._couplings.frequencies, self._couplings.norms)
+        of_the_guess = self._fastest(frequencies, np.sqrt(mean_squares))
+        fastest = max(of_any_state / math.sqrt(scales[-2]), of_the_guess)
         length = min(longest, 0.999 * RESOLVED_PHASE / fastest if fastest else longest)
         most_change = MOST_CHANGE * self._error / (len(scales) - 1)
         while self._change(length, scales) > most_change:
             length *= 0.95
         return length * 0.93 ** np.arange(21)
+
+    def _fastest(self, frequencies: np.ndarray, norms: np.ndarray) -> float:
+        """The highest frequency that matters. A coupling v pushes levels √(ω² + 4v²) apart."""
+        distances = np.hypot(frequencies, 2 * norms)
+        order = np.argsort(-distances, kind="stable")
+        matters = np.cumsum(norms[order]) > 0.005 * self._error
+        return float(distances[order][matters].max(initial=0))
 
     def _change(self, length: float, scales: tuple[int, ...]) -> float:
         """The change between the last two orders that the level's shift makes."""
@@ -217,6 +240,7 @@ class StepChoices:
         phase = length / draws * self._leakage_over_frequency(split) if draws else 0.0
         resolved = RESOLVED_PHASE * math.sqrt(scales[-2]) / length
         unresolved = self._couplings.norm_above(resolved)
+        shift = self._shift(length)
         return Steps(
             settings,
             scales,
@@ -230,6 +254,7 @@ class StepChoices:
             cnot_variance=float(counts[-1, split.drawn] @ cnots[split.drawn] ** 2),
             shift=self._change(length, scales),
             phase=phase / math.prod(scales),
+            longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=leakage_rate,
             draw_variance=_DRAW_VARIANCE["partial"] * bool(draws),
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,

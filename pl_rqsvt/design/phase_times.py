@@ -38,7 +38,8 @@ class Times:
         if count > MOST_TIMES:
             raise TooLargeError(
                 f"a resolution of {resolution:.3g} among energies that spread over {width:.3g} "
-                f"needs {count:,} times, and the most is {MOST_TIMES:,}; take a better guess"
+                f"needs {count:,} times, and the most is {MOST_TIMES:,}; take a better guess, "
+                "or loosen error until close levels lie within a quarter of it"
             )
         weights = chebyshev_window(2 * count + 1, ripple)
         return self.stage(stride * np.arange(1, count + 1), 2 * weights[count + 1 :])

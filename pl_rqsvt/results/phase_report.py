@@ -11,6 +11,7 @@ from pl_rqsvt.accuracy.phase_interval import (
     Signal,
     assess_energy,
     contradicts_overlap,
+    slices_split_the_level,
 )
 from pl_rqsvt.errors import (
     BudgetWarning,
@@ -42,7 +43,7 @@ def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: Run
     return Estimate(
         value=value,
         stderr=fit.stderr,
-        interval=(value - width, value + width),
+        interval=(float(value - width), float(value + width)),
         sampling_error=fit.sampling_error,
         extrapolation_error=fit.bias,
         design_error=program.design_error,
@@ -58,7 +59,7 @@ def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: Run
         device=run.device,
         scales=plan.scales,
         samples=tuple(map(int, signal.counts.sum(axis=(1, 2)))),
-        means=tuple(readout.offset + level.energy for level in fit.levels),
+        means=tuple(float(readout.offset + level.energy) for level in fit.levels),
         stderrs=tuple(
             math.sqrt(np.sum(level.gradient**2 * each))
             for level, each in zip(fit.levels, squared, strict=True)
@@ -84,10 +85,18 @@ def _rows(
 def _doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
     """Reasons to doubt that the wanted level has been found at all."""
     promises = dict(plan.program.promises)
+    if slices_split_the_level(plan, fit):
+        weights = ", ".join(f"{level.weight:.2g}" for level in fit.levels)
+        return [
+            ExtrapolationWarning(
+                f"the level's weight is {weights} at scales {plan.scales}: the slices split a "
+                "degenerate level, or the gates are noisy. Use finer scales, or a smaller error"
+            )
+        ]
     if not fit.is_located:
         return [
             OverlapWarning(
-                f"the signal is too weak to locate level {plan.readout.level}: the promises "
+                "the signal is too weak to locate the level: the promises "
                 f"{promises} are wrong, the gates are noisy, or the budget ran out"
             )
         ]

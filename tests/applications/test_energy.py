@@ -156,3 +156,28 @@ def test_its_circuits_run_elsewhere():
     )
     assert_agrees(result, LEVELS[0])
     assert result.total_shots == sum(circuits.shots)
+
+
+@pytest.mark.parametrize("max_cnots", [None, 100])
+@pytest.mark.parametrize("coupling", [0.38, 1.0])
+def test_no_scale_resonates_with_a_strong_coupling(coupling, max_cnots):
+    program = rq.energy(qml.Z(0) + coupling * qml.X(0), [1], error=0.008, max_cnots=max_cnots)
+    assert_answers(rq.estimate(program), -np.hypot(1, coupling))
+
+
+def ferromagnet(sites, **settings):
+    """From a state of the ground multiplet, at 1 - sites, whose symmetry the slices break."""
+    bonds = [each(k) @ each(k + 1) for k in range(sites - 1) for each in (qml.X, qml.Y, qml.Z)]
+    guess = np.full(2**sites, 2 ** (-sites / 2))
+    return rq.energy(qml.dot([-1] * len(bonds), bonds), guess, error=0.01, **settings)
+
+
+@pytest.mark.parametrize("sites", [3, 4])
+def test_a_degenerate_level_is_read_before_its_parts_beat(sites):
+    assert_answers(rq.estimate(ferromagnet(sites, max_cnots=3000)), 1 - sites)
+
+
+def test_close_levels_that_share_a_peak_still_count_apart():
+    hamiltonian, guess = qml.Z(0) + 0.001 * qml.Z(1), np.full(4, 0.5)
+    for level, exact in enumerate([-1.001, -0.999, 0.999, 1.001]):
+        assert_answers(rq.estimate(rq.energy(hamiltonian, guess, error=0.01, level=level)), exact)
