@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from unittest import mock
 
 import numpy as np
 import pennylane as qml
@@ -12,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import pl_rqsvt as rq
+from pl_rqsvt.running import jobs
 
 
 def timed(call):
@@ -40,6 +42,37 @@ def density_matrix(evolution):
     )
     detail = f"{whole:.2g} s; off by at most {worst:.1g}"
     report(f"LiH, {evolution}: 21 elements over the slowest", whole / slowest, detail, at_most=3)
+
+
+def shared_starts():
+    """The same circuits read from one pass, and each run from its beginning. In CPU seconds."""
+    chain, quiet = rq.long_range_ising(12), {"progress": False}
+    dynamics = rq.time_evolution(
+        chain, [0] * 12, qml.Z(0), np.linspace(0, 10, 41), error=1e-3, evolution="trotter"
+    )
+    water = rq.energy(*rq.molecule(WATER, "sto-3g"), error=1.6e-3, evolution="trotter")
+    rq.spectrum(rq.long_range_ising(3), [0] * 3, resolution=2, evolution="trotter")  # Compiles.
+
+    def levels():
+        found = rq.spectrum(chain, [0] * 12, resolution=0.5, evolution="trotter", **quiet)
+        return found.density(np.linspace(*found.window, 1000))
+
+    def with_seconds(call):
+        start = time.process_time()
+        return np.array(call()), time.process_time() - start
+
+    for name, call in {
+        "spectrum of 12 spins": levels,
+        "12 spins at 41 times": lambda: [each.value for each in rq.estimate(dynamics, **quiet)],
+        "energy of H2O": lambda: rq.estimate(water, shots="auto", seed=1, **quiet).value,
+    }.items():
+        shared, seconds = with_seconds(call)
+        with mock.patch.object(jobs, "chains", return_value=[]):
+            apart, seconds_apart = with_seconds(call)
+        detail = (
+            f"{seconds_apart:.1f} s and {seconds:.1f} s; {np.abs(shared - apart).max():.0e} apart"
+        )
+        report(f"{name}: each circuit alone over one pass", seconds_apart / seconds, detail)
 
 
 def measured_molecules():
@@ -129,6 +162,7 @@ def linear_systems():
 def main():
     density_matrix("trotter")
     density_matrix("partial")
+    shared_starts()
     measured_molecules()
     measured_at_random()
     linear_systems()

@@ -16,6 +16,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit, inputs
+from pl_rqsvt.design.even_slices import with_remainders
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
@@ -224,6 +225,9 @@ def spectrum(
     )
     program = Program(circuit, times, parts, error=error, series=True, wires=[*system, ancilla])
     program = with_evolution(program, evolution)
+    # Steps that are set by hand apply to each evolution, so a remainder would double them.
+    if not (running.get("steps") or getattr(running.get("schedule"), "steps", None)):
+        program = with_remainders(program)
 
     if looser_error:
         program = changed(program, error=looser_error)

@@ -7,6 +7,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
+from pl_rqsvt.design.even_slices import with_even_slices
 from pl_rqsvt.design.evolution_circuit import evolution_circuit, evolving_terms
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.evolutions.methods import name_of
@@ -61,7 +62,7 @@ def time_evolution(
         design_error=measured.value_range * state_error + measured.discarded,
         wires=system,
     )
-    return with_evolution(program, evolution) if times.any() else program
+    return with_even_slices(with_evolution(program, evolution)) if times.any() else program
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:

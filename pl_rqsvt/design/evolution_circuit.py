@@ -1,5 +1,6 @@
 """The circuit of a time evolution, for ``time_evolution`` and ``spectrum``."""
 
+import math
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
@@ -71,4 +72,14 @@ def _circuit(
         time = time / 2
     length = abs(float(qml.math.unwrap([time])[0]))
     generator = terms if ancilla is None else terms.signed(ancilla)
+    if evolution.get("remainder") and (whole := _whole_slices(length, 2 * evolution["sweep_time"])):
+        first = whole * qml.math.sign(qml.math.unwrap([time])[0])
+        evolution_of(generator, -first, steps_of(evolution, terms, whole))
+        time, length = time - first, length - whole
     evolution_of(generator, -time, steps_of(evolution, terms, length))
+
+
+def _whole_slices(length: float, slice_length: float) -> float:
+    """The time that whole slices cover, or 0 if they leave no remainder but rounding."""
+    slices = length / slice_length
+    return 0.0 if abs(slices - round(slices)) < 1e-9 else math.floor(slices) * slice_length

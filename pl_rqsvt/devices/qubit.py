@@ -1,6 +1,8 @@
 """The device ``rqsvt.qubit``, which simulates sampled circuits as state vectors."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -17,6 +19,7 @@ from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, pr
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
+from pl_rqsvt.devices.shared_starts import SlicedCircuit
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.devices.threads import in_threads
 from pl_rqsvt.hamiltonians.sampling import Ensemble
@@ -124,6 +127,18 @@ class QubitDevice(Simulator):
             return [reader(*batch) for batch in batches]
 
         return chain.from_iterable(in_threads(work, blocks, self.threads))
+
+    def states_along(
+        self, circuits: Sequence[SlicedCircuit], register: Register
+    ) -> Iterator[States]:
+        """The final state of each circuit in one of ``shared_starts.chains``, from a single pass.
+
+        The pass works in place, so each state must be read before the next is asked for.
+        """
+        shortest = primitives([*circuits[0].opening, circuits[0].slices])
+        if any(each.remainder is not None for each in circuits):
+            self._checked_sector(shortest, register, (), 2)  # Those run on a copy of the state.
+        return _states_along(self._code(shortest, register), circuits, register, self.threads)
 
     def jacobian(
         self, tape: QuantumScript, register: Register, observables: Sequence[Action]
@@ -243,6 +258,41 @@ def _evolved(code: _Code, circuits: np.ndarray, stop: np.ndarray, threads: int) 
     states[:] = code.initial
     code.run(states, circuits, stop, threads=threads)
     return states[:, 0]
+
+
+def _states_along(
+    shortest: _Code, circuits: Sequence[SlicedCircuit], register: Register, threads: int
+) -> Iterator[States]:
+    """Run ``shortest``, which is the first circuit but for its remainder, and go on from there."""
+
+    def code_of(evolution: PartialEvolution) -> _Code:
+        if isinstance(shortest, SectorCode):
+            return SectorCode(replace(shortest.circuit, nodes=lower([evolution])))
+        return _DenseCode([evolution], register, (), reversible=False)
+
+    shared, own = (aligned_empty(1, 1, *shortest.initial.shape) for _ in range(2))
+    shared[:] = shortest.initial
+
+    def advance(further: _Code | None, remainder: _Code | None, stop: np.ndarray) -> np.ndarray:
+        keys = np.zeros(1, np.uint64)
+        if further is not None:
+            further.run(shared, keys, stop, threads=threads)
+        if remainder is None:
+            return shared[:, 0]
+        own[:] = shared
+        remainder.run(own, keys, stop, threads=threads)
+        return own[:, 0]
+
+    # Evenly spaced times add the same sweeps again and again, so the last code is kept.
+    done, added, code = circuits[0].sweeps, 0, shortest
+    for circuit in circuits:
+        if (more := circuit.sweeps - done) not in (0, added):
+            added, code = more, code_of(circuit.last_sweeps(more))
+        further = code if more or circuit is circuits[0] else None
+        remainder = None if circuit.remainder is None else code_of(circuit.remainder)
+        (rows,) = in_threads(partial(advance, further), [remainder], 1)
+        done = circuit.sweeps
+        yield shortest.states(rows)
 
 
 def _blocks(

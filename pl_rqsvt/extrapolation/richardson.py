@@ -61,6 +61,6 @@ def _exact_weights(scales: tuple[int, ...]) -> list[float]:
 
 def lower_order_weights(scales: Sequence[int]) -> np.ndarray:
     """The weights without the coarsest scale. The change in the result measures the bias."""
-    coarsest = int(np.argmin(scales))
-    finer = [scale for index, scale in enumerate(scales) if index != coarsest]
-    return np.insert(weights(finer), coarsest, 0)
+    coarsest = min(range(len(scales)), key=scales.__getitem__)
+    finer = _exact_weights((*scales[:coarsest], *scales[coarsest + 1 :]))
+    return np.array([*finer[:coarsest], 0.0, *finer[coarsest:]])

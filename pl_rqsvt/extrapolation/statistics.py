@@ -148,12 +148,14 @@ def extrapolated(
     all_scales = weights(scales)
     change = all_scales - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
 
-    def stderr(combination: np.ndarray, direction: np.ndarray) -> float:
-        deviations = np.array([each.deviation(direction) for each in moments])
+    def deviations_along(direction: np.ndarray) -> np.ndarray:
+        return np.array([each.deviation(direction) for each in moments])
+
+    def stderr(combination: np.ndarray, deviations: np.ndarray) -> float:
         return float(np.linalg.norm(combination * deviations / np.sqrt(counts)))
 
     numerator, success = map(float, all_scales @ means)
-    success_stderr = stderr(all_scales, np.array([0.0, 1.0]))
+    success_stderr = stderr(all_scales, deviations_along(np.array([0.0, 1.0])))
     success_bias = abs(change @ means[:, 1])
     success_error = 4 * success_stderr + success_bias
     if formula.normalize and abs(success) < 1e-14:
@@ -161,14 +163,15 @@ def extrapolated(
         return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
 
     direction = formula.gradient(numerator, success)
-    weighted_deviations = np.abs(all_scales) * [each.deviation(direction) for each in moments]
+    deviations = deviations_along(direction)
+    weighted_deviations = np.abs(all_scales) * deviations
     variances = weighted_deviations**2 / counts
     freedom = math.inf
     if variances.any():
         shares = variances / variances.sum()
         freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
     quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
-    error = stderr(all_scales, direction)
+    error = stderr(all_scales, deviations)
     sampling_error = quantile * error
     if formula.normalize:
         # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
@@ -181,7 +184,7 @@ def extrapolated(
         stderr=error,
         sampling_error=sampling_error,
         bias=float(abs(change @ means @ direction) + rounding),
-        bias_stderr=stderr(change, direction),
+        bias_stderr=stderr(change, deviations),
         success=success,
         success_error=float(success_error),
         weighted_deviations=weighted_deviations,

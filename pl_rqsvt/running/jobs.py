@@ -20,8 +20,10 @@ from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.relay import execute
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
+from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.readout import frequencies
-from pl_rqsvt.devices.states import States, basis_change, observable_action
+from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, is_whole_slices
+from pl_rqsvt.devices.states import States, as_copies, basis_change, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -171,7 +173,7 @@ class SeriesJob(Job):
         return len(self.members) * super().tapes_per_circuit
 
     def simulate(self, device: Simulator, batch: Batch) -> Moments:
-        return Moments.joined([member.simulate(device, batch) for member in self.members])
+        return Moments.joined(simulate_together(self.members, device, batch))
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         operations = [each.operations for each in self.members]
@@ -186,6 +188,37 @@ class SeriesJob(Job):
         return Moments.joined(
             [each.moments_of(results[k * size :][:size]) for k, each in enumerate(self.members)]
         )
+
+
+def simulate_together(jobs: Sequence[Job], device: Simulator, batch: Batch) -> list[Moments]:
+    """Each job's statistics. Circuits that share their starts are read from a single pass."""
+    if not isinstance(device, QubitDevice):
+        return [job.simulate(device, batch) for job in jobs]
+    register, found = padded_register(jobs[0].observables.wires[::-1]), dict[int, Moments]()
+    for chain in _chains_of(jobs, batch):
+        with _PENNYLANE:
+            states = device.states_along(chain, register)
+        for circuit, state in zip(chain, states, strict=True):
+            job = jobs[circuit.member]
+            with _PENNYLANE:
+                reader = job._reader(register, batch)
+            blocks = as_copies(state, job.ensemble(batch))
+            found[circuit.member] = sum((reader(*block) for block in blocks), Moments())
+    return [found.get(member) or job.simulate(device, batch) for member, job in enumerate(jobs)]
+
+
+def sharing_a_pass(jobs: Sequence[Job], member: int, device: Simulator, batch: Batch) -> list[int]:
+    """The jobs that ``simulate_together`` reads from the pass of ``member``, the shortest first."""
+    shared = _chains_of(jobs, batch) if isinstance(device, QubitDevice) else []
+    passes = ([circuit.member for circuit in chain] for chain in shared)
+    return next((members for members in passes if member in members), [member])
+
+
+def _chains_of(jobs: Sequence[Job], batch: Batch) -> list[list[SlicedCircuit]]:
+    if not any(is_whole_slices(operation) for job in jobs for operation in job.operations[-1:]):
+        return []
+    with _PENNYLANE:
+        return chains([job.description(batch) for job in jobs])
 
 
 def make_job(

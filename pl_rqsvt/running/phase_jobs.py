@@ -23,7 +23,7 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.running.jobs import Batch, Job, SeriesJob, make_job
+from pl_rqsvt.running.jobs import Batch, Job, SeriesJob, make_job, sharing_a_pass, simulate_together
 from pl_rqsvt.storage.fingerprints import Fingerprint
 
 CIRCUITS_IN_A_RANGE = 1 << 48
@@ -134,12 +134,18 @@ class PhaseJob(Job):
 
     def _exact_mean(self, device: Simulator, batch: Batch) -> float:
         """Both parts come from one final state, which later batches need not evolve again."""
-        key = (batch.scale, batch.start // (2 * CIRCUITS_IN_A_RANGE))
-        if key not in self._exact_means:
+        scale, time = batch.scale, batch.start // (2 * CIRCUITS_IN_A_RANGE)
+        if (scale, time) not in self._exact_means:
             one = batch._replace(size=1)
-            exact = Job(self.by_time[key[1]], self.observables, None, None, self.seed)
-            self._exact_means[key] = exact.simulate(device, one).mean[:, 0]
-        return float(self._exact_means[key][_part(batch)])
+            jobs = [Job(each, self.observables, None, None, self.seed) for each in self.by_time]
+            times = sharing_a_pass(jobs, time, device, one)
+            if not self._exact_means:
+                # A worker's copy of the job serves one batch, and has no use for longer times.
+                times = times[: times.index(time) + 1]
+            found = simulate_together([jobs[each] for each in times], device, one)
+            for each, moments in zip(times, found, strict=True):
+                self._exact_means[scale, each] = moments.mean[:, 0]
+        return float(self._exact_means[scale, time][_part(batch)])
 
     def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
         action = observable_action(self.observables.traceless[_part(batch)], register)

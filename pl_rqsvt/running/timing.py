@@ -12,6 +12,7 @@ from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixed.channels import mean_products
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
+from pl_rqsvt.devices.shared_starts import chains
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.program import Program
@@ -26,6 +27,7 @@ class Timer:
     def __init__(self, device: Any, tapes: int) -> None:
         self.device, self.tapes = device, tapes
         self._sectors: dict[Program, Sector | None] = {}
+        self._series_costs: dict[tuple[Program, int | None], float] = {}
 
     def whole_run(self, plan: Plan) -> float:
         """An estimate, with its pilot."""
@@ -89,7 +91,18 @@ class Timer:
                 total += count * (tapes * call + _passes(piece) * 4e-10 * 4 ** len(piece.wires))
             else:
                 total += count * max(piece.steps, piece.word_gates()[1]) * tapes * call
-        return plan.series_cost * float(total)
+        return self._series_cost(plan) * float(total)
+
+    def _series_cost(self, plan: Plan) -> float:
+        """As ``Plan.series_cost``, but slices that circuits share count once."""
+        if not (plan.members and plan.is_deterministic and isinstance(self.device, QubitDevice)):
+            return plan.series_cost
+        if (key := (plan.whole, plan.steps)) not in self._series_costs:
+            shared = chains([[piece for piece, _ in each.pieces] for each in plan.members])
+            saved = sum(circuit.slices.steps for chain in shared for circuit in chain[:-1])
+            depths = [max(each.depth(1), 1) for each in plan.members]
+            self._series_costs[key] = (sum(depths) - saved) / max(depths)
+        return self._series_costs[key]
 
 
 def _amplitudes(plan: Plan) -> float:

@@ -1,0 +1,104 @@
+"""Finding the circuits of a series that share their starts, so that one pass can serve them all.
+
+Two Trotter circuits do if they open with the same gates, followed by whole slices of one length.
+The longer one then has the other's slices and some more, except that it merges the two steps at the
+seam into one, which changes no state.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeGuard
+
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_rqsvt.templates.nesting import is_random
+from pl_rqsvt.templates.partial import PartialEvolution
+
+# Evenly spaced times are multiples of their spacing only up to a few roundings.
+_SAME_LENGTH = 2e-15
+
+
+class SlicedCircuit(NamedTuple):
+    """A circuit of a series, in the parts that decide what it can share.
+
+    Attributes:
+        member: Its place in the series.
+        opening: Gates that draw nothing.
+        slices: The evolution that follows them.
+        remainder: A further evolution under the same Hamiltonian, which no other circuit shares.
+    """
+
+    member: int
+    opening: Sequence[Operator]
+    slices: PartialEvolution
+    remainder: PartialEvolution | None
+
+    @property
+    def sweeps(self) -> int:
+        return self.slices.slicing.sweeps
+
+    @property
+    def sweep_time(self) -> float:
+        return self.slices.time / self.sweeps
+
+    def last_sweeps(self, count: int) -> PartialEvolution:
+        """The end of ``slices``, as an evolution of its own."""
+        with qml.QueuingManager.stop_recording():
+            shortened = self.slices.with_data([self.sweep_time * count])
+        return shortened.replaced(steps=replace(self.slices.slicing, sweeps=count))
+
+
+def chains(circuits: Sequence[Sequence[Operator]]) -> list[list[SlicedCircuit]]:
+    """The sets of two or more circuits that share their starts, each with its shortest first."""
+    sliced = filter(None, (_sliced(*each) for each in enumerate(circuits)))
+    found: list[list[SlicedCircuit]] = []
+    for circuit in sorted(sliced, key=lambda each: each.sweep_time):
+        if found and _start_alike(found[-1][0], circuit):
+            found[-1].append(circuit)
+        else:
+            found.append([circuit])
+    return [sorted(chain, key=lambda each: each.sweeps) for chain in found if len(chain) > 1]
+
+
+def is_whole_slices(operation: Operator) -> TypeGuard[PartialEvolution]:
+    """Whether it is an evolution with constant coefficients that repeats one slice."""
+    if not isinstance(operation, PartialEvolution) or len(operation.data) > 1:
+        return False
+    return bool(operation.steps) and not (operation.slicing.draws or operation.slicing.sweeps % 2)
+
+
+def _sliced(member: int, circuit: Sequence[Operator]) -> SlicedCircuit | None:
+    first = next((place for place, each in enumerate(circuit) if is_random(each)), len(circuit))
+    evolutions = [each for each in circuit[first:] if is_whole_slices(each)]
+    if len(evolutions) != len(circuit) - first or len(evolutions) not in (1, 2):
+        return None
+    if len(evolutions) == 1:
+        return SlicedCircuit(member, circuit[:first], evolutions[0], None)
+    return SlicedCircuit(member, circuit[:first], *evolutions) if _act_alike(*evolutions) else None
+
+
+def _start_alike(left: SlicedCircuit, right: SlicedCircuit) -> bool:
+    return (
+        math.isclose(left.sweep_time, right.sweep_time, rel_tol=_SAME_LENGTH)
+        and _act_alike(left.slices, right.slices)
+        and len(left.opening) == len(right.opening)
+        and all(map(_is_same_gate, left.opening, right.opening))
+    )
+
+
+def _act_alike(left: PartialEvolution, right: PartialEvolution) -> bool:
+    """Whether two evolutions differ at most in their time and the number of their slices."""
+    return (
+        left.terms == right.terms
+        and replace(left.slicing, sweeps=right.slicing.sweeps) == right.slicing
+        and left.modifiers._replace(circuit=0) == right.modifiers._replace(circuit=0)
+    )
+
+
+def _is_same_gate(left: Operator, right: Operator) -> bool:
+    try:
+        return left is right or qml.equal(left, right, rtol=0, atol=0)
+    except (NotImplementedError, TypeError, ValueError):
+        return False  # PennyLane cannot compare every gate, and running each alone is always right.
