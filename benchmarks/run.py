@@ -21,6 +21,7 @@ PARTS = (
     "cluster",
     "calibration",
     "shots",
+    "readouts",
 )
 
 if __name__ == "__main__":
