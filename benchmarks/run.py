@@ -21,6 +21,7 @@ PARTS = (
     "cluster",
     "calibration",
     "shots",
+    "readouts",
     "energies",
     "constants",
 )

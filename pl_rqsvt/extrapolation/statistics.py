@@ -150,12 +150,14 @@ def extrapolated(
         richardson_weights - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
     )
 
-    def stderr(combination: np.ndarray, direction: np.ndarray) -> float:
-        deviations = np.array([each.deviation(direction) for each in moments])
+    def deviations_along(direction: np.ndarray) -> np.ndarray:
+        return np.array([each.deviation(direction) for each in moments])
+
+    def stderr(combination: np.ndarray, deviations: np.ndarray) -> float:
         return float(np.linalg.norm(combination * deviations / np.sqrt(counts)))
 
     numerator, success = map(float, richardson_weights @ means)
-    success_stderr = stderr(richardson_weights, np.array([0.0, 1.0]))
+    success_stderr = stderr(richardson_weights, deviations_along(np.array([0.0, 1.0])))
     success_bias = abs(change_weights @ means[:, 1])
     success_error = 4 * success_stderr + success_bias
     if formula.normalize and abs(success) < 1e-14:
@@ -163,16 +165,15 @@ def extrapolated(
         return Extrapolation(math.nan, math.inf, math.inf, 0, 0, success, success_error, unknown)
 
     direction = formula.gradient(numerator, success)
-    weighted_deviations = np.abs(richardson_weights) * [
-        each.deviation(direction) for each in moments
-    ]
+    deviations = deviations_along(direction)
+    weighted_deviations = np.abs(richardson_weights) * deviations
     variances = weighted_deviations**2 / counts
     freedom = math.inf
     if variances.any():
         shares = variances / variances.sum()
         freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
     quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
-    error = stderr(richardson_weights, direction)
+    error = stderr(richardson_weights, deviations)
     sampling_error = quantile * error
     if formula.normalize:
         # An uncertain denominator widens a ratio's interval, without limit as it nears zero.
@@ -187,7 +188,7 @@ def extrapolated(
         stderr=error,
         sampling_error=sampling_error,
         bias=float(abs(change_weights @ means @ direction) + rounding),
-        bias_stderr=stderr(change_weights, direction),
+        bias_stderr=stderr(change_weights, deviations),
         success=success,
         success_error=float(success_error),
         weighted_deviations=weighted_deviations,

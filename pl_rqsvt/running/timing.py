@@ -18,6 +18,7 @@ from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixed.channels import channel_cost
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
+from pl_rqsvt.devices.shared_starts import chains
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.program import Program
@@ -32,6 +33,7 @@ class Timer:
     def __init__(self, device: qml.devices.Device, tapes: int) -> None:
         self.device, self.tapes = device, tapes
         self._sectors: dict[Program, Sector | None] = {}
+        self._series_costs: dict[tuple[Program, int | None], float] = {}
 
     def whole_run(self, plan: Plan) -> float:
         """The seconds of a whole estimate, with its pilot."""
@@ -116,7 +118,18 @@ class Timer:
                 total += count * (tapes * plugin_gate + fusing)
             else:
                 total += count * max(piece.steps, piece.word_gates()[1]) * tapes * plugin_gate
-        return plan.series_cost * float(total)
+        return self._series_cost(plan) * float(total)
+
+    def _series_cost(self, plan: Plan) -> float:
+        """As ``Plan.series_cost``, but slices that circuits share count once."""
+        if not (plan.members and plan.is_deterministic and isinstance(self.device, QubitDevice)):
+            return plan.series_cost
+        if (key := (plan.whole, plan.steps)) not in self._series_costs:
+            shared = chains([[piece for piece, _ in each.pieces] for each in plan.members])
+            saved = sum(circuit.slices.steps for chain in shared for circuit in chain[:-1])
+            depths = [max(each.depth(1), 1) for each in plan.members]
+            self._series_costs[key] = (sum(depths) - saved) / max(depths)
+        return self._series_costs[key]
 
 
 def _amplitudes(plan: Plan) -> float:
