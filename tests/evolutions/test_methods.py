@@ -36,18 +36,21 @@ SMALL_VALUE = ground_value(dense(TERMS), np.ones(4), word("XI"))
 
 
 @pytest.mark.parametrize(
-    ("geometry", "exact", "rotations"),
-    [(LITHIUM_HYDRIDE, -7.882324, 5e4), (WATER, -75.012578, 1.2e5)],
+    ("geometry", "exact", "rotations", "is_quick"),
+    [(LITHIUM_HYDRIDE, -7.882324, 5e4, True), (WATER, -75.012578, 1.2e5, False)],
     ids=["LiH", "H2O"],
 )
-def test_molecules_reach_chemical_accuracy(geometry, exact, rotations):
+def test_molecules_reach_chemical_accuracy(geometry, exact, rotations, is_quick):
     molecule, counts = rq.molecule(geometry, "sto-3g"), {}
     for evolution in ("trotter", "partial"):
         program = rq.ground_state(*molecule, error=CHEMICAL, evolution=evolution)
-        result = rq.estimate(program, seed=1)
-        assert_answers(result, exact)
+        scales = None
+        # Water's 100,000 random circuits run in benchmarks/molecules.py.
+        if is_quick or evolution == "trotter":
+            assert_answers(result := rq.estimate(program, seed=1), exact)
+            scales = result.scales
         assert abs(rq.ideal(program) - exact) < program.design_error + 1e-6
-        counts[evolution] = rq.resources(program, scales=result.scales).rotations
+        counts[evolution] = rq.resources(program, scales=scales).rotations
     assert counts["partial"] < min(rotations, counts["trotter"] / 2.5)
 
 

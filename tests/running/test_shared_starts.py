@@ -77,7 +77,7 @@ def test_circuits_that_draw_share_nothing(passes):
 
 @pytest.mark.parametrize("shots", [200, "auto"])
 def test_a_shared_pass_gives_the_shots_of_the_separate_circuits(shots, passes, monkeypatch):
-    times = np.linspace(2, 8, 4)
+    times = np.linspace(6, 24, 4)
     program = rq.time_evolution(CHAIN, [0, 1], MEASURED[1], times, error=0.05, evolution="trotter")
     shared = rq.estimate(program, shots=shots, seed=1)
     assert set(passes) == {4}
@@ -90,7 +90,7 @@ def test_a_shared_pass_gives_the_shots_of_the_separate_circuits(shots, passes, m
 
 def test_a_spectrum_is_that_of_its_circuits(passes):
     ours, theirs = (
-        rq.spectrum(CHAIN, [0, 1], resolution=0.5, evolution="trotter", device=device)
+        rq.spectrum(CHAIN, [0, 1], resolution=0.3, evolution="trotter", device=device)
         for device in ("rqsvt.qubit", qml.device("default.qubit"))
     )
     energies = np.linspace(*ours.window, 200)

@@ -101,8 +101,8 @@ def test_programs_and_estimates_are_frozen_and_can_be_stored(qubit, tmp_path):
     endless = dataclasses.replace(result, stderr=np.inf)
     assert json.loads(endless.to_json())["stderr"] == "inf"
     assert rq.Estimate.from_json(endless.to_json()) == endless
-    with pytest.raises(ValueError, match="version 2"):
-        rq.Estimate.from_json(result.to_json().replace('"version": 1', '"version": 2'))
+    with pytest.raises(ValueError, match="version 3"):
+        rq.Estimate.from_json(result.to_json().replace('"version": 2', '"version": 3'))
     for value in (program, result):
         with pytest.raises(dataclasses.FrozenInstanceError):
             value.error = 1
