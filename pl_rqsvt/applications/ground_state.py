@@ -189,7 +189,7 @@ def _source(unseen: float | None, diagonalise: bool) -> list[float | str]:
 
 def _plot_target(budget: FilterBudget) -> PlotTarget:
     """The ideal filter: 1 on the pass band and 0 on the stop band. NaN breaks the line."""
-    energies = np.array([*budget.passing, np.nan, *budget.stopping])
+    energies = np.array([*budget.pass_band, np.nan, *budget.stop_band])
     return PlotTarget(energies, np.array([1, 1, np.nan, 0, 0]))
 
 

@@ -123,15 +123,15 @@ class FilterBudget:
         return (width if self.is_energy else self.value_range) / 2
 
     @property
-    def passing(self) -> Band:
+    def pass_band(self) -> Band:
         """The band that holds the ground level, widened by what truncation can shift it."""
         low, high = self.promises.passing
         return low - self.discarded, high + self.discarded
 
     @property
-    def stopping(self) -> Band:
+    def stop_band(self) -> Band:
         """The band that holds the excited levels, widened likewise."""
-        promises, below = self.promises, self.passing[1]
+        promises, below = self.promises, self.pass_band[1]
         above = promises.threshold + promises.gap / 2 - self.discarded
         if self.unseen and self.is_energy:
             # An unseen level inside the gap passes partly, and adds an error in proportion to the
@@ -144,7 +144,7 @@ class FilterBudget:
     @property
     def specification(self) -> FilterSpecification:
         """What a filter has to achieve to stay within this budget."""
-        return FilterSpecification(self.passing, self.stopping, self.leak, self.ripple)
+        return FilterSpecification(self.pass_band, self.stop_band, self.leak, self.ripple)
 
     def least_success(self, circuit: FilterCircuit) -> float:
         """(γ·floor)², a lower bound on the probability that the post-selection succeeds."""
@@ -171,6 +171,6 @@ class FilterBudget:
         if not self.unseen:
             return self.promises.faint
         # The worst place for such a level is part of the way up the gap, where the filter falls.
-        inside = np.linspace(self.passing[1], self.stopping[0], 64)
+        inside = np.linspace(self.pass_band[1], self.stop_band[0], 64)
         worst = float(np.max(circuit.heights(inside) ** 2 * (inside - inside[0])))
         return self.is_energy * self.unseen / self.overlap**2 * worst

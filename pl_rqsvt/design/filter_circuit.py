@@ -22,8 +22,8 @@ _DIRECT_DIP = 0.1
 class FilterSpecification(NamedTuple):
     """The two bands of energy, and the most leak and ripple (see ``FilterCircuit``) allowed."""
 
-    passing: Band
-    stopping: Band
+    pass_band: Band
+    stop_band: Band
     leak: float
     ripple: float = math.inf
 
@@ -49,15 +49,15 @@ def gqsp_filter(
     terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
     """A filter by GQSP. A fixed ``degree`` gets whatever leak and ripple it can reach."""
-    passing, stopping, leak, ripple = wanted
+    pass_band, stop_band, leak, ripple = wanted
 
     def ripple_of(design: Filter) -> float:
-        heights = design.heights(np.linspace(*passing, 16))
+        heights = design.heights(np.linspace(*pass_band, 16))
         return float(np.ptp(heights) / max(heights.min(), 1e-300))
 
-    design = band_filter(passing, stopping, leak, degree)
+    design = band_filter(pass_band, stop_band, leak, degree)
     if degree is None and ripple < math.inf and ripple_of(design) > ripple:
-        design = flat_filter(passing, stopping, leak, ripple)
+        design = flat_filter(pass_band, stop_band, leak, ripple)
     sequence = polynomial_circuit.gqsp(
         terms, design.coefficients, design.time, design.center, system
     )
@@ -70,20 +70,20 @@ def direct_filter(
     terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
     """A filter by the direct method, fitted to a step in the middle of the gap."""
-    passing, stopping, leak, ripple = wanted
-    middle, dip = (passing[1] + stopping[0]) / 2, min(_DIRECT_DIP, ripple / 2.5)
+    pass_band, stop_band, leak, ripple = wanted
+    middle, dip = (pass_band[1] + stop_band[0]) / 2, min(_DIRECT_DIP, ripple / 2.5)
     stop_tolerance = (1 - dip) * min(leak, 0.5)
     target = Target(
         lambda energy: 1.0 * (energy < middle),
-        [passing, stopping],
+        [pass_band, stop_band],
         lambda energy: np.where(energy < middle, dip, stop_tolerance),
     )
     dilation = terms.dilated(inputs.ancillas(system, 1)[0])
     fit = fit_direct(target, terms.offset, dilation.one_norm, degree=degree)
-    least = 1 - dip * fit.miss
+    least = 1 - dip * fit.error_ratio
     sequence = polynomial_circuit.direct(dilation, fit, system)
     if least <= 0.05:
         # The degree is too low to fit the step, so nothing can be claimed of this filter.
         return FilterCircuit(sequence, 1e-3, math.inf, math.inf, np.ones_like)
-    leak, ripple = fit.miss * stop_tolerance / least, 2 * dip * fit.miss / least
+    leak, ripple = fit.error_ratio * stop_tolerance / least, 2 * dip * fit.error_ratio / least
     return FilterCircuit(sequence, least / fit.scale, leak, ripple, np.ones_like)

@@ -55,12 +55,12 @@ class FunctionBudget:
     ) -> float:
         """δ, as the sum of three parts.
 
-        The fit misses f by miss·tolerance. On the state's part outside the fitted intervals, f and
-        the polynomial are taken to differ by up to 2·scale. Terms of norm ``discarded`` that were
-        dropped from H change the polynomial by at most its slope times that.
+        The fit is off by error_ratio·tolerance. On the state's part outside the fitted intervals, f
+        and the polynomial are taken to differ by up to 2·scale. Terms of norm ``discarded`` that
+        were dropped from H change the polynomial by at most its slope times that.
         """
         return (
-            circuit.miss * self.tolerance
+            circuit.error_ratio * self.tolerance
             + 2 * circuit.scale * amplitude_outside
             + circuit.slope * discarded
         )

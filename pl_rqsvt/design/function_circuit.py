@@ -14,13 +14,13 @@ class FunctionCircuit(NamedTuple):
     """A sequence that applies a polynomial P with scale·P ≈ f and |P| ≤ 1.
 
     Attributes:
-        miss: The fit's worst error, in units of the tolerance that was asked for.
+        error_ratio: The fit's worst error, in units of the tolerance that was asked for.
         slope: A bound on how much scale·P(H) changes for each unit of change in H.
     """
 
     sequence: PolynomialCircuit
     scale: float
-    miss: float
+    error_ratio: float
     slope: float
 
 
@@ -32,7 +32,7 @@ def gqsp_function(target: Target, problem: FunctionProblem) -> FunctionCircuit:
     sequence = polynomial_circuit.gqsp(
         terms, series.coefficients, series.time, series.center, problem.system
     )
-    return FunctionCircuit(sequence, series.scale, series.miss, series.slope)
+    return FunctionCircuit(sequence, series.scale, series.error_ratio, series.slope)
 
 
 def direct_function(target: Target, problem: FunctionProblem) -> FunctionCircuit:
@@ -43,4 +43,4 @@ def direct_function(target: Target, problem: FunctionProblem) -> FunctionCircuit
     fit = fit_direct(target, offset, dilation.one_norm, problem.parity)
     sequence = polynomial_circuit.direct(dilation, fit, problem.system)
     slope = fit.scale * fit.degree * fit.steps * fit.angle / dilation.one_norm
-    return FunctionCircuit(sequence, fit.scale, fit.miss, slope)
+    return FunctionCircuit(sequence, fit.scale, fit.error_ratio, slope)

@@ -23,8 +23,8 @@ _DAMPING = 1.2
 class DirectFit:
     """f ≈ scale·Σ weight·part, where each part is real and either even or odd.
 
-    ``parts`` has each part's weight and parity. ``angle`` is φ and ``steps`` is r. ``miss`` is the
-    worst error in units of the tolerance, and ``where`` is the point at which it occurs.
+    ``parts`` has each part's weight and parity. ``angle`` is φ and ``steps`` is r. ``error_ratio``
+    is the worst error over the tolerance, and ``worst_point`` is where it occurs.
     """
 
     series: np.ndarray
@@ -33,8 +33,8 @@ class DirectFit:
     angle: float
     steps: int
     scale: float
-    miss: float
-    where: float
+    error_ratio: float
+    worst_point: float
 
     @property
     def degree(self) -> int:
@@ -83,8 +83,8 @@ def fit_direct(
         scale = float(np.abs(weights).sum())
         parts = tuple((complex(w / scale), name) for w, name in zip(weights, parities, strict=True))
         # Each of the four parts that was dropped may add its negligible size to the error.
-        miss = solution.miss + 1e-3 * (4 - len(parts))
-        return DirectFit(np.array(rows), parts, angle, steps, scale, miss, solution.where)
+        ratio = solution.error_ratio + 1e-3 * (4 - len(parts))
+        return DirectFit(np.array(rows), parts, angle, steps, scale, ratio, solution.worst_point)
 
     return cheapest(attempt, degree)
 

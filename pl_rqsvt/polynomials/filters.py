@@ -50,10 +50,10 @@ class Filter:
 
 @dataclass(frozen=True)
 class _Bands:
-    """Pass band [0, passing] and stop band [stopping, π], as angles."""
+    """Pass band [0, pass_edge] and stop band [stop_edge, π], as angles."""
 
-    passing: float
-    stopping: float
+    pass_edge: float
+    stop_edge: float
     time: float
     center: float
 
@@ -67,9 +67,9 @@ class _Bands:
         )
         values = fft.irfft(half, points, norm="forward")[: points // 2 + 1]
         angles = np.linspace(0, np.pi, len(values))
-        edges = np.cos(np.outer([self.passing, self.stopping], np.arange(degree + 1))) @ cosines
-        floor = values[angles <= self.passing].min(initial=edges[0])
-        stop = np.abs(values[angles >= self.stopping]).max(initial=abs(edges[1]))
+        edges = np.cos(np.outer([self.pass_edge, self.stop_edge], np.arange(degree + 1))) @ cosines
+        floor = values[angles <= self.pass_edge].min(initial=edges[0])
+        stop = np.abs(values[angles >= self.stop_edge]).max(initial=abs(edges[1]))
         scale = _CEILING / np.abs(values).max()
         # The narrowest side lobes can peak a few per cent above the grid.
         leak = (1.05 if degree > 100 else 1.005) * stop / floor if floor > 0 else math.inf
@@ -78,19 +78,19 @@ class _Bands:
 
 
 def band_filter(
-    passing: tuple[float, float],
-    stopping: tuple[float, float],
+    pass_band: tuple[float, float],
+    stop_band: tuple[float, float],
     leak: float,
     degree: int | None = None,
 ) -> Filter:
-    """The shortest filter that passes the energies ``passing`` and damps those in ``stopping``.
+    """The shortest filter that passes the energies ``pass_band`` and damps those in ``stop_band``.
 
     A narrow pass band gets a Dolph-Chebyshev window, and a wider one ``ground_state_filter``. If
     ``degree`` is given, ``leak`` is ignored and the result is the filter that leaks least.
     """
     if degree is not None and degree > _HIGHEST_DEGREE:
         raise TooLargeError(f"degree must be at most {_HIGHEST_DEGREE:,}, got {degree:,}")
-    (low, below), (above, high) = passing, stopping
+    (low, below), (above, high) = pass_band, stop_band
     leak, gap, width = min(leak, 0.5), above - below, high - above
     if degree is None:
         _require_representable(leak)
@@ -102,10 +102,10 @@ def band_filter(
     else:
         leak = 1e-3  # Only the scale of the fallback's linear program.
         window = _DolphChebyshev(degree, least_leak(degree, gap, width))
-    time = (window.stopping - window.passing) / gap
-    if not window.fits(gap, width) or time * (below - low) > 2 * window.passing:
+    time = (window.stop_edge - window.pass_edge) / gap
+    if not window.fits(gap, width) or time * (below - low) > 2 * window.pass_edge:
         return ground_state_filter((low, high), below + gap / 2, gap, leak, degree)
-    center = below - window.passing / time
+    center = below - window.pass_edge / time
     return Filter(window.coefficients(), time, center, PASS_FLOOR, window.leak)
 
 
@@ -124,7 +124,7 @@ def least_leak(degree: int, gap: float, width: float) -> float:
 class _DolphChebyshev:
     """The Dolph-Chebyshev window, whose main lobe is the narrowest for its degree and its leak.
 
-    It is a multiple of T_2d(cos(x/2)/cos(stopping/2)), where T is the Chebyshev polynomial and d
+    It is a multiple of T_2d(cos(x/2)/cos(stop_edge/2)), where T is the Chebyshev polynomial and d
     the degree. It is shifted so that the ground energy passes with amplitude ``PASS_FLOOR``, on the
     side of the main lobe that faces the gap, which shortens the filter.
     """
@@ -137,19 +137,19 @@ class _DolphChebyshev:
         return math.sinh(math.acosh(height / (PASS_FLOOR * self.leak)) / (2 * self.degree))
 
     @property
-    def stopping(self) -> float:
+    def stop_edge(self) -> float:
         """The angle at which the main lobe has fallen to the height of the side lobes."""
         return 2 * math.atan(self._tangent(_CEILING))
 
     @property
-    def passing(self) -> float:
+    def pass_edge(self) -> float:
         """The angle at which the main lobe has fallen to ``PASS_FLOOR``."""
         peak, floor = self._tangent(_CEILING) ** 2, self._tangent(PASS_FLOOR) ** 2
         return 2 * math.asin(math.sqrt((peak - floor) / (1 + peak)))
 
     def fits(self, gap: float, width: float) -> bool:
-        """Whether a stop band of this width ends before the next main lobe, at 2π - stopping."""
-        return (self.stopping - self.passing) * width <= 2 * (np.pi - self.stopping) * gap
+        """Whether a stop band of this width ends before the next main lobe, at 2π - stop_edge."""
+        return (self.stop_edge - self.pass_edge) * width <= 2 * (np.pi - self.stop_edge) * gap
 
     def coefficients(self) -> np.ndarray:
         """The a_-d … a_d, by an inverse FFT of the window's values."""
@@ -203,12 +203,12 @@ def ground_state_filter(
 
 
 def flat_filter(
-    passing: tuple[float, float], stopping: tuple[float, float], leak: float, ripple: float
+    pass_band: tuple[float, float], stop_band: tuple[float, float], leak: float, ripple: float
 ) -> Filter:
     """A filter that varies by at most the share ``ripple`` over its pass band."""
-    leak, gap = min(leak, ripple / 3, 0.01), stopping[0] - passing[1]
+    leak, gap = min(leak, ripple / 3, 0.01), stop_band[0] - pass_band[1]
     _require_representable(leak)
-    bands = _bands_around((passing[0], stopping[1]), passing[1] + gap / 2, gap)
+    bands = _bands_around((pass_band[0], stop_band[1]), pass_band[1] + gap / 2, gap)
     return _shortest_kaiser(bands, leak, max(PASS_FLOOR, _CEILING / (1 + ripple)))
 
 
@@ -218,8 +218,8 @@ def _bands_around(bounds: tuple[float, float], threshold: float, gap: float) -> 
     low, high = min(bounds[0], below), max(bounds[1], threshold + gap / 2)
     # The spectrum fills the circle, but for a second gap where its ends meet.
     time = 2 * np.pi / (high - low + gap)
-    passing = time * (below - low) / 2
-    return _Bands(passing, min(passing + time * gap, np.pi), time, (low + below) / 2)
+    pass_edge = time * (below - low) / 2
+    return _Bands(pass_edge, min(pass_edge + time * gap, np.pi), time, (low + below) / 2)
 
 
 def _at_degree(bands: _Bands, degree: int, leak: float) -> Filter:
@@ -247,11 +247,11 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
         angles = start + (end - start) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
         return np.cos(np.outer(angles, np.arange(degree + 1)))
 
-    passing, free = rows(0, bands.passing, 12), rows(0, bands.stopping, 16)
-    stopping = rows(bands.stopping, np.pi, 12) / max(leak, 1e-9)
+    pass_rows, free = rows(0, bands.pass_edge, 12), rows(0, bands.stop_edge, 16)
+    stop_rows = rows(bands.stop_edge, np.pi, 12) / max(leak, 1e-9)
     # Each block (A, s, b) is the constraint A·coefficients + s·peak ≤ b.
-    blocks = [(-passing, 0, -PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
-    blocks += [(stopping, -1, 0), (-stopping, -1, 0)]
+    blocks = [(-pass_rows, 0, -PASS_FLOOR / _CEILING), (free, 0, 1), (-free, 0, 1)]
+    blocks += [(stop_rows, -1, 0), (-stop_rows, -1, 0)]
     solution = optimize.linprog(
         np.append(np.zeros(degree + 1), 1),
         np.vstack([np.c_[block, np.full(len(block), slack)] for block, slack, _ in blocks]),
@@ -264,7 +264,7 @@ def _minimax(bands: _Bands, degree: int, leak: float) -> Filter | None:
 
 def _kaiser(bands: _Bands, degree: int, beta: float) -> Filter:
     """A box smoothed by a Kaiser window whose main lobe ends where the stop band starts."""
-    edge = max(bands.stopping - math.hypot(beta, 1) / degree, 1e-3 / degree)
+    edge = max(bands.stop_edge - math.hypot(beta, 1) / degree, 1e-3 / degree)
     orders = np.arange(degree + 1)
     cosines = np.sinc(edge * orders / np.pi) * special.i0(
         beta * np.sqrt(1 - (orders / degree) ** 2)
@@ -277,7 +277,7 @@ def _shortest_kaiser(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> F
     """The shortest Kaiser filter that meets ``leak`` and ``floor``, to about 2 % in degree."""
     # Kaiser's rule for the shape, raised until the measured leak complies.
     beta = max(0.1102 * (-20 * math.log10(leak) - 8.7), 1.5) + 0.2
-    degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stopping - bands.passing)))
+    degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stop_edge - bands.pass_edge)))
     while degree <= _HIGHEST_DEGREE:
         candidate = _kaiser(bands, degree, beta)
         if candidate.floor >= floor and candidate.leak <= leak:

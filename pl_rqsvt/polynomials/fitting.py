@@ -72,9 +72,9 @@ class Solution:
     """The coefficients of a least-squares fit, and how well they do."""
 
     coefficients: np.ndarray
-    miss: float
+    error_ratio: float
     """The worst error, in units of the tolerance."""
-    where: float
+    worst_point: float
     """The point at which the worst error occurs."""
 
 
@@ -102,20 +102,20 @@ def least_squares(
     # Judge those solutions on a finer grid, and take the most regularised one that is good enough.
     points, matrix, wanted = system(max(32 * degree, 20_001) if fine_grid else 16 * degree + 201)
     errors = np.abs(matrix @ trials - wanted[:, None])
-    misses = 1.03 * errors.max(axis=0)  # The error can peak a little between grid points.
-    meets = misses <= (1 if fine_grid else 0.97)
-    best = meets.argmax() if meets.any() else (misses <= 1.2 * misses.min()).argmax()
-    return Solution(trials[:, best], float(misses[best]), float(points[errors[:, best].argmax()]))
+    ratios = 1.03 * errors.max(axis=0)  # The error can peak a little between grid points.
+    meets = ratios <= (1 if fine_grid else 0.97)
+    best = meets.argmax() if meets.any() else (ratios <= 1.2 * ratios.min()).argmax()
+    return Solution(trials[:, best], float(ratios[best]), float(points[errors[:, best].argmax()]))
 
 
 class Candidate(Protocol):
-    """What ``cheapest`` needs to know of a fit. ``miss`` and ``where`` are as in ``Solution``."""
+    """What ``cheapest`` needs to know of a fit. The first two are as in ``Solution``."""
 
     @property
-    def miss(self) -> float: ...
+    def error_ratio(self) -> float: ...
 
     @property
-    def where(self) -> float: ...
+    def worst_point(self) -> float: ...
 
     @property
     def cost(self) -> float:
@@ -132,9 +132,9 @@ class NoFitError(ValueError):
         self.closest = closest
         super().__init__(
             f"f cannot be fitted to the error with a degree of up to {degree:,}: near "
-            f"{closest.where:.6g} the best fit tried is off by {closest.miss:.3g} times what is "
-            "allowed. If f jumps or diverges there, pass spectrum= with intervals that leave it "
-            "out; otherwise loosen error"
+            f"{closest.worst_point:.6g} the best fit tried is off by {closest.error_ratio:.3g} "
+            "times what is allowed. If f jumps or diverges there, pass spectrum= with intervals "
+            "that leave it out; otherwise loosen error"
         )
 
 
@@ -148,15 +148,15 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
     """
     if degree is not None:
         fits = [attempt(degree, stretch, True) for stretch in _STRETCHES]
-        return min(fits, key=lambda fit: (max(fit.miss, 1), fit.cost))
+        return min(fits, key=lambda fit: (max(fit.error_ratio, 1), fit.cost))
     accurate: list[tuple[Fit, int, float]] = []
     closest = None
     for stretch in _STRETCHES:
         best, patience = None, 3
         for trial in _degrees():
             fit = attempt(trial, stretch, False)
-            closest = fit if closest is None or fit.miss < closest.miss else closest
-            if fit.miss <= 1:
+            closest = fit if closest is None or fit.error_ratio < closest.error_ratio else closest
+            if fit.error_ratio <= 1:
                 accurate.append((fit, trial, stretch))
                 if best is None or fit.cost < best.cost:
                     best, patience = fit, 3
@@ -168,7 +168,7 @@ def cheapest(attempt: Callable[[int, float, bool], Fit], degree: int | None = No
             break  # A longer period only needs a higher degree still.
     for _, trial, stretch in sorted(accurate, key=lambda entry: entry[0].cost)[:6]:
         closest = attempt(trial, stretch, True)
-        if closest.miss <= 1:
+        if closest.error_ratio <= 1:
             return closest
     assert closest is not None
     raise NoFitError(closest, HIGHEST_DEGREE)
@@ -191,8 +191,8 @@ class LaurentFit:
     time: float
     center: float
     scale: float
-    miss: float
-    where: float
+    error_ratio: float
+    worst_point: float
 
     @property
     def cost(self) -> float:
@@ -228,6 +228,8 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
             / 2
         )
         scale = max(peak_modulus(series) / CEILING, 1e-150)
-        return LaurentFit(series / scale, time, center, scale, solution.miss, solution.where)
+        return LaurentFit(
+            series / scale, time, center, scale, solution.error_ratio, solution.worst_point
+        )
 
     return cheapest(attempt)

@@ -45,7 +45,7 @@ def fit_series(target: Target, least_width: float) -> LaurentFit:
     most = min(16 * degree, LONGEST)
     while degree <= most:
         last = _attempt(target, degree)
-        if last.miss <= 1:
+        if last.error_ratio <= 1:
             return last
         degree = min(math.ceil(1.4 * degree), most) if degree < most else most + 1
     closest = last or (failure.closest if failure else None)
@@ -122,7 +122,9 @@ def _attempt(target: Target, degree: int) -> LaurentFit:
     # Measure the error on a finer grid than the one that was fitted.
     points, inside = grid(fft.next_fast_len(24 * degree))
     points, fitted = np.append(points, ends), np.append(on_grid(series, inside), at_ends @ series)
-    misses = 1.05 * np.abs(fitted - target.values(points)) / target.tolerance(points)
+    ratios = 1.05 * np.abs(fitted - target.values(points)) / target.tolerance(points)
     scale = max(peak_modulus(series) / CEILING, 1e-150)
-    where = float(points[misses.argmax()])
-    return LaurentFit(series / scale, 2 * np.pi / period, center, scale, float(misses.max()), where)
+    worst_point = float(points[ratios.argmax()])
+    return LaurentFit(
+        series / scale, 2 * np.pi / period, center, scale, float(ratios.max()), worst_point
+    )

@@ -95,9 +95,11 @@ def tangents(target: np.ndarray) -> np.ndarray:
     best, least = target, np.inf
     for shrunk, complement in _completions(target, peak):
         layer_tangents = strip_layers(shrunk, complement)[0]
-        miss = np.abs(on_circle(gqsp_polynomial(_angles(layer_tangents)) - target, points)).max()
-        if miss < least:
-            best, least = layer_tangents, miss
+        residual = np.abs(
+            on_circle(gqsp_polynomial(_angles(layer_tangents)) - target, points)
+        ).max()
+        if residual < least:
+            best, least = layer_tangents, residual
         if least < _TOLERANCE / 2:
             break
     if not least <= (_TOUCHING_TOLERANCE if peak > 1 - 1e-4 else _TOLERANCE):

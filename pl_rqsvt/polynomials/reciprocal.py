@@ -42,11 +42,11 @@ def fit_reciprocal(kappa: float, is_definite: bool, tolerance: float) -> Laurent
     distance = np.maximum(x, 0) if is_definite else np.abs(x)
     inside = (distance >= low - slack) & (np.abs(x) <= 1 + slack)
 
-    def miss(degree: int) -> float:
+    def error_ratio(degree: int) -> float:
         values = fft.irfft(spectrum[: degree + 1], count, norm="forward")
         return 1.03 * float(np.abs(values * x - 1)[inside].max()) / tolerance
 
-    degree = bisect_left(range(highest_degree), True, key=lambda trial: miss(trial) <= 1)
+    degree = bisect_left(range(highest_degree), True, key=lambda trial: error_ratio(trial) <= 1)
     series = np.concatenate([spectrum[degree:0:-1].conj(), spectrum[: degree + 1]])
     scale = peak_modulus(series) / CEILING
-    return LaurentFit(series / scale, 2 * np.pi / period, center, scale, miss(degree), low)
+    return LaurentFit(series / scale, 2 * np.pi / period, center, scale, error_ratio(degree), low)

@@ -94,8 +94,8 @@ def test_the_bound_covers_the_ground_state_of_the_untruncated_hamiltonian():
     assert abs(vectors[1, 0]) <= budget.tilt
     bound = budget.design_error(flat_filter(0.0))
     assert 0.95 * bound <= abs(mean(X, vectors[:, 0])) <= bound
-    assert budget.passing[0] <= levels[0] <= budget.passing[1]
-    assert budget.stopping[0] <= levels[1] <= budget.stopping[1]
+    assert budget.pass_band[0] <= levels[0] <= budget.pass_band[1]
+    assert budget.stop_band[0] <= levels[1] <= budget.stop_band[1]
 
 
 def test_truncation_that_could_close_the_gap_is_refused():

@@ -45,7 +45,7 @@ def test_the_state_error_covers_the_fit_the_weight_outside_and_dropped_terms():
     # The polynomial is a little off at the first level, and has the wrong sign at the second.
     made = np.array([np.sin(energies[0]) + shift, -1.0]) * state
     wanted = function_of(np.sin, np.diag(energies) - discarded * Z) @ state
-    circuit = FunctionCircuit(None, scale=1.0, miss=0.5, slope=1.0)
+    circuit = FunctionCircuit(None, scale=1.0, error_ratio=0.5, slope=1.0)
     bound = budget.state_error(circuit, outside, discarded)
     assert 0.7 * bound <= np.linalg.norm(made - wanted) <= bound
 

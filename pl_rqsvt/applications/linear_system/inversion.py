@@ -38,7 +38,7 @@ def program(problem: Problem, promised: float) -> Program:
     )
     solution_norm = _solution_norm(problem)
     notes = (f"computed classically, to predict the success: ‖A‖·‖A⁻¹b‖={solution_norm:.6g}",)
-    rotation = fit.miss * tolerance + problem.truncation_error
+    rotation = fit.error_ratio * tolerance + problem.truncation_error
     return sequence.program(
         state,
         measured,
