@@ -50,12 +50,12 @@ class DesignedCircuit:
     Attributes:
         function: A quantum function of the angles and the ``settings``.
         settings: Plain numbers, so that a file can record them.
-        question: What the user asked for: the application's name, followed by the arguments that
+        call_key: What the user asked for: the application's name, followed by the arguments that
             define the problem, such as the Hamiltonian, the state and the error. It holds nothing
             that the library chose. A checkpoint stores its fingerprint, and so recognises the same
             call even if a later release would design another circuit for it.
         info: What an evolution method needs to design the circuit anew.
-        released: Gives the program that release 0.1 made of the same question, if it differs.
+        released: Gives the program that release 0.1 made of the same call, if it differs.
         variance_model: Predicts the variance between circuits, if the application can.
         evolution: The argument that the steps were designed for.
         plot_target: What ``plot_filter`` draws beside the polynomial.
@@ -63,7 +63,7 @@ class DesignedCircuit:
 
     function: Callable[..., Any]
     settings: Mapping[str, Any]
-    question: tuple
+    call_key: tuple
     info: ProblemInfo
     released: Callable[[], "Program"] | None = None
     variance_model: VarianceModel | None = None

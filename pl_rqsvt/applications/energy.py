@@ -92,8 +92,8 @@ def energy(
         )
 
     asked = (*request[:-1], repr(evolution), gap, overlap, unseen)
-    question = ("energy", terms, state.members, state.weights, *asked)
-    designed = phase_circuit(terms, state, known, ancilla, promises, request, question)
+    call_key = ("energy", terms, state.members, state.weights, *asked)
+    designed = phase_circuit(terms, state, known, ancilla, promises, request, call_key)
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     return Program(

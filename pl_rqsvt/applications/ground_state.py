@@ -126,7 +126,7 @@ def ground_state(
     return sequence.program(
         state,
         measured,
-        question=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
+        call_key=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
         released=released if diagonalises and not is_several(observable) else None,
         info=GroundStateInfo(
             terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
@@ -181,7 +181,7 @@ def _warn_of_unseen_levels(budget: FilterBudget) -> None:
 
 
 def _source(unseen: float | None, diagonalise: bool) -> list[float | str]:
-    """Marks a question whose promises were measured or trusted, so that files tell them apart."""
+    """Marks a call whose promises were measured or trusted, so that files tell them apart."""
     if unseen:
         return [float(unseen)]
     return [] if diagonalise else ["undiagonalised"]

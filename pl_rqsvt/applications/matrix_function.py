@@ -98,7 +98,7 @@ def matrix_function(
 
     sequence, scale = circuit.sequence, circuit.scale
     settings: dict[str, Any] = {
-        "question": ("matrix_function", error, promises.values, intervals, normalize, norm, method),
+        "call_key": ("matrix_function", error, promises.values, intervals, normalize, norm, method),
         "info": _info(problem, sequence, leaves_sector=amplify or bra is not None),
         "evolution": evolution,
         "plot_target": PlotTarget(promises.points, promises.values / scale, promises.known.levels),

@@ -49,11 +49,11 @@ def time_evolution(
     system = layout.all_wires(prepared, measured)
 
     weights = SpectralWeights(terms, prepared, system, CHEAP_PAIRS)
-    question = (error, times, *measured.question, repr(evolution))
+    call_key = (error, times, *measured.call_key, repr(evolution))
     # Terms of norm η that were dropped from H move the state by at most η·t.
     state_error = terms.paulis.discarded * float(np.abs(times).max())
     program = Program(
-        evolution_circuit(weights, terms, prepared, None, question),
+        evolution_circuit(weights, terms, prepared, None, call_key),
         times.astype(float),
         measured.given,
         error=error,

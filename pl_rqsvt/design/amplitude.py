@@ -32,7 +32,7 @@ def program(
     bra: Preparation,
     ket: Preparation,
     *,
-    question: tuple,
+    call_key: tuple,
     info: ProblemInfo,
     evolution: EvolutionLike,
     plot_target: PlotTarget,
@@ -49,7 +49,7 @@ def program(
     circuit = DesignedCircuit(
         partial(_circuit, opening, sequence.terms, sequence.ancilla, branch),
         {**sequence.settings, "evolution": OUTLINE},
-        (*question, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
+        (*call_key, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
         info,
         plot_target=plot_target,
     )

@@ -42,7 +42,7 @@ def evolution_circuit(
     terms: Terms,
     state: Preparation,
     ancilla: Hashable | None,
-    question: tuple,
+    call_key: tuple,
 ) -> DesignedCircuit:
     """The circuit that prepares the state and applies e^{-iHt}, with t as its angle.
 
@@ -52,7 +52,7 @@ def evolution_circuit(
     return DesignedCircuit(
         partial(_circuit, terms, state, ancilla),
         {"evolution": OUTLINE},
-        ("time_evolution", terms, state.members, state.weights, *question),
+        ("time_evolution", terms, state.members, state.weights, *call_key),
         StateInfo(terms, weights, is_amplified=False, series=None),
     )
 

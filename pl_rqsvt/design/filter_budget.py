@@ -43,7 +43,7 @@ def faint_tolerance(
 
 @dataclass(frozen=True)
 class FilterBudget:
-    """What a filter has to do for one question, and the error that a given filter leaves.
+    """What a filter has to do for one problem, and the error that a given filter leaves.
 
     Attributes:
         value_range: The observable's range.
@@ -125,7 +125,7 @@ class FilterBudget:
     @property
     def pass_band(self) -> Band:
         """The band that holds the ground level, widened by what truncation can shift it."""
-        low, high = self.promises.passing
+        low, high = self.promises.ground_bounds
         return low - self.discarded, high + self.discarded
 
     @property

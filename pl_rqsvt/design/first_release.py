@@ -64,7 +64,7 @@ def ground_state(
     return sequence.program(
         state,
         measured,
-        question=(),
+        call_key=(),
         info=ProblemInfo(terms, len(sequence.wires), is_gqsp=True),
         design_error=value_range * math.sin(math.atan(leak * excited_ratio)) ** power + truncation,
         min_success=(overlap * floor) ** 2,

@@ -16,7 +16,7 @@ _MOST_RELATIVE_ERROR = 0.05
 
 @dataclass(frozen=True)
 class FunctionBudget:
-    """What a fit has to achieve for one question, and the error that a given fit leaves.
+    """What a fit has to achieve for one problem, and the error that a given fit leaves.
 
     Attributes:
         measured: The observables, or None if the result is an amplitude.

@@ -287,7 +287,7 @@ class Measured:
         return max(each.discarded for each in self.each)
 
     @property
-    def question(self) -> tuple[Terms, ...]:
+    def call_key(self) -> tuple[Terms, ...]:
         """The observables, in the form that a stored file identifies them by."""
         return tuple(map(Terms, self.each))
 

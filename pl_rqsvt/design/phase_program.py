@@ -56,7 +56,7 @@ def phase_circuit(
     ancilla: Hashable,
     promises: LevelPromises,
     request: PhaseRequest,
-    question: tuple,
+    call_key: tuple,
 ) -> PhaseCircuit:
     """Choose the steps and the times, and record how their signal is to be read."""
     # Dropped terms of norm η move every level by at most η (Weyl).
@@ -113,7 +113,7 @@ def phase_circuit(
     circuit = DesignedCircuit(
         partial(_circuit, terms, state, ancilla),
         {"evolution": design.steps.settings, "readout": readout.to_settings()},
-        question,
+        call_key,
         info,
         evolution=request.evolution,
     )

@@ -64,7 +64,7 @@ class PolynomialCircuit:
         state: Preparation,
         observable: Measured,
         *,
-        question: tuple,
+        call_key: tuple,
         released: Callable[[], Program] | None = None,
         info: ProblemInfo,
         evolution: EvolutionLike = "qdrift",
@@ -77,7 +77,7 @@ class PolynomialCircuit:
         """The program that prepares the state, applies the polynomial and measures.
 
         Args:
-            question: The application's arguments. The operator, state and observable are added.
+            call_key: The application's arguments. The operator, state and observable are added.
             released: As for ``DesignedCircuit``, and so are ``info`` and ``plot_target``.
             amplify: Amplifies the post-selection, unless ``min_success`` is high enough already.
             flags: Wires to post-select besides the ancilla, each with its bit.
@@ -92,11 +92,11 @@ class PolynomialCircuit:
             partial(_circuit, self.terms, self.ancilla, self.selector, state),
             {**self.settings, "success": amplified, "evolution": OUTLINE},
             (
-                *question,
+                *call_key,
                 self.terms,
                 state.members,
                 state.weights,
-                *observable.question,
+                *observable.call_key,
                 amplify,
                 repr(evolution),
             ),

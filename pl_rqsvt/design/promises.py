@@ -115,7 +115,7 @@ class GroundPromises:
 
     Attributes:
         overlap: As promised. ``trusted_overlap`` is less if that is known to be too much.
-        passing: An interval that holds the ground energy.
+        ground_bounds: An interval that holds the ground energy.
         top: The guess's excited levels lie between the gap's upper edge and this energy.
         excess: An upper bound on the guess's mean energy minus the ground energy.
         faint: What the guess has outside those two bands, in the units of ``Tolerance``.
@@ -128,7 +128,7 @@ class GroundPromises:
     threshold: float
     overlap: float
     trusted_overlap: float
-    passing: tuple[float, float]
+    ground_bounds: tuple[float, float]
     top: float
     excess: float
     faint: float = 0.0
@@ -359,7 +359,7 @@ def _from_levels(
         values["threshold"],
         overlap,
         trusted_overlap=min(overlap, true_overlap),
-        passing=(offset + ground.energy, offset + ground.highest),
+        ground_bounds=(offset + ground.energy, offset + ground.highest),
         top=max(offset + ground.top, above),
         excess=max(ground.found.mean - ground.energy, 0.0),
         faint=ground.faint(above - offset, is_energy),
@@ -400,7 +400,7 @@ def _from_moments(
         threshold,
         overlap,
         trusted_overlap=overlap,
-        passing=(min(low, below), below),
+        ground_bounds=(min(low, below), below),
         top=max(high, above),
         excess=max(excess, 0.0),
     )

@@ -117,15 +117,15 @@ class GroundStateInfo(StateInfo):
         off_diagonal_norm = float(np.linalg.norm(coefficients[x.any(axis=1)]))
         filter_leak = math.sqrt(self._design_error * gap)
         excited_weight = 1 - self._promises.trusted_overlap**2
-        # A rejected shot counts as 0, and a passing one as about the energy without its offset.
-        passing_energy = abs(self._promises.passing[1] - known.offset)
+        # A rejected shot counts as 0, and an accepted one as about the energy less its offset.
+        accepted_energy = abs(self._promises.ground_bounds[1] - known.offset)
         fixed = VarianceModel(
             deviation_per_amplitude=fitted.ENERGY_DEVIATION_PER_AMPLITUDE * filter_leak,
             deviation_per_leakage=fitted.ENERGY_DEVIATION_PER_LEAKAGE
             * gap
             * math.sqrt(excited_weight),
             shot_deviation=fitted.ENERGY_SHOT_DEVIATION * off_diagonal_norm,
-            postselection_deviation=passing_energy * (len(known.groups) > 1),
+            postselection_deviation=accepted_energy * (len(known.groups) > 1),
             bias_per_leakage=fitted.EXCITED_WEIGHT_BIAS * gap * excited_weight,
             bias_per_amplitude=fitted.ENERGY_BIAS_PER_AMPLITUDE * filter_leak,
             is_energy=True,

@@ -39,7 +39,7 @@ def response_of(program: Program) -> Response:
             operator = circuit.info.known.operator
             return Response(partial(_direct, sequence, operator.offset), operator.bounds)
         return Response(partial(_direct, sequence, 0.0), (0, terms.one_norm), "singular value")
-    if isinstance(circuit, DesignedCircuit) and circuit.question[0] == "linear_system":
+    if isinstance(circuit, DesignedCircuit) and circuit.call_key[0] == "linear_system":
         at = partial(_null_space, program.angles, circuit.settings["time"])
         return Response(at, (0, 1), "singular value of the path's end, over ‖A‖")
     if isinstance(circuit, DesignedCircuit):

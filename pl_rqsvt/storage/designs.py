@@ -21,15 +21,15 @@ def design_of(plan: Plan) -> dict[str, Any]:
     """The scales and, for an application's program, everything that the application chose."""
     design: dict[str, Any] = {"asked": plan.asked, "scales": list(plan.scales)}
     if isinstance(plan.program.circuit, DesignedCircuit):
-        design["question"] = question_of(plan.program).record
+        design["question"] = call_fingerprint_of(plan.program).record
         design["choices"] = _choices(plan.whole)
     return design
 
 
-def question_of(program: Program, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
+def call_fingerprint_of(program: Program, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
     """The fingerprint of the arguments that the application was called with."""
     assert isinstance(program.circuit, DesignedCircuit)
-    return kind(program.circuit.question, program.wires)
+    return kind(program.circuit.call_key, program.wires)
 
 
 def routes(program: Program) -> Iterator[Program]:
@@ -43,18 +43,18 @@ def routes(program: Program) -> Iterator[Program]:
 def fits_tiny_numbers(program: Program, design: dict[str, Any]) -> bool:
     """Whether a stored design can be for this program, as far as tiny numbers go.
 
-    The first releases recorded tiny times, or tiny values of f, as zeros. If the question has such
+    The first releases recorded tiny times, or tiny values of f, as zeros. If the call has such
     numbers, the stored angles are compared with the program's instead.
     """
     assert isinstance(program.circuit, DesignedCircuit)
-    arrays = [each for each in program.circuit.question if isinstance(each, np.ndarray)]
+    arrays = [each for each in program.circuit.call_key if isinstance(each, np.ndarray)]
     if not any(0 < np.abs(each).max(initial=0) <= FIRST_RESOLUTION for each in arrays):
         return True
     current, recorded = _choices(program), design["choices"]
     left, right = np.array(current["angles"]), np.array(recorded["angles"])
     if left.shape != right.shape or not np.isclose(current["factor"], recorded["factor"], 1e-6, 0):
         return False
-    if program.circuit.question[0] == "time_evolution":
+    if program.circuit.call_key[0] == "time_evolution":
         return bool(np.allclose(left, right, 1e-12, 0))
     if "time" in current["settings"]:
         left, right = gqsp_polynomial(left), gqsp_polynomial(right)
@@ -87,12 +87,12 @@ def _asks_the_same(program: Program, choices: dict[str, Any]) -> bool:
     A replay runs the stored angles, so it cannot tell that.
     """
     assert isinstance(program.circuit, DesignedCircuit)
-    if program.circuit.question[0] == "time_evolution":
+    if program.circuit.call_key[0] == "time_evolution":
         current, recorded = program.angles, np.array(choices["angles"])
         return current.shape == recorded.shape and np.allclose(current, recorded, 1e-12, 0)
     promises = choices["promises"]
     return (
-        program.circuit.question[0] == "ground_state"
+        program.circuit.call_key[0] == "ground_state"
         and promises.keys() == program.promises.keys()
         and all(np.isclose(promises[name], program.promises[name], 1e-5, 0) for name in promises)
     )

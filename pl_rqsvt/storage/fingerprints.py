@@ -1,4 +1,4 @@
-"""What identifies a circuit or a question in a file, on any machine."""
+"""What identifies a circuit or an application's call in a file, on any machine."""
 
 import hashlib
 import json

@@ -68,13 +68,13 @@ class _Candidate(NamedTuple):
     """A program that the file may have been made from.
 
     Attributes:
-        question: The fingerprint of the call, if the program has taken the file's choices.
-        has_other_words: Whether its question differs from the file's in structure, as when a
+        call_fingerprint: Of the call key, if the program has taken the file's choices.
+        has_other_words: Whether its call key differs from the file's in structure, as when a
             molecule has gained or lost terms that are only rounding errors.
     """
 
     program: Program
-    question: Fingerprint | None = None
+    call_fingerprint: Fingerprint | None = None
     has_other_words: bool = False
 
 
@@ -87,12 +87,12 @@ def recognised(
         plan, job = build(candidate.program)
         current = job.fingerprint(stored.kind)
         matcher = _Matcher(
-            plan, current, has_molecule, has_recorded_angles=bool(candidate.question)
+            plan, current, has_molecule, has_recorded_angles=bool(candidate.call_fingerprint)
         )
         likeness = matcher.likeness(stored.program, current)
-        if candidate.question and stored.design:
+        if candidate.call_fingerprint and stored.design:
             likeness = min(
-                likeness, matcher.likeness(stored.design["question"], candidate.question)
+                likeness, matcher.likeness(stored.design["question"], candidate.call_fingerprint)
             )
         if candidate.has_other_words:
             likeness = _Likeness.POSSIBLE
@@ -154,13 +154,13 @@ def _candidates(program: Program, stored: Stored, has_molecule: bool) -> Iterato
             return
         for route in designs.routes(program):
             for each in roundings(route):
-                question = designs.question_of(each, stored.kind)
-                has_other_words = question.structure != design["question"]["structure"]
+                call_fingerprint = designs.call_fingerprint_of(each, stored.kind)
+                has_other_words = call_fingerprint.structure != design["question"]["structure"]
                 if has_other_words and not (has_molecule and stored.kind is FirstFingerprint):
                     continue
                 adopt = designs.with_trotter_choices if has_other_words else designs.with_choices
                 if recorded := adopt(each, design["choices"]):
-                    yield _Candidate(recorded, question, has_other_words)
+                    yield _Candidate(recorded, call_fingerprint, has_other_words)
     yield from map(_Candidate, roundings(program))
 
 

@@ -33,7 +33,7 @@ def with_first_rounding(program: Program, old_molecules: bool) -> Program:
         circuit = replace(
             circuit,
             function=partial(restorer.queue, function),
-            question=restorer.restored(circuit.question),
+            call_key=restorer.restored(circuit.call_key),
         )
     else:
         circuit = partial(restorer.queue, circuit)

@@ -174,14 +174,14 @@ def _best(search: Search, weights: Weights, angles: np.ndarray, time: float) -> 
 def _at_time(
     means: DifferentiableMeans, time: float, settings: dict[str, Any]
 ) -> DifferentiableMeans:
-    """The means of the program redesigned for this time. A checkpoint sees another question."""
+    """The means of the program redesigned for this time. A checkpoint sees another call."""
     program = means.plan.program
     circuit = program.circuit
     assert isinstance(circuit, DesignedCircuit)
     circuit = replace(
         circuit,
         settings={**circuit.settings, "time": time},
-        question=(*circuit.question, time),
+        call_key=(*circuit.call_key, time),
         released=None,
     )
     program = with_evolution(

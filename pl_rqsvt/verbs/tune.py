@@ -195,7 +195,7 @@ def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
     """
     circuit = program.circuit
     if not isinstance(circuit, DesignedCircuit) or (
-        circuit.question[0] == "ground_state" and measures_energy(program, circuit.info.terms)
+        circuit.call_key[0] == "ground_state" and measures_energy(program, circuit.info.terms)
     ):
         return tuple({_TUNED} - {*program.notes})
     if cost is None:

@@ -24,7 +24,7 @@ def true_promises(energies, amplitudes, **changes):
         "threshold": (energies[0] + energies[1]) / 2,
         "overlap": overlap,
         "trusted_overlap": overlap,
-        "passing": (energies[0], energies[0]),
+        "ground_bounds": (energies[0], energies[0]),
         "top": energies[-1],
         "excess": np.abs(amplitudes) ** 2 @ energies - energies[0],
     }

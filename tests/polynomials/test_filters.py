@@ -31,10 +31,10 @@ def test_a_filter_keeps_its_bounds(bounds, threshold, gap, leak):
 
 def test_no_shorter_filter_exists():
     design = ground_state_filter((-15, 15), -10, 4, 4e-4)
-    passing, stopping = design.time * 1.5, design.time * 5.5
-    bands = np.array([0, passing, stopping, np.pi]) / (2 * np.pi)
+    pass_edge, stop_edge = design.time * 1.5, design.time * 5.5
+    bands = np.array([0, pass_edge, stop_edge, np.pi]) / (2 * np.pi)
     # Parks and McClellan's design, one degree lower, for the same ripples.
     taps = signal.remez(
         2 * design.degree - 1, bands, [0.975, 0], weight=[1 / 0.025, 1 / 3.8e-4], grid_density=64
     )
-    assert np.abs(polyval(np.exp(1j * np.linspace(stopping, np.pi, 2000)), taps)).max() > 3.8e-4
+    assert np.abs(polyval(np.exp(1j * np.linspace(stop_edge, np.pi, 2000)), taps)).max() > 3.8e-4

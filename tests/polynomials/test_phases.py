@@ -14,7 +14,7 @@ import pl_rqsvt as rq
 CIRCLE = np.exp(1j * np.random.default_rng(0).uniform(0, 2 * np.pi, 300))
 
 
-def miss(coefficients):
+def rebuilding_error(coefficients):
     points = np.append(CIRCLE, [1, -1])
     return np.abs(
         gqsp_value(rq.gqsp_angles(coefficients), points) - polyval(points, coefficients)
@@ -28,13 +28,13 @@ def random_polynomial(degree, peak=0.9):
 
 @pytest.mark.parametrize("degree", [*range(10), 192, 193, 500, 10_000])
 def test_angles_rebuild_a_random_polynomial(degree):
-    assert miss(random_polynomial(degree)) < 1e-10
+    assert rebuilding_error(random_polynomial(degree)) < 1e-10
 
 
 @pytest.mark.parametrize("peak", [0.9, 0.9999, 1])
 def test_angles_rebuild_a_gaussian(peak):
     gaussian = np.exp(-(np.arange(-64, 65) ** 2) / 200)
-    assert miss(peak * gaussian / gaussian.sum()) < 1e-10
+    assert rebuilding_error(peak * gaussian / gaussian.sum()) < 1e-10
 
 
 @pytest.mark.parametrize(
@@ -42,11 +42,11 @@ def test_angles_rebuild_a_gaussian(peak):
     [[1e-17, 0.3, 0.4j, 0.2, 1e-17], [0, 0, 0], [0.5, 0.5], [0.5, 0, 0.5], [0, 0, 1], [1], [-1j]],
 )
 def test_angles_rebuild_vanishing_ends_and_touching_moduli(coefficients):
-    assert miss(np.array(coefficients)) < 1e-10
+    assert rebuilding_error(np.array(coefficients)) < 1e-10
 
 
 def test_a_long_touching_polynomial_reaches_a_millionth():
-    assert miss(np.eye(1, 1001, 700)[0]) < 1e-6
+    assert rebuilding_error(np.eye(1, 1001, 700)[0]) < 1e-6
 
 
 def test_pennylane_takes_the_angles_unchanged():

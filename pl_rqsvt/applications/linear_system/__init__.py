@@ -73,7 +73,7 @@ def linear_system(
     all_wires = layout.all_wires(state, measured)
     operator = as_pauli_sum("matrix", system.operator, all_wires, hermitian=False)
     problem = Problem(system, operator, state, measured, error, confidence, evolution)
-    # A stored question records True if κ was left to us, and otherwise its value.
+    # The call key has True if κ was left to us, and otherwise its value.
     promised = condition_number is None or system.condition_number
 
     if method == "adiabatic":

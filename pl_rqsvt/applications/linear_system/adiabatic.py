@@ -79,7 +79,7 @@ def _leak(problem: Problem, success: float) -> float:
 def program(problem: Problem, promised: float) -> Program:
     """The program that follows the path and then filters.
 
-    ``promised`` is the condition number as a stored question records it.
+    ``promised`` is the condition number as the call key records it.
     """
     system, operator, state, measured, error, confidence, evolution = problem
     order = operator.wires
@@ -100,12 +100,12 @@ def program(problem: Problem, promised: float) -> Program:
     path = _Path.of(operator, start, state, flag, system.norm)
     rotation = leak / math.sqrt(success) + problem.truncation_error
     fractions = _schedule(kappa, math.ceil(rate * kappa - 1e-9))
-    question = (Terms(operator), state.members, *measured.question, error, promised)
+    call_key = (Terms(operator), state.members, *measured.call_key, error, promised)
     points = np.array([0, np.nan, 1 / kappa, 1])
     circuit = DesignedCircuit(
         partial(_circuit, state, path, control),
         {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
-        ("linear_system", *question, repr(evolution)),
+        ("linear_system", *call_key, repr(evolution)),
         ProblemInfo(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
         plot_target=PlotTarget(points, np.array([1, np.nan, 0, 0])),
     )

@@ -21,7 +21,7 @@ from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 def program(problem: Problem, promised: float) -> Program:
     """The program that applies a GQSP polynomial for 1/x to b.
 
-    ``promised`` is the condition number as a stored question records it.
+    ``promised`` is the condition number as the call key records it.
     """
     system, operator, state, measured, error, confidence, evolution = problem
     kappa, dilating = system.condition_number, []
@@ -42,7 +42,7 @@ def program(problem: Problem, promised: float) -> Program:
     return sequence.program(
         state,
         measured,
-        question=("linear_system", "polynomial", error, promised),
+        call_key=("linear_system", "polynomial", error, promised),
         info=StateInfo(
             terms, SpectralWeights(terms, state, wires, MOST_PAIRS), False, coefficients
         ),
