@@ -23,6 +23,7 @@ PARTS = (
     "shots",
     "readouts",
     "energies",
+    "noisy",
     "constants",
 )
 

@@ -9,6 +9,7 @@ from pl_rqsvt.applications.matrix_function import matrix_function
 from pl_rqsvt.applications.spectrum import spectrum
 from pl_rqsvt.applications.time_evolution import time_evolution
 from pl_rqsvt.chemistry.molecules import molecule
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -54,6 +55,7 @@ __all__ = [
     "BudgetWarning",
     "Circuits",
     "DesignWarning",
+    "ErrorRates",
     "Estimate",
     "ExtrapolationWarning",
     "FileFormatError",

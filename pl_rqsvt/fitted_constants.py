@@ -160,6 +160,11 @@ MIXED_SECONDS_PER_ENTRY = 3e-10
 MIXED_TAPE_SECONDS = 1e-6
 """Drawing one tape's shots from a mean state that is already known."""
 
+NOISY_ROTATION_SECONDS = 3e-6
+"""The noisy gates of one rotation take this long, plus a time for each entry."""
+NOISY_SECONDS_PER_ENTRY = 1e-8
+"""That time for each entry of the density matrix."""
+
 PLUGIN_GATE_SECONDS = 1e-3
 """PennyLane's overhead for one gate on another simulator."""
 MATRIX_PLUGIN_GATE_SECONDS = 2e-4

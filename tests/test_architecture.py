@@ -5,7 +5,7 @@ import pl_rqsvt as rq
 
 PACKAGE = Path(rq.__file__).parent
 ROOMS = [
-    {"errors", "fitted_constants", "checks", "jit", "memory", "lanes", "several"},
+    {"errors", "error_rates", "fitted_constants", "checks", "jit", "memory", "lanes", "several"},
     {"polynomials", "extrapolation"},
     {"hamiltonians"},
     {"argument_types"},

@@ -178,9 +178,7 @@ class Simulator(Uncompiled, qml.devices.Device):
     def _register(self, tape: QuantumScript) -> Register:
         """The tape's wires, in the order in which the simulator holds them."""
         wires = list(tape.wires)
-        if self.wires is None and set(wires) == set(range(len(wires))):
-            wires.sort()
-        return padded_register(wires)
+        return padded_register(readout.standard_order(wires) if self.wires is None else wires)
 
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None

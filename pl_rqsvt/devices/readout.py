@@ -26,6 +26,11 @@ def used_wires(register: Register) -> list[Any]:
     return [wire for wire in register if not (isinstance(wire, tuple) and wire[0] == "idle")]
 
 
+def standard_order(wires: Sequence[Any]) -> list[Any]:
+    """Wires as PennyLane orders them where a device has none: 0 to n - 1, or as they were met."""
+    return sorted(wires) if set(wires) == set(range(len(wires))) else list(wires)
+
+
 def with_explicit_wires(tape: QuantumScript, register: Register) -> QuantumScript:
     """The tape, with all wires filled in for measurements that name none, like ``qml.probs()``."""
     if all(measured.wires or measured.obs is not None for measured in tape.measurements):

@@ -13,6 +13,7 @@ from pl_rqsvt.hamiltonians.lineage import is_molecular
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.program import Program
 from pl_rqsvt.several import listed
+from pl_rqsvt.templates.gates import rotations_to_z
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,7 @@ class Group:
     def rotations(self) -> list[Operator]:
         """The gates that turn the group's letters into Z."""
         with qml.QueuingManager.stop_recording():
-            return [
-                qml.Hadamard(wire) if letter == "X" else qml.RX(np.pi / 2, wire)
-                for wire, letter in self.letters.items()
-                if letter in "XY"
-            ]
+            return rotations_to_z(self.letters)
 
     def values(self, bits: np.ndarray) -> np.ndarray:
         """The group's part of each observable, for each row of outcome bits."""

@@ -10,6 +10,7 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.accuracy.strategy import GROUP_PILOT_START, SMALLEST_RUN
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
@@ -178,7 +179,9 @@ class AutoLimits(RunLimits):
         sent = [self._use(plan, np.array([count]), with_pilots=False) for count in counts]
         tapes, shots = np.array(sent, float).T
         circuits = tapes / self._timer.tapes
-        return self._timer.circuits(plan, circuits) + _SECONDS_FOR_A_SHOT * shots.sum()
+        # Our noisy simulator draws any number of shots at once.
+        listed = 0 if isinstance(self._runner.device, NoisyDevice) else shots.sum()
+        return self._timer.circuits(plan, circuits) + _SECONDS_FOR_A_SHOT * listed
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_in_all(*self._use(plan, counts, with_pilots=False))

@@ -12,7 +12,7 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import execute
 from pl_rqsvt.running import targets
 
-_HONOUR_EACH_TAPE = ("default.", "lightning.", "reference.")
+_HONOUR_EACH_TAPE = ("default.", "lightning.", "reference.", "rqsvt.")
 _PROBE_TAPES, _PROBE_SHOTS = 8, 1000
 
 
@@ -46,7 +46,7 @@ def require_fresh_noise(device: Device) -> None:
     """
     is_trusted = targets.name_of(device).startswith(_HONOUR_EACH_TAPE) and type(
         device
-    ).__module__.startswith(("pennylane.devices.", "pennylane_lightning."))
+    ).__module__.startswith(("pennylane.devices.", "pennylane_lightning.", "pl_rqsvt."))
     if isinstance(device, Simulator) or not targets.is_local_simulator(device):
         return
     if is_trusted and "execute" not in vars(device):

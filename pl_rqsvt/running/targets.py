@@ -16,6 +16,7 @@ from pl_rqsvt.devices.external.plugins import always_samples
 from pl_rqsvt.devices.external.plugins import name_of as name_of
 from pl_rqsvt.devices.external.writer import is_transformed
 from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
@@ -97,6 +98,12 @@ def is_local_simulator(device: Device) -> bool:
     return name in _LOCAL_SIMULATORS and is_free
 
 
+def recorded_name(device: Device) -> str:
+    """The device as a checkpoint names it. Results under other noise must not be mixed in."""
+    noise = f" with {device.noise_label}" if isinstance(device, NoisyDevice) else ""
+    return name_of(device) + noise
+
+
 def for_workers(device: Device, dumps: Callable[[Any], bytes]) -> Any:
     """What another process can wrap as this device. PennyLane's facade cannot be unpickled."""
     sent = device.target_device if isinstance(device, qml.devices.LegacyDeviceFacade) else device
@@ -110,7 +117,7 @@ def for_workers(device: Device, dumps: Callable[[Any], bytes]) -> Any:
     return sent
 
 
-def averages_exactly(device: Device) -> bool:
+def averages_exactly(device: object) -> bool:
     return isinstance(device, Simulator) and device.averages_exactly
 
 

@@ -16,6 +16,7 @@ from pl_rqsvt.devices.dense.machine_code import padded_register
 from pl_rqsvt.devices.external.writer import WIDEST_FUSED, takes_matrices
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixed.channels import channel_cost
+from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
 from pl_rqsvt.devices.shared_starts import chains
@@ -78,6 +79,9 @@ class Timer:
         """The seconds of one gate sent through PennyLane, or 0 on this library's simulators."""
         if isinstance(self.device, Simulator):
             return 0.0
+        if isinstance(self.device, NoisyDevice):
+            entries = _amplitudes(plan) ** 2
+            return fitted.NOISY_ROTATION_SECONDS + fitted.NOISY_SECONDS_PER_ENTRY * entries
         overhead = (
             fitted.MATRIX_PLUGIN_GATE_SECONDS
             if takes_matrices(self.device)

@@ -12,7 +12,7 @@ from pl_rqsvt.storage.checkpoint import Checkpoint
 
 # Fewer outcomes than this could repeat for other circuits by chance.
 _FEWEST_SHOTS = 1000
-_EXACT_SIMULATORS = ("default.", "lightning.", "reference.")
+_EXACT_SIMULATORS = ("default.", "lightning.", "reference.", "rqsvt.")
 
 
 def repeats(

@@ -108,6 +108,15 @@ def controlled(gate: Operator, controls: Controls) -> list[Operator]:
     return [qml.ctrl(gate, wires, list(bits))]
 
 
+def rotations_to_z(letters: Mapping[Hashable, str]) -> list[Operator]:
+    """The gates that turn the Pauli letter of each wire into Z."""
+    return [
+        qml.Hadamard(wire) if letter == "X" else qml.RX(np.pi / 2, wire)
+        for wire, letter in letters.items()
+        if letter in "XY"
+    ]
+
+
 def inverted(gates: Sequence[Operator]) -> list[Operator]:
     """The inverse of a list of gates.
 

@@ -109,7 +109,7 @@ def estimate(
     else:
         limits = RunLimits(plan, confidence, is_exact, runner, budget)
     if saved:
-        saved.bind(runner.job, targets.name_of(device), designs.design_of(plan))
+        saved.bind(runner.job, targets.recorded_name(device), designs.design_of(plan))
     if isinstance(limits, AutoLimits):
         plan = limits.share_out(saved)
 
@@ -188,7 +188,7 @@ class _Call:
         saved.require_settings(
             {
                 "seed": self.seed,
-                "device": targets.name_of(self.device),
+                "device": targets.recorded_name(self.device),
                 "shots": None if took_means_for_exact else self.shots,
                 "steps": 1 if self.settings.provable else self.settings.steps,
             }
@@ -226,7 +226,7 @@ def _estimate_energy(
     runner = Runner(job, call.device, batch_size, executor, saved, progress)
     limits = PhaseRunner(plan, confidence, runner, budget, batch_size)
     if saved:
-        saved.bind(job, name, designs.design_of(plan.series))
+        saved.bind(job, targets.recorded_name(call.device), designs.design_of(plan.series))
 
     strategy = PhaseStrategy(plan, confidence, limits.measure, limits)
     signal = strategy.run()

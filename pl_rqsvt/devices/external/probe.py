@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.writer import is_transformed
+from pl_rqsvt.devices.noisy import NoisyDevice
 
 # Uneven, so that no staircase of counts lies on a smooth curve.
 _ANGLES = 1.5 + 0.04 * np.sqrt([0, 1, 2, 3, 5, 7, 11, 13])
@@ -29,7 +30,7 @@ def samples_unasked(device: qml.devices.Device) -> bool:
     """
     if plugins.always_samples(device):
         return True
-    if isinstance(device, Simulator) or _is_well_known(device):
+    if isinstance(device, Simulator | NoisyDevice) or _is_well_known(device):
         return False
     means = _means(device)
     smooth = np.polynomial.Polynomial.fit(_ANGLES, means, 3)(_ANGLES)

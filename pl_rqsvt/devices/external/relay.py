@@ -15,8 +15,9 @@ from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
-from pl_rqsvt.devices.external.writer import writer_for
+from pl_rqsvt.devices.external.writer import is_transformed, writer_for
 from pl_rqsvt.devices.lowering import ensemble_of
+from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.readout import packed
 from pl_rqsvt.devices.tracing import Uncompiled, on_host
 from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
@@ -34,13 +35,23 @@ def execute(
     repeats = plugins.repeats_on_every_tape(device)
     # Qiskit's simulators may sample a tape that has no shots.
     if not tapes[0].shots and not repeats:
-        return list(qml.execute(tapes, device, **options))
+        return _results(tapes, device, options)
     size = 1 if repeats else len(tapes)
     results = []
     for start in range(0, len(tapes), size):
         with plugins.reseeded(device, seed, derive(checked_seed(seed), start)):
-            results += qml.execute(tapes[start : start + size], device, **options)
+            results += _results(tapes[start : start + size], device, options)
     return results
+
+
+def _results(
+    tapes: Sequence[QuantumScript], device: qml.devices.Device, options: dict[str, Any]
+) -> list[Any]:
+    # PennyLane would take far longer over each gate than our noisy simulator does.
+    is_direct = isinstance(device, NoisyDevice) and not is_transformed(device)
+    if is_direct and options == {"diff_method": None}:
+        return list(device.execute(tapes))
+    return list(qml.execute(tapes, device, **options))
 
 
 class Relay(Uncompiled, qml.devices.Device):

@@ -4,6 +4,7 @@ from pennylane.devices import Device
 
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.plugins import name_of
+from pl_rqsvt.devices.noisy import NoisyDevice
 
 _USUAL_LIMIT = 100_000
 """What most services accept. A simulator that lists every outcome needs a limit too."""
@@ -13,7 +14,7 @@ _SIMULATORS = ("default.", "lightning.", "reference.")
 
 def most_shots(device: Device | None) -> int | None:
     """The most shots for one tape, or None for our own devices. No device stands for hardware."""
-    if isinstance(device, Simulator):
+    if isinstance(device, Simulator | NoisyDevice):
         return None
     if device is not None and name_of(device).startswith(_SIMULATORS):
         return _SIMULATOR_LIMIT

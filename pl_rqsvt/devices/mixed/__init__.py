@@ -16,6 +16,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import memory
+from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
 from pl_rqsvt.devices.lowering import (
@@ -27,6 +28,7 @@ from pl_rqsvt.devices.lowering import (
     not_differentiable,
 )
 from pl_rqsvt.devices.mixed.channels import MeanEvolution, MeanSweeps
+from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import (
     checked_survival,
     initial_state,
@@ -36,6 +38,7 @@ from pl_rqsvt.devices.qubit import (
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.states import Action, MeanState, as_copies, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team, in_threads
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.templates.base import constant
@@ -58,10 +61,28 @@ class MixedDevice(Simulator):
         wires: A number or labels. By default, whichever wires a circuit uses.
         seed: For shot noise. Each shot behaves as if it came from a fresh circuit.
         threads: By default, Numba's thread count.
+        error_rates: An ``ErrorRates``. With it the device acts as a noisy machine does: it gets
+            sampled circuits as basic gates, and does not average over them exactly.
     """
 
     name = "rqsvt.mixed"
     averages_exactly = True
+
+    def __new__(cls, *args: Any, error_rates: ErrorRates | None = None, **options: Any) -> Any:
+        if error_rates is None:
+            return super().__new__(cls)
+        return NoisyDevice(*args, error_rates=error_rates, **options)
+
+    def __init__(
+        self,
+        wires: WiresLike | None = None,
+        shots: Any = None,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        error_rates: None = None,
+    ) -> None:
+        super().__init__(wires, shots, seed=seed, threads=threads)
 
     def check_size(self, qubits: int, matrices: int = 10) -> None:
         memory.require(
