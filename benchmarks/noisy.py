@@ -1,4 +1,4 @@
-"""``rqsvt.mixed`` with error rates beside ``qiskit.aer``, on whole estimates and on single gates."""
+"""``rqsvt.mixed`` with error rates beside ``qiskit.aer``, on estimates and on single gates."""
 
 import time
 import warnings

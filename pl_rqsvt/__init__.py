@@ -7,6 +7,7 @@ from pl_rqsvt.applications.ground_state import ground_state
 from pl_rqsvt.applications.linear_system import linear_system
 from pl_rqsvt.applications.matrix_function import matrix_function
 from pl_rqsvt.applications.spectrum import spectrum
+from pl_rqsvt.applications.taper import taper
 from pl_rqsvt.applications.time_evolution import time_evolution
 from pl_rqsvt.chemistry.molecules import molecule
 from pl_rqsvt.error_rates import ErrorRates
@@ -95,6 +96,7 @@ __all__ = [
     "read_molecule",
     "resources",
     "spectrum",
+    "taper",
     "time_evolution",
     "tune",
 ]

@@ -9,4 +9,5 @@ the verbs to run. What they share is in ``pl_rqsvt.design``.
 - ``time_evolution``: an observable over time.
 - ``spectrum``: the levels that a state occupies. It runs its program and returns a ``Spectrum``.
 - ``direct_phases``: no program, but the settings with which ``RandomizedQSVT`` applies a function.
+- ``taper``: no program, but the inputs of one on fewer qubits.
 """

@@ -26,7 +26,7 @@ def sector_notes(
     threshold = ground.energy - 100 * ground.resolution
     lowest, is_searched, is_higher_spin = float(ground.found.energies[0]), True, False
     if not guess_sector_only:
-        lowest, is_searched, is_higher_spin = _search(weights, ground, lowest, threshold)
+        lowest, is_searched, is_higher_spin = _search(weights, ground.energy, lowest, threshold)
 
     note = (
         f"this is the lowest level that the guess occupies, in a sector of {weights.sector_name()}"
@@ -48,13 +48,23 @@ def sector_notes(
 
 
 def _search(
-    weights: SpectralWeights, ground: GroundLevel, lowest: float, threshold: float
+    weights: SpectralWeights, energy: float, lowest: float, threshold: float
 ) -> tuple[float, bool, bool]:
     """Looks in the other sectors for a level below ``threshold``, given the ``lowest`` one so far.
 
-    Returns the lowest level seen, whether the search was complete, and whether the user cannot
-    have meant that level, because it has a higher spin than the molecule declares.
+    ``energy`` is that of the guess's own level. Returns the lowest level seen, whether the search
+    was complete, and whether the user cannot have meant that level, because it has a higher spin
+    than the molecule declares.
     """
+    if untapered := weights.untapered():
+        # The tapered qubits hold other numbers of electrons, and lack the other symmetry sectors.
+        whole, shift = untapered
+        if whole.sector is None:
+            return lowest, False, False
+        level, is_searched, is_higher_spin = _search(
+            whole, energy - shift, lowest - shift, threshold - shift
+        )
+        return level + shift, is_searched, is_higher_spin
     if not weights.has_declared_electrons:
         anywhere = weights.lowest_of_all()
         return (lowest, False, False) if anywhere is None else (min(lowest, anywhere), True, False)
@@ -62,7 +72,7 @@ def _search(
     lowest = min(lowest, level)
     if lowest >= threshold:
         return lowest, is_searched, False
-    of_this_spin = _lowest_of_least_spin(weights, ground.energy - lowest)
+    of_this_spin = _lowest_of_least_spin(weights, energy - lowest)
     if of_this_spin >= threshold:
         return lowest, is_searched, True
     return of_this_spin, is_searched, False

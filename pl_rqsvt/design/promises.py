@@ -203,11 +203,17 @@ def _with_isolation(
     """Adds the distance from the ground level to the nearest other one, occupied or not.
 
     Truncation can create a symmetry, which hides levels that the dropped terms would mix in.
+    Tapering removes those levels, so they are taken from the Hamiltonian before it.
     """
+    shift = 0.0
+    while untapered := weights.untapered():
+        weights, shift = untapered[0], shift + untapered[1]
     if weights.qubits > MOST_DENSE_QUBITS or weights.has_declared_electrons:
         note = "the bound for truncation takes the dropped terms to reach no closer level"
         return replace(promises, notes=(*promises.notes, note))
-    energies = np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray()) - weights.offset
+    energies = (
+        np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray()) - weights.offset + shift
+    )
     distances = np.maximum(np.maximum(ground.energy - energies, energies - ground.highest), 0)
     in_cluster = np.count_nonzero(distances <= ground.resolution) if ground.width else 1
     return replace(promises, isolation=float(np.append(np.sort(distances), np.inf)[in_cluster]))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.inputs import Preparation, preparation
 from pl_rqsvt.hamiltonians import moments, sectors, states, words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, rough_levels
@@ -169,6 +169,15 @@ class SpectralWeights:
         filled = words.unpack(bits, len(self._terms.wires))
         counts = np.column_stack([filled[:, spin::2].sum(axis=1) for spin in (0, 1)])
         return bool((np.sort(counts) == sorted(declared)).all())
+
+    def untapered(self) -> tuple["SpectralWeights", float] | None:
+        """The problem before ``taper``, and what to add to its energies to get those here."""
+        if (origin := self._terms.paulis.untapered) is None:
+            return None
+        wires = origin.hamiltonian.wires
+        state = preparation("guess", origin.bits, wires, wires)
+        whole = SpectralWeights(Terms(origin.hamiltonian), state, wires, self._most_pairs)
+        return whole, origin.shift
 
     def sector_name(self) -> str:
         """The sector in words, for a note."""

@@ -16,6 +16,10 @@ Converting a user's input:
     matrices: Matrices to Pauli words, and back.
     states: Checks on arrays, and the amplitudes that a list of gates prepares.
 
+Removing qubits:
+    symmetries: The Pauli words that commute with H and leave a state unchanged.
+    tapering: Operators and states without the qubits that those words fix.
+
 Sampling terms:
     terms: ``Terms``, the weighted terms that a random circuit draws from.
     trainable: The same for coefficients that are being differentiated.

@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Number
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -22,6 +22,16 @@ from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
 from pl_rqsvt.hamiltonians.words import Words
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
+
+
+class Untapered(NamedTuple):
+    """What ``taper`` started from, where lower levels that the guess misses are looked for."""
+
+    hamiltonian: "PauliSum"
+    bits: tuple[int, ...]
+    """The guess's likeliest basis state."""
+    shift: float
+    """The original offset minus the tapered one."""
 
 
 class PauliSum:
@@ -53,6 +63,7 @@ class PauliSum:
     discarded: float
     electrons: tuple[int, int] | None = None
     """How many of each spin a molecule or an FCIDUMP declared. They sit on alternate wires."""
+    untapered: Untapered | None = None
 
     def __init__(
         self, operator: "AnyOperator", wires: WiresLike | None = None, *, hermitian: bool = True

@@ -1,0 +1,148 @@
+"""A Hamiltonian, a guess and observables on fewer qubits."""
+
+import copy
+from collections.abc import Hashable, Sequence
+from typing import overload
+
+import numpy as np
+import pennylane as qml
+from pennylane.wires import Wires
+
+from pl_rqsvt import checks, memory, several
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike
+from pl_rqsvt.design import inputs
+from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.hamiltonians import states, symmetries, tapering, words
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, Untapered, as_pauli_sum
+from pl_rqsvt.hamiltonians.states import SparseState
+from pl_rqsvt.hamiltonians.tapering import Removal
+
+
+@overload
+def taper(
+    hamiltonian: OperatorLike, guess: StateLike, observable: None = None
+) -> tuple[PauliSum, StateLike]: ...
+
+
+@overload
+def taper(
+    hamiltonian: OperatorLike, guess: StateLike, observable: ObservableLike
+) -> tuple[PauliSum, StateLike, ObservableLike]: ...
+
+
+def taper(
+    hamiltonian: OperatorLike, guess: StateLike, observable: ObservableLike | None = None
+) -> tuple[PauliSum, StateLike] | tuple[PauliSum, StateLike, ObservableLike]:
+    """The same two or three things, without the qubits that symmetries fix.
+
+    One qubit goes for each independent Pauli word that commutes with every word of the Hamiltonian
+    and has the guess as an eigenstate. The levels that the guess occupies stay the same, and so do
+    its weights and the observables' means after any function of the Hamiltonian. The qubits that
+    stay become the wires 0, 1, 2 and so on, so every observable has to be tapered in this call.
+
+    Args:
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It comes back as a
+            :class:`PauliSum`, with at least one term besides the identity.
+        guess: A bit list, a vector, a density matrix, an operation or a quantum function. A basis
+            state comes back as bits, and one-qubit gates as a quantum function. Any other state
+            comes back as a vector or a density matrix, unless no qubit goes.
+        observable: An operator, or a list or a dict of them. Each comes back as a
+            :class:`PauliSum`, without the words whose mean a symmetry makes zero.
+
+    >>> H = qml.X(0) @ qml.X(1) + 0.5 * qml.Z(0)
+    >>> small, guess, observable = taper(H, [1, 0], qml.Z(1))
+    >>> small.labels(), guess, observable.labels(), observable.coefficients.tolist()
+    (['Z', 'X'], [1], ['Z'], [-1.0])
+    """
+    terms = inputs.hamiltonian_terms(hamiltonian, None, "which leaves nothing to taper")
+    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, None)
+    state = layout.state("guess", guess)
+    measured = [] if observable is None else [layout.measured()]
+    wires = layout.all_wires(state, *measured)
+    original = terms.as_paulis()
+    whole = as_pauli_sum("hamiltonian", original, wires)
+
+    if (factors := _factors(state, wires)) is not None:
+        chosen = tapering.removals(whole, symmetries.of_product(whole.words, factors))
+        new_guess = _product_guess(factors[tapering.kept_places(chosen, len(wires))])
+        likeliest = np.abs(factors).argmax(axis=1)
+    else:
+        strings = _bit_strings(state, wires, guess)
+        chosen = tapering.removals(whole, symmetries.of_sparse(whole.words, strings, len(wires)))
+        new_guess = _listed_guess(state, strings, chosen, wires)
+        likeliest = words.unpack(strings.largest(1).bits, len(wires))[0]
+
+    small = copy.copy(tapering.tapered(whole, chosen))
+    bits = tuple(likeliest[wires.indices(original.wires)].tolist())
+    vars(small)["untapered"] = Untapered(original, bits, original.offset - small.offset)
+    if not measured:
+        return small, new_guess
+    placed = (as_pauli_sum("observable", each, wires) for each in measured[0].each)
+    observables = [tapering.tapered(each, chosen) for each in placed]
+    return small, new_guess, several.shaped_like(measured[0].given, observables)
+
+
+def _factors(state: Preparation, wires: Wires) -> np.ndarray | None:
+    """Each wire's two amplitudes, if the state comes from bits or from one-qubit gates."""
+    gates = state.members[0]
+    # Decomposing a long vector would take long, only to find two-qubit gates.
+    if not state.is_pure or any(isinstance(g, qml.StatePrep) and len(g.wires) > 1 for g in gates):
+        return None
+    unitaries = states.local_unitaries(gates, wires)
+    return None if unitaries is None else unitaries[:, :, 0]
+
+
+def _product_guess(factors: np.ndarray) -> StateLike:
+    """Bits for a basis state, and otherwise a quantum function of at most two gates a wire."""
+    if np.abs(factors).min(axis=1).max() <= symmetries.ROUNDING:
+        return np.abs(factors).argmax(axis=1).tolist()
+    gates = []
+    with qml.QueuingManager.stop_recording():
+        for wire, (zero, one) in enumerate(factors):
+            angles = 2 * np.arctan2(abs(one), abs(zero)), np.angle(one * np.conj(zero))
+            for rotation, angle in zip((qml.RY, qml.RZ), angles, strict=True):
+                if abs(angle) > symmetries.ROUNDING:
+                    gates.append(rotation(float(angle), wire))
+    return Preparation((tuple(gates),)).queue
+
+
+def _bit_strings(state: Preparation, wires: Sequence[Hashable], guess: StateLike) -> SparseState:
+    """The state's bit strings, with a last column that numbers the members of a mixture."""
+    bits, amplitudes = [], []
+    for number, (gates, weight) in enumerate(zip(state.members, state.weights, strict=True)):
+        if (member := states.sparse_state(gates, wires)) is None:
+            raise TooLargeError(
+                f"guess has too many bit strings on {len(wires)} wires to find its symmetries, got "
+                f"{checks.brief(guess)}; taper with bits or with one-qubit gates"
+            )
+        bits.append(np.insert(member.bits, member.bits.shape[1], number, axis=1))
+        amplitudes.append(np.sqrt(weight) * member.amplitudes)
+    rows = np.abs(np.concatenate(amplitudes)) > symmetries.ROUNDING
+    return SparseState(np.vstack(bits)[rows], np.concatenate(amplitudes)[rows])
+
+
+def _listed_guess(
+    state: Preparation, strings: SparseState, chosen: Sequence[Removal], wires: Wires
+) -> StateLike:
+    """The tapered state as bits, a vector or a density matrix, or the gates if no qubit goes."""
+    for removal in chosen:
+        strings = removal.of_state(strings)
+    rows = np.abs(strings.amplitudes) > symmetries.ROUNDING
+    bits = words.unpack(strings.bits[rows], len(wires))[:, tapering.kept_places(chosen, len(wires))]
+    if len(bits) == 1:
+        return bits[0].tolist()
+    if state.is_pure and not chosen:
+        numbers = {wire: place for place, wire in enumerate(wires)}
+        with qml.QueuingManager.stop_recording():
+            return Preparation((tuple(g.map_wires(numbers) for g in state.members[0]),)).queue
+    qubits = bits.shape[1]
+    memory.require(
+        32 << (qubits if state.is_pure else 2 * qubits),
+        f"the tapered guess on {qubits} qubits",
+        "taper with bits or with one-qubit gates",
+    )
+    columns = np.zeros((1 << qubits, len(state.members)), complex)
+    indices = bits @ (1 << np.arange(qubits)[::-1])
+    columns[indices, strings.bits[rows, -1]] = strings.amplitudes[rows]
+    return np.real_if_close(columns[:, 0] if state.is_pure else columns @ columns.conj().T)
