@@ -9,6 +9,8 @@ from pl_rqsvt.applications.matrix_function import matrix_function
 from pl_rqsvt.applications.spectrum import spectrum
 from pl_rqsvt.applications.taper import taper
 from pl_rqsvt.applications.time_evolution import time_evolution
+from pl_rqsvt.chemistry.arrays import molecule_from_integrals
+from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.chemistry.molecules import molecule
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import (
@@ -62,6 +64,7 @@ __all__ = [
     "FileFormatError",
     "FixedPointAmplification",
     "GQSPqDRIFT",
+    "Molecule",
     "NoiseAmplificationWarning",
     "OverlapWarning",
     "Partial",
@@ -90,6 +93,7 @@ __all__ = [
     "long_range_ising",
     "matrix_function",
     "molecule",
+    "molecule_from_integrals",
     "objective",
     "plotting",
     "read_hamiltonian",

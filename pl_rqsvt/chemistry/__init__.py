@@ -1,13 +1,23 @@
 """From a molecule's geometry or its integrals to a qubit Hamiltonian and a guess of its state.
 
-Start with ``molecules``, whose ``molecule`` calls the next four files in turn:
-    molecules: The public ``molecule``, which runs PySCF and chooses the active space.
+Start with ``molecules``, whose ``molecule`` calls the next five files in turn:
+    molecules: The public ``molecule``, which runs PySCF.
     geometry: Atoms, charge and spin from a list, from text or from an XYZ file.
     orbitals: Hartree-Fock orbitals that are the same in every run.
+    active_space: The frozen and the active orbitals, and the integrals over them.
     parities: Setting to zero the integrals that symmetry forbids.
     fermions: The Jordan-Wigner transform of the integrals.
 
-An FCIDUMP file has integrals but no state, so two more files find one:
+A molecule may also come from elsewhere:
+    pyscf_objects: The user's own mean field, CASCI or CASSCF object.
+    arrays: The public ``molecule_from_integrals``.
+
+Each way ends in a ``Molecule``, which gives more in the same orbitals:
+    molecule_class: The public ``Molecule``.
+    operators: One-body operators, density matrices and S².
+    ci_vectors: CI vectors and dicts of determinants as states of the wires.
+
+Arrays and FCIDUMP files have integrals but no state, so two more files find one:
     determinants: The energies of Slater determinants, and searches for low ones.
     guesses: Choosing the determinant that overlaps with the lowest level.
 """

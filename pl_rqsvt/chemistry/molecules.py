@@ -5,14 +5,24 @@ import re
 import warnings
 from functools import partial
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
+from scipy.spatial.transform import Rotation
 
 from pl_rqsvt import checks
-from pl_rqsvt.chemistry import fermions, orbitals
+from pl_rqsvt.chemistry import fermions, orbitals, pyscf_objects
+from pl_rqsvt.chemistry.active_space import (
+    ActiveSpace,
+    Integrals,
+    Solver,
+    checked_frozen,
+    chosen_orbitals,
+)
 from pl_rqsvt.chemistry.geometry import Atoms, GeometryLike, read_geometry
+from pl_rqsvt.chemistry.molecule_class import Molecule, in_space
+from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
@@ -26,29 +36,25 @@ _Basis = str | dict[str, Any]
 """The name of a basis set, or PySCF's dict from element to basis."""
 
 
-class Molecule(NamedTuple):
-    """A Hamiltonian in hartree, and its Hartree-Fock state as a bit for each wire."""
-
-    hamiltonian: PauliSum
-    guess: list[int]
-
-
 def molecule(
-    geometry: GeometryLike,
-    basis: str,
+    geometry: GeometryLike | Solver,
+    basis: str | None = None,
     *,
     charge: int | None = None,
     spin: int | None = None,
     frozen: int = 0,
     active: int | None = None,
 ) -> Molecule:
-    """The Jordan-Wigner Hamiltonian in restricted Hartree-Fock orbitals. Needs the ``chem`` extra.
+    """A :class:`Molecule` from a geometry or from PySCF's objects. Needs the ``chem`` extra.
 
-    Every run gives the same words, and the same coefficients to rounding.
+    A geometry gets restricted Hartree-Fock orbitals, and every run gives the same words, and the
+    same coefficients to rounding. PySCF's objects keep their own orbitals.
 
     Args:
         geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``,
             or XYZ text, or the path of an XYZ file. An atomic number may stand for a symbol.
+            Or PySCF's RHF, ROHF, RKS or ROKS object after its run, which takes only ``frozen`` and
+            ``active``; or its CASCI or CASSCF object, which takes no other argument.
         basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
             ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
         charge: The net charge. By default what an XYZ file's comment states, or 0.
@@ -61,52 +67,43 @@ def molecule(
     >>> len(hamiltonian), guess
     (14, [1, 1, 0, 0])
     """
+    if pyscf_objects.is_from_pyscf(geometry):
+        for name, value in (("basis", basis), ("charge", charge), ("spin", spin)):
+            if value is not None:
+                raise ValueError(
+                    f"{name} must be left out, since PySCF's object has its own; got {value!r}"
+                )
+        return pyscf_objects.molecule_of(geometry, frozen, active)
+    if basis is None:
+        raise TypeError('basis must be given with a geometry, such as "sto-3g"; got None')
     checks.optional("pyscf", "chem")
     given = read_geometry(geometry)
     charge, spin = given.charge_and_spin(
         None if charge is None else checks.integer("charge", charge, -1000),
         None if spin is None else checks.integer("spin", spin, 0),
     )
-    system = _system(_along_an_axis(given.atoms), basis, charge, spin)
-    frozen = _checked_frozen(frozen, system)
+    upright, rotation = _along_an_axis(given.atoms)
+    system = _system(upright, basis, charge, spin)
+    frozen = checked_frozen(frozen, min(system.nelec), system.nao)
     active = None if active is None else checks.integer("active", active)
     most_active = min(int(system.nao) - frozen if active is None else active, system.nao)
     fermions.check_size(most_active, most_active**4)
     mean_field, (coefficients, occupations) = orbitals.hartree_fock(system)
-    chosen = _chosen_orbitals(occupations, max(system.nelec), frozen, active)
+    chosen = chosen_orbitals(occupations, frozen, active)
     size = len(chosen) - frozen
-    core, *integrals = _integrals(mean_field, coefficients[:, chosen], frozen, size)
-    hamiltonian = _qubit_hamiltonian(core, *symmetrised(*integrals))
+    core, *arrays = _integrals(mean_field, coefficients[:, chosen], frozen, size)
+    integrals = Integrals(core, *symmetrised(*arrays))
     guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in (0, 1)]
     released = partial(_as_released, given.atoms, basis, charge, spin, frozen, size)
     electrons = sum(guess[::2]), sum(guess[1::2])
-    return Molecule(descended_from(released, with_electrons(hamiltonian, electrons)), guess)
-
-
-def _checked_frozen(frozen: int, system: Any) -> int:
-    frozen, paired = checks.integer("frozen", frozen, 0), min(system.nelec)
-    if frozen > paired or frozen >= system.nao:
-        raise ValueError(
-            f"frozen must be at most {min(paired, system.nao - 1)}, since only doubly occupied "
-            f"orbitals can be frozen and one must be left; got {frozen}"
-        )
-    return frozen
-
-
-def _chosen_orbitals(
-    occupations: np.ndarray, occupied: int, frozen: int, active: int | None
-) -> np.ndarray:
-    """The indices of the frozen orbitals, and then of the active ones, which by default are all."""
-    # A nearly dependent basis has fewer orbitals than functions, so this check comes late.
-    least, most = occupied - frozen, len(occupations) - frozen
-    size = most if active is None else active
-    if not least <= size <= most:
-        raise ValueError(
-            f"active must be from {least} to {most}, to hold the electrons; got {size}"
-        )
-    # In an open shell, an empty orbital can lie below an occupied one.
-    fullest = np.argsort(-occupations, kind="stable")
-    return np.append(fullest[:frozen], np.sort(fullest[frozen:][:size]))
+    hamiltonian = descended_from(released, with_electrons(integrals.operator(), electrons))
+    if rotation is not None:
+        # The dipole and the forces belong in the user's frame.
+        coefficients = system.ao_rotation_matrix(rotation.T) @ coefficients
+        system = _system(given.atoms, basis, charge, spin)
+    cores, actives = np.split(coefficients[:, chosen], [frozen], axis=1)
+    space = ActiveSpace(system, cores, actives, integrals, Orbitals(coefficients, occupations))
+    return in_space(Molecule(hamiltonian, guess), space)
 
 
 def _as_released(
@@ -127,24 +124,25 @@ def _as_released(
             mean_field.kernel(lower, mean_field.mo_occ)
     gaps = np.where(np.diff(mean_field.mo_occ), np.inf, np.diff(mean_field.mo_energy))
     coefficients = orbitals.aligned(mean_field.mo_coeff, gaps, 1e-8)
-    return _qubit_hamiltonian(*_integrals(mean_field, coefficients, frozen, size))
+    return _integrals(mean_field, coefficients, frozen, size).operator()
 
 
-def _along_an_axis(atoms: Atoms) -> Atoms:
-    """The atoms, with a tilted linear molecule moved onto the z axis.
+def _along_an_axis(atoms: Atoms) -> tuple[Atoms, np.ndarray | None]:
+    """The atoms, with a tilted linear molecule moved onto the z axis, and the rotation back.
 
-    All its π orbitals then share two planes. Any other molecule is returned as it is.
+    All its π orbitals then share two planes. Any other molecule is returned as it is, with None.
     """
     places = np.array([position for _, position in atoms]) - atoms[0][1]
     farthest = places[np.argmax(np.linalg.norm(places, axis=1))]
     if np.count_nonzero(farthest) <= 1:
-        return atoms
+        return atoms, None
     axis = farthest / np.linalg.norm(farthest)
     heights = places @ axis
     if np.abs(places - np.outer(heights, axis)).max() > _COLLINEAR:
-        return atoms
-    heights *= np.sign(heights[1])
-    return [(symbol, [0, 0, z]) for (symbol, _), z in zip(atoms, heights.tolist(), strict=True)]
+        return atoms, None
+    rotation = Rotation.align_vectors(np.sign(heights[1]) * axis, [0, 0, 1])[0].as_matrix()
+    pairs = zip(atoms, (heights * np.sign(heights[1])).tolist(), strict=True)
+    return [(symbol, [0, 0, z]) for (symbol, _), z in pairs], rotation
 
 
 def _system(atoms: Atoms, basis: _Basis, charge: int, spin: int) -> Any:
@@ -162,9 +160,7 @@ def _system(atoms: Atoms, basis: _Basis, charge: int, spin: int) -> Any:
     return system
 
 
-def _integrals(
-    mean_field: Any, coefficients: np.ndarray, frozen: int, size: int
-) -> tuple[float, np.ndarray, np.ndarray]:
+def _integrals(mean_field: Any, coefficients: np.ndarray, frozen: int, size: int) -> Integrals:
     """The frozen energy, h_pq and (pq|rs), over the ``size`` orbitals after the frozen ones."""
     system, ao2mo = mean_field.mol, checks.optional("pyscf.ao2mo", "chem")
     space = checks.optional("pyscf.mcscf", "chem").CASCI(
@@ -172,12 +168,7 @@ def _integrals(
     )
     one_body, core = space.get_h1eff(coefficients)
     two_body = ao2mo.restore(1, ao2mo.kernel(system, coefficients[:, frozen:][:, :size]), size)
-    return core, one_body, two_body
-
-
-def _qubit_hamiltonian(core: float, one_body: np.ndarray, two_body: np.ndarray) -> PauliSum:
-    pairs = sparse.coo_array(two_body.reshape(one_body.size, one_body.size))
-    return fermions.jordan_wigner(core, one_body, pairs)
+    return Integrals(core, one_body, two_body)
 
 
 def _core_potentials(pyscf: ModuleType, atoms: Atoms, basis: _Basis) -> dict[str, Any]:

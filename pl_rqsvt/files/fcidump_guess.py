@@ -10,7 +10,7 @@ import numpy as np
 
 from pl_rqsvt.chemistry.determinants import Energies, irrep_of
 from pl_rqsvt.chemistry.guesses import Guesses
-from pl_rqsvt.chemistry.molecules import Molecule
+from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, RQSVTWarning
 from pl_rqsvt.files.fcidump import Integrals
 

@@ -8,7 +8,7 @@ from typing import cast
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import PathLike
-from pl_rqsvt.chemistry.molecules import Molecule
+from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
 from pl_rqsvt.files import fcidump, fcidump_header, literals, openings, paulis, printed, titles
 from pl_rqsvt.files.fcidump_guess import molecule_of

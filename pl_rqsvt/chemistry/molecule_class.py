@@ -1,0 +1,124 @@
+"""The ``Molecule`` value: a Hamiltonian, a guess, and the observables in the same orbitals."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.chemistry import ci_vectors, operators
+from pl_rqsvt.chemistry.active_space import ActiveSpace
+from pl_rqsvt.chemistry.ci_vectors import CILike
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+
+# Relative to a matrix's largest element, this is what rounding leaves where symmetry forbids one.
+_ROUNDING = 1e-11
+
+
+class _Pair(NamedTuple):
+    hamiltonian: PauliSum
+    guess: list[int]
+
+
+class Molecule(_Pair):
+    """The tuple ``(hamiltonian, guess)``, with observables and states in the same orbitals.
+
+    :func:`molecule`, :func:`molecule_from_integrals` and :func:`read_molecule` return one. All is
+    in atomic units, and spin orbital (p, σ) is wire 2p + σ.
+
+    Attributes:
+        hamiltonian: A :class:`PauliSum`.
+        guess: A determinant, as a bit for each wire.
+
+    >>> import pl_rqsvt as rq
+    >>> lih = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
+    >>> round(rq.ideal(rq.ground_state(*lih, lih.dipole[2], error=1e-3)), 2)
+    -1.82
+    """
+
+    _space: ActiveSpace | None = None
+
+    def _replace(self, **changes: Any) -> "Molecule":
+        """As for any named tuple. The orbitals are kept if the Hamiltonian's wires are."""
+        changed = Molecule(*super()._replace(**changes))
+        has_same_wires = getattr(changed.hamiltonian, "wires", None) == self.hamiltonian.wires
+        return in_space(changed, self._space if has_same_wires else None)
+
+    @property
+    def orbitals(self) -> np.ndarray:
+        """The coefficients in PySCF's atomic basis, with a column for each orbital on the wires."""
+        return self._space_for("orbitals").active.copy()
+
+    @property
+    def dipole(self) -> list[PauliSum]:
+        """The dipole's x, y and z about the origin, with nuclei and frozen cores, in e·bohr."""
+        system = self._space_for("dipole").system
+        with system.with_common_origin((0, 0, 0)):
+            positions = system.intor_symmetric("int1e_r")
+        nuclei = system.atom_charges() @ system.atom_coords()
+        return [
+            self.one_body(-position, basis="ao") + float(nuclear)
+            for position, nuclear in zip(positions, nuclei, strict=True)
+        ]
+
+    @cached_property
+    def spin_squared(self) -> PauliSum:
+        """S², which is S(S + 1) in a state of total spin S."""
+        return operators.spin_squared(self._size)
+
+    def one_body(self, matrix: np.ndarray, *, basis: str = "mo") -> PauliSum:
+        """Σ matrix[p, q]·a†_pσ a_qσ, summed over both spins. It is Hermitian if the matrix is.
+
+        Args:
+            basis: ``"mo"`` if p and q count the orbitals on the wires. ``"ao"`` for integrals over
+                the atomic basis, as from PySCF's ``intor``; the frozen cores then add their part.
+        """
+        checks.one_of("basis", basis, "mo", "ao")
+        array, frozen = checks.finite_array("matrix", matrix), complex(0)
+        space = self._space_for('one_body with basis="ao"') if basis == "ao" else None
+        side = self._size if space is None else len(space.active)
+        if array.shape != (side, side):
+            raise ValueError(
+                f"matrix must have shape {(side, side)} for basis={basis!r}, got {array.shape}"
+                + ('; for atomic integrals, pass basis="ao"' if space is None else "")
+            )
+        if space is not None:
+            rounding = _ROUNDING * np.abs(array).max()
+            frozen, array = space.projected(array)
+            array = array * (np.abs(array) > rounding)
+            frozen = frozen.real if abs(frozen.imag) <= rounding else frozen
+        return operators.one_body_operator(array) + (frozen if frozen.imag else frozen.real)
+
+    def state(self, ci: CILike) -> np.ndarray:
+        """A CI expansion as a normalised state vector with the wires' signs, for use as a guess.
+
+        Args:
+            ci: One of the following, in this molecule's orbitals.
+
+                - PySCF's CISD, FCI, CASCI or CASSCF solver after its run, or the solver's ``ci``.
+                - A dict from determinant to amplitude. A key such as ``((0, 1), (0, 2))`` has the
+                  orbitals of spin up and of spin down, and takes PySCF's sign; so do its strings,
+                  ``(0b011, 0b101)``. A key such as ``"111001"`` has a bit for each wire, and
+                  names that basis state as it is.
+        """
+        electrons = int(sum(self.guess[::2])), int(sum(self.guess[1::2]))
+        coefficients = None if self._space is None else self._space.active
+        return ci_vectors.state_vector(ci, self._size, electrons, coefficients)
+
+    @property
+    def _size(self) -> int:
+        return len(self.hamiltonian.wires) // 2
+
+    def _space_for(self, what: str) -> ActiveSpace:
+        if self._space is None:
+            raise ValueError(
+                f"{what} needs atoms and a basis, and this molecule has only its integrals; make "
+                "it with molecule(), or pass a matrix in its orbitals to one_body"
+            )
+        return self._space
+
+
+def in_space(molecule: Molecule, space: ActiveSpace | None) -> Molecule:
+    """Give a new molecule its atoms and orbitals."""
+    molecule._space = space
+    return molecule

@@ -1,0 +1,137 @@
+"""Molecules from the user's own PySCF objects, in exactly their orbitals."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+
+from pl_rqsvt import checks
+from pl_rqsvt.chemistry import ci_vectors, fermions
+from pl_rqsvt.chemistry.active_space import (
+    ActiveSpace,
+    Integrals,
+    Solver,
+    checked_frozen,
+    chosen_orbitals,
+)
+from pl_rqsvt.chemistry.arrays import lowest_determinant
+from pl_rqsvt.chemistry.molecule_class import Molecule, in_space
+from pl_rqsvt.chemistry.orbitals import Orbitals
+from pl_rqsvt.chemistry.parities import symmetrised
+from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+
+
+def is_from_pyscf(value: object) -> bool:
+    return any(base.__module__.startswith("pyscf.") for base in type(value).__mro__)
+
+
+def molecule_of(solver: Solver, frozen: int, active: int | None) -> Molecule:
+    """The molecule of a restricted mean field, or of a CASCI or CASSCF object."""
+    _require_supported(solver)
+    if not hasattr(solver, "ncas"):
+        return _from_mean_field(solver, frozen, active)
+    if frozen or active is not None:
+        raise ValueError(
+            f"frozen and active must be left out, since {type(solver).__name__} has its own active "
+            f"space; got frozen={frozen!r} and active={active!r}"
+        )
+    return _from_cas(solver)
+
+
+def _require_supported(solver: Solver) -> None:
+    name, scf = type(solver).__name__, checks.optional("pyscf.scf", "chem")
+    mean_field = solver._scf if hasattr(solver, "ncas") else solver
+    if hasattr(getattr(solver, "mol", solver), "lattice_vectors"):
+        raise ValueError(f"geometry must be a molecule, got a periodic {name}")
+    if not isinstance(mean_field, scf.hf.SCF):
+        raise TypeError(
+            "geometry must be atoms, or PySCF's mean field, CASCI or CASSCF object, such as "
+            f"scf.RHF(mol).run(); got {name}"
+        )
+    if solver.mo_coeff is None or (solver is mean_field and solver.mo_occ is None):
+        raise ValueError(f"geometry must have orbitals, got {name} before its run; call .run()")
+    is_spatial = solver is not mean_field or isinstance(solver, scf.hf.RHF)
+    if not is_spatial or np.ndim(solver.mo_coeff) != 2 or np.iscomplexobj(solver.mo_coeff):
+        raise ValueError(
+            f"geometry must have real orbitals that both spins share, got {name}; use RHF or ROHF"
+        )
+    if getattr(solver, "with_solvent", None) is not None:
+        raise ValueError(
+            f"geometry must have no solvent model, whose field depends on the state; got {name}"
+        )
+
+
+def _from_mean_field(mean_field: Solver, frozen: int, active: int | None) -> Molecule:
+    occupations = np.asarray(mean_field.mo_occ)
+    if not np.isin(occupations, (0, 1, 2)).all():
+        raise ValueError(
+            "geometry must have 0, 1 or 2 electrons in each orbital, got mo_occ="
+            f"{checks.brief(occupations)}; pass a CASCI object in these orbitals"
+        )
+    frozen = checked_frozen(frozen, int(np.sum(occupations == 2)), len(occupations))
+    active = None if active is None else checks.integer("active", active)
+    chosen = chosen_orbitals(occupations, frozen, active)
+    if len(chosen) - frozen < len(occupations):
+        _warn_unless_converged(mean_field)
+    guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in (0, 1)]
+    cas = checks.optional("pyscf.mcscf", "chem").CASCI(
+        mean_field, len(chosen) - frozen, (sum(guess[::2]), sum(guess[1::2])), ncore=frozen
+    )
+    hamiltonian, space = _hamiltonian_and_space(cas, mean_field.mo_coeff[:, chosen])
+    return in_space(Molecule(hamiltonian, guess), space if mean_field.mol.natm else None)
+
+
+def _from_cas(cas: Solver) -> Molecule:
+    if _optimised(cas):
+        _warn_unless_converged(cas)
+    hamiltonian, space = _hamiltonian_and_space(cas, cas.mo_coeff)
+    electrons = ci_vectors.cas_electrons(cas)
+    first_root = cas.ci[0] if isinstance(cas.ci, list | tuple) else cas.ci
+    if np.shape(first_root) == ci_vectors.matrix_shape(cas.ncas, electrons):
+        expansion = ci_vectors.from_array(first_root, cas.ncas, electrons)
+        guess = ci_vectors.leading_determinant(expansion, cas.ncas)
+    else:
+        guess = lowest_determinant(hamiltonian, space.integrals, electrons)
+    return in_space(Molecule(hamiltonian, guess), space if cas.mol.natm else None)
+
+
+def _hamiltonian_and_space(cas: Solver, coefficients: np.ndarray) -> tuple[PauliSum, ActiveSpace]:
+    fermions.check_size(cas.ncas, cas.ncas**4)
+    constant, *arrays = Integrals.of(cas, coefficients)
+    integrals = Integrals(constant, *symmetrised(*arrays))
+    mean_field, fitting = cas._scf, getattr(cas, "with_df", None)
+    is_restricted = np.ndim(mean_field.mo_occ) == 1
+    space = ActiveSpace(
+        cas.mol.copy(),
+        np.array(coefficients[:, : cas.ncore]),
+        np.array(coefficients[:, cas.ncore :][:, : cas.ncas]),
+        integrals,
+        Orbitals(np.array(mean_field.mo_coeff), np.array(mean_field.mo_occ))
+        if is_restricted
+        else None,
+        _optimised(cas),
+        getattr(mean_field, "with_x2c", None) is not None,
+        None if fitting is None else {"auxbasis": fitting.auxbasis},
+    )
+    return with_electrons(integrals.operator(), ci_vectors.cas_electrons(cas)), space
+
+
+def _optimised(cas: Solver) -> Literal["one state", "average", "in part"] | None:
+    """Which energy the orbitals make stationary, if the object is a CASSCF that has run."""
+    if not hasattr(cas, "mc1step") or cas.ci is None:
+        return None
+    if np.count_nonzero(getattr(cas, "weights", [1])) > 1:
+        return "average"
+    has_fixed_orbitals = np.size(cas.frozen) if np.ndim(cas.frozen) else cas.frozen
+    return "one state" if cas.converged and not has_fixed_orbitals else "in part"
+
+
+def _warn_unless_converged(solver: Solver) -> None:
+    if not solver.converged:
+        warnings.warn(
+            f"{type(solver).__name__} has not converged, and the active space's energies depend on "
+            "its orbitals",
+            RQSVTWarning,
+            stacklevel=5,
+        )

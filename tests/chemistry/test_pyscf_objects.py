@@ -1,0 +1,115 @@
+"""Molecules from PySCF's objects, against those objects' own energies."""
+
+import numpy as np
+import pytest
+from pyscf import ao2mo, ci, fci, gto, mcscf, scf
+
+import pl_rqsvt as rq
+
+LIH = "Li 0 0 0; H 0 0 1.6"
+CH2 = "C 0 0 0; H 0 0.99 0.42; H 0 -0.99 0.42"
+
+
+def system(atoms, basis="sto-3g", **settings):
+    return gto.M(atom=atoms, basis=basis, verbose=0, **settings)
+
+
+def lowest(found):
+    return rq.ideal(rq.ground_state(*found, error=1e-6, evolution="trotter"))
+
+
+def guess_energy(found):
+    index = int("".join(map(str, found.guess)), 2)
+    return found.hamiltonian.sparse_matrix()[index, index].real
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: scf.RHF(system(LIH, symmetry=True)),
+        lambda: scf.ROHF(system(CH2, spin=2)),
+        lambda: scf.ROHF(system(LIH, charge=1, spin=1)),
+        lambda: scf.RHF(system(LIH)).sfx2c1e().density_fit(),
+    ],
+    ids=["symmetry", "triplet", "cation", "x2c and fitting"],
+)
+def test_a_mean_field_keeps_its_energy_and_its_orbitals(make):
+    field = make().run()
+    found = rq.molecule(field, frozen=1, active=4)
+    assert guess_energy(found) == pytest.approx(field.e_tot, abs=1e-8)
+    assert sum(found.guess[::2]) - sum(found.guess[1::2]) == field.mol.spin
+    assert np.array_equal(found.orbitals, field.mo_coeff[:, 1:5])
+    exact = mcscf.CASCI(field, 4, field.mol.nelectron - 2).kernel()[0]
+    assert lowest(found) == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_lattice_model_in_a_mean_field():
+    lattice = gto.M(verbose=0).set(nelectron=4, incore_anyway=True)
+    hopping, repulsion = -np.eye(4, k=1) - np.eye(4, k=-1), np.zeros((4,) * 4)
+    np.fill_diagonal(repulsion, 2)
+    field = scf.RHF(lattice)
+    field.get_hcore, field.get_ovlp = lambda *_: hopping, lambda *_: np.eye(4)
+    field._eri = ao2mo.restore(8, repulsion, 4)
+    exact = fci.direct_spin1.kernel(hopping, repulsion, 4, 4)[0]
+    assert lowest(rq.molecule(field.run())) == pytest.approx(exact, abs=1e-6)
+
+
+def test_stretched_nitrogen_from_casscf():
+    field = scf.RHF(system("N 0 0 0; N 0 0 2.0", "6-31g", symmetry=True)).run()
+    cas = mcscf.CASSCF(field, 6, 6).fix_spin_(ss=0).run()
+    found = rq.molecule(cas)
+    assert found.guess[::2] == found.guess[1::2]
+    result = rq.estimate(rq.ground_state(*found, error=1.6e-3, evolution="trotter"))
+    assert result.converged and result.interval[0] < cas.e_tot < result.interval[1]
+
+
+def test_the_guess_follows_reordered_orbitals_whether_or_not_the_solver_has_run():
+    field = scf.RHF(system(LIH)).run()
+    cas = mcscf.CASCI(field, 3, 2)
+    cas.mo_coeff = field.mo_coeff[:, [0, 5, 2, 1, 3, 4]]
+    assert rq.molecule(cas).guess == rq.molecule(cas.run()).guess == [0, 0, 0, 0, 1, 1]
+    assert lowest(rq.molecule(cas)) == pytest.approx(cas.e_tot, abs=1e-6)
+
+
+def test_a_spin_that_is_set_on_the_ci_solver_counts():
+    cas = mcscf.CASCI(scf.RHF(system(LIH)).run(), 3, 2)
+    cas.fcisolver.spin = 2
+    assert lowest(rq.molecule(cas.run())) == pytest.approx(cas.e_tot, abs=1e-6)
+
+
+def test_later_changes_to_the_users_objects_do_not_reach_the_molecule():
+    field = scf.RHF(system(LIH)).run()
+    found = rq.molecule(field)
+    before = found.dipole
+    field.mol.set_geom_("Li 0 0 0; H 0 0 3")
+    field.mo_coeff[:] = 0
+    assert found.dipole == before
+
+
+def test_orbitals_that_have_not_converged_give_a_warning_if_they_matter():
+    field = scf.RHF(system(LIH)).run(max_cycle=1)
+    assert lowest(rq.molecule(field)) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-6)
+    with pytest.warns(rq.RQSVTWarning, match="RHF has not converged") as caught:
+        rq.molecule(field, frozen=1)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("make", "settings", "message"),
+    [
+        (lambda mol: mol, {}, r"scf.RHF\(mol\).run\(\); got Mole"),
+        (lambda mol: ci.CISD(scf.RHF(mol).run()), {}, "got RCISD"),
+        (scf.RHF, {}, "before its run"),
+        (lambda mol: scf.UHF(mol).run(), {}, "got UHF; use RHF or ROHF"),
+        (lambda mol: scf.GHF(mol).run(), {}, "got GHF; use RHF or ROHF"),
+        (lambda mol: scf.RHF(mol).run().ddCOSMO(), {}, "no solvent model"),
+        (lambda mol: scf.RHF(mol).run().set(mo_occ=[1.5, 0.5]), {}, "0, 1 or 2 electrons"),
+        (lambda mol: scf.RHF(mol).run(), {"basis": "6-31g"}, "basis must be left out"),
+        (lambda mol: scf.RHF(mol).run(), {"frozen": 2}, "frozen must be at most 1"),
+        (lambda mol: mcscf.CASCI(scf.RHF(mol).run(), 2, 2), {"active": 1}, "own active space"),
+        (lambda mol: mol.atom, {}, "basis must be given"),
+    ],
+)
+def test_what_cannot_be_taken_is_named(make, settings, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        rq.molecule(make(system("H 0 0 0; H 0 0 0.74")), **settings)
