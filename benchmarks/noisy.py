@@ -6,15 +6,15 @@ import warnings
 import numpy as np
 import pennylane as qml
 from measuring import report
-from qiskit_aer import noise
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator, noise
 
 import pl_rqsvt as rq
 
 RATES = rq.ErrorRates(1e-3, 1e-4, (0.01, 0.02))
 
 
-def aer(wires):
-    """Aer with the same noise, and without the optimisation that would merge the noisy gates."""
+def noise_model():
     model = noise.NoiseModel()
     singles = ["rx", "ry", "rz", "h", "x", "y", "z", "u"]
     model.add_all_qubit_quantum_error(
@@ -25,8 +25,32 @@ def aer(wires):
     )
     up, down = RATES.flips
     model.add_all_qubit_readout_error([[1 - up, up], [down, 1 - down]])
-    return qml.device(
-        "qiskit.aer", wires=wires, method="density_matrix", noise_model=model, optimization_level=0
+    return model
+
+
+def aer(wires):
+    """Aer with the same noise, and without the optimisation that would merge the noisy gates."""
+    options = {"method": "density_matrix", "noise_model": noise_model(), "optimization_level": 0}
+    return qml.device("qiskit.aer", wires=wires, **options)
+
+
+def agreement(name, program):
+    """Compares the density matrices after the longest of a program's first circuits."""
+    tapes = rq.Circuits(program, shots=10, scales=(1,), samples=2, seed=1).tapes()
+    tape = max(tapes, key=lambda each: len(each.operations))
+    wires = list(range(len(program.wires)))
+    ours = qml.device("rqsvt.mixed", error_rates=RATES)
+    (own,) = qml.execute([tape.copy(measurements=[qml.density_matrix(wires)], shots=None)], ours)
+    text = qml.to_openqasm(
+        tape.copy(measurements=[]), wires=qml.wires.Wires(wires[::-1]), measure_all=False
+    )
+    circuit = QuantumCircuit.from_qasm_str(text)
+    circuit.save_density_matrix()
+    simulator = AerSimulator(method="density_matrix", noise_model=noise_model())
+    theirs = np.asarray(simulator.run(circuit, shots=1).result().data()["density_matrix"])
+    detail = f"{len(tape.operations):,} gates on {len(wires)} qubits"
+    report(
+        f"difference from Aer's state, {name}", np.abs(own - theirs).max(), detail, at_most=1e-10
     )
 
 
@@ -37,6 +61,8 @@ def core_seconds(job):
 
 
 def whole_estimate(name, program, **options):
+    agreement(name, program)
+
     def run(device):
         return core_seconds(lambda: rq.estimate(program, device=device, seed=1, **options))
 

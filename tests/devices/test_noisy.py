@@ -85,6 +85,8 @@ def test_the_state_is_aers(qubits):
     assert np.abs(probabilities - read_out(expected)).max() < 1e-10
 
 
+# One scale keeps the circuit known, and leaves nothing to extrapolate from.
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.ExtrapolationWarning")
 def test_the_noise_falls_on_the_gates_that_hardware_gets():
     program = rq.time_evolution(
         rq.long_range_ising(3), [0, 1, 0], qml.Y(0), 0.5, error=0.1, evolution="trotter"
@@ -96,7 +98,8 @@ def test_the_noise_falls_on_the_gates_that_hardware_gets():
     shots = 10**12
     result = rq.estimate(program, device=noisy(), shots=shots, scales=(1,), samples=2, seed=1)
     mean = read_out(expected) @ np.repeat([1, -1], 4)
-    assert abs(mean - rq.ideal(program)) > 0.1
+    # The noise must move this circuit's mean by far more than the tolerance below.
+    assert abs(mean - rq.estimate(program, scales=(1,)).value) > 1000 * 5 / shots**0.5
     assert result.value == pytest.approx(mean, abs=5 / shots**0.5)
     exact = rq.estimate(program, device=noisy(), scales=(1,))
     assert exact.value == pytest.approx(mean, abs=1e-10) and exact.shots is None
