@@ -51,6 +51,14 @@ def real(name: str, value: object) -> float:
     return float(array.real)
 
 
+def real_numbers(name: str, value: object) -> np.ndarray:
+    """``value`` as one real number, or as a list of at least one."""
+    array = finite_array(name, value)
+    if array.ndim > 1 or not array.size or np.iscomplexobj(array):
+        raise ValueError(f"{name} must be a real number or a list of them, got {brief(value)}")
+    return array
+
+
 def positive(name: str, value: object) -> float:
     """``value`` as a finite number above zero."""
     number = real(name, value)

@@ -123,14 +123,18 @@ def ground_state(
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     problem = (terms, state, measured, system, given, degree, method, is_energy)
     released = partial(first_release.ground_state, *problem, **settings)
+    info = GroundStateInfo(
+        terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
+    )
+    kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
+    kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
+    info.redesign = partial(ground_state, terms, state, **kept)
     return sequence.program(
         state,
         measured,
         call_key=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
         released=released if diagonalises and not is_several(observable) else None,
-        info=GroundStateInfo(
-            terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
-        ),
+        info=info,
         evolution=evolution,
         design_error=filter_error + measured.discarded,
         min_success=budget.least_success(circuit),

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import amplitude, polynomial_circuit
+from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, evolution_for
 from pl_rqsvt.design.function_budget import FunctionBudget
 from pl_rqsvt.design.function_circuit import direct_function, gqsp_function
 from pl_rqsvt.design.function_problem import (
@@ -33,7 +35,7 @@ from pl_rqsvt.templates.partial import EvolutionLike
 def matrix_function(
     f: Callable[[np.ndarray], np.ndarray],
     operator: OperatorLike,
-    state: StateLike,
+    state: StateLike | Program,
     observable: ObservableLike | None = None,
     *,
     error: float,
@@ -44,8 +46,8 @@ def matrix_function(
     amplify: bool = False,
     confidence: float = 0.95,
     wires: WiresLike | None = None,
-    evolution: EvolutionLike = "qdrift",
-    bra: StateLike | None = None,
+    evolution: EvolutionLike = UNSTATED,
+    bra: StateLike | Program | None = None,
 ) -> Program:
     """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``; or the amplitude ⟨bra|f(H)|ψ⟩.
 
@@ -56,7 +58,9 @@ def matrix_function(
     Args:
         f: A callable or a NumPy polynomial, in the operator's own units; real or complex.
         operator: A PennyLane operator, a :class:`PauliSum` or a matrix.
-        state: A bit list, a vector, a density matrix, an operation or a quantum function.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
+            program from :func:`ground_state` or :func:`eigenstate`, for any Hamiltonian. Its filter
+            then runs first, and is designed again for this ``error``.
         observable: O, or a list or a dict of them.
         error: Absolute, in the units of the result.
         method: ``"gqsp"`` or ``"direct"``.
@@ -67,9 +71,11 @@ def matrix_function(
         amplify: Amplify the post-selection of a normalised result.
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
-        evolution: Likewise.
+        evolution: Likewise. It is for the whole circuit, and by default that of a ``state`` that
+            is a program.
         bra: A pure state, in place of ``observable``. The verbs then give a dict of the amplitude's
-            ``"real"`` and ``"imag"`` parts. It takes a second ancilla.
+            ``"real"`` and ``"imag"`` parts. It takes a second ancilla. If ``state`` is a program,
+            ``bra`` must be the same one.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
@@ -77,9 +83,12 @@ def matrix_function(
     19.57 19.57
     """
     error = checks.positive("error", error)
+    evolution = evolution_for(state, evolution)
     polynomial_circuit.check_method(method, amplify, evolution)
     check_function(f)
     _check_combination(observable, bra, normalize, method, amplify)
+    if isinstance(state, Program):
+        _check_after_filter(state, bra, method, amplify)
     norm = None if norm is None else checks.positive("norm", norm)
     intervals = None if spectrum is None else checked_intervals(spectrum)
     problem = function_problem(f, operator, state, observable, bra, wires, method, intervals)
@@ -108,18 +117,23 @@ def matrix_function(
         "promises": promises.reported,
         "notes": promises.notes + problem.notes,
     }
+    filtered = problem.filtered
+    ket = NO_GATES if filtered else problem.state
     if problem.bra is not None:
-        return amplitude.program(sequence, problem.bra, problem.state, factor=scale, **settings)
-    assert problem.measured is not None
-    return sequence.program(
-        problem.state,
-        problem.measured,
-        amplify=amplify,
-        normalize=normalize,
-        factor=1.0 if normalize else scale**2,
-        min_success=budget.least_success(state_error, scale),
-        **settings,
-    )
+        left = NO_GATES if filtered else problem.bra
+        program = amplitude.program(sequence, left, ket, factor=scale, **settings)
+    else:
+        assert problem.measured is not None
+        program = sequence.program(
+            ket,
+            problem.measured,
+            amplify=amplify,
+            normalize=normalize,
+            factor=1.0 if normalize else scale**2,
+            min_success=budget.least_success(state_error, scale),
+            **settings,
+        )
+    return with_evolution(filtered.before(program), evolution) if filtered else program
 
 
 def _check_combination(
@@ -135,6 +149,20 @@ def _check_combination(
         )
     if amplify and not normalize:
         raise ValueError("amplify=True needs normalize=True, since amplification discards the norm")
+
+
+def _check_after_filter(state: Program, bra: object, method: str, amplify: bool) -> None:
+    """Refuses what cannot follow a filter."""
+    if bra is not None and bra is not state:
+        raise ValueError(
+            "bra must be the same program as state, since a filter leaves its state's phase open; "
+            f"got {checks.brief(bra)}"
+        )
+    if method != "gqsp" or amplify:
+        raise ValueError(
+            f"a state that is a program needs method='gqsp' and amplify=False, got {method!r} and "
+            f"{amplify}. The state's own program may amplify"
+        )
 
 
 def _info(

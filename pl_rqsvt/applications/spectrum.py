@@ -17,6 +17,7 @@ from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit, inputs
 from pl_rqsvt.design.even_slices import with_remainders
+from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, evolution_for
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
@@ -186,19 +187,19 @@ class Spectrum:
 
 def spectrum(
     hamiltonian: OperatorLike,
-    state: StateLike,
+    state: StateLike | Program,
     *,
     resolution: float,
     error: float | None = None,
     wires: WiresLike | None = None,
-    evolution: EvolutionLike = "qdrift",
+    evolution: EvolutionLike = UNSTATED,
     **running: Any,
 ) -> Spectrum:
     """Measure the levels that a state occupies, with one ancilla.
 
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
-        state: A bit list, a vector, a density matrix, an operation or a quantum function.
+        state: As for :func:`matrix_function`.
         resolution: For promises, at most half the gap. Circuits evolve for about 10/resolution.
         error: In the weights. By default 0.001 if nothing is drawn or sampled, and otherwise 0.02.
         wires: As for :func:`ground_state`.
@@ -210,22 +211,28 @@ def spectrum(
     ([-1.41, 1.41], [0.85, 0.15])
     """
     resolution = checks.positive("resolution", resolution)
-    terms, system, prepared = evolution_circuit.system_of(hamiltonian, state, None, wires)
-    system = Wires.all_wires([system, terms.wires, prepared.wires])
+    evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
+    guess: StateLike = filtered.guess if filtered else state
+    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, None, wires)
+    system = Wires.all_wires([system, terms.wires, (filtered or prepared).wires])
     looser_error = None
     if error is None:
         error, looser_error = _default_errors(evolution, prepared, running)
     error = checks.fraction("error", error, allow_one=False)
 
     weights = SpectralWeights(terms, prepared, system, MOST_PAIRS, diagonalises=False)
-    transform = _design_transform(weights, terms.bounds, resolution, error)
+    # The guess's moments say nothing of where a filtered state lies.
+    searched = (terms.bounds, 0.0) if filtered else _window(weights, terms.bounds, error)
+    transform = _design_transform(*searched, resolution, error)
     times, (ancilla,) = transform.times, inputs.ancillas(system, 1)
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     circuit = evolution_circuit.evolution_circuit(
-        weights, terms, prepared, ancilla, (error, times, repr(evolution))
+        weights, terms, NO_GATES if filtered else prepared, ancilla, (error, times, repr(evolution))
     )
     program = Program(circuit, times, parts, error=error, series=True, wires=[*system, ancilla])
+    if filtered:
+        program = filtered.before(program)
     program = with_evolution(program, evolution)
     # Steps that are set by hand apply to each evolution, so a remainder would double them.
     if not (running.get("steps") or getattr(running.get("schedule"), "steps", None)):
@@ -255,14 +262,14 @@ class _Transform(NamedTuple):
 
 
 def _design_transform(
-    weights: SpectralWeights, bounds: tuple[float, float], resolution: float, error: float
+    searched: tuple[float, float], aliased: float, resolution: float, error: float
 ) -> _Transform:
     """The fewest times whose Dolph-Chebyshev window gives peaks of half-width ``resolution``.
 
     The times are multiples of τ = 2π/(the range of energies). Side lobes of height r then need
     acosh(1/r) / (2·acosh(1/cos(resolution·τ/2))) of them.
     """
-    (low, high), aliased = _window(weights, bounds, error)
+    low, high = searched
     window = low - 2 * resolution, high + 2 * resolution
     step, ripple = 2 * np.pi / (window[1] - window[0]), min(error / 8, 3e-3)
     decay_per_time = 2 * math.acosh(1 / math.cos(resolution * step / 2)) or 1e-18
@@ -289,6 +296,8 @@ def _transformed(results: list[list[Estimate]], transform: _Transform, terms: Te
     two_sided = np.concatenate([amplitudes[::-1].conj(), [1], amplitudes])
     shares = 2 * kernel[len(times) + 1 :]
     signal_error = float(3 * np.linalg.norm(shares * stderrs) + shares @ np.hypot(*biases))
+    # A filtered state is off by a trace distance that moves the density less than it moves ⟨X⟩.
+    signal_error += results[0][0].design_error or 0
     # Terms that were dropped from H change each amplitude by at most their norm times the time.
     margin = signal_error + 1.2 * ripple + aliased + terms.paulis.discarded * shares @ times
     circuits, shots = results[0][0].circuits, results[0][0].total_shots

@@ -7,24 +7,24 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
-from pl_rqsvt.design.even_slices import with_even_slices
+from pl_rqsvt.design.even_slices import with_even_slices, with_shared_pass
 from pl_rqsvt.design.evolution_circuit import evolution_circuit, evolving_terms
+from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, evolution_for
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
-from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
 
 
 def time_evolution(
     hamiltonian: OperatorLike,
-    state: StateLike,
+    state: StateLike | Program,
     observable: ObservableLike,
     times: ArrayLike,
     *,
     error: float,
     confidence: float = 0.95,
     wires: WiresLike | None = None,
-    evolution: EvolutionLike = "qdrift",
+    evolution: EvolutionLike = UNSTATED,
 ) -> Program:
     """⟨O⟩ after e^{-iHt}, with no ancilla. The verbs give a list with a result for each time.
 
@@ -40,13 +40,13 @@ def time_evolution(
     [1.0, 0.58, 0.02]
     """
     error = checks.positive("error", error)
-    name_of(evolution)  # This refuses an unknown evolution method.
-    times = _checked_times(times)
+    evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
+    times = checks.real_numbers("times", times)
 
     terms = evolving_terms(hamiltonian, wires)
     layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
-    prepared, measured = layout.state("state", state), layout.measured()
-    system = layout.all_wires(prepared, measured)
+    prepared, measured = NO_GATES if filtered else layout.state("state", state), layout.measured()
+    system = layout.all_wires(filtered or prepared, measured)
 
     weights = SpectralWeights(terms, prepared, system, CHEAP_PAIRS)
     call_key = (error, times, *measured.call_key, repr(evolution))
@@ -62,13 +62,6 @@ def time_evolution(
         design_error=measured.value_range * state_error + measured.discarded,
         wires=system,
     )
+    if filtered:
+        return with_shared_pass(with_evolution(filtered.before(program), evolution))
     return with_even_slices(with_evolution(program, evolution)) if times.any() else program
-
-
-def _checked_times(times: ArrayLike) -> np.ndarray:
-    array = checks.finite_array("times", times)
-    if array.ndim > 1 or not array.size or np.iscomplexobj(array):
-        raise ValueError(
-            f"times must be a real number or a list of them, got {checks.brief(times)}"
-        )
-    return array

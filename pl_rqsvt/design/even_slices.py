@@ -25,7 +25,7 @@ def with_even_slices(program: Program) -> Program:
     if spacings is None or not _is_sliced(program):
         return program
     plan = _deepest_plan(program)
-    (evolution,) = (piece for piece, _ in plan.pieces if isinstance(piece, PartialEvolution))
+    *_, evolution = (piece for piece, _ in plan.pieces if isinstance(piece, PartialEvolution))
     slices = evolution.slicing.sweeps / 2 / spacings
     # With fewer slices in a spacing than were designed, finer scales make up for them.
     options = [
@@ -45,6 +45,12 @@ def with_remainders(program: Program) -> Program:
     would make the circuits several times as deep. Here each keeps its number of slices.
     """
     return _with_settings(program, remainder=True) if _is_sliced(program) else program
+
+
+def with_shared_pass(program: Program) -> Program:
+    """The series with even slices, or else with remainders. It is for circuits that open dearly."""
+    even = with_even_slices(program)
+    return with_remainders(program) if even is program and program.series else even
 
 
 def _spacings(times: np.ndarray) -> int | None:

@@ -10,11 +10,13 @@ from pennylane.wires import Wires
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
+from pl_rqsvt.design.filtered_state import FilteredState
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
 from pl_rqsvt.polynomials.fitting import Target
+from pl_rqsvt.program import Program
 
 Function = Callable[[np.ndarray], np.ndarray]
 Intervals = list[tuple[float, float]]
@@ -29,6 +31,8 @@ class FunctionProblem:
         dilation: For the direct method, the terms of |0⟩⟨1| ⊗ A + h.c. on one more wire.
         parity: ``"even"`` or ``"odd"`` if f acts on singular values, and otherwise None.
         discarded: The one-norm of the terms that truncation dropped from A.
+        filtered: The user's state, if that is a program. ``state`` then only checks promises.
+        knows_state: Whether ``state`` is the one that f acts on, and not just a filter's guess.
     """
 
     terms: Terms | None
@@ -39,6 +43,8 @@ class FunctionProblem:
     measured: Measured | None
     bra: Preparation | None
     system: Wires
+    filtered: FilteredState | None = None
+    knows_state: bool = True
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -54,9 +60,9 @@ class FunctionProblem:
 def function_problem(
     f: Function,
     operator: OperatorLike,
-    state: StateLike,
+    state: StateLike | Program,
     observable: ObservableLike | None,
-    bra: StateLike | None,
+    bra: StateLike | Program | None,
     wires: WiresLike | None,
     method: str,
     intervals: Intervals | None,
@@ -67,7 +73,9 @@ def function_problem(
     rows, columns = shape or (None, None)
     terms, operator_wires = _terms(operator, shape, matrix_wires, method)
     layout = inputs.Layout.of(operator, operator_wires, observable, wires)
-    ket = layout.state("state", state, columns)
+    filtered = FilteredState.of(state)
+    projected = filtered and filtered.projected_guess()
+    ket = (projected or filtered.guess) if filtered else layout.state("state", state, columns)
 
     parity = None
     if terms is None:
@@ -78,10 +86,10 @@ def function_problem(
     if bra is None:
         # An odd f takes the state to the left singular vectors, and an even f to the right ones.
         measured = layout.measured(rows if parity == "odd" else columns)
-        system = layout.all_wires(ket, measured)
+        system = layout.all_wires(filtered or ket, measured)
     else:
-        left = layout.state("bra", bra, rows)
-        system = layout.all_wires(ket, left)
+        left = ket if filtered else layout.state("bra", bra, rows)
+        system = layout.all_wires(filtered or ket, left)
 
     (ancilla,) = inputs.ancillas(system, 1)
     if terms is not None:
@@ -90,7 +98,10 @@ def function_problem(
     else:
         dilation = dilated_terms("operator", operator, ancilla, matrix_wires)
     discarded = getattr(operator, "discarded", 0)
-    return FunctionProblem(terms, dilation, parity, discarded, ket, measured, left, system)
+    knows_state = bool(projected or not filtered)
+    return FunctionProblem(
+        terms, dilation, parity, discarded, ket, measured, left, system, filtered, knows_state
+    )
 
 
 def _terms(

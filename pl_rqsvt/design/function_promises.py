@@ -82,7 +82,9 @@ def function_promises(
 
     inside, outside = known.split(intervals)
     notes: tuple[str, ...] = ()
-    if known.weights is None and promised is not None:
+    if promised is not None and not problem.knows_state:
+        notes = unchecked_note("spectrum")
+    elif promised is not None and known.weights is None:
         weight, notes = weight_outside(
             problem.terms, problem.dilation, problem.state, problem.system, intervals
         )
@@ -114,7 +116,7 @@ class KnownSpectrum:
             problem.state,
             problem.system,
         )
-        small = len(system) <= MOST_DENSE_QUBITS
+        small = len(system) <= MOST_DENSE_QUBITS and problem.knows_state
         if terms is not None:
             if not small:
                 return cls(np.array(terms.bounds), None)

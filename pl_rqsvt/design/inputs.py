@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pennylane as qml
@@ -24,12 +24,18 @@ from pl_rqsvt.hamiltonians.conversion import (
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.program import Program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, probability_intervals
 from pl_rqsvt.templates.gates import without_preparations
 from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 _WIDEST_CHECKED_GATE = 8
+
+
+class OnWires(Protocol):
+    @property
+    def wires(self) -> Wires: ...
 
 
 @dataclass(frozen=True)
@@ -140,7 +146,7 @@ class Layout:
         place = partial(_placed, wires=self.wires, own=self.operator_wires, size=size)
         return Measured(several.converted(self.observable, place))
 
-    def all_wires(self, *parts: "Preparation | Measured") -> Wires:
+    def all_wires(self, *parts: OnWires) -> Wires:
         """The system's wires, followed by any others that these states and observables touch."""
         return Wires.all_wires([self.wires, self.operator_wires, *(part.wires for part in parts)])
 
@@ -167,6 +173,13 @@ def preparation(
         own: The operator's wires, which may be fewer.
         size: The length of a vector that has to be padded.
     """
+    if isinstance(state, Preparation):
+        return state
+    if isinstance(state, Program):
+        raise TypeError(
+            f"{name} must be a state, got a Program. Only time_evolution, matrix_function, "
+            "spectrum, correlation and spectral_function take one as their state"
+        )
     if isinstance(state, Operator) or callable(state):
         return _from_gates(name, state)
     if is_from_qiskit(state):

@@ -70,6 +70,10 @@ class SpectralWeights:
         return len(self._terms.wires)
 
     @property
+    def state(self) -> Preparation:
+        return self._state
+
+    @property
     def is_pure(self) -> bool:
         return self._state.is_pure
 

@@ -1,7 +1,7 @@
 """The ``ProblemInfo`` of applications that know their initial state, or seek a ground state."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.circle import rms_order
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
+from pl_rqsvt.program import Program
 
 
 class StateInfo(ProblemInfo):
@@ -64,6 +65,9 @@ class GroundStateInfo(StateInfo):
         design_error: The bound on the error of the filter itself.
     """
 
+    redesign: Callable[..., Program] | None = None
+    """Gives the same problem's program for another observable and ``error``."""
+
     def __init__(
         self,
         terms: Terms,
@@ -78,6 +82,10 @@ class GroundStateInfo(StateInfo):
         self._observable, self._promises, self._design_error = observable, promises, design_error
         self.has_verified_promises = promises.is_verified
         self._mean_transmission = None if series is None else float(np.linalg.norm(series)) ** 2
+
+    @property
+    def promises(self) -> GroundPromises:
+        return self._promises
 
     @cached_property
     def expected_state(self) -> tuple[SparseState, Sequence[Hashable]] | None:

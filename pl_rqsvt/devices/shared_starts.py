@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeGuard
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt.templates.nesting import is_random
+from pl_rqsvt.templates.base import RandomOperation
+from pl_rqsvt.templates.nesting import draws_anything, is_random
 from pl_rqsvt.templates.partial import PartialEvolution
 
 # Evenly spaced times are multiples of their spacing only up to a few roundings.
@@ -25,7 +26,7 @@ class SlicedCircuit(NamedTuple):
 
     Attributes:
         member: Its place in the series.
-        opening: Gates that draw nothing.
+        opening: Operations that draw nothing, such as a state's gates and its filter.
         slices: The evolution that follows them.
         remainder: A further evolution under the same Hamiltonian, which no other circuit shares.
     """
@@ -70,13 +71,13 @@ def is_whole_slices(operation: Operator) -> TypeGuard[PartialEvolution]:
 
 
 def _sliced(member: int, circuit: Sequence[Operator]) -> SlicedCircuit | None:
-    first = next((place for place, each in enumerate(circuit) if is_random(each)), len(circuit))
-    evolutions = [each for each in circuit[first:] if is_whole_slices(each)]
-    if len(evolutions) != len(circuit) - first or len(evolutions) not in (1, 2):
+    if not circuit or not is_whole_slices(last := circuit[-1]):
         return None
-    if len(evolutions) == 1:
-        return SlicedCircuit(member, circuit[:first], evolutions[0], None)
-    return SlicedCircuit(member, circuit[:first], *evolutions) if _act_alike(*evolutions) else None
+    if draws_anything(filter(is_random, circuit)):
+        return None
+    if len(circuit) > 1 and is_whole_slices(before := circuit[-2]) and _act_alike(before, last):
+        return SlicedCircuit(member, circuit[:-2], before, last)
+    return SlicedCircuit(member, circuit[:-1], last, None)
 
 
 def _start_alike(left: SlicedCircuit, right: SlicedCircuit) -> bool:
@@ -98,6 +99,9 @@ def _act_alike(left: PartialEvolution, right: PartialEvolution) -> bool:
 
 
 def _is_same_gate(left: Operator, right: Operator) -> bool:
+    if isinstance(left, RandomOperation) and isinstance(right, RandomOperation):
+        # They draw nothing, so it does not matter in which circuits they are drawn.
+        left, right = left.drawn_in(0), right.drawn_in(0)
     try:
         return left is right or qml.equal(left, right, rtol=0, atol=0)
     except (NotImplementedError, TypeError, ValueError):

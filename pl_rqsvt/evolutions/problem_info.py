@@ -3,6 +3,7 @@
 It guides the choice of steps, draws and scales. It never enters the estimated value.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 
@@ -31,6 +32,11 @@ class ProblemInfo:
     """Whether every evolution is under ``terms``. Otherwise they stand for several Hamiltonians."""
     has_verified_promises = False
     """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
+    longest_sweep = math.inf
+    """For a circuit in which many short evolutions stand beside a long one: half a short one.
+
+    Each takes a whole slice at any scale, so longer slices elsewhere would only raise the scales.
+    """
 
     def __init__(self, terms: Terms, qubits: int, is_gqsp: bool, steepness: float = 0.0) -> None:
         self.terms, self.qubits, self.is_gqsp, self.steepness = terms, qubits, is_gqsp, steepness

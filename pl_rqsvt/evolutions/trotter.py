@@ -66,6 +66,7 @@ class Trotter(EvolutionMethod):
         # Start from the coarsest slices there are, with every fragment fixed.
         split = Split.of(info.fragments.ranks(len(info.fragments.ranked)), info.fragments)
         settings = settings_for(split, 1.0, info, uses, sweeps=1 if info.is_gqsp else 2, draws=0)
+        settings["sweep_time"] = min(settings["sweep_time"], info.longest_sweep)
         scales = cls.outlined(settings, uses, split).shallowest_scales(
             error_budget.with_variance_model(variance_model), steps_by_hand=False
         )

@@ -130,8 +130,12 @@ class Timer:
             return plan.series_cost
         if (key := (plan.whole, plan.steps)) not in self._series_costs:
             shared = chains([[piece for piece, _ in each.pieces] for each in plan.members])
-            saved = sum(circuit.slices.steps for chain in shared for circuit in chain[:-1])
             depths = [max(each.depth(1), 1) for each in plan.members]
+            saved = sum(
+                depths[circuit.member] - getattr(circuit.remainder, "steps", 0)
+                for chain in shared
+                for circuit in chain[:-1]
+            )
             self._series_costs[key] = (sum(depths) - saved) / max(depths)
         return self._series_costs[key]
 
