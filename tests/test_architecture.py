@@ -11,6 +11,7 @@ ROOMS = [
     {"argument_types"},
     {"chemistry", "files"},
     {"templates"},
+    {"compiling"},
     {"devices"},
     {"evolutions"},
     {"program"},

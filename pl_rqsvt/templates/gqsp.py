@@ -72,11 +72,11 @@ class GQSPqDRIFT(RandomOperation):
         )
 
     @property
-    def _layers(self) -> int:
+    def layers(self) -> int:
         """The number of evolutions, 2d."""
         return qml.math.shape(self.data[0])[1] - 1
 
-    def _evolution(self) -> Evolution:
+    def evolution(self) -> Evolution:
         """One layer's evolution exp(i·t/2·Z⊗H), without H's offset and not yet seeded."""
         settings = self.hyperparameters
         terms = settings["hamiltonian"].signed(settings["control"])
@@ -95,22 +95,22 @@ class GQSPqDRIFT(RandomOperation):
         # evolution commute with it, so they merge, and the offset's Z rotation joins them.
         z_angles = np.pi - phi[:-1] - lam[1:] - offset * time
         y_angles = 2 * theta
-        evolution = self._evolution()
+        evolution = self.evolution()
         pieces = [qml.RZ(np.pi - lam[0], control), qml.RY(y_angles[0], control)]
-        for layer in range(self._layers):
+        for layer in range(self.layers):
             pieces += [
                 evolution.in_layer(layer, self._child_seed(layer)),
                 qml.RZ(z_angles[layer], control),
                 qml.RY(y_angles[layer + 1], control),
             ]
-        phase = qml.math.sum(phi + lam) / 2 + np.pi / 2 * ((self._layers + 1) % 4)
+        phase = qml.math.sum(phi + lam) / 2 + np.pi / 2 * ((self.layers + 1) % 4)
         return [*pieces, qml.RZ(-phi[-1], control), qml.GlobalPhase(-phase)]
 
     def piece_counts(self) -> Iterator[tuple[Operator, float]]:
         with qml.QueuingManager.stop_recording():
             control_rotation = qml.RZ(1.0, self.hyperparameters["control"])
-            kinds = [(control_rotation, 2 * self._layers + 3), (qml.GlobalPhase(1.0), 1)]
-            kinds += [(self._evolution(), self._layers)] if self._layers else []
+            kinds = [(control_rotation, 2 * self.layers + 3), (qml.GlobalPhase(1.0), 1)]
+            kinds += [(self.evolution(), self.layers)] if self.layers else []
             return iter([(piece, n) for kind, n in kinds for piece in self._applied([kind])])
 
 

@@ -178,17 +178,22 @@ def _is_same(left: Tensor, right: Tensor) -> bool:
     return np.array_equal(constant(left), constant(right))
 
 
-def leaves(operations: Iterable[Operator], times: float = 1) -> Iterator[tuple[Operator, float]]:
-    """Every kind of evolution and plain gate in a circuit, with its expected count."""
+def leaves(
+    operations: Iterable[Operator], times: float = 1, whole: tuple[type, ...] = ()
+) -> Iterator[tuple[Operator, float]]:
+    """Every kind of evolution and plain gate in a circuit, with its expected count.
+
+    Operations of the types ``whole`` are not taken apart.
+    """
     for operation in operations:
-        if not is_random(operation):
+        if not is_random(operation) or isinstance(operation, whole):
             yield operation, times
             continue
         for piece, count in operation.piece_counts():
             if piece is operation:
                 yield piece, times * count
             else:
-                yield from leaves([piece], times * count)
+                yield from leaves([piece], times * count, whole)
 
 
 def draws_anything(operations: Iterable[Operator]) -> bool:

@@ -267,11 +267,14 @@ class PartialEvolution(Evolution):
             return self.replaced(seed=seed)
         return self.replaced(seed=seed, steps=replace(self.slicing, backward=True))
 
+    def step_time(self, kind: int) -> Tensor:
+        """The time for which a step of this kind applies its fragment."""
+        share = float(self.slicing.kinds[1][kind])
+        return (-share if self.modifiers.inverse else share) * self.data[0]
+
     def step_gates(self, kind: int) -> list[Operator]:
         terms, groups, controls = self.terms, self.terms.paulis.groups, self.modifiers.controls
-        fragments, shares = self.slicing.kinds
-        fragment = int(fragments[kind])
-        time = (-1 if self.modifiers.inverse else 1) * float(shares[kind]) * self.data[0]
+        fragment, time = int(self.slicing.kinds[0][kind]), self.step_time(kind)
         if fragment < len(groups):
             return group_gates(groups, fragment, terms.wires, time, controls, self.multipliers)
         # The terms with no Pauli form are numbered after the groups.

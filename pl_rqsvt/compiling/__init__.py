@@ -1,0 +1,9 @@
+"""Compiling evolutions to few CNOTs, for hardware. Only a global phase changes.
+
+- ``choices``: picks the cheapest of the forms below. Start here.
+- ``reversal``: drops the ancilla's CNOTs where a Pauli word reverses H.
+- ``sweeps``, ``gqsp``: an evolution's fixed fragments, or a whole sequence, as Pauli networks.
+- ``networks``: one search for any number of sweeps, with its cost.
+- ``search``, ``undoing``: the two-qubit gates through the words, and those back from the frame.
+- ``frames``, ``operators``: from these to CNOTs and one-qubit gates, and to PennyLane's operators.
+"""

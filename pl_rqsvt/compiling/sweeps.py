@@ -1,0 +1,102 @@
+"""The fixed fragments of a Trotter or partial evolution, as Pauli networks.
+
+The drawn fragments keep their CNOT ladders. They cut the fixed ones into a forward sweep at the
+start, a backward and a forward sweep between any two slices' draws, and a backward one at the end.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from pennylane.operation import Operator
+
+from pl_rqsvt.compiling.networks import Cost, can_be_searched, cheapest, networks_for
+from pl_rqsvt.compiling.operators import coefficients_of, network_operators, sweep_of
+from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
+from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.partial import PartialEvolution
+
+
+class Sweeps:
+    """The networks of one evolution. They serve for all its draws."""
+
+    def __init__(self, evolution: PartialEvolution) -> None:
+        self._evolution, slicing = evolution, evolution.slicing
+        self._last, self._qubits = len(slicing.split.fixed) - 1, len(evolution.wires)
+        is_backward = (slicing.backward + evolution.modifiers.inverse * slicing.passes) % 2 == 1
+        # An odd number of sweeps that start backwards mirror those that start forwards.
+        self._is_mirrored = is_backward and slicing.passes % 2 == 1
+        direction = -1 if slicing.draws or (is_backward and not self._is_mirrored) else 1
+        self._sweep = sweep_of(evolution.terms.paulis.groups, slicing.split.fixed[::direction])
+
+    @classmethod
+    def of(cls, evolution: Evolution) -> "Sweeps | None":
+        """None unless the evolution has fixed fragments, made of few enough words."""
+        if not isinstance(evolution, PartialEvolution) or evolution.modifiers.controls:
+            return None
+        groups, slicing = evolution.terms.paulis.groups, evolution.slicing
+        fixed, has_whole_slices = slicing.split.fixed, not (slicing.sweeps % 2 or slicing.backward)
+        if np.any(fixed >= len(groups)) or (slicing.draws and not has_whole_slices):
+            return None
+        words = int(groups.sizes[fixed].sum())
+        return cls(evolution) if can_be_searched(words, len(evolution.wires)) else None
+
+    def _cost_of(self, sweeps: int) -> Cost:
+        return cheapest(self._sweep, self._qubits, 1 + sweeps * self._last)[1]
+
+    @cached_property
+    def cost(self) -> Cost:
+        """Of all the fixed fragments' steps."""
+        slicing = self._evolution.slicing
+        if not slicing.draws:
+            return self._cost_of(slicing.passes)
+        pairs = zip(self._cost_of(1), self._cost_of(2), strict=True)
+        return Cost(*(2 * end + (slicing.sweeps // 2 - 1) * middle for end, middle in pairs))
+
+    @cached_property
+    def with_ladders(self) -> tuple[float, float]:
+        """The CNOTs and the rotations that the same steps take with CNOT ladders."""
+        groups, slicing = self._evolution.terms.paulis.groups, self._evolution.slicing
+        fixed = slicing.split.fixed
+        counts = slicing.fragment_counts()[fixed]
+        cnots = cnot_ladders_of(groups).cnots(groups, 0)
+        return float(counts @ cnots[fixed]), float(counts @ groups.sizes[fixed])
+
+    def bound(self) -> tuple[float, float]:
+        """(a, b) such that any number n of sweeps has a price of at most a·n + b."""
+        if self._evolution.slicing.draws:
+            middle = self._cost_of(2).price
+            return middle / 2, 2 * self._cost_of(1).price - middle
+        best = min(networks_for(self._sweep, self._qubits), key=lambda each: each.price_of_a_step)
+        return best.price_of_a_step * self._last, best.price_of_the_ends(max(self._last, 1))
+
+    def gates(self, kinds: np.ndarray, step_gates: Callable[[int], list[Operator]]) -> list[Operator]:
+        """The gates of one draw with these kinds of step. ``step_gates`` gives a drawn one's."""
+        if not (draws := self._evolution.slicing.draws):
+            return self._without_draws
+        first, middle, last = self._between_draws
+        gates = list(first)
+        slices = kinds[kinds > self._last + 2].reshape(-1, draws).tolist()
+        for number, drawn in enumerate(slices, 1):
+            gates += [gate for kind in drawn for gate in step_gates(kind)]
+            gates += middle if number < len(slices) else last
+        return gates
+
+    @cached_property
+    def _without_draws(self) -> list[Operator]:
+        kinds = self._evolution.step_kinds().tolist()
+        return self._operators(kinds[::-1] if self._is_mirrored else kinds, self._is_mirrored)
+
+    @cached_property
+    def _between_draws(self) -> tuple[list[Operator], list[Operator], list[Operator]]:
+        backward, doubled = range(self._last, -1, -1), self._last + 1
+        middle = [*backward[:-1], doubled, *backward[-2::-1]]
+        return self._operators(backward, True), self._operators(middle), self._operators(backward)
+
+    def _operators(self, kinds: Sequence[int], is_mirrored: bool = False) -> list[Operator]:
+        evolution, (network, _) = self._evolution, cheapest(self._sweep, self._qubits, len(kinds))
+        times = {kind: evolution.step_time(kind) for kind in set(kinds)}
+        coefficients = coefficients_of(evolution)
+        return network_operators(
+            network, self._sweep, evolution.wires, kinds, times, coefficients, is_mirrored
+        )
