@@ -115,6 +115,14 @@ GENERAL_LARGEST_DEVIATION = 0.25
 DIRECT_DEVIATION = 0.15
 """The deviation between the direct method's circuits, over S. It does not fall with the depth."""
 
+# The variance of an energy's signal (design/phase_steps.py)
+#
+# Where the draws damp the signal by e^{-x}, its real and its imaginary part each vary between
+# circuits with the variance DRAW_VARIANCE · x. It only sets how often a circuit is run again.
+
+QDRIFT_DRAW_VARIANCE = 0.5
+PARTIAL_DRAW_VARIANCE = 0.05
+
 # The adiabatic path of a linear system (applications/linear_system/adiabatic.py)
 #
 # A matrix of condition number κ gets RATE · κ evolutions of unit time. On random systems the

@@ -1,6 +1,7 @@
 """Compiling evolutions to few CNOTs, for hardware. Only a global phase changes.
 
-- ``choices``: picks the cheapest of the forms below. Start here.
+- ``circuits``: the gates of a whole circuit. Start here.
+- ``choices``: picks the cheapest of the forms below, for the gates and for their counts alike.
 - ``reversal``: drops the ancilla's CNOTs where a Pauli word reverses H.
 - ``sweeps``, ``gqsp``: an evolution's fixed fragments, or a whole sequence, as Pauli networks.
 - ``networks``: one search for any number of sweeps, with its cost.

@@ -96,7 +96,9 @@ class Frame:
             self._turn(qubit, self._letter(row + 1, qubit), _Z)
             self._turn(qubit, self._letter(row, qubit), _X)
             if wrong_signs := self._signs >> row & 3:
-                self._written.append(Gate(("PauliZ", "PauliX", "PauliY")[wrong_signs - 1], (qubit,)))
+                self._written.append(
+                    Gate(("PauliZ", "PauliX", "PauliY")[wrong_signs - 1], (qubit,))
+                )
         return self._written
 
     def _letter(self, row: int, qubit: int) -> int:

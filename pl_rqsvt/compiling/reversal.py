@@ -28,13 +28,15 @@ class Reversal(NamedTuple):
     def cnots(self) -> int:
         return 2 * (len(self.letters) - self.letters.count("I"))
 
-    def operations(self) -> list[Operator]:
+    @property
+    def gates(self) -> list[Operator]:
+        """One copy of the controlled word."""
         wires, controlled = self.evolution.wires, []
         for wire, letter in zip(wires, self.letters, strict=True):
             if letter != "I":
                 to_x = {"Y": [qml.RZ(-np.pi / 2, wire)], "Z": [qml.Hadamard(wire)]}.get(letter, [])
                 controlled += [*to_x, qml.CNOT([wires[0], wire]), *inverted(to_x)]
-        return [*controlled, self.evolution, *controlled]
+        return controlled
 
 
 def reversal_of(evolution: Evolution) -> Reversal | None:

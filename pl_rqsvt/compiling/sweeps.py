@@ -70,7 +70,9 @@ class Sweeps:
         best = min(networks_for(self._sweep, self._qubits), key=lambda each: each.price_of_a_step)
         return best.price_of_a_step * self._last, best.price_of_the_ends(max(self._last, 1))
 
-    def gates(self, kinds: np.ndarray, step_gates: Callable[[int], list[Operator]]) -> list[Operator]:
+    def gates(
+        self, kinds: np.ndarray, step_gates: Callable[[int], list[Operator]]
+    ) -> list[Operator]:
         """The gates of one draw with these kinds of step. ``step_gates`` gives a drawn one's."""
         if not (draws := self._evolution.slicing.draws):
             return self._without_draws
@@ -84,7 +86,7 @@ class Sweeps:
 
     @cached_property
     def _without_draws(self) -> list[Operator]:
-        kinds = self._evolution.step_kinds().tolist()
+        kinds = self._evolution.drawn_in(0).step_kinds().tolist()
         return self._operators(kinds[::-1] if self._is_mirrored else kinds, self._is_mirrored)
 
     @cached_property

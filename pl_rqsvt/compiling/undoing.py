@@ -41,7 +41,7 @@ def _distance(x: int, z: int, qubit: int) -> int:
 
 @compiled
 def _undo(images: np.ndarray, gates: np.ndarray, noise: np.ndarray, kinds: np.ndarray) -> int:
-    """Write the gates' numbers to ``kinds`` and return their count. ``noise`` varies the choices."""
+    """Write the gates' numbers to ``kinds`` and return their count. ``noise`` breaks ties."""
     count, drawn = 0, 0
     while True:
         qubit, least = -1, 1 << 30

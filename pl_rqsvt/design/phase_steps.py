@@ -12,20 +12,26 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pennylane as qml
 
+from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt.compiling.reversal import reversal_of
+from pl_rqsvt.compiling.sweeps import Sweeps
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
+from pl_rqsvt.evolutions.trotter import slice_settings
 from pl_rqsvt.evolutions.trotter_bounds import RESOLVED_PHASE
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
 from pl_rqsvt.hamiltonians.splits import Split
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.running.timing import rotation_seconds
 from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
-from pl_rqsvt.templates.partial import EvolutionLike, Partial
+from pl_rqsvt.templates.partial import EvolutionLike, Partial, Slicing
 from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 MOST_CHANGE = 0.36
@@ -37,8 +43,14 @@ _MOST_SHIFTED_PHASE = 1.5
 The parts of a degenerate level can shift by different amounts. Once they beat against each other,
 the phase is no longer smooth in 1/scale.
 """
-_DRAW_VARIANCE = {"qdrift": 0.5, "partial": 0.05}
-"""The variance between circuits of a part of the signal, over the exponent of its damping."""
+
+
+class _Form(NamedTuple):
+    """The CNOTs of a sweep and of a draw on average, and the most that a circuit's ends add."""
+
+    sweep: float
+    draw: float
+    ends: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +64,7 @@ class Steps:
         cnots: In each unit of time, at each scale.
         gates: CNOTs and rotations, likewise.
         seconds: Core time on ``rqsvt.qubit``, likewise.
-        end_cnots: What the two ends of a circuit add, where no sweep shares a fragment.
+        end_cnots: The most that the two ends of a circuit add.
         cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
         shift: The change between the last two orders, from the shift of the level.
         phase: The same, from what the draws add to the phase whatever the time.
@@ -113,6 +125,9 @@ class StepChoices:
         self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
         self._partial = evolution if isinstance(evolution, Partial) else Partial()
         self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
+        with qml.QueuingManager.stop_recording():
+            self._one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
+        self._changes: dict[tuple[float, tuple[int, ...]], float] = {}
 
     @cached_property
     def all(self) -> list[Steps]:
@@ -125,9 +140,9 @@ class StepChoices:
     def _qdrift(self) -> Iterator[Steps]:
         """A step of angle τ damps the signal by up to τ²/2, and shifts E by up to E·τ²/3."""
         terms = self._info.terms
-        one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
-        cnots, rotations, _ = GateCounter().steps(one_step)
-        seconds = 2e-8 + 4e-10 * 2.0 ** min(self._info.qubits, 200)
+        with_ancilla, rotations, _ = GateCounter().steps(self._one_step)
+        reversal, seconds = reversal_of(self._one_step), rotation_seconds(self._info.qubits)
+        cnots = reversal.evolution.word_gates()[0] if reversal else with_ancilla
         widest = min(0.5, self._longest_unit * terms.one_norm / 2)
         for angle in widest * 0.75 ** np.arange(60):
             unit, counts = 2 * angle / terms.one_norm, np.array(_TWO_SCALES, float)
@@ -138,11 +153,12 @@ class StepChoices:
                 cnots * counts,
                 (cnots + rotations) * counts,
                 seconds * counts,
-                cnot_variance=counts[-1] * cnots**2,
+                end_cnots=reversal.cnots if reversal else 0,
+                cnot_variance=counts[-1] * with_ancilla**2,
                 shift=0.2 * terms.one_norm * angle**2 / counts[-1],
                 phase=angle / 2 / counts[-1],
                 damping=angle**2 / unit * (len(terms) > 1),
-                draw_variance=_DRAW_VARIANCE["qdrift"],
+                draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
             )
 
     def _trotter(self) -> Iterator[Steps]:
@@ -152,10 +168,11 @@ class StepChoices:
         sweep[split.fixed] = 1
         # Neighbouring sweeps share their end, so the first and the last fragment act half as often.
         sweep[split.fixed[[0, -1]]] = 0.5
+        forms = self._forms(split, has_draws=False)
         for scales in self._scale_sets:
             counts = np.outer(np.sqrt(scales), sweep)
             for length in self._slice_lengths(self._longest_unit, scales):
-                yield self._sliced(split, scales, length, 0, counts)
+                yield self._sliced(split, scales, length, 0, counts, forms)
 
     def _partly_drawn(self) -> Iterator[Steps]:
         fragments = self._partial.fragments(self._info.terms, self._info.fragments)
@@ -173,10 +190,11 @@ class StepChoices:
             sweeps, one_draw = np.zeros((2, len(split.ranks)))
             sweeps[split.fixed], sweeps[split.fixed[:1]] = 2, 1
             one_draw[split.drawn] = split.probabilities
+            forms = self._forms(split, has_draws=True)
             for scales, length in lengths:
                 for draws in self._draw_counts(split, length):
                     counts = np.outer(np.sqrt(scales), sweeps) + np.outer(scales, draws * one_draw)
-                    yield self._sliced(split, scales, length, draws, counts)
+                    yield self._sliced(split, scales, length, draws, counts, forms)
 
     def _draw_counts(self, split: Split, length: float) -> list[int]:
         if self._partial.draws is not None:
@@ -209,12 +227,11 @@ class StepChoices:
 
     def _change(self, length: float, scales: tuple[int, ...]) -> float:
         """The change between the last two orders that the level's shift makes."""
-        known = vars(self).setdefault("_changes", {})
-        if (length, scales) not in known:
+        if (length, scales) not in self._changes:
             weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
             shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
-            known[length, scales] = abs(float(weights @ shifts))
-        return known[length, scales]
+            self._changes[length, scales] = abs(float(weights @ shifts))
+        return self._changes[length, scales]
 
     def _shift(self, length: float) -> float:
         """A coupling v of frequency ω shifts a level by about v²·(1/ω - δ/2·cot(ωδ/2))."""
@@ -225,17 +242,23 @@ class StepChoices:
         return float(mean_squares @ (excess / frequencies))
 
     def _sliced(
-        self, split: Split, scales: tuple[int, ...], length: float, draws: int, counts: np.ndarray
+        self,
+        split: Split,
+        scales: tuple[int, ...],
+        length: float,
+        draws: int,
+        counts: np.ndarray,
+        forms: list[_Form],
     ) -> Steps:
         """``counts`` says how often each fragment acts in one unit of time, at each scale."""
-        cnots, rotations = self._fragment_gates
+        ladders, rotations = self._fragment_gates
+        sweeps, drawn = np.sqrt(scales) * (2 if draws else 1), np.multiply(scales, draws)
+        form = min(forms, key=lambda f: (sweeps[-1] * f.sweep + drawn[-1] * f.draw, f.ends))
+        cnots = sweeps * form.sweep + drawn * form.draw
         leakage_rate = split.statistics.leakage * length / draws if draws else 0.0
         settings = {
             "name": "partial" if draws else "trotter",
-            "sweep_time": length / 2,
-            "whole_slices": bool(draws),
-            "draws": draws,
-            **self._split_settings(split),
+            **slice_settings(split, length / 2, bool(draws), draws),
         }
         phase = length / draws * self._leakage_over_frequency(split) if draws else 0.0
         resolved = RESOLVED_PHASE * math.sqrt(scales[-2]) / length
@@ -245,18 +268,16 @@ class StepChoices:
             settings,
             scales,
             2 * length if draws else length,
-            counts @ cnots,
-            counts @ (cnots + rotations),
+            cnots,
+            cnots + counts @ rotations,
             counts @ self._info.fragment_seconds,
-            end_cnots=float(
-                cnots[split.fixed[:1] if draws else split.fixed[[0, -1]]].max(initial=0)
-            ),
-            cnot_variance=float(counts[-1, split.drawn] @ cnots[split.drawn] ** 2),
+            end_cnots=float(form.ends),
+            cnot_variance=float(counts[-1, split.drawn] @ ladders[split.drawn] ** 2),
             shift=self._change(length, scales),
             phase=phase / math.prod(scales),
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=leakage_rate,
-            draw_variance=_DRAW_VARIANCE["partial"] * bool(draws),
+            draw_variance=fitted.PARTIAL_DRAW_VARIANCE * bool(draws),
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
         )
 
@@ -265,25 +286,39 @@ class StepChoices:
         rates = fragments.mean_squares[drawn] / split.probabilities
         return float(np.sum(rates / np.maximum(fragments.frequencies[drawn], self._error)))
 
-    def _split_settings(self, split: Split) -> dict[str, Any]:
-        """Remembered, since a large molecule's ranks are a long list."""
-        known = vars(self).setdefault("_splits", {})
-        if id(split) not in known:
-            known[id(split)] = (
-                split,
-                {"grades": split.ranks.tolist(), "roughness": list(split.statistics)},
-            )
-        return known[id(split)][1]
-
     @cached_property
     def _couplings(self) -> CouplingBounds:
         return coupling_bounds(self._info.terms)
 
+    def _forms(self, split: Split, has_draws: bool) -> list[_Form]:
+        """The ways to compile the slices. The writer takes the cheapest, so each is a bound."""
+        slicing = Slicing(split, 2, int(has_draws))
+        ends = split.fixed[:1] if has_draws else split.fixed[[0, -1]]
+        forms = []
+        for terms, cnots, reversal_cnots in self._generators:
+            # Neighbouring sweeps share their end, so those fragments act half as often.
+            bounds = [
+                (cnots[split.fixed].sum() - cnots[ends].sum() / 2, cnots[ends].max(initial=0))
+            ]
+            if sweeps := Sweeps.of(slicing.operation(terms, 1.0)):
+                bounds.append(sweeps.bound())
+            draw = float(split.probabilities @ cnots[split.drawn])
+            forms += [_Form(sweep, draw, end + reversal_cnots) for sweep, end in bounds]
+        return forms
+
+    @cached_property
+    def _generators(self) -> list[tuple[Terms, np.ndarray, int]]:
+        """Z⊗H, and H if a word reverses it, with the CNOTs of each fragment and of that word."""
+        found = [(self._signed, self._fragment_gates[0], 0)]
+        if reversal := reversal_of(self._one_step):
+            groups = reversal.evolution.terms.paulis.groups
+            cnots = cnot_ladders_of(groups).cnots(groups, 0)
+            found.append((reversal.evolution.terms, cnots, reversal.cnots))
+        return found
+
     @cached_property
     def _fragment_gates(self) -> tuple[np.ndarray, np.ndarray]:
-        """The CNOTs and the rotations of one step of each fragment."""
-        signed: Terms = self._signed
-        groups = signed.paulis.groups
-        general = GateCounter().general_costs(QDriftEvolution(signed, 1.0, steps=1, seed=0))
+        """The CNOTs and the rotations of one step of each fragment, with CNOT ladders."""
+        groups, general = self._signed.paulis.groups, GateCounter().general_costs(self._one_step)
         cnots = np.append(cnot_ladders_of(groups).cnots(groups, 0), general[:, 0])
         return cnots, np.append(groups.sizes, general[:, 1])

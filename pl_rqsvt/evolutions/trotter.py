@@ -218,24 +218,32 @@ def _spacing(finest: int, parts: int) -> tuple[int, int]:
 def settings_for(
     split: Split, share: float, info: ProblemInfo, uses: EvolutionCounts, sweeps: int, draws: int
 ) -> dict[str, Any]:
-    """A design as plain JSON, for ``Trotter.steps``. Files store it under these keys.
-
-    ``sweep_time`` is the longest that a sweep may last, and ``draws`` the draws in a slice of two
-    such sweeps. With one Hamiltonian, ``grades`` and ``roughness`` hold the split's ranks and its
-    statistics. With several, each is split anew, and ``share`` of its fragments are fixed.
+    """A circuit's design. With several Hamiltonians, ``share`` of each one's fragments are fixed.
 
     Args:
         sweeps: In the longest evolution.
         draws: In each slice of the longest evolution.
     """
-    settings: dict[str, Any] = {
-        "sweep_time": max(abs(op.time) for op, _ in uses) / sweeps,
-        "whole_slices": bool(draws) or not info.is_gqsp,
-        "draws": draws,
-    }
-    if not info.has_one_hamiltonian:
-        return settings | {"share": share}
-    return settings | {"grades": split.ranks.tolist(), "roughness": list(split.statistics)}
+    sweep_time = max(abs(op.time) for op, _ in uses) / sweeps
+    whole_slices = bool(draws) or not info.is_gqsp
+    return slice_settings(
+        split if info.has_one_hamiltonian else share, sweep_time, whole_slices, draws
+    )
+
+
+def slice_settings(
+    split: Split | float, sweep_time: float, whole_slices: bool, draws: int
+) -> dict[str, Any]:
+    """A design as plain JSON, for ``Trotter.steps``. Files store it under these keys.
+
+    ``sweep_time`` is the longest that a sweep may last, and ``draws`` the draws in a slice of two
+    such sweeps. ``grades`` and ``roughness`` hold a split's ranks and its statistics. With a share
+    of fixed fragments in place of a split, each Hamiltonian is split anew.
+    """
+    settings = {"sweep_time": sweep_time, "whole_slices": whole_slices, "draws": draws}
+    if not isinstance(split, Split):
+        return settings | {"share": split}
+    return settings | {"grades": split.listed_ranks, "roughness": list(split.statistics)}
 
 
 def _slicing(settings: Mapping[str, Any], split: Split, time: float) -> Slicing:

@@ -265,6 +265,11 @@ class Split:
         return weights / weights.sum()
 
     @cached_property
+    def listed_ranks(self) -> list[int]:
+        """Remembered, since a large molecule's are a long list that many trial designs share."""
+        return self.ranks.tolist()
+
+    @cached_property
     def table(self) -> AliasTable:
         return AliasTable(self.probabilities)
 

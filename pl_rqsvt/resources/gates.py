@@ -8,9 +8,12 @@ from pennylane.operation import Operator
 from scipy import sparse
 
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.compiling.choices import choice_for, network_for
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import simpler_gates, step_gates
+from pl_rqsvt.templates.gqsp import GQSPqDRIFT
+from pl_rqsvt.templates.nesting import leaves, without_inverse_pairs
 
 _WIDEST_DECOMPOSED_STATE = 12
 _SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
@@ -35,10 +38,21 @@ class GateCounter:
             for piece, count in plan.pieces_at(scale):
                 if isinstance(piece, Evolution):
                     row += count * self.steps(piece)
+        for sequence, count in _trotter_sequences(plan):
+            for row, scale in zip(rows, plan.scales, strict=True):
+                row -= count * self._saved_by_network(sequence.rescaled(scale))
         return rows
 
+    def _saved_by_network(self, sequence: GQSPqDRIFT) -> np.ndarray:
+        """What compiling a whole sequence saves, against its layers one by one."""
+        if (network := network_for(sequence)) is None:
+            return np.zeros(3)
+        own = [network.cost.cnots, network.cost.rotations - (2 * sequence.layers + 1), 0]
+        return sequence.layers * self.steps(sequence.evolution()) - own
+
     def steps(self, evolution: Evolution) -> np.ndarray:
-        words = np.array([*evolution.word_gates(), 0])
+        choice = choice_for(evolution)
+        words = np.array([choice.cnots, choice.rotations, 0], float)
         return words + evolution.general_steps() @ self.general_costs(evolution)
 
     def general_costs(self, evolution: Evolution) -> np.ndarray:
@@ -73,6 +87,18 @@ class GateCounter:
         if key not in self._known:
             self._known[key] = self.gates(gate.decomposition())
         return self._known[key]
+
+
+def _trotter_sequences(plan: Plan) -> list[tuple[GQSPqDRIFT, float]]:
+    """The GQSP sequences at scale 1, with their counts, unless every evolution is random."""
+    if all(getattr(piece, "draws_anything", True) for piece, _ in plan.pieces):
+        return []
+    pieces = leaves(without_inverse_pairs(plan.whole.outline()), whole=(GQSPqDRIFT,))
+    return [
+        (piece.rescaled(1, plan.steps), count)
+        for piece, count in pieces
+        if isinstance(piece, GQSPqDRIFT)
+    ]
 
 
 def _basic_cost(gate: Operator) -> np.ndarray:

@@ -80,28 +80,28 @@ class Timer:
         if isinstance(self.device, Simulator):
             return 0.0
         if isinstance(self.device, NoisyDevice):
-            entries = _amplitudes(plan) ** 2
+            entries = _amplitudes(len(plan.program.wires)) ** 2
             return fitted.NOISY_ROTATION_SECONDS + fitted.NOISY_SECONDS_PER_ENTRY * entries
         overhead = (
             fitted.MATRIX_PLUGIN_GATE_SECONDS
             if takes_matrices(self.device)
             else fitted.PLUGIN_GATE_SECONDS
         )
-        return fitted.PLUGIN_SLOWDOWN * _rotation_seconds(plan) + overhead
+        return fitted.PLUGIN_SLOWDOWN * rotation_seconds(len(plan.program.wires)) + overhead
 
     def _reading(self, plan: Plan) -> float:
         """The seconds to measure one circuit's final state."""
         if not plan.shots and (sector := self._sector(plan)):
             return fitted.SECTOR_READING_SWEEPS * self.tapes * float(fragment_seconds(sector).sum())
         return self.tapes * (
-            fitted.READING_GATES * _rotation_seconds(plan)
-            + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(plan)
+            fitted.READING_GATES * rotation_seconds(len(plan.program.wires))
+            + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(len(plan.program.wires))
             + fitted.READING_GATES * self._plugin_gate(plan)
         )
 
     def _evolving(self, plan: Plan, scale: int) -> float:
         """The seconds to reach one circuit's final state."""
-        rotation, plugin_gate = _rotation_seconds(plan), self._plugin_gate(plan)
+        rotation, plugin_gate = rotation_seconds(len(plan.program.wires)), self._plugin_gate(plan)
         sector = self._sector(plan)
         # A plugin repeats the whole circuit for each tape.
         tapes = self.tapes / max(len(plan.members), 1)
@@ -140,14 +140,14 @@ class Timer:
         return self._series_costs[key]
 
 
-def _amplitudes(plan: Plan) -> float:
+def _amplitudes(qubits: int) -> float:
     """The length of the state vector, capped so that its square is still a finite float."""
-    return 2.0 ** min(len(plan.program.wires), 200)
+    return 2.0 ** min(qubits, 200)
 
 
-def _rotation_seconds(plan: Plan) -> float:
+def rotation_seconds(qubits: int) -> float:
     """One rotation of the whole state vector, in compiled code."""
-    return fitted.ROTATION_SECONDS + fitted.ROTATION_SECONDS_PER_AMPLITUDE * _amplitudes(plan)
+    return fitted.ROTATION_SECONDS + fitted.ROTATION_SECONDS_PER_AMPLITUDE * _amplitudes(qubits)
 
 
 def _passes(evolution: Evolution) -> float:
@@ -162,7 +162,7 @@ def _passes(evolution: Evolution) -> float:
 
 def _exact_mean_seconds(plan: Plan, scale: int) -> float:
     """The seconds that ``rqsvt.mixed`` takes for the mean state of one scale."""
-    total, entries = 0.0, _amplitudes(plan) ** 2
+    total, entries = 0.0, _amplitudes(len(plan.program.wires)) ** 2
     for piece, count in plan.pieces_at(scale):
         if isinstance(piece, Evolution):
             general_rows = sum(2 ** len(placed.places) for placed in piece.terms.others)

@@ -1,6 +1,6 @@
 """The base class of the time evolutions, which the library's devices run without decomposing."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Protocol, Self
 
 import numpy as np
@@ -60,6 +60,12 @@ class Evolution(RandomOperation):
     def steps(self) -> int:
         """The number of steps, which is zero if H is a multiple of the identity."""
         raise NotImplementedError
+
+    @property
+    def gates_key(self) -> Hashable:
+        """Equal for evolutions whose kinds of step have the same gates, while both are alive."""
+        data = tuple(value if isinstance(value, float) else id(value) for value in self.data)
+        return self.terms, self.hyperparameters["steps"], *self.modifiers[1:], data
 
     def step_gates(self, kind: int) -> list[Operator]:
         """The gates of one step of this kind, with the modifiers applied."""

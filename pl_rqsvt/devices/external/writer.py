@@ -1,12 +1,14 @@
 """Writing random operations out as the gates or matrices that another project's device takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.compiling.circuits import CompiledCircuit
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, padded_register
 from pl_rqsvt.devices.lowering import lower
@@ -49,14 +51,15 @@ class CircuitWriter:
 
     Args:
         fuse: For simulators: multiply each narrow evolution into one matrix.
-        basic: For hardware: decompose the ordinary gates too.
+        basic: For hardware: compile the evolutions to few CNOTs, and decompose the ordinary gates.
     """
 
     def __init__(self, operations: Sequence[Operator], *, fuse: bool, basic: bool = False) -> None:
         self._fuse, self._basic = fuse, basic
-        self._steps: dict[tuple, dict[int, list[Operator]]] = {}
+        self._steps: dict[Hashable, dict[int, list[Operator]]] = {}
         with qml.QueuingManager.stop_recording():
-            self._parts = list(self._flattened(unwrap_random_operations(operations)))
+            self._operations = unwrap_random_operations(operations)
+            self._parts = list(self._flattened(self._operations))
             self._gates = {id(part): self._fixed_gates(part) for part in self._parts}
         self._codes: dict[int, MachineCode] = {}
 
@@ -109,6 +112,8 @@ class CircuitWriter:
         """The gates of the circuit with the key ``circuit``."""
         gates: list[Operator] = []
         with qml.QueuingManager.stop_recording():
+            if self._basic:
+                return self._compiled.gates(circuit)
             for part in self._parts:
                 if isinstance(part, Chance) and not part.drawn_in(circuit).acts():
                     continue
@@ -117,6 +122,10 @@ class CircuitWriter:
                     write = self._fused if self._is_fused(part) else self._stepwise
                     gates += write(part, circuit)
         return gates
+
+    @cached_property
+    def _compiled(self) -> CompiledCircuit:
+        return CompiledCircuit(self._operations)
 
     def _fused(self, evolution: Evolution, circuit: int) -> list[Operator]:
         """One draw of an evolution as a ``QubitUnitary``, found by evolving every basis state."""
@@ -131,10 +140,8 @@ class CircuitWriter:
 
     def _stepwise(self, evolution: Evolution, circuit: int) -> list[Operator]:
         """The gates of one draw of an evolution. Those of each kind of step are built once."""
-        settings = (evolution.terms, evolution.hyperparameters["steps"], *evolution.modifiers[1:])
-        data = tuple(value if isinstance(value, float) else id(value) for value in evolution.data)
-        gates_by_kind = self._steps.setdefault((*settings, data), {})
+        gates_by_kind = self._steps.setdefault(evolution.gates_key, {})
         drawn = evolution.drawn_in(circuit).step_kinds().tolist()
         for step_kind in set(drawn) - gates_by_kind.keys():
-            gates_by_kind[step_kind] = self._plain(evolution.step_gates(step_kind))
+            gates_by_kind[step_kind] = evolution.step_gates(step_kind)
         return [gate for step_kind in drawn for gate in gates_by_kind[step_kind]]
