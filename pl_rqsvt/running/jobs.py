@@ -125,7 +125,8 @@ class Job:
 
     def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
         """One tape for each circuit, or with shots one for each circuit and group."""
-        writer = writer_for(self.description(batch), device)
+        # Work that earlier releases stored is not centred, and must keep their very gates.
+        writer = writer_for(self.description(batch), device, compiles=self.is_centred)
         if self.shots:
             with qml.QueuingManager.stop_recording():
                 counts = [qml.counts(wires=self.observables.wires)]

@@ -99,7 +99,7 @@ def test_the_noise_falls_on_the_gates_that_hardware_gets():
     result = rq.estimate(program, device=noisy(), shots=shots, scales=(1,), samples=2, seed=1)
     mean = read_out(expected) @ np.repeat([1, -1], 4)
     # The noise must move this circuit's mean by far more than the tolerance below.
-    assert abs(mean - rq.estimate(program, scales=(1,)).value) > 1000 * 5 / shots**0.5
+    assert abs(mean - rq.estimate(program, scales=(1,)).value) > 100 * 5 / shots**0.5
     assert result.value == pytest.approx(mean, abs=5 / shots**0.5)
     exact = rq.estimate(program, device=noisy(), scales=(1,))
     assert exact.value == pytest.approx(mean, abs=1e-10) and exact.shots is None

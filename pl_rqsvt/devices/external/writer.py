@@ -38,11 +38,11 @@ def takes_matrices(device: qml.devices.Device) -> bool:
 
 
 def writer_for(
-    operations: Sequence[Operator], device: qml.devices.Device | None
+    operations: Sequence[Operator], device: qml.devices.Device | None, compiles: bool = True
 ) -> "CircuitWriter":
     """A writer of the gates that suit ``device``. With None, it writes for hardware."""
     if device is None or device.name not in _STATE_VECTOR_SIMULATORS:
-        return CircuitWriter(operations, fuse=False, basic=True)
+        return CircuitWriter(operations, fuse=False, basic=True, compiles=compiles)
     return CircuitWriter(operations, fuse=takes_matrices(device))
 
 
@@ -51,11 +51,19 @@ class CircuitWriter:
 
     Args:
         fuse: For simulators: multiply each narrow evolution into one matrix.
-        basic: For hardware: compile the evolutions to few CNOTs, and decompose the ordinary gates.
+        basic: For hardware: decompose the ordinary gates too.
+        compiles: With ``basic``: compile the evolutions to few CNOTs.
     """
 
-    def __init__(self, operations: Sequence[Operator], *, fuse: bool, basic: bool = False) -> None:
-        self._fuse, self._basic = fuse, basic
+    def __init__(
+        self,
+        operations: Sequence[Operator],
+        *,
+        fuse: bool,
+        basic: bool = False,
+        compiles: bool = False,
+    ) -> None:
+        self._fuse, self._basic, self._compiles = fuse, basic, compiles
         self._steps: dict[Hashable, dict[int, list[Operator]]] = {}
         with qml.QueuingManager.stop_recording():
             self._operations = unwrap_random_operations(operations)
@@ -112,7 +120,7 @@ class CircuitWriter:
         """The gates of the circuit with the key ``circuit``."""
         gates: list[Operator] = []
         with qml.QueuingManager.stop_recording():
-            if self._basic:
+            if self._compiles:
                 return self._compiled.gates(circuit)
             for part in self._parts:
                 if isinstance(part, Chance) and not part.drawn_in(circuit).acts():
@@ -143,5 +151,5 @@ class CircuitWriter:
         gates_by_kind = self._steps.setdefault(evolution.gates_key, {})
         drawn = evolution.drawn_in(circuit).step_kinds().tolist()
         for step_kind in set(drawn) - gates_by_kind.keys():
-            gates_by_kind[step_kind] = evolution.step_gates(step_kind)
+            gates_by_kind[step_kind] = self._plain(evolution.step_gates(step_kind))
         return [gate for step_kind in drawn for gate in gates_by_kind[step_kind]]
