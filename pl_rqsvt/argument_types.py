@@ -22,7 +22,7 @@ OperatorLike: TypeAlias = AnyOperator
 """A PennyLane operator, a ``PauliSum``, a matrix, or another library's operator."""
 
 ObservableLike: TypeAlias = OperatorLike | Sequence[OperatorLike] | Mapping[Any, OperatorLike]
-"""One operator, or a list or a dict of them that share the circuits."""
+"""One operator, or a list, a dict or an array of them that share the circuits."""
 
 StateLike: TypeAlias = MatrixLike | Operator | Callable[[], object] | QiskitObject
 """A bit list, a vector, a density matrix, an operation, or a quantum function of no arguments."""

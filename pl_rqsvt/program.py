@@ -184,7 +184,7 @@ class Program:
             )
         if checks.flag("series", self.series) and not (self.angles.ndim and len(self.angles)):
             raise ValueError(f"a series needs a row of angles or more, got {self.angles!r}")
-        if several.is_several(observable):
+        if several.is_several(observable) and not several.is_array(observable):
             observable = (_FrozenMapping if isinstance(observable, dict) else tuple)(observable)
         used = [*Wires.all_wires([each.wires for each in self.outline()]), *measured, *flags]
         wires = natural_order(used) if self.wires is None else Wires(self.wires)
@@ -315,11 +315,16 @@ def largest(observables: Sequence[PauliSum]) -> PauliSum:
     return max(observables, key=lambda each: float(np.linalg.norm(each.coefficients)))
 
 
-def arranged(program: Program, results: Sequence[Any]) -> Any:
-    """The results of ``parts`` in the shape that the verbs return: by observable, then by row."""
+def arranged(
+    program: Program, results: Sequence[Any], stacked: Callable[[list], np.ndarray] = np.array
+) -> Any:
+    """The results of ``parts`` in the shape that the verbs return: by observable, then by row.
+
+    ``stacked`` makes the results for an array of operators into an array.
+    """
     count = len(several.listed(program.observable))
     columns = (list(results[k::count]) if program.series else results[k] for k in range(count))
-    return several.shaped_like(program.observable, columns)
+    return several.shaped_like(program.observable, columns, stacked)
 
 
 def _deepest_row(program: Program) -> int:
@@ -340,13 +345,15 @@ def keeping_design(program: Program, **fields: Any) -> Program:
 def alterations(program: Program) -> dict[str, Any]:
     """The fields that ``dataclasses.replace`` has changed since the program was designed."""
 
-    def is_same(left: Any, right: Any) -> bool:
+    def is_same(name: str, left: Any, right: Any) -> bool:
+        if name == "observable" and left is not right:
+            return several.as_lists(left) == several.as_lists(right)
         if left is right or not isinstance(left, Deferred | np.ndarray):
             return left is right or left == right
         return np.array_equal(solved(left), solved(right))
 
     own = vars(program)
-    return {k: own[k] for k, was in own["designed"].items() if not is_same(was, own[k])}
+    return {k: own[k] for k, was in own["designed"].items() if not is_same(k, was, own[k])}
 
 
 def solved(angles: Deferred | np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.chemistry import ci_vectors, operators
 from pl_rqsvt.chemistry.active_space import ActiveSpace
 from pl_rqsvt.chemistry.ci_vectors import CILike
+from pl_rqsvt.chemistry.forces import force_operators
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 
 # Relative to a matrix's largest element, this is what rounding leaves where symmetry forbids one.
@@ -61,6 +62,20 @@ class Molecule(_Pair):
             for position, nuclear in zip(positions, nuclei, strict=True)
         ]
 
+    @property
+    def forces(self) -> list[PauliSum]:
+        """-dH/dR in hartree per bohr: the first atom's x, y and z, and then the next atom's.
+
+        Their means in an eigenstate are minus the slopes of its energy, with the motion of the
+        basis and the response of frozen and empty orbitals. In CASSCF orbitals, that holds for the
+        state which they were optimised for.
+        """
+        return list(self._forces)
+
+    @cached_property
+    def _forces(self) -> list[PauliSum]:
+        return force_operators(self._space_for("forces"))
+
     @cached_property
     def spin_squared(self) -> PauliSum:
         """S², which is S(S + 1) in a state of total spin S."""
@@ -88,6 +103,18 @@ class Molecule(_Pair):
             array = array * (np.abs(array) > rounding)
             frozen = frozen.real if abs(frozen.imag) <= rounding else frozen
         return operators.one_body_operator(array) + (frozen if frozen.imag else frozen.real)
+
+    def rdm(self, k: int) -> np.ndarray:
+        """The spin-summed k-particle reduced density matrix, as an array of operators.
+
+        As an observable, it gives an array of results in the convention of PySCF's ``make_rdm12``:
+        Σ ⟨a†_qσ a_pσ⟩ at [p, q], or Σ ⟨a†_pσ a†_rτ a_sτ a_qσ⟩ at [p, q, r, s]. It covers the
+        orbitals on the wires. Of a complex state, it gives the real part.
+        """
+        if checks.integer("k", k) > 2:
+            raise ValueError(f"k must be 1 or 2, got {k}")
+        build = operators.one_particle_density if k == 1 else operators.two_particle_density
+        return build(self._size)
 
     def state(self, ci: CILike) -> np.ndarray:
         """A CI expansion as a normalised state vector with the wires' signs, for use as a guess.

@@ -48,6 +48,14 @@ def hartree_fock(system: Any) -> tuple[Any, Orbitals]:
     return mean_field, Orbitals(coefficients, mean_field.mo_occ)
 
 
+def solved_from(mean_field: Any, start: Orbitals) -> np.ndarray:
+    """The canonical orbitals of the solution next to ``start``, even if that is a saddle point."""
+    if mean_field.mol.nelectron == 1:
+        return mean_field.eig(mean_field.get_hcore(), mean_field.get_ovlp())[1]
+    mean_field.mo_coeff, mean_field.mo_occ = start
+    return _canonical(mean_field, _polished(mean_field))
+
+
 def _canonical(mean_field: Any, coefficients: np.ndarray) -> np.ndarray:
     """The Fock matrix's eigenvectors among the full, the half-filled and the empty orbitals."""
     fock = mean_field.get_fock(dm=mean_field.make_rdm1(coefficients, mean_field.mo_occ))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pl_rqsvt.argument_types import PathLike, ShotsLike
+from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.storage import estimates
 
 
@@ -107,5 +108,5 @@ class Estimate:
         return cls.from_json(Path(path).read_bytes())
 
 
-Estimates: TypeAlias = Estimate | list["Estimates"] | dict[Any, "Estimates"]
-"""One estimate; or a list or a dict of them, in the shape of the observables and then the times."""
+Estimates: TypeAlias = Estimate | EstimateArray | list["Estimates"] | dict[Any, "Estimates"]
+"""One estimate, or several in the shape of the observables and then the times."""

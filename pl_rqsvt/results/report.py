@@ -18,6 +18,7 @@ from pl_rqsvt.errors import (
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
 from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
+from pl_rqsvt.results.estimate_array import EstimateArray
 
 
 class RunRecord(NamedTuple):
@@ -37,7 +38,7 @@ def conclude(
     found = [_concluded(*each, confidence, run) for each in each_part(plan, moments)]
     for problem in {type(each): each for _, problems in found for each in problems}.values():
         warnings.warn(problem, stacklevel=3)
-    return arranged(plan.whole, [result for result, _ in found])
+    return arranged(plan.whole, [result for result, _ in found], EstimateArray.of)
 
 
 def _concluded(
