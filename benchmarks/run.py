@@ -18,6 +18,7 @@ PARTS = (
     "tuning",
     "answers",
     "chemistry",
+    "properties",
     "cluster",
     "calibration",
     "shots",
