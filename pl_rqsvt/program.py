@@ -17,7 +17,7 @@ from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
-from pl_rqsvt.templates.base import constant
+from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import checked_postselection
 from pl_rqsvt.templates.nesting import unwrap_random_operations
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -59,6 +59,7 @@ class DesignedCircuit:
         variance_model: Predicts the variance between circuits, if the application can.
         evolution: The argument that the steps were designed for.
         plot_target: What ``plot_filter`` draws beside the polynomial.
+        polynomial: Takes the arguments of ``function``, and makes the polynomial's operation alone.
     """
 
     function: Callable[..., Any]
@@ -69,6 +70,7 @@ class DesignedCircuit:
     variance_model: VarianceModel | None = None
     evolution: EvolutionLike = "qdrift"
     plot_target: PlotTarget | None = None
+    polynomial: Callable[..., RandomOperation] | None = None
 
     def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)
@@ -238,6 +240,37 @@ class Program:
         own = vars(self)["angles"].shape
         if tuple(qml.math.shape(angles)) != own:
             raise ValueError(f"angles must have shape {own}, got {tuple(qml.math.shape(angles))}")
+
+    def operation(self, angles: Tensor = None) -> Operator:
+        """The designed polynomial alone, as an operation to follow one's own state in a QNode.
+
+        It prepares no state and amplifies nothing. The polynomial has acted where the wires of
+        ``postselect`` hold their bits, and those wires must start in 0. For the direct method,
+        measure the X of ``selector`` as well. The operation has the steps of scale 1, so put the
+        QNode under :func:`extrapolate` with the scales of :func:`resources`.
+
+        Args:
+            angles: They may be trainable. By default, the program's own.
+
+        >>> import pl_rqsvt as rq
+        >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=0.01, evolution="trotter")
+        >>> program.operation().name, dict(program.postselect)
+        ('GQSPTrotter', {1: 0})
+        """
+        circuit = self.circuit
+        if not isinstance(circuit, DesignedCircuit) or circuit.polynomial is None:
+            origin = circuit.call_key[0] if isinstance(circuit, DesignedCircuit) else "your circuit"
+            raise ValueError(
+                "operation() needs a program that applies one polynomial, as those of "
+                'ground_state, matrix_function and linear_system(method="polynomial") do; got one '
+                f"from {origin}. operations() lists any program's whole circuit"
+            )
+        angles = self.angles if angles is None else angles
+        self._check_shape(angles)
+        with qml.QueuingManager.stop_recording():
+            operation = circuit.polynomial(angles, **circuit.settings)
+        steps = 1 if self.schedule.provable else self.schedule.steps
+        return operation.rescaled(1, steps).queue()
 
     def operations(self, angles: Tensor = None) -> list[Operator]:
         """The circuit's operations, at the program's own angles unless others are given.

@@ -52,6 +52,7 @@ def program(
         (*call_key, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
         info,
         plot_target=plot_target,
+        polynomial=sequence.operation,
     )
     amplitude = Program(
         circuit,

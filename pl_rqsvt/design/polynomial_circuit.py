@@ -21,6 +21,7 @@ from pl_rqsvt.polynomials.direct import DirectFit
 from pl_rqsvt.polynomials.phases import gqsp_angles
 from pl_rqsvt.program import Deferred, DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
+from pl_rqsvt.templates.base import RandomOperation
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -58,6 +59,11 @@ class PolynomialCircuit:
     ancilla: Hashable
     selector: Hashable | None = None
     coefficients: np.ndarray | None = None
+
+    @property
+    def operation(self) -> Callable[..., RandomOperation]:
+        """Makes the sequence alone, from the angles and a ``DesignedCircuit``'s settings."""
+        return partial(_operation, self.terms, self.ancilla, self.selector)
 
     def program(
         self,
@@ -103,6 +109,7 @@ class PolynomialCircuit:
             info,
             released,
             plot_target=plot_target,
+            polynomial=self.operation,
         )
         program = Program(
             circuit,
@@ -125,28 +132,39 @@ def _circuit(
     angles: Tensor,
     *,
     success: float | None,
-    evolution: Mapping[str, Any],
     **settings: Any,
 ) -> None:
     """Queues the state and the sequence, amplified if a ``success`` probability is given."""
 
     def attempt() -> None:
         state.queue()
-        if selector is None:
-            time = settings["time"]
-            steps = steps_of(evolution, terms, time / 2)
-            GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps)
-        else:
-            parts = [(complex(*weight), parity) for *weight, parity in settings["parts"]]
-            angle, steps = settings["angle"], settings["steps"]
-            RandomizedQSVT(
-                angles, terms, ancilla, angle=angle, steps=steps, selector=selector, parts=parts
-            )
+        _operation(terms, ancilla, selector, angles, **settings)
 
     if success is None:
         attempt()
     else:
         FixedPointAmplification(attempt, {ancilla: 0}, success=success)
+
+
+def _operation(
+    terms: Terms,
+    ancilla: Hashable,
+    selector: Hashable | None,
+    angles: Tensor,
+    *,
+    evolution: Mapping[str, Any],
+    **settings: Any,
+) -> RandomOperation:
+    """The sequence as one operation: GQSP, or the direct method's if there is a ``selector``."""
+    if selector is None:
+        time = settings["time"]
+        steps = steps_of(evolution, terms, time / 2)
+        return GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps)
+    parts = [(complex(*weight), parity) for *weight, parity in settings["parts"]]
+    angle, steps = settings["angle"], settings["steps"]
+    return RandomizedQSVT(
+        angles, terms, ancilla, angle=angle, steps=steps, selector=selector, parts=parts
+    )
 
 
 def gqsp(

@@ -83,7 +83,7 @@ class Fingerprint:
                 if not (is_random(item) and key == "seed")
             }
             described = self._describe(sorted(settings.items()))
-            return [item.name, self._placed(item.wires), described, self._parameters(item)]
+            return [_stored_name(item), self._placed(item.wires), described, self._parameters(item)]
         if isinstance(item, Terms):
             self.operators.append(item)
             masks = [hashlib.sha256(part.tobytes()).hexdigest() for part in item.paulis.words[:2]]
@@ -110,7 +110,7 @@ class Fingerprint:
         if any(isinstance(each, Skeleton) for each in operation.hyperparameters.values()):
             return []  # They have been recorded with the operations that it holds.
         data = list(operation.data)
-        if operation.name in _SEQUENCES:
+        if _stored_name(operation) in _SEQUENCES:
             # Many sets of angles give the same gates.
             data[0] = gqsp_gates(constant(data[0]))
         if type(operation).__module__.startswith(_PLAIN_GATES):
@@ -165,7 +165,7 @@ class FirstFingerprint(Fingerprint):
         return self._add(item) if isinstance(item, float | np.ndarray) else _as_json(item)
 
     def _parameters(self, operation: Operator) -> list[Any]:
-        self.has_gqsp_angles |= operation.name in _SEQUENCES
+        self.has_gqsp_angles |= _stored_name(operation) in _SEQUENCES
         return list(map(self._add, operation.data))
 
     def _offset(self, terms: Terms) -> list[int]:
@@ -178,6 +178,11 @@ class FirstFingerprint(Fingerprint):
         self.has_tiny_numbers |= bool(flat.any())
         self._numbers.append(np.zeros(len(flat) + 1))
         return shape
+
+
+def _stored_name(operation: Operator) -> str:
+    """Files know our operations by their classes, whichever evolution their names show."""
+    return type(operation).__name__ if is_random(operation) else operation.name
 
 
 def _as_json(item: object) -> int | str | None:

@@ -64,8 +64,6 @@ class FixedPointAmplification(RandomOperation):
     True
     """
 
-    short_name = "Amplify"
-
     def __init__(
         self,
         attempt: Callable[[], object] | Operator | Iterable[Operator],
@@ -93,6 +91,12 @@ class FixedPointAmplification(RandomOperation):
             target=checks.fraction("target", target, allow_one=False),
             seed=seed,
         )
+
+    @property
+    def short_name(self) -> str:
+        operations = self.hyperparameters["attempt"].operations
+        names = dict.fromkeys(op.short_name for op in operations if is_random(op))
+        return f"Amplify({', '.join(names)})" if names else "Amplify"
 
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         attempt = self.hyperparameters["attempt"]

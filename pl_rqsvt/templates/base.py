@@ -38,7 +38,6 @@ class RandomOperation(Operation):
 
     # Parameter shift cannot shift an array, so it must decompose first.
     grad_method = None
-    short_name = ""
     wire_arguments: tuple[str, ...] = ()
     """The hyperparameters that hold one wire label, or None."""
 
@@ -65,6 +64,11 @@ class RandomOperation(Operation):
     def _child_seed(self, *path: int | str) -> int:
         """An independent seed for the piece that ``path`` names, derived from our own."""
         return derive(self.seed, *path)
+
+    @property
+    def short_name(self) -> str:
+        """The label in a drawing."""
+        return self.name
 
     @property
     def seed(self) -> int:

@@ -17,6 +17,10 @@ from pl_rqsvt.templates.gates import rotation
 class Stepping(Protocol):
     """How an evolution other than qDRIFT is cut into steps. ``Slicing`` implements this."""
 
+    @property
+    def name(self) -> str:
+        """The evolution's name in drawings and in ``qml.specs``."""
+
     def rescaled(self, scale: int, steps: int | None = None) -> Self: ...
 
     def operation(self, terms: Terms, time: object) -> "Evolution": ...

@@ -40,7 +40,6 @@ class GQSPqDRIFT(RandomOperation):
     True
     """
 
-    short_name = "GQSP-qDRIFT"
     wire_arguments = ("control",)
 
     def __init__(
@@ -70,6 +69,19 @@ class GQSPqDRIFT(RandomOperation):
             steps=steps if hasattr(steps, "operation") else _steps(evolution, terms, steps),
             seed=seed,
         )
+
+    @property
+    def name(self) -> str:
+        return f"GQSP{self._evolution_name}"
+
+    @property
+    def short_name(self) -> str:
+        return f"GQSP-{self._evolution_name}"
+
+    @property
+    def _evolution_name(self) -> str:
+        steps = self.hyperparameters["steps"]
+        return "qDRIFT" if isinstance(steps, int) else steps.name
 
     @property
     def layers(self) -> int:

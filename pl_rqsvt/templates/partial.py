@@ -114,6 +114,10 @@ class Slicing:
         if not len(self.split.drawn):
             object.__setattr__(self, "draws", 0)
 
+    @property
+    def name(self) -> str:
+        return "Partial" if self.draws else "Trotter"
+
     def rescaled(self, scale: int, steps: int | None = None) -> Self:
         """The slicing at scale k², with k times the slices and k times the draws in each.
 
@@ -222,8 +226,6 @@ class PartialEvolution(Evolution):
     [('Z', -1.0), ('X', -2.0), ('Z', -1.0)]
     """
 
-    short_name = "Partial"
-
     def __init__(
         self,
         hamiltonian: OperatorLike,
@@ -243,6 +245,14 @@ class PartialEvolution(Evolution):
         self._describe(
             time, *trainable, wires=terms.wires, hamiltonian=terms, steps=steps, seed=seed
         )
+
+    @property
+    def name(self) -> str:
+        return f"{self.slicing.name}Evolution"
+
+    @property
+    def short_name(self) -> str:
+        return self.slicing.name
 
     @property
     def slicing(self) -> Slicing:
