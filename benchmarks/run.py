@@ -17,6 +17,7 @@ PARTS = (
     "stiff",
     "tuning",
     "answers",
+    "starts",
     "chemistry",
     "properties",
     "cluster",

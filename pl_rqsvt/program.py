@@ -60,6 +60,7 @@ class DesignedCircuit:
         evolution: The argument that the steps were designed for.
         plot_target: What ``plot_filter`` draws beside the polynomial.
         polynomial: Takes the arguments of ``function``, and makes the polynomial's operation alone.
+        redesign: Designs the program for another evolution, if that changes more than the steps.
     """
 
     function: Callable[..., Any]
@@ -71,6 +72,7 @@ class DesignedCircuit:
     evolution: EvolutionLike = "qdrift"
     plot_target: PlotTarget | None = None
     polynomial: Callable[..., RandomOperation] | None = None
+    redesign: Callable[["Program", EvolutionLike], "Program"] | None = None
 
     def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)
@@ -261,9 +263,9 @@ class Program:
         if not isinstance(circuit, DesignedCircuit) or circuit.polynomial is None:
             origin = circuit.call_key[0] if isinstance(circuit, DesignedCircuit) else "your circuit"
             raise ValueError(
-                "operation() needs a program that applies one polynomial, as those of "
-                'ground_state, matrix_function and linear_system(method="polynomial") do; got one '
-                f"from {origin}. operations() lists any program's whole circuit"
+                "operation() needs a program that applies one polynomial, from ground_state, "
+                'linear_system(method="polynomial") or matrix_function of a state that is no '
+                f"Program; got one from {origin}. operations() lists any program's whole circuit"
             )
         angles = self.angles if angles is None else angles
         self._check_shape(angles)

@@ -79,6 +79,8 @@ def test_it_refuses_other_angles_and_programs_without_a_polynomial(qubit):
         qubit(error=0.1).operation([0.1, 0.2])
     with pytest.raises(ValueError, match=r"one polynomial.*from time_evolution"):
         rq.time_evolution(TWO_SPINS, [0, 0], qml.Z(0), [1.0], error=0.1).operation()
+    with pytest.raises(ValueError, match=r"a state that is no Program"):
+        rq.matrix_function(np.cos, qml.Z(0), qubit(error=0.1), qml.X(0), error=0.1).operation()
     with pytest.raises(ValueError, match=r"one polynomial.*from your circuit"):
         rq.Program(lambda angles: qml.RY(angles[0], 0), [0.1], qml.Z(0), error=0.1).operation()
 

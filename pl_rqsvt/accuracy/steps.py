@@ -19,6 +19,8 @@ def with_evolution(program: Program, evolution: EvolutionLike) -> Program:
     """An application's program, with its steps designed for ``evolution``."""
     designed, name = program.circuit, name_of(evolution)
     assert isinstance(designed, DesignedCircuit)
+    if designed.redesign:
+        return designed.redesign(program, evolution)
 
     def rebuilt(settings: dict[str, Any], variance_model: VarianceModel | None) -> Program:
         circuit = replace(

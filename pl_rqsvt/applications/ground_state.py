@@ -15,7 +15,12 @@ from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
-from pl_rqsvt.design.promises import GivenPromises, checked_unseen, ground_promises
+from pl_rqsvt.design.promises import (
+    GivenPromises,
+    checked_unseen,
+    ground_promises,
+    needless_filter_note,
+)
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.errors import DesignWarning
@@ -139,7 +144,7 @@ def ground_state(
         design_error=filter_error + measured.discarded,
         min_success=budget.least_success(circuit),
         promises=promises.reported,
-        notes=promises.notes,
+        notes=promises.notes + needless_filter_note(weights, promises),
         plot_target=_plot_target(budget),
         **settings,
     )

@@ -136,6 +136,7 @@ class FilteredState:
             call_key=(*then.call_key, *self._call_key),
             info=self._info_before(then.info, first),
             released=None,
+            polynomial=None,  # The post-selection is no longer that polynomial's.
         )
         own_error = program.design_error or 0.0
         return changed(

@@ -1,7 +1,7 @@
 """From an ``energy`` problem's promises to its circuits and their read-out."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.phase_windows import OtherLevels
-from pl_rqsvt.program import DesignedCircuit
+from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.templates.partial import EvolutionLike
 from pl_rqsvt.templates.qdrift import evolution_of
@@ -116,8 +116,24 @@ def phase_circuit(
         call_key,
         info,
         evolution=request.evolution,
+        redesign=partial(
+            _redesigned,
+            partial(phase_circuit, terms, state, known, ancilla, promises, call_key=call_key),
+            request,
+        ),
     )
     return PhaseCircuit(circuit, times.all, design.steps.gain * design.window.bias + fixed_error)
+
+
+def _redesigned(
+    design: Callable[[PhaseRequest], PhaseCircuit],
+    request: PhaseRequest,
+    program: Program,
+    evolution: EvolutionLike,
+) -> Program:
+    """The program for another evolution, which takes other times as well."""
+    circuit, times, design_error = design(request._replace(evolution=evolution))
+    return changed(program, circuit=circuit, angles=times, design_error=design_error, designed=None)
 
 
 def _circuit(

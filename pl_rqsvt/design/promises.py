@@ -197,6 +197,13 @@ def ground_promises(
     return replace(promises, notes=unchecked_note(names, weights.moments and "guess", reason))
 
 
+def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> tuple[str, ...]:
+    """A note if the guess is an eigenstate. Its moments are computed only if that is likely."""
+    if promises.excess > DEGENERATE * weights.operator.one_norm or not weights.is_eigenstate:
+        return ()
+    return ("the guess is already an eigenstate, so the filter has nothing to remove",)
+
+
 def _with_isolation(
     promises: GroundPromises, weights: SpectralWeights, ground: GroundLevel
 ) -> GroundPromises:

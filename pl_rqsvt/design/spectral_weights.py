@@ -153,6 +153,12 @@ class SpectralWeights:
             of_members.append(member)
         return moments.of_mixture(of_members, np.array(self._state.weights))
 
+    @property
+    def is_eigenstate(self) -> bool:
+        """Whether the state is pure, and its energy has no spread but what rounding leaves."""
+        found = self.moments if self.is_pure else None
+        return found is not None and bool(found.deviation <= 1e-12 * self.operator.one_norm)
+
     def lowest_of_all(self) -> float | None:
         """The lowest level in any sector, where that is cheap."""
         whole, size = self.sector, 1 << len(self._wires)

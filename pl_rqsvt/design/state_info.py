@@ -42,6 +42,14 @@ class StateInfo(ProblemInfo):
         self.known, self._is_amplified = known, is_amplified
 
     @property
+    def starts_mixed(self) -> bool:
+        return not self.known.is_pure
+
+    @property
+    def starts_in_eigenstate(self) -> bool:
+        return self.known.is_eigenstate
+
+    @property
     def reference(self) -> Reference | None:
         if (reference := self.known.reference()) is None:
             return None

@@ -7,6 +7,7 @@ kernel. Its measurements are then read from the final states.
 - ``base``: PennyLane's device interface, shared by both simulators.
 - ``preprocessing``: the transforms that a tape goes through first.
 - ``lowering``: from PennyLane operations to primitives, and from those to nodes.
+- ``mixtures``: a mixed initial state in a form that is quick to lower.
 - ``step_order``: the order of a partial evolution's steps, in compiled code.
 - ``states``: final states, and the observables that act on them.
 - ``readout``: a tape's measurements, averaged over circuits.

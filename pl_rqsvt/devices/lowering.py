@@ -14,6 +14,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks
+from pl_rqsvt.hamiltonians.excitations import short_decomposition
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.templates.base import RandomOperation, constant
@@ -112,7 +113,7 @@ def _primitives(operations: Iterable[Operator]) -> list[Operator]:
         elif _is_primitive(operation):
             decomposed.append(operation)
         elif operation.has_decomposition:
-            decomposed += _primitives(operation.decomposition())
+            decomposed += _primitives(short_decomposition(operation))
         else:
             raise qml.exceptions.DeviceError(
                 f"{checks.brief(operation)} is not supported here and has no decomposition"

@@ -47,6 +47,16 @@ class ProblemInfo:
         return None
 
     @property
+    def starts_mixed(self) -> bool:
+        """Whether the initial state is known to be a mixture."""
+        return False
+
+    @property
+    def starts_in_eigenstate(self) -> bool:
+        """Whether the initial state is known to lie in a single level of the Hamiltonian."""
+        return False
+
+    @property
     def reference(self) -> Reference | None:
         """Bit strings that stand for the evolving state, if it is known."""
         return None

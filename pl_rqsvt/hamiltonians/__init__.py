@@ -15,6 +15,7 @@ Converting a user's input:
     conversion: Operators of PennyLane, OpenFermion, Qiskit and Cirq to Pauli words.
     matrices: Matrices to Pauli words, and back.
     states: Checks on arrays, and the amplitudes that a list of gates prepares.
+    excitations: The gates of ``qml.UCCSD`` in a form that is quick to simulate.
 
 Removing qubits:
     symmetries: The Pauli words that commute with H and leave a state unchanged.

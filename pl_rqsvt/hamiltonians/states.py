@@ -9,6 +9,7 @@ from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.excitations import short_decomposition
 from pl_rqsvt.hamiltonians.input_types import MatrixLike
 
 # Loose enough for single precision, and for amplitudes typed to five digits.
@@ -118,7 +119,7 @@ def _small_gates(gates: Sequence[Operator]) -> Iterator[Operator]:
             is_wide or not gate.has_matrix or isinstance(gate, StatePrepBase)
         ):
             with qml.QueuingManager.stop_recording():
-                pieces = gate.decomposition()
+                pieces = short_decomposition(gate)
             yield from _small_gates(pieces)
         else:
             yield gate

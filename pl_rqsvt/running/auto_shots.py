@@ -16,6 +16,7 @@ from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.group_statistics import GroupStatistics, draw_variance
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, ShotTable, pilot_table, shot_table
+from pl_rqsvt.running.alternatives import Option
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
 from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.limits import RunLimits
@@ -73,6 +74,7 @@ class AutoLimits(RunLimits):
             table = chosen("pilot shots", self._pilot_table)
             self._runner.job = with_shot_table(self._job, table, plan.draws_nothing, GroupPilotJob)
             finest = replace(plan, scales=(max(plan.scales),))
+            self.forecast(plan, [0] * (len(plan.scales) - 1) + [PILOT_CIRCUITS], "groups")
             (found,) = self._runner.run(finest, [GROUP_PILOT_START], [PILOT_CIRCUITS], "groups")
             tallies, covariances = pilot_findings(found, table)
             statistics = group_statistics.measured(plan, self._job.observables, tallies, statistics)
@@ -182,6 +184,13 @@ class AutoLimits(RunLimits):
         # Our noisy simulator draws any number of shots at once.
         listed = 0 if isinstance(self._runner.device, NoisyDevice) else shots.sum()
         return self._timer.circuits(plan, circuits) + _SECONDS_FOR_A_SHOT * listed
+
+    def _seconds_with(self, plan: Plan, option: Option) -> float:
+        device = option.timer.device
+        if isinstance(device, Simulator | NoisyDevice):
+            return option.seconds("auto")
+        _, shots = self._use(plan, predicted_samples(plan, self._confidence))
+        return option.seconds("auto") + _SECONDS_FOR_A_SHOT * shots
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_in_all(*self._use(plan, counts, with_pilots=False))

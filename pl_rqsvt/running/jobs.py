@@ -20,6 +20,7 @@ from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.relay import execute
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
+from pl_rqsvt.devices.mixtures import with_simple_mixture
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.readout import frequencies
 from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, is_whole_slices
@@ -93,7 +94,8 @@ class Job:
         register = padded_register(self.observables.wires[::-1])
         with _PENNYLANE:
             reader = self._reader(register, batch)
-            operations = primitives(self.description(batch))
+            described = with_simple_mixture(self.description(batch), device.averages_exactly)
+            operations = primitives(described)
             blocks = device.read(operations, register, reader, self.ensemble(batch))
         return sum(blocks, Moments())
 

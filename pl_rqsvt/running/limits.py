@@ -1,28 +1,30 @@
 """Holding an estimate to its budget, and refusing one that is too slow with the way out."""
 
 import math
-from contextlib import suppress
+from collections.abc import Sequence
+from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.accuracy.plan import DEEPEST, Plan, make_plan
-from pl_rqsvt.accuracy.steps import with_evolution
+from pl_rqsvt.accuracy.plan import DEEPEST, Plan
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.evolutions.methods import DEFAULT, METHODS
-from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.program import DesignedCircuit, Program, changed
-from pl_rqsvt.running import targets
+from pl_rqsvt.program import Program
+from pl_rqsvt.running.alternatives import Option, faster_ways, listed, other_evolutions, ways_out
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.notices import LONG_RUN_SECONDS, Forecast
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer, duration
+
+_ROUGH_OVERESTIMATE = 10
+"""Circuits that are predicted from the value's range alone can be this many times too many."""
 
 
 class RunLimits:
@@ -35,6 +37,7 @@ class RunLimits:
         self, plan: Plan, confidence: float, exact: bool, runner: Runner, budget: Any
     ) -> None:
         self._runner, self._timer, scale_count = runner, runner.timer, len(plan.scales)
+        self._confidence = confidence
         counts = np.ones(scale_count) if exact else predicted_samples(plan, confidence)
         adaptive = plan.samples is None and not exact
         needed = (counts.sum() + adaptive * plan.pilot * scale_count) * self._timer.tapes
@@ -55,7 +58,7 @@ class RunLimits:
         if not self.fits(plan):
             raise plugins.too_many_gates(self._runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
-        overestimate = 1 if plan.variance_model or not adaptive else 10
+        overestimate = 1 if plan.variance_model or not adaptive else _ROUGH_OVERESTIMATE
         if self.takes_too_long(plan, np.maximum(counts / overestimate, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
@@ -81,11 +84,26 @@ class RunLimits:
     def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
         return self._timer.circuits(plan, counts)
 
+    def forecast(self, plan: Plan, counts: Sequence[int], stage: str) -> None:
+        """Tell the runner how long these circuits will take, and those that follow a pilot."""
+        later = 0.0
+        if stage in ("groups", "pilot"):
+            wanted = predicted_samples(plan, self._confidence)
+            later = self._seconds(plan, wanted * min(self.remaining(plan) / wanted.sum(), 1))
+            if not plan.variance_model and later < _ROUGH_OVERESTIMATE * LONG_RUN_SECONDS:
+                later = 0.0  # The pilot will tell.
+        seconds = self._seconds(plan, np.array(counts, float))
+        advice = partial(faster_ways, plan, self._timer, partial(self._seconds_with, plan))
+        self._runner.forecast = Forecast(plan.whole, seconds, later, advice)
+
+    def _seconds_with(self, plan: Plan, option: Option) -> float:
+        return option.seconds(plan.shots)
+
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_of(counts.sum() * self._timer.tapes, self._runner.job.shots)
 
     def _advice(self, plan: Plan, seconds: float) -> str:
-        return _ways_out(plan, self._timer, seconds)
+        return ways_out(plan, self._timer, seconds)
 
     def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
         seconds = self._seconds(plan, counts)
@@ -97,80 +115,12 @@ class RunLimits:
         )
 
 
-class _Option(NamedTuple):
-    """Another way to run a refused job, with the ``changes`` of arguments that it takes."""
-
-    program: Program
-    timer: Timer
-    settings: Schedule
-    changes: list[str]
-
-    def seconds(self, shots: ShotsLike) -> float:
-        plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
-        return self.timer.whole_run(plan)
-
-
-def _ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
-    """Advice for a job that would take ``seconds``: the cheapest change, and what it would take."""
-    program, options = plan.whole, []
-    for device in [timer.device, *targets.own_devices_for(program, targets.name_of(timer.device))]:
-        for settings in (Schedule(), Schedule(fast=True)):
-            changes = [] if device is timer.device else [f'device="{device.name}"']
-            if settings != plan.settings:
-                changes += ['schedule="fast"' if settings.fast else "the default schedule"]
-            options.append(_Option(program, Timer(device, timer.tapes), settings, changes))
-    evolutions = _other_evolutions(program, timer)
-    options += evolutions
-    timed = [(option.seconds(plan.shots), option) for option in options]
-    # A way that takes fewer changes wins unless another saves a minute and half the time.
-    slowest_acceptable = 2 * min(each for each, _ in timed) + 60
-    least, best = min(
-        timed,
-        key=lambda e: (
-            e[0] > slowest_acceptable,
-            len(e[1].changes),
-            e[1].program is not program,
-            e[0],
-        ),
-    )
-    advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
-    if not best.changes or least > seconds / 2:
-        least, best, advice = seconds, _Option(program, timer, plan.settings, []), ""
-    if rest := [each for each in timed[len(timed) - len(evolutions) :] if each[1] is not best]:
-        advice += f"{_listed(rest)}. "
-    if least > UNBUDGETED_SECONDS:
-        for error in (float(f"{program.error * 2**k:.1g}") for k in range(1, 21)):
-            loose = best._replace(program=changed(best.program, error=error)).seconds(plan.shots)
-            if loose < UNBUDGETED_SECONDS:
-                also = " as well" * bool(best.changes)
-                return f"{advice}Loosen error{also}, to {error:g} for {duration(loose)}"
-    return f"{advice}Loosen error{' otherwise' * bool(best.changes)}"
-
-
-def _other_evolutions(program: Program, timer: Timer) -> list[_Option]:
-    """For an application's program, every other evolution that fits in memory."""
-    if not isinstance(program.circuit, DesignedCircuit) or program.selector is not None:
-        return []
-    options = []
-    for name in METHODS.keys() - {program.circuit.settings["evolution"]["name"], DEFAULT}:
-        other = with_evolution(program, name)
-        with suppress(TooLargeError):
-            if isinstance(timer.device, Simulator):
-                timer.device.check_circuit(other.outline(), other.wires[::-1])
-            options.append(_Option(other, timer, Schedule(), [f'evolution="{name}"']))
-    return sorted(options, key=lambda option: option.changes)
-
-
-def _listed(timed: list[tuple[float, _Option]]) -> str:
-    return "; ".join(f"{each.changes[0]} takes roughly {duration(time)}" for time, each in timed)
-
-
 def require_memory(program: Program, device: Simulator, shots: ShotsLike) -> None:
     """Refuse a program that does not fit in memory, and name the evolutions that would."""
     try:
         device.check_circuit(program.outline(), program.wires[::-1])
     except TooLargeError as error:
-        if options := _other_evolutions(program, Timer(device, 1)):
+        if options := other_evolutions(program, Timer(device, 1)):
             timed = [(option.seconds(shots), option) for option in options]
-            raise TooLargeError(f"{error}. Other evolutions fit: {_listed(timed)}") from None
+            raise TooLargeError(f"{error}. Other evolutions fit: {listed(timed)}") from None
         raise

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.phase_allocation import least_circuits, predicted_circuits
-from pl_rqsvt.running import targets
+from pl_rqsvt.running.alternatives import faster_ways
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
 from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
+from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.phase_jobs import CIRCUITS_IN_A_RANGE, first_circuit
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import Timer, duration
@@ -37,7 +39,7 @@ class PhaseRunner:
         batch_size: int | None,
     ) -> None:
         self._runner, self._device, self._batch_size = runner, runner.device, batch_size
-        self._timer = Timer(self._device, len(plan.times))
+        self._timer, self._confidence = Timer(self._device, len(plan.times)), confidence
         predicted = predicted_circuits(plan, confidence)
         needs, self._has_budget = self._size_of(plan, predicted), budget is not None
         self._most_tapes, self._most_shots = allowed_use(budget, self._device, needs)
@@ -62,12 +64,14 @@ class PhaseRunner:
 
     def measure(self, plan: PhasePlan, ranges: dict[Setting, range], stage: str) -> list[Moments]:
         """The statistics of the circuits of these numbers, for each setting."""
-        seconds, spans = self._circuit_seconds(plan), []
+        seconds, spans, counts = self._timer.one_phase_circuit(plan), [], np.zeros(plan.shape)
         for (scale, time, part), numbers in ranges.items():
             row, start = plan.scales.index(scale), first_circuit(time, part) + numbers.start
             tapes = self._tapes_in_a_call(Batch(scale, start, 1), seconds[row, time])
-            size = sys.maxsize if self._has_one_state(plan) else tapes
+            size = sys.maxsize if self._timer.has_one_state(plan) else tapes
+            counts[row, time, part] = len(numbers)
             spans.append(Span(scale, start, len(numbers), size, tapes, int(plan.depths[row, time])))
+        self._runner.forecast = self._forecast(plan, counts)
         return self._runner.run_spans(spans, stage)
 
     def affordable(self, plan: PhasePlan, more: np.ndarray) -> np.ndarray:
@@ -85,12 +89,6 @@ class PhaseRunner:
                 return fewer
             share *= 0.9
         return least
-
-    def _has_one_state(self, plan: PhasePlan) -> bool:
-        """Whether a setting's circuits, however many, are evolved only once."""
-        if not isinstance(self._device, Simulator):
-            return self._runner.job.merges_circuits
-        return plan.is_deterministic or self._device.averages_exactly
 
     def _tapes_in_a_call(self, batch: Batch, seconds: float) -> int:
         if plugins.sends_a_job_for_each_tape(self._device):
@@ -120,16 +118,17 @@ class PhaseRunner:
         shares = [(limit - spent) / wanted for limit, spent, wanted in uses if wanted]
         return min(shares, default=math.inf)
 
-    def _circuit_seconds(self, plan: PhasePlan) -> np.ndarray:
-        """For each scale and time, in proportion to the depth."""
-        of_all_times = [self._timer.one_circuit(plan.series, scale) for scale in plan.scales]
-        return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]
+    def _forecast(self, plan: PhasePlan, counts: np.ndarray) -> Forecast:
+        """Of these circuits, and in the first round of the others that are predicted."""
+        later = 0.0
+        if not self._runner.tapes:
+            rest = np.maximum(predicted_circuits(plan, self._confidence) - counts, 0)
+            later = self._seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
+        advice = partial(faster_ways, plan.series, self._timer, lambda way: way.seconds(plan.shots))
+        return Forecast(plan.program, self._seconds(plan, counts), later, advice)
 
     def _seconds(self, plan: PhasePlan, counts: np.ndarray) -> float:
-        if targets.averages_exactly(self._device):
-            return self._timer.circuits(plan.series, np.ones(len(plan.scales)))
-        evolutions = np.minimum(counts, 1) if self._has_one_state(plan) else counts
-        return float(np.sum(evolutions * self._circuit_seconds(plan)[..., None]))
+        return self._timer.phase_circuits(plan, counts)
 
     def _takes_too_long(self, plan: PhasePlan, counts: np.ndarray) -> bool:
         return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS

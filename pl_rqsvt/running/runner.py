@@ -18,6 +18,7 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running.notices import Forecast, Notice
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
@@ -96,6 +97,9 @@ class Runner:
         self.tapes = 0
         """How many tapes the results so far rest on, saved ones included."""
         self.shots = 0
+        self.forecast: Forecast | None = None
+        """Of the next spans, to be announced as far as the checkpoint does not hold them."""
+        self._notice = Notice(device, progress)
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
         """The most tapes that the device gets at once, which sets the size of a batch."""
@@ -136,6 +140,10 @@ class Runner:
             if batch not in results
         }
         total = sum(batch.size * span.depth for batch, span in missing.items())
+        forecast, self.forecast = self.forecast, None
+        if forecast and total:
+            share = total / sum(span.circuits * span.depth for span in spans)
+            self._notice.before(forecast._replace(seconds=share * forecast.seconds))
         run = self._run_here if self._executor is None else self._run_on_executor
         with progress_bar(total, stage, self._progress) as bar:
             for batch, moments in run(missing):

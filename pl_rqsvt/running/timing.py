@@ -10,6 +10,8 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt import several
+from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.dense.machine_code import padded_register
@@ -27,6 +29,9 @@ from pl_rqsvt.running import targets
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution
 
+_MERGED_STAGES = 3
+"""Identical circuits are sent once for each of two pilots, and once for the run itself."""
+
 
 class Timer:
     """Predicts core seconds on one device, for circuits that take ``tapes`` tapes each."""
@@ -40,6 +45,8 @@ class Timer:
         """The seconds of a whole estimate, with its pilot."""
         if targets.averages_exactly(self.device) and not plan.shots:
             return self.circuits(plan, np.ones(len(plan.scales)))
+        if plan.shots == "auto" and plan.draws_nothing:
+            return _MERGED_STAGES * self.circuits(plan, np.ones(len(plan.scales)))
         return self.circuits(plan, predicted_samples(plan, plan.program.confidence) + plan.pilot)
 
     def circuits(self, plan: Plan, counts: Any) -> float:
@@ -63,6 +70,24 @@ class Timer:
     def one_circuit(self, plan: Plan, scale: int) -> float:
         """The seconds to evolve and to read one circuit of this scale."""
         return self._evolving(plan, scale) + self._reading(plan)
+
+    def phase_circuits(self, plan: PhasePlan, counts: np.ndarray) -> float:
+        """The seconds of an ``energy``'s circuits, with a count for each scale, time and part."""
+        if targets.averages_exactly(self.device):
+            return self.circuits(plan.series, np.ones(len(plan.scales)))
+        evolutions = np.minimum(counts, 1) if self.has_one_state(plan) else counts
+        return float(np.sum(evolutions * self.one_phase_circuit(plan)[..., None]))
+
+    def has_one_state(self, plan: PhasePlan) -> bool:
+        """Whether the circuits of one scale, time and part are evolved only once, however many."""
+        if not isinstance(self.device, Simulator):
+            return plan.is_deterministic and plan.shots == "auto"
+        return plan.is_deterministic or self.device.averages_exactly
+
+    def one_phase_circuit(self, plan: PhasePlan) -> np.ndarray:
+        """The seconds for each scale and time, in proportion to the depth."""
+        of_all_times = [self.one_circuit(plan.series, scale) for scale in plan.scales]
+        return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]
 
     def _sector(self, plan: Plan) -> Sector | None:
         """The sector in which the device would simulate the circuit, or None for the full space."""
@@ -93,8 +118,10 @@ class Timer:
         """The seconds to measure one circuit's final state."""
         if not plan.shots and (sector := self._sector(plan)):
             return fitted.SECTOR_READING_SWEEPS * self.tapes * float(fragment_seconds(sector).sum())
+        # An exact mean passes over the state once for each word of the observables.
+        passes = 0 if plan.shots else sum(map(len, several.listed(plan.whole.observable)))
         return self.tapes * (
-            fitted.READING_GATES * rotation_seconds(len(plan.program.wires))
+            (fitted.READING_GATES + passes) * rotation_seconds(len(plan.program.wires))
             + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(len(plan.program.wires))
             + fitted.READING_GATES * self._plugin_gate(plan)
         )

@@ -82,6 +82,10 @@ class Checkpoint:
         return self._header.get("seed")
 
     @property
+    def device(self) -> str | None:
+        return self._header.get("device")
+
+    @property
     def is_empty(self) -> bool:
         return not self._header
 

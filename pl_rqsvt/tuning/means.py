@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import autograd
@@ -25,8 +25,10 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, leading_part
 from pl_rqsvt.running import targets
+from pl_rqsvt.running.alternatives import Option, faster_ways
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.timing import Timer, duration
 from pl_rqsvt.tuning.value_shots import Measurement, ValueShots
 
@@ -136,19 +138,30 @@ class DifferentiableMeans:
 
     def allowance(self, budget: Budget | int | None, gradients: int, values: int = 0) -> float:
         """The tapes that may run. Without a budget, refuses calls that would take too long."""
-        plain, shifted = self.value_tapes, self.gradient_tapes
-        needed = gradients * shifted + values * plain
+        needed = gradients * self.gradient_tapes + values * self.value_tapes
         allowed = allowed_tapes(budget, self.device, self.tape_shots, needed)
-        calls = values + gradients * (shifted / plain if self.shots else _ADJOINT_COST)
-        seconds = calls * Timer(self.device, len(self._endings)).circuits(
-            self.plan, self.plan.samples
-        )
+        seconds = self.forecast(gradients, values).seconds
         if budget is None and seconds > UNBUDGETED_SECONDS:
             raise TooLargeError(
                 f"this needs {size_of(needed, self.tape_shots)}, or roughly {duration(seconds)}. "
                 "Use fewer samples or steps, or give a budget to run it anyway"
             )
         return allowed
+
+    def forecast(self, gradients: int, values: int = 0) -> Forecast:
+        """The time of so many calls, with advice on how to shorten it."""
+        cost = self.gradient_tapes / self.value_tapes if self.shots else _ADJOINT_COST
+        calls, timer = values + gradients * cost, Timer(self.device, len(self._endings))
+
+        def seconds_of(option: Option) -> float:
+            samples = option.settings.samples or max(self.plan.samples or [1])
+            settings = replace(option.settings, samples=samples)
+            plan = make_plan(option.program, settings, self.shots, fewest=1)
+            return calls * option.timer.circuits(plan, plan.samples)
+
+        advice = partial(faster_ways, self.plan, timer, seconds_of, takes_schedules=False)
+        seconds = calls * timer.circuits(self.plan, self.plan.samples)
+        return Forecast(self.plan.whole, seconds, advice=advice)
 
     def with_jacobian(self, angles: np.ndarray, seed: int, repeats: int = 1) -> np.ndarray:
         """A row for each mean: its value, and then its derivative in each flattened angle."""

@@ -24,6 +24,7 @@ from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.default_device import default_device
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.phase_jobs import PhaseJob
@@ -62,7 +63,8 @@ def estimate(
     ``samples`` by hand turns deepening off, and ``samples`` the pilot too.
 
     Args:
-        device: A device or its name. The default is ``rqsvt.qubit``.
+        device: A device or its name. The default is ``rqsvt.qubit``. If the state is a density
+            matrix that would take long to sample, it is ``rqsvt.mixed``.
         shots: ``"auto"`` gives them to the groups, scales and times that need them, and sends
             identical circuits once. A number is for each circuit and each commuting group of the
             observable. A simulator that samples even without shots is given 1,024.
@@ -78,7 +80,8 @@ def estimate(
         batch_size: The most tapes in one job on the device.
         executor: A ``concurrent.futures.Executor`` or a Dask client to run the batches.
         checkpoint: A file that keeps finished batches. Running again resumes from it.
-        progress: Whether to show a bar. By default, on long runs in a terminal or notebook.
+        progress: Whether to show a bar. By default, on long runs in a terminal or notebook. A run
+            that is predicted to take over 30 s is announced on stderr anywhere, unless it is False.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=0.02)
@@ -92,6 +95,8 @@ def estimate(
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = checked_seed(saved.seed if saved and seed is None else seed)
+    if device is None:
+        device = default_device(program, shots, settings, budget, saved.device if saved else None)
     call = _Call.checked(program, device, shots, settings, seed)
 
     if readout_of(program):
@@ -115,6 +120,7 @@ def estimate(
 
     strategy = Strategy(plan, confidence, is_exact, limits)
     for plan, starts, counts, stage, results in strategy:
+        limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
     run = RunRecord(seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
     return conclude(strategy.plan, strategy.moments, confidence, run)

@@ -12,6 +12,7 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import Node, Rotation, evolved_terms, lower, primitives
 from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.mixtures import with_simple_mixture
 from pl_rqsvt.devices.qubit import QubitDevice, initial_state
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.states import SectorStates
@@ -55,7 +56,8 @@ def _values(program: Program) -> list[float]:
     """The value of each observable, for a program of one circuit."""
     plan, register = Plan.unscaled(program, Schedule()), padded_register(program.wires)
     job = make_job(plan, {wire: wire for wire in program.wires}, 0)
-    operations = [_with_endless_steps(each) for each in primitives(job.description(Batch(1, 0, 1)))]
+    described = with_simple_mixture(job.description(Batch(1, 0, 1)), averages=True)
+    operations = [_with_endless_steps(each) for each in primitives(described)]
     state = _final_state(operations, register, len(program.wires))
     *numerators, success = (
         state.expectation(observable_action(each, register))[0]

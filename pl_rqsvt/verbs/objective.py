@@ -16,6 +16,7 @@ from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.notices import announce_calls
 from pl_rqsvt.tuning.means import FLOOR_SHARE, Cost, DifferentiableMeans, checked_cost
 
 
@@ -77,6 +78,7 @@ class _Objective:
         self._means, self._cost, self._is_seeded = means, cost, seed is not None
         self._seed = seed if qml.math.is_abstract(seed) else checked_seed(seed)
         self._remaining = means.allowance(budget, gradients=1)
+        announce_calls(means.forecast(gradients=1), means.device)
         promised = means.plan.program.min_success
         self._floor = promised and FLOOR_SHARE * promised
         self._is_watching = means.plan.program.normalize and bool(means.plan.program.postselect)

@@ -12,6 +12,7 @@ from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import Budget, size_of
+from pl_rqsvt.running.notices import Notice
 from pl_rqsvt.running.runner import progress_bar
 from pl_rqsvt.tuning.descent import Optimizer, Search, Step, by_gradient
 from pl_rqsvt.tuning.judging import REPEATS, Judge
@@ -116,6 +117,8 @@ def tune(
     floor = _floor(program, min_success)
     tapes = _planned_tapes(means, iterations, budget)
     notes = _notes(program, cost)
+    opening = "with all its iterations, tuning will take roughly"
+    Notice(means.device, progress).before(means.forecast(iterations, 2 * REPEATS), opening)
 
     # The user's optimiser may call the cost several times a step, so it gets the whole budget.
     for_search = (tapes.allowed if optimizer else tapes.needed) - tapes.judging
