@@ -2,6 +2,7 @@
 
 from pl_rqsvt import plotting
 from pl_rqsvt.applications.direct_phases import direct_phases
+from pl_rqsvt.applications.eigenstate import eigenstate
 from pl_rqsvt.applications.energy import energy
 from pl_rqsvt.applications.ground_state import ground_state
 from pl_rqsvt.applications.linear_system import linear_system
@@ -82,6 +83,7 @@ __all__ = [
     "compare_ground_state",
     "compare_linear_system",
     "direct_phases",
+    "eigenstate",
     "energy",
     "estimate",
     "extrapolate",

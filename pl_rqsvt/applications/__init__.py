@@ -4,6 +4,7 @@ Each function converts and checks its arguments, designs a circuit, and returns 
 the verbs to run. What they share is in ``pl_rqsvt.design``.
 
 - ``ground_state``: an observable in the ground state, by filtering a guess.
+- ``eigenstate``: the same in an excited level, or in the lowest level of a spin.
 - ``matrix_function``: an observable or an amplitude after any function of an operator.
 - ``linear_system``: an observable in the solution of Ax = b.
 - ``time_evolution``: an observable over time.

@@ -3,17 +3,16 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
-from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import first_release, inputs, polynomial_circuit
+from pl_rqsvt.design import first_release, polynomial_circuit
 from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
-from pl_rqsvt.design.inputs import Measured, Preparation
+from pl_rqsvt.design.level_problem import converted
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
 from pl_rqsvt.design.promises import (
     GivenPromises,
@@ -24,9 +23,7 @@ from pl_rqsvt.design.promises import (
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.errors import DesignWarning
-from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
-from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
@@ -97,7 +94,7 @@ def ground_state(
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
-    terms, state, measured, system, is_energy = _converted(hamiltonian, guess, observable, wires)
+    terms, state, measured, system, is_energy = converted(hamiltonian, guess, observable, wires)
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
 
     # Check the promises, and compute the missing ones. Those are worth a larger sector.
@@ -148,34 +145,6 @@ def ground_state(
         plot_target=_plot_target(budget),
         **settings,
     )
-
-
-class _Problem(NamedTuple):
-    """The converted arguments. ``is_energy`` says that the observable is the Hamiltonian."""
-
-    terms: Terms
-    state: Preparation
-    measured: Measured
-    system: Wires
-    is_energy: bool
-
-
-def _converted(
-    hamiltonian: OperatorLike,
-    guess: StateLike,
-    observable: ObservableLike | None,
-    wires: WiresLike | None,
-) -> _Problem:
-    terms = inputs.hamiltonian_terms(hamiltonian, wires, "whose every state is a ground state")
-    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
-    state = layout.state("guess", guess)
-    if observable is None:
-        energy = as_pauli_sum("hamiltonian", hamiltonian) if terms.others else terms.paulis
-        measured, is_energy = Measured(energy), True
-    else:
-        measured = layout.measured()
-        is_energy = not terms.others and measured.each == [terms.paulis]
-    return _Problem(terms, state, measured, layout.all_wires(state, measured), is_energy)
 
 
 def _warn_of_unseen_levels(budget: FilterBudget) -> None:

@@ -19,6 +19,13 @@ For ``ground_state``, in the order of use:
 - ``filter_circuit`` designs the filter.
 - ``first_release`` repeats the design of release 0.1, so that its files still open.
 
+For ``eigenstate``, which shares ``level_problem`` (the arguments) and the filter's files:
+
+- ``spin_guess`` picks a molecule's guess if none is given. ``total_spin`` parts a guess by spin.
+- ``wanted_level`` finds the level, numbered as in ``level_counting``.
+- ``interior_level`` places the stop bands and the notches, and ``interior_promises`` chooses a spin
+  penalty or trusts the user's promises. ``interior_notes`` says what was done.
+
 For ``matrix_function``, in the order of use:
 
 - ``function_problem`` converts the arguments.

@@ -1,4 +1,4 @@
-"""A ground-state filter as a circuit, by either method, with what it achieves."""
+"""A filter for one level as a circuit, by either method, with what it achieves."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import fit_direct
 from pl_rqsvt.polynomials.filters import Filter, band_filter, flat_filter
 from pl_rqsvt.polynomials.fitting import Target
+from pl_rqsvt.polynomials.interior_filters import Surroundings, interior_filter
 
 Band = tuple[float, float]
 _DIRECT_DIP = 0.1
@@ -20,12 +21,16 @@ _DIRECT_DIP = 0.1
 
 
 class FilterSpecification(NamedTuple):
-    """The two bands of energy, and the most leak and ripple (see ``FilterCircuit``) allowed."""
+    """The two bands of energy, and the most leak and ripple (see ``FilterCircuit``) allowed.
+
+    A level that is not the lowest also has ``surroundings``, and then takes no fixed degree.
+    """
 
     pass_band: Band
     stop_band: Band
     leak: float
     ripple: float = math.inf
+    surroundings: Surroundings | None = None
 
 
 class FilterCircuit(NamedTuple):
@@ -49,13 +54,16 @@ def gqsp_filter(
     terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
     """A filter by GQSP. A fixed ``degree`` gets whatever leak and ripple it can reach."""
-    pass_band, stop_band, leak, ripple = wanted
+    pass_band, stop_band, leak, ripple, surroundings = wanted
 
     def ripple_of(design: Filter) -> float:
         heights = design.heights(np.linspace(*pass_band, 16))
         return float(np.ptp(heights) / max(heights.min(), 1e-300))
 
-    design = band_filter(pass_band, stop_band, leak, degree)
+    if surroundings is None:
+        design = band_filter(pass_band, stop_band, leak, degree)
+    else:
+        design = interior_filter(pass_band, stop_band, leak, surroundings)
     if degree is None and ripple < math.inf and ripple_of(design) > ripple:
         design = flat_filter(pass_band, stop_band, leak, ripple)
     sequence = polynomial_circuit.gqsp(
@@ -70,7 +78,7 @@ def direct_filter(
     terms: Terms, wanted: FilterSpecification, degree: int | None, system: Wires
 ) -> FilterCircuit:
     """A filter by the direct method, fitted to a step in the middle of the gap."""
-    pass_band, stop_band, leak, ripple = wanted
+    pass_band, stop_band, leak, ripple, _ = wanted
     middle, dip = (pass_band[1] + stop_band[0]) / 2, min(_DIRECT_DIP, ripple / 2.5)
     stop_tolerance = (1 - dip) * min(leak, 0.5)
     target = Target(

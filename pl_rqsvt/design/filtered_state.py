@@ -94,7 +94,7 @@ class FilteredState:
 
     def shift_to(self, terms: Terms) -> float | None:
         """The constant by which ``terms`` exceed the state's Hamiltonian, if that is all."""
-        own = self.info.terms
+        own = self.info.hamiltonian
         rest = terms.as_paulis() - own.as_paulis()
         return float(rest.offset) if rest.one_norm <= 1e-14 * own.one_norm else None
 
@@ -176,7 +176,7 @@ class FilteredState:
         assert self.info.redesign is not None
         with qml.QueuingManager.stop_recording():
             probe = pauli_sum.as_pauli_sum("observable", qml.Z(self.wires[0]))
-        probe = -probe if probe == self.info.terms.paulis else probe  # It must be no energy.
+        probe = -probe if probe == self.info.hamiltonian.paulis else probe  # It must be no energy.
         state = self.info.redesign(probe, error=2 * distance / DESIGN_SHARE)
         assert state.design_error is not None
         return state, min(state.design_error / 2, 1.0)
@@ -184,7 +184,7 @@ class FilteredState:
     def _info_before(self, later: ProblemInfo, first: DesignedCircuit) -> ProblemInfo:
         """What the evolution method may know of a circuit with the filter and ``later``."""
         info: ProblemInfo
-        if later.terms.with_offset(0.0) == self.info.terms.with_offset(0.0):
+        if later.terms.with_offset(0.0) == first.info.terms.with_offset(0.0):
             info = StateInfo(later.terms, self.info.known, is_amplified=True, series=None)
         else:
             info = ProblemInfo(later.terms, later.qubits, is_gqsp=False, steepness=1.0)

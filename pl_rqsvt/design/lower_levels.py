@@ -5,46 +5,102 @@ from itertools import combinations
 from math import comb
 
 import numpy as np
-import pennylane as qml
 
-from pl_rqsvt.design.ground_level import GroundLevel
+from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.design.total_spin import spin_name, spin_notes, spin_operator, spin_weights, squared
 from pl_rqsvt.errors import SectorWarning
 from pl_rqsvt.hamiltonians.levels import lowest_level
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS, MOST_STATES, Sector, diagonal_energies
+
+Electrons = tuple[int, int]
+"""How many have spin up, and how many spin down."""
 
 
 def sector_notes(
     weights: SpectralWeights, ground: GroundLevel, guess_sector_only: bool
 ) -> tuple[str, ...]:
-    """Notes on which sector the answer is from. Warns if another has a lower level.
+    """Notes on which sector and which spin the answer is from. Warns of a lower level elsewhere.
 
     With ``guess_sector_only`` the user has asked for the guess's sector, and no other is searched.
     """
     assert weights.sector is not None
     threshold = ground.energy - 100 * ground.resolution
+    # A tapered molecule's spin shows only on its original wires.
+    molecule, shift = (len(weights.seeds) == 1 and weights.untapered()) or (weights, 0.0)
+    energy = ground.energy - shift
+    spins = spin_weights(molecule, energy, ground.highest - shift)
     lowest, is_searched, is_higher_spin = float(ground.found.energies[0]), True, False
+    of_its_spin = ""
     if not guess_sector_only:
         lowest, is_searched, is_higher_spin = _search(weights, ground.energy, lowest, threshold)
+        if (spin := _undeclared_spin(molecule, spins)) is not None:
+            lower_of_spin, is_complete = _lower_of_spin(molecule, spin, energy)
+            if lower_of_spin is not None:
+                warned = _warned_of_spin(molecule, spin, energy, lower_of_spin, lowest - shift)
+                return (*warned, *spin_notes(spins))
+            of_its_spin = f" and the lowest {spin_name(spin)}" * is_complete
 
     note = (
         f"this is the lowest level that the guess occupies, in a sector of {weights.sector_name()}"
     )
     if lowest >= threshold:
-        is_whole_space = len(weights.sector) == 1 << weights.groups.qubits
-        if is_whole_space:
-            return ()
-        return (note if is_searched else f"{note}; no other was searched",)
+        if len(weights.sector) == 1 << weights.groups.qubits:
+            return spin_notes(spins)
+        return (note if is_searched else f"{note}; no other was searched", *spin_notes(spins))
     lower = f"a lower level, at {weights.offset + lowest:.6g}, lies outside the guess"
     if not (guess_sector_only or is_higher_spin):
         warnings.warn(
             f"{lower}. The result will be for {weights.offset + ground.energy:.6g}, the lowest "
-            'that the guess occupies. Pass sector="guess" if you mean that, or else another guess',
+            f'that the guess occupies{of_its_spin}. Pass sector="guess" if you mean that, or else '
+            "another guess",
             SectorWarning,
             stacklevel=4,
         )
-    return (f"{note}; {lower}",)
+    return (f"{note}; {lower}", *spin_notes(spins))
+
+
+def spin_sector_notes(weights: SpectralWeights, spin: int, energy: float) -> tuple[str, ...]:
+    """Warns if the guess's lowest level of this spin, at ``energy``, is not the lowest of all."""
+    lower, is_complete = _lower_of_spin(weights, spin, energy)
+    if lower is not None:
+        return _warned_of_spin(weights, spin, energy, lower, lower)
+    return () if is_complete else (f"a lower {spin_name(spin)} may lie outside the guess",)
+
+
+def _warned_of_spin(
+    weights: SpectralWeights, spin: int, energy: float, of_spin: float, of_all: float
+) -> tuple[str]:
+    name, offset = spin_name(spin), weights.offset
+    note = f"a lower {name}, at {offset + of_spin:.6g}, lies outside the guess"
+    if of_all < of_spin - 100 * DEGENERATE * weights.operator.one_norm:
+        note += f", and so does a level of another spin or charge, at {offset + of_all:.6g}"
+    finds_it = f", or eigenstate(hamiltonian, None, level=0, spin={spin}) for the lowest {name}"
+    warnings.warn(
+        f"{note}. The result will be for {offset + energy:.6g}, the lowest {name} that the guess "
+        f'occupies. Pass sector="guess" if you mean that. Otherwise take another guess'
+        f"{finds_it if _has_declared_charge(weights) else ''}",
+        SectorWarning,
+        stacklevel=5,
+    )
+    return (note,)
+
+
+def _has_declared_charge(weights: SpectralWeights) -> bool:
+    return bool(weights.electrons and _electron_counts(weights) == {sum(weights.electrons)})
+
+
+def _electron_counts(weights: SpectralWeights) -> set[int]:
+    return set(np.bitwise_count(weights.seeds & (1 << weights.spin_orbitals) - 1).tolist())
+
+
+def _undeclared_spin(weights: SpectralWeights, spins: dict[int, float]) -> int | None:
+    """The level's one spin, unless the search among the declared electrons has covered it."""
+    if len(spins) != 1 or not weights.electrons:
+        return None
+    (spin,), (up, down) = spins, weights.electrons
+    return None if weights.has_declared_electrons and spin == abs(up - down) else spin
 
 
 def _search(
@@ -68,69 +124,77 @@ def _search(
     if not weights.has_declared_electrons:
         anywhere = weights.lowest_of_all()
         return (lowest, False, False) if anywhere is None else (min(lowest, anywhere), True, False)
-    level, is_searched = _lowest_with_the_same_electrons(weights, weights.operator)
+    example = int(weights.seeds[0])
+    up, down = (
+        sum(example >> k & 1 for k in range(spin, weights.spin_orbitals, 2)) for spin in (0, 1)
+    )
+    level, is_searched = _lowest_with(weights, (up, down), weights.operator)
     lowest = min(lowest, level)
     if lowest >= threshold:
         return lowest, is_searched, False
-    of_this_spin = _lowest_of_least_spin(weights, energy - lowest)
+    of_this_spin = _lowest_of_least_spin(weights, (up, down), energy - lowest)
     if of_this_spin >= threshold:
         return lowest, is_searched, True
     return of_this_spin, is_searched, False
 
 
-def _lowest_with_the_same_electrons(
-    weights: SpectralWeights, operator: PauliSum
+def _lower_of_spin(weights: SpectralWeights, spin: int, energy: float) -> tuple[float | None, bool]:
+    """A level of this spin below ``energy``, if one is found, and whether all were searched."""
+    count, *others = _electron_counts(weights)
+    if others:
+        return None, False
+    electrons = (count + spin) // 2, (count - spin) // 2
+    threshold = energy - 100 * DEGENERATE * weights.operator.one_norm
+    level, is_complete = _lowest_with(weights, electrons, weights.operator)
+    if level < threshold:
+        level = _lowest_of_least_spin(weights, electrons, energy - level)
+    return level if level < threshold else None, is_complete
+
+
+def _lowest_with(
+    weights: SpectralWeights, electrons: Electrons, operator: PauliSum
 ) -> tuple[float, bool]:
     """An upper bound on the lowest level of any spatial symmetry, and whether all were searched."""
     sector = weights.sector
     assert sector is not None
-    determinants = _determinants(int(sector.states[0]), weights.spin_orbitals // 2)
-    if determinants is None:
+    if (states := determinants(electrons, weights.spin_orbitals // 2)) is None:
         return np.inf, False
-    if len(determinants) / len(sector) * sector.pair_counts.sum() <= CHEAP_PAIRS:
-        whole = Sector.around(operator.groups, determinants, 2 * CHEAP_PAIRS)
+    # Any wires beyond the molecule's stay as the guess has them.
+    states |= int(sector.states[0]) >> weights.spin_orbitals << weights.spin_orbitals
+    if len(states) / len(sector) * sector.pair_counts.sum() <= CHEAP_PAIRS:
+        whole = Sector.around(operator.groups, states, 2 * CHEAP_PAIRS)
         if whole is not None:
             return lowest_level(whole.entries), True
     # A large molecule's ground state is seldom far from its lowest determinant.
-    best = determinants[[np.argmin(diagonal_energies(weights.groups, determinants))]]
+    best = states[[np.argmin(diagonal_energies(weights.groups, states))]]
     is_elsewhere = operator is not weights.operator or best[0] not in sector.states
     other = Sector.around(operator.groups, best, MOST_PAIRS) if is_elsewhere else None
     return np.inf if other is None else lowest_level(other.entries), False
 
 
-def _determinants(example: int, orbitals: int) -> np.ndarray | None:
-    """Every determinant with as many electrons of each spin as ``example``, or None if too many.
+def determinants(electrons: Electrons, orbitals: int) -> np.ndarray | None:
+    """Every determinant with these electrons, or None if there are too many.
 
     A determinant is an integer, with bit 2k for orbital k with spin up and bit 2k + 1 for spin
     down.
     """
-    counts = [sum(example >> 2 * k + spin & 1 for k in range(orbitals)) for spin in (0, 1)]
-    if comb(orbitals, counts[0]) * comb(orbitals, counts[1]) > MOST_STATES:
+    if comb(orbitals, electrons[0]) * comb(orbitals, electrons[1]) > MOST_STATES:
         return None
     up, down = (
         np.array([sum(1 << 2 * k for k in each) for each in combinations(range(orbitals), count)])
-        for count in counts
+        for count in electrons
     )
-    other_wires = example >> 2 * orbitals << 2 * orbitals
-    return (up[:, None] | down << 1).ravel() | other_wires
+    return (up[:, None] | down << 1).ravel()
 
 
-def _lowest_of_least_spin(weights: SpectralWeights, energy_below_guess: float) -> float:
-    """The lowest level with the guess's electrons and the least total spin, S = |Sz|.
+def _lowest_of_least_spin(
+    weights: SpectralWeights, electrons: Electrons, energy_below_guess: float
+) -> float:
+    """The lowest level with these electrons and the least total spin, S = |Sz|.
 
     A penalty lifts every state of higher spin by twice ``energy_below_guess`` or more.
     """
-    assert weights.sector is not None
-    wires, example = weights.operator.wires, int(weights.sector.states[0])
-    surplus = sum((-1) ** k * (example >> k & 1) for k in range(weights.spin_orbitals))
-    sign = 1 if surplus >= 0 else -1
-    # This is S+ or S-, whichever raises |Sz|. It annihilates just the states with S = |Sz|.
-    raising, adjoint = qml.pauli.PauliSentence(), qml.pauli.PauliSentence()
-    for orbital in range(weights.spin_orbitals // 2):
-        up, down = wires[2 * orbital], wires[2 * orbital + 1]
-        for letters, value in {"XX": 1, "YY": 1, "XY": 1j * sign, "YX": -1j * sign}.items():
-            word = qml.pauli.PauliWord({up: letters[0], down: letters[1]})
-            raising[word], adjoint[word] = value / 4, np.conj(value) / 4
-    lift = as_pauli_sum("the spin", adjoint @ raising, wires) * energy_below_guess
-    level, _ = _lowest_with_the_same_electrons(weights, weights.operator + lift)
+    least = squared(abs(electrons[0] - electrons[1]))
+    lift = (spin_operator(weights) - least) * energy_below_guess
+    level, _ = _lowest_with(weights, electrons, weights.operator + lift)
     return level + float(lift.offset)

@@ -4,20 +4,24 @@ Diagonalisation may fill them in. The level's own energy is not kept, and so ent
 """
 
 import math
-import warnings
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pl_rqsvt.design.ground_level import DEGENERATE, LEAST_WEIGHT, GroundLevel, Tolerance
+from pl_rqsvt.design.level_counting import (
+    COUNTED_WEIGHT,
+    Peak,
+    counted_peaks,
+    peaks_of,
+    uncounted_notes,
+)
 from pl_rqsvt.design.lower_levels import sector_notes
 from pl_rqsvt.design.spectral_weights import SpectralWeights, computed_note
-from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.design.total_spin import spin_notes, spin_weights
 from pl_rqsvt.hamiltonians.levels import Levels
 
-_COUNTED_WEIGHT = 1e-4
-"""A level with less weight would take some 1e11 shots to see, and is not counted."""
 _FAINT_SHARE = 1e-4
 """Of the level's weight, which fainter levels inside the gap may have, and as much far away."""
 _CLUSTER_SHARE = 0.25
@@ -50,14 +54,6 @@ class LevelPromises(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class _Peak(NamedTuple):
-    low: float
-    high: float
-    weight: float
-    levels: int
-    """How many distinct levels in it have enough weight to count."""
-
-
 def given_promises(level: int, gap: float, overlap: float, unseen: float | None) -> LevelPromises:
     note = "gap and overlap were given, and no eigensolver ran; the run checks the overlap"
     if unseen:
@@ -87,8 +83,8 @@ def computed_promises(
             f"{' and '.join(names)} must be supplied: the guess's sector {reason}. Circuits can "
             "measure them: pass **spectrum(...).promises"
         )
-    peaks = _peaks(found, widest, DEGENERATE * one_norm)
-    counted, peaks_below = _counted(peaks, level)
+    peaks = peaks_of(found, widest, DEGENERATE * one_norm)
+    counted, peaks_below = counted_peaks(peaks, level)
     true = _promises_of(peaks, counted, peaks_below, 2 * one_norm)
     if len(peaks) > 1 and not found.residuals.any():
         # Every level is known, so none lies beyond the last.
@@ -107,57 +103,15 @@ def computed_promises(
     if level == 0:
         ground = GroundLevel(found, Tolerance(0.0, True), one_norm)
         notes += sector_notes(known, ground, means_own_sector)
-    notes += _uncounted_notes(peaks, counted, peaks_below)
+    else:
+        wanted = peaks[counted[peaks_below]]
+        notes += spin_notes(spin_weights(known, wanted.low, wanted.high))
+    notes += uncounted_notes(peaks, counted, peaks_below)
     faintest = min(true.faintest, used["overlap"] ** 2)
     return true._replace(gap=used["gap"], overlap=used["overlap"], faintest=faintest, notes=notes)
 
 
-def _peaks(found: Levels, widest: float, degenerate: float = 0.0) -> list[_Peak]:
-    """The occupied levels, with those that lie within ``widest`` of each other as one."""
-    states = [
-        _Peak(energy, energy, weight, 0)
-        for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True)
-        if weight >= LEAST_WEIGHT / 100
-    ]
-    levels = [
-        each._replace(levels=int(each.weight >= _COUNTED_WEIGHT))
-        for each in _merged(states, degenerate)
-    ]
-    return _merged(levels, widest)
-
-
-def _merged(narrow: list[_Peak], widest: float) -> list[_Peak]:
-    peaks: list[_Peak] = []
-    for each in narrow:
-        if peaks and each.high - peaks[-1].low <= widest:
-            last = peaks.pop()
-            each = _Peak(last.low, each.high, last.weight + each.weight, last.levels + each.levels)
-        peaks.append(each)
-    return peaks
-
-
-def _counted(peaks: list[_Peak], level: int) -> tuple[list[int], int]:
-    """The peaks that count, and how many of them lie below the one that holds ``level``.
-
-    No peak below that one may be left out if it is nearly as high as those that count.
-    """
-    threshold = _COUNTED_WEIGHT
-    while True:
-        counted = [k for k, peak in enumerate(peaks) if peak.weight >= threshold]
-        holders = [n for n, k in enumerate(counted) for _ in range(max(peaks[k].levels, 1))]
-        if len(holders) <= level:
-            raise ValueError(
-                f"level must be under {len(holders)}, the number of levels that the guess occupies "
-                f"with a weight of {_COUNTED_WEIGHT:g} or more; got {level}"
-            )
-        below = holders[level]
-        lower = min(peaks[k].weight for k in counted[: below + 1]) / 10
-        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[below]]):
-            return counted, below
-        threshold = lower
-
-
-def _promises_of(peaks: list[_Peak], counted: list[int], below: int, width: float) -> LevelPromises:
+def _promises_of(peaks: list[Peak], counted: list[int], below: int, width: float) -> LevelPromises:
     wanted = peaks[counted[below]]
     others = sorted(
         (max(peak.low - wanted.high, wanted.low - peak.high), peak.weight)
@@ -186,19 +140,10 @@ def _promises_of(peaks: list[_Peak], counted: list[int], below: int, width: floa
 
 def _is_settled(found: Levels, level: int, widest: float) -> bool:
     """Whether Lanczos has found the wanted level, all below it, and the next one above."""
-    peaks = _peaks(found, widest)
-    counted = [peak for peak in peaks if peak.weight >= _COUNTED_WEIGHT]
+    peaks = peaks_of(found, widest)
+    counted = [peak for peak in peaks if peak.weight >= COUNTED_WEIGHT]
     if len(counted) <= level + 1:
         return bool((found.residuals <= widest / 100).all())
     spacing = counted[level + 1].low - counted[level].high
     matters = (found.energies <= counted[level + 1].high) & (found.weights > LEAST_WEIGHT)
     return bool((found.residuals[matters] <= min(1e-4 * spacing, widest / 100)).all())
-
-
-def _uncounted_notes(peaks: list[_Peak], counted: list[int], below: int) -> tuple[str, ...]:
-    weights = [peak.weight for k, peak in enumerate(peaks[: counted[below]]) if k not in counted]
-    if max(weights, default=0) <= LEAST_WEIGHT:
-        return ()
-    note = f"a lower level with a weight of only {max(weights):.2g} is too faint to be counted"
-    warnings.warn(f"{note}; take another guess if you mean that level", SectorWarning, stacklevel=4)
-    return (note,)

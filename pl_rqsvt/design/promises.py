@@ -7,7 +7,7 @@ filter. The result always comes from the circuits.
 import math
 import warnings
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,9 +31,9 @@ _WIDEST_CLUSTER = 0.1
 """The widest cluster, in units of a given gap. Levels that spread wider contradict that gap."""
 _CLUSTER_SHARE = 0.35
 """The share of an energy's error that the levels of a cluster may add."""
-_LEAST_CLUSTER_GAIN = 3
+LEAST_CLUSTER_GAIN = 3
 """A cluster uses up some of the error, so it is formed only if it widens the gap this much."""
-_UNRESOLVABLE = 1e-6
+UNRESOLVABLE = 1e-6
 """A gap this small, in units of the occupied range, would take a filter of a degree in millions."""
 _CENTRED = (
     "the filter is centred on a classically computed ground energy, which shortens it; "
@@ -145,6 +145,9 @@ class GroundPromises:
         return {"gap": self.gap, **threshold, "overlap": self.overlap}
 
 
+Promises = TypeVar("Promises", bound=GroundPromises)
+
+
 def ground_promises(
     weights: SpectralWeights,
     bounds: tuple[float, float],
@@ -186,7 +189,7 @@ def ground_promises(
         notes = sector_notes(weights, ground, means_own_sector) + _cluster_notes(cluster, given)
         promises = replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
         is_tilted = weights.operator.discarded and not tolerance.is_energy
-        return _with_isolation(promises, weights, ground) if is_tilted else promises
+        return with_isolation(promises, weights) if is_tilted else promises
     if given.missing:
         return _for_counting(weights, bounds, given)
     promises = _from_moments(weights.moments, weights.offset, bounds, given, bool(unseen))
@@ -204,26 +207,23 @@ def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> 
     return ("the guess is already an eigenstate, so the filter has nothing to remove",)
 
 
-def _with_isolation(
-    promises: GroundPromises, weights: SpectralWeights, ground: GroundLevel
-) -> GroundPromises:
+def with_isolation(promises: Promises, weights: SpectralWeights) -> Promises:
     """Adds the distance from the ground level to the nearest other one, occupied or not.
 
     Truncation can create a symmetry, which hides levels that the dropped terms would mix in.
     Tapering removes those levels, so they are taken from the Hamiltonian before it.
     """
-    shift = 0.0
     while untapered := weights.untapered():
-        weights, shift = untapered[0], shift + untapered[1]
+        weights = untapered[0]
     if weights.qubits > MOST_DENSE_QUBITS or weights.has_declared_electrons:
         note = "the bound for truncation takes the dropped terms to reach no closer level"
         return replace(promises, notes=(*promises.notes, note))
-    energies = (
-        np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray()) - weights.offset + shift
-    )
-    distances = np.maximum(np.maximum(ground.energy - energies, energies - ground.highest), 0)
-    in_cluster = np.count_nonzero(distances <= ground.resolution) if ground.width else 1
-    return replace(promises, isolation=float(np.append(np.sort(distances), np.inf)[in_cluster]))
+    energies = np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray())
+    (low, high), resolution = promises.ground_bounds, DEGENERATE * weights.operator.one_norm
+    distances = np.maximum(np.maximum(low - energies, energies - high), 0)
+    in_cluster = np.count_nonzero(distances <= resolution) if promises.cluster.width else 1
+    nearest = float(np.append(np.sort(distances), np.inf)[in_cluster])
+    return replace(promises, isolation=nearest)
 
 
 def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
@@ -303,9 +303,9 @@ def _clustered(
     if error:
         clusters = (each for each in single.clusters(error) if _is_within(each, error))
     else:
-        clusters = single.clusters(_UNRESOLVABLE * (single.top - single.energy))
+        clusters = single.clusters(UNRESOLVABLE * (single.top - single.energy))
     best = max(clusters, key=lambda each: each.gap, default=single)
-    return best if best.gap >= _LEAST_CLUSTER_GAIN * single.gap else single
+    return best if best.gap >= LEAST_CLUSTER_GAIN * single.gap else single
 
 
 def _is_within(ground: GroundLevel, error: float) -> bool:

@@ -9,7 +9,7 @@ from pennylane.wires import Wires
 from pl_rqsvt.design.inputs import Preparation, preparation
 from pl_rqsvt.hamiltonians import moments, sectors, states, words
 from pl_rqsvt.hamiltonians.groups import Groups
-from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, rough_levels
+from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, projection, rough_levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import Sector
@@ -32,6 +32,7 @@ class SpectralWeights:
     Args:
         most_pairs: The most matrix entries that the sector may have.
         diagonalises: If False, no eigensolver runs, so the sector is known but not its levels.
+        target: The energy of the level that a filter keeps, if that is not the lowest.
     """
 
     def __init__(
@@ -41,8 +42,9 @@ class SpectralWeights:
         wires: Wires,
         most_pairs: int,
         diagonalises: bool = True,
+        target: float | None = None,
     ) -> None:
-        self.diagonalises = diagonalises
+        self.diagonalises, self._target = diagonalises, target
         # With the terms' own wires first, the groups are numbered as an evolution's are.
         self._terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
         self._state, self._most_pairs = state, most_pairs
@@ -74,6 +76,11 @@ class SpectralWeights:
         return self._state
 
     @property
+    def electrons(self) -> tuple[int, int] | None:
+        """The electrons of each spin that a molecule declares."""
+        return self._terms.paulis.electrons
+
+    @property
     def is_pure(self) -> bool:
         return self._state.is_pure
 
@@ -85,7 +92,7 @@ class SpectralWeights:
         return listed if len(listed) == len(vectors) else None
 
     @cached_property
-    def _seeds(self) -> np.ndarray:
+    def seeds(self) -> np.ndarray:
         """The basis states that the state occupies, from which the sector is grown."""
         return np.unique(np.concatenate([each.integers for each in self.members or ()]))
 
@@ -94,7 +101,7 @@ class SpectralWeights:
         """The state's sector. It is not kept here, so that a program holds no large tables."""
         if self.members is None:
             return None
-        return sectors.sector_of(self.groups, self._seeds, self._most_pairs)
+        return sectors.sector_of(self.groups, self.seeds, self._most_pairs)
 
     def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
         """The sector's levels with the state's weights, or None if it is too large.
@@ -103,22 +110,26 @@ class SpectralWeights:
         """
         if not self.diagonalises or (sector := self.sector) is None:
             return None
-        return levels(sector.entries, self._columns(sector), settled)
+        return levels(sector.entries, self.columns(sector), settled)
 
-    def _columns(self, sector: Sector) -> np.ndarray:
+    def columns(self, sector: Sector) -> np.ndarray:
         """A column √weight·vector for each member of the mixture, in the sector's basis."""
         vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
         return np.real_if_close(np.column_stack(vectors) * np.sqrt(self._state.weights), 10)
 
     def ground(self) -> SparseState | None:
-        """The likeliest bit strings of the lowest occupied level, or failing that of the state."""
+        """The likeliest bit strings of the target or the lowest level, or else of the state."""
         if self.members is None:
             return None
         likeliest = int(np.argmax(self._state.weights))
         state = self.members[likeliest]
         if self.diagonalises and (sector := self.sector) is not None:
-            weights, vectors = rough_levels(sector.entries, self._columns(sector)[:, likeliest])
-            vector = vectors(int(np.argmax(weights > 1e-6)))
+            if self._target is None:
+                weights, vectors = rough_levels(sector.entries, self.columns(sector)[:, likeliest])
+                vector = vectors(int(np.argmax(weights > 1e-6)))
+            else:
+                start, width = self.columns(sector).sum(axis=1), 1e-7 * self.operator.one_norm
+                vector = projection(sector.entries, start, self._target - self.offset, width)
             state = SparseState(sector.states.astype(np.uint64)[:, None], vector)
         return state.largest(max(_MOST_REFERENCE_PRODUCTS // len(self.operator), 1))
 
@@ -133,7 +144,7 @@ class SpectralWeights:
                 [weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs]
             )
             return Reference.around(self.groups, bits, probabilities)
-        columns = self._columns(sector)
+        columns = self.columns(sector)
         weights, vectors = rough_levels(sector.entries, columns.sum(axis=1) + 1e-3 * columns[:, 0])
         probabilities = (np.abs(columns) ** 2).sum(axis=1) / 4
         for level in np.flatnonzero(weights > 1e-4):
@@ -172,7 +183,7 @@ class SpectralWeights:
     @property
     def has_declared_electrons(self) -> bool:
         """Whether the state has just the electrons and the spin that its molecule declares."""
-        declared = self._terms.paulis.electrons
+        declared = self.electrons
         if declared is None or self.members is None:
             return False
         bits = np.vstack([each.bits for each in self.members])
@@ -193,10 +204,7 @@ class SpectralWeights:
         """The sector in words, for a note."""
         assert self.sector is not None
         name = f"{len(self.sector):,} of the {1 << len(self._wires):,} basis states"
-        declared, ones = (
-            self._terms.paulis.electrons,
-            np.unique(np.bitwise_count(self.sector.states)),
-        )
+        declared, ones = self.electrons, np.unique(np.bitwise_count(self.sector.states))
         if declared and self.has_declared_electrons:
             up, down = declared
             return f"{name}, with {up + down} electrons and 2·Sz = {abs(up - down)}"

@@ -65,6 +65,30 @@ def lowest_level(entries: Entries) -> float:
     return float(levels(entries, start, has_converged).energies[0])
 
 
+def projection(entries: Entries, start: np.ndarray, energy: float, resolution: float) -> np.ndarray:
+    """The normalised part of ``start`` in the level at ``energy``, which it must occupy.
+
+    Lanczos's method runs twice, since it keeps no vectors: once to converge, and once to add up.
+    """
+    if len(start) <= _MOST_DENSE_STATES:
+        energies, vectors = linalg.eigh(entries.times(np.eye(len(start))))
+        level = vectors[:, np.abs(energies - energy) <= resolution]
+        vector = level @ (level.conj().T @ start)
+        return vector / np.linalg.norm(vector)
+
+    def has_converged(so_far: Levels) -> bool:
+        is_there = np.abs(so_far.energies - energy) <= resolution
+        return bool((so_far.residuals[is_there] <= 1e-7 * np.ptp(so_far.energies)).any())
+
+    diagonal, couplings = _tridiagonal(entries, start, has_converged)
+    energies, vectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])
+    distances = np.abs(energies - energy)
+    level = vectors[:, distances <= max(resolution, distances.min())]
+    steps = zip(level @ level[0], _lanczos_steps(entries, start), strict=False)
+    vector = sum(coefficient * step[0] for coefficient, step in steps)
+    return vector / np.linalg.norm(vector)
+
+
 def rough_levels(
     entries: Entries, start: np.ndarray
 ) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
@@ -86,22 +110,27 @@ def rough_levels(
 
 
 def _lanczos(entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
-    """The levels that ``start`` occupies, with convergence checked at growing intervals."""
-    weight, next_check = np.linalg.norm(start) ** 2, 12
+    """The levels that ``start`` occupies."""
+    return _ritz_levels(start, *_tridiagonal(entries, start, settled))
 
-    def so_far() -> Levels:
-        energies, eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])
-        return Levels(
-            energies, weight * eigenvectors[0] ** 2, couplings[-1] * np.abs(eigenvectors[-1])
-        )
 
-    steps = islice(_lanczos_steps(entries, start), _MOST_ITERATIONS)
-    for _, diagonal, couplings in steps:  # noqa: B007
+def _tridiagonal(
+    entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]
+) -> tuple[list[float], list[float]]:
+    """Lanczos's diagonal and couplings, with convergence checked at growing intervals."""
+    next_check = 12
+    for _, diagonal, couplings in islice(_lanczos_steps(entries, start), _MOST_ITERATIONS):
         if len(diagonal) == next_check:
-            if settled(so_far()):
+            if settled(_ritz_levels(start, diagonal, couplings)):
                 break
             next_check += max(4, next_check // 10)
-    return so_far()
+    return diagonal, couplings
+
+
+def _ritz_levels(start: np.ndarray, diagonal: list[float], couplings: list[float]) -> Levels:
+    energies, eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])
+    weights = np.linalg.norm(start) ** 2 * eigenvectors[0] ** 2
+    return Levels(energies, weights, couplings[-1] * np.abs(eigenvectors[-1]))
 
 
 def _lanczos_steps(

@@ -22,14 +22,14 @@ PASS_FLOOR = 0.95
 # Room under 1 keeps the phase solver's grids small.
 _CEILING = 0.998
 _HIGHEST_MINIMAX_DEGREE = 48
-_HIGHEST_DEGREE = 2_000_000
+HIGHEST_DEGREE = 2_000_000
 _SMALLEST_LEAK = 1e-12
 _LEAKS = np.geomspace(1 - 1e-6, 1e-7, 20_000)
 
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """P(E) = Σ a_k e^{ik·time·(E - center)} with real, symmetric a_-d ... a_d."""
+    """P(E) = Σ a_k e^{ik·time·(E - center)}, where a_-k is the conjugate of a_k."""
 
     coefficients: np.ndarray
     time: float
@@ -88,20 +88,20 @@ def band_filter(
     A narrow pass band gets a Dolph-Chebyshev window, and a wider one ``ground_state_filter``. If
     ``degree`` is given, ``leak`` is ignored and the result is the filter that leaks least.
     """
-    if degree is not None and degree > _HIGHEST_DEGREE:
-        raise TooLargeError(f"degree must be at most {_HIGHEST_DEGREE:,}, got {degree:,}")
+    if degree is not None and degree > HIGHEST_DEGREE:
+        raise TooLargeError(f"degree must be at most {HIGHEST_DEGREE:,}, got {degree:,}")
     (low, below), (above, high) = pass_band, stop_band
     leak, gap, width = min(leak, 0.5), above - below, high - above
     if degree is None:
-        _require_representable(leak)
-        degrees = range(1, _HIGHEST_DEGREE)
+        require_representable(leak)
+        degrees = range(1, HIGHEST_DEGREE)
         shortest = bisect_left(
-            degrees, True, key=lambda trial: _DolphChebyshev(trial, leak).fits(gap, width)
+            degrees, True, key=lambda trial: DolphChebyshev(trial, leak).fits(gap, width)
         )
-        window = _DolphChebyshev(degrees.start + shortest, leak)
+        window = DolphChebyshev(degrees.start + shortest, leak)
     else:
         leak = 1e-3  # Only the scale of the fallback's linear program.
-        window = _DolphChebyshev(degree, least_leak(degree, gap, width))
+        window = DolphChebyshev(degree, least_leak(degree, gap, width))
     time = (window.stop_edge - window.pass_edge) / gap
     if not window.fits(gap, width) or time * (below - low) > 2 * window.pass_edge:
         return ground_state_filter((low, high), below + gap / 2, gap, leak, degree)
@@ -115,13 +115,13 @@ def least_leak(degree: int, gap: float, width: float) -> float:
     The stop band starts ``gap`` above that energy, and is ``width`` wide.
     """
     first = bisect_left(
-        _LEAKS, True, key=lambda leak: not _DolphChebyshev(degree, leak).fits(gap, width)
+        _LEAKS, True, key=lambda leak: not DolphChebyshev(degree, leak).fits(gap, width)
     )
     return float(_LEAKS[max(first - 1, 0)])
 
 
 @dataclass(frozen=True)
-class _DolphChebyshev:
+class DolphChebyshev:
     """The Dolph-Chebyshev window, whose main lobe is the narrowest for its degree and its leak.
 
     It is a multiple of T_2d(cos(x/2)/cos(stop_edge/2)), where T is the Chebyshev polynomial and d
@@ -161,7 +161,7 @@ class _DolphChebyshev:
         return fft.fftshift(fft.irfft(PASS_FLOOR * self.leak * np.cosh(exponent).real, points))
 
 
-def _require_representable(leak: float) -> None:
+def require_representable(leak: float) -> None:
     if leak < _SMALLEST_LEAK:
         raise ValueError(
             f"error and overlap ask for a filter that leaks {leak:.1e}, under the "
@@ -187,7 +187,7 @@ def ground_state_filter(
     leak = min(leak, 0.5)
     if degree is not None:
         return _at_degree(bands, degree, leak)
-    _require_representable(leak)
+    require_representable(leak)
     best = _shortest_kaiser(bands, leak)
     # Minimax saves up to a third of the Kaiser window's degree. Bisect for the least that will do.
     failing, meeting = 0, min(best.degree, _HIGHEST_MINIMAX_DEGREE + 1)
@@ -207,7 +207,7 @@ def flat_filter(
 ) -> Filter:
     """A filter that varies by at most the share ``ripple`` over its pass band."""
     leak, gap = min(leak, ripple / 3, 0.01), stop_band[0] - pass_band[1]
-    _require_representable(leak)
+    require_representable(leak)
     bands = _bands_around((pass_band[0], stop_band[1]), pass_band[1] + gap / 2, gap)
     return _shortest_kaiser(bands, leak, max(PASS_FLOOR, _CEILING / (1 + ripple)))
 
@@ -278,7 +278,7 @@ def _shortest_kaiser(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> F
     # Kaiser's rule for the shape, raised until the measured leak complies.
     beta = max(0.1102 * (-20 * math.log10(leak) - 8.7), 1.5) + 0.2
     degree = max(1, int((beta + 1.5 * math.sqrt(beta)) / (bands.stop_edge - bands.pass_edge)))
-    while degree <= _HIGHEST_DEGREE:
+    while degree <= HIGHEST_DEGREE:
         candidate = _kaiser(bands, degree, beta)
         if candidate.floor >= floor and candidate.leak <= leak:
             while (degree := int(0.98 * degree)) > 0:
@@ -291,6 +291,6 @@ def _shortest_kaiser(bands: _Bands, leak: float, floor: float = PASS_FLOOR) -> F
             beta += 0.25
         degree = math.ceil(1.02 * degree)
     raise TooLargeError(
-        f"the filter needs a degree of about {degree:,}, over the limit of {_HIGHEST_DEGREE:,}; "
+        f"the filter needs a degree of about {degree:,}, over the limit of {HIGHEST_DEGREE:,}; "
         "the gap is too small a part of the spectrum"
     )

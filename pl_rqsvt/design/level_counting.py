@@ -1,0 +1,73 @@
+"""Numbers the levels that a guess occupies, for the ``level`` of ``energy`` and ``eigenstate``."""
+
+import warnings
+from typing import NamedTuple
+
+from pl_rqsvt.design.ground_level import LEAST_WEIGHT
+from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.hamiltonians.levels import Levels
+
+COUNTED_WEIGHT = 1e-4
+"""A level with less weight would take some 1e11 shots to see, and is not counted."""
+
+
+class Peak(NamedTuple):
+    low: float
+    high: float
+    weight: float
+    levels: int
+    """How many distinct levels in it have enough weight to count."""
+
+
+def peaks_of(found: Levels, widest: float, degenerate: float = 0.0) -> list[Peak]:
+    """The occupied levels, with those that lie within ``widest`` of each other as one."""
+    states = [
+        Peak(energy, energy, weight, 0)
+        for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True)
+        if weight >= LEAST_WEIGHT / 100
+    ]
+    levels = [
+        each._replace(levels=int(each.weight >= COUNTED_WEIGHT))
+        for each in _merged(states, degenerate)
+    ]
+    return _merged(levels, widest)
+
+
+def _merged(narrow: list[Peak], widest: float) -> list[Peak]:
+    peaks: list[Peak] = []
+    for each in narrow:
+        if peaks and each.high - peaks[-1].low <= widest:
+            last = peaks.pop()
+            each = Peak(last.low, each.high, last.weight + each.weight, last.levels + each.levels)
+        peaks.append(each)
+    return peaks
+
+
+def counted_peaks(peaks: list[Peak], level: int) -> tuple[list[int], int]:
+    """The peaks that count, and how many of them lie below the one that holds ``level``.
+
+    No peak below that one may be left out if it is nearly as high as those that count.
+    """
+    threshold = COUNTED_WEIGHT
+    while True:
+        counted = [k for k, peak in enumerate(peaks) if peak.weight >= threshold]
+        holders = [n for n, k in enumerate(counted) for _ in range(max(peaks[k].levels, 1))]
+        if len(holders) <= level:
+            raise ValueError(
+                f"level must be under {len(holders)}, the number of levels that the guess occupies "
+                f"with a weight of {COUNTED_WEIGHT:g} or more; got {level}"
+            )
+        below = holders[level]
+        lower = min(peaks[k].weight for k in counted[: below + 1]) / 10
+        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[below]]):
+            return counted, below
+        threshold = lower
+
+
+def uncounted_notes(peaks: list[Peak], counted: list[int], below: int) -> tuple[str, ...]:
+    weights = [peak.weight for k, peak in enumerate(peaks[: counted[below]]) if k not in counted]
+    if max(weights, default=0) <= LEAST_WEIGHT:
+        return ()
+    note = f"a lower level with a weight of only {max(weights):.2g} is too faint to be counted"
+    warnings.warn(f"{note}; take another guess if you mean that level", SectorWarning, stacklevel=4)
+    return (note,)
