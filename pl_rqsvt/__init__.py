@@ -1,12 +1,14 @@
 """Randomized quantum singular value transformation (arXiv:2510.06851) for PennyLane."""
 
 from pl_rqsvt import plotting
+from pl_rqsvt.applications.correlation import correlation
 from pl_rqsvt.applications.direct_phases import direct_phases
 from pl_rqsvt.applications.eigenstate import eigenstate
 from pl_rqsvt.applications.energy import energy
 from pl_rqsvt.applications.ground_state import ground_state
 from pl_rqsvt.applications.linear_system import linear_system
 from pl_rqsvt.applications.matrix_function import matrix_function
+from pl_rqsvt.applications.spectral_function import spectral_function
 from pl_rqsvt.applications.spectrum import spectrum
 from pl_rqsvt.applications.taper import taper
 from pl_rqsvt.applications.time_evolution import time_evolution
@@ -82,6 +84,7 @@ __all__ = [
     "commutator_prefactor",
     "compare_ground_state",
     "compare_linear_system",
+    "correlation",
     "direct_phases",
     "eigenstate",
     "energy",
@@ -101,6 +104,7 @@ __all__ = [
     "read_hamiltonian",
     "read_molecule",
     "resources",
+    "spectral_function",
     "spectrum",
     "taper",
     "time_evolution",

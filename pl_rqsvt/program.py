@@ -17,6 +17,7 @@ from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import checked_postselection
 from pl_rqsvt.templates.nesting import unwrap_random_operations
@@ -61,6 +62,7 @@ class DesignedCircuit:
         plot_target: What ``plot_filter`` draws beside the polynomial.
         polynomial: Takes the arguments of ``function``, and makes the polynomial's operation alone.
         redesign: Designs the program for another evolution, if that changes more than the steps.
+        transform: Turns the times of a ``spectral_function`` into its frequencies.
     """
 
     function: Callable[..., Any]
@@ -73,6 +75,7 @@ class DesignedCircuit:
     plot_target: PlotTarget | None = None
     polynomial: Callable[..., RandomOperation] | None = None
     redesign: Callable[["Program", EvolutionLike], "Program"] | None = None
+    transform: LorentzianTransform | None = None
 
     def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)

@@ -69,6 +69,7 @@ def _changes_between_orders(
 
 def each_part(plan: Plan, moments: Sequence[Moments]) -> Iterator[tuple[Plan, list[Moments]]]:
     """The plan and the statistics of each result, for a program that has several."""
+    moments = list(map(plan.sums.summed, moments)) if plan.sums else moments
     for index, part in enumerate(plan.parts):
         yield part, [each.part(index) for each in moments]
 

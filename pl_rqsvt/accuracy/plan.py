@@ -13,6 +13,7 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
+from pl_rqsvt.accuracy.frequencies import FrequencySums
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.evolutions.base import ErrorBudget, EvolutionMethod, Scales
 from pl_rqsvt.evolutions.methods import methods_in
@@ -97,6 +98,9 @@ class Plan:
         """A plan for each result, with these scales."""
         if self.program is self.whole:
             return [self]
+        if self.sums:
+            # A sum's bias is bounded as if all its terms were as deep as the deepest.
+            return [replace(self, whole=self.program, members=())] * len(self.sums.weights)
         found = [
             (member, part) for member in self.members or [self] for part in parts(member.whole)
         ]
@@ -112,6 +116,11 @@ class Plan:
             )
             for index, (member, part) in enumerate(found)
         ]
+
+    @cached_property
+    def sums(self) -> FrequencySums | None:
+        """How the members add up to the results, if they are no results themselves."""
+        return FrequencySums.of(self.whole)
 
     @cached_property
     def series_cost(self) -> float:

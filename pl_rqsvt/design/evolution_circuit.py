@@ -70,8 +70,14 @@ def _circuit(
         # The ancilla's two values evolve in opposite directions, so each needs half the time.
         qml.Hadamard(ancilla)
         time = time / 2
+    queue_evolution(terms if ancilla is None else terms.signed(ancilla), terms, time, evolution)
+
+
+def queue_evolution(
+    generator: Terms, terms: Terms, time: Tensor, evolution: Mapping[str, Any]
+) -> None:
+    """Queues e^{-i·generator·time}, in the steps that were designed for ``terms``."""
     length = abs(float(qml.math.unwrap([time])[0]))
-    generator = terms if ancilla is None else terms.signed(ancilla)
     if evolution.get("remainder") and (whole := _whole_slices(length, 2 * evolution["sweep_time"])):
         first = whole * qml.math.sign(qml.math.unwrap([time])[0])
         evolution_of(generator, -first, steps_of(evolution, terms, whole))

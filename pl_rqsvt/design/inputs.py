@@ -146,6 +146,10 @@ class Layout:
         place = partial(_placed, wires=self.wires, own=self.operator_wires, size=size)
         return Measured(several.converted(self.observable, place))
 
+    def operator(self, name: str, operator: OperatorLike) -> PauliSum:
+        """Any operator as a Pauli sum, whose coefficients may be complex."""
+        return _placed(operator, self.wires, self.operator_wires, None, name, hermitian=False)
+
     def all_wires(self, *parts: OnWires) -> Wires:
         """The system's wires, followed by any others that these states and observables touch."""
         return Wires.all_wires([self.wires, self.operator_wires, *(part.wires for part in parts)])
@@ -305,18 +309,24 @@ class Measured:
         return tuple(map(Terms, self.each))
 
 
-def _placed(observable: OperatorLike, wires: Wires, own: Wires, size: int | None) -> PauliSum:
+def _placed(
+    observable: OperatorLike,
+    wires: Wires,
+    own: Wires,
+    size: int | None,
+    name: str = "observable",
+    hermitian: bool = True,
+) -> PauliSum:
     """One observable as a Pauli sum. A matrix acts on the system's wires or the operator's."""
     if not is_matrix(observable):
-        return as_pauli_sum("observable", observable)
-    matrix = matrices.as_sparse("observable", observable)
+        return as_pauli_sum(name, observable, hermitian=hermitian)
+    matrix = matrices.as_sparse(name, observable)
     for choice in (wires, own):
         side = 1 << len(choice)
         if matrix.shape in ((side, side), (size, size)):
-            return as_pauli_sum("observable", matrices.padded(matrix, side), choice)
+            return as_pauli_sum(name, matrices.padded(matrix, side), choice, hermitian=hermitian)
     raise ValueError(
-        f"observable must be square with a side of {size or 1 << len(wires)}, got shape "
-        f"{matrix.shape}"
+        f"{name} must be square with a side of {size or 1 << len(wires)}, got shape {matrix.shape}"
     )
 
 

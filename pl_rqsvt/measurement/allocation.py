@@ -141,7 +141,8 @@ def _variances(plan: Plan) -> np.ndarray:
         # The direct method's failed shots are not discarded. They cancel, which adds variance.
         sensitivity = error_budget.sensitivity
         variances += 0.25 * sensitivity * (sensitivity - error_budget.value_range) / shots
-    return variances
+    # The terms of a sum are independent, so their noise partly cancels.
+    return variances * np.sum(plan.sums.shares**2) if plan.sums else variances
 
 
 def _poisson_allowance(confidence: float) -> float:

@@ -89,17 +89,21 @@ def draw_variance(
         covariances: Of the pair of each (member of a series, observable) between the circuits.
     """
     of_shots = shot_covariances(pilot._replace(shots=pilot.shots / circuits), centres)
+    measured_parts = [plan] * (centres.size // centres.shape[1]) if plan.sums else plan.parts
     # One result in many has a large spread by chance.
-    chance = special.chdtri(circuits - 1, 0.1 / len(plan.parts)) / (circuits - 1)
+    chance = special.chdtri(circuits - 1, 0.1 / len(measured_parts)) / (circuits - 1)
     excesses = (covariances - chance * of_shots).reshape(-1, 2, 2)
     pairs = centred_means(pilot, centres).reshape(-1, 2)
     if plan.program.normalize and pairs[:, 1].min() <= (plan.program.min_success or 0) / 2:
         return 0.0  # A ratio with such a denominator tells nothing yet.
     directions = [
         part.formula.gradient(numerator, success)
-        for part, (numerator, success) in zip(plan.parts, pairs, strict=True)
+        for part, (numerator, success) in zip(measured_parts, pairs, strict=True)
     ]
-    return max(float(np.einsum("ij,ijk,ik->i", directions, excesses, directions).max()), 0.0)
+    variances = np.einsum("ij,ijk,ik->i", directions, excesses, directions)
+    if plan.sums:
+        variances = plan.sums.shares**2 @ variances.reshape(len(plan.members), -1)
+    return max(float(variances.max()), 0.0)
 
 
 def _before_a_run(

@@ -2,7 +2,8 @@
 
 A *sample* is one circuit of every member of a series, measured in every group. Group g gets shots
 in proportion to its deviation σ_g, which gives the least variance, (Σ_g σ_g)² for each shot. Each
-member gets as many as its own results need. ``allocation`` then shares samples among the scales.
+member gets as many as its own results need, or its part in a sum.
+``allocation`` then shares samples among the scales.
 """
 
 import math
@@ -116,6 +117,9 @@ def _table(plan: Plan, statistics: GroupStatistics, shots: np.ndarray) -> ShotTa
     # One shot moves a sample by at most this share of the observable's range.
     ranges = statistics.ranges / np.maximum(statistics.ranges.sum(axis=1, keepdims=True), 1e-300)
     effects = np.maximum((ranges / shots[..., None]).max(axis=1), 1 / shots.sum(axis=1)[:, None])
+    if plan.sums:
+        variances = variances.max(axis=1).sum(keepdims=True)
+        effects = (plan.sums.shares * effects.max(axis=1)).max(keepdims=True)
     noise = map(ShotNoise, variances.ravel().tolist(), effects.ravel().tolist())
     # Six digits are more than a centre needs, and keep the stored table short.
     centres = statistics.means.copy()
@@ -124,7 +128,8 @@ def _table(plan: Plan, statistics: GroupStatistics, shots: np.ndarray) -> ShotTa
 
 
 def _value_per_numerator(plan: Plan, statistics: GroupStatistics) -> np.ndarray:
-    return plan.program.factor / (statistics.success if plan.program.normalize else np.ones(1))
+    factor = plan.program.factor * (plan.sums.shares[:, None, None] if plan.sums else 1)
+    return factor / (statistics.success if plan.program.normalize else np.ones(1))
 
 
 def _deviations(plan: Plan, statistics: GroupStatistics) -> tuple[np.ndarray, np.ndarray]:
@@ -168,4 +173,7 @@ def _shots_for_unit_variance(plan: Plan, statistics: GroupStatistics) -> np.ndar
         worst = variances.max(axis=1, keepdims=True)
         weights = weights * variances / np.maximum(worst, 1e-300)
         weights /= np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+    if plan.sums:
+        # The members' variances add up, which is cheapest with shots in proportion to deviations.
+        worst = np.sqrt(worst) * np.sqrt(worst).sum()
     return shares * worst * unit**2

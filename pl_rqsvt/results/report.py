@@ -38,7 +38,10 @@ def conclude(
     found = [_concluded(*each, confidence, run) for each in each_part(plan, moments)]
     for problem in {type(each): each for _, problems in found for each in problems}.values():
         warnings.warn(problem, stacklevel=3)
-    return arranged(plan.whole, [result for result, _ in found], EstimateArray.of)
+    results = [result for result, _ in found]
+    if plan.sums:
+        return plan.sums.arranged(results)
+    return arranged(plan.whole, results, EstimateArray.of)
 
 
 def _concluded(

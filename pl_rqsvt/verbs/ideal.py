@@ -7,6 +7,7 @@ import numpy as np
 from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
+from pl_rqsvt.accuracy.frequencies import FrequencySums
 from pl_rqsvt.accuracy.phase_readout import exact_energy, readout_of
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
@@ -49,6 +50,8 @@ def ideal(program: Program) -> Any:
     values = [value for each in members(program) for value in _values(each)]
     if readout := readout_of(program):
         return exact_energy(readout, program.angles, np.reshape(values, (-1, 2)))
+    if sums := FrequencySums.of(program):
+        return sums.arranged(sums.values(np.array(values)).tolist())
     return arranged(program, values)
 
 
