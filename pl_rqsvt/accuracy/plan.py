@@ -13,7 +13,7 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.frequencies import FrequencySums
+from pl_rqsvt.accuracy.frequency_sums import FrequencySums
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.evolutions.base import ErrorBudget, EvolutionMethod, Scales
 from pl_rqsvt.evolutions.methods import methods_in

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_rqsvt import checks
-from pl_rqsvt.accuracy.frequencies import PHASES
+from pl_rqsvt.accuracy.frequency_sums import PHASES
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
 from pl_rqsvt.design.spectral_weights import SpectralWeights, unchecked_note

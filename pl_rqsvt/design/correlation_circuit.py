@@ -34,6 +34,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.program import DesignedCircuit, Program
+from pl_rqsvt.templates.gates import basic_gates
 from pl_rqsvt.templates.partial import EvolutionLike
 
 _CONTROLLED = {"X": qml.CNOT, "Y": qml.CY, "Z": qml.CZ}
@@ -173,10 +174,10 @@ def _selection(
     gates: list[Operator] = []
     if register:
         amplitudes = np.sqrt(np.abs(values) / np.abs(values).sum())
-        gates += qml.MottonenStatePreparation(amplitudes, register).decomposition()
+        gates += basic_gates([qml.MottonenStatePreparation(amplitudes, register)])
     if np.angle(values).any():
         diagonal = np.append(np.ones(len(values)), np.exp(1j * np.angle(values)))
-        gates += qml.DiagonalQubitUnitary(diagonal, [branch, *register]).decomposition()
+        gates += basic_gates([qml.DiagonalQubitUnitary(diagonal, [branch, *register])])
     for index, label in enumerate(labels):
         word = {w: letter for w, letter in zip(operator.wires, label, strict=True) if letter != "I"}
         bits = [1, *(index >> shift & 1 for shift in reversed(range(len(register))))]

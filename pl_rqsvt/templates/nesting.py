@@ -17,6 +17,9 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import Controls, controlled, controls_of, inverted
 
+_PLAIN = {qml.Hadamard, qml.RY, qml.RZ, qml.CNOT, qml.CY, qml.CZ, qml.MultiControlledX}
+"""Common gates that hold no random operation. Looking inside them slows a long series down."""
+
 
 @dataclass(frozen=True)
 class Skeleton:
@@ -71,7 +74,7 @@ def unwrap_random_operations(operations: Iterable[Operator]) -> list[Operator]:
 def _exposed(operation: Operator) -> list[Operator]:
     """Unwrap one operation if a random one is inside it, and otherwise leave it whole."""
     is_plain = isinstance(operation, StatePrepBase) or is_made_of_excitations(operation)
-    if is_plain or is_random(operation):
+    if is_plain or type(operation) in _PLAIN or is_random(operation):
         return [operation]
     if isinstance(operation, qml.ops.SymbolicOp):
         inner = unwrap_random_operations([operation.base])

@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
-from pl_rqsvt.accuracy.frequencies import FrequencySums
+from pl_rqsvt.accuracy.frequency_sums import FrequencySums
 from pl_rqsvt.accuracy.phase_readout import exact_energy, readout_of
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
