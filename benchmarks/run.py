@@ -18,6 +18,7 @@ PARTS = (
     "tuning",
     "answers",
     "starts",
+    "spectra",
     "chemistry",
     "properties",
     "cluster",

@@ -153,10 +153,9 @@ def _mean_and_deviation(problem: CorrelationProblem) -> tuple[float, float] | No
     weights = SpectralWeights(problem.terms, problem.state, problem.system, MOST_PAIRS)
     if weights.moments is not None:
         return weights.offset + weights.moments.mean, weights.moments.deviation
-    if (sector := weights.sector) is None:
+    if not (members := weights.members) or (sector := weights.sector) is None:
         return None
-    (member,) = weights.members or ()
-    vector = sector.vector(member.integers, member.amplitudes)
+    vector = sector.vector(members[0].integers, members[0].amplitudes)
     image = sector.entries.times(vector)
     mean = float(np.vdot(vector, image).real)
     return weights.offset + mean, float(np.linalg.norm(image - mean * vector))

@@ -9,7 +9,8 @@ For every application:
 - ``spectral_weights`` finds classically where a state lies in the spectrum, and ``state_info``
   hands that to the evolution methods.
 - ``polynomial_circuit`` makes a circuit and a ``Program`` of a polynomial. ``evolution_circuit``
-  is the circuit of a plain time evolution.
+  is the circuit of a plain time evolution, and ``correlation_circuit`` that of ⟨a(t)·b⟩.
+- ``filtered_state`` puts the filter of a ``ground_state`` program before another program's circuit.
 
 For ``ground_state``, in the order of use:
 
