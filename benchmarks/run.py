@@ -13,6 +13,7 @@ PARTS = (
     "sectors",
     "molecules",
     "counts",
+    "compiling",
     "evolutions",
     "stiff",
     "tuning",
