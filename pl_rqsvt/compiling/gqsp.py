@@ -9,7 +9,7 @@ from functools import cached_property
 
 from pennylane.operation import Operator
 
-from pl_rqsvt.compiling.networks import can_be_searched, cheapest, turned
+from pl_rqsvt.compiling.networks import can_be_searched, cheapest, networks_for, turned
 from pl_rqsvt.compiling.operators import coefficients_of, network_operators, sweep_of
 from pl_rqsvt.compiling.sweeps import Sweeps
 from pl_rqsvt.templates.base import Modifiers
@@ -31,7 +31,7 @@ class LayerNetwork:
         steps = [fixed[turned(step, len(fixed) - 1)] for step in range(layer.steps)]
         self._sweep = ((_ANCILLA_Y,), (_ANCILLA_Z,), *steps, (_ANCILLA_Y,))
         length = 1 + sequence.layers * (len(self._sweep) - 1)
-        self._network, self.cost = cheapest(self._sweep, len(layer.wires), length)
+        self._network, self.cost = cheapest(networks_for(self._sweep, len(layer.wires)), length)
 
     @classmethod
     def of(cls, sequence: GQSPqDRIFT) -> "LayerNetwork | None":

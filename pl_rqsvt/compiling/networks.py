@@ -93,15 +93,15 @@ class Network:
         return mirrored(central + self._way_back(self._lead + central))
 
     @cached_property
-    def _passes(self) -> tuple[list[Gate], list[Gate]]:
+    def _passes(self) -> list[list[Gate]]:
         """Forwards and backwards. Each leaves out its first step, with which the other ended."""
         backwards = [
             gate._replace(step=self._span - gate.step) for gate in mirrored(self._forwards)
         ]
-        return tuple(  # type: ignore[return-value]
+        return [
             [gate for gate in gates if gate.step or not gate.word]
             for gates in (self._forwards, backwards)
-        )
+        ]
 
     def _last_pass(self, length: int) -> tuple[int, list[Gate]]:
         """The number of whole passes in ``length`` steps, and the gates that follow them."""
@@ -163,22 +163,21 @@ def can_be_searched(words: int, qubits: int) -> bool:
 
 
 @lru_cache(maxsize=128)
-def networks_for(sweep: Sweep, qubits: int) -> list[Network]:
-    """The networks to choose from.
+def networks_for(sweep: Sweep, qubits: int, is_short: bool = False) -> list[Network]:
+    """The networks to choose from. ``is_short`` says that there will be two sweeps at most.
 
     Where a network turns round, it retraces the gates of a step that does not act again. One of
     several sweeps turns less often.
     """
-    words = sum(map(len, sweep))
-    most = min(max(_FEW_WORDS // words, 1), _MOST_SWEEPS) if len(sweep) > 1 else 1
+    fitting = max(_FEW_WORDS // sum(map(len, sweep)), 1) if len(sweep) > 1 else 1
+    most = min(fitting, 2 if is_short else _MOST_SWEEPS)
     return [
         Network(sweep, qubits, sweeps, starts_anywhere)
         for sweeps in sorted({1, min(2, most), most})
-        for starts_anywhere in (False, True)[: 1 + (2 * words <= _FEW_WORDS)]
+        for starts_anywhere in ([False] if is_short or fitting == 1 else [False, True])
     ]
 
 
-def cheapest(sweep: Sweep, qubits: int, length: int) -> tuple[Network, Cost]:
+def cheapest(networks: Sequence[Network], length: int) -> tuple[Network, Cost]:
     """The best network for the first ``length`` steps, and its cost."""
-    costs = [(network, network.cost(length)) for network in networks_for(sweep, qubits)]
-    return min(costs, key=lambda each: each[1])
+    return min(((each, each.cost(length)) for each in networks), key=lambda pair: pair[1])

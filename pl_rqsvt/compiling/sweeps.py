@@ -22,12 +22,14 @@ class Sweeps:
 
     def __init__(self, evolution: PartialEvolution) -> None:
         self._evolution, slicing = evolution, evolution.slicing
-        self._last, self._qubits = len(slicing.split.fixed) - 1, len(evolution.wires)
+        self.fragments = slicing.split.fixed
+        self._last = len(self.fragments) - 1
         is_backward = (slicing.backward + evolution.modifiers.inverse * slicing.passes) % 2 == 1
         # An odd number of sweeps that start backwards mirror those that start forwards.
         self._is_mirrored = is_backward and slicing.passes % 2 == 1
         direction = -1 if slicing.draws or (is_backward and not self._is_mirrored) else 1
-        self._sweep = sweep_of(evolution.terms.paulis.groups, slicing.split.fixed[::direction])
+        self._sweep = sweep_of(evolution.terms.paulis.groups, self.fragments[::direction])
+        self._networks = networks_for(self._sweep, len(evolution.wires), bool(slicing.draws))
 
     @classmethod
     def of(cls, evolution: Evolution) -> "Sweeps | None":
@@ -42,7 +44,7 @@ class Sweeps:
         return cls(evolution) if can_be_searched(words, len(evolution.wires)) else None
 
     def _cost_of(self, sweeps: int) -> Cost:
-        return cheapest(self._sweep, self._qubits, 1 + sweeps * self._last)[1]
+        return cheapest(self._networks, 1 + sweeps * self._last)[1]
 
     @cached_property
     def cost(self) -> Cost:
@@ -56,9 +58,8 @@ class Sweeps:
     @cached_property
     def with_ladders(self) -> tuple[float, float]:
         """The CNOTs and the rotations that the same steps take with CNOT ladders."""
-        groups, slicing = self._evolution.terms.paulis.groups, self._evolution.slicing
-        fixed = slicing.split.fixed
-        counts = slicing.fragment_counts()[fixed]
+        groups, fixed = self._evolution.terms.paulis.groups, self.fragments
+        counts = self._evolution.slicing.fragment_counts()[fixed]
         cnots = cnot_ladders_of(groups).cnots(groups, 0)
         return float(counts @ cnots[fixed]), float(counts @ groups.sizes[fixed])
 
@@ -67,7 +68,7 @@ class Sweeps:
         if self._evolution.slicing.draws:
             middle = self._cost_of(2).price
             return middle / 2, 2 * self._cost_of(1).price - middle
-        best = min(networks_for(self._sweep, self._qubits), key=lambda each: each.price_of_a_step)
+        best = min(self._networks, key=lambda each: each.price_of_a_step)
         return best.price_of_a_step * self._last, best.price_of_the_ends(max(self._last, 1))
 
     def gates(
@@ -96,7 +97,7 @@ class Sweeps:
         return self._operators(backward, True), self._operators(middle), self._operators(backward)
 
     def _operators(self, kinds: Sequence[int], is_mirrored: bool = False) -> list[Operator]:
-        evolution, (network, _) = self._evolution, cheapest(self._sweep, self._qubits, len(kinds))
+        evolution, (network, _) = self._evolution, cheapest(self._networks, len(kinds))
         times = {kind: evolution.step_time(kind) for kind in set(kinds)}
         coefficients = coefficients_of(evolution)
         return network_operators(

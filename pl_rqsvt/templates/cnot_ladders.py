@@ -85,22 +85,11 @@ def group_gates(
     They are plain Pauli rotations if a shared CNOT ladder saves nothing.
     ``multipliers`` scale the words' angles, in the order that the words had before grouping.
     """
-
-    def word_rotation(row: int, value: float, word: dict[Hashable, str]) -> list[Operator]:
-        angle = time * float(value)
-        return rotation(
-            angle * multipliers[groups.origins[row]] if multipliers else angle, word, controls
-        )
-
     layout = cnot_ladders_of(groups)
+    if layout.shared_cnots[group] >= layout.separate_cnots[group]:
+        return separate_gates(groups, group, wires, time, controls, multipliers)
     rows = layout.order[slice(*groups.starts[group : group + 2])]
     gates: list[Operator] = []
-    if layout.shared_cnots[group] >= layout.separate_cnots[group]:
-        group_words = groups.words.take(rows)
-        for row, label in zip(rows, words.to_labels(group_words, len(wires)), strict=True):
-            word = {w: letter for w, letter in zip(wires, label, strict=True) if letter != "I"}
-            gates += word_rotation(row, groups.words.coefficients[row], word)
-        return gates
 
     def wires_in(packed: np.ndarray) -> list[Hashable]:
         return [
@@ -112,7 +101,8 @@ def group_gates(
         pivot, gathered = wires[place], np.zeros_like(groups.flips[group])
         for row in rows[layout.pivots[rows] == place]:
             gates += [qml.CNOT([wire, pivot]) for wire in wires_in(gathered ^ layout.parities[row])]
-            gates += word_rotation(row, groups.signed[row], {pivot: "Z"})
+            angle = _multiplied(time * float(groups.signed[row]), multipliers, groups.origins[row])
+            gates += rotation(angle, {pivot: "Z"}, controls)
             gathered = layout.parities[row]
         gates += [qml.CNOT([wire, pivot]) for wire in wires_in(gathered)]
     if not (flipped := wires_in(groups.flips[group])):
@@ -121,3 +111,25 @@ def group_gates(
     basis = [qml.CNOT([pivot, wire]) for wire in flipped[1:]]
     basis.append(qml.RX(np.pi / 2, pivot) if groups.is_imaginary[group] else qml.Hadamard(pivot))
     return basis + gates + inverted(basis)
+
+
+def separate_gates(
+    groups: Groups,
+    group: int,
+    wires: Sequence[Hashable],
+    time: Tensor,
+    controls: Controls,
+    multipliers: Sequence[Tensor],
+) -> list[Operator]:
+    """As ``group_gates``, with a plain Pauli rotation for each word."""
+    rows = cnot_ladders_of(groups).order[slice(*groups.starts[group : group + 2])]
+    gates = []
+    for row, label in zip(rows, words.to_labels(groups.words.take(rows), len(wires)), strict=True):
+        word = {w: letter for w, letter in zip(wires, label, strict=True) if letter != "I"}
+        angle = time * float(groups.words.coefficients[row])
+        gates += rotation(_multiplied(angle, multipliers, groups.origins[row]), word, controls)
+    return gates
+
+
+def _multiplied(angle: Tensor, multipliers: Sequence[Tensor], word: int) -> Tensor:
+    return angle * multipliers[word] if multipliers else angle

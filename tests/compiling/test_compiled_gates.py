@@ -1,9 +1,11 @@
 """The gates for hardware, against the plain decomposition and against their counts."""
 
+import zlib
+
 import numpy as np
 import pennylane as qml
 import pytest
-from oracles import operator
+from oracles import dense, operator
 
 import pl_rqsvt as rq
 from pl_rqsvt.devices.external.writer import writer_for
@@ -41,13 +43,13 @@ def plain(operation):
 
 
 def cnots(gates):
-    return sum(gate.name == "CNOT" for gate in gates)
+    return sum(gate.name in ("CNOT", "IsingZZ") for gate in gates)
 
 
-def compiled(operation):
+def compiled(operation, device=None):
     """The operation's gates for hardware, once they are seen to act as its decomposition does."""
-    gates, wires = writer_for([operation], None).write(0), list(operation.wires)
-    assert {gate.name for gate in gates} <= STANDARD
+    gates, wires = writer_for([operation], device).write(0), list(operation.wires)
+    assert {gate.name for gate in gates} - STANDARD <= ({"IsingZZ"} if device else set())
     ours, exact = acting_on(gates, wires), acting_on(plain(operation), wires)
     assert np.abs(ours * np.vdot(ours, exact) - exact).max() < 1e-10
     assert cnots(gates) <= cnots(basic_gates(plain(operation)))
@@ -141,3 +143,80 @@ def test_gradients_pass_through_the_compiled_gates():
         return qml.grad(circuit)(qml.numpy.linspace(0.2, 1, 7 + len(words)))
 
     assert gradient("default.mixed") == pytest.approx(gradient("default.qubit"), abs=1e-9)
+
+
+def qiskit_device(two_qubit_gates):
+    from qiskit.providers.fake_provider import GenericBackendV2
+
+    gates = ["rz", "sx", "x", *two_qubit_gates]
+    backend = GenericBackendV2(5, basis_gates=gates, noise_info=False, seed=1)
+    return qml.device("qiskit.remote", wires=5, backend=backend)
+
+
+def noisy_aer(noisy_gates):
+    from qiskit_aer import noise
+
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.01, 2), noisy_gates)
+    return qml.device("qiskit.aer", wires=5, noise_model=model)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("make", "has_zz"),
+    [
+        (lambda: qiskit_device(["cz", "rzz"]), True),
+        (lambda: qiskit_device(["cz"]), False),
+        (lambda: noisy_aer(["cx", "rzz"]), True),
+        (lambda: noisy_aer(["cx"]), False),
+        (lambda: qml.device("qiskit.aer", wires=5), False),
+        (lambda: qml.device("qiskit.basicsim", wires=5), False),
+        (lambda: qml.device("rqsvt.mixed", error_rates=rq.ErrorRates(1e-3)), False),
+    ],
+)
+def test_a_native_zz_gate_is_used_only_where_it_is_one(make, has_zz):
+    evolution = rq.PartialEvolution(rq.long_range_ising(5), 1.0, deterministic=1)
+    names = [gate.name for gate in compiled(evolution, make()) if len(gate.wires) == 2]
+    assert names == ["IsingZZ"] * 20 if has_zz else "IsingZZ" not in names
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_native_zz_gates_keep_the_unitary_and_never_add_gates():
+    terms, device = signed(random_terms(8, count=20)), qiskit_device(["cz", "rzz"])
+    drawn = rq.QDriftEvolution(terms, 1.0, steps=20, seed=1)
+    assert cnots(compiled(drawn, device)) == cnots(compiled(drawn)) - 20
+    partly = rq.PartialEvolution(terms, 1.0, steps=2, deterministic=0.4, draws=3, seed=1)
+    for operation in (partly, partly.under((("c", 1),))):
+        assert cnots(compiled(operation, device)) <= cnots(compiled(operation))
+
+
+@pytest.mark.parametrize("evolution", ["trotter", "qdrift", rq.Partial(0.5, 2)])
+@pytest.mark.parametrize("terms", [ISING_CHAIN, {"ZIZ": 0.1, **ISING_CHAIN}])
+def test_an_energys_circuits_fill_their_cap_and_stay_within_it(terms, evolution):
+    guess = np.linalg.eigh(dense(terms))[1][:, 0]
+    cap = 2000 if evolution == "qdrift" else 400
+    program = rq.energy(operator(terms), guess, error=0.02, max_cnots=cap, evolution=evolution)
+    sent = max(
+        cnots(tape.operations) for tape in rq.Circuits(program, samples=2, shots=1, seed=1).tapes()
+    )
+    assert 0.5 * cap < sent <= cap
+    if evolution == "trotter":
+        assert sent == rq.resources(program).cnots
+
+
+def test_a_slice_of_lithium_hydride_takes_under_2400_cnots():
+    hamiltonian, _ = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
+    gates = compiled(rq.PartialEvolution(hamiltonian, 1.0, deterministic=1))
+    assert cnots(gates) <= 2400
+
+
+def test_the_gates_of_a_stored_design_do_not_change():
+    """A design must give the very same circuits later, so another search needs a new design key."""
+    angles = np.ones((3, 5))
+    operations = [
+        rq.PartialEvolution(signed(WITH_SYMMETRIES), 1.0, steps=9, deterministic=1),
+        rq.PartialEvolution(signed(ISING_CHAIN), 1.0, steps=9, deterministic=1),
+        rq.GQSPqDRIFT(angles, rq.long_range_ising(4), "c", time=1.0, steps=1, evolution="trotter"),
+    ]
+    gates = [(gate.name, gate.wires.tolist()) for gate in writer_for(operations, None).write(0)]
+    assert zlib.crc32(repr(gates).encode()) == 2722041404

@@ -159,6 +159,10 @@ def ionq_histogram(qubits, gates):
     fixed = {"h": (PAULI["X"] + PAULI["Z"]) / np.sqrt(2), "cnot": PAULI["X"]}
     for gate in gates:
         name = gate["gate"]
+        if name == "zz":
+            signs = np.prod(1 - 2 * np.indices(state.shape)[gate["targets"]], axis=0)
+            state = state * np.exp(-0.5j * gate["rotation"] * signs)
+            continue
         if "rotation" in gate:
             matrix = expm(-0.5j * gate["rotation"] * PAULI[name[1].upper()])
         else:
@@ -227,6 +231,19 @@ def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
         (5, 200),
         (3, 200),
     ] * 2
+
+
+def test_ionq_gets_its_native_zz_gate(ionq_jobs):
+    np.random.seed(1)
+    program = rq.time_evolution(rq.long_range_ising(2), [0, 0], qml.Z(0), 1.0, error=0.5)
+    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
+    settings = {"samples": 2, "steps": 20, "scales": (1,), "seed": 1}
+    result = rq.estimate(program, device=device, shots=10_000, budget=2, **settings)
+    assert result.value == pytest.approx(
+        rq.estimate(program, **settings).value, abs=4 / 20_000**0.5
+    )
+    names = {gate["gate"] for each in ionq_jobs[0]["input"]["circuits"] for gate in each["circuit"]}
+    assert "zz" in names and "cnot" not in names
 
 
 def test_ionqs_jobs_are_sized_by_their_gates(ionq_jobs, monkeypatch):

@@ -26,6 +26,23 @@ def sends_a_job_for_each_tape(device: Any) -> bool:
     return name_of(device) == "qiskit.remote"
 
 
+def has_native_zz(device: Any) -> bool:
+    """Whether the device runs a ZZ rotation as one two-qubit gate.
+
+    A simulator takes any gate, so it counts only if that gate has noise of its own. Otherwise the
+    rotation would escape the noise that was meant for its CNOTs.
+    """
+    if name_of(device).startswith("ionq."):
+        return "IsingZZ" in device.operations
+    if not name_of(device).startswith("qiskit.") or hasattr(device, "original_device"):
+        return False
+    if (noise := device.backend.options.get("noise_model")) is not None:
+        return "rzz" in noise.noise_instructions
+    target = getattr(device.compile_backend or device.backend, "target", {})
+    # Only a machine's target lists the pairs of qubits that have the gate.
+    return "rzz" in target and None not in target["rzz"]
+
+
 def gate_limit(device: Any) -> int | None:
     """The most gates that the device takes in one job, or None if no limit is known."""
     return _IONQ_GATES if name_of(device).startswith("ionq.") else None

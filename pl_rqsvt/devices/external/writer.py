@@ -11,6 +11,7 @@ from pl_rqsvt import checks, memory
 from pl_rqsvt.compiling.circuits import CompiledCircuit
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, padded_register
+from pl_rqsvt.devices.external.plugins import has_native_zz
 from pl_rqsvt.devices.lowering import lower
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
@@ -40,9 +41,10 @@ def takes_matrices(device: qml.devices.Device) -> bool:
 def writer_for(
     operations: Sequence[Operator], device: qml.devices.Device | None, compiles: bool = True
 ) -> "CircuitWriter":
-    """A writer of the gates that suit ``device``. With None, it writes for hardware."""
+    """A writer of the gates that suit ``device``. With None, it writes CNOTs for hardware."""
     if device is None or device.name not in _STATE_VECTOR_SIMULATORS:
-        return CircuitWriter(operations, fuse=False, basic=True, compiles=compiles)
+        has_zz = device is not None and has_native_zz(device)
+        return CircuitWriter(operations, fuse=False, basic=True, compiles=compiles, has_zz=has_zz)
     return CircuitWriter(operations, fuse=takes_matrices(device))
 
 
@@ -53,6 +55,7 @@ class CircuitWriter:
         fuse: For simulators: multiply each narrow evolution into one matrix.
         basic: For hardware: decompose the ordinary gates too.
         compiles: With ``basic``: compile the evolutions to few CNOTs.
+        has_zz: With ``compiles``: use ``IsingZZ`` where it saves gates.
     """
 
     def __init__(
@@ -62,8 +65,9 @@ class CircuitWriter:
         fuse: bool,
         basic: bool = False,
         compiles: bool = False,
+        has_zz: bool = False,
     ) -> None:
-        self._fuse, self._basic, self._compiles = fuse, basic, compiles
+        self._fuse, self._basic, self._compiles, self._has_zz = fuse, basic, compiles, has_zz
         self._steps: dict[Hashable, dict[int, list[Operator]]] = {}
         with qml.QueuingManager.stop_recording():
             self._operations = unwrap_random_operations(operations)
@@ -133,7 +137,7 @@ class CircuitWriter:
 
     @cached_property
     def _compiled(self) -> CompiledCircuit:
-        return CompiledCircuit(self._operations)
+        return CompiledCircuit(self._operations, self._has_zz)
 
     def _fused(self, evolution: Evolution, circuit: int) -> list[Operator]:
         """One draw of an evolution as a ``QubitUnitary``, found by evolving every basis state."""
