@@ -12,6 +12,7 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks, several
 from pl_rqsvt.argument_types import Tensor
+from pl_rqsvt.display import Drawing, Table
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
@@ -307,7 +308,7 @@ class Program:
                 endings.append(qml.sample(wires=wires))
         tape = qml.tape.QuantumScript(self.outline(), endings)
         defaults = {"wire_order": self.wires, "show_matrices": False}
-        return qml.drawer.tape_text(tape, **defaults | options)
+        return Drawing(qml.drawer.tape_text(tape, **defaults | options))
 
     def __repr__(self) -> str:
         head = (
@@ -315,6 +316,19 @@ class Program:
             f"error={self.error:g})"
         )
         return "\n  ".join([head, *self.notes])
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("wires", str(len(self.wires))),
+            ("shape of the angles", str(vars(self)["angles"].shape)),
+            ("error", f"{self.error:g} at {100 * self.confidence:g}% confidence"),
+            *((f"wire {wire}", f"post-selected on {bit}") for wire, bit in self.postselect.items()),
+            *(
+                (name, f"{value:.6g}" if isinstance(value, float) else checks.brief(value))
+                for name, value in self.promises.items()
+            ),
+        ]
+        return Table("Program", (), rows, self.notes).html()
 
 
 def changed(program: Program, **changes: Any) -> Program:

@@ -6,6 +6,7 @@ import pl_rqsvt as rq
 PACKAGE = Path(rq.__file__).parent
 ROOMS = [
     {"errors", "error_rates", "fitted_constants", "checks", "jit", "memory", "lanes", "several"},
+    {"display"},
     {"polynomials", "extrapolation"},
     {"hamiltonians"},
     {"argument_types"},
@@ -43,4 +44,4 @@ def test_imports_point_only_downwards():
 
 
 def test_the_numerics_do_not_import_pennylane():
-    assert not [room for room, parts in imports() if parts[0] == "pennylane" and LEVEL[room] <= 1]
+    assert not [room for room, parts in imports() if parts[0] == "pennylane" and LEVEL[room] <= 2]

@@ -21,6 +21,7 @@ from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, ev
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.display import Table
 from pl_rqsvt.errors import DesignWarning, TooLargeError
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -174,15 +175,19 @@ class Spectrum:
         )
         return float(energy + step * shift)
 
-    def __repr__(self) -> str:
-        rows = [f"{e:<14.6g}{w:.4f}" for e, w in zip(self.energies[:8], self.weights, strict=False)]
+    def _table(self) -> Table:
+        rows = [(f"{e:.6g}", f"{w:.4f}") for e, w in zip(self.energies, self.weights, strict=True)]
         head = (
             f"Spectrum of {len(self.energies)} peaks at resolution {self.resolution:g}; a level "
             f"with a weight under {self.faintest:.2g} may be unseen"
         )
-        return "\n  ".join(
-            [head, f"{'energy':<14}weight", *rows, *["..."] * (len(self.energies) > 8)]
-        )
+        return Table(head, ("energy", "weight"), rows[:8] + [("...", "")] * (len(rows) > 8))
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
 
 
 def spectrum(

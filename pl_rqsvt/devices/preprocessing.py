@@ -7,6 +7,7 @@ from pennylane.typing import PostprocessingFn
 
 from pl_rqsvt import checks
 from pl_rqsvt.devices.lowering import ensemble_of, primitives
+from pl_rqsvt.devices.tracing import refuse_uncompiled_vmap
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.nesting import independent, unwrap_random_operations
 
@@ -35,6 +36,7 @@ def _unwrap_constants(tape: QuantumScript) -> _Transformed:
     that is being traced really is.
     """
     values = tape.get_parameters(trainable_only=False)
+    refuse_uncompiled_vmap(values)
     untraced = [k for k, value in enumerate(values) if isinstance(value, qml.numpy.tensor)]
     if untraced:
         tape = tape.bind_new_parameters([values[k].unwrap() for k in untraced], untraced)

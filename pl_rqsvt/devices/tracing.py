@@ -21,15 +21,31 @@ from pl_rqsvt.hamiltonians.sampling import checked_seed, seed_words
 
 def warn_if_jit_fixes_seed(values: Sequence[object], remedy: str) -> None:
     """Warn if JAX is compiling, since it would make an unseeded draw once and then repeat it."""
-    is_compiling = any(map(qml.math.is_abstract, values))
-    jax = sys.modules.get("jax")
-    if not is_compiling and jax is not None and not jax.core.trace_ctx.is_top_level():
-        is_compiling = qml.math.is_abstract(jax.numpy.zeros(()) + 0)
-    if is_compiling:
+    if any(map(qml.math.is_abstract, values)) or _is_compiling():
         warnings.warn(
             f"under jax.jit, draws without a seed are made once and then repeated; {remedy}",
             ExtrapolationWarning,
             stacklevel=3,
+        )
+
+
+def _is_compiling() -> bool:
+    jax = sys.modules.get("jax")
+    if jax is None or jax.core.trace_ctx.is_top_level():
+        return False
+    return qml.math.is_abstract(jax.numpy.zeros(()) + 0)
+
+
+def refuse_uncompiled_vmap(values: Sequence[object]) -> None:
+    """PennyLane hands a mapped value to a device like ours only through a compiled callback."""
+
+    def is_mapped(value: Any) -> bool:
+        # Under jax.grad, the mapped value lies inside the derivative's tracer.
+        return hasattr(value, "batch_dim") or (hasattr(value, "primal") and is_mapped(value.primal))
+
+    if any(map(is_mapped, values)) and not _is_compiling():
+        raise NotImplementedError(
+            "on this device jax.vmap works only together with jax.jit; write jax.jit(jax.vmap(f))"
         )
 
 

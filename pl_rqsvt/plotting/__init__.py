@@ -204,7 +204,7 @@ def plot_extrapolation(
 
 
 def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Axes | None = None) -> Axes:
-    """The value at each iteration, and on a second axis the success probability and its floor."""
+    """The value at each iteration, and under it the success probability with its floor."""
     ax = _axes(ax)
     values, successes = np.array(tuning.history).T
     ax.plot(values, label="value, on training draws")
@@ -219,7 +219,14 @@ def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Axes | None =
     right = ax.twinx()
     right.plot(successes, color="C2", alpha=0.6, label="success probability")
     right.axhline(tuning.floor, color="C2", ls="--", lw=1, label="its floor")
-    right.set(ylabel="success probability", ylim=(0, 1))
+    # Each axis keeps to a band of its own, so that no line of one lies on a curve of the other.
+    low, high = ax.get_ylim()
+    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    ax.set(yticks=ticks, ylim=(low - 0.6 * (high - low), high))
+    bottom, top = min(successes.min(), 0), max(successes.max(), 1)
+    right.set(yticks=[0, 0.5, 1], ylim=(bottom, bottom + 3 * (top - bottom)))
+    right.set_ylabel("success probability", loc="bottom")
+    right.axhline(bottom + 1.1 * (top - bottom), color="k", lw=0.8)
     _legend_above(ax, right)
     return ax
 

@@ -13,6 +13,7 @@ from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.display import FieldTable
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
@@ -30,7 +31,7 @@ _MOST_TERMS_TO_GROUP = 5000
 
 
 @dataclass(frozen=True, repr=False)
-class Resources:
+class Resources(FieldTable):
     """What a program would take. Gate counts are for its deepest circuit.
 
     Attributes:

@@ -6,13 +6,17 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pl_rqsvt.argument_types import PathLike, ShotsLike
+from pl_rqsvt.display import Table
+from pl_rqsvt.results.combinations import Contribution, Uncertain, value_rows
 from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.storage import estimates
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate:
+class Estimate(Uncertain):
     """A program's value, with an interval that covers every source of error.
+
+    It formats as its value. Sums, differences and multiples of estimates have intervals too.
 
     Attributes:
         value: The extrapolated value.
@@ -91,6 +95,20 @@ class Estimate:
             f"{share} {self.success_probability:.3g}, seed {self.seed}",
         ]
         return "\n  ".join([*lines, *self.notes, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        _, errors, run, *_ = repr(self).split("\n  ")
+        notes = (f"errors: {errors}", run, *self.notes, *self.warnings)
+        return Table("Estimate", (), value_rows(self, self.interval), notes).html()
+
+    def _contributions(self) -> tuple[Contribution, ...]:
+        # The interval may have been cut to the observable's range, or widened to all of it.
+        names = [each.name for each in fields(self) if each.name.endswith("_error")]
+        bound = sum(getattr(self, name) or 0 for name in names if name != "sampling_error")
+        farthest = max(abs(end - self.value) for end in self.interval)
+        if not math.isclose(farthest, self.sampling_error + bound, rel_tol=1e-6):
+            return (Contribution(self.seed, self.stderr, 0.0, farthest),)
+        return (Contribution(self.seed, self.stderr, self.sampling_error, bound),)
 
     def to_json(self) -> str:
         """Strict JSON: numbers that are not finite become strings."""

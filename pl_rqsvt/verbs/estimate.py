@@ -21,6 +21,7 @@ from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
+from pl_rqsvt.results.tabular import tabulated
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget
@@ -123,7 +124,7 @@ def estimate(
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
     run = RunRecord(seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
-    return conclude(strategy.plan, strategy.moments, confidence, run)
+    return tabulated(conclude(strategy.plan, strategy.moments, confidence, run))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
+from pl_rqsvt.display import Table, with_half_width
 from pl_rqsvt.errors import TooLargeError, TuningWarning
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import DesignedCircuit, Program, changed
@@ -47,15 +48,35 @@ class Tuning:
     after: Estimate
     floor: float
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         outcome = "kept the original angles" if self.after is self.before else "found better angles"
-        lines = [f"Tuning {outcome} in {len(self.history)} iterations"]
+        rows = [
+            (
+                name,
+                *with_half_width(each.value, each.interval)[:2],
+                f"{each.success_probability:.3g}",
+            )
+            for name, each in (("before", self.before), ("after", self.after))
+        ]
+        return Table(
+            f"Tuning {outcome} in {len(self.history)} iterations",
+            ("", "value", "+-", "success probability"),
+            rows,
+            [note for note in self.program.notes if note == _ALTERED],
+        )
+
+    def __repr__(self) -> str:
+        table = self._table()
+        lines = [table.caption]
         for name, each in (("before", self.before), ("after", self.after)):
             lines.append(
                 f"{name:<7}{each.value:.6g} +- {each.interval[1] - each.value:.2g}, "
                 f"success probability {each.success_probability:.3g}"
             )
-        return "\n  ".join([*lines, *(note for note in self.program.notes if note == _ALTERED)])
+        return "\n  ".join([*lines, *table.notes])
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
 
 
 def tune(

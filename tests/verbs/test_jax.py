@@ -105,3 +105,17 @@ def test_catalyst_says_what_to_use():
         circuit = rq.extrapolate(qnode(device), scales=(1,), samples=2, seed=1)
         with pytest.raises(NotImplementedError, match=r"qjit.*jax\.jit"):
             qml.qjit(circuit)(jax.numpy.array([0.3, 0.9]))
+
+
+@pytest.mark.parametrize("device", ["rqsvt.qubit", "rqsvt.mixed"])
+def test_vmap_says_what_to_use_and_that_works(device):
+    @qml.qnode(qml.device(device))
+    def circuit(turn):
+        qml.RY(turn, 0)
+        return qml.expval(qml.Z(0))
+
+    turns = jax.numpy.array([0.1, 0.7])
+    for function, exact in [(circuit, np.cos(turns)), (jax.grad(circuit), -np.sin(turns))]:
+        with pytest.raises(NotImplementedError, match=r"jax.jit\(jax.vmap\(f\)\)"):
+            jax.vmap(function)(turns)
+        assert np.allclose(jax.jit(jax.vmap(function))(turns), exact, atol=1e-6)
