@@ -18,6 +18,7 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.extrapolation.statistics import welch_quantile
 from pl_rqsvt.program import Program
 
 
@@ -181,12 +182,10 @@ def assess_energy(plan: PhasePlan, signal: Signal, confidence: float) -> EnergyF
 
 
 def _quantile(plan: PhasePlan, signal: Signal, variances: np.ndarray, confidence: float) -> float:
-    """Student's, with Welch and Satterthwaite's degrees of freedom where variances are measured."""
-    freedom = math.inf
-    if not plan.is_deterministic and plan.shots_per_circuit != 1 and variances.any():
-        shares = variances / variances.sum()
-        freedom = 1 / np.sum(shares**2 / np.maximum(signal.counts - 1, 1))
-    return float(special.stdtrit(freedom, (1 + confidence) / 2))
+    """The normal quantile if the variances follow from the means, and otherwise Student's."""
+    if plan.is_deterministic or plan.shots_per_circuit == 1:
+        return float(special.ndtri((1 + confidence) / 2))
+    return welch_quantile(variances, signal.counts, confidence)
 
 
 def _bias(plan: PhasePlan, change: float, change_stderr: float, sampling_error: float) -> float:

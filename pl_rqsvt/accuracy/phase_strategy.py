@@ -59,17 +59,14 @@ class PhaseStrategy:
         for _ in range(_MOST_ROUNDS):
             signal = self.signal
             fit = assess_energy(self.plan, signal, self._confidence)
-            if slices_split_the_level(self.plan, fit) and self.plan.may_deepen:
+            if self._needs_more_steps(fit):
                 deepenings += 1
                 has_run = deepenings <= _MOST_DEEPENINGS and self._deepen()
             elif not fit.is_located:
                 retries += 1
                 has_run = retries <= _MOST_RETRIES and self._repeat_unclear_stages(signal, fit)
-            elif fit.sampling_error + fit.bias <= self.plan.allowance:
+            elif self._is_narrow_enough(fit):
                 break
-            elif self._is_too_biased(fit):
-                deepenings += 1
-                has_run = deepenings <= _MOST_DEEPENINGS and self._deepen()
             else:
                 has_run = not contradicts_overlap(self.plan, fit) and self._sharpen(signal, fit)
             if not has_run:
@@ -80,13 +77,29 @@ class PhaseStrategy:
     def signal(self) -> Signal:
         return signal_of(self.plan, self._moments)
 
+    def _counts(self, plan: PhasePlan) -> np.ndarray:
+        """The circuits that have run for each of the plan's settings."""
+        counts = np.zeros(plan.shape)
+        for place, setting in settings_of(plan).items():
+            if setting in self._moments:
+                counts[place] = self._moments[setting].count
+        return counts
+
     def _repeat_unclear_stages(self, signal: Signal, fit: EnergyFit) -> bool:
         wanted = signal.counts.copy()
         for row, level in zip(wanted, fit.levels, strict=True):
             row[level.unclear] *= 2
         return bool(signal.variances.any()) and self._top_up(wanted, "locating")
 
-    def _is_too_biased(self, fit: EnergyFit) -> bool:
+    def _is_narrow_enough(self, fit: EnergyFit) -> bool:
+        return fit.sampling_error + fit.bias <= self.plan.allowance
+
+    def _needs_more_steps(self, fit: EnergyFit) -> bool:
+        """Whether the slices split the level, or leave a bias that more circuits cannot offset."""
+        if slices_split_the_level(self.plan, fit) and self.plan.may_deepen:
+            return True
+        if not fit.is_located or self._is_narrow_enough(fit):
+            return False
         most = _MOST_BIAS if fit.sampling_error else 1
         return fit.bias - 2 * fit.change_stderr > most * self.plan.allowance
 
@@ -95,7 +108,7 @@ class PhaseStrategy:
             return False
         deeper = self.plan.deepened()
         wanted = first_circuits(deeper, self._confidence)
-        more = np.maximum(wanted - signal_of(deeper, self._moments).counts, 0)
+        more = np.maximum(wanted - self._counts(deeper), 0)
         if (self._limits.affordable(deeper, more) < more).any():
             return False
         self.plan = deeper
@@ -112,7 +125,7 @@ class PhaseStrategy:
 
     def _top_up(self, wanted: np.ndarray, stage: str) -> bool:
         """Bring each setting up to ``wanted`` circuits. Returns whether any ran."""
-        have = self.signal.counts
+        have = self._counts(self.plan)
         more = self._limits.affordable(self.plan, np.maximum(wanted - have, 0))
         ranges = {
             setting: range(int(have[place]), int(have[place] + more[place]))

@@ -167,12 +167,7 @@ def extrapolated(
     direction = formula.gradient(numerator, success)
     deviations = deviations_along(direction)
     weighted_deviations = np.abs(richardson_weights) * deviations
-    variances = weighted_deviations**2 / counts
-    freedom = math.inf
-    if variances.any():
-        shares = variances / variances.sum()
-        freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))  # Welch and Satterthwaite.
-    quantile = float(special.stdtrit(freedom, (1 + confidence) / 2))
+    quantile = welch_quantile(weighted_deviations**2 / counts, counts, confidence)
     error = stderr(richardson_weights, deviations)
     sampling_error = quantile * error
     if formula.normalize:
@@ -195,6 +190,19 @@ def extrapolated(
         success_stderr=success_stderr,
         repeats_shot_noise=any(each.repeats_shot_noise(direction) for each in moments),
     )
+
+
+def welch_quantile(variances: np.ndarray, counts: np.ndarray, confidence: float) -> float:
+    """Student's two-sided quantile for a sum of independent means with measured variances.
+
+    A mean of n_k samples adds the variance v_k to the sum. Welch and Satterthwaite's degrees of
+    freedom are then (Σ v_k)² / Σ v_k²/(n_k - 1).
+    """
+    freedom = math.inf
+    if variances.any():
+        shares = variances / variances.sum()
+        freedom = 1 / np.sum(shares**2 / np.maximum(counts - 1, 1))
+    return float(special.stdtrit(freedom, (1 + confidence) / 2))
 
 
 def allocate(weighted_deviations: np.ndarray, costs: np.ndarray, stderr: float) -> np.ndarray:
