@@ -72,13 +72,14 @@ class Strategy:
             return
         for attempt in range(_MOST_DEEPENINGS + 1):
             may_deepen = self.plan.may_deepen and attempt < _MOST_DEEPENINGS
+            fits = None
             if self._exact:
                 self.moments = yield from self._exact_means()
                 if self.plan.is_exact and self.plan.may_deepen:
-                    self._drop_resonant_scales()
+                    fits = self._drop_resonant_scales()
             else:
                 self.moments = yield from self._sample(attempt, may_deepen)
-            factor = may_deepen and self._deepening(self._assess(self.moments))
+            factor = may_deepen and self._deepening(fits or self._assess(self.moments))
             if not factor:
                 break
             deeper = self.plan.deepened(factor)
@@ -97,21 +98,34 @@ class Strategy:
         known.update({scale: each for scale, each in zip(scales, found, strict=True) if each.count})
         return [known[scale] for scale in scales]
 
-    def _drop_resonant_scales(self) -> None:
+    def _drop_resonant_scales(self) -> _Fits | None:
         """Drop the coarsest scales if they resonate.
 
-        Otherwise they fail the convergence check even when the finer scales agree.
+        Otherwise they fail the convergence check even when the finer scales agree. Of the choices
+        whose biases are all within their allowances, the one with the most room stays, and its fits
+        are returned. If there is none, nothing changes.
         """
-        tails = [
-            (self.plan.with_scales(self.plan.scales[first:]), self.moments[first:])
-            for first in range(max(len(self.plan.scales) - 1, 1))
-        ]
-        excesses = [
-            max(fit.bias / part.allowance for part, fit in self._assess(moments, plan))
-            for plan, moments in tails
-        ]
-        if min(excesses) <= 1:
-            self.plan, self.moments = tails[int(np.argmin(excesses))]
+        plan, moments, best, least_excess = self.plan, self.moments, None, 1.0
+        for first in range(max(len(plan.scales) - 1, 1)):
+            tail = plan.with_scales(plan.scales[first:]) if first else plan
+            fits = self._fits_within(least_excess, tail, moments[first:])
+            if fits is None:
+                continue
+            excess = max(fit.bias / part.allowance for part, fit in fits)
+            if best is None or excess < least_excess:
+                self.plan, self.moments, best, least_excess = tail, moments[first:], fits, excess
+        return best
+
+    def _fits_within(self, share: float, plan: Plan, moments: list[Moments]) -> _Fits | None:
+        """Every result's fit, or None as soon as a bias exceeds this share of its allowance."""
+        fits = []
+        # A series can have thousands of results, and its last times are the likeliest to fail.
+        for part, own in reversed(list(each_part(plan, moments))):
+            fit = assess(part, own, self._confidence)
+            if not fit.bias / part.allowance <= share:
+                return None
+            fits.append((part, fit))
+        return fits[::-1]
 
     def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
         """Request circuits, and return their statistics. One number stands for every scale's."""
@@ -123,8 +137,8 @@ class Strategy:
         yield request
         return request.results
 
-    def _assess(self, moments: list[Moments], plan: Plan | None = None) -> _Fits:
-        found = each_part(plan or self.plan, moments)
+    def _assess(self, moments: list[Moments]) -> _Fits:
+        found = each_part(self.plan, moments)
         return [(part, assess(part, own, self._confidence)) for part, own in found]
 
     def _deepening(self, fits: _Fits, stderrs: float = 1.5) -> int:

@@ -21,7 +21,7 @@ from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
 from pl_rqsvt.devices.shared_starts import SlicedCircuit
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
-from pl_rqsvt.devices.threads import in_threads
+from pl_rqsvt.devices.threads import in_threads, stoppable_pool
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
@@ -311,14 +311,15 @@ def _states_along(
 
     # Evenly spaced times add the same sweeps again and again, so the last code is kept.
     done, added, code = circuits[0].sweeps, 0, shortest
-    for circuit in circuits:
-        if (more := circuit.sweeps - done) not in (0, added):
-            added, code = more, code_of(circuit.last_sweeps(more))
-        further = code if more or circuit is circuits[0] else None
-        remainder = None if circuit.remainder is None else code_of(circuit.remainder)
-        (rows,) = in_threads(partial(advance, further), [remainder], 1)
-        done = circuit.sweeps
-        yield shortest.states(rows)
+    with stoppable_pool(1) as (pool, stop):
+        for circuit in circuits:
+            if (more := circuit.sweeps - done) not in (0, added):
+                added, code = more, code_of(circuit.last_sweeps(more))
+            further = code if more or circuit is circuits[0] else None
+            remainder = None if circuit.remainder is None else code_of(circuit.remainder)
+            rows = pool.submit(advance, further, remainder, stop).result()
+            done = circuit.sweeps
+            yield shortest.states(rows)
 
 
 def _blocks(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pennylane as qml
@@ -83,15 +84,17 @@ class PauliAction:
     """
 
     def __init__(self, operator: PauliSum, register: Register) -> None:
-        self.operator = operator
-        masks, values = operator.masks(register), operator.coefficients
-        forms = []
+        self.operator, self._masks = operator, operator.masks(register)
+
+    @cached_property
+    def _words(self) -> list[np.ndarray]:
+        values, forms = self.operator.coefficients, []
         # A coefficient a + ib contributes a·P and b·(iP), each a real signed permutation.
         for power, part in enumerate([values.real, values.imag]):
-            x, z, signs = kernels.real_form(*masks, power)
+            x, z, signs = kernels.real_form(*self._masks, power)
             nonzero = part != 0
             forms.append((x[nonzero], z[nonzero], (signs * part)[nonzero]))
-        self._words = [np.concatenate(column) for column in zip(*forms, strict=True)]
+        return [np.concatenate(column) for column in zip(*forms, strict=True)]
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         rows = np.ascontiguousarray(rows, complex)

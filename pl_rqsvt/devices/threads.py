@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -30,24 +31,30 @@ class Team:
             other.result()
 
 
+@contextmanager
+def stoppable_pool(threads: int) -> Iterator[tuple[ThreadPoolExecutor, np.ndarray]]:
+    """A pool and a flag ``stop``. Work in the pool must return soon after ``stop[0]`` is set.
+
+    Even one thread's work belongs in a pool. Otherwise the calling thread would be inside a
+    compiled kernel, where it cannot see Ctrl-C.
+    """
+    pool, stop = ThreadPoolExecutor(threads), np.zeros(1, np.int64)
+    try:
+        yield pool, stop
+    finally:
+        stop[0] = 1
+        pool.shutdown(cancel_futures=True)
+
+
 def in_threads(
     work: Callable[[Item, np.ndarray], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
-    """Yield ``work(item, stop)`` in order. Work must return soon after ``stop[0]`` is set.
-
-    Even with one thread, the work runs in a pool. Otherwise the calling thread would be inside a
-    compiled kernel, where it cannot see Ctrl-C.
-    """
-    stop = np.zeros(1, np.int64)
+    """Yield ``work(item, stop)`` in order, from a ``stoppable_pool``."""
     remaining = iter(items)
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            pending: deque[Future[Result]] = deque()
-            pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 3 * threads))
-            while pending:
-                result = pending.popleft().result()
-                pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 1))
-                yield result
-        finally:
-            stop[0] = 1
-            pool.shutdown(cancel_futures=True)
+    with stoppable_pool(threads) as (pool, stop):
+        pending: deque[Future[Result]] = deque()
+        pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 3 * threads))
+        while pending:
+            result = pending.popleft().result()
+            pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 1))
+            yield result

@@ -65,13 +65,15 @@ def in_sector(observable: Action, circuit: SectorCircuit) -> Action:
     parts = _by_ancilla(observable.operator, circuit)
 
     def act(rows: np.ndarray) -> np.ndarray:
-        columns = rows.transpose(1, 0, 2)
-        result = np.zeros_like(columns)
+        result = np.zeros_like(rows)
         for entries, matrix in parts:
-            used = matrix.any(axis=0)
-            image = columns[..., used] if entries is None else entries.times(columns[..., used])
-            result += image @ matrix[:, used].T
-        return result.transpose(1, 0, 2)
+            if entries is None:
+                result += rows @ matrix.T
+            else:
+                used = matrix.any(axis=0)
+                image = entries.times(rows.transpose(1, 0, 2)[..., used])
+                result += image.transpose(1, 0, 2) @ matrix[:, used].T
+        return result
 
     return act
 
