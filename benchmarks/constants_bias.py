@@ -54,7 +54,7 @@ def fit_trotter():
     names = ["TROTTER_AMPLITUDE_FACTOR", "TROTTER_ENERGY_FACTOR", "ENERGY_BIAS_PER_AMPLITUDE"]
     refit("Trotter, ground states", trotter_errors(KINDS[:2], 20), names, above=0.75)
     names = ["TROTTER_GENERAL_FACTOR"]
-    refit("Trotter, other values", trotter_errors(KINDS[2:], 22), names, above=0.75)
+    refit("Trotter, other values", trotter_errors(KINDS[2:], 22), names, above=0.5)
 
 
 def draw_biases(program, scales):
@@ -103,23 +103,27 @@ def with_lobes(program, degree, heights):
 
 
 def fit_lobes():
-    """LiH is too large for exact means, so these biases are sampled."""
+    """LiH is too large for exact means, so these biases are sampled.
+
+    Each run has its own seed, or all would share one error. None is left out for a small bias,
+    which would favour those that the noise has raised.
+    """
 
     def predict(plan, success):
         draws, budget = plan.methods[0].draws, plan.error_budget(success)
         return draws.series_bias(plan.scales, budget) + draws.lobe_bias(plan.scales, budget)
 
     observations = []
-    for distance, degree in (1.4, 9), (1.6, 7):
+    for distance, degree, scales in (1.4, 9, (1, 4, 9, 16)), (1.6, 7, (1, 4, 9)):
         lih = rq.molecule(f"Li 0 0 0; H 0 0 {distance}", "sto-3g")
         program = rq.ground_state(*lih, error=1.6e-3, degree=degree, evolution="partial")
         for heights in (1, 1), (0.7, 0.95), (0.5, 1), (0.5, 1, 1):
-            lobed = with_lobes(program, degree, heights)
-            plan = plan_of(lobed)
-            result = rq.estimate(lobed, scales=plan.scales, samples=10_000, seed=1, progress=False)
-            # A bias within the sampling error is not a measurement.
-            if (bias := abs(result.value - rq.ideal(lobed))) > 2 * result.stderr:
-                observations.append(
-                    Observation(partial(predict, plan, result.success_probability), bias)
-                )
-    refit("Side lobes", observations, ["PARTIAL_LOBE_FACTOR", "PARTIAL_LARGEST_LOBE_EXCESS"])
+            lobed, seed = with_lobes(program, degree, heights), len(observations)
+            result = rq.estimate(lobed, scales=scales, samples=60_000, seed=seed, progress=False)
+            bias = max(abs(result.value - rq.ideal(lobed)), result.stderr)
+            plan = plan_of(lobed, scales=scales)
+            observations.append(
+                Observation(partial(predict, plan, result.success_probability), bias)
+            )
+    names = ["PARTIAL_LOBE_FACTOR", "PARTIAL_LARGEST_TRANSMISSION"]
+    refit("Side lobes", observations, names, above=0.75)

@@ -17,7 +17,8 @@ evolved state. S is the *sensitivity*: how far the value can move for each unit 
 #
 #     bias = S · min(AMPLITUDE · (1 + (SHORT_ACTION/Λ)²), LARGEST_AMPLITUDE) · Π_k Λ(Λ + 1)/(k·N_k).
 #
-# Fitted to the exact means of spin chains, molecules and random Hamiltonians.
+# Fitted to the exact means of spin chains, molecules and random Hamiltonians. LARGEST_AMPLITUDE is
+# about ten times its best fit, since a lower one would narrow the intervals of short sequences.
 
 QDRIFT_BIAS_AMPLITUDE = 0.01
 """The prefactor for long sequences."""
@@ -46,12 +47,12 @@ TROTTER_GENERAL_FACTOR = 0.02
 
 # The bias of the draws in a partial evolution (evolutions/partial_model.py)
 #
-#     bias = r·ε · (1 + g/2 + g²/6 + …) + LOBE_FACTOR · min(T - 1, LARGEST_LOBE_EXCESS) · r·ε^1.5,
+#     bias = r·ε · (1 + g/2 + g²/6 + …) + LOBE_FACTOR · min(T, LARGEST_TRANSMISSION) · r·ε^1.5,
 #     g = LEAKAGE_GROWTH · ε + PHASE_GROWTH · (a slice's phase)².
 #
 # r is the variance model's ``bias_per_leakage``, and T is ``ErrorBudget.transmission``. The growth
 # was fitted to long runs on LiH, at rest and stretched, and on water. The lobe term was fitted to
-# tuned filters of LiH.
+# filters of LiH with high lobes, so that it lies above three biases in four.
 
 PARTIAL_LEAKAGE_GROWTH = 0.7
 """How fast the higher orders grow with the leakage."""
@@ -59,10 +60,10 @@ PARTIAL_PHASE_GROWTH = 0.03
 """How fast they grow with the square of the phase that a drawn coupling gains in one slice."""
 PARTIAL_GENERAL_BIAS = 0.1
 """r/S, where the application has no variance model."""
-PARTIAL_LOBE_FACTOR = 0.6
+PARTIAL_LOBE_FACTOR = 1.7
 """The size of the bias that a tuned filter's high side lobes let through."""
-PARTIAL_LARGEST_LOBE_EXCESS = 6.0
-"""The T - 1 beyond which that bias grows no further."""
+PARTIAL_LARGEST_TRANSMISSION = 4.0
+"""The T beyond which that bias grows no further."""
 
 # The variance of a ground-state value (design/state_info.py and evolutions/variance.py)
 #
@@ -73,7 +74,8 @@ PARTIAL_LARGEST_LOBE_EXCESS = 6.0
 #
 # Fitted to the measured spreads of 30 small molecules, spin models and random Pauli sums, each with
 # three observables. Two spreads in three lie within 35 % of the fit. The biases were fitted to
-# molecules.
+# molecules. An energy's first two factors can stand in for each other, so a refit may move both far
+# and yet predict much the same.
 
 ENERGY_DEVIATION_PER_AMPLITUDE = 0.42
 """An energy's deviation is this times m·√ε, as the leakage interferes with what passes."""
@@ -113,7 +115,11 @@ GENERAL_DEVIATION_PER_AMPLITUDE = 0.06
 GENERAL_LARGEST_DEVIATION = 0.25
 """The deviation of circuits so short that their final states are all but random."""
 DIRECT_DEVIATION = 0.15
-"""The deviation between the direct method's circuits, over S. It does not fall with the depth."""
+"""The deviation between the direct method's circuits, over S. It does not fall with the depth.
+
+It is near the largest that was measured, and three times the median that a refit gives. That is the
+safe side for ``Circuits``, which cannot ask for more once its jobs have run.
+"""
 
 # The variance of an energy's signal (design/phase_steps.py)
 #

@@ -273,7 +273,7 @@ class Plan:
             self.shots if isinstance(self.shots, int) else None,
             is_sampled=bool(self.shots) or self.rarest_gate < 1,
             steepness=circuit.info.steepness if isinstance(circuit, DesignedCircuit) else 1,
-            transmission=max(self._extra_transmission / success, 1.0),
+            transmission=self._extra_transmission / success,
         )
 
     @cached_property

@@ -35,7 +35,7 @@ class ErrorBudget:
         is_sampled: Whether shots, or gates that act by chance, make the value random.
         steepness: See ``ProblemInfo``.
         transmission: How many times more of the leakage reaches the value than with the designed
-            angles. It exceeds 1 only if the angles have been changed, as by tuning.
+            angles. It is 0 unless the angles have been changed, as by tuning.
     """
 
     allowance: float

@@ -76,8 +76,8 @@ class Draws(NamedTuple):
         then has a part that goes as ε^1.5. No order of extrapolation removes it, and the change
         between two orders barely shows it.
         """
-        excess = min(error_budget.transmission - 1, fitted.PARTIAL_LARGEST_LOBE_EXCESS)
-        rate = fitted.PARTIAL_LOBE_FACTOR * excess * _bias_per_leakage(error_budget)
+        transmission = min(error_budget.transmission, fitted.PARTIAL_LARGEST_TRANSMISSION)
+        rate = fitted.PARTIAL_LOBE_FACTOR * transmission * _bias_per_leakage(error_budget)
         leakage = self.leakage / np.array(scales, float)
         return rate * abs(richardson.weights(scales) @ leakage**1.5)
 

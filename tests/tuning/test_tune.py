@@ -66,18 +66,20 @@ def test_it_keeps_to_the_budget_that_it_asks_for(shots):
     assert needed / 2 < tracker.totals["simulations"] <= needed
 
 
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.RQSVTWarning")
 def test_a_filter_that_passes_strays_keeps_an_honest_interval():
     """Tuning puts lobes where the guess has no weight, but drawn circuits stray there."""
-    lih = rq.molecule("Li 0 0 0; H 0 0 1.4", "sto-3g")
-    program = rq.ground_state(*lih, error=1.6e-3, degree=9, evolution="partial")
-    time, orders = program.operations()[-1].data[1], np.arange(-9, 10)
+    lih = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
+    program = rq.ground_state(*lih, error=1.6e-3, degree=7, evolution="partial")
+    time, orders = program.operations()[-1].data[1], np.arange(-7, 8)
     ground = program.promises["threshold"] - program.promises["gap"] / 2
     series = np.exp(-1j * time * np.outer(orders, [ground, ground - 0.4])) @ [0.7, 0.95]
     lobed = program.with_angles(
         rq.gqsp_angles(series / np.abs(np.fft.fft(series, 4096)).max() / 1.01)
     )
     # More samples than the error needs, so that the bias stands out.
-    result = rq.estimate(lobed, scales=rq.resources(lobed).scales, samples=30_000, seed=1)
+    result = rq.estimate(lobed, scales=(1, 4, 9), samples=30_000, seed=1)
+    assert abs(result.value - rq.ideal(lobed)) > 8 * result.stderr
     assert_agrees(result, rq.ideal(lobed))
 
 
