@@ -5,6 +5,7 @@ M[i, i ^ x], which we call a stripe. A stripe is the Walsh-Hadamard transform of
 coefficients over z, so each stripe converts on its own.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,20 @@ def walsh(rows: np.ndarray) -> np.ndarray:
         pairs[:, 0], pairs[:, 1] = pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]
         half //= 2
     return rows
+
+
+def embedded(matrix: np.ndarray, qubits: Sequence[int], count: int) -> sparse.csr_array:
+    """A matrix on some of ``count`` qubits, times the identity on the rest. Qubit 0 is the highest.
+
+    PennyLane's ``expand_matrix`` multiplies by one swap after another, which is far slower.
+    """
+    indices = np.arange(1 << count).reshape((2,) * count)
+    # Row k lists the basis states in which these qubits spell k.
+    indices = np.moveaxis(indices, qubits, range(len(qubits))).reshape(len(matrix), -1)
+    rows, columns = np.nonzero(matrix)
+    values = np.repeat(matrix[rows, columns], indices.shape[1])
+    places = indices[rows].ravel(), indices[columns].ravel()
+    return sparse.csr_array((values, places), shape=(1 << count, 1 << count))
 
 
 def as_sparse(name: str, matrix: MatrixLike) -> sparse.coo_array:

@@ -20,6 +20,7 @@ from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import natural_order, require_constant
 from pl_rqsvt.hamiltonians.general_terms import DilatedUnitary, HermitianTerm, SignedTerm, Term
 from pl_rqsvt.hamiltonians.input_types import WiresLike
+from pl_rqsvt.hamiltonians.matrices import embedded
 from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import AliasTable
 
@@ -149,11 +150,10 @@ class Terms:
 
     def sparse_matrix(self, wire_order: Sequence[Hashable]) -> sparse.csr_array:
         """H's matrix, with the first of ``wire_order`` as the most significant bit."""
-        total = self.paulis.sparse_matrix(wire_order)
+        total, order = self.paulis.sparse_matrix(wire_order), list(wire_order)
         for weight, term, places in self.others:
-            local = sparse.csr_matrix(weight * term.matrix)
-            wires = [self.wires[place] for place in places]
-            total = total + sparse.csr_array(qml.math.expand_matrix(local, wires, list(wire_order)))
+            qubits = [order.index(self.wires[place]) for place in places]
+            total = total + embedded(weight * term.matrix, qubits, len(order))
         return total
 
 
