@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -14,6 +15,8 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "Agg"
 # Parallel test workers inherit this; their linear algebra threads would only fight for the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With every plugin imported, a full garbage collection takes a third of a second. Make them rare.
+gc.set_threshold(700, 10, 1000)
 
 
 @pytest.fixture

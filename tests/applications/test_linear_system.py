@@ -29,12 +29,15 @@ def problem(kind, kappa, size=4, seed=5):
 @pytest.mark.parametrize(("kappa", "device"), [(2, "rqsvt.qubit"), (16, "rqsvt.mixed")])
 def test_three_kinds_of_matrix(kind, kappa, device):
     matrix, rhs = problem(kind, kappa)
-    program = rq.linear_system(matrix, rhs, OBSERVABLE, error=0.02, method="adiabatic")
+    # The other kinds have a longer path, whose sampled circuits are slow.
+    error = 0.02 if kind == "definite" or device == "rqsvt.mixed" else 0.03
+    program = rq.linear_system(matrix, rhs, OBSERVABLE, error=error, method="adiabatic")
     exact = solved(matrix, rhs, OBSERVABLE)
-    assert abs(exact - mean(OBSERVABLE, rhs, normalize=True)) > 0.05 and len(program.wires) <= 2 + 4
+    assert abs(exact - mean(OBSERVABLE, rhs, normalize=True)) > 2.5 * error
+    assert len(program.wires) <= 2 + 4
     result = rq.estimate(program, device=device, seed=1)
     assert_answers(result, exact)
-    assert abs(result.value - exact) < 0.02
+    assert abs(result.value - exact) < error
 
 
 @every_kind

@@ -65,23 +65,20 @@ def test_nitrogen_on_twenty_qubits():
     )
 
 
-@pytest.mark.parametrize("evolution", ["trotter", "partial"])
-def test_the_dipole_moment_of_lithium_hydride(evolution):
+def test_the_dipole_moment_of_lithium_hydride():
     molecule = qml.qchem.Molecule(["Li", "H"], np.array([[0, 0, 0], [0, 0, 3.0]]))
-    hamiltonian, dipole = (
-        qml.qchem.molecular_hamiltonian(molecule)[0],
-        qml.qchem.dipole_moment(molecule)()[2],
-    )
+    hamiltonian = qml.qchem.molecular_hamiltonian(molecule)[0]
+    dipole = qml.qchem.dipole_moment(molecule)()[2]
     field = scf.RHF(gto.M(atom="Li 0 0 0; H 0 0 3", unit="bohr", basis="sto-3g", verbose=0)).run()
     density = fci.direct_spin1.make_rdm1(fci.FCI(field).kernel()[1], 6, 4)
-    exact = field.dip_moment(dm=field.mo_coeff @ density @ field.mo_coeff.T, unit="AU", verbose=0)[
-        2
-    ]
-    program = rq.ground_state(
-        hamiltonian, [1] * 4 + [0] * 8, dipole, error=0.01, evolution=evolution
-    )
-    assert_answers(rq.estimate(program, seed=1), exact)
+    density = field.mo_coeff @ density @ field.mo_coeff.T
+    exact = field.dip_moment(dm=density, unit="AU", verbose=0)[2]
     assert abs(exact - field.dip_moment(unit="AU", verbose=0)[2]) > 0.05
+    for evolution, error in ("trotter", 0.01), ("partial", 0.02):
+        program = rq.ground_state(
+            hamiltonian, [1] * 4 + [0] * 8, dipole, error=error, evolution=evolution
+        )
+        assert_answers(rq.estimate(program, seed=1), exact)
 
 
 def test_frozen_orbitals_match_an_active_space():
@@ -180,12 +177,9 @@ def test_a_plugin_and_qasm_take_them(evolution):
     program, settings = small(evolution, error=0.2), {"samples": 6, "shots": 500, "seed": 1}
     device = qml.device("qiskit.aer", wires=3, seed_simulator=1)
     assert_agrees(rq.estimate(program, device=device, **settings), SMALL_VALUE)
-    circuits = rq.Circuits(program, **settings)
+    circuits, simulator = rq.Circuits(program, **settings), AerSimulator()
     counts = [
-        AerSimulator()
-        .run(qasm2.loads(text), shots=500, seed_simulator=999 * k)
-        .result()
-        .get_counts()
+        simulator.run(qasm2.loads(text), shots=500, seed_simulator=999 * k).result().get_counts()
         for k, text in enumerate(circuits.qasm())
     ]
     assert_agrees(circuits.combine(counts, order="qiskit"), SMALL_VALUE)

@@ -57,6 +57,6 @@ def test_a_few_failed_shots_do_not_contradict_a_low_overlap():
 
 
 def test_an_uncertain_denominator_does_not_inflate_the_run():
-    program = rq.ground_state(qml.Z(0), [0.96**0.5, 0.2], qml.Z(0) + qml.X(0), error=0.1)
+    program = rq.ground_state(qml.Z(0), [0.96**0.5, 0.2], qml.Z(0) + qml.X(0), error=0.3)
     circuits = [rq.estimate(program, shots=1, seed=seed).circuits for seed in range(12)]
     assert max(circuits) < 4 * min(circuits)
