@@ -107,7 +107,8 @@ def _draw_levels_and_gap(ax: Axes, program: Program, low: float, high: float) ->
         energies, weights = levels
         shown = (weights > 1e-9) & (low <= energies) & (energies <= high)
         ax.vlines(energies[shown], 1e-16, weights[shown], "0.4", label="the state's weights")
-    if {"gap", "threshold"} <= program.promises.keys():
+    # A matrix function has a spectrum, and any gap is then that of its state's Hamiltonian.
+    if {"gap", "threshold"} <= program.promises.keys() and "spectrum" not in program.promises:
         middle, half = program.promises["threshold"], program.promises["gap"] / 2
         ax.axvspan(middle - half, middle + half, color="0.9", label="promised gap")
 

@@ -28,7 +28,10 @@ class Response(NamedTuple):
 
 def response_of(program: Program) -> Response:
     """The response of the program's first sequence, or of its filter or its evolution."""
-    circuit, sequence = program.circuit, next(_sequences(program.operations()), None)
+    circuit, sequences = program.circuit, list(_sequences(program.operations()))
+    # After a state's filter, the application's own polynomial is the one that is meant.
+    is_filtered = isinstance(circuit, DesignedCircuit) and "state" in circuit.settings
+    sequence = sequences[-1 if is_filtered else 0] if sequences else None
     if isinstance(sequence, GQSPqDRIFT):
         coefficients, time = gqsp_polynomial(np.asarray(sequence.data[0])), sequence.data[1]
         bounds = sequence.hyperparameters["hamiltonian"].bounds
