@@ -114,6 +114,22 @@ def report(problem, axis):
     axis.set(title=problem.name, xlabel="ω")
 
 
+def coverage(runs=40):
+    """How often the intervals hold the answer under shots, and whether the stderr is right."""
+    problem = hubbard_chain(2)._replace(guess=[1, 0, 0, 1], broadening=0.6)
+    truth, scores, held = exact(problem), [], []
+    program, _, _ = measured(problem, 0.02 * truth.max())
+    of_circuits = np.array(rq.ideal(program))
+    for seed in range(runs):
+        results = rq.estimate(program, shots="auto", seed=seed)
+        scores += [(r.value - v) / r.stderr for r, v in zip(results, of_circuits, strict=True)]
+        held += [r.interval[0] <= t <= r.interval[1] for r, t in zip(results, truth, strict=True)]
+    print(
+        f"{problem.name}, {runs} seeds: {np.mean(held):.1%} of the intervals hold the answer, and "
+        f"the values miss the ideal ones by {np.sqrt(np.mean(np.square(scores))):.2f} stderr (rms)"
+    )
+
+
 def main():
     import matplotlib.pyplot as plt
 
@@ -124,6 +140,7 @@ def main():
     axes[1].set_ylabel("photoemission")
     axes[0].legend()
     figure.savefig("spectra.png", dpi=100)
+    coverage()
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,13 @@ from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, pr
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
+from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.devices.shared_starts import SlicedCircuit
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.devices.threads import in_threads, stoppable_pool
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
-from pl_rqsvt.templates.nesting import draws_anything, is_random
 from pl_rqsvt.templates.partial import PartialEvolution
 
 _AMPLITUDES_IN_A_BLOCK = 1 << 16
@@ -100,32 +100,11 @@ class QubitDevice(Simulator):
         circuit = self._checked_sector(operations, register, trainable, 1 + observables)
         if circuit is not None:
             return SectorCode(circuit)
-        if not observables and (rest := self._after_first_sector(operations, register)):
-            return self._code(rest, register)
+        if not observables and (stages := Stages.of(operations, register)):
+            work = partial(_evolved, SectorCode(stages.first), threads=self.threads)
+            (rows,) = in_threads(work, [np.zeros(1, np.uint64)], 1)
+            return self._code(stages.rest_from(rows[0]), register)
         return _DenseCode(operations, register, trainable, reversible=observables > 0)
-
-    def _after_first_sector(
-        self, operations: Sequence[Operator], register: Register
-    ) -> list[Operator] | None:
-        """The circuit with its first stage replaced by the state that this prepares, if it can be.
-
-        This is for a circuit whose Hamiltonian changes once, as after a filter. The first stage
-        must draw nothing and stay in a sector, where it runs far faster than on the whole register.
-        """
-        stages = [(k, op.terms) for k, op in enumerate(operations) if isinstance(op, Evolution)]
-        changes = [k for (_, before), (k, terms) in pairwise(stages) if terms != before]
-        if len(changes) != 1 or is_postselected(operations):
-            return None
-        head, rest = operations[: changes[0]], operations[changes[0] :]
-        if draws_anything(filter(is_random, head)) or not (
-            first := self.sector_for(head, register)
-        ):
-            return None
-        code = SectorCode(first)
-        work = partial(_evolved, code, threads=self.threads)
-        (final,) = in_threads(work, [np.zeros(1, np.uint64)], 1)
-        with qml.QueuingManager.stop_recording():
-            return [qml.StatePrep(code.states(final).rows[0], list(register)), *rest]
 
     def _with_thread_share(
         self, blocks: Iterator[_CircuitBlock]

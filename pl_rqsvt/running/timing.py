@@ -4,7 +4,8 @@ The prediction uses gate counts and fixed constants, and never a clock. So batch
 sizes, and the same runs are refused, on every machine.
 """
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -21,7 +22,9 @@ from pl_rqsvt.devices.mixed.channels import channel_cost
 from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
+from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.devices.shared_starts import chains
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.program import Program
@@ -31,6 +34,27 @@ from pl_rqsvt.templates.partial import PartialEvolution
 
 _MERGED_STAGES = 3
 """Identical circuits are sent once for each of two pilots, and once for the run itself."""
+_MOST_STAGED_QUBITS = 24
+"""Finding the second stage's sector takes a whole state vector, which a forecast must not fill."""
+
+
+class _Sectors(NamedTuple):
+    """Where a circuit's first and last evolutions are simulated. None is the whole space."""
+
+    first: Sector | None = None
+    last: Sector | None = None
+
+    @classmethod
+    def of(cls, program: Program, device: QubitDevice) -> "_Sectors":
+        operations, register = primitives(program.outline()), padded_register(program.wires[::-1])
+        if circuit := device.sector_for(operations, register):
+            return cls(circuit.sector, circuit.sector)
+        if (stages := Stages.of(operations, register)) is None:
+            return cls()
+        if len(register) <= _MOST_STAGED_QUBITS:
+            with suppress(TooLargeError):
+                circuit = device.sector_for(stages.typical_rest(), register)
+        return cls(stages.first.sector, circuit.sector if circuit else None)
 
 
 class Timer:
@@ -38,7 +62,7 @@ class Timer:
 
     def __init__(self, device: qml.devices.Device, tapes: int) -> None:
         self.device, self.tapes = device, tapes
-        self._sectors: dict[Program, Sector | None] = {}
+        self._sectors: dict[Program, _Sectors] = {}
         self._series_costs: dict[tuple[Program, int | None], float] = {}
 
     def whole_run(self, plan: Plan) -> float:
@@ -89,16 +113,14 @@ class Timer:
         of_all_times = [self.one_circuit(plan.series, scale) for scale in plan.scales]
         return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]
 
-    def _sector(self, plan: Plan) -> Sector | None:
-        """The sector in which the device would simulate the circuit, or None for the full space."""
+    def _sectors_of(self, plan: Plan) -> _Sectors:
         program = plan.program
-        if program not in self._sectors and isinstance(self.device, QubitDevice):
-            circuit = None
-            if any(isinstance(piece, PartialEvolution) for piece, _ in plan.pieces):
-                register = padded_register(program.wires[::-1])
-                circuit = self.device.sector_for(primitives(program.outline()), register)
-            self._sectors[program] = None if circuit is None else circuit.sector
-        return self._sectors.get(program)
+        if program not in self._sectors:
+            is_sliced = any(isinstance(piece, PartialEvolution) for piece, _ in plan.pieces)
+            self._sectors[program] = _Sectors()
+            if is_sliced and isinstance(self.device, QubitDevice):
+                self._sectors[program] = _Sectors.of(program, self.device)
+        return self._sectors[program]
 
     def _plugin_gate(self, plan: Plan) -> float:
         """The seconds of one gate sent through PennyLane, or 0 on this library's simulators."""
@@ -116,7 +138,7 @@ class Timer:
 
     def _reading(self, plan: Plan) -> float:
         """The seconds to measure one circuit's final state."""
-        if not plan.shots and (sector := self._sector(plan)):
+        if not plan.shots and (sector := self._sectors_of(plan).last):
             return fitted.SECTOR_READING_SWEEPS * self.tapes * float(fragment_seconds(sector).sum())
         # An exact mean passes over the state once for each word of the observables.
         passes = 0 if plan.shots else sum(map(len, several.listed(plan.whole.observable)))
@@ -129,11 +151,16 @@ class Timer:
     def _evolving(self, plan: Plan, scale: int) -> float:
         """The seconds to reach one circuit's final state."""
         rotation, plugin_gate = rotation_seconds(len(plan.program.wires)), self._plugin_gate(plan)
-        sector = self._sector(plan)
+        sectors = self._sectors_of(plan)
+        first = next(
+            (piece.terms for piece, _ in plan.pieces if isinstance(piece, Evolution)), None
+        )
         # A plugin repeats the whole circuit for each tape.
         tapes = self.tapes / max(len(plan.members), 1)
         total = 0.0
         for piece, count in plan.pieces_at(scale):
+            is_later = isinstance(piece, Evolution) and piece.terms != first
+            sector = sectors.last if is_later else sectors.first
             if not isinstance(piece, Evolution):
                 if sector:
                     total += count * (fitted.SECTOR_GATE_SECONDS_PER_STATE * len(sector))

@@ -55,6 +55,12 @@ def test_a_state_that_is_no_level_counts_from_its_mean_energy():
         assert_answers(result, answer)
 
 
+def test_an_excited_level_has_lines_below_zero_too():
+    state = rq.eigenstate(operator(TERMS), np.ones(4) / 2, level=2, error=0.1)
+    for result, answer in zip(rq.estimate(lines(state)), exact(VECTORS[:, 2]), strict=True):
+        assert_answers(result, answer)
+
+
 def test_a_thermal_state_averages_over_its_levels():
     weights = np.exp(-LEVELS) / np.exp(-LEVELS).sum()
     program = lines(VECTORS * weights @ VECTORS.conj().T)

@@ -8,6 +8,7 @@ import pytest
 from oracles import assert_answers, dense, evolution, function_of, mean, operator, word
 
 import pl_rqsvt as rq
+from pl_rqsvt.devices import qubit
 from pl_rqsvt.devices.qubit import QubitDevice
 
 BEFORE = {"ZZI": -1.0, "IZZ": -0.8, "XII": -2.0, "IXI": -1.7, "IIX": -2.2}
@@ -87,6 +88,28 @@ def test_the_filter_is_simulated_once_for_all_times(times, monkeypatch):
     monkeypatch.setattr(QubitDevice, "read", lambda *_: pytest.fail("a circuit ran alone"))
     for time, result in zip(times, rq.estimate(quench(ground(), times)), strict=True):
         assert_answers(result, after_quench(time))
+
+
+def test_an_excited_level_is_a_state_too():
+    state = rq.eigenstate(operator(BEFORE), [0, 0, 0], level=1, error=0.5, evolution="trotter")
+    excited = evolution(dense(AFTER), -0.4) @ VECTORS[:, 1]
+    assert_answers(rq.estimate(quench(state, 0.4)), mean(word("XII"), excited))
+    program = rq.matrix_function(
+        damped, operator(AFTER), state, qml.X(0), error=0.01, normalize=True
+    )
+    image = function_of(damped, dense(AFTER)) @ VECTORS[:, 1]
+    assert abs(rq.ideal(program) - mean(word("XII"), image, True)) <= program.design_error
+
+
+def test_both_stages_run_in_their_sectors(monkeypatch):
+    hopping = {"XXI": 1.0, "YYI": 1.0, "IXX": 0.7, "IYY": 0.7}
+    state = rq.ground_state(operator(hopping), [1, 0, 0], error=0.1, sector="guess")
+    program = rq.time_evolution(
+        operator(hopping | {"ZII": 1.0}), state, qml.Z(0), 0.5, error=0.02, evolution="trotter"
+    )
+    gate_by_gate = rq.estimate(program, device="lightning.qubit")
+    monkeypatch.setattr(qubit, "_DenseCode", lambda *_, **__: pytest.fail("it left the sectors"))
+    assert rq.estimate(program).value == pytest.approx(gate_by_gate.value, abs=1e-9)
 
 
 def damped(x):
