@@ -34,7 +34,7 @@ def heisenberg_ring(sites=12, wave=6):
             qml.CNOT([j, j + 1])
 
     return Problem(
-        f"Heisenberg ring of {sites}, q = {2 * wave / sites:.2g}π",
+        f"Heisenberg ring of {sites}, q/π = {2 * wave / sites:.2g}",
         qml.dot([0.25] * len(bonds), bonds),
         singlets,
         qml.dot(phases, [qml.Z(j) for j in range(sites)]),
