@@ -27,6 +27,7 @@ PARTS = (
     "shots",
     "readouts",
     "energies",
+    "excited",
     "noisy",
     "constants",
 )

@@ -6,8 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
-from pennylane.operation import Operator
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
@@ -56,7 +54,7 @@ def eigenstate(
 
     Args:
         guess: A state. For a molecule it may be ``None``. Then ``level`` counts all the levels of
-            that ``spin``, in every spatial symmetry, and a determinant is picked as the guess.
+            that ``spin``, in every spatial symmetry, and a few determinants are the guess.
         level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
         spin: For electrons, count only the levels of this total spin. It is 2S, as for
             :func:`molecule`: 0 for singlets and 2 for triplets.
@@ -130,16 +128,15 @@ def eigenstate(
 
 def _picked(
     hamiltonian: OperatorLike, request: LevelRequest, diagonalise: bool
-) -> tuple[Operator, LevelRequest, tuple[str, ...]]:
-    """A determinant for the level, the request that goes with it, and a note that names it."""
+) -> tuple[StateLike, LevelRequest, tuple[str, ...]]:
+    """A guess for the level, the request that goes with it, and a note that names it."""
     if not diagonalise:
         raise ValueError("guess=None needs an eigensolver to pick a guess, got diagonalise=False")
     terms = inputs.hamiltonian_terms(hamiltonian, None, "whose every state is an eigenstate")
-    bits, spin, energy = picked_guess(terms, request.level, request.spin)
-    with qml.QueuingManager.stop_recording():
-        guess = qml.BasisState(np.array(bits), terms.wires)
-    note = f"the guess {bits} was picked by diagonalisation, for level {request.level} of its spin"
-    return guess, request._replace(spin=spin, picked_for=energy), (note,)
+    guess = picked_guess(terms, request.level, request.spin)
+    note = f"the guess {guess} was picked by diagonalisation, for level {request.level} of its spin"
+    request = request._replace(spin=guess.spin, picked_for=guess.energy)
+    return partial(guess.queue, terms.wires), request, (note,)
 
 
 def _plot_target(budget: FilterBudget, promises: InteriorPromises) -> PlotTarget:

@@ -1,8 +1,10 @@
-"""Picks a determinant as the guess for a molecule's level of some spin, in any spatial symmetry."""
+"""Picks a guess for a molecule's level of some spin, in any spatial symmetry."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pennylane as qml
+from pennylane.wires import Wires
 
 from pl_rqsvt.design.ground_level import DEGENERATE
 from pl_rqsvt.design.inputs import Preparation
@@ -15,22 +17,59 @@ from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
 
+_MOST_DETERMINANTS = 8
 _LEAST_WEIGHT = 1e-20
 """A random vector has more than this on each level of its spin, and less on those of another."""
 
 
 class PickedGuess(NamedTuple):
-    """A bit for each of the Hamiltonian's wires, and the level that they were picked for."""
+    """Determinants of equal weight, and the level that they were picked for.
 
-    bits: list[int]
+    Attributes:
+        bits: A row for each determinant, with a bit for each of the Hamiltonian's wires.
+        energy: Without the Hamiltonian's offset.
+    """
+
+    bits: np.ndarray
+    signs: np.ndarray
     spin: int
     energy: float
-    """Without the Hamiltonian's offset."""
+
+    def __str__(self) -> str:
+        kets = ("".join(map(str, row)) for row in self.bits)
+        terms = (
+            f"{'+-'[int(sign < 0)]} |{ket}⟩" for sign, ket in zip(self.signs, kets, strict=True)
+        )
+        return " ".join(terms).removeprefix("+ ")
+
+    def queue(self, wires: Wires) -> None:
+        """Prepares the first determinant, and hands the remaining weight on from each to the next.
+
+        CNOTs make the two differ on one wire, where a rotation joins them. Its controls leave the
+        earlier determinants alone.
+        """
+        qml.BasisState(self.bits[0], wires)
+        for last in range(len(self.bits) - 1):
+            pivot, *targets = np.flatnonzero(self.bits[last] != self.bits[last + 1]).tolist()
+            rows = self.bits[: last + 1].copy()
+            rows[:, targets] ^= rows[:, [pivot]]
+            differs = (rows[:-1] != rows[-1]) & (np.arange(len(wires)) != pivot)
+            controls = sorted(set(differs.argmax(axis=1).tolist()))
+            sign = self.signs[last] * self.signs[last + 1] * (-1) ** rows[-1, pivot]
+            angle = float(2 * sign * np.arccos((len(self.bits) - last) ** -0.5))
+            for target in targets:
+                qml.CNOT([wires[pivot], wires[target]])
+            rotation = qml.RY(angle, wires[pivot])
+            if controls:
+                qml.ctrl(rotation, wires.subset(controls), rows[-1, controls].tolist())
+            for target in targets:
+                qml.CNOT([wires[pivot], wires[target]])
 
 
 def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
-    """The determinant with Sz = S that weighs most in a state of the ``level``-th level of a spin.
+    """The determinants with Sz = S that weigh most in a state of the ``level``-th level of a spin.
 
+    One alone would also occupy the close levels that have the same determinants with other signs.
     By default the spin is the molecule's own.
     """
     known = SpectralWeights(terms, Preparation(((),)), terms.wires, 0)
@@ -69,11 +108,19 @@ def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
             f"level must be under {len(energies)}, the number of {spin_name(spin)} levels; "
             f"got {level}"
         )
+    # A random vector's projection mixes a degenerate level's symmetries. A determinant's has one.
     vector = spins.projection(start, spin, energies[level], resolution)
-    # Determinants that differ only in their spins tie, and rounding errors must not choose.
-    is_best = np.abs(vector) >= 0.999 * np.abs(vector).max()
-    best = int(spins.sector.states[np.argmax(is_best)])
-    return PickedGuess([best >> k & 1 for k in range(2 * orbitals)], spin, float(energies[level]))
+    single = 1.0 * (np.arange(len(vector)) == _largest(vector)[0])
+    vector = spins.projection(spins.part(single, spin), spin, energies[level], resolution)
+    rows = _largest(vector)
+    rows = rows if len(rows) <= _MOST_DETERMINANTS and np.isrealobj(vector) else rows[:1]
+    bits = spins.sector.states[rows, None] >> np.arange(2 * orbitals) & 1
+    return PickedGuess(bits, np.sign((vector[rows] / vector[rows[0]]).real), spin, energies[level])
+
+
+def _largest(vector: np.ndarray) -> np.ndarray:
+    """The rows of the largest amplitude, and of those that symmetry makes as large."""
+    return np.flatnonzero(np.abs(vector) >= 0.999 * np.abs(vector).max())
 
 
 def _distinct(found: Levels, resolution: float) -> np.ndarray:
