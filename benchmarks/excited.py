@@ -191,8 +191,10 @@ def problems():
         "H4 triplet, ZZ, shots": lambda: problem(
             h4, open_shell, pair_of_z, 0, "auto", error=0.02, sector="guess", **trotter
         ),
-        "notches, energy, drawn": lambda: problem(*crowded, None, 2, None, error=0.02, **drawn),
-        "notches, Z, shots": lambda: problem(*crowded, qml.Z(0), 2, "auto", error=0.02, **trotter),
+        "five levels, energy, drawn": lambda: problem(*crowded, None, 2, None, error=0.02, **drawn),
+        "five levels, Z, shots": lambda: problem(
+            *crowded, qml.Z(0), 2, "auto", error=0.02, **trotter
+        ),
         "LiH singlet, dipole, drawn": lambda: picked_singlet(None, error=0.05, **drawn),
     }
 

@@ -261,6 +261,7 @@ class Plan:
     def error_budget(self, success: float | None = None) -> ErrorBudget:
         """What the evolutions must achieve, at this success probability or the promised one."""
         program, circuit = self.program, self.program.circuit
+        info = circuit.info if isinstance(circuit, DesignedCircuit) else None
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.value_range / success if program.normalize else self.value_range
@@ -272,7 +273,8 @@ class Plan:
             self.variance_model,
             self.shots if isinstance(self.shots, int) else None,
             is_sampled=bool(self.shots) or self.rarest_gate < 1,
-            steepness=circuit.info.steepness if isinstance(circuit, DesignedCircuit) else 1,
+            steepness=info.steepness if info else 1,
+            notch_curvature=info.notch_curvature if info else 0,
             transmission=self._extra_transmission / success,
         )
 

@@ -105,6 +105,7 @@ def eigenstate(
     series = circuit.sequence.coefficients
     info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
     info.hamiltonian = problem.terms
+    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
     kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
     kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
     own_guess = state if request.picked_for is None else None

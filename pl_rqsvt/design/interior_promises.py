@@ -63,6 +63,15 @@ class InteriorPromises(GroundPromises):
         energies, effects = np.reshape(self.near, (-1, 2)).T
         return replace(self, faint=self.beyond + float(effects @ heights(energies) ** 2))
 
+    def notch_curvature(self, heights: Callable[[np.ndarray], np.ndarray]) -> float:
+        """The c with which ``faint`` grows by c·ΔE², if the levels in the gaps shift by ΔE."""
+        if not (notches := self.surroundings.notches):
+            return 0.0
+        energies, effects = np.reshape(self.near, (-1, 2)).T
+        step = min(abs(notch - self.ground_bounds[0]) for notch in notches) / 100
+        below, at, above = (heights(energies + k * step) ** 2 for k in (-1, 0, 1))
+        return float(effects @ np.maximum(below + above - 2 * at, 0)) / (2 * step**2)
+
 
 def interior_promises(
     known: SpectralWeights,

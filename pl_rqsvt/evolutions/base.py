@@ -34,6 +34,7 @@ class ErrorBudget:
         shots: For each circuit, or None for exact expectation values.
         is_sampled: Whether shots, or gates that act by chance, make the value random.
         steepness: See ``ProblemInfo``.
+        notch_curvature: Likewise.
         transmission: How many times more of the leakage reaches the value than with the designed
             angles. It is 0 unless the angles have been changed, as by tuning.
     """
@@ -46,6 +47,7 @@ class ErrorBudget:
     shots: int | None
     is_sampled: bool
     steepness: float
+    notch_curvature: float
     transmission: float
 
     @property

@@ -32,6 +32,11 @@ class ProblemInfo:
     """Whether every evolution is under ``terms``. Otherwise they stand for several Hamiltonians."""
     has_verified_promises = False
     """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
+    notch_curvature = 0.0
+    """If levels shift by ΔE, a filter's notches miss them, and leave this times ΔE² of them.
+
+    It is a weight, which for an energy counts times the distance from the wanted level.
+    """
     longest_sweep = math.inf
     """For a circuit in which many short evolutions stand beside a long one: half a short one.
 

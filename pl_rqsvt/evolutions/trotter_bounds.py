@@ -49,7 +49,22 @@ def unmeasured_bias(slices: Slices, scales: Scales, error_budget: ErrorBudget) -
     per_circuit = _unresolved_distance(slices, ascending[-2]) + rounding
     amplification = np.abs(richardson.weights(scales)).sum()
     distance = (1 + amplification) * per_circuit + remainder
-    return float(min(distance * error_budget.sensitivity, error_budget.value_range))
+    bias = distance * error_budget.sensitivity + _missed_notches(slices, scales, error_budget)
+    return float(min(bias, error_budget.value_range))
+
+
+def _missed_notches(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
+    """What extrapolation leaves of the levels that the slices shift out of a filter's notches.
+
+    Their weight goes as the shift squared, and can cancel the first order in the change between
+    two scales. The shifts come from perturbation theory, so this too is an estimate.
+    """
+    if not error_budget.notch_curvature:
+        return 0.0
+    shifts = slices.accumulated_phases(scales) / sum(c.time * c.repeats for c in slices.calls)
+    left = error_budget.notch_curvature * abs(richardson.weights(scales) @ shifts**2)
+    model = error_budget.variance_model
+    return float(left * (1 if model and model.is_energy else error_budget.value_range))
 
 
 def _unresolved_distance(slices: Slices, scale: int) -> float:

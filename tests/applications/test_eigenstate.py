@@ -199,3 +199,17 @@ def test_its_picture_marks_the_level():
 def test_bad_input_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         first_excited(**settings)
+
+
+def test_the_interval_covers_slices_that_shift_levels_out_of_their_notches():
+    """Two coarse scales agree here, since that shift's square cancels the first order."""
+    labels = ["ZII", "IZI", "IIZ", "XZI", "ZXZ", "IYZ", "YIX", "XIY", "IXX", "ZXX", "XYY"]
+    values = [0.496, 1.168, 1.313, -0.284, 0.148, -0.59, 0.666, 0.836, 0.554, 1.322, -0.999]
+    terms = dict(zip(labels, values, strict=True))
+    guess = np.array([141, 0, 65, -309, 40, -508, 45, 209], complex)
+    guess += 1j * np.array([340, -221, 4, 204, -501, -170, 193, 226])
+    guess /= np.linalg.norm(guess)
+    program = rq.eigenstate(
+        operator(terms), guess, qml.X(0), level=2, error=1.8e-3, evolution="trotter"
+    )
+    assert_answers(rq.estimate(program), mean(word("XII"), np.linalg.eigh(dense(terms))[1][:, 2]))
