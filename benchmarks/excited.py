@@ -88,10 +88,11 @@ def count_nitrogen():
 
 
 def show(name, result, exact):
+    shots = getattr(result, "total_shots", None)
     is_right = result.converged and abs(result.value - exact) <= half_width(result)
     print(
         f"{name:<24}{result.value:>12.5f} ± {half_width(result):.5f}{exact:>12.5f}"
-        f"{result.total_shots:>10.2g}{'' if is_right else '  MISSED'}"
+        f"{f'{shots:.2g}' if shots else '':>10}{'' if is_right else '  MISSED'}"
     )
 
 
@@ -104,14 +105,11 @@ def run_molecules():
         program = rq.eigenstate(
             hamiltonian, None, level=0, spin=spin, error=CHEMICAL / 2, evolution="trotter"
         )
-        result = rq.estimate(program, shots="auto", seed=1, progress=False)
-        found.append((result.value, half_width(result), exact_states(space, spin)[0][0]))
-        show(f"CH2, spin={spin}", result, found[-1][2])
-    singlet, triplet = np.array(found)
-    print(
-        f"{'CH2, gap':<24}{singlet[0] - triplet[0]:>12.5f} ± {singlet[1] + triplet[1]:.5f}"
-        f"{singlet[2] - triplet[2]:>12.5f}"
-    )
+        result = rq.estimate(program, shots="auto", seed=spin, progress=False)
+        found.append((result, exact_states(space, spin)[0][0]))
+        show(f"CH2, spin={spin}", *found[-1])
+    (singlet, exact_singlet), (triplet, exact_triplet) = found
+    show("CH2, gap", singlet - triplet, exact_singlet - exact_triplet)
 
     space = active_space("Li 0 0 0; H 0 0 1.6", "sto-3g", 6, 4)
     lih, (energy, vector) = rq.molecule(space), exact_states(space, 0)[1]

@@ -122,7 +122,7 @@ def _initial_energy(problem: CorrelationProblem, tolerated_motion: float) -> _In
         if (shift := problem.filtered.shift_to(terms)) is None:
             raise ValueError(
                 "state must be a level of hamiltonian, up to a constant, got a program for "
-                f"{problem.filtered.info.terms.paulis!r}; correlation takes any state"
+                f"{problem.filtered.info.hamiltonian.paulis!r}; correlation takes any state"
             )
         low, high = problem.filtered.energies
         return _InitialEnergy((low + shift, high + shift))

@@ -187,3 +187,15 @@ def test_an_excited_level_is_a_state_for_other_applications(is_picked):
     program = rq.time_evolution(hubbard.hamiltonian, state, wanted, [0.5], error=0.02)
     for (result,), value in zip(rq.estimate(program), exact, strict=True):
         assert_answers(result, value)
+
+
+def test_a_spin_penalty_stays_out_of_a_spectral_function():
+    dimer, frequencies = qml.spin.fermi_hubbard("chain", [2], hopping=0.3, coulomb=4), [-0.1, 1]
+    state = rq.eigenstate(dimer, [1, 0, 0, 1], level=0, spin=2, **CHEMICAL)
+    assert state.promises["spin_penalty"]
+    program = rq.spectral_function(dimer, state, qml.Z(0), frequencies, broadening=0.5, error=0.02)
+    energies, states = np.linalg.eigh(qml.matrix(dimer, range(4)))
+    # Z on wire 0 turns this triplet, whose energy is 0, into the singlet of the same determinants.
+    weights = np.abs(states[0b1001] - states[0b0110]) ** 2 / 2
+    for result, frequency in zip(rq.estimate(program), frequencies, strict=True):
+        assert_answers(result, weights @ (0.5 / np.pi / ((frequency - energies) ** 2 + 0.25)))
