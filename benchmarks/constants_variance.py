@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 from fitting import Observation, current_budget, plan_of, programs, refit
+from problems import hydrogens
 
 import pl_rqsvt as rq
 from pl_rqsvt import fitted_constants
+from pl_rqsvt.accuracy.phase_readout import readout_of
 
 SAMPLES = 100
 
@@ -79,7 +81,29 @@ def fit_other_values():
     refit("Spread of the direct method", spreads(direct, modelled_direct), ["DIRECT_DEVIATION"])
 
 
+def signal_spread(program, name):
+    """The variance of the two parts of an energy's signal, at its longest time and scale 1."""
+    exponent = readout_of(program).damping * (time := float(max(program.angles)))
+    series = rq.Program(lambda _: program.circuit(time), [], program.observable, error=1)
+    results = rq.estimate(series, scales=(1,), samples=SAMPLES, seed=1, progress=False)
+    variance = np.mean([each.stderr**2 * SAMPLES for each in results])
+    return Observation(lambda: getattr(fitted_constants, name) * exponent, variance)
+
+
+def fit_signals():
+    molecules = [hydrogens(atoms, spacing) for atoms in (2, 4) for spacing in (0.8, 1.0, 1.3)]
+    for name, evolution in (("QDRIFT", "qdrift"), ("PARTIAL", rq.Partial(0))):
+        energies = [rq.energy(*each, error=0.01, evolution=evolution) for each in molecules]
+        observations = [
+            signal_spread(program, f"{name}_DRAW_VARIANCE")
+            for program in energies
+            if readout_of(program).damping
+        ]
+        refit("Spread of an energy's signal", observations, [f"{name}_DRAW_VARIANCE"])
+
+
 def main():
     fit_ground_states()
     fit_shots()
     fit_other_values()
+    fit_signals()
