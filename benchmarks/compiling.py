@@ -22,7 +22,9 @@ def slices(hamiltonian, count, has_ancilla=False):
 
 def at_scale(program, scale=None):
     """By default, the program's deepest circuit."""
-    return averaged(program.operations(), scale or max(rq.resources(program).scales), 0)
+    return averaged(
+        program.operations(), scale or max(rq.resources(program, shots="auto").scales), 0
+    )
 
 
 def small_molecules():

@@ -81,7 +81,7 @@ def calibrate(seeds=SEEDS):
 
 
 MOLECULES = {
-    "H4": (lambda: hydrogens(4, 1.0), -2.166387, 13_000),
+    "H4": (lambda: hydrogens(4, 1.0), -2.166387, 6_000),
     "LiH": (lambda: rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g"), -7.882324, 74_000),
     "H2O": (lambda: rq.molecule(WATER, "sto-3g"), -75.012578, 140_000),
     "N2": (lambda: rq.molecule("N 0 0 0; N 0 0 1.098", "sto-3g"), -107.653000, None),
