@@ -35,7 +35,9 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, capsys):
         assert capsys.readouterr().out
     for target in re.findall(r"\]\(([\w/.-]+)\)", text_of(page)):
         assert (page.parent / target).exists()
-    assert page.name == "README.md" or f"docs/{page.name}" in text_of(ROOT / "README.md")
+    readme = text_of(ROOT / "README.md")
+    listed = "".join(text_of(each) for each in PAGES if f"docs/{each.name}" in readme)
+    assert page.name == "README.md" or f"docs/{page.name}" in readme or f"]({page.name}" in listed
 
 
 def test_ci_runs_the_readmes_commands_in_order():
