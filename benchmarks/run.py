@@ -29,6 +29,7 @@ PARTS = (
     "energies",
     "excited",
     "noisy",
+    "mitigation",
     "constants",
 )
 

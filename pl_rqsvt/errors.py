@@ -29,6 +29,10 @@ class NoiseAmplificationWarning(RQSVTWarning):
     """The scales lie so close together that extrapolation amplifies the statistical error."""
 
 
+class NoiseWarning(RQSVTWarning):
+    """The device's noise has faded or lost the signal, or leaves more error than was asked for."""
+
+
 class OverlapWarning(RQSVTWarning):
     """The measured success probability is below what the stated overlap or gap implies."""
 

@@ -19,7 +19,7 @@ ROOMS = [
     {"accuracy", "measurement"},
     {"running", "storage"},
     {"results"},
-    {"verbs", "tuning", "resources"},
+    {"verbs", "tuning", "resources", "mitigation"},
     {"design"},
     {"applications"},
     {"plotting"},

@@ -82,6 +82,9 @@ class PhasePlan:
     def may_deepen(self) -> bool:
         return self.series.may_deepen and not self.readout.is_capped and self.samples is None
 
+    def on_noisy_device(self) -> "PhasePlan":
+        return replace(self, series=replace(self.series, may_be_noisy=True))
+
     def deepened(self) -> "PhasePlan":
         """Twice the slices. A scale that both plans have keeps its circuits."""
         return replace(self, series=self.series.with_scales([4 * each for each in self.scales]))
@@ -174,10 +177,10 @@ def assess_energy(plan: PhasePlan, signal: Signal, confidence: float) -> EnergyF
         sampling_error=sampling_error,
         change=change,
         change_stderr=change_stderr,
-        bias=_bias(plan, change, change_stderr, sampling_error),
+        bias=bias_of(plan, change, change_stderr, sampling_error),
         levels=levels,
         gradient=gradient,
-        **_undamped_weight(plan, levels),
+        **undamped_weight(plan, levels),
     )
 
 
@@ -188,7 +191,7 @@ def _quantile(plan: PhasePlan, signal: Signal, variances: np.ndarray, confidence
     return welch_quantile(variances, signal.counts, confidence)
 
 
-def _bias(plan: PhasePlan, change: float, change_stderr: float, sampling_error: float) -> float:
+def bias_of(plan: PhasePlan, change: float, change_stderr: float, sampling_error: float) -> float:
     """The measured change, or a multiple of it where no sampling error covers an accident.
 
     The multiple is larger for three scales, whose coarsest may lie near a resonance.
@@ -202,7 +205,7 @@ def _bias(plan: PhasePlan, change: float, change_stderr: float, sampling_error: 
     return max(change, cautious) + plan.readout.resonance_error + rounding
 
 
-def _undamped_weight(plan: PhasePlan, levels: list[LevelFit]) -> dict[str, float]:
+def undamped_weight(plan: PhasePlan, levels: list[LevelFit]) -> dict[str, float]:
     """The damping is exponential, so the logarithm is extrapolated. Without draws there is none."""
     heights = np.maximum([level.weight for level in levels], 1e-12)
     stderrs = np.array([level.weight_stderr for level in levels])
@@ -227,6 +230,18 @@ def slices_split_the_level(plan: PhasePlan, fit: EnergyFit) -> bool:
     lowest = min(level.weight + 3 * level.weight_stderr for level in fit.levels)
     highest = max(level.weight - level.weight_stderr for level in fit.levels)
     return lowest < min(least, highest - 0.02 * promised)
+
+
+def faded_share(plan: PhasePlan, fit: EnergyFit) -> float | None:
+    """What is left of the promised signal at the longest times, if noise may have faded it."""
+    if not plan.series.may_be_noisy:
+        return None
+    readout, finest = plan.readout, int(np.argmax(plan.scales))
+    times, sizes = plan.times[readout.final.indices], np.abs(readout.final.weights)
+    promised = readout.weight * np.average(readout.surviving(times, plan.scales[finest]), 0, sizes)
+    height, stderr = fit.levels[finest].final_height
+    slack = 0.25 * promised if readout.search else 1.05 - readout.weight
+    return float(max(height, 0) / promised) if height + 3 * stderr + slack < promised else None
 
 
 def contradicts_overlap(plan: PhasePlan, fit: EnergyFit) -> bool:

@@ -58,6 +58,9 @@ class PhaseReadout:
         resonance_error: A bound for the couplings that the slices may bring into resonance.
         shots_per_circuit: How often a random circuit is run under ``shots="auto"``.
         is_capped: Whether the depth is limited, so that shots are to be saved and not gates.
+        is_verified: Whether mitigation undoes the guess, and keeps only the shots that came back.
+            The signal is then g(T/2)², whose other levels lie at half the gap.
+        noise: The decay for each CNOT and the read-out's factor that the design is for, if any.
     """
 
     offset: float
@@ -76,9 +79,14 @@ class PhaseReadout:
     resonance_error: float
     shots_per_circuit: int
     is_capped: bool
+    is_verified: bool = False
+    noise: tuple[float, float] | None = None
 
     def to_settings(self) -> dict[str, Any]:
-        return asdict(self)
+        settings = asdict(self)
+        if self.noise is None:
+            del settings["is_verified"], settings["noise"]
+        return settings
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "PhaseReadout":
@@ -112,6 +120,8 @@ class LevelFit(NamedTuple):
         weight: The level's share of the signal, which the draws have damped.
         unclear: The times of a stage whose signal is too weak to go on from, if there is one.
             The energy is then not to be trusted.
+        final_height: The level's share of the signal at the final window's times, and its
+            standard error.
     """
 
     energy: float
@@ -119,6 +129,7 @@ class LevelFit(NamedTuple):
     weight: float
     weight_stderr: float
     unclear: list[int]
+    final_height: tuple[float, float]
 
 
 def fit_level(
@@ -137,9 +148,24 @@ def fit_level(
             unclear += indices
         energy += float(np.angle(turned) / np.dot(weights, times[indices]))
 
-    energy, gradient, is_clear = _root(readout.final, times, values, noise, energy)
+    energy, gradient, height, is_clear = _root(readout.final, times, values, noise, energy)
     unclear += [] if is_clear else readout.final.indices
-    return LevelFit(energy, gradient, *_weight(readout, times, values, noise, energy), unclear)
+    return LevelFit(
+        energy, gradient, *_weight(readout, times, values, noise, energy), unclear, height
+    )
+
+
+def refit_level(
+    readout: PhaseReadout,
+    times: np.ndarray,
+    means: np.ndarray,
+    variances: np.ndarray,
+    located: LevelFit,
+) -> LevelFit:
+    """The same level in another signal, of which only the final window has been measured."""
+    values, noise = means @ [1, 1j], variances.mean(axis=1)
+    energy, gradient, height, is_clear = _root(readout.final, times, values, noise, located.energy)
+    return LevelFit(energy, gradient, *height, [] if is_clear else readout.final.indices, height)
 
 
 def exact_energy(readout: PhaseReadout, times: np.ndarray, means: np.ndarray) -> float:
@@ -171,8 +197,11 @@ def _searched(
 
 def _root(
     final: Stage, times: np.ndarray, values: np.ndarray, noise: np.ndarray, energy: float
-) -> tuple[float, np.ndarray, bool]:
-    """The root of F(E) = Σ a_k·Im[g_k·e^{-iE·T_k}] near ``energy``, with gradient and clarity."""
+) -> tuple[float, np.ndarray, tuple[float, float], bool]:
+    """The root of F(E) = Σ a_k·Im[g_k·e^{-iE·T_k}] near ``energy``.
+
+    It comes with its gradient, with -F' and its standard error, and with whether it is clear.
+    """
     indices, weights = final.indices, np.array(final.weights)
     gradient, times, values = np.zeros((len(times), 2)), times[indices], values[indices]
     typical_time = np.abs(weights) @ times**2 / (np.abs(weights) @ times)
@@ -189,7 +218,8 @@ def _root(
     )
     slope_stderr = math.sqrt((weights * times) ** 2 @ noise[indices])
     is_clear = slope > _LEAST_CLARITY * STAGE_SIGNAL_TO_NOISE * slope_stderr
-    return energy, gradient, bool(is_clear and abs(step) * typical_time < 1e-6)
+    has_settled = abs(step) * typical_time < 1e-6
+    return energy, gradient, (float(slope), slope_stderr), bool(is_clear and has_settled)
 
 
 def _weight(

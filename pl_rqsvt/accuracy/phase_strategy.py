@@ -11,6 +11,7 @@ from pl_rqsvt.accuracy.phase_interval import (
     Signal,
     assess_energy,
     contradicts_overlap,
+    faded_share,
     slices_split_the_level,
 )
 from pl_rqsvt.extrapolation.statistics import Moments
@@ -106,6 +107,11 @@ class PhaseStrategy:
     def _deepen(self) -> bool:
         if not self.plan.may_deepen:
             return False
+        if (
+            faded_share(self.plan, assess_energy(self.plan, self.signal, self._confidence))
+            is not None
+        ):
+            return False  # Deeper circuits would only be noisier.
         deeper = self.plan.deepened()
         wanted = first_circuits(deeper, self._confidence)
         more = np.maximum(wanted - self._counts(deeper), 0)

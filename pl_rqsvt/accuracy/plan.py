@@ -66,6 +66,7 @@ class Plan:
         is_centred: Whether the groups' luck in the post-selection is removed. Work that earlier
             releases stored goes on without that.
         skips_pilots: Whether the budget is too small for them.
+        may_be_noisy: Whether the device's gates or read-outs may err.
     """
 
     program: Program
@@ -80,6 +81,7 @@ class Plan:
     shot_noise: tuple[ShotNoise, ...] = ()
     is_centred: bool = True
     skips_pilots: bool = False
+    may_be_noisy: bool = False
 
     @classmethod
     def unscaled(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
@@ -113,6 +115,7 @@ class Plan:
                 samples=self.samples,
                 shot_noise=self.shot_noise[index : index + 1],
                 skips_pilots=self.skips_pilots,
+                may_be_noisy=self.may_be_noisy,
             )
             for index, (member, part) in enumerate(found)
         ]

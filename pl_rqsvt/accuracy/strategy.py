@@ -159,7 +159,8 @@ class Strategy:
         least = 1 if self._exact else 2 * max(plan.pilot, SMALLEST_RUN)
         affordable = self._limits.remaining(plan, 1 + bool(plan.pilot)) >= least * len(plan.scales)
         is_promise_broken = contradicts_promise(plan, fit)
-        if is_promise_broken and affordable and plan.is_exact and plan.has_verified_promises:
+        blames_slices = plan.is_exact and plan.has_verified_promises and not plan.may_be_noisy
+        if is_promise_broken and affordable and blames_slices:
             return 4  # The slices have shifted the ground level out of the filter.
         if (
             not failed

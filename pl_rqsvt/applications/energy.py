@@ -10,8 +10,11 @@ from pl_rqsvt.design.evolution_circuit import system_of
 from pl_rqsvt.design.phase_program import PhaseRequest, phase_circuit
 from pl_rqsvt.design.phase_promises import computed_promises, given_promises
 from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.mitigation.experiment import USUAL_NOISE, NoiseLevel
+from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine, rates_for
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
 
@@ -25,6 +28,7 @@ def energy(
     gap: float | None = None,
     overlap: float | None = None,
     max_cnots: int | None = None,
+    error_rates: ErrorRatesLike | None = None,
     evolution: EvolutionLike = "partial",
     confidence: float = 0.95,
     wires: WiresLike | None = None,
@@ -50,6 +54,8 @@ def energy(
             both this and ``gap``, no eigensolver runs. Otherwise one fills in what is missing.
         max_cnots: Caps the deepest circuit, which then takes the fewest shots. Without it, the run
             takes the fewest gates in all.
+        error_rates: An :class:`ErrorRates` or a Qiskit backend. The depth is then the one that
+            takes the fewest shots on that machine, with ``mitigate=True``.
         evolution: As for :func:`ground_state`.
         confidence: The share of runs whose interval should hold the answer.
         wires: As for :func:`ground_state`.
@@ -69,8 +75,10 @@ def energy(
         checks.fraction("confidence", confidence, allow_one=False),
         None if max_cnots is None else checks.integer("max_cnots", max_cnots),
         evolution,
+        computes_overlap=overlap is None,
     )
     name_of(evolution)
+    machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)
     overlap = None if overlap is None else checks.fraction("overlap", overlap)
     unseen = None if unseen is None else checks.fraction("unseen", unseen)
@@ -91,20 +99,29 @@ def energy(
             known, request.level, gap, overlap, request.error, bool(sector)
         )
 
-    asked = (*request[:-1], repr(evolution), gap, overlap, unseen)
-    call_key = ("energy", terms, state.members, state.weights, *asked)
-    designed = phase_circuit(terms, state, known, ancilla, promises, request, call_key)
-    with qml.QueuingManager.stop_recording():
-        parts = [qml.X(ancilla), qml.Y(ancilla)]
-    return Program(
-        designed.circuit,
-        designed.times,
-        parts,
-        error=request.error,
-        series=True,
-        confidence=request.confidence,
-        design_error=designed.design_error,
-        promises={"gap": promises.gap, "overlap": promises.overlap},
-        notes=promises.notes,
-        wires=[*system, ancilla],
-    )
+    def program_for(noise: NoiseLevel | None) -> Program:
+        asked = (*request[:4], repr(evolution), gap, overlap, unseen, *(noise or ()))
+        call_key = ("energy", terms, state.members, state.weights, *asked)
+        own = request._replace(noise=noise)
+        designed = phase_circuit(terms, state, known, ancilla, promises, own, call_key)
+        with qml.QueuingManager.stop_recording():
+            parts = [qml.X(ancilla), qml.Y(ancilla)]
+        return Program(
+            designed.circuit,
+            designed.times,
+            parts,
+            error=request.error,
+            series=True,
+            confidence=request.confidence,
+            design_error=designed.design_error,
+            promises={"gap": promises.gap, "overlap": promises.overlap},
+            notes=(*promises.notes, *designed.notes),
+            wires=[*system, ancilla],
+        )
+
+    if machine is None:
+        return program_for(None)
+    if isinstance(machine, ErrorRates):
+        return program_for(NoiseLevel.of(machine))
+    # A backend's qubits and its routing depend on the circuit, so a first design is a sample.
+    return program_for(NoiseLevel.of(*rates_for(machine, program_for(USUAL_NOISE))))

@@ -4,6 +4,7 @@ The error has three shares: the other levels' bias, the change between the two s
 A window with Σ|a_k| = A and a level of weight w take N ≈ (z·B·A/(w·s))² shots for a sampling error
 s, where z is the normal quantile and B the extrapolation's gain. A is at least 1/T, so shots fall
 as 1/T² and total gates as 1/T, until the draws damp the signal or too few shots are left.
+On a noisy machine the shots are least where the gates have faded the signal by about 1/e.
 """
 
 import math
@@ -20,6 +21,8 @@ from pl_rqsvt.accuracy.phase_readout import (
 )
 from pl_rqsvt.design.phase_steps import MOST_CHANGE, Steps
 from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.mitigation import zero_noise
+from pl_rqsvt.mitigation.experiment import NoiseLevel
 from pl_rqsvt.polynomials.phase_windows import OtherLevels, Window, best_window
 
 _LONGEST_TIME = 0.8
@@ -35,6 +38,26 @@ _HOPELESS_SECONDS = 1e4
 _DRAW_COST = 0.12
 """The share of further shots that may come from running each random circuit several times."""
 _ENOUGH_CIRCUITS = 2000
+
+
+class DesignNoise(NamedTuple):
+    """The machine that a design is for.
+
+    Attributes:
+        other_cnots: What a circuit has besides its evolution.
+    """
+
+    level: NoiseLevel
+    qubits: int
+    is_verified: bool
+    other_cnots: float
+
+    def gain(self, cnots: np.ndarray) -> np.ndarray:
+        """The factor on the standard error of a mitigated signal, for evolutions of these CNOTs."""
+        exponents = self.level.decay * (cnots + self.other_cnots)
+        mixed = zero_noise.mixed_share(self.qubits, self.is_verified)
+        readout = zero_noise.phase_readout(self.level.readout, self.qubits, self.is_verified)
+        return zero_noise.least_gain(np.minimum(exponents, 20), mixed) / max(readout, 0.01)
 
 
 @dataclass(frozen=True)
@@ -54,6 +77,7 @@ class PhaseProblem:
     search_time: float
     search_weight: float
     max_cnots: float | None
+    noise: DesignNoise | None = None
 
 
 class PhaseDesign(NamedTuple):
@@ -69,7 +93,7 @@ def best_design(problem: PhaseProblem, choices: list[Steps]) -> PhaseDesign | No
 
     A rough formula for the window ranks all the choices, and the best few get real windows.
     """
-    minds_time = _can_be_simulated(problem, choices)
+    minds_time = problem.noise is None and _can_be_simulated(problem, choices)
     ranked = sorted(
         (each for steps in choices if (each := _rough_design(problem, steps, minds_time))),
         # Rounding keeps the last digits from deciding between equal costs.
@@ -164,6 +188,9 @@ def _costs(
     gains = np.abs(richardson.weights(steps.scales))
     prices = np.ones(len(gains)) if is_capped else steps.gates / steps.gates[0]
     fading = [np.exp(exponent / scale) / weight for scale in steps.scales]
+    if problem.noise:
+        cnots = [each * units + steps.end_cnots for each in steps.cnots]
+        fading = [each * problem.noise.gain(own) for each, own in zip(fading, cnots, strict=True)]
     deviations = [
         gain * each * amplification * 1.2 for gain, each in zip(gains, fading, strict=True)
     ]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,13 @@ import pennylane as qml
 from pl_rqsvt.accuracy.phase_readout import PhaseReadout
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.phase_design import PhaseDesign, PhaseProblem, best_design, search_time
+from pl_rqsvt.design.phase_design import (
+    DesignNoise,
+    PhaseDesign,
+    PhaseProblem,
+    best_design,
+    search_time,
+)
 from pl_rqsvt.design.phase_promises import LevelPromises
 from pl_rqsvt.design.phase_steps import StepChoices, Steps
 from pl_rqsvt.design.phase_times import Times
@@ -21,6 +28,7 @@ from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.mitigation.experiment import NoiseLevel
 from pl_rqsvt.polynomials.phase_windows import OtherLevels
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.resources.gates import GateCounter
@@ -29,6 +37,10 @@ from pl_rqsvt.templates.qdrift import evolution_of
 
 _DOMINANT_WEIGHT = 0.85
 """From this weight on, the phase of a single time is the level's to within 0.18."""
+_VERIFIABLE_WEIGHT = 0.922
+"""Verification squares the weight, and the level must still dominate."""
+_MOST_EXPONENT = 1.8
+"""The most that noise should fade the deepest circuit, with room for a machine that is worse."""
 _ALIASED_SHARE = 0.05
 """Of the faintest level's weight, which may lie outside the energies that are searched."""
 
@@ -41,12 +53,15 @@ class PhaseRequest(NamedTuple):
     confidence: float
     max_cnots: int | None
     evolution: EvolutionLike
+    computes_overlap: bool
+    noise: NoiseLevel | None = None
 
 
 class PhaseCircuit(NamedTuple):
     circuit: DesignedCircuit
     times: np.ndarray
     design_error: float
+    notes: tuple[str, ...]
 
 
 def phase_circuit(
@@ -79,12 +94,24 @@ def phase_circuit(
         None,
     )
     info = StateInfo(terms, known, is_amplified=False, series=None)
+    info.has_verified_promises = request.computes_overlap
     longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / request.error
-    is_capped = request.max_cnots is not None
+    is_capped = request.max_cnots is not None or request.noise is not None
     choices = StepChoices(
         info, ancilla, request.evolution, problem.error, longest_unit, is_capped
     ).all
-    design = _within_cap(problem, choices, request.max_cnots, _cnots_of(state, terms, ancilla))
+    if request.noise:
+        # Every draw would be a tape of its own, so draws are left to those who ask for them.
+        choices = [steps for steps in choices if not steps.damping] or choices
+    preparation, notes = _cnots_of(state, terms, ancilla), list[str]()
+    design, is_verified = _within_cap(problem, choices, request.max_cnots, preparation), False
+    if request.noise:
+        # A draw acts on both branches of the ancilla, so the verified signal would be no square.
+        may_verify = (
+            state.is_pure and promises.overlap**2 >= _VERIFIABLE_WEIGHT and not choices[0].damping
+        )
+        noise = DesignNoise(request.noise, info.qubits, may_verify, preparation)
+        design, is_verified, notes = _for_noise(problem, choices, request.max_cnots, noise)
 
     times = Times(design.steps.unit)
     search = times.search(high - low, resolution, promises.faintest) if searches else None
@@ -108,7 +135,9 @@ def phase_circuit(
         change=design.change,
         resonance_error=design.steps.resonance_error,
         shots_per_circuit=design.shots_per_circuit,
-        is_capped=request.max_cnots is not None,
+        is_capped=is_capped,
+        is_verified=is_verified,
+        noise=request.noise and (request.noise.decay, request.noise.readout),
     )
     circuit = DesignedCircuit(
         partial(_circuit, terms, state, ancilla),
@@ -122,7 +151,8 @@ def phase_circuit(
             request,
         ),
     )
-    return PhaseCircuit(circuit, times.all, design.steps.gain * design.window.bias + fixed_error)
+    design_error = design.steps.gain * design.window.bias + fixed_error
+    return PhaseCircuit(circuit, times.all, design_error, tuple(notes))
 
 
 def _redesigned(
@@ -209,3 +239,35 @@ def _within_cap(
         f"max_cnots={max_cnots:,} is too low to separate the level from others that lie "
         f"{problem.others.gap:.3g} away; the least that would do is max_cnots={enough}"
     )
+
+
+def _for_noise(
+    problem: PhaseProblem, choices: list[Steps], max_cnots: int | None, noise: DesignNoise
+) -> tuple[PhaseDesign, bool, list[str]]:
+    """The design of the fewest shots, whether it is verified, and a note if the noise is too much.
+
+    The design is then for the noisiest machine that would do. Some design must be known to exist.
+    """
+    for decay in (noise.level.decay * 0.7**k for k in count()):
+        cap = min(_MOST_EXPONENT / max(decay, 1e-30), max_cnots or math.inf)
+        plain = noise._replace(level=noise.level._replace(decay=decay), is_verified=False)
+        options = [(replace(problem, noise=plain), plain)]
+        if noise.is_verified:
+            verified = plain._replace(is_verified=True, other_cnots=2 * plain.other_cnots)
+            squared = _of_squared_signal(problem.others)
+            options.append((replace(problem, others=squared, noise=verified), verified))
+        designs = [
+            (design, own.is_verified)
+            for each, own in options
+            if (design := best_design(replace(each, max_cnots=cap - own.other_cnots), choices))
+        ]
+        if designs:
+            break
+    design, is_verified = min(designs, key=lambda each: round(math.log(each[0].cost), 6))
+    note = "error_rates are too high for any depth that separates the level; this is the least"
+    return design, is_verified, [note] * (decay < 0.6 * noise.level.decay)
+
+
+def _of_squared_signal(others: OtherLevels) -> OtherLevels:
+    """g(T/2)² has a level halfway between each two, with the product of their weights."""
+    return others._replace(weight=others.weight**2, gap=others.gap / 2, faint=2 * others.faint)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -116,6 +117,16 @@ class ValueFormula:
         if self.normalize:
             return self.factor * np.array([1, -numerator / success]) / success
         return self.factor * np.array([1, self.offset])
+
+
+class Change(NamedTuple):
+    """An error that is measured as the change between two orders, and its standard error."""
+
+    error: float
+    stderr: float
+
+    def at_least(self, stderrs: float) -> float:
+        return max(self.error - stderrs * self.stderr, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pl_rqsvt import checks, memory
 from pl_rqsvt.argument_types import OperatorLike
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
-from pl_rqsvt.resources.counts import Resources
+from pl_rqsvt.resources.value import Resources
 
 OURS = "randomized QSVT"
 LOWER_BOUND = "Ω(t²) lower bound"

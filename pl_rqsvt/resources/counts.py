@@ -2,84 +2,36 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt import checks
 from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.display import FieldTable
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, even_table, pilot_table, shot_table
 from pl_rqsvt.measurement.tallies import FEWEST_KEPT
+from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine
 from pl_rqsvt.program import Program
+from pl_rqsvt.resources import noisy_counts
 from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.resources.phase_counts import gates_by_time, predicted_use
+from pl_rqsvt.resources.value import Resources
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
 
 _MOST_TERMS_TO_GROUP = 5000
-
-
-@dataclass(frozen=True, repr=False)
-class Resources(FieldTable):
-    """What a program would take. Gate counts are for its deepest circuit.
-
-    Attributes:
-        qubits: Exact.
-        depth: Sampled steps. Exact for the plan, which a run deepens if its check fails.
-        cnots: An expectation over the draws, with all-to-all connections and no cancellation.
-        rotations: Likewise: one-qubit rotations by angles that are no multiple of π/4.
-        t_gates: 3·log2(1/synthesis_error) for each rotation (Ross and Selinger, arXiv:1403.2975),
-            and those of the fixed gates.
-        synthesis_error: For each rotation, so that all together move the value by error/10.
-        circuits: Tapes, the pilot's included. A prediction, unless ``samples`` was set.
-        total_gates: CNOTs and rotations over all circuits and shots. A prediction likewise.
-        total_shots: All shots, or ``None`` for exact means. A prediction likewise.
-        scales: The planned scales.
-        samples: Random circuits at each scale.
-        notes: Which counts are predictions or expectations.
-    """
-
-    qubits: int
-    depth: int
-    cnots: float
-    rotations: float
-    t_gates: float
-    synthesis_error: float
-    circuits: int
-    total_gates: float
-    scales: tuple[int, ...]
-    samples: tuple[int, ...]
-    notes: tuple[str, ...]
-    total_shots: int | None = None
-
-    def __repr__(self) -> str:
-        names: tuple[str, ...] = (
-            "qubits",
-            "depth",
-            "cnots",
-            "rotations",
-            "t_gates",
-            "circuits",
-            "total_gates",
-        )
-        names += ("total_shots",) * (self.total_shots is not None)
-        counts = [(name, getattr(self, name)) for name in names]
-        rows = [
-            f"{name:<12}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
-            for name, count in counts
-        ]
-        return "\n".join([*rows, *self.notes])
 
 
 def resources(
@@ -90,11 +42,19 @@ def resources(
     scales: Sequence[int] | None = None,
     samples: int | Sequence[int] | None = None,
     shots: ShotsLike = None,
+    mitigate: bool | None = None,
+    error_rates: ErrorRatesLike | None = None,
+    budget: Budget | int | None = None,
 ) -> Resources:
     """Count what :func:`estimate` would run, with no circuit, state vector or phase angles.
 
     The arguments are those of :func:`estimate`. Without ``shots``, each circuit is taken to give
     exact expectations, as on a simulator; use ``shots="auto"`` for a run on hardware.
+
+    Args:
+        mitigate: By default, whether ``error_rates`` are given.
+        error_rates: An :class:`ErrorRates`, or a Qiskit backend, whose routing is counted too.
+        budget: Sets ``feasible``. With ``error_rates`` and no budget, 1e9 shots are allowed.
 
     >>> import pl_rqsvt as rq
     >>> chain = rq.long_range_ising(50)
@@ -104,6 +64,18 @@ def resources(
     """
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     shots = checked_shots(shots)
+    machine = None if error_rates is None else checked_machine(error_rates)
+    budget = budget if budget is None or isinstance(budget, Budget) else Budget(budget)
+    if machine is not None if mitigate is None else checks.flag("mitigate", mitigate):
+        counts = _without_noise(program, replace(settings, fast=False), "auto")
+        return noisy_counts.mitigated(counts, program, settings, shots or "auto", machine, budget)
+    counts = _without_noise(program, settings, shots)
+    if machine is not None:
+        counts = noisy_counts.unmitigated(counts, program, settings, machine)
+    return counts if budget is None else noisy_counts.within_budget(counts, program, budget)
+
+
+def _without_noise(program: Program, settings: Schedule, shots: ShotsLike) -> Resources:
     if readout := readout_of(program):
         return _of_energy(PhasePlan.of(program, readout, settings, shots))
     groups = sum(map(len, listed(program.observable))) if shots else 1

@@ -21,11 +21,13 @@ class Estimate(Uncertain):
     Attributes:
         value: The extrapolated value.
         stderr: Its standard error, from the spread between circuits and from shots.
-        interval: (low, high) at ``confidence``: ``value`` ± the sum of the three errors below,
-            unless the observable's range is narrower.
+        interval: (low, high) at ``confidence``: ``value`` ± the sum of the errors below, unless
+            the observable's range is narrower.
         sampling_error: The half-width for sampling alone.
         extrapolation_error: The disagreement of the last two orders, and an allowance for the next.
         design_error: The program's bound for its polynomial and truncation, or ``None``.
+        noise_error: What mitigation may have left of the device's noise. It is ``None`` where there
+            may be noise that the interval does not cover.
         converged: Whether the half-width is at most ``error`` and every check passed.
         warnings: Why not.
         success_probability: The extrapolated ⟨Π⟩.
@@ -72,6 +74,7 @@ class Estimate(Uncertain):
     total_shots: int | None = None
     weight: float | None = None
     signal: tuple[tuple[float, ...], ...] = ()
+    noise_error: float | None = None
 
     def __float__(self) -> float:
         return self.value
@@ -85,12 +88,14 @@ class Estimate(Uncertain):
         if self.shots == "auto":
             shots = f" with {self.total_shots:,} shots in all"
         share = "success probability" if self.weight is None else "weight"
+        value = f"{self.value:.{digits}f} +- {width:.{digits}f}"
         lines = [
-            f"{self.value:.{digits}f} +- {width:.{digits}f} at {100 * self.confidence:g}% "
+            f"{'no value' if math.isnan(self.value) else value} at {100 * self.confidence:g}% "
             f"confidence: [{low:.{digits}f}, {high:.{digits}f}], "
             f"{'' if self.converged else 'NOT '}converged",
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
-            f"polynomial and truncation {design}",
+            f"polynomial and truncation {design}"
+            + (f", noise {self.noise_error:.2g}" if self.noise_error else ""),
             f"depth {self.depth:,}, {self.circuits:,} circuits{shots} on {self.device}, "
             f"{share} {self.success_probability:.3g}, seed {self.seed}",
         ]

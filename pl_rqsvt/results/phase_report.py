@@ -11,36 +11,56 @@ from pl_rqsvt.accuracy.phase_interval import (
     Signal,
     assess_energy,
     contradicts_overlap,
+    faded_share,
     slices_split_the_level,
 )
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
     ExtrapolationWarning,
+    NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
 )
+from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.results.estimate import Estimate
-from pl_rqsvt.results.report import RunRecord
+from pl_rqsvt.results.report import RunRecord, noise_causes, noise_fields
 
 
 def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: RunRecord) -> Estimate:
-    """The estimate. If the level was not found, its interval is all that the bounds allow."""
-    program, readout = plan.program, plan.readout
     fit = assess_energy(plan, signal, confidence)
-    width = fit.sampling_error + fit.bias + (program.design_error or 0)
-    problems = _doubts(plan, fit)
-    if problems:
-        width = max(abs(fit.energy - end) for end in readout.bounds)
-    elif not width <= program.error:
-        problems = [_cause(plan, fit, width)]
+    result, problems = energy_estimate_of(plan, signal, fit, confidence, run)
     for problem in problems:
         warnings.warn(problem, stacklevel=3)
+    return result
+
+
+def energy_estimate_of(
+    plan: PhasePlan,
+    signal: Signal,
+    fit: EnergyFit,
+    confidence: float,
+    run: RunRecord,
+    noise: Change | None = None,
+) -> tuple[Estimate, list[RQSVTWarning]]:
+    """The estimate and its warnings. ``noise`` is what mitigation left.
+
+    If the level was not found, the interval is all that the bounds allow.
+    """
+    program, readout = plan.program, plan.readout
+    width = fit.sampling_error + fit.bias + (program.design_error or 0)
+    width += noise.error if noise else 0
+    if problems := doubts(plan, fit):
+        width = max(abs(fit.energy - end) for end in readout.bounds)
+    elif not width <= program.error:
+        problems = _causes(plan, fit, width, noise)
+    if (left := faded_share(plan, fit)) is not None and (noise is None or not fit.is_located):
+        problems = _blaming_noise(plan, left, problems, is_mitigated=noise is not None)
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
     finest = int(np.argmax(plan.scales))
     stderrs = np.sqrt(squared[finest])
-    return Estimate(
+    result = Estimate(
         value=value,
         stderr=fit.stderr,
         interval=(float(value - width), float(value + width)),
@@ -66,11 +86,12 @@ def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: Run
         ),
         successes=tuple(level.weight for level in fit.levels),
         normalized=False,
-        notes=program.notes,
         total_shots=run.total_shots if run.shots else None,
         weight=min(fit.weight, 1.0),
         signal=_rows(plan.times, signal.means[finest], stderrs, readout.offset),
+        **noise_fields(plan.series, noise),
     )
+    return result, problems
 
 
 def _rows(
@@ -82,7 +103,20 @@ def _rows(
     return tuple(map(tuple, np.column_stack(columns).tolist()))
 
 
-def _doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
+def _blaming_noise(
+    plan: PhasePlan, left: float, others: list[RQSVTWarning], is_mitigated: bool
+) -> list[RQSVTWarning]:
+    """Noise explains a low weight too, unless the user's own promises may be wrong."""
+    advice = "design with energy(error_rates=...)" + ", and pass mitigate=True" * (not is_mitigated)
+    faded = NoiseWarning(
+        f"the signal has faded to {100 * left:.2g}% of what was expected at the longest times, "
+        f"probably through gate noise; {advice}"
+    )
+    explained = (OverlapWarning,) * plan.series.has_verified_promises + (ExtrapolationWarning,)
+    return [faded, *(each for each in others if not isinstance(each, explained))]
+
+
+def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
     """Reasons to doubt that the wanted level has been found at all."""
     promises = dict(plan.program.promises)
     if slices_split_the_level(plan, fit):
@@ -110,9 +144,15 @@ def _doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
     return []
 
 
-def _cause(plan: PhasePlan, fit: EnergyFit, width: float) -> RQSVTWarning:
+def _causes(
+    plan: PhasePlan, fit: EnergyFit, width: float, noise: Change | None
+) -> list[RQSVTWarning]:
+    missed = f"the half-width {width:.2g} exceeds error={plan.program.error:g}"
+    return noise_causes(noise, plan.allowance, missed) or [_cause(plan, fit, missed)]
+
+
+def _cause(plan: PhasePlan, fit: EnergyFit, missed: str) -> RQSVTWarning:
     error, design = plan.program.error, plan.program.design_error or 0
-    missed = f"the half-width {width:.2g} exceeds error={error:g}"
     if design > error / 2:
         return DesignWarning(f"{missed}: other levels and truncation may add {design:.2g}")
     if fit.bias - 2 * fit.change_stderr > plan.allowance / 2:

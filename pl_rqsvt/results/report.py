@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
@@ -12,13 +12,19 @@ from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
     ExtrapolationWarning,
+    NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
 )
-from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments, extrapolated
+from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments, extrapolated
 from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
+
+_UNCOVERED_NOISE = (
+    "gate noise is not covered: if this device is noisy, the value may lie outside the interval. "
+    "Pass mitigate=True to cover it"
+)
 
 
 class RunRecord(NamedTuple):
@@ -35,7 +41,10 @@ def conclude(
     plan: Plan, moments: Sequence[Moments], confidence: float, run: RunRecord
 ) -> Estimates:
     """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
-    found = [_concluded(*each, confidence, run) for each in each_part(plan, moments)]
+    found = [
+        estimate_of(part, own, assess(part, own, confidence), confidence, run)
+        for part, own in each_part(plan, moments)
+    ]
     for problem in {type(each): each for _, problems in found for each in problems}.values():
         warnings.warn(problem, stacklevel=3)
     results = [result for result, _ in found]
@@ -44,16 +53,20 @@ def conclude(
     return arranged(plan.whole, results, EstimateArray.of)
 
 
-def _concluded(
-    plan: Plan, moments: Sequence[Moments], confidence: float, run: RunRecord
+def estimate_of(
+    plan: Plan,
+    moments: Sequence[Moments],
+    fit: Extrapolation,
+    confidence: float,
+    run: RunRecord,
+    noise: Change | None = None,
 ) -> tuple[Estimate, list[RQSVTWarning]]:
-    """One result's estimate, and the warnings that go with it."""
+    """One result's estimate and its warnings. ``noise`` is what mitigation left."""
     program = plan.program
-    fit = assess(plan, moments, confidence)
     design_error = program.design_error
     problems: list[RQSVTWarning] = []
     if contradicts_promise(plan, fit):
-        problems.append(_low_success(plan, fit))
+        problems += _low_success(plan, fit, is_mitigated=noise is not None)
         # A design error is bounded only under those promises.
         design_error = plan.value_range if design_error else design_error
     if fit.repeats_shot_noise:
@@ -63,9 +76,9 @@ def _concluded(
                 "to repeat its shot noise. The interval counts that noise once; do not seed it"
             )
         )
-    width = fit.sampling_error + fit.bias + (design_error or 0)
+    width = fit.sampling_error + fit.bias + (design_error or 0) + (noise.error if noise else 0)
     if not problems and not width <= program.error:
-        problems = _causes(plan, fit, width)
+        problems = _causes(plan, fit, width, noise)
 
     value = fit.value
     low, high = plan.limits
@@ -99,28 +112,56 @@ def _concluded(
         stderrs=tuple(each.stderr for each in by_scale),
         successes=tuple(each.success for each in by_scale),
         normalized=program.normalize,
-        notes=program.notes,
+        **noise_fields(plan, noise),
     )
     return result, problems
 
 
-def _low_success(plan: Plan, fit: Extrapolation) -> OverlapWarning:
-    cause = "one of these stated values is wrong, most often the overlap"
-    if plan.has_verified_promises:
-        cause = "diagonalisation confirmed them, so the circuits are too coarse or the gates noisy"
-    return OverlapWarning(
+def noise_fields(plan: Plan, noise: Change | None) -> dict[str, Any]:
+    """An estimate's ``noise_error``, and its ``notes``, which say if noise is not covered."""
+    if noise is None and plan.may_be_noisy:
+        return {"noise_error": None, "notes": (*plan.program.notes, _UNCOVERED_NOISE)}
+    return {"noise_error": noise.error if noise else 0.0, "notes": plan.program.notes}
+
+
+def noise_causes(noise: Change | None, allowance: float, missed: str) -> list[RQSVTWarning]:
+    """A warning if the noise that mitigation left is beyond doubt a reason for a wide interval."""
+    if noise is None or noise.at_least(2) < allowance / 4:
+        return []
+    return [
+        NoiseWarning(
+            f"{missed}: mitigation leaves an error of up to {noise.error:.2g} from the device's "
+            "noise; use shorter circuits or a quieter device"
+        )
+    ]
+
+
+def _low_success(plan: Plan, fit: Extrapolation, is_mitigated: bool) -> list[RQSVTWarning]:
+    """A promise that was computed is not blamed for what noise can explain."""
+    found = (
         f"the success probability is {fit.success:.3g}, but the promises "
-        f"{dict(plan.program.promises)} imply at least {plan.program.min_success:.3g}: {cause}"
+        f"{dict(plan.program.promises)} imply at least {plan.program.min_success:.3g}"
     )
+    problems: list[RQSVTWarning] = []
+    if plan.may_be_noisy:
+        advice = "use shorter circuits" if is_mitigated else "pass mitigate=True"
+        problems.append(NoiseWarning(f"{found}: gate noise has probably faded it; {advice}"))
+    if not plan.has_verified_promises:
+        cause = "one of these stated values is wrong, most often the overlap"
+        problems.append(OverlapWarning(f"{found}: {'or else ' * bool(problems)}{cause}"))
+    cause = "diagonalisation confirmed them, so the circuits are too coarse or the gates noisy"
+    return problems or [OverlapWarning(f"{found}: {cause}")]
 
 
-def _causes(plan: Plan, fit: Extrapolation, width: float) -> list[RQSVTWarning]:
+def _causes(
+    plan: Plan, fit: Extrapolation, width: float, noise: Change | None
+) -> list[RQSVTWarning]:
     """Why the interval is wider than the error that was asked for."""
     error, design = plan.program.error, plan.program.design_error or 0
     if not math.isfinite(fit.value):
         return [OverlapWarning("the post-selection never succeeded, so there is no value")]
     missed = f"the half-width {width:.2g} exceeds error={error:g}"
-    causes: list[RQSVTWarning] = []
+    causes = noise_causes(noise, plan.allowance, missed)
     if design > error / 2:
         causes.append(
             DesignWarning(

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -67,6 +68,14 @@ class Job:
     def merges_circuits(self) -> bool:
         """Whether a batch sends its identical circuits once, with their shots added up."""
         return False
+
+    @property
+    def is_mitigated(self) -> bool:
+        return False
+
+    def sending(self, device: Device) -> AbstractContextManager[None]:
+        """Sets the device up for this job's tapes, for the length of a ``with`` block."""
+        return nullcontext()
 
     @property
     def removes_luck(self) -> bool:
@@ -268,7 +277,7 @@ def run_batch(
     """
     if isinstance(device, Simulator):
         return job.simulate(device, batch)
-    with _PENNYLANE:
+    with _PENNYLANE, job.sending(device):
         tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
         try:
             for alike in of_equal_shots(tapes, device):

@@ -98,6 +98,16 @@ def is_local_simulator(device: Device) -> bool:
     return name in _LOCAL_SIMULATORS and is_free
 
 
+def may_be_noisy(device: Device) -> bool:
+    """False only for simulators that are known to apply every gate and read-out exactly."""
+    if isinstance(device, Simulator):
+        return False
+    is_plain = not is_transformed(device) and "execute" not in vars(device)
+    is_known = type(device).__module__.startswith(("pennylane.devices.", "pennylane_lightning."))
+    is_facade = isinstance(device, qml.devices.LegacyDeviceFacade)
+    return is_facade or not (is_plain and is_known) or bool(getattr(device, "readout_err", None))
+
+
 def recorded_name(device: Device) -> str:
     """The device as a checkpoint names it. Results under other noise must not be mixed in."""
     noise = f" with {device.noise_label}" if isinstance(device, NoisyDevice) else ""

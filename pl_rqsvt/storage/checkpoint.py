@@ -61,6 +61,7 @@ class Checkpoint:
             self._header = {
                 key: record[key] for key in ("seed", "device", "shots", "steps", "program")
             }
+            self._header["mitigate"] = record.get("mitigate", False)
             return
         if record.pop("check") != digest(record):
             raise ValueError("the line has been altered")
@@ -112,7 +113,7 @@ class Checkpoint:
         return Stored(self._header["program"], self.design, has_counts)
 
     def require_settings(self, settings: dict[str, Any]) -> None:
-        """Refuse the file if it has another seed, device, shots or steps."""
+        """Refuse the file if it has another seed, device, shots, steps or ``mitigate``."""
         for key, own in settings.items():
             if (saved := self._header.get(key, own)) != own:
                 raise self.refusal(f"{key} ({saved}, and now {own})")
@@ -125,13 +126,13 @@ class Checkpoint:
     def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
         """Make the file ready to append to. If it has a program, that must have been recognised."""
         own = {"seed": job.seed, "device": device, "shots": job.asked_shots, "steps": job.steps}
-        self.require_settings(own)
+        self.require_settings(own | {"mitigate": job.is_mitigated})
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("ab") as file:
             file.truncate(self._intact)
         if not self._header:
             made = {"program": job.record(), "design": design, "check": digest(design)}
-            own["centred"] = self.is_centred
+            own |= {"centred": self.is_centred} | ({"mitigate": True} if job.is_mitigated else {})
             self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
 
     def has_chosen(self, name: str) -> bool:

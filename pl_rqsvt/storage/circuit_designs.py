@@ -7,8 +7,8 @@ from pl_rqsvt import checks
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 2
 _KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
-_OPTIONAL_KEYS = ("centred", "shot table")
-"""Whether the groups' luck is removed, and how ``shots="auto"`` shared the shots out."""
+_OPTIONAL_KEYS = ("centred", "shot table", "mitigation")
+"""Whether the groups' luck is removed, how ``shots="auto"`` shared them out, and the twirls."""
 
 
 def to_text(record: dict[str, Any]) -> str:

@@ -28,6 +28,7 @@ def from_json(text: str | bytes, names: Sequence[str]) -> dict[str, Any]:
         # Every tape had the same shots, and there was no energy read from a phase.
         shots = content.get("shots") and content["shots"] * content.get("circuits", 0)
         content |= {"total_shots": shots, "weight": None, "signal": []}
+    content.setdefault("noise_error", None)
     if missing := [name for name in names if name not in content]:
         raise ValueError(f"the saved Estimate lacks {', '.join(missing)}")
     return {name: _decoded(content[name], name in _TEXT_FIELDS) for name in names}

@@ -23,6 +23,8 @@ from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.phase_allocation import predicted_circuits
 from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
+from pl_rqsvt.mitigation.machines import numbered_experiment
+from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
@@ -52,6 +54,8 @@ class Circuits:
         shots: For each tape; or ``"auto"``, which shares out as many as the program's error is
             predicted to need. Identical circuits then come once, in tapes of at most 100,000
             shots. Run each tape with its own ``shots``.
+        mitigate: Adds twirls, folds and circuits that measure the noise, so that ``combine`` covers
+            it. ``samples`` are then the twirls of each circuit. Keep the barriers when you compile.
         seed: Names the circuits. By default the design's.
         design: The text of an earlier object's ``.design``, or any one of its QASM programs.
             ``"earlier"`` stands for a design of the first two releases that was not kept.
@@ -70,6 +74,7 @@ class Circuits:
         *,
         samples: int | Sequence[int] | None = None,
         shots: int | Literal["auto"],
+        mitigate: bool = False,
         seed: int | None = None,
         steps: int | None = None,
         scales: Sequence[int] | None = None,
@@ -83,7 +88,9 @@ class Circuits:
         if design == _EARLIER:
             program = with_first_rounding(program, old_molecules=True)
         self.seed = checked_seed(record["seed"] if record and seed is None else seed)
-        if record and (checked == "auto") != ("shot table" in record):
+        if record and checks.flag("mitigate", mitigate) != ("mitigation" in record):
+            raise ValueError(f"design was made with mitigate={not mitigate}, got {mitigate}")
+        if record and not mitigate and (checked == "auto") != ("shot table" in record):
             made_with = "'auto'" if "shot table" in record else "a number of shots"
             raise ValueError(f"design was made with {made_with}, got shots={shots!r}")
         # Counts keep the value that the release which made their circuits gave them.
@@ -91,10 +98,16 @@ class Circuits:
         self._record = record
         self._table: ShotTable | None = None
         self._phase: PhasePlan | None = None
+        self._mitigated: OfflineRun | None = None
 
         def build(candidate: Program) -> tuple[Plan, Job]:
+            if checks.flag("mitigate", mitigate):
+                experiment = numbered_experiment(candidate, settings)
+                twirls = record["mitigation"] if record else None
+                self._mitigated = OfflineRun(experiment, self.seed, checked, twirls)
+                return experiment.plan, self._mitigated.job.plain
             if readout := readout_of(candidate):
-                self._phase = PhasePlan.of(candidate, readout, settings, checked)
+                self._phase = PhasePlan.of(candidate, readout, settings, checked).on_noisy_device()
                 labels = {wire: place for place, wire in enumerate(candidate.wires)}
                 return self._phase.series, PhaseJob.of(self._phase, labels, self.seed)
             return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
@@ -108,13 +121,17 @@ class Circuits:
         else:
             self._adopt(*build(program))
         # Until then, the counts that come may be of the circuits that an earlier release made.
-        self._is_identified = bool(record or self._phase) or checked == "auto"
+        self._is_identified = bool(record or self._phase or mitigate) or checked == "auto"
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
-        return plan, make_job(plan, labels, self.seed)
+        return replace(plan, may_be_noisy=True), make_job(plan, labels, self.seed)
 
     def _adopt(self, plan: Plan, job: Job) -> None:
+        if self._mitigated:
+            self._plan, self._batches = plan, self._mitigated.batches
+            self._job: Job = self._mitigated.job
+            return
         if self._phase:
             self._plan, self._job, self._batches = plan, job, self._phase_batches(self._phase)
             return
@@ -170,7 +187,9 @@ class Circuits:
             "design": designs.design_of(self._plan),
         }
         made["centred"] = self._plan.is_centred
-        if self._table:
+        if self._mitigated:
+            made["mitigation"] = self._mitigated.record
+        elif self._table:
             made["shot table"] = self._table.record()
         elif self._job.asked_shots == "auto":
             made["shot table"] = None  # An energy's shots follow from its samples.
@@ -182,6 +201,10 @@ class Circuits:
     @property
     def shots(self) -> list[int]:
         """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
+        if self._mitigated:
+            return [
+                each.shots for each in self._mitigated.job.orders for _ in range(2 * each.pairs)
+            ]
         return [shots for batch in self._batches for shots in tape_shots(self._job, batch)]
 
     def tapes(self) -> Iterator[QuantumScript]:
@@ -197,6 +220,9 @@ class Circuits:
         """
         wires = qml.wires.Wires(self._job.observables.wires)
         for tape in self.tapes():
+            if self._mitigated:
+                yield "\n".join([*qasm_lines(tape, len(wires)), f"// {self.design}\n"])
+                continue
             gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
             # OpenQASM 2 wants a point in every real number.
             gates = re.sub(r"(?<![.\d])(\d+)(e[+-]\d+)", r"\1.0\2", gates)
@@ -216,14 +242,16 @@ class Circuits:
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
+        total_shots = sum(sum(tape.values()) for tape in results)
+        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
+        if self._mitigated:
+            return self._mitigated.combine(results, run)
         job, waiting = source._job, iter(results)
         moments = [
             job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, None))), None)
             for batch in source._batches
         ]
         confidence = self._plan.program.confidence
-        total_shots = sum(sum(tape.values()) for tape in results)
-        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
         if self._phase:
             by_setting = dict(zip(settings_of(self._phase).values(), moments, strict=True))
             return conclude_energy(self._phase, signal_of(self._phase, by_setting), confidence, run)

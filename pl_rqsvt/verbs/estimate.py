@@ -17,6 +17,9 @@ from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.mitigation.programs import experiment_for
+from pl_rqsvt.mitigation.report import conclude_mitigated
+from pl_rqsvt.mitigation.strategy import MitigatedRun
 from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
@@ -43,6 +46,7 @@ def estimate(
     *,
     device: DeviceLike | None = None,
     shots: ShotsLike = None,
+    mitigate: bool = False,
     seed: int | None = None,
     confidence: float | None = None,
     steps: int | None = None,
@@ -69,6 +73,8 @@ def estimate(
         shots: ``"auto"`` gives them to the groups, scales and times that need them, and sends
             identical circuits once. A number is for each circuit and each commuting group of the
             observable. A simulator that samples even without shots is given 1,024.
+        mitigate: Reduce the device's noise, and put what is left into the interval. Without it,
+            the interval does not cover gate noise. It needs shots, which are "auto" by default.
         seed: Names the circuits, on every device, thread count and executor.
         confidence: By default the program's.
         steps: In every evolution at scale 1: qDRIFT's steps, or the slices of another kind.
@@ -96,10 +102,12 @@ def estimate(
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     seed = checked_seed(saved.seed if saved and seed is None else seed)
-    if device is None:
+    if not checks.flag("mitigate", mitigate) and device is None:
         device = default_device(program, shots, settings, budget, saved.device if saved else None)
-    call = _Call.checked(program, device, shots, settings, seed)
+    call = _Call.checked(program, device, shots, mitigate, settings, seed)
 
+    if call.mitigates:
+        return _estimate_mitigated(call, confidence, budget, batch_size, executor, saved, progress)
     if readout_of(program):
         return _estimate_energy(call, confidence, budget, batch_size, executor, saved, progress)
 
@@ -108,6 +116,7 @@ def estimate(
     else:
         plan, job = replace(call, is_centred=saved.is_centred).resume(saved)
     device = call.device_for(plan.whole)
+    plan = replace(plan, may_be_noisy=targets.may_be_noisy(device))
     is_exact = call.has_exact_means or plan.is_exact
     runner = Runner(job, device, batch_size, executor, saved, progress)
     if call.shots == "auto":
@@ -134,6 +143,7 @@ class _Call:
     Attributes:
         given_device: As the user gave it, which may be a name.
         has_unasked_shots: Whether ``shots`` were supplied because the device samples anyway.
+        mitigates: False on our simulators without noise, even if it was asked for.
         is_centred: False for a checkpoint from before the groups' luck was removed.
     """
 
@@ -142,6 +152,7 @@ class _Call:
     device: Device
     shots: ShotsLike
     has_unasked_shots: bool
+    mitigates: bool
     settings: Schedule
     seed: int
     is_centred: bool = True
@@ -152,16 +163,20 @@ class _Call:
         program: Program,
         given_device: DeviceLike | None,
         given_shots: ShotsLike,
+        mitigate: bool,
         settings: Schedule,
         seed: int,
     ) -> "_Call":
         device = targets.resolve(given_device, program)
         targets.require_untransformed(device)
+        if mitigate and given_shots is None and not device.shots:
+            given_shots = "auto"
         shots = targets.shots_on(device, given_shots, program)
         if isinstance(device, Simulator):
             require_memory(program, device, shots)
         is_unasked = bool(shots) and not given_shots and not device.shots
-        return cls(program, given_device, device, shots, is_unasked, settings, seed)
+        mitigates = mitigate and not isinstance(device, Simulator)
+        return cls(program, given_device, device, shots, is_unasked, mitigates, settings, seed)
 
     @property
     def has_exact_means(self) -> bool:
@@ -177,6 +192,9 @@ class _Call:
         """The plan and the job for the user's program, or for an earlier design of it."""
         device = self.device_for(program)
         labels = targets.labels_on(device, program)
+        if self.mitigates:
+            experiment = experiment_for(program, self.settings, labels, program.confidence)
+            return experiment.plan, experiment.job(self.seed, self.shots).plain
         if readout := readout_of(program):
             phase = PhasePlan.of(program, readout, self.settings, self.shots)
             return phase.series, PhaseJob.of(phase, labels, self.seed)
@@ -197,12 +215,13 @@ class _Call:
                 "seed": self.seed,
                 "device": targets.recorded_name(self.device),
                 "shots": None if took_means_for_exact else self.shots,
+                "mitigate": self.mitigates,
                 "steps": 1 if self.settings.provable else self.settings.steps,
             }
         )
 
         def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
-            if self.shots == "auto":
+            if self.shots == "auto" or self.mitigates:
                 return None  # The job has no shot table yet, so it could not repeat a batch.
             return repeats(saved, self.device_for(plan.whole), plan, job, tolerance)
 
@@ -230,6 +249,7 @@ def _estimate_energy(
     readout, name = readout_of(series.whole), targets.name_of(call.device)
     assert readout is not None
     plan = PhasePlan.of(series.whole, readout, call.settings, call.shots)
+    plan = plan.on_noisy_device() if targets.may_be_noisy(call.device) else plan
     runner = Runner(job, call.device, batch_size, executor, saved, progress)
     limits = PhaseRunner(plan, confidence, runner, budget, batch_size)
     if saved:
@@ -239,3 +259,27 @@ def _estimate_energy(
     signal = strategy.run()
     run = RunRecord(call.seed, name, job.asked_shots, runner.tapes, runner.shots)
     return conclude_energy(strategy.plan, signal, confidence, run)
+
+
+def _estimate_mitigated(
+    call: _Call,
+    confidence: float,
+    budget: Budget | int | None,
+    batch_size: int | None,
+    executor: Executor | DaskClient | None,
+    saved: Checkpoint | None,
+    progress: bool | None,
+) -> Estimates:
+    """The same steps through twirled and folded circuits, for a program of either kind."""
+    program = call.program if saved is None or saved.is_empty else call.resume(saved)[0].whole
+    labels = targets.labels_on(call.device, program)
+    experiment = experiment_for(program, call.settings, labels, confidence)
+    job = experiment.job(call.seed, call.shots)
+    runner = Runner(job, call.device, batch_size, executor, saved, progress)
+    mitigated = MitigatedRun(experiment, runner, budget, batch_size, saved)
+    if saved:
+        saved.bind(job, targets.recorded_name(call.device), designs.design_of(experiment.plan))
+
+    mitigated.run()
+    run = RunRecord(call.seed, targets.name_of(call.device), call.shots, runner.tapes, runner.shots)
+    return tabulated(conclude_mitigated(mitigated.experiment, mitigated.tallies, run))

@@ -1,0 +1,75 @@
+"""What a mitigated run would take on a machine, before anything runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation.experiment import Experiment
+from pl_rqsvt.mitigation.jobs import Order
+from pl_rqsvt.mitigation.orders import OrderRules, Use
+from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_orders
+
+_LATER_ROUNDS = (0.5, 0.15, 0.15)
+"""The usual shares of the predicted shots that follow the first round."""
+
+
+class NoisyForecast(NamedTuple):
+    """For an experiment that is ``under`` the machine's noise level."""
+
+    experiment: Experiment
+    shots: ShotsLike
+    allowed: Use
+
+    def orders(self, error_share: float = 1.0) -> list[Order]:
+        experiment, rules = self.experiment, OrderRules(self.shots, most_shots(None))
+        readout = probe.readout_order(rules, experiment.calibration_shots() / error_share**2)
+        orders = [readout, *probe.echo_orders(experiment, rules)]
+        if experiment.samples:
+            return orders + fixed_orders(experiment, rules)
+        if not experiment.plan.draws_nothing:
+            rules = replace(rules, correlation=DRAW_CORRELATION)
+        least, wanted = experiment.least_shots(), experiment.predicted_shots(error_share)
+        first = {key: max(FIRST_SHARE * shots, least[key]) for key, shots in wanted.items()}
+        orders += rules.orders(first)
+        for share in _LATER_ROUNDS:
+            share /= sum(_LATER_ROUNDS)
+            orders += rules.orders({key: share * (wanted[key] - own) for key, own in first.items()})
+        return orders
+
+    def fits(self, error_share: float = 1.0) -> bool:
+        return not self.experiment.is_lost and self.allowed.covers(self.orders(error_share))
+
+    @property
+    def best_error(self) -> float:
+        """The half-width that these circuits reach within the budget, if they reach any."""
+        program = self.experiment.plan.whole
+        if (share := _least(self.fits, 1.0, 1e4)) is None:
+            return math.inf
+        lasting = program.design_error or 0
+        return lasting + share * (program.error - min(lasting, program.error / 2))
+
+    @property
+    def needed_share_of_errors(self) -> float | None:
+        """By what factor the gates' errors would have to fall, or None if that would not do."""
+        noise = self.experiment.noise
+
+        def fits_if_lower_by(factor: float) -> bool:
+            quieter = self.experiment.under(noise._replace(decay=noise.decay / factor))
+            return self._replace(experiment=quieter).fits()
+
+        factor = _least(fits_if_lower_by, 1.0, 1e12)
+        return factor and 1 / factor
+
+
+def _least(holds: Callable[[float], bool], low: float, high: float) -> float | None:
+    """To 3 %, for a condition that holds from some number on."""
+    if not holds(high):
+        return None
+    while high > 1.03 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

@@ -1,0 +1,218 @@
+"""The tapes of a mitigated run. Its unit is a pair of twirls of one circuit.
+
+Each order has a range of circuit numbers of its own, so batches, executors and checkpoints serve
+it as they do any other job.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.external import compilers
+from pl_rqsvt.devices.external.routing import Placement
+from pl_rqsvt.devices.external.writer import CircuitWriter, writer_for
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.mitigation import twirling
+from pl_rqsvt.mitigation.scoring import Scoring
+from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.templates.gate_arrays import GateArrays
+
+_PAIRS_IN_AN_ORDER = 1 << 32
+
+
+class Setting(NamedTuple):
+    """One circuit that a mitigated run measures.
+
+    Attributes:
+        kind: The program's own circuit, an echo of a part of it, or the read-out alone.
+        member: Of a series, or the index of an energy's time.
+        basis: The observable's group, or 0 and 1 for a signal's real and imaginary part.
+        fold: The factor on the gates. For an echo, its CNOTs.
+    """
+
+    kind: Literal["signal", "echo", "readout"]
+    scale: int = 1
+    member: int = 0
+    basis: int = 0
+    fold: float = 1
+
+
+READOUT = Setting("readout")
+
+
+class Order(NamedTuple):
+    """Pairs of twirls to run, with ``shots`` for each of their two tapes."""
+
+    setting: Setting
+    pairs: int
+    shots: int
+
+    @property
+    def total_shots(self) -> int:
+        return 2 * self.pairs * self.shots
+
+    def to_record(self) -> list[Any]:
+        return [*self.setting, self.pairs, self.shots]
+
+    @classmethod
+    def from_record(cls, record: Sequence[Any]) -> "Order":
+        return cls(Setting(*record[:-2]), *record[-2:])
+
+
+@dataclass(frozen=True, eq=False)
+class MitigatedJob(Job):
+    """In a batch, a "circuit" is a pair of twirls.
+
+    Attributes:
+        plain: The job without mitigation, by which a file recognises the program.
+        given_shots: For each tape, or ``"auto"``.
+        by_member: The operations of each member.
+        endings: The gates that follow them, for each basis.
+        draws_nothing: Whether all the circuits of a member and a scale are the same.
+        placement: The qubits to route for, if the device has a coupling map.
+        orders: All that have been given so far.
+    """
+
+    plain: Job
+    given_shots: ShotsLike
+    by_member: Sequence[Sequence[Operator]]
+    endings: Sequence[Sequence[Operator]]
+    scoring: Scoring
+    draws_nothing: bool
+    placement: Placement | None = None
+    orders: tuple[Order, ...] = ()
+    _remembered: dict[Any, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plain: Job, shots: ShotsLike, **fields: Any) -> "MitigatedJob":
+        shared = (plain.operations, plain.observables, plain.steps, 1, plain.seed)
+        return cls(*shared, plain=plain, given_shots=shots, **fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is remembered is keyed by the identity of objects, and is large."""
+        return vars(self) | {"_remembered": {}}
+
+    def placed_on(self, device: Device, sample: Setting) -> "MitigatedJob":
+        compilers.require_restrainable(device)
+        placement = compilers.placement_on(device, self.observables.wires, self.circuit(sample))
+        return replace(self, placement=placement, _remembered={}) if placement else self
+
+    def growth_by_routing(self, sample: Setting) -> float:
+        """The factor on the CNOTs."""
+        if self.placement is None:
+            return 1.0
+        unrouted = replace(self, placement=None, _remembered={}).circuit(sample)
+        return self.circuit(sample).cnots / max(unrouted.cnots, 1)
+
+    def calibrated(self, factors: np.ndarray) -> "MitigatedJob":
+        return replace(self, scoring=self.scoring.calibrated(factors))
+
+    def with_orders(self, orders: Sequence[Order]) -> tuple["MitigatedJob", list[Batch]]:
+        """The job that knows these further orders, and the batch of each."""
+        batches = [
+            Batch(order.setting.scale, number * _PAIRS_IN_AN_ORDER, order.pairs)
+            for number, order in enumerate(orders, len(self.orders))
+        ]
+        return replace(self, orders=(*self.orders, *orders)), batches
+
+    def order_of(self, batch: Batch) -> Order:
+        return self.orders[batch.start // _PAIRS_IN_AN_ORDER]
+
+    @property
+    def is_mitigated(self) -> bool:
+        return True
+
+    @property
+    def tapes_per_circuit(self) -> int:
+        return 2
+
+    @property
+    def asked_shots(self) -> ShotsLike:
+        return self.given_shots
+
+    def shots_in(self, batch: Batch) -> int:
+        return 2 * batch.size * self.order_of(batch).shots
+
+    def record(self) -> dict[str, Any]:
+        return self.plain.record()
+
+    def sending(self, device: Device) -> AbstractContextManager[None]:
+        return compilers.restrained(device, self.observables.wires, self.placement)
+
+    def circuit(self, setting: Setting, draw: int = 0) -> GateArrays:
+        """The program's gates for a setting, routed but neither folded nor twirled."""
+        key = (setting.scale, setting.member, setting.basis)
+        if (gates := self._remembered.get(key)) is None:
+            written = self._writer(setting).write(draw)
+            gates = GateArrays.of([*written, *self.endings[setting.basis]], self.observables.wires)
+            gates = self.placement.routed(gates) if self.placement else gates
+            if self.draws_nothing:
+                self._remembered[key] = gates
+        return gates
+
+    def _writer(self, setting: Setting) -> CircuitWriter:
+        if (key := (setting.scale, setting.member)) not in self._remembered:
+            member = replace(self, operations=self.by_member[setting.member])
+            self._remembered[key] = writer_for(member.description(Batch(setting.scale, 0, 1)), None)
+        return self._remembered[key]
+
+    def twirls(self, batch: Batch) -> Iterator[GateArrays]:
+        """The gates of each of the batch's tapes."""
+        setting, width = self.order_of(batch).setting, len(self.observables.wires)
+        for key in self._keys(batch):
+            if setting.kind == "readout":
+                gates = GateArrays.of([], ())
+            elif setting.kind == "echo":
+                gates = twirling.echo(self.circuit(setting, key), int(setting.fold), width, key)
+            else:
+                gates = twirling.folded(self.circuit(setting, key), setting.fold, key)
+            for is_partner in (False, True):
+                yield twirling.twirled(gates, width, key, is_partner)
+
+    def _keys(self, batch: Batch) -> list[int]:
+        return [derive(self.seed, "twirl", batch.start + pair) for pair in range(batch.size)]
+
+    def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
+        wires, shots = self.observables.wires, self.order_of(batch).shots
+        all_wires = None if device is None else device.wires
+        maker = twirling.GateMaker(wires, compilers.takes_u3(device), device is None, all_wires)
+        maker = self._remembered.setdefault("maker", maker)
+        with qml.QueuingManager.stop_recording():
+            counts = [qml.counts(wires=wires)]
+        for gates in self.twirls(batch):
+            yield QuantumScript(maker.gates(gates), counts, shots=shots)
+
+    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+        """Over the pairs, each of which is the mean of its two tapes."""
+        setting, width = self.order_of(batch).setting, len(self.observables.wires)
+        twirls = [(key, is_partner) for key in self._keys(batch) for is_partner in (False, True)]
+        means, shot_covariance = [], np.zeros(())
+        for (key, is_partner), counts in zip(twirls, results, strict=True):
+            bits = np.array([[digit == "1" for digit in outcome] for outcome in counts], np.int64)
+            scores = self._scores(setting, bits ^ twirling.readout_flips(key, width, is_partner))
+            tallies = np.array(list(counts.values()), float)
+            shots = tallies.sum()
+            means.append(np.einsum("i,ijk->jk", tallies / shots, scores))
+            deviations = scores - means[-1]
+            scatter = np.einsum("i,irj,irk->rjk", tallies, deviations, deviations)
+            shot_covariance = shot_covariance + scatter / (shots * max(shots - 1, 1)) / 4
+        of_pairs = np.reshape(means, (batch.size, 2, -1, 2)).mean(axis=1)
+        return replace(Moments.of(of_pairs), shot_covariance=shot_covariance)
+
+    def _scores(self, setting: Setting, bits: np.ndarray) -> np.ndarray:
+        """An echo scores whether all bits are 0. The read-out scores that, then its factors."""
+        if setting.kind == "signal":
+            return self.scoring.scores(setting.basis, bits)
+        values = 1.0 - bits.any(axis=1, keepdims=True)
+        if setting.kind == "readout":
+            values = np.hstack([values, self.scoring.readout_scores(bits)])
+        return np.stack([values, np.ones_like(values)], axis=-1)

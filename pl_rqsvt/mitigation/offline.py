@@ -1,0 +1,79 @@
+"""A mitigated run with every circuit fixed in advance, as ``Circuits`` needs it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from pennylane.tape import QuantumScript
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation.experiment import Experiment
+from pl_rqsvt.mitigation.jobs import READOUT, Order
+from pl_rqsvt.mitigation.orders import OrderRules
+from pl_rqsvt.mitigation.report import conclude_mitigated
+from pl_rqsvt.mitigation.strategy import fixed_orders
+from pl_rqsvt.mitigation.tallies import Tallies
+from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.results.report import RunRecord
+
+
+class OfflineRun:
+    """The read-out's circuits come first, then the echoes, and then the program's.
+
+    Args:
+        record: The ``record`` of an earlier object, whose circuits this one makes again.
+    """
+
+    def __init__(
+        self, experiment: Experiment, seed: int, shots: ShotsLike, record: dict[str, Any] | None
+    ) -> None:
+        if record is None:
+            self._experiment = experiment = experiment.under(experiment.expected_noise)
+            rules = OrderRules(shots, most_shots(None))
+            readout = probe.readout_order(rules, experiment.calibration_shots())
+            orders = [
+                readout,
+                *probe.echo_orders(experiment, rules),
+                *fixed_orders(experiment, rules),
+            ]
+        else:
+            self._experiment = replace(experiment, folds=tuple(record["folds"]))
+            orders = [Order.from_record(each) for each in record["orders"]]
+            if record["shots"] != shots:
+                raise ValueError(f"design was made with shots={record['shots']!r}, got {shots!r}")
+            if not self._experiment.least_shots().keys() <= {each.setting for each in orders}:
+                raise ValueError(f"design was made with other scales, got {experiment.plan.scales}")
+        self.job, self.batches = experiment.job(seed, shots).with_orders(orders)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        orders = [order.to_record() for order in self.job.orders]
+        return {"shots": self.job.given_shots, "folds": self._experiment.folds, "orders": orders}
+
+    def combine(self, counts: Sequence[dict[str, int]], run: RunRecord) -> Estimates:
+        job, experiment, tallies, waiting = self.job, self._experiment, Tallies(), iter(counts)
+        width, is_calibrated = len(job.observables.wires), False
+        for order, batch in zip(job.orders, self.batches, strict=True):
+            if order.setting.kind == "signal" and not is_calibrated:
+                experiment = replace(experiment, noise=probe.noise_level(tallies, width, 1.0))
+                if experiment.is_lost:
+                    break
+                job, is_calibrated = job.calibrated(tallies[READOUT].value[1:, 0]), True
+            moments = job.moments_in(batch, list(islice(waiting, 2 * batch.size)), None)
+            tallies = tallies.plus([order], [moments])
+        return conclude_mitigated(experiment, tallies, run)
+
+
+def qasm_lines(tape: QuantumScript, width: int) -> Iterator[str]:
+    """OpenQASM 2 for a tape of U3, CNOT and barriers. PennyLane's export drops the barriers."""
+    yield from ("OPENQASM 2.0;", 'include "qelib1.inc";', f"qreg q[{width}];", f"creg c[{width}];")
+    for gate in tape.operations:
+        qubits = ",".join(f"q[{wire}]" for wire in gate.wires)
+        if gate.name == "U3":
+            yield f"u3({','.join(f'{angle:.15f}' for angle in gate.data)}) {qubits};"
+        else:
+            yield f"{'cx' if gate.name == 'CNOT' else 'barrier'} {qubits};"
+    yield from (f"measure q[{wire}] -> c[{wire}];" for wire in range(width))

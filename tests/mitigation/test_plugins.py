@@ -1,0 +1,73 @@
+import numpy as np
+import pennylane as qml
+import pytest
+import qiskit.qasm2
+import qiskit.quantum_info
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import noise
+from scipy import linalg
+
+import pl_rqsvt as rq
+
+TRIANGLE = qml.dot(
+    [1, 0.4, 0.3, 0.3],
+    [qml.X(0), qml.Y(0) @ qml.Y(1), qml.Z(1) @ qml.Z(2), qml.X(2) @ qml.Z(0)],
+)
+STATE = linalg.expm(-0.5j * qml.matrix(TRIANGLE, wire_order=range(3)))[:, 1]
+EXACT = (STATE.conj() @ qml.matrix(qml.Z(0), wire_order=range(3)) @ STATE).real
+FEW = {"mitigate": True, "seed": 1, "samples": 8, "shots": 500, "budget": 1000}
+LINE = [[k, k + 1] for k in range(4)]
+
+
+@pytest.fixture(scope="module")
+def program():
+    return rq.time_evolution(TRIANGLE, [0, 0, 1], qml.Z(0), 0.5, error=0.4, evolution="trotter")
+
+
+def is_right(result):
+    return abs(result.value - EXACT) < 4 * result.stderr + 0.02 < 0.3
+
+
+@pytest.mark.parametrize("name", ["qiskit.basicsim", "cirq.simulator", "braket.local.qubit"])
+def test_every_local_plugin_takes_mitigated_circuits(program, name):
+    assert is_right(rq.estimate(program, device=qml.device(name, wires=3), **FEW))
+
+
+def test_qiskits_transpiler_keeps_the_folds_and_its_options(program, monkeypatch):
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.01, 2), ["cx"])
+    device = qml.device(
+        "qiskit.aer", wires=3, noise_model=model, optimization_level=3, seed_simulator=1
+    )
+    sent, run = [], device.backend.run
+
+    def recording(circuits, **options):
+        sent.extend(each.count_ops().get("cx", 0) for each in circuits)
+        return run(circuits, **options)
+
+    monkeypatch.setattr(device.backend, "run", recording)
+    result = rq.estimate(program, device=device, **FEW)
+    longest = float(result.notes[-1].split(";")[0].split()[-1])
+    assert max(sent) == pytest.approx(longest * rq.resources(program).cnots, abs=2) and longest > 2
+    assert is_right(result) and device.transpile_args["optimization_level"] == 3
+
+
+def test_circuits_are_routed_before_they_are_twirled(program):
+    backend = GenericBackendV2(5, coupling_map=LINE + [pair[::-1] for pair in LINE], seed=1)
+    device = qml.device("qiskit.aer", wires=3, compile_backend=backend, seed_simulator=1)
+    assert is_right(rq.estimate(program, device=device, **FEW))
+    forecast = rq.resources(program, error_rates=backend)
+    assert forecast.cnots > 1.2 * rq.resources(program).cnots and forecast.signal_left < 1
+
+
+def test_qasm_keeps_its_cnots_through_a_full_optimisation(program):
+    circuits = rq.Circuits(program, samples=4, shots=100, mitigate=True, seed=1)
+    text, tape = list(circuits.qasm())[-1], list(circuits.tapes())[-1]
+    circuit = qiskit.qasm2.loads(text)
+    optimised = qiskit.transpile(circuit, basis_gates=["cx", "u"], optimization_level=3)
+    assert optimised.count_ops()["cx"] == sum(gate.name == "CNOT" for gate in tape.operations)
+
+    state = qiskit.quantum_info.Statevector(circuit.remove_final_measurements(inplace=False))
+    exact = qml.tape.QuantumScript(tape.operations, [qml.probs([2, 1, 0])])
+    (ours,) = qml.execute([exact], qml.device("default.qubit"))
+    assert np.allclose(state.probabilities(), ours)
