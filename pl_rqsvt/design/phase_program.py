@@ -162,7 +162,7 @@ def _redesigned(
     evolution: EvolutionLike,
 ) -> Program:
     """The program for another evolution, which takes other times as well."""
-    circuit, times, design_error = design(request._replace(evolution=evolution))
+    circuit, times, design_error, _ = design(request._replace(evolution=evolution))
     return changed(program, circuit=circuit, angles=times, design_error=design_error, designed=None)
 
 

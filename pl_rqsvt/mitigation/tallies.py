@@ -1,6 +1,6 @@
 """What a mitigated run has measured so far, for each of its settings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 

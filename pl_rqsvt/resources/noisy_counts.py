@@ -31,11 +31,13 @@ def unmitigated(
     """Nothing then bounds the noise, so the run is feasible only if there is next to none."""
     rates, routing = rates_for(machine, program)
     experiment = numbered_experiment(program, settings).under(NoiseLevel.of(rates, routing))
+    # Without twirls, no one-qubit gates are merged.
+    left = experiment.signal_left * (1 - rates.one_qubit_depolarising) ** counts.rotations
     widest = max(high - low for low, high in experiment.ranges())
     return replace(
         _routed(counts, routing),
-        signal_left=experiment.signal_left,
-        feasible=(1 - experiment.signal_left) * widest <= program.error / 2,
+        signal_left=left,
+        feasible=(1 - left) * widest <= program.error / 2,
         notes=(*counts.notes, "without mitigation, the interval will not cover the noise"),
     )
 

@@ -1,4 +1,4 @@
-"""A quicker way into Qiskit's local plugins, for tapes of U3, CNOT and barriers that measure counts.
+"""A quicker way into Qiskit's local plugins, for tapes of U3, CNOT and barriers with counts.
 
 The plugins build a whole Qiskit circuit for each gate, and parse each shot apart. For the thousand
 tapes of a mitigated run, that takes over ten times as long as the simulation.
