@@ -1,45 +1,86 @@
-"""One program on a plugin, within a budget, with a checkpoint, and as OpenQASM.
+"""
+H2 on a noisy machine
+=====================
 
-Needs the qiskit extra. Everything here runs on local simulators.
+The dissociation curve of H2 on a snapshot of IBM's Manila, raw and mitigated. Aer simulates the
+snapshot's gate errors, relaxation and read-out errors, so nothing leaves this computer.
+
+Needs the chem, plot and qiskit extras. With --quick it takes one point.
 """
 
-import tempfile
-from pathlib import Path
+import sys
+import warnings
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pennylane as qml
-from qiskit import qasm2
-from qiskit_aer import AerSimulator
+from pyscf import fci, gto, scf
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pl_rqsvt as rq
 
-# Keep it tiny: ⟨X⟩ is 0.6 in this ground state and 0 in the guess.
-program = rq.ground_state(-0.6 * qml.X(0) - 0.8 * qml.Z(0), [0], qml.X(0), error=0.5)
-settings = {"samples": 16, "shots": 200}
-print(rq.resources(program, **settings), "\n")
+backend = FakeManilaV2()
+device = qml.device(
+    "qiskit.aer",
+    wires=2,
+    noise_model=NoiseModel.from_backend(backend),
+    compile_backend=backend,
+)
+# A simulator needs no budget. Any other device is refused without one.
+run = {"device": device, "seed": 1, "budget": rq.Budget(shots=200_000)}
 
-with tempfile.TemporaryDirectory() as folder:
-    result = rq.estimate(
-        program,
-        device=qml.device("qiskit.aer", wires=len(program.wires), seed_simulator=1),
-        # A simulator needs no budget. Any other device is refused without one.
-        budget=rq.Budget(circuits=50, shots=10_000),
-        batch_size=8,  # Tapes in each job.
-        checkpoint=Path(folder, "run.jsonl"),  # The same call again would resume from here.
-        seed=1,
-        **settings,
-    )
-print(result, "\n")
-assert result.interval[0] < 0.6 < result.interval[1]
 
-# Or take the same circuits away, run them anywhere, and bring the counts back.
-circuits = rq.Circuits(program, seed=1, **settings)
-counts = [
-    AerSimulator()
-    .run(qasm2.loads(text), shots=200, seed_simulator=1000 * index)
-    .result()
-    .get_counts()
-    for index, text in enumerate(circuits.qasm())
-]
-offline = circuits.combine(counts, order="qiskit")
-print(offline)
-assert offline.interval[0] < 0.6 < offline.interval[1]
+def molecule(bond):
+    """Symmetries fix three of the four qubits, so one is left."""
+    return rq.taper(*rq.molecule(f"H 0 0 0; H 0 0 {bond}", "sto-3g"))
+
+
+def exact_energy(bond):
+    field = scf.RHF(gto.M(atom=f"H 0 0 0; H 0 0 {bond}", basis="sto-3g", verbose=0)).run()
+    return fci.FCI(field).kernel()[0]
+
+
+# %%
+# Ask first whether the machine can do it, and at what cost.
+
+program = rq.energy(*molecule(0.74), error=1.6e-3, error_rates=backend)
+print(rq.resources(program, error_rates=backend, budget=run["budget"]), "\n")
+
+# %%
+# The raw run filters the ground state out and measures H on it. Noise pulls that energy up, and
+# the result says that its interval does not cover this. The mitigated run reads the energy from
+# the ancilla's phase, which noise hardly moves, and measures what is left.
+
+bonds = [0.75] if "--quick" in sys.argv else [0.5, 0.75, 1.1, 1.5]
+raw, mitigated = [], []
+for bond in bonds:
+    filtered = rq.ground_state(*molecule(bond), error=0.01, evolution="trotter")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rq.RQSVTWarning)  # The result keeps them too.
+        raw.append(rq.estimate(filtered, shots="auto", **run))
+    program = rq.energy(*molecule(bond), error=1.6e-3, error_rates=backend)
+    mitigated.append(rq.estimate(program, mitigate=True, **run))
+print(raw[-1], mitigated[-1], sep="\n\n")
+
+exact = np.array([exact_energy(bond) for bond in bonds])
+assert all(result.converged for result in mitigated)
+assert np.abs([result.value for result in mitigated] - exact).max() < 3e-3
+
+# %%
+# The grey band is chemical accuracy. The lower axis is linear near zero and logarithmic beyond.
+
+figure, (top, bottom) = plt.subplots(2, sharex=True, layout="constrained")
+grid = np.linspace(0.45, 1.55, 23)
+top.plot(grid, [exact_energy(bond) for bond in grid], color="k", label="full CI")
+bottom.axhspan(-1.6, 1.6, color="0.92")
+for label, results, marker in (("raw", raw, "s"), ("mitigated", mitigated, "o")):
+    values = np.array([result.value for result in results])
+    widths = np.array([result.interval[1] for result in results]) - values
+    top.plot(bonds, values, marker, label=label)
+    bottom.errorbar(bonds, 1e3 * (values - exact), 1e3 * widths, fmt=marker, capsize=3)
+top.set(ylabel="energy (Ha)")
+top.legend()
+bottom.set_yscale("symlog", linthresh=3)
+bottom.set(xlabel="bond length (Å)", ylabel="error (mHa)")
+figure.savefig("hardware.png", dpi=100)

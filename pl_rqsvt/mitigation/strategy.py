@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external import compilers, plugins
 from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.mitigation import probe
@@ -237,11 +237,11 @@ class MitigatedRun:
 
     def _forecast(self, orders: list[Order]) -> Forecast:
         """A simulator's time for these orders, and for the few rounds that follow a first one."""
-        experiment, timer = self.experiment, Timer(self._runner.device, 1)
-        finest = int(np.argmax(experiment.plan.scales))
-        unfolded = timer.one_circuit(experiment.plan, experiment.plan.scales[finest])
-        cnots = sum(2 * each.pairs * self._cnots(each) for each in orders)
-        seconds = unfolded * cnots / max(experiment.cnots[finest].sum(), 1)
+        experiment, device = self.experiment, self._runner.device
+        # A twirled circuit has two one-qubit gates for each CNOT.
+        gates = 3 * sum(2 * each.pairs * self._cnots(each) for each in orders)
+        seconds = gates * Timer(device, 1).plugin_gate(experiment.plan)
+        seconds /= compilers.speed_up(device)
         return Forecast(experiment.plan.whole, seconds, _LATER_ROUNDS * seconds)
 
     def _cnots(self, order: Order) -> int:

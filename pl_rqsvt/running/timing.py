@@ -122,7 +122,7 @@ class Timer:
                 self._sectors[program] = _Sectors.of(program, self.device)
         return self._sectors[program]
 
-    def _plugin_gate(self, plan: Plan) -> float:
+    def plugin_gate(self, plan: Plan) -> float:
         """The seconds of one gate sent through PennyLane, or 0 on this library's simulators."""
         if isinstance(self.device, Simulator):
             return 0.0
@@ -145,12 +145,12 @@ class Timer:
         return self.tapes * (
             (fitted.READING_GATES + passes) * rotation_seconds(len(plan.program.wires))
             + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(len(plan.program.wires))
-            + fitted.READING_GATES * self._plugin_gate(plan)
+            + fitted.READING_GATES * self.plugin_gate(plan)
         )
 
     def _evolving(self, plan: Plan, scale: int) -> float:
         """The seconds to reach one circuit's final state."""
-        rotation, plugin_gate = rotation_seconds(len(plan.program.wires)), self._plugin_gate(plan)
+        rotation, plugin_gate = rotation_seconds(len(plan.program.wires)), self.plugin_gate(plan)
         sectors = self._sectors_of(plan)
         first = next(
             (piece.terms for piece, _ in plan.pieces if isinstance(piece, Evolution)), None

@@ -15,6 +15,11 @@ def takes_u3(device: Any) -> bool:
     return device is None or name_of(device).startswith(("qiskit.", "rqsvt."))
 
 
+def speed_up(device: Any) -> float:
+    """Roughly how much sooner a ``restrained`` device takes a gate than it otherwise would."""
+    return 10.0 if qiskit_tapes.is_plain_local_plugin(_plugin(device)) else 1.0
+
+
 def placement_on(
     device: Any, wires: Sequence[Hashable], sample: GateArrays
 ) -> routing.Placement | None:
