@@ -36,7 +36,7 @@ def read_hamiltonian(
 ) -> PauliSum:
     """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, a table, or a printed operator.
 
-    The format is told from the content; docs/hamiltonians.md describes each, with the size limits.
+    The format is told from the content; docs/files.md describes each, with the size limits.
     A file that is ambiguous or cut short raises :class:`FileFormatError`, with the line and cause.
 
     Args:

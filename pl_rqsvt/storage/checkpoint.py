@@ -1,4 +1,4 @@
-"""Finished batches on disk: JSON lines, appended as they arrive. See docs/scaling.md."""
+"""Finished batches on disk: JSON lines, appended as they arrive. See docs/formats.md."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The text of ``Circuits.design``: one line of JSON. See docs/scaling.md."""
+"""The text of ``Circuits.design``: one line of JSON. See docs/formats.md."""
 
 import json
 from typing import Any

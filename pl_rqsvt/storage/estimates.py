@@ -1,4 +1,4 @@
-"""The JSON form of an ``Estimate``. See docs/scaling.md."""
+"""The JSON form of an ``Estimate``. See docs/formats.md."""
 
 import json
 import math
