@@ -1,4 +1,9 @@
-"""A shallow ansatz and a short filter, trained together in one QNode on lightning."""
+"""
+Train an ansatz with a filter
+=============================
+
+A shallow ansatz and a short filter, trained together in one QNode on lightning.
+"""
 
 import numpy as np
 import pennylane as qml

@@ -1,4 +1,9 @@
-"""The direct method: singular values, no extrapolation, and why it takes two draws."""
+"""
+The direct method
+=================
+
+The direct method: singular values, no extrapolation, and why it takes two draws.
+"""
 
 import numpy as np
 import pennylane as qml

@@ -1,4 +1,9 @@
-"""Ground energies to chemical accuracy: LiH, and H2 by the paper's own method."""
+"""
+Ground energies
+===============
+
+Ground energies to chemical accuracy: LiH, and H2 by the paper's own method.
+"""
 
 import numpy as np
 import pennylane as qml

@@ -1,4 +1,8 @@
-"""Learn a chain's couplings from time series, by gradient descent through random circuits.
+"""
+Learn a Hamiltonian
+===================
+
+Learn a chain's couplings from time series, by gradient descent through random circuits.
 
 With --quick it takes fewer steps.
 """

@@ -1,4 +1,9 @@
-"""Expectation values in the solution of Ax = b."""
+"""
+Linear systems
+==============
+
+Expectation values in the solution of Ax = b.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Functions of a Hamiltonian: time evolution, a Gibbs weight and a step."""
+"""
+Matrix functions
+================
+
+Functions of a Hamiltonian: time evolution, a Gibbs weight and a step.
+"""
 
 import numpy as np
 import pennylane as qml

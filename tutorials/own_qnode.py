@@ -1,4 +1,9 @@
-"""Random operations in a QNode of your own, averaged, extrapolated and differentiated."""
+"""
+Your own QNode
+==============
+
+Random operations in a QNode of your own, averaged, extrapolated and differentiated.
+"""
 
 import numpy as np
 import pennylane as qml

@@ -1,4 +1,8 @@
-"""Relax water to its equilibrium shape, with energies and forces from the circuits.
+"""
+Relax a molecule
+================
+
+Relax water to its equilibrium shape, with energies and forces from the circuits.
 
 Needs the chem extra. The oxygen's 1s orbital is frozen, which leaves 12 qubits.
 """

@@ -1,4 +1,8 @@
-"""Make a short filter nearly as good as a long one, by gradient descent on the energy.
+"""
+Tune a filter
+=============
+
+Make a short filter nearly as good as a long one, by gradient descent on the energy.
 
 Needs the plot extra, and writes tuning.png.
 """
