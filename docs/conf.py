@@ -23,11 +23,8 @@ extensions = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-# Smart quotes would turn the dashes of an option such as --quick into one.
-smartquotes = False
 
 autodoc_typehints = "none"
-autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 add_module_names = False
 napoleon_use_ivar = True

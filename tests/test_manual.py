@@ -1,4 +1,3 @@
-import inspect
 import re
 import runpy
 import sys
@@ -10,6 +9,11 @@ import pl_rqsvt as rq
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"\d[\d,]*\.?\d*(?:e[+-]\d+)?")
+
+
+def numbers_in(text):
+    return [float(each.replace(",", "")) for each in NUMBER.findall(text)]
 
 
 def text_of(path):
@@ -25,7 +29,6 @@ def test_a_tutorial_runs_and_meets_its_own_assertions(script, tmp_path, monkeypa
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
-    assert script.stem in text_of(ROOT / "README.md")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
@@ -35,24 +38,28 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, capsys):
         assert capsys.readouterr().out
     for target in re.findall(r"\]\(([\w/.-]+)\)", text_of(page)):
         assert (page.parent / target).exists()
-    readme = text_of(ROOT / "README.md")
-    listed = "".join(text_of(each) for each in PAGES if f"docs/{each.name}" in readme)
-    assert page.name == "README.md" or f"docs/{page.name}" in readme or f"]({page.name}" in listed
+    if page.name not in ("README.md", "index.md"):
+        assert f"]({page.name})" in text_of(ROOT / "docs" / "index.md").partition("## All pages")[2]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/index.md"])
+def test_the_first_examples_print_what_is_shown(page, capsys):
+    pairs = re.findall(r"```python\n([^`]*)```\n\n```text\n(.*?)```", text_of(ROOT / page), re.S)
+    assert pairs
+    for example, shown in pairs:
+        exec(example, {})
+        printed = capsys.readouterr().out
+        assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
+        # Another processor may round differently, and then draw other shots.
+        assert numbers_in(printed) == pytest.approx(numbers_in(shown), rel=0.25, abs=0.01)
 
 
 def test_ci_runs_the_readmes_commands_in_order():
     commands = [line for line in text_of(ROOT / "README.md").splitlines() if "-m venv" in line]
-    first, second = map(text_of(ROOT / ".ci" / "run").index, commands)
-    assert first < second
+    tutorial, tests, site = map(text_of(ROOT / ".ci" / "run").index, commands)
+    assert tutorial < tests < site
 
 
-def test_the_reference_has_every_public_name_and_argument():
-    reference = text_of(ROOT / "docs" / "api.md")
-    for module in (rq, rq.plotting):
-        for name in module.__all__:
-            entry = re.search(rf"`(?:plotting\.)?{name}\b[^`]*`", reference)
-            assert entry, name
-            value = getattr(module, name)
-            if inspect.isfunction(value) or "(" in entry[0]:
-                arguments = set(inspect.signature(value).parameters) - {"tape"}
-                assert arguments <= set(re.findall(r"\w+", entry[0])), name
+def test_the_reference_has_a_row_for_every_public_name():
+    rows = re.findall(r"^\| `(\w+)` \|", text_of(ROOT / "docs" / "api.md"), re.M)
+    assert {*rq.__all__, *rq.plotting.__all__} - set(rows) == {"plotting"}

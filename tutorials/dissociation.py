@@ -4,7 +4,7 @@ A dissociation curve
 
 The dissociation curve of LiH, out to where Hartree-Fock is a poor guess.
 
-Needs the chem and plot extras, and writes dissociation.png. With --quick it takes three points.
+Needs the chem and plot extras, and writes dissociation.png. With ``--quick`` it takes three points.
 """
 
 import sys

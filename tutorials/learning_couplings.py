@@ -4,7 +4,7 @@ Learn a Hamiltonian
 
 Learn a chain's couplings from time series, by gradient descent through random circuits.
 
-With --quick it takes fewer steps.
+With ``--quick`` it takes fewer steps.
 """
 
 import sys

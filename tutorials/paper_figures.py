@@ -4,7 +4,7 @@ The paper's figures
 
 The numerical section of arXiv:2510.06851, regenerated.
 
-Needs the chem and plot extras, takes a few minutes, and writes paper_figures.png. With --quick it
+Needs the chem and plot extras, takes a few minutes, and writes paper_figures.png. With ``--quick`` it
 builds propane only and diagonalises chains of up to 12 spins, not 20.
 """
 

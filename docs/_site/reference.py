@@ -60,14 +60,19 @@ def add_entries(app: Sphinx, docname: str, source: list[str]) -> None:
     source[0] = "".join(sections)
 
 
-def escape_bars(
+def format_formulas(
     app: Sphinx, what: str, name: str, value: object, options: object, lines: list[str]
 ) -> None:
-    """The bars of |ψ⟩ and |c_k| would start a substitution in reStructuredText."""
+    """Sets ^{…} and _{…}, and escapes the bar of |ψ⟩, which would start a substitution."""
     for index, line in enumerate(lines):
         if line.startswith(">>>"):
             break
-        lines[index] = re.sub(r"(``.*?``)|\|", lambda found: found[1] or r"\|", line)
+        parts = re.split(r"(``.*?``)", line)
+        for position in range(0, len(parts), 2):
+            text = re.sub(r"\^\{([^{}]+)\}", r"\\ :sup:`\1`\\ ", parts[position])
+            text = re.sub(r"_\{([^{}]+)\}", r"\\ :sub:`\1`\\ ", text)
+            parts[position] = text.replace("|", r"\|")
+        lines[index] = "".join(parts)
 
 
 def link_names(app: Sphinx, doctree: nodes.document) -> None:
@@ -93,6 +98,6 @@ def qualify_names(app: Sphinx, doctree: nodes.document) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_entries)
-    app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("autodoc-process-docstring", format_formulas)
     app.connect("doctree-read", link_names)
     app.connect("doctree-read", qualify_names)

@@ -34,7 +34,7 @@ def gqsp_angles(coefficients: ArrayLike) -> np.ndarray:
 
     Args:
         coefficients: In ascending order, with |P| ≤ 1 on the unit circle. For
-            :class:`GQSPqDRIFT`, the 2d + 1 Laurent coefficients a_-d ... a_d.
+            :class:`GQSPqDRIFT`, the 2d + 1 Laurent coefficients a_{-d} ... a_d.
 
     Returns:
         Rows θ, φ, λ, shape ``(3, len(coefficients))``, as ``qml.GQSP`` takes them.
