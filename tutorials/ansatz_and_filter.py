@@ -12,10 +12,12 @@ from scipy.optimize import minimize
 
 import pl_rqsvt as rq
 
+# %%
 # An Ising chain near its critical field, where no product state is close to the ground state.
 H = rq.long_range_ising(4, field=1.0).to_pennylane()
 exact = np.linalg.eigvalsh(qml.matrix(H))[0]
 
+# %%
 # A filter of degree 2 is far too short for this guess. Training will make up for that.
 program = rq.ground_state(H, [0, 0, 0, 0], error=0.01, degree=2, evolution="trotter")
 kept = qml.Projector(list(program.postselect.values()), wires=list(program.postselect))
@@ -40,6 +42,7 @@ def circuit(turns, angles):
     return qml.expval(kept @ H), qml.expval(kept)
 
 
+# %%
 # Trotter draws nothing, so one circuit at each scale is enough.
 filtered = rq.extrapolate(circuit, scales=rq.resources(program).scales, samples=1)
 

@@ -10,7 +10,9 @@ import pennylane as qml
 
 import pl_rqsvt as rq
 
-# Not Hermitian, so GQSP cannot take it. For an odd f, A = Σ σ|u⟩⟨v| becomes Σ f(σ)|u⟩⟨v|.
+# %%
+# Not Hermitian, so GQSP cannot take it. For an odd f,
+# ``A = Σ σ|u⟩⟨v|`` becomes ``Σ f(σ)|u⟩⟨v|``.
 A = np.array([[1.0, 0.0], [1.0, 1.0]])
 state = np.array([0.6, 0.8])
 program = rq.matrix_function(np.sin, A, state, qml.Z(0), error=0.005, method="direct")
@@ -22,6 +24,7 @@ exact = transformed[0] ** 2 - transformed[1] ** 2
 print(f"{result}\nexact: {exact:.4f}\n")
 assert result.interval[0] < exact < result.interval[1]
 
+# %%
 # Underneath is RandomizedQSVT. Its mean E[U] is the circuit that is wanted, but measuring after one
 # draw gives E[U†OU], which is something else. Two draws that interfere give E[U]†·O·E[U].
 phases = [0.3, -0.7, 0.2]

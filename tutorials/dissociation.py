@@ -15,6 +15,8 @@ from pyscf import fci, gto, scf
 
 import pl_rqsvt as rq
 
+# %%
+# At each bond length, filter the Hartree-Fock state and compare with PySCF's full CI.
 bonds = [1.2, 1.6, 3.2] if "--quick" in sys.argv else np.linspace(1.0, 4.0, 16)
 rows = []
 for bond in bonds:
@@ -32,6 +34,8 @@ for bond in bonds:
     )
     assert result.converged and result.interval[0] < exact < result.interval[1]
 
+# %%
+# The guess gets worse as the bond stretches, and the estimate stays within chemical accuracy.
 values, widths, exact, hartree_fock = np.array(rows).T
 figure, (top, bottom) = plt.subplots(2, sharex=True, height_ratios=(2, 1), layout="constrained")
 top.plot(bonds, hartree_fock, ":", color="0.4", label="Hartree-Fock guess")

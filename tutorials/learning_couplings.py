@@ -20,6 +20,7 @@ OBSERVED = [qml.Y(0), qml.Y(1), qml.Y(2), qml.X(0), qml.X(2)]
 TRUE = np.array([0.9, -0.5, 0.7, 0.4, 0.6])
 TIMES = (0.4, 0.8, 1.2)
 
+# %%
 # The "experiment": every spin starts in 0, and evolves under the true Hamiltonian.
 matrix = qml.matrix(qml.dot(TRUE, WORDS), wire_order=range(3))
 states = [expm(-1j * matrix * time)[:, 0] for time in TIMES]
@@ -42,6 +43,7 @@ def misfit(couplings, seed):
     )
 
 
+# %%
 # A coupling may start at zero: its word is still drawn, so it has a gradient.
 couplings = qml.numpy.array([0.0, 0.0, 0.5, 0.5, 0.5])
 optimizer, steps = qml.AdamOptimizer(), 60 if "--quick" in sys.argv else 150

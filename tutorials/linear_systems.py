@@ -14,6 +14,7 @@ first_entry = np.diag([1.0, 0.0, 0.0])  # ⟨x|O|x⟩ = |x_0|² for the normalis
 definite = np.array([[3.0, 1.0, 0.0], [1.0, 2.0, 0.5], [0.0, 0.5, 2.0]])
 general = np.array([[2.0, 1.0, 0.0], [-0.5, 2.0, 1.0], [0.0, 0.0, -1.5]])
 
+# %%
 # A matrix that is not definite takes one more qubit and a longer path. rqsvt.mixed gives the mean
 # over all circuits at a cost that does not grow with their depth.
 for matrix, device in ((definite, "rqsvt.qubit"), (general, "rqsvt.mixed")):
@@ -24,6 +25,7 @@ for matrix, device in ((definite, "rqsvt.qubit"), (general, "rqsvt.mixed")):
     print(f"{len(program.wires)} qubits: {result}\n  exact: {exact:.4f}\n")
     assert abs(result.value - exact) < 0.02
 
+# %%
 # Depth grows with the square of the condition number. Ask before you run.
 for kappa in (4, 16, 64):
     program = rq.linear_system(definite, rhs, first_entry, error=0.02, condition_number=kappa)

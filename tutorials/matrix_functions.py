@@ -26,6 +26,7 @@ def show(title, f, observable, **settings):
     assert abs(result.value - exact) < 0.01
 
 
+# %%
 # f is in H's own units, and may be complex. The library fits it, scales it under 1 and scales back.
 show("Time evolution", lambda energy: np.exp(-1.5j * energy), qml.Z(0))
 show(
@@ -35,8 +36,10 @@ show(
     method="direct",
 )
 
-# With normalize=True the result is divided by ‖f(H)ψ‖², so a constant factor in f drops out.
+# %%
+# ``normalize=True`` divides the result by ‖f(H)ψ‖², so a constant factor in f drops out.
 show("A Gibbs weight", lambda energy: np.exp(-0.5 * energy), qml.X(0), normalize=True)
 
+# %%
 # A jump cannot be fitted, so say where the eigenvalues are. They are 3 ± 1.02 and 3 ± 1.41.
 show("The weight below 3", lambda energy: energy < 3, qml.I(0), spectrum=[(1.5, 2.0), (4.0, 4.5)])

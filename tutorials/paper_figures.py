@@ -4,8 +4,8 @@ The paper's figures
 
 The numerical section of arXiv:2510.06851, regenerated.
 
-Needs the chem and plot extras, takes a few minutes, and writes paper_figures.png. With ``--quick`` it
-builds propane only and diagonalises chains of up to 12 spins, not 20.
+Needs the chem and plot extras, takes a few minutes, and writes its figures as PNG files. With
+``--quick``, as on the site, it builds propane only and diagonalises up to 12 spins, not 20.
 """
 
 import sys
@@ -35,7 +35,6 @@ MOLECULES = {  # The authors' geometries in ångström, the basis, and the paper
         (301_718, 711.67),
     ),
 }
-figure, axes = plt.subplots(3, 3, figsize=(20, 12), layout="constrained")
 
 
 def hartree_fock_energy(hamiltonian, bits):
@@ -47,7 +46,9 @@ def hartree_fock_energy(hamiltonian, bits):
     )
 
 
-for column, name in enumerate(["propane"] if QUICK else MOLECULES):
+# %%
+# The molecules: depth against the error, and all gates against the overlap.
+for name in ["propane"] if QUICK else MOLECULES:
     geometry, basis, printed = MOLECULES[name]
     whole, guess = rq.molecule(geometry, basis)
     H = whole.truncate(ERROR * OVERLAP * GAP)
@@ -69,19 +70,23 @@ for column, name in enumerate(["propane"] if QUICK else MOLECULES):
     }
     print(f"depth over randomized QSVT's at error 1e-5: {ratios}")
 
+    figure, axes = plt.subplots(2, figsize=(9, 8), layout="constrained")
     errors, overlaps = np.geomspace(1e-5, 1e-1, 9), np.geomspace(1e-4, 0.5, 9)
     rq.plotting.plot_costs(
-        errors, [compare(error=each) for each in errors], xlabel="error ε", ax=axes[0, column]
+        errors, [compare(error=each) for each in errors], xlabel="error ε", ax=axes[0]
     )
     by_overlap = [compare(overlap=each) for each in overlaps]
     rq.plotting.plot_costs(
-        overlaps, by_overlap, xlabel="overlap γ", quantity="total_gates", ax=axes[1, column]
+        overlaps, by_overlap, xlabel="overlap γ", quantity="total_gates", ax=axes[1]
     )
-    for row in (0, 1):
-        axes[row, column].set_title(name)
+    figure.suptitle(name)
+    figure.savefig(f"paper_{name}.png")
 
+# %%
+# The spin chains: depth against their length, and the gap that those formulas assume.
+figure, axes = plt.subplots(3, figsize=(9, 12), layout="constrained")
 sizes = [10, 30, 100] if QUICK else [10, 30, 100, 300, 600]
-for column, (model, gap) in enumerate([(rq.long_range_ising, 3.0), (rq.hybrid_ising, 2.0)]):
+for row, (model, gap) in enumerate([(rq.long_range_ising, 3.0), (rq.hybrid_ising, 2.0)]):
     # The sum over nested commutators grows linearly with the chain, so two short ones fix it.
     sums = {
         p: [rq.commutator_prefactor(model(n), p) ** (p + 1) for n in (8, 10)] for p in (1, 2, 4)
@@ -96,8 +101,8 @@ for column, (model, gap) in enumerate([(rq.long_range_ising, 3.0), (rq.hybrid_is
             )
         )
     print(f"\n{model.__name__}({n}):\n{comparisons[-1]}")
-    rq.plotting.plot_costs(sizes, comparisons, xlabel="spins n", ax=axes[2, column])
-    axes[2, column].set_title(model.__name__)
+    rq.plotting.plot_costs(sizes, comparisons, xlabel="spins n", ax=axes[row])
+    axes[row].set_title(model.__name__)
 
 lengths = range(4, 13 if QUICK else 21, 2)
 gaps = [
@@ -108,11 +113,13 @@ print(
     "\ngap of the long-range chain:",
     {n: round(float(gap), 4) for n, gap in zip(lengths, gaps, strict=True)},
 )
-axes[2, 2].plot(lengths, gaps, "o-", label="sparse diagonalisation")
-axes[2, 2].axhline(2 * (3 - 1.2020569), color="k", ls=":", label="first order: 2(h - Jζ(3))")
-axes[2, 2].set(xlabel="spins n", ylabel="gap", title="long_range_ising", xticks=lengths)
-axes[2, 2].legend()
-figure.savefig("paper_figures.png", dpi=70)
+axes[2].plot(lengths, gaps, "o-", label="sparse diagonalisation")
+axes[2].axhline(2 * (3 - 1.2020569), color="k", ls=":", label="first order: 2(h - Jζ(3))")
+axes[2].set(xlabel="spins n", ylabel="gap", title="long_range_ising", xticks=lengths)
+axes[2].legend()
+figure.savefig("paper_chains.png")
 
-print(f"\nA linear system with λ = 5, L = 10,000 and κ = 20, at error {ERROR}:")
+# %%
+# The same comparison for a linear system.
+print(f"A linear system with λ = 5, L = 10,000 and κ = 20, at error {ERROR}:")
 print(rq.compare_linear_system(5, 10_000, condition_number=20, error=ERROR))

@@ -33,8 +33,11 @@ def energy_and_gradient(position):
     return energy, -2 * np.array(force) / BOHR  # Both hydrogens move.
 
 
+# %%
+# SciPy's optimiser moves the atoms. Each line of output is one run of the circuits.
 relaxed = minimize(energy_and_gradient, [0.8, 0.5], jac=True, method="SLSQP", tol=1e-6)
 
+# %%
 # PySCF's own gradient of the exact energy vanishes there too.
 field = scf.RHF(gto.M(atom=atoms(relaxed.x), basis="sto-3g", verbose=0)).run()
 largest = np.abs(mcscf.CASCI(field, 6, 8).run().Gradients().kernel()).max()

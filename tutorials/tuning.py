@@ -22,6 +22,7 @@ def guess():
         qml.RY(0.6, wire)
 
 
+# %%
 # A designed filter must damp the whole range that the guess reaches above the gap. A tuned one
 # need only damp the levels in it, each as far as its weight matters.
 designed = rq.ground_state(chain, guess, error=0.01)
@@ -33,11 +34,14 @@ for name, program in (("designed", designed), ("degree 3", short), ("tuned", tun
     print(f"{name:<10} energy error {error:.5f} at depth {depth:,}")
 assert rq.ideal(tuning.program) - exact < (rq.ideal(short) - exact) / 10
 
+# %%
 # The tuned program claims no bound on its polynomial: its interval covers its own exact value,
 # which for an energy lies above the true one.
 result = rq.estimate(tuning.program, seed=2)
 print(f"\n{result}\nexact: {exact:.4f}")
 
+# %%
+# The three filters, the course of the tuning, and the extrapolation of the last estimate.
 figure, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
 rq.plotting.plot_filter(designed, ax=axes[0], label="designed")
 rq.plotting.plot_filter(short, ax=axes[0], label="degree 3")
