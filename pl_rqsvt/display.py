@@ -27,7 +27,7 @@ class Table(NamedTuple):
         return "\n  ".join([self.caption, *lines, *self.notes])
 
     def html(self) -> str:
-        header = "".join(f"<th>{escape(cell)}</th>" for cell in self.header)
+        header = "".join(f"<th>{escape(cell.replace('+-', '±'))}</th>" for cell in self.header)
         rows = "".join(
             f"<tr><th {_LEFT}>{escape(label)}</th>"
             + "".join(f'<td style="text-align: right">{escape(cell)}</td>' for cell in cells)
@@ -64,7 +64,9 @@ class Drawing(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return f'<pre style="white-space: pre; line-height: 1.2">{escape(self)}</pre>'
+        # Jupyter's style sheet gives this element the page's font, in which wires do not line up.
+        style = "font-family: monospace; white-space: pre; line-height: 1.2"
+        return f'<pre style="{style}">{escape(self)}</pre>'
 
 
 def _number(value: float) -> str:
@@ -74,9 +76,15 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
-def with_half_width(value: float, interval: tuple[float, float]) -> tuple[str, str, str]:
-    """The value, the half-width and the interval, rounded where the half-width has two digits."""
+def with_half_width(
+    value: float, interval: tuple[float, float], finest: float = 0.0
+) -> tuple[str, str, str]:
+    """The value, the half-width and the interval, rounded where the half-width has two digits.
+
+    A half-width under ``finest`` gets no more decimals than that would.
+    """
     low, high = interval
     width = (high - low) / 2
-    digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
+    shown = max(width, finest)
+    digits = max(0, 1 - math.floor(math.log10(shown))) if 0 < shown < math.inf else 6
     return f"{value:.{digits}f}", f"{width:.{digits}f}", f"[{low:.{digits}f}, {high:.{digits}f}]"

@@ -28,7 +28,7 @@ RETURNED = {
 }
 MODULES = {
     **{name: "pl_rqsvt" for name in pl_rqsvt.__all__ if name != "plotting"},
-    **{name: "pl_rqsvt.plotting" for name in pl_rqsvt.plotting.__all__},
+    **dict.fromkeys(pl_rqsvt.plotting.__all__, "pl_rqsvt.plotting"),
     **{name: f"pl_rqsvt.{module}" for name, module in RETURNED.items()},
 }
 ROW = re.compile(r"^\| `(\w+)` \|(.*)", re.M)

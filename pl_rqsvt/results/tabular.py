@@ -86,7 +86,12 @@ def _table(rows: list[_Row]) -> Table:
     labels = [", ".join(map(str, keys)) for keys, _ in rows]
     estimates = [each for _, each in rows]
     cells = [
-        [label, *with_half_width(each.value, each.interval), "yes" if each.converged else "NO"]
+        # A row that is exact, as at time 0, would otherwise widen the table by a dozen decimals.
+        [
+            label,
+            *with_half_width(each.value, each.interval, finest=each.error / 100),
+            "yes" if each.converged else "NO",
+        ]
         for label, each in zip(labels, estimates, strict=True)
     ]
     if len(cells) > _MOST_ROWS:
