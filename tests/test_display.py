@@ -44,6 +44,14 @@ def test_a_drawing_shows_as_it_prints():
     assert ElementTree.fromstring(drawing._repr_html_()).text == drawing
 
 
+def test_an_exact_row_does_not_widen_a_table():
+    program = rq.time_evolution(
+        TWO_SPINS, [0, 0], qml.Z(0), [0, 1], error=0.05, evolution="trotter"
+    )
+    _, start, later = cells(rq.estimate(program))
+    assert float(start[1]) == 1 and len(start[1]) <= len(later[1]) + 2
+
+
 def test_a_dict_prints_a_row_each_and_shared_notes_once():
     program = ground_state(OBSERVABLES)
     results = rq.estimate(program)

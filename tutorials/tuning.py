@@ -42,7 +42,7 @@ print(f"\n{result}\nexact: {exact:.4f}")
 
 # %%
 # The three filters, the course of the tuning, and the extrapolation of the last estimate.
-figure, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
+figure, axes = plt.subplots(3, figsize=(8, 11), layout="constrained")
 rq.plotting.plot_filter(designed, ax=axes[0], label="designed")
 rq.plotting.plot_filter(short, ax=axes[0], label="degree 3")
 rq.plotting.plot_filter(tuning.program, ax=axes[0], label="degree 3, tuned")
