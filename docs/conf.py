@@ -28,6 +28,7 @@ autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 add_module_names = False
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

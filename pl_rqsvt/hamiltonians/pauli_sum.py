@@ -47,6 +47,7 @@ class PauliSum:
         hermitian: With ``False``, coefficients may be complex.
 
     Attributes:
+        wires: In the order of a label's letters.
         offset: The identity's coefficient.
         one_norm: λ = Σ|c_k|, without the identity. ``len()`` leaves it out too.
         discarded: The one-norm that :meth:`truncate` has removed.

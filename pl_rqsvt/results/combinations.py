@@ -91,6 +91,9 @@ class Combination(Uncertain):
     errors that are bounds.
 
     Attributes:
+        value: The same combination of their values.
+        notes: Those of the estimates.
+        warnings: Likewise.
         confidence: The least of the estimates'.
         converged: Whether they all have.
     """

@@ -28,6 +28,8 @@ class Estimate(Uncertain):
         design_error: The program's bound for its polynomial and truncation, or ``None``.
         noise_error: What mitigation may have left of the device's noise. It is ``None`` where there
             may be noise that the interval does not cover.
+        error: What was asked for.
+        confidence: The share of runs whose interval should hold the answer.
         converged: Whether the half-width is at most ``error`` and every check passed.
         warnings: Why not.
         success_probability: The extrapolated ⟨Π⟩.
@@ -121,13 +123,16 @@ class Estimate(Uncertain):
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Estimate":
+        """The estimate that :meth:`to_json` gave this text for."""
         return cls(**estimates.from_json(text, [field.name for field in fields(cls)]))
 
     def save(self, path: PathLike) -> None:
+        """Write the JSON to a file."""
         Path(path).write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: PathLike) -> "Estimate":
+        """Read a file that :meth:`save` wrote."""
         return cls.from_json(Path(path).read_bytes())
 
 

@@ -46,7 +46,8 @@ class Circuits:
 
     They are the ones that :func:`estimate` runs with the same arguments. To combine their counts
     later, make the object again with the same arguments. Pass the ``design`` of the first, and a
-    later release of the library will still make the very same circuits.
+    later release of the library will still make the very same circuits. ``len()`` counts the tapes,
+    and ``seed`` holds the seed that was used.
 
     Args:
         samples: Random circuits at each scale. Each gives one tape for each commuting group.
