@@ -6,7 +6,7 @@ import numpy as np
 
 from pl_rqsvt.design.ground_level import GroundLevel, Tolerance
 from pl_rqsvt.design.interior_promises import InteriorPromises
-from pl_rqsvt.design.level_counting import uncounted_notes
+from pl_rqsvt.design.level_counting import told_apart, uncounted_notes
 from pl_rqsvt.design.lower_levels import sector_notes, spin_sector_notes
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.total_spin import spin_name, spin_notes
@@ -27,10 +27,12 @@ def level_notes(
     notes = spin_notes(dict(promises.spins))
     if request.picked_for is None:
         uncounted = uncounted_notes(wanted.peaks, wanted.counted, wanted.place)
-        if request.level == 0 and request.spin is None and not uncounted:
+        # Where between encloses several levels, the answer is not for the lowest of them.
+        is_lowest = request.level == 0 and not (request.between and promises.cluster.width)
+        if is_lowest and request.spin is None and not uncounted:
             ground = GroundLevel(wanted.candidates, Tolerance(0.0, True), known.operator.one_norm)
             notes = tuple(dict.fromkeys(sector_notes(known, ground, means_own_sector) + notes))
-        elif request.level == 0 and request.spin is not None and not means_own_sector:
+        elif is_lowest and request.spin is not None and not means_own_sector:
             notes += spin_sector_notes(known, request.spin, wanted.peak.low)
         notes = (_occupied_note(known, wanted, request.spin), *notes, *uncounted)
     notes += _cluster_notes(promises, request)
@@ -44,8 +46,9 @@ def level_notes(
 
 def _occupied_note(known: SpectralWeights, wanted: WantedLevel, spin: int | None) -> str:
     """Lists the counted levels around the wanted one, so that the user can see which is which."""
-    rows = []
-    for number, index in list(enumerate(wanted.counted))[: wanted.place + 2][-_MOST_LISTED:]:
+    rows, listed = [], list(enumerate(wanted.counted))[: wanted.place + 2][-_MOST_LISTED:]
+    energies = told_apart(*(known.offset + wanted.peaks[index].low for _, index in listed))
+    for (number, index), energy in zip(listed, energies, strict=True):
         peak = wanted.peaks[index]
         is_own = wanted.within(peak.low, peak.high)
         if not wanted.levels.is_converged[is_own].all():
@@ -53,7 +56,7 @@ def _occupied_note(known: SpectralWeights, wanted: WantedLevel, spin: int | None
         weights = np.bincount(wanted.levels.spins[is_own], wanted.levels.weights[is_own])
         names = [spin_name(each) for each in np.flatnonzero(weights > 1e-6 * peak.weight).tolist()]
         kind = f"{' and '.join(names)}, " if wanted.has_spins and spin is None else ""
-        rows.append(f"{number} at {known.offset + peak.low:.6g} ({kind}weight {peak.weight:.2g})")
+        rows.append(f"{number} at {energy} ({kind}weight {peak.weight:.2g})")
     which = "levels" if spin is None else f"levels of spin={spin}"
     return f"by diagonalisation, the guess occupies the {which} {', '.join(rows)}"
 

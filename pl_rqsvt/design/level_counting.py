@@ -1,7 +1,10 @@
 """Numbers the levels that a guess occupies, for the ``level`` of ``energy`` and ``eigenstate``."""
 
+import math
 import warnings
 from typing import NamedTuple
+
+import numpy as np
 
 from pl_rqsvt.design.ground_level import LEAST_WEIGHT
 from pl_rqsvt.errors import SectorWarning
@@ -17,6 +20,21 @@ class Peak(NamedTuple):
     weight: float
     levels: int
     """How many distinct levels in it have enough weight to count."""
+
+
+def told_apart(*energies: float) -> list[str]:
+    """The energies as text, with six digits, or with more where unequal ones would look alike.
+
+    >>> told_apart(-107.4385012, -107.4385437, -1.5)
+    ['-107.438501', '-107.438544', '-1.5']
+    """
+    distinct = np.unique([each for each in energies if math.isfinite(each)])
+    digits = 6
+    if len(distinct) > 1:
+        # The least difference shows with two digits.
+        leading, least = np.floor(np.log10([np.abs(distinct).max(), np.diff(distinct).min()]))
+        digits = int(np.clip(leading - least + 2, 6, 16))
+    return [f"{each:.{digits}g}" for each in energies]
 
 
 def peaks_of(found: Levels, widest: float, degenerate: float = 0.0) -> list[Peak]:

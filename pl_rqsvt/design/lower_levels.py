@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel
+from pl_rqsvt.design.level_counting import told_apart
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.total_spin import spin_name, spin_notes, spin_operator, spin_weights, squared
 from pl_rqsvt.errors import SectorWarning
@@ -49,10 +50,11 @@ def sector_notes(
         if len(weights.sector) == 1 << weights.groups.qubits:
             return spin_notes(spins)
         return (note if is_searched else f"{note}; no other was searched", *spin_notes(spins))
-    lower = f"a lower level, at {weights.offset + lowest:.6g}, lies outside the guess"
+    missed, own = told_apart(weights.offset + lowest, weights.offset + ground.energy)
+    lower = f"a lower level, at {missed}, lies outside the guess"
     if not (guess_sector_only or is_higher_spin):
         warnings.warn(
-            f"{lower}. The result will be for {weights.offset + ground.energy:.6g}, the lowest "
+            f"{lower}. The result will be for {own}, the lowest "
             f'that the guess occupies{of_its_spin}. Pass sector="guess" if you mean that, or else '
             "another guess",
             SectorWarning,
@@ -73,12 +75,15 @@ def _warned_of_spin(
     weights: SpectralWeights, spin: int, energy: float, of_spin: float, of_all: float
 ) -> tuple[str]:
     name, offset = spin_name(spin), weights.offset
-    note = f"a lower {name}, at {offset + of_spin:.6g}, lies outside the guess"
-    if of_all < of_spin - 100 * DEGENERATE * weights.operator.one_norm:
-        note += f", and so does a level of another spin or charge, at {offset + of_all:.6g}"
+    if of_all >= of_spin - 100 * DEGENERATE * weights.operator.one_norm:
+        of_all = of_spin
+    own, missed, lowest = told_apart(offset + energy, offset + of_spin, offset + of_all)
+    note = f"a lower {name}, at {missed}, lies outside the guess"
+    if of_all < of_spin:
+        note += f", and so does a level of another spin or charge, at {lowest}"
     finds_it = f", or eigenstate(hamiltonian, None, level=0, spin={spin}) for the lowest {name}"
     warnings.warn(
-        f"{note}. The result will be for {offset + energy:.6g}, the lowest {name} that the guess "
+        f"{note}. The result will be for {own}, the lowest {name} that the guess "
         f'occupies. Pass sector="guess" if you mean that. Otherwise take another guess'
         f"{finds_it if _has_declared_charge(weights) else ''}",
         SectorWarning,

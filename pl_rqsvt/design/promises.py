@@ -13,6 +13,7 @@ import numpy as np
 
 from pl_rqsvt import checks
 from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel, Tolerance
+from pl_rqsvt.design.level_counting import told_apart
 from pl_rqsvt.design.lower_levels import sector_notes
 from pl_rqsvt.design.spectral_weights import (
     MOST_DENSE_QUBITS,
@@ -354,10 +355,10 @@ def _from_levels(
     """The promises from the computed levels. Refuses a gap or a threshold that is false."""
     offset = weights.offset
     if (edges := _gap_edges(ground, given, offset)) is None:
+        lowest, following = told_apart(offset + ground.energy, offset + ground.next)
         raise ValueError(
             f"{given.stated('gap', 'threshold')} contradicts the spectrum: the lowest level that "
-            f"the guess occupies is {offset + ground.energy:.6g}, and the next is "
-            f"{offset + ground.next:.6g}"
+            f"the guess occupies is {lowest}, and the next is {following}"
         )
     below, above = edges
     true_overlap = min(math.sqrt(ground.weight), 1.0)

@@ -213,3 +213,10 @@ def test_the_interval_covers_slices_that_shift_levels_out_of_their_notches():
         operator(terms), guess, qml.X(0), level=2, error=1.8e-3, evolution="trotter"
     )
     assert_answers(rq.estimate(program), mean(word("XII"), np.linalg.eigh(dense(terms))[1][:, 2]))
+
+
+def test_enclosed_levels_are_not_described_as_the_lowest_one():
+    hamiltonian, _ = rq.molecule("H 0 0 0; H 0 0 1.4", "sto-3g")
+    program = rq.eigenstate(hamiltonian, [1, 0, 0, 1], level=0, between=(-0.9, -0.3), error=0.01)
+    (spin,) = [note for note in program.notes if "⟨S²⟩" in note]
+    assert "mixture of a singlet and a triplet" in spin

@@ -51,3 +51,9 @@ def test_a_lower_level_with_the_same_electrons_and_spin_is_named():
 def test_a_lower_level_of_higher_spin_is_only_noted():
     program = rq.ground_state(*rq.molecule("N 0 0 0; H 0 0 1.04", "sto-3g", frozen=1), error=0.01)
     assert "a lower level, at -54.28" in str(program)
+
+
+def test_close_levels_are_named_with_enough_digits():
+    hamiltonian = 1e-4 * (qml.Z(0) + qml.X(1)) - 1000 * qml.I(0)
+    with pytest.warns(rq.SectorWarning, match=r"at -1000\.0002, .* will be for -1000,"):
+        rq.ground_state(hamiltonian, [0, 0], error=1e-6)
