@@ -136,6 +136,31 @@ def fit_density_matrices():
     refit("Seconds, density matrices", observations, names)
 
 
+def fit_describing(device):
+    """On few qubits, a long series or a long filter takes hardly any time but Python's."""
+    chain = rq.PauliSum(rq.long_range_ising(3))
+    near = rq.PauliSum(qml.Z(0) + 0.01 * qml.X(1) + 0.003 * qml.Z(0) @ qml.Z(1))
+    ground = rq.ground_state(chain, [0] * 3, error=0.01, evolution="trotter")
+    words = rq.PauliSum(np.random.default_rng(0).normal(size=(8, 8)), hermitian=False)
+    even, settings = np.linspace(0, 5, 60), {"error": 0.01, "evolution": "trotter"}
+    programs = [
+        rq.time_evolution(chain, [0] * 3, qml.Z(0), even, **settings),
+        rq.correlation(chain, ground, qml.X(0), qml.X(0), even, **settings),
+        rq.correlation(chain, ground, qml.X(0), words, even, **settings),
+        rq.ground_state(near, [1, 0], qml.X(1), **settings),
+    ]
+
+    def observe(program):
+        plan, start = plan_of(program), time.process_time()
+        rq.estimate(program, device=device, scales=plan.scales)
+        seconds = time.process_time() - start
+        return Observation(partial(Timer(device, 1).describing, plan, len(plan.scales)), seconds)
+
+    observe(programs[1])  # This loads the compiled code.
+    names = ["DESCRIBING_SECONDS", "DESCRIBING_SECONDS_PER_GATE", "LOWERING_SECONDS_PER_GATE"]
+    refit("Seconds, describing circuits", list(map(observe, programs)), names)
+
+
 def fit_plugins():
     cases = [("lightning.qubit", sites, 1000, 4) for sites in (3, 5, 7)]  # Sent as matrices.
     cases += [("lightning.qubit", sites, 100, 1) for sites in (10, 14, 18)]
@@ -153,5 +178,6 @@ def main():
     fit_state_vectors(device)
     fit_fragments(device)
     fit_sectors(device)
+    fit_describing(device)
     fit_density_matrices()
     fit_plugins()

@@ -167,6 +167,13 @@ SECTOR_GATE_SECONDS_PER_STATE = 1e-9
 SECTOR_READING_SWEEPS = 4
 """Reading one tape's exact result in a sector takes as long as this many steps of every group."""
 
+DESCRIBING_SECONDS = 2e-3
+"""Python takes this long for each scale and each circuit of a series, plus a time for each gate."""
+DESCRIBING_SECONDS_PER_GATE = 1e-5
+"""That time for each gate, with the repeated layers of a polynomial counted once."""
+LOWERING_SECONDS_PER_GATE = 2e-4
+"""Translating one gate for the simulator, which circuits that share their starts do once."""
+
 MIXED_PRODUCT_SECONDS = 1e-5
 """One product with a density matrix takes this long, plus a time for each entry and term."""
 MIXED_SECONDS_PER_ENTRY = 3e-10

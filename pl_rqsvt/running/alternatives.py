@@ -42,7 +42,7 @@ class Option(NamedTuple):
             counts = predicted_circuits(phase, self.program.confidence)
             return Timer(self.timer.device, len(phase.times)).phase_circuits(phase, counts)
         plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
-        return self.timer.whole_run(plan)
+        return self.timer.whole_run(plan) + self.timer.describing(plan, len(plan.scales))
 
 
 Timed = list[tuple[float, Option]]

@@ -93,6 +93,8 @@ class RunLimits:
             if not plan.variance_model and later < _ROUGH_OVERESTIMATE * LONG_RUN_SECONDS:
                 later = 0.0  # The pilot will tell.
         seconds = self._seconds(plan, np.array(counts, float))
+        describing = self._timer.describing(plan, int(np.count_nonzero(counts)))
+        seconds, later = seconds + describing, later and later + describing
         advice = partial(faster_ways, plan, self._timer, partial(self._seconds_with, plan))
         self._runner.forecast = Forecast(plan.whole, seconds, later, advice)
 

@@ -59,7 +59,7 @@ class Notice:
         self._announced = spent + ahead
         _say(
             f"{opening} {duration(ahead)}.",
-            _EIGENSTATE * is_needless,
+            _EIGENSTATE if is_needless else "",
             stage.advice(ahead) if stage.advice else "",
             "Pass progress=False to hide this.",
         )

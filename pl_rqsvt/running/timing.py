@@ -23,7 +23,7 @@ from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.sector.machine_code import fragment_seconds
 from pl_rqsvt.devices.sector.stages import Stages
-from pl_rqsvt.devices.shared_starts import chains
+from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.measurement.allocation import predicted_samples
@@ -64,6 +64,7 @@ class Timer:
         self.device, self.tapes = device, tapes
         self._sectors: dict[Program, _Sectors] = {}
         self._series_costs: dict[tuple[Program, int | None], float] = {}
+        self._chains: dict[tuple[Program, int | None], list[list[SlicedCircuit]]] = {}
 
     def whole_run(self, plan: Plan) -> float:
         """The seconds of a whole estimate, with its pilot."""
@@ -84,6 +85,20 @@ class Timer:
         if self.evolves_once(plan):
             return sum(self._evolving(plan, scale) + n * self._reading(plan) for scale, n in pairs)
         return float(sum(count * self.one_circuit(plan, scale) for scale, count in pairs))
+
+    def describing(self, plan: Plan, scales: int) -> float:
+        """Python's seconds to describe the circuits of so many scales to our own simulators.
+
+        It outweighs the rest for a long series or a long filter on few qubits. Only notices count
+        it, since the choice of scales and batches has to stay as stored files have it.
+        """
+        if not isinstance(self.device, Simulator):
+            return 0.0
+        circuits = len(plan.members) or 1
+        passes = circuits - sum(len(chain) - 1 for chain in self._chains_of(plan))
+        each = fitted.DESCRIBING_SECONDS + fitted.DESCRIBING_SECONDS_PER_GATE * len(plan.pieces)
+        gates = sum(count for _, count in plan.pieces)
+        return scales * (circuits * each + passes * gates * fitted.LOWERING_SECONDS_PER_GATE)
 
     def evolves_once(self, plan: Plan) -> bool:
         """Whether a batch takes all its shots from one final state."""
@@ -180,18 +195,26 @@ class Timer:
 
     def _series_cost(self, plan: Plan) -> float:
         """As ``Plan.series_cost``, but slices that circuits share count once."""
-        if not (plan.members and plan.is_deterministic and isinstance(self.device, QubitDevice)):
+        if not self._may_share(plan):
             return plan.series_cost
         if (key := (plan.whole, plan.steps)) not in self._series_costs:
-            shared = chains([[piece for piece, _ in each.pieces] for each in plan.members])
             depths = [max(each.depth(1), 1) for each in plan.members]
             saved = sum(
                 depths[circuit.member] - getattr(circuit.remainder, "steps", 0)
-                for chain in shared
+                for chain in self._chains_of(plan)
                 for circuit in chain[:-1]
             )
             self._series_costs[key] = (sum(depths) - saved) / max(depths)
         return self._series_costs[key]
+
+    def _may_share(self, plan: Plan) -> bool:
+        return bool(plan.members) and plan.is_deterministic and isinstance(self.device, QubitDevice)
+
+    def _chains_of(self, plan: Plan) -> list[list[SlicedCircuit]]:
+        if (key := (plan.whole, plan.steps)) not in self._chains:
+            members = plan.members if self._may_share(plan) else ()
+            self._chains[key] = chains([[piece for piece, _ in each.pieces] for each in members])
+        return self._chains[key]
 
 
 def _amplitudes(qubits: int) -> float:

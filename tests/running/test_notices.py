@@ -117,3 +117,14 @@ def test_a_guess_that_is_an_eigenstate_is_said_to_be_one_at_once(said):
     lowest, second = np.linalg.eigh(chain.sparse_matrix().toarray())[1].T[:2]
     assert "already" in repr(rq.ground_state(chain, lowest, error=1e-8))
     assert "already" not in repr(rq.ground_state(chain, lowest + 1e-4 * second, error=1e-8))
+
+
+def test_a_series_on_few_qubits_is_forecast_by_its_length(said, monkeypatch):
+    # Its gates take a hundredth of this time, and Python takes longer than it.
+    monkeypatch.setattr(notices, "LONG_RUN_SECONDS", 0.1)
+    few, many = (
+        rq.correlation(qml.X(0) + qml.Z(0), [0], qml.X(0), qml.Z(0), np.arange(count), error=0.01)
+        for count in (3, 100)
+    )
+    assert not said(rq.estimate, few)
+    assert "will take roughly" in said(rq.estimate, many)
