@@ -124,8 +124,13 @@ def _initial_energy(problem: CorrelationProblem, tolerated_motion: float) -> _In
                 "state must be a level of hamiltonian, up to a constant, got a program for "
                 f"{problem.filtered.info.hamiltonian.paulis!r}; correlation takes any state"
             )
-        low, high = problem.filtered.energies
-        return _InitialEnergy((low + shift, high + shift))
+        (low, high), spread = problem.filtered.energies, problem.filtered.spread
+        if spread > tolerated_motion:
+            raise ValueError(
+                f"state must be one level, got a program that passes several within {spread:.2g} "
+                "of each other; narrow its between or gap. correlation takes any state"
+            )
+        return _InitialEnergy((low + shift, high + shift), spread)
     if not state.is_pure:
         amplitudes = state.amplitudes(system)
         product = terms.with_offset(0.0).sparse_matrix(system) @ amplitudes @ amplitudes.conj().T

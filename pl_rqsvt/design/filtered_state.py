@@ -6,6 +6,7 @@ r times that state's trace distance from the level.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,6 +24,7 @@ from pl_rqsvt.design.ground_level import DEGENERATE
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.design.state_info import GroundStateInfo, StateInfo
+from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
@@ -91,6 +93,17 @@ class FilteredState:
     def energies(self) -> tuple[float, float]:
         """An interval that holds the level, and no other that the guess occupies."""
         return self.info.promises.ground_bounds
+
+    @property
+    def spread(self) -> float:
+        """How far apart the levels lie that the filter passes as one."""
+        if not self.info.promises.cluster.width:
+            return 0.0
+        # Levels that were merged only for an energy's sake are parted by the new design.
+        with warnings.catch_warnings(action="ignore", category=RQSVTWarning):
+            circuit = self._designed_for(_LARGEST_DISTANCE)[0].circuit
+        assert isinstance(circuit, DesignedCircuit) and isinstance(circuit.info, GroundStateInfo)
+        return circuit.info.promises.cluster.width
 
     def shift_to(self, terms: Terms) -> float | None:
         """The constant by which ``terms`` exceed the state's Hamiltonian, if that is all."""

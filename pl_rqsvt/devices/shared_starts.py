@@ -84,9 +84,13 @@ def _start_alike(left: SlicedCircuit, right: SlicedCircuit) -> bool:
     return (
         math.isclose(left.sweep_time, right.sweep_time, rel_tol=_SAME_LENGTH)
         and _act_alike(left.slices, right.slices)
-        and len(left.opening) == len(right.opening)
-        and all(map(_is_same_gate, left.opening, right.opening))
+        and are_same_gates(left.opening, right.opening)
     )
+
+
+def are_same_gates(left: Sequence[Operator], right: Sequence[Operator]) -> bool:
+    """Whether two lists of operations are equal, apart from what they may draw."""
+    return len(left) == len(right) and all(map(_is_same_gate, left, right))
 
 
 def _act_alike(left: PartialEvolution, right: PartialEvolution) -> bool:

@@ -1,7 +1,7 @@
 """The verb ``ideal``, which simulates a program classically with exact evolutions."""
 
-from itertools import groupby
-from typing import Any
+from itertools import groupby, takewhile
+from typing import Any, cast
 
 import numpy as np
 from pennylane.operation import Operator
@@ -17,6 +17,7 @@ from pl_rqsvt.devices.mixtures import with_simple_mixture
 from pl_rqsvt.devices.qubit import QubitDevice, initial_state
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.states import SectorStates
+from pl_rqsvt.devices.shared_starts import are_same_gates
 from pl_rqsvt.devices.states import (
     MeanState,
     PureStates,
@@ -47,7 +48,8 @@ def ideal(program: Program) -> Any:
     -1.4142
     """
     require_program(program)
-    values = [value for each in members(program) for value in _values(each)]
+    simulation = _Simulation(program)
+    values = [value for each in members(program) for value in _values(each, simulation)]
     if readout := readout_of(program):
         return exact_energy(readout, program.angles, np.reshape(values, (-1, 2)))
     if sums := FrequencySums.of(program):
@@ -55,13 +57,52 @@ def ideal(program: Program) -> Any:
     return arranged(program, values)
 
 
-def _values(program: Program) -> list[float]:
+class _Simulation:
+    """Runs the circuits of a series in turn, going on from the last state where it can.
+
+    It can if they open with the same gates, such as a filter, and then evolve under one
+    Hamiltonian. Only the difference of their times is then left to do.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._register, self._qubits = padded_register(program.wires), len(program.wires)
+        self._last: tuple[list[Operator], list[Evolution], PureStates] | None = None
+
+    def final_state(self, described: list[Operator]) -> States:
+        ending = cast(list[Evolution], list(takewhile(_is_plain_evolution, described[::-1])))
+        opening = described[: len(described) - len(ending)]
+        state = self._continued(opening, ending) or _final_state(
+            [_with_endless_steps(each) for each in primitives(described)],
+            self._register,
+            self._qubits,
+        )
+        self._last = (opening, ending, state) if isinstance(state, PureStates) else None
+        return state
+
+    def _continued(self, opening: list[Operator], ending: list[Evolution]) -> States | None:
+        if self._last is None or not ending:
+            return None
+        last_opening, last_ending, state = self._last
+        kinds = {(each.terms, each.modifiers._replace(circuit=0)) for each in ending + last_ending}
+        if len(kinds) > 1 or not are_same_gates(opening, last_opening):
+            return None
+        time = sum(each.time for each in ending) - sum(each.time for each in last_ending)
+        nodes = lower([_with_endless_steps(ending[0].with_data([time]))])
+        return PureStates(_in_whole_space(nodes, state.rows[0], self._register), self._register)
+
+
+def _is_plain_evolution(operation: Operator) -> bool:
+    """Whether it becomes e^{iHt} for a constant H."""
+    is_exact = isinstance(operation, Evolution) and not isinstance(operation, FixedSteps)
+    return is_exact and len(operation.data) == 1
+
+
+def _values(program: Program, simulation: _Simulation) -> list[float]:
     """The value of each observable, for a program of one circuit."""
     plan, register = Plan.unscaled(program, Schedule()), padded_register(program.wires)
     job = make_job(plan, {wire: wire for wire in program.wires}, 0)
     described = with_simple_mixture(job.description(Batch(1, 0, 1)), averages=True)
-    operations = [_with_endless_steps(each) for each in primitives(described)]
-    state = _final_state(operations, register, len(program.wires))
+    state = simulation.final_state(list(described))
     *numerators, success = (
         state.expectation(observable_action(each, register))[0]
         for each in job.observables.projected

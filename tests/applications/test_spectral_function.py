@@ -1,5 +1,7 @@
 """Lorentzian lines from one set of circuits, against sums over dense eigenvectors."""
 
+import importlib
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -98,3 +100,19 @@ def test_what_has_no_spectral_function_is_refused():
         lines(broadening=1e-5)
     with pytest.raises(ValueError, match="frequencies must be a real number"):
         lines(frequencies=[1j])
+
+
+def test_a_program_that_passes_several_levels_is_refused():
+    between = LEVELS[1] - 0.01, LEVELS[2] + 0.01
+    both = rq.eigenstate(operator(TERMS), np.full(4, 0.5), level=1, between=between, error=0.01)
+    with pytest.raises(ValueError, match="state must be one level"):
+        lines(both)
+
+
+def test_the_ideal_lines_run_the_filter_once(monkeypatch):
+    verb, starts = importlib.import_module("pl_rqsvt.verbs.ideal"), []
+    start = verb.initial_state
+    monkeypatch.setattr(verb, "initial_state", lambda *given: starts.append(1) or start(*given))
+    program = lines(error=1e-3)
+    assert rq.ideal(program) == pytest.approx(exact(VECTORS[:, 0]), abs=program.design_error)
+    assert len(starts) <= 2 < len(program.angles)

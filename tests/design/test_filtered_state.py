@@ -184,3 +184,24 @@ def test_what_cannot_be_composed_is_refused():
         rq.matrix_function(
             np.cos, hamiltonian, state, qml.Z(0), error=0.1, normalize=True, amplify=True
         )
+
+
+def correlated(state, times=TIMES):
+    return rq.correlation(operator(BEFORE), state, qml.FermiC(0), qml.FermiA(1), times, error=0.05)
+
+
+def quenched(state, times=TIMES):
+    return quench(state, times, error=0.05)
+
+
+@pytest.mark.parametrize("build", [correlated, quenched])
+def test_half_a_checkpoint_resumes_and_refuses_another_state(build, tmp_path):
+    settings = {"shots": "auto", "checkpoint": (path := tmp_path / "run.jsonl")}
+    first = rq.estimate(build(ground()), seed=3, **settings)
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[: len(lines) // 2 + 1]))
+    excited = rq.eigenstate(operator(BEFORE), [0, 0, 0], level=1, error=0.5, evolution="trotter")
+    for other in (build(excited), build(ground((0, 1, 0))), build(ground(), TIMES[:2])):
+        with pytest.raises(ValueError, match="another program"):
+            rq.estimate(other, **settings)
+    assert rq.estimate(build(ground()), **settings) == first
