@@ -85,6 +85,7 @@ def eigenstate(
     most_pairs = CHEAP_PAIRS if is_trusting else MOST_PAIRS
     known = SpectralWeights(terms, state, system, most_pairs, diagonalise)
     promises, wanted = interior_promises(known, problem, request, error, most_pairs)
+    problem.require_valid_at(promises.ground_bounds)
     if wanted is not None:
         notes += level_notes(known, wanted, request, promises, sector is not None)
     if promises.penalty:

@@ -94,7 +94,8 @@ def ground_state(
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
-    terms, state, measured, system, is_energy = converted(hamiltonian, guess, observable, wires)
+    given_problem = converted(hamiltonian, guess, observable, wires)
+    terms, state, measured, system, is_energy = given_problem
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
 
     # Check the promises, and compute the missing ones. Those are worth a larger sector.
@@ -111,6 +112,7 @@ def ground_state(
         means_own_sector=sector is not None,
         unseen=unseen,
     )
+    given_problem.require_valid_at(promises.ground_bounds)
 
     # Design a filter that meets the error budget.
     budget = FilterBudget(promises, error, value_range, is_energy, discarded, unseen or 0.0)

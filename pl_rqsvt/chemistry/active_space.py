@@ -51,6 +51,7 @@ class ActiveSpace(NamedTuple):
         optimised: Which energy a CASSCF solver has made stationary in these orbitals, if any.
         is_relativistic: Whether the one-electron integrals are those of spin-free X2C.
         density_fitting: The arguments of PySCF's ``density_fit``, if that was used.
+        energy: That which the CASSCF solver reached.
     """
 
     system: Mole
@@ -61,6 +62,7 @@ class ActiveSpace(NamedTuple):
     optimised: Literal["one state", "average", "in part"] | None = None
     is_relativistic: bool = False
     density_fitting: dict[str, object] | None = None
+    energy: float | None = None
 
     def projected(self, matrix: np.ndarray) -> tuple[complex, np.ndarray]:
         """A one-body operator in the atomic basis, as its frozen part and its active matrix."""

@@ -17,6 +17,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.chemistry import orbitals
 from pl_rqsvt.chemistry.active_space import ActiveSpace, Integrals, Mole, Solver
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.hamiltonians.validity import Validity, restricted
 
 _STEP = 1e-3
 """In bohr. The difference is off by about its square."""
@@ -38,8 +39,12 @@ def force_operators(space: ActiveSpace) -> list[PauliSum]:
     by_atom = np.reshape(slopes, (-1, 3, len(_flattened(space.integrals))))
     # Moving all atoms together changes nothing, which gives the last atom's force.
     forces = np.vstack([*-by_atom, by_atom.sum(axis=0)])
-    size = space.active.shape[1]
-    return [_operator(force * (np.abs(force) > _NOISE), size) for force in forces]
+    functions, size = space.active.shape
+    operators = [_operator(force * (np.abs(force) > _NOISE), size) for force in forces]
+    if space.energy is None or size == functions:
+        return operators
+    # The orbitals' response was left out, and only the optimised state's energy has none.
+    return [restricted(each, Validity(frozenset([space.energy]))) for each in operators]
 
 
 def _flattened(integrals: Integrals) -> np.ndarray:

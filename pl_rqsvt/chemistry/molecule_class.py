@@ -68,7 +68,7 @@ class Molecule(_Pair):
 
         Their means in an eigenstate are minus the slopes of its energy, with the motion of the
         basis and the response of frozen and empty orbitals. In CASSCF orbitals, that holds for the
-        state which they were optimised for.
+        state which they were optimised for, and any other level is refused.
         """
         return list(self._forces)
 

@@ -1,6 +1,8 @@
 """Molecules from the user's own PySCF objects, in exactly their orbitals."""
 
+import copy
 import warnings
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -19,6 +21,7 @@ from pl_rqsvt.chemistry.molecule_class import Molecule, in_space
 from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
 
@@ -74,7 +77,8 @@ def _from_mean_field(mean_field: Solver, frozen: int, active: int | None) -> Mol
     chosen = chosen_orbitals(occupations, frozen, active)
     if len(chosen) - frozen < len(occupations):
         _warn_unless_converged(mean_field)
-    guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in (0, 1)]
+    places = (1, 0) if mean_field.mol.spin < 0 else (0, 1)  # Which spin the open shells have.
+    guess = [int(count > place) for count in occupations[chosen[frozen:]] for place in places]
     cas = checks.optional("pyscf.mcscf", "chem").CASCI(
         mean_field, len(chosen) - frozen, (sum(guess[::2]), sum(guess[1::2])), ncore=frozen
     )
@@ -113,8 +117,11 @@ def _hamiltonian_and_space(cas: Solver, coefficients: np.ndarray) -> tuple[Pauli
         _optimised(cas),
         getattr(mean_field, "with_x2c", None) is not None,
         None if fitting is None else {"auxbasis": fitting.auxbasis},
+        float(cas.e_tot) if _optimised(cas) == "one state" else None,
     )
-    return with_electrons(integrals.operator(), ci_vectors.cas_electrons(cas)), space
+    hamiltonian = with_electrons(integrals.operator(), ci_vectors.cas_electrons(cas))
+    # Like any molecule's, its last digits differ between runs. No older release built it otherwise.
+    return descended_from(partial(copy.copy, hamiltonian), copy.copy(hamiltonian)), space
 
 
 def _optimised(cas: Solver) -> Literal["one state", "average", "in part"] | None:

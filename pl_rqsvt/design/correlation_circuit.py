@@ -32,6 +32,7 @@ from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.validity import validity_of
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.templates.gates import basic_gates
@@ -70,6 +71,13 @@ class CorrelationProblem:
         for name, operator in operators.items():
             if several.is_several(operator):
                 raise TypeError(f"{name} must be one operator, got {checks.brief(operator)}")
+        # If either operator keeps the symmetries, the other's dropped words have the mean 0.
+        if all(validity_of(each).lacks_words for each in operators.values()):
+            raise ValueError(
+                f"{' or '.join(operators)} must keep the symmetries that taper used, got "
+                f"{checks.brief(list(operators.values())[-1])}, which has lost the words that "
+                "reach other sectors; use the hamiltonian and the operators untapered"
+            )
         given = {k: align_cirq_qubits(k, each, hamiltonian) for k, each in operators.items()}
         layout = inputs.Layout.of(hamiltonian, terms.wires, list(given.values()), wires)
         prepared = filtered.guess if filtered else layout.state("state", state)

@@ -135,7 +135,15 @@ class Layout:
         observable = several.converted(
             observable, lambda each: align_cirq_qubits("observable", each, operator)
         )
-        return cls(_system_wires(operator_wires, observable, wires), operator_wires, observable)
+        system = _system_wires(operator_wires, observable, wires)
+        if wires is None and isinstance(operator, PauliSum) and operator.untapered:
+            original = operator.untapered.hamiltonian.wires
+            if gone := [wire for wire in system if wire in original and wire not in operator_wires]:
+                raise ValueError(
+                    f"the observable must be tapered along with the hamiltonian, got one on wire "
+                    f"{gone[0]!r}, which is gone; call taper(hamiltonian, guess, observable)"
+                )
+        return cls(system, operator_wires, observable)
 
     def state(self, name: str, state: StateLike, size: int | None = None) -> Preparation:
         """The gates that prepare a state. A vector of length ``size`` is padded."""

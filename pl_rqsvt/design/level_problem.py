@@ -9,6 +9,10 @@ from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.hamiltonians.validity import validity_of
+
+_SAME_ENERGY = 1e-5
+"""In hartree. A converged CASSCF's energy is far closer than this to its Hamiltonian's level."""
 
 
 class LevelProblem(NamedTuple):
@@ -19,6 +23,18 @@ class LevelProblem(NamedTuple):
     measured: Measured
     system: Wires
     is_energy: bool
+
+    def require_valid_at(self, bounds: tuple[float, float]) -> None:
+        """Refuses an observable that holds only in a level outside these bounds."""
+        (low, high), slack = bounds, _SAME_ENERGY + self.terms.paulis.discarded
+        for energy in {e for each in self.measured.each for e in validity_of(each).energies}:
+            if not low - slack <= energy <= high + slack:
+                raise ValueError(
+                    "observable holds forces in CASSCF orbitals, which are right only in the state "
+                    f"that those were optimised for, at {energy:.8g} Ha; got a level from "
+                    f"{low:.8g} to {high:.8g}. Optimise the orbitals for this level, or use CASCI "
+                    "in Hartree-Fock orbitals"
+                )
 
 
 def converted(

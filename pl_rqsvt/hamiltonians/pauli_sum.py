@@ -19,6 +19,7 @@ from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order, t
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.input_types import ConvertibleOperator, WiresLike
 from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
+from pl_rqsvt.hamiltonians.validity import keeps_validity
 from pl_rqsvt.hamiltonians.words import Words
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
@@ -92,6 +93,7 @@ class PauliSum:
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
     @inherited
+    @keeps_validity
     def __add__(self, other: "AnyOperator | complex") -> "PauliSum":
         if isinstance(other, Number):
             offset = (self.offset + checks.finite_array("a summand", other)).item()
@@ -111,6 +113,7 @@ class PauliSum:
         return with_electrons(total, self.electrons if is_within else None)
 
     @inherited
+    @keeps_validity
     def __mul__(self, factor: complex) -> "PauliSum":
         if not isinstance(factor, Number):
             return NotImplemented
@@ -177,6 +180,7 @@ class PauliSum:
         return matrices.matrix_of_masks(np.append(x, 0), np.append(z, 0), values, len(order))
 
     @inherited
+    @keeps_validity
     def truncate(self, budget: float) -> "PauliSum":
         """Drop the smallest terms whose magnitudes add up to at most ``budget``.
 
@@ -309,6 +313,7 @@ def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> Pau
 
 
 @inherited
+@keeps_validity
 def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
     """The same operator written on ``wires``, which must include its own."""
     if missing := [wire for wire in operator.wires if wire not in wires]:

@@ -18,6 +18,7 @@ from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.lineage import inherited
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words, with_identity
 from pl_rqsvt.hamiltonians.states import SparseState
+from pl_rqsvt.hamiltonians.validity import Validity, keeps_validity, restricted
 from pl_rqsvt.hamiltonians.words import Words
 
 # Coefficients that a symmetry makes equal agree only to the digits that they were computed with.
@@ -43,10 +44,13 @@ class Removal(NamedTuple):
         """Whether g flips the qubit. τ is Z if it does, and X if it does not."""
         return bool(self._has_bit(self.symmetry.x)[0])
 
+    def commutes_with(self, paulis: Words) -> np.ndarray:
+        clashes = words.count(paulis.x & self.symmetry.z) + words.count(paulis.z & self.symmetry.x)
+        return clashes % 2 == 0
+
     def of_words(self, paulis: Words) -> Words:
         """The words that commute with g, without the qubit. Equal ones are not merged."""
-        clashes = words.count(paulis.x & self.symmetry.z) + words.count(paulis.z & self.symmetry.x)
-        kept = paulis.take(clashes % 2 == 0)
+        kept = paulis.take(self.commutes_with(paulis))
         rows = self._has_bit(kept.x if self._flips else kept.z)
         x, z, values = words.joined(
             [kept.take(~rows), words.product(kept.take(rows), self.symmetry)]
@@ -84,15 +88,19 @@ def kept_places(chosen: Sequence[Removal], qubits: int) -> np.ndarray:
 
 
 @inherited
+@keeps_validity
 def tapered(operator: PauliSum, chosen: Sequence[Removal]) -> PauliSum:
     """The operator on the qubits that stay, which become the wires 0, 1, 2 and so on."""
     paulis, qubits = with_identity(operator), len(operator.wires)
+    dropped = 0.0
     for removal in chosen:
+        dropped += np.abs(paulis.coefficients[~removal.commutes_with(paulis)]).sum()
         paulis = _merged(removal.of_words(paulis))
     kept = kept_places(chosen, qubits)
     x, z = (words.pack(words.unpack(packed, qubits)[:, kept]) for packed in (paulis.x, paulis.z))
     left = Words(x, z, paulis.coefficients)
-    return from_words("operator", left, Wires(range(len(kept))), discarded=operator.discarded)
+    small = from_words("operator", left, Wires(range(len(kept))), discarded=operator.discarded)
+    return restricted(small, Validity(lacks_words=bool(dropped > _CANCELLED * operator.one_norm)))
 
 
 def _after_the_first(paulis: Words) -> Words:

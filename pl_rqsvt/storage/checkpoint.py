@@ -118,9 +118,9 @@ class Checkpoint:
             if (saved := self._header.get(key, own)) != own:
                 raise self.refusal(f"{key} ({saved}, and now {own})")
 
-    def refusal(self, other: str) -> ValueError:
+    def refusal(self, other: str, advice: str = "") -> ValueError:
         return ValueError(
-            f"checkpoint {self.path} was written for another {other}; it is untouched"
+            f"checkpoint {self.path} was written for another {other}; it is untouched{advice}"
         )
 
     def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:

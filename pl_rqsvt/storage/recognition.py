@@ -128,6 +128,14 @@ def _reads_counts(stored: Stored, job: Job, current: Fingerprint) -> bool:
     return True
 
 
+def refusal_advice(program: Program) -> str:
+    """A sentence for a program that was not recognised, if its cause may be hard to see."""
+    return has_a_molecule(program) * (
+        ". If the molecule is from a PySCF object, each run of that can turn degenerate orbitals "
+        "and flip signs; set the first run's mo_coeff again, or pickle the Molecule"
+    )
+
+
 def has_a_molecule(program: Program) -> bool:
     """Whether any operator is a molecule's, whose digits vary more between machines."""
     operators = Fingerprint(program.outline(), program.wires).operators

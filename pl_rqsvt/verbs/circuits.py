@@ -35,7 +35,7 @@ from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
-from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised
+from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
 
 _EARLIER = "earlier"
@@ -116,7 +116,10 @@ class Circuits:
         if record:
             found = recognised(program, Stored(record["program"], record["design"], True), build)
             if found is None:
-                raise ValueError("design must be of this program's circuits, got another program's")
+                raise ValueError(
+                    "design must be of this program's circuits, got another program's"
+                    + refusal_advice(program)
+                )
             self._adopt(*found)
             self._require_the_same(record, **self._identity())
         else:

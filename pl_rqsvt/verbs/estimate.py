@@ -37,7 +37,7 @@ from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage import designs, unasked_shots
 from pl_rqsvt.storage.checkpoint import Checkpoint
-from pl_rqsvt.storage.recognition import recognised
+from pl_rqsvt.storage.recognition import recognised, refusal_advice
 from pl_rqsvt.storage.replay import repeats
 
 
@@ -226,7 +226,7 @@ class _Call:
             return repeats(saved, self.device_for(plan.whole), plan, job, tolerance)
 
         if (found := recognised(self.program, saved.stored, self.build, replay)) is None:
-            raise saved.refusal("program")
+            raise saved.refusal("program", refusal_advice(self.program))
         plan, job = found
         if took_means_for_exact:
             plan = unasked_shots.resumed(saved, plan, self.build(plan.whole)[0], self.device)

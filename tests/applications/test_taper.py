@@ -177,3 +177,27 @@ def test_the_bound_for_truncation_sees_a_close_level_in_a_removed_sector():
     )
     assert abs(rq.ideal(program) - exact) <= program.design_error
     assert program.design_error >= 1e-4 / 0.02
+
+
+PARITY_KEEPING = qml.X(0) @ qml.X(1) + 0.5 * qml.Z(0) + 0.2 * qml.Z(1)
+
+
+def test_an_observable_that_was_left_untapered_is_refused():
+    small, guess = rq.taper(PARITY_KEEPING, [1, 0])
+    with pytest.raises(ValueError, match=r"must be tapered along .* wire 1"):
+        rq.ground_state(small, guess, qml.Z(1), error=0.01)
+    with pytest.raises(ValueError, match="must be tapered along"):
+        rq.time_evolution(small, guess, [qml.Z(0), qml.Z(1)], 1.0, error=0.01)
+
+
+def test_a_correlation_needs_one_operator_that_kept_its_words():
+    whole, mixed = qml.Z(1), qml.Z(0) + qml.X(0)
+    small, guess, (kept, cut) = rq.taper(PARITY_KEEPING, [1, 0], [whole, mixed])
+    with pytest.raises(ValueError, match="operator must keep the symmetries that taper used"):
+        rq.spectral_function(small, guess, 2 * (cut - 0.3), [0, 1], broadening=1, error=0.1)
+    with pytest.raises(ValueError, match="a or b must keep the symmetries"):
+        rq.correlation(small, guess, cut, kept + cut, 1.0, error=0.1)
+    hamiltonian, a, b = (qml.matrix(each, [0, 1]) for each in (PARITY_KEEPING, mixed, whole))
+    forward = oracles.evolution(hamiltonian, 1.0)
+    found = rq.estimate(rq.correlation(small, guess, cut, kept, 1.0, error=1e-3))
+    oracles.assert_answers(found["real"], (forward @ a @ forward.conj().T @ b)[2, 2].real)

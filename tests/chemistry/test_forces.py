@@ -116,3 +116,21 @@ def test_forces_that_would_be_wrong_are_refused(make, message):
     found = rq.molecule(make(scf.RHF(system(LIH)).run()))
     with pytest.raises(ValueError, match=message):
         _ = found.forces
+
+
+def test_forces_in_casscf_orbitals_are_refused_in_another_level():
+    def optimised_for(root):
+        cas = mcscf.CASSCF(scf.RHF(system("H 0 0 0; H 0 0 1.2", "6-31g")).run(), 2, 2)
+        return rq.molecule(cas.state_specific_(root).run())
+
+    ground, triplet = optimised_for(0), optimised_for(1)
+    refusal = {"expected_exception": ValueError, "match": "only in the state that those were"}
+    stretch = ground.forces[5] - ground.forces[2]
+    with pytest.raises(**refusal):
+        rq.eigenstate(ground.hamiltonian, None, stretch, level=0, spin=2, error=0.01)
+    with pytest.raises(**refusal):
+        rq.eigenstate(*rq.taper(*ground, ground.forces), level=1, error=0.01)
+    with pytest.raises(**refusal):
+        rq.ground_state(triplet.hamiltonian, [1, 1, 0, 0], triplet.forces, error=0.01)
+    rq.ground_state(*rq.taper(*ground, stretch), error=0.01)
+    rq.eigenstate(triplet.hamiltonian, None, triplet.forces, level=0, spin=2, error=0.01)

@@ -1,6 +1,9 @@
 """Molecules from PySCF's objects, against those objects' own energies."""
 
+import pickle
+
 import numpy as np
+import pennylane as qml
 import pytest
 from pyscf import ao2mo, ci, fci, gto, mcscf, scf
 
@@ -113,3 +116,32 @@ def test_orbitals_that_have_not_converged_give_a_warning_if_they_matter():
 def test_what_cannot_be_taken_is_named(make, settings, message):
     with pytest.raises((TypeError, ValueError), match=message):
         rq.molecule(make(system("H 0 0 0; H 0 0 0.74")), **settings)
+
+
+def test_a_negative_spin_keeps_its_sign():
+    field = scf.ROHF(system("H 0 0 0; H 0 0 1; H 0 0 2", spin=-1)).run()
+    found = rq.molecule(field)
+    assert (sum(found.guess[::2]), sum(found.guess[1::2])) == field.mol.nelec == (1, 2)
+    assert lowest(found) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-6)
+
+
+def test_a_checkpoint_outlasts_rounding_and_explains_turned_orbitals(tmp_path):
+    field = scf.RHF(system(LIH)).run()
+    first = field.mo_coeff.copy()
+
+    def run(molecule):
+        hamiltonian = molecule.hamiltonian.truncate(0.05)
+        program = rq.time_evolution(hamiltonian, molecule.guess, qml.Z(2), 0.1, error=0.1)
+        return rq.estimate(program, seed=1, checkpoint=tmp_path / "run.jsonl").value
+
+    saved = pickle.dumps(rq.molecule(field, frozen=1))
+    value = run(pickle.loads(saved))
+    for seed in range(3):
+        field.mo_coeff = first * (1 + 1e-13 * np.random.default_rng(seed).normal(size=6))
+        assert run(rq.molecule(field, frozen=1)) == pytest.approx(value)
+    field.mo_coeff = first * [1, 1, -1, 1, 1, 1]
+    with pytest.raises(ValueError, match=r"another program.*set the first run's mo_coeff again"):
+        run(rq.molecule(field, frozen=1))
+    assert pickle.loads(saved).dipole[2].offset == pytest.approx(
+        rq.molecule(field, frozen=1).dipole[2].offset
+    )
