@@ -36,6 +36,8 @@ def has_native_zz(device: Any) -> bool:
         return "IsingZZ" in device.operations
     if not name_of(device).startswith("qiskit.") or hasattr(device, "original_device"):
         return False
+    if not hasattr(device, "backend"):
+        return False
     if (noise := device.backend.options.get("noise_model")) is not None:
         return "rzz" in noise.noise_instructions
     target = getattr(device.compile_backend or device.backend, "target", {})
