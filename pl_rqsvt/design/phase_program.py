@@ -111,7 +111,9 @@ def phase_circuit(
             state.is_pure and promises.overlap**2 >= _VERIFIABLE_WEIGHT and not choices[0].damping
         )
         noise = DesignNoise(request.noise, info.qubits, may_verify, preparation)
-        design, is_verified, notes = _for_noise(problem, choices, request.max_cnots, noise)
+        design, is_verified, notes = _for_noise(
+            problem, choices, request.max_cnots, noise, is_lowest=not promises.peaks_below
+        )
 
     times = Times(design.steps.unit)
     search = times.search(high - low, resolution, promises.faintest) if searches else None
@@ -242,7 +244,11 @@ def _within_cap(
 
 
 def _for_noise(
-    problem: PhaseProblem, choices: list[Steps], max_cnots: int | None, noise: DesignNoise
+    problem: PhaseProblem,
+    choices: list[Steps],
+    max_cnots: int | None,
+    noise: DesignNoise,
+    is_lowest: bool,
 ) -> tuple[PhaseDesign, bool, list[str]]:
     """The design of the fewest shots, whether it is verified, and a note if the noise is too much.
 
@@ -254,7 +260,7 @@ def _for_noise(
         options = [(replace(problem, noise=plain), plain)]
         if noise.is_verified:
             verified = plain._replace(is_verified=True, other_cnots=2 * plain.other_cnots)
-            squared = _of_squared_signal(problem.others)
+            squared = _of_squared_signal(problem.others, is_lowest)
             options.append((replace(problem, others=squared, noise=verified), verified))
         designs = [
             (design, own.is_verified)
@@ -268,6 +274,12 @@ def _for_noise(
     return design, is_verified, [note] * (decay < 0.6 * noise.level.decay)
 
 
-def _of_squared_signal(others: OtherLevels) -> OtherLevels:
-    """g(T/2)² has a level halfway between each two, with the product of their weights."""
-    return others._replace(weight=others.weight**2, gap=others.gap / 2, faint=2 * others.faint)
+def _of_squared_signal(others: OtherLevels, is_lowest: bool) -> OtherLevels:
+    """g(T/2)² has a level halfway between each two, with the product of their weights.
+
+    Halfway between a lower and a higher level may be as near to the wanted one as it likes. If
+    the wanted one has the weight w, such pairs weigh at most (1 - w)²/2 in all.
+    """
+    straddling = 0.0 if is_lowest else (1 - others.weight) ** 2 / 2
+    faint = 2 * others.faint + straddling
+    return others._replace(weight=others.weight**2, gap=others.gap / 2, faint=faint)
