@@ -24,6 +24,7 @@ from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.measurement.phase_allocation import least_circuits
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import (
+    FAINTEST_READOUT,
     Conclusion,
     Experiment,
     NoiseLevel,
@@ -38,7 +39,7 @@ from pl_rqsvt.resources.phase_counts import gates_by_time
 from pl_rqsvt.results.phase_report import doubts, energy_estimate_of
 from pl_rqsvt.results.report import RunRecord
 from pl_rqsvt.running.phase_jobs import PhaseJob
-from pl_rqsvt.templates.gates import basic_gates
+from pl_rqsvt.templates.gates import basic_gates, inverted
 
 SAMPLING_SHARE = 0.72
 """Of what the predicted change between the scales leaves. The measured changes take the rest."""
@@ -117,7 +118,8 @@ class EnergyExperiment(Experiment):
 
     @property
     def readout_factor(self) -> float:
-        return zero_noise.phase_readout(self.noise.readout, len(self.labels), self._is_verified)
+        factor = zero_noise.phase_readout(self.noise.readout, len(self.labels), self._is_verified)
+        return max(factor, FAINTEST_READOUT)
 
     def _best_folds(self, count: int) -> tuple[float, ...]:
         final = self._readout.final
@@ -332,4 +334,4 @@ class EnergyExperiment(Experiment):
 def _undoing(operations: Sequence[Operator], ancilla: Hashable) -> list[Operator]:
     """The gates that take the guess, which comes before the ancilla's gates, back to all zeros."""
     first = next(k for k, each in enumerate(operations) if ancilla in each.wires)
-    return [qml.adjoint(gate) for gate in reversed(basic_gates(list(operations[:first])))]
+    return inverted(basic_gates(operations[:first]))

@@ -25,6 +25,8 @@ Conclusion = tuple[Estimate, list[RQSVTWarning]]
 _ONE_QUBIT_GATES_FOR_A_CNOT = 2
 _LEAST_READOUT = 0.2
 """A read-out that leaves less of a signal costs over 25 times the shots."""
+FAINTEST_READOUT = 1e-12
+"""Stands in for a read-out that leaves nothing, so that the forecast's counts stay finite."""
 
 
 class NoiseLevel(NamedTuple):

@@ -1,5 +1,6 @@
 """A mitigated run with every circuit fixed in advance, as ``Circuits`` needs it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -52,6 +53,20 @@ class OfflineRun:
     def record(self) -> dict[str, Any]:
         orders = [order.to_record() for order in self.job.orders]
         return {"shots": self.job.given_shots, "folds": self._experiment.folds, "orders": orders}
+
+    def has_reversed_bits(self, counts: Sequence[dict[str, int]]) -> bool:
+        """Whether the read-out and the echoes, which should give all 0, do so more if mirrored."""
+        waiting, gain, shots = iter(counts), 0.0, 0
+        for order, batch in zip(self.job.orders, self.batches, strict=True):
+            if order.setting.kind == "signal":
+                break
+            given = list(islice(waiting, 2 * batch.size))
+            mirrored = [{key[::-1]: tally for key, tally in each.items()} for each in given]
+            own, other = (self.job.moments_in(batch, each, None) for each in (given, mirrored))
+            taken = sum(sum(each.values()) for each in given)
+            gain, shots = gain + taken * (other.mean[0, 0] - own.mean[0, 0]), shots + taken
+        # Each shot adds at most 1, so chance gives a standard deviation of at most √shots.
+        return bool(gain > 4 * math.sqrt(shots))
 
     def combine(self, counts: Sequence[dict[str, int]], run: RunRecord) -> Estimates:
         job, experiment, tallies, waiting = self.job, self._experiment, Tallies(), iter(counts)

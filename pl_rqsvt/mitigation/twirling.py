@@ -192,6 +192,9 @@ class GateMaker:
         self._made: dict[int, list[Operator]] = {}
 
     def gates(self, arrays: GateArrays) -> list[Operator]:
+        if not len(arrays.wires) and not self._takes_u3:
+            # IonQ fails a job that holds an empty circuit, as a read-out with no flips would be.
+            arrays = GateArrays.on_each_wire(np.array([[1, 0]], complex))
         angles = euler_angles(arrays.columns)
         numbers = np.column_stack([arrays.wires, np.rint(angles * 2.0**40).astype(np.int64)])
         keys = (numbers.view(np.uint64) @ _HASH_FACTORS).tolist()

@@ -22,6 +22,7 @@ from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import (
+    FAINTEST_READOUT,
     Conclusion,
     Experiment,
     Progress,
@@ -83,7 +84,8 @@ class ValueExperiment(Experiment):
     def readout_factor(self) -> float:
         measured = self._scoring.observables
         widest = max(group.supports.sum(axis=1).max(initial=0) for group in measured.groups)
-        return float(self.noise.readout ** (widest + len(measured.postselect) / 2))
+        factor = float(self.noise.readout ** (widest + len(measured.postselect) / 2))
+        return max(factor, FAINTEST_READOUT)
 
     def _best_folds(self, count: int) -> tuple[float, ...]:
         return zero_noise.best_folds(float(self.exponents.max()), self.cnots.max(), count)

@@ -268,7 +268,7 @@ def plot_signal(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(estimate, Estimate) or not estimate.signal:
         raise ValueError(
-            f"estimate must be that of an energy program, got {checks.brief(estimate)}"
+            f"estimate must be that of an energy program with a value, got {checks.brief(estimate)}"
         )
     ax, finest = _axes(ax), int(np.argmax(estimate.scales))
     times, real, imaginary, stderrs = np.array(estimate.signal).T

@@ -47,7 +47,8 @@ class Estimate(Uncertain):
         notes: The program's notes.
         weight: For an :func:`energy`, the guess's probability on that level.
         signal: For an :func:`energy`, ⟨ψ|e^{iHt}|ψ⟩ at the finest scale. Each row has a time, the
-            real and the imaginary part, and their standard error.
+            real and the imaginary part, and their standard error. Mitigation divides the
+            fading out. Where it verifies the shots, a row holds the square of the signal at t/2.
     """
 
     value: float

@@ -249,6 +249,11 @@ class Circuits:
         total_shots = sum(sum(tape.values()) for tape in results)
         run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
         if self._mitigated:
+            if self._mitigated.has_reversed_bits(results):
+                raise ValueError(
+                    f"order must be that of the counts' bits, got {order!r}; the circuits that "
+                    "measure the read-out show that it is the other one"
+                )
             return self._mitigated.combine(results, run)
         job, waiting = source._job, iter(results)
         moments = [

@@ -283,3 +283,15 @@ def test_qiskits_objects_all_put_qubit_k_on_wire_k(wires):
             )
             exact = evolved.expectation_value(observable).real
             assert rq.ideal(program) == pytest.approx(exact, abs=1e-4)
+
+
+def test_ionq_takes_mitigated_circuits_without_compiling_them(ionq_jobs):
+    np.random.seed(1)
+    hamiltonian = qml.X(0) @ qml.X(1) + qml.Z(0)
+    program = rq.time_evolution(hamiltonian, [0, 1], qml.Z(0), 0.5, error=0.4, evolution="trotter")
+    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
+    options = {"mitigate": True, "samples": 4, "shots": 500, "budget": 100, "seed": 1}
+    result = rq.estimate(program, device=device, **options)
+    assert abs(result.value - np.cos(0.5**0.5) ** 2) < 4 * result.stderr + 0.01 < 0.3
+    assert all(job["settings"]["compilation"]["opt"] == 0 for job in ionq_jobs)
+    assert all(each["circuit"] for job in ionq_jobs for each in job["input"]["circuits"])

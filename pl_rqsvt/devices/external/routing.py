@@ -85,6 +85,11 @@ def backend_rates(backend: Any, width: int, sample: GateArrays) -> tuple[ErrorRa
     singles = [(qubit,) for qubit in qubits]
     pairs = [(left, right) for left in qubits for right in qubits if left < right]
     of_pairs = [error for pair in pairs if (error := _error(target, pair)) is not None]
+    if not of_pairs and width > 1 and getattr(backend.options, "noise_model", None):
+        raise ValueError(
+            "error_rates must be a backend that states its gates' errors, got one that only has a "
+            "noise model; pass ErrorRates(...) instead"
+        )
     rates = ErrorRates(
         min(float(np.mean(of_pairs or [0])), 0.5),
         _PULSES_IN_A_GATE * float(np.mean([_error(target, each, "sx") or 0 for each in singles])),
