@@ -56,6 +56,11 @@ def energy_estimate_of(
         problems = _causes(plan, fit, width, noise)
     if (left := faded_share(plan, fit)) is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(plan, left, problems, is_mitigated=noise is not None)
+    elif plan.series.may_be_noisy and plan.series.has_verified_promises:
+        # An overlap that was computed is not at fault.
+        problems = [
+            _weak_signal() if isinstance(each, OverlapWarning) else each for each in problems
+        ]
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
     finest = int(np.argmax(plan.scales))
@@ -114,6 +119,13 @@ def _blaming_noise(
     )
     explained = (OverlapWarning,) * plan.series.has_verified_promises + (ExtrapolationWarning,)
     return [faded, *(each for each in others if not isinstance(each, explained))]
+
+
+def _weak_signal() -> NoiseWarning:
+    return NoiseWarning(
+        "the signal is too weak to locate the level, through gate noise or because the budget ran "
+        "out; allow more circuits, or design with energy(error_rates=...)"
+    )
 
 
 def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
