@@ -13,6 +13,8 @@ from pl_rqsvt.mitigation.jobs import Order
 from pl_rqsvt.mitigation.orders import OrderRules, Use
 from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_orders
 
+USUAL_ROUNDS = 8
+"""Of a run, with those of its probe."""
 _LATER_ROUNDS = (0.5, 0.15, 0.15)
 """The usual shares of the predicted shots that follow the first round."""
 

@@ -145,6 +145,9 @@ class MitigatedJob(Job):
     def record(self) -> dict[str, Any]:
         return self.plain.record()
 
+    def joins_batches(self, device: Device) -> bool:
+        return compilers.takes_any_tapes_together(device)
+
     def sending(self, device: Device) -> AbstractContextManager[None]:
         return compilers.restrained(device, self.observables.wires, self.placement)
 

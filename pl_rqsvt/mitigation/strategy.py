@@ -35,7 +35,7 @@ _MOST_DEEPENINGS = 2
 _MOST_CHANGE = 0.45
 """Of the allowance. For a larger change, another order is cheaper than more shots."""
 _CALIBRATION_BUDGET = 0.15
-_CNOTS_IN_A_CALL, _TAPES_IN_A_CALL = 400_000, 100
+_CNOTS_IN_A_CALL, _SHOTS_IN_A_CALL, _TAPES_IN_A_CALL = 400_000, 5_000_000, 100
 
 
 class MitigatedRun:
@@ -226,11 +226,15 @@ class MitigatedRun:
             self._job = self._job.calibrated(self.tallies[READOUT].value[1:, 0])
         self._job, batches = self._job.with_orders(orders)
         self._runner.job, spans = self._job, []
+        device = self._runner.device
+        is_one_by_one = plugins.sends_a_job_for_each_tape(device) and not self._job.joins_batches(
+            device
+        )
         self._runner.forecast = self._forecast(orders)
         for order, batch in zip(orders, batches, strict=True):
             cnots = self._cnots(order)
-            tapes = self._batch_size or tapes_in_a_call(cnots)
-            tapes = 1 if plugins.sends_a_job_for_each_tape(self._runner.device) else tapes
+            tapes = self._batch_size or tapes_in_a_call(cnots, order.shots)
+            tapes = 1 if is_one_by_one else tapes
             spans.append(Span(*batch, max(tapes // 2, 1), tapes, cnots))
         self.tallies = self.tallies.plus(orders, self._runner.run_spans(spans, stage))
         return bool(orders)
@@ -250,9 +254,10 @@ class MitigatedRun:
         return max(int(self._routing * self.experiment.cnots_of(finest)), 1)
 
 
-def tapes_in_a_call(cnots: float) -> int:
-    """How many tapes of these CNOTs a device gets at once."""
-    return min(max(int(_CNOTS_IN_A_CALL / max(cnots, 1)), 2), _TAPES_IN_A_CALL)
+def tapes_in_a_call(cnots: float, shots: int) -> int:
+    """How many such tapes a device gets at once."""
+    most = min(_CNOTS_IN_A_CALL / max(cnots, 1), _SHOTS_IN_A_CALL / shots, _TAPES_IN_A_CALL)
+    return max(int(most), 2)
 
 
 def fixed_orders(experiment: Experiment, rules: OrderRules) -> list[Order]:

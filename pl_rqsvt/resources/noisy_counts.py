@@ -7,7 +7,7 @@ from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.routing import is_backend
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
-from pl_rqsvt.mitigation.forecast import NoisyForecast
+from pl_rqsvt.mitigation.forecast import USUAL_ROUNDS, NoisyForecast
 from pl_rqsvt.mitigation.machines import ErrorRatesLike, numbered_experiment, rates_for
 from pl_rqsvt.mitigation.orders import Use
 from pl_rqsvt.mitigation.strategy import UNBUDGETED, tapes_in_a_call
@@ -63,9 +63,11 @@ def mitigated(
     # A twirled circuit has two one-qubit gates for each CNOT.
     gates = 3 * sum(order.total_shots * own for order, own in zip(orders, cnots, strict=True))
     calls = [
-        -(-2 * order.pairs // tapes_in_a_call(own))
+        2 * order.pairs / tapes_in_a_call(own, order.shots)
         for order, own in zip(orders, cnots, strict=True)
     ]
+    # Qiskit's service takes the orders of a round together.
+    jobs = int(sum(calls)) + USUAL_ROUNDS if is_backend(machine) else sum(map(math.ceil, calls))
     use, pairs = Use.of(orders), dict.fromkeys(experiment.plan.scales, 0)
     for order in orders:
         if order.setting.kind == "signal":
@@ -76,7 +78,7 @@ def mitigated(
         total_shots=int(use.shots),
         total_gates=float(gates),
         samples=tuple(pairs.values()),
-        jobs=int(use.tapes) if is_backend(machine) else sum(calls),
+        jobs=jobs,
         signal_left=experiment.signal_left,
         feasible=forecast.fits(),
         notes=_notes(experiment, routing, is_assumed=rates is None),

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,10 @@ class Job:
 
     @property
     def is_mitigated(self) -> bool:
+        return False
+
+    def joins_batches(self, device: Device) -> bool:
+        """Whether several small batches go to the device in one call."""
         return False
 
     def sending(self, device: Device) -> AbstractContextManager[None]:
@@ -294,6 +298,20 @@ def run_batch(
             ]
             raise
     return job.moments_in(batch, results, device)
+
+
+def run_in_one_call(job: Job, device: Device, batches: Sequence[Batch]) -> list[Moments]:
+    """Each batch's statistics, for a job that ``joins_batches``. All finish, or none does."""
+    with _PENNYLANE, job.sending(device):
+        tapes = [tape for batch in batches for tape in job.tapes(batch, device)]
+        results = execute(tapes, device, derive(job.seed, *batches[0]), diff_method=None)
+    if job.asked_shots == "auto":
+        require_the_asked_shots(tapes, results, device)
+    waiting = iter(results)
+    return [
+        job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, device))), device)
+        for batch in batches
+    ]
 
 
 def run_on_worker(

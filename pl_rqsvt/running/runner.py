@@ -17,7 +17,7 @@ from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_in_one_call, run_on_worker
 from pl_rqsvt.running.notices import Forecast, Notice
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
@@ -173,7 +173,13 @@ class Runner:
 
     def _run_here(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """Run the batches here, one after another."""
-        for batch in batches:
+        for together in self._calls(batches):
+            if len(together) > 1:
+                yield from zip(
+                    together, run_in_one_call(self.job, self.device, together), strict=True
+                )
+                continue
+            (batch,) = together
             begun = self._begun.pop(batch)
             try:
                 moments = run_batch(
@@ -183,6 +189,20 @@ class Runner:
                 self._keep_what_finished(batch, error)
                 raise
             yield batch, moments
+
+    def _calls(self, batches: dict[Batch, Span]) -> list[list[Batch]]:
+        """The batches that share each call. One that was begun goes on by itself."""
+        calls, room = list[list[Batch]](), 0.0
+        joins = self.job.joins_batches(self.device)
+        for batch, span in batches.items():
+            share = self.job.tapes_in(batch, self.device) / span.tapes_in_a_call if joins else 1.0
+            share = 1.0 if self._begun[batch] else share
+            if share > room + 1e-9:
+                calls.append([])
+                room = 1.0
+            calls[-1].append(batch)
+            room -= share
+        return calls
 
     def _run_on_executor(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """The batches as they finish. After a failure, no more are sent."""

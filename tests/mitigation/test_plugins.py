@@ -60,6 +60,26 @@ def test_circuits_are_routed_before_they_are_twirled(program):
     assert forecast.cnots > 1.2 * rq.resources(program).cnots and forecast.signal_left < 1
 
 
+def test_the_remote_plugin_gets_few_jobs_and_keeps_each_that_finished(program, tmp_path):
+    backend = GenericBackendV2(3, noise_info=False, seed=1)
+    device, jobs, run = qml.device("qiskit.remote", wires=3, backend=backend), [], backend.run
+
+    class Failing(type(backend)):
+        def run(self, circuits, **options):
+            jobs.append(len(circuits))
+            if len(jobs) == 4:
+                raise ConnectionError("the queue closed")
+            return run(circuits, **options | {"seed_simulator": 10**6 * len(jobs)})
+
+    backend.__class__ = Failing
+    options = FEW | {"device": device, "batch_size": 30, "checkpoint": tmp_path / "run.jsonl"}
+    with pytest.raises(ConnectionError):
+        rq.estimate(program, **options)
+    result = rq.estimate(program, **options)
+    assert is_right(result) and "execute" not in vars(device)
+    assert sum(jobs) - jobs[3] == result.circuits and 16 < max(jobs) <= 30
+
+
 def test_qasm_keeps_its_cnots_through_a_full_optimisation(program):
     circuits = rq.Circuits(program, samples=4, shots=100, mitigate=True, seed=1)
     text, tape = list(circuits.qasm())[-1], list(circuits.tapes())[-1]

@@ -20,6 +20,11 @@ def speed_up(device: Any) -> float:
     return 10.0 if qiskit_tapes.is_plain_local_plugin(_plugin(device)) else 1.0
 
 
+def takes_any_tapes_together(device: Any) -> bool:
+    """Whether a ``restrained`` device takes tapes of different shots in one job."""
+    return qiskit_tapes.is_plain_remote_plugin(device) or qiskit_tapes.is_in_one_job(device)
+
+
 def placement_on(
     device: Any, wires: Sequence[Hashable], sample: GateArrays
 ) -> routing.Placement | None:
@@ -63,13 +68,17 @@ def restrained(
         return
     before = getattr(plugin, attribute, None)
     setattr(plugin, attribute, (before or {}) | changes)
-    if is_local := qiskit_tapes.is_plain_local_plugin(plugin):
-        plugin.batch_execute = partial(qiskit_tapes.batch_execute, plugin)
+    replaced = {}
+    if qiskit_tapes.is_plain_local_plugin(plugin):
+        replaced["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
+    elif qiskit_tapes.is_plain_remote_plugin(plugin):
+        replaced["execute"] = partial(qiskit_tapes.execute_in_one_job, plugin)
+    vars(plugin).update(replaced)
     try:
         yield
     finally:
-        if is_local:
-            del plugin.batch_execute
+        for method in replaced:
+            delattr(plugin, method)
         setattr(plugin, attribute, before)
 
 

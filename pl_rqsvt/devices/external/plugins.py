@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.devices.external import qiskit_tapes
 from pl_rqsvt.errors import TooLargeError
 
 # IonQ takes 150,000 gates and 10 MB in a job. A gate takes under 66 bytes, so the first binds.
@@ -23,7 +24,7 @@ def name_of(device: Any) -> str:
 
 
 def sends_a_job_for_each_tape(device: Any) -> bool:
-    return name_of(device) == "qiskit.remote"
+    return name_of(device) == "qiskit.remote" and not qiskit_tapes.is_in_one_job(device)
 
 
 def has_native_zz(device: Any) -> bool:
