@@ -122,6 +122,11 @@ class Experiment(ABC):
         suitable = self.MOST_EXPONENT / 2 / max(self.cnots.max(), 1)
         return USUAL_NOISE._replace(decay=min(USUAL_NOISE.decay, suitable))
 
+    @property
+    def unfolded_share(self) -> float:
+        """The share of the allowance that goes to noise which no fold can measure."""
+        return 0.0
+
     def under(self, noise: NoiseLevel, fold_count: int | None = None) -> Self:
         """With the folds that take the fewest shots at this noise level."""
         changed = replace(self, noise=noise)
@@ -152,7 +157,10 @@ class Experiment(ABC):
         """With its folds, and before routing."""
         if setting.kind != "signal":
             return setting.fold * (setting.kind == "echo")
-        return setting.fold * self.cnots[self.plan.scales.index(setting.scale), setting.member]
+        # A checkpoint's round may be for scales that the run has not come to again.
+        scales = self.plan.scales
+        row = scales.index(setting.scale if setting.scale in scales else max(scales))
+        return setting.fold * self.cnots[row, setting.member]
 
     def setting_with(self, cnots: float) -> Setting:
         """The shortest circuit that has this many CNOTs, or else the longest."""

@@ -15,6 +15,7 @@ from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_or
 
 USUAL_ROUNDS = 8
 """Of a run, with those of its probe."""
+_MOST_UNFOLDED_SHARE = 0.75
 _LATER_ROUNDS = (0.5, 0.15, 0.15)
 """The usual shares of the predicted shots that follow the first round."""
 
@@ -31,7 +32,7 @@ class NoisyForecast(NamedTuple):
         readout = probe.readout_order(rules, experiment.calibration_shots() / error_share**2)
         orders = [readout, *probe.echo_orders(experiment, rules)]
         if experiment.samples:
-            return orders + fixed_orders(experiment, rules)
+            return orders + fixed_orders(experiment, rules, error_share)
         if not experiment.plan.draws_nothing:
             rules = replace(rules, correlation=DRAW_CORRELATION)
         least, wanted = experiment.least_shots(), experiment.predicted_shots(error_share)
@@ -43,7 +44,17 @@ class NoisyForecast(NamedTuple):
         return orders
 
     def fits(self, error_share: float = 1.0) -> bool:
-        return not self.experiment.is_lost and self.allowed.covers(self.orders(error_share))
+        experiment = self.experiment
+        if experiment.is_lost or experiment.unfolded_share > _MOST_UNFOLDED_SHARE * error_share:
+            return False
+        orders, wanted = self.orders(error_share), experiment.predicted_shots(error_share)
+        if experiment.samples and isinstance(self.shots, int):
+            # Neyman's allocation has n ∝ deviation, so this is the variance over the planned one.
+            signals = [each for each in orders if each.setting in wanted]
+            variances = sum(wanted[each.setting] ** 2 / each.total_shots for each in signals)
+            if variances > sum(wanted.values()):
+                return False
+        return self.allowed.covers(orders)
 
     @property
     def best_error(self) -> float:

@@ -27,6 +27,9 @@ class Use(NamedTuple):
     def of(cls, orders: Sequence[Order]) -> "Use":
         return cls(sum(2 * each.pairs for each in orders), sum(each.total_shots for each in orders))
 
+    def minus(self, other: "Use") -> "Use":
+        return Use(self.tapes - other.tapes, self.shots - other.shots)
+
     def covers(self, orders: Sequence[Order]) -> bool:
         return all(need <= own for need, own in zip(Use.of(orders), self, strict=True))
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -35,6 +36,7 @@ from pl_rqsvt.mitigation.tallies import Tallies, freedom_of
 from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.results.report import RunRecord, estimate_of
 from pl_rqsvt.running.jobs import SeriesJob, make_job
+from pl_rqsvt.templates.evolution import Evolution
 
 _SAMPLING_SHARE = 0.6
 """Of the allowance. The measured changes between orders are predicted to take the rest."""
@@ -121,8 +123,32 @@ class ValueExperiment(Experiment):
         members = range(self.cnots.shape[1])
         return {setting: least for member in members for setting in self._settings(member)}
 
+    def _preparation_error(self, part: Plan) -> float:
+        """A bound for the noise of the CNOTs that prepare an entangled state.
+
+        A fold sees a CNOT's errors on both sides of the gate, and the circuit on one side only. An
+        evolution undoes its CNOTs, which evens that out, but a preparation does not. Extrapolation
+        then leaves up to half of their effect. A filter removes it with the other levels.
+        """
+        if "overlap" in part.program.promises:
+            return 0.0
+        chance = self.noise.decay * self._preparation_cnots
+        return min(chance * part.error_budget().sensitivity / 2, part.value_range)
+
+    @cached_property
+    def _preparation_cnots(self) -> float:
+        counter = GateCounter()
+        leading = takewhile(lambda each: not isinstance(each[0], Evolution), self.plan.pieces)
+        with qml.QueuingManager.stop_recording():
+            return sum(count * counter.gates([piece])[0] for piece, count in leading)
+
+    @property
+    def unfolded_share(self) -> float:
+        return max(self._preparation_error(part) / part.allowance for part in self.plan.parts)
+
     def _planned_stderr(self, part: Plan) -> float:
-        return _SAMPLING_SHARE * part.allowance / special.ndtri((1 + self.confidence) / 2)
+        left = max(part.allowance - self._preparation_error(part), part.allowance / 4)
+        return _SAMPLING_SHARE * left / special.ndtri((1 + self.confidence) / 2)
 
     def _predicted_deviations(self, part: Plan, observable: int) -> np.ndarray:
         """Of one shot of each group without noise, as if its words were uncorrelated."""
@@ -216,6 +242,7 @@ class ValueExperiment(Experiment):
         change = abs(float(np.sum(to_change * (means - mixed))))
         stderr = math.sqrt(max(along(to_change, each).sum() for each in (from_shots, measured)))
         error = zero_noise.noise_error(change, stderr, fit.sampling_error)
+        error += self._preparation_error(part)
         deviations = np.sqrt(along(to_value, from_shots) * shots)
         return _NoiseFree(moments, fit, Change(error, stderr), deviations)
 

@@ -10,7 +10,8 @@ from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
 from pl_rqsvt.mitigation.forecast import USUAL_ROUNDS, NoisyForecast
 from pl_rqsvt.mitigation.machines import ErrorRatesLike, numbered_experiment, rates_for
 from pl_rqsvt.mitigation.orders import Use
-from pl_rqsvt.mitigation.strategy import UNBUDGETED, tapes_in_a_call
+from pl_rqsvt.mitigation.sender import GATES_FOR_A_CNOT, tapes_in_a_call
+from pl_rqsvt.mitigation.strategy import UNBUDGETED
 from pl_rqsvt.program import Program
 from pl_rqsvt.resources.value import Resources
 from pl_rqsvt.running.budget import Budget
@@ -60,8 +61,9 @@ def mitigated(
     forecast = NoisyForecast(experiment, shots, allowed)
     orders = forecast.orders()
     cnots = [routing * experiment.cnots_of(order.setting) for order in orders]
-    # A twirled circuit has two one-qubit gates for each CNOT.
-    gates = 3 * sum(order.total_shots * own for order, own in zip(orders, cnots, strict=True))
+    gates = GATES_FOR_A_CNOT * sum(
+        order.total_shots * own for order, own in zip(orders, cnots, strict=True)
+    )
     calls = [
         2 * order.pairs / tapes_in_a_call(own, order.shots)
         for order, own in zip(orders, cnots, strict=True)

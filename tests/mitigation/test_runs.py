@@ -157,6 +157,36 @@ def test_a_larger_budget_goes_on_from_a_checkpoint(tmp_path):
     assert tracker.totals["shots"] == result.total_shots - short.total_shots
 
 
+@pytest.mark.parametrize("other", [{"samples": 16}, {"scales": (9, 36)}])
+def test_a_checkpoint_refuses_another_schedule(other, tmp_path):
+    options = {"device": noisy(), "mitigate": True, "seed": 1, "checkpoint": tmp_path / "run.jsonl"}
+    rq.estimate(quench(0.2), **options)
+    with pytest.raises(ValueError, match="another schedule"):
+        rq.estimate(quench(0.2), **options, **other)
+
+
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.NoiseWarning")
+def test_dephasing_in_an_entangled_preparation_is_covered():
+    flips = qml.PhaseFlip(0.01, 0).kraus_matrices()
+    both = [np.kron(first, second) for first in flips for second in flips]
+    hamiltonian, parity = qml.X(0) @ qml.X(1) + qml.Z(2), qml.X(0) @ qml.X(1) @ qml.X(2)
+
+    def ghz():
+        qml.Hadamard(0)
+        qml.CNOT([0, 1])
+        qml.CNOT([1, 2])
+
+    program = rq.time_evolution(hamiltonian, ghz, parity, 0.1, error=0.01, evolution="trotter")
+    device = NoisyDevice(noise=GateNoise(two_qubit=lambda *_: both), seed=1)
+    result = rq.estimate(program, device=device, mitigate=True, seed=1)
+    assert holds(result, np.cos(0.2)) and result.interval[1] - result.value < 0.1
+
+
+def test_fixed_samples_and_shots_that_are_too_few_are_not_feasible():
+    assert not rq.resources(quench(), error_rates=RATES, samples=4, shots=10).feasible
+    assert rq.resources(quench(), error_rates=RATES, samples=16, shots=10**5).feasible
+
+
 def test_a_simulator_without_noise_needs_no_mitigation():
     result = rq.estimate(quench(), mitigate=True, seed=1)
     assert result == rq.estimate(quench(), shots="auto", seed=1) and result.noise_error == 0
