@@ -31,6 +31,7 @@ MIXED = {
     "H2, tapered": lambda rates: problems.energy("H2", rates),
     "HeH+, tapered": lambda rates: problems.energy("HeH+", rates, error=3e-3),
     "quench": lambda _: problems.quench(error=0.04),
+    "quench from GHZ": lambda _: problems.entangled_quench(),
     "H2": lambda rates: problems.energy("H2", rates, is_tapered=False, error=5e-3),
     "filter": lambda _: problems.filtered(),
     "stretched H2": lambda rates: problems.energy("stretched H2", rates),
@@ -42,7 +43,9 @@ MIXED = {
 def run(program, device, seed, budget):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rq.RQSVTWarning)
-        return rq.estimate(program, device=device, mitigate=True, seed=seed, budget=budget)
+        return rq.estimate(
+            program, device=device, mitigate=True, seed=seed, budget=budget, progress=False
+        )
 
 
 def holds(result, exact):

@@ -17,7 +17,6 @@ MOLECULES = {
     "H3+": ("H 0 0 0; H 0 0 0.9; H 0 0.7794 0.45", {"charge": 1}),
     "LiH": ("Li 0 0 0; H 0 0 1.595", {"frozen": 1, "active": 3}),
     "stretched H2": ("H 0 0 0; H 0 0 1.8", {}),
-    "stretched HeH+": ("He 0 0 0; H 0 0 1.3", {"charge": 1}),
 }
 
 
@@ -54,6 +53,21 @@ def quench(spins=3, time=1.0, observable=None, error=0.02, evolution="trotter"):
         chain, [0] * spins, observable, time, error=error, evolution=evolution
     )
     return program, (state.conj() @ dense(observable, spins) @ state).real
+
+
+def entangled_quench():
+    chain, parity = rq.long_range_ising(3), qml.X(0) @ qml.X(1) @ qml.X(2)
+
+    def ghz():
+        qml.Hadamard(0)
+        qml.CNOT([0, 1])
+        qml.CNOT([1, 2])
+
+    state = linalg.expm(-0.3j * dense(chain, 3))[:, [0, 7]].sum(axis=1) / np.sqrt(2)
+    program = rq.time_evolution(
+        chain, ghz, parity + qml.Z(0) @ qml.Z(2), 0.3, error=0.05, evolution="trotter"
+    )
+    return program, (state.conj() @ dense(parity + qml.Z(0) @ qml.Z(2), 3) @ state).real
 
 
 def filtered(spins=3, observable=None, error=0.05, evolution="trotter"):

@@ -76,7 +76,7 @@ class Sender:
         self._run(orders, stage, experiment)
 
     def send_round(self, experiment: Experiment, choose: Callable[[], list[Order]]) -> bool:
-        """Returns whether anything ran. If not, nothing is recorded, so a larger budget can go on."""
+        """Returns whether anything ran. An empty round is left open for a larger budget."""
         name = f"orders from {len(self._job.orders)}"
         is_recorded = self._saved is not None and self._saved.has_chosen(name)
         orders = [] if is_recorded else choose()

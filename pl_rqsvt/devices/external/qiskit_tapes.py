@@ -1,8 +1,8 @@
 """A quicker way into Qiskit's plugins, for tapes of U3, CNOT and barriers with counts.
 
 The plugins build a whole Qiskit circuit for each gate, and parse each shot apart. For the thousand
-tapes of a mitigated run, that takes over ten times as long as the simulation. ``qiskit.remote`` also
-sends a job for each tape, where one job could hold a hundred.
+tapes of a mitigated run, that takes over ten times as long as the simulation. ``qiskit.remote``
+also sends a job for each tape, where one job could hold a hundred.
 """
 
 from collections.abc import Sequence
