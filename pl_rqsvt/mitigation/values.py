@@ -147,8 +147,8 @@ class ValueExperiment(Experiment):
         return max(self._preparation_error(part) / part.allowance for part in self.plan.parts)
 
     def _planned_stderr(self, part: Plan) -> float:
-        left = max(part.allowance - self._preparation_error(part), part.allowance / 4)
-        return _SAMPLING_SHARE * left / special.ndtri((1 + self.confidence) / 2)
+        left = _SAMPLING_SHARE * part.allowance - 0.8 * self._preparation_error(part)
+        return max(left, part.allowance / 8) / special.ndtri((1 + self.confidence) / 2)
 
     def _predicted_deviations(self, part: Plan, observable: int) -> np.ndarray:
         """Of one shot of each group without noise, as if its words were uncorrelated."""

@@ -149,9 +149,10 @@ def test_the_sector_the_whole_space_and_plain_gates_agree(body, settings, monkey
         QubitDevice, "sector_for", lambda *a: found.append(sector_for(*a)) or found[-1]
     )
     own, of_time = value_and_gradient(body, settings, "rqsvt.qubit")
-    # A kick leaves the sector, so only what comes before it may run there.
-    assert not found[0] if body is kicked else any(found)
-    assert all(len(each.sector) < 16 for each in found if each)
+    if body is kicked:
+        assert not found[0]  # A kick leaves the sector, so the circuit can run only in parts.
+    else:
+        assert any(found) and all(len(each.sector) < 16 for each in found if each)
     assert own[1] == pytest.approx(central_difference(of_time, 0.8), abs=1e-7)
     assert np.allclose(
         value_and_gradient(body, settings, "default.qubit")[0], own, rtol=0, atol=1e-10

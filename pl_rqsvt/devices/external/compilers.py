@@ -68,7 +68,7 @@ def restrained(
         return
     before = getattr(plugin, attribute, None)
     setattr(plugin, attribute, (before or {}) | changes)
-    replaced = {}
+    replaced: dict[str, Any] = {}
     if qiskit_tapes.is_plain_local_plugin(plugin):
         replaced["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
     elif qiskit_tapes.is_plain_remote_plugin(plugin):
