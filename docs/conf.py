@@ -1,5 +1,6 @@
 """Sphinx's settings for the manual. The README has the command that builds it."""
 
+import logging
 import sys
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from sphinx_gallery.sorting import ExplicitOrder
 import pl_rqsvt
 
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
+
+# The theme turns on INFO logging, at which Qiskit reports every pass over every circuit.
+logging.getLogger("qiskit").setLevel(logging.WARNING)
 
 project = "pl_rqsvt"
 release = pl_rqsvt.__version__

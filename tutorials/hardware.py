@@ -55,20 +55,21 @@ print(rq.resources(program, error_rates=backend, budget=run["budget"]), "\n")
 
 bonds = [0.75] if "--quick" in sys.argv else [0.5, 0.75, 1.1, 1.5]
 raw, mitigated = [], []
-for bond in bonds:
-    filtered = rq.ground_state(*molecule(bond), error=0.01, evolution="trotter")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rq.RQSVTWarning)  # The result keeps them too.
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", rq.RQSVTWarning)  # Each result keeps its warnings too.
+    for bond in bonds:
+        filtered = rq.ground_state(*molecule(bond), error=0.01, evolution="trotter")
         raw.append(rq.estimate(filtered, shots="auto", **run))
-    program = rq.energy(*molecule(bond), error=1.6e-3, error_rates=backend)
-    mitigated.append(rq.estimate(program, mitigate=True, **run))
+        program = rq.energy(*molecule(bond), error=1.6e-3, error_rates=backend)
+        mitigated.append(rq.estimate(program, mitigate=True, **run))
 print(raw[-1], mitigated[-1], sep="\n\n")
 
 exact = np.array([exact_energy(bond) for bond in bonds])
 assert np.median(np.abs([result.value for result in mitigated] - exact)) < 3e-3
 
 # %%
-# The grey band is chemical accuracy. The lower axis is linear near zero and logarithmic beyond.
+# The grey band is chemical accuracy. Where a raw run notices that its success probability has
+# faded, it warns and widens its interval to all that the energy could be.
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, layout="constrained")
 grid = np.linspace(0.45, 1.55, 23)
@@ -81,6 +82,5 @@ for label, results, marker in (("raw", raw, "s"), ("mitigated", mitigated, "o"))
     bottom.errorbar(bonds, 1e3 * (values - exact), 1e3 * widths, fmt=marker, capsize=3)
 top.set(ylabel="energy (Ha)")
 top.legend()
-bottom.set_yscale("symlog", linthresh=3)
-bottom.set(xlabel="bond length (Å)", ylabel="error (mHa)")
+bottom.set(xlabel="bond length (Å)", ylabel="error (mHa)", ylim=(-5, 50))
 figure.savefig("hardware.png", dpi=100)
