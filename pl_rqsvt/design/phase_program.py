@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from pl_rqsvt.design.phase_design import (
     best_design,
     search_time,
 )
+from pl_rqsvt.design.phase_noise import VERIFIABLE_WEIGHT, design_for_noise
 from pl_rqsvt.design.phase_promises import LevelPromises
 from pl_rqsvt.design.phase_steps import StepChoices, Steps
 from pl_rqsvt.design.phase_times import Times
@@ -37,10 +37,6 @@ from pl_rqsvt.templates.qdrift import evolution_of
 
 _DOMINANT_WEIGHT = 0.85
 """From this weight on, the phase of a single time is the level's to within 0.18."""
-_VERIFIABLE_WEIGHT = 0.922
-"""Verification squares the weight, and the level must still dominate."""
-_MOST_EXPONENT = 1.8
-"""The most that noise should fade the deepest circuit, with room for a machine that is worse."""
 _ALIASED_SHARE = 0.05
 """Of the faintest level's weight, which may lie outside the energies that are searched."""
 
@@ -108,10 +104,10 @@ def phase_circuit(
     if request.noise:
         # A draw acts on both branches of the ancilla, so the verified signal would be no square.
         may_verify = (
-            state.is_pure and promises.overlap**2 >= _VERIFIABLE_WEIGHT and not choices[0].damping
+            state.is_pure and promises.overlap**2 >= VERIFIABLE_WEIGHT and not choices[0].damping
         )
         noise = DesignNoise(request.noise, info.qubits, may_verify, preparation)
-        design, is_verified, notes = _for_noise(
+        design, is_verified, notes = design_for_noise(
             problem, choices, request.max_cnots, noise, is_lowest=not promises.peaks_below
         )
 
@@ -241,45 +237,3 @@ def _within_cap(
         f"max_cnots={max_cnots:,} is too low to separate the level from others that lie "
         f"{problem.others.gap:.3g} away; the least that would do is max_cnots={enough}"
     )
-
-
-def _for_noise(
-    problem: PhaseProblem,
-    choices: list[Steps],
-    max_cnots: int | None,
-    noise: DesignNoise,
-    is_lowest: bool,
-) -> tuple[PhaseDesign, bool, list[str]]:
-    """The design of the fewest shots, whether it is verified, and a note if the noise is too much.
-
-    The design is then for the noisiest machine that would do. Some design must be known to exist.
-    """
-    for decay in (noise.level.decay * 0.7**k for k in count()):
-        cap = min(_MOST_EXPONENT / max(decay, 1e-30), max_cnots or math.inf)
-        plain = noise._replace(level=noise.level._replace(decay=decay), is_verified=False)
-        options = [(replace(problem, noise=plain), plain)]
-        if noise.is_verified:
-            verified = plain._replace(is_verified=True, other_cnots=2 * plain.other_cnots)
-            squared = _of_squared_signal(problem.others, is_lowest)
-            options.append((replace(problem, others=squared, noise=verified), verified))
-        designs = [
-            (design, own.is_verified)
-            for each, own in options
-            if (design := best_design(replace(each, max_cnots=cap - own.other_cnots), choices))
-        ]
-        if designs:
-            break
-    design, is_verified = min(designs, key=lambda each: round(math.log(each[0].cost), 6))
-    note = "error_rates are too high for any depth that separates the level; this is the least"
-    return design, is_verified, [note] * (decay < 0.6 * noise.level.decay)
-
-
-def _of_squared_signal(others: OtherLevels, is_lowest: bool) -> OtherLevels:
-    """g(T/2)² has a level halfway between each two, with the product of their weights.
-
-    Halfway between a lower and a higher level may be as near to the wanted one as it likes. If
-    the wanted one has the weight w, such pairs weigh at most (1 - w)²/2 in all.
-    """
-    straddling = 0.0 if is_lowest else (1 - others.weight) ** 2 / 2
-    faint = 2 * others.faint + straddling
-    return others._replace(weight=others.weight**2, gap=others.gap / 2, faint=faint)
