@@ -46,7 +46,10 @@ class OfflineRun:
             if record["shots"] != shots:
                 raise ValueError(f"design was made with shots={record['shots']!r}, got {shots!r}")
             if not self._experiment.least_shots().keys() <= {each.setting for each in orders}:
-                raise ValueError(f"design was made with other scales, got {experiment.plan.scales}")
+                raise ValueError(
+                    f"design must be of this program at the scales {experiment.plan.scales}, got "
+                    "another"
+                )
         self.job, self.batches = experiment.job(seed, shots).with_orders(orders)
 
     @property

@@ -50,7 +50,7 @@ class Uncertain:
             self.value + other.value,
             min(self.confidence, other.confidence),
             self.converged and other.converged,
-            tuple(dict.fromkeys(self.notes + other.notes)),
+            _joined_notes(self.notes, other.notes),
             tuple(dict.fromkeys(self.warnings + other.warnings)),
             self._contributions() + other._contributions(),
         )
@@ -149,3 +149,13 @@ def value_rows(result: Uncertain, interval: tuple[float, float]) -> list[tuple[s
         (f"{100 * result.confidence:g}% interval", ends),
         ("converged", "yes" if result.converged else "NO"),
     ]
+
+
+def _joined_notes(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+    """A note of only one estimate says so, since it may contradict another's."""
+    label, shared = "in one term: ", set(first) & set(second)
+    labelled = (
+        note if note in shared or note.startswith(label) else label + note
+        for note in first + second
+    )
+    return tuple(dict.fromkeys(labelled))

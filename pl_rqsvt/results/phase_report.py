@@ -26,6 +26,8 @@ from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.results.report import RunRecord, noise_causes, noise_fields
 
+_OTHER_CIRCUITS = "the counts may also be of other circuits; pass the design that they ran with"
+
 
 def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: RunRecord) -> Estimate:
     fit = assess_energy(plan, signal, confidence)
@@ -61,6 +63,9 @@ def energy_estimate_of(
         problems = [
             _weak_signal() if isinstance(each, OverlapWarning) else each for each in problems
         ]
+
+    if run.device == "offline" and doubts(plan, fit):
+        problems.append(RQSVTWarning(_OTHER_CIRCUITS))
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
     finest = int(np.argmax(plan.scales))

@@ -21,7 +21,7 @@ def from_json(text: str | bytes, names: Sequence[str]) -> dict[str, Any]:
         raise ValueError(f"the text is not a saved Estimate: its format must be {_FORMAT!r}")
     if content.get("version") not in (1, _VERSION):
         raise ValueError(
-            f"the saved Estimate has version {content.get('version')} and this release reads "
+            f"the saved Estimate has version {content.get('version')!r} and this release reads "
             f"1 and {_VERSION}"
         )
     if content["version"] == 1:

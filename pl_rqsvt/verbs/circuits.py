@@ -246,8 +246,13 @@ class Circuits:
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
-        total_shots = sum(sum(tape.values()) for tape in results)
-        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), total_shots)
+        totals = [sum(tape.values()) for tape in results]
+        if totals != (planned := source.shots) and sorted(totals) == sorted(planned):
+            raise ValueError(
+                "counts must be in the order of the tapes, but their shots show that they are "
+                "shuffled; file names such as 1, 10, 2 sort like that"
+            )
+        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), sum(totals))
         if self._mitigated:
             if self._mitigated.has_reversed_bits(results):
                 raise ValueError(

@@ -202,6 +202,8 @@ def test_circuits_that_ran_elsewhere_combine(make, exact):
     later = rq.Circuits(make(), design=circuits.design, **options)
     result = later.combine(counts, order="pennylane")
     assert result.converged and holds(result, exact) and result.noise_error is not None
+    with pytest.raises(ValueError, match="shuffled"):
+        later.combine(counts[::-1], order="pennylane")
     with pytest.raises(ValueError, match="mitigate=True"):
         rq.Circuits(make(), shots="auto", design=circuits.design)
 
