@@ -1,4 +1,4 @@
-"""Linear systems, by whichever of two routes is predicted to cost less.
+"""Linear systems, by either of two routes.
 
 ``conditioning`` converts the matrix and checks its condition number. ``adiabatic`` is the paper's
 route, and ``inversion`` applies a polynomial for 1/x.
@@ -54,7 +54,10 @@ def linear_system(
         wires: As for :func:`ground_state`.
         evolution: Likewise.
         method: ``"adiabatic"`` is the paper's, and succeeds often whatever b is. ``"polynomial"``
-            applies 1/x, and its steps are plain rotations. By default the cheaper.
+            applies 1/x, and its steps are plain rotations. With Trotter or partial evolutions the
+            default is the polynomial. With qDRIFT it is the adiabatic method for a small job, even
+            where the polynomial takes far fewer gates, and for an operator of over ten qubits and
+            at most 65,536 words. Otherwise it is the one that is predicted to simulate faster.
 
     >>> import pl_rqsvt as rq
     >>> program = linear_system([[2, 1], [1, 3]], [3, 4], np.diag([1, 0]), error=0.01)
