@@ -83,10 +83,10 @@ def run(name, evolution):
     # Loads the machine code, which is compiled once after installing.
     rq.estimate(rq.ground_state(rq.long_range_ising(10), [0] * 10, error=1, evolution="trotter"))
     problem, settings, exact = PROBLEMS[name][0]()
-    start = time.perf_counter()
+    start = time.process_time()
     program = rq.ground_state(*problem, evolution=evolution, **settings)
     result = rq.estimate(program, seed=1, progress=False)
-    seconds, counted = time.perf_counter() - start, rq.resources(program, scales=result.scales)
+    seconds, counted = time.process_time() - start, rq.resources(program, scales=result.scales)
     is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
     print(
         f"{name:<22}{evolution:<9}{result.value - exact:>+10.1e}"
