@@ -31,6 +31,8 @@ _MOST_RETRIES = 4
 _MOST_DEEPENINGS = 2
 _MOST_CHANGE = 0.45
 """Of the allowance. For a larger change, another order is cheaper than more shots."""
+_NOTABLE_CHANGE = 0.25
+"""Of the allowance. A smaller change is never a reason to deepen."""
 _CALIBRATION_BUDGET = 0.15
 _FIXED_ERROR_SHARE = 0.7
 """A run that does not adapt needs room for changes that chance widens."""
@@ -170,8 +172,13 @@ class MitigatedRun:
         of_folds = max(each.of_folds.at_least(stderrs) / each.allowance for each in results)
         if of_folds > _MOST_CHANGE and (better := self.experiment.with_another_fold()):
             return better
-        is_coarse = of_scales > 1.5 * _MOST_CHANGE and may_deepen
-        return self.experiment.deepened() if is_coarse else None
+        if not may_deepen or of_scales < _NOTABLE_CHANGE:
+            return None
+        if (deeper := self.experiment.deepened()) is None or of_scales > 1.5 * _MOST_CHANGE:
+            return deeper
+        # A smaller change may yet leave room, so wait until going on has cost as much as deepening.
+        cost = sum(deeper.predicted_shots().values())
+        return deeper if cost < min(self._sender.spent.shots, self._sender.left.shots) else None
 
     def _sharpening(self, results: list[Progress]) -> Shots:
         """More shots, in steps, since a change that is mostly noise shrinks as they come in."""
