@@ -108,7 +108,7 @@ def coverage(runs=200, first_seed=0, *kinds):
         )
 
 
-def forecast(cases=20, first_seed=0):
+def forecast(cases=20, first_seed=11):
     """Problems, rates and budgets at random. A run with no budget gives the shots to compare."""
     rng, right, ratios = np.random.default_rng(int(first_seed)), 0, []
     for seed in range(int(cases)):
