@@ -1,4 +1,4 @@
-"""Two Dask workers against one, on a job of about a minute."""
+"""Two Dask workers against one, on a job of about half a minute."""
 
 import time
 
@@ -17,7 +17,7 @@ def main():
         with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
             client.run(warm_up)
             start = time.perf_counter()
-            values.add(rq.estimate(program, executor=client, seed=1).value)
+            values.add(rq.estimate(program, executor=client, progress=False, seed=1).value)
             times[workers].append(time.perf_counter() - start)
     assert len(values) == 1
     one, two = min(times[1]), min(times[2])
