@@ -62,7 +62,7 @@ class PhaseStrategy:
             fit = assess_energy(self.plan, signal, self._confidence)
             if self._needs_more_steps(fit):
                 deepenings += 1
-                has_run = deepenings <= _MOST_DEEPENINGS and self._deepen()
+                has_run = deepenings <= _MOST_DEEPENINGS and self._deepen(fit)
             elif not fit.is_located:
                 retries += 1
                 has_run = retries <= _MOST_RETRIES and self._repeat_unclear_stages(signal, fit)
@@ -104,13 +104,10 @@ class PhaseStrategy:
         most = _MOST_BIAS if fit.sampling_error else 1
         return fit.bias - 2 * fit.change_stderr > most * self.plan.allowance
 
-    def _deepen(self) -> bool:
+    def _deepen(self, fit: EnergyFit) -> bool:
         if not self.plan.may_deepen:
             return False
-        if (
-            faded_share(self.plan, assess_energy(self.plan, self.signal, self._confidence))
-            is not None
-        ):
+        if faded_share(self.plan, fit) is not None:
             return False  # Deeper circuits would only be noisier.
         deeper = self.plan.deepened()
         wanted = first_circuits(deeper, self._confidence)

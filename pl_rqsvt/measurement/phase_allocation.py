@@ -49,7 +49,7 @@ def least_circuits(plan: PhasePlan) -> np.ndarray:
             counts[:, final.indices], _FEWEST_FINAL_CIRCUITS * shares
         )
         counts = np.maximum(counts, _FEWEST_RANDOM_CIRCUITS)
-    return _whole(np.repeat(counts[..., None], 2, axis=2))
+    return rounded_up(np.repeat(counts[..., None], 2, axis=2))
 
 
 def predicted_circuits(plan: PhasePlan, confidence: float, is_adaptive: bool = True) -> np.ndarray:
@@ -96,7 +96,7 @@ def _neyman(
     """Under a cap the shots are least, and otherwise the gates."""
     costs = np.ones(plan.shape) * (1 if plan.readout.is_capped else plan.depths[..., None])
     stderr = sampling_error / special.ndtri((1 + confidence) / 2)
-    return _whole(allocate(deviations.ravel(), costs.ravel(), stderr).reshape(plan.shape))
+    return rounded_up(allocate(deviations.ravel(), costs.ravel(), stderr).reshape(plan.shape))
 
 
 def _predicted_variances(plan: PhasePlan) -> np.ndarray:
@@ -107,6 +107,6 @@ def _predicted_variances(plan: PhasePlan) -> np.ndarray:
     return from_draws + (1 - from_draws) / shots if shots else from_draws
 
 
-def _whole(counts: np.ndarray) -> np.ndarray:
-    """Rounded up, but not by a last digit."""
-    return np.ceil(counts * (1 - 1e-9))
+def rounded_up(counts: np.ndarray | float) -> np.ndarray:
+    """To whole numbers, but not by a last digit."""
+    return np.ceil(np.asarray(counts) * (1 - 1e-9))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.measurement.phase_allocation import rounded_up
 from pl_rqsvt.mitigation.experiment import Shots
 from pl_rqsvt.mitigation.jobs import Order, Setting
 
@@ -98,5 +99,4 @@ class OrderRules:
 
 
 def _whole(count: float) -> int:
-    """Rounded up, but not by a last digit."""
-    return math.ceil(count * (1 - 1e-9))
+    return int(rounded_up(count))

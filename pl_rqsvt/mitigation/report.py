@@ -1,7 +1,6 @@
 """From a mitigated run's tallies to its estimates."""
 
 import math
-import warnings
 from dataclasses import replace
 
 from pl_rqsvt.errors import NoiseWarning
@@ -11,7 +10,7 @@ from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
-from pl_rqsvt.results.report import RunRecord
+from pl_rqsvt.results.report import RunRecord, warn_once_of_each_kind
 
 
 def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord) -> Estimates:
@@ -21,8 +20,7 @@ def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord)
         found = _without_signal(experiment, run)
     else:
         found = experiment.conclusions(tallies, run)
-    for problem in {type(each): each for _, problems in found for each in problems}.values():
-        warnings.warn(problem, stacklevel=3)
+    warn_once_of_each_kind(found)
     folds = ", ".join(f"{fold:g}" for fold in experiment.folds)
     note = (
         f"mitigated by twirling and the folds {folds}; the gates and the read-out leave about "

@@ -14,7 +14,7 @@ from pl_rqsvt.mitigation.sender import GATES_FOR_A_CNOT, tapes_in_a_call
 from pl_rqsvt.mitigation.strategy import UNBUDGETED
 from pl_rqsvt.program import Program
 from pl_rqsvt.resources.value import Resources
-from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.budget import Budget, limits_of
 
 
 def within_budget(counts: Resources, program: Program, budget: Budget) -> Resources:
@@ -57,7 +57,7 @@ def mitigated(
     experiment = experiment.under(
         NoiseLevel.of(rates, routing) if rates else experiment.expected_noise
     )
-    allowed = Use(budget.circuits or math.inf, budget.shots or math.inf) if budget else UNBUDGETED
+    allowed = Use(*limits_of(budget)) if budget else UNBUDGETED
     forecast = NoisyForecast(experiment, shots, allowed)
     orders = forecast.orders()
     cnots = [routing * experiment.cnots_of(order.setting) for order in orders]

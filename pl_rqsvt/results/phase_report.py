@@ -52,7 +52,9 @@ def energy_estimate_of(
     program, readout = plan.program, plan.readout
     width = fit.sampling_error + fit.bias + (program.design_error or 0)
     width += noise.error if noise else 0
-    if problems := doubts(plan, fit):
+    problems = doubts(plan, fit)
+    is_in_doubt = bool(problems)
+    if is_in_doubt:
         width = max(abs(fit.energy - end) for end in readout.bounds)
     elif not width <= program.error:
         problems = _causes(plan, fit, width, noise)
@@ -64,7 +66,7 @@ def energy_estimate_of(
             _weak_signal() if isinstance(each, OverlapWarning) else each for each in problems
         ]
 
-    if run.device == "offline" and doubts(plan, fit):
+    if run.device == "offline" and is_in_doubt:
         problems.append(RQSVTWarning(_OTHER_CIRCUITS))
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs

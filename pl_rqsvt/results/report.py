@@ -45,12 +45,17 @@ def conclude(
         estimate_of(part, own, assess(part, own, confidence), confidence, run)
         for part, own in each_part(plan, moments)
     ]
-    for problem in {type(each): each for _, problems in found for each in problems}.values():
-        warnings.warn(problem, stacklevel=3)
+    warn_once_of_each_kind(found)
     results = [result for result, _ in found]
     if plan.sums:
         return plan.sums.arranged(results)
     return arranged(plan.whole, results, EstimateArray.of)
+
+
+def warn_once_of_each_kind(found: Sequence[tuple[Estimate, list[RQSVTWarning]]]) -> None:
+    """The warnings point at the caller of the verb whose conclusion calls this."""
+    for problem in {type(each): each for _, problems in found for each in problems}.values():
+        warnings.warn(problem, stacklevel=4)
 
 
 def estimate_of(

@@ -53,11 +53,16 @@ def allowed_tapes(
     return allowed_use(None, device, size_of(needed, shots))[0]
 
 
+def limits_of(budget: Budget | int) -> tuple[float, float]:
+    """Its circuits and its shots. One that it leaves out is infinite."""
+    budget = budget if isinstance(budget, Budget) else Budget(budget)
+    return budget.circuits or math.inf, budget.shots or math.inf
+
+
 def allowed_use(budget: Budget | int | None, device: Device, needed: str) -> tuple[float, float]:
     """The tapes and the shots that may run, where tapes differ in their shots."""
     if budget is not None:
-        budget = budget if isinstance(budget, Budget) else Budget(budget)
-        return budget.circuits or math.inf, budget.shots or math.inf
+        return limits_of(budget)
     if not targets.is_local_simulator(device):
         raise TooLargeError(
             f"{targets.name_of(device)} is not a known simulator, so it runs only within "
