@@ -1,5 +1,11 @@
 """The library's own exceptions and warnings."""
 
+import inspect
+import warnings
+
+# PennyLane and the frameworks that differentiate call back into the library, from the user's line.
+_LIBRARIES = frozenset({"pl_rqsvt", "pennylane", "autograd", "jax", "contextlib", "functools"})
+
 
 class TooLargeError(ValueError):
     """A job was refused before it started, because it would exceed the memory or a budget."""
@@ -47,3 +53,11 @@ class DesignWarning(RQSVTWarning):
 
 class TuningWarning(RQSVTWarning):
     """Tuning made things worse, lowers the success too far, or changes what a value means."""
+
+
+def warn(message: str | Warning, category: type[Warning] | None = None) -> None:
+    """Give a warning that points at the user's line, however deep in the library it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,6 +1,5 @@
 """Ground-state properties."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
@@ -22,7 +21,7 @@ from pl_rqsvt.design.promises import (
 )
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
-from pl_rqsvt.errors import DesignWarning
+from pl_rqsvt.errors import DesignWarning, warn
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
@@ -151,12 +150,11 @@ def ground_state(
 
 def _warn_of_unseen_levels(budget: FilterBudget) -> None:
     if budget.unseen_error > budget.error:
-        warnings.warn(
+        warn(
             "the interval does not cover levels that the measured spectrum overlooked or merged. "
             f"A weight of unseen={budget.unseen:.2g} could move this observable by up to "
             f"{budget.unseen_error:.2g}; measure the spectrum with a smaller error",
             DesignWarning,
-            stacklevel=3,
         )
 
 

@@ -1,7 +1,6 @@
 """A state's levels and weights, from the Fourier transform of ⟨ψ|e^{iHt}|ψ⟩."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -22,7 +21,7 @@ from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.display import Table
-from pl_rqsvt.errors import DesignWarning, TooLargeError
+from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -135,12 +134,11 @@ class Spectrum:
         uncertainty = self._signal_error + self._ripple * max(1 - weight, 0) + 1e-9
         spread = math.sqrt(2 * (max(lower, 0) + uncertainty) / (weight * abs(curvature)))
         if min(lower, upper) > uncertainty and upper < 3 * lower:
-            warnings.warn(
+            warn(
                 f"the lowest peak, at {ground:.6g}, is wider than one level's: it merges levels "
                 f"that spread by about {spread:.2g}. With these promises the answer is for the "
                 "guess's projection onto them all; lower resolution to separate them",
                 DesignWarning,
-                stacklevel=3,
             )
         return spread
 
@@ -218,7 +216,7 @@ def spectrum(
     resolution = checks.positive("resolution", resolution)
     evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
     guess: StateLike = filtered.guess if filtered else state
-    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, None, wires)
+    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, wires)
     system = Wires.all_wires([system, terms.wires, (filtered or prepared).wires])
     looser_error = None
     if error is None:

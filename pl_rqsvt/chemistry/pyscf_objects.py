@@ -1,7 +1,6 @@
 """Molecules from the user's own PySCF objects, in exactly their orbitals."""
 
 import copy
-import warnings
 from functools import partial
 from typing import Literal
 
@@ -20,7 +19,7 @@ from pl_rqsvt.chemistry.arrays import lowest_determinant
 from pl_rqsvt.chemistry.molecule_class import Molecule, in_space
 from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.chemistry.parities import symmetrised
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
@@ -136,9 +135,8 @@ def _optimised(cas: Solver) -> Literal["one state", "average", "in part"] | None
 
 def _warn_unless_converged(solver: Solver) -> None:
     if not solver.converged:
-        warnings.warn(
+        warn(
             f"{type(solver).__name__} has not converged, and the active space's energies depend on "
             "its orbitals",
             RQSVTWarning,
-            stacklevel=5,
         )

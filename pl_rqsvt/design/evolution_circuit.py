@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.wires import Wires
 
 from pl_rqsvt.accuracy.steps import OUTLINE
-from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Tensor, WiresLike
+from pl_rqsvt.argument_types import OperatorLike, StateLike, Tensor, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import SpectralWeights
@@ -26,15 +26,12 @@ def evolving_terms(hamiltonian: OperatorLike, wires: WiresLike | None) -> Terms:
 
 
 def system_of(
-    hamiltonian: OperatorLike,
-    state: StateLike,
-    observable: ObservableLike | None,
-    wires: WiresLike | None,
+    hamiltonian: OperatorLike, guess: StateLike, wires: WiresLike | None
 ) -> tuple[Terms, Wires, Preparation]:
-    """The Hamiltonian's terms, the wires that the state refers to, and the state's gates."""
+    """The Hamiltonian's terms, the wires that the guess refers to, and the guess's gates."""
     terms = evolving_terms(hamiltonian, wires)
-    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
-    return terms, layout.wires, layout.state("state", state)
+    layout = inputs.Layout.of(hamiltonian, terms.wires, None, wires)
+    return terms, layout.wires, layout.state("guess", guess)
 
 
 def evolution_circuit(

@@ -187,6 +187,11 @@ def preparation(
     """
     if isinstance(state, Preparation):
         return state
+    if state is None:
+        raise TypeError(
+            f"{name} must be a bit for each wire, a vector, a density matrix, an operation or a "
+            "quantum function, got None"
+        )
     if isinstance(state, Program):
         raise TypeError(
             f"{name} must be a state, got a Program. Only time_evolution, matrix_function, "

@@ -1,7 +1,5 @@
 """What the notes and the warnings of ``eigenstate`` say about a computed level."""
 
-import warnings
-
 import numpy as np
 
 from pl_rqsvt.design.ground_level import GroundLevel, Tolerance
@@ -11,7 +9,7 @@ from pl_rqsvt.design.lower_levels import sector_notes, spin_sector_notes
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.total_spin import spin_name, spin_notes
 from pl_rqsvt.design.wanted_level import LevelRequest, WantedLevel
-from pl_rqsvt.errors import DesignWarning
+from pl_rqsvt.errors import DesignWarning, warn
 
 _MOST_LISTED = 6
 
@@ -72,9 +70,8 @@ def _cluster_notes(promises: InteriorPromises, request: LevelRequest) -> tuple[s
     if cluster.is_within_error:
         return (f"{note}, and the interval covers level {request.level}",)
     if request.between is None:
-        warnings.warn(
+        warn(
             f"{note}, since no filter can separate them. Enclose them with between to accept that",
             DesignWarning,
-            stacklevel=4,
         )
     return (note,)

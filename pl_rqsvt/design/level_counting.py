@@ -1,13 +1,12 @@
 """Numbers the levels that a guess occupies, for the ``level`` of ``energy`` and ``eigenstate``."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from pl_rqsvt.design.ground_level import LEAST_WEIGHT
-from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.errors import SectorWarning, warn
 from pl_rqsvt.hamiltonians.levels import Levels
 
 COUNTED_WEIGHT = 1e-4
@@ -87,5 +86,5 @@ def uncounted_notes(peaks: list[Peak], counted: list[int], below: int) -> tuple[
     if max(weights, default=0) <= LEAST_WEIGHT:
         return ()
     note = f"a lower level with a weight of only {max(weights):.2g} is too faint to be counted"
-    warnings.warn(f"{note}; take another guess if you mean that level", SectorWarning, stacklevel=4)
+    warn(f"{note}; take another guess if you mean that level", SectorWarning)
     return (note,)

@@ -1,6 +1,5 @@
 """Looks for a lower level that the guess does not occupy, because a symmetry keeps it away."""
 
-import warnings
 from itertools import combinations
 from math import comb
 
@@ -10,7 +9,7 @@ from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel
 from pl_rqsvt.design.level_counting import told_apart
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.total_spin import spin_name, spin_notes, spin_operator, spin_weights, squared
-from pl_rqsvt.errors import SectorWarning
+from pl_rqsvt.errors import SectorWarning, warn
 from pl_rqsvt.hamiltonians.levels import lowest_level
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS, MOST_STATES, Sector, diagonal_energies
@@ -53,12 +52,11 @@ def sector_notes(
     missed, own = told_apart(weights.offset + lowest, weights.offset + ground.energy)
     lower = f"a lower level, at {missed}, lies outside the guess"
     if not (guess_sector_only or is_higher_spin):
-        warnings.warn(
+        warn(
             f"{lower}. The result will be for {own}, the lowest "
             f'that the guess occupies{of_its_spin}. Pass sector="guess" if you mean that, or else '
             "another guess",
             SectorWarning,
-            stacklevel=4,
         )
     return (f"{note}; {lower}", *spin_notes(spins))
 
@@ -82,12 +80,11 @@ def _warned_of_spin(
     if of_all < of_spin:
         note += f", and so does a level of another spin or charge, at {lowest}"
     finds_it = f", or eigenstate(hamiltonian, None, level=0, spin={spin}) for the lowest {name}"
-    warnings.warn(
+    warn(
         f"{note}. The result will be for {own}, the lowest {name} that the guess "
         f'occupies. Pass sector="guess" if you mean that. Otherwise take another guess'
         f"{finds_it if _has_declared_charge(weights) else ''}",
         SectorWarning,
-        stacklevel=5,
     )
     return (note,)
 

@@ -5,7 +5,6 @@ filter. The result always comes from the circuits.
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -21,7 +20,7 @@ from pl_rqsvt.design.spectral_weights import (
     computed_note,
     unchecked_note,
 )
-from pl_rqsvt.errors import DesignWarning
+from pl_rqsvt.errors import DesignWarning, warn
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
 
@@ -237,11 +236,10 @@ def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
         return (note,)
     merging = f"levels that spread by under {spread:.2g} would have passed for one"
     if energy_error and spread > _TOLERATED_MERGING * energy_error:
-        warnings.warn(
+        warn(
             f"in the measured spectrum, {merging}, and the result would be their mean. For "
             f"error={energy_error:g}, measure it with a lower resolution",
             DesignWarning,
-            stacklevel=4,
         )
     return (f"{note}, and {merging}",)
 
@@ -325,10 +323,9 @@ def _cluster_notes(cluster: Cluster, given: GivenPromises) -> tuple[str, ...]:
     if cluster.is_within_error:
         return (f"{note}, and the interval covers the lowest",)
     if given.gap is None and given.threshold is None:
-        warnings.warn(
+        warn(
             f"{note}, since no filter can separate them. Give a gap that spans them to accept that",
             DesignWarning,
-            stacklevel=4,
         )
     return (f"{note}, whose energy is {cluster.excess:.2g} above the lowest",)
 

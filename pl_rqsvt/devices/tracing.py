@@ -5,7 +5,6 @@ The circuits are then drawn and simulated in a callback to Python.
 """
 
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,17 +14,16 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.errors import ExtrapolationWarning
+from pl_rqsvt.errors import ExtrapolationWarning, warn
 from pl_rqsvt.hamiltonians.sampling import checked_seed, seed_words
 
 
 def warn_if_jit_fixes_seed(values: Sequence[object], remedy: str) -> None:
     """Warn if JAX is compiling, since it would make an unseeded draw once and then repeat it."""
     if any(map(qml.math.is_abstract, values)) or _is_compiling():
-        warnings.warn(
+        warn(
             f"under jax.jit, draws without a seed are made once and then repeated; {remedy}",
             ExtrapolationWarning,
-            stacklevel=3,
         )
 
 

@@ -1,7 +1,6 @@
 """Richardson extrapolation in 1/scale."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import NoiseAmplificationWarning
+from pl_rqsvt.errors import NoiseAmplificationWarning, warn
 
 _TOLERABLE_AMPLIFICATION = 30
 
@@ -24,11 +23,10 @@ def checked_scales(scales: Any) -> tuple[int, ...]:
         raise ValueError(f"scales must be one or more distinct integers, got {checked}")
     amplification = np.abs(weights(checked)).sum()
     if amplification > _TOLERABLE_AMPLIFICATION:
-        warnings.warn(
+        warn(
             f"scales {checks.brief(checked)} amplify the noise {amplification:.3g} times; use "
             "fewer and space them geometrically, as in (1, 2, 8)",
             NoiseAmplificationWarning,
-            stacklevel=3,
         )
     return checked
 

@@ -6,7 +6,6 @@ orbital energy if only p is not 0, and the core energy if all are.
 """
 
 import re
-import warnings
 from array import array
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from scipy import sparse
 
 from pl_rqsvt import checks
 from pl_rqsvt.chemistry.fermions import jordan_wigner
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files.fcidump_header import FOURFOLD, UNRESTRICTED, Header, read_header
 from pl_rqsvt.files.permutations import check_real_orbitals
 from pl_rqsvt.files.text import content_lines, number, problem
@@ -71,11 +70,10 @@ def read_fcidump(text: str) -> Integrals:
     table = np.array(listed).reshape(-1, 5)
     check_real_orbitals(table[:, 1:], table[:, 0])
     if core is None:
-        warnings.warn(
+        warn(
             f"the FCIDUMP ends at line {last} without a core energy (indices 0 0 0 0), which is "
             "taken as zero; the file may have been cut short",
             RQSVTWarning,
-            stacklevel=4,
         )
     return Integrals(core or 0.0, *_expanded(integrals, header.orbitals), header)
 

@@ -4,14 +4,12 @@ NELEC is the number of electrons, and MS2 the excess of spin up over spin down. 
 orbital's irrep, and ISYM the state's.
 """
 
-import warnings
-
 import numpy as np
 
 from pl_rqsvt.chemistry.determinants import Energies, irrep_of
 from pl_rqsvt.chemistry.guesses import Guesses
 from pl_rqsvt.chemistry.molecule_class import Molecule
-from pl_rqsvt.errors import FileFormatError, RQSVTWarning
+from pl_rqsvt.errors import FileFormatError, RQSVTWarning, warn
 from pl_rqsvt.files.fcidump import Integrals
 
 _MOST_IRREPS = 8
@@ -46,7 +44,7 @@ def molecule_of(integrals: Integrals, name: str) -> Molecule:
             f"fills {_described(better)}"
         )
     if remarks:
-        warnings.warn(f"{name}: {'. '.join(remarks)}", RQSVTWarning, stacklevel=3)
+        warn(f"{name}: {'. '.join(remarks)}", RQSVTWarning)
     return Molecule(hamiltonian, filling.T.ravel().astype(int).tolist())
 
 

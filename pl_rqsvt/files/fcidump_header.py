@@ -1,12 +1,11 @@
 """The Fortran namelist that opens an FCIDUMP."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files.text import Row, problem
 
 MOST_ORBITALS = 500
@@ -142,11 +141,10 @@ def _check_keys(pairs: list[tuple[str, str]], line: int) -> None:
         if key in _SWITCHES and not is_off and not (key == "NPROP" and entries <= {"0", "1"}):
             raise problem(line, f"{key}={value.strip(' ,')[:40]} cannot be read: {_SWITCHES[key]}")
         if key not in _SWITCHES and key not in _HARMLESS:
-            warnings.warn(
+            warn(
                 f"the FCIDUMP's header has the unknown key {key}, which is ignored; check that it "
                 "does not change what the integrals mean",
                 RQSVTWarning,
-                stacklevel=6,
             )
 
 

@@ -1,11 +1,10 @@
 """Finding where an operator starts: after a name, as in ``H = …``, or at an opening bracket."""
 
 import re
-import warnings
 from itertools import islice, pairwise
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files import literals, titles
 from pl_rqsvt.files.labels import LABEL
 from pl_rqsvt.files.text import Row, content_lines, parsed_number
@@ -42,11 +41,10 @@ def split(text: str) -> tuple[list[Row], str]:
             return rows[:place], _from_line(text, line, rest)
         signs = ("+", "-") if _HAMILTONIAN.fullmatch(name) else _SPACED_SIGNS
         if parsed_number(rest) is not None and following.startswith(signs):
-            warnings.warn(
+            warn(
                 f"line {line}: {checks.brief(row)} is taken as a title. If it is the sum's "
                 "constant, end it with a +",
                 RQSVTWarning,
-                stacklevel=5,
             )
     return [], text
 

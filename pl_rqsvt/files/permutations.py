@@ -4,13 +4,11 @@ Real integrals always have (pq|rs) = (rs|pq) = (qp|sr). Only real orbitals add (
 So where a file leaves out (qp|rs) it is implied in real orbitals, and zero in complex ones.
 """
 
-import warnings
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files.fcidump_header import FOURFOLD
 from pl_rqsvt.files.text import problem
 
@@ -54,9 +52,8 @@ def check_real_orbitals(indices: np.ndarray, lines: np.ndarray) -> None:
             f"{fact}, and the integrals conserve a momentum, as in plane waves. These are "
             f"{FOURFOLD}",
         )
-    warnings.warn(
+    warn(
         f"line {lines[k]} of the FCIDUMP: {fact}. They are taken as equal, which is wrong if the "
         "orbitals are complex. If they are real, list both",
         RQSVTWarning,
-        stacklevel=5,
     )

@@ -5,7 +5,6 @@ Each word's rotation angle then carries a multiplier, which is its trainable coe
 the constant weight that set its probability. The gradient flows through the multipliers.
 """
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.conversion import natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
@@ -43,13 +42,12 @@ def trainable_terms(name: str, operator: Terms | AnyOperator) -> tuple[Terms, tu
         return hermitian_terms(name, operator), ()
     qml.QueuingManager.remove(operator)
     if bare := list(_without_coefficients(operator)):
-        warnings.warn(
+        warn(
             f"{name} has trainable coefficients, but none on {checks.brief(bare)}. qml.dot drops a "
             "coefficient that equals 1, and its gradient is then 0; build the sum with "
             "qml.Hamiltonian(coefficients, words). If the term is meant to be constant, write it "
             "as 1.0 * term",
             RQSVTWarning,
-            stacklevel=5,  # Past the template, its __init__ wrapper and its metaclass.
         )
     values = {word: _real(name, value) for word, value in sentence.items()}
     offset = values.pop(PauliWord({}), 0.0)

@@ -1,7 +1,6 @@
 """From an ``energy`` run's signal to an ``Estimate``, with every reason not to trust it."""
 
 import math
-import warnings
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from pl_rqsvt.errors import (
     NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
+    warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.results.estimate import Estimate
@@ -33,7 +33,7 @@ def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: Run
     fit = assess_energy(plan, signal, confidence)
     result, problems = energy_estimate_of(plan, signal, fit, confidence, run)
     for problem in problems:
-        warnings.warn(problem, stacklevel=3)
+        warn(problem)
     return result
 
 
@@ -59,14 +59,8 @@ def energy_estimate_of(
     elif not width <= program.error:
         problems = _causes(plan, fit, width, noise)
     if (left := faded_share(plan, fit)) is not None and (noise is None or not fit.is_located):
-        problems = _blaming_noise(plan, left, problems, is_mitigated=noise is not None)
-    elif plan.series.may_be_noisy and plan.series.has_verified_promises:
-        # An overlap that was computed is not at fault.
-        problems = [
-            _weak_signal() if isinstance(each, OverlapWarning) else each for each in problems
-        ]
-
-    if run.device == "offline" and is_in_doubt:
+        problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
+    if run.is_offline and is_in_doubt:
         problems.append(RQSVTWarning(_OTHER_CIRCUITS))
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
@@ -116,7 +110,7 @@ def _rows(
 
 
 def _blaming_noise(
-    plan: PhasePlan, left: float, others: list[RQSVTWarning], is_mitigated: bool
+    left: float, others: list[RQSVTWarning], is_mitigated: bool
 ) -> list[RQSVTWarning]:
     """Noise explains a low weight too, unless the user's own promises may be wrong."""
     advice = "design with energy(error_rates=...)" + ", and pass mitigate=True" * (not is_mitigated)
@@ -124,15 +118,8 @@ def _blaming_noise(
         f"the signal has faded to {100 * left:.2g}% of what was expected at the longest times, "
         f"probably through gate noise; {advice}"
     )
-    explained = (OverlapWarning,) * plan.series.has_verified_promises + (ExtrapolationWarning,)
+    explained = (NoiseWarning, ExtrapolationWarning)
     return [faded, *(each for each in others if not isinstance(each, explained))]
-
-
-def _weak_signal() -> NoiseWarning:
-    return NoiseWarning(
-        "the signal is too weak to locate the level, through gate noise or because the budget ran "
-        "out; allow more circuits, or design with energy(error_rates=...)"
-    )
 
 
 def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
@@ -146,6 +133,16 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
                 "degenerate level, or the gates are noisy. Use finer scales, or a smaller error"
             )
         ]
+    if fit.is_located and not contradicts_overlap(plan, fit):
+        return []
+    if plan.series.may_be_noisy and plan.series.has_verified_promises:
+        # An overlap that was computed is not at fault.
+        return [
+            NoiseWarning(
+                "the signal is too weak to locate the level, through gate noise or because the "
+                "budget ran out; allow more circuits, or design with energy(error_rates=...)"
+            )
+        ]
     if not fit.is_located:
         return [
             OverlapWarning(
@@ -153,14 +150,12 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
                 f"{promises} are wrong, the gates are noisy, or the budget ran out"
             )
         ]
-    if contradicts_overlap(plan, fit):
-        return [
-            OverlapWarning(
-                f"the level's weight is {fit.weight:.3g}, but the promises {promises} imply at "
-                f"least {plan.readout.weight:.3g}: the overlap is wrong, or the gates are noisy"
-            )
-        ]
-    return []
+    return [
+        OverlapWarning(
+            f"the level's weight is {fit.weight:.3g}, but the promises {promises} imply at "
+            f"least {plan.readout.weight:.3g}: the overlap is wrong, or the gates are noisy"
+        )
+    ]
 
 
 def _causes(

@@ -1,7 +1,6 @@
 """From a run's statistics to an ``Estimate``, with every reason not to trust it."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from pl_rqsvt.errors import (
     NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
+    warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments, extrapolated
 from pl_rqsvt.program import arranged
@@ -28,13 +28,14 @@ _UNCOVERED_NOISE = (
 
 
 class RunRecord(NamedTuple):
-    """How a run was made, and what it used."""
+    """How a run was made, and what it used. It is offline if the user ran the circuits."""
 
     seed: int
     device: str
     shots: ShotsLike
     tapes: int
     total_shots: int
+    is_offline: bool = False
 
 
 def conclude(
@@ -53,9 +54,8 @@ def conclude(
 
 
 def warn_once_of_each_kind(found: Sequence[tuple[Estimate, list[RQSVTWarning]]]) -> None:
-    """The warnings point at the caller of the verb whose conclusion calls this."""
     for problem in {type(each): each for _, problems in found for each in problems}.values():
-        warnings.warn(problem, stacklevel=4)
+        warn(problem)
 
 
 def estimate_of(

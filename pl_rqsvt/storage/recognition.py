@@ -5,14 +5,13 @@ several candidates are tried against the file's fingerprint, and a doubtful matc
 running one saved batch again.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from pl_rqsvt import several
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import is_molecular
 from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.running.jobs import Job
@@ -99,11 +98,10 @@ def recognised(
         if likeness in (_Likeness.POSSIBLE, _Likeness.PROBABLE):
             verdict = replay(plan, job, matcher.replay_tolerance) if replay else None
             if verdict is None and likeness is _Likeness.PROBABLE:
-                warnings.warn(
+                warn(
                     "the release that stored this work recorded no number under 1e-12, and no "
                     "circuit can be replayed, so such times and coefficients are taken on trust",
                     RQSVTWarning,
-                    stacklevel=3,
                 )
             elif not verdict:
                 continue
@@ -117,13 +115,12 @@ def _reads_counts(stored: Stored, job: Job, current: Fingerprint) -> bool:
     if "bases" in stored.program:
         return stored.program["bases"] == digest(job.observables.bases)
     if current.distance(stored.program) > 0 and job.observables.has_near_ties:
-        warnings.warn(
+        warn(
             "the coefficients differ in their last digits from those that these circuits were made "
             "with, and some are equal but for such digits. The groups of the observable may now "
             "come in another order, and the stored counts would then give a wrong value; combine "
             "them on the machine, and with the thread count, that made the circuits",
             RQSVTWarning,
-            stacklevel=4,
         )
     return True
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pennylane as qml
 
-from pl_rqsvt.errors import RQSVTWarning, TuningWarning
+from pl_rqsvt.errors import RQSVTWarning, TuningWarning, warn
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.program import Program, changed
@@ -74,20 +74,18 @@ class Judge:
             if self._is_better(trial, must_be_clear=True):
                 return trial
         if harm := self._harm(trial):
-            warnings.warn(
+            warn(
                 f"tuning {harm}, so the original angles are kept; use more samples or a smaller "
                 "step",
                 TuningWarning,
-                stacklevel=3,
             )
         elif persists and self._is_undecided(trial):
-            warnings.warn(
+            warn(
                 f"tuning is undecided: the circuits ran out with {trial.before.value:.6g} for the "
                 f"original angles and {trial.after.value:.6g} for the new, and a doubt of "
                 f"{trial.margin:.2g}. The original angles are kept, and may miss "
                 f"error={original.error:g}; give a larger budget",
                 TuningWarning,
-                stacklevel=3,
             )
         return None, trial.before, trial.before
 

@@ -2,7 +2,6 @@
 
 import copy
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.errors import RQSVTWarning
+from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
@@ -252,7 +251,8 @@ class Circuits:
                 "counts must be in the order of the tapes, but their shots show that they are "
                 "shuffled; file names such as 1, 10, 2 sort like that"
             )
-        run = RunRecord(self.seed, "offline", source._job.asked_shots, len(source), sum(totals))
+        shots = source._job.asked_shots
+        run = RunRecord(self.seed, "offline", shots, len(source), sum(totals), is_offline=True)
         if self._mitigated:
             if self._mitigated.has_reversed_bits(results):
                 raise ValueError(
@@ -315,11 +315,10 @@ class Circuits:
             return old
         if favours(counts, ours, theirs):
             return None
-        warnings.warn(
+        warn(
             "these counts are taken to be of this release's circuits, though earlier releases made "
             f"others for this molecule. Pass the circuits' design, or design={_EARLIER!r}",
             RQSVTWarning,
-            stacklevel=4,
         )
         return None
 

@@ -105,35 +105,36 @@ def estimate(
     if not checks.flag("mitigate", mitigate) and device is None:
         device = default_device(program, shots, settings, budget, saved.device if saved else None)
     call = _Call.checked(program, device, shots, mitigate, settings, seed)
-
+    options = _RunOptions(confidence, budget, batch_size, executor, saved, progress)
     if call.mitigates:
-        return _estimate_mitigated(call, confidence, budget, batch_size, executor, saved, progress)
+        return _estimate_mitigated(call, options)
     if readout_of(program):
-        return _estimate_energy(call, confidence, budget, batch_size, executor, saved, progress)
+        return _estimate_energy(call, options)
+    return _estimate_observables(call, options)
 
-    if saved is None or saved.is_empty:
-        plan, job = call.build(program)
-    else:
-        plan, job = replace(call, is_centred=saved.is_centred).resume(saved)
-    device = call.device_for(plan.whole)
-    plan = replace(plan, may_be_noisy=targets.may_be_noisy(device))
-    is_exact = call.has_exact_means or plan.is_exact
-    runner = Runner(job, device, batch_size, executor, saved, progress)
-    if call.shots == "auto":
-        limits: RunLimits = AutoLimits(plan, confidence, runner, budget)
-    else:
-        limits = RunLimits(plan, confidence, is_exact, runner, budget)
-    if saved:
-        saved.bind(runner.job, targets.recorded_name(device), designs.design_of(plan))
-    if isinstance(limits, AutoLimits):
-        plan = limits.share_out(saved)
 
-    strategy = Strategy(plan, confidence, is_exact, limits)
-    for plan, starts, counts, stage, results in strategy:
-        limits.forecast(plan, counts, stage)
-        results += runner.run(plan, starts, counts, stage)
-    run = RunRecord(seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
-    return tabulated(conclude(strategy.plan, strategy.moments, confidence, run))
+@dataclass(frozen=True)
+class _RunOptions:
+    """The arguments of one ``estimate`` that say how far a run goes, and how it is carried out."""
+
+    confidence: float
+    budget: Budget | int | None
+    batch_size: int | None
+    executor: Executor | DaskClient | None
+    saved: Checkpoint | None
+    progress: bool | None
+
+    @property
+    def resumed(self) -> Checkpoint | None:
+        """The checkpoint, if an earlier run has written to it."""
+        return None if self.saved is None or self.saved.is_empty else self.saved
+
+    def runner(self, job: Job, device: Device) -> Runner:
+        return Runner(job, device, self.batch_size, self.executor, self.saved, self.progress)
+
+    def bind_checkpoint(self, job: Job, device: Device, plan: Plan) -> None:
+        if self.saved:
+            self.saved.bind(job, targets.recorded_name(device), designs.design_of(plan))
 
 
 @dataclass(frozen=True)
@@ -233,27 +234,42 @@ class _Call:
         return plan, job
 
 
-def _estimate_energy(
-    call: _Call,
-    confidence: float,
-    budget: Budget | int | None,
-    batch_size: int | None,
-    executor: Executor | DaskClient | None,
-    saved: Checkpoint | None,
-    progress: bool | None,
-) -> Estimate:
+def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
+    """Plans, checks the limits, runs until the interval is narrow enough, and concludes."""
+    if saved := options.resumed:
+        plan, job = replace(call, is_centred=saved.is_centred).resume(saved)
+    else:
+        plan, job = call.build(call.program)
+    device, confidence = call.device_for(plan.whole), options.confidence
+    plan = replace(plan, may_be_noisy=targets.may_be_noisy(device))
+    is_exact = call.has_exact_means or plan.is_exact
+    runner = options.runner(job, device)
+    if call.shots == "auto":
+        limits: RunLimits = AutoLimits(plan, confidence, runner, options.budget)
+    else:
+        limits = RunLimits(plan, confidence, is_exact, runner, options.budget)
+    options.bind_checkpoint(runner.job, device, plan)
+    if isinstance(limits, AutoLimits):
+        plan = limits.share_out(options.saved)
+
+    strategy = Strategy(plan, confidence, is_exact, limits)
+    for plan, starts, counts, stage, results in strategy:
+        limits.forecast(plan, counts, stage)
+        results += runner.run(plan, starts, counts, stage)
+    run = RunRecord(call.seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
+    return tabulated(conclude(strategy.plan, strategy.moments, confidence, run))
+
+
+def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:
     """The same steps for a level that is read from the ancilla's phase."""
-    series, job = (
-        call.build(call.program) if saved is None or saved.is_empty else call.resume(saved)
-    )
+    series, job = call.resume(options.resumed) if options.resumed else call.build(call.program)
     readout, name = readout_of(series.whole), targets.name_of(call.device)
     assert readout is not None
     plan = PhasePlan.of(series.whole, readout, call.settings, call.shots)
     plan = plan.on_noisy_device() if targets.may_be_noisy(call.device) else plan
-    runner = Runner(job, call.device, batch_size, executor, saved, progress)
-    limits = PhaseRunner(plan, confidence, runner, budget, batch_size)
-    if saved:
-        saved.bind(job, targets.recorded_name(call.device), designs.design_of(plan.series))
+    runner, confidence = options.runner(job, call.device), options.confidence
+    limits = PhaseRunner(plan, confidence, runner, options.budget, options.batch_size)
+    options.bind_checkpoint(job, call.device, plan.series)
 
     strategy = PhaseStrategy(plan, confidence, limits.measure, limits)
     signal = strategy.run()
@@ -261,24 +277,15 @@ def _estimate_energy(
     return conclude_energy(strategy.plan, signal, confidence, run)
 
 
-def _estimate_mitigated(
-    call: _Call,
-    confidence: float,
-    budget: Budget | int | None,
-    batch_size: int | None,
-    executor: Executor | DaskClient | None,
-    saved: Checkpoint | None,
-    progress: bool | None,
-) -> Estimates:
+def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
     """The same steps through twirled and folded circuits, for a program of either kind."""
-    program = call.program if saved is None or saved.is_empty else call.resume(saved)[0].whole
+    program = call.resume(options.resumed)[0].whole if options.resumed else call.program
     labels = targets.labels_on(call.device, program)
-    experiment = experiment_for(program, call.settings, labels, confidence)
+    experiment = experiment_for(program, call.settings, labels, options.confidence)
     job = experiment.job(call.seed, call.shots)
-    runner = Runner(job, call.device, batch_size, executor, saved, progress)
-    mitigated = MitigatedRun(experiment, runner, budget, batch_size, saved)
-    if saved:
-        saved.bind(job, targets.recorded_name(call.device), designs.design_of(experiment.plan))
+    runner = options.runner(job, call.device)
+    mitigated = MitigatedRun(experiment, runner, options.budget, options.batch_size, options.saved)
+    options.bind_checkpoint(job, call.device, experiment.plan)
 
     mitigated.run()
     run = RunRecord(call.seed, targets.name_of(call.device), call.shots, runner.tapes, runner.shots)

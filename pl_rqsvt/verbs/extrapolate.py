@@ -1,7 +1,6 @@
 """The transform ``extrapolate``, which averages a QNode's random circuits and extrapolates."""
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.tracing import refuse_capture, warn_if_jit_fixes_seed
-from pl_rqsvt.errors import ExtrapolationWarning
+from pl_rqsvt.errors import ExtrapolationWarning, warn
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
 from pl_rqsvt.templates.nesting import (
@@ -88,10 +87,9 @@ def _descriptions(
         (tape,), _ = qml.defer_measurements(tape)
     operations = unwrap_random_operations(tape.operations)
     if not any(map(is_random, operations)):
-        warnings.warn(
+        warn(
             "extrapolate found no random operation; apply it before transforms that decompose them",
             ExtrapolationWarning,
-            stacklevel=2,
         )
         return [tape], null_postprocessing
     if seed is None and draws and not is_keyed_later and draws_anything(operations):

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 
 import autograd.numpy as anp
@@ -12,7 +11,7 @@ import pennylane as qml
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.external.plugins import name_of
 from pl_rqsvt.devices.tracing import on_host, warn_if_jit_fixes_seed
-from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning
+from pl_rqsvt.errors import RQSVTWarning, TooLargeError, TuningWarning, warn
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Budget
@@ -56,11 +55,10 @@ def objective(
     )
     if means.shots and shots is None and not means.device.shots:
         # The function returns bare numbers, so nothing else would show their noise.
-        warnings.warn(
+        warn(
             f"{name_of(means.device)} samples even with shots=None, so the values carry the noise "
             f"of {means.shots:,} shots a circuit; give shots, or use an exact simulator",
             RQSVTWarning,
-            stacklevel=2,
         )
     return _Objective(means, seed, budget, checked_cost(cost))
 
@@ -127,10 +125,9 @@ class _Objective:
         # The user's cost may aim at a lower probability on purpose, so it gets more room.
         if self._is_watching and success < self._floor * (0.2 if self._cost else 1):
             self._is_watching = False
-            warnings.warn(
+            warn(
                 f"the success probability has fallen to {float(success):.3g}. The value is "
                 "divided by it, so an optimiser can drive that to nonsense. Penalise a low "
                 "probability with cost=lambda value, success: ..., or use tune",
                 TuningWarning,
-                stacklevel=2,
             )

@@ -1,6 +1,5 @@
 """The verb ``tune``, which searches for better angles and checks them on fresh circuits."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.display import Table, with_half_width
-from pl_rqsvt.errors import TooLargeError, TuningWarning
+from pl_rqsvt.errors import TooLargeError, TuningWarning, warn
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.results.estimate import Estimate
@@ -223,11 +222,10 @@ def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
     ):
         return tuple({_TUNED} - {*program.notes})
     if cost is None:
-        warnings.warn(
+        warn(
             "this value is not variational: minimising it leads away from the answer. For a "
             "ground state, tune the program of its energy, and then measure "
             "dataclasses.replace(tuning.program, observable=...)",
             TuningWarning,
-            stacklevel=3,
         )
     return tuple(note for note in (_TUNED, _ALTERED) if note not in program.notes)
