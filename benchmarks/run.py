@@ -13,6 +13,7 @@ PARTS = (
     "sectors",
     "molecules",
     "counts",
+    "designs",
     "compiling",
     "evolutions",
     "stiff",

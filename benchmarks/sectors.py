@@ -119,6 +119,7 @@ def against_a_bare_pass(name, layers):
     values[:] = 1
     ours, bare = best_times(run, lambda: bare_passes(values, -1.0, passes), rounds=7)
     detail = f"{2e9 * ours / passes / len(circuit.sector):.2f} ns a pair"
+    detail += f", {len(circuit.sector):,} basis states"
     report(f"{name}: a rotation's time over a bare pass", ours / bare, detail, at_most=3)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pennylane as qml
-from problems import product_state, system
+from problems import WATER, product_state, system
 from scipy import linalg, optimize
 
 import pl_rqsvt as rq
@@ -111,14 +111,28 @@ def lithium_hydride():
     )
 
 
-def with_shots(seeds=range(101, 111)):
-    """Four spins, each tilted by 0.6, at degree 3 and with 1,000 shots a circuit."""
-    chain, guess = rq.long_range_ising(4), product_state(*[[np.cos(0.3), np.sin(0.3)]] * 4)
+def tilted_chain(spins, angle, seeds, shots=None, **settings):
+    """Each spin starts in cos(angle)|0⟩ + sin(angle)|1⟩."""
+    chain = rq.long_range_ising(spins)
+    guess = product_state(*[[np.cos(angle), np.sin(angle)]] * spins)
     exact = np.linalg.eigvalsh(chain.sparse_matrix().toarray())[0]
-    program = rq.ground_state(chain, guess, error=0.01, degree=3)
-    tunings = (rq.tune(program, shots=1000, seed=seed, progress=False) for seed in seeds)
+    program = rq.ground_state(chain, guess, **settings)
+    tunings = (rq.tune(program, shots=shots, seed=seed, progress=False) for seed in seeds)
     errors = np.sort([rq.ideal(each.program) - exact for each in tunings])
-    print(f"with shots, from {rq.ideal(program) - exact:.3f} to {errors.round(4)}", flush=True)
+    print(
+        f"chain of {spins}, shots={shots}: from {rq.ideal(program) - exact:.2g} to "
+        f"{errors.round(4)}",
+        flush=True,
+    )
+
+
+def water_at_a_low_degree():
+    water = rq.molecule(WATER, "sto-3g")
+    designed, short = (
+        rq.resources(rq.ground_state(*water, error=1.6e-3, evolution="trotter", degree=degree))
+        for degree in (None, 5)
+    )
+    print(f"water at degree 5 has {short.depth / designed.depth:.2f} of the designed depth")
 
 
 def main(family=2026, count=PROBLEMS):
@@ -137,4 +151,6 @@ def main(family=2026, count=PROBLEMS):
                 flush=True,
             )
     lithium_hydride()
-    with_shots()
+    water_at_a_low_degree()
+    tilted_chain(5, 0.35, range(101, 113), error=1e-3, degree=4)
+    tilted_chain(4, 0.3, range(101, 111), shots=1000, error=0.01, degree=3)
