@@ -76,15 +76,27 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
+def percent(share: float) -> str:
+    """A share to two digits, with no exponent at 100 %."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def decimals_for(width: float) -> int:
+    """The decimals that show two digits of a half-width."""
+    return max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
+
+
 def with_half_width(
     value: float, interval: tuple[float, float], finest: float = 0.0
 ) -> tuple[str, str, str]:
     """The value, the half-width and the interval, rounded where the half-width has two digits.
 
-    A half-width under ``finest`` gets no more decimals than that would.
+    A half-width under ``finest`` gets no more decimals than that would. A value that differs from
+    zero, but would then read as zero, gets an exponent.
     """
     low, high = interval
     width = (high - low) / 2
-    shown = max(width, finest)
-    digits = max(0, 1 - math.floor(math.log10(shown))) if 0 < shown < math.inf else 6
+    digits = decimals_for(max(width, finest))
+    if width < abs(value) < 10.0**-digits:
+        return f"{value:.3e}", f"{width:.1e}", f"[{low:.3e}, {high:.3e}]"
     return f"{value:.{digits}f}", f"{width:.{digits}f}", f"[{low:.{digits}f}, {high:.{digits}f}]"

@@ -84,6 +84,57 @@ def test_arrays_among_the_results_are_listed_by_their_indices():
     assert list(frame.index) == [("one", ""), ("both", 0), ("both", 1)]
 
 
+def test_a_slice_a_copy_and_a_stored_difference_keep_the_table():
+    results = rq.estimate(ground_state([qml.X(0), qml.Z(1), qml.Z(0)]))
+    assert results[1:].to_pandas()["value"].tolist() == [each.value for each in results][1:]
+    assert results[:0].to_pandas().empty and cells(results.copy()) == cells(results)
+    named = rq.estimate(ground_state(OBSERVABLES)).copy()
+    named["gap"] = gap = named["<x>"] - named["z"]
+    assert named.to_pandas().loc["gap", ["low", "high"]].tolist() == list(gap.interval)
+    assert float(cells(named)[-1][1]) == pytest.approx(gap.value, abs=0.01)
+    named["other"] = [gap, 3]
+    with pytest.raises(TypeError, match=r"got 3 at \[other, 1\]"):
+        named.to_pandas()
+
+
+@pytest.mark.parametrize("mitigate", [False, True])
+def test_counts_that_ran_elsewhere_give_a_table(mitigate):
+    program = rq.time_evolution(TWO_SPINS, [0, 0], OBSERVABLES, 0.2, error=1, evolution="trotter")
+    circuits = rq.Circuits(program, shots=200, samples=8, seed=1, mitigate=mitigate)
+    counts = qml.execute(list(circuits.tapes()), qml.device("default.qubit", seed=1))
+    results = circuits.combine(counts, order="pennylane")
+    assert list(results.to_pandas().index) == list(OBSERVABLES) and "e+02%" not in str(results)
+
+
+def test_an_array_shows_its_notes_and_sums_to_a_combination():
+    results = rq.estimate(ground_state(np.array([qml.X(0), qml.Z(1)], object)))
+    results[1] = replace(results[1], confidence=0.6, notes=("noise is not covered",))
+    assert "[1] noise is not covered" in str(results) and "[1] at 60% conf" in str(results)
+    assert results.to_pandas()["value"].tolist() == results.value.tolist()
+    assert results.sum().interval == (results[0] + results[1]).interval
+    assert "noise is not covered" in str(np.mean(results)) and np.mean(results).confidence == 0.6
+    assert (2 * results).value == pytest.approx(2 * results.value)
+
+
+def test_small_values_do_not_print_as_zero():
+    def evolved(observable, error):
+        settings = {"error": error, "evolution": "trotter"}
+        return rq.estimate(rq.time_evolution(qml.X(0), [0], observable, 0.5, **settings))
+
+    _, tiny, _ = cells(evolved({"tiny": 1e-9 * qml.Z(0), "one": qml.Z(0)}, 0.02))
+    assert float(tiny[1]) == pytest.approx(1e-9 * np.cos(1), rel=1e-3)
+    array = evolved(np.array([1e-9 * qml.Z(0), 1e-9 * qml.Y(0)], object), 1e-11)
+    shown = np.array(str(array).splitlines()[0].strip("[]").split(), float)
+    assert 1e9 * shown == pytest.approx([np.cos(1), -np.sin(1)], rel=1e-3)
+
+
+def test_a_spectrum_shows_close_levels_at_a_large_energy():
+    hamiltonian = 1e-3 * qml.X(0) - 2000 * qml.I(0)
+    found = rq.spectrum(hamiltonian, [0], resolution=1e-3, evolution="trotter")
+    energies = np.array(cells(found)[1:], float)[:, 0]
+    assert energies + 2000 == pytest.approx([-1e-3, 1e-3], abs=1e-5)
+
+
 def test_the_success_and_its_floor_are_drawn_clear_of_the_values():
     tuning = rq.tune(ground_state(error=0.5, degree=1), iterations=3, seed=1)
     left, right = rq.plotting.plot_tuning(tuning, exact=tuning.after.value).figure.axes

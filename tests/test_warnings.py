@@ -35,15 +35,15 @@ def test_a_warning_points_at_the_users_call(run):
     assert all(0 < each.lineno - run.__code__.co_firstlineno <= 3 for each in caught)
 
 
-@pytest.mark.parametrize("guess", [None, [0, 0, 0], [0.5, 0.5, 0, 0]])
+@pytest.mark.parametrize("state", [None, [0, 0, 0], [0.5, 0.5, 0, 0]])
 @pytest.mark.parametrize(
-    ("application", "settings"),
+    ("application", "name", "settings"),
     [
-        (rq.ground_state, {"error": 0.1}),
-        (rq.energy, {"error": 0.1}),
-        (rq.spectrum, {"resolution": 1}),
+        (rq.ground_state, "guess", {"error": 0.1}),
+        (rq.energy, "guess", {"error": 0.1}),
+        (rq.spectrum, "state", {"resolution": 1}),
     ],
 )
-def test_a_bad_guess_is_called_the_guess(application, settings, guess):
-    with pytest.raises((TypeError, ValueError), match=r"^guess must be .*bit.* got "):
-        application(TWO_SPINS, guess, **settings)
+def test_a_bad_state_is_called_by_its_arguments_name(application, name, settings, state):
+    with pytest.raises((TypeError, ValueError), match=rf"^{name} must be .*bit.* got "):
+        application(TWO_SPINS, **{name: state}, **settings)

@@ -87,7 +87,7 @@ def energy(
     if sector is not None:
         checks.one_of("sector", sector, "guess")
 
-    terms, system, state = system_of(hamiltonian, guess, wires)
+    terms, system, state = system_of(hamiltonian, guess, wires, "guess")
     system = Wires.all_wires([system, terms.wires, state.wires])
     (ancilla,) = inputs.ancillas(system, 1)
     diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)

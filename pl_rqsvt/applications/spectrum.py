@@ -20,7 +20,7 @@ from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, ev
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.display import Table
+from pl_rqsvt.display import Table, decimals_for
 from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -174,7 +174,11 @@ class Spectrum:
         return float(energy + step * shift)
 
     def _table(self) -> Table:
-        rows = [(f"{e:.6g}", f"{w:.4f}") for e, w in zip(self.energies, self.weights, strict=True)]
+        digits = decimals_for(self.resolution / 100)
+        rows = [
+            (f"{energy:.{digits}f}", f"{weight:.4f}")
+            for energy, weight in zip(self.energies, self.weights, strict=True)
+        ]
         head = (
             f"Spectrum of {len(self.energies)} peaks at resolution {self.resolution:g}; a level "
             f"with a weight under {self.faintest:.2g} may be unseen"
@@ -216,7 +220,7 @@ def spectrum(
     resolution = checks.positive("resolution", resolution)
     evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
     guess: StateLike = filtered.guess if filtered else state
-    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, wires)
+    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, wires, "state")
     system = Wires.all_wires([system, terms.wires, (filtered or prepared).wires])
     looser_error = None
     if error is None:

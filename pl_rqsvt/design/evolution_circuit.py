@@ -26,12 +26,12 @@ def evolving_terms(hamiltonian: OperatorLike, wires: WiresLike | None) -> Terms:
 
 
 def system_of(
-    hamiltonian: OperatorLike, guess: StateLike, wires: WiresLike | None
+    hamiltonian: OperatorLike, state: StateLike, wires: WiresLike | None, state_name: str
 ) -> tuple[Terms, Wires, Preparation]:
-    """The Hamiltonian's terms, the wires that the guess refers to, and the guess's gates."""
+    """The Hamiltonian's terms, the wires that the state refers to, and the state's gates."""
     terms = evolving_terms(hamiltonian, wires)
     layout = inputs.Layout.of(hamiltonian, terms.wires, None, wires)
-    return terms, layout.wires, layout.state("guess", guess)
+    return terms, layout.wires, layout.state(state_name, state)
 
 
 def evolution_circuit(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from pl_rqsvt.display import percent
 from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.mitigation.energies import EnergyExperiment
 from pl_rqsvt.mitigation.experiment import Conclusion, Experiment
@@ -11,6 +12,7 @@ from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.results.report import RunRecord, warn_once_of_each_kind
+from pl_rqsvt.results.tabular import tabulated
 
 
 def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord) -> Estimates:
@@ -24,12 +26,12 @@ def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord)
     folds = ", ".join(f"{fold:g}" for fold in experiment.folds)
     note = (
         f"mitigated by twirling and the folds {folds}; the gates and the read-out leave about "
-        f"{100 * experiment.signal_left:.2g}% of the deepest signal"
+        f"{percent(experiment.signal_left)} of the deepest signal"
     )
     results = [replace(result, notes=(*result.notes, note)) for result, _ in found]
     if isinstance(experiment, EnergyExperiment):
         return results[0]
-    return arranged(experiment.plan.whole, results, EstimateArray.of)
+    return tabulated(arranged(experiment.plan.whole, results, EstimateArray.of))
 
 
 def _without_signal(experiment: Experiment, run: RunRecord) -> list[Conclusion]:

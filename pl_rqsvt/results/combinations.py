@@ -1,29 +1,40 @@
 """Sums, differences and multiples of estimates, with their intervals."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pl_rqsvt import checks
 from pl_rqsvt.display import Table, with_half_width
 
 
 class Contribution(NamedTuple):
-    """What one estimate adds to the error of a combination.
+    """What the estimates of one seed add to the error of a combination.
 
     Attributes:
         bound: The part of the half-width that is not from sampling.
+        is_offline: Whether the user brought counts, whose shot noise no seed of ours names.
     """
 
-    seed: int
     stderr: float
     sampling_error: float
     bound: float
+    is_offline: bool
 
     def times(self, factor: float) -> "Contribution":
-        return Contribution(self.seed, *(abs(factor) * error for error in self[1:]))
+        size = abs(factor)
+        return Contribution(
+            size * self.stderr, size * self.sampling_error, size * self.bound, self.is_offline
+        )
+
+    def plus(self, other: "Contribution") -> "Contribution":
+        return Contribution(
+            self.stderr + other.stderr,
+            self.sampling_error + other.sampling_error,
+            self.bound + other.bound,
+            self.is_offline or other.is_offline,
+        )
 
 
 class Uncertain:
@@ -35,30 +46,51 @@ class Uncertain:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def _contributions(self) -> tuple[Contribution, ...]:
+    if TYPE_CHECKING:
+        # An estimate stores these as fields, and a combination computes them.
+
+        @property
+        def stderr(self) -> float: ...
+
+        @property
+        def interval(self) -> tuple[float, float]: ...
+
+    def _contributions(self) -> dict[int, Contribution]:
+        """By seed."""
         raise NotImplementedError
+
+    def _origin(self) -> str:
+        """Where the value comes from, for the notes under a table."""
+        raise NotImplementedError
+
+    def _cells(self) -> tuple[str, str, str]:
+        """The value, the half-width and the interval, for a row of a table."""
+        return with_half_width(self.value, self.interval)
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
 
     def __add__(self, other: "Uncertain | float") -> "Combination":
         if isinstance(other, Real):
-            return self._mapped(1.0, checks.real("a term", other))
+            return self._mapped(1.0, _number("a term", other))
         if not isinstance(other, Uncertain):
             return NotImplemented
+        parts = dict(self._contributions())
+        for seed, part in other._contributions().items():
+            parts[seed] = parts[seed].plus(part) if seed in parts else part
         return Combination(
             self.value + other.value,
             min(self.confidence, other.confidence),
             self.converged and other.converged,
             _joined_notes(self.notes, other.notes),
             tuple(dict.fromkeys(self.warnings + other.warnings)),
-            self._contributions() + other._contributions(),
+            parts,
         )
 
     def __mul__(self, factor: float) -> "Combination":
         if not isinstance(factor, Real):
             return NotImplemented
-        return self._mapped(checks.real("a factor", factor), 0.0)
+        return self._mapped(_number("a factor", factor), 0.0)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -66,16 +98,24 @@ class Uncertain:
         return self * -1
 
     def __sub__(self, other: "Uncertain | float") -> "Combination":
-        return self + -other if isinstance(other, Uncertain | Real) else NotImplemented
+        if isinstance(other, Real):
+            return self + -_number("a term", other)
+        return self + -other if isinstance(other, Uncertain) else NotImplemented
 
     def __rsub__(self, other: float) -> "Combination":
         return -self + other if isinstance(other, Real) else NotImplemented
 
     def __truediv__(self, divisor: float) -> "Combination":
-        return self * (1 / divisor) if isinstance(divisor, Real) else NotImplemented
+        if not isinstance(divisor, Real):
+            return NotImplemented
+        if not divisor:
+            raise ZeroDivisionError(f"a divisor must not be zero, got {divisor}")
+        return self * (1 / _number("a divisor", divisor))
 
     def _mapped(self, factor: float, shift: float) -> "Combination":
-        scaled = tuple(each.times(factor) for each in self._contributions() if factor)
+        scaled = {
+            seed: part.times(factor) for seed, part in self._contributions().items() if factor
+        }
         value = factor * self.value + shift
         return Combination(
             value, self.confidence, self.converged, self.notes, self.warnings, scaled
@@ -87,8 +127,9 @@ class Combination(Uncertain):
     """A linear combination of estimates, such as the gap between two energies.
 
     Runs with different seeds are independent, so their sampling errors add in quadrature. Those of
-    one seed, as from one run, may be correlated in any way, so theirs add in full. So do all the
-    errors that are bounds.
+    one seed, as from one run, may be correlated in any way, so theirs add in full. So do those of
+    all estimates from :meth:`Circuits.combine`, which may share counts, and all errors that are
+    bounds.
 
     Attributes:
         value: The same combination of their values.
@@ -103,7 +144,7 @@ class Combination(Uncertain):
     converged: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    _parts: tuple[Contribution, ...]
+    _parts: dict[int, Contribution] = field(hash=False)
 
     @property
     def stderr(self) -> float:
@@ -111,19 +152,22 @@ class Combination(Uncertain):
 
     @property
     def interval(self) -> tuple[float, float]:
-        width = self._over_seeds("sampling_error") + sum(each.bound for each in self._parts)
+        bound = sum(part.bound for part in self._parts.values())
+        width = self._over_seeds("sampling_error") + bound
         if not math.isfinite(self.value + width):
             return -math.inf, math.inf
         return self.value - width, self.value + width
 
     def _over_seeds(self, name: str) -> float:
-        totals = defaultdict[int, float](float)
-        for each in self._parts:
-            totals[each.seed] += getattr(each, name)
-        return math.hypot(*totals.values())
+        parts = self._parts.values()
+        offline = sum(getattr(part, name) for part in parts if part.is_offline)
+        return math.hypot(offline, *(getattr(part, name) for part in parts if not part.is_offline))
 
-    def _contributions(self) -> tuple[Contribution, ...]:
+    def _contributions(self) -> dict[int, Contribution]:
         return self._parts
+
+    def _origin(self) -> str:
+        return "combined from other estimates"
 
     def __float__(self) -> float:
         return self.value
@@ -137,18 +181,23 @@ class Combination(Uncertain):
         return "\n  ".join([head, *self.notes, *self.warnings])
 
     def _repr_html_(self) -> str:
-        rows = value_rows(self, self.interval)
+        rows = value_rows(self)
         return Table("Combination of estimates", (), rows, self.notes + self.warnings).html()
 
 
-def value_rows(result: Uncertain, interval: tuple[float, float]) -> list[tuple[str, str]]:
+def value_rows(result: Uncertain) -> list[tuple[str, str]]:
     """The rows that a single result's table starts with."""
-    value, width, ends = with_half_width(result.value, interval)
+    value, width, ends = with_half_width(result.value, result.interval)
     return [
         ("value", f"{value} ± {width}"),
         (f"{100 * result.confidence:g}% interval", ends),
         ("converged", "yes" if result.converged else "NO"),
     ]
+
+
+def _number(name: str, value: Real) -> float:
+    """As a Python float, since a NumPy scalar would be negated or inverted in its own type."""
+    return checks.real(name, float(value))
 
 
 def _joined_notes(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:

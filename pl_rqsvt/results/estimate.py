@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pl_rqsvt.argument_types import PathLike, ShotsLike
-from pl_rqsvt.display import Table
+from pl_rqsvt.display import Table, with_half_width
 from pl_rqsvt.results.combinations import Contribution, Uncertain, value_rows
 from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.storage import estimates
+
+OFFLINE = "offline"
+"""The ``device`` of an estimate from counts that the user brought."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,18 +86,15 @@ class Estimate(Uncertain):
         return self.value
 
     def __repr__(self) -> str:
-        low, high = self.interval
-        width = (high - low) / 2
-        digits = max(0, 1 - math.floor(math.log10(width))) if 0 < width < math.inf else 6
+        value, width, interval = with_half_width(self.value, self.interval)
         design = "not bounded" if self.design_error is None else f"{self.design_error:.2g}"
         shots = f" of {self.shots:,} shots" if isinstance(self.shots, int) else ""
         if self.shots == "auto":
             shots = f" with {self.total_shots:,} shots in all"
         share = "success probability" if self.weight is None else "weight"
-        value = f"{self.value:.{digits}f} +- {width:.{digits}f}"
+        opening = "no value" if math.isnan(self.value) else f"{value} +- {width}"
         lines = [
-            f"{'no value' if math.isnan(self.value) else value} at {100 * self.confidence:g}% "
-            f"confidence: [{low:.{digits}f}, {high:.{digits}f}], "
+            f"{opening} at {100 * self.confidence:g}% confidence: {interval}, "
             f"{'' if self.converged else 'NOT '}converged",
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
             f"polynomial and truncation {design}"
@@ -107,16 +107,25 @@ class Estimate(Uncertain):
     def _repr_html_(self) -> str:
         _, errors, run, *_ = repr(self).split("\n  ")
         notes = (f"errors: {errors}", run, *self.notes, *self.warnings)
-        return Table("Estimate", (), value_rows(self, self.interval), notes).html()
+        return Table("Estimate", (), value_rows(self), notes).html()
 
-    def _contributions(self) -> tuple[Contribution, ...]:
+    def _contributions(self) -> dict[int, Contribution]:
         # The interval may have been cut to the observable's range, or widened to all of it.
         names = [each.name for each in fields(self) if each.name.endswith("_error")]
         bound = sum(getattr(self, name) or 0 for name in names if name != "sampling_error")
         farthest = max(abs(end - self.value) for end in self.interval)
-        if not math.isclose(farthest, self.sampling_error + bound, rel_tol=1e-6):
-            return (Contribution(self.seed, self.stderr, 0.0, farthest),)
-        return (Contribution(self.seed, self.stderr, self.sampling_error, bound),)
+        sampling = self.sampling_error
+        if not math.isclose(farthest, sampling + bound, rel_tol=1e-6):
+            sampling, bound = 0.0, farthest
+        return {self.seed: Contribution(self.stderr, sampling, bound, self.device == OFFLINE)}
+
+    def _cells(self) -> tuple[str, str, str]:
+        # A row that is exact, as at time 0, would otherwise widen the table by a dozen decimals.
+        return with_half_width(self.value, self.interval, finest=self.error / 100)
+
+    def _origin(self) -> str:
+        shots = f" and {self.total_shots:,} shots" if self.total_shots else ""
+        return f"from {self.circuits:,} circuits{shots} on {self.device}, seed {self.seed}"
 
     def to_json(self) -> str:
         """Strict JSON: numbers that are not finite become strings."""

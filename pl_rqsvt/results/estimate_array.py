@@ -1,9 +1,14 @@
 """The estimates of an array of operators."""
 
+from typing import Any
+
 import numpy as np
 
+from pl_rqsvt.display import decimals_for
+from pl_rqsvt.results.tabular import Tabular
 
-class EstimateArray(np.ndarray):
+
+class EstimateArray(Tabular, np.ndarray):
     """An array of :class:`Estimate`, which also gives their numbers as arrays of its shape."""
 
     @classmethod
@@ -33,15 +38,24 @@ class EstimateArray(np.ndarray):
         values = np.array([getattr(estimate, name) for estimate in self.flat])
         return values.reshape(self.shape + values.shape[1:])
 
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """A sum over all elements is their combination, and not an array of no dimensions."""
+        return super().__array_wrap__(array, context) if array.ndim else array[()]
+
     def __repr__(self) -> str:
-        # Arithmetic, and conversion to numbers, keep the class but leave no estimates.
-        if not self.size or not hasattr(self.flat[0], "interval"):
+        """The values in the array's own shape, which shows a matrix better than a row for each."""
+        # Comparisons, and conversion to numbers, keep the class but leave no estimates.
+        if (table := self._table()) is None:
             return repr(np.asarray(self))
-        (low, high), confidence = self.interval, self.flat[0].confidence
-        return (
-            f"{np.array2string(self.value, precision=5, suppress_small=True)}\n"
-            f"  each +- {(high - low).max() / 2:.2g} at most, at {100 * confidence:g}% "
-            f"confidence, {'' if self.converged else 'NOT '}converged"
-        )
+        (low, high), values = self.interval, self.value
+        width = (high - low).max() / 2
+        # Exact means would otherwise show sixteen digits.
+        digits = decimals_for(max(width, 1e-7 * np.abs(values).max()))
+        shown = np.array2string(values, precision=digits, suppress_small=True)
+        summary = f"each +- {width:.2g} at most, {'' if self.converged else 'NOT '}converged"
+        return "\n  ".join([shown, summary, *table.notes])
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> None:
+        """A notebook shows that shape too."""

@@ -13,6 +13,7 @@ from pl_rqsvt.accuracy.phase_interval import (
     faded_share,
     slices_split_the_level,
 )
+from pl_rqsvt.display import percent
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -23,7 +24,7 @@ from pl_rqsvt.errors import (
     warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change
-from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.results.estimate import OFFLINE, Estimate
 from pl_rqsvt.results.report import RunRecord, noise_causes, noise_fields
 
 _OTHER_CIRCUITS = "the counts may also be of other circuits; pass the design that they ran with"
@@ -60,7 +61,7 @@ def energy_estimate_of(
         problems = _causes(plan, fit, width, noise)
     if (left := faded_share(plan, fit)) is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
-    if run.is_offline and is_in_doubt:
+    if run.device == OFFLINE and is_in_doubt:
         problems.append(RQSVTWarning(_OTHER_CIRCUITS))
 
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
@@ -115,7 +116,7 @@ def _blaming_noise(
     """Noise explains a low weight too, unless the user's own promises may be wrong."""
     advice = "design with energy(error_rates=...)" + ", and pass mitigate=True" * (not is_mitigated)
     faded = NoiseWarning(
-        f"the signal has faded to {100 * left:.2g}% of what was expected at the longest times, "
+        f"the signal has faded to {percent(left)} of what was expected at the longest times, "
         f"probably through gate noise; {advice}"
     )
     explained = (NoiseWarning, ExtrapolationWarning)

@@ -20,6 +20,7 @@ from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments, ex
 from pl_rqsvt.program import arranged
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
+from pl_rqsvt.results.tabular import tabulated
 
 _UNCOVERED_NOISE = (
     "gate noise is not covered: if this device is noisy, the value may lie outside the interval. "
@@ -28,14 +29,13 @@ _UNCOVERED_NOISE = (
 
 
 class RunRecord(NamedTuple):
-    """How a run was made, and what it used. It is offline if the user ran the circuits."""
+    """How a run was made, and what it used."""
 
     seed: int
     device: str
     shots: ShotsLike
     tapes: int
     total_shots: int
-    is_offline: bool = False
 
 
 def conclude(
@@ -49,8 +49,8 @@ def conclude(
     warn_once_of_each_kind(found)
     results = [result for result, _ in found]
     if plan.sums:
-        return plan.sums.arranged(results)
-    return arranged(plan.whole, results, EstimateArray.of)
+        return tabulated(plan.sums.arranged(results))
+    return tabulated(arranged(plan.whole, results, EstimateArray.of))
 
 
 def warn_once_of_each_kind(found: Sequence[tuple[Estimate, list[RQSVTWarning]]]) -> None:

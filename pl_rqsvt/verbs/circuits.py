@@ -25,7 +25,7 @@ from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
 from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
 from pl_rqsvt.program import Program, changed
-from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running.jobs import Batch, Job, make_job
@@ -251,8 +251,7 @@ class Circuits:
                 "counts must be in the order of the tapes, but their shots show that they are "
                 "shuffled; file names such as 1, 10, 2 sort like that"
             )
-        shots = source._job.asked_shots
-        run = RunRecord(self.seed, "offline", shots, len(source), sum(totals), is_offline=True)
+        run = RunRecord(self.seed, OFFLINE, source._job.asked_shots, len(source), sum(totals))
         if self._mitigated:
             if self._mitigated.has_reversed_bits(results):
                 raise ValueError(

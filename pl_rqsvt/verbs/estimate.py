@@ -24,7 +24,6 @@ from pl_rqsvt.program import Program
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
-from pl_rqsvt.results.tabular import tabulated
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget
@@ -257,7 +256,7 @@ def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
     run = RunRecord(call.seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
-    return tabulated(conclude(strategy.plan, strategy.moments, confidence, run))
+    return conclude(strategy.plan, strategy.moments, confidence, run)
 
 
 def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:
@@ -289,4 +288,4 @@ def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
 
     mitigated.run()
     run = RunRecord(call.seed, targets.name_of(call.device), call.shots, runner.tapes, runner.shots)
-    return tabulated(conclude_mitigated(mitigated.experiment, mitigated.tallies, run))
+    return conclude_mitigated(mitigated.experiment, mitigated.tallies, run)

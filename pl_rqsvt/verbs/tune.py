@@ -66,13 +66,11 @@ class Tuning:
 
     def __repr__(self) -> str:
         table = self._table()
-        lines = [table.caption]
-        for name, each in (("before", self.before), ("after", self.after)):
-            lines.append(
-                f"{name:<7}{each.value:.6g} +- {each.interval[1] - each.value:.2g}, "
-                f"success probability {each.success_probability:.3g}"
-            )
-        return "\n  ".join([*lines, *table.notes])
+        lines = [
+            f"{name:<7}{value} +- {width}, success probability {success}"
+            for name, value, width, success in table.rows
+        ]
+        return "\n  ".join([table.caption, *lines, *table.notes])
 
     def _repr_html_(self) -> str:
         return self._table().html()

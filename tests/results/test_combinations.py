@@ -1,4 +1,6 @@
+import pickle
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pennylane as qml
@@ -66,3 +68,34 @@ def test_a_difference_is_as_doubtful_as_its_parts():
     shown = repr(good - bad)
     assert "90% confidence" in shown and "NOT converged" in shown and "it ran out" in shown
     assert (good - replace(bad, value=np.nan)).interval == (-np.inf, np.inf)
+
+
+def test_results_from_the_same_counts_are_not_taken_for_independent():
+    program = rq.Program(lambda angles: qml.RY(angles[0], 0), [1.0], qml.Z(0), error=0.1)
+    circuits = [rq.Circuits(program, shots=50, samples=40, seed=seed) for seed in (1, 2)]
+    counts = qml.execute(list(circuits[0].tapes()), qml.device("default.qubit", seed=1))
+    first, second = (each.combine(counts, order="pennylane") for each in circuits)
+    assert ((first + second) / 2).interval == pytest.approx(first.interval)
+    # A run of the same seed has the same circuits, and one of a third seed is independent.
+    same, other = turned(1.0, 2), turned(1.0, 3)
+    assert (same + second + first).stderr == pytest.approx(same.stderr + 2 * first.stderr)
+    assert (first - other).stderr == pytest.approx(np.hypot(first.stderr, other.stderr))
+
+
+@pytest.mark.parametrize("three", [np.uint8(3), np.float16(3), np.float32(3), Fraction(3)])
+def test_a_number_of_any_type_counts_as_a_float(three):
+    result = turned(1.0, 1)
+    assert (result - three).value == result.value - 3 and (three - result).value == 3 - result.value
+    assert (result / three).value == pytest.approx(result.value / 3, rel=1e-14)
+    with pytest.raises(ZeroDivisionError, match="a divisor must not be zero"):
+        result / (three - three)
+    with pytest.raises(ValueError, match="a divisor must be finite, got inf"):
+        result / np.inf
+
+
+def test_a_combination_does_not_grow_with_its_history():
+    result = smoothed = turned(1.0, 1)
+    for _ in range(12):
+        smoothed = (smoothed + smoothed) / 2
+    assert smoothed.interval == pytest.approx(result.interval)
+    assert len(pickle.dumps(smoothed)) == len(pickle.dumps(1.0 * result))
