@@ -22,6 +22,7 @@ from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.design.total_spin import penalised
 from pl_rqsvt.design.wanted_level import LevelRequest
 from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.hamiltonians.conversion import unnumbered_cirq_qubits
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.program import PlotTarget, Program, largest
 from pl_rqsvt.templates.amplification import TARGET
@@ -107,6 +108,7 @@ def eigenstate(
     info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
     info.hamiltonian = problem.terms
     info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
+    info.cirq_qubits = unnumbered_cirq_qubits(hamiltonian)
     kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
     kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
     own_guess = state if request.picked_for is None else None

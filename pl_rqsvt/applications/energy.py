@@ -1,14 +1,14 @@
 """The energy of a level, from the phase of one ancilla."""
 
 import pennylane as qml
-from pennylane.wires import Wires
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
-from pl_rqsvt.design.evolution_circuit import system_of
+from pl_rqsvt.design.evolution_circuit import evolving_terms
 from pl_rqsvt.design.phase_program import PhaseRequest, phase_circuit
 from pl_rqsvt.design.phase_promises import computed_promises, given_promises
+from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.evolutions.methods import name_of
@@ -81,26 +81,35 @@ def energy(
     machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)
     overlap = None if overlap is None else checks.fraction("overlap", overlap)
-    unseen = None if unseen is None else checks.fraction("unseen", unseen)
+    unseen = None if unseen is None else UnseenWeight.checked(unseen)
     if unseen and (request.level or gap is None or overlap is None):
         raise ValueError(f"unseen={unseen} needs gap, overlap and level=0, got level={level}")
     if sector is not None:
         checks.one_of("sector", sector, "guess")
 
-    terms, system, state = system_of(hamiltonian, guess, wires, "guess")
-    system = Wires.all_wires([system, terms.wires, state.wires])
+    terms = evolving_terms(hamiltonian, wires)
+    layout = inputs.Layout.of(hamiltonian, terms.wires, None, wires)
+    state = layout.state("guess", guess)
+    system = layout.all_wires(state)
     (ancilla,) = inputs.ancillas(system, 1)
     diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)
     known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)
     if gap is not None and overlap is not None:
-        promises = given_promises(request.level, gap, overlap, unseen)
+        promises = given_promises(request.level, gap, overlap, unseen, request.error)
     else:
         promises = computed_promises(
             known, request.level, gap, overlap, request.error, bool(sector)
         )
 
     def program_for(noise: NoiseLevel | None) -> Program:
-        asked = (*request[:4], repr(evolution), gap, overlap, unseen, *(noise or ()))
+        asked = (
+            *request[:4],
+            repr(evolution),
+            gap,
+            overlap,
+            unseen and float(unseen),
+            *(noise or ()),
+        )
         call_key = ("energy", terms, state.members, state.weights, *asked)
         own = request._replace(noise=noise)
         designed = phase_circuit(terms, state, known, ancilla, promises, own, call_key)

@@ -22,6 +22,7 @@ from pl_rqsvt.design.promises import (
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
 from pl_rqsvt.errors import DesignWarning, warn
+from pl_rqsvt.hamiltonians.conversion import unnumbered_cirq_qubits
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
@@ -71,8 +72,9 @@ def ground_state(
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.
         sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
-            Otherwise one that is found gives a :class:`SectorWarning`, unless the guess has the
-            electrons and the spin of a :func:`molecule` or an FCIDUMP.
+            Otherwise one that is found gives a :class:`SectorWarning`. If the guess has the
+            electrons and the spin of a :func:`molecule` or an FCIDUMP, only a level with those
+            does.
         evolution: How e^{iHt} becomes gates. ``"qdrift"`` is the paper's. ``"trotter"`` is the
             fastest to simulate, and ``"partial"`` has the fewest rotations. A :class:`Partial`
             sets the latter by hand.
@@ -129,6 +131,7 @@ def ground_state(
     info = GroundStateInfo(
         terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
     )
+    info.cirq_qubits = unnumbered_cirq_qubits(hamiltonian)
     kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
     kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
     info.redesign = partial(ground_state, terms, state, **kept)

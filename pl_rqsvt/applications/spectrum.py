@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
-from pennylane.wires import Wires
 from scipy import optimize, signal
 
 from pl_rqsvt import checks
@@ -20,6 +19,7 @@ from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, ev
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.display import Table, decimals_for
 from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
@@ -219,9 +219,11 @@ def spectrum(
     """
     resolution = checks.positive("resolution", resolution)
     evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
-    guess: StateLike = filtered.guess if filtered else state
-    terms, system, prepared = evolution_circuit.system_of(hamiltonian, guess, wires, "state")
-    system = Wires.all_wires([system, terms.wires, (filtered or prepared).wires])
+    wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
+    terms = evolution_circuit.evolving_terms(hamiltonian, wires)
+    layout = layout_for("hamiltonian", hamiltonian, terms.wires, None, wires, filtered)
+    prepared = filtered.guess if filtered else layout.state("state", state)
+    system = layout.all_wires(filtered or prepared)
     looser_error = None
     if error is None:
         error, looser_error = _default_errors(evolution, prepared, running)

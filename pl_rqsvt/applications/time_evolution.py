@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import inputs
 from pl_rqsvt.design.even_slices import with_even_slices, with_shared_pass
 from pl_rqsvt.design.evolution_circuit import evolution_circuit, evolving_terms
 from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, evolution_for
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
 
@@ -43,8 +43,9 @@ def time_evolution(
     evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
     times = checks.real_numbers("times", times)
 
+    wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
     terms = evolving_terms(hamiltonian, wires)
-    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, wires)
+    layout = layout_for("hamiltonian", hamiltonian, terms.wires, observable, wires, filtered)
     prepared, measured = NO_GATES if filtered else layout.state("state", state), layout.measured()
     system = layout.all_wires(filtered or prepared, measured)
 

@@ -28,6 +28,7 @@ from pl_rqsvt.design.filtered_state import NO_GATES, FilteredState
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
+from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
@@ -67,7 +68,9 @@ class CorrelationProblem:
         wires: WiresLike | None,
     ) -> "CorrelationProblem":
         """``operators`` has a and b under their arguments' names; or b alone, and then a is b†."""
-        terms, filtered = evolving_terms(hamiltonian, wires), FilteredState.of(state)
+        filtered = FilteredState.of(state)
+        wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
+        terms = evolving_terms(hamiltonian, wires)
         for name, operator in operators.items():
             if several.is_several(operator):
                 raise TypeError(f"{name} must be one operator, got {checks.brief(operator)}")
@@ -79,7 +82,8 @@ class CorrelationProblem:
                 "reach other sectors; use the hamiltonian and the operators untapered"
             )
         given = {k: align_cirq_qubits(k, each, hamiltonian) for k, each in operators.items()}
-        layout = inputs.Layout.of(hamiltonian, terms.wires, list(given.values()), wires)
+        listed = list(given.values())
+        layout = layout_for("hamiltonian", hamiltonian, terms.wires, listed, wires, filtered)
         prepared = filtered.guess if filtered else layout.state("state", state)
         *a, b = (_tidied(name, layout.operator(name, each)) for name, each in given.items())
         system = layout.all_wires(filtered or prepared, *a, b)

@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 import pennylane as qml
-from pennylane.wires import Wires
 
 from pl_rqsvt.accuracy.steps import OUTLINE
-from pl_rqsvt.argument_types import OperatorLike, StateLike, Tensor, WiresLike
+from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import SpectralWeights
@@ -23,15 +22,6 @@ from pl_rqsvt.templates.qdrift import evolution_of
 def evolving_terms(hamiltonian: OperatorLike, wires: WiresLike | None) -> Terms:
     """The terms of a Hamiltonian to evolve under. A multiple of the identity is refused."""
     return inputs.hamiltonian_terms(hamiltonian, wires, "under which nothing evolves")
-
-
-def system_of(
-    hamiltonian: OperatorLike, state: StateLike, wires: WiresLike | None, state_name: str
-) -> tuple[Terms, Wires, Preparation]:
-    """The Hamiltonian's terms, the wires that the state refers to, and the state's gates."""
-    terms = evolving_terms(hamiltonian, wires)
-    layout = inputs.Layout.of(hamiltonian, terms.wires, None, wires)
-    return terms, layout.wires, layout.state(state_name, state)
 
 
 def evolution_circuit(

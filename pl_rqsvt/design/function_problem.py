@@ -12,9 +12,11 @@ from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Wir
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.filtered_state import FilteredState
 from pl_rqsvt.design.inputs import Measured, Preparation
+from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
+from pl_rqsvt.hamiltonians.validity import require_all_words
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.program import Program
 
@@ -68,12 +70,14 @@ def function_problem(
     intervals: Intervals | None,
 ) -> FunctionProblem:
     """Converts the operator, the states and the observables. A matrix of any shape is padded."""
+    require_all_words("operator", operator)
+    filtered = FilteredState.of(state)
+    wires = wires_for("operator", operator, filtered, wires)
     matrix_wires = wires if inputs.is_matrix(operator) else None
     operator, shape = inputs.square_operator("operator", operator)
     rows, columns = shape or (None, None)
     terms, operator_wires = _terms(operator, shape, matrix_wires, method)
-    layout = inputs.Layout.of(operator, operator_wires, observable, wires)
-    filtered = FilteredState.of(state)
+    layout = layout_for("operator", operator, operator_wires, observable, wires, filtered)
     projected = filtered and filtered.projected_guess()
     ket = (projected or filtered.guess) if filtered else layout.state("state", state, columns)
 

@@ -24,6 +24,7 @@ from pl_rqsvt.hamiltonians.conversion import (
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.validity import are_tapered_apart, require_all_words
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, probability_intervals
@@ -95,6 +96,7 @@ def square_operator(
 
 def hamiltonian_terms(hamiltonian: OperatorLike, wires: WiresLike | None, if_trivial: str) -> Terms:
     """The Hamiltonian's terms. ``if_trivial`` says why a multiple of the identity is refused."""
+    require_all_words("hamiltonian", hamiltonian)
     terms = hermitian_terms("hamiltonian", hamiltonian, wires if is_matrix(hamiltonian) else None)
     require_a_term("hamiltonian", terms, if_trivial)
     return terms
@@ -136,6 +138,11 @@ class Layout:
             observable, lambda each: align_cirq_qubits("observable", each, operator)
         )
         system = _system_wires(operator_wires, observable, wires)
+        if any(are_tapered_apart(operator, each) for each in several.listed(observable)):
+            raise ValueError(
+                "the observable must be tapered along with the hamiltonian, got one from another "
+                "tapering; call taper(hamiltonian, guess, observable)"
+            )
         if wires is None and isinstance(operator, PauliSum) and operator.untapered:
             original = operator.untapered.hamiltonian.wires
             if gone := [wire for wire in system if wire in original and wire not in operator_wires]:

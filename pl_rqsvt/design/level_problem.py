@@ -33,7 +33,8 @@ class LevelProblem(NamedTuple):
                     "observable holds forces in CASSCF orbitals, which are right only in the state "
                     f"that those were optimised for, at {energy:.8g} Ha; got a level from "
                     f"{low:.8g} to {high:.8g}. Optimise the orbitals for this level, or use CASCI "
-                    "in Hartree-Fock orbitals"
+                    "in Hartree-Fock orbitals. The state is known by its energy, so do not shift "
+                    "or scale the Hamiltonian"
                 )
 
 

@@ -4,6 +4,7 @@ Diagonalisation may fill them in. The level's own energy is not kept, and so ent
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from pl_rqsvt.design.level_counting import (
     uncounted_notes,
 )
 from pl_rqsvt.design.lower_levels import sector_notes
+from pl_rqsvt.design.promises import measured_notes
 from pl_rqsvt.design.spectral_weights import SpectralWeights, computed_note
 from pl_rqsvt.design.total_spin import spin_notes, spin_weights
 from pl_rqsvt.hamiltonians.levels import Levels
@@ -26,6 +28,8 @@ _FAINT_SHARE = 1e-4
 """Of the level's weight, which fainter levels inside the gap may have, and as much far away."""
 _CLUSTER_SHARE = 0.25
 """Levels within this share of the error count as one."""
+_LEAST_ISOLATION = 8
+"""The distances between peaks are at least this many times the width of any that joins levels."""
 _ROUNDING = 0.02
 
 
@@ -54,14 +58,15 @@ class LevelPromises(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def given_promises(level: int, gap: float, overlap: float, unseen: float | None) -> LevelPromises:
-    note = "gap and overlap were given, and no eigensolver ran; the run checks the overlap"
-    if unseen:
-        note = (
-            "gap and overlap were measured by circuits, and no eigensolver ran. A level with a "
-            f"weight under {unseen:.2g} would have gone unseen"
-        )
-    return LevelPromises(gap, overlap, overlap**2, gap, level, float(unseen or 0), notes=(note,))
+def given_promises(
+    level: int, gap: float, overlap: float, unseen: float | None, error: float
+) -> LevelPromises:
+    trusted = (
+        "gap and overlap were given, and no eigensolver ran. The run checks the weight of the "
+        "level that it finds, and would overlook a lower one that is much fainter than promised"
+    )
+    notes = measured_notes(unseen, error) if unseen else (trusted,)
+    return LevelPromises(gap, overlap, overlap**2, gap, level, float(unseen or 0), notes=notes)
 
 
 def computed_promises(
@@ -74,16 +79,14 @@ def computed_promises(
 ) -> LevelPromises:
     """Compute what was left out, and check what was given."""
     one_norm = known.operator.one_norm
-    widest = max(_CLUSTER_SHARE * error, DEGENERATE * one_norm)
-    found = known.levels(lambda each: _is_settled(each, level, widest))
-    if found is None:
+    if (found_peaks := _isolated_peaks(known, level, gap, error)) is None:
         names = [name for name, value in (("gap", gap), ("overlap", overlap)) if value is None]
         reason = "is too large to diagonalise" if known.diagonalises else "may not be diagonalised"
         raise ValueError(
             f"{' and '.join(names)} must be supplied: the guess's sector {reason}. Circuits can "
             "measure them: pass **spectrum(...).promises"
         )
-    peaks = peaks_of(found, widest, DEGENERATE * one_norm)
+    found, peaks = found_peaks
     counted, peaks_below = counted_peaks(peaks, level)
     true = _promises_of(peaks, counted, peaks_below, 2 * one_norm)
     if len(peaks) > 1 and not found.residuals.any():
@@ -109,6 +112,29 @@ def computed_promises(
     notes += uncounted_notes(peaks, counted, peaks_below)
     faintest = min(true.faintest, used["overlap"] ** 2)
     return true._replace(gap=used["gap"], overlap=used["overlap"], faintest=faintest, notes=notes)
+
+
+def _isolated_peaks(
+    known: SpectralWeights, level: int, gap: float | None, error: float
+) -> tuple[Levels, list[Peak]] | None:
+    """The levels, and their peaks, which join close ones. None if they cannot be computed.
+
+    Circuits that separate the peaks would also split one that is nearly as wide as their
+    distances, and then count it twice. So fewer levels are joined until no peak is that wide.
+    """
+    one_norm = known.operator.one_norm
+    degenerate = DEGENERATE * one_norm
+    widest = max(_CLUSTER_SHARE * error, degenerate)
+    while found := known.levels(partial(_is_settled, level=level, widest=widest)):
+        peaks = peaks_of(found, widest, degenerate)
+        counted, below = counted_peaks(peaks, level)
+        spacing = min(_promises_of(peaks, counted, below, 2 * one_norm).spacing, gap or math.inf)
+        joined = [peak for peak in peaks[: counted[below] + 1] if peak.levels > 1]
+        width = max((peak.high - peak.low for peak in joined), default=0.0)
+        if _LEAST_ISOLATION * width <= spacing or widest <= degenerate:
+            return found, peaks
+        widest = max(width / 2, degenerate)
+    return None
 
 
 def _promises_of(peaks: list[Peak], counted: list[int], below: int, width: float) -> LevelPromises:

@@ -57,6 +57,10 @@ class UnseenWeight(float):
         number.merged_spread = merged_spread
         return number
 
+    @classmethod
+    def checked(cls, unseen: float) -> "UnseenWeight":
+        return cls(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
+
 
 class GivenPromises(NamedTuple):
     """The promises as the user gave them."""
@@ -90,7 +94,7 @@ def checked_unseen(unseen: float | None, given: GivenPromises) -> UnseenWeight |
     """Checks the ``unseen`` argument, which is valid only beside the other three promises."""
     if unseen is None:
         return None
-    unseen = UnseenWeight(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
+    unseen = UnseenWeight.checked(unseen)
     if unseen and given.missing:
         raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
     return unseen
@@ -194,7 +198,7 @@ def ground_promises(
         return _for_counting(weights, bounds, given)
     promises = _from_moments(weights.moments, weights.offset, bounds, given, bool(unseen))
     if unseen:
-        return replace(promises, notes=_measured_notes(unseen, energy_error))
+        return replace(promises, notes=measured_notes(unseen, energy_error))
     reason = "the system is too large" if weights.diagonalises else "diagonalise=False"
     names = "gap, threshold and overlap"
     return replace(promises, notes=unchecked_note(names, weights.moments and "guess", reason))
@@ -226,7 +230,7 @@ def with_isolation(promises: Promises, weights: SpectralWeights) -> Promises:
     return replace(promises, isolation=nearest)
 
 
-def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
+def measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
     """Notes on what a measured spectrum may have missed. Warns if that could spoil an energy."""
     note = (
         "the promises were measured by circuits, and this is the lowest level that they showed. "
@@ -237,7 +241,7 @@ def _measured_notes(unseen: float, energy_error: float) -> tuple[str, ...]:
     merging = f"levels that spread by under {spread:.2g} would have passed for one"
     if energy_error and spread > _TOLERATED_MERGING * energy_error:
         warn(
-            f"in the measured spectrum, {merging}, and the result would be their mean. For "
+            f"in the measured spectrum, {merging}, and the result would miss the lowest. For "
             f"error={energy_error:g}, measure it with a lower resolution",
             DesignWarning,
         )

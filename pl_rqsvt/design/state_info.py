@@ -75,6 +75,8 @@ class GroundStateInfo(StateInfo):
 
     redesign: Callable[..., Program] | None = None
     """Gives the same problem's program for another observable and ``error``."""
+    cirq_qubits: tuple[Hashable, ...] = ()
+    """The qubits that the wires stand for, if the Hamiltonian was on unnumbered ones of Cirq."""
 
     def __init__(
         self,

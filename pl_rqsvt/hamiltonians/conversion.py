@@ -166,6 +166,12 @@ def _cirq_places(operator: CirqOperator) -> dict[Hashable, int]:
     return {qubit: qubit.x if is_line else k for k, qubit in enumerate(sorted(operator.qubits))}
 
 
+def unnumbered_cirq_qubits(operator: Any) -> tuple[Hashable, ...]:
+    """A Cirq operator's qubits in the order of their wires, if those go by rank. Otherwise none."""
+    is_ranked = _is_from_cirq(operator) and not _is_on_a_line(operator)
+    return tuple(_cirq_places(operator)) if is_ranked else ()
+
+
 def align_cirq_qubits(name: str, operator: Any, main: Any) -> Any:
     """Put a Cirq operator's qubits on the wires that they have in the Hamiltonian ``main``.
 

@@ -31,6 +31,12 @@ class Removal(NamedTuple):
     symmetry: Words
     place: int
 
+    @property
+    def key(self) -> tuple[bytes, bytes, bool, int]:
+        """Equal for two removals that do the same."""
+        x, z, (sign,) = self.symmetry
+        return x.tobytes(), z.tobytes(), bool(sign.real > 0), self.place
+
     def _has_bit(self, packed: np.ndarray) -> np.ndarray:
         return (packed[:, self.place // 64] >> np.uint64(self.place % 64) & np.uint64(1)) == 1
 
@@ -100,7 +106,12 @@ def tapered(operator: PauliSum, chosen: Sequence[Removal]) -> PauliSum:
     x, z = (words.pack(words.unpack(packed, qubits)[:, kept]) for packed in (paulis.x, paulis.z))
     left = Words(x, z, paulis.coefficients)
     small = from_words("operator", left, Wires(range(len(kept))), discarded=operator.discarded)
-    return restricted(small, Validity(lacks_words=bool(dropped > _CANCELLED * operator.one_norm)))
+    key = (tuple(operator.wires), *(removal.key for removal in chosen))
+    validity = Validity(
+        lacks_words=bool(dropped > _CANCELLED * operator.one_norm),
+        taperings=frozenset([key] if chosen else []),
+    )
+    return restricted(small, validity)
 
 
 def _after_the_first(paulis: Words) -> Words:

@@ -1,8 +1,10 @@
-"""What an observable remembers of where it holds, so that a use elsewhere can be refused."""
+"""What an operator remembers of where it holds, so that a use elsewhere can be refused."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple, ParamSpec, TypeVar
+
+from pl_rqsvt import checks
 
 Arguments = ParamSpec("Arguments")
 Operator = TypeVar("Operator")
@@ -14,14 +16,31 @@ class Validity(NamedTuple):
     Attributes:
         energies: Those of the only levels that its parts hold in, as forces in CASSCF orbitals do.
         lacks_words: Whether tapering dropped words. Its mean is then right, and its products not.
+        taperings: A key for each tapering that it went through, which gave its wires their meaning.
     """
 
     energies: frozenset[float] = frozenset()
     lacks_words: bool = False
+    taperings: frozenset[Hashable] = frozenset()
 
 
 def validity_of(operator: object) -> Validity:
     return getattr(operator, "_validity", Validity())
+
+
+def are_tapered_apart(first: object, second: object) -> bool:
+    """Whether each has been through a tapering that the other has not."""
+    one, other = validity_of(first).taperings, validity_of(second).taperings
+    return bool(one - other and other - one)
+
+
+def require_all_words(name: str, operator: object) -> None:
+    """A function of an operator holds its powers, which need the words that tapering dropped."""
+    if validity_of(operator).lacks_words:
+        raise ValueError(
+            f"{name} must keep the symmetries that taper used, got {checks.brief(operator)}, which "
+            "has lost the words that reach other sectors; solve the problem untapered"
+        )
 
 
 def restricted(operator: Operator, validity: Validity) -> Operator:
@@ -29,7 +48,9 @@ def restricted(operator: Operator, validity: Validity) -> Operator:
     if any(validity):
         own = validity_of(operator)
         vars(operator)["_validity"] = Validity(
-            own.energies | validity.energies, own.lacks_words or validity.lacks_words
+            own.energies | validity.energies,
+            own.lacks_words or validity.lacks_words,
+            own.taperings | validity.taperings,
         )
     return operator
 

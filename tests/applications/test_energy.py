@@ -89,6 +89,26 @@ def test_a_spectrum_supplies_the_promises():
     assert_answers(rq.estimate(program, shots="auto", seed=1), LEVELS[0])
 
 
+def test_levels_that_a_spectrum_may_have_merged_are_noted_and_warned_of():
+    matrix, guess = np.diag([0, 0.004, 1, 2]), np.sqrt([0.3, 0.3, 0.2, 0.2])
+    promises = rq.spectrum(matrix, guess, resolution=0.5, evolution="trotter").promises
+    with pytest.warns(rq.DesignWarning, match="lower resolution"):
+        rq.energy(matrix, guess, error=1e-4, evolution="trotter", **promises)
+    program = rq.energy(matrix, guess, error=0.02, evolution="trotter", **promises)
+    assert "would have passed for one" in " ".join(program.notes)
+
+
+@pytest.mark.parametrize(
+    "levels", [(0, 0.002, 0.004, 0.1), (0, 0.002, 0.003, 0.1), (0, 0.002, 0.1, 0.103)]
+)
+@pytest.mark.parametrize("level", range(4))
+def test_a_chain_of_close_levels_is_counted_one_by_one(levels, level):
+    program = rq.energy(
+        np.diag(levels), np.full(4, 0.5), level=level, error=0.01, evolution="trotter"
+    )
+    assert_answers(rq.estimate(program), levels[level])
+
+
 def test_a_low_cap_is_refused_with_the_least_that_would_do():
     with pytest.raises(rq.TooLargeError, match=r"max_cnots=20 is too low") as refusal:
         small(max_cnots=20, evolution="trotter")

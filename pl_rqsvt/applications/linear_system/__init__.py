@@ -18,6 +18,7 @@ from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
+from pl_rqsvt.hamiltonians.validity import require_all_words
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -69,6 +70,7 @@ def linear_system(
         checks.one_of("method", method, "adiabatic", "polynomial")
     is_qdrift = name_of(evolution) == DEFAULT
 
+    require_all_words("matrix", matrix)
     system = condition(matrix, condition_number, wires)
     layout = inputs.Layout.of(matrix, system.operator.wires, observable, wires)
     state = _right_hand_side(rhs, layout, system.size)
