@@ -77,6 +77,15 @@ def transverse_fields(rng):
     return hamiltonian, np.pi * np.ceil(10 ** rng.uniform(-2, 0) / coupling)
 
 
+def strong_bonds(rng):
+    """Ising bonds of a few radians a slice, under fields that barely move the state."""
+    bonds = pairs("Z", int(rng.integers(2, 5)))
+    strengths = np.round(rng.uniform(2, 8, len(bonds)), rng.integers(0, 3))
+    fields = [LETTERS[axis](k) for k in range(len(bonds) + 1) for axis in "XZ"]
+    sizes = 10 ** rng.uniform(-1.7, -0.3, len(fields))
+    return qml.Hamiltonian([*strengths, *sizes], bonds + fields), rng.uniform(2, 8)
+
+
 def many_scales(rng):
     """Random words whose sizes spread over four decades."""
     words = rq.PauliSum(pauli_sum(rng, 4, int(rng.integers(5, 14)))).to_pennylane().terms()[1]
@@ -98,6 +107,7 @@ FAMILIES = (
     transverse_fields,
     many_scales,
     one_scale,
+    strong_bonds,
 )
 
 

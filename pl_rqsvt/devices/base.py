@@ -32,7 +32,10 @@ from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, unwrap_random_operations
 
-_SECOND_DERIVATIVES = "second derivatives need diff_method='parameter-shift' and max_diff=2"
+_SECOND_DERIVATIVES = (
+    "second derivatives need diff_method='parameter-shift' and max_diff=2. Under JAX, take those "
+    "of a random operation on default.qubit"
+)
 
 Result = TypeVar("Result")
 Reader = Callable[[States, int], Result]

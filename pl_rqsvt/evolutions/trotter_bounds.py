@@ -103,8 +103,8 @@ def measured_bias(
     change = changes[0]
     for order in range(1, len(changes)):
         ratio = (slices.largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
-        expected = min(ratio, 1) * change
-        # A scale that resonates adds its own error, and removes none.
-        is_resolved = slices.largest_phase(finest_first[order + 1]) <= RESOLVED_PHASE
-        change = max(changes[order], expected) if is_resolved else changes[order] + expected
+        if slices.largest_phase(finest_first[order + 1]) <= RESOLVED_PHASE:
+            change = max(changes[order], min(ratio, 1) * change)
+        else:
+            change += changes[order]  # A scale that resonates adds its own error, and removes none.
     return max(change, 2 * changes[-1] - sampling_error)

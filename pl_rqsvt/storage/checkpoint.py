@@ -26,6 +26,7 @@ class Checkpoint:
         self._begun: dict[tuple[int, int], tuple[int, list[Any]]] = {}
         self._header: dict[str, Any] = {}
         self._choices: dict[str, Any] = {}
+        self._noise: str | None = None
         self.is_centred = True
         """Whether the batches have the groups' luck removed, which began with version 3."""
         self.design: dict[str, Any] | None = None
@@ -62,6 +63,7 @@ class Checkpoint:
                 key: record[key] for key in ("seed", "device", "shots", "steps", "program")
             }
             self._header["mitigate"] = record.get("mitigate", False)
+            self._noise = record.get("noise")
             return
         if record.pop("check") != digest(record):
             raise ValueError("the line has been altered")
@@ -123,7 +125,12 @@ class Checkpoint:
             f"checkpoint {self.path} was written for another {other}; it is untouched{advice}"
         )
 
-    def bind(self, job: Job, device: str, design: dict[str, Any]) -> None:
+    def require_noise(self, noise: list[str]) -> None:
+        """Refuse the file if its device had another ``noise_record``. Old files have none."""
+        if self._noise not in (None, digest(noise)):
+            raise self.refusal("backend, noise model or transform of its device")
+
+    def bind(self, job: Job, device: str, noise: list[str], design: dict[str, Any]) -> None:
         """Make the file ready to append to. If it has a program, that must have been recognised."""
         own = {"seed": job.seed, "device": device, "shots": job.asked_shots, "steps": job.steps}
         self.require_settings(own | {"mitigate": job.is_mitigated})
@@ -133,6 +140,7 @@ class Checkpoint:
         if not self._header:
             made = {"program": job.record(), "design": design, "check": digest(design)}
             own |= {"centred": self.is_centred} | ({"mitigate": True} if job.is_mitigated else {})
+            own["noise"] = digest(noise)
             self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
 
     def has_chosen(self, name: str) -> bool:

@@ -91,7 +91,7 @@ def by_gradient(search: Search, iterations: int, optimizer: Optimizer | None, ba
     """
     angles = qml.numpy.array(search.means.plan.program.angles, requires_grad=True)
     if optimizer is None and search.means.is_exact:
-        return search.program_with(_by_bfgs(search, angles.unwrap(), iterations, bar))
+        return search.program_with(_by_bfgs(search, np.asarray(angles.unwrap()), iterations, bar))
     adam = qml.AdamOptimizer(beta2=0.95)
     for iteration in range(iterations):
         adam.stepsize = _stepsize(iteration / iterations, angles.size)

@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.base import Simulator
@@ -57,6 +58,11 @@ class DifferentiableMeans:
         **by_hand: Any,
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
+        if readout_of(program):
+            raise ValueError(
+                "program must have angles to tune, got one from energy, which has no filter; tune "
+                "the energy of a ground_state program"
+            )
         if leading_part(program) is not program:
             raise ValueError(
                 "program must have one value to minimise, got several; choose one with "

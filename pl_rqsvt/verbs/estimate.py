@@ -14,6 +14,7 @@ from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external.noise_records import noise_record
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
@@ -133,7 +134,8 @@ class _RunOptions:
 
     def bind_checkpoint(self, job: Job, device: Device, plan: Plan) -> None:
         if self.saved:
-            self.saved.bind(job, targets.recorded_name(device), designs.design_of(plan))
+            name, noise = targets.recorded_name(device), noise_record(device)
+            self.saved.bind(job, name, noise, designs.design_of(plan))
 
 
 @dataclass(frozen=True)
@@ -219,6 +221,7 @@ class _Call:
                 "steps": 1 if self.settings.provable else self.settings.steps,
             }
         )
+        saved.require_noise(noise_record(self.device))
 
         def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
             if self.shots == "auto" or self.mitigates:

@@ -59,6 +59,17 @@ def test_a_stiff_qubit_leaves_the_ground_energy_right():
     assert_answers(rq.estimate(program), np.linalg.eigvalsh(dense(STIFF))[0])
 
 
+@pytest.mark.parametrize(
+    ("bond", "field", "time", "error"), [(5, 0.05, 3.25, 3e-4), (4.05, 0.1, 7.62, 1e-3)]
+)
+def test_a_resonant_coarsest_scale_does_not_narrow_the_interval(bond, field, time, error):
+    terms = {"ZZ": bond, "XI": field, "IZ": 0.1}
+    program = rq.time_evolution(
+        operator(terms), [0, 1], qml.Z(0), time, error=error, evolution="trotter"
+    )
+    assert_answers(rq.estimate(program), mean(word("ZI"), evolution(dense(terms), -time)[:, 1]))
+
+
 def test_resonant_slices_set_by_hand_are_flagged():
     program, exact = evolved(ROUND, "100", "ZII", 120, evolution="trotter")
     with pytest.warns(rq.ExtrapolationWarning):

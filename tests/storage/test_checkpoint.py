@@ -103,3 +103,35 @@ def test_nothing_finished_is_lost_or_paid_for_twice(tmp_path):
         program, device=(second := Paid()), checkpoint=tmp_path / "run", **settings
     )
     assert second.finished == 1 and resumed == rq.estimate(program, device=Paid(), **settings)
+
+
+def under_a_transform(angle):
+    device = qml.device("default.mixed", wires=1)
+    return qml.noise.insert(device, qml.RX, angle, position="end") if angle else device
+
+
+def on_aer(damping):
+    noise = pytest.importorskip("qiskit_aer.noise")
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.amplitude_damping_error(damping), ["ry"])
+    return qml.device("qiskit.aer", wires=1, noise_model=model if damping else None)
+
+
+def on_a_snapshot(which):
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    backend = {0: fakes.FakeManilaV2, 0.1: fakes.FakeLimaV2, 0.2: fakes.FakeQuitoV2}[which]
+    return qml.device("qiskit.remote", wires=1, backend=backend())
+
+
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.BudgetWarning")
+@pytest.mark.parametrize("device", [under_a_transform, on_aer, on_a_snapshot])
+def test_a_device_of_the_same_name_with_other_noise_is_refused(device, tmp_path):
+    program = rq.Program(lambda angles: qml.RY(angles[0], 0), [1.0], qml.Z(0), error=0.5)
+    path = tmp_path / "run.jsonl"
+    run = {"shots": 100, "samples": 2, "budget": 100, "seed": 1, "checkpoint": path}
+    first, saved = rq.estimate(program, device=device(0.1), **run), path.read_bytes()
+    assert rq.estimate(program, device=device(0.1), **run) == first
+    for other in (0, 0.2):
+        with pytest.raises(ValueError, match="another backend, noise model or transform"):
+            rq.estimate(program, device=device(other), **run)
+    assert path.read_bytes() == saved

@@ -206,3 +206,17 @@ def test_the_pictures_show_the_data(chain):
         s.value for s in tuning.history
     ]
     plt.close("all")
+
+
+def test_a_single_time_under_trotter_can_be_tuned():
+    hamiltonian = qml.X(0) + qml.Z(0)
+    program = rq.time_evolution(hamiltonian, [0], qml.Z(0), 0.7, error=0.01, evolution="trotter")
+    with pytest.warns(rq.TuningWarning):
+        tuning = rq.tune(program, seed=1)
+    # ⟨Z⟩ = cos²(√2·t) is least at t = π/√8.
+    assert float(tuning.program.angles) == pytest.approx(np.pi / 8**0.5, abs=0.05)
+
+
+def test_an_energy_read_from_a_phase_is_refused():
+    with pytest.raises(ValueError, match="got one from energy, which has no filter"):
+        rq.tune(rq.energy(qml.X(0) + qml.Z(0), [0], error=0.02))
