@@ -23,7 +23,7 @@ from pl_rqsvt.design.phase_steps import MOST_CHANGE, Steps
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import NoiseLevel
-from pl_rqsvt.polynomials.phase_windows import OtherLevels, Window, best_window
+from pl_rqsvt.polynomials.phase_windows import MOST_TURN, OtherLevels, Window, best_window
 
 _LONGEST_TIME = 0.8
 """In units of 1/error. Beyond it, the shots that merely keep the phase clear are enough."""
@@ -151,7 +151,7 @@ def _rough_design(
 
     times = units * steps.unit
     bias = problem.error / steps.gain * np.array(_BIAS_SHARES)[:, None]
-    leak = others.weight * np.minimum(bias * times, 0.3)
+    leak = others.weight * np.minimum(bias * times, MOST_TURN)
     aliased = others.weight_beyond(2 * math.pi / steps.unit - others.gap) + others.faint
     ripple = np.maximum(leak - aliased, 1e-30) / max(1 - others.weight, 1e-30)
     half_width = np.arccosh(np.maximum(1 / ripple, 1)) / others.gap

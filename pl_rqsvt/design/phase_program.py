@@ -29,14 +29,12 @@ from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.mitigation.experiment import NoiseLevel
-from pl_rqsvt.polynomials.phase_windows import OtherLevels
+from pl_rqsvt.polynomials.phase_windows import DOMINANT_WEIGHT, OtherLevels
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.templates.partial import EvolutionLike
 from pl_rqsvt.templates.qdrift import evolution_of
 
-_DOMINANT_WEIGHT = 0.85
-"""From this weight on, the phase of a single time is the level's to within 0.18."""
 _ALIASED_SHARE = 0.05
 """Of the faintest level's weight, which may lie outside the energies that are searched."""
 
@@ -77,7 +75,7 @@ def phase_circuit(
             f"hamiltonian was truncated by {terms.paulis.discarded:g}, too much for "
             f"error={request.error:g}; truncate less"
         )
-    searches = promises.overlap**2 < _DOMINANT_WEIGHT
+    searches = promises.overlap**2 < DOMINANT_WEIGHT
     # A faint peak stands out only if it is clear of the whole foot of a high neighbour.
     resolution = promises.spacing / 2
     low, high = bounds = _energies_to_search(terms, known, promises, searches)

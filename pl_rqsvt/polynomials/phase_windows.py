@@ -14,10 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, signal
 
+DOMINANT_WEIGHT = 0.85
+"""From this weight on, the phase of a single time is the level's to within 0.18."""
 MOST_TIMES = 2000
 _MOST_PROGRAMMED_TIMES = 48
 _GRID_STEP = 0.4
 """Of 1/T, between the points at which f is held. Between them it rises by about 2 %."""
+_LEAST_BAND = 2 * math.pi
+"""Of 1/T, over which f is held. With a mere zero at a heavy level, that level sets the slope of F,
+and gives it further roots beside the wanted one."""
+MOST_TURN = 0.3
+"""The phase by which other levels may turn the sum. Beyond it the bias is not linear in them."""
 _WORST_AMPLIFICATION = 10
 """Of Σ|a_k| over 1/T. Beyond it the times are too short to separate the levels."""
 
@@ -82,6 +89,10 @@ def best_window(others: OtherLevels, unit: float, longest: int, bias: float) -> 
     single = _single_time(others, unit, longest)
     if single.bias <= bias:
         return single
+    if others.weight < DOMINANT_WEIGHT:
+        # The bias can move the root towards a heavy neighbour, and f is steep just inside the gap.
+        shift = min(bias, 2 * MOST_TURN / (longest * unit), others.gap / 2)
+        others = others._replace(gap=others.gap - shift)
     windows = [_symmetric_window(others, unit, longest, bias)]
     # The linear program gains only where a symmetric window would fill much of the time.
     if windows[0] is None or windows[0].amplification * longest * unit > 1.3:
@@ -123,7 +134,7 @@ def _symmetric_window(others: OtherLevels, unit: float, longest: int, bias: floa
     centre = longest * unit
     # A wider window has an earlier centre, which asks for lower side lobes in turn.
     for _ in range(8):
-        leak = others.weight * math.sin(min(bias * centre, 0.3)) - others.faint
+        leak = others.weight * math.sin(min(bias * centre, MOST_TURN)) - others.faint
         if leak <= 0:
             return None
         stride = max(int(2 * math.pi / others.period_for(0.4 * leak) / unit), 1)
@@ -155,7 +166,7 @@ def _programmed_window(
     stride = max(min(stride, longest // 12), math.ceil(longest / _MOST_PROGRAMMED_TIMES))
     multiples = stride * np.arange(longest // stride, 0, -1)
     time, shares = unit * multiples[0], multiples / multiples[0]
-    allowed = bias * time * others.weight
+    allowed = min(bias * time, MOST_TURN) * others.weight
 
     # Everything is in units of the longest time, so that the solver sees numbers near 1.
     period = 2 * math.pi * len(multiples)
@@ -163,7 +174,8 @@ def _programmed_window(
     # f is odd and periodic, so beyond half a period only its repeated main lobe is new.
     points = np.arange(min(gap, period / 2), period / 2 + _GRID_STEP, _GRID_STEP)
     points = np.append(points, np.arange(max(period - gap, period / 2), period, _GRID_STEP))
-    points = points[points <= max(time * others.width, points[0]) + _GRID_STEP]
+    reach = max(time * others.width, points[0] + _LEAST_BAND * (others.weight < DOMINANT_WEIGHT))
+    points = points[points <= reach + _GRID_STEP]
     sines = 1.021 * np.sin(np.outer(points, shares))
     excess = (np.maximum(points - near, 0) / max(deviation, 1e-9)) ** 2
     bounds = np.column_stack([-np.ones(len(points)), -np.minimum(excess, 1e6)])

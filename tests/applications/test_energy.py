@@ -109,6 +109,17 @@ def test_a_chain_of_close_levels_is_counted_one_by_one(levels, level):
     assert_answers(rq.estimate(program), levels[level])
 
 
+@pytest.mark.parametrize(
+    ("gap", "weight"), [(0.175, 0.013), (1.0, 0.026), (0.4, 0.002), (0.03, 0.12), (0.003, 0.2)]
+)
+@pytest.mark.parametrize("level", range(2))
+def test_a_faint_level_beside_a_single_heavy_one_is_found(gap, weight, level):
+    guess = np.sqrt(np.roll([weight, 1 - weight], level))
+    program = rq.energy(np.diag([0, gap]), guess, level=level, error=0.01, evolution="trotter")
+    assert abs(rq.ideal(program) - level * gap) <= program.design_error
+    assert_answers(rq.estimate(program), level * gap)
+
+
 def test_a_low_cap_is_refused_with_the_least_that_would_do():
     with pytest.raises(rq.TooLargeError, match=r"max_cnots=20 is too low") as refusal:
         small(max_cnots=20, evolution="trotter")
