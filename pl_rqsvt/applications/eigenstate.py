@@ -108,7 +108,7 @@ def eigenstate(
     info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
     info.hamiltonian = problem.terms
     info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
-    info.cirq_qubits = unnumbered_cirq_qubits(hamiltonian)
+    info.system, info.cirq_qubits = system, unnumbered_cirq_qubits(hamiltonian)
     kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
     kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
     own_guess = state if request.picked_for is None else None

@@ -131,7 +131,7 @@ def ground_state(
     info = GroundStateInfo(
         terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
     )
-    info.cirq_qubits = unnumbered_cirq_qubits(hamiltonian)
+    info.system, info.cirq_qubits = system, unnumbered_cirq_qubits(hamiltonian)
     kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
     kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
     info.redesign = partial(ground_state, terms, state, **kept)

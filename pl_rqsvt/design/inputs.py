@@ -24,7 +24,7 @@ from pl_rqsvt.hamiltonians.conversion import (
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
-from pl_rqsvt.hamiltonians.validity import are_tapered_apart, require_all_words
+from pl_rqsvt.hamiltonians.validity import has_other_tapering, require_all_words
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, probability_intervals
@@ -138,7 +138,7 @@ class Layout:
             observable, lambda each: align_cirq_qubits("observable", each, operator)
         )
         system = _system_wires(operator_wires, observable, wires)
-        if any(are_tapered_apart(operator, each) for each in several.listed(observable)):
+        if any(has_other_tapering(each, operator) for each in several.listed(observable)):
             raise ValueError(
                 "the observable must be tapered along with the hamiltonian, got one from another "
                 "tapering; call taper(hamiltonian, guess, observable)"

@@ -95,7 +95,10 @@ def computed_promises(
         ends = max(peaks[-1].high - wanted.low, wanted.high - peaks[0].low)
         true = true._replace(farthest=min(true.farthest, ends))
     if gap is not None and gap > (1 + _ROUNDING) * true.gap:
-        raise ValueError(f"gap must be at most {true.gap:.6g} for level {level}, got {gap}")
+        raise ValueError(
+            f"gap must be at most {true.gap:.6g} for level {level}, got {gap}; leave it out to "
+            "have it computed"
+        )
     if overlap is not None and overlap > (1 + _ROUNDING) * true.overlap:
         raise ValueError(
             f"overlap must be at most {true.overlap:.6g} for level {level}, got {overlap}"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
+from pennylane.wires import Wires
 
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.design.promises import GroundPromises
@@ -75,6 +76,8 @@ class GroundStateInfo(StateInfo):
 
     redesign: Callable[..., Program] | None = None
     """Gives the same problem's program for another observable and ``error``."""
+    system: Wires
+    """The wires in the order that the user's vectors and matrices refer to."""
     cirq_qubits: tuple[Hashable, ...] = ()
     """The qubits that the wires stand for, if the Hamiltonian was on unnumbered ones of Cirq."""
 

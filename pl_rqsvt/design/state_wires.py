@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, WiresLike
 from pl_rqsvt.design.filtered_state import FilteredState
 from pl_rqsvt.design.inputs import Layout, is_matrix
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.conversion import unnumbered_cirq_qubits
-from pl_rqsvt.hamiltonians.validity import are_tapered_apart, validity_of
+from pl_rqsvt.hamiltonians.validity import has_other_tapering, validity_of
 
 
 def wires_for(
@@ -22,14 +22,14 @@ def wires_for(
     _require_same_cirq_qubits(name, operator, state)
     if wires is not None or not is_matrix(operator):
         return wires
-    shape = matrices.as_sparse(name, operator).shape
-    if matrices.qubits_for(max(shape)) == len(state.wires):
-        return state.wires
-    if list(state.wires) == list(range(len(state.wires))):
+    shape, system = matrices.as_sparse(name, operator).shape, state.info.system
+    if matrices.qubits_for(max(shape)) == len(system):
+        return system
+    if list(system) == list(range(len(system))):
         return None
     raise ValueError(
         f"wires must say where {name} acts, got None: a matrix of shape {shape} does not fit the "
-        f"state's wires {checks.brief(list(state.wires))}"
+        f"state's wires {checks.brief(list(system))}"
     )
 
 
@@ -45,22 +45,26 @@ def layout_for(
     layout = Layout.of(operator, operator_wires, observable, wires)
     if state is None:
         return layout
-    _require_same_tapering(name, operator, layout, state)
+    _require_same_tapering(name, operator, layout, state, names_wires=wires is not None)
     fits = wires is None and set(layout.wires) <= set(state.wires)
-    return replace(layout, wires=state.wires) if fits else layout
+    return replace(layout, wires=state.info.system) if fits else layout
 
 
 def _require_same_tapering(
-    name: str, operator: OperatorLike, layout: Layout, state: FilteredState
+    name: str, operator: OperatorLike, layout: Layout, state: FilteredState, names_wires: bool
 ) -> None:
-    own, used = state.info.hamiltonian.paulis, layout.wires
-    removed = set(own.untapered.hamiltonian.wires) - set(own.wires) if own.untapered else set()
-    has_fewer_qubits = bool(validity_of(operator).taperings) and len(used) < len(own.wires)
-    if are_tapered_apart(operator, own) or removed & set(used) or has_fewer_qubits:
+    """With ``names_wires``, the user has said that the wires beyond the state's are meant."""
+    own = state.info.hamiltonian.paulis
+    original = own.untapered.hamiltonian.wires if own.untapered and not names_wires else ()
+    uses_removed_wire = bool((set(original) - set(state.wires)) & set(layout.wires))
+    is_tapered = bool(validity_of(operator).taperings)
+    has_fewer_qubits = is_tapered and len(layout.operator_wires) < len(own.wires)
+    operators = [operator, *several.listed(layout.observable)]
+    if uses_removed_wire or has_fewer_qubits or any(has_other_tapering(o, own) for o in operators):
         raise ValueError(
             f"{name} and the observable must be tapered along with the state's Hamiltonian, got "
-            f"{checks.brief(operator)}, whose wires stand for other qubits; call "
-            "taper(hamiltonian, guess, [other_hamiltonian, observable])"
+            f"{checks.brief(operator)} and {checks.brief(layout.observable)}, whose wires stand "
+            "for other qubits; call taper(hamiltonian, guess, [other_hamiltonian, observable])"
         )
 
 

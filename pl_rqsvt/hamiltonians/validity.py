@@ -28,10 +28,10 @@ def validity_of(operator: object) -> Validity:
     return getattr(operator, "_validity", Validity())
 
 
-def are_tapered_apart(first: object, second: object) -> bool:
-    """Whether each has been through a tapering that the other has not."""
-    one, other = validity_of(first).taperings, validity_of(second).taperings
-    return bool(one - other and other - one)
+def has_other_tapering(operator: object, hamiltonian: object) -> bool:
+    """Whether a part of the operator went through a tapering that a tapered Hamiltonian did not."""
+    known = validity_of(hamiltonian).taperings
+    return bool(known and validity_of(operator).taperings - known)
 
 
 def require_all_words(name: str, operator: object) -> None:

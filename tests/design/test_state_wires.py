@@ -32,6 +32,20 @@ def test_a_matrix_acts_on_the_states_wires_in_their_order(wires):
         assert_answers(rq.estimate(program), mean(word("XI"), EVOLVED))
 
 
+def test_the_order_is_the_one_that_the_state_was_given_in():
+    swapped = operator(BEFORE).map_wires({0: 1, 1: 0})
+    state = rq.ground_state(swapped, [0, 0], wires=[1, 0], **SETTINGS)
+    program = rq.time_evolution(dense(AFTER), state, word("XI"), 1.0, error=0.01)
+    assert rq.ideal(program) == pytest.approx(mean(word("XI"), EVOLVED), abs=0.01)
+    # The state's Hamiltonian leaves its first wire alone.
+    state = rq.ground_state(X(1) + Z(1), [1, 1], wires=[0, 1], **SETTINGS)
+    start = np.kron([0, 1], np.linalg.eigh(word("X") + word("Z"))[1][:, 0])
+    exact = mean(word("ZI"), evolution(dense(AFTER), -1.0) @ start)
+    for hamiltonian, observable in [(dense(AFTER), Z(0)), (operator(AFTER), word("ZI"))]:
+        program = rq.time_evolution(hamiltonian, state, observable, 1.0, error=0.01)
+        assert rq.ideal(program) == pytest.approx(exact, abs=0.01)
+
+
 def test_every_application_gives_a_matrix_the_states_wires():
     state, (levels, vectors) = ground_on(["a", "b"]), np.linalg.eigh(dense(AFTER))
     function = rq.matrix_function(
@@ -84,6 +98,13 @@ def test_a_quench_runs_on_operators_that_were_tapered_together():
         assert_answers(rq.estimate(program), mean(word("XI"), evolved))
 
 
+def test_a_named_wire_may_join_a_tapered_state():
+    before, guess = rq.taper(operator(ISING), PLUS)
+    state = rq.ground_state(before, guess, **SETTINGS)
+    program = rq.time_evolution(before + X(1), state, Z(1), 0.5, error=0.01, wires=[0, 1])
+    assert rq.ideal(program) == pytest.approx(np.cos(1), abs=0.01)
+
+
 def test_an_operator_that_lost_words_is_refused_as_a_hamiltonian():
     before, guess, (after, field) = rq.taper(
         operator(ISING), PLUS, [operator(ISING) + 1.5 * Z(0), X(0)]
@@ -108,7 +129,10 @@ def test_operators_of_different_taperings_are_refused():
         (operator(WEAKER), tapered, field),
         (other, tapered, other_field),
         (before, whole, field),
+        (before, whole, [X(0), X(1)]),
+        (word("X"), tapered, other_field),
         (before, guess, other_field),
+        (before, guess, field + other_field),
     ]:
         with pytest.raises(ValueError, match="must be tapered along with"):
             rq.time_evolution(hamiltonian, state, observable, 1.0, error=0.01)

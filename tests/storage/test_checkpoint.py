@@ -117,6 +117,21 @@ def on_aer(damping):
     return qml.device("qiskit.aer", wires=1, noise_model=model if damping else None)
 
 
+def with_rates_on_two_gates(which):
+    rates = {0: (0, 0), 0.1: (0, 0.1), 0.2: (0.1, 0)}[which]
+    conditions = (qml.noise.op_eq(qml.RY), qml.noise.op_eq(qml.RZ))
+    channels = (qml.noise.partial_wires(qml.BitFlip, rate) for rate in rates)
+    model = qml.NoiseModel(dict(zip(conditions, channels, strict=True)))
+    return qml.add_noise(qml.device("default.mixed", wires=1), model)
+
+
+def on_aer_about_an_axis(which):
+    noise = pytest.importorskip("qiskit_aer.noise")
+    model, axis = noise.NoiseModel(), {0: "X", 0.1: "Y", 0.2: "Z"}[which]
+    model.add_all_qubit_quantum_error(noise.PauliLindbladError([axis], [0.1]), ["ry"])
+    return qml.device("qiskit.aer", wires=1, noise_model=model)
+
+
 def on_a_snapshot(which):
     fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
     backend = {0: fakes.FakeManilaV2, 0.1: fakes.FakeLimaV2, 0.2: fakes.FakeQuitoV2}[which]
@@ -124,7 +139,10 @@ def on_a_snapshot(which):
 
 
 @pytest.mark.filterwarnings("ignore::pl_rqsvt.BudgetWarning")
-@pytest.mark.parametrize("device", [under_a_transform, on_aer, on_a_snapshot])
+@pytest.mark.parametrize(
+    "device",
+    [under_a_transform, with_rates_on_two_gates, on_aer, on_aer_about_an_axis, on_a_snapshot],
+)
 def test_a_device_of_the_same_name_with_other_noise_is_refused(device, tmp_path):
     program = rq.Program(lambda angles: qml.RY(angles[0], 0), [1.0], qml.Z(0), error=0.5)
     path = tmp_path / "run.jsonl"

@@ -11,47 +11,44 @@ import numpy as np
 from pl_rqsvt.devices.external.plugins import name_of
 from pl_rqsvt.devices.external.writer import is_transformed
 
+_ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
+_SET = re.compile(r"(?<=In\(\[|Eq\(\[)[^][]*(?=\])|(?<=\{)[^{}:]*(?=\})")
+"""The members of a printed set, or of a PennyLane condition such as ``WiresIn([0, 1])``."""
+_DECIMALS = 7
+"""Few enough to be the same on every processor."""
+
 
 def noise_record(device: Any) -> list[str]:
     """Its transforms, and a Qiskit backend's name or noise model."""
     record = []
     while is_transformed(device):
-        record += _transform_words(device)
+        record.append(_printed_transform(device))
         device = device.original_device
     if name_of(device).startswith("qiskit.") and hasattr(device, "backend"):
         backend = device.backend
         if not type(backend).__module__.startswith("qiskit_aer"):
             record.append(backend.name)
         elif (model := backend.options.get("noise_model")) is not None:
-            record += sorted(map(_aer_error, model.to_dict()["errors"]))
+            record += sorted(repr(_reproducible(error)) for error in model.to_dict()["errors"])
     return record
 
 
-def _transform_words(device: Any) -> list[str]:
-    """The words of its printed arguments, without what differs between processes.
-
-    That is an object's address, and the order of a set.
-    """
+def _printed_transform(device: Any) -> str:
+    """Without what differs between processes: an object's address, and the order of a set."""
     name = getattr(device.transform, "__name__", "")
-    printed = re.sub(r"0x[0-9a-fA-F]+", "", f"{name} {device.targs} {device.tkwargs}")
-    return sorted(re.findall(r"[\w.-]+", printed))
+    printed = _ADDRESS.sub("", f"{name} {device.targs} {device.tkwargs}")
+    return _SET.sub(lambda members: ", ".join(sorted(members[0].split(", "))), printed)
 
 
-def _aer_error(error: dict[str, Any]) -> str:
-    """A channel enters by Σ|tr K|², which is the same for any choice of its Kraus operators K."""
-    parts = [
-        (step["name"], _rounded(sum(_squared_trace(each) for each in step.get("params", ()))))
-        for branch in error.get("instructions", ())
-        for step in branch
-    ]
-    places = error["operations"], error.get("gate_qubits")
-    return f"{places} {_rounded(error['probabilities'])} {parts}"
-
-
-def _squared_trace(parameter: Any) -> float:
-    return float(abs(np.trace(parameter)) ** 2) if np.ndim(parameter) == 2 else 0.0
-
-
-def _rounded(numbers: Any) -> list[str]:
-    """To digits that do not differ between processors."""
-    return [f"{each:.7f}" for each in np.abs(np.ravel(numbers))]
+def _reproducible(part: Any) -> Any:
+    """A part of an Aer noise model, with rounded numbers and without its random identifiers."""
+    if isinstance(part, dict):
+        if part.get("name") == "kraus":
+            # The Kraus operators come from an eigensolver, and this sum is the same for any choice.
+            part = {**part, "params": sum(np.kron(each, each.conj()) for each in part["params"])}
+        return {key: _reproducible(value) for key, value in part.items() if key != "id"}
+    if isinstance(part, list | tuple):
+        return [_reproducible(each) for each in part]
+    if isinstance(part, np.ndarray | float | complex):
+        return (np.round(part, _DECIMALS) + 0j).tolist()  # Adding zero turns -0.0 into 0.0.
+    return part
