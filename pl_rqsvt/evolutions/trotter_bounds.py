@@ -102,8 +102,8 @@ def measured_bias(
     phases = error_budget.steepness * slices.accumulated_phases(finest_first)
     change = changes[0]
     for order in range(1, len(changes)):
-        ratio = (slices.largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
         if slices.largest_phase(finest_first[order + 1]) <= RESOLVED_PHASE:
+            ratio = (slices.largest_phase(finest_first[order]) / (2 * np.pi)) ** 2 + phases[order]
             change = max(changes[order], min(ratio, 1) * change)
         else:
             change += changes[order]  # A scale that resonates adds its own error, and removes none.

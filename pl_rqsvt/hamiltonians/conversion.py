@@ -178,11 +178,11 @@ def align_cirq_qubits(name: str, operator: Any, main: Any) -> Any:
     Qubits such as ``GridQubit`` have no number, so numbering each operator alone could put one
     qubit on two different wires. Any other operator is returned as it is.
     """
-    if not _is_from_cirq(operator) or _is_on_a_line(operator):
+    if not (qubits := unnumbered_cirq_qubits(operator)):
         return operator
     cirq = importlib.import_module("cirq")
     places = _cirq_places(main) if _is_from_cirq(main) else {}
-    if missing := [qubit for qubit in operator.qubits if qubit not in places]:
+    if missing := [qubit for qubit in qubits if qubit not in places]:
         raise ValueError(
             f"{name} acts on {missing[0]!r}, whose wire is unknown; use cirq.LineQubit, or give "
             "the Hamiltonian as a Cirq operator that acts on this qubit"

@@ -130,8 +130,13 @@ class Checkpoint:
         if self._noise not in (None, digest(noise)):
             raise self.refusal("backend, noise model or transform of its device")
 
-    def bind(self, job: Job, device: str, noise: list[str], design: dict[str, Any]) -> None:
-        """Make the file ready to append to. If it has a program, that must have been recognised."""
+    def bind(
+        self, job: Job, device: str, noise: Callable[[], list[str]], design: dict[str, Any]
+    ) -> None:
+        """Make the file ready to append to. If it has a program, that must have been recognised.
+
+        Only a new file asks for the ``noise``, which takes seconds for a large machine's model.
+        """
         own = {"seed": job.seed, "device": device, "shots": job.asked_shots, "steps": job.steps}
         self.require_settings(own | {"mitigate": job.is_mitigated})
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -140,7 +145,7 @@ class Checkpoint:
         if not self._header:
             made = {"program": job.record(), "design": design, "check": digest(design)}
             own |= {"centred": self.is_centred} | ({"mitigate": True} if job.is_mitigated else {})
-            own["noise"] = digest(noise)
+            own["noise"] = digest(noise())
             self._append({"format": _FORMAT, "version": _VERSION, **own, **made})
 
     def has_chosen(self, name: str) -> bool:

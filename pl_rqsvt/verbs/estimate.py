@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pennylane.devices import Device
 
@@ -134,7 +135,7 @@ class _RunOptions:
 
     def bind_checkpoint(self, job: Job, device: Device, plan: Plan) -> None:
         if self.saved:
-            name, noise = targets.recorded_name(device), noise_record(device)
+            name, noise = targets.recorded_name(device), partial(noise_record, device)
             self.saved.bind(job, name, noise, designs.design_of(plan))
 
 
