@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
+from pl_rqsvt.design.precision import require_known_phase
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -40,13 +41,15 @@ def correlation(
     """
     error, times = checks.positive("error", error), checks.real_numbers("times", times)
     name_of(evolution)  # This refuses an unknown evolution method.
-    problem = CorrelationProblem.of(hamiltonian, state, {"a": a, "b": b}, wires)
-    return problem.program(
+    correlated = CorrelationProblem.of(hamiltonian, state, {"a": a, "b": b}, wires)
+    longest = float(np.abs(times).max())
+    require_known_phase(longest, correlated.problem.terms, error / correlated.size)
+    return correlated.program(
         times,
         {"real": 1, "imag": -1j},
         call_key=("correlation", error, times),
         evolution=evolution,
         error=error,
         confidence=confidence,
-        design_error=problem.truncation_error(float(np.abs(times).max())),
+        design_error=correlated.truncation_error(longest),
     )

@@ -9,21 +9,23 @@ import numpy as np
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import inputs
 from pl_rqsvt.design.filter_budget import FilterBudget
 from pl_rqsvt.design.filter_circuit import gqsp_filter
 from pl_rqsvt.design.interior_notes import level_notes
 from pl_rqsvt.design.interior_promises import InteriorPromises, interior_promises
-from pl_rqsvt.design.level_problem import converted
+from pl_rqsvt.design.precision import require_attainable, require_resolvable
+from pl_rqsvt.design.problem import Problem, hamiltonian_layout
 from pl_rqsvt.design.promises import needless_filter_note, with_isolation
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.spin_guess import picked_guess
 from pl_rqsvt.design.state_info import GroundStateInfo
+from pl_rqsvt.design.stated_levels import with_stated_levels
 from pl_rqsvt.design.total_spin import penalised
 from pl_rqsvt.design.wanted_level import LevelRequest
 from pl_rqsvt.evolutions.methods import name_of
-from pl_rqsvt.hamiltonians.conversion import unnumbered_cirq_qubits
+from pl_rqsvt.hamiltonians.pauli_sum import untruncated
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import PlotTarget, Program, largest
 from pl_rqsvt.templates.amplification import TARGET
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -78,14 +80,20 @@ def eigenstate(
     notes: tuple[str, ...] = ()
     if guess is None:
         guess, request, notes = _picked(hamiltonian, request, diagonalise)
-    problem = converted(hamiltonian, guess, observable, wires)
-    terms, state, measured, system, is_energy = problem
-
-    # Find the level, or trust the promises. Missing ones are worth a larger sector.
+    # Promises that have to be computed are worth a larger sector.
     is_trusting = diagonalise and not request.missing and request.spin is None
     most_pairs = CHEAP_PAIRS if is_trusting else MOST_PAIRS
+    problem = Problem.of_guess(hamiltonian, guess, observable, wires)
+    if diagonalise:
+        problem = with_stated_levels(problem, request, most_pairs, sector is not None)
+    terms, state, system = problem.terms, problem.state, problem.system
+    measured, is_energy = problem.measured, problem.is_energy
+    require_attainable(error, measured.size)
+
+    # Find the level, or trust the promises.
     known = SpectralWeights(terms, state, system, most_pairs, diagonalise)
     promises, wanted = interior_promises(known, problem, request, error, most_pairs)
+    require_resolvable("gap", promises.gap, terms)
     problem.require_valid_at(promises.ground_bounds)
     if wanted is not None:
         notes += level_notes(known, wanted, request, promises, sector is not None)
@@ -94,7 +102,7 @@ def eigenstate(
     target = None if wanted is None else known.offset + wanted.peak.low
     known = SpectralWeights(terms, state, system, most_pairs, wanted is not None, target)
     if wanted is not None and terms.paulis.discarded and not is_energy:
-        promises = with_isolation(promises, known)
+        promises = with_isolation(promises, known, problem.isolation)
 
     # Design a filter that meets the error budget.
     budget = FilterBudget(promises, error, measured.value_range, is_energy, terms.paulis.discarded)
@@ -108,7 +116,7 @@ def eigenstate(
     info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
     info.hamiltonian = problem.terms
     info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
-    info.system, info.cirq_qubits = system, unnumbered_cirq_qubits(hamiltonian)
+    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
     kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
     kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
     own_guess = state if request.picked_for is None else None
@@ -122,7 +130,7 @@ def eigenstate(
         design_error=filter_error + measured.discarded,
         min_success=budget.least_success(circuit),
         promises=promises.shown,
-        notes=notes + promises.notes + needless_filter_note(known, promises),
+        notes=problem.notes + notes + promises.notes + needless_filter_note(known, promises),
         plot_target=_plot_target(budget, promises),
         amplify=amplify,
         error=error,
@@ -136,8 +144,10 @@ def _picked(
     """A guess for the level, the request that goes with it, and a note that names it."""
     if not diagonalise:
         raise ValueError("guess=None needs an eigensolver to pick a guess, got diagonalise=False")
-    terms = inputs.hamiltonian_terms(hamiltonian, None, "whose every state is an eigenstate")
-    guess = picked_guess(terms, request.level, request.spin)
+    terms = hamiltonian_layout(hamiltonian, None, None).terms
+    guess = picked_guess(
+        Terms(untruncated(terms.paulis), terms.others), request.level, request.spin
+    )
     note = f"the guess {guess} was picked by diagonalisation, for level {request.level} of its spin"
     request = request._replace(spin=guess.spin, picked_for=guess.energy)
     return partial(guess.queue, terms.wires), request, (note,)

@@ -4,12 +4,14 @@ import pennylane as qml
 
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import inputs
-from pl_rqsvt.design.evolution_circuit import evolving_terms
+from pl_rqsvt.design import inputs, precision
 from pl_rqsvt.design.phase_program import PhaseRequest, phase_circuit
 from pl_rqsvt.design.phase_promises import computed_promises, given_promises
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.design.stated_levels import with_stated_levels
+from pl_rqsvt.design.wanted_level import LevelRequest
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -80,22 +82,24 @@ def energy(
     name_of(evolution)
     machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)
-    overlap = None if overlap is None else checks.fraction("overlap", overlap)
+    overlap = precision.checked_overlap(overlap)
     unseen = None if unseen is None else UnseenWeight.checked(unseen)
     if unseen and (request.level or gap is None or overlap is None):
         raise ValueError(f"unseen={unseen} needs gap, overlap and level=0, got level={level}")
     if sector is not None:
         checks.one_of("sector", sector, "guess")
 
-    terms = evolving_terms(hamiltonian, wires)
-    layout = inputs.Layout.of(hamiltonian, terms.wires, None, wires)
-    state = layout.state("guess", guess)
-    system = layout.all_wires(state)
-    (ancilla,) = inputs.ancillas(system, 1)
     diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)
+    problem = Problem.of_guess(hamiltonian, guess, None, wires)
+    if diagonalises:
+        problem = with_stated_levels(problem, LevelRequest(request.level), MOST_PAIRS, bool(sector))
+    terms, state, system = problem.terms, problem.state, problem.system
+    precision.require_attainable(request.error, problem.measured.size)
+    precision.require_resolvable("gap", gap, terms)
+    (ancilla,) = inputs.ancillas(system, 1)
     known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)
     if gap is not None and overlap is not None:
-        promises = given_promises(request.level, gap, overlap, unseen, request.error)
+        promises = given_promises(terms, request.level, gap, overlap, unseen, request.error)
     else:
         promises = computed_promises(
             known, request.level, gap, overlap, request.error, bool(sector)
@@ -124,7 +128,7 @@ def energy(
             confidence=request.confidence,
             design_error=designed.design_error,
             promises={"gap": promises.gap, "overlap": promises.overlap},
-            notes=(*promises.notes, *designed.notes),
+            notes=(*problem.notes, *promises.notes, *designed.notes),
             wires=[*system, ancilla],
         )
 

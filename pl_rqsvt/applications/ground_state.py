@@ -11,18 +11,21 @@ from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Wir
 from pl_rqsvt.design import first_release, polynomial_circuit
 from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
-from pl_rqsvt.design.level_problem import converted
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
+from pl_rqsvt.design.precision import require_attainable
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.promises import (
     GivenPromises,
     checked_unseen,
     ground_promises,
     needless_filter_note,
+    with_isolation,
 )
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import GroundStateInfo
+from pl_rqsvt.design.stated_levels import with_stated_levels
+from pl_rqsvt.design.wanted_level import LevelRequest
 from pl_rqsvt.errors import DesignWarning, warn
-from pl_rqsvt.hamiltonians.conversion import unnumbered_cirq_qubits
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
 from pl_rqsvt.several import is_several
@@ -95,12 +98,17 @@ def ground_state(
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
-    given_problem = converted(hamiltonian, guess, observable, wires)
-    terms, state, measured, system, is_energy = given_problem
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
-
-    # Check the promises, and compute the missing ones. Those are worth a larger sector.
+    # Promises that have to be computed are worth a larger sector.
     most_pairs = MOST_PAIRS if given.missing or not diagonalises else CHEAP_PAIRS
+    problem = Problem.of_guess(hamiltonian, guess, observable, wires)
+    if diagonalises:
+        problem = with_stated_levels(problem, LevelRequest(0), most_pairs, sector is not None)
+    terms, state, system = problem.terms, problem.state, problem.system
+    measured, is_energy = problem.measured, problem.is_energy
+    require_attainable(error, measured.size)
+
+    # Check the promises, and compute the missing ones.
     weights = SpectralWeights(terms, state, system, most_pairs, diagonalises)
     value_range, discarded = measured.value_range, terms.paulis.discarded
     promises = ground_promises(
@@ -113,7 +121,9 @@ def ground_state(
         means_own_sector=sector is not None,
         unseen=unseen,
     )
-    given_problem.require_valid_at(promises.ground_bounds)
+    problem.require_valid_at(promises.ground_bounds)
+    if discarded and not is_energy and diagonalises and weights.sector is not None:
+        promises = with_isolation(promises, weights, problem.isolation)
 
     # Design a filter that meets the error budget.
     budget = FilterBudget(promises, error, value_range, is_energy, discarded, unseen or 0.0)
@@ -126,12 +136,12 @@ def ground_state(
     is_amplified = amplify and budget.overlap**2 < TARGET
     widest = None if is_energy else largest(measured.each)
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
-    problem = (terms, state, measured, system, given, degree, method, is_energy)
-    released = partial(first_release.ground_state, *problem, **settings)
+    arguments = (terms, state, measured, system, given, degree, method, is_energy)
+    released = partial(first_release.ground_state, *arguments, **settings)
     info = GroundStateInfo(
         terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
     )
-    info.system, info.cirq_qubits = system, unnumbered_cirq_qubits(hamiltonian)
+    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
     kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
     kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
     info.redesign = partial(ground_state, terms, state, **kept)
@@ -145,7 +155,7 @@ def ground_state(
         design_error=filter_error + measured.discarded,
         min_success=budget.least_success(circuit),
         promises=promises.reported,
-        notes=promises.notes + needless_filter_note(weights, promises),
+        notes=problem.notes + promises.notes + needless_filter_note(weights, promises),
         plot_target=_plot_target(budget),
         **settings,
     )

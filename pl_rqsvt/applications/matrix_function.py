@@ -133,7 +133,10 @@ def matrix_function(
             min_success=budget.least_success(state_error, scale),
             **settings,
         )
-    return with_evolution(filtered.before(program), evolution) if filtered else program
+    if not filtered:
+        return program
+    least_range = problem.measured.untapered_range if problem.measured else 0.0
+    return with_evolution(filtered.before(program, least_range), evolution)
 
 
 def _check_combination(

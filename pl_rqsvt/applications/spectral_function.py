@@ -10,6 +10,8 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.frequency_sums import PHASES
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
+from pl_rqsvt.design.precision import require_resolvable
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.spectral_weights import SpectralWeights, unchecked_note
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import name_of
@@ -20,6 +22,7 @@ from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
 
 _MOST_TIMES = 5000
+_WIDEST_LINE = 1e12
 _MOTION_SHARE = 0.01
 """A state counts as stationary if its motion adds at most this share of the error."""
 
@@ -57,19 +60,26 @@ def spectral_function(
     error, broadening = checks.positive("error", error), checks.positive("broadening", broadening)
     frequencies = checks.real_numbers("frequencies", frequencies)
     name_of(evolution)  # This refuses an unknown evolution method.
-    problem = CorrelationProblem.of(hamiltonian, state, {"operator": operator}, wires)
+    correlated = CorrelationProblem.of(hamiltonian, state, {"operator": operator}, wires)
+    problem = correlated.problem
+    if broadening > _WIDEST_LINE * problem.terms.one_norm:
+        raise ValueError(
+            f"broadening must be at most {_WIDEST_LINE:g} times the hamiltonian's one-norm of "
+            f"{problem.terms.one_norm:.3g}, since a wider line shows no level; got {broadening:g}"
+        )
+    require_resolvable("broadening", broadening, problem.terms)
 
     # The transform weighs the time t by e^{-ηt}/π, which makes 1/(πη) in all and has the mean 1/η.
     height = 1 / (math.pi * broadening)
-    error_per_motion = problem.size * height / broadening
+    error_per_motion = correlated.size * height / broadening
     initial = _initial_energy(problem, _MOTION_SHARE * error / error_per_motion)
 
     low, high = problem.terms.bounds
     excitations = np.array([low - initial.bounds[1], high - initial.bounds[0]])
     reach = float(np.abs(np.subtract.outer(frequencies, excitations)).max())
     transform = LorentzianTransform(frequencies, broadening, reach)
-    times = _times(transform, min(DESIGN_SHARE * error / problem.size, 0.01 * height))
-    return problem.program(
+    times = _times(transform, min(DESIGN_SHARE * error / correlated.size, 0.01 * height))
+    return correlated.program(
         times,
         PHASES,
         call_key=("spectral_function", error, frequencies, broadening),
@@ -79,8 +89,8 @@ def spectral_function(
         transform=transform,
         error=error,
         confidence=confidence,
-        design_error=problem.size * transform.error(times)
-        + height * problem.truncation_error(1 / broadening)
+        design_error=correlated.size * transform.error(times)
+        + height * correlated.truncation_error(1 / broadening)
         + error_per_motion * initial.motion,
         notes=initial.notes,
     )
@@ -115,7 +125,7 @@ class _InitialEnergy(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _initial_energy(problem: CorrelationProblem, tolerated_motion: float) -> _InitialEnergy:
+def _initial_energy(problem: Problem, tolerated_motion: float) -> _InitialEnergy:
     """Checks that the state is stationary, or else finds the energy to count frequencies from."""
     terms, state, system = problem.terms, problem.state, problem.system
     if problem.filtered:
@@ -153,7 +163,7 @@ def _initial_energy(problem: CorrelationProblem, tolerated_motion: float) -> _In
     return _InitialEnergy((mean, mean), fixed=mean, notes=(note,))
 
 
-def _mean_and_deviation(problem: CorrelationProblem) -> tuple[float, float] | None:
+def _mean_and_deviation(problem: Problem) -> tuple[float, float] | None:
     """Of a pure state's energy, or None if it is too large for that."""
     weights = SpectralWeights(problem.terms, problem.state, problem.system, MOST_PAIRS)
     if weights.moments is not None:

@@ -15,11 +15,12 @@ from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit, inputs
 from pl_rqsvt.design.even_slices import with_remainders
-from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, evolution_for
+from pl_rqsvt.design.filtered_state import UNSTATED, evolution_for
 from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.precision import require_resolvable
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.promises import UnseenWeight
 from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.display import Table, decimals_for
 from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
@@ -218,18 +219,16 @@ def spectrum(
     ([-1.41, 1.41], [0.85, 0.15])
     """
     resolution = checks.positive("resolution", resolution)
-    evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
-    wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
-    terms = evolution_circuit.evolving_terms(hamiltonian, wires)
-    layout = layout_for("hamiltonian", hamiltonian, terms.wires, None, wires, filtered)
-    prepared = filtered.guess if filtered else layout.state("state", state)
-    system = layout.all_wires(filtered or prepared)
+    evolution = evolution_for(state, evolution)
+    problem = Problem.of_state(hamiltonian, state, None, wires)
+    terms, filtered, system = problem.terms, problem.filtered, problem.system
+    require_resolvable("resolution", resolution, terms)
     looser_error = None
     if error is None:
-        error, looser_error = _default_errors(evolution, prepared, running)
+        error, looser_error = _default_errors(evolution, problem.state, running)
     error = checks.fraction("error", error, allow_one=False)
 
-    weights = SpectralWeights(terms, prepared, system, MOST_PAIRS, diagonalises=False)
+    weights = SpectralWeights(terms, problem.state, system, MOST_PAIRS, diagonalises=False)
     # The guess's moments say nothing of where a filtered state lies.
     searched = (terms.bounds, 0.0) if filtered else _window(weights, terms.bounds, error)
     transform = _design_transform(*searched, resolution, error)
@@ -237,7 +236,7 @@ def spectrum(
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     circuit = evolution_circuit.evolution_circuit(
-        weights, terms, NO_GATES if filtered else prepared, ancilla, (error, times, repr(evolution))
+        weights, terms, problem.opening, ancilla, (error, times, repr(evolution))
     )
     program = Program(circuit, times, parts, error=error, series=True, wires=[*system, ancilla])
     if filtered:

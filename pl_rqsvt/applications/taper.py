@@ -1,22 +1,23 @@
 """A Hamiltonian, a guess and observables on fewer qubits."""
 
-import copy
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import overload
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import checks, memory, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike
-from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import states, symmetries, tapering, words
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, Untapered, as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import SparseState
-from pl_rqsvt.hamiltonians.tapering import Removal
+from pl_rqsvt.hamiltonians.tapering import Removal, Tapering
 
 
 @overload
@@ -55,14 +56,11 @@ def taper(
     >>> small.labels(), guess, observable.labels(), observable.coefficients.tolist()
     (['Z', 'X'], [1], ['Z'], [-1.0])
     """
-    terms = inputs.hamiltonian_terms(hamiltonian, None, "which leaves nothing to taper")
-    layout = inputs.Layout.of(hamiltonian, terms.wires, observable, None)
-    state = layout.state("guess", guess)
-    measured = [] if observable is None else [layout.measured()]
-    wires = layout.all_wires(state, *measured)
-    original = terms.as_paulis()
+    problem = Problem.of_guess(hamiltonian, guess, observable, None)
+    state, wires, original = problem.state, problem.system, problem.terms.as_paulis()
     whole = as_pauli_sum("hamiltonian", original, wires)
 
+    new_guess: StateLike | tuple[Operator, ...]
     if (factors := _factors(state, wires)) is not None:
         chosen = tapering.removals(whole, symmetries.of_product(whole.words, factors))
         new_guess = _product_guess(factors[tapering.kept_places(chosen, len(wires))])
@@ -73,14 +71,15 @@ def taper(
         new_guess = _listed_guess(state, strings, chosen, wires)
         likeliest = words.unpack(strings.largest(1).bits, len(wires))[0]
 
-    small = copy.copy(tapering.tapered(whole, chosen))
-    bits = tuple(likeliest[wires.indices(original.wires)].tolist())
-    vars(small)["untapered"] = Untapered(original, bits, original.offset - small.offset)
-    if not measured:
+    reduced = partial(
+        tapering.tapered, tapering=Tapering.of(wires, chosen), bits=tuple(likeliest.tolist())
+    )
+    small = reduced(original)
+    if isinstance(new_guess, tuple):
+        new_guess = Preparation((new_guess,), taperings=small.history.taperings).queue
+    if observable is None:
         return small, new_guess
-    placed = (as_pauli_sum("observable", each, wires) for each in measured[0].each)
-    observables = [tapering.tapered(each, chosen) for each in placed]
-    return small, new_guess, several.shaped_like(measured[0].given, observables)
+    return small, new_guess, several.converted(problem.measured.given, reduced)
 
 
 def _factors(state: Preparation, wires: Wires) -> np.ndarray | None:
@@ -93,8 +92,8 @@ def _factors(state: Preparation, wires: Wires) -> np.ndarray | None:
     return None if unitaries is None else unitaries[:, :, 0]
 
 
-def _product_guess(factors: np.ndarray) -> StateLike:
-    """Bits for a basis state, and otherwise a quantum function of at most two gates a wire."""
+def _product_guess(factors: np.ndarray) -> list[int] | tuple[Operator, ...]:
+    """Bits for a basis state, and otherwise at most two gates a wire."""
     if np.abs(factors).min(axis=1).max() <= symmetries.ROUNDING:
         return np.abs(factors).argmax(axis=1).tolist()
     gates = []
@@ -104,7 +103,7 @@ def _product_guess(factors: np.ndarray) -> StateLike:
             for rotation, angle in zip((qml.RY, qml.RZ), angles, strict=True):
                 if abs(angle) > symmetries.ROUNDING:
                     gates.append(rotation(float(angle), wire))
-    return Preparation((tuple(gates),)).queue
+    return tuple(gates)
 
 
 def _bit_strings(state: Preparation, wires: Sequence[Hashable], guess: StateLike) -> SparseState:
@@ -124,7 +123,7 @@ def _bit_strings(state: Preparation, wires: Sequence[Hashable], guess: StateLike
 
 def _listed_guess(
     state: Preparation, strings: SparseState, chosen: Sequence[Removal], wires: Wires
-) -> StateLike:
+) -> list[int] | np.ndarray | tuple[Operator, ...]:
     """The tapered state as bits, a vector or a density matrix, or the gates if no qubit goes."""
     for removal in chosen:
         strings = removal.of_state(strings)
@@ -135,7 +134,7 @@ def _listed_guess(
     if state.is_pure and not chosen:
         numbers = {wire: place for place, wire in enumerate(wires)}
         with qml.QueuingManager.stop_recording():
-            return Preparation((tuple(g.map_wires(numbers) for g in state.members[0]),)).queue
+            return tuple(gate.map_wires(numbers) for gate in state.members[0])
     qubits = bits.shape[1]
     memory.require(
         32 << (qubits if state.is_pure else 2 * qubits),

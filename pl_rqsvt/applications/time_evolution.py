@@ -7,10 +7,11 @@ from pl_rqsvt import checks
 from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.even_slices import with_even_slices, with_shared_pass
-from pl_rqsvt.design.evolution_circuit import evolution_circuit, evolving_terms
-from pl_rqsvt.design.filtered_state import NO_GATES, UNSTATED, FilteredState, evolution_for
+from pl_rqsvt.design.evolution_circuit import evolution_circuit
+from pl_rqsvt.design.filtered_state import UNSTATED, evolution_for
+from pl_rqsvt.design.precision import require_known_phase
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
-from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
 
@@ -40,19 +41,25 @@ def time_evolution(
     [1.0, 0.58, 0.02]
     """
     error = checks.positive("error", error)
-    evolution, filtered = evolution_for(state, evolution), FilteredState.of(state)
+    evolution = evolution_for(state, evolution)
     times = checks.real_numbers("times", times)
 
-    wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
-    terms = evolving_terms(hamiltonian, wires)
-    layout = layout_for("hamiltonian", hamiltonian, terms.wires, observable, wires, filtered)
-    prepared, measured = NO_GATES if filtered else layout.state("state", state), layout.measured()
-    system = layout.all_wires(filtered or prepared, measured)
+    if observable is None:
+        raise TypeError("observable must be an operator, or a list or a dict of them, got None")
+    problem = Problem.of_state(hamiltonian, state, observable, wires)
+    terms, prepared, measured, system = (
+        problem.terms,
+        problem.opening,
+        problem.measured,
+        problem.system,
+    )
+    longest = float(np.abs(times).max())
+    require_known_phase(longest, terms, error / (measured.value_range or error))
 
     weights = SpectralWeights(terms, prepared, system, CHEAP_PAIRS)
     call_key = (error, times, *measured.call_key, repr(evolution))
     # Terms of norm η that were dropped from H move the state by at most η·t.
-    state_error = terms.paulis.discarded * float(np.abs(times).max())
+    state_error = terms.paulis.discarded * longest
     program = Program(
         evolution_circuit(weights, terms, prepared, None, call_key),
         times.astype(float),
@@ -61,8 +68,10 @@ def time_evolution(
         series=bool(times.ndim),
         confidence=confidence,
         design_error=measured.value_range * state_error + measured.discarded,
+        notes=problem.notes,
         wires=system,
     )
-    if filtered:
-        return with_shared_pass(with_evolution(filtered.before(program), evolution))
+    if problem.filtered:
+        program = problem.filtered.before(program, measured.untapered_range)
+        return with_shared_pass(with_evolution(program, evolution))
     return with_even_slices(with_evolution(program, evolution)) if times.any() else program

@@ -16,8 +16,7 @@ from scipy import linalg
 from pl_rqsvt import checks
 from pl_rqsvt.chemistry import orbitals
 from pl_rqsvt.chemistry.active_space import ActiveSpace, Integrals, Mole, Solver
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
-from pl_rqsvt.hamiltonians.validity import Validity, restricted
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_history
 
 _STEP = 1e-3
 """In bohr. The difference is off by about its square."""
@@ -44,7 +43,7 @@ def force_operators(space: ActiveSpace) -> list[PauliSum]:
     if space.energy is None or size == functions:
         return operators
     # The orbitals' response was left out, and only the optimised state's energy has none.
-    return [restricted(each, Validity(frozenset([space.energy]))) for each in operators]
+    return [with_history(each, energies=frozenset([space.energy])) for each in operators]
 
 
 def _flattened(integrals: Integrals) -> np.ndarray:

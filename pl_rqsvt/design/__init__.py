@@ -4,8 +4,9 @@ A *promise* is a fact that a design relies on, such as a gap. The user gives it,
 
 For every application:
 
-- ``inputs`` converts operators, states and observables. ``quantum_functions`` reads a state that
-  is given as a function.
+- ``problem`` holds the operator, the state and the observables, checked against each other.
+  ``inputs`` converts them, and ``layout`` puts them on wires. ``quantum_functions`` reads a state
+  that is given as a function. ``precision`` refuses sizes that lie too far apart.
 - ``spectral_weights`` finds classically where a state lies in the spectrum, and ``state_info``
   hands that to the evolution methods.
 - ``polynomial_circuit`` makes a circuit and a ``Program`` of a polynomial. ``evolution_circuit``
@@ -14,13 +15,14 @@ For every application:
 
 For ``ground_state``, in the order of use:
 
+- ``stated_levels`` puts truncated terms back if the level needs them.
 - ``promises`` checks or computes the gap, the threshold and the overlap. ``ground_level`` decides
   which levels count as the ground level, and ``lower_levels`` looks for one that the guess misses.
 - ``filter_budget`` says what the filter must achieve, and bounds the error that it leaves.
 - ``filter_circuit`` designs the filter.
 - ``first_release`` repeats the design of release 0.1, so that its files still open.
 
-For ``eigenstate``, which shares ``level_problem`` (the arguments) and the filter's files:
+For ``eigenstate``, which shares those files:
 
 - ``spin_guess`` picks a molecule's guess if none is given. ``total_spin`` parts a guess by spin.
 - ``wanted_level`` finds the level, numbered as in ``level_counting``.

@@ -8,6 +8,7 @@ b = Σ b_j·P_j need not be unitary. A register of further ancillas holds Σ √
 averages over j and so gives b/λ with no post-selection.
 """
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,17 +24,16 @@ from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
 from pl_rqsvt.argument_types import OperatorLike, StateLike, Tensor, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.even_slices import with_shared_pass
-from pl_rqsvt.design.evolution_circuit import evolving_terms, queue_evolution
-from pl_rqsvt.design.filtered_state import NO_GATES, FilteredState
-from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.evolution_circuit import queue_evolution
+from pl_rqsvt.design.filtered_state import FilteredState
+from pl_rqsvt.design.inputs import Measured, Preparation
+from pl_rqsvt.design.problem import Problem, hamiltonian_layout
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
-from pl_rqsvt.design.state_wires import layout_for, wires_for
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.hamiltonians.validity import validity_of
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.templates.gates import basic_gates
@@ -46,18 +46,11 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class CorrelationProblem:
-    """The converted arguments.
+    """The converted arguments. The operators that ``problem`` measures are a and b."""
 
-    Attributes:
-        state: The user's state, or the guess of a ``filtered`` one.
-    """
-
-    terms: Terms
-    state: Preparation
-    filtered: FilteredState | None
+    problem: Problem
     a: PauliSum
     b: PauliSum
-    system: Wires
 
     @classmethod
     def of(
@@ -68,36 +61,42 @@ class CorrelationProblem:
         wires: WiresLike | None,
     ) -> "CorrelationProblem":
         """``operators`` has a and b under their arguments' names; or b alone, and then a is b†."""
-        filtered = FilteredState.of(state)
-        wires = wires_for("hamiltonian", hamiltonian, filtered, wires)
-        terms = evolving_terms(hamiltonian, wires)
         for name, operator in operators.items():
             if several.is_several(operator):
                 raise TypeError(f"{name} must be one operator, got {checks.brief(operator)}")
+        given = {k: align_cirq_qubits(k, each, hamiltonian) for k, each in operators.items()}
+        filtered = FilteredState.of(state)
+        layout = hamiltonian_layout(hamiltonian, list(given.values()), wires, filtered)
+        prepared = filtered.guess if filtered else layout.state("state", state)
+        placed = {name: layout.operator(name, each) for name, each in given.items()}
         # If either operator keeps the symmetries, the other's dropped words have the mean 0.
-        if all(validity_of(each).lacks_words for each in operators.values()):
+        if all(each.history.lacks_words for each in placed.values()):
             raise ValueError(
                 f"{' or '.join(operators)} must keep the symmetries that taper used, got "
                 f"{checks.brief(list(operators.values())[-1])}, which has lost the words that "
                 "reach other sectors; use the hamiltonian and the operators untapered"
             )
-        given = {k: align_cirq_qubits(k, each, hamiltonian) for k, each in operators.items()}
-        listed = list(given.values())
-        layout = layout_for("hamiltonian", hamiltonian, terms.wires, listed, wires, filtered)
-        prepared = filtered.guess if filtered else layout.state("state", state)
-        *a, b = (_tidied(name, layout.operator(name, each)) for name, each in given.items())
-        system = layout.all_wires(filtered or prepared, *a, b)
-        return cls(terms, prepared, filtered, a[0] if a else _adjoint(b), b, system)
+        tidied = [_tidied(name, each) for name, each in placed.items()]
+        first, b = tidied[0], tidied[-1]
+        problem = Problem.checked(layout, prepared, Measured([first, b]))
+        return cls(problem, first if len(tidied) == 2 else _adjoint(b), b)
 
     @property
     def size(self) -> float:
         """A bound on ‖a‖·‖b‖, which no value of the correlation exceeds."""
-        return _one_norm(self.a) * _one_norm(self.b)
+        return math.prod(self._norms)
+
+    @property
+    def _norms(self) -> list[float]:
+        """Of a and b, as they were stated if H's dropped terms leave the tapered sector."""
+        measured = self.problem.measured
+        return [_one_norm(each) for each in measured.untapered or measured.each]
 
     def truncation_error(self, time: float) -> float:
         """What the terms that were dropped from H, a and b can change up to this time."""
-        whole = (_one_norm(self.a) + self.a.discarded) * (_one_norm(self.b) + self.b.discarded)
-        return whole - self.size + 2 * whole * self.terms.paulis.discarded * time
+        (of_a, of_b), (a, b) = self._norms, self.problem.measured.each
+        whole = (of_a + a.discarded) * (of_b + b.discarded)
+        return whole - self.size + 2 * whole * self.problem.history.discarded * time
 
     def program(
         self,
@@ -109,6 +108,7 @@ class CorrelationProblem:
         factor: float = 1.0,
         energy: float | None = None,
         transform: LorentzianTransform | None = None,
+        notes: tuple[str, ...] = (),
         **rest: Any,
     ) -> Program:
         """The program for the real part of the correlation times each of ``phases``.
@@ -117,21 +117,21 @@ class CorrelationProblem:
             energy: If given, the bra does not evolve, and is multiplied by e^{-i·energy·t} instead.
             **rest: Further arguments of ``Program``.
         """
+        problem, system = self.problem, self.problem.system
         count = len(self.b) + bool(self.b.offset)
-        branch, *register = inputs.ancillas(self.system, 1 + (count - 1).bit_length())
+        branch, *register = inputs.ancillas(system, 1 + (count - 1).bit_length())
         with qml.QueuingManager.stop_recording():
-            opening = [qml.Hadamard(branch), *_selection(self.b, branch, register, self.system)]
-        state = NO_GATES if self.filtered else self.state
-        terms, control = self.terms, None
+            opening = [qml.Hadamard(branch), *_selection(self.b, branch, register, system)]
+        terms, state, control = problem.terms, problem.state, None
         if energy is not None:
             terms, control = terms.with_offset(terms.offset - energy), branch
-        weights = SpectralWeights(self.terms, self.state, self.system, CHEAP_PAIRS)
-        problem = (self.terms, self.state.members, self.state.weights, *map(_key, (self.a, self.b)))
+        weights = SpectralWeights(problem.terms, state, system, CHEAP_PAIRS)
+        asked = (problem.terms, state.members, state.weights, _key(self.a), _key(self.b))
         circuit = DesignedCircuit(
-            partial(_circuit, terms, state, opening, control),
+            partial(_circuit, terms, problem.opening, opening, control),
             {"evolution": OUTLINE},
-            (*call_key, *problem, repr(evolution)),
-            StateInfo(self.terms, weights, is_amplified=False, series=None),
+            (*call_key, *asked, repr(evolution)),
+            StateInfo(problem.terms, weights, is_amplified=False, series=None),
             transform=transform,
         )
 
@@ -146,10 +146,14 @@ class CorrelationProblem:
             else list(map(real_part, phases)),
             series=bool(times.ndim),
             factor=factor * _one_norm(self.b),
-            wires=[*self.system, branch, *register],
+            notes=problem.notes + notes,
+            wires=[*system, branch, *register],
             **rest,
         )
-        program = self.filtered.before(program) if self.filtered else program
+        if problem.filtered:
+            # The program's factor holds the norm of b.
+            least_range = 2 * self.size / _one_norm(self.b) if problem.measured.untapered else 0.0
+            program = problem.filtered.before(program, least_range)
         return with_shared_pass(with_evolution(program, evolution))
 
 
@@ -166,9 +170,7 @@ def _tidied(name: str, operator: PauliSum) -> PauliSum:
 def _adjoint(operator: PauliSum) -> PauliSum:
     x, z, values = pauli_sum.with_identity(operator)
     conjugate = words.Words(x, z, values.conj())
-    return pauli_sum.from_words(
-        "operator", conjugate, operator.wires, hermitian=False, discarded=operator.discarded
-    )
+    return pauli_sum.from_words("operator", conjugate, operator.wires, hermitian=False)
 
 
 def _key(operator: PauliSum) -> tuple[Terms, np.ndarray]:

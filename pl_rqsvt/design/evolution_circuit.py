@@ -8,8 +8,7 @@ from typing import Any
 import pennylane as qml
 
 from pl_rqsvt.accuracy.steps import OUTLINE
-from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
-from pl_rqsvt.design import inputs
+from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
@@ -17,11 +16,6 @@ from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import DesignedCircuit
 from pl_rqsvt.templates.qdrift import evolution_of
-
-
-def evolving_terms(hamiltonian: OperatorLike, wires: WiresLike | None) -> Terms:
-    """The terms of a Hamiltonian to evolve under. A multiple of the identity is refused."""
-    return inputs.hamiltonian_terms(hamiltonian, wires, "under which nothing evolves")
 
 
 def evolution_circuit(

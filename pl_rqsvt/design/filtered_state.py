@@ -115,9 +115,11 @@ class FilteredState:
         """The level's state by dense algebra, to check promises with. None for a large system."""
         if len(self.wires) > MOST_DENSE_QUBITS:
             return None
-        matrix = self.info.terms.sparse_matrix(self.wires).toarray()
+        terms = self.info.terms
+        matrix = terms.with_offset(0.0).sparse_matrix(self.wires).toarray()
         energies, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
-        (low, high), slack = self.energies, 10 * DEGENERATE * self.info.terms.one_norm
+        low, high = (energy - terms.offset for energy in self.energies)
+        slack = 10 * DEGENERATE * terms.one_norm + math.ulp(terms.offset)
         level = vectors[:, (low - slack <= energies) & (energies <= high + slack)]
         amplitudes = level.conj().T @ self.guess.amplitudes(self.wires)
         directions, sizes, _ = np.linalg.svd(amplitudes, full_matrices=False)
@@ -127,13 +129,14 @@ class FilteredState:
             members = [(qml.StatePrep(level @ v, self.wires),) for v in directions.T[is_kept]]
         return Preparation(tuple(members), tuple(sizes[is_kept] ** 2 / np.sum(sizes[is_kept] ** 2)))
 
-    def before(self, program: Program) -> Program:
+    def before(self, program: Program, least_range: float = 0.0) -> Program:
         """The program with the filter put before its circuit, and with no steps designed yet.
 
-        The program must be built on ``NO_GATES``, with the state's wires among its own.
+        The program must be built on ``NO_GATES``, with the state's wires among its own. Its
+        observable counts as having a range of at least ``least_range``.
         """
         program = program if program.normalize else _undivided(program)
-        sensitivity = _sensitivity(program)
+        sensitivity = _sensitivity(program, least_range)
         wanted = DESIGN_SHARE * program.error / max(sensitivity, 1e-300)
         state, distance = self._designed_for(min(wanted, _LARGEST_DISTANCE))
         first, then = state.circuit, program.circuit
@@ -226,13 +229,13 @@ def _undivided(program: Program) -> Program:
     )
 
 
-def _sensitivity(program: Program) -> float:
+def _sensitivity(program: Program, least_range: float) -> float:
     """The most that the value moves for each unit of trace distance δ in the initial state.
 
     Without a post-selection it is the value's range. One that passes the amplitude √s can widen an
     angle θ between two states to a sine of tan θ/√s. That is under 1.5·δ/√s wherever it is under 1.
     """
-    value_range = program.factor * inputs.Measured(program.observable).value_range
+    value_range = program.factor * max(inputs.Measured(program.observable).value_range, least_range)
     if not program.postselect:
         return value_range
     assert program.min_success is not None

@@ -12,11 +12,11 @@ from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Wir
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.filtered_state import FilteredState
 from pl_rqsvt.design.inputs import Measured, Preparation
-from pl_rqsvt.design.state_wires import layout_for, wires_for
+from pl_rqsvt.design.layout import Layout
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
-from pl_rqsvt.hamiltonians.validity import require_all_words
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.program import Program
 
@@ -35,6 +35,7 @@ class FunctionProblem:
         discarded: The one-norm of the terms that truncation dropped from A.
         filtered: The user's state, if that is a program. ``state`` then only checks promises.
         knows_state: Whether ``state`` is the one that f acts on, and not just a filter's guess.
+        notes: For the program.
     """
 
     terms: Terms | None
@@ -45,18 +46,9 @@ class FunctionProblem:
     measured: Measured | None
     bra: Preparation | None
     system: Wires
-    filtered: FilteredState | None = None
-    knows_state: bool = True
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        if self.terms is not None:
-            return ()
-        transformed = "Σ f(σ)|u⟩⟨v|" if self.parity == "odd" else "Σ f(σ)|v⟩⟨v|"
-        return (
-            "the operator is not Hermitian, so f acts on its singular values and not on its "
-            f"eigenvalues: Σ σ|u⟩⟨v| becomes {transformed}",
-        )
+    filtered: FilteredState | None
+    knows_state: bool
+    notes: tuple[str, ...]
 
 
 def function_problem(
@@ -70,59 +62,69 @@ def function_problem(
     intervals: Intervals | None,
 ) -> FunctionProblem:
     """Converts the operator, the states and the observables. A matrix of any shape is padded."""
-    require_all_words("operator", operator)
-    filtered = FilteredState.of(state)
-    wires = wires_for("operator", operator, filtered, wires)
-    matrix_wires = wires if inputs.is_matrix(operator) else None
+    filtered, is_matrix = FilteredState.of(state), inputs.is_matrix(operator)
     operator, shape = inputs.square_operator("operator", operator)
     rows, columns = shape or (None, None)
-    terms, operator_wires = _terms(operator, shape, matrix_wires, method)
-    layout = layout_for("operator", operator, operator_wires, observable, wires, filtered)
-    projected = filtered and filtered.projected_guess()
-    ket = (projected or filtered.guess) if filtered else layout.state("state", state, columns)
+    terms, is_hermitian = _terms(operator, shape, wires if is_matrix else None, method)
+    layout = Layout.of("operator", operator, terms, observable, wires, filtered)
+    terms = layout.terms
+    ket = filtered.guess if filtered else layout.state("state", state, columns)
 
-    parity = None
-    if terms is None:
-        parity = parity_of(
-            f, intervals or [singular_range(as_pauli_sum("operator", operator, hermitian=False))]
-        )
-    measured = left = None
+    parity = None if is_hermitian else parity_of(f, intervals or [singular_range(terms.paulis)])
+    measured, left = Measured(None), None
     if bra is None:
         # An odd f takes the state to the left singular vectors, and an even f to the right ones.
         measured = layout.measured(rows if parity == "odd" else columns)
-        system = layout.all_wires(filtered or ket, measured)
     else:
         left = ket if filtered else layout.state("bra", bra, rows)
-        system = layout.all_wires(filtered or ket, left)
+    problem = Problem.checked(layout, ket, measured, left)
 
-    (ancilla,) = inputs.ancillas(system, 1)
-    if terms is not None:
+    (ancilla,) = inputs.ancillas(problem.system, 1)
+    if is_hermitian:
         inputs.require_a_term("operator", terms, "of which f is just a number")
         dilation = terms.dilated(ancilla) if method == "direct" else None
     else:
-        dilation = dilated_terms("operator", operator, ancilla, matrix_wires)
-    discarded = getattr(operator, "discarded", 0)
-    knows_state = bool(projected or not filtered)
+        dilation = dilated_terms("operator", operator, ancilla, terms.wires if is_matrix else None)
+    projected = filtered.projected_guess() if filtered else None
     return FunctionProblem(
-        terms, dilation, parity, discarded, ket, measured, left, system, filtered, knows_state
+        terms=terms if is_hermitian else None,
+        dilation=dilation,
+        parity=parity,
+        discarded=problem.history.discarded,
+        state=projected or ket,
+        measured=problem.measured if bra is None else None,
+        bra=left,
+        system=problem.system,
+        filtered=filtered,
+        knows_state=bool(projected or not filtered),
+        notes=problem.notes + _singular_value_notes(parity),
     )
 
 
 def _terms(
     operator: OperatorLike, shape: tuple[int, int] | None, wires: WiresLike | None, method: str
-) -> tuple[Terms | None, Wires]:
-    """The Hermitian terms, or None if singular values are to be transformed; and the wires."""
+) -> tuple[Terms, bool]:
+    """The operator's terms, and whether it is Hermitian. Only the direct method takes any other."""
     try:
         if shape and shape[0] != shape[1]:
             raise NotHermitianError(f"operator must be Hermitian, got shape {shape}")
-        terms = hermitian_terms("operator", operator, wires)
+        return hermitian_terms("operator", operator, wires), True
     except NotHermitianError as error:
         if method != "direct":
             raise NotHermitianError(
                 f"{error}; method='direct' transforms singular values"
             ) from None
-        return None, as_pauli_sum("operator", operator, wires, hermitian=False).wires
-    return terms, terms.wires
+        return Terms(as_pauli_sum("operator", operator, wires, hermitian=False)), False
+
+
+def _singular_value_notes(parity: str | None) -> tuple[str, ...]:
+    if parity is None:
+        return ()
+    transformed = "Σ f(σ)|u⟩⟨v|" if parity == "odd" else "Σ f(σ)|v⟩⟨v|"
+    return (
+        "the operator is not Hermitian, so f acts on its singular values and not on its "
+        f"eigenvalues: Σ σ|u⟩⟨v| becomes {transformed}",
+    )
 
 
 def singular_range(operator: PauliSum) -> tuple[float, float]:

@@ -1,9 +1,8 @@
-"""Converts the user's operators, states and observables, and places them on a system's wires."""
+"""Converts the user's operators, states and observables."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -12,19 +11,14 @@ from pennylane.wires import Wires
 from scipy import sparse
 
 from pl_rqsvt import checks, several
-from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
+from pl_rqsvt.argument_types import OperatorLike, StateLike
 from pl_rqsvt.design.quantum_functions import queued_gates
 from pl_rqsvt.hamiltonians import matrices
-from pl_rqsvt.hamiltonians.conversion import (
-    align_cirq_qubits,
-    is_from_qiskit,
-    natural_order,
-    qiskit_array,
-)
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.conversion import is_from_qiskit, qiskit_array
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.states import checked_density_matrix, checked_vector, state_vector
-from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
-from pl_rqsvt.hamiltonians.validity import has_other_tapering, require_all_words
+from pl_rqsvt.hamiltonians.tapering import Tapering
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import Chance, probability_intervals
@@ -34,17 +28,17 @@ from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 _WIDEST_CHECKED_GATE = 8
 
 
-class OnWires(Protocol):
-    @property
-    def wires(self) -> Wires: ...
-
-
 @dataclass(frozen=True)
 class Preparation:
-    """A state, as a mixture of pure ones that gates prepare. Most have one member."""
+    """A state, as a mixture of pure ones that gates prepare. Most have one member.
+
+    Attributes:
+        taperings: The one that gave the wires their meaning, if ``taper`` returned this state.
+    """
 
     members: tuple[tuple[Operator, ...], ...]
     weights: tuple[float, ...] = (1.0,)
+    taperings: frozenset[Tapering] = frozenset()
 
     @property
     def wires(self) -> Wires:
@@ -94,91 +88,12 @@ def square_operator(
     return matrices.padded(matrix, 1 << matrices.qubits_for(max(matrix.shape))), matrix.shape
 
 
-def hamiltonian_terms(hamiltonian: OperatorLike, wires: WiresLike | None, if_trivial: str) -> Terms:
-    """The Hamiltonian's terms. ``if_trivial`` says why a multiple of the identity is refused."""
-    require_all_words("hamiltonian", hamiltonian)
-    terms = hermitian_terms("hamiltonian", hamiltonian, wires if is_matrix(hamiltonian) else None)
-    require_a_term("hamiltonian", terms, if_trivial)
-    return terms
-
-
 def require_a_term(name: str, terms: Terms, reason: str) -> None:
     if not len(terms):
         raise ValueError(
             f"{name} must have a term besides the identity, got {terms.offset:g} times the "
             f"identity, {reason}"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Decides which wires the user's bit lists, vectors and matrices refer to, and puts them there.
-
-    Attributes:
-        wires: The system's wires, in the order that a bit list or a vector refers to.
-        operator_wires: The operator's wires, which may be fewer.
-        observable: As it was given, except that Cirq's qubits have become wires.
-    """
-
-    wires: Wires
-    operator_wires: Wires
-    observable: ObservableLike | None
-
-    @classmethod
-    def of(
-        cls,
-        operator: OperatorLike,
-        operator_wires: Wires,
-        observable: ObservableLike | None,
-        wires: WiresLike | None,
-    ) -> "Layout":
-        """The user's ``wires`` if given, and otherwise those of the operator and the observable."""
-        # An observable from Cirq takes the wires that its qubits have in the operator.
-        observable = several.converted(
-            observable, lambda each: align_cirq_qubits("observable", each, operator)
-        )
-        system = _system_wires(operator_wires, observable, wires)
-        if any(has_other_tapering(each, operator) for each in several.listed(observable)):
-            raise ValueError(
-                "the observable must be tapered along with the hamiltonian, got one from another "
-                "tapering; call taper(hamiltonian, guess, observable)"
-            )
-        if wires is None and isinstance(operator, PauliSum) and operator.untapered:
-            original = operator.untapered.hamiltonian.wires
-            if gone := [wire for wire in system if wire in original and wire not in operator_wires]:
-                raise ValueError(
-                    f"the observable must be tapered along with the hamiltonian, got one on wire "
-                    f"{gone[0]!r}, which is gone; call taper(hamiltonian, guess, observable)"
-                )
-        return cls(system, operator_wires, observable)
-
-    def state(self, name: str, state: StateLike, size: int | None = None) -> Preparation:
-        """The gates that prepare a state. A vector of length ``size`` is padded."""
-        return preparation(name, state, self.wires, self.operator_wires, size)
-
-    def measured(self, size: int | None = None) -> "Measured":
-        """The observables as Pauli sums. A matrix with a side of ``size`` is padded."""
-        place = partial(_placed, wires=self.wires, own=self.operator_wires, size=size)
-        return Measured(several.converted(self.observable, place))
-
-    def operator(self, name: str, operator: OperatorLike) -> PauliSum:
-        """Any operator as a Pauli sum, whose coefficients may be complex."""
-        return _placed(operator, self.wires, self.operator_wires, None, name, hermitian=False)
-
-    def all_wires(self, *parts: OnWires) -> Wires:
-        """The system's wires, followed by any others that these states and observables touch."""
-        return Wires.all_wires([self.wires, self.operator_wires, *(part.wires for part in parts)])
-
-
-def _system_wires(own: Wires, observable: object, wires: WiresLike | None) -> Wires:
-    if wires is not None:
-        if not set(own) <= set(Wires(wires)):
-            raise ValueError(
-                f"wires must include the operator's {list(own)}, got {checks.brief(wires)}"
-            )
-        return Wires(wires)
-    extra = [wire for each in several.listed(observable) for wire in getattr(each, "wires", [])]
-    return own if set(extra) <= set(own) else natural_order([*own, *extra])
 
 
 def preparation(
@@ -194,6 +109,8 @@ def preparation(
     """
     if isinstance(state, Preparation):
         return state
+    if isinstance(owner := getattr(state, "__self__", None), Preparation):
+        return owner  # The quantum function that taper returns is its method.
     if state is None:
         raise TypeError(
             f"{name} must be a bit for each wire, a vector, a density matrix, an operation or a "
@@ -296,27 +213,41 @@ class Measured:
     """The observable as a ``PauliSum``, or a list or a dict of them.
 
     One design has to serve them all, so each bound below is the worst over the observables.
+
+    Attributes:
+        untapered: The observables before a tapering whose symmetries only truncation had made. The
+            dropped terms lead to other sectors, so the bounds have to hold there too.
     """
 
     given: Any
+    untapered: tuple[PauliSum, ...] = ()
 
     @property
     def each(self) -> list[PauliSum]:
-        return several.listed(self.given)
+        return [] if self.given is None else several.listed(self.given)
 
     @property
     def wires(self) -> Wires:
         return Wires.all_wires([each.wires for each in self.each])
 
     @property
+    def _bounds(self) -> list[tuple[float, float]]:
+        return [each.bounds for each in (*self.each, *self.untapered)]
+
+    @property
     def value_range(self) -> float:
         """A bound on the highest eigenvalue minus the lowest."""
-        return max(each.bounds[1] - each.bounds[0] for each in self.each)
+        return max(high - low for low, high in self._bounds)
 
     @property
     def size(self) -> float:
         """A bound on the operator norm."""
-        return max(abs(end) for each in self.each for end in each.bounds)
+        return max(abs(end) for ends in self._bounds for end in ends)
+
+    @property
+    def untapered_range(self) -> float:
+        """A bound on the range of the untapered observables and of their multiples of at most 1."""
+        return 2 * self.size if self.untapered else 0.0
 
     @property
     def discarded(self) -> float:
@@ -327,27 +258,6 @@ class Measured:
     def call_key(self) -> tuple[Terms, ...]:
         """The observables, in the form that a stored file identifies them by."""
         return tuple(map(Terms, self.each))
-
-
-def _placed(
-    observable: OperatorLike,
-    wires: Wires,
-    own: Wires,
-    size: int | None,
-    name: str = "observable",
-    hermitian: bool = True,
-) -> PauliSum:
-    """One observable as a Pauli sum. A matrix acts on the system's wires or the operator's."""
-    if not is_matrix(observable):
-        return as_pauli_sum(name, observable, hermitian=hermitian)
-    matrix = matrices.as_sparse(name, observable)
-    for choice in (wires, own):
-        side = 1 << len(choice)
-        if matrix.shape in ((side, side), (size, size)):
-            return as_pauli_sum(name, matrices.padded(matrix, side), choice, hermitian=hermitian)
-    raise ValueError(
-        f"{name} must be square with a side of {size or 1 << len(wires)}, got shape {matrix.shape}"
-    )
 
 
 def ancillas(taken: Wires, count: int) -> list[Hashable]:

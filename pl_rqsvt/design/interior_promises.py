@@ -15,7 +15,7 @@ import numpy as np
 from pl_rqsvt.design.filter_budget import allowed_contamination, faint_tolerance
 from pl_rqsvt.design.ground_level import DEGENERATE, LEAST_WEIGHT, Tolerance
 from pl_rqsvt.design.interior_level import Bands, OccupiedLevels, cheapest_bands
-from pl_rqsvt.design.level_problem import LevelProblem
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.promises import (
     LEAST_CLUSTER_GAIN,
     ROUNDING,
@@ -75,14 +75,13 @@ class InteriorPromises(GroundPromises):
 
 def interior_promises(
     known: SpectralWeights,
-    problem: LevelProblem,
+    problem: Problem,
     request: LevelRequest,
     error: float,
     most_pairs: int,
 ) -> tuple[InteriorPromises, WantedLevel | None]:
     """The promises that the filter is designed for, with the level if it was computed."""
-    terms, _, measured, _, is_energy = problem
-    budget = error, measured.value_range, is_energy
+    terms, budget = problem.terms, (error, problem.measured.value_range, problem.is_energy)
     tolerance = faint_tolerance(*budget, terms.paulis.discarded)
     best, was_tried = None, False
     for wanted in ever_better_levels(known, request, most_pairs):

@@ -61,24 +61,15 @@ def _merged(narrow: list[Peak], widest: float) -> list[Peak]:
 
 
 def counted_peaks(peaks: list[Peak], level: int) -> tuple[list[int], int]:
-    """The peaks that count, and how many of them lie below the one that holds ``level``.
-
-    No peak below that one may be left out if it is nearly as high as those that count.
-    """
-    threshold = COUNTED_WEIGHT
-    while True:
-        counted = [k for k, peak in enumerate(peaks) if peak.weight >= threshold]
-        holders = [n for n, k in enumerate(counted) for _ in range(max(peaks[k].levels, 1))]
-        if len(holders) <= level:
-            raise ValueError(
-                f"level must be under {len(holders)}, the number of levels that the guess occupies "
-                f"with a weight of {COUNTED_WEIGHT:g} or more; got {level}"
-            )
-        below = holders[level]
-        lower = min(peaks[k].weight for k in counted[: below + 1]) / 10
-        if not any(lower <= peak.weight < threshold for peak in peaks[: counted[below]]):
-            return counted, below
-        threshold = lower
+    """The peaks that hold a level which counts, and how many lie below the one with ``level``."""
+    counted = [index for index, peak in enumerate(peaks) if peak.levels]
+    holders = [place for place, index in enumerate(counted) for _ in range(peaks[index].levels)]
+    if len(holders) <= level:
+        raise ValueError(
+            f"level must be under {len(holders)}, the number of levels that the guess occupies "
+            f"with a weight of {COUNTED_WEIGHT:g} or more; got {level}"
+        )
+    return counted, holders[level]
 
 
 def uncounted_notes(peaks: list[Peak], counted: list[int], below: int) -> tuple[str, ...]:

@@ -8,7 +8,15 @@ import numpy as np
 from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel
 from pl_rqsvt.design.level_counting import told_apart
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
-from pl_rqsvt.design.total_spin import spin_name, spin_notes, spin_operator, spin_weights, squared
+from pl_rqsvt.design.total_spin import (
+    SpinSector,
+    is_isotropic,
+    spin_name,
+    spin_notes,
+    spin_operator,
+    spin_weights,
+    squared,
+)
 from pl_rqsvt.errors import SectorWarning, warn
 from pl_rqsvt.hamiltonians.levels import lowest_level
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
@@ -16,6 +24,8 @@ from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS, MOST_STATES, Sector, diago
 
 Electrons = tuple[int, int]
 """How many have spin up, and how many spin down."""
+_UP_WIRES = 0x5555_5555_5555_5555
+"""The bits of a determinant that stand for spin up."""
 
 
 def sector_notes(
@@ -63,7 +73,11 @@ def sector_notes(
 
 def spin_sector_notes(weights: SpectralWeights, spin: int, energy: float) -> tuple[str, ...]:
     """Warns if the guess's lowest level of this spin, at ``energy``, is not the lowest of all."""
-    lower, is_complete = _lower_of_spin(weights, spin, energy)
+    while untapered := weights.untapered():
+        weights, energy = untapered[0], energy - untapered[1]
+    lower, is_complete = None, False
+    if weights.sector is not None and not weights.terms.paulis.history.taperings:
+        lower, is_complete = _lower_of_spin(weights, spin, energy)
     if lower is not None:
         return _warned_of_spin(weights, spin, energy, lower, lower)
     return () if is_complete else (f"a lower {spin_name(spin)} may lie outside the guess",)
@@ -161,17 +175,31 @@ def _lowest_with(
     assert sector is not None
     if (states := determinants(electrons, weights.spin_orbitals // 2)) is None:
         return np.inf, False
+    # A field parts a spin's levels by Sz, and puts the lowest at one of the two ends.
+    is_parted = electrons[0] != electrons[1] and _has_field(weights)
+    if is_parted:
+        up, down = states & _UP_WIRES, states >> 1 & _UP_WIRES
+        states = np.concatenate([states, down | up << 1])
     # Any wires beyond the molecule's stay as the guess has them.
     states |= int(sector.states[0]) >> weights.spin_orbitals << weights.spin_orbitals
     if len(states) / len(sector) * sector.pair_counts.sum() <= CHEAP_PAIRS:
         whole = Sector.around(operator.groups, states, 2 * CHEAP_PAIRS)
         if whole is not None:
-            return lowest_level(whole.entries), True
+            has_every_sz = not is_parted or abs(electrons[0] - electrons[1]) < 2
+            return lowest_level(whole.entries), has_every_sz
     # A large molecule's ground state is seldom far from its lowest determinant.
     best = states[[np.argmin(diagonal_energies(weights.groups, states))]]
     is_elsewhere = operator is not weights.operator or best[0] not in sector.states
     other = Sector.around(operator.groups, best, MOST_PAIRS) if is_elsewhere else None
     return np.inf if other is None else lowest_level(other.entries), False
+
+
+def _has_field(weights: SpectralWeights) -> bool:
+    """Whether H singles out a direction of the spin, and yet conserves S²."""
+    if is_isotropic(weights.terms.as_paulis()):
+        return False
+    spins = SpinSector.around(weights, weights.seeds, 2 * CHEAP_PAIRS)
+    return spins is not None and spins.is_conserved
 
 
 def determinants(electrons: Electrons, orbitals: int) -> np.ndarray | None:

@@ -19,10 +19,12 @@ from pl_rqsvt.design.level_counting import (
     uncounted_notes,
 )
 from pl_rqsvt.design.lower_levels import sector_notes
-from pl_rqsvt.design.promises import measured_notes
+from pl_rqsvt.design.promises import measured_notes, tilt_bound
 from pl_rqsvt.design.spectral_weights import SpectralWeights, computed_note
 from pl_rqsvt.design.total_spin import spin_notes, spin_weights
+from pl_rqsvt.errors import SectorWarning, warn
 from pl_rqsvt.hamiltonians.levels import Levels
+from pl_rqsvt.hamiltonians.terms import Terms
 
 _FAINT_SHARE = 1e-4
 """Of the level's weight, which fainter levels inside the gap may have, and as much far away."""
@@ -31,6 +33,8 @@ _CLUSTER_SHARE = 0.25
 _LEAST_ISOLATION = 8
 """The distances between peaks are at least this many times the width of any that joins levels."""
 _ROUNDING = 0.02
+_WIDEST_GAP = 1e3
+"""In units of the one-norm. Any gap over 2 says that no other level is occupied."""
 
 
 class LevelPromises(NamedTuple):
@@ -59,13 +63,22 @@ class LevelPromises(NamedTuple):
 
 
 def given_promises(
-    level: int, gap: float, overlap: float, unseen: float | None, error: float
+    terms: Terms, level: int, gap: float, overlap: float, unseen: float | None, error: float
 ) -> LevelPromises:
+    """The promises describe the whole Hamiltonian, as it was before any truncation."""
+    gap, discarded = min(gap, _WIDEST_GAP * terms.one_norm), terms.paulis.discarded
     trusted = (
         "gap and overlap were given, and no eigensolver ran. The run checks the weight of the "
         "level that it finds, and would overlook a lower one that is much fainter than promised"
     )
     notes = measured_notes(unseen, error) if unseen else (trusted,)
+    if tilt_bound(discarded, gap) >= overlap / 2:
+        hidden = (
+            f"truncating by {discarded:g} can hide a level with gap={gap:g} and "
+            f"overlap={overlap:g} from the guess, and the result is then a higher one"
+        )
+        warn(f"{hidden}; truncate less", SectorWarning)
+        notes += (hidden,)
     return LevelPromises(gap, overlap, overlap**2, gap, level, float(unseen or 0), notes=notes)
 
 
@@ -87,11 +100,11 @@ def computed_promises(
             "measure them: pass **spectrum(...).promises"
         )
     found, peaks = found_peaks
-    counted, peaks_below = counted_peaks(peaks, level)
-    true = _promises_of(peaks, counted, peaks_below, 2 * one_norm)
+    counted, place = counted_peaks(peaks, level)
+    wanted = peaks[counted[place]]
+    true = _promises_of(peaks, counted[place], 2 * one_norm)
     if len(peaks) > 1 and not found.residuals.any():
         # Every level is known, so none lies beyond the last.
-        wanted = peaks[counted[peaks_below]]
         ends = max(peaks[-1].high - wanted.low, wanted.high - peaks[0].low)
         true = true._replace(farthest=min(true.farthest, ends))
     if gap is not None and gap > (1 + _ROUNDING) * true.gap:
@@ -106,13 +119,13 @@ def computed_promises(
     used = {"gap": min(gap or math.inf, true.gap), "overlap": min(overlap or 1, true.overlap)}
     given = {"gap": gap, "overlap": overlap}
     notes = computed_note({name: used[name] for name in used if given[name] is None})
-    if level == 0:
+    uncounted = uncounted_notes(peaks, counted, place)
+    if level == 0 and not uncounted:
         ground = GroundLevel(found, Tolerance(0.0, True), one_norm)
         notes += sector_notes(known, ground, means_own_sector)
     else:
-        wanted = peaks[counted[peaks_below]]
         notes += spin_notes(spin_weights(known, wanted.low, wanted.high))
-    notes += uncounted_notes(peaks, counted, peaks_below)
+    notes += uncounted
     faintest = min(true.faintest, used["overlap"] ** 2)
     return true._replace(gap=used["gap"], overlap=used["overlap"], faintest=faintest, notes=notes)
 
@@ -131,7 +144,7 @@ def _isolated_peaks(
     while found := known.levels(partial(_is_settled, level=level, widest=widest)):
         peaks = peaks_of(found, widest, degenerate)
         counted, below = counted_peaks(peaks, level)
-        spacing = min(_promises_of(peaks, counted, below, 2 * one_norm).spacing, gap or math.inf)
+        spacing = min(_promises_of(peaks, counted[below], 2 * one_norm).spacing, gap or math.inf)
         joined = [peak for peak in peaks[: counted[below] + 1] if peak.levels > 1]
         width = max((peak.high - peak.low for peak in joined), default=0.0)
         if _LEAST_ISOLATION * width <= spacing or widest <= degenerate:
@@ -140,8 +153,24 @@ def _isolated_peaks(
     return None
 
 
-def _promises_of(peaks: list[Peak], counted: list[int], below: int, width: float) -> LevelPromises:
-    wanted = peaks[counted[below]]
+def _visible_peaks(peaks: list[Peak], index: int) -> list[Peak]:
+    """The peaks up to the wanted one, at ``index``, that the circuits' search has to number.
+
+    It cannot tell a peak that counts from one that is nearly as high. So it takes in ever fainter
+    ones, until those left are under a tenth of the faintest, whether they count as levels or not.
+    """
+    visible = [peak for peak in peaks[: index + 1] if peak.levels]
+    while True:
+        least = min(peak.weight for peak in visible) / 10
+        with_fainter = [peak for peak in peaks[: index + 1] if peak.weight >= least]
+        if len(with_fainter) == len(visible):
+            return visible
+        visible = with_fainter
+
+
+def _promises_of(peaks: list[Peak], index: int, width: float) -> LevelPromises:
+    """For the peak at ``index``. No level lies further than ``width`` from another."""
+    wanted = peaks[index]
     others = sorted(
         (max(peak.low - wanted.high, wanted.low - peak.high), peak.weight)
         for peak in peaks
@@ -153,14 +182,14 @@ def _promises_of(peaks: list[Peak], counted: list[int], below: int, width: float
     beyond = np.cumsum(weights[-2::-1])[::-1]
     is_faint = beyond <= _FAINT_SHARE * wanted.weight
     last = max(int(np.argmax(np.append(is_faint, True))), nearest)
-    lower = [peaks[k] for k in counted[: below + 1]]
+    lower = _visible_peaks(peaks, index)
     spacings = [upper.low - under.high for under, upper in pairwise(lower)]
     return LevelPromises(
         gap=float(distances[nearest]),
         overlap=min(math.sqrt(wanted.weight), 1.0),
         faintest=min(peak.weight for peak in lower),
         spacing=min([float(distances[nearest]), *spacings]),
-        peaks_below=below,
+        peaks_below=len(lower) - 1,
         faint=float(weights[:nearest].sum() + weights[last:-1].sum()),
         farthest=float(distances[last]),
         cluster_width=wanted.high - wanted.low,

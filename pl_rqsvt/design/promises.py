@@ -14,6 +14,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.design.ground_level import DEGENERATE, GroundLevel, Tolerance
 from pl_rqsvt.design.level_counting import told_apart
 from pl_rqsvt.design.lower_levels import sector_notes
+from pl_rqsvt.design.precision import checked_overlap, require_resolvable
 from pl_rqsvt.design.spectral_weights import (
     MOST_DENSE_QUBITS,
     SpectralWeights,
@@ -76,7 +77,7 @@ class GivenPromises(NamedTuple):
         return cls(
             None if gap is None else checks.positive("gap", gap),
             None if threshold is None else checks.real("threshold", threshold),
-            None if overlap is None else checks.fraction("overlap", overlap),
+            checked_overlap(overlap),
         )
 
     @property
@@ -174,6 +175,7 @@ def ground_promises(
         means_own_sector: Whether the user passed ``sector="guess"``.
         unseen: Given if ``spectrum`` measured the promises.
     """
+    require_resolvable("gap", given.gap, weights.terms)
     energy_error = error if tolerance.is_energy else 0.0
     # A fixed degree's bands depend on neither error nor observable, so that angles carry over.
     cluster_error = 0.0 if degree else energy_error
@@ -191,9 +193,7 @@ def ground_promises(
         promises = _from_levels(weights, ground, given, tolerance.is_energy)
         cluster = Cluster(ground.width, ground.excess, _is_within(ground, energy_error))
         notes = sector_notes(weights, ground, means_own_sector) + _cluster_notes(cluster, given)
-        promises = replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
-        is_tilted = weights.operator.discarded and not tolerance.is_energy
-        return with_isolation(promises, weights) if is_tilted else promises
+        return replace(promises, cluster=cluster, notes=(*promises.notes, *notes, _CENTRED))
     if given.missing:
         return _for_counting(weights, bounds, given)
     promises = _from_moments(weights.moments, weights.offset, bounds, given, bool(unseen))
@@ -211,15 +211,18 @@ def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> 
     return ("the guess is already an eigenstate, so the filter has nothing to remove",)
 
 
-def with_isolation(promises: Promises, weights: SpectralWeights) -> Promises:
+def with_isolation(promises: Promises, weights: SpectralWeights, stated: float | None) -> Promises:
     """Adds the distance from the ground level to the nearest other one, occupied or not.
 
     Truncation can create a symmetry, which hides levels that the dropped terms would mix in.
     Tapering removes those levels, so they are taken from the Hamiltonian before it.
+    A large system has only the ``stated`` distance, which is ``Problem.isolation``.
     """
     while untapered := weights.untapered():
         weights = untapered[0]
     if weights.qubits > MOST_DENSE_QUBITS or weights.has_declared_electrons:
+        if stated is not None and not promises.cluster.width:
+            return replace(promises, isolation=min(promises.isolation, stated))
         note = "the bound for truncation takes the dropped terms to reach no closer level"
         return replace(promises, notes=(*promises.notes, note))
     energies = np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray())
@@ -355,6 +358,8 @@ def _from_levels(
 ) -> GroundPromises:
     """The promises from the computed levels. Refuses a gap or a threshold that is false."""
     offset = weights.offset
+    finite_gap = float(np.clip(ground.gap, ground.resolution, ground.one_norm))
+    require_resolvable("gap", finite_gap, weights.terms)
     if (edges := _gap_edges(ground, given, offset)) is None:
         lowest, following = told_apart(offset + ground.energy, offset + ground.next)
         raise ValueError(
@@ -377,7 +382,8 @@ def _from_levels(
         ground_bounds=(offset + ground.energy, offset + ground.highest),
         top=max(offset + ground.top, above),
         excess=max(ground.found.mean - ground.energy, 0.0),
-        faint=ground.faint(above - offset, is_energy),
+        # Adding the offset and taking it off again must not move the next level into the gap.
+        faint=ground.faint(min(above - offset, ground.next), is_energy),
         is_verified=overlap <= true_overlap,
         notes=(*computed_note({name: values[name] for name in given.missing}), *notes),
     )
@@ -452,15 +458,19 @@ def _ground_interval(
     return lowest, min(below, highest)
 
 
-def truncation_tilt(discarded: float, gap: float, overlap: float) -> float:
-    """A bound on the angle by which dropped terms rotate the ground state.
+def tilt_bound(discarded: float, gap: float) -> float:
+    """A bound on the angle by which dropped terms rotate a level's state.
 
-    For terms of norm η and a gap Δ it is η/(Δ - 2η), by Davis and Kahan's theorem. A tilt of half
-    the overlap or more is refused.
+    For terms of norm η and a gap Δ it is η/(Δ - 2η), by Davis and Kahan's theorem.
     """
     if not discarded:
         return 0.0
-    tilt = discarded / (gap - 2 * discarded) if gap > 2 * discarded else math.inf
+    return discarded / (gap - 2 * discarded) if gap > 2 * discarded else math.inf
+
+
+def truncation_tilt(discarded: float, gap: float, overlap: float) -> float:
+    """The ``tilt_bound``. One of half the overlap or more is refused."""
+    tilt = tilt_bound(discarded, gap)
     if tilt >= overlap / 2:
         raise ValueError(
             f"hamiltonian was truncated by {discarded:g}, too much for gap={gap:g} and "

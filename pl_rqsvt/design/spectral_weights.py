@@ -1,5 +1,6 @@
 """What is cheap to learn classically about where a state lies in a Hamiltonian's spectrum."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -67,6 +68,11 @@ class SpectralWeights:
         return len(self._wires)
 
     @property
+    def terms(self) -> Terms:
+        """The Hamiltonian on its own wires."""
+        return self._terms
+
+    @property
     def spin_orbitals(self) -> int:
         """A molecule's spin orbitals: the Hamiltonian's own wires, which come first."""
         return len(self._terms.wires)
@@ -128,7 +134,8 @@ class SpectralWeights:
                 weights, vectors = rough_levels(sector.entries, self.columns(sector)[:, likeliest])
                 vector = vectors(int(np.argmax(weights > 1e-6)))
             else:
-                start, width = self.columns(sector).sum(axis=1), 1e-7 * self.operator.one_norm
+                start = self.columns(sector).sum(axis=1)
+                width = 1e-7 * self.operator.one_norm + math.ulp(self.offset)
                 vector = projection(sector.entries, start, self._target - self.offset, width)
             state = SparseState(sector.states.astype(np.uint64)[:, None], vector)
         return state.largest(max(_MOST_REFERENCE_PRODUCTS // len(self.operator), 1))
@@ -192,13 +199,21 @@ class SpectralWeights:
         return bool((np.sort(counts) == sorted(declared)).all())
 
     def untapered(self) -> tuple["SpectralWeights", float] | None:
-        """The problem before ``taper``, and what to add to its energies to get those here."""
-        if (origin := self._terms.paulis.untapered) is None:
+        """The problem before ``taper``, and what to add to its energies to get those here.
+
+        It is None if there is no such problem, or if terms have been dropped since.
+        """
+        own = self._terms.paulis
+        if own.history.untapered is None:
             return None
-        wires = origin.hamiltonian.wires
-        state = preparation("guess", origin.bits, wires, wires)
-        whole = SpectralWeights(Terms(origin.hamiltonian), state, wires, self._most_pairs)
-        return whole, origin.shift
+        operator, tapering, bits = own.history.untapered
+        if operator.discarded < own.discarded:
+            return None
+        wires = operator.wires
+        own_bits = [bits[place] for place in tapering.old_wires.indices(wires)]
+        state = preparation("guess", own_bits, wires, wires)
+        whole = SpectralWeights(Terms(operator), state, wires, self._most_pairs)
+        return whole, operator.offset - own.offset
 
     def sector_name(self) -> str:
         """The sector in words, for a note."""

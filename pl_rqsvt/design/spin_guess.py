@@ -11,7 +11,7 @@ from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.interior_level import is_converged
 from pl_rqsvt.design.lower_levels import determinants
 from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.design.total_spin import SpinSector, spin_name
+from pl_rqsvt.design.total_spin import SpinSector, is_isotropic, spin_name
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
@@ -67,12 +67,17 @@ class PickedGuess(NamedTuple):
 
 
 def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
-    """The determinants with Sz = S that weigh most in a state of the ``level``-th level of a spin.
+    """The determinants that weigh most in a state of the ``level``-th level of a spin.
 
     One alone would also occupy the close levels that have the same determinants with other signs.
     By default the spin is the molecule's own.
     """
     known = SpectralWeights(terms, Preparation(((),)), terms.wires, 0)
+    if terms.paulis.history.untapered or terms.paulis.history.taperings:
+        raise ValueError(
+            "guess=None needs every spatial symmetry, got a hamiltonian that was tapered to one; "
+            "give the guess that taper returned, or leave the hamiltonian untapered"
+        )
     if known.electrons is None:
         raise ValueError(
             "guess=None needs a hamiltonian from molecule or read_molecule, which knows its "
@@ -86,9 +91,9 @@ def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
             f"spin must be one of {allowed} for {count} electrons in {orbitals} orbitals, "
             f"got {spin}"
         )
-    states = determinants(((count + spin) // 2, (count - spin) // 2), orbitals)
+    states = _determinants_of_spin(terms, count, spin)
     spins = None if states is None else SpinSector.around(known, states, MOST_PAIRS)
-    if spins is None:
+    if states is None or spins is None:
         raise TooLargeError(
             "guess=None needs all the determinants, which are too many; give a guess"
         )
@@ -100,7 +105,9 @@ def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
         last = energies[level + 1] if level + 1 < len(energies) else np.inf
         return bool(is_converged(found)[found.energies <= last].all())
 
-    start = spins.part(np.random.default_rng(0).normal(size=len(spins.sector)), spin)
+    # A Hamiltonian that changes the number of electrons reaches other determinants too.
+    noise = np.random.default_rng(0).normal(size=len(spins.sector))
+    start = spins.part(noise * np.isin(spins.sector.states, states), spin)
     start /= np.linalg.norm(start)
     energies = _distinct(spins.levels(start[:, None], spin, is_settled), resolution)
     if level >= len(energies):
@@ -116,6 +123,21 @@ def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
     rows = rows if len(rows) <= _MOST_DETERMINANTS and np.isrealobj(vector) else rows[:1]
     bits = spins.sector.states[rows, None] >> np.arange(2 * orbitals) & 1
     return PickedGuess(bits, np.sign((vector[rows] / vector[rows[0]]).real), spin, energies[level])
+
+
+def _determinants_of_spin(terms: Terms, electrons: int, spin: int) -> np.ndarray | None:
+    """Those in which every level of this spin shows, or None if they are too many.
+
+    Sz = S is enough, unless a field gives each Sz an energy of its own.
+    """
+    projections = [spin] if is_isotropic(terms.paulis) else range(-spin, spin + 1, 2)
+    parts = []
+    for projection in projections:
+        counts = (electrons + projection) // 2, (electrons - projection) // 2
+        if (part := determinants(counts, len(terms.wires) // 2)) is None:
+            return None
+        parts.append(part)
+    return np.concatenate(parts)
 
 
 def _largest(vector: np.ndarray) -> np.ndarray:

@@ -1,21 +1,23 @@
 """The total spin of electrons: a state's part of each spin, and the levels that the parts occupy.
 
 A *spin* here is 2S, as for ``molecule``: 0 for a singlet and 2 for a triplet. The Hamiltonian's
-wires 2p and 2p + 1 are taken to be orbital p with spin up and down.
+wires 2p and 2p + 1 are taken to be orbital p with spin up and down. Tapered wires are no orbitals,
+so there S² is made on the wires before, and is tapered in the same way.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pennylane.wires import Wires
 
 from pl_rqsvt.chemistry.operators import spin_squared
 from pl_rqsvt.design.ground_level import DEGENERATE
 from pl_rqsvt.design.spectral_weights import SpectralWeights
+from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.levels import Levels, levels, projection
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, before_tapering
 from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.tapering import tapered
 from pl_rqsvt.hamiltonians.terms import Terms
 
 _NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
@@ -35,17 +37,52 @@ def squared(spin: int) -> float:
 
 def spin_operator(known: SpectralWeights) -> PauliSum:
     """S² on the Hamiltonian's wires, laid out as ``known.operator`` is."""
-    wires = known.operator.wires
-    return as_pauli_sum("the spin", _on(wires[: known.spin_orbitals]), wires)
+    return as_pauli_sum("the spin", spin_squared_for(known.terms.paulis), known.operator.wires)
 
 
 def penalised(terms: Terms, spin: int, penalty: float) -> Terms:
     """H + λ·(S² - S(S + 1)), for the ``penalty`` λ."""
-    return Terms(terms.as_paulis() + (_on(terms.wires) - squared(spin)) * penalty)
+    return Terms(terms.as_paulis() + (spin_squared_for(terms.paulis) - squared(spin)) * penalty)
 
 
-def _on(wires: Wires) -> PauliSum:
+def spin_squared_for(hamiltonian: PauliSum) -> PauliSum:
+    """S² on the Hamiltonian's wires. Raises ``ValueError`` if they give it no meaning."""
+    history, wires = hamiltonian.history, hamiltonian.wires
+    if history.untapered is not None:
+        original, tapering, bits = history.untapered
+        operator = tapered(spin_squared_for(original), tapering, bits)
+        if operator.history.lacks_words:
+            raise ValueError(
+                "spin needs a tapering that keeps S², got one by a symmetry that does not commute "
+                "with it; solve the problem untapered"
+            )
+        return operator
+    if history.taperings:
+        raise ValueError(
+            "spin needs orbitals, got a hamiltonian whose wires were tapered and that was changed "
+            "since; taper last"
+        )
+    if len(wires) % 2:
+        raise ValueError(
+            f"spin needs two wires for each orbital, got a hamiltonian on {len(wires)}"
+        )
     return spin_squared(len(wires) // 2).map_wires(dict(enumerate(wires)))
+
+
+def is_isotropic(hamiltonian: PauliSum) -> bool:
+    """Whether H commutes with Sx. With Sz, that gives a spin's levels one energy at every Sz.
+
+    Sx is Σ (XX + YY)/4 over the wires of each orbital.
+    """
+    qubits, own = len(hamiltonian.wires), hamiltonian.words
+    commutator = []
+    for first in range(0, qubits - 1, 2):
+        for letters in ("XX", "YY"):
+            word = words.from_factors([0, 0], [first, first + 1], letters, np.ones(1), qubits)
+            clashes = words.count(own.x & word.z) + words.count(own.z & word.x)
+            commutator.append(words.product(own.take(clashes % 2 == 1), word))
+    left = words.merged(words.joined(commutator)).coefficients
+    return bool(np.abs(left).max(initial=0) <= DEGENERATE * hamiltonian.one_norm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +105,7 @@ class SpinSector:
     def around(
         cls, known: SpectralWeights, seeds: np.ndarray, most_pairs: int
     ) -> "SpinSector | None":
-        """None if the sector is too large, or if the wires cannot be paired."""
-        if known.spin_orbitals % 2:
-            return None
+        """None if the sector is too large."""
         hamiltonian, operator = known.operator, spin_operator(known)
         # With a shift that is no round number, no term of H cancels one of S².
         shift = hamiltonian.one_norm / len(hamiltonian) / np.e
@@ -78,7 +113,7 @@ class SpinSector:
             sector := Sector.around((hamiltonian + shift * operator).groups, seeds, most_pairs)
         ):
             return None
-        spins = _possible_spins(seeds, known.spin_orbitals // 2)
+        spins = _possible_spins(seeds, known.terms.paulis)
         return cls(sector, operator, shift, spins, hamiltonian.one_norm)
 
     @property
@@ -93,8 +128,7 @@ class SpinSector:
         if not self.is_conserved:
             raise ValueError(
                 f"{argument} needs a hamiltonian of electrons that commutes with S², with orbital "
-                "p on the wires 2p and 2p + 1. Truncation, tapering and unrestricted orbitals "
-                "break that"
+                "p on the wires 2p and 2p + 1. Truncation and unrestricted orbitals break that"
             )
 
     def _times_spin(self, vectors: np.ndarray) -> np.ndarray:
@@ -129,8 +163,12 @@ class SpinSector:
         return projection(self.sector.entries, part, energy + self.shift_of(spin), width)
 
 
-def _possible_spins(seeds: np.ndarray, orbitals: int) -> tuple[int, ...]:
+def _possible_spins(seeds: np.ndarray, hamiltonian: PauliSum) -> tuple[int, ...]:
     """A determinant has the spins from |2·Sz| up to its number of unpaired electrons."""
+    original = before_tapering(hamiltonian)
+    orbitals = len(original.wires) // 2
+    if original is not hamiltonian:
+        return tuple(range(orbitals + 1))  # The seeds are no determinants.
     mask = sum(1 << 2 * k for k in range(orbitals))
     up, down = seeds & mask, seeds >> 1 & mask
     counts = np.bitwise_count([up, down, up ^ down]).astype(int)

@@ -13,6 +13,7 @@ from pl_rqsvt import checks
 from pl_rqsvt.design.ground_level import DEGENERATE, LEAST_WEIGHT
 from pl_rqsvt.design.interior_level import OccupiedLevels, is_converged
 from pl_rqsvt.design.level_counting import Peak, counted_peaks, peaks_of
+from pl_rqsvt.design.precision import checked_overlap
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.total_spin import SpinSector, spin_name
 from pl_rqsvt.hamiltonians.levels import Levels
@@ -26,10 +27,10 @@ class LevelRequest(NamedTuple):
     """
 
     level: int
-    spin: int | None
-    between: tuple[float, float] | None
-    gap: float | None
-    overlap: float | None
+    spin: int | None = None
+    between: tuple[float, float] | None = None
+    gap: float | None = None
+    overlap: float | None = None
     picked_for: float | None = None
 
     @classmethod
@@ -53,7 +54,7 @@ class LevelRequest(NamedTuple):
             None if spin is None else checks.integer("spin", spin, 0),
             between,
             None if gap is None else checks.positive("gap", gap),
-            None if overlap is None else checks.fraction("overlap", overlap),
+            checked_overlap(overlap),
         )
 
     @property
@@ -126,11 +127,6 @@ def _parts_by_spin(
     known: SpectralWeights, spin: int | None, most_pairs: int
 ) -> tuple[dict[int, np.ndarray], SpinSector | None]:
     """The guess's parts of each spin, for a molecule or if a spin was asked for."""
-    if spin is not None and known.spin_orbitals % 2:
-        raise ValueError(
-            f"spin={spin} needs two wires for each orbital, got a hamiltonian on "
-            f"{known.spin_orbitals}"
-        )
     has_electrons = spin is not None or known.electrons is not None
     spins = SpinSector.around(known, known.seeds, 2 * most_pairs) if has_electrons else None
     if spin is None:

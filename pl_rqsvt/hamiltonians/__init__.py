@@ -4,6 +4,7 @@ Start with ``pauli_sum``. The other files, by job:
 
 Representing an operator:
     pauli_sum: ``PauliSum``, the public sum of Pauli words.
+    history: What truncation and tapering did to one, and where it holds.
     words: Pauli words as packed bits, and their algebra.
     groups: The words gathered by the qubits that they flip.
     general_terms: Terms that are not Pauli words, such as projectors.

@@ -3,9 +3,10 @@
 import copy
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Number
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -17,22 +18,13 @@ from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order, to_words
 from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.history import History
 from pl_rqsvt.hamiltonians.input_types import ConvertibleOperator, WiresLike
 from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
-from pl_rqsvt.hamiltonians.validity import keeps_validity
 from pl_rqsvt.hamiltonians.words import Words
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
-
-
-class Untapered(NamedTuple):
-    """What ``taper`` started from, where lower levels that the guess misses are looked for."""
-
-    hamiltonian: "PauliSum"
-    bits: tuple[int, ...]
-    """The guess's likeliest basis state."""
-    shift: float
-    """The original offset minus the tapered one."""
+_AS_STATED = History()
 
 
 class PauliSum:
@@ -62,10 +54,7 @@ class PauliSum:
     words: Words
     offset: Any  # A float, or a complex number if the sum is not Hermitian.
     one_norm: float
-    discarded: float
-    electrons: tuple[int, int] | None = None
-    """How many of each spin a molecule or an FCIDUMP declared. They sit on alternate wires."""
-    untapered: Untapered | None = None
+    history: History
 
     def __init__(
         self, operator: "AnyOperator", wires: WiresLike | None = None, *, hermitian: bool = True
@@ -93,36 +82,29 @@ class PauliSum:
     __array_ufunc__ = None  # So that a NumPy number on the left defers to the methods below.
 
     @inherited
-    @keeps_validity
     def __add__(self, other: "AnyOperator | complex") -> "PauliSum":
         if isinstance(other, Number):
-            offset = (self.offset + checks.finite_array("a summand", other)).item()
-            return with_electrons(
-                _assemble(self.words, self.wires, offset, self.discarded), self.electrons
-            )
+            number = checks.finite_array("a summand", other).item()
+            history = self.history.shifted(number)
+            return _assemble(self.words, self.wires, self.offset + number, history)
         other = as_pauli_sum(
             "a summand", align_cirq_qubits("a summand", other, self), hermitian=False
         )
-        is_within = set(other.wires) <= set(self.wires)
-        wires = self.wires if is_within else natural_order([*self.wires, *other.wires])
+        wires, history = self.wires, self.history.plus(other.history)
+        if not set(other.wires) <= set(wires):
+            wires = natural_order([*wires, *other.wires])
+            history = replace(history, electrons=None)
         both = [with_identity(on_wires("a summand", summand, wires)) for summand in (self, other)]
-        discarded = self.discarded + other.discarded
-        total = from_words(
-            "the sum", words.joined(both), wires, hermitian=False, discarded=discarded
-        )
-        return with_electrons(total, self.electrons if is_within else None)
+        return from_words("the sum", words.joined(both), wires, hermitian=False, history=history)
 
     @inherited
-    @keeps_validity
     def __mul__(self, factor: complex) -> "PauliSum":
         if not isinstance(factor, Number):
             return NotImplemented
         number = checks.finite_array("a factor", factor).item()
         x, z, values = with_identity(self)
-        scaled = Words(x, z, number * values)
-        discarded = abs(number) * self.discarded
-        total = from_words("the product", scaled, self.wires, hermitian=False, discarded=discarded)
-        return with_electrons(total, self.electrons)
+        scaled, history = Words(x, z, number * values), self.history.scaled(number)
+        return from_words("the product", scaled, self.wires, hermitian=False, history=history)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -155,6 +137,15 @@ class PauliSum:
         """The c_k, in the order of :meth:`labels`."""
         return self.words.coefficients
 
+    @property
+    def discarded(self) -> float:
+        return self.history.discarded
+
+    @property
+    def electrons(self) -> tuple[int, int] | None:
+        """How many of each spin a molecule or an FCIDUMP declared. They sit on alternate wires."""
+        return self.history.electrons
+
     def labels(self) -> list[str]:
         """The words as strings such as ``"XIZ"``, with a letter for each of ``wires``."""
         return words.to_labels(self.words, len(self.wires))
@@ -180,7 +171,6 @@ class PauliSum:
         return matrices.matrix_of_masks(np.append(x, 0), np.append(z, 0), values, len(order))
 
     @inherited
-    @keeps_validity
     def truncate(self, budget: float) -> "PauliSum":
         """Drop the smallest terms whose magnitudes add up to at most ``budget``.
 
@@ -190,16 +180,17 @@ class PauliSum:
             raise ValueError(f"budget must not be negative, got {budget}")
         sizes = np.abs(self.coefficients)
         order = argsort_with_ties(sizes) if is_molecular(self) else np.argsort(sizes, kind="stable")
-        dropped = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
-        discarded = self.discarded + float(sizes[order[:dropped]].sum())
-        kept = self.words.take(np.sort(order[dropped:]))
-        return with_electrons(_assemble(kept, self.wires, self.offset, discarded), self.electrons)
+        count = int(np.searchsorted(np.cumsum(sizes[order]), budget, side="right"))
+        dropped = _assemble(self.words.take(np.sort(order[:count])), self.wires, 0.0, _AS_STATED)
+        kept = self.words.take(np.sort(order[count:]))
+        return _assemble(kept, self.wires, self.offset, self.history.truncated(dropped))
 
     @inherited
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
         """The same terms, in the same order, on other labels."""
         mapped = copy.copy(self)
         vars(mapped)["wires"] = Wires([wire_map.get(wire, wire) for wire in self.wires])
+        vars(mapped)["history"] = self.history.map_wires(wire_map)
         return mapped
 
     def masks(self, register: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
@@ -249,12 +240,12 @@ def as_pauli_sum(
     if wires is not None and Wires(wires) != operator.wires:
         operator = on_wires(name, operator, Wires(wires))
     if hermitian and (np.iscomplexobj(operator.coefficients) or np.iscomplex(operator.offset)):
-        return from_words(name, with_identity(operator), operator.wires)
+        return from_words(name, with_identity(operator), operator.wires, history=operator.history)
     return operator
 
 
 def from_words(
-    name: str, paulis: Words, wires: Wires, *, hermitian: bool = True, discarded: float = 0.0
+    name: str, paulis: Words, wires: Wires, *, hermitian: bool = True, history: History = _AS_STATED
 ) -> PauliSum:
     """A ``PauliSum`` from raw words. Equal ones are merged, and the identity becomes the offset.
 
@@ -274,18 +265,16 @@ def from_words(
             f"{name} must be Hermitian, got the coefficient {values[worst][0]:.6g} on {label}"
         )
     kept = Words(paulis.x, paulis.z, values).take(~is_identity & (values != 0))
-    return _assemble(kept, wires, values[is_identity].sum().item(), discarded)
+    return _assemble(kept, wires, values[is_identity].sum().item(), history)
 
 
-def _assemble(kept: Words, wires: Wires, offset: complex, discarded: float) -> PauliSum:
+def _assemble(kept: Words, wires: Wires, offset: complex, history: History) -> PauliSum:
     """A ``PauliSum`` from words that are already merged. Their arrays become read-only."""
     for part in kept:
         part.flags.writeable = False
     result = object.__new__(PauliSum)
     one_norm = float(np.abs(kept.coefficients).sum())
-    vars(result).update(
-        words=kept, wires=wires, offset=offset, one_norm=one_norm, discarded=discarded
-    )
+    vars(result).update(words=kept, wires=wires, offset=offset, one_norm=one_norm, history=history)
     return result
 
 
@@ -302,18 +291,42 @@ def with_offset(operator: PauliSum, offset: float) -> PauliSum:
     shifted = copy.copy(operator)
     vars(shifted).pop("bounds", None)
     vars(shifted)["offset"] = offset
+    vars(shifted)["history"] = operator.history.shifted(offset - operator.offset)
     return shifted
+
+
+def with_history(operator: PauliSum, **changes: Any) -> PauliSum:
+    """A copy with these fields of its history replaced."""
+    changed = copy.copy(operator)
+    vars(changed)["history"] = replace(operator.history, **changes)
+    return changed
 
 
 def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> PauliSum:
     """A copy that declares this many electrons of each spin."""
-    declared = copy.copy(operator)
-    vars(declared)["electrons"] = electrons
-    return declared
+    return with_history(operator, electrons=electrons)
+
+
+def untruncated(operator: PauliSum) -> PauliSum:
+    """The operator with the terms that truncation dropped, as far as tapering has kept them."""
+    history = operator.history
+    if history.dropped is None:
+        return operator
+    untapered = history.untapered
+    if untapered is not None:
+        untapered = untapered._replace(operator=untruncated(untapered.operator))
+    whole = operator + history.dropped
+    return with_history(whole, discarded=0.0, dropped=None, untapered=untapered)
+
+
+def before_tapering(operator: PauliSum) -> PauliSum:
+    """The operator before any tapering, as far back as its history goes."""
+    while operator.history.untapered is not None:
+        operator = operator.history.untapered.operator
+    return operator
 
 
 @inherited
-@keeps_validity
 def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
     """The same operator written on ``wires``, which must include its own."""
     if missing := [wire for wire in operator.wires if wire not in wires]:
@@ -323,7 +336,9 @@ def on_wires(name: str, operator: PauliSum, wires: Wires) -> PauliSum:
     for target, packed in zip(bits, (x, z), strict=True):
         target[:, wires.indices(operator.wires)] = words.unpack(packed, len(operator.wires))
     moved = Words(words.pack(bits[0]), words.pack(bits[1]), values)
-    return from_words(name, moved, wires, hermitian=False, discarded=operator.discarded)
+    # The electrons' spins alternate along the wires, which now have another order.
+    history = replace(operator.history, electrons=None)
+    return from_words(name, moved, wires, hermitian=False, history=history)
 
 
 @inherited

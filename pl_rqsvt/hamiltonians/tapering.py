@@ -8,17 +8,18 @@ has the mean 0 in every state that g leaves unchanged, and is dropped.
 Removed qubits keep their columns, with zeros in them, until the last one has gone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt.hamiltonians import words
+from pl_rqsvt.hamiltonians.history import Untapered
 from pl_rqsvt.hamiltonians.lineage import inherited
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words, with_identity
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words, with_identity
 from pl_rqsvt.hamiltonians.states import SparseState
-from pl_rqsvt.hamiltonians.validity import Validity, keeps_validity, restricted
 from pl_rqsvt.hamiltonians.words import Words
 
 # Coefficients that a symmetry makes equal agree only to the digits that they were computed with.
@@ -93,25 +94,58 @@ def kept_places(chosen: Sequence[Removal], qubits: int) -> np.ndarray:
     return np.delete(np.arange(qubits), [removal.place for removal in chosen])
 
 
+@dataclass(frozen=True)
+class Tapering:
+    """Which qubits go, and what the others are called. Two that do the same are equal.
+
+    Attributes:
+        old_wires: In the order of the removals' columns.
+        new_wires: The labels of the qubits that stay, in the same order.
+    """
+
+    old_wires: Wires
+    new_wires: Wires
+    keys: tuple[Hashable, ...]
+    removals: Sequence[Removal] = field(compare=False)
+
+    @classmethod
+    def of(cls, wires: Wires, chosen: Sequence[Removal]) -> "Tapering":
+        """The qubits that stay become the wires 0, 1, 2 and so on."""
+        new_wires = Wires(range(len(wires) - len(chosen)))
+        return cls(wires, new_wires, tuple(removal.key for removal in chosen), tuple(chosen))
+
+    @property
+    def gone(self) -> set[Hashable]:
+        """The labels that no longer stand for any qubit."""
+        return set(self.old_wires) - set(self.new_wires)
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Tapering":
+        return replace(self, new_wires=Wires([wire_map.get(wire, wire) for wire in self.new_wires]))
+
+
 @inherited
-@keeps_validity
-def tapered(operator: PauliSum, chosen: Sequence[Removal]) -> PauliSum:
-    """The operator on the qubits that stay, which become the wires 0, 1, 2 and so on."""
-    paulis, qubits = with_identity(operator), len(operator.wires)
-    dropped = 0.0
-    for removal in chosen:
-        dropped += np.abs(paulis.coefficients[~removal.commutes_with(paulis)]).sum()
+def tapered(operator: PauliSum, tapering: Tapering, bits: tuple[int, ...]) -> PauliSum:
+    """The operator on the qubits that stay. ``bits`` are those of ``Untapered``."""
+    wires, history = tapering.old_wires, operator.history
+    paulis = with_identity(as_pauli_sum("operator", operator, wires, hermitian=False))
+    lost = 0.0
+    for removal in tapering.removals:
+        lost += np.abs(paulis.coefficients[~removal.commutes_with(paulis)]).sum()
         paulis = _merged(removal.of_words(paulis))
-    kept = kept_places(chosen, qubits)
-    x, z = (words.pack(words.unpack(packed, qubits)[:, kept]) for packed in (paulis.x, paulis.z))
-    left = Words(x, z, paulis.coefficients)
-    small = from_words("operator", left, Wires(range(len(kept))), discarded=operator.discarded)
-    key = (tuple(operator.wires), *(removal.key for removal in chosen))
-    validity = Validity(
-        lacks_words=bool(dropped > _CANCELLED * operator.one_norm),
-        taperings=frozenset([key] if chosen else []),
+    kept = kept_places(tapering.removals, len(wires))
+    x, z = (words.pack(words.unpack(packed, len(wires))[:, kept]) for packed in paulis[:2])
+
+    changes_wires = tapering.new_wires != wires
+    history = replace(
+        history,
+        dropped=None if history.dropped is None else tapered(history.dropped, tapering, bits),
+        taperings=frozenset([tapering]) if changes_wires else history.taperings,
+        untapered=Untapered(operator, tapering, bits),
+        lacks_words=history.lacks_words or bool(lost > _CANCELLED * operator.one_norm),
+        electrons=None,
     )
-    return restricted(small, validity)
+    left = Words(x, z, paulis.coefficients)
+    return from_words("operator", left, tapering.new_wires, history=history)
 
 
 def _after_the_first(paulis: Words) -> Words:

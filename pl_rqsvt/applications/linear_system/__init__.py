@@ -11,14 +11,16 @@ import numpy as np
 
 from pl_rqsvt import checks
 from pl_rqsvt.applications.linear_system import adiabatic, inversion
-from pl_rqsvt.applications.linear_system.conditioning import Problem, condition
+from pl_rqsvt.applications.linear_system.conditioning import LinearProblem, condition
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.layout import Layout
+from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
-from pl_rqsvt.hamiltonians.validity import require_all_words
+from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.several import is_several
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -70,14 +72,13 @@ def linear_system(
         checks.one_of("method", method, "adiabatic", "polynomial")
     is_qdrift = name_of(evolution) == DEFAULT
 
-    require_all_words("matrix", matrix)
     system = condition(matrix, condition_number, wires)
-    layout = inputs.Layout.of(matrix, system.operator.wires, observable, wires)
+    layout = Layout.of("matrix", matrix, Terms(system.operator), observable, wires)
     state = _right_hand_side(rhs, layout, system.size)
-    measured = layout.measured(system.size)
-    all_wires = layout.all_wires(state, measured)
-    operator = as_pauli_sum("matrix", system.operator, all_wires, hermitian=False)
-    problem = Problem(system, operator, state, measured, error, confidence, evolution)
+    checked = Problem.checked(layout, state, layout.measured(system.size))
+    system = replace(system, notes=checked.notes + system.notes)
+    operator = as_pauli_sum("matrix", system.operator, checked.system, hermitian=False)
+    problem = LinearProblem(system, operator, state, checked.measured, error, confidence, evolution)
     # The call key has True if κ was left to us, and otherwise its value.
     promised = condition_number is None or system.condition_number
 
@@ -88,7 +89,7 @@ def linear_system(
     return _by_cheaper_route(problem, promised)
 
 
-def _by_cheaper_route(problem: Problem, promised: float) -> Program:
+def _by_cheaper_route(problem: LinearProblem, promised: float) -> Program:
     """The adiabatic program, unless it is costly and the polynomial is predicted to cost less."""
     work, operator = adiabatic.work(problem), problem.operator
     # On a large operator the polynomial's success cannot be predicted, so the paper's route stays.
@@ -107,12 +108,12 @@ def _by_cheaper_route(problem: Problem, promised: float) -> Program:
     return changed(program, circuit=circuit, designed=None)
 
 
-def _right_hand_side(rhs: StateLike, layout: inputs.Layout, size: int | None) -> Preparation:
+def _right_hand_side(rhs: StateLike, layout: Layout, size: int | None) -> Preparation:
     """The gates that prepare b/‖b‖. ``size`` is the side of A, if it came as a matrix."""
     if inputs.is_matrix(rhs):
         array = checks.finite_array("rhs", rhs.toarray() if hasattr(rhs, "toarray") else rhs)
         array = array.ravel() if array.ndim == 2 and 1 in array.shape else array
-        lengths = {size} if size else {1 << len(layout.wires), 1 << len(layout.operator_wires)}
+        lengths = {size} if size else {1 << len(layout.wires), 1 << len(layout.terms.wires)}
         if array.ndim == 1 and len(array) in lengths:
             if not array.any():
                 raise ValueError(f"rhs must not be zero, got {checks.brief(array)}")

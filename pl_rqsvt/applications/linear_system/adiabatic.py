@@ -24,7 +24,7 @@ from pennylane.wires import Wires
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt import memory
 from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
-from pl_rqsvt.applications.linear_system.conditioning import Problem
+from pl_rqsvt.applications.linear_system.conditioning import LinearProblem
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
@@ -51,7 +51,7 @@ MOST_WORDS = 1 << 16
 _MOST_PATH_TERMS = 20_000
 
 
-def work(problem: Problem) -> float:
+def work(problem: LinearProblem) -> float:
     """A cost to compare with the polynomial route's: (λ·T)²·2^n/success^1.5.
 
     λ is the one-norm and T the total evolution time, so that (λ·T)² counts qDRIFT's steps. Each
@@ -66,7 +66,7 @@ def work(problem: Problem) -> float:
     return (one_norm * time) ** 2 * 2.0 ** min(len(operator.wires), 200) / success**1.5
 
 
-def _leak(problem: Problem, success: float) -> float:
+def _leak(problem: LinearProblem, success: float) -> float:
     """The most amplitude that the filter may pass outside the null space.
 
     After post-selection, a leak rotates x by at most leak/√success. That times the observable's
@@ -76,7 +76,7 @@ def _leak(problem: Problem, success: float) -> float:
     return min(share * math.sqrt(success), 0.05)
 
 
-def program(problem: Problem, promised: float) -> Program:
+def program(problem: LinearProblem, promised: float) -> Program:
     """The program that follows the path and then filters.
 
     ``promised`` is the condition number as the call key records it.

@@ -39,7 +39,7 @@ class Conditioned:
     """The operator as a sparse matrix, where that is at hand."""
 
 
-class Problem(NamedTuple):
+class LinearProblem(NamedTuple):
     """The converted arguments that both routes take. ``operator`` is A on all the wires."""
 
     system: Conditioned

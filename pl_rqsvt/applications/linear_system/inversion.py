@@ -6,7 +6,7 @@ import numpy as np
 from pennylane.wires import Wires
 from scipy.sparse.linalg import spsolve
 
-from pl_rqsvt.applications.linear_system.conditioning import Conditioned, Problem
+from pl_rqsvt.applications.linear_system.conditioning import Conditioned, LinearProblem
 from pl_rqsvt.design import inputs, polynomial_circuit
 from pl_rqsvt.design.spectral_weights import SpectralWeights
 from pl_rqsvt.design.state_info import StateInfo
@@ -18,7 +18,7 @@ from pl_rqsvt.polynomials.reciprocal import fit_reciprocal
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 
 
-def program(problem: Problem, promised: float) -> Program:
+def program(problem: LinearProblem, promised: float) -> Program:
     """The program that applies a GQSP polynomial for 1/x to b.
 
     ``promised`` is the condition number as the call key records it.
@@ -67,7 +67,7 @@ def _plot_target(system: Conditioned, scale: float) -> PlotTarget:
     return PlotTarget(system.norm * points, 1 / (points * scale))
 
 
-def _solution_norm(problem: Problem) -> float:
+def _solution_norm(problem: LinearProblem) -> float:
     """‖A‖·‖A⁻¹b‖, which is at least 1; or 0 if that is not cheap to find."""
     matrix, wires = problem.system.matrix, problem.system.operator.wires
     if matrix is None or not set(problem.state.wires) <= set(wires):
