@@ -1,5 +1,6 @@
 import gc
 import os
+import random
 import sys
 from pathlib import Path
 
@@ -25,6 +26,20 @@ def public_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("PL_RQSVT_PUBLIC_DATA does not name a folder of other projects' files")
     return Path(folder)
+
+
+@pytest.fixture
+def seeded_simulators(monkeypatch):
+    """Seeds the simulators and calls that get no seed. Aer still needs its seed_simulator."""
+    stream, make_generator = random.Random(1), np.random.default_rng
+
+    def seeded_generator(seed=None):
+        return make_generator(stream.getrandbits(64) if seed is None else seed)
+
+    np.random.seed(1)  # Cirq, IonQ, Qiskit's basic simulator and default.mixed draw from this.
+    monkeypatch.setattr(np.random, "default_rng", seeded_generator)  # Braket calls it unseeded.
+    # The library's own fresh seeds, which under extrapolate also replace Aer's.
+    monkeypatch.setattr("secrets.randbits", stream.getrandbits)
 
 
 @pytest.fixture

@@ -20,13 +20,15 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import pl_rqsvt as rq
 
-# A seeded Aer would have to take its circuits one at a time, which is four times slower.
+# The seeds make every run the same. Without them Aer takes its circuits in batches, and is faster.
 backend = FakeManilaV2()
 device = qml.device(
     "qiskit.aer",
     wires=2,
     noise_model=NoiseModel.from_backend(backend),
     compile_backend=backend,
+    seed_simulator=1,
+    seed_transpiler=1,
 )
 # A simulator needs no budget. Any other device is refused without one.
 run = {"device": device, "seed": 1, "budget": rq.Budget(shots=200_000)}

@@ -12,9 +12,10 @@ from scipy.linalg import expm
 
 import pl_rqsvt as rq
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::pl_rqsvt.RQSVTWarning", "ignore::DeprecationWarning"
-)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::pl_rqsvt.RQSVTWarning", "ignore::DeprecationWarning"),
+    pytest.mark.usefixtures("seeded_simulators"),
+]
 
 
 SMALL = {"steps": 2, "scales": (1, 2), "seed": 1}
@@ -22,7 +23,6 @@ PLUGINS = ["qiskit.aer", "qiskit.remote", "braket.local.qubit", "cirq.simulator"
 
 
 def plugin(name, wires):
-    np.random.seed(1)  # Braket's and Cirq's simulators draw from NumPy's global stream.
     if name == "qiskit.aer":
         return qml.device(name, wires=wires, seed_simulator=1)
     if name != "qiskit.remote":
@@ -31,6 +31,7 @@ def plugin(name, wires):
 
     line = [[k + flip, k + 1 - flip] for k in range(wires - 1) for flip in (0, 1)]
     backend = GenericBackendV2(wires, coupling_map=line, noise_info=False, seed=1)
+    backend.set_options(seed_simulator=1)
     return qml.device(name, wires=wires, backend=backend)
 
 
@@ -220,7 +221,6 @@ def ionq_jobs(monkeypatch):
 
 
 def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
-    np.random.seed(1)
     device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
     settings = {"device": device, "shots": 200, "samples": 8, "batch_size": 5, **SMALL}
     with pytest.raises(rq.TooLargeError, match="about 16 circuits"):
@@ -234,7 +234,6 @@ def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
 
 
 def test_ionq_gets_its_native_zz_gate(ionq_jobs):
-    np.random.seed(1)
     program = rq.time_evolution(rq.long_range_ising(2), [0, 0], qml.Z(0), 1.0, error=0.5)
     device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
     settings = {"samples": 2, "steps": 20, "scales": (1,), "seed": 1}
@@ -286,7 +285,6 @@ def test_qiskits_objects_all_put_qubit_k_on_wire_k(wires):
 
 
 def test_ionq_takes_mitigated_circuits_without_compiling_them(ionq_jobs):
-    np.random.seed(1)
     hamiltonian = qml.X(0) @ qml.X(1) + qml.Z(0)
     program = rq.time_evolution(hamiltonian, [0, 1], qml.Z(0), 0.5, error=0.4, evolution="trotter")
     device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")

@@ -33,4 +33,5 @@ def test_a_seeded_simulator_does_not_repeat_its_noise(name):
 
 @pytest.mark.filterwarnings("ignore::pennylane.exceptions.PennyLaneDeprecationWarning")
 def test_a_devices_own_shots_give_way():
-    assert rq.estimate(coin(), device=Paid(shots=1000), shots=100, samples=2, budget=2).shots == 100
+    result = rq.estimate(coin(), device=Paid(shots=1000), shots=100, samples=2, budget=2, seed=1)
+    assert result.shots == 100

@@ -71,6 +71,7 @@ NOT_SAMPLING = {
 }
 
 
+@pytest.mark.usefixtures("seeded_simulators")
 @pytest.mark.parametrize("name", SAMPLING | {f"exact {key}": None for key in NOT_SAMPLING})
 def test_only_a_device_that_samples_is_given_shots(name):
     device = (SAMPLING.get(name) or NOT_SAMPLING[name.removeprefix("exact ")])()

@@ -142,7 +142,7 @@ def test_nothing_is_sent_without_a_budget_that_can_start():
 def test_a_device_that_uses_shots_of_its_own_is_stopped_at_once():
     device = Recorder(lambda *_: 100_000)
     with pytest.raises(ValueError, match="returned 100,000 for a tape of"):
-        rq.estimate(ground(), device=device, shots="auto", budget=100)
+        rq.estimate(ground(), device=device, shots="auto", budget=100, seed=1)
     assert len(device.calls) == 1
 
 
@@ -152,7 +152,7 @@ def test_a_simulator_that_repeats_its_noise_is_refused():
             return tuple(qml.device("default.qubit", seed=1).execute(each) for each in circuits)
 
     with pytest.raises(ValueError, match="repeats its shot noise"):
-        rq.estimate(ground(), device=Repeating(), shots="auto")
+        rq.estimate(ground(), device=Repeating(), shots="auto", seed=1)
 
 
 @pytest.mark.parametrize("evolution", ["trotter", "qdrift"])
@@ -236,7 +236,9 @@ def test_an_objectives_gradient_and_budget_under_auto():
         circuit, [0.7], operator({"Z": 2.0, "X": 0.5}), postselect={1: 0}, error=0.02
     )
     device = Recorder(max_shots=20_000)
-    function = rq.objective(program, device=device, shots="auto", budget=rq.Budget(shots=10**6))
+    function = rq.objective(
+        program, device=device, shots="auto", budget=rq.Budget(shots=10**6), seed=1
+    )
     (slope,) = qml.grad(function)(qml.numpy.array([0.7]))
     # Each of the two shifted values has a standard error of under error/1.96.
     assert slope == pytest.approx(-2 * np.sin(0.7) + 0.5 * np.cos(0.7) * np.cos(1.0), abs=0.04)

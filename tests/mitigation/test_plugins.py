@@ -28,6 +28,7 @@ def is_right(result):
     return abs(result.value - EXACT) < 4 * result.stderr + 0.02 < 0.3
 
 
+@pytest.mark.usefixtures("seeded_simulators")
 @pytest.mark.parametrize("name", ["qiskit.basicsim", "cirq.simulator", "braket.local.qubit"])
 def test_every_local_plugin_takes_mitigated_circuits(program, name):
     assert is_right(rq.estimate(program, device=qml.device(name, wires=3), **FEW))

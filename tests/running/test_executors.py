@@ -77,7 +77,8 @@ def test_dask_gives_the_same_estimate_though_a_worker_is_killed(tmp_path, qubit)
 def test_plugins_run_in_other_processes_or_are_refused_first():
     settings = {"shots": 100, "samples": 8, "seed": 1}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        result = rq.estimate(coin(), device="qiskit.aer", executor=pool, **settings)
+        aer = qml.device("qiskit.aer", wires=1, seed_simulator=1)
+        result = rq.estimate(coin(), device=aer, executor=pool, **settings)
         assert abs(result.value) < 4 / np.sqrt(800)
         with pytest.raises(TypeError, match="cannot be sent"):
             rq.estimate(coin(), device="cirq.simulator", executor=pool, **settings)
@@ -101,5 +102,5 @@ def test_dask_keeps_what_was_running_when_a_batch_failed(tmp_path):
         Client(processes=False, n_workers=1, threads_per_worker=3, **local) as client,
         pytest.raises(ConnectionError),
     ):
-        rq.estimate(coin(), device=FailsOnce(), executor=client, **settings)
+        rq.estimate(coin(), device=FailsOnce(), executor=client, seed=1, **settings)
     assert (tmp_path / "run").read_text().count('"mean"') == 2

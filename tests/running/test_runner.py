@@ -30,7 +30,7 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_days(tmp_path):
 def test_an_estimate_leaves_the_start_method_open():
     script = (
         "import multiprocessing, pennylane as qml, pl_rqsvt as rq\n"
-        "rq.estimate(rq.ground_state(qml.X(0) + qml.Z(0), [1], error=0.1))\n"
+        "rq.estimate(rq.ground_state(qml.X(0) + qml.Z(0), [1], error=0.1), seed=1)\n"
         "multiprocessing.set_start_method('spawn')"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -114,7 +114,9 @@ def on_aer(damping):
     noise = pytest.importorskip("qiskit_aer.noise")
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.amplitude_damping_error(damping), ["ry"])
-    return qml.device("qiskit.aer", wires=1, noise_model=model if damping else None)
+    return qml.device(
+        "qiskit.aer", wires=1, noise_model=model if damping else None, seed_simulator=1
+    )
 
 
 def with_rates_on_two_gates(which):
@@ -129,13 +131,14 @@ def on_aer_about_an_axis(which):
     noise = pytest.importorskip("qiskit_aer.noise")
     model, axis = noise.NoiseModel(), {0: "X", 0.1: "Y", 0.2: "Z"}[which]
     model.add_all_qubit_quantum_error(noise.PauliLindbladError([axis], [0.1]), ["ry"])
-    return qml.device("qiskit.aer", wires=1, noise_model=model)
+    return qml.device("qiskit.aer", wires=1, noise_model=model, seed_simulator=1)
 
 
 def on_a_snapshot(which):
     fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
     backend = {0: fakes.FakeManilaV2, 0.1: fakes.FakeLimaV2, 0.2: fakes.FakeQuitoV2}[which]
-    return qml.device("qiskit.remote", wires=1, backend=backend())
+    options = {"simulator": {"seed_simulator": 1}}
+    return qml.device("qiskit.remote", wires=1, backend=backend(), options=options)
 
 
 @pytest.mark.filterwarnings("ignore::pl_rqsvt.BudgetWarning")
@@ -143,6 +146,7 @@ def on_a_snapshot(which):
     "device",
     [under_a_transform, with_rates_on_two_gates, on_aer, on_aer_about_an_axis, on_a_snapshot],
 )
+@pytest.mark.usefixtures("seeded_simulators")
 def test_a_device_of_the_same_name_with_other_noise_is_refused(device, tmp_path):
     program = rq.Program(lambda angles: qml.RY(angles[0], 0), [1.0], qml.Z(0), error=0.5)
     path = tmp_path / "run.jsonl"

@@ -103,7 +103,7 @@ def change_the_default_design(monkeypatch):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_checkpoint_outlives_a_change_of_the_default_design(name, tmp_path, monkeypatch):
     path, before = tmp_path / "run.jsonl", CALLS[name]()
-    expected = rq.estimate(before, checkpoint=path)
+    expected = rq.estimate(before, seed=1, checkpoint=path)
     content = path.read_bytes()
     change_the_default_design(monkeypatch)
     assert not np.array_equal(CALLS[name]().angles, before.angles)
@@ -117,7 +117,7 @@ def test_a_recorded_design_is_not_lent_to_another_question(tmp_path):
     def make(f):
         return rq.matrix_function(f, qml.X(0) + qml.Z(0), [0], qml.Z(0), error=0.1)
 
-    rq.estimate(make(np.cos), checkpoint=path)
+    rq.estimate(make(np.cos), seed=1, checkpoint=path)
     for other in (make(np.sin), make(np.cos).with_angles(make(np.cos).angles + 0.1)):
         with pytest.raises(ValueError, match="another program"):
             rq.estimate(other, checkpoint=path)
@@ -125,7 +125,7 @@ def test_a_recorded_design_is_not_lent_to_another_question(tmp_path):
 
 def test_exported_circuits_carry_their_design(monkeypatch):
     settings = {"samples": 2, "shots": 10}
-    first = rq.Circuits(pair(qml.X(0), error=0.5), **settings)
+    first = rq.Circuits(pair(qml.X(0), error=0.5), seed=1, **settings)
     texts = list(first.qasm())
     change_the_default_design(monkeypatch)
     program = pair(qml.X(0), error=0.5)

@@ -92,6 +92,7 @@ def test_higher_confidence_takes_more_circuits(qubit):
     assert surer.circuits > 2 * usual.circuits
 
 
+@pytest.mark.usefixtures("seeded_simulators")
 def test_programs_and_estimates_are_frozen_and_can_be_stored(qubit, tmp_path):
     program = qubit(error=0.05)
     result = rq.estimate(program)

@@ -205,5 +205,5 @@ def test_a_devices_transform_acts_or_is_refused(name):
         with pytest.raises(ValueError, match="under a transform"):
             rq.estimate(program, device=device)
     else:
-        result = rq.estimate(program, device=device, scales=(1,), samples=2)
+        result = rq.estimate(program, device=device, scales=(1,), samples=2, seed=1)
         assert result.value == pytest.approx(np.sin(0.2 - 4 * 0.2))

@@ -68,6 +68,7 @@ def test_a_scanned_loop_on_the_objective_draws_afresh_and_descends():
     assert rq.ideal(program.with_angles(angles)) < rq.ideal(program) - 0.1
 
 
+@pytest.mark.usefixtures("seeded_simulators")
 def test_frozen_draws_are_not_silent():
     x = jax.numpy.array([0.3, 0.9])
     unseeded = rq.extrapolate(qnode("rqsvt.qubit"), scales=(1,), samples=2)
