@@ -10,6 +10,8 @@ Start with ``molecules``, whose ``molecule`` calls the next five files in turn:
 
 A molecule may also come from elsewhere:
     pyscf_objects: The user's own mean field, CASCI or CASSCF object.
+    cas_states: The state that a CAS object was solved for, and a guess that leads to it.
+    pennylane_molecules: What a ``qml.qchem.Molecule`` says of its system.
     arrays: The public ``molecule_from_integrals``.
 
 Each way ends in a ``Molecule``, which gives more in the same orbitals:

@@ -42,7 +42,7 @@ def molecule_from_integrals(
     """
     constant, one_body = checks.real("constant", constant), _checked_one_body(one_body)
     two_body = _checked_two_body(two_body, len(one_body))
-    counts = _checked_electrons(electrons, spin, len(one_body))
+    counts = checked_electrons(electrons, spin, len(one_body))
     # The transform and the search have tolerances in hartree, so small units are scaled up.
     largest = max(np.abs(one_body).max(), np.abs(two_body).max())
     unit = 2.0 ** min(math.frexp(largest)[1], 0)
@@ -116,7 +116,7 @@ def _symmetric(name: str, array: np.ndarray, axes: tuple[int, ...], requirement:
     return (array + mirrored) / 2
 
 
-def _checked_electrons(electrons: int | tuple[int, int], spin: int, size: int) -> tuple[int, int]:
+def checked_electrons(electrons: int | tuple[int, int], spin: int, size: int) -> tuple[int, int]:
     """How many electrons have each spin."""
     spin = checks.integer("spin", spin, -size)
     if isinstance(electrons, tuple | list | np.ndarray) and np.shape(electrons) == (2,):

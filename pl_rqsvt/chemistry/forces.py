@@ -80,7 +80,8 @@ class _MovingSpace:
         if (change := np.abs(rebuilt - _flattened(space.integrals)).max()) > _SAME_INTEGRALS:
             _refuse(
                 "integrals that follow from the atoms and the basis, with no field or charges "
-                f"added; got some that differ by {change:.2g}"
+                "added, and with density fitting in all of them or in none; got some that differ "
+                f"by {change:.2g}"
             )
         if self._responds and self._moved_orbitals(unmoved)[1] > _MOST_UNCONVERGED:
             _refuse(

@@ -21,7 +21,7 @@ Atoms = list[tuple[str, list[float]]]
 GeometryLike: TypeAlias = PathLike | Iterable[Iterable[object]]
 """Text, the path of an XYZ file, or rows (symbol, (x, y, z)) or (symbol, x, y, z)."""
 
-_BOHR = 0.52917721092
+BOHR = 0.52917721092
 """In ångström, as PySCF has it."""
 # Bohr or atomic units, with any number before them. The symbol Au and Bohr magnetons do not match.
 _ATOMIC_UNIT = re.compile(
@@ -97,7 +97,7 @@ def read_geometry(geometry: GeometryLike) -> Geometry:
         raise ValueError(f"geometry must hold atoms at distinct places, got {checks.brief(atoms)}")
     _require_no_lattice(comment)
     if _is_in_bohr(comment, np.array([position for _, position in atoms])):
-        atoms = [(symbol, [_BOHR * value for value in position]) for symbol, position in atoms]
+        atoms = [(symbol, [BOHR * value for value in position]) for symbol, position in atoms]
     return Geometry(atoms, comment)
 
 
@@ -226,7 +226,7 @@ def _is_in_bohr(comment: str, positions: np.ndarray) -> bool:
         if length is None:
             is_said |= bool(is_bohr) or not re.search(r"\b(?:energy|e)\b", comment, re.I)
             continue
-        for unit in (1, _BOHR):
+        for unit in (1, BOHR):
             if np.isclose(pdist(positions), unit * float(length), rtol=5e-3).any():
                 return unit == 1
         is_unclear |= bool(is_bohr)

@@ -134,19 +134,29 @@ class Guesses:
 
     def _level(self, filling: np.ndarray) -> float | None:
         """The lowest level that the determinant occupies, or None if its sector is too large."""
-        if filling.size > sectors.MOST_QUBITS:
-            return None
-        seed = np.array([(1 << np.flatnonzero(filling.T)).sum()])
-        if (sector := sectors.sector_of(self._hamiltonian.groups, seed, _MOST_PAIRS)) is None:
-            return None
-        occupied = levels(
-            sector.entries,
-            sector.vector(seed, np.ones(1))[:, None],
-            lambda so_far: (
-                so_far.residuals[_first_occupied(so_far)] < self.energies.tolerance / 100
-            ),
-        )
-        return float(occupied.energies[_first_occupied(occupied)])
+        bits, residual = filling.T.reshape(1, -1).astype(int), self.energies.tolerance / 100
+        return lowest_occupied(self._hamiltonian, bits, np.ones(1), residual)
+
+
+def lowest_occupied(
+    hamiltonian: PauliSum, bits: np.ndarray, amplitudes: np.ndarray, residual: float
+) -> float | None:
+    """The lowest level that a state occupies, without the offset. None if its sector is too large.
+
+    The state has an amplitude for each row of ``bits``. Lanczos's method stops at ``residual``.
+    """
+    qubits = bits.shape[1]
+    if qubits > sectors.MOST_QUBITS:
+        return None
+    seeds = bits @ (1 << np.arange(qubits))
+    if (sector := sectors.sector_of(hamiltonian.groups, seeds, _MOST_PAIRS)) is None:
+        return None
+    occupied = levels(
+        sector.entries,
+        sector.vector(seeds, amplitudes)[:, None],
+        lambda so_far: so_far.residuals[_first_occupied(so_far)] < residual,
+    )
+    return float(occupied.energies[_first_occupied(occupied)])
 
 
 def _first_occupied(occupied: Levels) -> int:

@@ -18,7 +18,7 @@ _ROUNDING = 1e-11
 
 class _Pair(NamedTuple):
     hamiltonian: PauliSum
-    guess: list[int]
+    guess: list[int] | np.ndarray
 
 
 class Molecule(_Pair):
@@ -29,7 +29,8 @@ class Molecule(_Pair):
 
     Attributes:
         hamiltonian: A :class:`PauliSum`.
-        guess: A determinant, as a bit for each wire.
+        guess: A determinant, as a bit for each wire. It is a state vector if no determinant leads
+            to the state of a CASCI or CASSCF object, as for an open-shell singlet.
 
     >>> import pl_rqsvt as rq
     >>> lih = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
@@ -128,7 +129,11 @@ class Molecule(_Pair):
                   ``(0b011, 0b101)``. A key such as ``"111001"`` has a bit for each wire, and
                   names that basis state as it is.
         """
-        electrons = int(sum(self.guess[::2])), int(sum(self.guess[1::2]))
+        bits = np.asarray(self.guess)
+        if len(bits) > 2 * self._size:
+            # All the determinants of a vector have the same electrons.
+            bits = np.abs(bits).argmax() >> np.arange(2 * self._size)[::-1] & 1
+        electrons = int(sum(bits[::2])), int(sum(bits[1::2]))
         coefficients = None if self._space is None else self._space.active
         return ci_vectors.state_vector(ci, self._size, electrons, coefficients)
 

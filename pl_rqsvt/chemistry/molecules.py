@@ -8,11 +8,12 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from pl_rqsvt import checks
-from pl_rqsvt.chemistry import fermions, orbitals, pyscf_objects
+from pl_rqsvt.chemistry import fermions, orbitals, pennylane_molecules, pyscf_objects
 from pl_rqsvt.chemistry.active_space import (
     ActiveSpace,
     Integrals,
@@ -37,7 +38,7 @@ _Basis = str | dict[str, Any]
 
 
 def molecule(
-    geometry: GeometryLike | Solver,
+    geometry: GeometryLike | qml.qchem.Molecule | Solver,
     basis: str | None = None,
     *,
     charge: int | None = None,
@@ -53,6 +54,7 @@ def molecule(
     Args:
         geometry: Pairs (symbol, (x, y, z)) in ångström, or text such as ``"H 0 0 0; H 0 0 0.74"``,
             or XYZ text, or the path of an XYZ file. An atomic number may stand for a symbol.
+            Or a ``qml.qchem.Molecule``, which brings its unit, basis, charge and spin.
             Or PySCF's RHF, ROHF, RKS or ROKS object after its run, which takes only ``frozen`` and
             ``active``; or its CASCI or CASSCF object, which takes no other argument.
         basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
@@ -74,6 +76,10 @@ def molecule(
                     f"{name} must be left out, since PySCF's object has its own; got {value!r}"
                 )
         return pyscf_objects.molecule_of(geometry, frozen, active)
+    if isinstance(geometry, qml.qchem.Molecule):
+        geometry, basis, charge, spin = pennylane_molecules.described(
+            geometry, basis=basis, charge=charge, spin=spin
+        )
     if basis is None:
         raise TypeError('basis must be given with a geometry, such as "sto-3g"; got None')
     checks.optional("pyscf", "chem")

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pl_rqsvt import checks
-from pl_rqsvt.chemistry import ci_vectors, fermions
+from pl_rqsvt.chemistry import cas_states, ci_vectors, fermions
 from pl_rqsvt.chemistry.active_space import (
     ActiveSpace,
     Integrals,
@@ -15,13 +15,14 @@ from pl_rqsvt.chemistry.active_space import (
     checked_frozen,
     chosen_orbitals,
 )
-from pl_rqsvt.chemistry.arrays import lowest_determinant
 from pl_rqsvt.chemistry.molecule_class import Molecule, in_space
 from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+
+_SAME_ENERGY = 1e-6
 
 
 def is_from_pyscf(value: object) -> bool:
@@ -58,9 +59,36 @@ def _require_supported(solver: Solver) -> None:
         raise ValueError(
             f"geometry must have real orbitals that both spins share, got {name}; use RHF or ROHF"
         )
-    if getattr(solver, "with_solvent", None) is not None:
+    for each in (solver, mean_field):
+        if getattr(each, "with_solvent", None) is not None:
+            raise ValueError(
+                "geometry must have no solvent model, whose field depends on the state; got "
+                f"{type(each).__name__}. For the molecule alone in these orbitals, call its "
+                "undo_solvent()"
+            )
+    _require_no_other_energy(mean_field, solver.mo_coeff)
+
+
+def _require_no_other_energy(mean_field: Solver, coefficients: np.ndarray) -> None:
+    """Raise if Hartree-Fock's energy has a part that the integrals lack, as with an embedding.
+
+    Any density shows that. The stored energy would not, since the orbitals may have been replaced.
+    """
+    scf = checks.optional("pyscf.scf", "chem")
+    if isinstance(mean_field, scf.hf.KohnShamDFT | scf.ghf.GHF):
+        return  # These only lend their orbitals.
+    field = mean_field.copy().set(verbose=0, scf_summary={})
+    filled = coefficients[:, : max(field.mol.nelec)]
+    density = 2 * filled @ filled.T
+    coulomb, exchange = field.get_jk(field.mol, density)
+    ours = field.energy_nuc() + np.sum(density * (field.get_hcore() + coulomb / 2 - exchange / 4))
+    total = field.energy_tot(density)
+    # A dispersion correction stands in for the correlation that the Hamiltonian holds.
+    extra = abs(total - field.scf_summary.get("dispersion", 0) - ours)
+    if extra > _SAME_ENERGY:
         raise ValueError(
-            f"geometry must have no solvent model, whose field depends on the state; got {name}"
+            "geometry must have no solvent model or embedding outside its integrals, got "
+            f"{type(mean_field).__name__}, whose energy differs from theirs by {extra:.2g}"
         )
 
 
@@ -88,14 +116,11 @@ def _from_mean_field(mean_field: Solver, frozen: int, active: int | None) -> Mol
 def _from_cas(cas: Solver) -> Molecule:
     if _optimised(cas):
         _warn_unless_converged(cas)
+    if isinstance(cas, checks.optional("pyscf.mcscf.df", "chem")._DFHessianCASSCF):
+        # approx_hessian fits only to find the orbitals, but would give us a fitted core.
+        cas = cas.undo_df()
     hamiltonian, space = _hamiltonian_and_space(cas, cas.mo_coeff)
-    electrons = ci_vectors.cas_electrons(cas)
-    first_root = cas.ci[0] if isinstance(cas.ci, list | tuple) else cas.ci
-    if np.shape(first_root) == ci_vectors.matrix_shape(cas.ncas, electrons):
-        expansion = ci_vectors.from_array(first_root, cas.ncas, electrons)
-        guess = ci_vectors.leading_determinant(expansion, cas.ncas)
-    else:
-        guess = lowest_determinant(hamiltonian, space.integrals, electrons)
+    guess = cas_states.guess_of(cas, hamiltonian, space.integrals)
     return in_space(Molecule(hamiltonian, guess), space if cas.mol.natm else None)
 
 

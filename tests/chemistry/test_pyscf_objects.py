@@ -5,11 +5,12 @@ import pickle
 import numpy as np
 import pennylane as qml
 import pytest
-from pyscf import ao2mo, ci, fci, gto, mcscf, scf
+from pyscf import ao2mo, ci, fci, gto, mcscf, qmmm, scf
 
 import pl_rqsvt as rq
 
 LIH = "Li 0 0 0; H 0 0 1.6"
+NH = "N 0 0 0; H 0 0 1.04"
 CH2 = "C 0 0 0; H 0 0.99 0.42; H 0 -0.99 0.42"
 
 
@@ -78,6 +79,122 @@ def test_a_spin_that_is_set_on_the_ci_solver_counts():
     cas = mcscf.CASCI(scf.RHF(system(LIH)).run(), 3, 2)
     cas.fcisolver.spin = 2
     assert lowest(rq.molecule(cas.run())) == pytest.approx(cas.e_tot, abs=1e-6)
+
+
+def test_a_singlet_in_the_orbitals_of_a_lower_triplet():
+    triplet = scf.ROHF(system(NH, spin=2)).run()
+    cas = mcscf.CASSCF(triplet, 2, (1, 1)).fix_spin_(ss=0).run()
+    found = rq.molecule(cas)
+    for problem in (found, rq.taper(*found)):
+        result = rq.estimate(rq.ground_state(*problem, error=1e-3, evolution="trotter"), seed=1)
+        assert result.converged and result.value == pytest.approx(-54.17560, abs=1e-3)
+    assert np.array_equal(found.state(cas.ci), found.state(cas))
+
+
+def in_irrep(atoms, orbitals, electrons, irrep, **settings):
+    cas = mcscf.CASCI(scf.RHF(system(atoms, **settings)).run(), orbitals, electrons)
+    cas.fcisolver.wfnsym = irrep
+    return cas
+
+
+def small_lih():
+    return mcscf.CASSCF(scf.RHF(system(LIH)).run(), 2, 2)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: in_irrep(CH2, 4, (2, 2), "B1", spin=2, symmetry=True).fix_spin_(ss=0),
+        lambda: in_irrep("O 0 0 0; O 0 0 1.21", 2, (1, 1), "A1g", spin=2, symmetry=True),
+        lambda: in_irrep("H 0 0 0; H 0 0 1.5; H 0 0 3", 3, 3, None, spin=1).fix_spin_(1, 3.75),
+        lambda: small_lih().state_specific_(1),
+    ],
+    ids=["open-shell singlet", "sigma above delta", "quartet", "second root"],
+)
+def test_a_state_that_no_determinant_leads_to(make):
+    cas = make().run()
+    found = rq.molecule(cas)
+    program = rq.ground_state(*found, error=1e-6, evolution="trotter", sector="guess")
+    assert rq.ideal(program) == pytest.approx(cas.e_tot, abs=2e-6)
+    assert abs(found.guess @ found.state(cas.ci)) > 0.9
+
+
+def with_other_orbitals(cas):
+    return cas.set(mo_coeff=cas.mo_coeff[:, [0, 1, 5, 3, 4, 2]])
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: small_lih().state_specific_(2).run(), "use eigenstate"),
+        (lambda: small_lih().state_average_([0, 1]).run(), "solved for a level at -7.766"),
+        (lambda: in_irrep(NH, 2, (1, 1), None, spin=2).fix_spin_(1e-3, 0).run(), "larger shift"),
+        (lambda: in_irrep(CH2, 2, 2, "B1", symmetry=True), "Run it first"),
+        (lambda: with_other_orbitals(small_lih().run()), "changed since its run"),
+    ],
+    ids=["third root", "average of one", "weak penalty", "not run", "stale"],
+)
+def test_a_state_that_the_guess_misses_gives_a_warning(make, message):
+    cas = make()
+    with pytest.warns(rq.RQSVTWarning, match=message):
+        rq.molecule(cas)
+
+
+def test_an_open_shell_that_is_too_large_to_check_gives_a_warning(monkeypatch):
+    monkeypatch.setattr("pl_rqsvt.chemistry.guesses._MOST_PAIRS", 1)
+    rq.molecule(small_lih().run())
+    with pytest.warns(rq.RQSVTWarning, match="too large to check"):
+        rq.molecule(in_irrep(CH2, 4, (2, 2), "B1", spin=2, symmetry=True).fix_spin_(ss=0).run())
+
+
+def test_orbitals_that_are_set_again_with_other_signs_give_no_warning():
+    cas = mcscf.CASCI(scf.RHF(system(LIH)).run(), 5, 2).run()
+    cas.mo_coeff = cas.mo_coeff * [1, 1, -1, 1, 1, 1]
+    assert lowest(rq.molecule(cas)) == pytest.approx(cas.e_tot, abs=1e-6)
+
+
+class PolarisedField(scf.hf.RHF):
+    """Onsager's reaction field along z, under a name that PySCF's own solvents do not use."""
+
+    def energy_elec(self, dm=None, h1e=None, vhf=None):
+        energy, repulsion = super().energy_elec(dm, h1e, vhf)
+        return energy - 1e-3 * self.dip_moment(dm=dm, verbose=0)[2] ** 2, repulsion
+
+
+class EmbeddedCAS(mcscf.casci.CASCI):
+    def kernel(self, *arguments):
+        _, *rest = super().kernel(*arguments)
+        self.e_tot -= 0.01
+        return self.e_tot, *rest
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda mol: mcscf.CASCI(scf.RHF(mol).PCM().run(), 2, 2),
+        lambda mol: mcscf.CASCI(scf.RHF(mol).run(), 2, 2).PCM(),
+        lambda mol: PolarisedField(mol).run(),
+        lambda mol: mcscf.CASSCF(PolarisedField(mol).run(), 2, 2),
+        lambda mol: EmbeddedCAS(scf.RHF(mol).run(), 2, 2).run(),
+    ],
+)
+def test_an_energy_that_the_integrals_lack_is_refused(make):
+    with pytest.raises(ValueError, match="no solvent model"):
+        rq.molecule(make(system(LIH)))
+
+
+def test_point_charges_are_in_the_integrals():
+    field = qmmm.mm_charge(scf.RHF(system(LIH)), [[0, 0, 5]], [0.5]).run()
+    cas = mcscf.CASCI(field, 2, 2).run()
+    assert lowest(rq.molecule(cas)) == pytest.approx(cas.e_tot, abs=1e-6)
+
+
+def test_an_approximate_hessian_changes_neither_the_energy_nor_the_forces():
+    exact = small_lih().run(conv_tol=1e-10)
+    found = rq.molecule(mcscf.approx_hessian(small_lih()).run(conv_tol=1e-10))
+    assert lowest(found) == pytest.approx(exact.e_tot, abs=1e-6)
+    force = rq.ideal(rq.ground_state(*found, found.forces[2], error=1e-6, evolution="trotter"))
+    assert force == pytest.approx(-exact.nuc_grad_method().kernel()[0, 2], abs=2e-5)
 
 
 def test_later_changes_to_the_users_objects_do_not_reach_the_molecule():
