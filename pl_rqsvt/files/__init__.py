@@ -3,7 +3,8 @@
 Start with ``reader``, which tells the format from the content and calls one of the others.
 
 Formats that list Pauli terms:
-    paulis: OpenFermion's text, tables such as CSV, and JSON.
+    paulis: OpenFermion's text, and tables such as CSV.
+    json_terms: JSON's objects and lists.
     literals: Python's dicts and lists, and Qiskit's ``SparsePauliOp``.
     printed: Sums as PennyLane and Cirq print them, and as people type them.
 

@@ -6,13 +6,42 @@ orbital's irrep, and ISYM the state's.
 
 import numpy as np
 
+from pl_rqsvt import checks
+from pl_rqsvt.chemistry.arrays import checked_electrons
 from pl_rqsvt.chemistry.determinants import Energies, irrep_of
 from pl_rqsvt.chemistry.guesses import Guesses
 from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, RQSVTWarning, warn
 from pl_rqsvt.files.fcidump import Integrals
+from pl_rqsvt.files.fcidump_header import Header
 
 _MOST_IRREPS = 8
+
+
+def with_given_electrons(
+    header: Header, electrons: int | tuple[int, int] | None, spin: int | None
+) -> Header:
+    """The header with the caller's electrons and spin, where those are given.
+
+    The file's MS2 and ISYM describe its own state, so they do not carry over to another.
+    """
+    if electrons is not None:
+        total = electrons
+    elif spin is not None and header.nelec:
+        total = header.nelec
+    else:
+        return header
+    is_pair = np.ndim(total) > 0
+    if spin is None and not is_pair:
+        count = checks.integer("electrons", total)
+        is_same_system = not header.nelec or count == header.nelec
+        has_usable_ms2 = is_same_system and header.ms2 is not None and (count - header.ms2) % 2 == 0
+        spin = header.ms2 if has_usable_ms2 else count % 2
+    up, down = checked_electrons(total, spin or 0, header.orbitals)
+    checks.integer("electrons", up + down)
+    is_another_state = header.electrons not in (None, (up, down))
+    isym = 0 if is_another_state else header.isym
+    return header._replace(nelec=up + down, ms2=up - down, isym=isym)
 
 
 def molecule_of(integrals: Integrals, name: str) -> Molecule:
@@ -21,9 +50,15 @@ def molecule_of(integrals: Integrals, name: str) -> Molecule:
     Whatever about the guess may come as a surprise is gathered into one warning.
     """
     header = integrals.header
-    if not header.electrons or not all(0 <= n <= header.orbitals for n in header.electrons):
+    if header.nelec == 0:
         raise FileFormatError(
-            f"the header must give a NELEC and an MS2 that fit NORB={header.orbitals}"
+            "the header has NELEC=0, a placeholder that would leave only the core energy; give "
+            "the number, as in read_molecule(path, electrons=2)"
+        )
+    if header.electrons is None:
+        raise FileFormatError(
+            f"the header must give a NELEC and an MS2 that fit NORB={header.orbitals}, or else "
+            "pass electrons= and spin="
         )
     hamiltonian, energies = (
         integrals.hamiltonian(),

@@ -49,14 +49,27 @@ _SWITCHES = {
 class Header(NamedTuple):
     """What an FCIDUMP's header declares, and the number of its last line.
 
-    ``electrons`` has a count for each spin. ORBSYM and ISYM are numbered as in the file.
+    NELEC and MS2 are None where they are missing. ORBSYM and ISYM are numbered as in the file.
     """
 
     orbitals: int
-    electrons: tuple[int, int] | None
+    nelec: int | None
+    ms2: int | None
     orbsym: list[int]
     isym: int
     last_line: int
+
+    @property
+    def electrons(self) -> tuple[int, int] | None:
+        """Those of each spin, or None if NELEC is a placeholder or does not fit MS2 and NORB."""
+        if not self.nelec:
+            return None
+        excess = self.nelec % 2 if self.ms2 is None else self.ms2
+        up, odd = divmod(self.nelec + excess, 2)
+        counts = up, self.nelec - up
+        if odd or min(counts) < 0 or max(counts) > self.orbitals:
+            return None
+        return counts
 
 
 def read_header(lines: Iterator[Row]) -> Header:
@@ -73,7 +86,7 @@ def read_header(lines: Iterator[Row]) -> Header:
     if not 0 < orbitals <= MOST_ORBITALS:
         raise problem(first, f"NORB={orbitals} is outside the limit of 1 to {MOST_ORBITALS}")
     orbsym = _integers(dict(pairs).get("ORBSYM", ""))
-    return Header(orbitals, _electrons(total, excess), orbsym, isym or 0, last)
+    return Header(orbitals, total, excess, orbsym, isym or 0, last)
 
 
 def _namelist(lines: Iterator[Row]) -> tuple[str, int, int]:
@@ -146,11 +159,3 @@ def _check_keys(pairs: list[tuple[str, str]], line: int) -> None:
                 "does not change what the integrals mean",
                 RQSVTWarning,
             )
-
-
-def _electrons(total: int | None, excess: int | None) -> tuple[int, int] | None:
-    """The electrons of each spin from NELEC and MS2, or None if those do not determine them."""
-    if total is None:
-        return None
-    up, odd = divmod(total + (total % 2 if excess is None else excess), 2)
-    return None if odd else (up, total - up)

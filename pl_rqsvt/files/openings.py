@@ -29,7 +29,7 @@ def split(text: str) -> tuple[list[Row], str]:
         return [], text
     rows = [*islice(content_lines(text), _MOST_TITLES), (0, "")]
     for place, ((line, row), (_, following)) in enumerate(pairwise(rows)):
-        if row.startswith("{") or literals.OPENING.match(row + following):
+        if (row + following).startswith(("{", "[{")) or literals.OPENING.match(row + following):
             return rows[:place], _from_line(text, line, row) if place else text
         named = _NAMED.fullmatch(row)
         if not titles.is_title(named["name"] if named else row):

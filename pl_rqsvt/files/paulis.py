@@ -1,7 +1,5 @@
-"""The three text formats that list Pauli terms: OpenFermion's, tables and JSON."""
+"""Two text formats that list Pauli terms: OpenFermion's, and tables."""
 
-import json
-import math
 import re
 
 from pl_rqsvt import checks
@@ -177,46 +175,3 @@ def _without_an_index(rows: list[Row]) -> list[Row]:
     body = [(line, numbered.fullmatch(row)) for line, row in rows[place + 1 :] if row.strip(gap)]
     terms = [(line, match[1]) for line, match in body if match]
     return rows[:place] + terms if terms and len(terms) == len(body) else rows
-
-
-class _Pairs(list):
-    """A JSON object, with its repeated keys kept."""
-
-
-def read_json(text: str, terms: Collector) -> None:
-    """Read an object from label to number or [re, im], perhaps under the key "hamiltonian"."""
-    text = re.sub(r"(?m)^[ \t]*(?:#|//).*", "", text)
-    try:
-        pairs = json.loads(text, object_pairs_hook=_Pairs, parse_int=float)
-    except json.JSONDecodeError as error:
-        raise problem(error.lineno, f"the JSON is damaged or cut short ({error.msg})") from None
-    except RecursionError:
-        raise FileFormatError("the JSON is nested too deeply") from None
-    inner = [value for key, value in pairs if key.lower() == "hamiltonian"]
-    if len(inner) > 1 or (inner and not isinstance(inner[0], _Pairs)):
-        raise FileFormatError('"hamiltonian" must be one object from label to coefficient')
-    seen: set[str] = set()
-    position, line = 0, 1
-    for label, value in inner[0] if inner else pairs:
-        # The parser keeps no line numbers, so find each key in the text for the error messages.
-        place = max(
-            text.find(f'"{label}"', position, position + 10_000 if seen else len(text)), position
-        )
-        line, position = line + text.count("\n", position, place), place + 1
-        if label in seen:
-            raise problem(
-                line, f"the key {checks.brief(label)} is repeated, and JSON readers differ on that"
-            )
-        seen.add(label)
-        terms.add(label, _json_number(label, value, line), line)
-
-
-def _json_number(label: str, value: object, line: int) -> complex:
-    parts = value if type(value) is list and len(value) == 2 else [value, 0.0]
-    if not all(type(part) is float and math.isfinite(part) for part in parts):
-        raise problem(
-            line,
-            f"{checks.brief(label)} must have a finite number or [re, im], got "
-            f"{checks.brief(value)}",
-        )
-    return complex(*parts)

@@ -10,8 +10,17 @@ from pl_rqsvt import checks
 from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
-from pl_rqsvt.files import fcidump, fcidump_header, literals, openings, paulis, printed, titles
-from pl_rqsvt.files.fcidump_guess import molecule_of
+from pl_rqsvt.files import (
+    fcidump,
+    fcidump_header,
+    json_terms,
+    literals,
+    openings,
+    paulis,
+    printed,
+    titles,
+)
+from pl_rqsvt.files.fcidump_guess import molecule_of, with_given_electrons
 from pl_rqsvt.files.labels import Collector
 from pl_rqsvt.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.input_types import OpenFermionOperator, QiskitObject
@@ -20,7 +29,6 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
 MOST_BYTES = 1 << 30
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FENCE = re.compile(r"^[ \t]*```.*$", re.M)
-_JSON = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))")
 _OTHER_OPERATOR = re.compile(r"^(Fermion|Boson|Quad|Ising)Operator:", re.I | re.M)
 _SUM = re.compile(r"\b(?:Pauli)?[IXYZ]\(|[0-9.)j] *\* *\(?[IXYZ]|[IXYZ][0-9]* +[+-] |\b[XYZ]_[0-9]")
 _CREATION_OPERATOR = re.compile(r"(?<![\w^.])[0-9]++\^(?= ++[0-9]| *+\])")
@@ -60,10 +68,17 @@ def read_hamiltonian(
         return _parsed(_text(path, dataset), order == "qiskit", hermitian)
 
 
-def read_molecule(path: PathLike) -> Molecule:
+def read_molecule(
+    path: PathLike, *, electrons: int | tuple[int, int] | None = None, spin: int | None = None
+) -> Molecule:
     """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
 
     That is the first orbitals, unless others lead lower. A warning then says which were filled.
+
+    Args:
+        electrons: In place of NELEC: how many are in the file's orbitals, or the pair of spin up
+            and spin down. A file with the placeholder NELEC=0 needs this.
+        spin: In place of MS2: the excess of spin up over spin down.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -80,7 +95,8 @@ def read_molecule(path: PathLike) -> Molecule:
                 "this is no FCIDUMP, so it names no electrons; use read_hamiltonian"
             )
         integrals = fcidump.read_fcidump(text)
-        return molecule_of(integrals, str(path))
+        header = with_given_electrons(integrals.header, electrons, spin)
+        return molecule_of(integrals._replace(header=header), str(path))
 
 
 @contextmanager
@@ -227,9 +243,9 @@ def _terms(given: str, reverse: bool) -> Collector:
         return terms
 
     opening = "".join(lines[:3])
-    if _JSON.match(opening):
+    if json_terms.OPENING.match(opening):
         try:
-            return read(paulis.read_json)
+            return read(json_terms.read_json)
         except FileFormatError:
             # Python's dicts may have double quotes too, and allow more than JSON does.
             with suppress(FileFormatError):

@@ -299,3 +299,37 @@ def test_shuffled_orbitals_get_the_hartree_fock_determinant(tmp_path):
     tools.fcidump.from_mo(system, str(tmp_path / "dump"), orbitals)
     with pytest.warns(rq.RQSVTWarning, match=r"\[2, 5\] with spin up and \[2, 5\]"):
         rq.read_molecule(tmp_path / "dump")
+
+
+ignore_the_filling = pytest.mark.filterwarnings("ignore:.*the guess fills")
+
+
+@ignore_the_filling
+def test_a_placeholder_for_the_electrons_is_named_and_can_be_filled(saved):
+    path = saved(DIMER.format("/").replace("NELEC=2", "NELEC=0"))
+    for settings in ({}, {"spin": 0}):
+        with pytest.raises(rq.FileFormatError, match=r"NELEC=0, a placeholder.*electrons="):
+            rq.read_molecule(path, **settings)
+    with pytest.raises(ValueError, match="knows its electrons; give a guess"):
+        rq.eigenstate(rq.read_hamiltonian(path), None, level=0, error=0.01)
+    program = rq.ground_state(*rq.read_molecule(path, electrons=2), error=1e-6)
+    assert rq.ideal(program) == pytest.approx(2 - 8**0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "settings", "counts"),
+    [
+        ("NELEC=0,MS2=0", {"electrons": 1}, (1, 0)),
+        ("NELEC=0,MS2=2", {"electrons": 2}, (2, 0)),
+        ("MS2=0", {"electrons": (1, 2)}, (1, 2)),
+        ("NELEC=2,MS2=0", {"spin": 2}, (2, 0)),
+        ("NELEC=3,MS2=-1,ISYM=2", {"electrons": 1}, (1, 0)),
+    ],
+)
+@ignore_the_filling
+def test_given_electrons_take_the_place_of_the_headers(saved, header, settings, counts):
+    path = saved(DIMER.format("/").replace("NELEC=2,MS2=0", header))
+    hamiltonian, guess = rq.read_molecule(path, **settings)
+    assert (sum(guess[::2]), sum(guess[1::2])) == hamiltonian.electrons == counts
+    with pytest.raises(ValueError, match="got electrons=5"):
+        rq.read_molecule(path, electrons=5)
