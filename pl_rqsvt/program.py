@@ -336,6 +336,11 @@ def changed(program: Program, **changes: Any) -> Program:
     return replace(program, **{"angles": vars(program)["angles"], **changes})
 
 
+def starts_mixed(program: Program) -> bool:
+    """Whether it is an application's program, and its state a density matrix."""
+    return isinstance(program.circuit, DesignedCircuit) and program.circuit.info.starts_mixed
+
+
 def members(program: Program) -> list[Program]:
     """A program for each circuit of a series."""
     if not program.series:
@@ -380,7 +385,8 @@ def arranged(
 
 
 def _deepest_row(program: Program) -> int:
-    return int(np.argmax([np.linalg.norm(row) for row in program.angles]))
+    rows = program.angles.reshape(len(program.angles), -1)
+    return int(np.argmax(np.linalg.norm(rows, axis=1)))
 
 
 def keeping_design(program: Program, **fields: Any) -> Program:

@@ -40,7 +40,8 @@ class FrequencySums:
         if not program.series or alterations(program).keys() & {"angles", "observable"}:
             return None
         weights = circuit.transform.weights(program.angles)
-        return cls(weights / np.abs(weights[0]).sum(), not circuit.transform.frequencies.ndim)
+        weights /= np.abs(weights[0]).sum()
+        return cls(weights, not circuit.transform.frequencies.ndim)
 
     @property
     def shares(self) -> np.ndarray:

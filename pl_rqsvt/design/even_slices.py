@@ -58,13 +58,16 @@ def _spacings(times: np.ndarray) -> int | None:
     lengths = np.unique(np.abs(times[times != 0]))
     if len(lengths) < 2:
         return None
-    count = 1
-    for share in lengths / lengths[-1]:
-        fraction = Fraction(share).limit_denominator(_MOST_SPACINGS)
-        count = math.lcm(count, fraction.denominator)
-        if count > _MOST_SPACINGS or not math.isclose(fraction, share, rel_tol=1e-15):
+    count, shares = 1, lengths / lengths[-1]
+    while True:
+        is_missed = np.abs(np.rint(shares * count) / count - shares) > 1e-15 * shares
+        if not is_missed.any():
+            return count
+        fraction = Fraction(shares[is_missed][0]).limit_denominator(_MOST_SPACINGS)
+        finer = math.lcm(count, fraction.denominator)
+        if finer == count or finer > _MOST_SPACINGS:
             return None
-    return count
+        count = finer
 
 
 def _is_sliced(program: Program) -> bool:

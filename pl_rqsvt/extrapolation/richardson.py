@@ -4,21 +4,39 @@ import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import NoiseAmplificationWarning, warn
+from pl_rqsvt.errors import NoiseAmplificationWarning, TooLargeError, warn
 
 _TOLERABLE_AMPLIFICATION = 30
+_MOST_SCALES = 100
+_LARGEST_COUNT = 10**100
+"""Products of a few such numbers still fit into a float."""
+
+
+def checked_count(name: str, value: Any, minimum: int = 1) -> int:
+    """A number of steps, circuits or shots that can be calculated with."""
+    count = checks.integer(name, value, minimum)
+    if count > _LARGEST_COUNT:
+        raise TooLargeError(f"{name} must be at most 1e100, got about 1e{math.log10(count):.0f}")
+    return count
 
 
 def checked_scales(scales: Any) -> tuple[int, ...]:
     """Distinct positive integers in the given order, with a warning if they amplify noise."""
     if not isinstance(scales, Iterable):
         raise TypeError(f"scales must be a sequence of integers, got {checks.brief(scales)}")
-    checked = tuple(checks.integer("each of scales", scale) for scale in scales)
+    first = islice(scales, _MOST_SCALES + 1)
+    checked = tuple(checked_count("each of scales", scale) for scale in first)
+    if len(checked) > _MOST_SCALES:
+        raise ValueError(
+            f"scales must be at most {_MOST_SCALES} integers, got {checks.brief(scales)}; a few "
+            "that are spaced geometrically, as in (1, 2, 8), amplify the noise far less"
+        )
     if not checked or len(set(checked)) < len(checked):
         raise ValueError(f"scales must be one or more distinct integers, got {checked}")
     amplification = np.abs(weights(checked)).sum()
@@ -38,7 +56,7 @@ def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
         raise ValueError(
             f"samples must be one count or one for each of {scales} scales, got {counts}"
         )
-    return tuple(checks.integer("samples", count, minimum) for count in counts)
+    return tuple(checked_count("samples", count, minimum) for count in counts)
 
 
 def weights(scales: Sequence[int]) -> np.ndarray:

@@ -10,6 +10,9 @@ from scipy import special
 
 from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
 
+FEWEST_TO_SHOW_REPEATS = 4
+"""Fewer circuits can have a tiny spread by chance."""
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
@@ -77,7 +80,7 @@ class Moments:
 
     def repeats_shot_noise(self, direction: np.ndarray) -> bool:
         """Whether the circuits differ far less than their shots alone would make them."""
-        if self.shot_covariance is None or self.count < 4:
+        if self.shot_covariance is None or self.count < FEWEST_TO_SHOW_REPEATS:
             return False
         least = min(special.chdtri(self.count - 1, 1 - 1e-6), self.count / 4) / self.count
         seen, expected = (

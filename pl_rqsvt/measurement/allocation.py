@@ -18,6 +18,7 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import allocate
 from pl_rqsvt.measurement.tallies import FEWEST_KEPT
+from pl_rqsvt.program import starts_mixed
 from pl_rqsvt.templates.evolution import Evolution
 
 FEWEST_SAMPLES = 48
@@ -112,6 +113,29 @@ def predicted_samples(plan: Plan, confidence: float) -> np.ndarray:
     )
     is_unshared = plan.shots == "auto" and not plan.shot_noise
     return np.maximum(4 * wanted, _NOMINAL_SAMPLES) if is_unshared else wanted
+
+
+def samples_for_mixture(plan: Plan, confidence: float) -> np.ndarray:
+    """The circuits that a mixed state adds to ``predicted_samples``, very roughly.
+
+    Each circuit starts in one member of the state, with the chance p_i. We take the observable's
+    words to vary independently between members, which gives the variance (1 - Σ p_i²)·Σ c², and
+    that over the success probability for a ratio. Only forecasts count this: a run measures it.
+    """
+    program, none = plan.program, np.zeros(len(plan.scales))
+    if not starts_mixed(program) or plan.samples is not None:
+        return none
+    chances = np.array([count for piece, count in plan.pieces if not isinstance(piece, Evolution)])
+    chances = chances[chances < 1]
+    impurity = min(float(chances @ (1 - chances)), 1.0)
+    variance = impurity * float(np.sum((program.factor * program.observable.coefficients) ** 2))
+    if program.normalize:
+        variance /= plan.error_budget().success
+    if not variance:
+        return none
+    deviations = np.abs(richardson.weights(plan.scales)) * math.sqrt(variance)
+    stderr = allowed_stderr(plan.allowance - plan.bias_allowance, confidence)
+    return np.floor(allocate(deviations, plan.depths, stderr))
 
 
 def draw_variances(plan: Plan) -> np.ndarray:

@@ -84,9 +84,11 @@ def shot_table(
         # Leave room for the shot that rounding can add to each group.
         shots *= max(most_shots / samples - shots.size, 0) / shots.sum()
     elif total > _MOST_SHOTS and not is_forecast:
+        cause, remedy = f"error={plan.program.error:g}", "loosen error"
+        if plan.samples is not None:
+            cause, remedy = f"{cause} with samples={plan.samples}", f"give fewer, or {remedy}"
         raise TooLargeError(
-            f"error={plan.program.error:g} needs about {total:.2g} shots, which no device can "
-            "count; loosen error"
+            f"{cause} needs about {total:.2g} shots, which no device can count; {remedy}"
         )
     return _table(plan, statistics, shots)
 

@@ -46,7 +46,11 @@ class LorentzianTransform:
 
     def weights(self, times: np.ndarray) -> np.ndarray:
         """A row for each frequency, and a column for each time."""
-        return self.envelope(times) * np.exp(1j * np.outer(self.frequencies, times))
+        # The array can take gigabytes, so it is changed in place.
+        weights = np.outer(self.frequencies, 1j * times)
+        np.exp(weights, out=weights)
+        weights *= self.envelope(times)
+        return weights
 
     def _aliases(self, spacing: float) -> np.ndarray:
         """The least and the most of the aliases' sum.

@@ -16,7 +16,7 @@ from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
 from pl_rqsvt.measurement import group_statistics
-from pl_rqsvt.measurement.allocation import predicted_samples
+from pl_rqsvt.measurement.allocation import predicted_samples, samples_for_mixture
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, even_table, pilot_table, shot_table
 from pl_rqsvt.measurement.tallies import FEWEST_KEPT
@@ -27,6 +27,7 @@ from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.resources.phase_counts import gates_by_time, predicted_use
 from pl_rqsvt.resources.value import Resources
 from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.several import listed
@@ -64,6 +65,7 @@ def resources(
     """
     settings = chosen_schedule(program, schedule, steps=steps, scales=scales, samples=samples)
     shots = checked_shots(shots)
+    require_short_series(program, has_intervals=False)
     machine = None if error_rates is None else checked_machine(error_rates)
     budget = budget if budget is None or isinstance(budget, Budget) else Budget(budget)
     if machine is not None if mitigate is None else checks.flag("mitigate", mitigate):
@@ -143,7 +145,8 @@ def _even_use(plan: Plan, observables: Observables | None, groups: int, shots: i
         # With the luck removed, the groups' own deviations are all that the shots add.
         table = even_table(plan, group_statistics.guessed(plan, observables), shots)
         plan = replace(plan, shots="auto", shot_noise=table.noise)
-    counts = predicted_samples(plan, plan.program.confidence)
+    confidence = plan.program.confidence
+    counts = predicted_samples(plan, confidence) + samples_for_mixture(plan, confidence)
     draws, shots = counts + plan.pilot, shots or 1
     tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
     return _Use(counts, tapes, tapes * shots, draws * plan.series_cost * groups * shots)

@@ -42,7 +42,8 @@ class Option(NamedTuple):
             counts = predicted_circuits(phase, self.program.confidence)
             return Timer(self.timer.device, len(phase.times)).phase_circuits(phase, counts)
         plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
-        return self.timer.whole_run(plan) + self.timer.describing(plan, len(plan.scales))
+        running = self.timer.whole_run(plan) + self.timer.mixture(plan)
+        return running + self.timer.describing(plan, len(plan.scales)) + self.timer.concluding(plan)
 
 
 Timed = list[tuple[float, Option]]

@@ -23,10 +23,9 @@ from pl_rqsvt.running.limits import RunLimits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.shared_shots import GroupPilotJob, pilot_findings, with_shot_table
+from pl_rqsvt.running.timing import SECONDS_FOR_A_SHOT
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
-_SECONDS_FOR_A_SHOT = 5e-6
-"""On another project's simulator, which lists every outcome."""
 _SPARE_SHARE = 0.8
 """A table is made for this share of the budget. The rest pays for the pilot and for rounding."""
 
@@ -183,14 +182,14 @@ class AutoLimits(RunLimits):
         circuits = tapes / self._timer.tapes
         # Our noisy simulator draws any number of shots at once.
         listed = 0 if isinstance(self._runner.device, NoisyDevice) else shots.sum()
-        return self._timer.circuits(plan, circuits) + _SECONDS_FOR_A_SHOT * listed
+        return self._timer.circuits(plan, circuits) + SECONDS_FOR_A_SHOT * listed
 
     def _seconds_with(self, plan: Plan, option: Option) -> float:
         device = option.timer.device
         if isinstance(device, Simulator | NoisyDevice):
             return option.seconds("auto")
         _, shots = self._use(plan, predicted_samples(plan, self._confidence))
-        return option.seconds("auto") + _SECONDS_FOR_A_SHOT * shots
+        return option.seconds("auto") + SECONDS_FOR_A_SHOT * shots
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_in_all(*self._use(plan, counts, with_pilots=False))

@@ -5,7 +5,7 @@ from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.program import DesignedCircuit, Program
+from pl_rqsvt.program import Program, starts_mixed
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.alternatives import Option
 from pl_rqsvt.running.budget import Budget
@@ -31,8 +31,8 @@ def default_device(
     Args:
         recorded: The device of the checkpoint that is being resumed, if there is one.
     """
-    qubit, mixed, circuit = QubitDevice.name, MixedDevice.name, program.circuit
-    if not (isinstance(circuit, DesignedCircuit) and circuit.info.starts_mixed):
+    qubit, mixed = QubitDevice.name, MixedDevice.name
+    if not starts_mixed(program):
         return qubit
     if recorded is not None:
         return mixed if recorded == mixed and shots is None else qubit

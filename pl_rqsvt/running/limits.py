@@ -54,7 +54,8 @@ class RunLimits:
     def _require_runnable(self, plan: Plan, counts: np.ndarray, adaptive: bool) -> None:
         """Refuse circuits that are too deep for the device, or too many for the clock."""
         if plan.depth(max(plan.scales)) >= DEEPEST:
-            raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; loosen error")
+            remedy = "lower steps or scales" if _has_given_depth(plan) else "loosen error"
+            raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; {remedy}")
         if not self.fits(plan):
             raise plugins.too_many_gates(self._runner.device, self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
@@ -95,6 +96,7 @@ class RunLimits:
         seconds = self._seconds(plan, np.array(counts, float))
         describing = self._timer.describing(plan, int(np.count_nonzero(counts)))
         seconds, later = seconds + describing, later and later + describing
+        later += self._timer.concluding(plan)
         advice = partial(faster_ways, plan, self._timer, partial(self._seconds_with, plan))
         self._runner.forecast = Forecast(plan.whole, seconds, later, advice)
 
@@ -109,12 +111,27 @@ class RunLimits:
 
     def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
         seconds = self._seconds(plan, counts)
+        cause = f"error={plan.program.error:g}"
+        if given := _given_sizes(plan):
+            cause += f" with {given}"
         return TooLargeError(
-            f"error={plan.program.error:g} needs "
+            f"{cause} needs "
             f"{self._size(plan, counts)} at a depth of up to "
             f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
             f"{self._advice(plan, seconds)}, or give a budget to run it anyway"
         )
+
+
+def _has_given_depth(plan: Plan) -> bool:
+    return bool(plan.settings.steps or plan.settings.scales)
+
+
+def _given_sizes(plan: Plan) -> str:
+    """The arguments that were set by hand, and so may be why a run is too large."""
+    settings = plan.settings
+    sizes = {"steps": settings.steps, "scales": settings.scales, "samples": settings.samples}
+    sizes["shots"] = plan.shots if isinstance(plan.shots, int) else None
+    return " and ".join(f"{name}={size}" for name, size in sizes.items() if size is not None)
 
 
 def require_memory(program: Program, device: Simulator, shots: ShotsLike) -> None:

@@ -18,7 +18,7 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register
-from pl_rqsvt.devices.external.shots import split_shots
+from pl_rqsvt.devices.external.shots import split_shots, tape_count
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
@@ -77,7 +77,7 @@ class PhaseJob(Job):
 
     def tapes_in(self, batch: Batch, device: Device | None) -> int:
         if self.merges_circuits:
-            return len(split_shots(batch.size, device))
+            return tape_count(batch.size, device)
         return batch.size
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:

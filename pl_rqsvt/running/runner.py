@@ -15,8 +15,10 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.devices.external.writer import writer_for
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import MOST_LISTED_TAPES
 from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_in_one_call, run_on_worker
 from pl_rqsvt.running.notices import Forecast, Notice
 from pl_rqsvt.running.timing import Timer
@@ -24,6 +26,8 @@ from pl_rqsvt.storage.checkpoint import Checkpoint
 
 _SECONDS_IN_A_BATCH = 1.0
 _IN_FLIGHT = 256
+_MOST_BATCHES = 3_000_000
+"""Their list takes about a gigabyte."""
 
 
 class _Bar(tqdm):
@@ -131,6 +135,7 @@ class Runner:
 
     def run_spans(self, spans: Sequence[Span], stage: str) -> list[Moments]:
         """Each span's statistics, from the checkpoint as far as it has them."""
+        self._require_room(spans)
         batches = [dict(self._batches(span)) for span in spans]
         results = {batch: saved for each in batches for batch, saved in each.items() if saved}
         missing = {
@@ -139,6 +144,8 @@ class Runner:
             for batch in each
             if batch not in results
         }
+        if missing and self._checkpoint:
+            self._checkpoint.lock()
         total = sum(batch.size * span.depth for batch, span in missing.items())
         forecast, self.forecast = self.forecast, None
         if forecast and total:
@@ -154,6 +161,26 @@ class Runner:
         self.tapes += sum(self.job.tapes_in(batch, self.device) for batch in results)
         self.shots += sum(map(self.job.shots_in, results))
         return [sum((results[batch] for batch in each), Moments()) for each in batches]
+
+    def _require_room(self, spans: Sequence[Span]) -> None:
+        """Refuse more batches, or more tapes in one of them, than can be listed."""
+        batches = sum(-(-span.circuits // span.batch_size) for span in spans)
+        if batches > _MOST_BATCHES:
+            raise TooLargeError(
+                f"this run needs {sum(span.circuits for span in spans):.2g} more circuits in "
+                f"{batches:.2g} batches, and can keep track of {_MOST_BATCHES:,}; lower budget or "
+                "samples, loosen error, or raise batch_size"
+            )
+        if isinstance(self.device, Simulator):
+            return
+        for span in filter(lambda span: span.circuits, spans):
+            batch = Batch(span.scale, span.start, min(span.circuits, span.batch_size))
+            tapes = self.job.tapes_in(batch, self.device)
+            if tapes > MOST_LISTED_TAPES:
+                raise TooLargeError(
+                    f"one batch of this run has {tapes:.2g} circuits, and the most that can be "
+                    f"written out is {MOST_LISTED_TAPES:,}; lower budget, or loosen error"
+                )
 
     def _batches(self, span: Span) -> Iterator[tuple[Batch, Moments | None]]:
         """Cut a span into batches, each with its statistics if they were saved.

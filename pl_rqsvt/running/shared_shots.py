@@ -14,7 +14,7 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader
 from pl_rqsvt.devices.dense.machine_code import Register
-from pl_rqsvt.devices.external.shots import most_shots, split_shots
+from pl_rqsvt.devices.external.shots import split_shots, tape_count
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States
 from pl_rqsvt.extrapolation.statistics import Moments
@@ -62,7 +62,7 @@ class SharedShotsJob(Job):
 
     def tapes_in(self, batch: Batch, device: Device | None) -> int:
         sent, shots = self.sent(batch)
-        return sent.size * sum(_tape_count(each, device) for each in shots)
+        return sent.size * sum(tape_count(each, device) for each in shots)
 
     def shots_in(self, batch: Batch) -> int:
         return batch.size * sum(self.group_shots)
@@ -94,7 +94,7 @@ class SharedShotsJob(Job):
     def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
         (sent, shots), waiting = self.sent(batch), iter(results)
         counts = [
-            _added(list(islice(waiting, _tape_count(total, device)))) for total in shots * sent.size
+            _added(list(islice(waiting, tape_count(total, device)))) for total in shots * sent.size
         ]
         return self._moments(tallies_of(self.observables, counts), batch, is_counted=True)
 
@@ -183,10 +183,6 @@ def tape_shots(job: Job, batch: Batch) -> list[int]:
 
 def _plain_fields(job: Job) -> dict[str, Any]:
     return {each.name: getattr(job, each.name) for each in fields(Job)}
-
-
-def _tape_count(shots: int, device: Device | None) -> int:
-    return -(-shots // (most_shots(device) or shots))
 
 
 def _added(tapes: Sequence[Mapping[str, int]]) -> Mapping[str, int]:

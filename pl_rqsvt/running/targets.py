@@ -1,5 +1,6 @@
 """Finding a program's device, and what may be assumed about it."""
 
+import math
 import pickle
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
@@ -36,6 +37,9 @@ _LOCAL_SIMULATORS = {
 }
 _FREE_BACKENDS = ("qiskit_aer.", "qiskit.providers.basic_provider.", "cirq.sim.")
 _EXTRAS = ("qiskit", "braket", "cirq", "ionq")
+_MOST_SHOTS = 2**63 - 1
+_BYTES_FOR_A_BIT = 16
+"""Of one listed outcome: an integer, and a copy of it."""
 _UNASKED_SHOTS = 1024
 """For a simulator that cannot help sampling. Qiskit's plugin takes as many."""
 
@@ -155,10 +159,24 @@ def samples_unasked(device: DeviceLike | None, shots: ShotsLike) -> bool:
 def checked_shots(shots: object) -> ShotsLike:
     """A positive integer, ``"auto"`` or None."""
     if not isinstance(shots, str):
-        return None if shots is None else checks.integer("shots", shots)
+        return None if shots is None else _countable(checks.integer("shots", shots))
     if shots != "auto":
         raise ValueError(f"shots must be an integer of at least 1 or 'auto', got {shots!r}")
     return "auto"
+
+
+def _countable(shots: int) -> int:
+    if shots > _MOST_SHOTS:
+        raise TooLargeError(
+            f"shots must be at most {_MOST_SHOTS:.2g}, which is all that a device can count, got "
+            f"about 1e{math.log10(shots):.0f}; for exact means on a simulator, leave shots out"
+        )
+    return shots
+
+
+def lists_outcomes(device: Device) -> bool:
+    """Whether it is a simulator that draws its shots one by one. Ours draw any number at once."""
+    return is_local_simulator(device) and not isinstance(device, Simulator | NoisyDevice)
 
 
 def shots_on(device: Device, shots: ShotsLike, program: Program) -> ShotsLike:
@@ -167,7 +185,13 @@ def shots_on(device: Device, shots: ShotsLike, program: Program) -> ShotsLike:
     A simulator that would sample anyway is given shots, so that their noise is counted.
     """
     own = device.shots.total_shots
-    shots = own if shots is None else checked_shots(shots)
+    shots = checked_shots(own if shots is None else shots)
+    if isinstance(shots, int) and lists_outcomes(device):
+        memory.require(
+            _BYTES_FOR_A_BIT * shots * len(program.wires),
+            f"shots={shots:,} on {name_of(device)}, which lists every outcome,",
+            'use fewer, or device="rqsvt.qubit", which draws any number at once',
+        )
     if is_local_simulator(device):
         return _UNASKED_SHOTS if shots is None and _needs_shots(device, program) else shots
     if shots is None:

@@ -26,12 +26,15 @@ from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sectors import Sector
-from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.program import Program
+from pl_rqsvt.measurement.allocation import predicted_samples, samples_for_mixture
+from pl_rqsvt.program import Program, starts_mixed
 from pl_rqsvt.running import targets
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution
 
+SECONDS_FOR_A_SHOT = 5e-6
+"""On another project's simulator, which lists every outcome."""
+_SECONDS_FOR_AN_INTERVAL = 1.5e-3
 _MERGED_STAGES = 3
 """Identical circuits are sent once for each of two pilots, and once for the run itself."""
 _MOST_STAGED_QUBITS = 24
@@ -46,6 +49,9 @@ class _Sectors(NamedTuple):
 
     @classmethod
     def of(cls, program: Program, device: QubitDevice) -> "_Sectors":
+        if starts_mixed(program):
+            # A drawn state has no sector, and lowering all its members would take minutes.
+            return cls()
         operations, register = primitives(program.outline()), padded_register(program.wires[::-1])
         if circuit := device.sector_for(operations, register):
             return cls(circuit.sector, circuit.sector)
@@ -74,6 +80,13 @@ class Timer:
             return _MERGED_STAGES * self.circuits(plan, np.ones(len(plan.scales)))
         return self.circuits(plan, predicted_samples(plan, plan.program.confidence) + plan.pilot)
 
+    def mixture(self, plan: Plan) -> float:
+        """The seconds that ``whole_run`` leaves out, of sampling a density matrix's members."""
+        if targets.averages_exactly(self.device):
+            return 0.0
+        more = samples_for_mixture(plan, plan.program.confidence)
+        return self.circuits(plan, more) if more.any() else 0.0
+
     def circuits(self, plan: Plan, counts: Any) -> float:
         """The seconds of ``counts[k]`` random circuits at the k-th scale, over all scales."""
         if targets.averages_exactly(self.device):
@@ -99,6 +112,13 @@ class Timer:
         each = fitted.DESCRIBING_SECONDS + fitted.DESCRIBING_SECONDS_PER_GATE * len(plan.pieces)
         gates = sum(count for _, count in plan.pieces)
         return scales * (circuits * each + passes * gates * fitted.LOWERING_SECONDS_PER_GATE)
+
+    @staticmethod
+    def concluding(plan: Plan) -> float:
+        """Python's seconds for the intervals of all the results. Only notices count them."""
+        observables = len(several.listed(plan.whole.observable))
+        results = len(plan.sums.weights) if plan.sums else observables * max(len(plan.members), 1)
+        return results * _SECONDS_FOR_AN_INTERVAL
 
     def evolves_once(self, plan: Plan) -> bool:
         """Whether a batch takes all its shots from one final state."""
@@ -157,8 +177,11 @@ class Timer:
             return fitted.SECTOR_READING_SWEEPS * self.tapes * float(fragment_seconds(sector).sum())
         # An exact mean passes over the state once for each word of the observables.
         passes = 0 if plan.shots else sum(map(len, several.listed(plan.whole.observable)))
+        is_listed = isinstance(plan.shots, int) and targets.lists_outcomes(self.device)
+        listing = SECONDS_FOR_A_SHOT * int(plan.shots or 0) if is_listed else 0.0
         return self.tapes * (
-            (fitted.READING_GATES + passes) * rotation_seconds(len(plan.program.wires))
+            listing
+            + (fitted.READING_GATES + passes) * rotation_seconds(len(plan.program.wires))
             + fitted.READING_SECONDS_PER_AMPLITUDE * _amplitudes(len(plan.program.wires))
             + fitted.READING_GATES * self.plugin_gate(plan)
         )

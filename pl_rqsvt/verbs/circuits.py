@@ -2,6 +2,7 @@
 
 import copy
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,11 +17,13 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.errors import RQSVTWarning, warn
+from pl_rqsvt.errors import RQSVTWarning, TooLargeError, warn
+from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.phase_allocation import predicted_circuits
+from pl_rqsvt.measurement.repeated_counts import repeats_beyond_chance
 from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
 from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
@@ -28,7 +31,9 @@ from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
+from pl_rqsvt.running.budget import MOST_LISTED_TAPES, size_in_all
 from pl_rqsvt.running.jobs import Batch, Job, make_job
+from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.phase_jobs import PhaseJob, first_circuit
 from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
@@ -36,8 +41,22 @@ from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
+from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
+_PLAIN_SUM = (
+    "without design=, these counts may be an earlier release's, and so get its plain sum over the "
+    "groups. Pass the circuits' design for a centred sum, whose interval can be much narrower"
+)
+_REPEATED_COUNTS = (
+    "different tapes have the very same counts, far more often than chance allows, so a simulator "
+    "seems to have had one seed for all. The interval may be far too narrow; run the circuits "
+    "again with a seed for each, or with none"
+)
+_UNCHECKED_SEEDS = (
+    "the interval assumes that each tape had its own shot noise, which these counts cannot "
+    "confirm: a simulator must not have had one seed for all"
+)
 
 
 class Circuits:
@@ -85,6 +104,8 @@ class Circuits:
         if settings.samples is None and checked != "auto":
             raise ValueError("samples must be given, since no pilot can run, got None")
         record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
+        if design is None:
+            require_short_series(program, has_intervals=True)
         if design == _EARLIER:
             program = with_first_rounding(program, old_molecules=True)
         self.seed = checked_seed(record["seed"] if record and seed is None else seed)
@@ -123,7 +144,7 @@ class Circuits:
             self._require_the_same(record, **self._identity())
         else:
             self._adopt(*build(program))
-        # Until then, the counts that come may be of the circuits that an earlier release made.
+        # Otherwise the counts that come may be of the circuits that an earlier release made.
         self._is_identified = bool(record or self._phase or mitigate) or checked == "auto"
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
@@ -199,11 +220,26 @@ class Circuits:
         return circuit_designs.to_text({**self._identity(), **made})
 
     def __len__(self) -> int:
-        return sum(self._job.tapes_in(batch, None) for batch in self._batches)
+        return self._counted_tapes(sys.maxsize)
+
+    def _counted_tapes(self, most: int) -> int:
+        """The number of tapes. More than ``most`` are refused."""
+        tapes = sum(self._job.tapes_in(batch, None) for batch in self._batches)
+        if tapes > most:
+            size = size_in_all(tapes, sum(map(self._job.shots_in, self._batches)))
+            cause, remedy = f"error={self._plan.whole.error:g} needs", "loosen error"
+            if self._plan.settings.samples is not None:
+                cause, remedy = f"samples={self._plan.settings.samples} make", "give fewer"
+            raise TooLargeError(
+                f"{cause} {size}, and at most {MOST_LISTED_TAPES:,} circuits can be exported; "
+                f"{remedy}"
+            )
+        return tapes
 
     @property
     def shots(self) -> list[int]:
         """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
+        self._counted_tapes(MOST_LISTED_TAPES)
         if self._mitigated:
             return [
                 each.shots for each in self._mitigated.job.orders for _ in range(2 * each.pairs)
@@ -212,7 +248,7 @@ class Circuits:
 
     def tapes(self) -> Iterator[QuantumScript]:
         """One at a time, each measuring the counts of all wires."""
-        self._is_identified = True
+        self._counted_tapes(MOST_LISTED_TAPES)
         for batch in self._batches:
             yield from self._job.tapes(batch)
 
@@ -252,23 +288,42 @@ class Circuits:
                 "shuffled; file names such as 1, 10, 2 sort like that"
             )
         run = RunRecord(self.seed, OFFLINE, source._job.asked_shots, len(source), sum(totals))
+        if self._mitigated and self._mitigated.has_reversed_bits(results):
+            raise ValueError(
+                f"order must be that of the counts' bits, got {order!r}; the circuits that "
+                "measure the read-out show that it is the other one"
+            )
+        estimates, repeats_shot_noise = source._concluded(results, run)
+        if self._job.removes_luck and not source._job.removes_luck:
+            estimates = with_note(estimates, _PLAIN_SUM)
+        if repeats_shot_noise:
+            return estimates
+        if repeats_beyond_chance(results):
+            return with_warning(estimates, _REPEATED_COUNTS)
+        return estimates if source._shows_repeated_noise else with_note(estimates, _UNCHECKED_SEEDS)
+
+    def _concluded(self, results: list[dict[str, int]], run: RunRecord) -> tuple[Estimates, bool]:
+        """The estimates, and whether they have warned already that the shot noise repeats."""
         if self._mitigated:
-            if self._mitigated.has_reversed_bits(results):
-                raise ValueError(
-                    f"order must be that of the counts' bits, got {order!r}; the circuits that "
-                    "measure the read-out show that it is the other one"
-                )
-            return self._mitigated.combine(results, run)
-        job, waiting = source._job, iter(results)
+            return self._mitigated.combine(results, run), False
+        job, waiting = self._job, iter(results)
         moments = [
             job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, None))), None)
-            for batch in source._batches
+            for batch in self._batches
         ]
         confidence = self._plan.program.confidence
         if self._phase:
             by_setting = dict(zip(settings_of(self._phase).values(), moments, strict=True))
-            return conclude_energy(self._phase, signal_of(self._phase, by_setting), confidence, run)
-        return conclude(source._plan, moments, confidence, run)
+            signal = signal_of(self._phase, by_setting)
+            return conclude_energy(self._phase, signal, confidence, run), False
+        estimates = conclude(self._plan, moments, confidence, run)
+        return estimates, has_warning(estimates, "repeat its shot noise")
+
+    @property
+    def _shows_repeated_noise(self) -> bool:
+        """Whether a seed that all tapes share would show in the spread between the circuits."""
+        is_plain = not (self._phase or self._mitigated or self._table)
+        return is_plain and min(batch.size for batch in self._batches) >= FEWEST_TO_SHOW_REPEATS
 
     def _uncentred(self) -> "Circuits":
         """With the earlier releases' estimator, since counts without a design may be theirs."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 
 from pennylane.devices import Device
 
@@ -15,6 +14,7 @@ from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.external.device_settings import device_settings
 from pl_rqsvt.devices.external.noise_records import noise_record
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
@@ -32,14 +32,16 @@ from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.default_device import default_device
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
+from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.phase_jobs import PhaseJob
 from pl_rqsvt.running.phase_runner import PhaseRunner
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage import designs, unasked_shots
-from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.storage.checkpoint import Checkpoint, DeviceSettings
 from pl_rqsvt.storage.recognition import recognised, refusal_advice
 from pl_rqsvt.storage.replay import repeats
+from pl_rqsvt.verbs.remarks import with_note
 
 
 def estimate(
@@ -87,7 +89,8 @@ def estimate(
             one. Without one, a simulator refuses more than about two core hours.
         batch_size: The most tapes in one job on the device.
         executor: A ``concurrent.futures.Executor`` or a Dask client to run the batches.
-        checkpoint: A file that keeps finished batches. Running again resumes from it.
+        checkpoint: A file that keeps finished batches. Running again resumes from it. A file that
+            another run is writing to is refused.
         progress: Whether to show a bar. By default, on long runs in a terminal or notebook. A run
             that is predicted to take over 30 s is announced on stderr anywhere, unless it is False.
 
@@ -102,16 +105,19 @@ def estimate(
     confidence = checks.fraction("confidence", confidence, allow_one=False)
     batch_size = None if batch_size is None else checks.integer("batch_size", batch_size)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
+    if budget is None and (saved is None or saved.is_empty):
+        way_out = ", or give a budget to run it anyway"
+        require_short_series(program, has_intervals=True, way_out=way_out)
     seed = checked_seed(saved.seed if saved and seed is None else seed)
     if not checks.flag("mitigate", mitigate) and device is None:
         device = default_device(program, shots, settings, budget, saved.device if saved else None)
     call = _Call.checked(program, device, shots, mitigate, settings, seed)
     options = _RunOptions(confidence, budget, batch_size, executor, saved, progress)
-    if call.mitigates:
-        return _estimate_mitigated(call, options)
-    if readout_of(program):
-        return _estimate_energy(call, options)
-    return _estimate_observables(call, options)
+    try:
+        return _estimate_with(call, options)
+    finally:
+        if saved:
+            saved.close()
 
 
 @dataclass(frozen=True)
@@ -134,9 +140,11 @@ class _RunOptions:
         return Runner(job, device, self.batch_size, self.executor, self.saved, self.progress)
 
     def bind_checkpoint(self, job: Job, device: Device, plan: Plan) -> None:
+        def noise() -> tuple[list[str], DeviceSettings]:
+            return noise_record(device), _settings_of(device, plan.whole)
+
         if self.saved:
-            name, noise = targets.recorded_name(device), partial(noise_record, device)
-            self.saved.bind(job, name, noise, designs.design_of(plan))
+            self.saved.bind(job, targets.recorded_name(device), noise, designs.design_of(plan))
 
 
 @dataclass(frozen=True)
@@ -210,19 +218,26 @@ class _Call:
         )
         return plan, make_job(plan, labels, self.seed)
 
-    def resume(self, saved: Checkpoint) -> tuple[Plan, Job]:
-        """The plan and the job that the checkpoint holds. Refuses one of another call."""
-        took_means_for_exact = saved.lacks_shots and self.has_unasked_shots
+    def _took_means_for_exact(self, saved: Checkpoint) -> bool:
+        return saved.lacks_shots and self.has_unasked_shots
+
+    def require_settings_of(self, saved: Checkpoint) -> list[str]:
+        """Refuses a checkpoint of another call. Returns the settings that it cannot check."""
         saved.require_settings(
             {
                 "seed": self.seed,
                 "device": targets.recorded_name(self.device),
-                "shots": None if took_means_for_exact else self.shots,
+                "shots": None if self._took_means_for_exact(saved) else self.shots,
                 "mitigate": self.mitigates,
                 "steps": 1 if self.settings.provable else self.settings.steps,
             }
         )
         saved.require_noise(noise_record(self.device))
+        saved.require_one_run()
+        return saved.require_device_settings(_settings_of(self.device, self.program))
+
+    def resume(self, saved: Checkpoint) -> tuple[Plan, Job]:
+        """The plan and the job that the checkpoint holds. Refuses one of another program."""
 
         def replay(plan: Plan, job: Job, tolerance: float) -> bool | None:
             if self.shots == "auto" or self.mitigates:
@@ -232,9 +247,30 @@ class _Call:
         if (found := recognised(self.program, saved.stored, self.build, replay)) is None:
             raise saved.refusal("program", refusal_advice(self.program))
         plan, job = found
-        if took_means_for_exact:
+        if self._took_means_for_exact(saved):
             plan = unasked_shots.resumed(saved, plan, self.build(plan.whole)[0], self.device)
         return plan, job
+
+
+def _settings_of(device: Device, program: Program) -> DeviceSettings:
+    return device_settings(device, list(targets.labels_on(device, program).values()))
+
+
+def _estimate_with(call: _Call, options: _RunOptions) -> Estimates:
+    unchecked = call.require_settings_of(options.resumed) if options.resumed else []
+    if call.mitigates:
+        results = _estimate_mitigated(call, options)
+    elif readout_of(call.program):
+        results = _estimate_energy(call, options)
+    else:
+        results = _estimate_observables(call, options)
+    if not unchecked:
+        return results
+    return with_note(
+        results,
+        f"resumed from a checkpoint that cannot check {' or '.join(unchecked)}: after a change "
+        "there, the value mixes two devices' results",
+    )
 
 
 def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:

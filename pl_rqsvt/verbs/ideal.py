@@ -30,6 +30,7 @@ from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.program import Program, arranged, members, require_program
 from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
@@ -48,6 +49,7 @@ def ideal(program: Program) -> Any:
     -1.4142
     """
     require_program(program)
+    require_short_series(program, has_intervals=False)
     simulation = _Simulation(program)
     values = [value for each in members(program) for value in _values(each, simulation)]
     if readout := readout_of(program):

@@ -96,5 +96,5 @@ def test_counts_keep_the_estimator_of_the_release_that_made_their_circuits():
 
     earlier = json.dumps({k: v for k, v in json.loads(made.design).items() if k != "centred"})
     assert [value(), value(design=earlier)] == pytest.approx([plain, plain])
-    assert value(design=made.design) == made.combine(counts, order="pennylane").value
+    assert value() == made.combine(counts, order="pennylane").value
     assert abs(value(design=made.design) - 10) < 4 * 0.1 / np.sqrt(300)

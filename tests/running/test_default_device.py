@@ -5,6 +5,7 @@ from examples import ignore_budget_warnings
 from oracles import function_of, random_hermitian
 
 import pl_rqsvt as rq
+from pl_rqsvt.running.default_device import default_device
 
 pytestmark = ignore_budget_warnings
 
@@ -59,3 +60,19 @@ def test_a_mixture_is_simulated_as_its_gates_would_be(is_diagonal):
         for device in ("rqsvt.qubit", "default.qubit")
     )
     assert ours == pytest.approx(theirs, abs=1e-9)
+
+
+@pytest.mark.parametrize("evolution", ["trotter", "partial"])
+def test_the_spread_between_a_mixtures_members_counts_without_random_steps(evolution):
+    lattice = qml.spin.heisenberg("rectangle", [2, 3], coupling=[0.25] * 3)
+    program = rq.matrix_function(
+        lambda energy: np.exp(-energy / 2),
+        *(lattice, np.eye(64) / 64, lattice),
+        normalize=True,
+        error=0.01,
+        evolution=evolution,
+    )
+    assert default_device(program, None, rq.Schedule(), None, None) == "rqsvt.mixed"
+    levels = np.linalg.eigvalsh(qml.matrix(lattice))
+    low, high = rq.estimate(program).interval
+    assert low < np.average(levels, weights=np.exp(-levels)) < high

@@ -102,7 +102,10 @@ def test_nothing_finished_is_lost_or_paid_for_twice(tmp_path):
     resumed = rq.estimate(
         program, device=(second := Paid()), checkpoint=tmp_path / "run", **settings
     )
-    assert second.finished == 1 and resumed == rq.estimate(program, device=Paid(), **settings)
+    whole = rq.estimate(program, device=Paid(), **settings)
+    assert second.finished == 1 and resumed == replace(whole, notes=resumed.notes)
+    assert resumed.notes[:-1] == whole.notes
+    assert "cannot check the plugin's settings" in resumed.notes[-1]
 
 
 def under_a_transform(angle):
@@ -152,7 +155,7 @@ def test_a_device_of_the_same_name_with_other_noise_is_refused(device, tmp_path)
     path = tmp_path / "run.jsonl"
     run = {"shots": 100, "samples": 2, "budget": 100, "seed": 1, "checkpoint": path}
     first, saved = rq.estimate(program, device=device(0.1), **run), path.read_bytes()
-    assert rq.estimate(program, device=device(0.1), **run) == first
+    assert replace(rq.estimate(program, device=device(0.1), **run), notes=first.notes) == first
     for other in (0, 0.2):
         with pytest.raises(ValueError, match="another backend, noise model or transform"):
             rq.estimate(program, device=device(other), **run)

@@ -65,4 +65,4 @@ def test_last_digits_change_neither_the_design_nor_the_result(call, weights, evo
     for seed, path in ((1, None), (3, first)):
         other_design, other_value = run(*arguments, seed, path)
         assert other_design == design and other_value == pytest.approx(value, abs=1e-9)
-    assert first.read_bytes() == content and json.loads(content.splitlines()[0])["version"] == 3
+    assert first.read_bytes() == content and json.loads(content.splitlines()[0])["version"] == 4

@@ -33,10 +33,14 @@ def noise_record(device: Any) -> list[str]:
     return record
 
 
+def without_addresses(printed: str) -> str:
+    return _ADDRESS.sub("", printed)
+
+
 def _printed_transform(device: Any) -> str:
     """Without what differs between processes: an object's address, and the order of a set."""
     name = getattr(device.transform, "__name__", "")
-    printed = _ADDRESS.sub("", f"{name} {device.targs} {device.tkwargs}")
+    printed = without_addresses(f"{name} {device.targs} {device.tkwargs}")
     return _SET.sub(lambda members: ", ".join(sorted(members[0].split(", "))), printed)
 
 

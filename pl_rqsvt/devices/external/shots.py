@@ -24,6 +24,11 @@ def most_shots(device: Device | None) -> int | None:
     return min([limit for limit in stated if isinstance(limit, int) and limit] or [_USUAL_LIMIT])
 
 
+def tape_count(shots: int, device: Device | None) -> int:
+    """The length of ``split_shots``, which may be too long to list."""
+    return -(-shots // (most_shots(device) or shots))
+
+
 def split_shots(shots: int, device: Device | None) -> list[int]:
     """The shots of the fewest tapes that add up to ``shots``."""
     limit = most_shots(device) or shots
