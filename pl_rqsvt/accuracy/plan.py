@@ -258,8 +258,16 @@ class Plan:
     @cached_property
     def variance_model(self) -> VarianceModel | None:
         """The application's prediction of the variance, unless the observable has been replaced."""
-        is_outdated = {"observable", "factor"} & alterations(self.program).keys()
-        return None if is_outdated else getattr(self.program.circuit, "variance_model", None)
+        model = getattr(self.program.circuit, "variance_model", None)
+        return model if self._keeps("observable", "factor") else None
+
+    def _keeps(self, *fields: str) -> bool:
+        """Whether these fields of the program are still as its application made them."""
+        return self._altered_fields.isdisjoint(fields)
+
+    @cached_property
+    def _altered_fields(self) -> frozenset[str]:
+        return frozenset(alterations(self.program))
 
     def error_budget(self, success: float | None = None) -> ErrorBudget:
         """What the evolutions must achieve, at this success probability or the promised one."""
@@ -268,6 +276,8 @@ class Plan:
         assumed = program.min_success or (0.5 if program.postselect else 1)
         success = max(abs(success or assumed), 1e-12)
         sensitivity = self.value_range / success if program.normalize else self.value_range
+        keeps_observable = self._keeps("observable", "factor")
+        keeps_filter = self._keeps("circuit", "angles", "postselect", "selector", "normalize")
         return ErrorBudget(
             self.allowance,
             self.value_range,
@@ -278,6 +288,10 @@ class Plan:
             is_sampled=bool(self.shots) or self.rarest_gate < 1,
             steepness=info.steepness if info else 1,
             notch_curvature=info.notch_curvature if info else 0,
+            measures_energy=bool(info and info.measures_energy and keeps_observable),
+            measures_one_level=bool(
+                info and info.measures_one_level and keeps_observable and keeps_filter
+            ),
             transmission=self._extra_transmission / success,
         )
 

@@ -94,6 +94,8 @@ class GroundStateInfo(StateInfo):
         super().__init__(terms, known, is_amplified, series)
         self._observable, self._promises, self._design_error = observable, promises, design_error
         self.has_verified_promises = promises.is_verified
+        self.measures_energy = observable is None
+        self.measures_one_level = self.measures_energy or not promises.cluster.width
         # The user's Hamiltonian. A filter's ``terms`` may have a spin penalty besides.
         self.hamiltonian = terms
         self._mean_transmission = None if series is None else float(np.linalg.norm(series)) ** 2

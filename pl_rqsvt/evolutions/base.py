@@ -30,11 +30,14 @@ class ErrorBudget:
         value_range: The largest possible value minus the smallest.
         sensitivity: How far the value can move for each unit of trace distance in the final state.
         success: The probability of the post-selection: as measured, or else the least promised.
-        variance_model: The application's own prediction, if it made one. Ground states have one.
+        variance_model: The application's own prediction, if it made one. No error term may be
+            left out on account of it.
         shots: For each circuit, or None for exact expectation values.
         is_sampled: Whether shots, or gates that act by chance, make the value random.
         steepness: See ``ProblemInfo``.
         notch_curvature: Likewise.
+        measures_energy: Likewise, but False once the observable or its factor has been changed.
+        measures_one_level: Likewise, but False once anything that sets the value has been changed.
         transmission: How many times more of the leakage reaches the value than with the designed
             angles. It is 0 unless the angles have been changed, as by tuning.
     """
@@ -48,6 +51,8 @@ class ErrorBudget:
     is_sampled: bool
     steepness: float
     notch_curvature: float
+    measures_energy: bool
+    measures_one_level: bool
     transmission: float
 
     @property

@@ -1,11 +1,13 @@
 """Trotter slices in which the small fragments are drawn at random (compare arXiv:2503.05647).
 
 Scale k² has k times the slices and k times the draws in each, so both errors fall as 1/k². The
-slices' error is bounded as in ``trotter_bounds``, and the draws' is modelled in ``partial_model``.
+changes between the orders measure the two together, and ``trotter_bounds`` guards them as if the
+slices made all of each. The model of the draws in ``partial_model`` only adds to that.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -122,24 +124,6 @@ class PartiallyRandomized(Trotter):
         of_draws += self.draws.lobe_bias(scales, error_budget)
         return super().unmeasured_bias(scales, error_budget) + of_draws
 
-    def measured_bias(
-        self,
-        scales: Scales,
-        changes: Sequence[float],
-        sampling_error: float,
-        error_budget: ErrorBudget,
-    ) -> float:
-        """Trotter's guard, applied to the part of each change that the draws cannot explain.
-
-        The last change is in the interval in full, whatever this returns.
-        """
-        ascending = tuple(sorted(scales))
-        of_slices = [
-            max(change - 2 * self.draws.series_bias(ascending[-order:], error_budget), 0.0)
-            for order, change in enumerate(changes, 1)
-        ]
-        return super().measured_bias(scales, of_slices, sampling_error, error_budget)
-
     def change_understatement(self, scales: Scales) -> float:
         excess = max(self.draws.leakage / _MOST_LEAKAGE, self.draws.angle / _LARGEST_ANGLE)
         return max(excess / min(scales), 1.0)
@@ -159,16 +143,17 @@ class PartiallyRandomized(Trotter):
     def rare_events(
         self, scales: Scales, error_budget: ErrorBudget
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Some fragment is always rare, but one draw moves only a limited amplitude."""
-        amplitudes = self.draws.jump / np.array(scales, float)
-        effects = 2 * amplitudes
-        model = error_budget.variance_model
-        if model and model.is_energy:
-            # A ground energy is at its minimum, so it moves far less in first order.
-            first_order = 2 * amplitudes * model.bias_per_amplitude
-            second_order = amplitudes**2 * error_budget.value_range
-            effects = (first_order + second_order) / error_budget.sensitivity
-        yield np.zeros(len(scales)), effects
+        """Drawing the least likely fragment. One draw moves only a limited amplitude."""
+        sizes = np.array(scales, float)
+        yield self._rarest_draw * sizes, 2 * self.draws.jump / sizes
+
+    @cached_property
+    def _rarest_draw(self) -> float:
+        """How often one circuit of scale 1 draws the fragment that it draws least."""
+        draws = defaultdict[Split, float](float)
+        for _, repeats, slicing, _ in self.slices.calls:
+            draws[slicing.split] += repeats * (slicing.sweeps // 2) * slicing.draws
+        return min(count * split.probabilities.min(initial=1) for split, count in draws.items())
 
 
 def _sweep_counts(uses: EvolutionCounts, trotter_slice: float) -> list[int]:

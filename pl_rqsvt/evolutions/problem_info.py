@@ -1,6 +1,7 @@
 """What an application tells an evolution method about its problem.
 
-It guides the choice of steps, draws and scales. It never enters the estimated value.
+It guides the choice of steps, draws and scales, and states the facts by which an interval may leave
+an error term out. It never enters the estimated value.
 """
 
 import math
@@ -32,6 +33,13 @@ class ProblemInfo:
     """Whether every evolution is under ``terms``. Otherwise they stand for several Hamiltonians."""
     has_verified_promises = False
     """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
+    measures_energy = False
+    """Whether the observable is the Hamiltonian whose level a filter picks."""
+    measures_one_level = False
+    """Whether the circuit ends with a filter, and what passes has no phases that move the value.
+
+    That holds for a single level. For close levels that count as one, it holds only for the energy.
+    """
     notch_curvature = 0.0
     """If levels shift by ΔE, a filter's notches miss them, and leave this times ΔE² of them.
 

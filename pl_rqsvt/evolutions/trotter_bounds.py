@@ -41,9 +41,9 @@ def unmeasured_bias(slices: Slices, scales: Scales, error_budget: ErrorBudget) -
     phases = error_budget.steepness * slices.accumulated_phases(ascending)
     if phases[-2] > _MOST_ACCUMULATED_PHASE:
         return error_budget.value_range
-    # Only ground states have a variance model, and an eigenstate's phase moves no value.
-    is_eigenstate = error_budget.variance_model is not None
-    remainder = 0.0 if is_eigenstate else math.prod(phases) / math.factorial(len(scales))
+    remainder = math.prod(phases) / math.factorial(len(scales))
+    if error_budget.measures_one_level:
+        remainder = 0.0  # The phase of a single level moves no value.
     # Rounding errors add up like a random walk.
     rounding = _ROUNDING_PER_STEP * math.sqrt(slices.depth(ascending[-1]))
     per_circuit = _unresolved_distance(slices, ascending[-2]) + rounding
@@ -63,8 +63,7 @@ def _missed_notches(slices: Slices, scales: Scales, error_budget: ErrorBudget) -
         return 0.0
     shifts = slices.accumulated_phases(scales) / sum(c.time * c.repeats for c in slices.calls)
     left = error_budget.notch_curvature * abs(richardson.weights(scales) @ shifts**2)
-    model = error_budget.variance_model
-    return float(left * (1 if model and model.is_energy else error_budget.value_range))
+    return float(left * (1 if error_budget.measures_energy else error_budget.value_range))
 
 
 def _unresolved_distance(slices: Slices, scale: int) -> float:
