@@ -1,10 +1,13 @@
 """The adaptive part of an ``energy`` run: locate the level, then add circuits until it is sharp."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from pl_rqsvt.accuracy.drift import Reading
 from pl_rqsvt.accuracy.phase_interval import (
     EnergyFit,
     PhasePlan,
@@ -14,6 +17,7 @@ from pl_rqsvt.accuracy.phase_interval import (
     faded_share,
     slices_split_the_level,
 )
+from pl_rqsvt.accuracy.saved_batches import SavedBatches
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.phase_allocation import (
     least_circuits,
@@ -45,11 +49,17 @@ class PhaseStrategy:
     """Every choice follows from the results alone, so that a run can resume."""
 
     def __init__(
-        self, plan: PhasePlan, confidence: float, measure: Measure, limits: PhaseLimits
+        self,
+        plan: PhasePlan,
+        confidence: float,
+        measure: Measure,
+        limits: PhaseLimits,
+        saved: SavedBatches,
     ) -> None:
         self.plan, self._confidence = plan, confidence
         self._measure, self._limits = measure, limits
         self._moments: dict[Setting, Moments] = {}
+        self._saved, self._shallower = saved, list[Reading]()
 
     def run(self) -> Signal:
         """Measure until the interval is narrow enough, or nothing more can be done."""
@@ -60,6 +70,9 @@ class PhaseStrategy:
         for _ in range(_MOST_ROUNDS):
             signal = self.signal
             fit = assess_energy(self.plan, signal, self._confidence)
+            self._watch_for_drift(fit)
+            if self.plan.series.has_drifted and not self._has_saved_circuits_left():
+                break
             if self._needs_more_steps(fit):
                 deepenings += 1
                 has_run = deepenings <= _MOST_DEEPENINGS and self._deepen(fit)
@@ -77,6 +90,21 @@ class PhaseStrategy:
     @property
     def signal(self) -> Signal:
         return signal_of(self.plan, self._moments)
+
+    def _reading(self, fit: EnergyFit) -> Reading:
+        """It is of no use if the run may have found another level."""
+        plan = self.plan
+        is_in_doubt = contradicts_overlap(plan, fit) or slices_split_the_level(plan, fit)
+        is_usable = fit.is_located and not is_in_doubt
+        return Reading(fit.energy, fit.bias if is_usable else math.inf, fit.stderr)
+
+    def _watch_for_drift(self, fit: EnergyFit) -> None:
+        series = self.plan.series
+        if series.may_be_noisy and any(map(self._reading(fit).contradicts, self._shallower)):
+            self.plan = replace(self.plan, series=replace(series, has_drifted=True))
+
+    def _has_saved_circuits_left(self) -> bool:
+        return sum(each.count for each in self._moments.values()) < self._saved.circuits
 
     def _counts(self, plan: PhasePlan) -> np.ndarray:
         """The circuits that have run for each of the plan's settings."""
@@ -114,6 +142,7 @@ class PhaseStrategy:
         more = np.maximum(wanted - self._counts(deeper), 0)
         if (self._limits.affordable(deeper, more) < more).any():
             return False
+        self._shallower.append(self._reading(fit))
         self.plan = deeper
         return self._top_up(wanted, "deepening")
 

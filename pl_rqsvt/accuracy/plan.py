@@ -67,6 +67,7 @@ class Plan:
             releases stored goes on without that.
         skips_pilots: Whether the budget is too small for them.
         may_be_noisy: Whether the device's gates or read-outs may err.
+        has_drifted: Whether the run has seen noise carry a result away with depth.
     """
 
     program: Program
@@ -82,6 +83,7 @@ class Plan:
     is_centred: bool = True
     skips_pilots: bool = False
     may_be_noisy: bool = False
+    has_drifted: bool = False
 
     @classmethod
     def unscaled(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
@@ -116,6 +118,7 @@ class Plan:
                 shot_noise=self.shot_noise[index : index + 1],
                 skips_pilots=self.skips_pilots,
                 may_be_noisy=self.may_be_noisy,
+                has_drifted=self.has_drifted,
             )
             for index, (member, part) in enumerate(found)
         ]

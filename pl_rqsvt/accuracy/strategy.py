@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pl_rqsvt.accuracy.drift import DriftWatch
 from pl_rqsvt.accuracy.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.accuracy.plan import Plan
+from pl_rqsvt.accuracy.saved_batches import SavedBatches
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
 from pl_rqsvt.measurement.allocation import predicted_samples, samples_for
 
@@ -61,14 +64,18 @@ class Strategy:
         exact: Whether one circuit at each scale gives the mean.
     """
 
-    def __init__(self, plan: Plan, confidence: float, exact: bool, limits: Limits) -> None:
+    def __init__(
+        self, plan: Plan, confidence: float, exact: bool, limits: Limits, saved: SavedBatches
+    ) -> None:
         self.plan, self.moments = plan, list[Moments]()
         self._confidence, self._exact, self._limits = confidence, exact, limits
         self._exact_moments: dict[int, Moments] = {}
+        self._saved, self._watch = saved, DriftWatch(confidence)
 
     def __iter__(self) -> Iterator[Request]:
         if self.plan.samples is not None and not self._exact:
             self.moments = yield from self._ask(0, self.plan.samples, "sampling")
+            self._watch_for_drift(self.moments)
             return
         for attempt in range(_MOST_DEEPENINGS + 1):
             may_deepen = self.plan.may_deepen and attempt < _MOST_DEEPENINGS
@@ -79,16 +86,47 @@ class Strategy:
                     fits = self._drop_resonant_scales()
             else:
                 self.moments = yield from self._sample(attempt, may_deepen)
-            factor = may_deepen and self._deepening(fits or self._assess(self.moments))
-            if not factor:
+            self._watch_for_drift(self.moments)
+            deeper = self._deeper(attempt, fits) if may_deepen else None
+            if deeper is None:
                 break
-            deeper = self.plan.deepened(factor)
             ones = np.ones(len(deeper.scales))
             is_slow = deeper.is_exact and self._limits.takes_too_long(deeper, ones)
             is_unpaid = not self._limits.remaining(deeper, 1 + bool(deeper.pilot))
             if is_slow or is_unpaid or not self._limits.fits(deeper):
                 break  # Report what there is, unconverged.
             self.plan = deeper
+
+    def _watch_for_drift(self, moments: list[Moments]) -> None:
+        plan = self.plan
+        can_drift = plan.may_be_noisy and plan.biased_methods and not plan.has_drifted
+        if can_drift and self._watch.sees_drift(plan, moments):
+            self.plan = replace(plan, has_drifted=True)
+
+    def _deeper(self, attempt: int, fits: _Fits | None) -> Plan | None:
+        """The plan of the next attempt, or None if there should be none."""
+        if saved := self._saved_deeper(attempt):
+            return saved
+        if self.plan.has_drifted:
+            return None
+        factor = self._deepening(fits or self._assess(self.moments))
+        return self.plan.deepened(factor) if factor else None
+
+    def _saved_deeper(self, attempt: int) -> Plan | None:
+        """The plan of the next attempt, if a checkpoint's run went on to one."""
+        start = 0 if self._exact else _first_circuit(attempt + 1, is_pilot=bool(self.plan.pilot))
+        saved = self._saved.scales_at(start)
+        if not saved or (self._exact and max(saved) <= max(self.plan.scales)):
+            return None
+        choices = [self.plan.deepened(factor) for factor in (2, 4)]
+        if self._exact:
+            # All attempts' exact means start at 0, so only a complete attempt can be recognised.
+            fitting = [each for each in choices if saved.issuperset(each.scales)]
+        else:
+            fitting = [each for each in choices if saved.issubset(each.scales)]
+        # Where both fit, the results choose, unless they say to stop.
+        is_clear = len(fitting) == 1 or self.plan.has_drifted
+        return fitting[0] if fitting and is_clear else None
 
     def _exact_means(self) -> _Stage:
         """One circuit at each scale. A deterministic one that has run already is not repeated."""
@@ -174,15 +212,17 @@ class Strategy:
     def _sample(self, attempt: int, may_deepen: bool) -> _Stage:
         """Run a pilot, and then the circuits that count, until no interval needs more.
 
-        Returns the pilot's own statistics if they already call for deeper circuits.
+        Returns the pilot's own statistics if they already call for deeper circuits, or show noise.
         """
         plan, limits, scale_count = self.plan, self._limits, len(self.plan.scales)
-        start = 2 * attempt * _CIRCUITS_IN_A_STAGE
+        start = _first_circuit(attempt, is_pilot=False)
         if plan.pilot:
             size = min(plan.pilot, limits.remaining(plan, 2) // (4 * scale_count))
-            pilot = yield from self._ask(start + _CIRCUITS_IN_A_STAGE, size, "pilot")
+            pilot = yield from self._ask(_first_circuit(attempt, is_pilot=True), size, "pilot")
             fits = self._assess(pilot)
-            if may_deepen and self._deepening(fits, stderrs=3):
+            self._watch_for_drift(pilot)
+            is_futile = self.plan.has_drifted or (may_deepen and self._deepening(fits, stderrs=3))
+            if is_futile and not self._saved.has(plan.scales[0], start):
                 return pilot
             wanted = self._wanted(fits, pilot, is_pilot=True)
         else:
@@ -195,6 +235,8 @@ class Strategy:
             if have.any():
                 has_no_value = any(fit.sampling_error == math.inf for _, fit in fits)
                 more = np.maximum(more, have if has_no_value else np.ceil(have / 10))
+            starts = [start + int(n) for n in have]
+            more = np.array(list(map(self._saved.whole, plan.scales, starts, more)))
             if limits.takes_too_long(plan, more):
                 if have.any():
                     break  # Report what there is, unconverged, and lose nothing.
@@ -204,14 +246,24 @@ class Strategy:
                 more = least + np.floor(more / more.sum() * (remaining - least * scale_count))
             if not more.any():
                 break
-            added = yield from self._ask([start + int(n) for n in have], more, "sampling")
+            added = yield from self._ask(starts, more, "sampling")
             moments = [old + new for old, new in zip(moments, added, strict=True)]
             everything = self._assess(moments)
             fits = [(part, fit) for part, fit in everything if _needs_samples(part, fit)]
-            if not fits or (may_deepen and self._deepening(everything)):
+            self._watch_for_drift(moments)
+            if not fits or self.plan.has_drifted or (may_deepen and self._deepening(everything)):
                 break
             wanted = self._wanted(fits, moments, is_pilot=False)
-        return moments
+        return (yield from self._with_the_saved_rest(start, moments))
+
+    def _with_the_saved_rest(self, start: int, moments: list[Moments]) -> _Stage:
+        """Adds the circuits that a checkpoint holds beyond these, if the budget counts them in."""
+        starts = [start + each.count for each in moments]
+        rest = list(map(self._saved.all_from, self.plan.scales, starts))
+        if not 0 < sum(rest) <= self._limits.remaining(self.plan):
+            return moments
+        added = yield from self._ask(starts, rest, "sampling")
+        return [old + new for old, new in zip(moments, added, strict=True)]
 
     def _wanted(self, fits: _Fits, known: list[Moments], is_pilot: bool) -> np.ndarray:
         """The circuits at each scale that the most demanding result needs."""
@@ -235,6 +287,10 @@ class Strategy:
             # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
             return np.minimum(wanted, 4 * counts.max())
         return wanted
+
+
+def _first_circuit(attempt: int, is_pilot: bool) -> int:
+    return (2 * attempt + is_pilot) * _CIRCUITS_IN_A_STAGE
 
 
 def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:

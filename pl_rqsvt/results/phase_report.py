@@ -25,7 +25,7 @@ from pl_rqsvt.errors import (
 )
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.results.estimate import OFFLINE, Estimate
-from pl_rqsvt.results.report import RunRecord, noise_causes, noise_fields
+from pl_rqsvt.results.report import RunRecord, drift_warning, noise_causes, noise_fields
 
 _OTHER_CIRCUITS = "the counts may also be of other circuits; pass the design that they ran with"
 
@@ -124,7 +124,9 @@ def _blaming_noise(
 
 
 def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
-    """Reasons to doubt that the wanted level has been found at all."""
+    """Reasons to doubt that the wanted level has been found at all, or where it lies."""
+    if plan.series.has_drifted:
+        return [drift_warning(plan.series)]
     promises = dict(plan.program.promises)
     if slices_split_the_level(plan, fit):
         weights = ", ".join(f"{level.weight:.2g}" for level in fit.levels)

@@ -82,6 +82,8 @@ def estimate_of(
             )
         )
     width = fit.sampling_error + fit.bias + (design_error or 0) + (noise.error if noise else 0)
+    if plan.has_drifted:
+        problems, width = [drift_warning(plan), *problems], math.inf
     if not problems and not width <= program.error:
         problems = _causes(plan, fit, width, noise)
 
@@ -129,6 +131,15 @@ def noise_fields(plan: Plan, noise: Change | None) -> dict[str, Any]:
     return {"noise_error": noise.error if noise else 0.0, "notes": plan.program.notes}
 
 
+def drift_warning(plan: Plan) -> NoiseWarning:
+    """For a plan that ``has_drifted``."""
+    return NoiseWarning(
+        "the results move with the circuits' depth by more than the evolutions' error can explain, "
+        "so the device's noise is the cause, and deeper circuits would do worse. The run stopped "
+        f"at the scales {plan.scales}; pass mitigate=True, or use a quieter device"
+    )
+
+
 def noise_causes(noise: Change | None, allowance: float, missed: str) -> list[RQSVTWarning]:
     """A warning if the noise that mitigation left is beyond doubt a reason for a wide interval."""
     if noise is None or noise.at_least(2) < allowance / 4:
@@ -167,6 +178,8 @@ def _causes(
         return [OverlapWarning("the post-selection never succeeded, so there is no value")]
     missed = f"the half-width {width:.2g} exceeds error={error:g}"
     causes = noise_causes(noise, plan.allowance, missed)
+    if noise and noise.at_least(2) > plan.allowance:
+        return causes  # Neither more circuits nor deeper ones would help.
     if design > error / 2:
         causes.append(
             DesignWarning(
