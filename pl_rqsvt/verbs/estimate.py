@@ -11,6 +11,7 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import PhaseStrategy
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
+from pl_rqsvt.accuracy.saved_batches import SavedBatches
 from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
@@ -135,6 +136,10 @@ class _RunOptions:
     def resumed(self) -> Checkpoint | None:
         """The checkpoint, if an earlier run has written to it."""
         return None if self.saved is None or self.saved.is_empty else self.saved
+
+    @property
+    def saved_batches(self) -> SavedBatches:
+        return SavedBatches(batch for batch, _ in (self.saved.batches() if self.saved else ()))
 
     def runner(self, job: Job, device: Device) -> Runner:
         return Runner(job, device, self.batch_size, self.executor, self.saved, self.progress)
@@ -291,7 +296,7 @@ def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
     if isinstance(limits, AutoLimits):
         plan = limits.share_out(options.saved)
 
-    strategy = Strategy(plan, confidence, is_exact, limits)
+    strategy = Strategy(plan, confidence, is_exact, limits, options.saved_batches)
     for plan, starts, counts, stage, results in strategy:
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
@@ -310,7 +315,7 @@ def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:
     limits = PhaseRunner(plan, confidence, runner, options.budget, options.batch_size)
     options.bind_checkpoint(job, call.device, plan.series)
 
-    strategy = PhaseStrategy(plan, confidence, limits.measure, limits)
+    strategy = PhaseStrategy(plan, confidence, limits.measure, limits, options.saved_batches)
     signal = strategy.run()
     run = RunRecord(call.seed, name, job.asked_shots, runner.tapes, runner.shots)
     return conclude_energy(strategy.plan, signal, confidence, run)
