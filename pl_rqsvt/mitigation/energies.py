@@ -53,6 +53,7 @@ class _NoiseFree(NamedTuple):
     fit: EnergyFit
     signal: Signal
     change: Change
+    layer_error: float
     deviations: Shots
     unclear: tuple[Setting, ...]
 
@@ -169,16 +170,34 @@ class EnergyExperiment(Experiment):
         without_noise = least_circuits(replace(self.phase, readout=readout, shots="auto"))
         return self._by_setting(without_noise[:, None] * self._shot_deviations**2)
 
-    def predicted_shots(self, error_share: float = 1.0) -> Shots:
+    @cached_property
+    def _predicted_slopes(self) -> np.ndarray:
+        """How far each scale's energy moves with the signal at each time."""
         readout, times = self._readout, self.phase.times
         window = np.zeros(len(times))
         window[readout.final.indices] = np.abs(readout.final.weights) / readout.weight
-        surviving = np.array([readout.surviving(times, scale) for scale in self.plan.scales])
+        return window / np.array([readout.surviving(times, scale) for scale in self.plan.scales])
+
+    def _layer_effect(self, slopes: np.ndarray) -> float:
+        """The most that the energy moves for each unit of ``layer_chance``.
+
+        An error in the first layer spoils the guess, and so adds another signal of size up to 1.
+        One in the last layer only damps the signal.
+        """
+        return float(np.abs(richardson.weights(self.plan.scales)) @ slopes.sum(axis=1))
+
+    @property
+    def layer_sensitivity(self) -> float:
+        return self._layer_effect(self._predicted_slopes) / self.phase.allowance
+
+    def predicted_shots(self, error_share: float = 1.0) -> Shots:
+        readout = self._readout
         # Each part carries half of the gradient's square, or a little less once the phase is known.
-        of_times = (window / surviving * math.sqrt(0.5 * 0.8))[:, None, :, None]
+        of_times = (self._predicted_slopes * math.sqrt(0.5 * 0.8))[:, None, :, None]
         deviations = np.abs(self._weights)[..., None, None] * of_times * self._shot_deviations
         allowance = self.phase.allowance
-        left = max(allowance - readout.change - readout.resonance_error, allowance / 4)
+        lasting = readout.change + readout.resonance_error + self.unfolded_share * allowance
+        left = max(allowance - lasting, allowance / 4)
         stderr = SAMPLING_SHARE * left / special.ndtri((1 + self.confidence) / 2)
         wanted = shots_for(np.broadcast_to(deviations, self._shape), error_share * stderr)
         least = self.least_shots()
@@ -290,6 +309,7 @@ class EnergyExperiment(Experiment):
             fit,
             Signal(shots, data.value[:, 0], data.variance[:, 0] * shots),
             Change(error, noise_stderr),
+            self.layer_chance * self._layer_effect(np.linalg.norm(gradients[:, 0], axis=-1)),
             self._by_setting(np.abs(gradient) * np.sqrt(data.from_shots * data.shots)),
             tuple(
                 setting
@@ -306,21 +326,22 @@ class EnergyExperiment(Experiment):
         return level._replace(weight=weight, weight_stderr=stderr)
 
     def progress(self, tallies: Tallies) -> list[Progress]:
-        fit, _, change, deviations, unclear = self._noise_free(tallies)
+        fit, _, change, layer_error, deviations, unclear = self._noise_free(tallies)
         of_scales = Change(fit.bias, fit.change_stderr)
         is_doubtful = not unclear and bool(doubts(self.phase, fit))
-        errors = (self.phase.allowance, fit.sampling_error, of_scales, change)
+        errors = (self.phase.allowance, fit.sampling_error, of_scales, change, layer_error)
         return [Progress(*errors, deviations, unclear, is_doubtful)]
 
     def deepened(self) -> Self | None:
         if not self.phase.may_deepen:
             return None
         deeper = self.of(self.phase.deepened(), self.labels, self.confidence)
-        return deeper.under(self.noise, len(self.folds))
+        return self._on_this_machine(deeper)
 
     def conclusions(self, tallies: Tallies, run: RunRecord) -> list[Conclusion]:
-        fit, signal, change, *_ = self._noise_free(tallies)
-        result, problems = energy_estimate_of(self.phase, signal, fit, self.confidence, run, change)
+        fit, signal, change, layer_error, *_ = self._noise_free(tallies)
+        noise = change._replace(error=change.error + layer_error)
+        result, problems = energy_estimate_of(self.phase, signal, fit, self.confidence, run, noise)
         pairs = dict.fromkeys(self.plan.scales, 0)
         for setting in self._places:
             pairs[setting.scale] += tallies.pairs(setting)

@@ -23,6 +23,8 @@ Shots = dict[Setting, float]
 Conclusion = tuple[Estimate, list[RQSVTWarning]]
 
 _ONE_QUBIT_GATES_FOR_A_CNOT = 2
+_USUAL_LAYER_EXCESS = 1.3
+"""The measured bound on a layer's chance of an error, over the true one. Only forecasts use it."""
 _LEAST_READOUT = 0.2
 """A read-out that leaves less of a signal costs over 25 times the shots."""
 FAINTEST_READOUT = 1e-12
@@ -30,7 +32,7 @@ FAINTEST_READOUT = 1e-12
 
 
 class NoiseLevel(NamedTuple):
-    """How noisy a machine is. It steers a run, and no interval rests on it.
+    """How noisy a machine is. A run measures it, and a forecast takes it from the rates.
 
     Attributes:
         decay: A signal fades by e^{-decay} with each of the program's CNOTs, routing included.
@@ -61,7 +63,8 @@ class Progress(NamedTuple):
     """Where one result stands.
 
     Attributes:
-        allowance: For the sum of the three errors.
+        allowance: For the sum of the four errors.
+        of_layer: The bound for the layer of gates that folding leaves out.
         deviations: What one shot of each setting adds to the result's standard deviation.
         unclear: Settings that need more shots before the errors mean anything.
         is_doubtful: Whether a check has failed that more shots would not mend.
@@ -71,13 +74,14 @@ class Progress(NamedTuple):
     sampling_error: float
     of_scales: Change
     of_folds: Change
+    of_layer: float
     deviations: Shots
     unclear: tuple[Setting, ...] = ()
     is_doubtful: bool = False
 
     @property
     def is_done(self) -> bool:
-        width = self.sampling_error + self.of_scales.error + self.of_folds.error
+        width = self.sampling_error + self.of_scales.error + self.of_folds.error + self.of_layer
         return width <= self.allowance and not self.unclear
 
 
@@ -89,6 +93,7 @@ class Experiment(ABC):
         plan: For an energy, that of its series of times.
         labels: The device's label for each of the program's wires.
         cnots: Of one unfolded circuit, for each scale and member.
+        layer_chance: Of an error in one layer of one-qubit gates; see ``layers``.
     """
 
     FEWEST_FOLDS: ClassVar[int]
@@ -101,6 +106,7 @@ class Experiment(ABC):
     cnots: np.ndarray
     noise: NoiseLevel = NO_NOISE
     folds: tuple[float, ...] = ()
+    layer_chance: float = 0.0
 
     @property
     def exponents(self) -> np.ndarray:
@@ -125,7 +131,21 @@ class Experiment(ABC):
     @property
     def unfolded_share(self) -> float:
         """The share of the allowance that goes to noise which no fold can measure."""
-        return 0.0
+        return self.layer_share
+
+    @property
+    def layer_share(self) -> float:
+        """The part of that which goes to the layer of one-qubit gates."""
+        return self.layer_chance * self.layer_sensitivity
+
+    def with_layer_of(self, rates: ErrorRates) -> Self:
+        """With the ``layer_chance`` that a run would find at these rates."""
+        chance = 1.5 * rates.one_qubit * len(self.labels)
+        return replace(self, layer_chance=min(_USUAL_LAYER_EXCESS * chance, 1.0))
+
+    def _on_this_machine(self, other: Self) -> Self:
+        """The other experiment, with this one's noise and its number of folds."""
+        return replace(other, layer_chance=self.layer_chance).under(self.noise, len(self.folds))
 
     def under(self, noise: NoiseLevel, fold_count: int | None = None) -> Self:
         """With the folds that take the fewest shots at this noise level."""
@@ -172,6 +192,11 @@ class Experiment(ABC):
     @abstractmethod
     def readout_factor(self) -> float:
         """The least factor that the read-out is expected to put on a score."""
+
+    @property
+    @abstractmethod
+    def layer_sensitivity(self) -> float:
+        """The share of an allowance that is expected to go to each unit of ``layer_chance``."""
 
     @abstractmethod
     def _best_folds(self, count: int) -> tuple[float, ...]: ...

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.shots import most_shots
-from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import Order
 from pl_rqsvt.mitigation.orders import OrderRules, Use
 from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_orders
 
-USUAL_ROUNDS = 8
+USUAL_ROUNDS = 9
 """Of a run, with those of its probe."""
 _MOST_UNFOLDED_SHARE = 0.75
 _LATER_ROUNDS = (0.5, 0.15, 0.15)
@@ -30,7 +30,11 @@ class NoisyForecast(NamedTuple):
     def orders(self, error_share: float = 1.0) -> list[Order]:
         experiment, rules = self.experiment, OrderRules(self.shots, most_shots(None))
         readout = probe.readout_order(rules, experiment.calibration_shots() / error_share**2)
-        orders = [readout, *probe.echo_orders(experiment, rules)]
+        orders = [
+            readout,
+            *probe.echo_orders(experiment, rules),
+            layers.echo_orders(experiment, rules)[0],
+        ]
         if experiment.samples:
             return orders + fixed_orders(experiment, rules, error_share)
         if not experiment.plan.draws_nothing:
@@ -72,6 +76,7 @@ class NoisyForecast(NamedTuple):
 
         def fits_if_lower_by(factor: float) -> bool:
             quieter = self.experiment.under(noise._replace(decay=noise.decay / factor))
+            quieter = replace(quieter, layer_chance=quieter.layer_chance / factor)
             return self._replace(experiment=quieter).fits()
 
         factor = _least(fits_if_lower_by, 1.0, 1e12)

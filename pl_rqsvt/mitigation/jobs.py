@@ -33,13 +33,14 @@ class Setting(NamedTuple):
     """One circuit that a mitigated run measures.
 
     Attributes:
-        kind: The program's own circuit, an echo of a part of it, or the read-out alone.
+        kind: The program's own circuit, an echo of a part of it, an echo of layers of one-qubit
+            gates, or the read-out alone.
         member: Of a series, or the index of an energy's time.
         basis: The observable's group, or 0 and 1 for a signal's real and imaginary part.
-        fold: The factor on the gates. For an echo, its CNOTs.
+        fold: The factor on the gates. For an echo, its CNOTs or its layers.
     """
 
-    kind: Literal["signal", "echo", "readout"]
+    kind: Literal["signal", "echo", "layers", "readout"]
     scale: int = 1
     member: int = 0
     basis: int = 0
@@ -172,14 +173,16 @@ class MitigatedJob(Job):
         """The gates of each of the batch's tapes."""
         setting, width = self.order_of(batch).setting, len(self.observables.wires)
         for key in self._keys(batch):
-            if setting.kind == "readout":
-                gates = GateArrays.of([], ())
+            # Twirling would merge the layers, so they come before it.
+            layers = gates = GateArrays.of([], ())
+            if setting.kind == "layers":
+                layers = twirling.layer_echo(int(setting.fold), width, key)
             elif setting.kind == "echo":
                 gates = twirling.echo(self.circuit(setting, key), int(setting.fold), width, key)
-            else:
+            elif setting.kind == "signal":
                 gates = twirling.folded(self.circuit(setting, key), setting.fold, key)
             for is_partner in (False, True):
-                yield twirling.twirled(gates, width, key, is_partner)
+                yield GateArrays.joined(layers, twirling.twirled(gates, width, key, is_partner))
 
     def _keys(self, batch: Batch) -> list[int]:
         return [derive(self.seed, "twirl", batch.start + pair) for pair in range(batch.size)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pl_rqsvt.display import percent
 from pl_rqsvt.errors import NoiseWarning
+from pl_rqsvt.mitigation import layers
 from pl_rqsvt.mitigation.energies import EnergyExperiment
 from pl_rqsvt.mitigation.experiment import Conclusion, Experiment
 from pl_rqsvt.mitigation.tallies import Tallies
@@ -14,21 +15,30 @@ from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.results.report import RunRecord, warn_once_of_each_kind
 from pl_rqsvt.results.tabular import tabulated
 
+_UNMEASURED_LAYER = (
+    "the noise of one layer of one-qubit gates is not covered, since the circuits that measure it "
+    "did not run. Stored work of an earlier release lacks them; make new Circuits, or raise budget"
+)
+
 
 def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord) -> Estimates:
     """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
     is_measured = all(setting in tallies for setting in experiment.least_shots())
+    layer_chance = layers.error_chance(tallies, len(experiment.labels))
+    caveats = []
     if experiment.is_lost or not is_measured:
         found = _without_signal(experiment, run)
+    elif layer_chance is None:
+        found, caveats = experiment.conclusions(tallies, run), [_UNMEASURED_LAYER]
     else:
-        found = experiment.conclusions(tallies, run)
+        found = replace(experiment, layer_chance=layer_chance).conclusions(tallies, run)
     warn_once_of_each_kind(found)
     folds = ", ".join(f"{fold:g}" for fold in experiment.folds)
     note = (
         f"mitigated by twirling and the folds {folds}; the gates and the read-out leave about "
         f"{percent(experiment.signal_left)} of the deepest signal"
     )
-    results = [replace(result, notes=(*result.notes, note)) for result, _ in found]
+    results = [replace(result, notes=(*result.notes, note, *caveats)) for result, _ in found]
     if isinstance(experiment, EnergyExperiment):
         return results[0]
     return tabulated(arranged(experiment.plan.whole, results, EstimateArray.of))

@@ -75,10 +75,21 @@ class Sender:
             orders = [Order.from_record(record) for record in records]
         self._run(orders, stage, experiment)
 
+    @property
+    def _next_round(self) -> str:
+        return f"orders from {len(self._job.orders)}"
+
+    @property
+    def has_saved_round(self) -> bool:
+        """Whether the checkpoint's next orders are a round, before which nothing else may run."""
+        return self.has_saved(self._next_round)
+
+    def has_saved(self, name: str) -> bool:
+        return self._saved is not None and self._saved.has_chosen(name)
+
     def send_round(self, experiment: Experiment, choose: Callable[[], list[Order]]) -> bool:
         """Returns whether anything ran. An empty round is left open for a larger budget."""
-        name = f"orders from {len(self._job.orders)}"
-        is_recorded = self._saved is not None and self._saved.has_chosen(name)
+        name, is_recorded = self._next_round, self.has_saved_round
         orders = [] if is_recorded else choose()
         if is_recorded or orders:
             self.send_once(name, "sampling", experiment, orders.copy)

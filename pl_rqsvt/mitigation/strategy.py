@@ -8,7 +8,7 @@ from pennylane.devices import Device
 
 from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import NO_NOISE, Experiment, Progress, Shots, shots_for
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order
 from pl_rqsvt.mitigation.orders import OrderRules, Use
@@ -53,14 +53,18 @@ class MitigatedRun:
         self.experiment = experiment.under(NO_NOISE)
         self._rules = OrderRules(runner.job.given_shots, most_shots(runner.device))
         self._echoes = list(probe.echo_orders(experiment, self._rules))
-        allowed = self._allowed_use(budget, runner.device)
+        self._layer_echoes = layers.echo_orders(experiment, self._rules)
+        is_new = saved is None or not saved.has_chosen("calibration")
+        allowed = self._allowed_use(budget, runner.device, is_new)
         require_fresh_noise(runner.device)
         sample = self._echoes[0].setting if self._echoes else experiment.setting(0, 0)
         self._sender = Sender(runner, allowed, sample, batch_size, saved)
         self._sender.require_room_in_a_job(self.experiment)
 
-    def _allowed_use(self, budget: Budget | int | None, device: Device) -> Use:
+    def _allowed_use(self, budget: Budget | int | None, device: Device, is_new: bool) -> Use:
         probing = [probe.readout_order(self._rules), *self._echoes]
+        if is_new:
+            probing.append(self._layer_echoes[0])
         predicted = self._rules.orders(self.experiment.predicted_shots())
         needs = size_in_all(*Use.of([*probing, *predicted]))
         allowed = Use(*allowed_use(budget, device, f"{needs} without noise, and more with it"))
@@ -89,10 +93,12 @@ class MitigatedRun:
         if self.experiment.is_lost:
             return
         self._sender.send_once("calibration", "probing", self.experiment, self._calibration)
+        self._probe_layers()
         if self.experiment.samples:
             self._sender.send_round(self.experiment, self._fixed_within_budget)
         else:
             self._sample()
+        self._probe_layers()
 
     def _probe(self) -> None:
         sender, width = self._sender, len(self.experiment.labels)
@@ -108,9 +114,28 @@ class MitigatedRun:
         noise = probe.noise_level(self.tallies, width, sender.routing)
         self.experiment = self.experiment.under(noise)
 
+    def _probe_layers(self) -> None:
+        """Measure the layer that folding leaves out, unless that has been done.
+
+        An earlier release's checkpoint has rounds in the place of these echoes. Batches are found
+        by their order's number, so the echoes then wait until those rounds have been read.
+        """
+        sender, width = self._sender, len(self.experiment.labels)
+        is_started = any(setting.kind == "signal" for setting in self.tallies)
+        reserved = [] if is_started else self._least_orders()
+        for echo in self._layer_echoes:
+            if sender.has_saved_round or layers.is_measured_well(self.tallies, width):
+                break
+            name = f"echo of {echo.setting.fold} layers"
+            is_paid = sender.has_saved(name) or sender.left.covers([echo, *reserved])
+            if is_paid and echo.setting not in self.tallies:
+                sender.send_once(name, "probing", self.experiment, [echo].copy)
+        chance = layers.error_chance(self.tallies, width) or 0.0
+        self.experiment = replace(self.experiment, layer_chance=chance)
+
     def _calibration(self) -> list[Order]:
         more = {READOUT: self.experiment.calibration_shots() - self.tallies.shots(READOUT)}
-        spare = self._sender.left.minus(Use.of(self._least_orders()))
+        spare = self._sender.left.minus(Use.of([self._layer_echoes[0], *self._least_orders()]))
         share = Use(*(_CALIBRATION_BUDGET * max(each, 0) for each in spare))
         return self._rules.orders_within(more, {}, share)
 
@@ -124,6 +149,7 @@ class MitigatedRun:
             return
         retries = deepenings = 0
         for _ in range(_MOST_ROUNDS):
+            self._probe_layers()
             results = self.experiment.progress(self.tallies)
             unfinished = [each for each in results if not (each.is_done or each.is_doubtful)]
             if not unfinished:
@@ -134,7 +160,11 @@ class MitigatedRun:
                 if retries > _MOST_RETRIES or not self._add(self.experiment, more, {}):
                     return
                 continue
-            better = self._next_order(unfinished, len(results), deepenings < _MOST_DEEPENINGS)
+            # No further order can make room beside a layer that takes the whole allowance.
+            mendable = [each for each in unfinished if each.of_layer < each.allowance]
+            better = mendable and self._next_order(
+                mendable, len(results), deepenings < _MOST_DEEPENINGS
+            )
             if better and not better.is_lost:
                 is_deeper = better.plan.scales != self.experiment.plan.scales
                 if self._start(better):
@@ -145,11 +175,9 @@ class MitigatedRun:
 
     def _start(self, experiment: Experiment) -> bool:
         """Adopt the experiment, if the first shots of all its settings can be paid for."""
-        least, predicted, left = (
-            experiment.least_shots(),
-            experiment.predicted_shots(),
-            self._sender.left,
-        )
+        least, left = experiment.least_shots(), self._sender.left
+        # Beside a layer that exceeds the allowance, a small sampling error would be wasted.
+        predicted = experiment.predicted_shots(max(experiment.layer_share, 1.0))
         # With tapes for only a round or two, the first round has to be enough.
         has_few_tapes = left.tapes < 3 * Use.of(self._rules.orders(predicted)).tapes
         share = _FIXED_ERROR_SHARE**-2 if has_few_tapes else FIRST_SHARE
@@ -185,9 +213,10 @@ class MitigatedRun:
         more: Shots = {}
         for result in results:
             changes = (result.of_scales, result.of_folds)
-            if sum(each.at_least(2) for each in changes) > result.allowance:
+            if sum(each.at_least(2) for each in changes) + result.of_layer > result.allowance:
                 continue  # No number of shots would do.
-            lasting = min(sum(each.at_least(1.5) for each in changes), 0.7 * result.allowance)
+            lasting = sum(each.at_least(1.5) for each in changes) + result.of_layer
+            lasting = min(lasting, 0.7 * result.allowance)
             shrinking = result.sampling_error + sum(
                 min(each.error, each.stderr) for each in changes
             )

@@ -67,8 +67,7 @@ def echo(gates: GateArrays, cnots: int, width: int, key: int) -> GateArrays:
     with every qubit in 0.
     """
     place, *numbers = uniform(key, 1 + 2 * width)
-    heights, turns = np.reshape(numbers, (2, width))
-    start = np.column_stack([np.sqrt(heights), np.sqrt(1 - heights) * np.exp(2j * np.pi * turns)])
+    start = _random_columns(*np.reshape(numbers, (2, width)))
     ends = np.append(0, gates.cnot_rows + 1)
     length = min(cnots // 2, len(ends) - 1)
     first = int(place * (len(ends) - length))
@@ -76,6 +75,23 @@ def echo(gates: GateArrays, cnots: int, width: int, key: int) -> GateArrays:
         GateArrays.on_each_wire(start), gates.take(slice(ends[first], ends[first + length]))
     )
     return GateArrays.joined(there, there.inverse())
+
+
+def layer_echo(layers: int, width: int, key: int) -> GateArrays:
+    """An even number of layers of random one-qubit gates, whose second half undoes the first."""
+    heights, turns = np.reshape(uniform(derive(key, "layers"), layers * width), (2, -1))
+    columns = _random_columns(heights, turns).reshape(-1, width, 2)
+    a, b = np.moveaxis(columns[::-1], -1, 0)
+    both_ways = np.concatenate([columns, np.stack([a.conj(), -b], axis=-1)])
+    # A barrier spans all wires, so those around each layer's last gate part the whole layers.
+    one_layer = np.column_stack([np.arange(width), np.full(width, NO_WIRE)])
+    one_layer[-1, 1] = BETWEEN_BARRIERS
+    return GateArrays(np.tile(one_layer, (layers, 1)), both_ways.reshape(-1, 2))
+
+
+def _random_columns(heights: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Gates that take 0 to states spread evenly over the Bloch sphere, from uniform numbers."""
+    return np.column_stack([np.sqrt(heights), np.sqrt(1 - heights) * np.exp(2j * np.pi * turns)])
 
 
 def readout_flips(key: int, width: int, is_partner: bool) -> np.ndarray:

@@ -123,17 +123,25 @@ class ValueExperiment(Experiment):
         members = range(self.cnots.shape[1])
         return {setting: least for member in members for setting in self._settings(member)}
 
-    def _preparation_error(self, part: Plan) -> float:
+    def _preparation_error(self, part: Plan, success: float | None = None) -> float:
         """A bound for the noise of the CNOTs that prepare an entangled state.
 
         A fold sees a CNOT's errors on both sides of the gate, and the circuit on one side only. An
         evolution undoes its CNOTs, which evens that out, but a preparation does not. Extrapolation
-        then leaves up to half of their effect. A filter removes it with the other levels.
+        then leaves up to half of their effect. A filter for one level removes it with the others.
         """
-        if "overlap" in part.program.promises:
+        error_budget = part.error_budget(success)
+        if error_budget.measures_one_level:
             return 0.0
         chance = self.noise.decay * self._preparation_cnots
-        return min(chance * part.error_budget().sensitivity / 2, part.value_range)
+        return min(chance * error_budget.sensitivity / 2, part.value_range)
+
+    def _layer_error(self, part: Plan, success: float | None = None) -> float:
+        return min(self.layer_chance * part.error_budget(success).sensitivity, part.value_range)
+
+    def _unfolded_error(self, part: Plan) -> float:
+        """As predicted, from the promised success probability."""
+        return self._preparation_error(part) + self._layer_error(part)
 
     @cached_property
     def _preparation_cnots(self) -> float:
@@ -144,10 +152,14 @@ class ValueExperiment(Experiment):
 
     @property
     def unfolded_share(self) -> float:
-        return max(self._preparation_error(part) / part.allowance for part in self.plan.parts)
+        return max(self._unfolded_error(part) / part.allowance for part in self.plan.parts)
+
+    @property
+    def layer_sensitivity(self) -> float:
+        return max(part.error_budget().sensitivity / part.allowance for part in self.plan.parts)
 
     def _planned_stderr(self, part: Plan) -> float:
-        left = _SAMPLING_SHARE * part.allowance - 0.8 * self._preparation_error(part)
+        left = _SAMPLING_SHARE * part.allowance - 0.8 * self._unfolded_error(part)
         return max(left, part.allowance / 8) / special.ndtri((1 + self.confidence) / 2)
 
     def _predicted_deviations(self, part: Plan, observable: int) -> np.ndarray:
@@ -242,7 +254,7 @@ class ValueExperiment(Experiment):
         change = abs(float(np.sum(to_change * (means - mixed))))
         stderr = math.sqrt(max(along(to_change, each).sum() for each in (from_shots, measured)))
         error = zero_noise.noise_error(change, stderr, fit.sampling_error)
-        error += self._preparation_error(part)
+        error += self._preparation_error(part, fit.success)
         deviations = np.sqrt(along(to_value, from_shots) * shots)
         return _NoiseFree(moments, fit, Change(error, stderr), deviations)
 
@@ -296,6 +308,7 @@ class ValueExperiment(Experiment):
                     fit.sampling_error,
                     Change(fit.bias, fit.bias_stderr),
                     change,
+                    self._layer_error(part, fit.success),
                     dict(zip(settings, deviations.ravel().tolist(), strict=True)),
                     unclear=tuple(settings) if has_no_value else (),
                     is_doubtful=contradicts_promise(part, fit),
@@ -307,13 +320,14 @@ class ValueExperiment(Experiment):
         if not self.plan.may_deepen:
             return None
         deeper = self.of(self.plan.deepened(2), self.labels, self.confidence)
-        return deeper.under(self.noise, len(self.folds))
+        return self._on_this_machine(deeper)
 
     def conclusions(self, tallies: Tallies, run: RunRecord) -> list[Conclusion]:
         found = []
         for part, member, observable in self._results():
             moments, fit, change, _ = self._noise_free(tallies, part, member, observable)
-            result, problems = estimate_of(part, moments, fit, self.confidence, run, change)
+            noise = change._replace(error=change.error + self._layer_error(part, fit.success))
+            result, problems = estimate_of(part, moments, fit, self.confidence, run, noise)
             pairs = np.reshape(list(map(tallies.pairs, self._settings(member))), (len(moments), -1))
             found.append((replace(result, samples=tuple(pairs.sum(axis=1).tolist())), problems))
         return found
