@@ -10,7 +10,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.shots import most_shots
-from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, Order
 from pl_rqsvt.mitigation.orders import OrderRules
@@ -22,7 +22,7 @@ from pl_rqsvt.results.report import RunRecord
 
 
 class OfflineRun:
-    """The read-out's circuits come first, then the echoes, and then the program's.
+    """The read-out's circuits come first, then the echoes, the program's, and the layers' echoes.
 
     Args:
         record: The ``record`` of an earlier object, whose circuits this one makes again.
@@ -39,6 +39,7 @@ class OfflineRun:
                 readout,
                 *probe.echo_orders(experiment, rules),
                 *fixed_orders(experiment, rules),
+                *layers.echo_orders(experiment, rules),
             ]
         else:
             self._experiment = replace(experiment, folds=tuple(record["folds"]))

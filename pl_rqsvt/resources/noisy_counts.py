@@ -57,6 +57,7 @@ def mitigated(
     experiment = experiment.under(
         NoiseLevel.of(rates, routing) if rates else experiment.expected_noise
     )
+    experiment = experiment.with_layer_of(rates) if rates else experiment
     allowed = Use(*limits_of(budget)) if budget else UNBUDGETED
     forecast = NoisyForecast(experiment, shots, allowed)
     orders = forecast.orders()
