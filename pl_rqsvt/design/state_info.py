@@ -28,7 +28,7 @@ class StateInfo(ProblemInfo):
     """What is known of a problem whose initial state is given.
 
     Args:
-        known: The state, and what classical methods have reference out about it.
+        known: The state, and what classical methods have found out about it.
         is_amplified: Whether the circuit reflects about the state, which leaves the state's sector.
         series: The coefficients of the GQSP polynomial, or None for a bare evolution.
     """
@@ -49,6 +49,12 @@ class StateInfo(ProblemInfo):
     @property
     def starts_in_eigenstate(self) -> bool:
         return self.known.is_eigenstate
+
+    def highest_energy(self, level: int) -> float:
+        moments = self.known.moments
+        if moments is None or level >= len(moments.upper_bounds):
+            return math.inf
+        return self.known.offset - self.terms.offset + moments.upper_bounds[level]
 
     @property
     def reference(self) -> Reference | None:

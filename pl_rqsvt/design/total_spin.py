@@ -132,8 +132,11 @@ class SpinSector:
             )
 
     def _times_spin(self, vectors: np.ndarray) -> np.ndarray:
+        image = self.spin_squared.offset * vectors
+        if not len(self.spin_squared):
+            return image  # A tapering can leave states of one spin only.
         entries, factor = self.sector.entries_of(self.spin_squared.groups)
-        return factor * entries.times(vectors) + self.spin_squared.offset * vectors
+        return image + factor * entries.times(vectors)
 
     def part(self, vectors: np.ndarray, spin: int) -> np.ndarray:
         """The part of this spin, by Löwdin's projector Π (S² - s')/(s - s') over the others."""

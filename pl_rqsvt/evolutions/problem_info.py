@@ -64,6 +64,10 @@ class ProblemInfo:
         """Whether the initial state is known to be a mixture."""
         return False
 
+    def highest_energy(self, level: int) -> float:
+        """A bound from above on this level of those that the state occupies, without the offset."""
+        return math.inf
+
     @property
     def starts_in_eigenstate(self) -> bool:
         """Whether the initial state is known to lie in a single level of the Hamiltonian."""

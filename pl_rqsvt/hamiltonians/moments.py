@@ -10,6 +10,7 @@ from pl_rqsvt.hamiltonians.states import SparseState
 
 _MOST_PRODUCTS = 1 << 24
 _MOST_ROWS = 1 << 21
+_FAINT_NODE = 1e-4
 
 
 class EnergyMoments(NamedTuple):
@@ -33,6 +34,20 @@ class EnergyMoments(NamedTuple):
         shift = self.third / self.deviation**2 / 2
         radius = float(np.hypot(shift, self.deviation))
         return self.mean + shift - radius, self.mean + shift + radius
+
+    @property
+    def upper_bounds(self) -> tuple[float, ...]:
+        """For the lowest levels that the state occupies, from the lowest up.
+
+        A node that is too faint to count as a level gives way to the mean.
+        """
+        first, second = self.gauss_nodes
+        if second == -np.inf:
+            return (self.mean,)
+        first_weight = (second - self.mean) / (second - first)
+        if min(first_weight, 1 - first_weight) < _FAINT_NODE:
+            return (self.mean,)
+        return first, second
 
 
 def of_mixture(members: list[EnergyMoments], weights: np.ndarray) -> EnergyMoments:

@@ -24,6 +24,7 @@ from pl_rqsvt.errors import (
     warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change
+from pl_rqsvt.program import DesignedCircuit
 from pl_rqsvt.results.estimate import OFFLINE, Estimate
 from pl_rqsvt.results.report import RunRecord, drift_warning, noise_causes, noise_fields
 
@@ -137,7 +138,7 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
             )
         ]
     if fit.is_located and not contradicts_overlap(plan, fit):
-        return []
+        return _overlooked_level(plan, fit)
     if plan.series.may_be_noisy and plan.series.has_verified_promises:
         # An overlap that was computed is not at fault.
         return [
@@ -157,6 +158,23 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
         OverlapWarning(
             f"the level's weight is {fit.weight:.3g}, but the promises {promises} imply at "
             f"least {plan.readout.weight:.3g}: the overlap is wrong, or the gates are noisy"
+        )
+    ]
+
+
+def _overlooked_level(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
+    """A warning if the promises were trusted, and the guess's moments show the level to be lower."""
+    program, readout = plan.program, plan.readout
+    if plan.series.has_verified_promises or not isinstance(program.circuit, DesignedCircuit):
+        return []
+    highest = program.circuit.info.highest_energy(readout.level)
+    if fit.energy - highest <= program.error + 2 * (fit.sampling_error + fit.bias):
+        return []
+    return [
+        OverlapWarning(
+            f"the run found a level at {readout.offset + fit.energy:.6g}, but the guess's moments "
+            f"put the wanted one at {readout.offset + highest:.6g} or below: the promises "
+            f"{dict(program.promises)} are wrong, or the gates are noisy"
         )
     ]
 

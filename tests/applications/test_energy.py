@@ -138,6 +138,19 @@ def test_a_false_overlap_is_flagged():
         small(gap=3)
 
 
+@pytest.mark.parametrize(
+    ("weights", "level", "overlap"),
+    [((0.03, 0.97, 0, 0), 0, 0.97), ((0.1, 0.7, 0.2, 0), 0, 0.8), ((0.45, 0.05, 0.5, 0), 1, 0.65)],
+)
+def test_a_level_that_false_promises_hide_is_flagged(weights, level, overlap):
+    gap = np.diff(LEVELS).min()
+    program = small(weights, level=level, gap=gap, overlap=overlap, evolution="trotter")
+    with pytest.warns(rq.OverlapWarning, match="moments put the wanted one"):
+        result = rq.estimate(program, shots="auto", seed=1)
+    assert result.value == pytest.approx(LEVELS[level + 1], abs=0.05)
+    assert not result.converged and result.interval[0] < LEVELS[level] < result.interval[1]
+
+
 @pytest.mark.parametrize(("unit", "offset"), [(1e-21, 0), (1e15, 0), (1, 1e6)])
 def test_other_units_and_an_offset_give_the_same_answer(unit, offset):
     def value(unit, offset):

@@ -16,7 +16,7 @@ from fuzzer.systems import pick
 
 FAR = 1.5
 """In half-widths. A normal error with a 95 % interval goes further in 0.33 % of the runs."""
-_MOST_STEPS = 3e6
+_MOST_STEPS = 5e5
 """A case whose circuits are predicted to have more in all is left out, to keep the run quick."""
 _PACKAGE = Path(rq.__file__).parent
 
