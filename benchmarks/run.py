@@ -17,6 +17,7 @@ PARTS = (
     "compiling",
     "evolutions",
     "stiff",
+    "fuzzing",
     "tuning",
     "answers",
     "starts",

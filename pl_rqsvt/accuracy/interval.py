@@ -48,10 +48,14 @@ def _has_unsettled_success(plan: Plan, moments: Sequence[Moments], fit: Extrapol
     """Whether the denominator still changes so much that the ratio's changes prove nothing."""
     if not plan.program.normalize or len(moments) < 2:
         return False
-    second_finest = moments[int(np.argsort(plan.scales)[-2])]
-    stderr = second_finest.deviation(np.array([0.0, 1.0])) / math.sqrt(second_finest.count)
-    change = abs(second_finest.mean[1] - fit.success) - 3 * math.hypot(stderr, fit.success_stderr)
-    return bool(change > _MOST_SUCCESS_CHANGE * abs(fit.success))
+    # It is the square of an amplitude that may change sign, so one scale can agree by accident.
+    for index in np.argsort(plan.scales)[-2:]:
+        own = moments[index]
+        stderr = own.deviation(np.array([0.0, 1.0])) / math.sqrt(own.count)
+        change = abs(own.mean[1] - fit.success) - 3 * math.hypot(stderr, fit.success_stderr)
+        if change > _MOST_SUCCESS_CHANGE * abs(fit.success):
+            return True
+    return False
 
 
 def _changes_between_orders(

@@ -24,12 +24,15 @@ from pl_rqsvt.measurement.phase_allocation import (
     predicted_circuits,
     wanted_circuits,
 )
+from pl_rqsvt.program import starts_mixed
 
 _FIRST_SHARE = 0.1
 """Of the predicted circuits, which run before the phase is known."""
 _MOST_ROUNDS = 14
 _MOST_RETRIES = 4
 """Doublings of a stage whose signal is unclear."""
+_MOST_MIXED_RETRIES = 9
+"""The first circuits do not allow for the spread between the members of a mixed state."""
 _MOST_DEEPENINGS = 3
 _MOST_BIAS = 0.7
 """Of the allowance. More circuits cannot make room for a larger bias at a bearable cost."""
@@ -67,6 +70,7 @@ class PhaseStrategy:
         if self.plan.samples is not None:
             return self.signal
         retries = deepenings = 0
+        most_retries = _MOST_MIXED_RETRIES if starts_mixed(self.plan.program) else _MOST_RETRIES
         for _ in range(_MOST_ROUNDS):
             signal = self.signal
             fit = assess_energy(self.plan, signal, self._confidence)
@@ -78,7 +82,7 @@ class PhaseStrategy:
                 has_run = deepenings <= _MOST_DEEPENINGS and self._deepen(fit)
             elif not fit.is_located:
                 retries += 1
-                has_run = retries <= _MOST_RETRIES and self._repeat_unclear_stages(signal, fit)
+                has_run = retries <= most_retries and self._repeat_unclear_stages(signal, fit)
             elif self._is_narrow_enough(fit):
                 break
             else:

@@ -58,6 +58,12 @@ class OfflineRun:
         orders = [order.to_record() for order in self.job.orders]
         return {"shots": self.job.given_shots, "folds": self._experiment.folds, "orders": orders}
 
+    def without_layers(self) -> "OfflineRun":
+        """As the third release made it, with no echoes of layers."""
+        orders = [each.to_record() for each in self.job.orders if each.setting.kind != "layers"]
+        record = self.record | {"orders": orders}
+        return OfflineRun(self._experiment, self.job.seed, self.job.given_shots, record)
+
     def has_reversed_bits(self, counts: Sequence[dict[str, int]]) -> bool:
         """Whether the read-out and the echoes, which should give all 0, do so more if mirrored."""
         waiting, gain, shots = iter(counts), 0.0, 0

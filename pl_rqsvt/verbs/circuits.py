@@ -144,8 +144,6 @@ class Circuits:
             self._require_the_same(record, **self._identity())
         else:
             self._adopt(*build(program))
-        # Otherwise the counts that come may be of the circuits that an earlier release made.
-        self._is_identified = bool(record or self._phase or mitigate) or checked == "auto"
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
@@ -276,7 +274,7 @@ class Circuits:
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]
-        source = self if self._is_identified else self._uncentred()._likeliest_source(results)
+        source = self._source_of(results)
         if len(results) != len(source):
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
@@ -324,6 +322,19 @@ class Circuits:
         """Whether a seed that all tapes share would show in the spread between the circuits."""
         is_plain = not (self._phase or self._mitigated or self._table)
         return is_plain and min(batch.size for batch in self._batches) >= FEWEST_TO_SHOW_REPEATS
+
+    def _source_of(self, counts: list[dict[str, int]]) -> "Circuits":
+        """These circuits, or an earlier release's. Without a design, counts may be of either."""
+        if self._record:
+            return self
+        if self._mitigated:
+            earlier = copy.copy(self)
+            earlier._mitigated = self._mitigated.without_layers()
+            earlier._adopt(self._plan, self._job)
+            return earlier if len(earlier) == len(counts) else self
+        if self._phase or self._table:
+            return self
+        return self._uncentred()._likeliest_source(counts)
 
     def _uncentred(self) -> "Circuits":
         """With the earlier releases' estimator, since counts without a design may be theirs."""

@@ -31,14 +31,14 @@ class Arguments:
     features: list[str]
 
 
-def drawn(rng, system, matrices, is_pure=False):
+def drawn(rng, system, matrices, is_rhs=False):
     """``matrices`` are the other operators that the question needs."""
     qubits, features = system.qubits, []
     labels = list(range(qubits))
     if not system.electrons and chance(rng, 0.4):
         labels = pick(rng, labels[::-1], [3, 1, 7][:qubits], ["b", "a", "c"][:qubits])
         features.append("labels")
-    density, state = _state(rng, system, labels, is_pure, features)
+    density, state = _state(rng, system, labels, is_rhs, features)
     hamiltonian = system.molecule or rq.PauliSum(system.matrix, wires=labels)
     operators = [rq.PauliSum(matrix, wires=labels) for matrix in matrices]
     wires = {"wires": labels} if "labels" in features else {}
@@ -61,9 +61,9 @@ def drawn(rng, system, matrices, is_pure=False):
     return Arguments(system, density, matrices, hamiltonian, state, operators, wires, features)
 
 
-def _state(rng, system, labels, is_pure, features):
+def _state(rng, system, labels, is_rhs, features):
     """Its density matrix, and the form that the library gets."""
-    kinds = ["bits"] * 3 + ["mixed state"] * (not is_pure)
+    kinds = ["bits"] * 3 + ["mixed state"] * (not is_rhs)
     if not system.electrons:
         kinds += ["vector", "gates", "faint levels"]
     features.append(kind := pick(rng, *kinds))
@@ -74,6 +74,8 @@ def _state(rng, system, labels, is_pure, features):
     if kind == "bits":
         state = systems.random_bits(rng, system)
         vector = systems.basis_vector(state)
+        if is_rhs:
+            state = vector  # A right-hand side's list is one of amplitudes.
     elif kind == "gates":
         angles = [pick(rng, 0, np.pi / 2, np.pi, rng.uniform(0, 3)) for _ in labels]
         vector = reduce(np.kron, [[np.cos(angle / 2), np.sin(angle / 2)] for angle in angles])

@@ -172,7 +172,7 @@ def linear_system(rng, features, settings):
     system = systems.spins(rng)
     matrix = systems.traceless(system.matrix)
     system.matrix = matrix + pick(rng, 2, -3) * np.linalg.norm(matrix, 2) * np.eye(len(matrix))
-    given = forms.drawn(rng, system, [_observable(rng, system)], is_pure=True)
+    given = forms.drawn(rng, system, [_observable(rng, system)], is_rhs=True)
     features += given.features
     options = settings | given.wires
     program = rq.linear_system(given.hamiltonian, given.state, given.operators[0], **options)

@@ -16,8 +16,6 @@ from fuzzer.systems import pick
 
 FAR = 1.5
 """In half-widths. A normal error with a 95 % interval goes further in 0.33 % of the runs."""
-_MOST_STEPS = 5e5
-"""A case whose circuits are predicted to have more in all is left out, to keep the run quick."""
 _PACKAGE = Path(rq.__file__).parent
 
 
@@ -38,7 +36,8 @@ class Verdict(NamedTuple):
     is_random: bool = False
 
 
-def judged(seed):
+def judged(seed, most_steps=1e6):
+    """A case whose circuits are predicted to have over ``most_steps`` in all is left out."""
     rng, features = np.random.default_rng([2510, seed]), []
     shares = np.array(list(APPLICATIONS.values()))
     application = list(APPLICATIONS)[rng.choice(len(shares), p=shares / shares.sum())]
@@ -51,7 +50,7 @@ def judged(seed):
         warnings.simplefilter("always", rq.RQSVTWarning)
         try:
             program, exact = application(rng, features, settings)
-            results = _results(program, _options(rng, machine, seed))
+            results = _results(program, _options(rng, machine, seed), most_steps)
         except Exception as error:
             outcome = "refused" if _is_own(error) else "crashed"
             return Verdict(seed, features, outcome, f"{type(error).__name__}: {error}")
@@ -82,10 +81,10 @@ def _options(rng, machine, seed):
     return options | {"shots": {"shots": 2000, "auto shots": "auto"}.get(machine)}
 
 
-def _results(program, options):
+def _results(program, options, most_steps):
     """A flat list of the estimates, or None if they would take too long."""
     predicted = rq.resources(program, shots=options.get("shots"))
-    most = _MOST_STEPS / 3000 if "device" in options else _MOST_STEPS
+    most = most_steps / 3000 if "device" in options else most_steps
     if predicted.depth * predicted.circuits > most:
         return None
     found = rq.estimate(program, **options)
