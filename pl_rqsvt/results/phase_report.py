@@ -163,7 +163,7 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
 
 
 def _overlooked_level(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
-    """A warning if the promises were trusted, and the guess's moments show the level to be lower."""
+    """A warning if the promises were trusted, and the guess's moments show a lower level."""
     program, readout = plan.program, plan.readout
     if plan.series.has_verified_promises or not isinstance(program.circuit, DesignedCircuit):
         return []

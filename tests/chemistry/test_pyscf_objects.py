@@ -126,7 +126,7 @@ def with_other_orbitals(cas):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: small_lih().state_specific_(2).run(), "use eigenstate"),
+        (lambda: mcscf.CASCI(small_lih()._scf, 2, 2).state_specific_(2).run(), "use eigenstate"),
         (lambda: small_lih().state_average_([0, 1]).run(), "solved for a level at -7.766"),
         (lambda: in_irrep(NH, 2, (1, 1), None, spin=2).fix_spin_(1e-3, 0).run(), "larger shift"),
         (lambda: in_irrep(CH2, 2, 2, "B1", symmetry=True), "Run it first"),

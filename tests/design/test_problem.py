@@ -64,7 +64,7 @@ def test_a_tapered_part_is_refused_beside_an_untapered_one():
         (2 * small + 1, guess, X(2)),
     ]:
         for call in each_application(*parts):
-            with pytest.raises(ValueError, match="must be tapered along with .* wire 2"):
+            with pytest.raises(ValueError, match=r"must be tapered along with .* wire 2"):
                 call()
     with pytest.raises(ValueError, match="hamiltonian must be tapered along"):
         rq.ground_state(whole, plus, field, error=0.01, wires=range(3))

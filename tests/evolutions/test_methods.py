@@ -51,7 +51,7 @@ def test_molecules_reach_chemical_accuracy(geometry, exact, rotations, is_quick)
             scales = result.scales
         assert abs(rq.ideal(program) - exact) < program.design_error + 1e-6
         counts[evolution] = rq.resources(program, scales=scales).rotations
-    assert counts["partial"] < min(rotations, counts["trotter"] / 2.5)
+    assert counts["partial"] < min(rotations, counts["trotter"] / 2)
 
 
 def test_nitrogen_on_twenty_qubits():

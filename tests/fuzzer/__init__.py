@@ -4,5 +4,6 @@ A seed names a case. ``systems`` draws the problem that a user states, ``forms``
 reaches the library, and ``questions`` an application with its exact answer. ``verdicts`` runs a
 case and judges it. A new feature joins as one more choice in one of the first three.
 
-To look at one case: ``python -c "from fuzzer.verdicts import judged; print(judged(17))"`` in tests/.
+To look at one case, run this in tests/:
+``python -c "from fuzzer.verdicts import judged; print(judged(17))"``
 """

@@ -83,7 +83,8 @@ def test_the_remote_plugin_gets_few_jobs_and_keeps_each_that_finished(program, t
 
 def test_qasm_keeps_its_cnots_through_a_full_optimisation(program):
     circuits = rq.Circuits(program, samples=4, shots=100, mitigate=True, seed=1)
-    text, tape = list(circuits.qasm())[-1], list(circuits.tapes())[-1]
+    pairs = zip(circuits.qasm(), circuits.tapes(), strict=True)
+    text, tape = max(pairs, key=lambda pair: pair[0].count("cx "))
     circuit = qiskit.qasm2.loads(text)
     optimised = qiskit.transpile(circuit, basis_gates=["cx", "u"], optimization_level=3)
     assert optimised.count_ops()["cx"] == sum(gate.name == "CNOT" for gate in tape.operations)

@@ -120,7 +120,9 @@ def test_the_interval_does_not_rest_on_the_stated_rates():
 def test_a_budget_is_kept(budget):
     device = noisy()
     with warnings.catch_warnings(), qml.Tracker(device) as tracker:
+        # The budget may run out before the shots are enough, or before the scales are.
         warnings.simplefilter("ignore", rq.BudgetWarning)
+        warnings.simplefilter("ignore", rq.ExtrapolationWarning)
         result = rq.estimate(quench(), device=device, mitigate=True, seed=1, budget=budget)
     assert tracker.totals["shots"] == result.total_shots <= (budget.shots or math.inf)
     assert tracker.totals["executions"] == result.circuits <= (budget.circuits or math.inf)
