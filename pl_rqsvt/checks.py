@@ -1,12 +1,18 @@
 """Argument checks. Each message names the argument, the requirement and the value given."""
 
 import importlib
+import math
 import numbers
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from autograd.tracer import isbox
+
+from pl_rqsvt.errors import TooLargeError
+
+_LARGEST_COUNT = 10**100
+"""Products of a few such numbers still fit into a float."""
 
 
 def is_traced(value: object) -> bool:
@@ -64,6 +70,14 @@ def positive(name: str, value: object) -> float:
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be positive, got {number}")
+    return number
+
+
+def count(name: str, value: object, minimum: int = 1) -> int:
+    """A number of steps, gates, circuits or shots that can be calculated with."""
+    number = integer(name, value, minimum)
+    if number > _LARGEST_COUNT:
+        raise TooLargeError(f"{name} must be at most 1e100, got about 1e{math.log10(number):.0f}")
     return number
 
 

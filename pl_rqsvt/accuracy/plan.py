@@ -33,6 +33,8 @@ from pl_rqsvt.program import (
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, without_inverse_pairs
 
+_LARGEST_ERROR = 1e100
+"""It exceeds every value's range, and its square still fits into a float."""
 DEEPEST = 2**62
 _PILOT = 48
 
@@ -87,15 +89,18 @@ class Plan:
 
     @classmethod
     def unscaled(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
-        """Read the program's circuit, and leave the scales to be chosen."""
+        """Read the program's circuits, and leave the scales to be chosen."""
+        series = members(program) if program.series else []
+        plans = tuple(cls.unscaled(member, settings, shots) for member in series)
+        return replace(cls.of_deepest(program, settings, shots), members=plans)
+
+    @classmethod
+    def of_deepest(cls, program: Program, settings: Schedule, shots: ShotsLike = None) -> "Plan":
+        """Without the members of a series, which take seconds to read if there are thousands."""
         steps = 1 if settings.provable else settings.steps
         outline = without_inverse_pairs(program.outline())
         pieces = list(leaves(op.rescaled(1, steps) if is_random(op) else op for op in outline))
-        series = members(program) if program.series else []
-        plans = tuple(cls.unscaled(member, settings, shots) for member in series)
-        return cls(
-            leading_part(program), settings, shots, pieces, methods_in(pieces), program, plans
-        )
+        return cls(leading_part(program), settings, shots, pieces, methods_in(pieces), program)
 
     @cached_property
     def parts(self) -> list["Plan"]:
@@ -247,7 +252,8 @@ class Plan:
     @property
     def allowance(self) -> float:
         """The error that is left for extrapolation and sampling."""
-        error, design = self.program.error, self.program.design_error or 0
+        error = min(self.program.error, _LARGEST_ERROR)
+        design = self.program.design_error or 0
         # A design that cannot meet the error is reported, not made up for with more samples.
         return error - design if design <= error / 2 else error * (1 - DESIGN_SHARE)
 

@@ -32,7 +32,7 @@ def with_evolution(program: Program, evolution: EvolutionLike) -> Program:
         return changed(program, circuit=circuit, designed=None)
 
     outline = program if designed.settings["evolution"] == OUTLINE else rebuilt(OUTLINE, None)
-    plan = Plan.unscaled(outline, Schedule())
+    plan = Plan.of_deepest(outline, Schedule())
     if not plan.biased_methods:
         return program
     calls = [(piece, count) for piece, count in plan.pieces if isinstance(piece, Evolution)]

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
-from pl_rqsvt.design.precision import require_known_phase
+from pl_rqsvt.design.precision import require_attainable, require_known_phase
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -42,6 +42,7 @@ def correlation(
     error, times = checks.positive("error", error), checks.real_numbers("times", times)
     name_of(evolution)  # This refuses an unknown evolution method.
     correlated = CorrelationProblem.of(hamiltonian, state, {"a": a, "b": b}, wires)
+    require_attainable(error, correlated.size)
     longest = float(np.abs(times).max())
     require_known_phase(longest, correlated.problem.terms, error / correlated.size)
     return correlated.program(

@@ -13,7 +13,7 @@ from pl_rqsvt.design.filter_budget import FilterBudget
 from pl_rqsvt.design.filter_circuit import gqsp_filter
 from pl_rqsvt.design.interior_notes import level_notes
 from pl_rqsvt.design.interior_promises import InteriorPromises, interior_promises
-from pl_rqsvt.design.precision import require_attainable, require_resolvable
+from pl_rqsvt.design.precision import require_resolvable
 from pl_rqsvt.design.problem import Problem, hamiltonian_layout
 from pl_rqsvt.design.promises import needless_filter_note, with_isolation
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
@@ -83,12 +83,11 @@ def eigenstate(
     # Promises that have to be computed are worth a larger sector.
     is_trusting = diagonalise and not request.missing and request.spin is None
     most_pairs = CHEAP_PAIRS if is_trusting else MOST_PAIRS
-    problem = Problem.of_guess(hamiltonian, guess, observable, wires)
+    problem = Problem.of_guess(hamiltonian, guess, observable, wires).resolved_to(error)
     if diagonalise:
         problem = with_stated_levels(problem, request, most_pairs, sector is not None)
     terms, state, system = problem.terms, problem.state, problem.system
     measured, is_energy = problem.measured, problem.is_energy
-    require_attainable(error, measured.size)
 
     # Find the level, or trust the promises.
     known = SpectralWeights(terms, state, system, most_pairs, diagonalise)

@@ -75,7 +75,7 @@ def energy(
         checks.integer("level", level, 0),
         checks.positive("error", error),
         checks.fraction("confidence", confidence, allow_one=False),
-        None if max_cnots is None else checks.integer("max_cnots", max_cnots),
+        None if max_cnots is None else checks.count("max_cnots", max_cnots),
         evolution,
         computes_overlap=overlap is None,
     )
@@ -90,11 +90,10 @@ def energy(
         checks.one_of("sector", sector, "guess")
 
     diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)
-    problem = Problem.of_guess(hamiltonian, guess, None, wires)
+    problem = Problem.of_guess(hamiltonian, guess, None, wires).resolved_to(request.error)
     if diagonalises:
         problem = with_stated_levels(problem, LevelRequest(request.level), MOST_PAIRS, bool(sector))
     terms, state, system = problem.terms, problem.state, problem.system
-    precision.require_attainable(request.error, problem.measured.size)
     precision.require_resolvable("gap", gap, terms)
     (ancilla,) = inputs.ancillas(system, 1)
     known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)

@@ -12,7 +12,6 @@ from pl_rqsvt.design import first_release, polynomial_circuit
 from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
-from pl_rqsvt.design.precision import require_attainable
 from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.promises import (
     GivenPromises,
@@ -101,12 +100,11 @@ def ground_state(
     diagonalises = checks.flag("diagonalise", diagonalise) and not unseen
     # Promises that have to be computed are worth a larger sector.
     most_pairs = MOST_PAIRS if given.missing or not diagonalises else CHEAP_PAIRS
-    problem = Problem.of_guess(hamiltonian, guess, observable, wires)
+    problem = Problem.of_guess(hamiltonian, guess, observable, wires).resolved_to(error)
     if diagonalises:
         problem = with_stated_levels(problem, LevelRequest(0), most_pairs, sector is not None)
     terms, state, system = problem.terms, problem.state, problem.system
     measured, is_energy = problem.measured, problem.is_energy
-    require_attainable(error, measured.size)
 
     # Check the promises, and compute the missing ones.
     weights = SpectralWeights(terms, state, system, most_pairs, diagonalises)

@@ -21,6 +21,7 @@ from pl_rqsvt.design.function_problem import (
 )
 from pl_rqsvt.design.function_promises import function_promises
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
+from pl_rqsvt.design.precision import require_attainable
 from pl_rqsvt.design.spectral_weights import (
     SpectralWeights,
 )
@@ -97,6 +98,8 @@ def matrix_function(
     promises = function_promises(f, problem, intervals, norm, normalize)
     intervals, norm = promises.intervals, promises.norm
 
+    size = 1.0 if normalize else promises.largest
+    require_attainable(error, size**2 * problem.measured.size if problem.measured else size)
     # Fit a polynomial that meets the error budget.
     budget = FunctionBudget(error, problem.measured, promises.largest, norm, normalize)
     tolerance = budget.tolerance

@@ -11,7 +11,7 @@ from pennylane.wires import Wires
 
 from pl_rqsvt import checks, memory, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike
-from pl_rqsvt.design.inputs import Preparation
+from pl_rqsvt.design.inputs import Preparation, TaperedBits
 from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import states, symmetries, tapering, words
@@ -77,6 +77,9 @@ def taper(
     small = reduced(original)
     if isinstance(new_guess, tuple):
         new_guess = Preparation((new_guess,), taperings=small.history.taperings).queue
+    elif isinstance(new_guess, list):
+        new_guess = TaperedBits(new_guess)
+        new_guess.taperings = small.history.taperings
     if observable is None:
         return small, new_guess
     return small, new_guess, several.converted(problem.measured.given, reduced)

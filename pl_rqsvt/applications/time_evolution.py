@@ -9,7 +9,7 @@ from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Wir
 from pl_rqsvt.design.even_slices import with_even_slices, with_shared_pass
 from pl_rqsvt.design.evolution_circuit import evolution_circuit
 from pl_rqsvt.design.filtered_state import UNSTATED, evolution_for
-from pl_rqsvt.design.precision import require_known_phase
+from pl_rqsvt.design.precision import require_attainable, require_known_phase
 from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.program import Program
@@ -47,14 +47,12 @@ def time_evolution(
     if observable is None:
         raise TypeError("observable must be an operator, or a list or a dict of them, got None")
     problem = Problem.of_state(hamiltonian, state, observable, wires)
-    terms, prepared, measured, system = (
-        problem.terms,
-        problem.opening,
-        problem.measured,
-        problem.system,
-    )
+    terms, prepared, system = problem.terms, problem.opening, problem.system
+    measured = problem.measured
+    require_attainable(error, measured.size)
     longest = float(np.abs(times).max())
-    require_known_phase(longest, terms, error / (measured.value_range or error))
+    relative_error = error / measured.value_range if measured.value_range else 1.0
+    require_known_phase(longest, terms, relative_error)
 
     weights = SpectralWeights(terms, prepared, system, CHEAP_PAIRS)
     call_key = (error, times, *measured.call_key, repr(evolution))

@@ -19,6 +19,8 @@ _SAME_ENERGY = 1e-5
 """In hartree. PySCF's solvers converge to well within this."""
 _SAME_SPIN = 1e-2
 """The most by which ⟨S²⟩ may miss the value that ``fix_spin_`` asked for."""
+_MOST_ORBITALS_OF_A_VECTOR = 12
+"""Its state vector takes 130 MB."""
 _DECIMALS = 3
 """Amplitudes are rounded, so that the solver's residual brings in no other symmetry."""
 
@@ -46,8 +48,10 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
         return determinant
     root = _in_current_orbitals(cas, stored, integrals)
     energy = root.energy
-    if np.count_nonzero(getattr(cas, "weights", [])) == 1 and not cas.weights[0]:
-        energy = float(cas.e_tot)  # This average is of one later root.
+    weights = getattr(cas, "weights", [])
+    is_one_later_root = np.count_nonzero(weights) == 1 and not weights[0]
+    if is_one_later_root:
+        energy = float(cas.e_tot)
 
     reached = _lowest_level(hamiltonian, determinant)
     if reached is None:
@@ -55,10 +59,12 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
         return determinant
     if reached > energy - _SAME_ENERGY:
         return determinant
-    vector = ci_vectors.state_vector(_leading_configurations(cas, root), cas.ncas, electrons, None)
-    level = _lowest_level(hamiltonian, vector)
-    if level is not None and abs(level - energy) < _SAME_ENERGY:
-        return vector
+    if cas.ncas <= _MOST_ORBITALS_OF_A_VECTOR:
+        leading = _leading_configurations(cas, root)
+        vector = ci_vectors.state_vector(leading, cas.ncas, electrons, None)
+        level = _lowest_level(hamiltonian, vector)
+        if level is not None and abs(level - energy) < _SAME_ENERGY:
+            return vector
     warn(
         f"{type(cas).__name__} was solved for a level at {energy:.6f}, but ground_state and energy "
         f"will give {reached:.6f}, the lowest that the guess occupies. For the object's level, use "
@@ -174,7 +180,7 @@ def _lowest_level(hamiltonian: PauliSum, guess: list[int] | np.ndarray) -> float
         bits, amplitudes = np.array([guess]), np.ones(1)
     else:
         indices = np.flatnonzero(guess)
-        bits = indices[:, None] >> np.arange(len(hamiltonian.wires))[::-1] & 1
+        bits = ci_vectors.bits_of(indices, len(hamiltonian.wires))
         amplitudes = guess[indices]
     level = lowest_occupied(hamiltonian, bits, amplitudes, _SAME_ENERGY / 10)
     return None if level is None else level + float(hamiltonian.offset)

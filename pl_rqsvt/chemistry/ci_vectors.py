@@ -54,6 +54,11 @@ def state_vector(
     return vector
 
 
+def bits_of(indices: np.ndarray | np.integer, qubits: int) -> np.ndarray:
+    """The wires' bits for each index of a state vector, along a new last axis."""
+    return (np.asarray(indices)[..., None] >> np.arange(qubits)[::-1]) & 1
+
+
 def leading_determinant(expansion: Expansion, orbitals: int) -> list[int]:
     """The wires' bits for the largest determinant, by preference one with parallel open shells.
 

@@ -132,7 +132,7 @@ class Molecule(_Pair):
         bits = np.asarray(self.guess)
         if len(bits) > 2 * self._size:
             # All the determinants of a vector have the same electrons.
-            bits = np.abs(bits).argmax() >> np.arange(2 * self._size)[::-1] & 1
+            bits = ci_vectors.bits_of(np.abs(bits).argmax(), 2 * self._size)
         electrons = int(sum(bits[::2])), int(sum(bits[1::2]))
         coefficients = None if self._space is None else self._space.active
         return ci_vectors.state_vector(ci, self._size, electrons, coefficients)

@@ -22,7 +22,7 @@ from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
 
-_SAME_ENERGY = 1e-6
+_HARMLESS_EXTRA_ENERGY = 1e-6
 
 
 def is_from_pyscf(value: object) -> bool:
@@ -85,7 +85,7 @@ def _require_no_other_energy(mean_field: Solver, coefficients: np.ndarray) -> No
     total = field.energy_tot(density)
     # A dispersion correction stands in for the correlation that the Hamiltonian holds.
     extra = abs(total - field.scf_summary.get("dispersion", 0) - ours)
-    if extra > _SAME_ENERGY:
+    if extra > _HARMLESS_EXTRA_ENERGY:
         raise ValueError(
             "geometry must have no solvent model or embedding outside its integrals, got "
             f"{type(mean_field).__name__}, whose energy differs from theirs by {extra:.2g}"

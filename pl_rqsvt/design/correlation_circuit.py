@@ -78,7 +78,7 @@ class CorrelationProblem:
             )
         tidied = [_tidied(name, each) for name, each in placed.items()]
         first, b = tidied[0], tidied[-1]
-        problem = Problem.checked(layout, prepared, Measured([first, b]))
+        problem = Problem.of_parts(layout, prepared, Measured([first, b]))
         return cls(problem, first if len(tidied) == 2 else _adjoint(b), b)
 
     @property

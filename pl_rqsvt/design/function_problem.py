@@ -77,7 +77,7 @@ def function_problem(
         measured = layout.measured(rows if parity == "odd" else columns)
     else:
         left = ket if filtered else layout.state("bra", bra, rows)
-    problem = Problem.checked(layout, ket, measured, left)
+    problem = Problem.of_parts(layout, ket, measured, left)
 
     (ancilla,) = inputs.ancillas(problem.system, 1)
     if is_hermitian:

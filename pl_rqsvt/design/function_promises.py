@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pl_rqsvt.design.function_problem import Function, FunctionProblem, Intervals
+from pl_rqsvt.design.precision import require_usual_function
 from pl_rqsvt.design.promises import ROUNDING
 from pl_rqsvt.design.spectral_weights import (
     MOST_DENSE_QUBITS,
@@ -79,6 +80,7 @@ def function_promises(
     largest = float(np.abs(values).max())
     if not largest:
         raise ValueError(f"f must not be zero on the whole spectrum {intervals}")
+    require_usual_function(largest)
 
     inside, outside = known.split(intervals)
     notes: tuple[str, ...] = ()

@@ -71,6 +71,12 @@ class Preparation:
         return np.column_stack(vectors) * np.sqrt(self.weights)
 
 
+class TaperedBits(list[int]):
+    """The bit list that ``taper`` returns, which knows what its wires stand for."""
+
+    taperings: frozenset[Tapering] = frozenset()
+
+
 def is_matrix(value: object) -> bool:
     return sparse.issparse(value) or isinstance(value, np.ndarray | list | tuple)
 
@@ -138,7 +144,9 @@ def preparation(
     with qml.QueuingManager.stop_recording():
         for choice in choices:
             if array.shape == (len(choice),) and np.isin(array, (0, 1)).all():
-                return Preparation(((qml.BasisState(array.real.astype(int), choice),),))
+                gate = qml.BasisState(array.real.astype(int), choice)
+                taperings = state.taperings if isinstance(state, TaperedBits) else frozenset()
+                return Preparation(((gate,),), taperings=taperings)
             if array.shape == (1 << len(choice),):
                 return Preparation(((qml.StatePrep(checked_vector(name, array), choice),),))
             if array.shape == (1 << len(choice),) * 2:

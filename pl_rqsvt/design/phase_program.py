@@ -70,6 +70,11 @@ def phase_circuit(
     """Choose the steps and the times, and record how their signal is to be read."""
     # Dropped terms of norm η move every level by at most η (Weyl).
     fixed_error = terms.paulis.discarded + promises.cluster_width
+    if promises.cluster_width > request.error / 2:
+        raise ValueError(
+            f"error must be at least {2 * promises.cluster_width:.2g}, since closer levels cannot "
+            f"be told apart beside a one-norm of {terms.one_norm:.3g}; got {request.error:g}"
+        )
     if fixed_error > request.error / 2:
         raise ValueError(
             f"hamiltonian was truncated by {terms.paulis.discarded:g}, too much for "

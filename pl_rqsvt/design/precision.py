@@ -3,8 +3,12 @@
 import math
 import sys
 
+import numpy as np
+
 from pl_rqsvt import checks
+from pl_rqsvt.design.ground_level import DEGENERATE
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 
 _EPSILON = sys.float_info.epsilon
@@ -14,6 +18,8 @@ _LEAST_GAP = 1e-13
 """In units of the one-norm."""
 _MOST_BLUR = 1e-3
 """The share of the distance between two levels by which rounding may move them."""
+_FAR_APART = 1e7
+"""Small terms that trail off, as a molecule's do, have no such factor between neighbours."""
 _HARMLESS_PHASE = 1e-10
 """A phase that rounding leaves this uncertain is accepted whatever the error."""
 
@@ -44,6 +50,26 @@ def require_attainable(error: float, size: float) -> None:
         raise ValueError(
             f"error must be at least {_EPSILON * size:.2g}, the last digit of a result that can "
             f"reach {size:.3g}; got {error:g}"
+        )
+
+
+def unresolved_norm(operator: PauliSum) -> float:
+    """The norm of the terms that are far smaller than all others, and too small to split levels."""
+    sizes = np.sort(np.abs(operator.coefficients))
+    one_norm = float(sizes.sum())
+    sizes = sizes[sizes > _LEAST_GAP * one_norm]  # Smaller ones are rounding errors.
+    is_unresolved = sizes[:-1] < DEGENERATE * one_norm
+    jumps = np.flatnonzero(is_unresolved & (sizes[1:] > _FAR_APART * sizes[:-1]))
+    return float(sizes[: jumps[-1] + 1].sum()) if len(jumps) else 0.0
+
+
+def require_usual_function(largest: float) -> None:
+    """Refuses a function whose fourth power would overflow or underflow."""
+    if not 1 / _LARGEST_NORM <= largest <= _LARGEST_NORM:
+        raise ValueError(
+            f"f must have its largest size on the spectrum between {1 / _LARGEST_NORM:g} and "
+            f"{_LARGEST_NORM:g}, got {largest:.3g}; scale it. In exp(-β·E/2), subtract an energy "
+            "near the lowest from E"
         )
 
 

@@ -4,19 +4,20 @@ Every application builds a ``Problem``. Truncation and tapering give each operat
 this is the one place that asks whether the histories fit together.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
+from pl_rqsvt import checks, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.filtered_state import NO_GATES, FilteredState
 from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.design.layout import Layout
-from pl_rqsvt.design.precision import require_usual_units
+from pl_rqsvt.design.precision import require_attainable, require_usual_units, unresolved_norm
 from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.errors import DesignWarning, warn
 from pl_rqsvt.hamiltonians.history import History
@@ -69,7 +70,7 @@ class Problem:
         layout = hamiltonian_layout(hamiltonian, observable, wires, FilteredState.of(state))
         prepared = layout.filtered.guess if layout.filtered else layout.state("state", state)
         measured = Measured(None) if observable is None else layout.measured()
-        return cls.checked(layout, prepared, measured)
+        return cls.of_parts(layout, prepared, measured)
 
     @classmethod
     def of_guess(
@@ -91,7 +92,7 @@ class Problem:
         return replace(cls._matched(layout, state, measured), is_energy=is_energy)
 
     @classmethod
-    def checked(
+    def of_parts(
         cls, layout: Layout, state: Preparation, measured: Measured, bra: Preparation | None = None
     ) -> "Problem":
         """For an application that places its own state and observables."""
@@ -107,13 +108,17 @@ class Problem:
         _require_all_words(layout.name, hamiltonian)
         require_usual_units(layout.name, layout.terms.one_norm)
         for observable in measured.each:
+            # A tiny observable is harmless: its mean is zero within any error.
             require_usual_units("observable", max(observable.one_norm, 1))
-        parts = [_Part(layout.name, hamiltonian.wires, hamiltonian.history.taperings, True)]
-        histories = [hamiltonian.history]
+        history = hamiltonian.history
+        parts = [_Part(layout.name, hamiltonian.wires, history.taperings, spans_system=True)]
+        histories = [history]
         if filtered:
             _require_same_cirq_qubits(layout, filtered)
-            histories.append(filtered.info.hamiltonian.paulis.history)
-            parts.append(_Part("the state's program", filtered.wires, histories[1].taperings, True))
+            state_history = filtered.info.hamiltonian.paulis.history
+            histories.append(state_history)
+            taperings = state_history.taperings
+            parts.append(_Part("the state's program", filtered.wires, taperings, spans_system=True))
         else:
             parts.append(_Part("the state", state.wires, state.taperings))
         if bra is not None and not filtered:
@@ -121,7 +126,7 @@ class Problem:
         parts += [_Part("the observable", o.wires, o.history.taperings) for o in measured.each]
         _require_same_tapering(layout, parts)
 
-        if any(history.has_false_symmetry for history in histories):
+        if any(each.has_false_symmetry for each in histories):
             measured = replace(measured, untapered=tuple(map(_as_stated, measured.each)))
         system = Wires.all_wires([layout.wires, *(part.wires for part in parts)])
         return cls(layout, state, measured, system)
@@ -148,8 +153,24 @@ class Problem:
         """The same problem with the terms that truncation dropped from the Hamiltonian."""
         whole = untruncated(self.terms.paulis)
         layout = replace(self.layout, terms=replace(self.terms, paulis=whole))
-        measured = Measured(whole) if self.is_energy else self.measured
+        measured = self.measured
+        if self.is_energy:
+            measured = Measured(several.converted(measured.given, lambda _: whole))
         return replace(self, layout=layout, measured=measured)
+
+    def resolved_to(self, error: float) -> "Problem":
+        """For an application that seeks a level. Warns of terms too small to split levels."""
+        require_attainable(error, self.measured.size)
+        norm = unresolved_norm(self.terms.paulis)
+        if not norm or (self.is_energy and norm < error / 10):
+            return self
+        note = (
+            f"hamiltonian has terms of norm {norm:.2g} beside a one-norm of "
+            f"{self.terms.one_norm:.2g}, so levels that only they split count as one. If the large "
+            "terms are conserved, call taper first; if they are a penalty, make it smaller"
+        )
+        warn(note, DesignWarning)
+        return replace(self, notes=(*self.notes, note))
 
     def require_valid_at(self, bounds: tuple[float, float]) -> None:
         """Refuses an observable that holds only in a level outside these bounds."""
@@ -233,15 +254,8 @@ def _require_same_tapering(layout: Layout, parts: list[_Part]) -> None:
     if first is None:
         return
     tapering, *_ = first.taperings
-    # A wire that the user names, or adds to a tapered Hamiltonian, is meant as a new qubit.
-    meant = set(layout.wires) if layout.has_named_wires else set()
-    if layout.terms.paulis.history.taperings and not layout.filtered:
-        meant |= set(layout.terms.wires)
     for part in parts:
-        gone = [wire for wire in part.wires if wire in tapering.gone]
-        is_original = not part.taperings and set(tapering.old_wires) <= set(part.wires)
-        if not (part.spans_system and is_original):
-            gone = [wire for wire in gone if wire not in meant]
+        gone = _removed_wires_in(part, tapering, layout)
         if part.taperings - {tapering}:
             found = "one from another tapering"
         elif gone:
@@ -252,6 +266,19 @@ def _require_same_tapering(layout: Layout, parts: list[_Part]) -> None:
             f"{part.name} must be tapered along with {first.name}, got {found}; take all of them "
             "from one call of taper(hamiltonian, guess, [other_hamiltonian, observable]), or none"
         )
+
+
+def _removed_wires_in(part: _Part, tapering: Tapering, layout: Layout) -> list[Hashable]:
+    """The part's wires that tapering removed, unless the user means them as new qubits."""
+    removed = [wire for wire in part.wires if wire in tapering.gone]
+    has_all_old_wires = set(tapering.old_wires) <= set(part.wires)
+    if part.spans_system and has_all_old_wires and not part.taperings:
+        return removed  # This is the Hamiltonian from before tapering.
+    # A wire that the user names, or adds to a tapered Hamiltonian, is meant as a new qubit.
+    new_qubits = set(layout.wires) if layout.has_named_wires else set()
+    if layout.terms.paulis.history.taperings and not layout.filtered:
+        new_qubits |= set(layout.terms.wires)
+    return [wire for wire in removed if wire not in new_qubits]
 
 
 def _require_same_cirq_qubits(layout: Layout, state: FilteredState) -> None:

@@ -211,18 +211,20 @@ def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> 
     return ("the guess is already an eigenstate, so the filter has nothing to remove",)
 
 
-def with_isolation(promises: Promises, weights: SpectralWeights, stated: float | None) -> Promises:
+def with_isolation(
+    promises: Promises, weights: SpectralWeights, untruncated: float | None
+) -> Promises:
     """Adds the distance from the ground level to the nearest other one, occupied or not.
 
     Truncation can create a symmetry, which hides levels that the dropped terms would mix in.
     Tapering removes those levels, so they are taken from the Hamiltonian before it.
-    A large system has only the ``stated`` distance, which is ``Problem.isolation``.
+    A large system has only the ``untruncated`` distance, which is ``Problem.isolation``.
     """
     while untapered := weights.untapered():
         weights = untapered[0]
     if weights.qubits > MOST_DENSE_QUBITS or weights.has_declared_electrons:
-        if stated is not None and not promises.cluster.width:
-            return replace(promises, isolation=min(promises.isolation, stated))
+        if untruncated is not None and not promises.cluster.width:
+            return replace(promises, isolation=min(promises.isolation, untruncated))
         note = "the bound for truncation takes the dropped terms to reach no closer level"
         return replace(promises, notes=(*promises.notes, note))
     energies = np.linalg.eigvalsh(weights.operator.sparse_matrix().toarray())

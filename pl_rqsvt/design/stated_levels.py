@@ -28,10 +28,10 @@ def with_stated_levels(
     history = problem.history
     if history.dropped is None:
         return problem
-    # Otherwise a missed level would be a lower one, for which the design searches anyway.
-    goes_unseen = bool(request.level) or means_own_sector
+    # For the ground level of all sectors, the design looks for missed lower levels by itself.
+    warns = bool(request.level) or means_own_sector
     if history.has_false_symmetry:
-        return _uncounted(problem, "taper used a symmetry that truncation made", goes_unseen)
+        return _counted_as_truncated(problem, "taper used a symmetry that truncation made", warns)
 
     whole = problem.untruncated()
     try:
@@ -39,7 +39,7 @@ def with_stated_levels(
     except ValueError:
         return whole  # Its design will say what is wrong with the request.
     if stated is None:
-        return _uncounted(problem, "the whole one is too large to diagonalise", goes_unseen)
+        return _counted_as_truncated(problem, "the whole one is too large to diagonalise", warns)
     try:
         own = _located(problem, request, most_pairs)
     except ValueError:
@@ -75,7 +75,7 @@ def _lowest(wanted: WantedLevel) -> float:
     return next(peak.low for peak in wanted.peaks if peak.weight > LEAST_WEIGHT)
 
 
-def _uncounted(problem: Problem, reason: str, warns: bool) -> Problem:
+def _counted_as_truncated(problem: Problem, reason: str, warns: bool) -> Problem:
     note = f"the levels were counted in the truncated hamiltonian, since {reason}"
     if warns:
         warn(f"{note}. The guess may occupy more; truncate less to be sure", SectorWarning)

@@ -128,7 +128,7 @@ class SpinSector:
         if not self.is_conserved:
             raise ValueError(
                 f"{argument} needs a hamiltonian of electrons that commutes with S², with orbital "
-                "p on the wires 2p and 2p + 1. Truncation and unrestricted orbitals break that"
+                "p on the wires 2p and 2p + 1. Unrestricted orbitals break that"
             )
 
     def _times_spin(self, vectors: np.ndarray) -> np.ndarray:

@@ -10,20 +10,10 @@ from typing import Any
 import numpy as np
 
 from pl_rqsvt import checks
-from pl_rqsvt.errors import NoiseAmplificationWarning, TooLargeError, warn
+from pl_rqsvt.errors import NoiseAmplificationWarning, warn
 
 _TOLERABLE_AMPLIFICATION = 30
 _MOST_SCALES = 100
-_LARGEST_COUNT = 10**100
-"""Products of a few such numbers still fit into a float."""
-
-
-def checked_count(name: str, value: Any, minimum: int = 1) -> int:
-    """A number of steps, circuits or shots that can be calculated with."""
-    count = checks.integer(name, value, minimum)
-    if count > _LARGEST_COUNT:
-        raise TooLargeError(f"{name} must be at most 1e100, got about 1e{math.log10(count):.0f}")
-    return count
 
 
 def checked_scales(scales: Any) -> tuple[int, ...]:
@@ -31,7 +21,7 @@ def checked_scales(scales: Any) -> tuple[int, ...]:
     if not isinstance(scales, Iterable):
         raise TypeError(f"scales must be a sequence of integers, got {checks.brief(scales)}")
     first = islice(scales, _MOST_SCALES + 1)
-    checked = tuple(checked_count("each of scales", scale) for scale in first)
+    checked = tuple(checks.count("each of scales", scale) for scale in first)
     if len(checked) > _MOST_SCALES:
         raise ValueError(
             f"scales must be at most {_MOST_SCALES} integers, got {checks.brief(scales)}; a few "
@@ -56,7 +46,7 @@ def checked_samples(samples: Any, scales: int, minimum: int) -> tuple[int, ...]:
         raise ValueError(
             f"samples must be one count or one for each of {scales} scales, got {counts}"
         )
-    return tuple(checked_count("samples", count, minimum) for count in counts)
+    return tuple(checks.count("samples", count, minimum) for count in counts)
 
 
 def weights(scales: Sequence[int]) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pl_rqsvt import checks
 from pl_rqsvt.extrapolation import richardson
 
 DESIGN_SHARE = 0.1
@@ -32,7 +33,7 @@ class Schedule:
 
     def __post_init__(self) -> None:
         if self.steps is not None:
-            object.__setattr__(self, "steps", richardson.checked_count("steps", self.steps))
+            object.__setattr__(self, "steps", checks.count("steps", self.steps))
         if self.scales is not None:
             object.__setattr__(self, "scales", richardson.checked_scales(self.scales))
         if self.provable and self.fast:

@@ -12,7 +12,7 @@ from pl_rqsvt.files.text import problem
 
 OPENING = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))|\[\s*+\{")
 _WRAPPERS = ("hamiltonian", "paulis")
-_CONSTANT = re.compile("const|offset|shift|repulsion", re.I)
+_CONSTANT = re.compile("const|offset|shift|repulsion|core|nuc|identity|^I+$", re.I)
 _LONGEST_GAP = 10_000
 """How far past one label the next is looked for, in characters."""
 
@@ -63,10 +63,10 @@ def _under(key: str, content: list) -> list:
             f'"{key}" must be one object from label to coefficient, or one list of terms'
         )
     for name, value in content:
-        if type(value) is float and value and _CONSTANT.search(name):
+        if value and _CONSTANT.search(name):
             warn(
                 f'{checks.brief(name)} beside "{key}" is ignored. If it belongs to the '
-                f"Hamiltonian, add its {value!r} yourself",
+                f"Hamiltonian, add its {checks.brief(value)} yourself",
                 RQSVTWarning,
             )
     return inner[0]

@@ -53,7 +53,7 @@ class History:
         return self.dropped is not None and self.dropped.history.lacks_words
 
     def plus(self, other: "History") -> "History":
-        """The history of a sum. It keeps the electrons of the first summand."""
+        """The history of a sum, but for its electrons, which depend on the wires."""
         if self.dropped is None:
             dropped = other.dropped
         elif other.dropped is None:
@@ -69,7 +69,6 @@ class History:
             taperings=self.taperings | other.taperings,
             untapered=untapered,
             lacks_words=self.lacks_words or other.lacks_words,
-            electrons=self.electrons,
             energies=self.energies | other.energies,
         )
 

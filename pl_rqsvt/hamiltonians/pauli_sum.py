@@ -93,7 +93,11 @@ class PauliSum:
         wires, history = self.wires, self.history.plus(other.history)
         if not set(other.wires) <= set(wires):
             wires = natural_order([*wires, *other.wires])
-            history = replace(history, electrons=None)
+        elif not len(other) and not other.history.discarded:
+            history = replace(history, untapered=self.history.shifted(other.offset).untapered)
+        # A count of electrons holds for the wires that it was declared on.
+        counts = [each.history.electrons for each in (self, other) if each.wires == wires]
+        history = replace(history, electrons=next(filter(None, counts), None))
         both = [with_identity(on_wires("a summand", summand, wires)) for summand in (self, other)]
         return from_words("the sum", words.joined(both), wires, hermitian=False, history=history)
 

@@ -23,6 +23,8 @@ Shots = dict[Setting, float]
 Conclusion = tuple[Estimate, list[RQSVTWarning]]
 
 _ONE_QUBIT_GATES_FOR_A_CNOT = 2
+_PAULI_CHANCE = 1.5
+"""Of an error in a one-qubit gate, over its infidelity."""
 _USUAL_LAYER_EXCESS = 1.3
 """The measured bound on a layer's chance of an error, over the true one. Only forecasts use it."""
 _LEAST_READOUT = 0.2
@@ -45,7 +47,9 @@ class NoiseLevel(NamedTuple):
     @classmethod
     def of(cls, rates: ErrorRates, routing: float = 1.0) -> "NoiseLevel":
         """A gate of infidelity r on d states has a Pauli error with the chance r·(d + 1)/d."""
-        chance = 1.25 * rates.two_qubit + _ONE_QUBIT_GATES_FOR_A_CNOT * 1.5 * rates.one_qubit
+        chance = (
+            1.25 * rates.two_qubit + _ONE_QUBIT_GATES_FOR_A_CNOT * _PAULI_CHANCE * rates.one_qubit
+        )
         return cls(-routing * math.log1p(-min(chance, 0.999)), 1 - sum(rates.flips))
 
     @property
@@ -140,7 +144,7 @@ class Experiment(ABC):
 
     def with_layer_of(self, rates: ErrorRates) -> Self:
         """With the ``layer_chance`` that a run would find at these rates."""
-        chance = 1.5 * rates.one_qubit * len(self.labels)
+        chance = _PAULI_CHANCE * rates.one_qubit * len(self.labels)
         return replace(self, layer_chance=min(_USUAL_LAYER_EXCESS * chance, 1.0))
 
     def _on_this_machine(self, other: Self) -> Self:

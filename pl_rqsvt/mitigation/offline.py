@@ -59,7 +59,7 @@ class OfflineRun:
         return {"shots": self.job.given_shots, "folds": self._experiment.folds, "orders": orders}
 
     def without_layers(self) -> "OfflineRun":
-        """As the third release made it, with no echoes of layers."""
+        """With no echoes of layers, which stored counts without a design may lack."""
         orders = [each.to_record() for each in self.job.orders if each.setting.kind != "layers"]
         record = self.record | {"orders": orders}
         return OfflineRun(self._experiment, self.job.seed, self.job.given_shots, record)

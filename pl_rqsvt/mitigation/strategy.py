@@ -98,7 +98,7 @@ class MitigatedRun:
             self._sender.send_round(self.experiment, self._fixed_within_budget)
         else:
             self._sample()
-        self._probe_layers()
+        self._probe_layers()  # It has waited, if a checkpoint's rounds came first.
 
     def _probe(self) -> None:
         sender, width = self._sender, len(self.experiment.labels)
@@ -149,7 +149,7 @@ class MitigatedRun:
             return
         retries = deepenings = 0
         for _ in range(_MOST_ROUNDS):
-            self._probe_layers()
+            self._probe_layers()  # It has waited, if a checkpoint's rounds came first.
             results = self.experiment.progress(self.tallies)
             unfinished = [each for each in results if not (each.is_done or each.is_doubtful)]
             if not unfinished:

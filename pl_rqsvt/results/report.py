@@ -22,6 +22,10 @@ from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.results.tabular import tabulated
 
+REPEATED_SHOT_NOISE = (
+    "the circuits' results differ far less than their shots allow, so the device seems to repeat "
+    "its shot noise. The interval counts that noise once; do not seed it"
+)
 _UNCOVERED_NOISE = (
     "gate noise is not covered: if this device is noisy, the value may lie outside the interval. "
     "Pass mitigate=True to cover it"
@@ -75,12 +79,7 @@ def estimate_of(
         # A design error is bounded only under those promises.
         design_error = plan.value_range if design_error else design_error
     if fit.repeats_shot_noise:
-        problems.append(
-            RQSVTWarning(
-                "the circuits' results differ far less than their shots allow, so the device seems "
-                "to repeat its shot noise. The interval counts that noise once; do not seed it"
-            )
-        )
+        problems.append(RQSVTWarning(REPEATED_SHOT_NOISE))
     width = fit.sampling_error + fit.bias + (design_error or 0) + (noise.error if noise else 0)
     if plan.has_drifted:
         problems, width = [drift_warning(plan), *problems], math.inf

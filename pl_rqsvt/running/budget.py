@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 from pennylane.devices import Device
 
+from pl_rqsvt import checks
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.extrapolation.richardson import checked_count
 from pl_rqsvt.running import targets
 
 UNBUDGETED_SECONDS = 2 * 3600
 """The core time that a simulator may take when no budget is given."""
-MOST_LISTED_TAPES = 10_000_000
-"""Writing out more would take days, and even a list of them takes gigabytes."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Budget:
             raise ValueError("a Budget must limit circuits or shots, got neither")
         for name, value in vars(self).items():
             if value is not None:
-                object.__setattr__(self, name, checked_count(f"the budget of {name}", value))
+                object.__setattr__(self, name, checks.count(f"the budget of {name}", value))
 
     def tapes(self, shots: int | None) -> int:
         """How many tapes of ``shots`` shots each it pays for."""

@@ -36,6 +36,9 @@ from pl_rqsvt.running.tallying import centred_moments, sampler_for, tallies_of
 from pl_rqsvt.storage.fingerprints import Fingerprint, digest
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
+MOST_LISTED_TAPES = 10_000_000
+"""Writing out more would take days, and even a list of them takes gigabytes."""
+
 # PennyLane's queue is global and other projects' devices hold state, so threads take turns there.
 _PENNYLANE = threading.RLock()
 

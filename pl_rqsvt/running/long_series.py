@@ -19,10 +19,10 @@ def require_short_series(program: Program, *, has_intervals: bool, way_out: str 
     if not program.series:
         return
     times, circuit = len(program.angles), program.circuit
-    is_designed = isinstance(circuit, DesignedCircuit)
     if times > _MOST_TIMES:
+        argument = "times" if isinstance(circuit, DesignedCircuit) else "angles"
         raise TooLargeError(
-            f"{'times' if is_designed else 'angles'} must have at most {_MOST_TIMES:,} entries, "
+            f"{argument} must have at most {_MOST_TIMES:,} entries, "
             f"got {times:,}. Each is a circuit of its own, and takes milliseconds even to "
             f"describe; take fewer and interpolate, or split them among several calls{way_out}"
         )

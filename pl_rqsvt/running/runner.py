@@ -18,8 +18,14 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import MOST_LISTED_TAPES
-from pl_rqsvt.running.jobs import Batch, Job, run_batch, run_in_one_call, run_on_worker
+from pl_rqsvt.running.jobs import (
+    MOST_LISTED_TAPES,
+    Batch,
+    Job,
+    run_batch,
+    run_in_one_call,
+    run_on_worker,
+)
 from pl_rqsvt.running.notices import Forecast, Notice
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint

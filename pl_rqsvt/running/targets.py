@@ -19,6 +19,7 @@ from pl_rqsvt.devices.external.writer import is_transformed
 from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
 from pl_rqsvt.templates.nesting import draws_anything
@@ -110,6 +111,10 @@ def may_be_noisy(device: Device) -> bool:
     is_known = type(device).__module__.startswith(("pennylane.devices.", "pennylane_lightning."))
     is_facade = isinstance(device, qml.devices.LegacyDeviceFacade)
     return is_facade or not (is_plain and is_known) or bool(getattr(device, "readout_err", None))
+
+
+def stated_rates(device: Device) -> ErrorRates | None:
+    return device.error_rates if isinstance(device, NoisyDevice) else None
 
 
 def recorded_name(device: Device) -> str:

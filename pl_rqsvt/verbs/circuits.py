@@ -30,9 +30,9 @@ from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
-from pl_rqsvt.results.report import RunRecord, conclude
-from pl_rqsvt.running.budget import MOST_LISTED_TAPES, size_in_all
-from pl_rqsvt.running.jobs import Batch, Job, make_job
+from pl_rqsvt.results.report import REPEATED_SHOT_NOISE, RunRecord, conclude
+from pl_rqsvt.running.budget import size_in_all
+from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, make_job
 from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.phase_jobs import PhaseJob, first_circuit
 from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
@@ -45,8 +45,8 @@ from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
 _PLAIN_SUM = (
-    "without design=, these counts may be an earlier release's, and so get its plain sum over the "
-    "groups. Pass the circuits' design for a centred sum, whose interval can be much narrower"
+    "for an interval that can be much narrower, combine with Circuits(..., design=circuits.design)"
+    ". Counts without design= get the plain sum over the groups, as stored ones must"
 )
 _REPEATED_COUNTS = (
     "different tapes have the very same counts, far more often than chance allows, so a simulator "
@@ -218,13 +218,17 @@ class Circuits:
         return circuit_designs.to_text({**self._identity(), **made})
 
     def __len__(self) -> int:
-        return self._counted_tapes(sys.maxsize)
+        if self._tape_count > sys.maxsize:
+            self._require_exportable()
+        return self._tape_count
 
-    def _counted_tapes(self, most: int) -> int:
-        """The number of tapes. More than ``most`` are refused."""
-        tapes = sum(self._job.tapes_in(batch, None) for batch in self._batches)
-        if tapes > most:
-            size = size_in_all(tapes, sum(map(self._job.shots_in, self._batches)))
+    @property
+    def _tape_count(self) -> int:
+        return sum(self._job.tapes_in(batch, None) for batch in self._batches)
+
+    def _require_exportable(self) -> None:
+        if self._tape_count > MOST_LISTED_TAPES:
+            size = size_in_all(self._tape_count, sum(map(self._job.shots_in, self._batches)))
             cause, remedy = f"error={self._plan.whole.error:g} needs", "loosen error"
             if self._plan.settings.samples is not None:
                 cause, remedy = f"samples={self._plan.settings.samples} make", "give fewer"
@@ -232,12 +236,11 @@ class Circuits:
                 f"{cause} {size}, and at most {MOST_LISTED_TAPES:,} circuits can be exported; "
                 f"{remedy}"
             )
-        return tapes
 
     @property
     def shots(self) -> list[int]:
         """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
-        self._counted_tapes(MOST_LISTED_TAPES)
+        self._require_exportable()
         if self._mitigated:
             return [
                 each.shots for each in self._mitigated.job.orders for _ in range(2 * each.pairs)
@@ -246,7 +249,7 @@ class Circuits:
 
     def tapes(self) -> Iterator[QuantumScript]:
         """One at a time, each measuring the counts of all wires."""
-        self._counted_tapes(MOST_LISTED_TAPES)
+        self._require_exportable()
         for batch in self._batches:
             yield from self._job.tapes(batch)
 
@@ -315,7 +318,7 @@ class Circuits:
             signal = signal_of(self._phase, by_setting)
             return conclude_energy(self._phase, signal, confidence, run), False
         estimates = conclude(self._plan, moments, confidence, run)
-        return estimates, has_warning(estimates, "repeat its shot noise")
+        return estimates, has_warning(estimates, REPEATED_SHOT_NOISE)
 
     @property
     def _shows_repeated_noise(self) -> bool:

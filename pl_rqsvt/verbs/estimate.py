@@ -17,6 +17,7 @@ from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.device_settings import device_settings
 from pl_rqsvt.devices.external.noise_records import noise_record
+from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
@@ -24,6 +25,7 @@ from pl_rqsvt.mitigation.programs import experiment_for
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import MitigatedRun
 from pl_rqsvt.program import Program
+from pl_rqsvt.resources.gates import GateCounter
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
@@ -42,7 +44,7 @@ from pl_rqsvt.storage import designs, unasked_shots
 from pl_rqsvt.storage.checkpoint import Checkpoint, DeviceSettings
 from pl_rqsvt.storage.recognition import recognised, refusal_advice
 from pl_rqsvt.storage.replay import repeats
-from pl_rqsvt.verbs.remarks import with_note
+from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 
 def estimate(
@@ -301,7 +303,24 @@ def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
     run = RunRecord(call.seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
-    return conclude(strategy.plan, strategy.moments, confidence, run)
+    results = conclude(strategy.plan, strategy.moments, confidence, run)
+    return _checked_for_lost_signal(results, strategy.plan, device)
+
+
+def _checked_for_lost_signal(results: Estimates, plan: Plan, device: Device) -> Estimates:
+    """Where noise leaves nothing, all scales agree. Only the device's rates can then tell."""
+    rates = targets.stated_rates(device)
+    if rates is None or has_warning(results, NoiseWarning.__name__):
+        return results
+    cnots, rotations, _ = GateCounter().circuits(plan).min(axis=0)
+    errors = rates.two_qubit * cnots + rates.one_qubit * rotations
+    if errors < 1:
+        return results
+    message = (
+        f"at the device's error rates, even the shortest scale has about {errors:.2g} gate errors "
+        "in a circuit, so the value is mostly noise; use shorter circuits or a quieter device"
+    )
+    return with_warning(results, message, NoiseWarning)
 
 
 def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:

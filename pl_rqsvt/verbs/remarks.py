@@ -13,10 +13,12 @@ def with_note(results: Estimates, note: str) -> Estimates:
     return _each_changed(results, lambda each: replace(each, notes=(*each.notes, note)))
 
 
-def with_warning(results: Estimates, message: str) -> Estimates:
+def with_warning(
+    results: Estimates, message: str, kind: type[RQSVTWarning] = RQSVTWarning
+) -> Estimates:
     """Gives the warning, and returns the estimates as not converged."""
-    warn(message, RQSVTWarning)
-    entry = f"{RQSVTWarning.__name__}: {message}"
+    warn(message, kind)
+    entry = f"{kind.__name__}: {message}"
     return _each_changed(
         results, lambda each: replace(each, converged=False, warnings=(*each.warnings, entry))
     )

@@ -44,6 +44,10 @@ def _level(rng, system, features, settings, level, spin=None):
     features += given.features
     is_energy, error = chance(rng, 0.4), settings["error"]
     observable = None if is_energy else given.operators[0]
+    in_a_dict = chance(rng.spawn(1)[0], 0.2)
+    if in_a_dict:
+        features.append("dict of observables")
+        observable = {"only": given.hamiltonian if is_energy else observable}
     options = settings | given.wires | _sector(rng)
     options["error"] = error * system.unit if is_energy else error
     if level is None:
@@ -55,12 +59,13 @@ def _level(rng, system, features, settings, level, spin=None):
             features.append("picked guess")
             counts = np.bitwise_count(np.arange(len(density)))
             guess, density, observable = None, np.diag(1.0 * (counts == system.electrons)), None
-            is_energy = True
+            is_energy, in_a_dict = True, False
         options |= {"level": level, "spin": spin}
         program = rq.eigenstate(given.hamiltonian, guess, observable, **options)
         levels = occupied_levels(system, density, COUNTED_WEIGHT, spin)
     if level >= len(levels):
         return Question(program, None)
+    assert isinstance(program.observable, dict) == in_a_dict
     energy, projected = levels[level]
     return Question(program, [energy if is_energy else _mean(given.matrices[0], projected).real])
 

@@ -129,7 +129,9 @@ def electrons(rng):
     if chance(rng, 0.3):
         field = rng.uniform(-0.3, 0.3) * spin_components(2 * orbitals)[pick(rng, 0, 2, 2)]
         matrix, hamiltonian = matrix + field, hamiltonian + field
-    return System(matrix, 1.0, breaking % 1 * pick(rng, 0.2, 1), hamiltonian, count)
+    return System(
+        matrix, 1.0, (0 if breaking == 1 else breaking) * pick(rng, 0.2, 1), hamiltonian, count
+    )
 
 
 def random_bits(rng, system):

@@ -16,6 +16,14 @@ from fuzzer.systems import pick
 
 FAR = 1.5
 """In half-widths. A normal error with a 95 % interval goes further in 0.33 % of the runs."""
+_FAIR_REFUSALS = (
+    "level must be under",
+    "spin must be one that the guess has",
+    "must not be zero",
+    "must keep the symmetries that taper used",
+    "truncate less",
+)
+"""Causes that a drawn case can really have. Any other refusal is a fault."""
 _PACKAGE = Path(rq.__file__).parent
 
 
@@ -52,7 +60,8 @@ def judged(seed, most_steps=1e6):
             program, exact = application(rng, features, settings)
             results = _results(program, _options(rng, machine, seed), most_steps)
         except Exception as error:
-            outcome = "refused" if _is_own(error) else "crashed"
+            is_fair = _is_own(error) and any(cause in str(error) for cause in _FAIR_REFUSALS)
+            outcome = "refused" if is_fair else "crashed"
             return Verdict(seed, features, outcome, f"{type(error).__name__}: {error}")
     if results is None:
         return Verdict(seed, features, "too long")

@@ -16,6 +16,7 @@ from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, Wir
 from pl_rqsvt.design import inputs
 from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.design.layout import Layout
+from pl_rqsvt.design.precision import require_attainable
 from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
@@ -75,7 +76,8 @@ def linear_system(
     system = condition(matrix, condition_number, wires)
     layout = Layout.of("matrix", matrix, Terms(system.operator), observable, wires)
     state = _right_hand_side(rhs, layout, system.size)
-    checked = Problem.checked(layout, state, layout.measured(system.size))
+    checked = Problem.of_parts(layout, state, layout.measured(system.size))
+    require_attainable(error, checked.measured.size)
     system = replace(system, notes=checked.notes + system.notes)
     operator = as_pauli_sum("matrix", system.operator, checked.system, hermitian=False)
     problem = LinearProblem(system, operator, state, checked.measured, error, confidence, evolution)
