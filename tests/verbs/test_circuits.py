@@ -65,6 +65,6 @@ def test_the_value_does_not_depend_on_what_the_object_did_before():
     counts = qml.execute(list(used.tapes()), qml.device("default.qubit", seed=1))
     fresh = made().combine(counts, order="pennylane")
     assert used.combine(counts, order="pennylane") == fresh
-    assert "Pass the circuits' design" in repr(fresh)
+    assert "design=circuits.design" in repr(fresh)
     centred = made(design=used.design).combine(counts, order="pennylane")
-    assert centred.value != fresh.value and "Pass the circuits' design" not in repr(centred)
+    assert centred.value != fresh.value and "design=circuits.design" not in repr(centred)
