@@ -82,6 +82,13 @@ class PhasePlan:
     def may_deepen(self) -> bool:
         return self.series.may_deepen and not self.readout.is_capped and self.samples is None
 
+    def with_shots_per_circuit(self, shots: int) -> "PhasePlan":
+        return replace(self, readout=replace(self.readout, shots_per_circuit=shots))
+
+    @property
+    def chooses_shots_per_circuit(self) -> bool:
+        return self.shots == "auto" and not self.is_deterministic
+
     def on_noisy_device(self) -> "PhasePlan":
         return replace(self, series=replace(self.series, may_be_noisy=True))
 

@@ -47,6 +47,9 @@ class PhaseLimits(Protocol):
     def affordable(self, plan: PhasePlan, more: np.ndarray) -> np.ndarray:
         """As many of these further circuits as the budget and the clock allow."""
 
+    def fits(self, plan: PhasePlan) -> bool:
+        """Whether the device takes circuits this deep."""
+
 
 class PhaseStrategy:
     """Every choice follows from the results alone, so that a run can resume."""
@@ -144,7 +147,7 @@ class PhaseStrategy:
         deeper = self.plan.deepened()
         wanted = first_circuits(deeper, self._confidence)
         more = np.maximum(wanted - self._counts(deeper), 0)
-        if (self._limits.affordable(deeper, more) < more).any():
+        if (self._limits.affordable(deeper, more) < more).any() or not self._limits.fits(deeper):
             return False
         self._shallower.append(self._reading(fit))
         self.plan = deeper

@@ -9,6 +9,7 @@ from scipy import special
 
 from pl_rqsvt.accuracy.phase_interval import EnergyFit, PhasePlan, Signal
 from pl_rqsvt.accuracy.phase_readout import SEARCH_SIGNAL_TO_NOISE, STAGE_SIGNAL_TO_NOISE, Stage
+from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import allocate
 
@@ -20,6 +21,10 @@ _ADAPTIVE_GAIN = 0.75
 """Of the variance, once the phase is known and the more telling part gets more of the circuits."""
 _CHANGE_NOISE = 1.15
 """The measured change between orders is noisy, and so takes room from the sampling error."""
+_MOST_SHOTS_PER_CIRCUIT = 1 << 20
+_SPARE_CIRCUITS = 1.5
+"""The budget over the predicted circuits, which leaves room for a run that needs more."""
+_NOTABLE_GAIN = 1.1
 
 
 def least_circuits(plan: PhasePlan) -> np.ndarray:
@@ -73,6 +78,31 @@ def predicted_circuits(plan: PhasePlan, confidence: float, is_adaptive: bool = T
     # Nor can it repeat a stage whose signal came out weak by chance.
     is_final = not is_adaptive and (plan.shots or not plan.is_deterministic)
     return np.maximum(wanted, (2 if is_final else 1) * least_circuits(plan))
+
+
+def shots_per_circuit_within(
+    plan: PhasePlan, limits: TapeLimits, most_circuits: float, most_shots: float
+) -> int:
+    """The shots of each random circuit: the design's, or more if the circuits would run out.
+
+    More shots save circuits only until the draws' own spread is all that is left.
+    """
+
+    def paid_share(shots: int) -> float:
+        own = plan.with_shots_per_circuit(shots)
+        if least_circuits(own).sum() > min(most_circuits, most_shots / shots):
+            return 0.0
+        predicted = predicted_circuits(own, plan.program.confidence).sum()
+        return min(most_circuits, most_shots / shots) / predicted
+
+    most = limits.most_shots or _MOST_SHOTS_PER_CIRCUIT
+    best = shots = min(max(plan.readout.shots_per_circuit, limits.least_shots), most)
+    if plan.samples is not None or paid_share(best) >= 1:
+        return best
+    while paid_share(best) < _SPARE_CIRCUITS and (shots := 2 * shots) <= most:
+        if paid_share(shots) > _NOTABLE_GAIN * paid_share(best):
+            best = shots
+    return best
 
 
 def wanted_circuits(

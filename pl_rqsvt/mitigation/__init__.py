@@ -8,6 +8,7 @@
 - ``probe``: the first circuits of a run, which measure how noisy the device is.
 - ``tallies``, ``strategy``, ``orders`` and ``sender``: what has been measured, what to measure
   next, how that is cut into tapes, and sending them.
+- ``recalibration``: measuring the read-out again when a run resumes.
 - ``report``: the estimates and their warnings.
 - ``offline``: the same run with every circuit fixed in advance, for ``Circuits``.
 - ``machines`` and ``forecast``: what ``error_rates`` say, and what a run would take under them.

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pl_rqsvt.argument_types import ShotsLike
-from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.devices.external.tape_limits import USUAL_LIMITS
 from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import Order
-from pl_rqsvt.mitigation.orders import OrderRules, Use
+from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_orders
+from pl_rqsvt.running.budget import Use
 
 USUAL_ROUNDS = 9
 """Of a run, with those of its probe."""
@@ -28,7 +29,7 @@ class NoisyForecast(NamedTuple):
     allowed: Use
 
     def orders(self, error_share: float = 1.0) -> list[Order]:
-        experiment, rules = self.experiment, OrderRules(self.shots, most_shots(None))
+        experiment, rules = self.experiment, OrderRules(self.shots, USUAL_LIMITS)
         readout = probe.readout_order(rules, experiment.calibration_shots() / error_share**2)
         orders = [
             readout,
@@ -58,7 +59,7 @@ class NoisyForecast(NamedTuple):
             variances = sum(wanted[each.setting] ** 2 / each.total_shots for each in signals)
             if variances > sum(wanted.values()):
                 return False
-        return self.allowed.covers(orders)
+        return self.allowed.covers(use_of(orders))
 
     @property
     def best_error(self) -> float:

@@ -4,7 +4,7 @@ Each order has a range of circuit numbers of its own, so batches, executors and 
 it as they do any other job.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -27,6 +27,8 @@ from pl_rqsvt.running.jobs import Batch, Job
 from pl_rqsvt.templates.gate_arrays import GateArrays
 
 _PAIRS_IN_AN_ORDER = 1 << 32
+_FIRST_RECALIBRATION = 1 << 20
+"""Its number as an order. These may come at any time, and must not shift the others' numbers."""
 
 
 class Setting(NamedTuple):
@@ -81,6 +83,8 @@ class MitigatedJob(Job):
         draws_nothing: Whether all the circuits of a member and a scale are the same.
         placement: The qubits to route for, if the device has a coupling map.
         orders: All that have been given so far.
+        recalibrations: The orders that have measured the read-out again after a stop.
+        earlier_scorings: For tapes that ran before such a stop, by 2·(number of the pair) + 0 or 1.
     """
 
     plain: Job
@@ -91,6 +95,8 @@ class MitigatedJob(Job):
     draws_nothing: bool
     placement: Placement | None = None
     orders: tuple[Order, ...] = ()
+    recalibrations: tuple[Order, ...] = ()
+    earlier_scorings: Mapping[int, Scoring] = field(default_factory=dict)
     _remembered: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
@@ -102,9 +108,7 @@ class MitigatedJob(Job):
         """What is remembered is keyed by the identity of objects, and is large."""
         return vars(self) | {"_remembered": {}}
 
-    def placed_on(self, device: Device, sample: Setting) -> "MitigatedJob":
-        compilers.require_restrainable(device)
-        placement = compilers.placement_on(device, self.observables.wires, self.circuit(sample))
+    def placed(self, placement: Placement | None) -> "MitigatedJob":
         return replace(self, placement=placement, _remembered={}) if placement else self
 
     def growth_by_routing(self, sample: Setting) -> float:
@@ -125,8 +129,20 @@ class MitigatedJob(Job):
         ]
         return replace(self, orders=(*self.orders, *orders)), batches
 
+    def with_recalibration(
+        self, order: Order, earlier_tapes: Iterable[int]
+    ) -> tuple["MitigatedJob", Batch]:
+        """The job that knows this order, and its batch. The earlier tapes keep today's factors."""
+        number = _FIRST_RECALIBRATION + len(self.recalibrations)
+        scorings = {**dict.fromkeys(earlier_tapes, self.scoring), **self.earlier_scorings}
+        job = replace(self, recalibrations=(*self.recalibrations, order), earlier_scorings=scorings)
+        return job, Batch(order.setting.scale, number * _PAIRS_IN_AN_ORDER, order.pairs)
+
     def order_of(self, batch: Batch) -> Order:
-        return self.orders[batch.start // _PAIRS_IN_AN_ORDER]
+        number = batch.start // _PAIRS_IN_AN_ORDER
+        if number >= _FIRST_RECALIBRATION:
+            return self.recalibrations[number - _FIRST_RECALIBRATION]
+        return self.orders[number]
 
     @property
     def is_mitigated(self) -> bool:
@@ -146,10 +162,7 @@ class MitigatedJob(Job):
     def record(self) -> dict[str, Any]:
         return self.plain.record()
 
-    def joins_batches(self, device: Device) -> bool:
-        return compilers.takes_any_tapes_together(device)
-
-    def sending(self, device: Device) -> AbstractContextManager[None]:
+    def sending(self, device: Device) -> AbstractContextManager[Device]:
         return compilers.restrained(device, self.observables.wires, self.placement)
 
     def circuit(self, setting: Setting, draw: int = 0) -> GateArrays:
@@ -197,14 +210,16 @@ class MitigatedJob(Job):
         for gates in self.twirls(batch):
             yield QuantumScript(maker.gates(gates), counts, shots=shots)
 
-    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
         """Over the pairs, each of which is the mean of its two tapes."""
         setting, width = self.order_of(batch).setting, len(self.observables.wires)
         twirls = [(key, is_partner) for key in self._keys(batch) for is_partner in (False, True)]
         means, shot_covariance = [], np.zeros(())
-        for (key, is_partner), counts in zip(twirls, results, strict=True):
+        tapes = enumerate(zip(twirls, results, strict=True), 2 * batch.start)
+        for tape, ((key, is_partner), counts) in tapes:
             bits = np.array([[digit == "1" for digit in outcome] for outcome in counts], np.int64)
-            scores = self._scores(setting, bits ^ twirling.readout_flips(key, width, is_partner))
+            unflipped = bits ^ twirling.readout_flips(key, width, is_partner)
+            scores = _scores(self.earlier_scorings.get(tape, self.scoring), setting, unflipped)
             tallies = np.array(list(counts.values()), float)
             shots = tallies.sum()
             means.append(np.einsum("i,ijk->jk", tallies / shots, scores))
@@ -214,11 +229,12 @@ class MitigatedJob(Job):
         of_pairs = np.reshape(means, (batch.size, 2, -1, 2)).mean(axis=1)
         return replace(Moments.of(of_pairs), shot_covariance=shot_covariance)
 
-    def _scores(self, setting: Setting, bits: np.ndarray) -> np.ndarray:
-        """An echo scores whether all bits are 0. The read-out scores that, then its factors."""
-        if setting.kind == "signal":
-            return self.scoring.scores(setting.basis, bits)
-        values = 1.0 - bits.any(axis=1, keepdims=True)
-        if setting.kind == "readout":
-            values = np.hstack([values, self.scoring.readout_scores(bits)])
-        return np.stack([values, np.ones_like(values)], axis=-1)
+
+def _scores(scoring: Scoring, setting: Setting, bits: np.ndarray) -> np.ndarray:
+    """An echo scores whether all bits are 0. The read-out scores that, then its factors."""
+    if setting.kind == "signal":
+        return scoring.scores(setting.basis, bits)
+    values = 1.0 - bits.any(axis=1, keepdims=True)
+    if setting.kind == "readout":
+        values = np.hstack([values, scoring.readout_scores(bits)])
+    return np.stack([values, np.ones_like(values)], axis=-1)

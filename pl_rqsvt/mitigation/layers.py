@@ -10,17 +10,17 @@ Echoes of many layers measure that chance. Barriers keep a compiler from merging
 
 import math
 
-import numpy as np
-
 from pl_rqsvt.mitigation.experiment import Experiment
-from pl_rqsvt.mitigation.jobs import READOUT, Order, Setting
+from pl_rqsvt.mitigation.jobs import Order, Setting
 from pl_rqsvt.mitigation.orders import OrderRules
 from pl_rqsvt.mitigation.tallies import Tallies
 
-_PAIRS, _SHOTS = 4, 2048
+_SHOTS = 2048
 _LAYERS_FOR_A_SHARE = 0.5
 """Times ``Experiment.layer_sensitivity``. Shot noise then takes about 5 % of the allowance."""
 _FEWEST_LAYERS, _MOST_LAYERS = 2, 512
+_MOST_GATES_FOR_ONE = 8
+"""That a machine makes of a one-qubit gate and its share of the barriers."""
 _SHORTENING = 8
 _MOST_LOSS = 0.5
 """An echo that has lost more of its signal gives a loose bound, so a shorter one follows."""
@@ -29,10 +29,14 @@ _MOST_LOSS = 0.5
 def echo_orders(experiment: Experiment, rules: OrderRules) -> list[Order]:
     """From the longest down. The first is enough on all but a very noisy device."""
     wanted = min(_LAYERS_FOR_A_SHARE * experiment.layer_sensitivity, _MOST_LAYERS)
+    if rules.limits.gates:
+        wanted = min(wanted, rules.limits.gates / (_MOST_GATES_FOR_ONE * len(experiment.labels)))
     halves = [max(round(wanted / 2), _FEWEST_LAYERS // 2)]
     while halves[-1] >= _SHORTENING:
         halves.append(halves[-1] // _SHORTENING)
-    return [rules.order(Setting("layers", fold=2 * half), _SHOTS, _PAIRS) for half in halves]
+    return [
+        rules.order(Setting("layers", fold=2 * half), _SHOTS, rules.probe_pairs) for half in halves
+    ]
 
 
 def is_measured_well(tallies: Tallies, width: int) -> bool:
@@ -62,12 +66,8 @@ def _loss(tallies: Tallies, echo: Setting, width: int) -> float:
 
     With the read-out's factor r, that qubit is read as 0 with the chance (1 + r·fⁿ)/2.
     """
-    start, end = tallies[READOUT], tallies[echo]
+    start, end = tallies.readout_for(echo), tallies[echo]
     before, after = start.value[0, 0], end.value[0, 0]
-    variances = [
-        np.maximum(each.from_shots, each.measured)[0, 0, 0] + each.shots**-2.0
-        for each in (start, end)
-    ]
-    fall = max(before - after, 0) + 2 * math.sqrt(sum(variances))
+    fall = max(before - after, 0) + 2 * math.sqrt(start.variances[0] + end.variances[0])
     readout = 2 * before ** (1 / width) - 1
     return float(fall / before * (1 + readout) / readout) if readout > 0 else math.inf

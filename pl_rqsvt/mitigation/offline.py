@@ -9,7 +9,7 @@ from typing import Any
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import ShotsLike
-from pl_rqsvt.devices.external.shots import most_shots
+from pl_rqsvt.devices.external.tape_limits import USUAL_LIMITS
 from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, Order
@@ -33,7 +33,7 @@ class OfflineRun:
     ) -> None:
         if record is None:
             self._experiment = experiment = experiment.under(experiment.expected_noise)
-            rules = OrderRules(shots, most_shots(None))
+            rules = OrderRules(shots, USUAL_LIMITS)
             readout = probe.readout_order(rules, experiment.calibration_shots())
             orders = [
                 readout,
@@ -72,7 +72,7 @@ class OfflineRun:
                 break
             given = list(islice(waiting, 2 * batch.size))
             mirrored = [{key[::-1]: tally for key, tally in each.items()} for each in given]
-            own, other = (self.job.moments_in(batch, each, None) for each in (given, mirrored))
+            own, other = (self.job.moments_in(batch, each) for each in (given, mirrored))
             taken = sum(sum(each.values()) for each in given)
             gain, shots = gain + taken * (other.mean[0, 0] - own.mean[0, 0]), shots + taken
         # Each shot adds at most 1, so chance gives a standard deviation of at most √shots.
@@ -87,8 +87,8 @@ class OfflineRun:
                 if experiment.is_lost:
                     break
                 job, is_calibrated = job.calibrated(tallies[READOUT].value[1:, 0]), True
-            moments = job.moments_in(batch, list(islice(waiting, 2 * batch.size)), None)
-            tallies = tallies.plus([order], [moments])
+            moments = job.moments_in(batch, list(islice(waiting, 2 * batch.size)))
+            tallies = tallies.plus([(order, moments)])
         return conclude_mitigated(experiment, tallies, run)
 
 

@@ -3,36 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.measurement.phase_allocation import rounded_up
 from pl_rqsvt.mitigation.experiment import Shots
 from pl_rqsvt.mitigation.jobs import Order, Setting
+from pl_rqsvt.running.budget import Use
 
-_FEWEST_PAIRS = 2
+FEWEST_PAIRS = 2
 """So that the spread between twirls can be measured."""
 _PAIRS_IN_A_ROUND = 32
 """Over all settings, unless twirls or draws differ or the device limits a tape's shots."""
+_PROBE_PAIRS = 4
 _FEWEST_SHOTS = 12
 """For a tape, whose own variance has to be measured."""
 _SHOTS_FOR_A_TAPE = 30
 """What one more tape is taken to cost, where more twirls would save shots."""
 
 
-class Use(NamedTuple):
-    tapes: float
-    shots: float
-
-    @classmethod
-    def of(cls, orders: Sequence[Order]) -> "Use":
-        return cls(sum(2 * each.pairs for each in orders), sum(each.total_shots for each in orders))
-
-    def minus(self, other: "Use") -> "Use":
-        return Use(self.tapes - other.tapes, self.shots - other.shots)
-
-    def covers(self, orders: Sequence[Order]) -> bool:
-        return all(need <= own for need, own in zip(Use.of(orders), self, strict=True))
+def use_of(orders: Sequence[Order]) -> Use:
+    return Use.total(Use(2 * order.pairs, order.total_shots) for order in orders)
 
 
 @dataclass(frozen=True)
@@ -41,13 +32,14 @@ class OrderRules:
 
     Attributes:
         given_shots: For each tape, or ``"auto"``.
-        most_shots: The device's limit for a tape.
         correlation: Between two shots of a pair of twirls; see ``Tallies.correlation``.
+        probe_pairs: For a circuit that measures the device's noise.
     """
 
     given_shots: ShotsLike
-    most_shots: int | None
+    limits: TapeLimits
     correlation: float = 0.0
+    probe_pairs: int = _PROBE_PAIRS
 
     def order(
         self, setting: Setting, worth: float, pairs: int | None = None, share: float = 0.25
@@ -60,13 +52,14 @@ class OrderRules:
         if isinstance(self.given_shots, int):
             shots = self.given_shots
         else:
-            usual = pairs or max(_whole(share * _PAIRS_IN_A_ROUND), _FEWEST_PAIRS)
-            shots = min(max(_whole(worth / 2 / usual), _FEWEST_SHOTS), self.most_shots or 2**62)
+            usual = pairs or max(_whole(share * _PAIRS_IN_A_ROUND), FEWEST_PAIRS)
+            shots = _whole(worth / 2 / usual)
             if self.correlation and not pairs:
-                cheapest = _whole(math.sqrt(_SHOTS_FOR_A_TAPE / 2 / self.correlation))
-                shots = min(shots, max(cheapest, _FEWEST_SHOTS))
+                shots = min(shots, _whole(math.sqrt(_SHOTS_FOR_A_TAPE / 2 / self.correlation)))
+            shots = max(shots, _FEWEST_SHOTS, self.limits.least_shots)
+            shots = min(shots, self.limits.most_shots or 2**62)
         needed = _whole(worth * (0.5 / shots + self.correlation))
-        return Order(setting, max(pairs or needed, _FEWEST_PAIRS), shots)
+        return Order(setting, max(pairs or needed, FEWEST_PAIRS), shots)
 
     def orders(self, more: Shots) -> list[Order]:
         wanted = {setting: worth for setting, worth in more.items() if worth >= 1}
@@ -81,21 +74,21 @@ class OrderRules:
         share = 1.0
         while True:
             wanted = {key: max(share * worth, least.get(key, 0)) for key, worth in more.items()}
-            if left.covers(orders := self.orders(wanted)):
+            if left.covers(use_of(orders := self.orders(wanted))):
                 return orders
             if (
                 self.given_shots == "auto"
-                and (fewer := left.tapes / max(Use.of(orders).tapes, 1)) < 1
+                and (fewer := left.tapes / max(use_of(orders).tapes, 1)) < 1
             ):
                 squeezed = [
                     self.order(each.setting, wanted[each.setting], max(int(fewer * each.pairs), 1))
                     for each in orders
                 ]
-                if left.covers(squeezed):
+                if left.covers(use_of(squeezed)):
                     return squeezed
             if all(share * worth <= max(least.get(key, 0), 1) for key, worth in more.items()):
                 return []
-            share *= max(min(0.9, left.shots / Use.of(orders).shots), 0.1)
+            share *= max(min(0.9, left.shots / use_of(orders).shots), 0.1)
 
 
 def _whole(count: float) -> int:

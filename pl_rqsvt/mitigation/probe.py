@@ -12,24 +12,25 @@ import numpy as np
 
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
 from pl_rqsvt.mitigation.jobs import READOUT, Order, Setting
-from pl_rqsvt.mitigation.orders import OrderRules
+from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules
 from pl_rqsvt.mitigation.tallies import Tallies
 
-_PAIRS, _SHOTS = 4, 1024
+_SHOTS = 1024
 _ECHO_CNOTS = (16, 64, 256, 1024)
 _ENOUGH_FADING = 0.25
 """The exponent of an echo that gives the rate to about a fifth."""
 
 
 def readout_order(rules: OrderRules, shots: float = _SHOTS) -> Order:
-    return rules.order(READOUT, max(shots, _SHOTS), _PAIRS if shots <= _SHOTS else None)
+    has_few_pairs = shots <= _SHOTS or rules.probe_pairs == FEWEST_PAIRS
+    return rules.order(READOUT, max(shots, _SHOTS), rules.probe_pairs if has_few_pairs else None)
 
 
 def echo_orders(experiment: Experiment, rules: OrderRules) -> Iterator[Order]:
     """From the shortest up. An echo can be twice as long as the circuit that it is cut from."""
     source, longest = experiment.setting_with(_ECHO_CNOTS[-1]), 2 * int(experiment.cnots.max())
     for length in sorted({min(each, longest) for each in _ECHO_CNOTS} - {0}):
-        yield rules.order(source._replace(kind="echo", fold=length), _SHOTS, _PAIRS)
+        yield rules.order(source._replace(kind="echo", fold=length), _SHOTS, rules.probe_pairs)
 
 
 def has_faded(tallies: Tallies, echo: Setting, width: int) -> bool:
@@ -51,7 +52,7 @@ def noise_level(tallies: Tallies, width: int, routing: float) -> NoiseLevel:
 
 def _exponent(tallies: Tallies, echo: Setting, width: int) -> tuple[float, float]:
     """The x in P(all 0) = mixed + (P(all 0 without gates) - mixed)·e^{-x}, and its variance."""
-    mixed, found, start = 0.5**width, tallies[echo], tallies[READOUT]
+    mixed, found, start = 0.5**width, tallies[echo], tallies.readout_for(echo)
     before, after = (max(each.value[0, 0] - mixed, 0.01) for each in (start, found))
     variances = [each.from_shots[0, 0, 0] + each.shots**-2.0 for each in (start, found)]
     return math.log(before / after), variances[0] / before**2 + variances[1] / after**2

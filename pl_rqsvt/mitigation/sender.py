@@ -1,14 +1,21 @@
 """Sending a mitigated run's orders to its device, within the budget and through the checkpoint."""
 
 from collections.abc import Callable
+from typing import Any
 
 from pl_rqsvt.devices.external import compilers, plugins
+from pl_rqsvt.devices.external.routing import Placement
+from pl_rqsvt.devices.external.services.base import ROTATIONS_FOR_A_CNOT
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.mitigation import recalibration
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order, Setting
-from pl_rqsvt.mitigation.orders import Use
+from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.running.budget import size_in_all
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import Use, size_in_all
+from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.limits import GATE_MARGIN
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import Timer
@@ -21,7 +28,7 @@ _CNOTS_IN_A_CALL, _SHOTS_IN_A_CALL, _TAPES_IN_A_CALL = 400_000, 5_000_000, 100
 
 
 class Sender:
-    """A checkpoint records each round's orders, so a run resumes with the circuits that it chose.
+    """A checkpoint records the qubits and each round's orders, so a run resumes as it began.
 
     Args:
         sample: A typical circuit, for which the device's qubits are chosen.
@@ -30,38 +37,60 @@ class Sender:
     def __init__(
         self,
         runner: Runner,
+        rules: OrderRules,
         allowed: Use,
         sample: Setting,
         batch_size: int | None,
         saved: Checkpoint | None,
     ) -> None:
         assert isinstance(runner.job, MitigatedJob)
-        self._runner, self._allowed = runner, allowed
+        self._runner, self._rules, self._allowed = runner, rules, allowed
         self._saved, self._batch_size = saved, batch_size
-        self._job, self.tallies = runner.job.placed_on(runner.device, sample), Tallies()
+        self._job, self.tallies = runner.job, Tallies()
+        self._job = self._job.placed(self._placement(sample))
+        if runner.service:
+            runner.service.placement = self._job.placement
         self.routing = self._job.growth_by_routing(sample)
+        is_resumed = saved is not None and saved.has_work
+        self._has_stale_readout = is_resumed and not targets.is_local_simulator(runner.device)
+
+    def _placement(self, sample: Setting) -> Placement | None:
+        device, wires = self._runner.device, self._job.observables.wires
+        if (coupling := compilers.coupling_on(device)) is None:
+            return None
+        given = compilers.given_qubits(device, wires)
+        if self._saved is None or self._saved.choice("placement") is None:
+            return coupling.placement(len(wires), self._job.circuit(sample), given)
+        placement = Placement.from_record(self._saved.choice("placement"))
+        qubits = list(placement.qubits)
+        if given not in (None, qubits):
+            raise self._saved.refusal(f"initial_layout ({qubits}, and now {given})")
+        if not coupling.has(placement):
+            raise self._saved.refusal(f"coupling map, which connected the qubits {qubits}")
+        return placement
 
     @property
     def spent(self) -> Use:
-        return Use(self._runner.tapes, self._runner.shots)
+        return self._runner.spent
 
     @property
     def left(self) -> Use:
         return self._allowed.minus(self.spent)
 
-    def require_room_in_a_job(self, experiment: Experiment) -> None:
-        """Refuse if the longest fold would exceed the device's limit on gates."""
-        device, cnots = self._runner.device, self.routing * experiment.cnots.max()
-        # A plugin with no U3 makes three rotations of each one-qubit gate.
-        gates = (3 * GATES_FOR_A_CNOT - 2) * experiment.folds[-1] * cnots
-        if (limit := plugins.gate_limit(device)) is not None and gates > limit:
-            raise plugins.too_many_gates(device, gates)
+    def gates_in(self, experiment: Experiment) -> float:
+        """The most that the longest fold has, as the device counts them."""
+        service = self._runner.service
+        for_a_cnot = service.gates_for_a_cnot if service else ROTATIONS_FOR_A_CNOT
+        cnots = self.routing * experiment.cnots.max() * experiment.folds[-1]
+        return GATE_MARGIN * for_a_cnot * cnots
 
     def require_the_saved_schedule(self, experiment: Experiment) -> None:
         """Batches are found by their order's number, which holds only for the same settings."""
+        if self._saved is None:
+            return
         samples = experiment.samples and list(experiment.samples.values())
         own = {"scales": list(experiment.plan.scales), "samples": samples}
-        if self._saved and (saved := self._saved.chosen("schedule", own.copy)) != own:
+        if (saved := self._saved.chosen("schedule", own.copy)) != own:
             raise self._saved.refusal(f"schedule ({saved}, and now {own})")
 
     def send_once(
@@ -96,27 +125,85 @@ class Sender:
         return is_recorded or bool(orders)
 
     def _run(self, orders: list[Order], stage: str, experiment: Experiment) -> None:
-        if not self.left.covers(orders):
+        if not self.left.covers(use_of(orders)):
             raise TooLargeError(
                 f"budget is too small for the checkpoint's run, which has taken "
-                f"{size_in_all(*self.spent)} and goes on with {size_in_all(*Use.of(orders))}"
+                f"{size_in_all(*self.spent)} and goes on with {size_in_all(*use_of(orders))}"
             )
+        self._calibrate()
+        first = len(self._job.orders)
+        self._job, batches = self._job.with_orders(orders)
+        spans = [self._span(*each, experiment) for each in zip(orders, batches, strict=True)]
+        is_recalibrated = self._saved and self._prepare(first, orders, spans, experiment)
+        self._runner.job, self._runner.forecast = self._job, self._forecast(experiment, spans)
+        # An order may have been shortened, and one of the read-out may be older than the new one.
+        found = [
+            (order._replace(pairs=moments.count), moments)
+            for order, moments in zip(orders, self._runner.run_spans(spans, stage), strict=True)
+            if moments.count >= FEWEST_PAIRS and not (is_recalibrated and order.setting == READOUT)
+        ]
+        self.tallies = self.tallies.plus(found)
+
+    def _calibrate(self) -> None:
         if READOUT in self.tallies:
             self._job = self._job.calibrated(self.tallies[READOUT].value[1:, 0])
-        self._job, batches = self._job.with_orders(orders)
-        cnots = [max(int(self.routing * experiment.cnots_of(each.setting)), 1) for each in orders]
-        spans = []
-        for order, batch, own in zip(orders, batches, cnots, strict=True):
-            tapes = self._tapes_in_a_call(own, order.shots)
-            spans.append(Span(*batch, max(tapes // 2, 1), tapes, own))
-        self._runner.job, self._runner.forecast = self._job, self._forecast(experiment, spans)
-        self.tallies = self.tallies.plus(orders, self._runner.run_spans(spans, stage))
 
-    def _tapes_in_a_call(self, cnots: int, shots: int) -> int:
-        device = self._runner.device
-        if plugins.sends_a_job_for_each_tape(device) and not self._job.joins_batches(device):
-            return 1
-        return self._batch_size or tapes_in_a_call(cnots, shots)
+    def _prepare(
+        self, first: int, orders: list[Order], spans: list[Span], experiment: Experiment
+    ) -> bool:
+        """What a checkpoint needs before the orders from number ``first`` on.
+
+        Returns whether the read-out was measured again here, by this run or by an earlier one.
+        """
+        assert self._saved is not None
+        self._runner.job, before = self._job, len(self._job.recalibrations)
+        while (record := self._saved.choice(self._next_recalibration)) and record[
+            "before"
+        ] == first:
+            self._recalibrate(record, experiment)
+        arrived = self._runner.arrived_tapes(spans)
+        if any(len(tapes) < self._job.tapes_in(batch) for batch, tapes in arrived.items()):
+            if self._job.placement:
+                self._saved.chosen("placement", lambda: self._job.placement)
+            if self._has_stale_readout and any(order.setting != READOUT for order in orders):
+                self._has_stale_readout = False
+                record = self._new_recalibration(first, orders, arrived)
+                self._recalibrate(
+                    self._saved.chosen(self._next_recalibration, record.copy), experiment
+                )
+        return len(self._job.recalibrations) > before
+
+    @property
+    def _next_recalibration(self) -> str:
+        return f"read-out again {len(self._job.recalibrations)}"
+
+    def _new_recalibration(
+        self, first: int, orders: list[Order], arrived: dict[Batch, set[int]]
+    ) -> dict[str, Any]:
+        planned = sum(order.total_shots for order in orders if order.setting == READOUT)
+        spare = self._allowed.minus(self._runner.paid).minus(use_of(orders))
+        order = recalibration.order_within(
+            self._rules, self.tallies.shots(READOUT) + planned, spare
+        )
+        earlier = [2 * batch.start + tape for batch, tapes in arrived.items() for tape in tapes]
+        return {"before": first, "order": order.to_record(), "earlier tapes": sorted(earlier)}
+
+    def _recalibrate(self, record: dict[str, Any], experiment: Experiment) -> None:
+        order = Order.from_record(record["order"])
+        self._job, batch = self._job.with_recalibration(order, record["earlier tapes"])
+        self._runner.job = self._job
+        span = self._span(order, batch, experiment)._replace(least=FEWEST_PAIRS)
+        (moments,) = self._runner.run_spans([span], "probing")
+        self.tallies = self.tallies.recalibrated(order._replace(pairs=moments.count), moments)
+        self._calibrate()
+
+    def _span(self, order: Order, batch: Batch, experiment: Experiment) -> Span:
+        cnots = max(int(self.routing * experiment.cnots_of(order.setting)), 1)
+        tapes = self._batch_size or tapes_in_a_call(cnots, order.shots)
+        if plugins.sends_a_job_for_each_tape(self._runner.device):
+            tapes = 1
+        least = 0 if order.setting in self.tallies else FEWEST_PAIRS
+        return Span(*batch, max(tapes // 2, 1), tapes, cnots, least)
 
     def _forecast(self, experiment: Experiment, spans: list[Span]) -> Forecast:
         """A simulator's time for these spans, and for the few rounds that follow a first one."""

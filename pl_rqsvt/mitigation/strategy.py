@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from pennylane.devices import Device
 
-from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import NO_NOISE, Experiment, Progress, Shots, shots_for
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order
-from pl_rqsvt.mitigation.orders import OrderRules, Use
+from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.sender import Sender
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.running.budget import Budget, allowed_use, size_in_all
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import Budget, Use, allowed_use, size_in_all
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.storage.checkpoint import Checkpoint
@@ -51,28 +51,29 @@ class MitigatedRun:
     ) -> None:
         assert isinstance(runner.job, MitigatedJob)
         self.experiment = experiment.under(NO_NOISE)
-        self._rules = OrderRules(runner.job.given_shots, most_shots(runner.device))
+        self._rules = OrderRules(runner.job.given_shots, runner.job.limits)
         self._echoes = list(probe.echo_orders(experiment, self._rules))
         self._layer_echoes = layers.echo_orders(experiment, self._rules)
         is_new = saved is None or not saved.has_chosen("calibration")
         allowed = self._allowed_use(budget, runner.device, is_new)
         require_fresh_noise(runner.device)
         sample = self._echoes[0].setting if self._echoes else experiment.setting(0, 0)
-        self._sender = Sender(runner, allowed, sample, batch_size, saved)
-        self._sender.require_room_in_a_job(self.experiment)
+        self._sender = Sender(runner, self._rules, allowed, sample, batch_size, saved)
+        gates = self._sender.gates_in(self.experiment)
+        self._rules.limits.require_gates(gates, targets.name_of(runner.device))
 
     def _allowed_use(self, budget: Budget | int | None, device: Device, is_new: bool) -> Use:
         probing = [probe.readout_order(self._rules), *self._echoes]
         if is_new:
             probing.append(self._layer_echoes[0])
         predicted = self._rules.orders(self.experiment.predicted_shots())
-        needs = size_in_all(*Use.of([*probing, *predicted]))
-        allowed = Use(*allowed_use(budget, device, f"{needs} without noise, and more with it"))
+        needs = size_in_all(*use_of([*probing, *predicted]))
+        allowed = allowed_use(budget, device, f"{needs} without noise, and more with it")
         allowed = UNBUDGETED if budget is None else allowed
-        if not allowed.covers(least := [*probing, *self._least_orders()]):
+        if not allowed.covers(least := use_of([*probing, *self._least_orders()])):
             raise TooLargeError(
                 f"budget={budget} is too small: with mitigate=True this job needs {needs} or more, "
-                f"and cannot start with less than {size_in_all(*Use.of(least))}; give a larger "
+                f"and cannot start with less than {size_in_all(*least)}; give a larger "
                 "budget, or loosen error"
             )
         return allowed
@@ -127,7 +128,7 @@ class MitigatedRun:
             if sender.has_saved_round or layers.is_measured_well(self.tallies, width):
                 break
             name = f"echo of {echo.setting.fold} layers"
-            is_paid = sender.has_saved(name) or sender.left.covers([echo, *reserved])
+            is_paid = sender.has_saved(name) or sender.left.covers(use_of([echo, *reserved]))
             if is_paid and echo.setting not in self.tallies:
                 sender.send_once(name, "probing", self.experiment, [echo].copy)
         chance = layers.error_chance(self.tallies, width) or 0.0
@@ -135,14 +136,14 @@ class MitigatedRun:
 
     def _calibration(self) -> list[Order]:
         more = {READOUT: self.experiment.calibration_shots() - self.tallies.shots(READOUT)}
-        spare = self._sender.left.minus(Use.of([self._layer_echoes[0], *self._least_orders()]))
+        spare = self._sender.left.minus(use_of([self._layer_echoes[0], *self._least_orders()]))
         share = Use(*(_CALIBRATION_BUDGET * max(each, 0) for each in spare))
         return self._rules.orders_within(more, {}, share)
 
     def _fixed_within_budget(self) -> list[Order]:
         shares = (1.05**k for k in range(200))
         choices = (fixed_orders(self.experiment, self._rules, share) for share in shares)
-        return next(filter(self._sender.left.covers, choices), [])
+        return next((each for each in choices if self._sender.left.covers(use_of(each))), [])
 
     def _sample(self) -> None:
         if not self._start(self.experiment):
@@ -165,7 +166,7 @@ class MitigatedRun:
             better = mendable and self._next_order(
                 mendable, len(results), deepenings < _MOST_DEEPENINGS
             )
-            if better and not better.is_lost:
+            if better and not better.is_lost and self._fits(better):
                 is_deeper = better.plan.scales != self.experiment.plan.scales
                 if self._start(better):
                     deepenings += is_deeper
@@ -173,13 +174,16 @@ class MitigatedRun:
             if not self._add(self.experiment, self._sharpening(unfinished), {}):
                 return
 
+    def _fits(self, experiment: Experiment) -> bool:
+        return self._rules.limits.takes_gates(self._sender.gates_in(experiment))
+
     def _start(self, experiment: Experiment) -> bool:
         """Adopt the experiment, if the first shots of all its settings can be paid for."""
         least, left = experiment.least_shots(), self._sender.left
         # Beside a layer that exceeds the allowance, a small sampling error would be wasted.
         predicted = experiment.predicted_shots(max(experiment.layer_share, 1.0))
         # With tapes for only a round or two, the first round has to be enough.
-        has_few_tapes = left.tapes < 3 * Use.of(self._rules.orders(predicted)).tapes
+        has_few_tapes = left.tapes < 3 * use_of(self._rules.orders(predicted)).tapes
         share = _FIXED_ERROR_SHARE**-2 if has_few_tapes else FIRST_SHARE
         share = min(share, (0.9 if has_few_tapes else share) * left.shots / sum(predicted.values()))
         have = {setting: self.tallies.shots(setting) for setting in least}
@@ -245,7 +249,7 @@ class MitigatedRun:
             left, spent = self._sender.left, self._sender.spent
             orders = rules.orders_within(more, least, left)
             orders = orders or self._rules.orders_within(more, least, left)
-            is_sliver = Use.of(orders).shots < 0.01 * min(sum(more.values()), spent.shots)
+            is_sliver = use_of(orders).shots < 0.01 * min(sum(more.values()), spent.shots)
             return [] if is_sliver and not least else orders
 
         return self._sender.send_round(experiment, choose)

@@ -26,6 +26,11 @@ class Mean(NamedTuple):
     freedom: float
     shots: float
 
+    @property
+    def variances(self) -> np.ndarray:
+        """Of each result's first mean, by the larger estimate, with room for an unseen outcome."""
+        return np.maximum(self.from_shots, self.measured)[:, 0, 0] + self.shots**-2.0
+
 
 class Tallies:
     """The statistics of the orders that have run."""
@@ -34,16 +39,38 @@ class Tallies:
         self._rounds: dict[Setting, list[tuple[Order, Moments]]] = {}
         self._means: dict[Setting, Mean] = {}
         self._calibrations: list[tuple[int, float]] = []
+        self._earlier_readouts: list[Mean] = []
+        """One for each time that the run was stopped, after which the read-out starts afresh."""
+        self._readout_numbers: dict[Setting, int] = {}
 
-    def plus(self, orders: Sequence[Order], moments: Sequence[Moments]) -> "Tallies":
+    def plus(self, found: Sequence[tuple[Order, Moments]]) -> "Tallies":
         """With one more round, which was scored with the read-out's factors as they now are."""
         more = Tallies()
         more._rounds = {setting: list(rounds) for setting, rounds in self._rounds.items()}
-        for order, own in zip(orders, moments, strict=True):
-            more._rounds.setdefault(order.setting, []).append((order, own))
-        scored = sum(each.total_shots for each in orders if each.setting.kind == "signal")
+        more._earlier_readouts = list(self._earlier_readouts)
+        more._readout_numbers = dict(self._readout_numbers)
+        for order, moments in found:
+            more._rounds.setdefault(order.setting, []).append((order, moments))
+            more._readout_numbers[order.setting] = len(self._earlier_readouts)
+        scored = sum(order.total_shots for order, _ in found if order.setting.kind == "signal")
         more._calibrations = self._calibrations + [(scored, self.shots(READOUT))] * bool(scored)
         return more
+
+    def recalibrated(self, order: Order, moments: Moments) -> "Tallies":
+        """With this measurement of the read-out in the place of all that came before."""
+        more = self.plus([])
+        more._earlier_readouts.append(self[READOUT])
+        more._rounds[READOUT] = [(order, moments)]
+        return more
+
+    @property
+    def readouts(self) -> list[Mean]:
+        """From the oldest to the one in use."""
+        return [*self._earlier_readouts, self[READOUT]]
+
+    def readout_for(self, echo: Setting) -> Mean:
+        """The one that was measured without a stop between it and the echo."""
+        return self.readouts[self._readout_numbers[echo]]
 
     @property
     def calibration_lag(self) -> float:

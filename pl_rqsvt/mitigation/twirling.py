@@ -209,7 +209,7 @@ class GateMaker:
 
     def gates(self, arrays: GateArrays) -> list[Operator]:
         if not len(arrays.wires) and not self._takes_u3:
-            # IonQ fails a job that holds an empty circuit, as a read-out with no flips would be.
+            # Some plugins fail on an empty circuit, as a read-out with no flips would be.
             arrays = GateArrays.on_each_wire(np.array([[1, 0]], complex))
         angles = euler_angles(arrays.columns)
         numbers = np.column_stack([arrays.wires, np.rint(angles * 2.0**40).astype(np.int64)])

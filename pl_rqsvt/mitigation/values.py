@@ -290,9 +290,11 @@ class ValueExperiment(Experiment):
         self, tallies: Tallies, observable: int, direction: np.ndarray
     ) -> float:
         """A bound, since it takes every product of Z to have the mean ±1."""
-        readout = tallies[READOUT]
-        variances = np.maximum(readout.from_shots, readout.measured)[1:, 0, 0]
-        relative = np.sqrt(variances + readout.shots**-2.0) / np.abs(readout.value[1:, 0])
+        of_one_shot = [
+            np.sqrt(each.variances[1:] * each.shots) / np.abs(each.value[1:, 0])
+            for each in tallies.readouts
+        ]
+        relative = np.max(of_one_shot, axis=0) / math.sqrt(tallies.shots(READOUT))
         effects = self._scoring.effects_of(relative * tallies.calibration_lag, observable)
         return float(np.abs(direction) @ effects)
 

@@ -9,7 +9,7 @@ from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
 from pl_rqsvt.mitigation.forecast import USUAL_ROUNDS, NoisyForecast
 from pl_rqsvt.mitigation.machines import ErrorRatesLike, numbered_experiment, rates_for
-from pl_rqsvt.mitigation.orders import Use
+from pl_rqsvt.mitigation.orders import use_of
 from pl_rqsvt.mitigation.sender import GATES_FOR_A_CNOT, tapes_in_a_call
 from pl_rqsvt.mitigation.strategy import UNBUDGETED
 from pl_rqsvt.program import Program
@@ -58,7 +58,7 @@ def mitigated(
         NoiseLevel.of(rates, routing) if rates else experiment.expected_noise
     )
     experiment = experiment.with_layer_of(rates) if rates else experiment
-    allowed = Use(*limits_of(budget)) if budget else UNBUDGETED
+    allowed = limits_of(budget) if budget else UNBUDGETED
     forecast = NoisyForecast(experiment, shots, allowed)
     orders = forecast.orders()
     cnots = [routing * experiment.cnots_of(order.setting) for order in orders]
@@ -71,7 +71,7 @@ def mitigated(
     ]
     # Qiskit's service takes the orders of a round together.
     jobs = int(sum(calls)) + USUAL_ROUNDS if is_backend(machine) else sum(map(math.ceil, calls))
-    use, pairs = Use.of(orders), dict.fromkeys(experiment.plan.scales, 0)
+    use, pairs = use_of(orders), dict.fromkeys(experiment.plan.scales, 0)
     for order in orders:
         if order.setting.kind == "signal":
             pairs[order.setting.scale] += order.pairs

@@ -9,7 +9,6 @@ import numpy as np
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.accuracy.strategy import GROUP_PILOT_START, SMALLEST_RUN
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.measurement import group_statistics
@@ -17,7 +16,7 @@ from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.measurement.group_statistics import GroupStatistics, draw_variance
 from pl_rqsvt.measurement.shot_tables import PILOT_CIRCUITS, ShotTable, pilot_table, shot_table
 from pl_rqsvt.running.alternatives import Option
-from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
+from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, Use, allowed_use, size_in_all
 from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.limits import RunLimits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
@@ -92,11 +91,11 @@ class AutoLimits(RunLimits):
 
     def _table_for(self, statistics: GroupStatistics) -> ShotTable:
         """The table that comes closest to the error within what is left of the budget."""
-        plan, tapes = self._plan, self._allowed - self._runner.tapes
+        plan, tapes = self._plan, self._allowed - self._runner.spent.tapes
         groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
         samples = math.inf if plan.draws_nothing else share * tapes / groups
-        shots = self._allowed_shots - self._runner.shots
-        if limit := most_shots(self._runner.device):
+        shots = self._allowed_shots - self._runner.spent.shots
+        if limit := self._job.limits.most_shots:
             if plan.draws_nothing:
                 circuits, unsplit = len(plan.scales) * (1 + bool(plan.pilot)), 1
             else:
@@ -111,21 +110,19 @@ class AutoLimits(RunLimits):
         samples = predicted_samples(self._plan, self._confidence).sum()
         return pilot_table(self._plan, self._guess, self._table, samples)
 
-    def _pilot_use(self) -> tuple[int, int]:
+    def _pilot_use(self) -> Use:
         """The tapes and the shots of the first pilot."""
         job = with_shot_table(self._job, self._pilot_table(), self._plan.draws_nothing)
         batch = Batch(1, 0, PILOT_CIRCUITS)
-        return job.tapes_in(batch, self._runner.device), job.shots_in(batch)
+        return job.use_of(batch)
 
-    def _use(self, plan: Plan, counts: np.ndarray, with_pilots: bool = True) -> tuple[int, int]:
+    def _use(self, plan: Plan, counts: np.ndarray, with_pilots: bool = True) -> Use:
         """The tapes and the shots of ``counts`` samples at each scale."""
-        job, device = self._runner.job, self._runner.device
         sizes = [*map(int, counts), *[plan.pilot] * len(counts) * with_pilots]
         batches = [Batch(1, 0, size) for size in sizes if size]
         has_pilot = with_pilots and plan.samples is None and not plan.skips_pilots
-        tapes, shots = self._pilot_use() if has_pilot else (0, 0)
-        tapes += sum(job.tapes_in(batch, device) for batch in batches)
-        return tapes, shots + sum(map(job.shots_in, batches))
+        pilot = self._pilot_use() if has_pilot else Use()
+        return Use.total([pilot, *map(self._runner.job.use_of, batches)])
 
     def _affords_pilots(self) -> bool:
         """Whether they leave a small budget enough for the run itself."""
@@ -155,17 +152,19 @@ class AutoLimits(RunLimits):
             )
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
-        job, device = self._runner.job, self._runner.device
-        tapes = self._allowed - self._runner.tapes
-        by_shots = (self._allowed_shots - self._runner.shots) / self._table.total
+        job = self._runner.job
+        tapes, shots = Use(self._allowed, self._allowed_shots).minus(self._runner.spent)
         if not plan.draws_nothing:
-            return min(by_shots, tapes / job.tapes_in(Batch(1, 0, 1), device))
+            one = job.use_of(Batch(1, 0, 1))
+            return max(min(shots / one.shots, tapes / one.tapes), 0)
         # A request sends every group at every scale, and one more tape for each limit's worth.
-        spare = tapes - requests * len(plan.scales) * job.tapes_per_circuit
-        if spare < 0:
+        sent = requests * len(plan.scales) * job.tapes_per_circuit
+        padding = sent * np.maximum(job.limits.least_shots - self._table.shots, 0).mean()
+        if (spare := tapes - sent) < 0 or shots < padding:
             return 0
-        limit = most_shots(device) or math.inf
+        limit = job.limits.most_shots or math.inf
         unsplit = limit / self._table.shots.max()
+        by_shots = (shots - padding) / self._table.total
         return min(by_shots, max(unsplit, spare and spare * limit / self._table.total))
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:

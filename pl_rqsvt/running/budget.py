@@ -1,7 +1,9 @@
 """The most that a run may use."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pennylane.devices import Device
 
@@ -21,6 +23,9 @@ class Budget:
         circuits: Tapes executed. With shots, a random circuit takes one for each commuting group.
             Under ``shots="auto"``, identical circuits are sent and counted once.
         shots: Shots over all circuits.
+
+    A job that a service has accepted counts even if it fails. Few circuits make each take more
+    shots, which suits a service that has a minimum charge for a circuit.
 
     >>> Budget(circuits=1000, shots=50_000).tapes(shots=100)
     500
@@ -44,31 +49,54 @@ class Budget:
         return min(limit for limit in limits if limit is not None)
 
 
+class Use(NamedTuple):
+    """So many tapes, with so many shots in all."""
+
+    tapes: float = 0
+    shots: float = 0
+
+    @classmethod
+    def total(cls, uses: Iterable["Use"]) -> "Use":
+        return cls(*map(sum, zip(*uses, strict=True)))
+
+    def plus(self, other: "Use") -> "Use":
+        return Use(self.tapes + other.tapes, self.shots + other.shots)
+
+    def minus(self, other: "Use") -> "Use":
+        return Use(self.tapes - other.tapes, self.shots - other.shots)
+
+    def covers(self, other: "Use") -> bool:
+        return other.tapes <= self.tapes and other.shots <= self.shots
+
+
+UNLIMITED = Use(math.inf, math.inf)
+
+
 def allowed_tapes(
     budget: Budget | int | None, device: Device, shots: int | None, needed: float
 ) -> float:
     """The tapes that may run. A device that may send a bill is refused without a budget."""
     if budget is not None:
         return (budget if isinstance(budget, Budget) else Budget(budget)).tapes(shots)
-    return allowed_use(None, device, size_of(needed, shots))[0]
+    return allowed_use(None, device, size_of(needed, shots)).tapes
 
 
-def limits_of(budget: Budget | int) -> tuple[float, float]:
+def limits_of(budget: Budget | int | None) -> Use:
     """Its circuits and its shots. One that it leaves out is infinite."""
+    if budget is None:
+        return UNLIMITED
     budget = budget if isinstance(budget, Budget) else Budget(budget)
-    return budget.circuits or math.inf, budget.shots or math.inf
+    return Use(budget.circuits or math.inf, budget.shots or math.inf)
 
 
-def allowed_use(budget: Budget | int | None, device: Device, needed: str) -> tuple[float, float]:
+def allowed_use(budget: Budget | int | None, device: Device, needed: str) -> Use:
     """The tapes and the shots that may run, where tapes differ in their shots."""
-    if budget is not None:
-        return limits_of(budget)
-    if not targets.is_local_simulator(device):
+    if budget is None and not targets.is_local_simulator(device):
         raise TooLargeError(
             f"{targets.name_of(device)} is not a known simulator, so it runs only within "
             f"budget=Budget(circuits=..., shots=...). This job needs {needed}"
         )
-    return math.inf, math.inf
+    return limits_of(budget)
 
 
 def size_of(tapes: float, shots: int | None) -> str:

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import cycle, islice
-from typing import Any, NamedTuple
+from itertools import cycle
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pennylane as qml
@@ -17,8 +17,9 @@ from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
-from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external import services
 from pl_rqsvt.devices.external.relay import execute
+from pl_rqsvt.devices.external.tape_limits import NO_LIMITS, TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixtures import with_simple_mixture
@@ -31,6 +32,7 @@ from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.program import Program
+from pl_rqsvt.running.budget import Use
 from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots
 from pl_rqsvt.running.tallying import centred_moments, sampler_for, tallies_of
 from pl_rqsvt.storage.fingerprints import Fingerprint, digest
@@ -40,7 +42,7 @@ MOST_LISTED_TAPES = 10_000_000
 """Writing out more would take days, and even a list of them takes gigabytes."""
 
 # PennyLane's queue is global and other projects' devices hold state, so threads take turns there.
-_PENNYLANE = threading.RLock()
+PENNYLANE_LOCK = threading.RLock()
 
 
 class Batch(NamedTuple):
@@ -58,6 +60,7 @@ class Job:
     Attributes:
         shots: For each tape. ``shared_shots`` has the job whose tapes differ in them.
         is_centred: Whether the groups' luck in the post-selection is removed. See ``tallies``.
+        limits: The device's, within which tapes of ``shots="auto"`` are split and padded.
     """
 
     operations: Sequence[Operator]
@@ -66,6 +69,10 @@ class Job:
     shots: int | None
     seed: int
     is_centred: bool = field(default=False, kw_only=True)
+    limits: TapeLimits = field(default=NO_LIMITS, kw_only=True)
+
+    def within(self, limits: TapeLimits) -> Self:
+        return replace(self, limits=limits)
 
     @property
     def merges_circuits(self) -> bool:
@@ -76,13 +83,9 @@ class Job:
     def is_mitigated(self) -> bool:
         return False
 
-    def joins_batches(self, device: Device) -> bool:
-        """Whether several small batches go to the device in one call."""
-        return False
-
-    def sending(self, device: Device) -> AbstractContextManager[None]:
-        """Sets the device up for this job's tapes, for the length of a ``with`` block."""
-        return nullcontext()
+    def sending(self, device: Device) -> AbstractContextManager[Device]:
+        """The device as it is set up for this job's tapes, for the length of a ``with`` block."""
+        return nullcontext(device)
 
     @property
     def removes_luck(self) -> bool:
@@ -97,18 +100,20 @@ class Job:
         """The ``shots`` argument that this job stands for, as a file records it."""
         return self.shots
 
-    def tapes_in(self, batch: Batch, device: Device | None) -> int:
-        """How many tapes the batch sends to this device."""
+    def tapes_in(self, batch: Batch) -> int:
         return batch.size * self.tapes_per_circuit
 
     def shots_in(self, batch: Batch) -> int:
         return batch.size * self.tapes_per_circuit * (self.shots or 0)
 
+    def use_of(self, batch: Batch) -> Use:
+        return Use(self.tapes_in(batch), self.shots_in(batch))
+
     def simulate(self, device: Simulator, batch: Batch) -> Moments:
         """Our own simulators run the description itself, so no tape is written."""
         # Ancillas come last in a program; in the high bits, a control skips whole vectors.
         register = padded_register(self.observables.wires[::-1])
-        with _PENNYLANE:
+        with PENNYLANE_LOCK:
             reader = self._reader(register, batch)
             described = with_simple_mixture(self.description(batch), device.averages_exactly)
             operations = primitives(described)
@@ -156,8 +161,8 @@ class Job:
             for rotations, measurements in endings:
                 yield QuantumScript(gates + rotations, measurements, shots=self.shots)
 
-    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
-        """``moments_of``, for a job that must know the batch and the device to sort its tapes."""
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
+        """``moments_of``, for a job that must know the batch to sort its tapes."""
         return self.moments_of(results)
 
     def moments_of(self, results: Sequence[Any]) -> Moments:
@@ -187,6 +192,9 @@ class SeriesJob(Job):
 
     members: Sequence[Job]
 
+    def within(self, limits: TapeLimits) -> Self:
+        return replace(self, limits=limits, members=[each.within(limits) for each in self.members])
+
     @property
     def tapes_per_circuit(self) -> int:
         return len(self.members) * super().tapes_per_circuit
@@ -215,11 +223,11 @@ def simulate_together(jobs: Sequence[Job], device: Simulator, batch: Batch) -> l
         return [job.simulate(device, batch) for job in jobs]
     register, found = padded_register(jobs[0].observables.wires[::-1]), dict[int, Moments]()
     for chain in _chains_of(jobs, batch):
-        with _PENNYLANE:
+        with PENNYLANE_LOCK:
             states = device.states_along(chain, register)
         for circuit, state in zip(chain, states, strict=True):
             job = jobs[circuit.member]
-            with _PENNYLANE:
+            with PENNYLANE_LOCK:
                 reader = job._reader(register, batch)
             blocks = as_copies(state, job.ensemble(batch))
             found[circuit.member] = sum((reader(*block) for block in blocks), Moments())
@@ -236,7 +244,7 @@ def sharing_a_pass(jobs: Sequence[Job], member: int, device: Simulator, batch: B
 def _chains_of(jobs: Sequence[Job], batch: Batch) -> list[list[SlicedCircuit]]:
     if not any(is_whole_slices(operation) for job in jobs for operation in job.operations[-1:]):
         return []
-    with _PENNYLANE:
+    with PENNYLANE_LOCK:
         return chains([job.description(batch) for job in jobs])
 
 
@@ -284,13 +292,13 @@ def run_batch(
     """
     if isinstance(device, Simulator):
         return job.simulate(device, batch)
-    with _PENNYLANE, job.sending(device):
+    with PENNYLANE_LOCK, job.sending(device) as prepared:
         tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
         try:
             for alike in of_equal_shots(tapes, device):
-                for call in plugins.calls(device, alike, batch_size):
+                for call in services.calls(device, alike, batch_size):
                     seed = derive(job.seed, *batch, len(results))
-                    found = execute(alike[call], device, seed, diff_method=None)
+                    found = execute(alike[call], prepared, seed, job.is_mitigated, diff_method=None)
                     results += found
                     if job.asked_shots == "auto":
                         require_the_asked_shots(alike[call], found, device)
@@ -300,21 +308,7 @@ def run_batch(
                 for each in results
             ]
             raise
-    return job.moments_in(batch, results, device)
-
-
-def run_in_one_call(job: Job, device: Device, batches: Sequence[Batch]) -> list[Moments]:
-    """Each batch's statistics, for a job that ``joins_batches``. All finish, or none does."""
-    with _PENNYLANE, job.sending(device):
-        tapes = [tape for batch in batches for tape in job.tapes(batch, device)]
-        results = execute(tapes, device, derive(job.seed, *batches[0]), diff_method=None)
-    if job.asked_shots == "auto":
-        require_the_asked_shots(tapes, results, device)
-    waiting = iter(results)
-    return [
-        job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, device))), device)
-        for batch in batches
-    ]
+    return job.moments_in(batch, results)
 
 
 def run_on_worker(

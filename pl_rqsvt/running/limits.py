@@ -12,10 +12,10 @@ from pl_rqsvt.accuracy.plan import DEEPEST, Plan
 from pl_rqsvt.accuracy.strategy import SMALLEST_RUN
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external import plugins
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.measurement.allocation import predicted_samples
 from pl_rqsvt.program import Program
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.alternatives import Option, faster_ways, listed, other_evolutions, ways_out
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch
@@ -23,6 +23,8 @@ from pl_rqsvt.running.notices import LONG_RUN_SECONDS, Forecast
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer, duration
 
+GATE_MARGIN = 1.03
+"""Other draws and other bases make circuits this much longer than the one that is counted."""
 _ROUGH_OVERESTIMATE = 10
 """Circuits that are predicted from the value's range alone can be this many times too many."""
 
@@ -56,28 +58,27 @@ class RunLimits:
         if plan.depth(max(plan.scales)) >= DEEPEST:
             remedy = "lower steps or scales" if _has_given_depth(plan) else "loosen error"
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; {remedy}")
-        if not self.fits(plan):
-            raise plugins.too_many_gates(self._runner.device, self._gates(plan))
+        runner = self._runner
+        runner.job.limits.require_gates(self._gates(plan), targets.name_of(runner.device))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
         overestimate = 1 if plan.variance_model or not adaptive else _ROUGH_OVERESTIMATE
         if self.takes_too_long(plan, np.maximum(counts / overestimate, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
-        return (self._allowed - self._runner.tapes) / self._timer.tapes
+        return (self._allowed - self._runner.spent.tapes) / self._timer.tapes
 
     def fits(self, plan: Plan) -> bool:
-        limit = plugins.gate_limit(self._runner.device)
-        return limit is None or self._gates(plan) <= limit
+        return self._runner.job.limits.takes_gates(self._gates(plan))
 
     def _gates(self, plan: Plan) -> float:
         """The gates in the deepest circuit, with room for other draws to be longer."""
-        device, deepest = self._runner.device, max(plan.scales)
-        if (depth := plan.depth(deepest)) > (plugins.gate_limit(device) or 0):
+        job, deepest = self._runner.job, max(plan.scales)
+        if (depth := plan.depth(deepest)) > (job.limits.gates or 0):
             return depth
-        tapes = self._runner.job.tapes(Batch(deepest, 0, 1), device)
+        tapes = job.tapes(Batch(deepest, 0, 1), self._runner.device)
         tapes = tapes if plan.members else islice(tapes, 1)
-        return 1.03 * max(plugins.emitted_gates(device, tape) for tape in tapes)
+        return GATE_MARGIN * max(map(self._runner.gates_in, tapes))
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
         return self._allowed == math.inf and self._seconds(plan, counts) > UNBUDGETED_SECONDS

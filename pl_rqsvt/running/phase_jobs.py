@@ -18,7 +18,6 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register
-from pl_rqsvt.devices.external.shots import split_shots, tape_count
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
@@ -75,10 +74,11 @@ class PhaseJob(Job):
     def merges_circuits(self) -> bool:
         return self.is_deterministic and self.is_auto
 
-    def tapes_in(self, batch: Batch, device: Device | None) -> int:
-        if self.merges_circuits:
-            return tape_count(batch.size, device)
-        return batch.size
+    def tapes_in(self, batch: Batch) -> int:
+        return self.limits.tape_count(batch.size) if self.merges_circuits else batch.size
+
+    def shots_in(self, batch: Batch) -> int:
+        return self.limits.padded(batch.size) if self.merges_circuits else super().shots_in(batch)
 
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         return Job.fingerprint(replace(self, operations=self.by_time), kind)
@@ -96,13 +96,18 @@ class PhaseJob(Job):
             ending = [reading or qml.expval(qml.Z(ancilla))]
         if self.merges_circuits:
             gates = [*writer.write(0), to_z]
-            for shots in split_shots(batch.size, device):
+            for shots in self.limits.split(batch.size):
                 yield QuantumScript(gates, ending, shots=shots)
             return
         if not self.shots:
             ending *= 2  # Results of exact means are lists, as the other jobs' are.
         for circuit in self.ensemble(batch).circuits():
             yield QuantumScript([*writer.write(int(circuit)), to_z], ending, shots=self.shots)
+
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
+        """Shots that only fill up a tape add no circuits, or the next batch would start late."""
+        moments = self.moments_of(results)
+        return replace(moments, count=min(moments.count, batch.size))
 
     def moments_of(self, results: Sequence[Any]) -> Moments:
         if not self.shots:

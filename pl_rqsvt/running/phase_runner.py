@@ -10,18 +10,19 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_strategy import Setting, first_circuits
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins
-from pl_rqsvt.devices.external.shots import most_shots
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.phase_allocation import least_circuits, predicted_circuits
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.alternatives import faster_ways
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
 from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.limits import GATE_MARGIN
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.phase_jobs import CIRCUITS_IN_A_RANGE, first_circuit
-from pl_rqsvt.running.runner import Runner, Span
+from pl_rqsvt.running.runner import FEWEST_FOR_A_SPREAD, Runner, Span
 from pl_rqsvt.running.timing import Timer, duration
 
 _SECONDS_IN_A_BATCH = 1.0
@@ -57,7 +58,7 @@ class PhaseRunner:
                 f"{plan.depths.max():,.0f}, or roughly {duration(self._seconds(plan, predicted))}. "
                 'Loosen error, try evolution="trotter", or give a budget to run it anyway'
             )
-        self._require_room_in_a_job(plan)
+        runner.job.limits.require_gates(self._gates(plan), targets.name_of(self._device))
         if plan.shots and (plan.is_deterministic or plan.shots_per_circuit == 1):
             # The variance is then taken from the mean, and could not show noise that repeats.
             require_fresh_noise(self._device)
@@ -70,7 +71,9 @@ class PhaseRunner:
             tapes = self._tapes_in_a_call(Batch(scale, start, 1), seconds[row, time])
             size = sys.maxsize if self._timer.has_one_state(plan) else tapes
             counts[row, time, part] = len(numbers)
-            spans.append(Span(scale, start, len(numbers), size, tapes, int(plan.depths[row, time])))
+            depth = int(plan.depths[row, time])
+            least = 0 if numbers.start else min(len(numbers), FEWEST_FOR_A_SPREAD)
+            spans.append(Span(scale, start, len(numbers), size, tapes, depth, least))
         self._runner.forecast = self._forecast(plan, counts)
         return self._runner.run_spans(spans, stage)
 
@@ -80,15 +83,25 @@ class PhaseRunner:
             return 0 * more
         share = self._share_within_budget(plan, more)
         if share >= 1:
-            return more
+            return self._padded(more)
         # The first round must still give every stage what it needs.
-        least = 0 * more if self._runner.tapes else np.minimum(least_circuits(plan), more)
+        least = 0 * more if self._runner.spent.tapes else np.minimum(least_circuits(plan), more)
         while share > 1e-9:
             fewer = least + np.floor(share * (more - least))
             if self._share_within_budget(plan, fewer) >= 1:
-                return fewer
+                return self._padded(fewer)
             share *= 0.9
-        return least
+        return self._padded(least)
+
+    def fits(self, plan: PhasePlan) -> bool:
+        return self._runner.job.limits.takes_gates(self._gates(plan))
+
+    def _padded(self, counts: np.ndarray) -> np.ndarray:
+        """Identical circuits are the shots of one tape, which may have to be a least number."""
+        job = self._runner.job
+        if not job.merges_circuits:
+            return counts
+        return np.where(counts > 0, np.maximum(counts, job.limits.least_shots), 0)
 
     def _tapes_in_a_call(self, batch: Batch, seconds: float) -> int:
         if plugins.sends_a_job_for_each_tape(self._device):
@@ -102,18 +115,21 @@ class PhaseRunner:
     def _tapes(self, plan: PhasePlan, counts: np.ndarray) -> float:
         if not self._runner.job.merges_circuits:
             return float(counts.sum())
-        limit = most_shots(self._device) or math.inf
+        limit = self._runner.job.limits.most_shots or math.inf
         shots = counts[counts > 0]
         return float(np.maximum(np.ceil(shots / limit), 1).sum())
 
+    def _shots(self, plan: PhasePlan, counts: np.ndarray) -> float:
+        return float(self._padded(counts).sum()) * (plan.shots_per_circuit or 0)
+
     def _size_of(self, plan: PhasePlan, counts: np.ndarray) -> str:
-        return size_in_all(self._tapes(plan, counts), counts.sum() * (plan.shots_per_circuit or 0))
+        return size_in_all(self._tapes(plan, counts), self._shots(plan, counts))
 
     def _share_within_budget(self, plan: PhasePlan, more: np.ndarray) -> float:
         """What is left of the budget, over what these circuits take."""
         uses = [
-            (self._most_tapes, self._runner.tapes, self._tapes(plan, more)),
-            (self._most_shots, self._runner.shots, more.sum() * (plan.shots_per_circuit or 0)),
+            (self._most_tapes, self._runner.spent.tapes, self._tapes(plan, more)),
+            (self._most_shots, self._runner.spent.shots, self._shots(plan, more)),
         ]
         shares = [(limit - spent) / wanted for limit, spent, wanted in uses if wanted]
         return min(shares, default=math.inf)
@@ -121,7 +137,7 @@ class PhaseRunner:
     def _forecast(self, plan: PhasePlan, counts: np.ndarray) -> Forecast:
         """Of these circuits, and in the first round of the others that are predicted."""
         later = 0.0
-        if not self._runner.tapes:
+        if not self._runner.spent.tapes:
             rest = np.maximum(predicted_circuits(plan, self._confidence) - counts, 0)
             later = self._seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
         advice = partial(faster_ways, plan.series, self._timer, lambda way: way.seconds(plan.shots))
@@ -133,13 +149,10 @@ class PhaseRunner:
     def _takes_too_long(self, plan: PhasePlan, counts: np.ndarray) -> bool:
         return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS
 
-    def _require_room_in_a_job(self, plan: PhasePlan) -> None:
-        if (limit := plugins.gate_limit(self._device)) is None:
-            return
-        gates = plan.depths.max()
-        if gates <= limit:
-            deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)
-            tape = next(self._runner.job.tapes(deepest, self._device))
-            gates = plugins.emitted_gates(self._device, tape)
-        if gates > limit:
-            raise plugins.too_many_gates(self._device, gates)
+    def _gates(self, plan: PhasePlan) -> float:
+        """In the deepest circuit, if the device has a limit that they might be within."""
+        job, depth = self._runner.job, plan.depths.max()
+        if depth > (job.limits.gates or 0):
+            return depth
+        deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)
+        return GATE_MARGIN * self._runner.gates_in(next(job.tapes(deepest, self._device)))

@@ -3,34 +3,34 @@
 import pickle
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import closing
 from itertools import islice
 from typing import Any, NamedTuple
 
 from pennylane.devices import Device
+from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external import plugins, services
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.jobs import (
-    MOST_LISTED_TAPES,
-    Batch,
-    Job,
-    run_batch,
-    run_in_one_call,
-    run_on_worker,
-)
+from pl_rqsvt.running.budget import Use, size_in_all
+from pl_rqsvt.running.dispatch import Dispatcher
+from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running.ledger import Ledger, Start
 from pl_rqsvt.running.notices import Forecast, Notice
+from pl_rqsvt.running.shortening import shortened
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
 _SECONDS_IN_A_BATCH = 1.0
+FEWEST_FOR_A_SPREAD = 2
 _IN_FLIGHT = 256
 _MOST_BATCHES = 3_000_000
 """Their list takes about a gigabyte."""
@@ -61,6 +61,7 @@ class Span(NamedTuple):
         batch_size: The most circuits in one batch.
         tapes_in_a_call: The most tapes that the device gets at once.
         depth: One circuit's steps, by which the progress bar advances.
+        least: The circuits that must run even if a lost job has taken a part of the budget.
     """
 
     scale: int
@@ -69,6 +70,7 @@ class Span(NamedTuple):
     batch_size: int
     tapes_in_a_call: int
     depth: int
+    least: int
 
 
 class Runner:
@@ -85,8 +87,16 @@ class Runner:
         executor: Any,
         checkpoint: Checkpoint | None,
         progress: bool | None,
+        allowed: Use,
     ) -> None:
-        self.job, self.device, self._batch_size = job, device, batch_size
+        self.job = job.within(services.limits_on(device, job.is_mitigated))
+        self.device, self._batch_size, self._allowed = device, batch_size, allowed
+        self.service = services.service_of(device, job.observables.wires, job.is_mitigated)
+        self._ledger, self._dispatcher = Ledger(checkpoint), None
+        if self.service and self.service.is_direct:
+            self._dispatcher = Dispatcher(
+                self.service, self._ledger, job.seed, executor, batch_size
+            )
         # A Dask client is not an executor, but has one.
         self._executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         if self._executor is not None and not hasattr(self._executor, "submit"):
@@ -96,20 +106,32 @@ class Runner:
             getattr(self._executor, "_client", None) if is_dask else None,
             device,
         )
-        if not isinstance(device, Simulator) and (
-            is_dask or isinstance(executor, ProcessPoolExecutor)
-        ):
+        has_processes = is_dask or isinstance(executor, ProcessPoolExecutor)
+        if has_processes and not isinstance(device, Simulator) and not self._dispatcher:
             self._device_for_workers = targets.for_workers(
                 device, (sys.modules["cloudpickle"] if is_dask else pickle).dumps
             )
         self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
-        self.tapes = 0
-        """How many tapes the results so far rest on, saved ones included."""
-        self.shots = 0
+        self.spent = Use()
+        """On the spans so far, with saved batches and lost jobs. It is the same in a replay."""
+        self._outside_the_ledger, self._is_settled = Use(), False
+        self._starts: set[Start] = set()
+        self._ends: set[Start] = set()
         self.forecast: Forecast | None = None
         """Of the next spans, to be announced as far as the checkpoint does not hold them."""
         self._notice = Notice(device, progress)
+
+    @property
+    def paid(self) -> Use:
+        """What is ``spent``, and all else that the checkpoint shows to have been sent."""
+        return self._outside_the_ledger.plus(self._ledger.paid())
+
+    def gates_in(self, tape: QuantumScript) -> int:
+        """As the device counts them."""
+        if self.service and self.service.is_direct:
+            return len(self.service.gates_of(tape))
+        return services.emitted_gates(self.device, tape)
 
     def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
         """The most tapes that the device gets at once, which sets the size of a batch."""
@@ -136,14 +158,17 @@ class Runner:
             size = max(
                 count if self.job.merges_circuits else tapes // self.job.tapes_per_circuit, 1
             )
-            spans.append(Span(scale, start, count, size, tapes, max(plan.depth(scale), 1)))
+            least = 0 if (scale, start) in self._ends else min(count, FEWEST_FOR_A_SPREAD)
+            spans.append(Span(scale, start, count, size, tapes, max(plan.depth(scale), 1), least))
         return self.run_spans(spans, stage)
 
     def run_spans(self, spans: Sequence[Span], stage: str) -> list[Moments]:
         """Each span's statistics, from the checkpoint as far as it has them."""
-        self._require_room(spans)
-        batches = [dict(self._batches(span)) for span in spans]
-        results = {batch: saved for each in batches for batch, saved in each.items() if saved}
+        batches, results = self._planned(spans)
+        if self._dispatcher:
+            self._starts.update(batch[:2] for each in batches for batch in each)
+        if not targets.is_local_simulator(self.device):
+            batches = self._within_the_budget(spans, batches, results)
         missing = {
             batch: span
             for span, each in zip(spans, batches, strict=True)
@@ -157,16 +182,74 @@ class Runner:
         if forecast and total:
             share = total / sum(span.circuits * span.depth for span in spans)
             self._notice.before(forecast._replace(seconds=share * forecast.seconds))
-        run = self._run_here if self._executor is None else self._run_on_executor
-        with progress_bar(total, stage, self._progress) as bar:
-            for batch, moments in run(missing):
+        with progress_bar(total, stage, self._progress) as bar, closing(self._run(missing)) as run:
+            for batch, moments in run:
                 if self._checkpoint:
                     self._checkpoint.save(batch, moments)
                 results[batch] = moments
                 bar.update(batch.size * missing[batch].depth)
-        self.tapes += sum(self.job.tapes_in(batch, self.device) for batch in results)
-        self.shots += sum(map(self.job.shots_in, results))
+        self._account_for(batches)
         return [sum((results[batch] for batch in each), Moments()) for each in batches]
+
+    def arrived_tapes(self, spans: Sequence[Span]) -> dict[Batch, set[int]]:
+        """For each batch that the checkpoint lacks, the numbers of the tapes that it does have."""
+        batches, results = self._planned(spans)
+        return {
+            batch: {*range(len(self._begun[batch])), *self._ledger.arrived(batch)}
+            for each in batches
+            for batch in each
+            if batch not in results
+        }
+
+    def _planned(self, spans: Sequence[Span]) -> tuple[list[list[Batch]], dict[Batch, Moments]]:
+        """Each span's batches, and the statistics of those that were saved."""
+        if self._dispatcher and not self._is_settled:
+            self._is_settled = True
+            self._dispatcher.settle()
+        if self._dispatcher and not self.job.merges_circuits:
+            # A job then holds many batches, and any of them can be left out or saved by itself.
+            spans = [span._replace(batch_size=1) for span in spans]
+        self._require_room(spans)
+        found = [dict(self._batches(span)) for span in spans]
+        results = {batch: saved for each in found for batch, saved in each.items() if saved}
+        return list(map(list, found)), results
+
+    def _within_the_budget(
+        self, spans: Sequence[Span], batches: list[list[Batch]], results: dict[Batch, Moments]
+    ) -> list[list[Batch]]:
+        everything = [batch for each in batches for batch in each]
+        missing = {batch for batch in everything if batch not in results}
+        if not missing:
+            return batches
+        least, left = [span.least for span in spans], self._allowed.minus(self.paid)
+        if (kept := shortened(batches, least, missing, self._beyond_the_ledger, left)) is None:
+            needed = Use.total(map(self._beyond_the_ledger, everything))
+            raise TooLargeError(
+                f"budget is too small to go on: the run has paid for {size_in_all(*self.paid)}, "
+                f"lost jobs included, and its next round needs {size_in_all(*needed)}. Nothing "
+                "that has arrived is lost; raise budget"
+            )
+        return kept
+
+    def _beyond_the_ledger(self, batch: Batch) -> Use:
+        """What the batch takes, apart from the tapes that a service has returned."""
+        return self.job.use_of(batch).minus(self._ledger.arrived_use(batch))
+
+    def _account_for(self, batches: list[list[Batch]]) -> None:
+        uses = [self._beyond_the_ledger(batch) for each in batches for batch in each]
+        self._outside_the_ledger = Use.total([self._outside_the_ledger, *uses])
+        self.spent = self._outside_the_ledger.plus(self._ledger.paid(self._starts))
+        last_batches = [each[-1] for each in batches if each]
+        self._ends.update((scale, start + size) for scale, start, size in last_batches)
+
+    def _run(self, batches: dict[Batch, Span]) -> Generator[tuple[Batch, Moments], None, None]:
+        if self._dispatcher:
+            begun = {batch: self._begun.pop(batch, []) for batch in batches}
+            yield from self._dispatcher.run(self.job, self.device, begun)
+        elif self._executor is None:
+            yield from self._run_here(batches)
+        else:
+            yield from self._run_on_executor(batches)
 
     def _require_room(self, spans: Sequence[Span]) -> None:
         """Refuse more batches, or more tapes in one of them, than can be listed."""
@@ -181,7 +264,7 @@ class Runner:
             return
         for span in filter(lambda span: span.circuits, spans):
             batch = Batch(span.scale, span.start, min(span.circuits, span.batch_size))
-            tapes = self.job.tapes_in(batch, self.device)
+            tapes = self.job.tapes_in(batch)
             if tapes > MOST_LISTED_TAPES:
                 raise TooLargeError(
                     f"one batch of this run has {tapes:.2g} circuits, and the most that can be "
@@ -198,6 +281,7 @@ class Runner:
         while start < end:
             saved = checkpoint.find(scale, start, end - start) if checkpoint else None
             begun, tapes = checkpoint.begun(scale, start, end - start) if checkpoint else (0, [])
+            begun = begun or self._ledger.begun_size(scale, start, end - start)
             batch = Batch(scale, start, saved.count if saved else min(begun or size, end - start))
             if saved is None:
                 self._begun[batch] = tapes
@@ -206,14 +290,8 @@ class Runner:
 
     def _run_here(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """Run the batches here, one after another."""
-        for together in self._calls(batches):
-            if len(together) > 1:
-                yield from zip(
-                    together, run_in_one_call(self.job, self.device, together), strict=True
-                )
-                continue
-            (batch,) = together
-            begun = self._begun.pop(batch)
+        for batch in batches:
+            begun = self._begun.pop(batch, [])
             try:
                 moments = run_batch(
                     self.job, self.device, batch, batches[batch].tapes_in_a_call, begun
@@ -222,20 +300,6 @@ class Runner:
                 self._keep_what_finished(batch, error)
                 raise
             yield batch, moments
-
-    def _calls(self, batches: dict[Batch, Span]) -> list[list[Batch]]:
-        """The batches that share each call. One that was begun goes on by itself."""
-        calls, room = list[list[Batch]](), 0.0
-        joins = self.job.joins_batches(self.device)
-        for batch, span in batches.items():
-            share = self.job.tapes_in(batch, self.device) / span.tapes_in_a_call if joins else 1.0
-            share = 1.0 if self._begun[batch] else share
-            if share > room + 1e-9:
-                calls.append([])
-                room = 1.0
-            calls[-1].append(batch)
-            room -= share
-        return calls
 
     def _run_on_executor(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """The batches as they finish. After a failure, no more are sent."""
@@ -252,7 +316,7 @@ class Runner:
                         self._device_for_workers,
                         batch,
                         batches[batch].tapes_in_a_call,
-                        self._begun.pop(batch),
+                        self._begun.pop(batch, []),
                     )
                     running[self._executor.submit(run_on_worker, *arguments)] = batch
                 if not running:

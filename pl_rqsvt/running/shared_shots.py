@@ -14,7 +14,6 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader
 from pl_rqsvt.devices.dense.machine_code import Register
-from pl_rqsvt.devices.external.shots import split_shots, tape_count
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States
 from pl_rqsvt.extrapolation.statistics import Moments
@@ -56,16 +55,16 @@ class SharedShotsJob(Job):
 
     def sent(self, batch: Batch) -> tuple[Batch, list[int]]:
         """The circuits that go out, and the shots of each group in each of them."""
-        if not self.is_merged:
-            return batch, list(self.group_shots)
-        return batch._replace(size=1), [batch.size * shots for shots in self.group_shots]
+        sent, copies = (batch._replace(size=1), batch.size) if self.is_merged else (batch, 1)
+        return sent, [self.limits.padded(copies * shots) for shots in self.group_shots]
 
-    def tapes_in(self, batch: Batch, device: Device | None) -> int:
+    def tapes_in(self, batch: Batch) -> int:
         sent, shots = self.sent(batch)
-        return sent.size * sum(tape_count(each, device) for each in shots)
+        return sent.size * sum(map(self.limits.tape_count, shots))
 
     def shots_in(self, batch: Batch) -> int:
-        return batch.size * sum(self.group_shots)
+        sent, shots = self.sent(batch)
+        return sent.size * sum(shots)
 
     def ensemble(self, batch: Batch) -> Ensemble:
         return super().ensemble(self.sent(batch)[0])
@@ -88,14 +87,13 @@ class SharedShotsJob(Job):
         for circuit in self.ensemble(batch).circuits():
             gates = writer.write(int(circuit))
             for rotations, total in zip(endings, shots, strict=True):
-                for part in split_shots(total, device):
+                for part in self.limits.split(total):
                     yield QuantumScript(gates + rotations, counts, shots=part)
 
-    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
         (sent, shots), waiting = self.sent(batch), iter(results)
-        counts = [
-            _added(list(islice(waiting, tape_count(total, device)))) for total in shots * sent.size
-        ]
+        tape_counts = list(map(self.limits.tape_count, shots)) * sent.size
+        counts = [_added(list(islice(waiting, tapes))) for tapes in tape_counts]
         return self._moments(tallies_of(self.observables, counts), batch, is_counted=True)
 
     def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
@@ -143,17 +141,17 @@ class SharedShotsSeries(SeriesJob):
     def merges_circuits(self) -> bool:
         return self.members[0].merges_circuits
 
-    def tapes_in(self, batch: Batch, device: Device | None) -> int:
-        return sum(member.tapes_in(batch, device) for member in self.members)
+    def tapes_in(self, batch: Batch) -> int:
+        return sum(member.tapes_in(batch) for member in self.members)
 
     def shots_in(self, batch: Batch) -> int:
         return sum(member.shots_in(batch) for member in self.members)
 
-    def moments_in(self, batch: Batch, results: Sequence[Any], device: Device | None) -> Moments:
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
         waiting = iter(results)
         return Moments.joined(
             [
-                each.moments_in(batch, list(islice(waiting, each.tapes_in(batch, device))), device)
+                each.moments_in(batch, list(islice(waiting, each.tapes_in(batch))))
                 for each in self.members
             ]
         )
@@ -170,15 +168,15 @@ def with_shot_table(
 
 
 def tape_shots(job: Job, batch: Batch) -> list[int]:
-    """The shots of each of the batch's tapes on hardware, without writing their gates."""
+    """The shots of each of the batch's tapes, without writing their gates."""
     if isinstance(job, SeriesJob):
         return [shots for member in job.members for shots in tape_shots(member, batch)]
     if not isinstance(job, SharedShotsJob):
         if job.merges_circuits:
-            return split_shots(batch.size, None)
-        return [job.shots or 0] * job.tapes_in(batch, None)
+            return job.limits.split(batch.size)
+        return [job.shots or 0] * job.tapes_in(batch)
     sent, totals = job.sent(batch)
-    return [shots for total in totals for shots in split_shots(total, None)] * sent.size
+    return [shots for total in totals for shots in job.limits.split(total)] * sent.size
 
 
 def _plain_fields(job: Job) -> dict[str, Any]:

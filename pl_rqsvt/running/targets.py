@@ -12,7 +12,7 @@ from pennylane.devices import Device
 from pl_rqsvt import checks, memory
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external import probe
+from pl_rqsvt.devices.external import probe, services
 from pl_rqsvt.devices.external.plugins import always_samples
 from pl_rqsvt.devices.external.plugins import name_of as name_of
 from pl_rqsvt.devices.external.writer import is_transformed
@@ -184,7 +184,9 @@ def lists_outcomes(device: Device) -> bool:
     return is_local_simulator(device) and not isinstance(device, Simulator | NoisyDevice)
 
 
-def shots_on(device: Device, shots: ShotsLike, program: Program) -> ShotsLike:
+def shots_on(
+    device: Device, shots: ShotsLike, program: Program, is_mitigated: bool = False
+) -> ShotsLike:
     """The shots that were asked for, or else the device's own.
 
     A simulator that would sample anyway is given shots, so that their noise is counted.
@@ -201,6 +203,10 @@ def shots_on(device: Device, shots: ShotsLike, program: Program) -> ShotsLike:
         return _UNASKED_SHOTS if shots is None and _needs_shots(device, program) else shots
     if shots is None:
         raise ValueError(f"shots must be given for the device {name_of(device)}, got None")
+    if service := services.service_of(device, is_mitigated=is_mitigated):
+        service.require_usable()
+        if isinstance(shots, int):
+            service.require_shots(shots)
     # IonQ's plugin sends the device's shots and not the tape's, which would break the budget.
     if name_of(device).startswith("ionq.") and own not in (None, shots):
         raise ValueError(f"shots must equal the {own} that the device was made with, got {shots!r}")

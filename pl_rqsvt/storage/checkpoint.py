@@ -55,6 +55,9 @@ class Checkpoint:
                     f"checkpoint {self.path} cannot be read at line {number} ({error}); it is "
                     "untouched"
                 ) from error
+        has_jobs = any(name.startswith("job ") and name.endswith(" id") for name in self._choices)
+        self.has_work = bool(self._batches or self._begun or has_jobs)
+        """Whether the file, as it was opened, holds or awaits results of an earlier run."""
 
     def _read_header(self, record: dict[str, Any]) -> None:
         if record["version"] not in range(1, _VERSION + 1):
@@ -213,6 +216,10 @@ class Checkpoint:
 
     def has_chosen(self, name: str) -> bool:
         return name in self._choices
+
+    def choice(self, name: str) -> Any:
+        """None if there has been none."""
+        return self._choices.get(name)
 
     def chosen(self, name: str, choose: Callable[[], Any]) -> Any:
         """What the run chose the first time that it came here, as plain JSON."""

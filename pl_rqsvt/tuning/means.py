@@ -106,7 +106,7 @@ class DifferentiableMeans:
         """The shots of a tape. Under ``"auto"``, their mean over a value's tapes."""
         if self._shared is None:
             return self.shots if isinstance(self.shots, int) else None
-        return math.ceil(sum(self.plan.samples or ()) * self._shared.in_a_sample / self.value_tapes)
+        return math.ceil(self._shared.total_shots(self.plan.samples or ()) / self.value_tapes)
 
     @cached_property
     def gradient_tapes(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from pennylane.devices import Device
 
 from pl_rqsvt.accuracy.plan import Plan
-from pl_rqsvt.devices.external.shots import most_shots, split_shots
+from pl_rqsvt.devices.external.services import limits_on
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.shot_tables import shot_table
@@ -35,12 +35,12 @@ class ValueShots:
         guess = group_statistics.guessed(plan, observables)
         table = shot_table(plan, guess, plan.program.confidence)
         self._shots, self._centres = table.shots[0], table.centres[0, :, 0]
-        self._observables, self._device, self._is_merged = observables, device, plan.draws_nothing
-        self.in_a_sample = table.total
+        self._observables, self._limits = observables, limits_on(device)
+        self._is_merged = plan.draws_nothing
 
     def scores(self, group: int, outcomes: np.ndarray) -> np.ndarray:
         """What each outcome adds to (⟨Π⊗O⟩, ⟨Π⟩). See ``measurement.tallies``."""
-        observables, share = self._observables, self._shots[group] / self.in_a_sample
+        observables, share = self._observables, self._shots[group] / self._shots.sum()
         bits = observables.bits_of(outcomes)
         weights, values = observables.weights(bits), observables.groups[group].values(bits)[:, 0]
         centre = self._centres[group] - share * self._centres.sum()
@@ -48,15 +48,20 @@ class ValueShots:
 
     def most_tapes(self, samples: Sequence[int]) -> int:
         """For so many samples in all, however they are shared among the scales."""
-        limit = most_shots(self._device) or math.inf
+        limit = self._limits.most_shots or math.inf
         if not self._is_merged:
             return sum(samples) * int((1 + (self._shots - 1) // limit).sum())
         return int((len(samples) + (sum(samples) * self._shots - 1) // limit).sum())
+
+    def total_shots(self, samples: Sequence[int]) -> int:
+        """With those that fill tapes up to the device's least."""
+        measured = [each for count in samples for each in self.measurements(count)]
+        return sum(each.circuits * (each.shots or 0) for each in measured)
 
     def measurements(self, samples: int) -> Iterator[Measurement]:
         """Those of one scale. Identical circuits go out once, with their shots added up."""
         circuits, copies = (1, samples) if self._is_merged else (samples, 1)
         for group, shots in enumerate(self._shots):
-            total = copies * int(shots)
-            for part in split_shots(total, self._device):
-                yield Measurement(group, circuits, part, part / total)
+            parts = self._limits.split(copies * int(shots))
+            for part in parts:
+                yield Measurement(group, circuits, part, part / sum(parts))

@@ -17,6 +17,7 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
+from pl_rqsvt.devices.external.tape_limits import USUAL_LIMITS
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, warn
 from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
 from pl_rqsvt.hamiltonians.sampling import checked_seed
@@ -150,6 +151,7 @@ class Circuits:
         return replace(plan, may_be_noisy=True), make_job(plan, labels, self.seed)
 
     def _adopt(self, plan: Plan, job: Job) -> None:
+        job = job.within(USUAL_LIMITS)
         if self._mitigated:
             self._plan, self._batches = plan, self._mitigated.batches
             self._job: Job = self._mitigated.job
@@ -224,7 +226,7 @@ class Circuits:
 
     @property
     def _tape_count(self) -> int:
-        return sum(self._job.tapes_in(batch, None) for batch in self._batches)
+        return sum(self._job.tapes_in(batch) for batch in self._batches)
 
     def _require_exportable(self) -> None:
         if self._tape_count > MOST_LISTED_TAPES:
@@ -309,7 +311,7 @@ class Circuits:
             return self._mitigated.combine(results, run), False
         job, waiting = self._job, iter(results)
         moments = [
-            job.moments_in(batch, list(islice(waiting, job.tapes_in(batch, None))), None)
+            job.moments_in(batch, list(islice(waiting, job.tapes_in(batch))))
             for batch in self._batches
         ]
         confidence = self._plan.program.confidence

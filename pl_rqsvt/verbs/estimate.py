@@ -17,11 +17,14 @@ from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.device_settings import device_settings
 from pl_rqsvt.devices.external.noise_records import noise_record
+from pl_rqsvt.devices.external.services import limits_on
 from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.measurement.phase_allocation import shots_per_circuit_within
 from pl_rqsvt.mitigation.programs import experiment_for
+from pl_rqsvt.mitigation.recalibration import drift_in_words
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import MitigatedRun
 from pl_rqsvt.program import Program
@@ -31,7 +34,7 @@ from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import RunRecord, conclude
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.auto_shots import AutoLimits
-from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.budget import Budget, limits_of
 from pl_rqsvt.running.default_device import default_device
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.limits import RunLimits, require_memory
@@ -45,6 +48,8 @@ from pl_rqsvt.storage.checkpoint import Checkpoint, DeviceSettings
 from pl_rqsvt.storage.recognition import recognised, refusal_advice
 from pl_rqsvt.storage.replay import repeats
 from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
+
+_SHOTS_PER_CIRCUIT = "shots per circuit"
 
 
 def estimate(
@@ -144,7 +149,10 @@ class _RunOptions:
         return SavedBatches(batch for batch, _ in (self.saved.batches() if self.saved else ()))
 
     def runner(self, job: Job, device: Device) -> Runner:
-        return Runner(job, device, self.batch_size, self.executor, self.saved, self.progress)
+        allowed = limits_of(self.budget)
+        return Runner(
+            job, device, self.batch_size, self.executor, self.saved, self.progress, allowed
+        )
 
     def bind_checkpoint(self, job: Job, device: Device, plan: Plan) -> None:
         def noise() -> tuple[list[str], DeviceSettings]:
@@ -189,7 +197,7 @@ class _Call:
         targets.require_untransformed(device)
         if mitigate and given_shots is None and not device.shots:
             given_shots = "auto"
-        shots = targets.shots_on(device, given_shots, program)
+        shots = targets.shots_on(device, given_shots, program, mitigate)
         if isinstance(device, Simulator):
             require_memory(program, device, shots)
         is_unasked = bool(shots) and not given_shots and not device.shots
@@ -302,9 +310,9 @@ def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
     for plan, starts, counts, stage, results in strategy:
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
-    run = RunRecord(call.seed, targets.name_of(device), call.shots, runner.tapes, runner.shots)
-    results = conclude(strategy.plan, strategy.moments, confidence, run)
-    return _checked_for_lost_signal(results, strategy.plan, device)
+    run = RunRecord(call.seed, targets.name_of(device), call.shots, *map(int, runner.paid))
+    estimates = conclude(strategy.plan, strategy.moments, confidence, run)
+    return _checked_for_lost_signal(estimates, strategy.plan, device)
 
 
 def _checked_for_lost_signal(results: Estimates, plan: Plan, device: Device) -> Estimates:
@@ -330,14 +338,27 @@ def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:
     assert readout is not None
     plan = PhasePlan.of(series.whole, readout, call.settings, call.shots)
     plan = plan.on_noisy_device() if targets.may_be_noisy(call.device) else plan
+    if plan.chooses_shots_per_circuit:
+        plan = plan.with_shots_per_circuit(_shots_per_circuit(plan, call.device, options))
+        job = replace(job, shots=plan.shots_per_circuit)
     runner, confidence = options.runner(job, call.device), options.confidence
     limits = PhaseRunner(plan, confidence, runner, options.budget, options.batch_size)
     options.bind_checkpoint(job, call.device, plan.series)
+    if options.saved and plan.readout.shots_per_circuit != readout.shots_per_circuit:
+        options.saved.chosen(_SHOTS_PER_CIRCUIT, lambda: plan.shots_per_circuit)
 
     strategy = PhaseStrategy(plan, confidence, limits.measure, limits, options.saved_batches)
     signal = strategy.run()
-    run = RunRecord(call.seed, name, job.asked_shots, runner.tapes, runner.shots)
+    run = RunRecord(call.seed, name, job.asked_shots, *map(int, runner.paid))
     return conclude_energy(strategy.plan, signal, confidence, run)
+
+
+def _shots_per_circuit(plan: PhasePlan, device: Device, options: _RunOptions) -> int:
+    """A checkpoint's circuits all have the same, whatever the budget is now."""
+    saved = options.saved
+    if saved and (saved.has_work or saved.has_chosen(_SHOTS_PER_CIRCUIT)):
+        return saved.choice(_SHOTS_PER_CIRCUIT) or plan.readout.shots_per_circuit
+    return shots_per_circuit_within(plan, limits_on(device), *limits_of(options.budget))
 
 
 def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
@@ -351,5 +372,8 @@ def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
     options.bind_checkpoint(job, call.device, experiment.plan)
 
     mitigated.run()
-    run = RunRecord(call.seed, targets.name_of(call.device), call.shots, runner.tapes, runner.shots)
-    return conclude_mitigated(mitigated.experiment, mitigated.tallies, run)
+    run = RunRecord(call.seed, targets.name_of(call.device), call.shots, *map(int, runner.paid))
+    results = conclude_mitigated(mitigated.experiment, mitigated.tallies, run)
+    if drift := drift_in_words(mitigated.tallies, len(labels)):
+        return with_warning(results, drift, NoiseWarning)
+    return results

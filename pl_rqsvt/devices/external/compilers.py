@@ -1,13 +1,12 @@
 """Keeping a plugin's compiler from undoing the twirls and folds of a mitigated circuit."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
-from pl_rqsvt.devices.external import qiskit_tapes, routing
+from pl_rqsvt.devices.external import copies, qiskit_tapes, routing
 from pl_rqsvt.devices.external.plugins import name_of
-from pl_rqsvt.templates.gate_arrays import GateArrays
+from pl_rqsvt.devices.external.services import service_of
 
 
 def takes_u3(device: Any) -> bool:
@@ -17,82 +16,44 @@ def takes_u3(device: Any) -> bool:
 
 def speed_up(device: Any) -> float:
     """Roughly how much sooner a ``restrained`` device takes a gate than it otherwise would."""
-    return 10.0 if qiskit_tapes.is_plain_local_plugin(_plugin(device)) else 1.0
+    return 10.0 if qiskit_tapes.is_plain_local_plugin(device) else 1.0
 
 
-def takes_any_tapes_together(device: Any) -> bool:
-    """Whether a ``restrained`` device takes tapes of different shots in one job."""
-    return qiskit_tapes.is_plain_remote_plugin(device) or qiskit_tapes.is_in_one_job(device)
+def coupling_on(device: Any) -> routing.Coupling | None:
+    """The qubits on which a mitigated run is placed. None if any would do."""
+    if name_of(device).startswith("qiskit."):
+        plugin = copies.plugin_of(device)
+        backend = plugin.compile_backend or plugin.backend
+        return routing.coupling_of(backend, _transpile_arguments(device).get("coupling_map"))
+    service = service_of(device, is_mitigated=True)
+    return service.coupling if service else None
 
 
-def placement_on(
-    device: Any, wires: Sequence[Hashable], sample: GateArrays
-) -> routing.Placement | None:
-    """Where a Qiskit device should run circuits like ``sample``. None means anywhere."""
-    if not name_of(device).startswith("qiskit."):
-        return None
-    plugin = _plugin(device)
-    options = getattr(plugin, _qiskit_attribute(plugin))
-    qubits = options.get("initial_layout")
-    if isinstance(qubits, list | tuple):
-        qubits = [qubits[device.wires.index(wire)] for wire in wires]
-    backend = plugin.compile_backend or plugin.backend
-    return routing.place(backend, len(wires), sample, options.get("coupling_map"), qubits)
+def given_qubits(device: Any, wires: Sequence[Hashable]) -> Any:
+    """What the user's ``initial_layout`` says of these wires, or None."""
+    layout = _transpile_arguments(device).get("initial_layout")
+    if isinstance(layout, list | tuple):
+        return [layout[device.wires.index(wire)] for wire in wires]
+    return layout
 
 
-def require_restrainable(device: Any) -> None:
-    """Refuse a service that compiles on its own side, where nothing could show that it did."""
-    if name_of(device) == "braket.aws.qubit" and not getattr(device, "_verbatim", False):
-        raise ValueError(
-            "mitigate=True needs a Braket device made with verbatim=True, since the service's "
-            "compiler would undo the twirls and folds"
-        )
-
-
-@contextmanager
 def restrained(
     device: Any, wires: Sequence[Hashable], placement: routing.Placement | None
-) -> Iterator[None]:
-    """Inside this block, the plugin only translates gates, and keeps them on the placed qubits.
+) -> AbstractContextManager[Any]:
+    """A copy of the device that only translates gates, and keeps them on the placed qubits."""
 
-    Qiskit's level 1 merges one-qubit gates, and from level 2 on it would rewrite the CNOTs.
-    """
-    plugin, name = _plugin(device), name_of(device)
-    if name.startswith("qiskit."):
-        attribute, changes = _qiskit_attribute(plugin), {"optimization_level": 1}
-        changes |= _layout(device, wires, placement) if placement else {}
-    elif name.startswith("ionq."):
-        attribute, changes = "compilation", {"opt": 0}
-    else:
-        yield
-        return
-    before = getattr(plugin, attribute, None)
-    setattr(plugin, attribute, (before or {}) | changes)
-    replaced: dict[str, Any] = {}
-    if qiskit_tapes.is_plain_local_plugin(plugin):
-        replaced["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
-    elif qiskit_tapes.is_plain_remote_plugin(plugin):
-        replaced["execute"] = partial(qiskit_tapes.execute_in_one_job, plugin)
-    vars(plugin).update(replaced)
-    try:
-        yield
-    finally:
-        for method in replaced:
-            delattr(plugin, method)
-        setattr(plugin, attribute, before)
+    def changes(plugin: Any) -> dict[str, Any]:
+        if service := service_of(plugin, wires, is_mitigated=True):
+            service.placement = placement
+            return service.restraints()
+        if not hasattr(plugin, "transpile_args"):
+            return {}
+        arguments = qiskit_tapes.restrained(plugin.transpile_args, plugin.wires, wires, placement)
+        return {"transpile_args": arguments}
+
+    return copies.changed(device, changes)
 
 
-def _layout(device: Any, wires: Sequence[Hashable], placement: routing.Placement) -> dict[str, Any]:
-    """The device's other wires go to any qubits that are left."""
-    placed = dict(zip(wires, placement.qubits, strict=True))
-    spare = (qubit for qubit in range(2 * len(device.wires)) if qubit not in placement.qubits)
-    return {"initial_layout": [placed[w] if w in placed else next(spare) for w in device.wires]}
-
-
-def _plugin(device: Any) -> Any:
-    return getattr(device, "target_device", device)
-
-
-def _qiskit_attribute(plugin: Any) -> str:
-    """Where the plugin keeps the arguments for ``transpile``."""
-    return "transpile_args" if hasattr(plugin, "transpile_args") else "_transpile_args"
+def _transpile_arguments(device: Any) -> dict[str, Any]:
+    attributes = vars(copies.plugin_of(device))
+    return attributes.get("transpile_args") or attributes.get("_transpile_args") or {}

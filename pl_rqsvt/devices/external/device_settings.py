@@ -20,6 +20,7 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.noise_records import without_addresses
 from pl_rqsvt.devices.external.plugins import name_of
+from pl_rqsvt.devices.external.services import service_of
 from pl_rqsvt.devices.external.writer import is_transformed
 from pl_rqsvt.devices.noisy import NoisyDevice
 
@@ -41,6 +42,8 @@ def device_settings(device: Any, wires: Wires) -> dict[str, str | None]:
         device = device.original_device
     if transformed:
         settings["the noise that the transforms insert"] = _seen(_inserted, transformed, wires)
+    if service := service_of(device):
+        settings["the machine"] = service.machine
     return settings | _own_settings(device, wires)
 
 

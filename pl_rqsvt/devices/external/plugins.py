@@ -4,18 +4,12 @@ A device is typed ``Any`` here, since these functions read attributes that only 
 """
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-from pennylane.tape import QuantumScript
 
-from pl_rqsvt.devices.external import qiskit_tapes
-from pl_rqsvt.errors import TooLargeError
-
-# IonQ takes 150,000 gates and 10 MB in a job. A gate takes under 66 bytes, so the first binds.
-_IONQ_GATES = 150_000
+from pl_rqsvt.devices.external import copies
+from pl_rqsvt.devices.external.tape_limits import USUAL_MOST_SHOTS
 
 
 def name_of(device: Any) -> str:
@@ -24,7 +18,15 @@ def name_of(device: Any) -> str:
 
 
 def sends_a_job_for_each_tape(device: Any) -> bool:
-    return name_of(device) == "qiskit.remote" and not qiskit_tapes.is_in_one_job(device)
+    return name_of(device) == "qiskit.remote"
+
+
+def stated_most_shots(device: Any) -> int:
+    backend = getattr(device, "backend", None)
+    configuration = getattr(backend, "configuration", lambda: None)()
+    stated = [getattr(each, "max_shots", None) for each in (device, backend, configuration)]
+    limits = [limit for limit in stated if isinstance(limit, int) and limit]
+    return min(limits, default=USUAL_MOST_SHOTS)
 
 
 def has_native_zz(device: Any) -> bool:
@@ -41,43 +43,13 @@ def has_native_zz(device: Any) -> bool:
         return False
     if (noise := device.backend.options.get("noise_model")) is not None:
         return "rzz" in noise.noise_instructions
-    target = getattr(device.compile_backend or device.backend, "target", {})
-    # Only a machine's target lists the pairs of qubits that have the gate.
+    return lists_rzz(device.compile_backend or device.backend)
+
+
+def lists_rzz(backend: Any) -> bool:
+    """Only a machine's target lists the pairs of qubits that have the gate."""
+    target = getattr(backend, "target", {})
     return "rzz" in target and None not in target["rzz"]
-
-
-def gate_limit(device: Any) -> int | None:
-    """The most gates that the device takes in one job, or None if no limit is known."""
-    return _IONQ_GATES if name_of(device).startswith("ionq.") else None
-
-
-def emitted_gates(device: Any, tape: QuantumScript) -> int:
-    """The number of gates in ``tape`` after the device's own decompositions."""
-    transforms = device.preprocess()[0]
-    decomposed_tapes, _ = transforms([tape])
-    return sum(len(decomposed.operations) for decomposed in decomposed_tapes)
-
-
-def calls(device: Any, tapes: Sequence[QuantumScript], most_tapes: int) -> Iterator[slice]:
-    """Cut ``tapes`` into consecutive slices that each fit in one job on the device."""
-    most_tapes = 1 if sends_a_job_for_each_tape(device) else most_tapes
-    limit = gate_limit(device) or 0
-    sizes = [emitted_gates(device, tape) if limit else 0 for tape in tapes]
-    if max(sizes, default=0) > limit:
-        raise too_many_gates(device, max(sizes))
-    start = 0
-    while start < len(tapes):
-        count = int(np.searchsorted(np.cumsum(sizes[start : start + most_tapes]), limit, "right"))
-        yield slice(start, start + count)
-        start += count
-
-
-def too_many_gates(device: Any, gates: float) -> TooLargeError:
-    """The error to raise for a circuit that exceeds the device's limit on gates."""
-    return TooLargeError(
-        f"a circuit has {gates:,.0f} gates or more, and {name_of(device)} takes at most "
-        f'{gate_limit(device):,} in a job; loosen error, or use evolution="partial"'
-    )
 
 
 def always_samples(device: Any) -> bool:
@@ -90,51 +62,39 @@ def always_samples(device: Any) -> bool:
     return not device._is_state_backend or device.backend.options.get("noise_model") is not None
 
 
-def _qiskit_seed_holders(device: Any) -> list[Any]:
-    """Those options of a Qiskit device, its sampler and its backend that set ``seed_simulator``."""
+def repeats_on_every_tape(device: Any) -> bool:
+    """Whether the device restarts its shot noise for each tape, as seeded Qiskit simulators do."""
     if not name_of(device).startswith("qiskit."):
-        return []
+        return False
     holders = [
         getattr(device, "run_args", {}),
         getattr(device, "_kwargs", {}).get("simulator", {}),
         getattr(getattr(device, "backend", None), "options", {}),
     ]
-    return [
-        holder
-        for holder in holders
-        if hasattr(holder, "get") and isinstance(holder.get("seed_simulator"), int)
-    ]
+    seeds = [holder.get("seed_simulator") for holder in holders if hasattr(holder, "get")]
+    return any(isinstance(seed, int) for seed in seeds)
 
 
-def repeats_on_every_tape(device: Any) -> bool:
-    """Whether the device restarts its shot noise for each tape, as seeded Qiskit simulators do."""
-    return bool(_qiskit_seed_holders(device))
+def with_qiskit_seed(plugin: Any, fresh: int) -> dict[str, Any]:
+    """Attributes that replace a Qiskit simulator's seed, if it has one."""
+    if not repeats_on_every_tape(plugin):
+        return {}
+    seed = {"seed_simulator": fresh >> 33}
+    if hasattr(plugin, "run_args"):
+        return {"run_args": plugin.run_args | seed}
+    return {"_kwargs": plugin._kwargs | {"simulator": plugin._kwargs.get("simulator", {}) | seed}}
 
 
-@contextmanager
-def reseeded(device: Any, seed: int | None, fresh: int) -> Iterator[None]:
-    """Give a simulator another seed inside a ``with`` block, and restore its own afterwards.
+def with_seed(plugin: Any, seed: int | None, fresh: int) -> dict[str, Any]:
+    """Attributes that give a simulator another seed.
 
     A Qiskit seed or a JAX key would repeat its shot noise, so it is always replaced by one made
     from ``fresh``. A NumPy generator moves on by itself, and is replaced only if ``seed`` is given.
     """
-    attributes = vars(device)
-    with ExitStack() as stack:
-        for holder in _qiskit_seed_holders(device):
-            stack.enter_context(_temporarily_set(holder, "seed_simulator", fresh >> 33))
-        if attributes.get("_prng_seed") is not None:
-            key = sys.modules["jax"].random.fold_in(attributes["_prng_seed"], fresh >> 33)
-            for name in ("_prng_seed", "_prng_key"):
-                stack.enter_context(_temporarily_set(attributes, name, key))
-        elif seed is not None and isinstance(attributes.get("_rng"), np.random.Generator):
-            stack.enter_context(_temporarily_set(attributes, "_rng", np.random.default_rng(seed)))
-        yield
-
-
-@contextmanager
-def _temporarily_set(holder: Any, key: str, value: Any) -> Iterator[None]:
-    before, holder[key] = holder[key], value
-    try:
-        yield
-    finally:
-        holder[key] = before
+    attributes = vars(plugin)
+    if attributes.get("_prng_seed") is not None:
+        key = sys.modules["jax"].random.fold_in(attributes["_prng_seed"], fresh >> 33)
+        return {"_prng_seed": key, "_prng_key": key}
+    if seed is not None and isinstance(attributes.get("_rng"), np.random.Generator):
+        return {} if copies.is_wrapped(plugin) else {"_rng": np.random.default_rng(seed)}
+    return with_qiskit_seed(plugin, fresh)

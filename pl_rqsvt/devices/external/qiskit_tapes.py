@@ -1,49 +1,44 @@
-"""A quicker way into Qiskit's plugins, for tapes of U3, CNOT and barriers with counts.
+"""A quicker way into Qiskit, for tapes that measure counts.
 
 The plugins build a whole Qiskit circuit for each gate, and parse each shot apart. For the thousand
-tapes of a mitigated run, that takes over ten times as long as the simulation. ``qiskit.remote``
-also sends a job for each tape, where one job could hold a hundred.
+tapes of a mitigated run, that takes over ten times as long as the simulation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.devices.external import copies
+from pl_rqsvt.devices.external.routing import Placement
 
-def is_plain_local_plugin(plugin: Any) -> bool:
+
+def is_plain_local_plugin(device: Any) -> bool:
     """Whether it is Aer's or BasicSim's plugin, and no step that we skip was replaced."""
+    plugin = copies.plugin_of(device)
     is_own_class = type(plugin).__module__.startswith("pennylane_qiskit.")
-    is_changed = vars(plugin).keys() & {"batch_execute", "compile_circuits", "compile"}
-    return is_own_class and hasattr(plugin, "run_args") and not is_changed
+    is_local = is_own_class and hasattr(plugin, "run_args")
+    return is_local and copies.is_as_shipped(device, "pennylane_qiskit")
 
 
-def is_plain_remote_plugin(plugin: Any) -> bool:
-    """Likewise for ``qiskit.remote``."""
-    is_own_class = type(plugin).__module__.startswith("pennylane_qiskit.")
-    is_changed = vars(plugin).keys() & {"execute", "_execute_sampler"}
-    return is_own_class and hasattr(plugin, "_execute_sampler") and not is_changed
+def restrained(
+    arguments: dict[str, Any],
+    all_wires: Sequence[Hashable],
+    wires: Sequence[Hashable],
+    placement: Placement | None,
+) -> dict[str, Any]:
+    """Arguments with which ``transpile`` only translates, and keeps to the placed qubits.
 
-
-def is_in_one_job(plugin: Any) -> bool:
-    """Whether ``execute_in_one_job`` now stands in for the plugin's ``execute``."""
-    return getattr(vars(plugin).get("execute"), "func", None) is execute_in_one_job
-
-
-def execute_in_one_job(
-    plugin: Any, tapes: Sequence[QuantumScript], execution_config: Any = None
-) -> list[tuple[dict[str, int]]]:
-    """As the remote plugin's ``execute``, with its session, its options and its tracker."""
-    from pennylane_qiskit.qiskit_device import Sampler
-
-    circuits = plugin.compile_circuits([_circuit(tape, plugin.wires) for tape in tapes])
-    sampler = Sampler(mode=plugin.session or plugin.backend)
-    sampler.options.update(**plugin._kwargs)
-    shots = [tape.shots.total_shots for tape in tapes]
-    job = sampler.run([(circuit, None, own) for circuit, own in zip(circuits, shots, strict=True)])
-    results = job.result()
-    _track(plugin, shots)
-    return [(_in_wire_order(each.join_data().get_counts()),) for each in results]
+    Level 1 merges one-qubit gates, and from level 2 on it would rewrite the CNOTs.
+    """
+    arguments = arguments | {"optimization_level": 1}
+    if placement is None:
+        return arguments
+    placed = dict(zip(wires, placement.qubits, strict=True))
+    spare = (qubit for qubit in range(2 * len(all_wires)) if qubit not in placement.qubits)
+    layout = [placed[wire] if wire in placed else next(spare) for wire in all_wires]
+    return arguments | {"initial_layout": layout}
 
 
 def batch_execute(plugin: Any, tapes: Sequence[QuantumScript]) -> list[dict[str, int]]:
@@ -51,7 +46,7 @@ def batch_execute(plugin: Any, tapes: Sequence[QuantumScript]) -> list[dict[str,
     import qiskit
 
     circuits = qiskit.transpile(
-        [_circuit(tape, plugin.wires) for tape in tapes],
+        [circuit_of(tape.operations, plugin.wires, tape.measurements[0].wires) for tape in tapes],
         backend=plugin.compile_backend or plugin.backend,
         num_processes=1,
         **{"routing_method": "none"} | plugin.transpile_args,
@@ -61,34 +56,36 @@ def batch_execute(plugin: Any, tapes: Sequence[QuantumScript]) -> list[dict[str,
         plugin.run_args | {"memory": False} if "memory" in plugin.run_args else plugin.run_args
     )
     result = plugin.backend.run(circuits, shots=shots, **options).result()
-    _track(plugin, [shots] * len(tapes))
-    return [_in_wire_order(result.get_counts(index)) for index in range(len(tapes))]
-
-
-def _track(plugin: Any, shots: Sequence[int]) -> None:
     if plugin.tracker.active:
-        for own in shots:
-            plugin.tracker.update(executions=1, shots=own)
-        plugin.tracker.update(batches=1, batch_len=len(shots))
+        for _ in tapes:
+            plugin.tracker.update(executions=1, shots=shots)
+        plugin.tracker.update(batches=1, batch_len=len(tapes))
         plugin.tracker.record()
+    return [in_wire_order(result.get_counts(index)) for index in range(len(tapes))]
 
 
-def _in_wire_order(counts: dict[str, int]) -> dict[str, int]:
-    return {bits[::-1]: count for bits, count in counts.items()}
+def in_wire_order(counts: dict[str, int]) -> dict[str, int]:
+    return {bits[::-1]: int(count) for bits, count in counts.items()}
 
 
-def _circuit(tape: QuantumScript, wires: Any) -> Any:
+def circuit_of(
+    gates: Sequence[Operator], all_wires: Sequence[Hashable], measured: Sequence[Hashable]
+) -> Any:
+    """For gates that Qiskit's plugin has a name for."""
     import qiskit
+    from pennylane_qiskit.converter import QISKIT_OPERATION_MAP
 
-    measured = tape.measurements[0].wires
-    circuit = qiskit.QuantumCircuit(len(wires), len(measured))
-    places = {wire: place for place, wire in enumerate(wires)}
-    for gate in tape.operations:
+    circuit = qiskit.QuantumCircuit(len(all_wires), len(measured))
+    places = {wire: place for place, wire in enumerate(all_wires)}
+    for gate in gates:
+        qubits = [places[wire] for wire in gate.wires]
         if gate.name == "CNOT":
-            circuit.cx(places[gate.wires[0]], places[gate.wires[1]])
+            circuit.cx(*qubits)
+        elif gate.name == "U3":
+            circuit.u(*gate.data, *qubits)
         elif gate.name == "Barrier":
             circuit.barrier()
         else:
-            circuit.u(*gate.data, places[gate.wires[0]])
+            circuit.append(QISKIT_OPERATION_MAP[gate.name](*map(float, gate.data)), qubits)
     circuit.measure([places[wire] for wire in measured], range(len(measured)))
     return circuit

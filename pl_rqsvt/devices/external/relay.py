@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -14,7 +15,7 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external import plugins
+from pl_rqsvt.devices.external import copies, plugins, qiskit_tapes, services
 from pl_rqsvt.devices.external.writer import is_transformed, writer_for
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.noisy import NoisyDevice
@@ -25,7 +26,11 @@ from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 
 def execute(
-    tapes: Sequence[QuantumScript], device: qml.devices.Device, seed: int | None, **options: Any
+    tapes: Sequence[QuantumScript],
+    device: qml.devices.Device,
+    seed: int | None,
+    is_mitigated: bool = False,
+    **options: Any,
 ) -> list[Any]:
     """``qml.execute``, with shot noise that differs from tape to tape and from batch to batch.
 
@@ -34,14 +39,26 @@ def execute(
     """
     repeats = plugins.repeats_on_every_tape(device)
     # Qiskit's simulators may sample a tape that has no shots.
-    if not tapes[0].shots and not repeats:
+    if not tapes[0].shots and not repeats and not services.service_of(device):
         return _results(tapes, device, options)
+    is_quick = is_mitigated and qiskit_tapes.is_plain_local_plugin(device)
     size = 1 if repeats else len(tapes)
     results = []
     for start in range(0, len(tapes), size):
-        with plugins.reseeded(device, seed, derive(checked_seed(seed), start)):
-            results += _results(tapes[start : start + size], device, options)
+        fresh = derive(checked_seed(seed), start)
+        with copies.changed(device, partial(_changes, seed, fresh, is_quick)) as copy:
+            results += _results(tapes[start : start + size], copy, options)
     return results
+
+
+def _changes(seed: int | None, fresh: int, is_quick: bool, plugin: Any) -> dict[str, Any]:
+    changes = plugins.with_seed(plugin, seed, fresh)
+    if service := services.service_of(plugin):
+        service.require_usable()
+        changes |= service.repairs(fresh)
+    if is_quick:
+        changes["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
+    return changes
 
 
 def _results(
@@ -124,7 +141,7 @@ class Relay(Uncompiled, qml.devices.Device):
                 for circuit in batch.circuits()
             ]
             results = []
-            for call in plugins.calls(self.device, tapes, len(tapes)):
+            for call in services.calls(self.device, tapes, len(tapes)):
                 results += execute(tapes[call], self.device, None, **options)
             share = weighted_sum(results, [1 / circuits.count] * len(results))
             total = share if total is None else weighted_sum([total, share], [1.0, 1.0])

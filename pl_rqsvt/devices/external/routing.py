@@ -1,10 +1,10 @@
-"""Placing a circuit on a Qiskit backend whose qubits are not all connected.
+"""Placing a circuit on a machine whose qubits are not all connected.
 
 Mitigation routes a circuit before it twirls and folds it. The swaps are then twirled and folded
 too, and every circuit of a run is read out on the qubits that were calibrated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,15 @@ _PULSES_IN_A_GATE = 2
 
 
 class Placement(NamedTuple):
-    """The backend's qubit for each wire, and the pairs of wires that are connected."""
+    """The machine's qubit for each wire, and the pairs of wires that are connected."""
 
     qubits: tuple[int, ...]
     edges: tuple[tuple[int, int], ...]
+
+    @classmethod
+    def from_record(cls, record: Sequence[Any]) -> "Placement":
+        qubits, edges = record
+        return cls(tuple(qubits), tuple((left, right) for left, right in edges))
 
     def routed(self, gates: GateArrays) -> GateArrays:
         """The same circuit on connected pairs only. Every qubit ends on the wire where it began."""
@@ -47,31 +52,80 @@ class Placement(NamedTuple):
         )
 
 
+class Coupling(NamedTuple):
+    """The error of each connected pair of qubits, in both orders, and of each read-out."""
+
+    pairs: Mapping[tuple[int, int], float]
+    readouts: Mapping[int, float]
+
+    @classmethod
+    def of(
+        cls, pairs: Mapping[tuple[int, int], float], readouts: Mapping[int, float]
+    ) -> "Coupling":
+        """From pairs that may be listed in one order only."""
+        mirrored = {(right, left): error for (left, right), error in pairs.items()}
+        return cls({**mirrored, **pairs}, readouts)
+
+    def has(self, placement: Placement) -> bool:
+        """Whether all the connections that it uses are there."""
+        return set(placement.edges) <= set(self._edges_among(placement.qubits))
+
+    def placement(self, width: int, sample: GateArrays, qubits: Any = None) -> Placement:
+        """Where circuits like ``sample`` should run. ``qubits`` is a user's ``initial_layout``."""
+        if qubits is not None and not isinstance(qubits, list | tuple):
+            raise TypeError(f"initial_layout must be a list of qubits, got {qubits!r}")
+        chosen = list(qubits[:width]) if qubits else self._best_qubits(width)
+        coupling = _coupling_map(self._edges_among(chosen))
+        if width > 1 and (coupling.size() < width or not coupling.is_connected()):
+            raise ValueError(
+                f"initial_layout must start with {width} connected qubits, got {qubits}"
+            )
+        if width > 2 and not qubits:
+            layout = _transpiled(sample.take(slice(_SAMPLE_GATES)), coupling, None).layout
+            chosen = [chosen[index] for index in layout.initial_index_layout()]
+        return Placement(tuple(chosen), self._edges_among(chosen))
+
+    def _best_qubits(self, width: int) -> list[int]:
+        """Connected qubits with small errors. From each in turn, we add the best neighbour."""
+        neighbours: dict[int, list[tuple[float, int]]] = {}
+        for (left, right), error in sorted(self.pairs.items()):
+            neighbours.setdefault(left, []).append((error + self._readout_cost(right), right))
+        regions = []
+        for start in neighbours:
+            region, total = [start], self._readout_cost(start)
+            while len(region) < width and (
+                options := [each for q in region for each in neighbours[q] if each[1] not in region]
+            ):
+                cost, qubit = min(options)
+                region, total = [*region, qubit], total + cost
+            if len(region) == width:
+                regions.append((total, region))
+        if not regions:
+            raise ValueError(f"the backend must have {width} connected qubits, and has fewer")
+        return min(regions)[1]
+
+    def _readout_cost(self, qubit: int) -> float:
+        return self.readouts.get(qubit, 0.0) / _GATES_FOR_A_READOUT
+
+    def _edges_among(self, qubits: Sequence[int]) -> tuple[tuple[int, int], ...]:
+        numbered = list(enumerate(qubits))
+        return tuple(
+            (i, k) for i, left in numbered for k, right in numbered if (left, right) in self.pairs
+        )
+
+
 def is_backend(value: object) -> bool:
     return type(getattr(value, "target", None)).__module__.startswith("qiskit.")
 
 
-def place(
-    backend: Any, width: int, sample: GateArrays, coupling: Any = None, qubits: Any = None
-) -> Placement | None:
-    """Where circuits like ``sample`` should run, or None if every pair of qubits is connected.
-
-    ``coupling`` and ``qubits`` are the ``coupling_map`` and ``initial_layout`` that a user gave.
-    """
-    coupling = coupling or backend.coupling_map
-    if not coupling:
+def coupling_of(backend: Any, coupling_map: Any = None) -> Coupling | None:
+    """Of a Qiskit backend, or of the map that a user gave. None if all qubits are connected."""
+    if not (coupling_map := coupling_map or backend.coupling_map):
         return None
-    pairs = {pair for left, right in coupling for pair in ((left, right), (right, left))}
-    if qubits is not None and not isinstance(qubits, list | tuple):
-        raise TypeError(f"initial_layout must be a list of qubits, got {qubits!r}")
-    chosen = list(qubits[:width]) if qubits else _best_qubits(backend.target, pairs, width)
-    coupling = _coupling_map(_edges_among(chosen, pairs))
-    if width > 1 and (coupling.size() < width or not coupling.is_connected()):
-        raise ValueError(f"initial_layout must start with {width} connected qubits, got {qubits}")
-    if width > 2 and not qubits:
-        layout = _transpiled(sample.take(slice(_SAMPLE_GATES)), coupling, None).layout
-        chosen = [chosen[index] for index in layout.initial_index_layout()]
-    return Placement(tuple(chosen), _edges_among(chosen, pairs))
+    target = backend.target
+    pairs = {(left, right): _error(target, (left, right)) or 0 for left, right in coupling_map}
+    qubits = {qubit for pair in pairs for qubit in pair}
+    return Coupling.of(pairs, {qubit: _error(target, (qubit,), "measure") or 0 for qubit in qubits})
 
 
 def backend_rates(backend: Any, width: int, sample: GateArrays) -> tuple[ErrorRates, float]:
@@ -80,7 +134,8 @@ def backend_rates(backend: Any, width: int, sample: GateArrays) -> tuple[ErrorRa
         raise ValueError(
             f"error_rates must be a backend of at least {width} qubits, got {backend.num_qubits}"
         )
-    target, placement = backend.target, place(backend, width, sample)
+    target, coupling = backend.target, coupling_of(backend)
+    placement = coupling.placement(width, sample) if coupling else None
     qubits = placement.qubits if placement else range(width)
     singles = [(qubit,) for qubit in qubits]
     pairs = [(left, right) for left in qubits for right in qubits if left < right]
@@ -108,33 +163,6 @@ def _error(target: Any, qubits: tuple[int, ...], name: str | None = None) -> flo
         if each in target and (properties := target[each].get(order))
     ]
     return min((error for error in found if error is not None), default=None)
-
-
-def _best_qubits(target: Any, pairs: set[tuple[int, int]], width: int) -> list[int]:
-    """Connected qubits with small errors. From each qubit in turn, we add the best neighbour."""
-    neighbours: dict[int, list[tuple[float, int]]] = {}
-    readout = {qubit: _error(target, (qubit,), "measure") or 0 for qubit, _ in pairs}
-    for left, right in sorted(pairs):
-        cost = (_error(target, (left, right)) or 0) + readout[right] / _GATES_FOR_A_READOUT
-        neighbours.setdefault(left, []).append((cost, right))
-    regions = []
-    for start in neighbours:
-        region, total = [start], readout[start] / _GATES_FOR_A_READOUT
-        while len(region) < width and (
-            options := [each for q in region for each in neighbours[q] if each[1] not in region]
-        ):
-            cost, qubit = min(options)
-            region, total = [*region, qubit], total + cost
-        if len(region) == width:
-            regions.append((total, region))
-    if not regions:
-        raise ValueError(f"the backend must have {width} connected qubits, and has fewer")
-    return min(regions)[1]
-
-
-def _edges_among(qubits: Sequence[int], pairs: set[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
-    numbered = list(enumerate(qubits))
-    return tuple((i, k) for i, left in numbered for k, right in numbered if (left, right) in pairs)
 
 
 def _coupling_map(edges: Sequence[tuple[int, int]]) -> Any:

@@ -1,0 +1,50 @@
+"""Measuring the read-out again when a run resumes, since the machine may have changed meanwhile.
+
+Shots from before keep the factors that they were scored with, and later ones get only the new.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from pl_rqsvt.display import percent
+from pl_rqsvt.mitigation import probe
+from pl_rqsvt.mitigation.jobs import Order
+from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules, use_of
+from pl_rqsvt.mitigation.tallies import Mean, Tallies
+from pl_rqsvt.running.budget import Use
+
+_FALSE_ALARMS = 1e-4
+
+
+def order_within(rules: OrderRules, shots: float, spare: Use) -> Order:
+    """As good as ``shots`` if the budget has that to ``spare``, and at least as a first probe."""
+    few_tapes = replace(rules, probe_pairs=FEWEST_PAIRS)
+    choices = [
+        probe.readout_order(rules, shots),
+        probe.readout_order(few_tapes, shots),
+        probe.readout_order(few_tapes, min(shots, spare.shots / 2)),
+    ]
+    affordable = (order for order in choices if spare.covers(use_of([order])))
+    return next(affordable, probe.readout_order(few_tapes))
+
+
+def drift_in_words(tallies: Tallies, width: int) -> str | None:
+    """What to tell the user, if a new measurement differs from the one before beyond chance."""
+    for before, after in pairwise(tallies.readouts):
+        if _differ(before, after):
+            old, new = (percent(1 - each.value[0, 0] ** (1 / width)) for each in (before, after))
+            return (
+                f"the read-out has drifted while the run was stopped: a qubit's error was about "
+                f"{old}, and then {new}. It was measured again, and later shots use the new "
+                "calibration. The interval may not cover a change in the gates' errors"
+            )
+    return None
+
+
+def _differ(before: Mean, after: Mean) -> bool:
+    changes = np.abs(after.value[:, 0] - before.value[:, 0])
+    stderrs = np.sqrt(before.variances + after.variances)
+    return bool((changes > special.ndtri(1 - _FALSE_ALARMS / 2 / len(changes)) * stderrs).any())

@@ -1,0 +1,187 @@
+"""Packing tapes into a service's jobs, and seeing each job through to its counts."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from pennylane.devices import Device
+from pennylane.exceptions import DeviceError
+
+from pl_rqsvt.devices.external.services.base import Counts, Gates, Service
+from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.running.jobs import PENNYLANE_LOCK, Batch, Job
+from pl_rqsvt.running.ledger import Ledger, SentJob, TapeKey
+
+_JOBS_FOR_AN_EXECUTOR = 8
+"""In flight at once, if the executor does not say how many workers it has."""
+
+
+@dataclass
+class _Parcel:
+    """The tapes of one job, which all have the same shots."""
+
+    shots: int
+    tapes: list[TapeKey] = field(default_factory=list)
+    circuits: list[Gates] = field(default_factory=list)
+    gates: int = 0
+
+
+class Dispatcher:
+    """Only the calling thread writes tapes and the ledger. Other threads talk to the service.
+
+    Args:
+        executor: A thread pool is used. Any other gives only the number of jobs in flight, since
+            a worker that waits for a service has nothing to compute.
+        batch_size: The most tapes in one job.
+    """
+
+    def __init__(
+        self, service: Service, ledger: Ledger, seed: int, executor: Any, batch_size: int | None
+    ) -> None:
+        self._service, self._ledger, self._seed = service, ledger, seed
+        self._pool = executor if isinstance(executor, ThreadPoolExecutor) else None
+        self._at_once = service.jobs_at_once
+        if executor is not None:
+            self._at_once = getattr(executor, "_max_workers", _JOBS_FOR_AN_EXECUTOR)
+        limits = service.job_limits
+        self._limits = limits._replace(circuits=min(limits.circuits, batch_size or limits.circuits))
+
+    def settle(self) -> None:
+        """Fetch what an earlier run left in flight. A job that gives no results is cancelled."""
+        for sent in self._ledger.unsettled():
+            try:
+                counts = self._counts(sent)
+            except TimeoutError:
+                raise
+            except Exception:  # It has failed, or the service no longer knows it.
+                self._cancel(sent)
+            else:
+                self._ledger.note_counts(sent, counts)
+
+    def run(
+        self, job: Job, device: Device, batches: Mapping[Batch, list[Counts]]
+    ) -> Iterator[tuple[Batch, Moments]]:
+        """Each batch as it is complete. It comes with the counts of its first tapes, if any."""
+        waiting = dict(batches)
+
+        def complete(candidates: Iterable[Batch]) -> Iterator[tuple[Batch, Moments]]:
+            for batch in [each for each in dict.fromkeys(candidates) if each in waiting]:
+                counts = dict(enumerate(waiting[batch])) | self._ledger.arrived(batch)
+                if len(counts) == job.tapes_in(batch):
+                    del waiting[batch]
+                    yield batch, job.moments_in(batch, [counts[n] for n in sorted(counts)])
+
+        yield from complete(batches)
+        for sent in self._send(self._parcels(job, device, dict(waiting))):
+            yield from complete(batch for batch, _ in sent.tapes)
+
+    def _parcels(
+        self, job: Job, device: Device, batches: Mapping[Batch, list[Counts]]
+    ) -> Iterator[_Parcel]:
+        parcels: dict[int, _Parcel] = {}
+        for batch, first_counts in batches.items():
+            for key, shots, gates in self._unsent(job, device, batch, len(first_counts)):
+                job.limits.require_gates(len(gates), self._service.machine)
+                if shots in parcels and parcels[shots].gates + len(gates) > self._limits.gates:
+                    yield parcels.pop(shots)
+                parcel = parcels.setdefault(shots, _Parcel(shots))
+                parcel.tapes.append(key)
+                parcel.circuits.append(gates)
+                parcel.gates += len(gates)
+                one_more = len(parcel.tapes) + 1
+                if one_more > self._limits.circuits or one_more * shots > self._limits.shots:
+                    yield parcels.pop(shots)
+        yield from parcels.values()
+
+    def _unsent(
+        self, job: Job, device: Device, batch: Batch, first: int
+    ) -> list[tuple[TapeKey, int, Gates]]:
+        arrived = self._ledger.arrived(batch)
+        with PENNYLANE_LOCK:
+            return [
+                (TapeKey(batch, number), tape.shots.total_shots, self._service.gates_of(tape))
+                for number, tape in enumerate(job.tapes(batch, device))
+                if number >= first and number not in arrived
+            ]
+
+    def _send(self, parcels: Iterator[_Parcel]) -> Iterator[SentJob]:
+        """The jobs as they return. After a failure, no more are sent."""
+        pool = self._pool or (ThreadPoolExecutor(self._at_once) if self._at_once > 1 else _Here())
+        running: dict[Future, SentJob] = {}
+        opened, failure = list[SentJob](), None
+        try:
+            while True:
+                while not failure and len(running) < self._at_once:
+                    if (parcel := next(parcels, None)) is None:
+                        break
+                    seed = derive(self._seed, *parcel.tapes[0].batch, parcel.tapes[0].number)
+                    payload = self._service.job_of(parcel.circuits, parcel.shots, seed)
+                    opened.append(self._ledger.open(parcel.tapes, parcel.shots))
+                    running[pool.submit(self._service.submit, payload)] = opened[-1]
+                if not running:
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    sent = running.pop(future)
+                    error = self._note(sent, future)
+                    failure = failure or error
+                    if sent.has_returned:
+                        yield sent
+                    elif not error:
+                        running[pool.submit(self._counts, sent)] = sent
+            if failure:
+                raise failure
+        finally:
+            self._abandon(running, opened)
+            if pool is not self._pool:
+                pool.shutdown(wait=False)
+
+    def _note(self, sent: SentJob, step: Future) -> BaseException | None:
+        """Record the outcome of a job's submission or of the wait for it. Returns its error."""
+        if error := step.exception():
+            if sent.id is None and not self._service.may_have_accepted(error):
+                self._ledger.note_refusal(sent)
+            return error
+        if sent.id is None:
+            self._ledger.note_id(sent, step.result())
+            return None
+        counts = step.result()
+        self._ledger.note_counts(sent, counts)
+        self._service.track(sent.id, len(sent.tapes), sent.shots)
+        if all(counts):
+            return None
+        return DeviceError(f"some circuits of job {sent.id} returned no counts")
+
+    def _abandon(self, running: dict[Future, SentJob], opened: list[SentJob]) -> None:
+        """Leave the jobs in flight for a resumed run to fetch, or cancel them if none could."""
+        for future, sent in running.items():
+            if future.cancel() and sent.id is None:
+                self._ledger.note_refusal(sent)
+            elif sent.id is None:
+                self._note(sent, future)
+        if not (self._ledger.is_saved and self._service.keeps_jobs):
+            for sent in opened:
+                self._cancel(sent)
+
+    def _counts(self, sent: SentJob) -> list[Counts | None]:
+        assert sent.id is not None
+        return list(self._service.counts(sent.id, sent.shots, derive(self._seed, sent.name)))
+
+    def _cancel(self, sent: SentJob) -> None:
+        if sent.id is not None and not sent.has_returned:
+            with suppress(Exception):  # It may have ended, or the service may be out of reach.
+                self._service.cancel(sent.id)
+
+
+class _Here(Executor):
+    """Makes each call at once in the calling thread, which an interrupt can reach."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+        future: Future = Future()
+        try:
+            future.set_result(function(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future

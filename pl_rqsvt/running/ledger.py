@@ -1,0 +1,125 @@
+"""The record of every job that a run has sent to a service, and of the counts that came back.
+
+A job is written down before it is sent, so that even a kill cannot hide one that may be paid for.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import count, takewhile
+from typing import Any, NamedTuple
+
+from pl_rqsvt.devices.external.services.base import Counts
+from pl_rqsvt.running.budget import Use
+from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.storage.checkpoint import Checkpoint
+
+Start = tuple[int, int]
+"""A batch's scale and first circuit."""
+
+
+class TapeKey(NamedTuple):
+    batch: Batch
+    number: int
+    """Among the batch's tapes."""
+
+
+@dataclass(eq=False)
+class SentJob:
+    """``shots`` are those of each tape. ``id`` is the service's, once it has answered."""
+
+    name: str
+    tapes: Sequence[TapeKey]
+    shots: int
+    id: str | None = None
+    is_refused: bool = False
+    has_returned: bool = False
+
+
+class Ledger:
+    """All but refused jobs count as paid for, whether or not their results ever came."""
+
+    def __init__(self, checkpoint: Checkpoint | None) -> None:
+        self._checkpoint, self._jobs = checkpoint, list[SentJob]()
+        self._arrived: dict[Batch, dict[int, tuple[Counts, int]]] = {}
+        """The counts and the shots of each tape that has returned."""
+        self._sizes: dict[Start, int] = {}
+        if checkpoint:
+            self._read(checkpoint)
+
+    def _read(self, checkpoint: Checkpoint) -> None:
+        for name in takewhile(checkpoint.has_chosen, map(_name, count())):
+            record = checkpoint.choice(name)
+            tapes = [TapeKey(Batch(*batch), number) for *batch, number in record["tapes"]]
+            job = SentJob(name, tapes, record["shots"], checkpoint.choice(f"{name} id"))
+            job.is_refused = checkpoint.has_chosen(f"{name} refused")
+            self._jobs.append(job)
+            if checkpoint.has_chosen(f"{name} counts"):
+                self._keep(job, checkpoint.choice(f"{name} counts"))
+
+    @property
+    def is_saved(self) -> bool:
+        return self._checkpoint is not None
+
+    def open(self, tapes: Sequence[TapeKey], shots: int) -> SentJob:
+        job = SentJob(_name(len(self._jobs)), tapes, shots)
+        self._write(job.name, {"tapes": [[*batch, n] for batch, n in tapes], "shots": shots})
+        self._jobs.append(job)
+        return job
+
+    def note_id(self, job: SentJob, job_id: str) -> None:
+        job.id = job_id
+        self._write(f"{job.name} id", job_id)
+
+    def note_refusal(self, job: SentJob) -> None:
+        job.is_refused = True
+        self._write(f"{job.name} refused", True)
+
+    def note_counts(self, job: SentJob, counts: Sequence[Counts | None]) -> None:
+        if len(counts) != len(job.tapes):
+            raise ValueError(f"job {job.id} returned {len(counts)} results for {len(job.tapes)}")
+        self._write(f"{job.name} counts", list(counts))
+        self._keep(job, counts)
+
+    def _write(self, name: str, value: Any) -> None:
+        if self._checkpoint:
+            self._checkpoint.chosen(name, lambda: value)
+
+    def _keep(self, job: SentJob, counts: Sequence[Counts | None]) -> None:
+        job.has_returned = True
+        for (batch, number), own in zip(job.tapes, counts, strict=True):
+            if own:
+                self._arrived.setdefault(batch, {})[number] = own, job.shots
+                self._sizes[batch.scale, batch.start] = batch.size
+
+    def unsettled(self) -> list[SentJob]:
+        """The jobs that may still be running, or whose results may still be fetched."""
+        last_sent = {key: job for job in self._jobs if not job.is_refused for key in job.tapes}
+        waiting = [job for job in self._jobs if job.id and not job.has_returned]
+        return [job for job in waiting if any(last_sent[key] is job for key in job.tapes)]
+
+    def arrived(self, batch: Batch) -> dict[int, Counts]:
+        """By the tape's number."""
+        return {number: counts for number, (counts, _) in self._arrived.get(batch, {}).items()}
+
+    def arrived_use(self, batch: Batch) -> Use:
+        tapes = self._arrived.get(batch, {}).values()
+        return Use(len(tapes), sum(shots for _, shots in tapes))
+
+    def begun_size(self, scale: int, start: int, most: int) -> int:
+        """The size of a batch of which some tapes have arrived, or 0 if none fits."""
+        size = self._sizes.get((scale, start), 0)
+        return size if size <= most else 0
+
+    def paid(self, starts: Collection[Start] | None = None) -> Use:
+        """For the batches with these starts, or for all."""
+        shots = [
+            job.shots
+            for job in self._jobs
+            for batch, _ in job.tapes
+            if not job.is_refused and (starts is None or batch[:2] in starts)
+        ]
+        return Use(len(shots), sum(shots))
+
+
+def _name(number: int) -> str:
+    return f"job {number}"
