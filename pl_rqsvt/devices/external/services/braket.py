@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from pennylane.exceptions import DeviceError
@@ -148,12 +149,17 @@ class BraketService(Service):
     def gates_of(self, tape: QuantumScript) -> Gates:
         if not self._is_native:
             return decomposed(tape, self._plugin.capabilities.operations)
-        gates = GateArrays.of(tape.operations, self._wires)
-        if not self._is_mitigated:
+        width = len(self._wires)
+        runs = groupby(tape.operations, lambda gate: gate.name == "Barrier")
+        stretches = [
+            GateArrays.of(list(run), self._wires) for is_barrier, run in runs if not is_barrier
+        ]
+        if not self._is_mitigated:  # A mitigated circuit was routed before it was twirled.
             assert self.coupling is not None
-            self.placement = self.placement or self.coupling.placement(len(self._wires), gates)
-            gates = self.placement.routed(gates)
-        native = native_gates(gates, len(self._wires), "prx" in self._native_names)
+            gates = GateArrays.of(tape.operations, self._wires)
+            self.placement = self.placement or self.coupling.placement(width, gates)
+            stretches = [self.placement.routed(gates)]
+        native = native_gates(stretches, width, "prx" in self._native_names)
         return [gate for gate in native if gate.name in self._native_names]
 
     def job_of(self, circuits: Sequence[Gates], shots: int, seed: int) -> tuple[Any, int]:

@@ -108,16 +108,13 @@ class IBMService(Service):
 
 def _folded(circuits: list[Any], backend: Any) -> list[Any]:
     """With every ``rzz`` brought into [0, π/2], which is all that fractional gates take."""
-    from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-    from qiskit.transpiler import PassManager
-    from qiskit.transpiler.passes import BasisTranslator
     from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
 
     if not plugins.lists_rzz(backend):
         return circuits
-    # Folding leaves global phases behind as gates, which no machine takes.
-    translator = BasisTranslator(SessionEquivalenceLibrary, None, backend.target)
-    folded = [PassManager([FoldRzzAngle(), translator]).run(circuit) for circuit in circuits]
-    for circuit, source in zip(folded, circuits, strict=True):
-        circuit._layout = source.layout  # The plugin places an observable by it.
+    folded = [circuit.copy_empty_like() for circuit in circuits]
+    for copy, circuit in zip(folded, circuits, strict=True):
+        for gate in FoldRzzAngle()(circuit):
+            if gate.name != "global_phase":  # Folding leaves these, and no machine takes them.
+                copy.append(gate)
     return folded

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_rqsvt.templates.gate_arrays import BETWEEN_BARRIERS, GateArrays
+from pl_rqsvt.templates.gate_arrays import NO_WIRE, GateArrays
 
 GATES_FOR_A_PULSE = 5
 """On a machine that has RX and RZ in place of PRX."""
@@ -27,10 +27,9 @@ class NativeGate(NamedTuple):
     angles: tuple[float, ...] = ()
 
 
-def native_gates(gates: GateArrays, width: int, has_prx: bool) -> list[NativeGate]:
-    """The same outcomes' probabilities, with barriers, and with at least one gate on each qubit."""
+def native_gates(stretches: Sequence[GateArrays], width: int, has_prx: bool) -> list[NativeGate]:
+    """Gates that give the same outcomes, with a barrier between any two stretches."""
     waiting, written = [np.eye(2, dtype=complex) for _ in range(width)], list[NativeGate]()
-    barrier = NativeGate("barrier", tuple(range(width)))
 
     def flush(qubits: Iterable[int]) -> None:
         for qubit in qubits:
@@ -38,21 +37,20 @@ def native_gates(gates: GateArrays, width: int, has_prx: bool) -> list[NativeGat
             if angle > _NO_TURN:
                 written.extend(_pulse(qubit, angle, axis, has_prx))
 
-    for (first, second), (a, b) in zip(gates.wires.tolist(), gates.columns.tolist(), strict=True):
-        if second >= 0:
+    for index, (wires, columns) in enumerate(stretches):
+        if index:
+            written.append(NativeGate("barrier", tuple(range(width))))
+        for (first, second), (a, b) in zip(wires.tolist(), columns.tolist(), strict=True):
+            if second == NO_WIRE:
+                waiting[first] = (
+                    np.array([[a, -b.conjugate()], [b, a.conjugate()]]) @ waiting[first]
+                )
+                continue
             waiting[second] = _HADAMARD @ waiting[second]
             flush((first, second))
             written.append(NativeGate("cz", (first, second)))
             waiting[second] = _HADAMARD @ waiting[second]
-            continue
-        if second == BETWEEN_BARRIERS:
-            flush(range(width))
-            written.append(barrier)
-        waiting[first] = np.array([[a, -b.conjugate()], [b, a.conjugate()]]) @ waiting[first]
-        if second == BETWEEN_BARRIERS:
-            flush([first])
-            written.append(barrier)
-    flush(range(width))
+        flush(range(width))
     return written + list(_for_idle_qubits(written, width, has_prx))
 
 
