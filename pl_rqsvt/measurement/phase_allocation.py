@@ -22,7 +22,7 @@ _ADAPTIVE_GAIN = 0.75
 _CHANGE_NOISE = 1.15
 """The measured change between orders is noisy, and so takes room from the sampling error."""
 _MOST_SHOTS_PER_CIRCUIT = 1 << 20
-_SPARE_CIRCUITS = 1.5
+_SPARE_CIRCUITS = 1.25
 """The budget over the predicted circuits, which leaves room for a run that needs more."""
 _NOTABLE_GAIN = 1.1
 
@@ -81,27 +81,33 @@ def predicted_circuits(plan: PhasePlan, confidence: float, is_adaptive: bool = T
 
 
 def shots_per_circuit_within(
-    plan: PhasePlan, limits: TapeLimits, most_circuits: float, most_shots: float
+    plan: PhasePlan,
+    limits: TapeLimits,
+    most_circuits: float,
+    most_shots: float,
+    is_adaptive: bool = True,
 ) -> int:
     """The shots of each random circuit: the design's, or more if the circuits would run out.
 
     More shots save circuits only until the draws' own spread is all that is left.
     """
 
-    def paid_share(shots: int) -> float:
-        own = plan.with_shots_per_circuit(shots)
-        if least_circuits(own).sum() > min(most_circuits, most_shots / shots):
-            return 0.0
-        predicted = predicted_circuits(own, plan.program.confidence).sum()
-        return min(most_circuits, most_shots / shots) / predicted
+    def paid_shares(shots: int) -> tuple[float, float]:
+        """Of the circuits that a run needs to start, and of those that it is predicted to take."""
+        own, paid = plan.with_shots_per_circuit(shots), min(most_circuits, most_shots / shots)
+        predicted = predicted_circuits(own, plan.program.confidence, is_adaptive)
+        return paid / least_circuits(own).sum(), paid / predicted.sum()
 
     most = limits.most_shots or _MOST_SHOTS_PER_CIRCUIT
     best = shots = min(max(plan.readout.shots_per_circuit, limits.least_shots), most)
-    if plan.samples is not None or paid_share(best) >= 1:
+    of_start, of_run = paid_shares(best)
+    if plan.samples is not None or of_run >= 1:
         return best
-    while paid_share(best) < _SPARE_CIRCUITS and (shots := 2 * shots) <= most:
-        if paid_share(shots) > _NOTABLE_GAIN * paid_share(best):
-            best = shots
+    while of_run < _SPARE_CIRCUITS and (shots := 2 * shots) <= most:
+        shares = paid_shares(shots)
+        helps_to_start = of_start < min(shares[0], 1)
+        if helps_to_start or shares[1] > _NOTABLE_GAIN * of_run:
+            best, (of_start, of_run) = shots, shares
     return best
 
 

@@ -65,10 +65,12 @@ def shot_table(
     most_shots: float = math.inf,
     most_samples: float = math.inf,
     is_forecast: bool = False,
+    least_shots: int = 1,
 ) -> ShotTable:
     """The table for a run that reaches the program's error, or comes closest within the limits.
 
-    A table that ``is_forecast`` may have more shots than could be run.
+    A table that ``is_forecast`` may have more shots than could be run. ``least_shots`` are those of
+    a tape, and so of a sample's group unless identical circuits go out together.
     """
     needs = _shots_for_unit_variance(plan, statistics)
     # An outcome that a group has not shown yet could move the value by its whole range.
@@ -90,7 +92,7 @@ def shot_table(
         raise TooLargeError(
             f"{cause} needs about {total:.2g} shots, which no device can count; {remedy}"
         )
-    return _table(plan, statistics, shots)
+    return _table(plan, statistics, shots if plan.draws_nothing else np.maximum(shots, least_shots))
 
 
 def pilot_table(plan: Plan, guess: GroupStatistics, run: ShotTable, samples: float) -> ShotTable:

@@ -8,39 +8,41 @@ from typing import Any
 
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.argument_types import ShotsLike
-from pl_rqsvt.devices.external.tape_limits import USUAL_LIMITS
 from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, Order
-from pl_rqsvt.mitigation.orders import OrderRules
+from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.report import conclude_mitigated
-from pl_rqsvt.mitigation.strategy import fixed_orders
+from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, fixed_orders, fixed_orders_within
 from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.report import RunRecord
+from pl_rqsvt.running.budget import UNLIMITED, Use
+
+_MOST_CALIBRATION_SHARE = 0.3
+"""Of a budget that does not pay for everything."""
 
 
 class OfflineRun:
     """The read-out's circuits come first, then the echoes, the program's, and the layers' echoes.
 
     Args:
+        allowed: The budget. If it pays for no design, the orders are those of the smallest.
         record: The ``record`` of an earlier object, whose circuits this one makes again.
     """
 
     def __init__(
-        self, experiment: Experiment, seed: int, shots: ShotsLike, record: dict[str, Any] | None
+        self,
+        experiment: Experiment,
+        seed: int,
+        rules: OrderRules,
+        allowed: Use,
+        record: dict[str, Any] | None,
     ) -> None:
+        shots = rules.given_shots
         if record is None:
             self._experiment = experiment = experiment.under(experiment.expected_noise)
-            rules = OrderRules(shots, USUAL_LIMITS)
-            readout = probe.readout_order(rules, experiment.calibration_shots())
-            orders = [
-                readout,
-                *probe.echo_orders(experiment, rules),
-                *fixed_orders(experiment, rules),
-                *layers.echo_orders(experiment, rules),
-            ]
+            orders = _orders_within(experiment, rules, allowed)
         else:
             self._experiment = replace(experiment, folds=tuple(record["folds"]))
             orders = [Order.from_record(each) for each in record["orders"]]
@@ -62,7 +64,16 @@ class OfflineRun:
         """With no echoes of layers, which stored counts without a design may lack."""
         orders = [each.to_record() for each in self.job.orders if each.setting.kind != "layers"]
         record = self.record | {"orders": orders}
-        return OfflineRun(self._experiment, self.job.seed, self.job.given_shots, record)
+        rules = OrderRules(self.job.given_shots, self.job.limits)
+        return OfflineRun(self._experiment, self.job.seed, rules, UNLIMITED, record)
+
+    @property
+    def kept_share(self) -> float:
+        """What the program's own circuits are worth, over what its error is predicted to need."""
+        correlation = 0.0 if self.job.draws_nothing else DRAW_CORRELATION
+        signals = [order for order in self.job.orders if order.setting.kind == "signal"]
+        worth = sum(order.pairs / (0.5 / order.shots + correlation) for order in signals)
+        return worth / sum(self._experiment.predicted_shots().values())
 
     def has_reversed_bits(self, counts: Sequence[dict[str, int]]) -> bool:
         """Whether the read-out and the echoes, which should give all 0, do so more if mirrored."""
@@ -90,6 +101,34 @@ class OfflineRun:
             moments = job.moments_in(batch, list(islice(waiting, 2 * batch.size)))
             tallies = tallies.plus([(order, moments)])
         return conclude_mitigated(experiment, tallies, run)
+
+
+def _orders_within(experiment: Experiment, rules: OrderRules, allowed: Use) -> list[Order]:
+    """With fewer tapes if the budget needs that, and then with fewer shots, down to the least."""
+
+    def with_probes(
+        rules: OrderRules, calibration_shots: float, signals: list[Order]
+    ) -> list[Order]:
+        readout, echoes = (
+            probe.readout_order(rules, calibration_shots),
+            probe.echo_orders(experiment, rules),
+        )
+        return [readout, *echoes, *signals, *layers.echo_orders(experiment, rules)]
+
+    shots = experiment.calibration_shots()
+    if allowed.covers(use_of(orders := with_probes(rules, shots, fixed_orders(experiment, rules)))):
+        return orders
+    frugal, most_shots = rules.within(0), allowed.shots
+    if isinstance(rules.given_shots, int):
+        most_shots = min(most_shots, allowed.tapes * rules.given_shots)
+    shots = min(shots, _MOST_CALIBRATION_SHARE * most_shots)
+    left = allowed.minus(use_of(with_probes(frugal, shots, [])))
+    fewest = (
+        fixed_orders(experiment, frugal, 1e6)
+        if experiment.samples
+        else frugal.orders(experiment.least_shots())
+    )
+    return with_probes(frugal, shots, fixed_orders_within(experiment, rules, left) or fewest)
 
 
 def qasm_lines(tape: QuantumScript, width: int) -> Iterator[str]:

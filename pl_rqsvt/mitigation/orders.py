@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
@@ -14,7 +14,10 @@ from pl_rqsvt.running.budget import Use
 FEWEST_PAIRS = 2
 """So that the spread between twirls can be measured."""
 _PAIRS_IN_A_ROUND = 32
-"""Over all settings, unless twirls or draws differ or the device limits a tape's shots."""
+_USUAL_TAPES = 400
+"""Of a small run that no budget holds back."""
+_ROUNDS_IN_A_BUDGET = 6
+"""With the probes, which take about as many tapes as one."""
 _PROBE_PAIRS = 4
 _FEWEST_SHOTS = 12
 """For a tape, whose own variance has to be measured."""
@@ -34,12 +37,25 @@ class OrderRules:
         given_shots: For each tape, or ``"auto"``.
         correlation: Between two shots of a pair of twirls; see ``Tallies.correlation``.
         probe_pairs: For a circuit that measures the device's noise.
+        round_pairs: Over all settings, unless twirls or draws differ or tapes run out of shots.
     """
 
     given_shots: ShotsLike
     limits: TapeLimits
     correlation: float = 0.0
     probe_pairs: int = _PROBE_PAIRS
+    round_pairs: float = _PAIRS_IN_A_ROUND
+
+    def within(self, tapes: float) -> "OrderRules":
+        """For a run of at most so many tapes. If they are few, each takes more shots."""
+        if tapes >= _USUAL_TAPES:
+            return self
+        round_pairs = min(tapes / 2 / _ROUNDS_IN_A_BUDGET, _PAIRS_IN_A_ROUND / 2)
+        return replace(self, probe_pairs=FEWEST_PAIRS, round_pairs=round_pairs)
+
+    @property
+    def saves_tapes(self) -> bool:
+        return self.probe_pairs == FEWEST_PAIRS
 
     def order(
         self, setting: Setting, worth: float, pairs: int | None = None, share: float = 0.25
@@ -52,7 +68,7 @@ class OrderRules:
         if isinstance(self.given_shots, int):
             shots = self.given_shots
         else:
-            usual = pairs or max(_whole(share * _PAIRS_IN_A_ROUND), FEWEST_PAIRS)
+            usual = pairs or max(_whole(share * self.round_pairs), FEWEST_PAIRS)
             shots = _whole(worth / 2 / usual)
             if self.correlation and not pairs:
                 shots = min(shots, _whole(math.sqrt(_SHOTS_FOR_A_TAPE / 2 / self.correlation)))
@@ -76,19 +92,28 @@ class OrderRules:
             wanted = {key: max(share * worth, least.get(key, 0)) for key, worth in more.items()}
             if left.covers(use_of(orders := self.orders(wanted))):
                 return orders
-            if (
-                self.given_shots == "auto"
-                and (fewer := left.tapes / max(use_of(orders).tapes, 1)) < 1
-            ):
-                squeezed = [
-                    self.order(each.setting, wanted[each.setting], max(int(fewer * each.pairs), 1))
-                    for each in orders
-                ]
-                if left.covers(use_of(squeezed)):
-                    return squeezed
+            if self.given_shots == "auto" and use_of(orders).tapes > left.tapes:
+                orders = self._squeezed(orders, wanted, least, left.tapes)
+                if left.covers(use_of(orders)):
+                    return orders
             if all(share * worth <= max(least.get(key, 0), 1) for key, worth in more.items()):
                 return []
             share *= max(min(0.9, left.shots / use_of(orders).shots), 0.1)
+
+    def _squeezed(
+        self, orders: list[Order], wanted: Shots, least: Shots, tapes: float
+    ) -> list[Order]:
+        """The same shots in so many tapes. If that cannot be, small orders without need go."""
+        needless = [order for order in orders if least.get(order.setting, 0) < 1]
+        needless.sort(key=lambda order: wanted[order.setting])
+        surplus = max(len(orders) - int(tapes / 2 / FEWEST_PAIRS), 0)
+        orders = [order for order in orders if order not in needless[:surplus]]
+        further = [order.pairs - FEWEST_PAIRS for order in orders]
+        kept = max(tapes / 2 - FEWEST_PAIRS * len(orders), 0) / max(sum(further), 1)
+        return [
+            self.order(order.setting, wanted[order.setting], FEWEST_PAIRS + int(kept * own))
+            for order, own in zip(orders, further, strict=True)
+        ]
 
 
 def _whole(count: float) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
 from pl_rqsvt.mitigation.jobs import READOUT, Order, Setting
-from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules
+from pl_rqsvt.mitigation.orders import OrderRules
 from pl_rqsvt.mitigation.tallies import Tallies
 
 _SHOTS = 1024
@@ -22,7 +22,7 @@ _ENOUGH_FADING = 0.25
 
 
 def readout_order(rules: OrderRules, shots: float = _SHOTS) -> Order:
-    has_few_pairs = shots <= _SHOTS or rules.probe_pairs == FEWEST_PAIRS
+    has_few_pairs = shots <= _SHOTS or rules.saves_tapes
     return rules.order(READOUT, max(shots, _SHOTS), rules.probe_pairs if has_few_pairs else None)
 
 

@@ -3,7 +3,6 @@
 Shots from before keep the factors that they were scored with, and later ones get only the new.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import special
 from pl_rqsvt.display import percent
 from pl_rqsvt.mitigation import probe
 from pl_rqsvt.mitigation.jobs import Order
-from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules, use_of
+from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Mean, Tallies
 from pl_rqsvt.running.budget import Use
 
@@ -21,7 +20,7 @@ _FALSE_ALARMS = 1e-4
 
 def order_within(rules: OrderRules, shots: float, spare: Use) -> Order:
     """As good as ``shots`` if the budget has that to ``spare``, and at least as a first probe."""
-    few_tapes = replace(rules, probe_pairs=FEWEST_PAIRS)
+    few_tapes = rules.within(0)
     choices = [
         probe.readout_order(rules, shots),
         probe.readout_order(few_tapes, shots),

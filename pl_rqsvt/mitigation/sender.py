@@ -93,6 +93,15 @@ class Sender:
         if (saved := self._saved.chosen("schedule", own.copy)) != own:
             raise self._saved.refusal(f"schedule ({saved}, and now {own})")
 
+    def decided(self, name: str, decide: Callable[[], bool]) -> bool:
+        """A choice before the next round. A checkpoint that has the round has it only if true."""
+        if self.has_saved_round or self.has_saved(name):
+            return self.has_saved(name)
+        is_true = decide()
+        if is_true and self._saved:
+            self._saved.chosen(name, lambda: True)
+        return is_true
+
     def send_once(
         self, name: str, stage: str, experiment: Experiment, choose: Callable[[], list[Order]]
     ) -> None:

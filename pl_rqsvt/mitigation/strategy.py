@@ -14,7 +14,7 @@ from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.sender import Sender
 from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import Budget, Use, allowed_use, size_in_all
+from pl_rqsvt.running.budget import Budget, Use, allowed_use, limits_of, size_in_all
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.storage.checkpoint import Checkpoint
@@ -34,6 +34,10 @@ _MOST_CHANGE = 0.45
 _NOTABLE_CHANGE = 0.25
 """Of the allowance. A smaller change is never a reason to deepen."""
 _CALIBRATION_BUDGET = 0.15
+_ROOM_TO_DEEPEN = 1.5
+"""The tapes that two sets of scales take, over their fewest."""
+_MOST_SHOTS_TO_START_DEEPER = 8
+"""Times those of the planned scales."""
 _FIXED_ERROR_SHARE = 0.7
 """A run that does not adapt needs room for changes that chance widens."""
 
@@ -52,6 +56,7 @@ class MitigatedRun:
         assert isinstance(runner.job, MitigatedJob)
         self.experiment = experiment.under(NO_NOISE)
         self._rules = OrderRules(runner.job.given_shots, runner.job.limits)
+        self._rules = self._rules.within(limits_of(budget).tapes)
         self._echoes = list(probe.echo_orders(experiment, self._rules))
         self._layer_echoes = layers.echo_orders(experiment, self._rules)
         is_new = saved is None or not saved.has_chosen("calibration")
@@ -81,7 +86,7 @@ class MitigatedRun:
     def _least_orders(self) -> list[Order]:
         if self.experiment.samples:
             return fixed_orders(self.experiment, self._rules, error_share=1e6)
-        return self._rules.orders(self.experiment.least_shots())
+        return self._rules.within(0).orders(self.experiment.least_shots())
 
     @property
     def tallies(self) -> Tallies:
@@ -141,12 +146,11 @@ class MitigatedRun:
         return self._rules.orders_within(more, {}, share)
 
     def _fixed_within_budget(self) -> list[Order]:
-        shares = (1.05**k for k in range(200))
-        choices = (fixed_orders(self.experiment, self._rules, share) for share in shares)
-        return next((each for each in choices if self._sender.left.covers(use_of(each))), [])
+        return fixed_orders_within(self.experiment, self._rules, self._sender.left)
 
     def _sample(self) -> None:
-        if not self._start(self.experiment):
+        starts_deeper = self._sender.decided("starts deeper", self._cannot_deepen_later)
+        if not self._start((starts_deeper and self.experiment.deepened()) or self.experiment):
             return
         retries = deepenings = 0
         for _ in range(_MOST_ROUNDS):
@@ -174,6 +178,21 @@ class MitigatedRun:
             if not self._add(self.experiment, self._sharpening(unfinished), {}):
                 return
 
+    def _cannot_deepen_later(self) -> bool:
+        """Whether the tapes pay for finer scales now, but not after the planned ones fail."""
+        if not self._rules.saves_tapes or (deeper := self.experiment.deepened()) is None:
+            return False
+        left, fewest = self._sender.left, self._rules.within(0)
+        in_turn = fewest.orders(self.experiment.least_shots() | deeper.least_shots())
+        if _ROOM_TO_DEEPEN * use_of(in_turn).tapes <= left.tapes:
+            return False
+        planned, finer = (
+            sum(each.predicted_shots().values()) for each in (self.experiment, deeper)
+        )
+        is_paid = left.covers(use_of(fewest.orders(deeper.predicted_shots(_FIXED_ERROR_SHARE))))
+        is_cheap = finer <= _MOST_SHOTS_TO_START_DEEPER * planned
+        return is_paid and is_cheap and not deeper.is_lost and self._fits(deeper)
+
     def _fits(self, experiment: Experiment) -> bool:
         return self._rules.limits.takes_gates(self._sender.gates_in(experiment))
 
@@ -182,10 +201,13 @@ class MitigatedRun:
         least, left = experiment.least_shots(), self._sender.left
         # Beside a layer that exceeds the allowance, a small sampling error would be wasted.
         predicted = experiment.predicted_shots(max(experiment.layer_share, 1.0))
-        # With tapes for only a round or two, the first round has to be enough.
-        has_few_tapes = left.tapes < 3 * use_of(self._rules.orders(predicted)).tapes
-        share = _FIXED_ERROR_SHARE**-2 if has_few_tapes else FIRST_SHARE
-        share = min(share, (0.9 if has_few_tapes else share) * left.shots / sum(predicted.values()))
+        share, most_of_the_left = FIRST_SHARE, FIRST_SHARE
+        if left.tapes < 3 * use_of(self._rules.orders(predicted)).tapes:
+            # With tapes for only a round or two, the first round has to be enough.
+            share, most_of_the_left = _FIXED_ERROR_SHARE**-2, 0.9
+        elif self._rules.saves_tapes:
+            share, most_of_the_left = _FIXED_ERROR_SHARE**-2, 0.4
+        share = min(share, most_of_the_left * left.shots / sum(predicted.values()))
         have = {setting: self.tallies.shots(setting) for setting in least}
         missing = {setting: least[setting] - own for setting, own in have.items()}
         more = {key: max(share * predicted[key] - own, missing[key]) for key, own in have.items()}
@@ -225,6 +247,8 @@ class MitigatedRun:
                 min(each.error, each.stderr) for each in changes
             )
             factor = min(max(0.97 * (result.allowance - lasting) / shrinking, 0.45), 0.88)
+            if self._rules.saves_tapes:
+                factor *= _FIXED_ERROR_SHARE  # One large step takes fewer tapes than several.
             deviations = np.array(list(result.deviations.values()))
             have = np.array([self.tallies.shots(setting) for setting in result.deviations])
             stderr = factor * math.sqrt(np.sum(deviations**2 / have))
@@ -259,11 +283,26 @@ def fixed_orders(
     experiment: Experiment, rules: OrderRules, error_share: float = 1.0
 ) -> list[Order]:
     """The circuits of a run that does not adapt, for this multiple of the planned error."""
-    wanted = experiment.predicted_shots(_FIXED_ERROR_SHARE * error_share)
-    least, samples = experiment.least_shots(), experiment.samples
-    if not experiment.plan.draws_nothing:
-        rules = replace(rules, correlation=DRAW_CORRELATION)
-    pairs = {scale: -(-twirls // 2) for scale, twirls in (samples or {}).items()}
-    more = {setting: max(shots, 2 * least[setting]) for setting, shots in wanted.items()}
+    rules, more = _for_draws(experiment, rules), fixed_shots(experiment, error_share)
+    pairs = {scale: -(-twirls // 2) for scale, twirls in (experiment.samples or {}).items()}
     total = sum(more.values())
     return [rules.order(key, own, pairs.get(key.scale), own / total) for key, own in more.items()]
+
+
+def fixed_orders_within(experiment: Experiment, rules: OrderRules, left: Use) -> list[Order]:
+    """As near to the planned error as what is ``left`` allows. Empty if it allows nothing."""
+    if not experiment.samples:
+        least = experiment.least_shots()
+        return _for_draws(experiment, rules).orders_within(fixed_shots(experiment), least, left)
+    choices = (fixed_orders(experiment, rules, 1.05**k) for k in range(200))
+    return next((orders for orders in choices if left.covers(use_of(orders))), [])
+
+
+def fixed_shots(experiment: Experiment, error_share: float = 1.0) -> Shots:
+    wanted = experiment.predicted_shots(_FIXED_ERROR_SHARE * error_share)
+    least = experiment.least_shots()
+    return {setting: max(shots, 2 * least[setting]) for setting, shots in wanted.items()}
+
+
+def _for_draws(experiment: Experiment, rules: OrderRules) -> OrderRules:
+    return rules if experiment.plan.draws_nothing else replace(rules, correlation=DRAW_CORRELATION)

@@ -104,7 +104,11 @@ class AutoLimits(RunLimits):
             wanted = shot_table(plan, statistics, self._confidence, is_forecast=True)
             full_tapes = max(unsplit * wanted.total / wanted.shots.max(), tapes - groups * circuits)
             shots = min(shots, limit * full_tapes)
-        return shot_table(plan, statistics, self._confidence, share * shots, samples)
+        least = self._job.limits.least_shots
+        samples = samples if plan.draws_nothing else min(samples, share * shots / (groups * least))
+        return shot_table(
+            plan, statistics, self._confidence, share * shots, samples, least_shots=least
+        )
 
     def _pilot_table(self) -> ShotTable:
         samples = predicted_samples(self._plan, self._confidence).sum()
@@ -159,7 +163,7 @@ class AutoLimits(RunLimits):
             return max(min(shots / one.shots, tapes / one.tapes), 0)
         # A request sends every group at every scale, and one more tape for each limit's worth.
         sent = requests * len(plan.scales) * job.tapes_per_circuit
-        padding = sent * np.maximum(job.limits.least_shots - self._table.shots, 0).mean()
+        padding = sent * float(np.maximum(job.limits.least_shots - self._table.shots, 0).mean())
         if (spare := tapes - sent) < 0 or shots < padding:
             return 0
         limit = job.limits.most_shots or math.inf

@@ -5,10 +5,11 @@ from typing import Any
 
 from pl_rqsvt import checks
 
-_FORMAT, _VERSION = "pl_rqsvt.circuits", 2
+_FORMAT, _VERSION = "pl_rqsvt.circuits", 3
 _KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
-_OPTIONAL_KEYS = ("centred", "shot table", "mitigation")
-"""Whether the groups' luck is removed, how ``shots="auto"`` shared them out, and the twirls."""
+_OPTIONAL_KEYS = ("centred", "shot table", "mitigation", "shot range", "shots per circuit")
+"""Whether the groups' luck is removed, how ``shots="auto"`` shared them out, the twirls, the
+least and the most shots of a tape, and the shots of an energy's random circuits."""
 
 
 def to_text(record: dict[str, Any]) -> str:

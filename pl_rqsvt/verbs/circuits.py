@@ -1,14 +1,16 @@
 """A program's circuits for running elsewhere, and their counts combined afterwards."""
 
 import copy
+import math
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Literal
 
+import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
@@ -23,28 +25,38 @@ from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.measurement.phase_allocation import predicted_circuits
+from pl_rqsvt.measurement.phase_allocation import (
+    least_circuits,
+    predicted_circuits,
+    shots_per_circuit_within,
+)
 from pl_rqsvt.measurement.repeated_counts import repeats_beyond_chance
 from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
 from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
+from pl_rqsvt.mitigation.orders import OrderRules
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import REPEATED_SHOT_NOISE, RunRecord, conclude
-from pl_rqsvt.running.budget import size_in_all
+from pl_rqsvt.running.budget import Budget, Use, limits_of, size_in_all
 from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, make_job
 from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.phase_jobs import PhaseJob, first_circuit
+from pl_rqsvt.running.runner import FEWEST_FOR_A_SPREAD
 from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
+from pl_rqsvt.verbs import export_limits
 from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
+_MAX_GATES = "the machine of the given max_gates"
+_DEEPEST_WRITTEN = 1_000_000
+"""In steps. A deeper circuit is held to ``max_gates`` by its depth, since writing it takes long."""
 _PLAIN_SUM = (
     "for an interval that can be much narrower, combine with Circuits(..., design=circuits.design)"
     ". Counts without design= get the plain sum over the groups, as stored ones must"
@@ -70,15 +82,21 @@ class Circuits:
 
     Args:
         samples: Random circuits at each scale. Each gives one tape for each commuting group.
-            With ``shots="auto"`` they may be left out, and are then predicted.
+            With ``shots="auto"`` or a budget they may be left out, and are then predicted.
         shots: For each tape; or ``"auto"``, which shares out as many as the program's error is
-            predicted to need. Identical circuits then come once, in tapes of at most 100,000
-            shots. Run each tape with its own ``shots``.
+            predicted to need. Identical circuits then come once. Run each tape with its own
+            ``shots``.
         mitigate: Adds twirls, folds and circuits that measure the noise, so that ``combine`` covers
             it. ``samples`` are then the twirls of each circuit. Keep the barriers when you compile.
         seed: Names the circuits. By default the design's.
         design: The text of an earlier object's ``.design``, or any one of its QASM programs.
             ``"earlier"`` stands for a design of the first two releases that was not kept.
+        budget: A :class:`Budget` or a number of circuits. Fewer circuits each take more shots. It
+            warns if the program's error is then out of reach, and refuses if no design fits.
+        min_shots: The fewest that the machine takes for a circuit. By default the design's, or 1.
+        max_shots: The most. By default the design's, or 100,000 under ``"auto"``.
+        max_gates: The most in a circuit, which is refused if it has more. They are counted as they
+            are exported, and a machine's compiler may make several of one.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=1.0)
@@ -99,12 +117,27 @@ class Circuits:
         steps: int | None = None,
         scales: Sequence[int] | None = None,
         design: str | None = None,
+        budget: Budget | int | None = None,
+        min_shots: int | None = None,
+        max_shots: int | None = None,
+        max_gates: int | None = None,
     ) -> None:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
         checked = checked_shots(shots) or checks.integer("shots", shots)
-        if settings.samples is None and checked != "auto":
-            raise ValueError("samples must be given, since no pilot can run, got None")
         record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
+        if settings.samples is None and checked != "auto" and budget is None and not record:
+            raise ValueError("samples must be given, or a budget, since no pilot can run; got None")
+        self._budget, self._allowed = budget, limits_of(budget)
+        self._limits = export_limits.checked_limits(min_shots, max_shots, max_gates, checked)
+        if record:
+            least, most = record.get("shot range", USUAL_LIMITS[:2])
+            self._limits = self._limits._replace(least_shots=least, most_shots=most)
+            for name, given, own in (
+                ("min_shots", min_shots, least),
+                ("max_shots", max_shots, most),
+            ):
+                if given not in (None, own):
+                    raise ValueError(f"design was made with {name}={own}, got {given}")
         if design is None:
             require_short_series(program, has_intervals=True)
         if design == _EARLIER:
@@ -121,15 +154,19 @@ class Circuits:
         self._table: ShotTable | None = None
         self._phase: PhasePlan | None = None
         self._mitigated: OfflineRun | None = None
+        self._kept_share = 1.0
+        """Of the samples that the error is predicted to need."""
 
         def build(candidate: Program) -> tuple[Plan, Job]:
             if checks.flag("mitigate", mitigate):
                 experiment = numbered_experiment(candidate, settings)
                 twirls = record["mitigation"] if record else None
-                self._mitigated = OfflineRun(experiment, self.seed, checked, twirls)
+                rules = OrderRules(checked, self._limits)
+                self._mitigated = OfflineRun(experiment, self.seed, rules, self._allowed, twirls)
                 return experiment.plan, self._mitigated.job.plain
             if readout := readout_of(candidate):
-                self._phase = PhasePlan.of(candidate, readout, settings, checked).on_noisy_device()
+                phase = PhasePlan.of(candidate, readout, settings, checked).on_noisy_device()
+                self._phase = self._with_shots_per_circuit(phase)
                 labels = {wire: place for place, wire in enumerate(candidate.wires)}
                 return self._phase.series, PhaseJob.of(self._phase, labels, self.seed)
             return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
@@ -145,51 +182,99 @@ class Circuits:
             self._require_the_same(record, **self._identity())
         else:
             self._adopt(*build(program))
+        self._require_the_limits()
+
+    def _require_the_limits(self) -> None:
+        export_limits.require_within(self._budget, self._allowed, _use(self._job, self._batches))
+        if self._limits.gates:
+            depth = self._plan.depth(max(self._plan.scales))
+            self._limits.require_gates(depth if depth > _DEEPEST_WRITTEN else 0, _MAX_GATES)
+            for batch in self._batches:
+                one = batch if self._job.merges_circuits else batch._replace(size=1)
+                list(self._tapes_of(one))
+        if self._budget is not None and not self._record and self._plan.settings.samples is None:
+            kept = self._mitigated.kept_share if self._mitigated else self._kept_share
+            export_limits.warn_of_a_cut(self._budget, kept)
+
+    def _with_shots_per_circuit(self, plan: PhasePlan) -> PhasePlan:
+        if not plan.chooses_shots_per_circuit:
+            return plan
+        if self._record:
+            shots = self._record.get("shots per circuit", plan.readout.shots_per_circuit)
+        else:
+            shots = shots_per_circuit_within(plan, self._limits, *self._allowed, is_adaptive=False)
+        return plan.with_shots_per_circuit(shots)
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
         return replace(plan, may_be_noisy=True), make_job(plan, labels, self.seed)
 
     def _adopt(self, plan: Plan, job: Job) -> None:
-        job = job.within(USUAL_LIMITS)
+        job = job.within(self._limits)
         if self._mitigated:
             self._plan, self._batches = plan, self._mitigated.batches
             self._job: Job = self._mitigated.job
             return
         if self._phase:
-            self._plan, self._job, self._batches = plan, job, self._phase_batches(self._phase)
+            self._plan, self._job, self._batches = plan, job, self._phase_batches(self._phase, job)
             return
         if plan.shots == "auto":
             plan, job = self._shared_out(plan, job)
+        if plan.samples is None:
+            plan = replace(plan, samples=self._samples(plan, job))
         self._plan, self._job = plan, job
-        self._batches = [
-            Batch(scale, 0, count)
-            for scale, count in zip(plan.scales, plan.samples or (), strict=True)
-        ]
+        self._batches = _batches(plan, plan.samples or ())
 
-    def _phase_batches(self, plan: PhasePlan) -> list[Batch]:
+    def _phase_batches(self, plan: PhasePlan, job: Job) -> list[Batch]:
         """For an ``energy``: one for each scale, time and part, as large as a design says."""
-        counts = predicted_circuits(plan, plan.program.confidence, is_adaptive=False).ravel()
+
+        def batches(sizes: Iterable[float]) -> list[Batch]:
+            return [
+                Batch(scale, first_circuit(time, part), int(size))
+                for (scale, time, part), size in zip(settings_of(plan).values(), sizes, strict=True)
+            ]
+
+        wanted = predicted_circuits(plan, plan.program.confidence, is_adaptive=False).ravel()
         stored = [size for _, size in self._record["scales and samples"]] if self._record else []
-        sizes = stored if plan.samples is None and len(stored) == len(counts) else counts
-        return [
-            Batch(scale, first_circuit(time, part), int(size))
-            for (scale, time, part), size in zip(settings_of(plan).values(), sizes, strict=True)
-        ]
+        if plan.samples is None and len(stored) == len(wanted):
+            return batches(stored)
+        fewest = self._limits.least_shots if job.merges_circuits else 1
+        least = np.maximum(wanted if plan.samples else least_circuits(plan).ravel(), fewest)
+        return batches(self._within_budget(np.maximum(wanted, least), least, job, batches))
 
     def _shared_out(self, plan: Plan, job: Job) -> tuple[Plan, Job]:
-        """With the design's shots and samples, or with those that the guessed deviations need."""
-        confidence, samples = plan.program.confidence, plan.samples
+        """With the design's shots, or with those that the guessed deviations need."""
         if self._record:
             table = ShotTable.from_record(self._record["shot table"])
-            samples = samples or tuple(count for _, count in self._record["scales and samples"])
+        else:
+            guess, (tapes, shots) = group_statistics.guessed(plan, job.observables), self._allowed
+            samples = math.inf if plan.draws_nothing else tapes / job.tapes_per_circuit
+            confidence, least = plan.program.confidence, self._limits.least_shots
+            table = shot_table(plan, guess, confidence, shots, samples, least_shots=least)
+        self._table = table
+        return replace(plan, shot_noise=table.noise), with_shot_table(
+            job, table, plan.draws_nothing
+        )
+
+    def _samples(self, plan: Plan, job: Job) -> tuple[int, ...]:
+        """The design's, or as many of the predicted ones as the budget pays for."""
+        if self._record:
+            samples = tuple(count for _, count in self._record["scales and samples"])
             if len(samples) != len(plan.scales):
                 self._require_the_same(self._record, **{"scales and samples": list(plan.scales)})
-        else:
-            table = shot_table(plan, group_statistics.guessed(plan, job.observables), confidence)
-        self._table, plan = table, replace(plan, shot_noise=table.noise)
-        samples = samples or tuple(map(int, predicted_samples(plan, confidence)))
-        return replace(plan, samples=samples), with_shot_table(job, table, plan.draws_nothing)
+            return samples
+        wanted = predicted_samples(plan, plan.program.confidence)
+        least = np.minimum(wanted, FEWEST_FOR_A_SPREAD)
+        return tuple(map(int, self._within_budget(wanted, least, job, partial(_batches, plan))))
+
+    def _within_budget(
+        self, wanted: np.ndarray, least: np.ndarray, job: Job, batches: Callable[..., list[Batch]]
+    ) -> np.ndarray:
+        kept = export_limits.counts_within(
+            wanted, least, lambda counts: _use(job, batches(counts)), self._allowed
+        )
+        self._kept_share = float(kept.sum() / wanted.sum())
+        return kept
 
     def _identity(self) -> dict[str, Any]:
         batches = [[batch.scale, batch.size] for batch in self._batches]
@@ -211,6 +296,9 @@ class Circuits:
             "design": designs.design_of(self._plan),
         }
         made["centred"] = self._plan.is_centred
+        made["shot range"] = self._limits[:2]
+        if self._phase and self._phase.chooses_shots_per_circuit:
+            made["shots per circuit"] = self._phase.shots_per_circuit
         if self._mitigated:
             made["mitigation"] = self._mitigated.record
         elif self._table:
@@ -253,7 +341,14 @@ class Circuits:
         """One at a time, each measuring the counts of all wires."""
         self._require_exportable()
         for batch in self._batches:
-            yield from self._job.tapes(batch)
+            yield from self._tapes_of(batch)
+
+    def _tapes_of(self, batch: Batch) -> Iterator[QuantumScript]:
+        for tape in self._job.tapes(batch):
+            if self._limits.gates:
+                gates = sum(gate.name != "Barrier" for gate in tape.operations)
+                self._limits.require_gates(gates, _MAX_GATES)
+            yield tape
 
     def qasm(self) -> Iterator[str]:
         """The same in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
@@ -330,7 +425,7 @@ class Circuits:
 
     def _source_of(self, counts: list[dict[str, int]]) -> "Circuits":
         """These circuits, or an earlier release's. Without a design, counts may be of either."""
-        if self._record:
+        if self._record or self._budget is not None:  # No earlier release took a budget.
             return self
         if self._mitigated:
             earlier = copy.copy(self)
@@ -419,3 +514,11 @@ class Circuits:
                 f"counts[{index}] must hold at least one shot, got {checks.brief(counts)}"
             )
         return checked
+
+
+def _batches(plan: Plan, samples: Iterable[float]) -> list[Batch]:
+    return [Batch(scale, 0, int(count)) for scale, count in zip(plan.scales, samples, strict=True)]
+
+
+def _use(job: Job, batches: list[Batch]) -> Use:
+    return Use.total(map(job.use_of, batches))

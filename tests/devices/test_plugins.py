@@ -1,13 +1,9 @@
 """Each plugin on its real local simulator. Nothing here leaves the machine."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
 import numpy as np
 import pennylane as qml
 import pytest
-from oracles import PAULI, assert_agrees
+from oracles import assert_agrees
 from scipy.linalg import expm
 
 import pl_rqsvt as rq
@@ -154,120 +150,6 @@ def test_exported_tapes_combine_into_the_same_estimate():
     assert result.circuits == len(circuits) == 16
 
 
-def ionq_histogram(qubits, gates):
-    """IonQ numbers outcomes with qubit 0 as the lowest bit."""
-    state = np.eye(2**qubits, dtype=complex)[0].reshape([2] * qubits)
-    fixed = {"h": (PAULI["X"] + PAULI["Z"]) / np.sqrt(2), "cnot": PAULI["X"]}
-    for gate in gates:
-        name = gate["gate"]
-        if name == "zz":
-            signs = np.prod(1 - 2 * np.indices(state.shape)[gate["targets"]], axis=0)
-            state = state * np.exp(-0.5j * gate["rotation"] * signs)
-            continue
-        if "rotation" in gate:
-            matrix = expm(-0.5j * gate["rotation"] * PAULI[name[1].upper()])
-        else:
-            matrix = fixed[name] if name in fixed else PAULI[name.upper()]
-        acted = np.moveaxis(np.tensordot(matrix, state, (1, gate["target"])), 0, gate["target"])
-        state = (
-            np.where(np.indices(state.shape)[gate["control"]], acted, state)
-            if name == "cnot"
-            else acted
-        )
-    return {str(outcome): float(odds) for outcome, odds in enumerate(np.abs(state.T.ravel()) ** 2)}
-
-
-@pytest.fixture
-def ionq_jobs(monkeypatch):
-    """Points IonQ's real client at a loopback server, and lists the jobs that it receives."""
-    from pennylane_ionq.api_client import APIClient
-
-    jobs = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def reply(self, content):
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(json.dumps(content).encode())
-
-        def do_POST(self):
-            jobs.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.reply({"id": "job", "status": "submitted"})
-
-        def do_GET(self):
-            if "odds" not in self.path:
-                return self.reply(
-                    {
-                        "id": "job",
-                        "status": "completed",
-                        "results": {"probabilities": {"url": "job/odds"}},
-                    }
-                )
-            given = jobs[-1]["input"]
-            circuits = enumerate(given.get("circuits", [given]))
-            return self.reply(
-                {str(k): ionq_histogram(given["qubits"], each["circuit"]) for k, each in circuits}
-            )
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        monkeypatch.setattr(APIClient, "BASE_URL", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield jobs
-        server.shutdown()
-
-
-def test_ionqs_client_sends_batches_within_the_budget(ionq_jobs):
-    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
-    settings = {"device": device, "shots": 200, "samples": 8, "batch_size": 5, **SMALL}
-    with pytest.raises(rq.TooLargeError, match="about 16 circuits"):
-        rq.estimate(ground(), **settings)
-    assert not ionq_jobs
-    assert_like_the_exact_mean(rq.estimate(ground(), budget=rq.Budget(16, 3200), **settings))
-    assert [(len(job["input"]["circuits"]), job["shots"]) for job in ionq_jobs] == [
-        (5, 200),
-        (3, 200),
-    ] * 2
-
-
-def test_ionq_gets_its_native_zz_gate(ionq_jobs):
-    program = rq.time_evolution(rq.long_range_ising(2), [0, 0], qml.Z(0), 1.0, error=0.5)
-    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
-    settings = {"samples": 2, "steps": 20, "scales": (1,), "seed": 1}
-    result = rq.estimate(program, device=device, shots=10_000, budget=2, **settings)
-    assert result.value == pytest.approx(
-        rq.estimate(program, **settings).value, abs=4 / 20_000**0.5
-    )
-    names = {gate["gate"] for each in ionq_jobs[0]["input"]["circuits"] for gate in each["circuit"]}
-    assert "zz" in names and "cnot" not in names
-
-
-def test_ionqs_jobs_are_sized_by_their_gates(ionq_jobs, monkeypatch):
-    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
-    settings = {"device": device, "shots": 200, "samples": 8, "budget": 16, **SMALL}
-    with pytest.raises(rq.TooLargeError, match="at most 150,000"):
-        rq.estimate(ground(), **settings | {"scales": (1, 10**5)})
-    assert not ionq_jobs
-    monkeypatch.setattr("pl_rqsvt.devices.external.plugins._IONQ_GATES", 200)
-    rq.estimate(ground(), **settings)
-    sizes = [
-        sum(len(each["circuit"]) for each in job["input"].get("circuits", [job["input"]]))
-        for job in ionq_jobs
-    ]
-    assert len(sizes) > 2 and 100 < max(sizes) <= 200
-
-
-@pytest.mark.filterwarnings("ignore::pennylane.exceptions.PennyLaneDeprecationWarning")
-def test_shots_that_the_plugin_would_override_are_refused(ionq_jobs):
-    device = qml.device("ionq.simulator", wires=2, shots=5000, api_key="not-a-key")
-    with pytest.raises(ValueError, match="must equal the 5000"):
-        rq.estimate(ground(), device=device, shots=10, budget=100)
-    assert not ionq_jobs
-
-
 @pytest.mark.parametrize("wires", [None, [1, 0]])
 def test_qiskits_objects_all_put_qubit_k_on_wire_k(wires):
     from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
@@ -282,14 +164,3 @@ def test_qiskits_objects_all_put_qubit_k_on_wire_k(wires):
             )
             exact = evolved.expectation_value(observable).real
             assert rq.ideal(program) == pytest.approx(exact, abs=1e-4)
-
-
-def test_ionq_takes_mitigated_circuits_without_compiling_them(ionq_jobs):
-    hamiltonian = qml.X(0) @ qml.X(1) + qml.Z(0)
-    program = rq.time_evolution(hamiltonian, [0, 1], qml.Z(0), 0.5, error=0.4, evolution="trotter")
-    device = qml.device("ionq.simulator", wires=2, api_key="not-a-key")
-    options = {"mitigate": True, "samples": 4, "shots": 500, "budget": 100, "seed": 1}
-    result = rq.estimate(program, device=device, **options)
-    assert abs(result.value - np.cos(0.5**0.5) ** 2) < 4 * result.stderr + 0.01 < 0.3
-    assert all(job["settings"]["compilation"]["opt"] == 0 for job in ionq_jobs)
-    assert all(each["circuit"] for job in ionq_jobs for each in job["input"]["circuits"])

@@ -78,7 +78,7 @@ def test_the_remote_plugin_gets_few_jobs_and_keeps_each_that_finished(program, t
         rq.estimate(program, **options)
     result = rq.estimate(program, **options)
     assert is_right(result) and "execute" not in vars(device)
-    assert sum(jobs) - jobs[3] == result.circuits and 16 < max(jobs) <= 30
+    assert sum(jobs) == result.circuits and 16 < max(jobs) <= 30
 
 
 def test_qasm_keeps_its_cnots_through_a_full_optimisation(program):

@@ -60,9 +60,13 @@ class Machine:
 
     def __init__(self, gate_error=2e-3, readout_error=0.02):
         self.gate_error, self.readout_errors = gate_error, np.full(32, readout_error)
-        self.jobs, self.faults, self.attempts, self.most_in_flight = [], {}, 0, 0
-        self.on_accepting = lambda: None
-        self._rng, self._lock = np.random.default_rng(1), threading.Lock()
+        self.on_accepting, self._lock = lambda: None, threading.Lock()
+        self.restart({})
+
+    def restart(self, faults):
+        """Forget all jobs, and draw the same shots again."""
+        self.jobs, self.faults, self.attempts = [], faults, 0
+        self._rng = np.random.default_rng(1)
 
     @property
     def circuits(self):
@@ -85,8 +89,6 @@ class Machine:
                 circuits, shots, results, state, fault == "interrupted", False, settings
             )
             self.jobs.append(job)
-            in_flight = sum(job.state == "done" and not job.is_fetched for job in self.jobs)
-            self.most_in_flight = max(self.most_in_flight, in_flight)
             if fault == "interrupted early":
                 raise KeyboardInterrupt
             return len(self.jobs) - 1

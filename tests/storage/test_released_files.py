@@ -126,7 +126,7 @@ def test_a_replay_refuses_a_version_1_file_of_another_bond(tmp_path):
 
 def test_nothing_is_replayed_on_a_device_that_may_cost_money(tmp_path, monkeypatch):
     monkeypatch.setattr(targets, "is_local_simulator", lambda device: False)
-    monkeypatch.setattr(targets, "shots_on", lambda device, shots, _: shots)
+    monkeypatch.setattr(targets, "shots_on", lambda device, shots, *_: shots)
     monkeypatch.setattr(replay, "run_batch", None)
     with pytest.warns(rq.RQSVTWarning, match="taken on trust"):
         assert_resumes(calls.faint(), copied("faint-v2", tmp_path), RESULTS["faint-v2"], budget=1e6)

@@ -1,0 +1,169 @@
+"""Whatever was paid for is kept and counted, wherever a run stops."""
+
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pennylane as qml
+import pytest
+from examples import coin, ignore_budget_warnings
+from mock_services.problems import holds, is_billed, level, quench
+
+import pl_rqsvt as rq
+
+pytestmark = [ignore_budget_warnings, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
+FAULTS = ["refused", "failed", "interrupted", "interrupted early"]
+RUNS = {
+    "given shots": (
+        lambda: quench(0.5, time=0.3, evolution="qdrift"),
+        {"shots": 100, "samples": 4, "scales": (1, 2), "budget": 8, "batch_size": 2},
+    ),
+    "auto": (quench, {"shots": "auto", "budget": rq.Budget(12, 5000)}),
+    "energy": (level, {"shots": "auto", "budget": 50, "scales": (1,)}),
+    "mitigated": (
+        lambda: quench(0.5, qml.X(0) + 0.5 * qml.Z(0), 0.3),
+        {"shots": "auto", "mitigate": True, "budget": 60, "scales": (1,)},
+    ),
+}
+
+
+def stopped(run):
+    with pytest.raises((Exception, KeyboardInterrupt)) as caught:
+        run()
+    assert not isinstance(caught.value, rq.TooLargeError | ValueError | TypeError | KeyError)
+
+
+@pytest.mark.parametrize("name", ["ibm", "ionq", "iqm", "program sets"])
+@pytest.mark.parametrize("kind", RUNS)
+def test_a_run_resumes_after_a_fault_at_any_job(mock, tmp_path, name, kind):
+    (program, exact), settings = RUNS[kind][0](), RUNS[kind][1]
+    budget = settings["budget"]
+    budget = budget if isinstance(budget, rq.Budget) else rq.Budget(budget, 10**9)
+    machine = mock(name, readout_error=0.01)
+    device = machine.device(2)
+    rq.estimate(program, device=device, seed=1, **settings)
+    whole = list(machine.jobs)
+    # Each position has one kind of fault, in turn, and the last has every kind.
+    faults = [(k, FAULTS[k % 4]) for k in range(len(whole) - 1)]
+    for position, fault in faults + [(len(whole) - 1, fault) for fault in FAULTS]:
+        machine.restart({position: fault})
+        path = tmp_path / f"{position} {fault}"
+
+        def run(path=path):
+            return rq.estimate(program, device=device, seed=1, checkpoint=path, **settings)
+
+        stopped(run)
+        result = run()
+        assert is_billed(result, machine) and holds(result, exact)
+        assert result.circuits <= budget.circuits and result.total_shots <= budget.shots
+        unfetched = [number for number, job in enumerate(machine.jobs) if not job.is_fetched]
+        assert unfetched == [position] * (fault in ("failed", "interrupted early"))
+        if fault in ("refused", "interrupted") and kind != "mitigated":
+            assert machine.circuits == sum(len(job.circuits) for job in whole)
+    sent = machine.attempts
+    assert run().value == pytest.approx(result.value) and machine.attempts == sent
+
+
+def test_a_failure_near_the_end_of_the_budget_shortens_the_run(mock, tmp_path):
+    machine = mock("iqm")
+    machine.faults = {55: "failed"}
+    settings = {"shots": 100, "samples": 60, "budget": 60, "checkpoint": tmp_path / "run"}
+    with pytest.raises(qml.exceptions.DeviceError, match="FAILED: the machine went down"):
+        rq.estimate(coin(), device=machine.device(1), **settings)
+    result = rq.estimate(coin(), device=machine.device(1), **settings)
+    assert (result.circuits, machine.circuits, result.samples) == (60, 60, (59,))
+
+
+def test_a_loss_that_the_budget_cannot_bear_is_refused_and_loses_nothing(mock, tmp_path):
+    machine = mock("iqm")
+    machine.faults = {1: "failed"}
+    settings = {"device": machine.device(1), "shots": 100, "samples": 2, "seed": 1}
+    stopped(lambda: rq.estimate(coin(), budget=2, checkpoint=tmp_path / "run", **settings))
+    with pytest.raises(rq.TooLargeError, match="has paid for about 2 circuits"):
+        rq.estimate(coin(), budget=2, checkpoint=tmp_path / "run", **settings)
+    result = rq.estimate(coin(), budget=3, checkpoint=tmp_path / "run", **settings)
+    assert (result.circuits, machine.circuits, result.samples) == (3, 3, (2,))
+
+
+def test_the_rest_of_a_program_set_is_kept_if_one_circuit_fails(mock, tmp_path):
+    machine = mock("program sets")
+    machine.failing_circuit = 2
+    settings = {"shots": 100, "samples": 6, "budget": 9, "checkpoint": tmp_path / "run"}
+    stopped(lambda: rq.estimate(coin(), device=machine.device(1), **settings))
+    assert rq.estimate(coin(), device=machine.device(1), **settings).samples == (6,)
+    assert [len(job.circuits) for job in machine.jobs] == [6, 1]
+
+
+@pytest.mark.parametrize("name", ["ibm", "ionq", "iqm"])
+def test_an_interrupted_job_is_cancelled_if_nothing_could_fetch_it(mock, name):
+    machine = mock(name)
+    machine.faults = {0: "interrupted"}
+    with pytest.raises(KeyboardInterrupt):
+        rq.estimate(coin(), device=machine.device(1), shots=100, samples=2, budget=9)
+    assert [job.state for job in machine.jobs] == ["cancelled"]
+
+
+@pytest.mark.parametrize("name", ["ibm", "ionq", "iqm"])
+def test_a_thread_pool_has_several_jobs_in_flight(mock, tmp_path, name):
+    machine, together = mock(name), threading.Barrier(3, timeout=60)
+    machine.faults, machine.on_accepting = {1: "failed"}, together.wait
+    settings = {"shots": 100, "samples": 3, "budget": 4, "batch_size": 1}
+    settings |= {"device": machine.device(1), "checkpoint": tmp_path / "run"}
+    with ThreadPoolExecutor(3) as pool:
+        stopped(lambda: rq.estimate(coin(), executor=pool, **settings))
+    machine.on_accepting = lambda: None
+    assert rq.estimate(coin(), **settings).circuits == machine.circuits == 4
+
+
+@pytest.mark.parametrize("name", ["ibm", "iqm"])
+def test_a_recalibrated_machine_keeps_its_qubits_and_is_measured_again(mock, tmp_path, name):
+    machine, (program, exact) = mock(name), quench(0.03, time=0.3)
+    settings = {"shots": "auto", "mitigate": True, "budget": 120, "checkpoint": tmp_path / "run"}
+    machine.faults = {{"ibm": 6, "iqm": 21}[name]: "interrupted"}
+    stopped(lambda: rq.estimate(program, device=machine.device(2), seed=1, **settings))
+    assert len(machine.jobs[-1].circuits[0][0]) > 8  # The program's own circuits have begun.
+
+    machine.readout_errors[:], machine.best_pair = 0.1, (1, 2)
+    if name == "ibm":
+        machine.backend = machine.calibrated_backend(seed=4)
+    with pytest.warns(rq.NoiseWarning, match=r"drifted .* about 2(\.\d)?%, and then (10|9\.\d)%"):
+        result = rq.estimate(program, device=machine.device(2), **settings)
+    # The old calibration would leave 0.8 / 0.96 of the value.
+    assert holds(result, exact) and result.interval[1] - result.value < 0.05 * exact
+    assert is_billed(result, machine)
+    used = {tuple(read) for job in machine.jobs for _, read in job.circuits}
+    with warnings.catch_warnings(action="ignore"):
+        machine.restart({})
+        rq.estimate(program, device=machine.device(2), **settings | {"checkpoint": None})
+    assert len(used) == 1 and tuple(machine.jobs[0].circuits[0][1]) not in used
+
+
+def test_a_checkpoint_is_refused_if_its_qubits_are_no_longer_connected(mock, tmp_path):
+    machine = mock("ibm")
+    machine.faults = {1: "refused"}
+    settings = {"mitigate": True, "budget": 99, "checkpoint": tmp_path / "run"}
+    stopped(lambda: rq.estimate(quench()[0], device=machine.device(2), **settings))
+    with pytest.raises(ValueError, match=r"another initial_layout .* now \[4, 2\]"):
+        rq.estimate(quench()[0], device=machine.device(2, initial_layout=[4, 2]), **settings)
+    machine.backend = machine.calibrated_backend(1, [[0, 2], [2, 4], [4, 1], [1, 3]])
+    with pytest.raises(ValueError, match="another coupling map"):
+        rq.estimate(quench()[0], device=machine.device(2), **settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "other"),
+    [
+        ("iqm", {}, {"machine": "Two"}),
+        ("ionq", {}, {"backend": "forte-1"}),
+        ("ionq", {"name": "ionq.simulator"}, {"name": "ionq.simulator", "noise_model": "aria-1"}),
+    ],
+)
+def test_a_checkpoint_of_another_machine_is_refused(mock, tmp_path, name, first, other):
+    machine = mock(name)
+    settings = {"shots": 100, "samples": 2, "budget": 9, "checkpoint": tmp_path / "run"}
+    result = rq.estimate(coin(), device=machine.device(1, **first), **settings)
+    with pytest.raises(ValueError, match="another device, which differed in the machine"):
+        rq.estimate(coin(), device=machine.device(1, **other), **settings)
+    again = rq.estimate(coin(), device=machine.device(1, **first), **settings)
+    assert np.isclose(again.value, result.value) and machine.circuits == 2
