@@ -74,11 +74,13 @@ class RunLimits:
     def _gates(self, plan: Plan) -> float:
         """The gates in the deepest circuit, with room for other draws to be longer."""
         job, deepest = self._runner.job, max(plan.scales)
-        if (depth := plan.depth(deepest)) > (job.limits.gates or 0):
-            return depth
-        tapes = job.tapes(Batch(deepest, 0, 1), self._runner.device)
-        tapes = tapes if plan.members else islice(tapes, 1)
-        return GATE_MARGIN * max(map(self._runner.gates_in, tapes))
+
+        def count() -> float:
+            tapes = job.tapes(Batch(deepest, 0, 1), self._runner.device)
+            tapes = tapes if plan.members else islice(tapes, 1)
+            return GATE_MARGIN * max(map(self._runner.gates_in, tapes))
+
+        return job.limits.counted_gates(plan.depth(deepest), count)
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
         return self._allowed == math.inf and self._seconds(plan, counts) > UNBUDGETED_SECONDS

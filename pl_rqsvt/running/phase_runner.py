@@ -150,9 +150,11 @@ class PhaseRunner:
         return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS
 
     def _gates(self, plan: PhasePlan) -> float:
-        """In the deepest circuit, if the device has a limit that they might be within."""
-        job, depth = self._runner.job, plan.depths.max()
-        if depth > (job.limits.gates or 0):
-            return depth
+        """In the deepest circuit, with room for other draws to be longer."""
+        job = self._runner.job
         deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)
-        return GATE_MARGIN * self._runner.gates_in(next(job.tapes(deepest, self._device)))
+
+        def count() -> float:
+            return GATE_MARGIN * self._runner.gates_in(next(job.tapes(deepest, self._device)))
+
+        return job.limits.counted_gates(plan.depths.max(), count)

@@ -55,8 +55,6 @@ from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
 _MAX_GATES = "the machine of the given max_gates"
-_DEEPEST_WRITTEN = 1_000_000
-"""In steps. A deeper circuit is held to ``max_gates`` by its depth, since writing it takes long."""
 _PLAIN_SUM = (
     "for an interval that can be much narrower, combine with Circuits(..., design=circuits.design)"
     ". Counts without design= get the plain sum over the groups, as stored ones must"
@@ -186,15 +184,16 @@ class Circuits:
 
     def _require_the_limits(self) -> None:
         export_limits.require_within(self._budget, self._allowed, _use(self._job, self._batches))
-        if self._limits.gates:
-            depth = self._plan.depth(max(self._plan.scales))
-            self._limits.require_gates(depth if depth > _DEEPEST_WRITTEN else 0, _MAX_GATES)
-            for batch in self._batches:
-                one = batch if self._job.merges_circuits else batch._replace(size=1)
-                list(self._tapes_of(one))
+        depth = self._plan.depth(max(self._plan.scales))
+        self._limits.require_gates(self._limits.counted_gates(depth, self._most_gates), _MAX_GATES)
         if self._budget is not None and not self._record and self._plan.settings.samples is None:
             kept = self._mitigated.kept_share if self._mitigated else self._kept_share
             export_limits.warn_of_a_cut(self._budget, kept)
+
+    def _most_gates(self) -> int:
+        """Among each batch's first circuits. The others are checked as they are written."""
+        firsts = [batch._replace(size=1) for batch in self._batches]
+        return max(_gates_in(tape) for batch in firsts for tape in self._job.tapes(batch))
 
     def _with_shots_per_circuit(self, plan: PhasePlan) -> PhasePlan:
         if not plan.chooses_shots_per_circuit:
@@ -341,14 +340,9 @@ class Circuits:
         """One at a time, each measuring the counts of all wires."""
         self._require_exportable()
         for batch in self._batches:
-            yield from self._tapes_of(batch)
-
-    def _tapes_of(self, batch: Batch) -> Iterator[QuantumScript]:
-        for tape in self._job.tapes(batch):
-            if self._limits.gates:
-                gates = sum(gate.name != "Barrier" for gate in tape.operations)
-                self._limits.require_gates(gates, _MAX_GATES)
-            yield tape
+            for tape in self._job.tapes(batch):
+                self._limits.require_gates(_gates_in(tape), _MAX_GATES)
+                yield tape
 
     def qasm(self) -> Iterator[str]:
         """The same in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
@@ -522,3 +516,7 @@ def _batches(plan: Plan, samples: Iterable[float]) -> list[Batch]:
 
 def _use(job: Job, batches: list[Batch]) -> Use:
     return Use.total(map(job.use_of, batches))
+
+
+def _gates_in(tape: QuantumScript) -> int:
+    return sum(gate.name != "Barrier" for gate in tape.operations)

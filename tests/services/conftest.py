@@ -15,7 +15,7 @@ def mock(monkeypatch):
             return servers[-1]
         if name == "program sets":
             return MockBraket("iqm", set_size=10, **settings)
-        return MockBraket(name, **settings)
+        return MockBraket(name.removesuffix(" on braket"), **settings)
 
     yield make
     for server in servers:

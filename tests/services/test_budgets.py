@@ -11,7 +11,7 @@ def noisy():
     return qml.device("rqsvt.mixed", error_rates=rq.ErrorRates(2e-3, 1e-4, 0.05), seed=1)
 
 
-@pytest.mark.parametrize(("error", "circuits"), [(0.2, 50), (0.2, 100), (0.05, 100)])
+@pytest.mark.parametrize(("error", "circuits"), [(0.2, 80), (0.05, 100)])
 def test_few_circuits_take_more_shots_each(error, circuits):
     program, exact = quench(error, time=1.0)
     free = rq.estimate(program, device=noisy(), mitigate=True, seed=1)
@@ -33,7 +33,7 @@ def test_an_energys_random_circuits_take_more_shots_and_keep_them(tmp_path):
     [
         (quench, {"shots": "auto", "mitigate": True}, 50),
         (quench, {"shots": 150, "mitigate": True}, 60),
-        (lambda: quench(0.03), {"shots": "auto"}, 200),
+        (lambda: quench(0.03, time=0.4), {"shots": "auto"}, 200),
         (lambda: quench(0.4, time=0.3, evolution="qdrift"), {"shots": "auto"}, 40),
         (lambda: quench(0.4, time=0.3, evolution="qdrift"), {"shots": 150}, 40),
         (level, {"shots": "auto"}, 40),

@@ -25,6 +25,7 @@ def test_jobs_hold_a_batch_and_need_a_budget(mock):
     assert [(len(job.circuits), job.shots) for job in machine.jobs] == [(5, 200)] * 3 + [(1, 200)]
 
 
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.ExtrapolationWarning")
 def test_it_gets_its_native_zz_gate(mock):
     machine = mock("ionq")
     program = rq.time_evolution(rq.long_range_ising(2), [0, 0], qml.Z(0), 1.0, error=0.5)

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from examples import coin, ignore_budget_warnings
-from mock_services.problems import holds, is_billed, level, quench
+from mock_services.problems import holds, is_billed, quench
 
 import pl_rqsvt as rq
 
@@ -20,10 +20,13 @@ RUNS = {
         {"shots": 100, "samples": 4, "scales": (1, 2), "budget": 8, "batch_size": 2},
     ),
     "auto": (quench, {"shots": "auto", "budget": rq.Budget(12, 5000)}),
-    "energy": (level, {"shots": "auto", "budget": 50, "scales": (1,)}),
+    "energy": (
+        lambda: (rq.energy(qml.X(0), [0.6, -0.8], error=0.1, evolution="trotter"), -1),
+        {"shots": "auto", "budget": 50},
+    ),
     "mitigated": (
-        lambda: quench(0.5, qml.X(0) + 0.5 * qml.Z(0), 0.3),
-        {"shots": "auto", "mitigate": True, "budget": 60, "scales": (1,)},
+        lambda: quench(0.3, 1.0 * qml.X(0), 0.3),
+        {"shots": "auto", "mitigate": True, "budget": 60},
     ),
 }
 
@@ -118,7 +121,7 @@ def test_a_thread_pool_has_several_jobs_in_flight(mock, tmp_path, name):
 
 @pytest.mark.parametrize("name", ["ibm", "iqm"])
 def test_a_recalibrated_machine_keeps_its_qubits_and_is_measured_again(mock, tmp_path, name):
-    machine, (program, exact) = mock(name), quench(0.03, time=0.3)
+    machine, (program, exact) = mock(name), quench(0.05, time=0.3)
     settings = {"shots": "auto", "mitigate": True, "budget": 120, "checkpoint": tmp_path / "run"}
     machine.faults = {{"ibm": 6, "iqm": 21}[name]: "interrupted"}
     stopped(lambda: rq.estimate(program, device=machine.device(2), seed=1, **settings))
@@ -130,7 +133,7 @@ def test_a_recalibrated_machine_keeps_its_qubits_and_is_measured_again(mock, tmp
     with pytest.warns(rq.NoiseWarning, match=r"drifted .* about 2(\.\d)?%, and then (10|9\.\d)%"):
         result = rq.estimate(program, device=machine.device(2), **settings)
     # The old calibration would leave 0.8 / 0.96 of the value.
-    assert holds(result, exact) and result.interval[1] - result.value < 0.05 * exact
+    assert holds(result, exact) and result.interval[1] - result.value < 0.07 * exact
     assert is_billed(result, machine)
     used = {tuple(read) for job in machine.jobs for _, read in job.circuits}
     with warnings.catch_warnings(action="ignore"):

@@ -1,11 +1,14 @@
 """What a device takes in one tape."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pl_rqsvt.errors import TooLargeError
 
 USUAL_MOST_SHOTS = 100_000
 """What most services accept. A simulator that lists every outcome needs a limit too."""
+_DEEPEST_COUNTED = 150_000
+"""In steps. Compiling can leave fewer gates than steps, but writing out more takes too long."""
 
 
 class TapeLimits(NamedTuple):
@@ -30,6 +33,11 @@ class TapeLimits(NamedTuple):
             tapes.append(min(left - later * self.least_shots, self.most_shots or left))
             left -= tapes[-1]
         return tapes
+
+    def counted_gates(self, depth: float, count: Callable[[], float]) -> float:
+        """The ``count`` of a circuit's gates where the limit needs it, and otherwise its depth."""
+        is_needed = self.gates is not None and depth <= max(self.gates, _DEEPEST_COUNTED)
+        return count() if is_needed else depth
 
     def takes_gates(self, gates: float) -> bool:
         return self.gates is None or gates <= self.gates
