@@ -10,6 +10,7 @@ ONCE_FAILED = {
     182: "a tapering leaves one spin, so that S² is a constant",
     197: "a faint level's amplitude changes sign between two scales",
     216: "a mixed state's spread hides an energy's peak",
+    5930: "a spectral function starts from a level that kept the truncated terms",
 }
 
 

@@ -1,6 +1,7 @@
 """Spectral functions, as the damped Fourier transform of ⟨B†(t)·B⟩."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,10 @@ def spectral_function(
     frequencies = checks.real_numbers("frequencies", frequencies)
     name_of(evolution)  # This refuses an unknown evolution method.
     correlated = CorrelationProblem.of(hamiltonian, state, {"operator": operator}, wires)
+    filtered = correlated.problem.filtered
+    if filtered and filtered.shift_to(correlated.problem.terms) is None:
+        # The state's own circuit may have kept the terms that truncation dropped.
+        correlated = replace(correlated, problem=correlated.problem.untruncated())
     problem = correlated.problem
     if broadening > _WIDEST_LINE * problem.terms.one_norm:
         raise ValueError(

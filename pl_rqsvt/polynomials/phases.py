@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from pl_rqsvt import checks, memory
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.polynomials.circle import on_circle, peak_modulus
 from pl_rqsvt.polynomials.complement import complement_by_fft, complement_by_newton
 from pl_rqsvt.polynomials.stripping import strip_layers
@@ -20,6 +21,7 @@ _TOLERANCE = 1e-10
 _TOUCHING_TOLERANCE = 1e-6
 """The tolerance where |P| comes within 1e-4 of 1, which makes the angles ill-conditioned."""
 _LONGEST_FOR_NEWTON = 600
+_LONGEST_RELIABLE = 50_000
 _BRANCH_CUT = -3.1
 """Phases run from here and not from -π, since the phase of a negative tangent lies at ±π."""
 _RAW_PHASES: deque[tuple[bytes, np.ndarray]] = deque(maxlen=64)
@@ -103,6 +105,12 @@ def tangents(target: np.ndarray) -> np.ndarray:
         if least < _TOLERANCE / 2:
             break
     if not least <= (_TOUCHING_TOLERANCE if peak > 1 - 1e-4 else _TOLERANCE):
+        if len(target) > _LONGEST_RELIABLE:
+            raise TooLargeError(
+                f"a polynomial of degree {len(target) - 1:,} is too long for its angles, which "
+                f"rebuild it only to {least:.1e}; a filter needs that if levels lie very close, so "
+                "loosen error, or give a gap that lets them count as one"
+            )
         raise ValueError(
             f"the angles rebuild these {len(target)} coefficients only to {least:.1e}, because |P| "
             f"peaks at {peak:.12g}; multiply the coefficients by 0.99"

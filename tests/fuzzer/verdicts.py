@@ -22,6 +22,10 @@ _FAIR_REFUSALS = (
     "must not be zero",
     "must keep the symmetries that taper used",
     "truncate less",
+    "is too long for its angles",
+    "no times separate the level",
+    "is too small: with mitigate=True",
+    "does not take a spectral_function",
 )
 """Causes that a drawn case can really have. Any other refusal is a fault."""
 _PACKAGE = Path(rq.__file__).parent

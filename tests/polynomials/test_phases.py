@@ -96,3 +96,10 @@ def test_phases_rebuild_their_polynomial(values, peak):
         ).max()
         < 1e-10
     )
+
+
+def test_angles_that_fail_on_a_long_polynomial_blame_its_length(monkeypatch):
+    monkeypatch.setattr("pl_rqsvt.polynomials.phases._LONGEST_RELIABLE", 2)
+    monkeypatch.setattr("pl_rqsvt.polynomials.phases._TOLERANCE", -1)
+    with pytest.raises(rq.TooLargeError, match="degree 2 is too long for its angles"):
+        rq.gqsp_angles([0.1, 0.2, 0.3])
