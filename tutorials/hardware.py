@@ -30,8 +30,9 @@ device = qml.device(
     seed_simulator=1,
     seed_transpiler=1,
 )
-# A simulator needs no budget. Any other device is refused without one.
-run = {"device": device, "seed": 1, "budget": rq.Budget(shots=200_000)}
+# A simulator needs no budget. Any other device is refused without one. The circuits are limited
+# too, since a service may charge for each.
+run = {"device": device, "seed": 1, "budget": rq.Budget(circuits=250, shots=200_000)}
 
 
 def molecule(bond):

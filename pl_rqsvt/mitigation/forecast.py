@@ -29,14 +29,16 @@ class NoisyForecast(NamedTuple):
     allowed: Use
 
     def orders(self, error_share: float = 1.0) -> list[Order]:
-        experiment, rules = self.experiment, OrderRules(self.shots, USUAL_LIMITS)
+        experiment = self.experiment
+        rules = OrderRules(self.shots, USUAL_LIMITS).within(self.allowed.tapes)
         readout = probe.readout_order(rules, experiment.calibration_shots() / error_share**2)
         orders = [
             readout,
             *probe.echo_orders(experiment, rules),
             layers.echo_orders(experiment, rules)[0],
         ]
-        if experiment.samples:
+        if experiment.samples or rules.saves_tapes:
+            # A run that has few circuits tries to do with one round.
             return orders + fixed_orders(experiment, rules, error_share)
         if not experiment.plan.draws_nothing:
             rules = replace(rules, correlation=DRAW_CORRELATION)

@@ -69,8 +69,9 @@ def mitigated(
         2 * order.pairs / tapes_in_a_call(own, order.shots)
         for order, own in zip(orders, cnots, strict=True)
     ]
-    # Qiskit's service takes the orders of a round together.
-    jobs = int(sum(calls)) + USUAL_ROUNDS if is_backend(machine) else sum(map(math.ceil, calls))
+    # Qiskit's service takes the orders of a round together, if they have the same shots.
+    is_joined = is_backend(machine) and shots != "auto"
+    jobs = int(sum(calls)) + USUAL_ROUNDS if is_joined else sum(map(math.ceil, calls))
     use, pairs = use_of(orders), dict.fromkeys(experiment.plan.scales, 0)
     for order in orders:
         if order.setting.kind == "signal":

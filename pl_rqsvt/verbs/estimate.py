@@ -96,7 +96,8 @@ def estimate(
         budget: A :class:`Budget` or a number of circuits. Any device but a known simulator needs
             one. Without one, a simulator refuses more than about two core hours.
         batch_size: The most tapes in one job on the device.
-        executor: A ``concurrent.futures.Executor`` or a Dask client to run the batches.
+        executor: A ``concurrent.futures.Executor`` or a Dask client to run the batches. For
+            IBM, IonQ and Braket, it sets how many jobs are in flight.
         checkpoint: A file that keeps finished batches. Running again resumes from it. A file that
             another run is writing to is refused.
         progress: Whether to show a bar. By default, on long runs in a terminal or notebook. A run

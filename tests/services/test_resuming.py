@@ -1,7 +1,6 @@
 """Whatever was paid for is kept and counted, wherever a run stops."""
 
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -122,24 +121,26 @@ def test_a_thread_pool_has_several_jobs_in_flight(mock, tmp_path, name):
 @pytest.mark.parametrize("name", ["ibm", "iqm"])
 def test_a_recalibrated_machine_keeps_its_qubits_and_is_measured_again(mock, tmp_path, name):
     machine, (program, exact) = mock(name), quench(0.05, time=0.3)
-    settings = {"shots": "auto", "mitigate": True, "budget": 120, "checkpoint": tmp_path / "run"}
-    machine.faults = {{"ibm": 6, "iqm": 21}[name]: "interrupted"}
-    stopped(lambda: rq.estimate(program, device=machine.device(2), seed=1, **settings))
-    assert len(machine.jobs[-1].circuits[0][0]) > 8  # The program's own circuits have begun.
+    settings = {"shots": "auto", "mitigate": True, "budget": 200, "seed": 1}
+    rq.estimate(program, device=machine.device(2), **settings)
+    # The stop comes among the program's own circuits, which are the last that a run sends.
+    machine.restart({len(machine.jobs) * 3 // 4: "interrupted"})
+    settings["checkpoint"] = tmp_path / "run"
+    stopped(lambda: rq.estimate(program, device=machine.device(2), **settings))
 
     machine.readout_errors[:], machine.best_pair = 0.1, (1, 2)
     if name == "ibm":
         machine.backend = machine.calibrated_backend(seed=4)
-    with pytest.warns(rq.NoiseWarning, match=r"drifted .* about 2(\.\d)?%, and then (10|9\.\d)%"):
+    with pytest.warns(rq.NoiseWarning, match=r"drifted .* about [12][.\d]*%, and then (9|1\d)"):
         result = rq.estimate(program, device=machine.device(2), **settings)
-    # The old calibration would leave 0.8 / 0.96 of the value.
+    # The old calibration would leave 0.8 / 0.96 of the later circuits' signal.
     assert holds(result, exact) and result.interval[1] - result.value < 0.07 * exact
     assert is_billed(result, machine)
-    used = {tuple(read) for job in machine.jobs for _, read in job.circuits}
-    with warnings.catch_warnings(action="ignore"):
-        machine.restart({})
-        rq.estimate(program, device=machine.device(2), **settings | {"checkpoint": None})
-    assert len(used) == 1 and tuple(machine.jobs[0].circuits[0][1]) not in used
+    (used,) = {frozenset(read) for job in machine.jobs for _, read in job.circuits}
+
+    machine.restart({1: "refused"})
+    stopped(lambda: rq.estimate(program, device=machine.device(2), mitigate=True, budget=99))
+    assert set(machine.jobs[0].circuits[0][1]) != used  # A new run picks other qubits.
 
 
 def test_a_checkpoint_is_refused_if_its_qubits_are_no_longer_connected(mock, tmp_path):

@@ -136,7 +136,7 @@ def test_exported_circuits_carry_their_design(monkeypatch):
         (pair(qml.Z(0), error=0.5), {}, "another program"),
         (program, {"samples": 3}, "scales and samples"),
         (program, {"design": "OPENQASM 2.0;"}, "design must be the text"),
-        (program, {"design": first.design.replace('"version": 2', '"version": 9')}, "version 9"),
+        (program, {"design": first.design.replace('"version": 3', '"version": 9')}, "version 9"),
     ]:
         with pytest.raises(ValueError, match=message):
             rq.Circuits(other, **{"design": first.design, **settings, **changes})
