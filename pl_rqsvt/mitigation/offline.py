@@ -118,7 +118,7 @@ def _orders_within(experiment: Experiment, rules: OrderRules, allowed: Use) -> l
     shots = experiment.calibration_shots()
     if allowed.covers(use_of(orders := with_probes(rules, shots, fixed_orders(experiment, rules)))):
         return orders
-    frugal, most_shots = rules.within(0), allowed.shots
+    frugal, most_shots = rules.frugal(), allowed.shots
     if isinstance(rules.given_shots, int):
         most_shots = min(most_shots, allowed.tapes * rules.given_shots)
     shots = min(shots, _MOST_CALIBRATION_SHARE * most_shots)

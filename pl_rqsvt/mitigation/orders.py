@@ -36,14 +36,14 @@ class OrderRules:
     Attributes:
         given_shots: For each tape, or ``"auto"``.
         correlation: Between two shots of a pair of twirls; see ``Tallies.correlation``.
-        probe_pairs: For a circuit that measures the device's noise.
+        saves_tapes: Whether a budget makes tapes scarce.
         round_pairs: Over all settings, unless twirls or draws differ or tapes run out of shots.
     """
 
     given_shots: ShotsLike
     limits: TapeLimits
     correlation: float = 0.0
-    probe_pairs: int = _PROBE_PAIRS
+    saves_tapes: bool = False
     round_pairs: float = _PAIRS_IN_A_ROUND
 
     def within(self, tapes: float) -> "OrderRules":
@@ -51,11 +51,16 @@ class OrderRules:
         if tapes >= _USUAL_TAPES:
             return self
         round_pairs = min(tapes / 2 / _ROUNDS_IN_A_BUDGET, _PAIRS_IN_A_ROUND / 2)
-        return replace(self, probe_pairs=FEWEST_PAIRS, round_pairs=round_pairs)
+        return replace(self, saves_tapes=True, round_pairs=round_pairs)
+
+    def frugal(self) -> "OrderRules":
+        """With the fewest tapes that an order can have."""
+        return self.within(0)
 
     @property
-    def saves_tapes(self) -> bool:
-        return self.probe_pairs == FEWEST_PAIRS
+    def probe_pairs(self) -> int:
+        """For a circuit that measures the device's noise."""
+        return FEWEST_PAIRS if self.saves_tapes else _PROBE_PAIRS
 
     def order(
         self, setting: Setting, worth: float, pairs: int | None = None, share: float = 0.25

@@ -20,14 +20,14 @@ _FALSE_ALARMS = 1e-4
 
 def order_within(rules: OrderRules, shots: float, spare: Use) -> Order:
     """As good as ``shots`` if the budget has that to ``spare``, and at least as a first probe."""
-    few_tapes = rules.within(0)
+    frugal = rules.frugal()
     choices = [
         probe.readout_order(rules, shots),
-        probe.readout_order(few_tapes, shots),
-        probe.readout_order(few_tapes, min(shots, spare.shots / 2)),
+        probe.readout_order(frugal, shots),
+        probe.readout_order(frugal, min(shots, spare.shots / 2)),
     ]
     affordable = (order for order in choices if spare.covers(use_of([order])))
-    return next(affordable, probe.readout_order(few_tapes))
+    return next(affordable, probe.readout_order(frugal))
 
 
 def drift_in_words(tallies: Tallies, width: int) -> str | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pl_rqsvt.devices.external import compilers, plugins
 from pl_rqsvt.devices.external.routing import Placement
-from pl_rqsvt.devices.external.services.base import ROTATIONS_FOR_A_CNOT
+from pl_rqsvt.devices.external.services.base import PLAIN_GATES_FOR_A_CNOT
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.mitigation import recalibration
 from pl_rqsvt.mitigation.experiment import Experiment
@@ -15,6 +15,7 @@ from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Use, size_in_all
 from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.ledger import has_earlier_work
 from pl_rqsvt.running.limits import GATE_MARGIN
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
@@ -51,8 +52,8 @@ class Sender:
         if runner.service:
             runner.service.placement = self._job.placement
         self.routing = self._job.growth_by_routing(sample)
-        is_resumed = saved is not None and saved.has_work
-        self._has_stale_readout = is_resumed and not targets.is_local_simulator(runner.device)
+        may_drift = not targets.is_local_simulator(runner.device)
+        self._has_stale_readout = may_drift and has_earlier_work(saved)
 
     def _placement(self, sample: Setting) -> Placement | None:
         device, wires = self._runner.device, self._job.observables.wires
@@ -71,7 +72,7 @@ class Sender:
 
     @property
     def spent(self) -> Use:
-        return self._runner.spent
+        return self._runner.bill.spent
 
     @property
     def left(self) -> Use:
@@ -80,7 +81,7 @@ class Sender:
     def gates_in(self, experiment: Experiment) -> float:
         """The most that the longest fold has, as the device counts them."""
         service = self._runner.service
-        for_a_cnot = service.gates_for_a_cnot if service else ROTATIONS_FOR_A_CNOT
+        for_a_cnot = service.gates_for_a_cnot if service else PLAIN_GATES_FOR_A_CNOT
         cnots = self.routing * experiment.cnots.max() * experiment.folds[-1]
         return GATE_MARGIN * for_a_cnot * cnots
 
@@ -143,7 +144,11 @@ class Sender:
         first = len(self._job.orders)
         self._job, batches = self._job.with_orders(orders)
         spans = [self._span(*each, experiment) for each in zip(orders, batches, strict=True)]
-        is_recalibrated = self._saved and self._prepare(first, orders, spans, experiment)
+        recalibrations, self._runner.job = len(self._job.recalibrations), self._job
+        if self._saved:
+            self._replay_recalibrations(self._saved, first, experiment)
+            self._prepare_to_send(self._saved, first, orders, spans, experiment)
+        is_recalibrated = len(self._job.recalibrations) > recalibrations
         self._runner.job, self._runner.forecast = self._job, self._forecast(experiment, spans)
         # An order may have been shortened, and one of the read-out may be older than the new one.
         found = [
@@ -157,30 +162,32 @@ class Sender:
         if READOUT in self.tallies:
             self._job = self._job.calibrated(self.tallies[READOUT].value[1:, 0])
 
-    def _prepare(
-        self, first: int, orders: list[Order], spans: list[Span], experiment: Experiment
-    ) -> bool:
-        """What a checkpoint needs before the orders from number ``first`` on.
-
-        Returns whether the read-out was measured again here, by this run or by an earlier one.
-        """
-        assert self._saved is not None
-        self._runner.job, before = self._job, len(self._job.recalibrations)
-        while (record := self._saved.choice(self._next_recalibration)) and record[
-            "before"
-        ] == first:
+    def _replay_recalibrations(self, saved: Checkpoint, first: int, experiment: Experiment) -> None:
+        """Those that earlier runs made before the orders from number ``first`` on."""
+        while record := saved.choice(self._next_recalibration):
+            if record["before"] != first:
+                return
             self._recalibrate(record, experiment)
+
+    def _prepare_to_send(
+        self,
+        saved: Checkpoint,
+        first: int,
+        orders: list[Order],
+        spans: list[Span],
+        experiment: Experiment,
+    ) -> None:
+        """If the checkpoint lacks any of their tapes, record the qubits and renew the read-out."""
+        self._runner.fetch_jobs_in_flight()
         arrived = self._runner.arrived_tapes(spans)
-        if any(len(tapes) < self._job.tapes_in(batch) for batch, tapes in arrived.items()):
-            if self._job.placement:
-                self._saved.chosen("placement", lambda: self._job.placement)
-            if self._has_stale_readout and any(order.setting != READOUT for order in orders):
-                self._has_stale_readout = False
-                record = self._new_recalibration(first, orders, arrived)
-                self._recalibrate(
-                    self._saved.chosen(self._next_recalibration, record.copy), experiment
-                )
-        return len(self._job.recalibrations) > before
+        if all(len(tapes) == self._job.tapes_in(batch) for batch, tapes in arrived.items()):
+            return
+        if self._job.placement:
+            saved.chosen("placement", lambda: self._job.placement)
+        if self._has_stale_readout and any(order.setting != READOUT for order in orders):
+            self._has_stale_readout = False
+            record = self._new_recalibration(first, orders, arrived)
+            self._recalibrate(saved.chosen(self._next_recalibration, record.copy), experiment)
 
     @property
     def _next_recalibration(self) -> str:
@@ -190,7 +197,7 @@ class Sender:
         self, first: int, orders: list[Order], arrived: dict[Batch, set[int]]
     ) -> dict[str, Any]:
         planned = sum(order.total_shots for order in orders if order.setting == READOUT)
-        spare = self._allowed.minus(self._runner.paid).minus(use_of(orders))
+        spare = self._allowed.minus(self._runner.bill.paid).minus(use_of(orders))
         order = recalibration.order_within(
             self._rules, self.tallies.shots(READOUT) + planned, spare
         )

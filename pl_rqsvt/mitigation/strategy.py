@@ -86,7 +86,7 @@ class MitigatedRun:
     def _least_orders(self) -> list[Order]:
         if self.experiment.samples:
             return fixed_orders(self.experiment, self._rules, error_share=1e6)
-        return self._rules.within(0).orders(self.experiment.least_shots())
+        return self._rules.frugal().orders(self.experiment.least_shots())
 
     @property
     def tallies(self) -> Tallies:
@@ -182,14 +182,14 @@ class MitigatedRun:
         """Whether the tapes pay for finer scales now, but not after the planned ones fail."""
         if not self._rules.saves_tapes or (deeper := self.experiment.deepened()) is None:
             return False
-        left, fewest = self._sender.left, self._rules.within(0)
-        in_turn = fewest.orders(self.experiment.least_shots() | deeper.least_shots())
+        left, frugal = self._sender.left, self._rules.frugal()
+        in_turn = frugal.orders(self.experiment.least_shots() | deeper.least_shots())
         if _ROOM_TO_DEEPEN * use_of(in_turn).tapes <= left.tapes:
             return False
         planned, finer = (
             sum(each.predicted_shots().values()) for each in (self.experiment, deeper)
         )
-        is_paid = left.covers(use_of(fewest.orders(deeper.predicted_shots(_FIXED_ERROR_SHARE))))
+        is_paid = left.covers(use_of(frugal.orders(deeper.predicted_shots(_FIXED_ERROR_SHARE))))
         is_cheap = finer <= _MOST_SHOTS_TO_START_DEEPER * planned
         return is_paid and is_cheap and not deeper.is_lost and self._fits(deeper)
 

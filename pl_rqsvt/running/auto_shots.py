@@ -91,10 +91,10 @@ class AutoLimits(RunLimits):
 
     def _table_for(self, statistics: GroupStatistics) -> ShotTable:
         """The table that comes closest to the error within what is left of the budget."""
-        plan, tapes = self._plan, self._allowed - self._runner.spent.tapes
+        plan, tapes = self._plan, self._allowed - self._runner.bill.spent.tapes
         groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
         samples = math.inf if plan.draws_nothing else share * tapes / groups
-        shots = self._allowed_shots - self._runner.spent.shots
+        shots = self._allowed_shots - self._runner.bill.spent.shots
         if limit := self._job.limits.most_shots:
             if plan.draws_nothing:
                 circuits, unsplit = len(plan.scales) * (1 + bool(plan.pilot)), 1
@@ -157,7 +157,7 @@ class AutoLimits(RunLimits):
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
         job = self._runner.job
-        tapes, shots = Use(self._allowed, self._allowed_shots).minus(self._runner.spent)
+        tapes, shots = Use(self._allowed, self._allowed_shots).minus(self._runner.bill.spent)
         if not plan.draws_nothing:
             one = job.use_of(Batch(1, 0, 1))
             return max(min(shots / one.shots, tapes / one.tapes), 0)

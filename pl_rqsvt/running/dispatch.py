@@ -1,7 +1,9 @@
-"""Packing tapes into a service's jobs, and seeing each job through to its counts."""
+"""Packing tapes into a service's jobs, and seeing each of those through to its counts."""
 
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 
-from pl_rqsvt.devices.external.services.base import Counts, Gates, Service
+from pl_rqsvt.devices.external.services.base import Counts, Gates, Service, may_have_arrived
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.running.jobs import PENNYLANE_LOCK, Batch, Job
@@ -17,6 +19,8 @@ from pl_rqsvt.running.ledger import Ledger, SentJob, TapeKey
 
 _JOBS_FOR_AN_EXECUTOR = 8
 """In flight at once, if the executor does not say how many workers it has."""
+_PAUSES_BEFORE_A_FETCH = (0.0, 0.2, 3.0)
+"""In seconds. A job whose results do not come at any of these tries is given up."""
 
 
 @dataclass
@@ -33,8 +37,8 @@ class Dispatcher:
     """Only the calling thread writes tapes and the ledger. Other threads talk to the service.
 
     Args:
-        executor: A thread pool is used. Any other gives only the number of jobs in flight, since
-            a worker that waits for a service has nothing to compute.
+        executor: It gives only the number of jobs in flight. Its workers would have nothing to
+            compute, and one that waits for a queue would keep Ctrl-C from ending the program.
         batch_size: The most tapes in one job.
     """
 
@@ -42,24 +46,34 @@ class Dispatcher:
         self, service: Service, ledger: Ledger, seed: int, executor: Any, batch_size: int | None
     ) -> None:
         self._service, self._ledger, self._seed = service, ledger, seed
-        self._pool = executor if isinstance(executor, ThreadPoolExecutor) else None
+        self.inherited_jobs = ledger.unsettled()
+        """Those that an earlier run left in flight."""
         self._at_once = service.jobs_at_once
         if executor is not None:
             self._at_once = getattr(executor, "_max_workers", _JOBS_FOR_AN_EXECUTOR)
         limits = service.job_limits
         self._limits = limits._replace(circuits=min(limits.circuits, batch_size or limits.circuits))
 
-    def settle(self) -> None:
-        """Fetch what an earlier run left in flight. A job that gives no results is cancelled."""
-        for sent in self._ledger.unsettled():
-            try:
-                counts = self._counts(sent)
-            except TimeoutError:
-                raise
-            except Exception:  # It has failed, or the service no longer knows it.
+    def fetch_inherited_jobs(self) -> None:
+        while self.inherited_jobs:
+            sent = self.inherited_jobs.pop(0)
+            if (counts := self._counts_if_any(sent)) is None:
                 self._cancel(sent)
             else:
-                self._ledger.note_counts(sent, counts)
+                self._keep(sent, counts)
+
+    def _counts_if_any(self, sent: SentJob) -> list[Counts | None] | None:
+        """None for a job that has failed, or that the service no longer knows."""
+        for pause in _PAUSES_BEFORE_A_FETCH:
+            time.sleep(pause)
+            try:
+                return self._counts(sent)
+            except TimeoutError:
+                raise
+            except Exception as error:
+                if self._service.means_failure(error):
+                    break
+        return None
 
     def run(
         self, job: Job, device: Device, batches: Mapping[Batch, list[Counts]]
@@ -109,7 +123,7 @@ class Dispatcher:
 
     def _send(self, parcels: Iterator[_Parcel]) -> Iterator[SentJob]:
         """The jobs as they return. After a failure, no more are sent."""
-        pool = self._pool or (ThreadPoolExecutor(self._at_once) if self._at_once > 1 else _Here())
+        start = _in_a_thread if self._at_once > 1 else _here
         running: dict[Future, SentJob] = {}
         opened, failure = list[SentJob](), None
         try:
@@ -118,9 +132,9 @@ class Dispatcher:
                     if (parcel := next(parcels, None)) is None:
                         break
                     seed = derive(self._seed, *parcel.tapes[0].batch, parcel.tapes[0].number)
-                    payload = self._service.job_of(parcel.circuits, parcel.shots, seed)
+                    payload = self._service.request(parcel.circuits, parcel.shots, seed)
                     opened.append(self._ledger.open(parcel.tapes, parcel.shots))
-                    running[pool.submit(self._service.submit, payload)] = opened[-1]
+                    running[start(self._service.submit, payload)] = opened[-1]
                 if not running:
                     break
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -130,36 +144,36 @@ class Dispatcher:
                     if sent.has_returned:
                         yield sent
                     elif not error:
-                        running[pool.submit(self._counts, sent)] = sent
+                        running[start(self._counts, sent)] = sent
             if failure:
                 raise failure
         finally:
             self._abandon(running, opened)
-            if pool is not self._pool:
-                pool.shutdown(wait=False)
 
     def _note(self, sent: SentJob, step: Future) -> BaseException | None:
         """Record the outcome of a job's submission or of the wait for it. Returns its error."""
         if error := step.exception():
-            if sent.id is None and not self._service.may_have_accepted(error):
+            if sent.id is None and not may_have_arrived(error):
                 self._ledger.note_refusal(sent)
             return error
         if sent.id is None:
             self._ledger.note_id(sent, step.result())
             return None
         counts = step.result()
-        self._ledger.note_counts(sent, counts)
-        self._service.track(sent.id, len(sent.tapes), sent.shots)
+        self._keep(sent, counts)
         if all(counts):
             return None
         return DeviceError(f"some circuits of job {sent.id} returned no counts")
 
+    def _keep(self, sent: SentJob, counts: list[Counts | None]) -> None:
+        assert sent.id is not None
+        self._ledger.note_counts(sent, counts)
+        self._service.track(sent.id, len(sent.tapes), sent.shots)
+
     def _abandon(self, running: dict[Future, SentJob], opened: list[SentJob]) -> None:
         """Leave the jobs in flight for a resumed run to fetch, or cancel them if none could."""
         for future, sent in running.items():
-            if future.cancel() and sent.id is None:
-                self._ledger.note_refusal(sent)
-            elif sent.id is None:
+            if sent.id is None:
                 self._note(sent, future)
         if not (self._ledger.is_saved and self._service.keeps_jobs):
             for sent in opened:
@@ -175,13 +189,25 @@ class Dispatcher:
                 self._service.cancel(sent.id)
 
 
-class _Here(Executor):
-    """Makes each call at once in the calling thread, which an interrupt can reach."""
+def _here(function: Callable[[Any], Any], argument: Any) -> Future:
+    """Makes the call at once in this thread, where an interrupt reaches it."""
+    future: Future = Future()
+    try:
+        future.set_result(function(argument))
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
-        future: Future = Future()
+
+def _in_a_thread(function: Callable[[Any], Any], argument: Any) -> Future:
+    """The thread is a daemon, which a pool's are not, so the program can end while it waits."""
+    future: Future = Future()
+
+    def call() -> None:
         try:
-            future.set_result(function(*arguments, **keywords))
-        except Exception as error:
+            future.set_result(function(argument))
+        except BaseException as error:
             future.set_exception(error)
-        return future
+
+    threading.Thread(target=call, daemon=True).start()
+    return future

@@ -60,6 +60,14 @@ class Ledger:
     def is_saved(self) -> bool:
         return self._checkpoint is not None
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._jobs
+
+    @property
+    def has_accepted_jobs(self) -> bool:
+        return any(job.id for job in self._jobs)
+
     def open(self, tapes: Sequence[TapeKey], shots: int) -> SentJob:
         job = SentJob(_name(len(self._jobs)), tapes, shots)
         self._write(job.name, {"tapes": [[*batch, n] for batch, n in tapes], "shots": shots})
@@ -123,3 +131,10 @@ class Ledger:
 
 def _name(number: int) -> str:
     return f"job {number}"
+
+
+def has_earlier_work(checkpoint: Checkpoint | None) -> bool:
+    """Whether it holds or awaits results. To be asked before the run sends anything."""
+    if checkpoint is None:
+        return False
+    return checkpoint.has_results or Ledger(checkpoint).has_accepted_jobs

@@ -66,7 +66,7 @@ class RunLimits:
             raise self.refusal(plan, counts)
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
-        return (self._allowed - self._runner.spent.tapes) / self._timer.tapes
+        return (self._allowed - self._runner.bill.spent.tapes) / self._timer.tapes
 
     def fits(self, plan: Plan) -> bool:
         return self._runner.job.limits.takes_gates(self._gates(plan))

@@ -85,7 +85,9 @@ class PhaseRunner:
         if share >= 1:
             return self._padded(more)
         # The first round must still give every stage what it needs.
-        least = 0 * more if self._runner.spent.tapes else np.minimum(least_circuits(plan), more)
+        least = (
+            0 * more if self._runner.bill.spent.tapes else np.minimum(least_circuits(plan), more)
+        )
         while share > 1e-9:
             fewer = least + np.floor(share * (more - least))
             if self._share_within_budget(plan, fewer) >= 1:
@@ -128,8 +130,8 @@ class PhaseRunner:
     def _share_within_budget(self, plan: PhasePlan, more: np.ndarray) -> float:
         """What is left of the budget, over what these circuits take."""
         uses = [
-            (self._most_tapes, self._runner.spent.tapes, self._tapes(plan, more)),
-            (self._most_shots, self._runner.spent.shots, self._shots(plan, more)),
+            (self._most_tapes, self._runner.bill.spent.tapes, self._tapes(plan, more)),
+            (self._most_shots, self._runner.bill.spent.shots, self._shots(plan, more)),
         ]
         shares = [(limit - spent) / wanted for limit, spent, wanted in uses if wanted]
         return min(shares, default=math.inf)
@@ -137,7 +139,7 @@ class PhaseRunner:
     def _forecast(self, plan: PhasePlan, counts: np.ndarray) -> Forecast:
         """Of these circuits, and in the first round of the others that are predicted."""
         later = 0.0
-        if not self._runner.spent.tapes:
+        if not self._runner.bill.spent.tapes:
             rest = np.maximum(predicted_circuits(plan, self._confidence) - counts, 0)
             later = self._seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
         advice = partial(faster_ways, plan.series, self._timer, lambda way: way.seconds(plan.shots))

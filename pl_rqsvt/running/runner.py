@@ -20,12 +20,12 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import Use, size_in_all
+from pl_rqsvt.running.bill import Bill
+from pl_rqsvt.running.budget import Use
 from pl_rqsvt.running.dispatch import Dispatcher
 from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, run_batch, run_on_worker
 from pl_rqsvt.running.ledger import Ledger, Start
 from pl_rqsvt.running.notices import Forecast, Notice
-from pl_rqsvt.running.shortening import shortened
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
@@ -90,10 +90,12 @@ class Runner:
         allowed: Use,
     ) -> None:
         self.job = job.within(services.limits_on(device, job.is_mitigated))
-        self.device, self._batch_size, self._allowed = device, batch_size, allowed
+        self.device, self._batch_size = device, batch_size
         self.service = services.service_of(device, job.observables.wires, job.is_mitigated)
-        self._ledger, self._dispatcher = Ledger(checkpoint), None
-        if self.service and self.service.is_direct:
+        self._ledger = Ledger(checkpoint)
+        self.bill = Bill(self._ledger, allowed)
+        self._dispatcher = None
+        if self.service and self.service.takes_our_jobs:
             self._dispatcher = Dispatcher(
                 self.service, self._ledger, job.seed, executor, batch_size
             )
@@ -113,23 +115,17 @@ class Runner:
             )
         self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
-        self.spent = Use()
-        """On the spans so far, with saved batches and lost jobs. It is the same in a replay."""
-        self._outside_the_ledger, self._is_settled = Use(), False
-        self._starts: set[Start] = set()
         self._ends: set[Start] = set()
+        """Of the spans so far. A span that starts at one adds to results, and could be left out."""
+        self._used_early: set[Batch] = set()
+        """Batches of a shortened round. Its gaps would make the next round ask for them again."""
         self.forecast: Forecast | None = None
         """Of the next spans, to be announced as far as the checkpoint does not hold them."""
         self._notice = Notice(device, progress)
 
-    @property
-    def paid(self) -> Use:
-        """What is ``spent``, and all else that the checkpoint shows to have been sent."""
-        return self._outside_the_ledger.plus(self._ledger.paid())
-
     def gates_in(self, tape: QuantumScript) -> int:
         """As the device counts them."""
-        if self.service and self.service.is_direct:
+        if self.service and self.service.takes_our_jobs:
             return len(self.service.gates_of(tape))
         return services.emitted_gates(self.device, tape)
 
@@ -164,11 +160,13 @@ class Runner:
 
     def run_spans(self, spans: Sequence[Span], stage: str) -> list[Moments]:
         """Each span's statistics, from the checkpoint as far as it has them."""
-        batches, results = self._planned(spans)
-        if self._dispatcher:
-            self._starts.update(batch[:2] for each in batches for batch in each)
+        self.fetch_jobs_in_flight()
+        planned, results = self._planned(spans)
+        batches = planned
         if not targets.is_local_simulator(self.device):
-            batches = self._within_the_budget(spans, batches, results)
+            unsaved = {batch for each in planned for batch in each} - results.keys()
+            least = [span.least for span in spans]
+            batches = self.bill.affordable(self.job, planned, least, unsaved)
         missing = {
             batch: span
             for span, each in zip(spans, batches, strict=True)
@@ -188,8 +186,19 @@ class Runner:
                     self._checkpoint.save(batch, moments)
                 results[batch] = moments
                 bar.update(batch.size * missing[batch].depth)
-        self._account_for(batches)
+        self.bill.add(self.job, planned, batches)
+        for span, each in zip(spans, batches, strict=True):
+            circuits = sum(batch.size for batch in each)
+            self._ends.add((span.scale, span.start + circuits))
+            if circuits < span.circuits:
+                self._used_early.update(each)
         return [sum((results[batch] for batch in each), Moments()) for each in batches]
+
+    def fetch_jobs_in_flight(self) -> None:
+        """Wait for those that an earlier run has left with a service. Only the first call acts."""
+        if self._dispatcher and self._checkpoint and self._dispatcher.inherited_jobs:
+            self._checkpoint.lock()  # Otherwise they may be those of a run that is still going.
+            self._dispatcher.fetch_inherited_jobs()
 
     def arrived_tapes(self, spans: Sequence[Span]) -> dict[Batch, set[int]]:
         """For each batch that the checkpoint lacks, the numbers of the tapes that it does have."""
@@ -203,44 +212,15 @@ class Runner:
 
     def _planned(self, spans: Sequence[Span]) -> tuple[list[list[Batch]], dict[Batch, Moments]]:
         """Each span's batches, and the statistics of those that were saved."""
-        if self._dispatcher and not self._is_settled:
-            self._is_settled = True
-            self._dispatcher.settle()
         if self._dispatcher and not self.job.merges_circuits:
             # A job then holds many batches, and any of them can be left out or saved by itself.
             spans = [span._replace(batch_size=1) for span in spans]
         self._require_room(spans)
         found = [dict(self._batches(span)) for span in spans]
         results = {batch: saved for each in found for batch, saved in each.items() if saved}
-        return list(map(list, found)), results
-
-    def _within_the_budget(
-        self, spans: Sequence[Span], batches: list[list[Batch]], results: dict[Batch, Moments]
-    ) -> list[list[Batch]]:
-        everything = [batch for each in batches for batch in each]
-        missing = {batch for batch in everything if batch not in results}
-        if not missing:
-            return batches
-        least, left = [span.least for span in spans], self._allowed.minus(self.paid)
-        if (kept := shortened(batches, least, missing, self._beyond_the_ledger, left)) is None:
-            needed = Use.total(map(self._beyond_the_ledger, everything))
-            raise TooLargeError(
-                f"budget is too small to go on: the run has paid for {size_in_all(*self.paid)}, "
-                f"lost jobs included, and its next round needs {size_in_all(*needed)}. Nothing "
-                "that has arrived is lost; raise budget"
-            )
-        return kept
-
-    def _beyond_the_ledger(self, batch: Batch) -> Use:
-        """What the batch takes, apart from the tapes that a service has returned."""
-        return self.job.use_of(batch).minus(self._ledger.arrived_use(batch))
-
-    def _account_for(self, batches: list[list[Batch]]) -> None:
-        uses = [self._beyond_the_ledger(batch) for each in batches for batch in each]
-        self._outside_the_ledger = Use.total([self._outside_the_ledger, *uses])
-        self.spent = self._outside_the_ledger.plus(self._ledger.paid(self._starts))
-        last_batches = [each[-1] for each in batches if each]
-        self._ends.update((scale, start + size) for scale, start, size in last_batches)
+        return [
+            [batch for batch in each if batch not in self._used_early] for each in found
+        ], results
 
     def _run(self, batches: dict[Batch, Span]) -> Generator[tuple[Batch, Moments], None, None]:
         if self._dispatcher:

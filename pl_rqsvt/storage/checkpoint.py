@@ -55,9 +55,8 @@ class Checkpoint:
                     f"checkpoint {self.path} cannot be read at line {number} ({error}); it is "
                     "untouched"
                 ) from error
-        has_jobs = any(name.startswith("job ") and name.endswith(" id") for name in self._choices)
-        self.has_work = bool(self._batches or self._begun or has_jobs)
-        """Whether the file, as it was opened, holds or awaits results of an earlier run."""
+        self.has_results = bool(self._batches or self._begun)
+        """Whether the file had finished or begun batches when it was opened."""
 
     def _read_header(self, record: dict[str, Any]) -> None:
         if record["version"] not in range(1, _VERSION + 1):

@@ -1,16 +1,14 @@
 """A program's circuits for running elsewhere, and their counts combined afterwards."""
 
 import copy
-import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 from typing import Any, Literal
 
-import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
@@ -19,19 +17,11 @@ from pl_rqsvt.accuracy.phase_interval import PhasePlan
 from pl_rqsvt.accuracy.phase_readout import readout_of
 from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
 from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.devices.external.tape_limits import USUAL_LIMITS
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, warn
 from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
 from pl_rqsvt.hamiltonians.sampling import checked_seed
-from pl_rqsvt.measurement import group_statistics
-from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.measurement.phase_allocation import (
-    least_circuits,
-    predicted_circuits,
-    shots_per_circuit_within,
-)
 from pl_rqsvt.measurement.repeated_counts import repeats_beyond_chance
-from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
+from pl_rqsvt.measurement.shot_tables import ShotTable
 from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
 from pl_rqsvt.mitigation.orders import OrderRules
@@ -39,18 +29,17 @@ from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.phase_report import conclude_energy
 from pl_rqsvt.results.report import REPEATED_SHOT_NOISE, RunRecord, conclude
-from pl_rqsvt.running.budget import Budget, Use, limits_of, size_in_all
-from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, make_job
+from pl_rqsvt.running.budget import Budget, size_in_all
+from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Job, make_job
 from pl_rqsvt.running.long_series import require_short_series
-from pl_rqsvt.running.phase_jobs import PhaseJob, first_circuit
-from pl_rqsvt.running.runner import FEWEST_FOR_A_SPREAD
+from pl_rqsvt.running.phase_jobs import PhaseJob
 from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
-from pl_rqsvt.verbs import export_limits
+from pl_rqsvt.verbs.export_sizes import ExportSizes, by_scale, checked_limits
 from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
@@ -125,17 +114,8 @@ class Circuits:
         record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
         if settings.samples is None and checked != "auto" and budget is None and not record:
             raise ValueError("samples must be given, or a budget, since no pilot can run; got None")
-        self._budget, self._allowed = budget, limits_of(budget)
-        self._limits = export_limits.checked_limits(min_shots, max_shots, max_gates, checked)
-        if record:
-            least, most = record.get("shot range", USUAL_LIMITS[:2])
-            self._limits = self._limits._replace(least_shots=least, most_shots=most)
-            for name, given, own in (
-                ("min_shots", min_shots, least),
-                ("max_shots", max_shots, most),
-            ):
-                if given not in (None, own):
-                    raise ValueError(f"design was made with {name}={own}, got {given}")
+        self._limits = checked_limits(min_shots, max_shots, max_gates, checked, record)
+        self._sizes = ExportSizes(self._limits, budget, record)
         if design is None:
             require_short_series(program, has_intervals=True)
         if design == _EARLIER:
@@ -152,19 +132,19 @@ class Circuits:
         self._table: ShotTable | None = None
         self._phase: PhasePlan | None = None
         self._mitigated: OfflineRun | None = None
-        self._kept_share = 1.0
-        """Of the samples that the error is predicted to need."""
 
         def build(candidate: Program) -> tuple[Plan, Job]:
             if checks.flag("mitigate", mitigate):
                 experiment = numbered_experiment(candidate, settings)
                 twirls = record["mitigation"] if record else None
                 rules = OrderRules(checked, self._limits)
-                self._mitigated = OfflineRun(experiment, self.seed, rules, self._allowed, twirls)
+                self._mitigated = OfflineRun(
+                    experiment, self.seed, rules, self._sizes.allowed, twirls
+                )
                 return experiment.plan, self._mitigated.job.plain
             if readout := readout_of(candidate):
                 phase = PhasePlan.of(candidate, readout, settings, checked).on_noisy_device()
-                self._phase = self._with_shots_per_circuit(phase)
+                self._phase = self._sizes.with_shots_per_circuit(phase)
                 labels = {wire: place for place, wire in enumerate(candidate.wires)}
                 return self._phase.series, PhaseJob.of(self._phase, labels, self.seed)
             return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
@@ -183,26 +163,17 @@ class Circuits:
         self._require_the_limits()
 
     def _require_the_limits(self) -> None:
-        export_limits.require_within(self._budget, self._allowed, _use(self._job, self._batches))
         depth = self._plan.depth(max(self._plan.scales))
         self._limits.require_gates(self._limits.counted_gates(depth, self._most_gates), _MAX_GATES)
-        if self._budget is not None and not self._record and self._plan.settings.samples is None:
-            kept = self._mitigated.kept_share if self._mitigated else self._kept_share
-            export_limits.warn_of_a_cut(self._budget, kept)
+        is_shaped = self._sizes.budget and not self._record and self._plan.settings.samples is None
+        if self._mitigated and is_shaped:
+            self._sizes.kept_share = self._mitigated.kept_share
+        self._sizes.check_the_budget(self._job, self._batches)
 
     def _most_gates(self) -> int:
         """Among each batch's first circuits. The others are checked as they are written."""
         firsts = [batch._replace(size=1) for batch in self._batches]
         return max(_gates_in(tape) for batch in firsts for tape in self._job.tapes(batch))
-
-    def _with_shots_per_circuit(self, plan: PhasePlan) -> PhasePlan:
-        if not plan.chooses_shots_per_circuit:
-            return plan
-        if self._record:
-            shots = self._record.get("shots per circuit", plan.readout.shots_per_circuit)
-        else:
-            shots = shots_per_circuit_within(plan, self._limits, *self._allowed, is_adaptive=False)
-        return plan.with_shots_per_circuit(shots)
 
     def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
         labels = {wire: place for place, wire in enumerate(plan.program.wires)}
@@ -215,65 +186,20 @@ class Circuits:
             self._job: Job = self._mitigated.job
             return
         if self._phase:
-            self._plan, self._job, self._batches = plan, job, self._phase_batches(self._phase, job)
+            self._plan, self._job, self._batches = (
+                plan,
+                job,
+                self._sizes.phase_batches(self._phase, job),
+            )
             return
         if plan.shots == "auto":
-            plan, job = self._shared_out(plan, job)
+            self._table = self._sizes.shot_table(plan, job)
+            plan = replace(plan, shot_noise=self._table.noise)
+            job = with_shot_table(job, self._table, plan.draws_nothing)
         if plan.samples is None:
-            plan = replace(plan, samples=self._samples(plan, job))
+            plan = replace(plan, samples=self._sizes.samples(plan, job))
         self._plan, self._job = plan, job
-        self._batches = _batches(plan, plan.samples or ())
-
-    def _phase_batches(self, plan: PhasePlan, job: Job) -> list[Batch]:
-        """For an ``energy``: one for each scale, time and part, as large as a design says."""
-
-        def batches(sizes: Iterable[float]) -> list[Batch]:
-            return [
-                Batch(scale, first_circuit(time, part), int(size))
-                for (scale, time, part), size in zip(settings_of(plan).values(), sizes, strict=True)
-            ]
-
-        wanted = predicted_circuits(plan, plan.program.confidence, is_adaptive=False).ravel()
-        stored = [size for _, size in self._record["scales and samples"]] if self._record else []
-        if plan.samples is None and len(stored) == len(wanted):
-            return batches(stored)
-        fewest = self._limits.least_shots if job.merges_circuits else 1
-        least = np.maximum(wanted if plan.samples else least_circuits(plan).ravel(), fewest)
-        return batches(self._within_budget(np.maximum(wanted, least), least, job, batches))
-
-    def _shared_out(self, plan: Plan, job: Job) -> tuple[Plan, Job]:
-        """With the design's shots, or with those that the guessed deviations need."""
-        if self._record:
-            table = ShotTable.from_record(self._record["shot table"])
-        else:
-            guess, (tapes, shots) = group_statistics.guessed(plan, job.observables), self._allowed
-            samples = math.inf if plan.draws_nothing else tapes / job.tapes_per_circuit
-            confidence, least = plan.program.confidence, self._limits.least_shots
-            table = shot_table(plan, guess, confidence, shots, samples, least_shots=least)
-        self._table = table
-        return replace(plan, shot_noise=table.noise), with_shot_table(
-            job, table, plan.draws_nothing
-        )
-
-    def _samples(self, plan: Plan, job: Job) -> tuple[int, ...]:
-        """The design's, or as many of the predicted ones as the budget pays for."""
-        if self._record:
-            samples = tuple(count for _, count in self._record["scales and samples"])
-            if len(samples) != len(plan.scales):
-                self._require_the_same(self._record, **{"scales and samples": list(plan.scales)})
-            return samples
-        wanted = predicted_samples(plan, plan.program.confidence)
-        least = np.minimum(wanted, FEWEST_FOR_A_SPREAD)
-        return tuple(map(int, self._within_budget(wanted, least, job, partial(_batches, plan))))
-
-    def _within_budget(
-        self, wanted: np.ndarray, least: np.ndarray, job: Job, batches: Callable[..., list[Batch]]
-    ) -> np.ndarray:
-        kept = export_limits.counts_within(
-            wanted, least, lambda counts: _use(job, batches(counts)), self._allowed
-        )
-        self._kept_share = float(kept.sum() / wanted.sum())
-        return kept
+        self._batches = by_scale(plan, plan.samples or ())
 
     def _identity(self) -> dict[str, Any]:
         batches = [[batch.scale, batch.size] for batch in self._batches]
@@ -295,7 +221,8 @@ class Circuits:
             "design": designs.design_of(self._plan),
         }
         made["centred"] = self._plan.is_centred
-        made["shot range"] = self._limits[:2]
+        if self._job.asked_shots == "auto":
+            made["shot range"] = self._limits[:2]
         if self._phase and self._phase.chooses_shots_per_circuit:
             made["shots per circuit"] = self._phase.shots_per_circuit
         if self._mitigated:
@@ -419,7 +346,7 @@ class Circuits:
 
     def _source_of(self, counts: list[dict[str, int]]) -> "Circuits":
         """These circuits, or an earlier release's. Without a design, counts may be of either."""
-        if self._record or self._budget is not None:  # No earlier release took a budget.
+        if self._record or self._sizes.budget:  # No earlier release took a budget.
             return self
         if self._mitigated:
             earlier = copy.copy(self)
@@ -508,14 +435,6 @@ class Circuits:
                 f"counts[{index}] must hold at least one shot, got {checks.brief(counts)}"
             )
         return checked
-
-
-def _batches(plan: Plan, samples: Iterable[float]) -> list[Batch]:
-    return [Batch(scale, 0, int(count)) for scale, count in zip(plan.scales, samples, strict=True)]
-
-
-def _use(job: Job, batches: list[Batch]) -> Use:
-    return Use.total(map(job.use_of, batches))
 
 
 def _gates_in(tape: QuantumScript) -> int:

@@ -37,6 +37,7 @@ from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget, limits_of
 from pl_rqsvt.running.default_device import default_device
 from pl_rqsvt.running.jobs import Job, make_job
+from pl_rqsvt.running.ledger import has_earlier_work
 from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.running.phase_jobs import PhaseJob
@@ -311,7 +312,7 @@ def _estimate_observables(call: _Call, options: _RunOptions) -> Estimates:
     for plan, starts, counts, stage, results in strategy:
         limits.forecast(plan, counts, stage)
         results += runner.run(plan, starts, counts, stage)
-    run = RunRecord(call.seed, targets.name_of(device), call.shots, *map(int, runner.paid))
+    run = RunRecord(call.seed, targets.name_of(device), call.shots, *map(int, runner.bill.paid))
     estimates = conclude(strategy.plan, strategy.moments, confidence, run)
     return _checked_for_lost_signal(estimates, strategy.plan, device)
 
@@ -350,14 +351,14 @@ def _estimate_energy(call: _Call, options: _RunOptions) -> Estimate:
 
     strategy = PhaseStrategy(plan, confidence, limits.measure, limits, options.saved_batches)
     signal = strategy.run()
-    run = RunRecord(call.seed, name, job.asked_shots, *map(int, runner.paid))
+    run = RunRecord(call.seed, name, job.asked_shots, *map(int, runner.bill.paid))
     return conclude_energy(strategy.plan, signal, confidence, run)
 
 
 def _shots_per_circuit(plan: PhasePlan, device: Device, options: _RunOptions) -> int:
     """A checkpoint's circuits all have the same, whatever the budget is now."""
     saved = options.saved
-    if saved and (saved.has_work or saved.has_chosen(_SHOTS_PER_CIRCUIT)):
+    if saved and (has_earlier_work(saved) or saved.has_chosen(_SHOTS_PER_CIRCUIT)):
         return saved.choice(_SHOTS_PER_CIRCUIT) or plan.readout.shots_per_circuit
     return shots_per_circuit_within(plan, limits_on(device), *limits_of(options.budget))
 
@@ -373,7 +374,9 @@ def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
     options.bind_checkpoint(job, call.device, experiment.plan)
 
     mitigated.run()
-    run = RunRecord(call.seed, targets.name_of(call.device), call.shots, *map(int, runner.paid))
+    run = RunRecord(
+        call.seed, targets.name_of(call.device), call.shots, *map(int, runner.bill.paid)
+    )
     results = conclude_mitigated(mitigated.experiment, mitigated.tallies, run)
     if drift := drift_in_words(mitigated.tallies, len(labels)):
         return with_warning(results, drift, NoiseWarning)

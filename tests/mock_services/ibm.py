@@ -14,6 +14,10 @@ from mock_services.machine import Machine, require
 _LINE = [[k + flip, k + 1 - flip] for k in range(4) for flip in (0, 1)]
 
 
+class _Backend(GenericBackendV2):
+    max_circuits, max_shots = 30, 20_000
+
+
 class MockIBM(Machine):
     def __init__(self, monkeypatch, fractional=False, **noise):
         super().__init__(**noise)
@@ -23,7 +27,7 @@ class MockIBM(Machine):
 
     def calibrated_backend(self, seed, coupling_map=_LINE):
         """Each seed gives other stated errors, and so other best qubits."""
-        backend = GenericBackendV2(5, [*self._gates, "id"], coupling_map=coupling_map, seed=seed)
+        backend = _Backend(5, [*self._gates, "id"], coupling_map=coupling_map, seed=seed)
         backend._service = SimpleNamespace(job=self._job)
         return backend
 
@@ -36,6 +40,9 @@ class MockIBM(Machine):
         def run(circuits, shots):
             require(isinstance(shots, int), "a job has one count of shots")
             require(len(circuits) * shots <= 10**7, "a job has at most ten million executions")
+            require(len(circuits) <= mode.max_circuits, "max_circuits")
+            require(shots <= mode.max_shots, "max_shots")
+            require(sum(map(len, circuits)) <= 26.8e6, "too many instructions")
             read = [self._read(circuit, mode.target) for circuit in circuits]
             return self._job(self.accept(read, shots, options=options))
 

@@ -60,7 +60,8 @@ class Machine:
 
     def __init__(self, gate_error=2e-3, readout_error=0.02):
         self.gate_error, self.readout_errors = gate_error, np.full(32, readout_error)
-        self.on_accepting, self._lock = lambda: None, threading.Lock()
+        self.on_accepting = self.on_awaiting = lambda: None
+        self._lock = threading.Lock()
         self.restart({})
 
     def restart(self, faults):
@@ -95,6 +96,7 @@ class Machine:
 
     def awaited(self, number):
         job = self.jobs[int(number)]
+        self.on_awaiting()
         if job.interrupts:
             job.interrupts = False
             raise KeyboardInterrupt

@@ -81,14 +81,23 @@ def test_debiasing_and_the_compiler_are_off_under_mitigation(mock):
     assert {job.settings["settings"]["compilation"]["opt"] for job in machine.jobs} == {0}
 
 
-@pytest.mark.parametrize("options", [{}, {"noise_model": "aria-1", "noise_seed": 7}])
-def test_a_simulators_shots_are_drawn_exactly_once(mock, options):
+@pytest.mark.parametrize(
+    ("options", "is_wrapped"),
+    [
+        ({}, False),
+        ({"noise_model": "aria-1", "noise_seed": 7}, False),
+        ({"noise_model": "aria-1"}, True),
+    ],
+)
+def test_a_simulators_shots_are_drawn_exactly_once(mock, options, is_wrapped):
     machine, circuits = mock("ionq"), 200
     device = machine.device(1, "ionq.simulator", **options)
+    if is_wrapped:
+        device.execute = device.execute
     result = rq.estimate(coin(), device=device, shots=50, samples=circuits, budget=999, seed=1)
     # Sampling twice would give √2 times as much.
     assert result.stderr == pytest.approx((50 * circuits) ** -0.5, rel=4 / np.sqrt(2 * circuits))
-    if options:
+    if "noise_seed" in options:
         assert len({job.settings["noise"]["seed"] for job in machine.jobs}) == circuits
 
 

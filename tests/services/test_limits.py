@@ -1,7 +1,5 @@
 """Runs on mocks that refuse any job beyond their service's limits."""
 
-import copy
-
 import numpy as np
 import pennylane as qml
 import pytest
@@ -18,20 +16,24 @@ AUTO = {"shots": "auto", "seed": 1}
 SERVICES = ["ibm", "ionq", "iqm", "rigetti", "program sets"]
 
 
+def attributes_of(device):
+    """As text, so that a change inside a dictionary shows."""
+    return repr(vars(getattr(device, "target_device", device)))
+
+
 @pytest.mark.parametrize("name", SERVICES)
 @pytest.mark.parametrize("mitigate", [False, True])
 @pytest.mark.parametrize("problem", [quench, level])
 def test_a_program_finishes_and_holds_the_exact_value(mock, name, mitigate, problem):
-    machine, (program, exact) = mock(name, readout_error=0.06 * mitigate), problem()
+    # Without mitigation, this read-out would leave only 0.7 of the quench's value.
+    machine = mock(name, readout_error=0.15 * mitigate)
+    program, exact = quench(0.1, time=0.3) if problem is quench else level()
     device = machine.device(2)
-    before = copy.copy(vars(getattr(device, "target_device", device)))
-    during = []
-    machine.on_accepting = lambda: during.append(
-        vars(getattr(device, "target_device", device)) == before
-    )
-    result = rq.estimate(program, device=device, mitigate=mitigate, budget=250, **AUTO)
+    before, during = attributes_of(device), []
+    machine.on_accepting = lambda: during.append(attributes_of(device))
+    result = rq.estimate(program, device=device, mitigate=mitigate, budget=180, **AUTO)
     assert result.converged and holds(result, exact) and is_billed(result, machine)
-    assert all(during)
+    assert all(each == before for each in [*during, attributes_of(device)])
 
 
 @pytest.mark.parametrize("name", ["ibm", "iqm"])
@@ -101,6 +103,10 @@ def test_given_shots_outside_the_range_are_refused(mock):
     for shots, message in [(99, "at least 100 for arn"), (20_001, "at most 20,000 for arn")]:
         with pytest.raises(ValueError, match=f"shots must be {message}.*got {shots}"):
             rq.estimate(program, device=machine.device(2), shots=shots, budget=100)
+    debiased = {"device_parameters": {"errorMitigation": []}}
+    for options, least in [({}, "2,500"), ({"reservation_arn": "arn"}, "500")]:
+        with pytest.raises(ValueError, match=f"at least {least} for"):
+            rq.estimate(program, device=machine.device(2, **debiased, **options), shots=499)
     assert not machine.attempts
 
 
@@ -129,5 +135,16 @@ def test_ibms_own_mitigation_is_off_under_ours(mock):
     assert not any(
         True in (o.twirling.enable_gates, o.dynamical_decoupling.enable) for o in options
     )
-    with pytest.raises(ValueError, match=r"got approximation_degree=0\.9"):
-        rq.estimate(quench()[0], device=machine.device(2, approximation_degree=0.9), **AUTO)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"approximation_degree": 0.9}, "got approximation_degree=0.9"),
+        ({"execution": {"init_qubits": False}}, "got init_qubits=False"),
+        ({"execution": {"meas_type": "kerneled"}}, "got meas_type='kerneled'"),
+    ],
+)
+def test_ibms_settings_that_would_bias_a_mean_are_refused(mock, options, message):
+    with pytest.raises(ValueError, match=message):
+        rq.estimate(quench()[0], device=mock("ibm").device(2, **options), budget=99, **AUTO)

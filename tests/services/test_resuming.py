@@ -1,5 +1,6 @@
 """Whatever was paid for is kept and counted, wherever a run stops."""
 
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,9 +11,9 @@ from examples import coin, ignore_budget_warnings
 from mock_services.problems import holds, is_billed, quench
 
 import pl_rqsvt as rq
+from pl_rqsvt.storage.checkpoint import Checkpoint
 
 pytestmark = [ignore_budget_warnings, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
-FAULTS = ["refused", "failed", "interrupted", "interrupted early"]
 RUNS = {
     "given shots": (
         lambda: quench(0.5, time=0.3, evolution="qdrift"),
@@ -24,16 +25,21 @@ RUNS = {
         {"shots": "auto", "budget": 50},
     ),
     "mitigated": (
-        lambda: quench(0.3, 1.0 * qml.X(0), 0.3),
+        lambda: quench(0.4, qml.X(0) @ qml.X(1), 0.3),
         {"shots": "auto", "mitigate": True, "budget": 60},
     ),
 }
 
 
+def probing_circuits(result):
+    return result.circuits - 2 * sum(result.samples)
+
+
 def stopped(run):
+    """By one of the mocks' faults, and by nothing else."""
     with pytest.raises((Exception, KeyboardInterrupt)) as caught:
         run()
-    assert not isinstance(caught.value, rq.TooLargeError | ValueError | TypeError | KeyError)
+    assert caught.type is KeyboardInterrupt or caught.match("(?i)out of reach|failed|no counts")
 
 
 @pytest.mark.parametrize("name", ["ibm", "ionq", "iqm", "program sets"])
@@ -44,11 +50,11 @@ def test_a_run_resumes_after_a_fault_at_any_job(mock, tmp_path, name, kind):
     budget = budget if isinstance(budget, rq.Budget) else rq.Budget(budget, 10**9)
     machine = mock(name, readout_error=0.01)
     device = machine.device(2)
-    rq.estimate(program, device=device, seed=1, **settings)
-    whole = list(machine.jobs)
-    # Each position has one kind of fault, in turn, and the last has every kind.
-    faults = [(k, FAULTS[k % 4]) for k in range(len(whole) - 1)]
-    for position, fault in faults + [(len(whole) - 1, fault) for fault in FAULTS]:
+    unbroken = rq.estimate(program, device=device, seed=1, **settings)
+    last = len(machine.jobs) - 1
+    faults = {(k, fault) for k in range(last + 1) for fault in ("failed", "interrupted")}
+    faults |= {(k, fault) for k in (0, last) for fault in ("refused", "interrupted early")}
+    for position, fault in sorted(faults):
         machine.restart({position: fault})
         path = tmp_path / f"{position} {fault}"
 
@@ -61,8 +67,11 @@ def test_a_run_resumes_after_a_fault_at_any_job(mock, tmp_path, name, kind):
         assert result.circuits <= budget.circuits and result.total_shots <= budget.shots
         unfetched = [number for number, job in enumerate(machine.jobs) if not job.is_fetched]
         assert unfetched == [position] * (fault in ("failed", "interrupted early"))
-        if fault in ("refused", "interrupted") and kind != "mitigated":
-            assert machine.circuits == sum(len(job.circuits) for job in whole)
+        if not unfetched and kind == "mitigated":
+            # Its rounds follow other shots, and it measures the read-out again in four circuits.
+            assert probing_circuits(result) - probing_circuits(unbroken) in (0, 4)
+        elif not unfetched:
+            assert result.circuits == unbroken.circuits
     sent = machine.attempts
     assert run().value == pytest.approx(result.value) and machine.attempts == sent
 
@@ -88,13 +97,58 @@ def test_a_loss_that_the_budget_cannot_bear_is_refused_and_loses_nothing(mock, t
     assert (result.circuits, machine.circuits, result.samples) == (3, 3, (2,))
 
 
-def test_the_rest_of_a_program_set_is_kept_if_one_circuit_fails(mock, tmp_path):
+@pytest.mark.parametrize(("budget", "samples", "sent"), [(9, 6, [6, 1]), (6, 5, [6])])
+def test_the_rest_of_a_program_set_is_kept_if_one_circuit_fails(
+    mock, tmp_path, budget, samples, sent
+):
     machine = mock("program sets")
-    machine.failing_circuit = 2
-    settings = {"shots": 100, "samples": 6, "budget": 9, "checkpoint": tmp_path / "run"}
+    machine.failing_circuit = 0
+    settings = {"shots": 100, "samples": 6, "budget": budget, "checkpoint": tmp_path / "run"}
     stopped(lambda: rq.estimate(coin(), device=machine.device(1), **settings))
-    assert rq.estimate(coin(), device=machine.device(1), **settings).samples == (6,)
-    assert [len(job.circuits) for job in machine.jobs] == [6, 1]
+    assert rq.estimate(coin(), device=machine.device(1), **settings).samples == (samples,)
+    assert [len(job.circuits) for job in machine.jobs] == sent
+
+
+def test_a_job_in_flight_outlasts_a_second_run_and_a_dropped_connection(mock, tmp_path):
+    machine, errors = mock("iqm"), [ConnectionError("the line has dropped")]
+    machine.faults = {0: "interrupted"}
+    settings = {"shots": 100, "samples": 2, "budget": 9, "checkpoint": tmp_path / "run"}
+    stopped(lambda: rq.estimate(coin(), device=machine.device(1), **settings))
+
+    def drop_once():
+        if errors:
+            raise errors.pop()
+
+    machine.on_awaiting = drop_once
+    (other_run := Checkpoint(tmp_path / "run")).lock()
+    with pytest.raises(ValueError, match="in use by another run"):
+        rq.estimate(coin(), device=machine.device(1), **settings)
+    other_run.close()
+    assert errors
+    with qml.Tracker(device := machine.device(1)) as tracker:
+        result = rq.estimate(coin(), device=device, **settings)
+    assert result.circuits == machine.circuits == tracker.totals["executions"] == 2
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="no signal reaches a thread")
+def test_ctrl_c_does_not_wait_for_the_jobs_of_a_pool(mock, tmp_path):
+    machine, queue_clears = mock("ibm"), threading.Event()
+    main = threading.main_thread().ident
+
+    def wait_in_the_queue():
+        machine.on_awaiting = lambda: queue_clears.wait(60)
+        signal.pthread_kill(main, signal.SIGINT)
+        queue_clears.wait(60)
+
+    machine.on_awaiting = wait_in_the_queue
+    settings = {"shots": 100, "samples": 2, "budget": 9, "checkpoint": tmp_path / "run"}
+    with pytest.raises(KeyboardInterrupt), ThreadPoolExecutor(2) as pool:
+        rq.estimate(coin(), device=machine.device(1), executor=pool, **settings)
+    assert not machine.jobs[0].is_fetched
+    queue_clears.set()
+    assert (
+        rq.estimate(coin(), device=machine.device(1), **settings).circuits == machine.circuits == 2
+    )
 
 
 @pytest.mark.parametrize("name", ["ibm", "ionq", "iqm"])
@@ -113,6 +167,8 @@ def test_a_thread_pool_has_several_jobs_in_flight(mock, tmp_path, name):
     settings = {"shots": 100, "samples": 3, "budget": 4, "batch_size": 1}
     settings |= {"device": machine.device(1), "checkpoint": tmp_path / "run"}
     with ThreadPoolExecutor(3) as pool:
+        if name == "iqm":
+            settings["device"], pool = machine.device(1, parallel=True), None
         stopped(lambda: rq.estimate(coin(), executor=pool, **settings))
     machine.on_accepting = lambda: None
     assert rq.estimate(coin(), **settings).circuits == machine.circuits == 4

@@ -45,7 +45,7 @@ def restrained(
     def changes(plugin: Any) -> dict[str, Any]:
         if service := service_of(plugin, wires, is_mitigated=True):
             service.placement = placement
-            return service.restraints()
+            return service.mitigation_attributes()
         if not hasattr(plugin, "transpile_args"):
             return {}
         arguments = qiskit_tapes.restrained(plugin.transpile_args, plugin.wires, wires, placement)

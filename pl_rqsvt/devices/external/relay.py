@@ -55,7 +55,7 @@ def _changes(seed: int | None, fresh: int, is_quick: bool, plugin: Any) -> dict[
     changes = plugins.with_seed(plugin, seed, fresh)
     if service := services.service_of(plugin):
         service.require_usable()
-        changes |= service.repairs(fresh)
+        changes |= service.mended_methods(fresh)
     if is_quick:
         changes["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
     return changes

@@ -42,14 +42,16 @@ def service_of(
 def calls(device: Any, tapes: Sequence[QuantumScript], most_tapes: int) -> Iterator[slice]:
     """Cut ``tapes`` into slices that each fit in one job, where they go through the plugin."""
     most_tapes = 1 if plugins.sends_a_job_for_each_tape(device) else most_tapes
-    service, sizes = service_of(device), [0] * len(tapes)
+    service, start = service_of(device), 0
     # Only IonQ's plugin puts all the tapes of a call in one job, however large.
-    if isinstance(service, IonQService):
-        sizes = [emitted_gates(device, tape) for tape in tapes]
-        service.tape_limits.require_gates(max(sizes, default=0), service.machine)
-    limit, start = service.job_limits.gates if service else 0, 0
+    if not isinstance(service, IonQService):
+        yield from (slice(first, first + most_tapes) for first in range(0, len(tapes), most_tapes))
+        return
+    sizes = [emitted_gates(device, tape) for tape in tapes]
+    service.tape_limits.require_gates(max(sizes, default=0), service.machine)
     while start < len(tapes):
-        count = int(np.searchsorted(np.cumsum(sizes[start : start + most_tapes]), limit, "right"))
+        totals = np.cumsum(sizes[start : start + most_tapes])
+        count = int(np.searchsorted(totals, service.job_limits.gates, "right"))
         yield slice(start, start + count)
         start += count
 

@@ -17,8 +17,11 @@ Counts = dict[str, int]
 Gates = Sequence[Any]
 """One circuit, in the form in which a service counts its gates."""
 
-ROTATIONS_FOR_A_CNOT = 7
+PLAIN_GATES_FOR_A_CNOT = 7
 """A CNOT and two one-qubit gates, where each of those takes three rotations."""
+_UNANSWERED = ("TimeoutError", "ReadTimeoutError", "ProtocolError", "ConnectionClosedError")
+"""What Python, urllib3 and botocore raise if a request has gone out and no answer comes."""
+_GATEWAY_ERRORS = (502, 504)
 
 
 class JobLimits(NamedTuple):
@@ -47,7 +50,7 @@ class Service(ABC):
     ) -> None:
         self._plugin, self._wires = copies.plugin_of(device), wires
         self._is_mitigated = is_mitigated
-        self.is_direct = copies.is_as_shipped(device, self.PACKAGE)
+        self.takes_our_jobs = copies.is_as_shipped(device, self.PACKAGE)
         """False if the user's own code must see the tapes. They then go through the plugin."""
         self.placement: Placement | None = None
         """The qubits for which the tapes are routed."""
@@ -78,7 +81,7 @@ class Service(ABC):
     @property
     def gates_for_a_cnot(self) -> int:
         """With the two one-qubit gates that a twirled circuit has for each."""
-        return ROTATIONS_FOR_A_CNOT
+        return PLAIN_GATES_FOR_A_CNOT
 
     @property
     def coupling(self) -> Coupling | None:
@@ -92,32 +95,32 @@ class Service(ABC):
     def require_shots(self, shots: int) -> None:
         self.tape_limits.require_shots(shots, self.machine)
 
-    def restraints(self) -> dict[str, Any]:
+    def mitigation_attributes(self) -> dict[str, Any]:
         """Attributes with which a copy of the plugin runs a mitigated circuit as it is."""
         return {}
 
-    def repairs(self, seed: int) -> dict[str, Any]:
-        """Attributes that mend the plugin, which must be a copy, for tapes that go through it."""
+    def mended_methods(self, seed: int) -> dict[str, Any]:
+        """For tapes that go through the plugin. They act on it, so it must be a copy."""
         return {}
 
     @abstractmethod
     def gates_of(self, tape: QuantumScript) -> Gates: ...
 
     @abstractmethod
-    def job_of(self, circuits: Sequence[Gates], shots: int, seed: int) -> Any:
+    def request(self, circuits: Sequence[Gates], shots: int, seed: int) -> Any:
         """What ``submit`` takes. The ``seed`` replaces a simulator's, which would repeat noise."""
 
     @abstractmethod
     def submit(self, job: Any) -> str:
         """Returns the job's identifier, without waiting for its results."""
 
-    def may_have_accepted(self, error: BaseException) -> bool:
-        """Whether a job may run although ``submit`` raised this error."""
-        return isinstance(error, TimeoutError) or not isinstance(error, Exception)
-
     @abstractmethod
     def counts(self, job_id: str, shots: int, seed: int) -> Sequence[Counts | None]:
         """Waits for the job, and raises if it has failed. A circuit that failed alone has None."""
+
+    @abstractmethod
+    def means_failure(self, error: Exception) -> bool:
+        """Whether this error of ``counts`` says that the job has ended without results."""
 
     @abstractmethod
     def cancel(self, job_id: str) -> None: ...
@@ -130,6 +133,16 @@ class Service(ABC):
                 tracker.update(executions=1, shots=shots)
             tracker.update(batches=1, batch_len=circuits)
             tracker.record()
+
+
+def may_have_arrived(error: BaseException | None) -> bool:
+    """Whether a job may run although ``submit`` raised this error, or one that was caused by it."""
+    if error is None:
+        return False
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    is_unanswered = type(error).__name__ in _UNANSWERED or status in _GATEWAY_ERRORS
+    is_interrupt = not isinstance(error, Exception)
+    return is_unanswered or is_interrupt or may_have_arrived(error.__cause__ or error.__context__)
 
 
 def decomposed(tape: QuantumScript, names: Collection[str]) -> list[Operator]:

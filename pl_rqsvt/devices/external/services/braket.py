@@ -69,6 +69,7 @@ class BraketService(Service):
     def job_limits(self) -> JobLimits:
         """A task has a price of its own, so a program set is used wherever it is offered."""
         sets = self._properties.action.get(_PROGRAM_SET)
+        # The smallest set that we would send has two circuits, of the least shots.
         if sets is None or (sets.minimumTotalShots or 0) > 2 * self.tape_limits.least_shots:
             return JobLimits(1, _GATES_IN_A_TASK, math.inf)
         return JobLimits(max(sets.maximumExecutables, 1), _GATES_IN_A_TASK, sets.maximumTotalShots)
@@ -108,7 +109,7 @@ class BraketService(Service):
                 f"{cause} needs a device whose native gates are CZ with PRX, or CZ with RX and RZ; "
                 f"got {self.machine}, which has {sorted(names)}"
             )
-        if self._is_mitigated and not self.is_direct:
+        if self._is_mitigated and not self.takes_our_jobs:
             raise ValueError(
                 f"{cause} writes native gates, which only Braket's own plugin can be given; got "
                 f"{self.machine} under a transform or with a replaced execute"
@@ -149,20 +150,24 @@ class BraketService(Service):
     def gates_of(self, tape: QuantumScript) -> Gates:
         if not self._is_native:
             return decomposed(tape, self._plugin.capabilities.operations)
-        width = len(self._wires)
-        runs = groupby(tape.operations, lambda gate: gate.name == "Barrier")
-        stretches = [
-            GateArrays.of(list(run), self._wires) for is_barrier, run in runs if not is_barrier
-        ]
-        if not self._is_mitigated:  # A mitigated circuit was routed before it was twirled.
-            assert self.coupling is not None
-            gates = GateArrays.of(tape.operations, self._wires)
-            self.placement = self.placement or self.coupling.placement(width, gates)
-            stretches = [self.placement.routed(gates)]
-        native = native_gates(stretches, width, "prx" in self._native_names)
+        stretches = self._between_barriers(tape) if self._is_mitigated else [self._routed(tape)]
+        native = native_gates(stretches, len(self._wires), "prx" in self._native_names)
         return [gate for gate in native if gate.name in self._native_names]
 
-    def job_of(self, circuits: Sequence[Gates], shots: int, seed: int) -> tuple[Any, int]:
+    def _between_barriers(self, tape: QuantumScript) -> list[GateArrays]:
+        """A mitigated circuit was routed before it was twirled."""
+        runs = groupby(tape.operations, lambda gate: gate.name == "Barrier")
+        return [GateArrays.of(list(run), self._wires) for is_barrier, run in runs if not is_barrier]
+
+    def _routed(self, tape: QuantumScript) -> GateArrays:
+        """The first tape chooses the qubits for all."""
+        assert self.coupling is not None
+        gates = GateArrays.of(tape.operations, self._wires)
+        if self.placement is None:
+            self.placement = self.coupling.placement(len(self._wires), gates)
+        return self.placement.routed(gates)
+
+    def request(self, circuits: Sequence[Gates], shots: int, seed: int) -> tuple[Any, int]:
         from braket.program_sets import ProgramSet
 
         write = self._verbatim if self._is_native else self._plugin.apply
@@ -202,12 +207,6 @@ class BraketService(Service):
         self._tasks[task.id] = task
         return str(task.id)
 
-    def may_have_accepted(self, error: BaseException) -> bool:
-        from botocore.exceptions import ConnectionClosedError, ReadTimeoutError
-
-        is_unanswered = isinstance(error, ConnectionClosedError | ReadTimeoutError)
-        return is_unanswered or super().may_have_accepted(error)
-
     def counts(self, job_id: str, shots: int, seed: int) -> list[Counts | None]:
         task = self._task(job_id)
         if (result := task.result()) is None:
@@ -228,6 +227,9 @@ class BraketService(Service):
 
     def _in_wire_order(self, counts: Counts, measured: list[int]) -> Counts:
         return marginal(counts, [measured.index(qubit) for qubit in self._qubits])
+
+    def means_failure(self, error: Exception) -> bool:
+        return isinstance(error, DeviceError)
 
     def cancel(self, job_id: str) -> None:
         self._task(job_id).cancel()

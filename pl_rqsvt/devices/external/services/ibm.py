@@ -61,7 +61,7 @@ class IBMService(Service):
                     f"wrong mean; got {name}={given[name]!r}"
                 )
 
-    def restraints(self) -> dict[str, Any]:
+    def mitigation_attributes(self) -> dict[str, Any]:
         plugin = self._plugin
         options = {name: own for name, own in plugin._kwargs.items() if name not in _OWN_MITIGATION}
         arguments = qiskit_tapes.restrained(
@@ -69,7 +69,7 @@ class IBMService(Service):
         )
         return {"_kwargs": options, "_transpile_args": arguments}
 
-    def repairs(self, seed: int) -> dict[str, Any]:
+    def mended_methods(self, seed: int) -> dict[str, Any]:
         backend, compile_circuits = self._plugin.compile_backend, self._plugin.compile_circuits
         if not plugins.lists_rzz(backend):
             return {}
@@ -78,10 +78,12 @@ class IBMService(Service):
     def gates_of(self, tape: QuantumScript) -> Gates:
         return decomposed(tape, self._plugin.operations - {"GlobalPhase"})
 
-    def job_of(self, circuits: Sequence[Gates], shots: int, seed: int) -> Any:
+    def request(self, circuits: Sequence[Gates], shots: int, seed: int) -> Any:
         from pennylane_qiskit.qiskit_device import Sampler
 
-        plugin = copies.copy_of(self._plugin, **self.restraints() if self._is_mitigated else {})
+        plugin = copies.copy_of(
+            self._plugin, **self.mitigation_attributes() if self._is_mitigated else {}
+        )
         plugin = copies.copy_of(plugin, **plugins.with_qiskit_seed(plugin, seed))
         written = [qiskit_tapes.circuit_of(gates, plugin.wires, self._wires) for gates in circuits]
         compiled = _folded(plugin.compile_circuits(written), plugin.compile_backend)
@@ -98,6 +100,16 @@ class IBMService(Service):
         results = self._job(job_id).result()
         self._jobs.pop(job_id, None)
         return [qiskit_tapes.in_wire_order(each.join_data().get_counts()) for each in results]
+
+    def means_failure(self, error: Exception) -> bool:
+        from qiskit_ibm_runtime import exceptions
+
+        return isinstance(
+            error,
+            exceptions.RuntimeJobFailureError
+            | exceptions.RuntimeInvalidStateError
+            | exceptions.RuntimeJobNotFound,
+        )
 
     def cancel(self, job_id: str) -> None:
         self._job(job_id).cancel()

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,26 +69,32 @@ class IonQService(Service):
                 f"dry_run={self._plugin.dry_run!r}. rq.resources counts without sending"
             )
 
-    def restraints(self) -> dict[str, Any]:
+    def mitigation_attributes(self) -> dict[str, Any]:
         """Debiasing is on from 500 shots, so tapes of different shots would see different noise."""
         compilation = (self._plugin.compilation or {}) | {"opt": 0}
         return {"compilation": compilation, "error_mitigation": {"debiasing": False}}
 
-    def repairs(self, seed: int) -> dict[str, Any]:
-        """The plugin's own method would poll a cancelled job for ever."""
+    def mended_methods(self, seed: int) -> dict[str, Any]:
+        """The plugin polls a cancelled job for ever, and samples a noisy simulator twice."""
+        from pennylane_ionq import QPUDevice
 
         def submit_job() -> None:
             job_id = self.submit(_reseeded(self._plugin.job, seed))
             self._plugin.histograms = self._histograms(job_id)
 
-        return {} if "_submit_job" in vars(self._plugin) else {"_submit_job": submit_job}
+        methods: dict[str, Any] = {"_submit_job": submit_job}
+        if self._noise_model != "ideal":
+            methods["generate_samples"] = partial(QPUDevice.generate_samples, self._plugin)
+        return {name: method for name, method in methods.items() if name not in vars(self._plugin)}
 
     def gates_of(self, tape: QuantumScript) -> Gates:
         # IonQ fails a job that holds an empty circuit.
         return decomposed(tape, self._plugin.operations) or [qml.RZ(0.0, self._plugin.wires[0])]
 
-    def job_of(self, circuits: Sequence[Gates], shots: int, seed: int) -> dict[str, Any]:
-        plugin = copies.copy_of(self._plugin, **self.restraints() if self._is_mitigated else {})
+    def request(self, circuits: Sequence[Gates], shots: int, seed: int) -> dict[str, Any]:
+        plugin = copies.copy_of(
+            self._plugin, **self.mitigation_attributes() if self._is_mitigated else {}
+        )
         plugin.reset(len(circuits))
         for index, gates in enumerate(circuits):
             plugin.batch_apply(gates, index)
@@ -98,13 +105,6 @@ class IonQService(Service):
         resource = self._resource(max_retries=0)
         resource.manager.create(**job)
         return str(resource.id.value)
-
-    def may_have_accepted(self, error: BaseException) -> bool:
-        from requests import ReadTimeout
-        from urllib3.exceptions import ProtocolError
-
-        is_cut_off = any(isinstance(cause, ProtocolError) for cause in error.args)
-        return is_cut_off or isinstance(error, ReadTimeout) or super().may_have_accepted(error)
 
     def counts(self, job_id: str, shots: int, seed: int) -> list[Counts]:
         rng = np.random.default_rng(seed)
@@ -145,6 +145,11 @@ class IonQService(Service):
         outcomes = [format(int(outcome), f"0{width}b")[::-1] for outcome in histogram]
         places = [self._plugin.wires.index(wire) for wire in self._wires]
         return marginal(dict(zip(outcomes, tallies, strict=True)), places)
+
+    def means_failure(self, error: Exception) -> bool:
+        from pennylane_ionq.api_client import JobExecutionError
+
+        return isinstance(error, JobExecutionError)
 
     def cancel(self, job_id: str) -> None:
         import requests
