@@ -15,6 +15,10 @@ from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Mean, Tallies
 from pl_rqsvt.running.budget import Use
 
+NOT_MEASURED_AGAIN = (
+    "the run was stopped and resumed, and the budget did not pay for measuring the read-out again. "
+    "The interval does not cover a drift of the machine in between"
+)
 _FALSE_ALARMS = 1e-4
 
 

@@ -24,6 +24,7 @@ from pl_rqsvt.storage.checkpoint import Checkpoint
 
 GATES_FOR_A_CNOT = 3
 """A twirled circuit has two one-qubit gates for each CNOT."""
+_STALE = "read-out not measured again"
 _LATER_ROUNDS = 2
 _CNOTS_IN_A_CALL, _SHOTS_IN_A_CALL, _TAPES_IN_A_CALL = 400_000, 5_000_000, 100
 
@@ -77,6 +78,11 @@ class Sender:
     @property
     def left(self) -> Use:
         return self._allowed.minus(self.spent)
+
+    @property
+    def kept_a_stale_readout(self) -> bool:
+        """Whether the budget has ever kept a resumed run from measuring it again."""
+        return self.has_saved(_STALE)
 
     def gates_in(self, experiment: Experiment) -> float:
         """The most that the longest fold has, as the device counts them."""
@@ -186,21 +192,25 @@ class Sender:
             saved.chosen("placement", lambda: self._job.placement)
         if self._has_stale_readout and any(order.setting != READOUT for order in orders):
             self._has_stale_readout = False
-            record = self._new_recalibration(first, orders, arrived)
-            self._recalibrate(saved.chosen(self._next_recalibration, record.copy), experiment)
+            if record := self._new_recalibration(first, orders, spans, arrived):
+                self._recalibrate(saved.chosen(self._next_recalibration, record.copy), experiment)
+            else:
+                saved.chosen(_STALE, lambda: True)
 
     @property
     def _next_recalibration(self) -> str:
         return f"read-out again {len(self._job.recalibrations)}"
 
     def _new_recalibration(
-        self, first: int, orders: list[Order], arrived: dict[Batch, set[int]]
-    ) -> dict[str, Any]:
+        self, first: int, orders: list[Order], spans: list[Span], arrived: dict[Batch, set[int]]
+    ) -> dict[str, Any] | None:
+        """None if the budget cannot pay for any beside these spans."""
         planned = sum(order.total_shots for order in orders if order.setting == READOUT)
+        shots = self.tallies.shots(READOUT) + planned
         spare = self._allowed.minus(self._runner.bill.paid).minus(use_of(orders))
-        order = recalibration.order_within(
-            self._rules, self.tallies.shots(READOUT) + planned, spare
-        )
+        order = recalibration.order_within(self._rules, shots, spare)
+        if not self._runner.affords(spans, use_of([order])):
+            return None
         earlier = [2 * batch.start + tape for batch, tapes in arrived.items() for tape in tapes]
         return {"before": first, "order": order.to_record(), "earlier tapes": sorted(earlier)}
 

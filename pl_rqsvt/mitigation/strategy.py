@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.devices import Device
 
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.mitigation import layers, probe
+from pl_rqsvt.mitigation import layers, probe, recalibration
 from pl_rqsvt.mitigation.experiment import NO_NOISE, Experiment, Progress, Shots, shots_for
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order
 from pl_rqsvt.mitigation.orders import OrderRules, use_of
@@ -59,6 +59,8 @@ class MitigatedRun:
         self._rules = self._rules.within(limits_of(budget).tapes)
         self._echoes = list(probe.echo_orders(experiment, self._rules))
         self._layer_echoes = layers.echo_orders(experiment, self._rules)
+        self._least_use = use_of(self._least_orders())
+        """Without noise. It fits the budget unless jobs are lost."""
         is_new = saved is None or not saved.has_chosen("calibration")
         allowed = self._allowed_use(budget, runner.device, is_new)
         require_fresh_noise(runner.device)
@@ -75,7 +77,7 @@ class MitigatedRun:
         needs = size_in_all(*use_of([*probing, *predicted]))
         allowed = allowed_use(budget, device, f"{needs} without noise, and more with it")
         allowed = UNBUDGETED if budget is None else allowed
-        if not allowed.covers(least := use_of([*probing, *self._least_orders()])):
+        if not allowed.covers(least := use_of(probing).plus(self._least_use)):
             raise TooLargeError(
                 f"budget={budget} is too small: with mitigate=True this job needs {needs} or more, "
                 f"and cannot start with less than {size_in_all(*least)}; give a larger "
@@ -92,6 +94,13 @@ class MitigatedRun:
     def tallies(self) -> Tallies:
         return self._sender.tallies
 
+    @property
+    def readout_doubt(self) -> str | None:
+        """What to tell the user if the read-out may have changed while the run was stopped."""
+        if self._sender.kept_a_stale_readout:
+            return recalibration.NOT_MEASURED_AGAIN
+        return recalibration.drift_in_words(self.tallies, len(self.experiment.labels))
+
     def run(self) -> None:
         """Leaves ``experiment`` and ``tallies`` with what the estimate rests on."""
         self._sender.require_the_saved_schedule(self.experiment)
@@ -100,6 +109,12 @@ class MitigatedRun:
             return
         self._sender.send_once("calibration", "probing", self.experiment, self._calibration)
         self._probe_layers()
+        if not self._sender.has_saved_round and not self._sender.left.covers(self._least_use):
+            raise TooLargeError(
+                f"budget is too small to go on: stops and lost jobs have brought the run to "
+                f"{size_in_all(*self._sender.spent)}, and its first round needs "
+                f"{size_in_all(*self._least_use)}. Nothing that has arrived is lost; raise budget"
+            )
         if self.experiment.samples:
             self._sender.send_round(self.experiment, self._fixed_within_budget)
         else:

@@ -4,12 +4,12 @@ A resumed run must plan each round as it did before, or it would not find its sa
 lost job is made up for afterwards, from the batches of its round that have not run.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.running.budget import Use, size_in_all
 from pl_rqsvt.running.jobs import Batch, Job
-from pl_rqsvt.running.ledger import Ledger, Start
+from pl_rqsvt.running.ledger import Ledger
 
 _SHOTS_KEPT_IN_A_STEP = 0.9
 
@@ -23,7 +23,7 @@ class Bill:
     def __init__(self, ledger: Ledger, allowed: Use) -> None:
         self._ledger, self._allowed = ledger, allowed
         self._not_in_the_ledger = Use()
-        self._asked_for: set[Start] = set()
+        self._asked_for: list[Batch] = []
         self.spent = Use()
         """On the rounds so far, with their lost jobs. A replay of those rounds finds the same."""
 
@@ -32,11 +32,10 @@ class Bill:
         """What is ``spent``, and all else that the checkpoint shows to have been sent."""
         return self._not_in_the_ledger.plus(self._ledger.paid())
 
-    def add(self, job: Job, planned: Round, used: Round) -> None:
-        """A finished round, which may have used only a part of what was planned."""
+    def add(self, job: Job, asked: Iterable[Sequence[int]], used: Round) -> None:
+        """A finished round. Each ``asked`` span begins with its scale, start and size."""
         self._not_in_the_ledger = self._not_in_the_ledger.plus(self._added_by(job, used))
-        if not self._ledger.is_empty:
-            self._asked_for.update(batch[:2] for span in planned for batch in span)
+        self._asked_for += [Batch(*span[:3]) for span in asked]
         self.spent = self._not_in_the_ledger.plus(self._ledger.paid(self._asked_for))
 
     def _added_by(self, job: Job, batches: Round) -> Use:
@@ -49,15 +48,21 @@ class Bill:
         return Use.total(uses)
 
     def affordable(
-        self, job: Job, planned: Round, least: Sequence[int], missing: Collection[Batch]
+        self,
+        job: Job,
+        planned: Round,
+        least: Sequence[int],
+        missing: Collection[Batch],
+        beside: Use,
     ) -> list[list[Batch]]:
         """The round without as many of its ``missing`` batches as the budget demands.
 
         Args:
             least: The circuits that each span has to keep.
+            beside: What has to be left over.
         """
         kept, open_batches = [list(span) for span in planned], set(missing)
-        left = self._allowed.minus(self.paid)
+        left = self._allowed.minus(self.paid).minus(beside)
         while missing and not left.covers(self._added_by(job, kept)):
             if not (
                 self._drop(kept, least, open_batches) or self._shrink(kept, least, open_batches)

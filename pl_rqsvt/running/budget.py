@@ -69,6 +69,7 @@ class Use(NamedTuple):
         return other.tapes <= self.tapes and other.shots <= self.shots
 
 
+NOTHING = Use()
 UNLIMITED = Use(math.inf, math.inf)
 
 

@@ -1,7 +1,6 @@
 """Packing tapes into a service's jobs, and seeing each of those through to its counts."""
 
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
@@ -11,7 +10,8 @@ from typing import Any
 from pennylane.devices import Device
 from pennylane.exceptions import DeviceError
 
-from pl_rqsvt.devices.external.services.base import Counts, Gates, Service, may_have_arrived
+from pl_rqsvt.devices.external.services.base import Counts, Gates, Service
+from pl_rqsvt.devices.external.services.faults import is_outage, may_have_arrived
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.running.jobs import PENNYLANE_LOCK, Batch, Job
@@ -19,8 +19,7 @@ from pl_rqsvt.running.ledger import Ledger, SentJob, TapeKey
 
 _JOBS_FOR_AN_EXECUTOR = 8
 """In flight at once, if the executor does not say how many workers it has."""
-_PAUSES_BEFORE_A_FETCH = (0.0, 0.2, 3.0)
-"""In seconds. A job whose results do not come at any of these tries is given up."""
+_FETCHES = 3
 
 
 @dataclass
@@ -64,15 +63,15 @@ class Dispatcher:
 
     def _counts_if_any(self, sent: SentJob) -> list[Counts | None] | None:
         """None for a job that has failed, or that the service no longer knows."""
-        for pause in _PAUSES_BEFORE_A_FETCH:
-            time.sleep(pause)
+        for tries_left in reversed(range(_FETCHES)):
             try:
                 return self._counts(sent)
-            except TimeoutError:
-                raise
             except Exception as error:
-                if self._service.means_failure(error):
+                if not is_outage(error):
                     break
+                if isinstance(error, TimeoutError) or not tries_left:
+                    error.add_note(f"The job {sent.id} is kept, and the same call will fetch it.")
+                    raise
         return None
 
     def run(
@@ -99,6 +98,7 @@ class Dispatcher:
         for batch, first_counts in batches.items():
             for key, shots, gates in self._unsent(job, device, batch, len(first_counts)):
                 job.limits.require_gates(len(gates), self._service.machine)
+                self._require_shots(shots)
                 if shots in parcels and parcels[shots].gates + len(gates) > self._limits.gates:
                     yield parcels.pop(shots)
                 parcel = parcels.setdefault(shots, _Parcel(shots))
@@ -109,6 +109,16 @@ class Dispatcher:
                 if one_more > self._limits.circuits or one_more * shots > self._limits.shots:
                     yield parcels.pop(shots)
         yield from parcels.values()
+
+    def _require_shots(self, shots: int) -> None:
+        try:
+            self._service.require_shots(shots)
+        except ValueError as error:
+            raise ValueError(
+                f"checkpoint was begun for another range of shots, and its next tape has {shots:,}"
+                f", which {self._service.machine} no longer takes. Restore the device's settings, "
+                "such as a reservation, or take a new file"
+            ) from error
 
     def _unsent(
         self, job: Job, device: Device, batch: Batch, first: int
@@ -133,7 +143,9 @@ class Dispatcher:
                         break
                     seed = derive(self._seed, *parcel.tapes[0].batch, parcel.tapes[0].number)
                     payload = self._service.request(parcel.circuits, parcel.shots, seed)
-                    opened.append(self._ledger.open(parcel.tapes, parcel.shots))
+                    opened.append(
+                        self._ledger.open(parcel.tapes, parcel.shots, self._service.qubits)
+                    )
                     running[start(self._service.submit, payload)] = opened[-1]
                 if not running:
                     break
@@ -181,7 +193,8 @@ class Dispatcher:
 
     def _counts(self, sent: SentJob) -> list[Counts | None]:
         assert sent.id is not None
-        return list(self._service.counts(sent.id, sent.shots, derive(self._seed, sent.name)))
+        seed = derive(self._seed, sent.name)
+        return list(self._service.counts(sent.id, sent.shots, sent.qubits, seed))
 
     def _cancel(self, sent: SentJob) -> None:
         if sent.id is not None and not sent.has_returned:

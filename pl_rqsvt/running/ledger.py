@@ -3,7 +3,7 @@
 A job is written down before it is sent, so that even a kill cannot hide one that may be paid for.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import Any, NamedTuple
@@ -25,11 +25,18 @@ class TapeKey(NamedTuple):
 
 @dataclass(eq=False)
 class SentJob:
-    """``shots`` are those of each tape. ``id`` is the service's, once it has answered."""
+    """One of a service's jobs.
+
+    Attributes:
+        shots: Of each tape.
+        qubits: Those that hold the measured wires.
+        id: The service's, once it has answered.
+    """
 
     name: str
     tapes: Sequence[TapeKey]
     shots: int
+    qubits: Sequence[int]
     id: str | None = None
     is_refused: bool = False
     has_returned: bool = False
@@ -50,7 +57,9 @@ class Ledger:
         for name in takewhile(checkpoint.has_chosen, map(_name, count())):
             record = checkpoint.choice(name)
             tapes = [TapeKey(Batch(*batch), number) for *batch, number in record["tapes"]]
-            job = SentJob(name, tapes, record["shots"], checkpoint.choice(f"{name} id"))
+            job = SentJob(
+                name, tapes, record["shots"], record["qubits"], checkpoint.choice(f"{name} id")
+            )
             job.is_refused = checkpoint.has_chosen(f"{name} refused")
             self._jobs.append(job)
             if checkpoint.has_chosen(f"{name} counts"):
@@ -61,16 +70,13 @@ class Ledger:
         return self._checkpoint is not None
 
     @property
-    def is_empty(self) -> bool:
-        return not self._jobs
-
-    @property
     def has_accepted_jobs(self) -> bool:
         return any(job.id for job in self._jobs)
 
-    def open(self, tapes: Sequence[TapeKey], shots: int) -> SentJob:
-        job = SentJob(_name(len(self._jobs)), tapes, shots)
-        self._write(job.name, {"tapes": [[*batch, n] for batch, n in tapes], "shots": shots})
+    def open(self, tapes: Sequence[TapeKey], shots: int, qubits: Sequence[int]) -> SentJob:
+        job = SentJob(_name(len(self._jobs)), tapes, shots, qubits)
+        keys = [[*batch, number] for batch, number in tapes]
+        self._write(job.name, {"tapes": keys, "shots": shots, "qubits": list(qubits)})
         self._jobs.append(job)
         return job
 
@@ -118,15 +124,18 @@ class Ledger:
         size = self._sizes.get((scale, start), 0)
         return size if size <= most else 0
 
-    def paid(self, starts: Collection[Start] | None = None) -> Use:
-        """For the batches with these starts, or for all."""
-        shots = [
-            job.shots
-            for job in self._jobs
-            for batch, _ in job.tapes
-            if not job.is_refused and (starts is None or batch[:2] in starts)
-        ]
-        return Use(len(shots), sum(shots))
+    def paid(self, spans: Sequence[Batch] | None = None) -> Use:
+        """For the batches that start within these spans, or for all."""
+        by_start: dict[Start, Use] = {}
+        for job in self._jobs:
+            for batch, _ in () if job.is_refused else job.tapes:
+                by_start[batch[:2]] = by_start.get(batch[:2], Use()).plus(Use(1, job.shots))
+        return Use.total(
+            use
+            for (scale, start), use in by_start.items()
+            if spans is None
+            or any(own.scale == scale and 0 <= start - own.start < own.size for own in spans)
+        )
 
 
 def _name(number: int) -> str:

@@ -16,21 +16,24 @@ from tqdm import tqdm
 from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins, services
+from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.bill import Bill
-from pl_rqsvt.running.budget import Use
+from pl_rqsvt.running.budget import NOTHING, Use
 from pl_rqsvt.running.dispatch import Dispatcher
 from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, run_batch, run_on_worker
 from pl_rqsvt.running.ledger import Ledger, Start
 from pl_rqsvt.running.notices import Forecast, Notice
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.storage.fingerprints import digest
 
 _SECONDS_IN_A_BATCH = 1.0
 FEWEST_FOR_A_SPREAD = 2
+_SHOT_RANGE = "shot range"
 _IN_FLIGHT = 256
 _MOST_BATCHES = 3_000_000
 """Their list takes about a gigabyte."""
@@ -73,6 +76,14 @@ class Span(NamedTuple):
     least: int
 
 
+def _tape_limits(job: Job, device: Device, checkpoint: Checkpoint | None) -> TapeLimits:
+    """A checkpoint's tapes are found by their numbers, so it keeps the range that split them."""
+    limits = services.limits_on(device, job.is_mitigated)
+    if saved := checkpoint and checkpoint.choice(_SHOT_RANGE):
+        return limits._replace(least_shots=saved[0], most_shots=saved[1])
+    return limits
+
+
 class Runner:
     """Runs a job's batches, here or on an executor, and saves them to a checkpoint.
 
@@ -89,7 +100,7 @@ class Runner:
         progress: bool | None,
         allowed: Use,
     ) -> None:
-        self.job = job.within(services.limits_on(device, job.is_mitigated))
+        self.job = job.within(_tape_limits(job, device, checkpoint))
         self.device, self._batch_size = device, batch_size
         self.service = services.service_of(device, job.observables.wires, job.is_mitigated)
         self._ledger = Ledger(checkpoint)
@@ -115,6 +126,7 @@ class Runner:
             )
         self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
+        self._rounds = 0
         self._ends: set[Start] = set()
         """Of the spans so far. A span that starts at one adds to results, and could be left out."""
         self._used_early: set[Batch] = set()
@@ -162,11 +174,7 @@ class Runner:
         """Each span's statistics, from the checkpoint as far as it has them."""
         self.fetch_jobs_in_flight()
         planned, results = self._planned(spans)
-        batches = planned
-        if not targets.is_local_simulator(self.device):
-            unsaved = {batch for each in planned for batch in each} - results.keys()
-            least = [span.least for span in spans]
-            batches = self.bill.affordable(self.job, planned, least, unsaved)
+        batches = self._affordable(spans, planned, results)
         missing = {
             batch: span
             for span, each in zip(spans, batches, strict=True)
@@ -175,6 +183,8 @@ class Runner:
         }
         if missing and self._checkpoint:
             self._checkpoint.lock()
+            if self.service and self.job.asked_shots == "auto" and not self.job.is_mitigated:
+                self._checkpoint.chosen(_SHOT_RANGE, lambda: self.job.limits[:2])
         total = sum(batch.size * span.depth for batch, span in missing.items())
         forecast, self.forecast = self.forecast, None
         if forecast and total:
@@ -186,7 +196,11 @@ class Runner:
                     self._checkpoint.save(batch, moments)
                 results[batch] = moments
                 bar.update(batch.size * missing[batch].depth)
-        self.bill.add(self.job, planned, batches)
+        self.bill.add(self.job, spans, batches)
+        if self._checkpoint and batches != planned:
+            # A later round may run what was left out here, and a replay must not use it early.
+            self._checkpoint.chosen(self._name_if_shortened(spans), lambda: batches)
+        self._rounds += 1
         for span, each in zip(spans, batches, strict=True):
             circuits = sum(batch.size for batch in each)
             self._ends.add((span.scale, span.start + circuits))
@@ -202,16 +216,45 @@ class Runner:
 
     def arrived_tapes(self, spans: Sequence[Span]) -> dict[Batch, set[int]]:
         """For each batch that the checkpoint lacks, the numbers of the tapes that it does have."""
-        batches, results = self._planned(spans)
+        planned, results = self._planned(spans)
         return {
             batch: {*range(len(self._begun[batch])), *self._ledger.arrived(batch)}
-            for each in batches
+            for each in self._affordable(spans, planned, results)
             for batch in each
             if batch not in results
         }
 
+    def affords(self, spans: Sequence[Span], beside: Use) -> bool:
+        """Whether the budget pays for that use and then for the spans, if they are shortened."""
+        try:
+            self._affordable(spans, *self._planned(spans), beside)
+        except TooLargeError:
+            return False
+        return True
+
+    def _affordable(
+        self,
+        spans: Sequence[Span],
+        planned: list[list[Batch]],
+        results: dict[Batch, Moments],
+        beside: Use = NOTHING,
+    ) -> list[list[Batch]]:
+        if targets.is_local_simulator(self.device):
+            return planned
+        unsaved = {batch for each in planned for batch in each} - results.keys()
+        return self.bill.affordable(
+            self.job, planned, [span.least for span in spans], unsaved, beside
+        )
+
+    def _name_if_shortened(self, spans: Sequence[Span]) -> str:
+        return f"round {self._rounds} of {digest([span[:3] for span in spans])}"
+
     def _planned(self, spans: Sequence[Span]) -> tuple[list[list[Batch]], dict[Batch, Moments]]:
         """Each span's batches, and the statistics of those that were saved."""
+        if self._checkpoint and (kept := self._checkpoint.choice(self._name_if_shortened(spans))):
+            batches = [[Batch(*batch) for batch in each] for each in kept]
+            saved = {batch: self._checkpoint.find(*batch) for each in batches for batch in each}
+            return batches, {batch: moments for batch, moments in saved.items() if moments}
         if self._dispatcher and not self.job.merges_circuits:
             # A job then holds many batches, and any of them can be left out or saved by itself.
             spans = [span._replace(batch_size=1) for span in spans]

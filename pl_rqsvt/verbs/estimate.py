@@ -24,7 +24,6 @@ from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.phase_allocation import shots_per_circuit_within
 from pl_rqsvt.mitigation.programs import experiment_for
-from pl_rqsvt.mitigation.recalibration import drift_in_words
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import MitigatedRun
 from pl_rqsvt.program import Program
@@ -378,6 +377,6 @@ def _estimate_mitigated(call: _Call, options: _RunOptions) -> Estimates:
         call.seed, targets.name_of(call.device), call.shots, *map(int, runner.bill.paid)
     )
     results = conclude_mitigated(mitigated.experiment, mitigated.tallies, run)
-    if drift := drift_in_words(mitigated.tallies, len(labels)):
-        return with_warning(results, drift, NoiseWarning)
+    if doubt := mitigated.readout_doubt:
+        return with_warning(results, doubt, NoiseWarning)
     return results

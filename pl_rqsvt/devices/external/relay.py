@@ -46,16 +46,18 @@ def execute(
     results = []
     for start in range(0, len(tapes), size):
         fresh = derive(checked_seed(seed), start)
-        with copies.changed(device, partial(_changes, seed, fresh, is_quick)) as copy:
+        with copies.changed(device, partial(_changes, seed, fresh, is_mitigated, is_quick)) as copy:
             results += _results(tapes[start : start + size], copy, options)
     return results
 
 
-def _changes(seed: int | None, fresh: int, is_quick: bool, plugin: Any) -> dict[str, Any]:
+def _changes(
+    seed: int | None, fresh: int, is_mitigated: bool, is_quick: bool, plugin: Any
+) -> dict[str, Any]:
     changes = plugins.with_seed(plugin, seed, fresh)
-    if service := services.service_of(plugin):
+    if service := services.service_of(plugin, is_mitigated=is_mitigated):
         service.require_usable()
-        changes |= service.mended_methods(fresh)
+        changes |= service.mended_attributes(fresh)
     if is_quick:
         changes["batch_execute"] = partial(qiskit_tapes.batch_execute, plugin)
     return changes

@@ -74,7 +74,7 @@ class Coupling(NamedTuple):
         """Where circuits like ``sample`` should run. ``qubits`` is a user's ``initial_layout``."""
         if qubits is not None and not isinstance(qubits, list | tuple):
             raise TypeError(f"initial_layout must be a list of qubits, got {qubits!r}")
-        chosen = list(qubits[:width]) if qubits else self._best_qubits(width)
+        chosen = list(map(int, qubits[:width])) if qubits else self._best_qubits(width)
         coupling = _coupling_map(self._edges_among(chosen))
         if width > 1 and (coupling.size() < width or not coupling.is_connected()):
             raise ValueError(

@@ -19,9 +19,6 @@ Gates = Sequence[Any]
 
 PLAIN_GATES_FOR_A_CNOT = 7
 """A CNOT and two one-qubit gates, where each of those takes three rotations."""
-_UNANSWERED = ("TimeoutError", "ReadTimeoutError", "ProtocolError", "ConnectionClosedError")
-"""What Python, urllib3 and botocore raise if a request has gone out and no answer comes."""
-_GATEWAY_ERRORS = (502, 504)
 
 
 class JobLimits(NamedTuple):
@@ -84,6 +81,11 @@ class Service(ABC):
         return PLAIN_GATES_FOR_A_CNOT
 
     @property
+    def qubits(self) -> Sequence[int]:
+        """Where the measured wires are in the jobs that are sent now."""
+        return [self._plugin.wires.index(wire) for wire in self._wires]
+
+    @property
     def coupling(self) -> Coupling | None:
         """The qubits to choose from, unless Qiskit's transpiler knows them."""
         return None
@@ -99,7 +101,7 @@ class Service(ABC):
         """Attributes with which a copy of the plugin runs a mitigated circuit as it is."""
         return {}
 
-    def mended_methods(self, seed: int) -> dict[str, Any]:
+    def mended_attributes(self, seed: int) -> dict[str, Any]:
         """For tapes that go through the plugin. They act on it, so it must be a copy."""
         return {}
 
@@ -115,12 +117,13 @@ class Service(ABC):
         """Returns the job's identifier, without waiting for its results."""
 
     @abstractmethod
-    def counts(self, job_id: str, shots: int, seed: int) -> Sequence[Counts | None]:
-        """Waits for the job, and raises if it has failed. A circuit that failed alone has None."""
+    def counts(
+        self, job_id: str, shots: int, qubits: Sequence[int], seed: int
+    ) -> Sequence[Counts | None]:
+        """Waits for the job, and raises if it has failed. A circuit that failed alone has None.
 
-    @abstractmethod
-    def means_failure(self, error: Exception) -> bool:
-        """Whether this error of ``counts`` says that the job has ended without results."""
+        ``shots`` and ``qubits`` are those with which it was sent.
+        """
 
     @abstractmethod
     def cancel(self, job_id: str) -> None: ...
@@ -133,16 +136,6 @@ class Service(ABC):
                 tracker.update(executions=1, shots=shots)
             tracker.update(batches=1, batch_len=circuits)
             tracker.record()
-
-
-def may_have_arrived(error: BaseException | None) -> bool:
-    """Whether a job may run although ``submit`` raised this error, or one that was caused by it."""
-    if error is None:
-        return False
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    is_unanswered = type(error).__name__ in _UNANSWERED or status in _GATEWAY_ERRORS
-    is_interrupt = not isinstance(error, Exception)
-    return is_unanswered or is_interrupt or may_have_arrived(error.__cause__ or error.__context__)
 
 
 def decomposed(tape: QuantumScript, names: Collection[str]) -> list[Operator]:

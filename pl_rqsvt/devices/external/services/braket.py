@@ -179,7 +179,7 @@ class BraketService(Service):
     def _verbatim(self, gates: list[NativeGate]) -> Any:
         from braket.circuits import Circuit
 
-        circuit, physical = Circuit(), self._qubits
+        circuit, physical = Circuit(), self.qubits
         for name, places, angles in gates:
             qubits = tuple(physical[place] for place in places)
             if name == "barrier":
@@ -191,12 +191,12 @@ class BraketService(Service):
         return Circuit().add_verbatim_box(circuit)
 
     @property
-    def _qubits(self) -> Sequence[int]:
-        """The device's qubit for each measured wire."""
-        if not self._is_native:
-            return [self._plugin.wires.index(wire) for wire in self._wires]
-        assert self.placement is not None
-        return self.placement.qubits
+    def qubits(self) -> Sequence[int]:
+        return self.placement.qubits if self.placement else super().qubits
+
+    def mended_attributes(self, seed: int) -> dict[str, Any]:
+        """The plugin would send a failed task again, outside any budget."""
+        return {"_max_retries": 0}
 
     def submit(self, job: tuple[Any, int]) -> str:
         options = self._plugin._run_kwargs
@@ -207,7 +207,9 @@ class BraketService(Service):
         self._tasks[task.id] = task
         return str(task.id)
 
-    def counts(self, job_id: str, shots: int, seed: int) -> list[Counts | None]:
+    def counts(
+        self, job_id: str, shots: int, qubits: Sequence[int], seed: int
+    ) -> list[Counts | None]:
         task = self._task(job_id)
         if (result := task.result()) is None:
             if (state := task.state()) not in ("FAILED", "CANCELLED"):
@@ -215,21 +217,17 @@ class BraketService(Service):
             reason = task.metadata().get("failureReason", "no reason was given")
             raise DeviceError(f"Braket's task {job_id} ended as {state}: {reason}")
         self._tasks.pop(job_id, None)
+
+        def in_wire_order(counts: Counts, measured: list[int]) -> Counts:
+            return marginal(counts, [measured.index(qubit) for qubit in qubits])
+
         if hasattr(result, "measurement_counts"):
-            return [self._in_wire_order(result.measurement_counts, result.measured_qubits)]
+            return [in_wire_order(result.measurement_counts, result.measured_qubits)]
         entries = [program[0] for program in result]
         return [
-            self._in_wire_order(each.counts, each.measured_qubits)
-            if hasattr(each, "counts")
-            else None
+            in_wire_order(each.counts, each.measured_qubits) if hasattr(each, "counts") else None
             for each in entries
         ]
-
-    def _in_wire_order(self, counts: Counts, measured: list[int]) -> Counts:
-        return marginal(counts, [measured.index(qubit) for qubit in self._qubits])
-
-    def means_failure(self, error: Exception) -> bool:
-        return isinstance(error, DeviceError)
 
     def cancel(self, job_id: str) -> None:
         self._task(job_id).cancel()

@@ -69,11 +69,23 @@ class IBMService(Service):
         )
         return {"_kwargs": options, "_transpile_args": arguments}
 
-    def mended_methods(self, seed: int) -> dict[str, Any]:
+    def mended_attributes(self, seed: int) -> dict[str, Any]:
+        """The plugin fails on a mitigated circuit's barriers, and sends any angle of ``rzz``."""
         backend, compile_circuits = self._plugin.compile_backend, self._plugin.compile_circuits
+        if self._is_mitigated:
+            return {"_execute_sampler": lambda tape, _: (self._counts_of(tape, seed),)}
         if not plugins.lists_rzz(backend):
             return {}
         return {"compile_circuits": lambda circuits: _folded(compile_circuits(circuits), backend)}
+
+    def _counts_of(self, tape: QuantumScript, seed: int) -> Counts:
+        """On a plugin that has its ``mitigation_attributes`` already."""
+        service, shots = (
+            IBMService(self._plugin, tape.measurements[0].wires),
+            tape.shots.total_shots,
+        )
+        job_id = service.submit(service.request([service.gates_of(tape)], shots, seed))
+        return service.counts(job_id, shots, service.qubits, seed)[0]
 
     def gates_of(self, tape: QuantumScript) -> Gates:
         return decomposed(tape, self._plugin.operations - {"GlobalPhase"})
@@ -96,20 +108,10 @@ class IBMService(Service):
         self._jobs[running.job_id()] = running
         return str(running.job_id())
 
-    def counts(self, job_id: str, shots: int, seed: int) -> list[Counts]:
+    def counts(self, job_id: str, shots: int, qubits: Sequence[int], seed: int) -> list[Counts]:
         results = self._job(job_id).result()
         self._jobs.pop(job_id, None)
         return [qiskit_tapes.in_wire_order(each.join_data().get_counts()) for each in results]
-
-    def means_failure(self, error: Exception) -> bool:
-        from qiskit_ibm_runtime import exceptions
-
-        return isinstance(
-            error,
-            exceptions.RuntimeJobFailureError
-            | exceptions.RuntimeInvalidStateError
-            | exceptions.RuntimeJobNotFound,
-        )
 
     def cancel(self, job_id: str) -> None:
         self._job(job_id).cancel()

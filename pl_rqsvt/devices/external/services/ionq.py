@@ -19,7 +19,7 @@ from pl_rqsvt.devices.external.services.base import (
     decomposed,
     marginal,
 )
-from pl_rqsvt.devices.external.tape_limits import TapeLimits
+from pl_rqsvt.devices.external.tape_limits import USUAL_MOST_SHOTS, TapeLimits
 
 _GATES_IN_A_JOB = 150_000
 """A job may also have only 10 MB. A gate takes under 66 bytes, so this limit binds first."""
@@ -40,7 +40,11 @@ class IonQService(Service):
     def tape_limits(self) -> TapeLimits:
         asks_for_debiasing = (self._plugin.error_mitigation or {}).get("debiasing")
         least = _LEAST_DEBIASED_SHOTS if asks_for_debiasing and not self._is_mitigated else 1
-        return TapeLimits(least, _MOST_SHOTS, _GATES_IN_A_JOB)
+        # Checkpoints of earlier releases hold tapes that were split at the usual limit.
+        return TapeLimits(least, USUAL_MOST_SHOTS, _GATES_IN_A_JOB)
+
+    def require_shots(self, shots: int) -> None:
+        self.tape_limits._replace(most_shots=_MOST_SHOTS).require_shots(shots, self.machine)
 
     @property
     def job_limits(self) -> JobLimits:
@@ -74,7 +78,7 @@ class IonQService(Service):
         compilation = (self._plugin.compilation or {}) | {"opt": 0}
         return {"compilation": compilation, "error_mitigation": {"debiasing": False}}
 
-    def mended_methods(self, seed: int) -> dict[str, Any]:
+    def mended_attributes(self, seed: int) -> dict[str, Any]:
         """The plugin polls a cancelled job for ever, and samples a noisy simulator twice."""
         from pennylane_ionq import QPUDevice
 
@@ -106,9 +110,9 @@ class IonQService(Service):
         resource.manager.create(**job)
         return str(resource.id.value)
 
-    def counts(self, job_id: str, shots: int, seed: int) -> list[Counts]:
+    def counts(self, job_id: str, shots: int, qubits: Sequence[int], seed: int) -> list[Counts]:
         rng = np.random.default_rng(seed)
-        return [self._counted(each, shots, rng) for each in self._histograms(job_id)]
+        return [self._counted(each, shots, qubits, rng) for each in self._histograms(job_id)]
 
     def _histograms(self, job_id: str) -> list[Histogram]:
         from pennylane_ionq.api_client import JobExecutionError
@@ -130,7 +134,9 @@ class IonQService(Service):
         children = answer.get("child_job_ids") or []
         return [results[name] for name in (children if set(children) == set(results) else results)]
 
-    def _counted(self, histogram: Histogram, shots: int, rng: np.random.Generator) -> Counts:
+    def _counted(
+        self, histogram: Histogram, shots: int, qubits: Sequence[int], rng: np.random.Generator
+    ) -> Counts:
         shares = np.array(list(histogram.values()), float)
         shares /= shares.sum()
         if self._plugin.target == "simulator" and self._noise_model == "ideal":
@@ -141,15 +147,9 @@ class IonQService(Service):
             # rounded at a random place, which keeps both their means and their sum.
             ends = np.floor(np.cumsum(shares * shots) + rng.uniform(1e-6, 1 - 1e-6))
             tallies = np.diff(ends, prepend=0).astype(int)
-        width = len(self._plugin.wires)
+        width = max(qubits) + 1
         outcomes = [format(int(outcome), f"0{width}b")[::-1] for outcome in histogram]
-        places = [self._plugin.wires.index(wire) for wire in self._wires]
-        return marginal(dict(zip(outcomes, tallies, strict=True)), places)
-
-    def means_failure(self, error: Exception) -> bool:
-        from pennylane_ionq.api_client import JobExecutionError
-
-        return isinstance(error, JobExecutionError)
+        return marginal(dict(zip(outcomes, tallies, strict=True)), qubits)
 
     def cancel(self, job_id: str) -> None:
         import requests
