@@ -234,11 +234,10 @@ def simulate_together(jobs: Sequence[Job], device: Simulator, batch: Batch) -> l
     return [found.get(member) or job.simulate(device, batch) for member, job in enumerate(jobs)]
 
 
-def sharing_a_pass(jobs: Sequence[Job], member: int, device: Simulator, batch: Batch) -> list[int]:
-    """The jobs that ``simulate_together`` reads from the pass of ``member``, the shortest first."""
+def shared_passes(jobs: Sequence[Job], device: Simulator, batch: Batch) -> list[list[int]]:
+    """The jobs that ``simulate_together`` reads from each of its passes, the shortest first."""
     shared = _chains_of(jobs, batch) if isinstance(device, QubitDevice) else []
-    passes = ([circuit.member for circuit in chain] for chain in shared)
-    return next((members for members in passes if member in members), [member])
+    return [[circuit.member for circuit in chain] for chain in shared]
 
 
 def _chains_of(jobs: Sequence[Job], batch: Batch) -> list[list[SlicedCircuit]]:

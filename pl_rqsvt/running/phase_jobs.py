@@ -22,7 +22,7 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.running.jobs import Batch, Job, SeriesJob, make_job, sharing_a_pass, simulate_together
+from pl_rqsvt.running.jobs import Batch, Job, SeriesJob, make_job, shared_passes, simulate_together
 from pl_rqsvt.storage.fingerprints import Fingerprint
 
 CIRCUITS_IN_A_RANGE = 1 << 48
@@ -46,6 +46,7 @@ class PhaseJob(Job):
     is_deterministic: bool
     is_auto: bool
     _exact_means: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
+    _passes: dict[int, list[list[int]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: PhasePlan, labels: Mapping[Hashable, Hashable], seed: int) -> "PhaseJob":
@@ -143,7 +144,9 @@ class PhaseJob(Job):
         if (scale, time) not in self._exact_means:
             one = batch._replace(size=1)
             jobs = [Job(each, self.observables, None, None, self.seed) for each in self.by_time]
-            times = sharing_a_pass(jobs, time, device, one)
+            if scale not in self._passes:
+                self._passes[scale] = shared_passes(jobs, device, one)
+            times = next((each for each in self._passes[scale] if time in each), [time])
             if not self._exact_means:
                 # A worker's copy of the job serves one batch, and has no use for longer times.
                 times = times[: times.index(time) + 1]

@@ -3,6 +3,7 @@ import pennylane as qml
 import pytest
 import qiskit.qasm2
 import qiskit.quantum_info
+from mock_services.problems import holds, quench
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import noise
 from scipy import linalg
@@ -30,8 +31,10 @@ def is_right(result):
 
 @pytest.mark.usefixtures("seeded_simulators")
 @pytest.mark.parametrize("name", ["qiskit.basicsim", "cirq.simulator", "braket.local.qubit"])
-def test_every_local_plugin_takes_mitigated_circuits(program, name):
-    assert is_right(rq.estimate(program, device=qml.device(name, wires=3), **FEW))
+def test_every_local_plugin_takes_mitigated_circuits(name):
+    program, exact = quench(0.4, qml.X(0) @ qml.X(1), 0.6)
+    result = rq.estimate(program, device=qml.device(name, wires=2), **FEW | {"samples": 4})
+    assert holds(result, exact) and result.converged
 
 
 def test_qiskits_transpiler_keeps_the_folds_and_its_options(program, monkeypatch):

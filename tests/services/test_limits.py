@@ -148,3 +148,14 @@ def test_ibms_own_mitigation_is_off_under_ours(mock):
 def test_ibms_settings_that_would_bias_a_mean_are_refused(mock, options, message):
     with pytest.raises(ValueError, match=message):
         rq.estimate(quench()[0], device=mock("ibm").device(2, **options), budget=99, **AUTO)
+
+
+def test_a_replaced_execute_sees_the_tapes_of_a_mitigated_run(mock):
+    machine, (program, exact) = mock("ibm", readout_error=0.15), quench(time=0.3)
+    device, seen = machine.device(2, initial_layout=list(np.arange(2, 4))), []
+    execute = device.execute
+    device.execute = lambda tapes, **config: seen.extend(tapes) or execute(tapes, **config)
+    before = attributes_of(device)
+    result = rq.estimate(program, device=device, mitigate=True, budget=60, **AUTO)
+    assert holds(result, exact) and len(seen) == machine.circuits == result.circuits
+    assert attributes_of(device) == before

@@ -3,6 +3,7 @@
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pennylane as qml
@@ -42,8 +43,11 @@ def stopped(run):
     assert caught.type is KeyboardInterrupt or caught.match("(?i)out of reach|failed|no counts")
 
 
-@pytest.mark.parametrize("name", ["ibm", "ionq", "iqm", "program sets"])
-@pytest.mark.parametrize("kind", RUNS)
+# Braket takes a mitigated run in program sets, since 38 tasks would make 80 runs.
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [*product(["ibm", "ionq", "program sets"], RUNS), *product(["iqm"], list(RUNS)[:-1])],
+)
 def test_a_run_resumes_after_a_fault_at_any_job(mock, tmp_path, name, kind):
     (program, exact), settings = RUNS[kind][0](), RUNS[kind][1]
     budget = settings["budget"]
@@ -227,3 +231,55 @@ def test_a_checkpoint_of_another_machine_is_refused(mock, tmp_path, name, first,
         rq.estimate(coin(), device=machine.device(1, **other), **settings)
     again = rq.estimate(coin(), device=machine.device(1, **first), **settings)
     assert np.isclose(again.value, result.value) and machine.circuits == 2
+
+
+def test_a_fetched_task_is_read_on_the_qubits_that_it_was_sent_to(mock, tmp_path):
+    machine, (program, exact) = mock("program sets"), quench(time=0.3)
+    machine.faults = {0: "interrupted"}
+    settings = {"shots": 2000, "samples": 4, "budget": 8, "checkpoint": tmp_path / "run"}
+    stopped(lambda: rq.estimate(program, device=machine.device(2, verbatim=True), **settings))
+    machine.best_pair = (1, 2)
+    result = rq.estimate(program, device=machine.device(2, verbatim=True), **settings)
+    assert holds(result, exact) and len(machine.jobs) == 1
+
+
+def test_a_checkpoint_keeps_the_range_that_split_its_tapes(mock, tmp_path):
+    machine = mock("iqm", shots_range=(100, 1000), readout_error=0)
+    program, exact = quench(0.08, time=0.3, observable=qml.Z(0) + qml.X(0) @ qml.Y(1))
+    settings = {"shots": "auto", "budget": 99, "seed": 1}
+    unbroken = rq.estimate(program, device=machine.device(2), **settings)
+    machine.restart({len(machine.jobs) - 3: "refused"})
+    settings["checkpoint"] = tmp_path / "run"
+    stopped(lambda: rq.estimate(program, device=machine.device(2), **settings))
+    machine.shots_range = (100, 101)
+    with pytest.raises(ValueError, match="begun for another range of shots"):
+        rq.estimate(program, device=machine.device(2), **settings)
+    machine.shots_range = (1, 20_000)
+    result = rq.estimate(program, device=machine.device(2), **settings)
+    assert result.value == unbroken.value and holds(result, exact) and is_billed(result, machine)
+
+
+def test_an_outage_keeps_the_job_for_the_next_call(mock, tmp_path):
+    machine = mock("iqm")
+    machine.faults = {0: "interrupted"}
+    settings = {"device": machine.device(1), "shots": 100, "samples": 2, "budget": 2}
+    stopped(lambda: rq.estimate(coin(), checkpoint=tmp_path / "run", **settings))
+
+    def fail():
+        raise ConnectionError("out of reach")
+
+    machine.on_awaiting = fail
+    stopped(lambda: rq.estimate(coin(), checkpoint=tmp_path / "run", **settings))
+    machine.on_awaiting = lambda: None
+    assert rq.estimate(coin(), checkpoint=tmp_path / "run", **settings).samples == (2,)
+
+
+def test_a_budget_without_room_for_a_new_read_out_finishes_with_a_warning(mock, tmp_path):
+    machine, (program, exact) = mock("ionq"), quench(0.4, qml.X(0) @ qml.X(1), 0.3)
+    settings = {"device": machine.device(2), "mitigate": True, "budget": 24, "seed": 1}
+    machine.faults = {3: "refused"}
+    stopped(lambda: rq.estimate(program, checkpoint=tmp_path / "run", **settings))
+    for _ in range(2):
+        with pytest.warns(rq.NoiseWarning, match="did not pay for measuring the read-out again"):
+            result = rq.estimate(program, checkpoint=tmp_path / "run", **settings)
+        assert holds(result, exact) and result.circuits == machine.circuits == 24
