@@ -18,7 +18,7 @@ SERVICES = ["ibm", "ionq", "iqm", "rigetti", "program sets"]
 
 def attributes_of(device):
     """As text, so that a change inside a dictionary shows."""
-    return repr(vars(getattr(device, "target_device", device)))
+    return {key: repr(own) for key, own in vars(getattr(device, "target_device", device)).items()}
 
 
 @pytest.mark.parametrize("name", SERVICES)
