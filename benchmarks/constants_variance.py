@@ -8,7 +8,7 @@ from problems import hydrogens
 
 import pl_rqsvt as rq
 from pl_rqsvt import fitted_constants
-from pl_rqsvt.accuracy.phase_readout import readout_of
+from pl_rqsvt.readouts.phase.level_fit import readout_of
 
 SAMPLES = 100
 

@@ -14,9 +14,9 @@ from scipy import optimize
 
 import pl_rqsvt as rq
 from pl_rqsvt import fitted_constants
-from pl_rqsvt.accuracy.plan import make_plan
 from pl_rqsvt.evolutions.partial_model import variance_model_of
 from pl_rqsvt.evolutions.qdrift import QDrift
+from pl_rqsvt.planning.plan import make_plan
 from pl_rqsvt.program import changed
 from pl_rqsvt.templates.evolution import Evolution
 

@@ -35,12 +35,6 @@ from pl_rqsvt.hamiltonians.models import hybrid_ising, long_range_ising
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.polynomials.phases import gqsp_angles
 from pl_rqsvt.program import Program
-from pl_rqsvt.resources.comparison import (
-    commutator_prefactor,
-    compare_ground_state,
-    compare_linear_system,
-)
-from pl_rqsvt.resources.counts import resources
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.templates.amplification import FixedPointAmplification
@@ -48,12 +42,18 @@ from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.partial import Partial, PartialEvolution
 from pl_rqsvt.templates.qdrift import QDriftEvolution
+from pl_rqsvt.tuning.objective import objective
+from pl_rqsvt.tuning.tune import tune
 from pl_rqsvt.verbs.circuits import Circuits
+from pl_rqsvt.verbs.comparison import (
+    commutator_prefactor,
+    compare_ground_state,
+    compare_linear_system,
+)
 from pl_rqsvt.verbs.estimate import estimate
 from pl_rqsvt.verbs.extrapolate import extrapolate
 from pl_rqsvt.verbs.ideal import ideal
-from pl_rqsvt.verbs.objective import objective
-from pl_rqsvt.verbs.tune import tune
+from pl_rqsvt.verbs.resources import resources
 
 __version__ = "0.1.0"
 

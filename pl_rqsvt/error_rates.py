@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pl_rqsvt import checks
+from pl_rqsvt.support import checks
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ PARTIAL_LOBE_FACTOR = 1.7
 PARTIAL_LARGEST_TRANSMISSION = 4.0
 """The T beyond which that bias grows no further."""
 
-# The variance of a ground-state value (design/state_info.py and evolutions/variance.py)
+# The variance of a ground-state value (spectra/state_info.py and evolutions/variance.py)
 #
 # These give the attributes of a ``VarianceModel``. Δ is the gap, γ the guess's overlap, and ‖O‖ the
 # 2-norm of the observable's Pauli coefficients. For an energy, m = √(design error · Δ) measures the
@@ -121,7 +121,7 @@ It is near the largest that was measured, and three times the median that a refi
 safe side for ``Circuits``, which cannot ask for more once its jobs have run.
 """
 
-# The variance of an energy's signal (design/phase_steps.py)
+# The variance of an energy's signal (applications/energy/steps.py)
 #
 # Where the draws damp the signal by e^{-x}, its real and its imaginary part each vary between
 # circuits with the variance DRAW_VARIANCE · x. It only sets how often a circuit is run again.

@@ -10,15 +10,15 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, several
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.display import Drawing, Table
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
+from pl_rqsvt.support import checks, several
+from pl_rqsvt.support.display import Drawing, Table
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import checked_postselection
 from pl_rqsvt.templates.nesting import unwrap_random_operations

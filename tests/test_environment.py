@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pl_rqsvt as rq
-from pl_rqsvt import memory
+from pl_rqsvt.support import memory
 
 LIMITED = """
 import resource, pl_rqsvt as rq
@@ -33,7 +33,7 @@ def test_machine_code_stays_outside_the_package_and_follows_what_it_inlines(tmp_
     (package / "__init__.py").write_text("")
     (package / "inlined.py").write_text("STEP = 1\n")
     (package / "kernel.py").write_text(
-        "from pl_rqsvt.inlined import STEP\nfrom pl_rqsvt.jit import compiled\n"
+        "from pl_rqsvt.inlined import STEP\nfrom pl_rqsvt.support.jit import compiled\n"
         "@compiled\ndef after(x): return x + STEP\nprint(after(1), len(after.stats.cache_hits))"
     )
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}

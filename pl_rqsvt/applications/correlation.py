@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
-from pl_rqsvt.design.precision import require_attainable, require_known_phase
 from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.inputs.precision import require_attainable, require_known_phase
 from pl_rqsvt.program import Program
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
 
 

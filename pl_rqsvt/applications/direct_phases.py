@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_rqsvt import checks
-from pl_rqsvt.argument_types import OperatorLike
-from pl_rqsvt.design.function_problem import (
+from pl_rqsvt.applications.matrix_function.problem import (
     check_function,
     checked_intervals,
     parity_of,
     singular_range,
 )
+from pl_rqsvt.argument_types import OperatorLike
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import dilated_terms
 from pl_rqsvt.polynomials.direct import fit_direct
 from pl_rqsvt.polynomials.fitting import Target
+from pl_rqsvt.support import checks
 
 
 class DirectPhases(NamedTuple):

@@ -6,28 +6,29 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import first_release, polynomial_circuit
+from pl_rqsvt.design import polynomial_circuit
 from pl_rqsvt.design.filter_budget import FilterBudget, faint_tolerance
 from pl_rqsvt.design.filter_circuit import direct_filter, gqsp_filter
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
-from pl_rqsvt.design.problem import Problem
-from pl_rqsvt.design.promises import (
+from pl_rqsvt.errors import DesignWarning, warn
+from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.problems.problem import Problem
+from pl_rqsvt.problems.stated_levels import with_stated_levels
+from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
+from pl_rqsvt.spectra.promises import (
     GivenPromises,
     checked_unseen,
     ground_promises,
     needless_filter_note,
     with_isolation,
 )
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
-from pl_rqsvt.design.state_info import GroundStateInfo
-from pl_rqsvt.design.stated_levels import with_stated_levels
-from pl_rqsvt.design.wanted_level import LevelRequest
-from pl_rqsvt.errors import DesignWarning, warn
-from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
-from pl_rqsvt.program import Deferred, PlotTarget, Program, largest
-from pl_rqsvt.several import is_several
+from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.spectra.state_info import GroundStateInfo
+from pl_rqsvt.spectra.wanted_level import LevelRequest
+from pl_rqsvt.storage import first_release
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.several import is_several
 from pl_rqsvt.templates.amplification import TARGET
 from pl_rqsvt.templates.partial import EvolutionLike
 

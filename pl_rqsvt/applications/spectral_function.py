@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.frequency_sums import PHASES
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.correlation_circuit import CorrelationProblem
-from pl_rqsvt.design.precision import require_resolvable
-from pl_rqsvt.design.problem import Problem
-from pl_rqsvt.design.spectral_weights import SpectralWeights, unchecked_note
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.inputs.precision import require_resolvable
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
+from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program
+from pl_rqsvt.readouts.means.frequency_sums import PHASES
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights, unchecked_note
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
 
 _MOST_TIMES = 5000

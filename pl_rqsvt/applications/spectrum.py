@@ -10,27 +10,28 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from scipy import optimize, signal
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.steps import with_evolution
+from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import evolution_circuit, inputs
+from pl_rqsvt.design import evolution_circuit
 from pl_rqsvt.design.even_slices import with_remainders
-from pl_rqsvt.design.filtered_state import UNSTATED, evolution_for
-from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.precision import require_resolvable
-from pl_rqsvt.design.problem import Problem
-from pl_rqsvt.design.promises import UnseenWeight
-from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.display import Table, decimals_for
 from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs.precision import require_resolvable
+from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.polynomials.circle import laurent
+from pl_rqsvt.problems.filtered_state import UNSTATED, evolution_for
+from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program, changed
 from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.running import targets
+from pl_rqsvt.spectra.promises import UnseenWeight
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.display import Table, decimals_for
 from pl_rqsvt.templates.partial import EvolutionLike
 from pl_rqsvt.verbs.estimate import estimate
 

@@ -9,15 +9,15 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, memory, several
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike
-from pl_rqsvt.design.inputs import Preparation, TaperedBits
-from pl_rqsvt.design.problem import Problem
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import states, symmetries, tapering, words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.tapering import Removal, Tapering
+from pl_rqsvt.inputs import Preparation, TaperedBits
+from pl_rqsvt.problems.problem import Problem
+from pl_rqsvt.support import checks, memory, several
 
 
 @overload

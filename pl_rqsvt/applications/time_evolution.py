@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design.even_slices import with_even_slices, with_shared_pass
 from pl_rqsvt.design.evolution_circuit import evolution_circuit
-from pl_rqsvt.design.filtered_state import UNSTATED, evolution_for
-from pl_rqsvt.design.precision import require_attainable, require_known_phase
-from pl_rqsvt.design.problem import Problem
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.inputs.precision import require_attainable, require_known_phase
+from pl_rqsvt.planning.steps import with_evolution
+from pl_rqsvt.problems.filtered_state import UNSTATED, evolution_for
+from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program
+from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
 
 

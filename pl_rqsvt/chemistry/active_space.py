@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import fermions
 from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.support import checks
 
 Mole: TypeAlias = Any
 """PySCF's atoms and basis. PySCF is optional, and publishes no types."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import fermions
 from pl_rqsvt.chemistry.active_space import Integrals
 from pl_rqsvt.chemistry.determinants import Energies
 from pl_rqsvt.chemistry.guesses import Guesses
 from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+from pl_rqsvt.support import checks
 
 # Relative to the largest integral. It lets single precision pass.
 _ASYMMETRY = 1e-6

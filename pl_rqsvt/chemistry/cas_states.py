@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import ci_vectors
 from pl_rqsvt.chemistry.active_space import Integrals, Solver
 from pl_rqsvt.chemistry.arrays import lowest_determinant
 from pl_rqsvt.chemistry.guesses import lowest_occupied
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.support import checks
 
 _SAME_ENERGY = 1e-5
 """In hartree. PySCF's solvers converge to well within this."""

@@ -14,8 +14,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.chemistry.active_space import Solver
+from pl_rqsvt.support import checks, memory
 
 CILike: TypeAlias = np.ndarray | Mapping[object, complex] | Solver
 """A CI matrix, a CISD vector, a dict from determinant to amplitude, or a solver that has run."""

@@ -12,10 +12,10 @@ import numpy as np
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
 from pl_rqsvt.hamiltonians.words import Words
+from pl_rqsvt.support import memory
 
 # Integrals that vanish by symmetry come out of an SCF calculation at about this size.
 _NEGLIGIBLE = 1e-12

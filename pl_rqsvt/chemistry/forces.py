@@ -13,10 +13,10 @@ from typing import NoReturn
 import numpy as np
 from scipy import linalg
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import orbitals
 from pl_rqsvt.chemistry.active_space import ActiveSpace, Integrals, Mole, Solver
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_history
+from pl_rqsvt.support import checks
 
 _STEP = 1e-3
 """In bohr. The difference is off by about its square."""

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import PathLike
-from pl_rqsvt.files.text import decoded, parsed_number
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import decoded, parsed_number
 
 Atoms = list[tuple[str, list[float]]]
 """Each atom's symbol and position."""

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import ci_vectors, operators
 from pl_rqsvt.chemistry.active_space import ActiveSpace
 from pl_rqsvt.chemistry.ci_vectors import CILike
 from pl_rqsvt.chemistry.forces import force_operators
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.support import checks
 
 # Relative to a matrix's largest element, this is what rounding leaves where symmetry forbids one.
 _ROUNDING = 1e-11

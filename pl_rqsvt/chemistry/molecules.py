@@ -12,7 +12,6 @@ import pennylane as qml
 from scipy import linalg
 from scipy.spatial.transform import Rotation
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import fermions, orbitals, pennylane_molecules, pyscf_objects
 from pl_rqsvt.chemistry.active_space import (
     ActiveSpace,
@@ -27,6 +26,7 @@ from pl_rqsvt.chemistry.orbitals import Orbitals
 from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+from pl_rqsvt.support import checks
 
 _LEAST_CORE_SHARE = 0.85
 """The share of a bare nucleus's 1s energy below which a basis counts as having no core."""

@@ -9,10 +9,10 @@ import itertools
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
 from pl_rqsvt.hamiltonians.words import Words
+from pl_rqsvt.support import memory
 
 _BYTES_PER_ELEMENT = 1000
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pl_rqsvt import checks
+from pl_rqsvt.support import checks
 
 # Rounding mixes two levels by about 1e-14 over their distance, so closer ones count as one.
 _DEGENERATE = 3e-7

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry import cas_states, ci_vectors, fermions
 from pl_rqsvt.chemistry.active_space import (
     ActiveSpace,
@@ -21,6 +20,7 @@ from pl_rqsvt.chemistry.parities import symmetrised
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import descended_from
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+from pl_rqsvt.support import checks
 
 _HARMLESS_EXTRA_ENERGY = 1e-6
 

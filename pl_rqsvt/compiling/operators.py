@@ -8,12 +8,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import memory
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.compiling.frames import Gate, mirrored
 from pl_rqsvt.compiling.networks import THROUGHOUT, Network, Sweep, turned
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.support import memory
 from pl_rqsvt.templates.partial import PartialEvolution
 
 

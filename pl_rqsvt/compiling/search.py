@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 
 MOST_QUBITS = 31
 _LOW_BITS = 0x1555555555555555

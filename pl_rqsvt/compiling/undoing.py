@@ -9,7 +9,7 @@ import numpy as np
 
 from pl_rqsvt.compiling.search import all_gates, clashes, conjugated, weight
 from pl_rqsvt.hamiltonians.sampling import stream_bits
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 
 _EFFORT = 40_000
 """The number of attempts, times the fourth power of the qubits."""

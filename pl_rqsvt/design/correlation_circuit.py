@@ -19,23 +19,23 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, several
-from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, StateLike, Tensor, WiresLike
-from pl_rqsvt.design import inputs
 from pl_rqsvt.design.even_slices import with_shared_pass
 from pl_rqsvt.design.evolution_circuit import queue_evolution
-from pl_rqsvt.design.filtered_state import FilteredState
-from pl_rqsvt.design.inputs import Measured, Preparation
-from pl_rqsvt.design.problem import Problem, hamiltonian_layout
-from pl_rqsvt.design.spectral_weights import CHEAP_PAIRS, SpectralWeights
-from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
+from pl_rqsvt.problems.filtered_state import FilteredState
+from pl_rqsvt.problems.problem import Problem, hamiltonian_layout
 from pl_rqsvt.program import DesignedCircuit, Program
+from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.spectra.state_info import StateInfo
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.gates import basic_gates
 from pl_rqsvt.templates.partial import EvolutionLike
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.accuracy.plan import Plan, make_plan
 from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.planning.plan import Plan, make_plan
 from pl_rqsvt.program import DesignedCircuit, Program, changed, leading_part
 from pl_rqsvt.templates.partial import PartialEvolution
 

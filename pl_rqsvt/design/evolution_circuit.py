@@ -7,14 +7,14 @@ from typing import Any
 
 import pennylane as qml
 
-from pl_rqsvt.accuracy.steps import OUTLINE
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.planning.steps import OUTLINE
 from pl_rqsvt.program import DesignedCircuit
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights
+from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.templates.qdrift import evolution_of
 
 

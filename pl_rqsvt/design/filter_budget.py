@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pl_rqsvt.design.filter_circuit import Band, FilterCircuit, FilterSpecification
-from pl_rqsvt.design.ground_level import Tolerance
-from pl_rqsvt.design.promises import GroundPromises, truncation_tilt
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
+from pl_rqsvt.spectra.ground_level import Tolerance
+from pl_rqsvt.spectra.promises import GroundPromises, truncation_tilt
 
 _FAINT_SHARE = 0.5
 """This much of the allowed contamination may go to faint levels that the filter ignores."""

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt.design import inputs, polynomial_circuit
+from pl_rqsvt import inputs
+from pl_rqsvt.design import polynomial_circuit
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.direct import fit_direct

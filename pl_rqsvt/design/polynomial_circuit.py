@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.design import inputs
-from pl_rqsvt.design.inputs import Measured, Preparation
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of, steps_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.direct import DirectFit
 from pl_rqsvt.polynomials.phases import gqsp_angles
 from pl_rqsvt.program import Deferred, DesignedCircuit, PlotTarget, Program
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.amplification import TARGET, FixedPointAmplification
 from pl_rqsvt.templates.base import RandomOperation
 from pl_rqsvt.templates.direct import RandomizedQSVT

@@ -19,7 +19,6 @@ from pennylane.measurements import ExpectationMP, ProbabilityMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices import readout
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
@@ -28,6 +27,7 @@ from pl_rqsvt.devices.preprocessing import pipeline_for
 from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, unwrap_random_operations

@@ -13,10 +13,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
-from pl_rqsvt import checks
 from pl_rqsvt.hamiltonians.excitations import short_decomposition
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import Controls, as_rotation, controls_of

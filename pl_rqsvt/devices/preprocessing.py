@@ -5,10 +5,10 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 from pennylane.typing import PostprocessingFn
 
-from pl_rqsvt import checks
 from pl_rqsvt.devices.lowering import ensemble_of, primitives
 from pl_rqsvt.devices.tracing import refuse_uncompiled_vmap
 from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.nesting import independent, unwrap_random_operations
 
 _Transformed = tuple[list[QuantumScript], PostprocessingFn]

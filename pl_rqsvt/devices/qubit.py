@@ -11,7 +11,6 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register, padded_register
@@ -24,6 +23,7 @@ from pl_rqsvt.devices.shared_starts import SlicedCircuit
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.devices.threads import in_threads, stoppable_pool
 from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.support import checks, memory
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution

@@ -8,10 +8,10 @@ import pennylane as qml
 from pennylane.measurements import DensityMatrixMP, ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import memory
 from pl_rqsvt.devices.dense.machine_code import Register
 from pl_rqsvt.devices.lowering import not_differentiable
 from pl_rqsvt.devices.states import Action, States, basis_change, observable_action, outcome_action
+from pl_rqsvt.support import memory
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import inverted
 

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from pl_rqsvt.hamiltonians import sampling
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 
 if TYPE_CHECKING:
     from pl_rqsvt.templates.partial import Slicing

@@ -5,12 +5,12 @@ from typing import Any
 
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.evolutions.base import EvolutionMethod
 from pl_rqsvt.evolutions.partial import PartiallyRandomized
 from pl_rqsvt.evolutions.qdrift import QDrift
 from pl_rqsvt.evolutions.trotter import Trotter
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.evolution import Evolution, Steps
 from pl_rqsvt.templates.partial import Partial
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import NoiseAmplificationWarning, warn
+from pl_rqsvt.support import checks
 
 _TOLERABLE_AMPLIFICATION = 30
 _MOST_SCALES = 100

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pl_rqsvt import checks
 from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.support import checks
 
 DESIGN_SHARE = 0.1
 """The polynomial's part of the error. It is small, since it costs only a logarithm."""

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry.fermions import jordan_wigner
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files.fcidump_header import FOURFOLD, UNRESTRICTED, Header, read_header
 from pl_rqsvt.files.permutations import check_real_orbitals
-from pl_rqsvt.files.text import content_lines, number, problem
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_electrons
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import content_lines, number, problem
 
 _TOLERANCE = 1e-7
 """Two listings of one integral may differ by this much, and a smaller one may be spurious."""

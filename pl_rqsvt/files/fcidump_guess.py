@@ -6,7 +6,6 @@ orbital's irrep, and ISYM the state's.
 
 import numpy as np
 
-from pl_rqsvt import checks
 from pl_rqsvt.chemistry.arrays import checked_electrons
 from pl_rqsvt.chemistry.determinants import Energies, irrep_of
 from pl_rqsvt.chemistry.guesses import Guesses
@@ -14,6 +13,7 @@ from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, RQSVTWarning, warn
 from pl_rqsvt.files.fcidump import Integrals
 from pl_rqsvt.files.fcidump_header import Header
+from pl_rqsvt.support import checks
 
 _MOST_IRREPS = 8
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning, warn
-from pl_rqsvt.files.text import Row, problem
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import Row, problem
 
 MOST_ORBITALS = 500
 OPENING = re.compile(r"^[ \t]*[&$]FCI\b", re.I | re.M)

@@ -5,10 +5,10 @@ import math
 import re
 from collections.abc import Iterator
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError, RQSVTWarning, warn
 from pl_rqsvt.files.labels import Collector
-from pl_rqsvt.files.text import problem
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import problem
 
 OPENING = re.compile(r"\{(?!\s*+(?:['(]|[IXYZ]\b))|\[\s*+\{")
 _WRAPPERS = ("hamiltonian", "paulis")

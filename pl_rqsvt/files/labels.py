@@ -11,11 +11,11 @@ from collections.abc import Hashable
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import FileFormatError
-from pl_rqsvt.files.text import problem
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.words import Words
+from pl_rqsvt.support import checks, memory
+from pl_rqsvt.support.text import problem
 
 MOST_QUBITS = 10_000
 LABEL = r"[IXYZ][0-9]++(?: *+[IXYZ][0-9]++)*+|[IXYZ]++"

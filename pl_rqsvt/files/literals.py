@@ -2,10 +2,10 @@
 
 import re
 
-from pl_rqsvt import checks
 from pl_rqsvt.files import titles
 from pl_rqsvt.files.labels import Collector
-from pl_rqsvt.files.text import content_lines, number, problem
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import content_lines, number, problem
 
 QISKIT = re.compile(r"\bSparsePauliOp(?:\.from_list)?\(")
 OPENING = re.compile(r"""\{\s*+(?:['"(]|[IXYZ]\b)|\[\s*+[(\[]\s*+['"]""")

@@ -3,12 +3,12 @@
 import re
 from itertools import islice, pairwise
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files import literals, titles
 from pl_rqsvt.files.labels import LABEL
-from pl_rqsvt.files.text import Row, content_lines, parsed_number
 from pl_rqsvt.files.tokens import is_formula
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import Row, content_lines, parsed_number
 
 _MOST_TITLES = 100
 _SPACED_SIGNS = ("+ ", "- ")

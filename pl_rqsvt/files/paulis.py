@@ -2,11 +2,11 @@
 
 import re
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import FileFormatError
 from pl_rqsvt.files import titles
 from pl_rqsvt.files.labels import LABEL, Collector
-from pl_rqsvt.files.text import Row, content_lines, number, parsed_number, problem
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import Row, content_lines, number, parsed_number, problem
 
 BRACKETED_WORD = re.compile(r"\[\s*+(?:[IXYZ][0-9]++\s*+)*+\]", re.I)
 _TERM = re.compile(r"([^\[\]]*+)\[([^\[\]]*+)\]")

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.files.fcidump_header import FOURFOLD
-from pl_rqsvt.files.text import problem
+from pl_rqsvt.support.text import problem
 
 
 def check_real_orbitals(indices: np.ndarray, lines: np.ndarray) -> None:

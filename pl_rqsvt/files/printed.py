@@ -12,11 +12,11 @@ Each pops what it reads from a reversed list of tokens, and returns the terms mu
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
-from pl_rqsvt import checks
 from pl_rqsvt.files import titles
 from pl_rqsvt.files.labels import Collector
-from pl_rqsvt.files.text import Row, content_lines, number, problem
 from pl_rqsvt.files.tokens import TOKEN, is_all_tokens
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import Row, content_lines, number, problem
 
 _DEEPEST = 50
 

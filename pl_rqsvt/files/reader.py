@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import PathLike
 from pl_rqsvt.chemistry.molecule_class import Molecule
 from pl_rqsvt.errors import FileFormatError, NotHermitianError
@@ -22,9 +21,10 @@ from pl_rqsvt.files import (
 )
 from pl_rqsvt.files.fcidump_guess import molecule_of, with_given_electrons
 from pl_rqsvt.files.labels import Collector
-from pl_rqsvt.files.text import content_lines, decoded, problem
 from pl_rqsvt.hamiltonians.input_types import OpenFermionOperator, QiskitObject
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, from_words
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import content_lines, decoded, problem
 
 MOST_BYTES = 1 << 30
 _HDF5 = b"\x89HDF\r\n\x1a\n"

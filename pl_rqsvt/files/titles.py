@@ -6,9 +6,9 @@ A term that passed for a title would be dropped in silence, so a row in doubt is
 import re
 from collections.abc import Callable, Iterable
 
-from pl_rqsvt import checks
-from pl_rqsvt.files.text import Row, parsed_number, problem
 from pl_rqsvt.files.tokens import is_formula
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.text import Row, parsed_number, problem
 
 _FEWEST_WORDS_OF_PROSE = 4
 _DATE_OR_RULER = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9:.]++)?|[-=*_~+]{3}[-=*_~+ ]*+")

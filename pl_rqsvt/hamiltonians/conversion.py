@@ -10,7 +10,6 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.input_types import (
     CirqOperator,
@@ -19,6 +18,7 @@ from pl_rqsvt.hamiltonians.input_types import (
     WiresLike,
 )
 from pl_rqsvt.hamiltonians.words import Words
+from pl_rqsvt.support import checks, memory
 
 Factors = Iterable[tuple[Hashable, str]]
 """One Pauli word, as pairs of a wire and its letter."""

@@ -1,6 +1,6 @@
 """How a ``PauliSum`` differs from the operator that the user stated, and where it holds.
 
-Arithmetic carries a history along. ``design/problem.py`` checks the histories of a Hamiltonian, a
+Arithmetic carries a history along. ``problems/problem.py`` checks the histories of a Hamiltonian, a
 state and the observables against each other.
 """
 

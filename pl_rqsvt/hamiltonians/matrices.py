@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians.input_types import MatrixLike
 from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack
+from pl_rqsvt.support import checks, memory
 
 _ADVICE = "give the operator as a sum of Pauli words on fewer qubits"
 

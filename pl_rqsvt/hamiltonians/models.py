@@ -3,9 +3,9 @@
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, from_words
+from pl_rqsvt.support import checks, memory
 
 _Family = tuple[str, np.ndarray, np.ndarray]
 """A letter, the sites of each term that is made of it, and the terms' coefficients."""

@@ -13,7 +13,6 @@ import pennylane as qml
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.conversion import align_cirq_qubits, natural_order, to_words
@@ -22,6 +21,7 @@ from pl_rqsvt.hamiltonians.history import History
 from pl_rqsvt.hamiltonians.input_types import ConvertibleOperator, WiresLike
 from pl_rqsvt.hamiltonians.lineage import inherited, is_molecular
 from pl_rqsvt.hamiltonians.words import Words
+from pl_rqsvt.support import checks, memory
 
 _MOST_GERSHGORIN_ENTRIES = 1 << 21
 _AS_STATED = History()

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt import checks
+from pl_rqsvt.support import checks
 
 
 def checked_seed(seed: Any) -> int:

@@ -15,10 +15,10 @@ import numba
 import numpy as np
 from scipy import special
 
-from pl_rqsvt import memory
 from pl_rqsvt.hamiltonians.groups import Groups
-from pl_rqsvt.jit import compiled
-from pl_rqsvt.lanes import parity
+from pl_rqsvt.support import memory
+from pl_rqsvt.support.jit import compiled
+from pl_rqsvt.support.lanes import parity
 
 MOST_QUBITS = 62
 MOST_STATES = 1 << 22

@@ -7,10 +7,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.excitations import short_decomposition
 from pl_rqsvt.hamiltonians.input_types import MatrixLike
+from pl_rqsvt.support import checks, memory
 
 # Loose enough for single precision, and for amplitudes typed to five digits.
 _NORM_TOLERANCE = 1e-4

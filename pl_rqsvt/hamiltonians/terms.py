@@ -15,7 +15,6 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.conversion import natural_order, require_constant
 from pl_rqsvt.hamiltonians.general_terms import DilatedUnitary, HermitianTerm, SignedTerm, Term
@@ -23,6 +22,7 @@ from pl_rqsvt.hamiltonians.input_types import WiresLike
 from pl_rqsvt.hamiltonians.matrices import embedded
 from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import AliasTable
+from pl_rqsvt.support import checks, memory
 
 
 class Placed(NamedTuple):

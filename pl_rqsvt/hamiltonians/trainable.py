@@ -14,11 +14,11 @@ from autograd.tracer import getval, isbox
 from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.conversion import natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.support import checks
 
 # A word must be drawn for its derivative to show, even where its coefficient is zero.
 _LEAST_SHARE_OF_THE_MEAN = 0.2

@@ -12,7 +12,7 @@ from pl_rqsvt.hamiltonians import pauli_sum, words
 from pl_rqsvt.hamiltonians.lineage import is_molecular
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.program import Program
-from pl_rqsvt.several import listed
+from pl_rqsvt.support.several import listed
 from pl_rqsvt.templates.gates import rotations_to_z
 
 

@@ -8,7 +8,6 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import RQSVTWarning
@@ -16,8 +15,9 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.mitigation.jobs import MitigatedJob, Setting
 from pl_rqsvt.mitigation.tallies import Tallies
+from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.readouts.means.report import RunRecord
 from pl_rqsvt.results.estimate import Estimate
-from pl_rqsvt.results.report import RunRecord
 
 Shots = dict[Setting, float]
 Conclusion = tuple[Estimate, list[RQSVTWarning]]

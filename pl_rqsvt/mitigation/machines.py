@@ -3,13 +3,13 @@
 from collections.abc import Hashable
 from typing import Any, TypeAlias
 
-from pl_rqsvt import checks
 from pl_rqsvt.devices.external import routing
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.programs import experiment_for
 from pl_rqsvt.program import Program
+from pl_rqsvt.support import checks
 
 ErrorRatesLike: TypeAlias = ErrorRates | Any
 """Or a Qiskit backend, whose type cannot be named without importing Qiskit."""

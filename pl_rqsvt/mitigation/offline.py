@@ -15,8 +15,8 @@ from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, fixed_orders, fixed_orders_within
 from pl_rqsvt.mitigation.tallies import Tallies
+from pl_rqsvt.readouts.means.report import RunRecord
 from pl_rqsvt.results.estimate import Estimates
-from pl_rqsvt.results.report import RunRecord
 from pl_rqsvt.running.budget import UNLIMITED, Use
 
 _MOST_CALIBRATION_SHARE = 0.3

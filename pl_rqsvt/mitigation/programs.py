@@ -3,14 +3,14 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
-from pl_rqsvt.accuracy.phase_interval import PhasePlan
-from pl_rqsvt.accuracy.phase_readout import readout_of
-from pl_rqsvt.accuracy.plan import make_plan
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.mitigation.energies import EnergyExperiment
 from pl_rqsvt.mitigation.experiment import Experiment
-from pl_rqsvt.mitigation.values import ValueExperiment
+from pl_rqsvt.planning.plan import make_plan
 from pl_rqsvt.program import Program
+from pl_rqsvt.readouts.means.mitigated import ValueExperiment
+from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.readouts.phase.mitigated import EnergyExperiment
 
 
 def experiment_for(

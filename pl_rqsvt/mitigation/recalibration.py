@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from pl_rqsvt.display import percent
 from pl_rqsvt.mitigation import probe
 from pl_rqsvt.mitigation.jobs import Order
 from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Mean, Tallies
 from pl_rqsvt.running.budget import Use
+from pl_rqsvt.support.display import percent
 
 NOT_MEASURED_AGAIN = (
     "the run was stopped and resumed, and the budget did not pay for measuring the read-out again. "

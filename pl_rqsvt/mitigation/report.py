@@ -3,17 +3,17 @@
 import math
 from dataclasses import replace
 
-from pl_rqsvt.display import percent
 from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.mitigation import layers
-from pl_rqsvt.mitigation.energies import EnergyExperiment
 from pl_rqsvt.mitigation.experiment import Conclusion, Experiment
 from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.program import arranged
+from pl_rqsvt.readouts.means.report import RunRecord, warn_once_of_each_kind
+from pl_rqsvt.readouts.phase.mitigated import EnergyExperiment
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
-from pl_rqsvt.results.report import RunRecord, warn_once_of_each_kind
 from pl_rqsvt.results.tabular import tabulated
+from pl_rqsvt.support.display import percent
 
 _UNMEASURED_LAYER = (
     "the noise of one layer of one-qubit gates is not covered, since the circuits that measure it "

@@ -12,11 +12,11 @@ from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order, Setting
 from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Tallies
+from pl_rqsvt.readouts.means.limits import GATE_MARGIN
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Use, size_in_all
 from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.ledger import has_earlier_work
-from pl_rqsvt.running.limits import GATE_MARGIN
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import Timer

@@ -20,7 +20,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt.hamiltonians.sampling import derive, stream_bits
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 from pl_rqsvt.templates.gate_arrays import BETWEEN_BARRIERS, NO_WIRE, GateArrays, euler_angles
 
 _PAULI_COLUMNS = np.array([[1, 0], [0, -1j], [-1j, 0], [0, 1]])

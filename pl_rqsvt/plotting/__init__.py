@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pl_rqsvt import checks
 from pl_rqsvt.applications.spectrum import Spectrum
 from pl_rqsvt.plotting.response import levels_of, response_of
 from pl_rqsvt.program import PlotTarget, Program, require_program
-from pl_rqsvt.resources.comparison import LOWER_BOUND, OURS, Comparison
 from pl_rqsvt.results.estimate import Estimate
-from pl_rqsvt.verbs.tune import Tuning
+from pl_rqsvt.support import checks
+from pl_rqsvt.tuning.tune import Tuning
+from pl_rqsvt.verbs.comparison import LOWER_BOUND, OURS, Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

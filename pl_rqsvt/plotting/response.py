@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt.design.state_info import StateInfo
 from pl_rqsvt.polynomials.circle import laurent
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
 from pl_rqsvt.program import DesignedCircuit, Program, leading_part
+from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.templates.amplification import FixedPointAmplification
 from pl_rqsvt.templates.direct import RandomizedQSVT
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, optimize, special
 
-from pl_rqsvt import memory
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.polynomials.circle import laurent
+from pl_rqsvt.support import memory
 
 # The result is normalised, so the pass band need not be flat: a dip costs only success probability.
 PASS_FLOOR = 0.95

@@ -7,8 +7,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.polynomials.circle import peak_modulus
+from pl_rqsvt.support import checks, memory
 
 HIGHEST_DEGREE = 256
 CEILING = 0.99

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.polynomials.circle import on_circle, peak_modulus
 from pl_rqsvt.polynomials.complement import complement_by_fft, complement_by_newton
 from pl_rqsvt.polynomials.stripping import strip_layers
+from pl_rqsvt.support import checks, memory
 
 _TOLERANCE = 1e-10
 _TOUCHING_TOLERANCE = 1e-6

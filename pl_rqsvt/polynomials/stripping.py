@@ -7,7 +7,7 @@ With G(F) = [[1, F], [-F*, 1]] / √(1 + |F|²) and A = diag(z, 1), the tangents
 import numpy as np
 from scipy import fft
 
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 
 _LEAF = 192
 """Up to this many layers, the quadratic method is the faster one."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
-from pl_rqsvt import checks
-from pl_rqsvt.display import Table, with_half_width
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.display import Table, with_half_width
 
 
 class Contribution(NamedTuple):

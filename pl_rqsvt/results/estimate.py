@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pl_rqsvt.argument_types import PathLike, ShotsLike
-from pl_rqsvt.display import Table, with_half_width
 from pl_rqsvt.results.combinations import Contribution, Uncertain, value_rows
 from pl_rqsvt.results.estimate_array import EstimateArray
 from pl_rqsvt.storage import estimates
+from pl_rqsvt.support.display import Table, with_half_width
 
 OFFLINE = "offline"
 """The ``device`` of an estimate from counts that the user brought."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.display import decimals_for
 from pl_rqsvt.results.tabular import Tabular
+from pl_rqsvt.support.display import decimals_for
 
 
 class EstimateArray(Tabular, np.ndarray):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from pl_rqsvt import checks
-from pl_rqsvt.display import Table
 from pl_rqsvt.results.combinations import Uncertain
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.display import Table
 
 if TYPE_CHECKING:
     from pandas import DataFrame

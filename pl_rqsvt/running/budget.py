@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from pennylane.devices import Device
 
-from pl_rqsvt import checks
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.running import targets
+from pl_rqsvt.support import checks
 
 UNBUDGETED_SECONDS = 2 * 3600
 """The core time that a simulator may take when no budget is given."""

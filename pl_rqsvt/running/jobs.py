@@ -13,7 +13,6 @@ from pennylane.devices import Device
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
@@ -31,6 +30,7 @@ from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Use
 from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots

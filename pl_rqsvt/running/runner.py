@@ -13,13 +13,13 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import plugins, services
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.bill import Bill
 from pl_rqsvt.running.budget import NOTHING, Use

@@ -9,7 +9,6 @@ from typing import Any
 import pennylane as qml
 from pennylane.devices import Device
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import probe, services
@@ -22,6 +21,7 @@ from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.program import Program
+from pl_rqsvt.support import checks, memory
 from pl_rqsvt.templates.nesting import draws_anything
 
 _OWN = {"rqsvt.qubit": QubitDevice, "rqsvt.mixed": MixedDevice}

@@ -11,9 +11,6 @@ import numpy as np
 import pennylane as qml
 
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt import several
-from pl_rqsvt.accuracy.phase_interval import PhasePlan
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.dense.machine_code import padded_register
 from pl_rqsvt.devices.external.writer import WIDEST_FUSED, takes_matrices
@@ -26,9 +23,12 @@ from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sectors import Sector
-from pl_rqsvt.measurement.allocation import predicted_samples, samples_for_mixture
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import Program, starts_mixed
+from pl_rqsvt.readouts.means.allocation import predicted_samples, samples_for_mixture
+from pl_rqsvt.readouts.phase.interval import PhasePlan
 from pl_rqsvt.running import targets
+from pl_rqsvt.support import several
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution
 

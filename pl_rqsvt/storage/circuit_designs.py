@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pl_rqsvt import checks
+from pl_rqsvt.support import checks
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 3
 _KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")

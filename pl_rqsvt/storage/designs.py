@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.evolutions.variance import VarianceModel
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.polynomials.phases import gqsp_polynomial
 from pl_rqsvt.program import DesignedCircuit, Program, alterations, changed, solved
 from pl_rqsvt.storage.fingerprints import FIRST_RESOLUTION, Fingerprint

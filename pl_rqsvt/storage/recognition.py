@@ -9,15 +9,15 @@ from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from pl_rqsvt import several
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import is_molecular
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.storage import designs
 from pl_rqsvt.storage.fingerprints import Fingerprint, FirstFingerprint, digest
 from pl_rqsvt.storage.restoring import with_first_rounding
+from pl_rqsvt.support import several
 from pl_rqsvt.templates.evolution import Evolution
 
 Build = Callable[[Program], tuple[Plan, Job]]

@@ -3,12 +3,12 @@
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt import several
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.jobs import Job, run_batch
 from pl_rqsvt.storage.checkpoint import Checkpoint
+from pl_rqsvt.support import several
 
 # Fewer outcomes than this could repeat for other circuits by chance.
 _FEWEST_SHOTS = 1000

@@ -9,13 +9,13 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import several
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians import lineage
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.phases import as_first_solved
 from pl_rqsvt.program import DesignedCircuit, Program, keeping_design
+from pl_rqsvt.support import several
 from pl_rqsvt.templates.nesting import Skeleton, is_random, unwrap_random_operations
 
 

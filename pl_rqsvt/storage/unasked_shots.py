@@ -2,8 +2,8 @@
 
 from pennylane.devices import Device
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.external import probe
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 

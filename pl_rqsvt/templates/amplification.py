@@ -7,8 +7,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
 from pl_rqsvt.polynomials.chebyshev import amplification_phases
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.gates import checked_postselection, inverted, rotation, without_preparations

@@ -10,9 +10,9 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor, WiresLike
 from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.gates import Controls, controlled, inverted
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.hamiltonians.terms import dilated_terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, spare_wire
 from pl_rqsvt.templates.chance import Chance, probability_intervals
 from pl_rqsvt.templates.gates import Controls, rotation

@@ -6,10 +6,10 @@ from typing import Protocol, Self
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import checks, memory
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import rotation
 

@@ -8,10 +8,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import checks
 
 Controls = tuple[tuple[Hashable, int], ...]
 """Pairs of a wire and the bit that it must hold."""

@@ -7,10 +7,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, Tensor, WiresLike
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation, real_parameter, scalar_parameter, spare_wire
 from pl_rqsvt.templates.evolution import Evolution, Steps
 from pl_rqsvt.templates.partial import EvolutionLike, Partial

@@ -10,10 +10,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.excitations import is_made_of_excitations
 from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import Controls, controlled, controls_of, inverted
 

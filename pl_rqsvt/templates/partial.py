@@ -8,12 +8,12 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, Tensor
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.splits import Fragments, Split, reference_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import scalar_parameter
 from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of, group_gates
 from pl_rqsvt.templates.evolution import Evolution, single_circuit

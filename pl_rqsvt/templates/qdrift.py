@@ -5,12 +5,12 @@ from typing import Self
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import OperatorLike, Tensor
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.sampling import stream_bits
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.hamiltonians.trainable import trainable_terms
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import scalar_parameter
 from pl_rqsvt.templates.evolution import Evolution, Steps, single_circuit
 from pl_rqsvt.templates.gates import step_gates

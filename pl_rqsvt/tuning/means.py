@@ -14,9 +14,6 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks, memory
-from pl_rqsvt.accuracy.phase_readout import readout_of
-from pl_rqsvt.accuracy.plan import chosen_schedule, make_plan
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, weighted_sum
@@ -24,13 +21,16 @@ from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.planning.plan import chosen_schedule, make_plan
 from pl_rqsvt.program import Program, leading_part
+from pl_rqsvt.readouts.alternatives import Option, faster_ways
+from pl_rqsvt.readouts.phase.level_fit import readout_of
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.alternatives import Option, faster_ways
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_tapes, size_of
 from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.timing import Timer, duration
+from pl_rqsvt.support import checks, memory
 from pl_rqsvt.tuning.value_shots import Measurement, ValueShots
 
 _ADJOINT_COST = 3

@@ -9,10 +9,10 @@ from pennylane.operation import Operator
 from scipy import optimize
 from tqdm import tqdm
 
-from pl_rqsvt.accuracy.steps import with_evolution
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.tuning.descent import Search

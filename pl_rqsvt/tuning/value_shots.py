@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.devices import Device
 
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.external.services import limits_on
-from pl_rqsvt.measurement import group_statistics
 from pl_rqsvt.measurement.observables import Observables
-from pl_rqsvt.measurement.shot_tables import shot_table
+from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.readouts.means import group_statistics
+from pl_rqsvt.readouts.means.shot_tables import shot_table
 
 
 class Measurement(NamedTuple):

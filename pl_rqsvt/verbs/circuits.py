@@ -12,35 +12,35 @@ from typing import Any, Literal
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.phase_interval import PhasePlan
-from pl_rqsvt.accuracy.phase_readout import readout_of
-from pl_rqsvt.accuracy.phase_strategy import settings_of, signal_of
-from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.errors import RQSVTWarning, TooLargeError, warn
 from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.repeated_counts import repeats_beyond_chance
-from pl_rqsvt.measurement.shot_tables import ShotTable
 from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
 from pl_rqsvt.mitigation.orders import OrderRules
+from pl_rqsvt.planning.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program, changed
+from pl_rqsvt.readouts.means.report import REPEATED_SHOT_NOISE, RunRecord, conclude
+from pl_rqsvt.readouts.means.shared_shots import tape_shots, with_shot_table
+from pl_rqsvt.readouts.means.shot_tables import ShotTable
+from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.readouts.phase.jobs import PhaseJob
+from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.readouts.phase.report import conclude_energy
+from pl_rqsvt.readouts.phase.strategy import settings_of, signal_of
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
-from pl_rqsvt.results.phase_report import conclude_energy
-from pl_rqsvt.results.report import REPEATED_SHOT_NOISE, RunRecord, conclude
+from pl_rqsvt.results.remarks import has_warning, with_note, with_warning
 from pl_rqsvt.running.budget import Budget, size_in_all
 from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Job, make_job
 from pl_rqsvt.running.long_series import require_short_series
-from pl_rqsvt.running.phase_jobs import PhaseJob
-from pl_rqsvt.running.shared_shots import tape_shots, with_shot_table
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
 from pl_rqsvt.storage.bases import favours
 from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
+from pl_rqsvt.support import checks
 from pl_rqsvt.verbs.export_sizes import ExportSizes, by_scale, checked_limits
-from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
 
 _EARLIER = "earlier"
 _MAX_GATES = "the machine of the given max_gates"

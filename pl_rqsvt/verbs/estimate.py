@@ -6,13 +6,6 @@ from dataclasses import dataclass, replace
 
 from pennylane.devices import Device
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.phase_interval import PhasePlan
-from pl_rqsvt.accuracy.phase_readout import readout_of
-from pl_rqsvt.accuracy.phase_strategy import PhaseStrategy
-from pl_rqsvt.accuracy.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.accuracy.saved_batches import SavedBatches
-from pl_rqsvt.accuracy.strategy import Strategy
 from pl_rqsvt.argument_types import DaskClient, DeviceLike, PathLike, ShotsLike
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.device_settings import device_settings
@@ -22,32 +15,39 @@ from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.observables import Observables
-from pl_rqsvt.measurement.phase_allocation import shots_per_circuit_within
 from pl_rqsvt.mitigation.programs import experiment_for
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import MitigatedRun
+from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.plan import Plan, chosen_schedule, make_plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.readouts.means.auto_shots import AutoLimits
+from pl_rqsvt.readouts.means.limits import RunLimits, require_memory
+from pl_rqsvt.readouts.means.report import RunRecord, conclude
+from pl_rqsvt.readouts.means.strategy import Strategy
+from pl_rqsvt.readouts.phase.allocation import shots_per_circuit_within
+from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.readouts.phase.jobs import PhaseJob
+from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.readouts.phase.limits import PhaseRunner
+from pl_rqsvt.readouts.phase.report import conclude_energy
+from pl_rqsvt.readouts.phase.strategy import PhaseStrategy
 from pl_rqsvt.results.estimate import Estimate, Estimates
-from pl_rqsvt.results.phase_report import conclude_energy
-from pl_rqsvt.results.report import RunRecord, conclude
+from pl_rqsvt.results.remarks import has_warning, with_note, with_warning
 from pl_rqsvt.running import targets
-from pl_rqsvt.running.auto_shots import AutoLimits
 from pl_rqsvt.running.budget import Budget, limits_of
-from pl_rqsvt.running.default_device import default_device
 from pl_rqsvt.running.jobs import Job, make_job
 from pl_rqsvt.running.ledger import has_earlier_work
-from pl_rqsvt.running.limits import RunLimits, require_memory
 from pl_rqsvt.running.long_series import require_short_series
-from pl_rqsvt.running.phase_jobs import PhaseJob
-from pl_rqsvt.running.phase_runner import PhaseRunner
 from pl_rqsvt.running.runner import Runner
+from pl_rqsvt.running.saved_batches import SavedBatches
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage import designs, unasked_shots
 from pl_rqsvt.storage.checkpoint import Checkpoint, DeviceSettings
 from pl_rqsvt.storage.recognition import recognised, refusal_advice
 from pl_rqsvt.storage.replay import repeats
-from pl_rqsvt.verbs.remarks import has_warning, with_note, with_warning
+from pl_rqsvt.support import checks
+from pl_rqsvt.verbs.default_device import default_device
 
 _SHOTS_PER_CIRCUIT = "shots per circuit"
 

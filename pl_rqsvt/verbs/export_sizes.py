@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt import checks
-from pl_rqsvt.accuracy.phase_interval import PhasePlan
-from pl_rqsvt.accuracy.phase_strategy import settings_of
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.tape_limits import USUAL_MOST_SHOTS, TapeLimits
-from pl_rqsvt.display import percent
 from pl_rqsvt.errors import BudgetWarning, TooLargeError, warn
-from pl_rqsvt.measurement import group_statistics
-from pl_rqsvt.measurement.allocation import predicted_samples
-from pl_rqsvt.measurement.phase_allocation import (
+from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.readouts.means import group_statistics
+from pl_rqsvt.readouts.means.allocation import predicted_samples
+from pl_rqsvt.readouts.means.shot_tables import ShotTable, shot_table
+from pl_rqsvt.readouts.phase.allocation import (
     least_circuits,
     predicted_circuits,
     shots_per_circuit_within,
 )
-from pl_rqsvt.measurement.shot_tables import ShotTable, shot_table
+from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.readouts.phase.jobs import first_circuit
+from pl_rqsvt.readouts.phase.strategy import settings_of
 from pl_rqsvt.running.budget import Budget, Use, limits_of, size_in_all
 from pl_rqsvt.running.jobs import Batch, Job
-from pl_rqsvt.running.phase_jobs import first_circuit
 from pl_rqsvt.running.runner import FEWEST_FOR_A_SPREAD
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.display import percent
 
 _SAMPLES_KEPT_IN_A_STEP = 0.97
 _NOTABLE_CUT = 0.6

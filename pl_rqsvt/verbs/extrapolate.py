@@ -10,7 +10,6 @@ from pennylane.measurements import DensityMatrixMP, ExpectationMP, ProbabilityMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
@@ -20,6 +19,7 @@ from pl_rqsvt.devices.tracing import refuse_capture, warn_if_jit_fixes_seed
 from pl_rqsvt.errors import ExtrapolationWarning, warn
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.nesting import (
     averaged,
     check_operations_are_linear,

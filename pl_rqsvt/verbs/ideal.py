@@ -7,9 +7,6 @@ import numpy as np
 from pennylane.operation import Operator
 from scipy.sparse.linalg import expm_multiply
 
-from pl_rqsvt.accuracy.frequency_sums import FrequencySums
-from pl_rqsvt.accuracy.phase_readout import exact_energy, readout_of
-from pl_rqsvt.accuracy.plan import Plan
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import Node, Rotation, evolved_terms, lower, primitives
 from pl_rqsvt.devices.mixed import MixedDevice
@@ -28,7 +25,10 @@ from pl_rqsvt.devices.states import (
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import Program, arranged, members, require_program
+from pl_rqsvt.readouts.means.frequency_sums import FrequencySums
+from pl_rqsvt.readouts.phase.level_fit import exact_energy, readout_of
 from pl_rqsvt.running.jobs import Batch, make_job
 from pl_rqsvt.running.long_series import require_short_series
 from pl_rqsvt.templates.chance import Chance

@@ -153,7 +153,7 @@ def test_the_interval_covers_what_truncation_dropped():
 def test_an_energys_interval_places_the_filter_without_an_eigensolver(monkeypatch):
     promises = {"gap": 0.9 * np.diff(ENERGIES).min(), "overlap": 0.28}
     found = rq.estimate(rq.energy(HAMILTONIAN, GUESS, level=1, error=0.02, **promises), seed=1)
-    monkeypatch.setattr("pl_rqsvt.design.spectral_weights.levels", None)
+    monkeypatch.setattr("pl_rqsvt.spectra.spectral_weights.levels", None)
     program = first_excited(qml.X(0), between=found.interval, diagonalise=False, **promises)
     assert "went unchecked" in str(program)
     assert_answers(rq.estimate(program), mean(word("XI"), STATES[:, 1]))

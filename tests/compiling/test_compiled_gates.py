@@ -10,7 +10,7 @@ from oracles import dense, operator
 import pl_rqsvt as rq
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
-from pl_rqsvt.resources.gates import GateCounter
+from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.templates.gates import basic_gates
 
 STANDARD = {"CNOT", "RX", "RY", "RZ", "Hadamard", "PauliX", "PauliY", "PauliZ"}

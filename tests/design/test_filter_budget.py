@@ -9,9 +9,9 @@ from pennylane.wires import Wires
 
 from pl_rqsvt.design.filter_budget import FilterBudget, allowed_contamination, faint_tolerance
 from pl_rqsvt.design.filter_circuit import FilterCircuit, gqsp_filter
-from pl_rqsvt.design.promises import Cluster, GroundPromises, truncation_tilt
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.spectra.promises import Cluster, GroundPromises, truncation_tilt
 
 X = np.array([[0.0, 1.0], [1.0, 0.0]])
 

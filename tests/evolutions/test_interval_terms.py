@@ -6,11 +6,11 @@ import pennylane as qml
 import pytest
 
 import pl_rqsvt as rq
-from pl_rqsvt.accuracy.plan import make_plan
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import NoiseLevel
 from pl_rqsvt.mitigation.machines import numbered_experiment
+from pl_rqsvt.planning.plan import make_plan
 from pl_rqsvt.program import keeping_design
 
 CHAIN = rq.long_range_ising(3)

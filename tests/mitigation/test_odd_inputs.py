@@ -6,7 +6,7 @@ import pytest
 from qiskit_aer import AerSimulator, noise
 
 import pl_rqsvt as rq
-from pl_rqsvt.accuracy.phase_readout import exact_energy, readout_of
+from pl_rqsvt.readouts.phase.level_fit import exact_energy, readout_of
 
 RATES = rq.ErrorRates(3e-3, 3e-4, (0.02, 0.05))
 PAIR = qml.dot([0.8, 0.5, 0.3, 0.2], [qml.Z(0), qml.Z(1), qml.X(0) @ qml.X(1), qml.X(0)])

@@ -11,7 +11,8 @@ from sample_files import STORED
 
 import pl_rqsvt as rq
 from pl_rqsvt.applications.linear_system import adiabatic
-from pl_rqsvt.design import filter_budget, function_budget
+from pl_rqsvt.applications.matrix_function import error_budget as function_budget
+from pl_rqsvt.design import filter_budget
 from pl_rqsvt.evolutions import qdrift
 
 SETTINGS = {"scales": (1, 2, 8), "samples": 200}

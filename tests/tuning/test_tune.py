@@ -104,7 +104,7 @@ def test_an_earlier_round_is_taken_when_the_last_was_misled(monkeypatch):
     def ends_where_it_began(search, *rest):
         return [*by_refitting(search, *rest), search.program_with(program.angles)]
 
-    monkeypatch.setattr("pl_rqsvt.verbs.tune.by_refitting", ends_where_it_began)
+    monkeypatch.setattr("pl_rqsvt.tuning.tune.by_refitting", ends_where_it_began)
     chain = rq.long_range_ising(3)
     ground = np.linalg.eigvalsh(chain.sparse_matrix().toarray())[0]
     program = rq.ground_state(chain, [0, 0, 0], error=0.01, degree=2)
@@ -126,7 +126,8 @@ def test_an_undecided_judge_measures_on_within_the_budget(monkeypatch, budget):
 
     monkeypatch.setattr("pl_rqsvt.tuning.judging.estimate", counted)
     monkeypatch.setattr(
-        "pl_rqsvt.verbs.tune.by_refitting", lambda search, *_: [search.program_with(program.angles)]
+        "pl_rqsvt.tuning.tune.by_refitting",
+        lambda search, *_: [search.program_with(program.angles)],
     )
     settings = {"iterations": 1, "samples": 2, "scales": (4, 16), "shots": 1000, "seed": 1}
     is_short = budget < 1000

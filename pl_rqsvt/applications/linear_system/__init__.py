@@ -9,21 +9,21 @@ from functools import partial
 
 import numpy as np
 
-from pl_rqsvt import checks
+from pl_rqsvt import inputs
 from pl_rqsvt.applications.linear_system import adiabatic, inversion
 from pl_rqsvt.applications.linear_system.conditioning import LinearProblem, condition
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
-from pl_rqsvt.design import inputs
-from pl_rqsvt.design.inputs import Preparation
-from pl_rqsvt.design.layout import Layout
-from pl_rqsvt.design.precision import require_attainable
-from pl_rqsvt.design.problem import Problem
-from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs.precision import require_attainable
+from pl_rqsvt.problems.layout import Layout
+from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import DesignedCircuit, Program, changed
-from pl_rqsvt.several import is_several
+from pl_rqsvt.spectra.spectral_weights import MOST_DENSE_QUBITS
+from pl_rqsvt.support import checks
+from pl_rqsvt.support.several import is_several
 from pl_rqsvt.templates.partial import EvolutionLike
 
 # A simulator does this much work in seconds. Below it we keep the paper's adiabatic route, even if

@@ -22,12 +22,9 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt import memory
-from pl_rqsvt.accuracy.steps import OUTLINE, with_evolution
+from pl_rqsvt import inputs
 from pl_rqsvt.applications.linear_system.conditioning import LinearProblem
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.design import inputs
-from pl_rqsvt.design.inputs import Preparation
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
@@ -36,8 +33,11 @@ from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.general_terms import Parity, Term
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Placed, Terms
+from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.chebyshev import null_space_filter
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
+from pl_rqsvt.support import memory
 from pl_rqsvt.templates.base import array_digest
 from pl_rqsvt.templates.gates import inverted, without_preparations
 from pl_rqsvt.templates.qdrift import evolution_of

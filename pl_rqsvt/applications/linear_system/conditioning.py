@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import checks
+from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, WiresLike
-from pl_rqsvt.design import inputs
-from pl_rqsvt.design.inputs import Measured, Preparation
-from pl_rqsvt.design.spectral_weights import MOST_DENSE_QUBITS, computed_note, unchecked_note
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
+from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.spectra.spectral_weights import MOST_DENSE_QUBITS, computed_note, unchecked_note
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
 
 _SINGULAR_CONDITION = 1e12

@@ -6,16 +6,17 @@ import numpy as np
 from pennylane.wires import Wires
 from scipy.sparse.linalg import spsolve
 
+from pl_rqsvt import inputs
 from pl_rqsvt.applications.linear_system.conditioning import Conditioned, LinearProblem
-from pl_rqsvt.design import inputs, polynomial_circuit
-from pl_rqsvt.design.spectral_weights import SpectralWeights
-from pl_rqsvt.design.state_info import StateInfo
+from pl_rqsvt.design import polynomial_circuit
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.polynomials.reciprocal import fit_reciprocal
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights
+from pl_rqsvt.spectra.state_info import StateInfo
 
 
 def program(problem: LinearProblem, promised: float) -> Program:

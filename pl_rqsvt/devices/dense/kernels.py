@@ -16,8 +16,8 @@ import numba
 import numpy as np
 
 from pl_rqsvt.devices.step_order import ORDER_FIELDS, fill_kinds, random_bits
-from pl_rqsvt.jit import compiled
-from pl_rqsvt.lanes import (
+from pl_rqsvt.support.jit import compiled
+from pl_rqsvt.support.lanes import (
     WIDTH,
     load,
     load_one,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pl_rqsvt import memory
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.dense import kernels
 from pl_rqsvt.devices.lowering import Block, Node, Rotation, Sweeps
@@ -14,6 +13,7 @@ from pl_rqsvt.hamiltonians import matrices, words
 from pl_rqsvt.hamiltonians.groups import DIAGONAL
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import memory
 
 Register = tuple[Hashable, ...]
 """Wires from the most significant bit of a state's index to the least."""

@@ -12,7 +12,6 @@ from autograd.builtins import SequenceBox
 from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import copies, plugins, qiskit_tapes, services
@@ -22,6 +21,7 @@ from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.readout import packed
 from pl_rqsvt.devices.tracing import Uncompiled, on_host
 from pl_rqsvt.hamiltonians.sampling import Ensemble, checked_seed, derive
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.nesting import is_random, unwrap_random_operations
 
 

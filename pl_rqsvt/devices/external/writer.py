@@ -7,12 +7,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks, memory
 from pl_rqsvt.compiling.circuits import CompiledCircuit
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, padded_register
 from pl_rqsvt.devices.external.plugins import has_native_zz
 from pl_rqsvt.devices.lowering import lower
+from pl_rqsvt.support import checks, memory
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import basic_gates

@@ -15,7 +15,6 @@ from pennylane.devices.qubit_mixed.simulate import measure_final_state
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt import memory
 from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
@@ -41,6 +40,7 @@ from pl_rqsvt.devices.threads import Team, in_threads
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
+from pl_rqsvt.support import memory
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import DRAW_RANGE
 

@@ -13,8 +13,8 @@ from pl_rqsvt.devices.states import Action, gate_action, sandwich
 from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.jit import compiled
-from pl_rqsvt.lanes import (
+from pl_rqsvt.support.jit import compiled
+from pl_rqsvt.support.lanes import (
     WIDTH,
     load,
     load_one,
@@ -25,7 +25,7 @@ from pl_rqsvt.lanes import (
     splat,
     store,
 )
-from pl_rqsvt.lanes import total as lanes_total
+from pl_rqsvt.support.lanes import total as lanes_total
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 

@@ -19,7 +19,6 @@ from pennylane.devices.preprocess import null_postprocessing, validate_device_wi
 from pennylane.tape import QuantumScript
 from pennylane.typing import PostprocessingFn
 
-from pl_rqsvt import checks
 from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices.noisy.gates import GateTable, native_gates
 from pl_rqsvt.devices.noisy.measurements import Reader
@@ -28,6 +27,7 @@ from pl_rqsvt.devices.noisy.state import Machine
 from pl_rqsvt.devices.readout import standard_order, with_explicit_wires
 from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.error_rates import ErrorRates
+from pl_rqsvt.support import checks
 
 
 @simulator_tracking

@@ -9,9 +9,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.devices.noisy.kernel import PackedGates
 from pl_rqsvt.devices.noisy.noise import Channels, Labels, transfer_matrix
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.gates import basic_gates
 
 # Up to a phase, each is U3(θ, φ, λ) = RZ(φ)·RY(θ)·RZ(λ) with these angles.

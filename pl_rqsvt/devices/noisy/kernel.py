@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from pl_rqsvt.jit import compiled
+from pl_rqsvt.support.jit import compiled
 
 
 class PackedGates(NamedTuple):

@@ -21,10 +21,10 @@ from pennylane.measurements import (
 )
 from pennylane.operation import Operator
 
-from pl_rqsvt import checks
 from pl_rqsvt.devices.noisy.gates import GateTable
 from pl_rqsvt.devices.noisy.state import NoisyState
 from pl_rqsvt.devices.readout import packed
+from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import rotations_to_z
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pl_rqsvt import memory
 from pl_rqsvt.devices.noisy.kernel import PackedGates, evolve
 from pl_rqsvt.devices.noisy.noise import PAULIS, Channels
+from pl_rqsvt.support import memory
 
 
 class Machine:

@@ -9,7 +9,6 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_rqsvt import memory
 from pl_rqsvt.devices.dense.machine_code import Register, bit_of
 from pl_rqsvt.devices.lowering import Block, Node, Rotation, evolved_terms, lower
 from pl_rqsvt.hamiltonians import sectors, words
@@ -17,6 +16,7 @@ from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.hamiltonians.states import sparse_state
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.support import memory
 from pl_rqsvt.templates.nesting import is_random
 
 

@@ -14,8 +14,8 @@ import numba
 import numpy as np
 
 from pl_rqsvt.devices.step_order import ORDER_FIELDS, fill_kinds, random_bits
-from pl_rqsvt.jit import compiled
-from pl_rqsvt.lanes import (
+from pl_rqsvt.support.jit import compiled
+from pl_rqsvt.support.lanes import (
     load_integer,
     load_one,
     load_quad,

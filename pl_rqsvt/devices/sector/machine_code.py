@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt import memory
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.lowering import Node, Sweeps
 from pl_rqsvt.devices.sector import kernels
@@ -17,6 +16,7 @@ from pl_rqsvt.devices.states import Action, States
 from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.support import memory
 
 # Threads synchronise after every step, which pays only if each gets this many pairs of a typical
 # group.

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pl_rqsvt import memory
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.states import Action, PauliAction, PureStates, States, gate_action
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_identity
 from pl_rqsvt.hamiltonians.sectors import Entries
+from pl_rqsvt.support import memory
 
 
 class SectorStates(States):

@@ -1,0 +1,165 @@
+"""Properties of an excited level, or of a molecule's lowest level of some spin."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pl_rqsvt.applications.eigenstate.notes import level_notes
+from pl_rqsvt.applications.eigenstate.promises import InteriorPromises, interior_promises
+from pl_rqsvt.applications.eigenstate.spin_guess import picked_guess
+from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
+from pl_rqsvt.design.filter_budget import FilterBudget
+from pl_rqsvt.design.filter_circuit import gqsp_filter
+from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.hamiltonians.pauli_sum import untruncated
+from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.inputs.precision import require_resolvable
+from pl_rqsvt.problems.problem import Problem, hamiltonian_layout
+from pl_rqsvt.problems.stated_levels import with_stated_levels
+from pl_rqsvt.program import PlotTarget, Program, largest
+from pl_rqsvt.spectra.promises import needless_filter_note, with_isolation
+from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
+from pl_rqsvt.spectra.state_info import GroundStateInfo
+from pl_rqsvt.spectra.total_spin import penalised
+from pl_rqsvt.spectra.wanted_level import LevelRequest
+from pl_rqsvt.support import checks
+from pl_rqsvt.templates.amplification import TARGET
+from pl_rqsvt.templates.partial import EvolutionLike
+
+
+def eigenstate(
+    hamiltonian: OperatorLike,
+    guess: StateLike | None,
+    observable: ObservableLike | None = None,
+    *,
+    level: int,
+    error: float,
+    spin: int | None = None,
+    between: tuple[float, float] | None = None,
+    gap: float | None = None,
+    overlap: float | None = None,
+    amplify: bool = False,
+    confidence: float = 0.95,
+    wires: WiresLike | None = None,
+    sector: str | None = None,
+    evolution: EvolutionLike = "qdrift",
+    diagonalise: bool = True,
+) -> Program:
+    """⟨v|O|v⟩ in any level v that the guess occupies, by filtering the others out.
+
+    If the level is degenerate, v is the guess's projection onto it. Where the guess's sector can be
+    diagonalised, that shapes the filter and checks any promises. Otherwise ``between``, ``gap`` and
+    ``overlap`` are needed, and are trusted. The other arguments are those of :func:`ground_state`.
+
+    Args:
+        guess: A state. For a molecule it may be ``None``. Then ``level`` counts all the levels of
+            that ``spin``, in every spatial symmetry, and a few determinants are the guess.
+        level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
+        spin: For electrons, count only the levels of this total spin. It is 2S, as for
+            :func:`molecule`: 0 for singlets and 2 for triplets.
+        between: Two energies that enclose the level, such as the interval of an :func:`energy`.
+            Computed levels between them count as one.
+        gap: At most the distance to any other occupied level, below or above.
+        overlap: At most |⟨v|guess⟩|.
+
+    >>> import pl_rqsvt as rq
+    >>> hamiltonian, _ = rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
+    >>> round(rq.ideal(eigenstate(hamiltonian, None, level=0, spin=2, error=1e-4)), 3)
+    -0.531
+    """
+    error = checks.positive("error", error)
+    name_of(evolution)
+    amplify, diagonalise = checks.flag("amplify", amplify), checks.flag("diagonalise", diagonalise)
+    if sector is not None:
+        checks.one_of("sector", sector, "guess")
+    asked = request = LevelRequest.checked(level, spin, between, gap, overlap)
+    notes: tuple[str, ...] = ()
+    if guess is None:
+        guess, request, notes = _picked(hamiltonian, request, diagonalise)
+    # Promises that have to be computed are worth a larger sector.
+    is_trusting = diagonalise and not request.missing and request.spin is None
+    most_pairs = CHEAP_PAIRS if is_trusting else MOST_PAIRS
+    problem = Problem.of_guess(hamiltonian, guess, observable, wires).resolved_to(error)
+    if diagonalise:
+        problem = with_stated_levels(problem, request, most_pairs, sector is not None)
+    terms, state, system = problem.terms, problem.state, problem.system
+    measured, is_energy = problem.measured, problem.is_energy
+
+    # Find the level, or trust the promises.
+    known = SpectralWeights(terms, state, system, most_pairs, diagonalise)
+    promises, wanted = interior_promises(known, problem, request, error, most_pairs)
+    require_resolvable("gap", promises.gap, terms)
+    problem.require_valid_at(promises.ground_bounds)
+    if wanted is not None:
+        notes += level_notes(known, wanted, request, promises, sector is not None)
+    if promises.penalty:
+        terms = penalised(terms, promises.spins[0][0], promises.penalty)
+    target = None if wanted is None else known.offset + wanted.peak.low
+    known = SpectralWeights(terms, state, system, most_pairs, wanted is not None, target)
+    if wanted is not None and terms.paulis.discarded and not is_energy:
+        promises = with_isolation(promises, known, problem.isolation)
+
+    # Design a filter that meets the error budget.
+    budget = FilterBudget(promises, error, measured.value_range, is_energy, terms.paulis.discarded)
+    specification = budget.specification._replace(surroundings=promises.surroundings)
+    circuit = gqsp_filter(terms, specification, None, system)
+    filter_error = replace(budget, promises=promises.after(circuit.heights)).design_error(circuit)
+
+    is_amplified = amplify and budget.overlap**2 < TARGET
+    widest = None if is_energy else largest(measured.each)
+    series = circuit.sequence.coefficients
+    info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
+    info.hamiltonian = problem.terms
+    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
+    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
+    kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
+    kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
+    own_guess = state if request.picked_for is None else None
+    info.redesign = partial(eigenstate, problem.terms, own_guess, diagonalise=diagonalise, **kept)
+    return circuit.sequence.program(
+        state,
+        measured,
+        call_key=("eigenstate", error, tuple(asked), diagonalise),
+        info=info,
+        evolution=evolution,
+        design_error=filter_error + measured.discarded,
+        min_success=budget.least_success(circuit),
+        promises=promises.shown,
+        notes=problem.notes + notes + promises.notes + needless_filter_note(known, promises),
+        plot_target=_plot_target(budget, promises),
+        amplify=amplify,
+        error=error,
+        confidence=confidence,
+    )
+
+
+def _picked(
+    hamiltonian: OperatorLike, request: LevelRequest, diagonalise: bool
+) -> tuple[StateLike, LevelRequest, tuple[str, ...]]:
+    """A guess for the level, the request that goes with it, and a note that names it."""
+    if not diagonalise:
+        raise ValueError("guess=None needs an eigensolver to pick a guess, got diagonalise=False")
+    terms = hamiltonian_layout(hamiltonian, None, None).terms
+    guess = picked_guess(
+        Terms(untruncated(terms.paulis), terms.others), request.level, request.spin
+    )
+    note = f"the guess {guess} was picked by diagonalisation, for level {request.level} of its spin"
+    request = request._replace(spin=guess.spin, picked_for=guess.energy)
+    return partial(guess.queue, terms.wires), request, (note,)
+
+
+def _plot_target(budget: FilterBudget, promises: InteriorPromises) -> PlotTarget:
+    """The ideal filter: 1 on the pass band, and 0 on each stop band. NaN breaks the line."""
+    (low, high), (start, end) = budget.pass_band, budget.stop_band
+    room_below, room_above = promises.surroundings.room
+    energies = [low, high]
+    if room_above < math.inf:
+        energies += [math.nan, start + room_above, max(end, start + room_above)]
+    if room_below < math.inf:
+        edge = low - (start - high) - room_below
+        energies += [math.nan, edge - (start - high), edge]
+    return PlotTarget(np.array(energies), np.append([1, 1], 0 * np.array(energies[2:])))

@@ -1,0 +1,140 @@
+"""The energy of a level, from the phase of one ancilla."""
+
+import pennylane as qml
+
+from pl_rqsvt import inputs
+from pl_rqsvt.applications.energy.circuit import PhaseRequest, phase_circuit
+from pl_rqsvt.applications.energy.promises import computed_promises, given_promises
+from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
+from pl_rqsvt.error_rates import ErrorRates
+from pl_rqsvt.evolutions.methods import name_of
+from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
+from pl_rqsvt.inputs import precision
+from pl_rqsvt.mitigation.experiment import USUAL_NOISE, NoiseLevel
+from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine, rates_for
+from pl_rqsvt.problems.problem import Problem
+from pl_rqsvt.problems.stated_levels import with_stated_levels
+from pl_rqsvt.program import Program
+from pl_rqsvt.spectra.promises import UnseenWeight
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights
+from pl_rqsvt.spectra.wanted_level import LevelRequest
+from pl_rqsvt.support import checks
+from pl_rqsvt.templates.partial import EvolutionLike
+
+
+def energy(
+    hamiltonian: OperatorLike,
+    guess: StateLike,
+    *,
+    error: float,
+    level: int = 0,
+    gap: float | None = None,
+    overlap: float | None = None,
+    max_cnots: int | None = None,
+    error_rates: ErrorRatesLike | None = None,
+    evolution: EvolutionLike = "partial",
+    confidence: float = 0.95,
+    wires: WiresLike | None = None,
+    sector: str | None = None,
+    diagonalise: bool = True,
+    threshold: float | None = None,
+    unseen: float | None = None,
+) -> Program:
+    """The energy of a level that the guess occupies, read from the phase of one ancilla.
+
+    The ancilla's ⟨X⟩ and ⟨Y⟩ give ⟨ψ|e^{iHt}|ψ⟩, which turns at the level's energy. No term of H is
+    measured, so this takes far fewer shots than the energy of :func:`ground_state`. Run it with
+    ``shots="auto"``. The result's ``weight`` is the guess's probability on the level.
+
+    Args:
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
+        guess: A bit list, a vector, a density matrix, an operation or a quantum function.
+        error: Absolute, in the Hamiltonian's units.
+        level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
+        gap: At most the distance between any two neighbouring occupied levels, up to the one above
+            the wanted level.
+        overlap: At most the guess's amplitude on the wanted level, and on each one below it. With
+            both this and ``gap``, no eigensolver runs. Otherwise one fills in what is missing.
+        max_cnots: Caps the deepest circuit, which then takes the fewest shots. Without it, the run
+            takes the fewest gates in all.
+        error_rates: An :class:`ErrorRates` or a Qiskit backend. The depth is then the one that
+            takes the fewest shots on that machine, with ``mitigate=True``.
+        evolution: As for :func:`ground_state`.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: As for :func:`ground_state`.
+        sector: Likewise.
+        diagonalise: With ``False``, a missing ``gap`` or ``overlap`` is refused.
+        threshold: Comes with the promises of :func:`spectrum`, and is not used.
+        unseen: Comes with them too: the weight of a level that it could have overlooked.
+
+    >>> import pl_rqsvt as rq
+    >>> program = energy(-qml.X(0) - qml.Z(0), [0], error=1e-3)
+    >>> round(rq.estimate(program, shots="auto", seed=1).value, 2)
+    -1.41
+    """
+    request = PhaseRequest(
+        checks.integer("level", level, 0),
+        checks.positive("error", error),
+        checks.fraction("confidence", confidence, allow_one=False),
+        None if max_cnots is None else checks.count("max_cnots", max_cnots),
+        evolution,
+        computes_overlap=overlap is None,
+    )
+    name_of(evolution)
+    machine = None if error_rates is None else checked_machine(error_rates)
+    gap = None if gap is None else checks.positive("gap", gap)
+    overlap = precision.checked_overlap(overlap)
+    unseen = None if unseen is None else UnseenWeight.checked(unseen)
+    if unseen and (request.level or gap is None or overlap is None):
+        raise ValueError(f"unseen={unseen} needs gap, overlap and level=0, got level={level}")
+    if sector is not None:
+        checks.one_of("sector", sector, "guess")
+
+    diagonalises = checks.flag("diagonalise", diagonalise) and None in (gap, overlap)
+    problem = Problem.of_guess(hamiltonian, guess, None, wires).resolved_to(request.error)
+    if diagonalises:
+        problem = with_stated_levels(problem, LevelRequest(request.level), MOST_PAIRS, bool(sector))
+    terms, state, system = problem.terms, problem.state, problem.system
+    precision.require_resolvable("gap", gap, terms)
+    (ancilla,) = inputs.ancillas(system, 1)
+    known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)
+    if gap is not None and overlap is not None:
+        promises = given_promises(terms, request.level, gap, overlap, unseen, request.error)
+    else:
+        promises = computed_promises(
+            known, request.level, gap, overlap, request.error, bool(sector)
+        )
+
+    def program_for(noise: NoiseLevel | None) -> Program:
+        asked = (
+            *request[:4],
+            repr(evolution),
+            gap,
+            overlap,
+            unseen and float(unseen),
+            *(noise or ()),
+        )
+        call_key = ("energy", terms, state.members, state.weights, *asked)
+        own = request._replace(noise=noise)
+        designed = phase_circuit(terms, state, known, ancilla, promises, own, call_key)
+        with qml.QueuingManager.stop_recording():
+            parts = [qml.X(ancilla), qml.Y(ancilla)]
+        return Program(
+            designed.circuit,
+            designed.times,
+            parts,
+            error=request.error,
+            series=True,
+            confidence=request.confidence,
+            design_error=designed.design_error,
+            promises={"gap": promises.gap, "overlap": promises.overlap},
+            notes=(*problem.notes, *promises.notes, *designed.notes),
+            wires=[*system, ancilla],
+        )
+
+    if machine is None:
+        return program_for(None)
+    if isinstance(machine, ErrorRates):
+        return program_for(NoiseLevel.of(machine))
+    # A backend's qubits and its routing depend on the circuit, so a first design is a sample.
+    return program_for(NoiseLevel.of(*rates_for(machine, program_for(USUAL_NOISE))))

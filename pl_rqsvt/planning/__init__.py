@@ -1,0 +1,1 @@
+"""A program with its scales, the choice of its steps, and its gate counts. Nothing here runs it."""

@@ -1,1 +1,0 @@
-"""Gate counts and cost models."""

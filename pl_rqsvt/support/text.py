@@ -1,0 +1,97 @@
+"""Text as people save it: encodings, comments and the ways to write a number."""
+
+import cmath
+import codecs
+import re
+from collections.abc import Iterator
+
+from pl_rqsvt.errors import FileFormatError
+from pl_rqsvt.support import checks
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LOOKALIKES = {
+    "\u2212": "-",
+    "\u2013": "-",
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\ufeff": "",
+    "\u200b": "",
+}
+# A spreadsheet's error cell starts like a comment, but stands where a number was lost.
+_ERROR_CELL = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"({_ERROR_CELL})|[#!].*|//.*|^\s*%.*")
+_LONGEST_NUMBER = 200
+_UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?"
+_REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.I)
+_COMPLEX = re.compile(rf"(?:[+-]?{_UNSIGNED}(?=[+-]))?[+-]?{_UNSIGNED}[ji]", re.I)
+_SPACED_SIGN = re.compile(r" ?([+-]) ?")
+
+Row = tuple[int, str]
+"""A line's number and its text."""
+
+
+def problem(line: int, cause: str) -> FileFormatError:
+    """The error to raise for a fault on this line."""
+    return FileFormatError(f"line {line}: {cause}")
+
+
+def decoded(content: bytes) -> str:
+    """The bytes as text, with plain line endings, minus signs and spaces.
+
+    A byte order mark names the encoding. Without one, many zero bytes mean UTF-16, and otherwise
+    UTF-8 is tried before Windows-1252.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    head = content[:200]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise problem(line, f"the {encoding} text is damaged or cut short") from None
+        # Data is ASCII in every code page, so a wrong guess can only garble a comment.
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise problem(text.count("\n", 0, text.index("\0")) + 1, "this is binary data, not text")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def content_lines(text: str) -> Iterator[Row]:
+    """Numbered lines, without comments and without the empty ones."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line := _COMMENT.sub(r"\1", line).strip():
+            yield number, line
+
+
+def parsed_number(text: str) -> complex | float | None:
+    """The number that the text spells, or None.
+
+    It may be real, with an E or D exponent, or complex as Python prints it.
+    """
+    if len(text) > _LONGEST_NUMBER:
+        return None
+    if not _REAL.fullmatch(text):
+        text = _SPACED_SIGN.sub(r"\1", text[1:-1].strip() if text[:1] + text[-1:] == "()" else text)
+        if _COMPLEX.fullmatch(text):
+            return complex(text.lower().replace("d", "e").replace("i", "j"))
+        if not _REAL.fullmatch(text):
+            return None
+    return float(text.replace("d", "e").replace("D", "e"))
+
+
+def number(text: str, line: int) -> complex | float:
+    """The finite number that the text spells. Anything else raises an error that names the line."""
+    value = parsed_number(text)
+    if value is None or not cmath.isfinite(value):
+        raise problem(line, f"expected one finite number, got {checks.brief(text)}")
+    return value

@@ -1,0 +1,47 @@
+"""The device that ``estimate`` takes when none is given."""
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.mixed import MixedDevice
+from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.program import Program, starts_mixed
+from pl_rqsvt.readouts.alternatives import Option
+from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import Budget
+from pl_rqsvt.running.timing import Timer
+
+_SHORT_RUN_SECONDS = 5.0
+_LEAST_GAIN = 2
+
+
+def default_device(
+    program: Program,
+    shots: ShotsLike,
+    settings: Schedule,
+    budget: Budget | int | None,
+    recorded: str | None,
+) -> str:
+    """``rqsvt.qubit``, unless the state is a density matrix that would take long to sample.
+
+    A sampled circuit starts in one eigenvector of that matrix, so the circuits differ by about the
+    observable's whole range however deep they are. ``rqsvt.mixed`` takes the matrix whole. Shots,
+    samples and a budget all ask for sampled circuits, and so keep ``rqsvt.qubit``.
+
+    Args:
+        recorded: The device of the checkpoint that is being resumed, if there is one.
+    """
+    qubit, mixed = QubitDevice.name, MixedDevice.name
+    if not starts_mixed(program):
+        return qubit
+    if recorded is not None:
+        return mixed if recorded == mixed and shots is None else qubit
+    if any(each is not None for each in (shots, budget, settings.samples, readout_of(program))):
+        return qubit
+    sampling = Option(program, Timer(QubitDevice(), 1), settings, []).seconds(None)
+    if sampling > _SHORT_RUN_SECONDS:
+        for device in targets.own_devices_for(program, but=qubit):
+            averaging = Option(program, Timer(device, 1), settings, []).seconds(None)
+            if _LEAST_GAIN * averaging < sampling:
+                return device.name
+    return qubit
