@@ -8,7 +8,7 @@ from problems import hydrogens
 
 import pl_rqsvt as rq
 from pl_rqsvt import fitted_constants
-from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.readouts.phase.level_fit import PhaseSettings
 
 SAMPLES = 100
 
@@ -83,7 +83,7 @@ def fit_other_values():
 
 def signal_spread(program, name):
     """The variance of the two parts of an energy's signal, at its longest time and scale 1."""
-    exponent = readout_of(program).damping * (time := float(max(program.angles)))
+    exponent = PhaseSettings.of(program).damping * (time := float(max(program.angles)))
     series = rq.Program(lambda _: program.circuit(time), [], program.observable, error=1)
     results = rq.estimate(series, scales=(1,), samples=SAMPLES, seed=1, progress=False)
     variance = np.mean([each.stderr**2 * SAMPLES for each in results])
@@ -97,7 +97,7 @@ def fit_signals():
         observations = [
             signal_spread(program, f"{name}_DRAW_VARIANCE")
             for program in energies
-            if readout_of(program).damping
+            if PhaseSettings.of(program).damping
         ]
         refit("Spread of an energy's signal", observations, [f"{name}_DRAW_VARIANCE"])
 

@@ -63,7 +63,9 @@ class DesignedCircuit:
         plot_target: What ``plot_filter`` draws beside the polynomial.
         polynomial: Takes the arguments of ``function``, and makes the polynomial's operation alone.
         redesign: Designs the program for another evolution, if that changes more than the steps.
-        transform: Turns the times of a ``spectral_function`` into its frequencies.
+        readout: The subclass of ``readouts.base.Readout`` that turns the circuits' results into the
+            value, unless those are means. Any circuit may carry one under this name.
+        transform: For a read-out that sums a series of times to frequencies.
     """
 
     function: Callable[..., Any]
@@ -76,6 +78,7 @@ class DesignedCircuit:
     plot_target: PlotTarget | None = None
     polynomial: Callable[..., RandomOperation] | None = None
     redesign: Callable[["Program", EvolutionLike], "Program"] | None = None
+    readout: type | None = None
     transform: LorentzianTransform | None = None
 
     def __call__(self, angles: Tensor) -> None:
@@ -334,6 +337,11 @@ class Program:
 def changed(program: Program, **changes: Any) -> Program:
     """``dataclasses.replace`` that leaves deferred angles unsolved."""
     return replace(program, **{"angles": vars(program)["angles"], **changes})
+
+
+def numbered_wires(program: Program) -> dict[Hashable, Hashable]:
+    """The labels 0, 1, … for its wires."""
+    return {wire: place for place, wire in enumerate(program.wires)}
 
 
 def starts_mixed(program: Program) -> bool:

@@ -1,31 +1,18 @@
 import ast
+import re
 from pathlib import Path
 
 import pl_rqsvt as rq
 
 PACKAGE = Path(rq.__file__).parent
-ROOMS = [
-    {"errors", "error_rates", "fitted_constants", "checks", "jit", "memory", "lanes", "several"},
-    {"display"},
-    {"polynomials", "extrapolation"},
-    {"hamiltonians"},
-    {"argument_types"},
-    {"chemistry", "files"},
-    {"templates"},
-    {"compiling"},
-    {"devices"},
-    {"evolutions"},
-    {"program"},
-    {"accuracy", "measurement"},
-    {"running", "storage"},
-    {"results"},
-    {"verbs", "tuning", "resources", "mitigation"},
-    {"design"},
-    {"applications"},
-    {"plotting"},
-    {"__init__"},
-]
-LEVEL = {room: level for level, rooms in enumerate(ROOMS) for room in rooms}
+ROOMS = """
+    errors support error_rates fitted_constants polynomials extrapolation hamiltonians
+    argument_types chemistry files templates compiling devices evolutions program planning
+    measurement inputs spectra problems design storage results running mitigation readouts verbs
+    tuning applications plotting __init__
+"""
+# No two share a level, so a cycle between folders would need an import that points upwards.
+LEVEL = {room: level for level, room in enumerate(ROOMS.split())}
 
 
 def imports():
@@ -44,4 +31,25 @@ def test_imports_point_only_downwards():
 
 
 def test_the_numerics_do_not_import_pennylane():
-    assert not [room for room, parts in imports() if parts[0] == "pennylane" and LEVEL[room] <= 2]
+    users = {room for room, parts in imports() if parts[0] == "pennylane"}
+    assert min(map(LEVEL.get, users)) > LEVEL["extrapolation"]
+
+
+def files_with(pattern):
+    paths = [path for path in PACKAGE.rglob("*.py") if re.search(pattern, path.read_text("utf-8"))]
+    return {path.relative_to(PACKAGE).as_posix() for path in paths}
+
+
+def test_only_devices_asks_for_a_devices_class():
+    asking = files_with(r"isinstance\([^()]*(Simulator|(Qubit|Mixed|Noisy)Device)")
+    assert asking and all(name.startswith("devices/") for name in asking)
+
+
+def test_nothing_asks_for_the_kind_of_a_read_out_or_the_name_of_an_application():
+    assert not files_with(r"isinstance\([^()]*(Readout|Experiment)")
+    # Old files can only be told apart by what their application stored.
+    assert files_with(r"call_key\[0\] (==|in|not in) ") == {"storage/designs.py"}
+
+
+def test_one_place_builds_an_estimate():
+    assert files_with(r"(?<!class )\bEstimate\(") == {"results/conclusion.py"}

@@ -17,7 +17,7 @@ from pl_rqsvt.inputs.precision import require_resolvable
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program
-from pl_rqsvt.readouts.means.frequency_sums import PHASES
+from pl_rqsvt.readouts.means.frequency_sums import PHASES, FrequencyReadout
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights, unchecked_note
 from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -91,6 +91,7 @@ def spectral_function(
         evolution=evolution,
         factor=float(np.abs(transform.envelope(times)).sum()),
         energy=initial.fixed,
+        readout=FrequencyReadout,
         transform=transform,
         error=error,
         confidence=confidence,

@@ -107,6 +107,7 @@ class CorrelationProblem:
         evolution: EvolutionLike,
         factor: float = 1.0,
         energy: float | None = None,
+        readout: type | None = None,
         transform: LorentzianTransform | None = None,
         notes: tuple[str, ...] = (),
         **rest: Any,
@@ -132,6 +133,7 @@ class CorrelationProblem:
             {"evolution": OUTLINE},
             (*call_key, *asked, repr(evolution)),
             StateInfo(problem.terms, weights, is_amplified=False, series=None),
+            readout=readout,
             transform=transform,
         )
 

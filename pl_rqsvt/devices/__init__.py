@@ -5,6 +5,7 @@ kernel. Its measurements are then read from the final states.
 
 - ``qubit``: the device ``rqsvt.qubit``, which samples random circuits. Start here.
 - ``base``: PennyLane's device interface, shared by both simulators.
+- ``abilities`` and ``costs``: what a device can run, and in how much time.
 - ``preprocessing``: the transforms that a tape goes through first.
 - ``lowering``: from PennyLane operations to primitives, and from those to nodes.
 - ``mixtures``: a mixed initial state in a form that is quick to lower.

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numba
 import numpy as np
@@ -21,6 +21,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices import readout
+from pl_rqsvt.devices.abilities import Abilities
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.preprocessing import pipeline_for
@@ -47,11 +48,11 @@ Reader = Callable[[States, int], Result]
 class Simulator(Uncompiled, qml.devices.Device):
     """A device that runs random operations from their descriptions, without decomposing them.
 
-    A subclass implements ``read``, ``jacobian``, ``measure_one`` and ``check_size``. It sets
-    ``averages_exactly`` if it gives the exact mean over all random circuits instead of sampling.
+    A subclass implements ``read``, ``jacobian``, ``measure_one`` and ``check_size``. Its
+    ``abilities`` say what it can run, and in how much time.
     """
 
-    averages_exactly = False
+    abilities: ClassVar[Abilities]
 
     def __init__(
         self,
@@ -71,6 +72,10 @@ class Simulator(Uncompiled, qml.devices.Device):
         # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
         is_started = getattr(parallel, "_is_initialized", True)
         return self._threads or (numba.get_num_threads() if is_started else parallel.NUM_THREADS)
+
+    @property
+    def averages_exactly(self) -> bool:
+        return self.abilities.averages_exactly
 
     def seeded(self, seed: int) -> "Simulator":
         """A copy that shares this device's tracker, and draws its shot noise from ``seed``."""

@@ -11,12 +11,14 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.devices.abilities import Abilities
 from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, primitives
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.costs import SectorCosts
 from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
 from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.devices.shared_starts import SlicedCircuit
@@ -49,6 +51,9 @@ class QubitDevice(Simulator):
     """
 
     name = "rqsvt.qubit"
+    abilities = Abilities(
+        runs_descriptions=True, shares_starts=True, draws_shots_at_once=True, costs=SectorCosts
+    )
 
     def check_size(self, qubits: int, vectors: int = 1) -> None:
         memory.require(

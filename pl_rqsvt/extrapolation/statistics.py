@@ -10,6 +10,7 @@ from scipy import special
 
 from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
 
+FEWEST_FOR_A_SPREAD = 2
 FEWEST_TO_SHOW_REPEATS = 4
 """Fewer circuits can have a tiny spread by chance."""
 
@@ -225,3 +226,8 @@ def allocate(weighted_deviations: np.ndarray, costs: np.ndarray, stderr: float) 
     With weighted deviations s_k and costs c_k they are n_k = (s_k/√c_k)·Σ_j s_j·√c_j / stderr².
     """
     return weighted_deviations / np.sqrt(costs) * (weighted_deviations @ np.sqrt(costs)) / stderr**2
+
+
+def rounded_up(counts: np.ndarray | float) -> np.ndarray:
+    """To whole numbers, but not by a last digit."""
+    return np.ceil(np.asarray(counts) * (1 - 1e-9))

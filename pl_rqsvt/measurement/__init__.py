@@ -1,7 +1,5 @@
-"""What is measured at the end of a circuit, and how often. Nothing here runs a circuit.
+"""What is measured at the end of a circuit. Nothing here runs one.
 
 ``observables`` sorts the words into groups, and ``tallies`` turns the groups' shots into means.
-``allocation`` shares circuits out among the scales. For ``shots="auto"``, ``shot_tables`` shares a
-circuit's shots out among the groups, from ``group_statistics`` and ``sample_sizes``.
-For ``energy``, ``phase_allocation`` shares shots out among the scales and the times.
+``repeated_counts`` finds a simulator that had one seed for all tapes.
 """

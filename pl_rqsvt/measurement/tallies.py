@@ -21,7 +21,7 @@ FEWEST_KEPT = 4
 """With fewer kept shots, a group's own mean adds more noise than it removes."""
 
 
-class Tallies(NamedTuple):
+class GroupTallies(NamedTuple):
     """Means over each group's shots. The axes are (circuit, group, observable).
 
     The first three fields are the same for all observables, and have a last axis of length 1.
@@ -45,7 +45,7 @@ class Tallies(NamedTuple):
     @classmethod
     def of(
         cls, observables: Observables, group: Group, bits: np.ndarray, counts: np.ndarray
-    ) -> "Tallies":
+    ) -> "GroupTallies":
         """For one group. ``counts[i, j]`` is how often circuit i gave the outcome ``bits[j]``."""
         weights, values = observables.weights(bits)[:, None], group.values(bits)
         shots = counts.sum(axis=1, keepdims=True, dtype=float)
@@ -63,17 +63,17 @@ class Tallies(NamedTuple):
     @classmethod
     def of_counts(
         cls, observables: Observables, group: Group, counts: Mapping[str, int]
-    ) -> "Tallies":
+    ) -> "GroupTallies":
         """For one group in one circuit, from a device's dictionary."""
         bits = np.array([[digit == "1" for digit in outcome] for outcome in counts], np.uint8)
         return cls.of(observables, group, bits, np.array([list(counts.values())], float))
 
     @classmethod
-    def of_groups(cls, groups: Sequence["Tallies"]) -> "Tallies":
+    def of_groups(cls, groups: Sequence["GroupTallies"]) -> "GroupTallies":
         return cls(*(np.concatenate(field, axis=1) for field in zip(*groups, strict=True)))
 
     @classmethod
-    def of_circuits(cls, circuits: Sequence["Tallies"]) -> "Tallies":
+    def of_circuits(cls, circuits: Sequence["GroupTallies"]) -> "GroupTallies":
         return cls(*(np.concatenate(field) for field in zip(*circuits, strict=True)))
 
     @property
@@ -98,7 +98,7 @@ class Tallies(NamedTuple):
         return np.where(variances > 1e-14 * self.kept_square, variances, 0.0)
 
 
-def centred_means(tallies: Tallies, centres: np.ndarray | float = 0.0) -> np.ndarray:
+def centred_means(tallies: GroupTallies, centres: np.ndarray | float = 0.0) -> np.ndarray:
     """Unbiased pairs (⟨Π⊗O⟩, ⟨Π⟩), with the axes (circuit, observable, 2).
 
     ``centres`` were chosen before these shots. A group that kept enough shots uses their mean
@@ -124,7 +124,7 @@ def centred_means(tallies: Tallies, centres: np.ndarray | float = 0.0) -> np.nda
 
 
 def shot_covariances(
-    tallies: Tallies, centres: np.ndarray | float = 0.0, lost_shots: int = 0
+    tallies: GroupTallies, centres: np.ndarray | float = 0.0, lost_shots: int = 0
 ) -> np.ndarray:
     """The covariance that the shots give each pair of ``centred_means``, to first order.
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.routing import is_backend
-from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
 from pl_rqsvt.mitigation.forecast import USUAL_ROUNDS, NoisyForecast
-from pl_rqsvt.mitigation.machines import ErrorRatesLike, numbered_experiment, rates_for
+from pl_rqsvt.mitigation.machines import ErrorRatesLike, rates_for
 from pl_rqsvt.mitigation.orders import use_of
 from pl_rqsvt.mitigation.sender import GATES_FOR_A_CNOT, tapes_in_a_call
 from pl_rqsvt.mitigation.strategy import UNBUDGETED
@@ -26,34 +25,30 @@ def within_budget(counts: Resources, program: Program, budget: Budget) -> Resour
     return replace(counts, feasible=False, best_error=program.error * math.sqrt(excess))
 
 
-def unmitigated(
-    counts: Resources, program: Program, settings: Schedule, machine: ErrorRatesLike
-) -> Resources:
+def unmitigated(counts: Resources, experiment: Experiment, machine: ErrorRatesLike) -> Resources:
     """Nothing then bounds the noise, so the run is feasible only if there is next to none."""
-    rates, routing = rates_for(machine, program)
-    experiment = numbered_experiment(program, settings).under(NoiseLevel.of(rates, routing))
+    rates, routing = rates_for(machine, experiment)
+    experiment = experiment.under(NoiseLevel.of(rates, routing))
     # Without twirls, no one-qubit gates are merged.
     left = experiment.signal_left * (1 - rates.one_qubit_depolarising) ** counts.rotations
     widest = max(high - low for low, high in experiment.ranges())
     return replace(
         _routed(counts, routing),
         signal_left=left,
-        feasible=(1 - left) * widest <= program.error / 2,
+        feasible=(1 - left) * widest <= experiment.plan.whole.error / 2,
         notes=(*counts.notes, "without mitigation, the interval will not cover the noise"),
     )
 
 
 def mitigated(
     counts: Resources,
-    program: Program,
-    settings: Schedule,
+    experiment: Experiment,
     shots: ShotsLike,
     machine: ErrorRatesLike | None,
     budget: Budget | None,
 ) -> Resources:
     """``counts`` are those without noise, whose deepest circuit stays what it is until folded."""
-    experiment = numbered_experiment(program, settings)
-    rates, routing = (None, 1.0) if machine is None else rates_for(machine, program)
+    rates, routing = (None, 1.0) if machine is None else rates_for(machine, experiment)
     experiment = experiment.under(
         NoiseLevel.of(rates, routing) if rates else experiment.expected_noise
     )

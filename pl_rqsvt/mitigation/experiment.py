@@ -10,17 +10,15 @@ import numpy as np
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.error_rates import ErrorRates
-from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.mitigation.jobs import MitigatedJob, Setting
 from pl_rqsvt.mitigation.tallies import Tallies
 from pl_rqsvt.planning.plan import Plan
-from pl_rqsvt.readouts.means.report import RunRecord
-from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.results.conclusion import Conclusion, RunRecord
+from pl_rqsvt.results.estimate import Estimate, Estimates
 
 Shots = dict[Setting, float]
-Conclusion = tuple[Estimate, list[RQSVTWarning]]
 
 _ONE_QUBIT_GATES_FOR_A_CNOT = 2
 _PAULI_CHANCE = 1.5
@@ -103,6 +101,7 @@ class Experiment(ABC):
     FEWEST_FOLDS: ClassVar[int]
     MOST_EXPONENT: ClassVar[float]
     """Beyond it, the signal counts as lost."""
+    ADVICE_IF_LOST: ClassVar[str]
 
     plan: Plan
     labels: Mapping[Hashable, Hashable]
@@ -230,6 +229,10 @@ class Experiment(ABC):
 
     @abstractmethod
     def conclusions(self, tallies: Tallies, run: RunRecord) -> list[Conclusion]: ...
+
+    @abstractmethod
+    def arranged(self, results: list[Estimate]) -> Estimates:
+        """In the shape that the verbs return."""
 
     @abstractmethod
     def ranges(self) -> list[tuple[float, float]]:

@@ -21,9 +21,11 @@ from pl_rqsvt.devices.external.routing import Placement
 from pl_rqsvt.devices.external.writer import CircuitWriter, writer_for
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.mitigation import twirling
 from pl_rqsvt.mitigation.scoring import Scoring
-from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.running.jobs import Job
+from pl_rqsvt.storage.fingerprints import Fingerprint
 from pl_rqsvt.templates.gate_arrays import GateArrays
 
 _PAIRS_IN_AN_ORDER = 1 << 32
@@ -159,8 +161,8 @@ class MitigatedJob(Job):
     def shots_in(self, batch: Batch) -> int:
         return 2 * batch.size * self.order_of(batch).shots
 
-    def record(self) -> dict[str, Any]:
-        return self.plain.record()
+    def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
+        return self.plain.fingerprint(kind)
 
     def sending(self, device: Device) -> AbstractContextManager[Device]:
         return compilers.restrained(device, self.observables.wires, self.placement)

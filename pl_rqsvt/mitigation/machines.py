@@ -1,14 +1,10 @@
 """What an ``error_rates`` argument says of a machine: given rates, or those of a Qiskit backend."""
 
-from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 from pl_rqsvt.devices.external import routing
 from pl_rqsvt.error_rates import ErrorRates
-from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment
-from pl_rqsvt.mitigation.programs import experiment_for
-from pl_rqsvt.program import Program
 from pl_rqsvt.support import checks
 
 ErrorRatesLike: TypeAlias = ErrorRates | Any
@@ -26,15 +22,9 @@ def checked_machine(error_rates: ErrorRatesLike) -> ErrorRatesLike:
     return error_rates
 
 
-def rates_for(machine: ErrorRatesLike, program: Program) -> tuple[ErrorRates, float]:
-    """The rates on the qubits where the program would run, and routing's factor on its CNOTs."""
+def rates_for(machine: ErrorRatesLike, experiment: Experiment) -> tuple[ErrorRates, float]:
+    """The rates on the qubits where the experiment would run, and routing's factor on its CNOTs."""
     if isinstance(machine, ErrorRates):
         return machine, 1.0
-    experiment = numbered_experiment(program, program.schedule)
     sample = experiment.job(0, "auto").circuit(experiment.setting_with(_SAMPLE_CNOTS))
-    return routing.backend_rates(machine, len(program.wires), sample)
-
-
-def numbered_experiment(program: Program, settings: Schedule) -> Experiment:
-    labels: dict[Hashable, Hashable] = {wire: place for place, wire in enumerate(program.wires)}
-    return experiment_for(program, settings, labels, program.confidence)
+    return routing.backend_rates(machine, len(experiment.labels), sample)

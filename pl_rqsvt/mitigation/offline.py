@@ -2,86 +2,80 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import islice
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
-from pl_rqsvt.mitigation.jobs import READOUT, Order
+from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order
 from pl_rqsvt.mitigation.orders import OrderRules, use_of
 from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, fixed_orders, fixed_orders_within
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.readouts.means.report import RunRecord
+from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.results.conclusion import RunRecord
 from pl_rqsvt.results.estimate import Estimates
-from pl_rqsvt.running.budget import UNLIMITED, Use
+from pl_rqsvt.running.budget import Use
+from pl_rqsvt.running.export import Export, ExportSizes
+from pl_rqsvt.running.jobs import Job
+
+Counts = Sequence[dict[str, int]]
 
 _MOST_CALIBRATION_SHARE = 0.3
 """Of a budget that does not pay for everything."""
 
 
-class OfflineRun:
-    """The read-out's circuits come first, then the echoes, the program's, and the layers' echoes.
+@dataclass(frozen=True, eq=False)
+class MitigatedExport(Export):
+    """The read-out's circuits come first, then the echoes, the program's and the layers'."""
 
-    Args:
-        allowed: The budget. If it pays for no design, the orders are those of the smallest.
-        record: The ``record`` of an earlier object, whose circuits this one makes again.
-    """
+    job: MitigatedJob
+    experiment: Experiment = field(kw_only=True)
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        seed: int,
-        rules: OrderRules,
-        allowed: Use,
-        record: dict[str, Any] | None,
-    ) -> None:
-        shots = rules.given_shots
-        if record is None:
-            self._experiment = experiment = experiment.under(experiment.expected_noise)
-            orders = _orders_within(experiment, rules, allowed)
-        else:
-            self._experiment = replace(experiment, folds=tuple(record["folds"]))
-            orders = [Order.from_record(each) for each in record["orders"]]
-            if record["shots"] != shots:
-                raise ValueError(f"design was made with shots={record['shots']!r}, got {shots!r}")
-            if not self._experiment.least_shots().keys() <= {each.setting for each in orders}:
-                raise ValueError(
-                    f"design must be of this program at the scales {experiment.plan.scales}, got "
-                    "another"
-                )
-        self.job, self.batches = experiment.job(seed, shots).with_orders(orders)
+    @classmethod
+    def of(cls, plan: Plan, experiment: Experiment, job: Job, sizes: ExportSizes) -> Self:
+        """With the orders of the design, or else with those that the budget pays for."""
+        assert isinstance(job, MitigatedJob)
+        if sizes.record:
+            record = sizes.record["mitigation"]
+            experiment = replace(experiment, folds=tuple(record["folds"]))
+            return cls._with(plan, experiment, job, _stored_orders(experiment, job, record))
+        experiment = experiment.under(experiment.expected_noise)
+        orders = _orders_within(
+            experiment, OrderRules(job.given_shots, sizes.limits), sizes.allowed
+        )
+        if sizes.budget and not experiment.samples:
+            sizes.check(use_of(orders), _kept_share(experiment, orders))
+        return cls._with(plan, experiment, job, orders)
 
-    @property
-    def record(self) -> dict[str, Any]:
-        orders = [order.to_record() for order in self.job.orders]
-        return {"shots": self.job.given_shots, "folds": self._experiment.folds, "orders": orders}
+    @classmethod
+    def _with(
+        cls, plan: Plan, experiment: Experiment, job: MitigatedJob, orders: list[Order]
+    ) -> Self:
+        job, batches = replace(job, orders=()).with_orders(orders)
+        records = [order.to_record() for order in orders]
+        record = {
+            "mitigation": {"shots": job.given_shots, "folds": experiment.folds, "orders": records}
+        }
+        return cls(plan, job, batches, None, record, experiment=experiment)
 
-    def without_layers(self) -> "OfflineRun":
+    def without_layers(self) -> Self:
         """With no echoes of layers, which stored counts without a design may lack."""
-        orders = [each.to_record() for each in self.job.orders if each.setting.kind != "layers"]
-        record = self.record | {"orders": orders}
-        rules = OrderRules(self.job.given_shots, self.job.limits)
-        return OfflineRun(self._experiment, self.job.seed, rules, UNLIMITED, record)
+        orders = [order for order in self.job.orders if order.setting.kind != "layers"]
+        return self._with(self.plan, self.experiment, self.job, orders)
 
-    @property
-    def kept_share(self) -> float:
-        """What the program's own circuits are worth, over what its error is predicted to need."""
-        correlation = 0.0 if self.job.draws_nothing else DRAW_CORRELATION
-        signals = [order for order in self.job.orders if order.setting.kind == "signal"]
-        worth = sum(order.pairs / (0.5 / order.shots + correlation) for order in signals)
-        return worth / sum(self._experiment.predicted_shots().values())
+    def _with_orders(self, counts: Counts) -> Iterator[tuple[Order, Batch, Counts]]:
+        return zip(self.job.orders, self.batches, self.by_batch(counts), strict=True)
 
-    def has_reversed_bits(self, counts: Sequence[dict[str, int]]) -> bool:
+    def has_reversed_bits(self, counts: Counts) -> bool:
         """Whether the read-out and the echoes, which should give all 0, do so more if mirrored."""
-        waiting, gain, shots = iter(counts), 0.0, 0
-        for order, batch in zip(self.job.orders, self.batches, strict=True):
+        gain, shots = 0.0, 0
+        for order, batch, given in self._with_orders(counts):
             if order.setting.kind == "signal":
                 break
-            given = list(islice(waiting, 2 * batch.size))
             mirrored = [{key[::-1]: tally for key, tally in each.items()} for each in given]
             own, other = (self.job.moments_in(batch, each) for each in (given, mirrored))
             taken = sum(sum(each.values()) for each in given)
@@ -89,18 +83,38 @@ class OfflineRun:
         # Each shot adds at most 1, so chance gives a standard deviation of at most √shots.
         return bool(gain > 4 * math.sqrt(shots))
 
-    def combine(self, counts: Sequence[dict[str, int]], run: RunRecord) -> Estimates:
-        job, experiment, tallies, waiting = self.job, self._experiment, Tallies(), iter(counts)
+    def combine(self, counts: Counts, run: RunRecord) -> Estimates:
+        job, experiment, tallies = self.job, self.experiment, Tallies()
         width, is_calibrated = len(job.observables.wires), False
-        for order, batch in zip(job.orders, self.batches, strict=True):
+        for order, batch, given in self._with_orders(counts):
             if order.setting.kind == "signal" and not is_calibrated:
                 experiment = replace(experiment, noise=probe.noise_level(tallies, width, 1.0))
                 if experiment.is_lost:
                     break
                 job, is_calibrated = job.calibrated(tallies[READOUT].value[1:, 0]), True
-            moments = job.moments_in(batch, list(islice(waiting, 2 * batch.size)))
-            tallies = tallies.plus([(order, moments)])
+            tallies = tallies.plus([(order, job.moments_in(batch, given))])
         return conclude_mitigated(experiment, tallies, run)
+
+
+def _stored_orders(
+    experiment: Experiment, job: MitigatedJob, record: dict[str, Any]
+) -> list[Order]:
+    if record["shots"] != job.given_shots:
+        raise ValueError(f"design was made with shots={record['shots']!r}, got {job.given_shots!r}")
+    orders = [Order.from_record(each) for each in record["orders"]]
+    if not experiment.least_shots().keys() <= {order.setting for order in orders}:
+        raise ValueError(
+            f"design must be of this program at the scales {experiment.plan.scales}, got another"
+        )
+    return orders
+
+
+def _kept_share(experiment: Experiment, orders: list[Order]) -> float:
+    """What the program's own circuits are worth, over what its error is predicted to need."""
+    correlation = 0.0 if experiment.plan.draws_nothing else DRAW_CORRELATION
+    signals = [order for order in orders if order.setting.kind == "signal"]
+    worth = sum(order.pairs / (0.5 / order.shots + correlation) for order in signals)
+    return worth / sum(experiment.predicted_shots().values())
 
 
 def _orders_within(experiment: Experiment, rules: OrderRules, allowed: Use) -> list[Order]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
+from pl_rqsvt.extrapolation.statistics import rounded_up
 from pl_rqsvt.mitigation.experiment import Shots
 from pl_rqsvt.mitigation.jobs import Order, Setting
-from pl_rqsvt.readouts.phase.allocation import rounded_up
 from pl_rqsvt.running.budget import Use
 
 FEWEST_PAIRS = 2

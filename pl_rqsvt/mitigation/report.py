@@ -4,15 +4,17 @@ import math
 from dataclasses import replace
 
 from pl_rqsvt.errors import NoiseWarning
+from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.mitigation import layers
-from pl_rqsvt.mitigation.experiment import Conclusion, Experiment
+from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.program import arranged
-from pl_rqsvt.readouts.means.report import RunRecord, warn_once_of_each_kind
-from pl_rqsvt.readouts.phase.mitigated import EnergyExperiment
-from pl_rqsvt.results.estimate import Estimate, Estimates
-from pl_rqsvt.results.estimate_array import EstimateArray
-from pl_rqsvt.results.tabular import tabulated
+from pl_rqsvt.results.conclusion import (
+    Conclusion,
+    RunRecord,
+    conclusion_of,
+    warned,
+)
+from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.support.display import percent
 
 _UNMEASURED_LAYER = (
@@ -32,23 +34,21 @@ def conclude_mitigated(experiment: Experiment, tallies: Tallies, run: RunRecord)
         found, caveats = experiment.conclusions(tallies, run), [_UNMEASURED_LAYER]
     else:
         found = replace(experiment, layer_chance=layer_chance).conclusions(tallies, run)
-    warn_once_of_each_kind(found)
+    results = warned(found)
     folds = ", ".join(f"{fold:g}" for fold in experiment.folds)
     note = (
         f"mitigated by twirling and the folds {folds}; the gates and the read-out leave about "
         f"{percent(experiment.signal_left)} of the deepest signal"
     )
-    results = [replace(result, notes=(*result.notes, note, *caveats)) for result, _ in found]
-    if isinstance(experiment, EnergyExperiment):
-        return results[0]
-    return tabulated(arranged(experiment.plan.whole, results, EstimateArray.of))
+    return experiment.arranged(
+        [replace(each, notes=(*each.notes, note, *caveats)) for each in results]
+    )
 
 
 def _without_signal(experiment: Experiment, run: RunRecord) -> list[Conclusion]:
     """No value, and intervals that hold all that a value can be."""
     plan, noise = experiment.plan, experiment.noise
-    is_energy = isinstance(experiment, EnergyExperiment)
-    advice = "design with energy(error_rates=...)" if is_energy else 'try evolution="trotter"'
+    advice = experiment.ADVICE_IF_LOST
     outcome = "is lost" if experiment.is_lost else "is too weak for the budget"
     problem = NoiseWarning(
         f"the signal {outcome} in the device's noise, so the run stopped after {run.total_shots:,} "
@@ -57,36 +57,22 @@ def _without_signal(experiment: Experiment, run: RunRecord) -> list[Conclusion]:
         f"{experiment.cnots.max():,.0f} CNOTs. Taper the problem, loosen error, or {advice}; "
         "resources(error_rates=...) forecasts what would do"
     )
+    unknown = dict.fromkeys(("stderr", "sampling_error", "extrapolation_error"), math.inf)
     return [
-        (
-            Estimate(
-                value=math.nan,
-                stderr=math.inf,
-                interval=limits,
-                sampling_error=math.inf,
-                extrapolation_error=math.inf,
-                design_error=plan.whole.design_error,
-                error=plan.whole.error,
-                confidence=experiment.confidence,
-                converged=False,
-                warnings=(f"NoiseWarning: {problem}",),
-                success_probability=math.nan,
-                depth=plan.depth(max(plan.scales)),
-                circuits=run.tapes,
-                shots=run.shots,
-                seed=run.seed,
-                device=run.device,
-                scales=plan.scales,
-                samples=(0,) * len(plan.scales),
-                means=(),
-                stderrs=(),
-                successes=(),
-                normalized=plan.whole.normalize,
-                notes=plan.whole.notes,
-                total_shots=run.total_shots,
-                noise_error=limits[1] - limits[0],
-            ),
+        conclusion_of(
+            plan,
+            experiment.confidence,
+            run,
             [problem],
+            Change(high - low, math.inf),
+            value=math.nan,
+            interval=(low, high),
+            success_probability=math.nan,
+            samples=(0,) * len(plan.scales),
+            means=(),
+            stderrs=(),
+            successes=(),
+            **unknown,
         )
-        for limits in experiment.ranges()
+        for low, high in experiment.ranges()
     ]

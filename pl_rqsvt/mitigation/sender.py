@@ -7,19 +7,18 @@ from pl_rqsvt.devices.external import compilers, plugins
 from pl_rqsvt.devices.external.routing import Placement
 from pl_rqsvt.devices.external.services.base import PLAIN_GATES_FOR_A_CNOT
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.mitigation import recalibration
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order, Setting
 from pl_rqsvt.mitigation.orders import FEWEST_PAIRS, OrderRules, use_of
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.readouts.means.limits import GATE_MARGIN
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Use, size_in_all
-from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.running.ledger import has_earlier_work
+from pl_rqsvt.running.limits import GATE_MARGIN, Limits
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
-from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
 GATES_FOR_A_CNOT = 3
@@ -36,25 +35,17 @@ class Sender:
         sample: A typical circuit, for which the device's qubits are chosen.
     """
 
-    def __init__(
-        self,
-        runner: Runner,
-        rules: OrderRules,
-        allowed: Use,
-        sample: Setting,
-        batch_size: int | None,
-        saved: Checkpoint | None,
-    ) -> None:
+    def __init__(self, runner: Runner, rules: OrderRules, limits: Limits, sample: Setting) -> None:
         assert isinstance(runner.job, MitigatedJob)
-        self._runner, self._rules, self._allowed = runner, rules, allowed
-        self._saved, self._batch_size = saved, batch_size
+        self._runner, self._rules, self._limits = runner, rules, limits
+        self._saved = runner.checkpoint
         self._job, self.tallies = runner.job, Tallies()
         self._job = self._job.placed(self._placement(sample))
         if runner.service:
             runner.service.placement = self._job.placement
         self.routing = self._job.growth_by_routing(sample)
         may_drift = not targets.is_local_simulator(runner.device)
-        self._has_stale_readout = may_drift and has_earlier_work(saved)
+        self._has_stale_readout = may_drift and has_earlier_work(self._saved)
 
     def _placement(self, sample: Setting) -> Placement | None:
         device, wires = self._runner.device, self._job.observables.wires
@@ -74,10 +65,6 @@ class Sender:
     @property
     def spent(self) -> Use:
         return self._runner.bill.spent
-
-    @property
-    def left(self) -> Use:
-        return self._allowed.minus(self.spent)
 
     @property
     def kept_a_stale_readout(self) -> bool:
@@ -141,7 +128,7 @@ class Sender:
         return is_recorded or bool(orders)
 
     def _run(self, orders: list[Order], stage: str, experiment: Experiment) -> None:
-        if not self.left.covers(use_of(orders)):
+        if not self._limits.left.covers(use_of(orders)):
             raise TooLargeError(
                 f"budget is too small for the checkpoint's run, which has taken "
                 f"{size_in_all(*self.spent)} and goes on with {size_in_all(*use_of(orders))}"
@@ -207,7 +194,7 @@ class Sender:
         """None if the budget cannot pay for any beside these spans."""
         planned = sum(order.total_shots for order in orders if order.setting == READOUT)
         shots = self.tallies.shots(READOUT) + planned
-        spare = self._allowed.minus(self._runner.bill.paid).minus(use_of(orders))
+        spare = self._limits.allowed.minus(self._runner.bill.paid).minus(use_of(orders))
         order = recalibration.order_within(self._rules, shots, spare)
         if not self._runner.affords(spans, use_of([order])):
             return None
@@ -225,7 +212,7 @@ class Sender:
 
     def _span(self, order: Order, batch: Batch, experiment: Experiment) -> Span:
         cnots = max(int(self.routing * experiment.cnots_of(order.setting)), 1)
-        tapes = self._batch_size or tapes_in_a_call(cnots, order.shots)
+        tapes = self._runner.batch_size or tapes_in_a_call(cnots, order.shots)
         if plugins.sends_a_job_for_each_tape(self._runner.device):
             tapes = 1
         least = 0 if order.setting in self.tallies else FEWEST_PAIRS
@@ -235,7 +222,9 @@ class Sender:
         """A simulator's time for these spans, and for the few rounds that follow a first one."""
         device = self._runner.device
         gates = GATES_FOR_A_CNOT * sum(2 * span.circuits * span.depth for span in spans)
-        seconds = gates * Timer(device, 1).plugin_gate(experiment.plan) / compilers.speed_up(device)
+        seconds = (
+            gates * self._runner.timer.costs(experiment.plan).tape_gate / compilers.speed_up(device)
+        )
         return Forecast(experiment.plan.whole, seconds, _LATER_ROUNDS * seconds)
 
 

@@ -4,20 +4,22 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from pennylane.devices import Device
 
-from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.errors import NoiseWarning, TooLargeError
 from pl_rqsvt.mitigation import layers, probe, recalibration
 from pl_rqsvt.mitigation.experiment import NO_NOISE, Experiment, Progress, Shots, shots_for
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Order
 from pl_rqsvt.mitigation.orders import OrderRules, use_of
+from pl_rqsvt.mitigation.report import conclude_mitigated
 from pl_rqsvt.mitigation.sender import Sender
 from pl_rqsvt.mitigation.tallies import Tallies
-from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import Budget, Use, allowed_use, limits_of, size_in_all
+from pl_rqsvt.results.conclusion import RunRecord
+from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.results.remarks import with_warning
+from pl_rqsvt.running.budget import Use, limits_of, size_in_all
+from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
-from pl_rqsvt.storage.checkpoint import Checkpoint
 
 UNBUDGETED = Use(tapes=50_000, shots=1e9)
 """What a simulator may take when no budget is given."""
@@ -45,45 +47,38 @@ _FIXED_ERROR_SHARE = 0.7
 class MitigatedRun:
     """Making one refuses, before anything runs, a job that cannot fit."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        runner: Runner,
-        budget: Budget | int | None,
-        batch_size: int | None,
-        saved: Checkpoint | None,
-    ) -> None:
+    def __init__(self, experiment: Experiment, runner: Runner) -> None:
         assert isinstance(runner.job, MitigatedJob)
         self.experiment = experiment.under(NO_NOISE)
         self._rules = OrderRules(runner.job.given_shots, runner.job.limits)
-        self._rules = self._rules.within(limits_of(budget).tapes)
+        self._rules = self._rules.within(limits_of(runner.budget).tapes)
         self._echoes = list(probe.echo_orders(experiment, self._rules))
         self._layer_echoes = layers.echo_orders(experiment, self._rules)
         self._least_use = use_of(self._least_orders())
         """Without noise. It fits the budget unless jobs are lost."""
-        is_new = saved is None or not saved.has_chosen("calibration")
-        allowed = self._allowed_use(budget, runner.device, is_new)
+        self._limits = self._checked_limits(runner)
         require_fresh_noise(runner.device)
         sample = self._echoes[0].setting if self._echoes else experiment.setting(0, 0)
-        self._sender = Sender(runner, self._rules, allowed, sample, batch_size, saved)
-        gates = self._sender.gates_in(self.experiment)
-        self._rules.limits.require_gates(gates, targets.name_of(runner.device))
+        self._sender = Sender(runner, self._rules, self._limits, sample)
+        self._limits.require_gates(self._sender.gates_in(self.experiment))
 
-    def _allowed_use(self, budget: Budget | int | None, device: Device, is_new: bool) -> Use:
+    def _checked_limits(self, runner: Runner) -> Limits:
+        saved, budget = runner.checkpoint, runner.budget
         probing = [probe.readout_order(self._rules), *self._echoes]
-        if is_new:
+        if saved is None or not saved.has_chosen("calibration"):
             probing.append(self._layer_echoes[0])
         predicted = self._rules.orders(self.experiment.predicted_shots())
         needs = size_in_all(*use_of([*probing, *predicted]))
-        allowed = allowed_use(budget, device, f"{needs} without noise, and more with it")
-        allowed = UNBUDGETED if budget is None else allowed
-        if not allowed.covers(least := use_of(probing).plus(self._least_use)):
+        limits = Limits(runner, f"{needs} without noise, and more with it")
+        if budget is None:
+            limits.allowed = UNBUDGETED
+        if not limits.allowed.covers(least := use_of(probing).plus(self._least_use)):
             raise TooLargeError(
                 f"budget={budget} is too small: with mitigate=True this job needs {needs} or more, "
                 f"and cannot start with less than {size_in_all(*least)}; give a larger "
                 "budget, or loosen error"
             )
-        return allowed
+        return limits
 
     def _least_orders(self) -> list[Order]:
         if self.experiment.samples:
@@ -94,12 +89,12 @@ class MitigatedRun:
     def tallies(self) -> Tallies:
         return self._sender.tallies
 
-    @property
-    def readout_doubt(self) -> str | None:
-        """What to tell the user if the read-out may have changed while the run was stopped."""
+    def conclude(self, run: RunRecord) -> Estimates:
+        results = conclude_mitigated(self.experiment, self.tallies, run)
+        doubt = recalibration.drift_in_words(self.tallies, len(self.experiment.labels))
         if self._sender.kept_a_stale_readout:
-            return recalibration.NOT_MEASURED_AGAIN
-        return recalibration.drift_in_words(self.tallies, len(self.experiment.labels))
+            doubt = recalibration.NOT_MEASURED_AGAIN
+        return with_warning(results, doubt, NoiseWarning) if doubt else results
 
     def run(self) -> None:
         """Leaves ``experiment`` and ``tallies`` with what the estimate rests on."""
@@ -109,7 +104,7 @@ class MitigatedRun:
             return
         self._sender.send_once("calibration", "probing", self.experiment, self._calibration)
         self._probe_layers()
-        if not self._sender.has_saved_round and not self._sender.left.covers(self._least_use):
+        if not self._sender.has_saved_round and not self._limits.left.covers(self._least_use):
             raise TooLargeError(
                 f"budget is too small to go on: stops and lost jobs have brought the run to "
                 f"{size_in_all(*self._sender.spent)}, and its first round needs "
@@ -148,7 +143,7 @@ class MitigatedRun:
             if sender.has_saved_round or layers.is_measured_well(self.tallies, width):
                 break
             name = f"echo of {echo.setting.fold} layers"
-            is_paid = sender.has_saved(name) or sender.left.covers(use_of([echo, *reserved]))
+            is_paid = sender.has_saved(name) or self._limits.left.covers(use_of([echo, *reserved]))
             if is_paid and echo.setting not in self.tallies:
                 sender.send_once(name, "probing", self.experiment, [echo].copy)
         chance = layers.error_chance(self.tallies, width) or 0.0
@@ -156,12 +151,12 @@ class MitigatedRun:
 
     def _calibration(self) -> list[Order]:
         more = {READOUT: self.experiment.calibration_shots() - self.tallies.shots(READOUT)}
-        spare = self._sender.left.minus(use_of([self._layer_echoes[0], *self._least_orders()]))
+        spare = self._limits.left.minus(use_of([self._layer_echoes[0], *self._least_orders()]))
         share = Use(*(_CALIBRATION_BUDGET * max(each, 0) for each in spare))
         return self._rules.orders_within(more, {}, share)
 
     def _fixed_within_budget(self) -> list[Order]:
-        return fixed_orders_within(self.experiment, self._rules, self._sender.left)
+        return fixed_orders_within(self.experiment, self._rules, self._limits.left)
 
     def _sample(self) -> None:
         starts_deeper = self._sender.decided("starts deeper", self._cannot_deepen_later)
@@ -197,7 +192,7 @@ class MitigatedRun:
         """Whether the tapes pay for finer scales now, but not after the planned ones fail."""
         if not self._rules.saves_tapes or (deeper := self.experiment.deepened()) is None:
             return False
-        left, frugal = self._sender.left, self._rules.frugal()
+        left, frugal = self._limits.left, self._rules.frugal()
         in_turn = frugal.orders(self.experiment.least_shots() | deeper.least_shots())
         if _ROOM_TO_DEEPEN * use_of(in_turn).tapes <= left.tapes:
             return False
@@ -209,11 +204,11 @@ class MitigatedRun:
         return is_paid and is_cheap and not deeper.is_lost and self._fits(deeper)
 
     def _fits(self, experiment: Experiment) -> bool:
-        return self._rules.limits.takes_gates(self._sender.gates_in(experiment))
+        return self._limits.takes_gates(self._sender.gates_in(experiment))
 
     def _start(self, experiment: Experiment) -> bool:
         """Adopt the experiment, if the first shots of all its settings can be paid for."""
-        least, left = experiment.least_shots(), self._sender.left
+        least, left = experiment.least_shots(), self._limits.left
         # Beside a layer that exceeds the allowance, a small sampling error would be wasted.
         predicted = experiment.predicted_shots(max(experiment.layer_share, 1.0))
         share, most_of_the_left = FIRST_SHARE, FIRST_SHARE
@@ -247,7 +242,7 @@ class MitigatedRun:
             return deeper
         # A smaller change may yet leave room, so wait until going on has cost as much as deepening.
         cost = sum(deeper.predicted_shots().values())
-        return deeper if cost < min(self._sender.spent.shots, self._sender.left.shots) else None
+        return deeper if cost < min(self._sender.spent.shots, self._limits.left.shots) else None
 
     def _sharpening(self, results: list[Progress]) -> Shots:
         """More shots, in steps, since a change that is mostly noise shrinks as they come in."""
@@ -285,7 +280,7 @@ class MitigatedRun:
         rules = replace(self._rules, correlation=max(self.tallies.correlation, assumed))
 
         def choose() -> list[Order]:
-            left, spent = self._sender.left, self._sender.spent
+            left, spent = self._limits.left, self._sender.spent
             orders = rules.orders_within(more, least, left)
             orders = orders or self._rules.orders_within(more, least, left)
             is_sliver = use_of(orders).shots < 0.01 * min(sum(more.values()), spent.shots)

@@ -7,7 +7,7 @@ infinitely many steps.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pennylane.operation import Operator
@@ -18,7 +18,7 @@ from pl_rqsvt.evolutions.methods import methods_in
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE, Schedule
-from pl_rqsvt.extrapolation.statistics import ValueFormula
+from pl_rqsvt.extrapolation.statistics import Moments, ValueFormula
 from pl_rqsvt.program import (
     DesignedCircuit,
     Program,
@@ -28,8 +28,7 @@ from pl_rqsvt.program import (
     parts,
     require_program,
 )
-from pl_rqsvt.readouts.means.frequency_sums import FrequencySums
-from pl_rqsvt.support import checks
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, without_inverse_pairs
 
@@ -51,6 +50,39 @@ class ShotNoise(NamedTuple):
     largest_effect: float
 
 
+class Conventions(NamedTuple):
+    """How circuits are written and read. Stored work keeps those that it was made with.
+
+    Attributes:
+        is_centred: Whether the groups' luck in the post-selection is removed; see ``tallies``.
+        compiles: Whether evolutions are compiled to few CNOTs when they are written out.
+    """
+
+    is_centred: bool = True
+    compiles: bool = True
+
+
+CURRENT_CONVENTIONS = Conventions()
+
+
+class Sums(Protocol):
+    """Results that are weighted sums over the members of a series."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        """A row for each result, and a column for each member."""
+
+    @property
+    def shares(self) -> np.ndarray:
+        """How much each member counts in any result."""
+
+    def summed(self, moments: Moments) -> Moments:
+        """The statistics of the results, from those of the members."""
+
+    def arranged(self, results: list[Any]) -> Any:
+        """The results in the shape that the verbs return."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A program with its scales.
@@ -65,8 +97,7 @@ class Plan:
         members: For a series, the plan of each circuit, without scales.
         samples: The circuits at each scale, if the user fixed them.
         shot_noise: For each result, once ``"auto"`` has shared the shots out.
-        is_centred: Whether the groups' luck in the post-selection is removed. Work that earlier
-            releases stored goes on without that.
+        sums: How the members add up to the results, if they are no results themselves.
         skips_pilots: Whether the budget is too small for them.
         may_be_noisy: Whether the device's gates or read-outs may err.
         has_drifted: Whether the run has seen noise carry a result away with depth.
@@ -82,7 +113,8 @@ class Plan:
     scales: Scales = (1,)
     samples: tuple[int, ...] | None = None
     shot_noise: tuple[ShotNoise, ...] = ()
-    is_centred: bool = True
+    conventions: Conventions = CURRENT_CONVENTIONS
+    sums: Sums | None = None
     skips_pilots: bool = False
     may_be_noisy: bool = False
     has_drifted: bool = False
@@ -109,7 +141,9 @@ class Plan:
             return [self]
         if self.sums:
             # A sum's bias is bounded as if all its terms were as deep as the deepest.
-            return [replace(self, whole=self.program, members=())] * len(self.sums.weights)
+            return [replace(self, whole=self.program, members=(), sums=None)] * len(
+                self.sums.weights
+            )
         found = [
             (member, part) for member in self.members or [self] for part in parts(member.whole)
         ]
@@ -128,10 +162,12 @@ class Plan:
             for index, (member, part) in enumerate(found)
         ]
 
-    @cached_property
-    def sums(self) -> FrequencySums | None:
-        """How the members add up to the results, if they are no results themselves."""
-        return FrequencySums.of(self.whole)
+    @property
+    def result_count(self) -> int:
+        """The length of ``parts``, which takes seconds to list if there are thousands."""
+        if self.sums:
+            return len(self.sums.weights)
+        return len(several.listed(self.whole.observable)) * max(len(self.members), 1)
 
     @cached_property
     def series_cost(self) -> float:
@@ -150,6 +186,33 @@ class Plan:
             # counts, so a few samples should not cost the interval its degrees of freedom.
             samples = tuple(-(-_PILOT // max(samples)) * count for count in samples)
         return replace(self, scales=tuple(scales), samples=samples)
+
+    def with_chosen_scales(
+        self, fewest: int, seconds: Callable[["Plan"], float] | None = None
+    ) -> "Plan":
+        """With the scales of the settings, or else with those that the evolution methods choose.
+
+        Args:
+            fewest: The least number of samples that may be set by hand.
+            seconds: Predicts a plan's time, which the fast schedule minimises.
+        """
+        settings = self.settings
+        if settings.scales is not None or not self.biased_methods:
+            return self.with_scales(settings.scales or (1,), fewest)
+        error_budget, (*others, leading_method) = self.error_budget(), self.biased_methods
+        if settings.provable:
+            tolerance = 2 * self.whole.error / max(error_budget.sensitivity, 1e-300)
+            return self.with_scales(leading_method.provable_scales(tolerance), fewest)
+        scales = leading_method.shallowest_scales(error_budget, bool(settings.steps))
+        # In a circuit that mixes methods, the scales must also be fine enough for the others.
+        for method in others:
+            while not settings.steps and method.change_understatement(scales) > 1.3:
+                scales = tuple(4 * scale for scale in scales)
+        if settings.fast and seconds and settings.samples is None and not others:
+            candidates = leading_method.candidate_scales(error_budget)
+            deeper = [each for each in candidates if self.depth(max(each)) < DEEPEST]
+            return min(map(self.with_scales, [scales, *deeper]), key=seconds)
+        return self.with_scales(scales, fewest)
 
     def deepened(self, factor: int) -> "Plan":
         """The plan to try after a failed check: ``factor`` is 2 for a near miss, or else 4."""
@@ -352,37 +415,6 @@ def chosen_schedule(program: Program, name: str | Schedule | None, **by_hand: ob
     return Schedule(**settings)
 
 
-def make_plan(
-    program: Program,
-    settings: Schedule,
-    shots: ShotsLike,
-    fewest: int = 2,
-    seconds: Callable[[Plan], float] | None = None,
-    is_centred: bool = True,
-) -> Plan:
-    """Choose whatever ``settings`` leaves open.
-
-    Args:
-        fewest: The least number of samples that may be set by hand.
-        seconds: Predicts a plan's time, which the fast schedule minimises.
-    """
-    plan = replace(Plan.unscaled(program, settings, shots), is_centred=is_centred)
-    if settings.scales is not None or not plan.biased_methods:
-        return plan.with_scales(settings.scales or (1,), fewest)
-    error_budget, (*others, leading_method) = plan.error_budget(), plan.biased_methods
-    if settings.provable:
-        tolerance = 2 * program.error / max(error_budget.sensitivity, 1e-300)
-        return plan.with_scales(leading_method.provable_scales(tolerance), fewest)
-    scales = leading_method.shallowest_scales(error_budget, bool(settings.steps))
-    # In a circuit that mixes methods, the scales must also be fine enough for the others.
-    for method in others:
-        while not settings.steps and method.change_understatement(scales) > 1.3:
-            scales = tuple(4 * scale for scale in scales)
-    if settings.fast and seconds and settings.samples is None and not others:
-        deeper = (
-            each
-            for each in leading_method.candidate_scales(error_budget)
-            if plan.depth(max(each)) < DEEPEST
-        )
-        return min(map(plan.with_scales, [scales, *deeper]), key=seconds)
-    return plan.with_scales(scales, fewest)
+def make_plan(program: Program, settings: Schedule, shots: ShotsLike, fewest: int = 2) -> Plan:
+    """For a program whose results are its means. ``fewest`` is as in ``with_chosen_scales``."""
+    return Plan.unscaled(program, settings, shots).with_chosen_scales(fewest)

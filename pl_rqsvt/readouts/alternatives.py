@@ -1,22 +1,17 @@
-"""Other evolutions, devices and schedules for a slow job, with their predicted times."""
+"""Advice for a slow run: other evolutions, devices and schedules, with their predicted times."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
-from pl_rqsvt.argument_types import ShotsLike
-from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external.writer import is_transformed
-from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.evolutions.methods import DEFAULT, METHODS
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.planning.plan import Plan, make_plan
 from pl_rqsvt.planning.steps import with_evolution
-from pl_rqsvt.program import DesignedCircuit, Program, changed
-from pl_rqsvt.readouts.phase.allocation import predicted_circuits
-from pl_rqsvt.readouts.phase.interval import PhasePlan
-from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.program import DesignedCircuit, changed
+from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS
 from pl_rqsvt.running.timing import Timer, duration
@@ -28,29 +23,21 @@ _WORTH_A_SEARCH = 600.0
 
 
 class Option(NamedTuple):
-    """A way to run a job, with the ``changes`` of arguments that it takes."""
+    """A way to run a job. ``change`` says which arguments it takes."""
 
-    program: Program
+    readout: Readout
     timer: Timer
-    settings: Schedule
-    changes: list[str]
+    change: str
 
-    def seconds(self, shots: ShotsLike) -> float:
-        """Of a whole estimate."""
-        if readout := readout_of(self.program):
-            phase = PhasePlan.of(self.program, readout, self.settings, shots)
-            counts = predicted_circuits(phase, self.program.confidence)
-            return Timer(self.timer.device, len(phase.times)).phase_circuits(phase, counts)
-        plan = make_plan(self.program, self.settings, shots, 1, self.timer.whole_run)
-        running = self.timer.whole_run(plan) + self.timer.mixture(plan)
-        return running + self.timer.describing(plan, len(plan.scales)) + self.timer.concluding(plan)
+    def seconds(self) -> float:
+        return self.readout.seconds(self.timer)
 
 
 Timed = list[tuple[float, Option]]
 
 
 def faster_ways(
-    plan: Plan,
+    readout: Readout,
     timer: Timer,
     seconds_of: Callable[[Option], float],
     seconds: float,
@@ -63,91 +50,95 @@ def faster_ways(
         seconds_of: Predicts the verb's time with an option.
         takes_schedules: Whether the verb has the argument ``schedule``.
     """
-    program, settings, device = plan.whole, plan.settings, timer.device
+
+    def fast_ones(*options: Option) -> Timed:
+        return [each for each in _timed(options, seconds_of) if each[0] <= seconds / _WORTH_NAMING]
+
+    trotter = _other_evolutions(readout, timer, ["trotter"])
+    found = fast_ones(*trotter, *_other_devices_and_schedules(readout, timer, takes_schedules))
+    if not found and seconds > _WORTH_A_SEARCH:
+        found = fast_ones(*_other_evolutions(readout, timer, ["partial"]))
+    return f"Far faster: {_listed(found)}." if found else ""
+
+
+def ways_out(readout: Readout, timer: Timer, seconds: float) -> str:
+    """Advice for a refusal: the changes that halve its ``seconds``, and an error that would do."""
+    options = [*_other_evolutions(readout, timer), *_other_devices_and_schedules(readout, timer)]
+    timed = [each for each in _timed(options, Option.seconds) if each[0] <= seconds / 2]
+    best, advice, also = Option(readout, timer, ""), "", ""
+    if timed:
+        # The user's own evolution stays, unless another saves a minute and half the time.
+        near = [each for each in timed if each[0] <= 2 * timed[0][0] + 60]
+        seconds, best = min(near, key=lambda each: each[1].readout.program is not readout.program)
+        rest = [each for each in timed if each[1] is not best]
+        advice, also = (
+            f"The cheapest way out is {best.change}: roughly {duration(seconds)}. ",
+            " as well",
+        )
+        if rest:
+            advice += f"{_listed(rest)}. "
+    if seconds <= UNBUDGETED_SECONDS:
+        return f"{advice}Loosen error otherwise"
+    for doublings in range(1, 21):
+        error = float(f"{readout.program.error * 2**doublings:.1g}")
+        loose = replace(best.readout, program=changed(best.readout.program, error=error))
+        if (seconds := loose.seconds(best.timer)) < UNBUDGETED_SECONDS:
+            return f"{advice}Loosen error{also}, to {error:g} for {duration(seconds)}"
+    return f"{advice}Loosen error{also}"
+
+
+def require_memory(readout: Readout, timer: Timer) -> None:
+    """Refuse a program that does not fit in a simulator, and name the evolutions that would."""
+    program = readout.program
+    try:
+        timer.device.check_circuit(program.outline(), program.wires[::-1])
+    except TooLargeError as error:
+        if timed := _timed(_other_evolutions(readout, timer), Option.seconds):
+            raise TooLargeError(f"{error}. Other evolutions fit: {_listed(timed)}") from None
+        raise
+
+
+def _other_evolutions(
+    readout: Readout, timer: Timer, names: Iterable[str] = tuple(METHODS)
+) -> Iterator[Option]:
+    """For an application's program, those of these evolutions that fit in memory."""
+    program, settings = readout.program, readout.settings
+    if not isinstance(program.circuit, DesignedCircuit) or program.selector is not None:
+        return
     # Scales are an evolution's own, and so are steps and a count of samples for each scale.
     samples = settings.samples if isinstance(settings.samples, int) else None
     portable = Schedule(samples=samples, fast=settings.fast)
-
-    def fast_ones(options: Iterator[Option]) -> Timed:
-        timed = ((seconds_of(option), option) for option in options)
-        return [each for each in timed if each[0] <= seconds / _WORTH_NAMING]
-
-    def evolutions(name: str) -> Iterator[Option]:
-        also = ["the default steps and scales"] * (portable != settings)
-        for option in other_evolutions(program, timer, {name}):
-            yield option._replace(settings=portable, changes=option.changes + also)
-
-    def devices_and_schedules() -> Iterator[Option]:
-        # Noise is what such a run is for. Another device lacks it, and deeper circuits add to it.
-        if isinstance(device, NoisyDevice) or is_transformed(device):
-            return
-        for own in targets.own_devices_for(program, targets.name_of(device)):
-            yield Option(program, Timer(own, timer.tapes), settings, [f'device="{own.name}"'])
-        if takes_schedules and settings in (Schedule(), Schedule(provable=True)):
-            yield Option(program, timer, Schedule(fast=True), ['schedule="fast"'])
-
-    found = fast_ones(evolutions("trotter")) + fast_ones(devices_and_schedules())
-    if not found and seconds > _WORTH_A_SEARCH:
-        found = fast_ones(evolutions("partial"))
-    return f"Far faster: {listed(sorted(found, key=lambda each: each[0]))}." if found else ""
-
-
-def ways_out(plan: Plan, timer: Timer, seconds: float) -> str:
-    """Advice for a refusal: the cheapest change, and what it would take."""
-    program, options = plan.whole, []
-    for device in [timer.device, *targets.own_devices_for(program, targets.name_of(timer.device))]:
-        for settings in (Schedule(), Schedule(fast=True)):
-            changes = [] if device is timer.device else [f'device="{device.name}"']
-            if settings != plan.settings:
-                changes += ['schedule="fast"' if settings.fast else "the default schedule"]
-            options.append(Option(program, Timer(device, timer.tapes), settings, changes))
-    evolutions = other_evolutions(program, timer)
-    options += evolutions
-    timed = [(option.seconds(plan.shots), option) for option in options]
-    # A way that takes fewer changes wins unless another saves a minute and half the time.
-    slowest_acceptable = 2 * min(each for each, _ in timed) + 60
-    least, best = min(
-        timed,
-        key=lambda e: (
-            e[0] > slowest_acceptable,
-            len(e[1].changes),
-            e[1].program is not program,
-            e[0],
-        ),
-    )
-    advice = f"The cheapest way out is {' with '.join(best.changes)}: roughly {duration(least)}. "
-    if not best.changes or least > seconds / 2:
-        least, best, advice = seconds, Option(program, timer, plan.settings, []), ""
-    if rest := [each for each in timed[len(timed) - len(evolutions) :] if each[1] is not best]:
-        advice += f"{listed(rest)}. "
-    if least > UNBUDGETED_SECONDS:
-        for error in (float(f"{program.error * 2**k:.1g}") for k in range(1, 21)):
-            loose = best._replace(program=changed(best.program, error=error)).seconds(plan.shots)
-            if loose < UNBUDGETED_SECONDS:
-                also = " as well" * bool(best.changes)
-                return f"{advice}Loosen error{also}, to {error:g} for {duration(loose)}"
-    return f"{advice}Loosen error{' otherwise' * bool(best.changes)}"
-
-
-def other_evolutions(
-    program: Program, timer: Timer, names: Iterable[str] = tuple(METHODS)
-) -> list[Option]:
-    """For an application's program, those of these evolutions that fit in memory."""
-    circuit = program.circuit
-    if not isinstance(circuit, DesignedCircuit) or program.selector is not None:
-        return []
-    options = []
-    for name in sorted({*names} - {circuit.settings["evolution"]["name"], DEFAULT}):
+    also = "" if portable == settings else " with the default steps and scales"
+    for name in sorted({*names} - {program.circuit.settings["evolution"]["name"], DEFAULT}):
         with suppress(TooLargeError):
             other = with_evolution(program, name)
-            if isinstance(timer.device, Simulator):
+            if timer.abilities.runs_descriptions:
                 timer.device.check_circuit(other.outline(), other.wires[::-1])
-            options.append(Option(other, timer, Schedule(), [f'evolution="{name}"']))
-    return options
+            yield Option(
+                replace(readout, program=other, settings=portable),
+                timer,
+                f'evolution="{name}"{also}',
+            )
 
 
-def listed(timed: Timed) -> str:
+def _other_devices_and_schedules(
+    readout: Readout, timer: Timer, takes_schedules: bool = True
+) -> Iterator[Option]:
+    # Noise is what such a run is for. Another device lacks it, and deeper circuits add to it.
+    if timer.abilities.models_noise or is_transformed(timer.device):
+        return
+    for device in targets.own_devices_for(readout.program, targets.name_of(timer.device)):
+        yield Option(readout, Timer(device, timer.tapes), f'device="{device.name}"')
+    if takes_schedules and readout.settings in (Schedule(), Schedule(provable=True)):
+        yield Option(replace(readout, settings=Schedule(fast=True)), timer, 'schedule="fast"')
+
+
+def _timed(options: Iterable[Option], seconds_of: Callable[[Option], float]) -> Timed:
+    """From the fastest up."""
+    return sorted(((seconds_of(option), option) for option in options), key=lambda each: each[0])
+
+
+def _listed(timed: Timed) -> str:
     return "; ".join(
-        f"{' with '.join(option.changes)} takes roughly {duration(seconds)}"
-        for seconds, option in timed
+        f"{option.change} takes roughly {duration(seconds)}" for seconds, option in timed
     )

@@ -1,9 +1,8 @@
-"""Running circuits. Nothing here models an error.
+"""Running circuits, whatever they measure. Nothing here models an error.
 
-``targets`` finds the device, ``jobs`` runs one batch on it, and ``runner`` hands batches to an
-executor. ``budget`` and ``limits`` refuse what is too large, with predicted times from ``timing``.
-``notices`` announces a long run, and ``alternatives`` finds faster ways for it or for a refused
-one. ``default_device`` chooses between our simulators.
-For ``shots="auto"``, ``auto_shots`` starts the run and ``shared_shots`` has its jobs.
-An ``energy`` runs through ``phase_runner`` and ``phase_jobs``.
+- ``targets`` finds the device, ``jobs`` runs one batch on it, and ``runner`` hands batches out.
+- ``budget`` and ``limits`` refuse what is too large, with predicted times from ``timing``.
+  ``notices`` announces a long run.
+- For a cloud service, ``dispatch`` sends the jobs, ``ledger`` records them, and ``bill`` adds up.
+- ``export`` is a run whose batches are all fixed in advance, for ``Circuits``.
 """

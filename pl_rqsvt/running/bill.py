@@ -7,8 +7,9 @@ lost job is made up for afterwards, from the batches of its round that have not 
 from collections.abc import Collection, Iterable, Sequence
 
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.running.budget import Use, size_in_all
-from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.running.ledger import Ledger
 
 _SHOTS_KEPT_IN_A_STEP = 0.9

@@ -14,7 +14,8 @@ from pl_rqsvt.devices.external.services.base import Counts, Gates, Service
 from pl_rqsvt.devices.external.services.faults import is_outage, may_have_arrived
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.running.jobs import PENNYLANE_LOCK, Batch, Job
+from pl_rqsvt.measurement.batch import Batch
+from pl_rqsvt.running.jobs import PENNYLANE_LOCK, Job
 from pl_rqsvt.running.ledger import Ledger, SentJob, TapeKey
 
 _JOBS_FOR_AN_EXECUTOR = 8

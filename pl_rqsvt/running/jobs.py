@@ -4,8 +4,8 @@ import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import cycle
-from typing import Any, NamedTuple, Self
+from itertools import cycle, islice
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
@@ -14,6 +14,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.base import Reader, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.external import services
@@ -22,15 +23,15 @@ from pl_rqsvt.devices.external.tape_limits import NO_LIMITS, TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixtures import with_simple_mixture
-from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.devices.readout import frequencies
 from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, is_whole_slices
 from pl_rqsvt.devices.states import States, as_copies, basis_change, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.measurement.observables import Observables
-from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.planning.plan import Conventions, Plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Use
 from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots
@@ -45,21 +46,12 @@ MOST_LISTED_TAPES = 10_000_000
 PENNYLANE_LOCK = threading.RLock()
 
 
-class Batch(NamedTuple):
-    """Circuits ``start`` to ``start + size`` at one scale."""
-
-    scale: int
-    start: int
-    size: int
-
-
 @dataclass(frozen=True, eq=False)
 class Job:
     """All that a worker needs. It holds descriptions and seeds, never gate lists.
 
     Attributes:
         shots: For each tape. ``shared_shots`` has the job whose tapes differ in them.
-        is_centred: Whether the groups' luck in the post-selection is removed. See ``tallies``.
         limits: The device's, within which tapes of ``shots="auto"`` are split and padded.
     """
 
@@ -68,7 +60,7 @@ class Job:
     steps: int | None
     shots: int | None
     seed: int
-    is_centred: bool = field(default=False, kw_only=True)
+    conventions: Conventions = field(default=Conventions(), kw_only=True)
     limits: TapeLimits = field(default=NO_LIMITS, kw_only=True)
 
     def within(self, limits: TapeLimits) -> Self:
@@ -89,7 +81,7 @@ class Job:
 
     @property
     def removes_luck(self) -> bool:
-        return self.is_centred and self.observables.has_luck
+        return self.conventions.is_centred and self.observables.has_luck
 
     @property
     def tapes_per_circuit(self) -> int:
@@ -105,6 +97,11 @@ class Job:
 
     def shots_in(self, batch: Batch) -> int:
         return batch.size * self.tapes_per_circuit * (self.shots or 0)
+
+    def tape_shots(self, batch: Batch) -> list[int]:
+        """The shots of each of the batch's tapes, without writing their gates."""
+        tapes = self.tapes_in(batch)
+        return [self.shots_in(batch) // tapes] * tapes
 
     def use_of(self, batch: Batch) -> Use:
         return Use(self.tapes_in(batch), self.shots_in(batch))
@@ -148,8 +145,7 @@ class Job:
 
     def tapes(self, batch: Batch, device: Device | None = None) -> Iterator[QuantumScript]:
         """One tape for each circuit, or with shots one for each circuit and group."""
-        # Work that earlier releases stored is not centred, and must keep their very gates.
-        writer = writer_for(self.description(batch), device, compiles=self.is_centred)
+        writer = writer_for(self.description(batch), device, compiles=self.conventions.compiles)
         if self.shots:
             with qml.QueuingManager.stop_recording():
                 counts = [qml.counts(wires=self.observables.wires)]
@@ -162,10 +158,6 @@ class Job:
                 yield QuantumScript(gates + rotations, measurements, shots=self.shots)
 
     def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
-        """``moments_of``, for a job that must know the batch to sort its tapes."""
-        return self.moments_of(results)
-
-    def moments_of(self, results: Sequence[Any]) -> Moments:
         """A batch's statistics, from the results of ``tapes`` in their order."""
         if not self.shots:
             return Moments.of(self.observables.paired(np.array(results, float)))
@@ -199,6 +191,23 @@ class SeriesJob(Job):
     def tapes_per_circuit(self) -> int:
         return len(self.members) * super().tapes_per_circuit
 
+    @property
+    def asked_shots(self) -> ShotsLike:
+        return self.members[0].asked_shots
+
+    @property
+    def merges_circuits(self) -> bool:
+        return self.members[0].merges_circuits
+
+    def tapes_in(self, batch: Batch) -> int:
+        return sum(member.tapes_in(batch) for member in self.members)
+
+    def shots_in(self, batch: Batch) -> int:
+        return sum(member.shots_in(batch) for member in self.members)
+
+    def tape_shots(self, batch: Batch) -> list[int]:
+        return [shots for member in self.members for shots in member.tape_shots(batch)]
+
     def simulate(self, device: Simulator, batch: Batch) -> Moments:
         return Moments.joined(simulate_together(self.members, device, batch))
 
@@ -210,16 +219,19 @@ class SeriesJob(Job):
         for member in self.members:
             yield from member.tapes(batch, device)
 
-    def moments_of(self, results: Sequence[Any]) -> Moments:
-        size = len(results) // len(self.members)
+    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
+        waiting = iter(results)
         return Moments.joined(
-            [each.moments_of(results[k * size :][:size]) for k, each in enumerate(self.members)]
+            [
+                each.moments_in(batch, list(islice(waiting, each.tapes_in(batch))))
+                for each in self.members
+            ]
         )
 
 
-def simulate_together(jobs: Sequence[Job], device: Simulator, batch: Batch) -> list[Moments]:
+def simulate_together(jobs: Sequence[Job], device: Device, batch: Batch) -> list[Moments]:
     """Each job's statistics. Circuits that share their starts are read from a single pass."""
-    if not isinstance(device, QubitDevice):
+    if not device.abilities.shares_starts:
         return [job.simulate(device, batch) for job in jobs]
     register, found = padded_register(jobs[0].observables.wires[::-1]), dict[int, Moments]()
     for chain in _chains_of(jobs, batch):
@@ -236,7 +248,7 @@ def simulate_together(jobs: Sequence[Job], device: Simulator, batch: Batch) -> l
 
 def shared_passes(jobs: Sequence[Job], device: Simulator, batch: Batch) -> list[list[int]]:
     """The jobs that ``simulate_together`` reads from each of its passes, the shortest first."""
-    shared = _chains_of(jobs, batch) if isinstance(device, QubitDevice) else []
+    shared = _chains_of(jobs, batch) if device.abilities.shares_starts else []
     return [[circuit.member for circuit in chain] for chain in shared]
 
 
@@ -262,7 +274,7 @@ def make_job(
 
     def job_of(program: Program, seed: int) -> Job:
         operations = _placed(program.operations(angles), labels)
-        return Job(operations, observables, plan.steps, shots, seed, is_centred=plan.is_centred)
+        return Job(operations, observables, plan.steps, shots, seed, conventions=plan.conventions)
 
     job = job_of(plan.program, seed)
     if not plan.members:
@@ -289,7 +301,7 @@ def run_batch(
     ``batch_size`` is the most tapes that another project's device gets in one call. If that device
     fails, the error's ``finished_tapes`` can be passed as ``begun`` next time.
     """
-    if isinstance(device, Simulator):
+    if abilities_of(device).runs_descriptions:
         return job.simulate(device, batch)
     with PENNYLANE_LOCK, job.sending(device) as prepared:
         tapes, results = list(job.tapes(batch, device))[len(begun) :], list(begun)
@@ -314,7 +326,7 @@ def run_on_worker(
     job: Job, device: Device, batch: Batch, batch_size: int, begun: Sequence[Any]
 ) -> Moments:
     """``run_batch`` on one thread, since the executor supplies the parallelism."""
-    if isinstance(device, Simulator):
+    if abilities_of(device).runs_descriptions:
         device = device.on_one_thread()
     elif isinstance(device, qml.devices.LegacyDevice) and not isinstance(
         device, qml.devices.Device

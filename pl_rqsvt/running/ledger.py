@@ -9,8 +9,8 @@ from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 from pl_rqsvt.devices.external.services.base import Counts
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.running.budget import Use
-from pl_rqsvt.running.jobs import Batch
 from pl_rqsvt.storage.checkpoint import Checkpoint
 
 Start = tuple[int, int]

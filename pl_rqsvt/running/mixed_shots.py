@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.external.relay import execute
 from pl_rqsvt.running import targets
 
@@ -47,7 +47,7 @@ def require_fresh_noise(device: Device) -> None:
     is_trusted = targets.name_of(device).startswith(_HONOUR_EACH_TAPE) and type(
         device
     ).__module__.startswith(("pennylane.devices.", "pennylane_lightning.", "pl_rqsvt."))
-    if isinstance(device, Simulator) or not targets.is_local_simulator(device):
+    if abilities_of(device).runs_descriptions or not targets.is_local_simulator(device):
         return
     if is_trusted and "execute" not in vars(device):
         return

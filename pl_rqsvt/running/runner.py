@@ -13,26 +13,27 @@ from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 from tqdm import tqdm
 
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.external import plugins, services
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.extrapolation.statistics import FEWEST_FOR_A_SPREAD, Moments
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.bill import Bill
-from pl_rqsvt.running.budget import NOTHING, Use
+from pl_rqsvt.running.budget import NOTHING, Budget, Use, limits_of
 from pl_rqsvt.running.dispatch import Dispatcher
-from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Batch, Job, run_batch, run_on_worker
+from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Job, run_batch, run_on_worker
 from pl_rqsvt.running.ledger import Ledger, Start
 from pl_rqsvt.running.notices import Forecast, Notice
+from pl_rqsvt.running.saved_batches import SavedBatches
 from pl_rqsvt.running.timing import Timer
 from pl_rqsvt.storage.checkpoint import Checkpoint
 from pl_rqsvt.storage.fingerprints import digest
 
 _SECONDS_IN_A_BATCH = 1.0
-FEWEST_FOR_A_SPREAD = 2
 _SHOT_RANGE = "shot range"
 _IN_FLIGHT = 256
 _MOST_BATCHES = 3_000_000
@@ -98,13 +99,14 @@ class Runner:
         executor: Any,
         checkpoint: Checkpoint | None,
         progress: bool | None,
-        allowed: Use,
+        budget: Budget | int | None,
     ) -> None:
         self.job = job.within(_tape_limits(job, device, checkpoint))
-        self.device, self._batch_size = device, batch_size
+        self.device, self.budget, self.batch_size = device, budget, batch_size
+        self.abilities = abilities_of(device)
         self.service = services.service_of(device, job.observables.wires, job.is_mitigated)
         self._ledger = Ledger(checkpoint)
-        self.bill = Bill(self._ledger, allowed)
+        self.bill = Bill(self._ledger, limits_of(budget))
         self._dispatcher = None
         if self.service and self.service.takes_our_jobs:
             self._dispatcher = Dispatcher(
@@ -120,11 +122,11 @@ class Runner:
             device,
         )
         has_processes = is_dask or isinstance(executor, ProcessPoolExecutor)
-        if has_processes and not isinstance(device, Simulator) and not self._dispatcher:
+        if has_processes and not self.abilities.runs_descriptions and not self._dispatcher:
             self._device_for_workers = targets.for_workers(
                 device, (sys.modules["cloudpickle"] if is_dask else pickle).dumps
             )
-        self._checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
+        self.checkpoint, self._begun = checkpoint, dict[Batch, list[Any]]()
         self._progress, self.timer = progress, Timer(device, job.tapes_per_circuit)
         self._rounds = 0
         self._ends: set[Start] = set()
@@ -141,20 +143,16 @@ class Runner:
             return len(self.service.gates_of(tape))
         return services.emitted_gates(self.device, tape)
 
-    def _tapes_in_a_call(self, plan: Plan, scale: int) -> int:
-        """The most tapes that the device gets at once, which sets the size of a batch."""
-        tapes = self.job.tapes_per_circuit
+    def tapes_in_a_call(self, batch: Batch, seconds: float) -> int:
+        """The most tapes that the device gets at once, if one such circuit takes ``seconds``."""
         if plugins.sends_a_job_for_each_tape(self.device):
             return 1
-        if self._batch_size:
-            return self._batch_size
-        if self.timer.evolves_once(plan):
-            return sys.maxsize
-        if isinstance(self.device, Simulator):
-            seconds = self.timer.one_circuit(plan, scale)
-            return tapes * max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
-        description = self.job.description(Batch(scale, 0, 1))
-        return writer_for(description, self.device).batch_size()
+        if self.batch_size:
+            return self.batch_size
+        if self.abilities.runs_descriptions:
+            circuits = max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
+            return self.job.tapes_per_circuit * circuits
+        return writer_for(self.job.description(batch), self.device).batch_size()
 
     def run(
         self, plan: Plan, starts: Sequence[int], counts: Sequence[int], stage: str
@@ -162,13 +160,21 @@ class Runner:
         """The statistics of ``counts[k]`` circuits from ``starts[k]`` on, at each scale."""
         spans = []
         for scale, start, count in zip(plan.scales, starts, counts, strict=True):
-            tapes = self._tapes_in_a_call(plan, scale)
-            size = max(
-                count if self.job.merges_circuits else tapes // self.job.tapes_per_circuit, 1
-            )
+            if self.timer.evolves_once(plan):
+                tapes = self.batch_size or sys.maxsize
+            else:
+                tapes = self.tapes_in_a_call(
+                    Batch(scale, 0, 1), self.timer.one_circuit(plan, scale)
+                )
+            size = count if self.job.merges_circuits else tapes // self.job.tapes_per_circuit
             least = 0 if (scale, start) in self._ends else min(count, FEWEST_FOR_A_SPREAD)
-            spans.append(Span(scale, start, count, size, tapes, max(plan.depth(scale), 1), least))
+            depth = max(plan.depth(scale), 1)
+            spans.append(Span(scale, start, count, max(size, 1), tapes, depth, least))
         return self.run_spans(spans, stage)
+
+    def saved_batches(self) -> SavedBatches:
+        saved = self.checkpoint.batches() if self.checkpoint else ()
+        return SavedBatches(batch for batch, _ in saved)
 
     def run_spans(self, spans: Sequence[Span], stage: str) -> list[Moments]:
         """Each span's statistics, from the checkpoint as far as it has them."""
@@ -181,10 +187,10 @@ class Runner:
             for batch in each
             if batch not in results
         }
-        if missing and self._checkpoint:
-            self._checkpoint.lock()
+        if missing and self.checkpoint:
+            self.checkpoint.lock()
             if self.service and self.job.asked_shots == "auto" and not self.job.is_mitigated:
-                self._checkpoint.chosen(_SHOT_RANGE, lambda: self.job.limits[:2])
+                self.checkpoint.chosen(_SHOT_RANGE, lambda: self.job.limits[:2])
         total = sum(batch.size * span.depth for batch, span in missing.items())
         forecast, self.forecast = self.forecast, None
         if forecast and total:
@@ -192,14 +198,14 @@ class Runner:
             self._notice.before(forecast._replace(seconds=share * forecast.seconds))
         with progress_bar(total, stage, self._progress) as bar, closing(self._run(missing)) as run:
             for batch, moments in run:
-                if self._checkpoint:
-                    self._checkpoint.save(batch, moments)
+                if self.checkpoint:
+                    self.checkpoint.save(batch, moments)
                 results[batch] = moments
                 bar.update(batch.size * missing[batch].depth)
         self.bill.add(self.job, spans, batches)
-        if self._checkpoint and batches != planned:
+        if self.checkpoint and batches != planned:
             # A later round may run what was left out here, and a replay must not use it early.
-            self._checkpoint.chosen(self._name_if_shortened(spans), lambda: batches)
+            self.checkpoint.chosen(self._name_if_shortened(spans), lambda: batches)
         self._rounds += 1
         for span, each in zip(spans, batches, strict=True):
             circuits = sum(batch.size for batch in each)
@@ -210,8 +216,8 @@ class Runner:
 
     def fetch_jobs_in_flight(self) -> None:
         """Wait for those that an earlier run has left with a service. Only the first call acts."""
-        if self._dispatcher and self._checkpoint and self._dispatcher.inherited_jobs:
-            self._checkpoint.lock()  # Otherwise they may be those of a run that is still going.
+        if self._dispatcher and self.checkpoint and self._dispatcher.inherited_jobs:
+            self.checkpoint.lock()  # Otherwise they may be those of a run that is still going.
             self._dispatcher.fetch_inherited_jobs()
 
     def arrived_tapes(self, spans: Sequence[Span]) -> dict[Batch, set[int]]:
@@ -251,9 +257,9 @@ class Runner:
 
     def _planned(self, spans: Sequence[Span]) -> tuple[list[list[Batch]], dict[Batch, Moments]]:
         """Each span's batches, and the statistics of those that were saved."""
-        if self._checkpoint and (kept := self._checkpoint.choice(self._name_if_shortened(spans))):
+        if self.checkpoint and (kept := self.checkpoint.choice(self._name_if_shortened(spans))):
             batches = [[Batch(*batch) for batch in each] for each in kept]
-            saved = {batch: self._checkpoint.find(*batch) for each in batches for batch in each}
+            saved = {batch: self.checkpoint.find(*batch) for each in batches for batch in each}
             return batches, {batch: moments for batch, moments in saved.items() if moments}
         if self._dispatcher and not self.job.merges_circuits:
             # A job then holds many batches, and any of them can be left out or saved by itself.
@@ -283,7 +289,7 @@ class Runner:
                 f"{batches:.2g} batches, and can keep track of {_MOST_BATCHES:,}; lower budget or "
                 "samples, loosen error, or raise batch_size"
             )
-        if isinstance(self.device, Simulator):
+        if self.abilities.runs_descriptions:
             return
         for span in filter(lambda span: span.circuits, spans):
             batch = Batch(span.scale, span.start, min(span.circuits, span.batch_size))
@@ -299,7 +305,7 @@ class Runner:
 
         A batch in the checkpoint keeps its size, whether it was finished or only begun.
         """
-        checkpoint, scale, size = self._checkpoint, span.scale, span.batch_size
+        checkpoint, scale, size = self.checkpoint, span.scale, span.batch_size
         start, end = span.start, span.start + span.circuits
         while start < end:
             saved = checkpoint.find(scale, start, end - start) if checkpoint else None
@@ -365,5 +371,5 @@ class Runner:
         return max(2 * sum(self._cluster.nthreads().values()), 2) if self._cluster else _IN_FLIGHT
 
     def _keep_what_finished(self, batch: Batch, error: BaseException | None) -> None:
-        if self._checkpoint:
-            self._checkpoint.save_begun(batch, getattr(error, "finished_tapes", []))
+        if self.checkpoint:
+            self.checkpoint.save_begun(batch, getattr(error, "finished_tapes", []))

@@ -10,7 +10,7 @@ from pl_rqsvt.devices.dense.machine_code import Register
 from pl_rqsvt.devices.states import States, basis_change
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.observables import Observables
-from pl_rqsvt.measurement.tallies import Tallies, centred_means, shot_covariances
+from pl_rqsvt.measurement.tallies import GroupTallies, centred_means, shot_covariances
 
 
 class ShotSampler:
@@ -20,15 +20,15 @@ class ShotSampler:
         self._observables = observables
         self._changes = [basis_change(group.rotations(), register) for group in observables.groups]
 
-    def tallies(self, states: States, shots: Sequence[int], seed: int) -> Tallies:
+    def tallies(self, states: States, shots: Sequence[int], seed: int) -> GroupTallies:
         observables, rng, groups = self._observables, np.random.default_rng(seed), []
         for group, change, count in zip(observables.groups, self._changes, shots, strict=True):
             probabilities = states.probabilities(observables.wires, change)
             seen = rng.multinomial(count, probabilities / probabilities.sum(axis=1, keepdims=True))
             outcomes = np.flatnonzero(seen.any(axis=0))
             bits = observables.bits_of(outcomes)
-            groups.append(Tallies.of(observables, group, bits, seen[:, outcomes]))
-        return Tallies.of_groups(groups)
+            groups.append(GroupTallies.of(observables, group, bits, seen[:, outcomes]))
+        return GroupTallies.of_groups(groups)
 
 
 @lru_cache(maxsize=1)
@@ -37,21 +37,21 @@ def sampler_for(observables: Observables, register: Register) -> ShotSampler:
     return ShotSampler(observables, register)
 
 
-def tallies_of(observables: Observables, counts: Sequence[Mapping[str, int]]) -> Tallies:
+def tallies_of(observables: Observables, counts: Sequence[Mapping[str, int]]) -> GroupTallies:
     """From one dictionary for each group of the first circuit, then of the second, and so on."""
     groups = observables.groups
     circuits = [
         [
-            Tallies.of_counts(observables, group, own)
+            GroupTallies.of_counts(observables, group, own)
             for group, own in zip(groups, counts[start : start + len(groups)], strict=True)
         ]
         for start in range(0, len(counts), len(groups))
     ]
-    return Tallies.of_circuits([Tallies.of_groups(each) for each in circuits])
+    return GroupTallies.of_circuits([GroupTallies.of_groups(each) for each in circuits])
 
 
 def centred_moments(
-    tallies: Tallies, centres: np.ndarray | float = 0.0, with_covariance: bool = False
+    tallies: GroupTallies, centres: np.ndarray | float = 0.0, with_covariance: bool = False
 ) -> Moments:
     """With each circuit as a sample. See ``Moments.shot_covariance`` for ``with_covariance``."""
     moments = Moments.of(_by_result(centred_means(tallies, centres)))
@@ -61,7 +61,7 @@ def centred_moments(
     return replace(moments, shot_covariance=covariances.sum(axis=0))
 
 
-def merged_moments(tallies: Tallies, centres: np.ndarray, samples: int) -> Moments:
+def merged_moments(tallies: GroupTallies, centres: np.ndarray, samples: int) -> Moments:
     """For one circuit that had the shots of ``samples`` identical ones.
 
     One sample has ``samples`` times the covariance of their mean, which the counts give.

@@ -10,13 +10,13 @@ import pennylane as qml
 from pennylane.devices import Device
 
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.devices.external import probe, services
 from pl_rqsvt.devices.external.plugins import always_samples
 from pl_rqsvt.devices.external.plugins import name_of as name_of
 from pl_rqsvt.devices.external.writer import is_transformed
 from pl_rqsvt.devices.mixed import MixedDevice
-from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import TooLargeError
@@ -77,7 +77,7 @@ def _made(device: DeviceLike | None, wires: int) -> Device:
 
 def require_untransformed(device: Device) -> None:
     """Our devices get no tapes from ``estimate``, so a transform on them would never act."""
-    if isinstance(device, Simulator) and is_transformed(device):
+    if abilities_of(device).runs_descriptions and is_transformed(device):
         raise ValueError(
             f"device must not be {device.name} under a transform, which would never see a gate; "
             f"got {device.transform}. Put it on default.mixed, default.qubit or lightning.qubit"
@@ -105,7 +105,7 @@ def is_local_simulator(device: Device) -> bool:
 
 def may_be_noisy(device: Device) -> bool:
     """False only for simulators that are known to apply every gate and read-out exactly."""
-    if isinstance(device, Simulator):
+    if abilities_of(device).runs_descriptions:
         return False
     is_plain = not is_transformed(device) and "execute" not in vars(device)
     is_known = type(device).__module__.startswith(("pennylane.devices.", "pennylane_lightning."))
@@ -114,12 +114,12 @@ def may_be_noisy(device: Device) -> bool:
 
 
 def stated_rates(device: Device) -> ErrorRates | None:
-    return device.error_rates if isinstance(device, NoisyDevice) else None
+    return device.error_rates if abilities_of(device).models_noise else None
 
 
 def recorded_name(device: Device) -> str:
     """The device as a checkpoint names it. Results under other noise must not be mixed in."""
-    noise = f" with {device.noise_label}" if isinstance(device, NoisyDevice) else ""
+    noise = f" with {device.noise_label}" if abilities_of(device).models_noise else ""
     return name_of(device) + noise
 
 
@@ -137,7 +137,7 @@ def for_workers(device: Device, dumps: Callable[[Any], bytes]) -> Any:
 
 
 def averages_exactly(device: object) -> bool:
-    return isinstance(device, Simulator) and device.averages_exactly
+    return abilities_of(device).averages_exactly
 
 
 def labels_on(device: Device, program: Program) -> dict[Hashable, Hashable]:
@@ -181,7 +181,7 @@ def _countable(shots: int) -> int:
 
 def lists_outcomes(device: Device) -> bool:
     """Whether it is a simulator that draws its shots one by one. Ours draw any number at once."""
-    return is_local_simulator(device) and not isinstance(device, Simulator | NoisyDevice)
+    return is_local_simulator(device) and not abilities_of(device).draws_shots_at_once
 
 
 def shots_on(

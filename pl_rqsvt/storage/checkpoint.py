@@ -11,10 +11,12 @@ import numpy as np
 from pl_rqsvt.argument_types import PathLike, ShotsLike
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.running.jobs import Batch, Job
+from pl_rqsvt.measurement.batch import Batch
+from pl_rqsvt.planning.plan import Conventions
+from pl_rqsvt.storage.earlier_counts import conventions_of
 from pl_rqsvt.storage.fingerprints import digest
 from pl_rqsvt.storage.line_file import LineFile
-from pl_rqsvt.storage.recognition import Stored
+from pl_rqsvt.storage.recognition import RecordedJob, Stored
 
 _FORMAT, _VERSION = "pl_rqsvt.checkpoint", 4
 _OWN_SIMULATORS = ("rqsvt.qubit", "rqsvt.mixed")
@@ -37,8 +39,7 @@ class Checkpoint:
         self._device_settings: DeviceSettings = {}
         self._tie: str | None = None
         """The digest of the header, which every later line holds since version 4."""
-        self.is_centred = True
-        """Whether the batches have the groups' luck removed, which began with version 3."""
+        self.conventions = Conventions()
         self.design: dict[str, Any] | None = None
         """What the circuits were made from. Version 1 did not record it."""
         self._file = LineFile(self.path)
@@ -69,7 +70,7 @@ class Checkpoint:
                 raise ValueError("the design has been altered")
         if record["version"] > 3:
             self._tie, self._device_settings = digest(record), record["device settings"]
-        self.is_centred = record.get("centred", False)
+        self.conventions = conventions_of(record)
         self._header = {key: record[key] for key in ("seed", "device", "shots", "steps", "program")}
         self._header["mitigate"] = record.get("mitigate", False)
         self._noise = record.get("noise")
@@ -185,7 +186,7 @@ class Checkpoint:
 
     def bind(
         self,
-        job: Job,
+        job: RecordedJob,
         device: str,
         noise: Callable[[], tuple[list[str], DeviceSettings]],
         design: dict[str, Any],
@@ -199,7 +200,9 @@ class Checkpoint:
         if self._header:
             return
         made = {"program": job.record(), "design": design, "check": digest(design)}
-        own |= {"centred": self.is_centred} | ({"mitigate": True} if job.is_mitigated else {})
+        own |= {"centred": self.conventions.is_centred}
+        if job.is_mitigated:
+            own["mitigate"] = True
         noise_record, settings = noise()
         own |= {"noise": digest(noise_record), "device settings": _digests(settings)}
         header = json.dumps({"format": _FORMAT, "version": _VERSION, **own, **made})

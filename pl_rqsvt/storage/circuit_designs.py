@@ -7,9 +7,6 @@ from pl_rqsvt.support import checks
 
 _FORMAT, _VERSION = "pl_rqsvt.circuits", 3
 _KEYS = ("format", "version", "seed", "steps", "scales and samples", "program", "design")
-_OPTIONAL_KEYS = ("centred", "shot table", "mitigation", "shot range", "shots per circuit")
-"""Whether the groups' luck is removed, how ``shots="auto"`` shared them out, the twirls, the
-least and the most shots of a tape, and the shots of an energy's random circuits."""
 
 
 def to_text(record: dict[str, Any]) -> str:
@@ -23,8 +20,7 @@ def from_text(design: Any) -> dict[str, Any]:
     try:
         record = json.JSONDecoder().raw_decode(design[design.index(opening) :])[0]
         if record["version"] in range(1, _VERSION + 1):
-            present = [key for key in _OPTIONAL_KEYS if key in record]
-            return {key: record[key] for key in (*_KEYS, *present)}
+            return {key: record[key] for key in _KEYS} | record
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(
             f"design must be the text of Circuits.design or its QASM, got {checks.brief(design)}"

@@ -7,22 +7,19 @@ running one saved batch again.
 
 from collections.abc import Callable, Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.lineage import is_molecular
+from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import DesignedCircuit, Program
-from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.storage import designs
 from pl_rqsvt.storage.fingerprints import Fingerprint, FirstFingerprint, digest
 from pl_rqsvt.storage.restoring import with_first_rounding
 from pl_rqsvt.support import several
 from pl_rqsvt.templates.evolution import Evolution
-
-Build = Callable[[Program], tuple[Plan, Job]]
-Replay = Callable[[Plan, Job, float], bool | None]
-"""Whether a saved batch comes out again to a relative tolerance, or None if none can be run."""
 
 # Distances between fingerprints. Up to the first two, the numbers count as the same. Up to the
 # third, they are close enough for a replay to decide.
@@ -32,6 +29,26 @@ _FIRST_SCATTER = 1e-5
 _SAME_LOGARITHMS = 1e-4
 _REPLAYED = 1e-7
 """The loosest relative tolerance within which a replayed batch has to repeat its means."""
+
+
+class RecordedJob(Protocol):
+    """What a file records of a ``running.jobs.Job``, which lies in a layer above."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def steps(self) -> int | None: ...
+    @property
+    def asked_shots(self) -> ShotsLike: ...
+    @property
+    def is_mitigated(self) -> bool: ...
+    @property
+    def observables(self) -> Observables: ...
+    def fingerprint(self, kind: type[Fingerprint]) -> Fingerprint: ...
+    def record(self) -> dict[str, Any]: ...
+
+
+Job = TypeVar("Job", bound=RecordedJob)
 
 
 class Stored(NamedTuple):
@@ -78,9 +95,17 @@ class _Candidate(NamedTuple):
 
 
 def recognised(
-    program: Program, stored: Stored, build: Build, replay: Replay | None = None
+    program: Program,
+    stored: Stored,
+    build: Callable[[Program], tuple[Plan, Job]],
+    replay: Callable[[Plan, Job, float], bool | None] | None = None,
 ) -> tuple[Plan, Job] | None:
-    """The plan and the job of the stored circuits, or None if the call is for others."""
+    """The plan and the job of the stored circuits, or None if the call is for others.
+
+    Args:
+        replay: Says whether a saved batch comes out again to a relative tolerance, or None if none
+            can be run.
+    """
     has_molecule = has_a_molecule(program)
     for candidate in _candidates(program, stored, has_molecule):
         plan, job = build(candidate.program)
@@ -110,7 +135,7 @@ def recognised(
     return None
 
 
-def _reads_counts(stored: Stored, job: Job, current: Fingerprint) -> bool:
+def _reads_counts(stored: Stored, job: RecordedJob, current: Fingerprint) -> bool:
     """Whether the job measures in the bases that the stored counts were taken in."""
     if "bases" in stored.program:
         return stored.program["bases"] == digest(job.observables.bases)

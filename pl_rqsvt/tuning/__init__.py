@@ -1,4 +1,4 @@
-"""What ``tune`` and ``objective`` are made of: gradients, the search, and the final comparison.
+"""The verbs ``tune`` and ``objective``, with their gradients, the search, and the final comparison.
 
 - ``means`` measures a program's two means, and their derivatives in the angles.
 - ``descent`` holds the state of a search, and tunes any program by gradient descent.

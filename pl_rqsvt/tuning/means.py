@@ -15,19 +15,20 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike, Tensor
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.external.relay import Relay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import chosen_schedule, make_plan
 from pl_rqsvt.program import Program, leading_part
+from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.readouts.alternatives import Option, faster_ways
-from pl_rqsvt.readouts.phase.level_fit import readout_of
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_tapes, size_of
-from pl_rqsvt.running.jobs import Batch, make_job
+from pl_rqsvt.running.jobs import make_job
 from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.timing import Timer, duration
 from pl_rqsvt.support import checks, memory
@@ -58,11 +59,7 @@ class DifferentiableMeans:
         **by_hand: Any,
     ) -> None:
         settings = chosen_schedule(program, None, **by_hand)
-        if readout_of(program):
-            raise ValueError(
-                "program must have angles to tune, got one from energy, which has no filter; tune "
-                "the energy of a ground_state program"
-            )
+        readout_for(program, settings).require_tunable()
         if leading_part(program) is not program:
             raise ValueError(
                 "program must have one value to minimise, got several; choose one with "
@@ -160,12 +157,13 @@ class DifferentiableMeans:
         calls, timer = values + gradients * cost, Timer(self.device, len(self._endings))
 
         def seconds_of(option: Option) -> float:
-            samples = option.settings.samples or max(self.plan.samples or [1])
-            settings = replace(option.settings, samples=samples)
-            plan = make_plan(option.program, settings, self.shots, fewest=1)
+            samples = option.readout.settings.samples or max(self.plan.samples or [1])
+            settings = replace(option.readout.settings, samples=samples)
+            plan = make_plan(option.readout.program, settings, self.shots, fewest=1)
             return calls * option.timer.circuits(plan, plan.samples)
 
-        advice = partial(faster_ways, self.plan, timer, seconds_of, takes_schedules=False)
+        readout = readout_for(self.plan.whole, self.plan.settings, self.shots)
+        advice = partial(faster_ways, readout, timer, seconds_of, takes_schedules=False)
         seconds = calls * timer.circuits(self.plan, self.plan.samples)
         return Forecast(self.plan.whole, seconds, advice=advice)
 
@@ -214,7 +212,7 @@ class DifferentiableMeans:
                 tapes.append(QuantumScript(description + rotations, measurements, shots=shots))
                 groups.append(group)
                 shares.append(weight * share)
-        if isinstance(self.device, Simulator):
+        if abilities_of(self.device).runs_descriptions:
             device = self.device.seeded(derive(seed, "shots"))
         else:
             device = Relay(self.device, self.batch_size)

@@ -1,1 +1,1 @@
-"""One file for each verb."""
+"""One file for each verb. ``call`` and ``default_device`` are parts of ``estimate``."""

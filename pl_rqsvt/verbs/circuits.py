@@ -1,48 +1,37 @@
 """A program's circuits for running elsewhere, and their counts combined afterwards."""
 
-import copy
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from typing import Any, Literal
 
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.errors import RQSVTWarning, TooLargeError, warn
-from pl_rqsvt.extrapolation.statistics import FEWEST_TO_SHOW_REPEATS
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.sampling import checked_seed
 from pl_rqsvt.measurement.repeated_counts import repeats_beyond_chance
-from pl_rqsvt.mitigation.machines import numbered_experiment
-from pl_rqsvt.mitigation.offline import OfflineRun, qasm_lines
-from pl_rqsvt.mitigation.orders import OrderRules
-from pl_rqsvt.planning.plan import Plan, chosen_schedule, make_plan
-from pl_rqsvt.program import Program, changed
-from pl_rqsvt.readouts.means.report import REPEATED_SHOT_NOISE, RunRecord, conclude
-from pl_rqsvt.readouts.means.shared_shots import tape_shots, with_shot_table
-from pl_rqsvt.readouts.means.shot_tables import ShotTable
-from pl_rqsvt.readouts.phase.interval import PhasePlan
-from pl_rqsvt.readouts.phase.jobs import PhaseJob
-from pl_rqsvt.readouts.phase.level_fit import readout_of
-from pl_rqsvt.readouts.phase.report import conclude_energy
-from pl_rqsvt.readouts.phase.strategy import settings_of, signal_of
+from pl_rqsvt.mitigation.offline import qasm_lines
+from pl_rqsvt.planning.plan import Plan, chosen_schedule
+from pl_rqsvt.program import Program, numbered_wires
+from pl_rqsvt.readouts import readout_for
+from pl_rqsvt.readouts.mitigated import MitigatedReadout
+from pl_rqsvt.results.conclusion import REPEATED_SHOT_NOISE, RunRecord
 from pl_rqsvt.results.estimate import OFFLINE, Estimates
 from pl_rqsvt.results.remarks import has_warning, with_note, with_warning
 from pl_rqsvt.running.budget import Budget, size_in_all
-from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Job, make_job
-from pl_rqsvt.running.long_series import require_short_series
+from pl_rqsvt.running.export import Export, ExportSizes, checked_limits
+from pl_rqsvt.running.jobs import MOST_LISTED_TAPES, Job
 from pl_rqsvt.running.targets import checked_shots
 from pl_rqsvt.storage import circuit_designs, designs
-from pl_rqsvt.storage.bases import favours
-from pl_rqsvt.storage.recognition import Stored, has_a_molecule, recognised, refusal_advice
+from pl_rqsvt.storage.earlier_counts import EARLIER, conventions_of
+from pl_rqsvt.storage.recognition import Stored, recognised, refusal_advice
 from pl_rqsvt.storage.restoring import with_first_rounding
 from pl_rqsvt.support import checks
-from pl_rqsvt.verbs.export_sizes import ExportSizes, by_scale, checked_limits
 
-_EARLIER = "earlier"
 _MAX_GATES = "the machine of the given max_gates"
 _PLAIN_SUM = (
     "for an interval that can be much narrower, combine with Circuits(..., design=circuits.design)"
@@ -111,174 +100,114 @@ class Circuits:
     ) -> None:
         settings = chosen_schedule(program, None, steps=steps, scales=scales, samples=samples)
         checked = checked_shots(shots) or checks.integer("shots", shots)
-        record = None if design in (None, _EARLIER) else circuit_designs.from_text(design)
+        record = None if design in (None, EARLIER) else circuit_designs.from_text(design)
         if settings.samples is None and checked != "auto" and budget is None and not record:
             raise ValueError("samples must be given, or a budget, since no pilot can run; got None")
-        self._limits = checked_limits(min_shots, max_shots, max_gates, checked, record)
-        self._sizes = ExportSizes(self._limits, budget, record)
-        if design is None:
-            require_short_series(program, has_intervals=True)
-        if design == _EARLIER:
-            program = with_first_rounding(program, old_molecules=True)
+        limits = checked_limits(min_shots, max_shots, max_gates, checked, record)
+        self._record, self._sizes = record, ExportSizes(limits, budget, record)
         self.seed = checked_seed(record["seed"] if record and seed is None else seed)
-        if record and checks.flag("mitigate", mitigate) != ("mitigation" in record):
-            raise ValueError(f"design was made with mitigate={not mitigate}, got {mitigate}")
-        if record and not mitigate and (checked == "auto") != ("shot table" in record):
-            made_with = "'auto'" if "shot table" in record else "a number of shots"
-            raise ValueError(f"design was made with {made_with}, got shots={shots!r}")
-        # Counts keep the value that the release which made their circuits gave them.
-        is_centred = record.get("centred", False) if record else design != _EARLIER
-        self._record = record
-        self._table: ShotTable | None = None
-        self._phase: PhasePlan | None = None
-        self._mitigated: OfflineRun | None = None
+
+        self._readout = readout_for(program, settings, checked)
+        if design is None:
+            self._readout.require_few_results(has_intervals=True)
+        if checks.flag("mitigate", mitigate):
+            self._readout = MitigatedReadout.of(self._readout)
+        if design is not None:
+            self._readout = replace(self._readout, conventions=conventions_of(record or {}))
+        if design == EARLIER:
+            program = with_first_rounding(program, old_molecules=True)
+        if record:
+            _require_the_same_kind(record, mitigate, checked)
+        self._export = self._exported(program)
+        if record:
+            for key, own in self._identity().items():
+                if record[key] != own:
+                    raise ValueError(f"design was made with the {key} {record[key]}, got {own}")
+        depth = self._export.plan.depth(max(self._export.plan.scales))
+        limits.require_gates(limits.counted_gates(depth, self._most_gates), _MAX_GATES)
+        self._sizes.check(self._export.use)
+
+    def _exported(self, program: Program) -> Export:
+        """The program's circuits, as they were when the design was made if there is one."""
 
         def build(candidate: Program) -> tuple[Plan, Job]:
-            if checks.flag("mitigate", mitigate):
-                experiment = numbered_experiment(candidate, settings)
-                twirls = record["mitigation"] if record else None
-                rules = OrderRules(checked, self._limits)
-                self._mitigated = OfflineRun(
-                    experiment, self.seed, rules, self._sizes.allowed, twirls
-                )
-                return experiment.plan, self._mitigated.job.plain
-            if readout := readout_of(candidate):
-                phase = PhasePlan.of(candidate, readout, settings, checked).on_noisy_device()
-                self._phase = self._sizes.with_shots_per_circuit(phase)
-                labels = {wire: place for place, wire in enumerate(candidate.wires)}
-                return self._phase.series, PhaseJob.of(self._phase, labels, self.seed)
-            return self._with_job(make_plan(candidate, settings, checked, is_centred=is_centred))
+            readout = replace(self._readout, program=candidate)
+            return readout.build(numbered_wires(candidate), self.seed, None)
 
-        if record:
+        if record := self._record:
             found = recognised(program, Stored(record["program"], record["design"], True), build)
-            if found is None:
-                raise ValueError(
-                    "design must be of this program's circuits, got another program's"
-                    + refusal_advice(program)
-                )
-            self._adopt(*found)
-            self._require_the_same(record, **self._identity())
         else:
-            self._adopt(*build(program))
-        self._require_the_limits()
-
-    def _require_the_limits(self) -> None:
-        depth = self._plan.depth(max(self._plan.scales))
-        self._limits.require_gates(self._limits.counted_gates(depth, self._most_gates), _MAX_GATES)
-        is_shaped = self._sizes.budget and not self._record and self._plan.settings.samples is None
-        if self._mitigated and is_shaped:
-            self._sizes.kept_share = self._mitigated.kept_share
-        self._sizes.check_the_budget(self._job, self._batches)
+            found = build(program)
+        if found is None:
+            raise ValueError(
+                "design must be of this program's circuits, got another program's"
+                + refusal_advice(program)
+            )
+        plan, job = replace(found[0], may_be_noisy=True), found[1].within(self._sizes.limits)
+        self._readout = replace(self._readout, program=plan.whole)
+        return self._readout.export(plan, job, self._sizes)
 
     def _most_gates(self) -> int:
         """Among each batch's first circuits. The others are checked as they are written."""
-        firsts = [batch._replace(size=1) for batch in self._batches]
-        return max(_gates_in(tape) for batch in firsts for tape in self._job.tapes(batch))
-
-    def _with_job(self, plan: Plan) -> tuple[Plan, Job]:
-        labels = {wire: place for place, wire in enumerate(plan.program.wires)}
-        return replace(plan, may_be_noisy=True), make_job(plan, labels, self.seed)
-
-    def _adopt(self, plan: Plan, job: Job) -> None:
-        job = job.within(self._limits)
-        if self._mitigated:
-            self._plan, self._batches = plan, self._mitigated.batches
-            self._job: Job = self._mitigated.job
-            return
-        if self._phase:
-            self._plan, self._job, self._batches = (
-                plan,
-                job,
-                self._sizes.phase_batches(self._phase, job),
-            )
-            return
-        if plan.shots == "auto":
-            self._table = self._sizes.shot_table(plan, job)
-            plan = replace(plan, shot_noise=self._table.noise)
-            job = with_shot_table(job, self._table, plan.draws_nothing)
-        if plan.samples is None:
-            plan = replace(plan, samples=self._sizes.samples(plan, job))
-        self._plan, self._job = plan, job
-        self._batches = by_scale(plan, plan.samples or ())
+        firsts = [batch._replace(size=1) for batch in self._export.batches]
+        return max(_gates_in(tape) for batch in firsts for tape in self._export.job.tapes(batch))
 
     def _identity(self) -> dict[str, Any]:
-        batches = [[batch.scale, batch.size] for batch in self._batches]
-        return {"seed": self.seed, "steps": self._job.steps, "scales and samples": batches}
-
-    @staticmethod
-    def _require_the_same(record: dict[str, Any], **settings: Any) -> None:
-        for key, own in settings.items():
-            if record[key] != own:
-                raise ValueError(f"design was made with the {key} {record[key]}, got {own}")
+        batches = [[batch.scale, batch.size] for batch in self._export.batches]
+        return {"seed": self.seed, "steps": self._export.job.steps, "scales and samples": batches}
 
     @cached_property
     def design(self) -> str:
         """One line of JSON that records what these circuits were made from."""
         if self._record:
             return circuit_designs.to_text(self._record)
+        export = self._export
         made: dict[str, Any] = {
-            "program": self._job.record(),
-            "design": designs.design_of(self._plan),
+            "program": export.job.record(),
+            "design": designs.design_of(export.plan),
+            "centred": export.plan.conventions.is_centred,
         }
-        made["centred"] = self._plan.is_centred
-        if self._job.asked_shots == "auto":
-            made["shot range"] = self._limits[:2]
-        if self._phase and self._phase.chooses_shots_per_circuit:
-            made["shots per circuit"] = self._phase.shots_per_circuit
-        if self._mitigated:
-            made["mitigation"] = self._mitigated.record
-        elif self._table:
-            made["shot table"] = self._table.record()
-        elif self._job.asked_shots == "auto":
-            made["shot table"] = None  # An energy's shots follow from its samples.
-        return circuit_designs.to_text({**self._identity(), **made})
+        if self._readout.shots == "auto":
+            made["shot range"] = self._sizes.limits[:2]
+        return circuit_designs.to_text(self._identity() | made | export.record)
 
     def __len__(self) -> int:
-        if self._tape_count > sys.maxsize:
+        if self._export.use.tapes > sys.maxsize:
             self._require_exportable()
-        return self._tape_count
-
-    @property
-    def _tape_count(self) -> int:
-        return sum(self._job.tapes_in(batch) for batch in self._batches)
+        return int(self._export.use.tapes)
 
     def _require_exportable(self) -> None:
-        if self._tape_count > MOST_LISTED_TAPES:
-            size = size_in_all(self._tape_count, sum(map(self._job.shots_in, self._batches)))
-            cause, remedy = f"error={self._plan.whole.error:g} needs", "loosen error"
-            if self._plan.settings.samples is not None:
-                cause, remedy = f"samples={self._plan.settings.samples} make", "give fewer"
+        if self._export.use.tapes > MOST_LISTED_TAPES:
+            cause, remedy = f"error={self._readout.program.error:g} needs", "loosen error"
+            if (samples := self._readout.settings.samples) is not None:
+                cause, remedy = f"samples={samples} make", "give fewer"
             raise TooLargeError(
-                f"{cause} {size}, and at most {MOST_LISTED_TAPES:,} circuits can be exported; "
-                f"{remedy}"
+                f"{cause} {size_in_all(*self._export.use)}, and at most {MOST_LISTED_TAPES:,} "
+                f"circuits can be exported; {remedy}"
             )
 
     @property
     def shots(self) -> list[int]:
         """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
         self._require_exportable()
-        if self._mitigated:
-            return [
-                each.shots for each in self._mitigated.job.orders for _ in range(2 * each.pairs)
-            ]
-        return [shots for batch in self._batches for shots in tape_shots(self._job, batch)]
+        return self._export.shots
 
     def tapes(self) -> Iterator[QuantumScript]:
-        """One at a time, each measuring the counts of all wires."""
+        """The circuits one at a time, each measuring the counts of all wires."""
         self._require_exportable()
-        for batch in self._batches:
-            for tape in self._job.tapes(batch):
-                self._limits.require_gates(_gates_in(tape), _MAX_GATES)
+        for batch in self._export.batches:
+            for tape in self._export.job.tapes(batch):
+                self._sizes.limits.require_gates(_gates_in(tape), _MAX_GATES)
                 yield tape
 
     def qasm(self) -> Iterator[str]:
-        """The same in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
+        """The circuits in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
 
         Each ends with the design, as a comment.
         """
-        wires = qml.wires.Wires(self._job.observables.wires)
+        wires = qml.wires.Wires(self._export.job.observables.wires)
         for tape in self.tapes():
-            if self._mitigated:
+            if self._export.job.is_mitigated:
                 yield "\n".join([*qasm_lines(tape, len(wires)), f"// {self.design}\n"])
                 continue
             gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
@@ -289,136 +218,45 @@ class Circuits:
     def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimates:
         """The estimate from one dictionary of counts for each tape, in the tapes' order.
 
+        Returns what :func:`estimate` would, and raises ``ValueError`` if the counts are too few,
+        too many, or visibly in another order.
+
         Args:
             order: ``"pennylane"`` if a key's leftmost bit is wire 0, ``"qiskit"`` if its rightmost
                 is. There is no default, since the wrong one would give a wrong value unnoticed.
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]
-        source = self._source_of(results)
-        if len(results) != len(source):
+        source = self._export
+        if not self._record and not self._sizes.budget:  # No earlier release took a budget.
+            source = self._readout.source_of(results, source, self._sizes)
+        if len(results) != source.use.tapes:
             raise ValueError(
                 f"counts must have one entry for each of {len(self)} tapes, got {len(results)}"
             )
-        totals = [sum(tape.values()) for tape in results]
-        if totals != (planned := source.shots) and sorted(totals) == sorted(planned):
+        totals, planned = [sum(tape.values()) for tape in results], source.shots
+        if totals != planned and sorted(totals) == sorted(planned):
             raise ValueError(
                 "counts must be in the order of the tapes, but their shots show that they are "
                 "shuffled; file names such as 1, 10, 2 sort like that"
             )
-        run = RunRecord(self.seed, OFFLINE, source._job.asked_shots, len(source), sum(totals))
-        if self._mitigated and self._mitigated.has_reversed_bits(results):
+        if source.has_reversed_bits(results):
             raise ValueError(
                 f"order must be that of the counts' bits, got {order!r}; the circuits that "
                 "measure the read-out show that it is the other one"
             )
-        estimates, repeats_shot_noise = source._concluded(results, run)
-        if self._job.removes_luck and not source._job.removes_luck:
+        run = RunRecord(self.seed, OFFLINE, self._readout.shots, len(results), sum(totals))
+        estimates = source.combine(results, run)
+        if self._export.job.removes_luck and not source.job.removes_luck:
             estimates = with_note(estimates, _PLAIN_SUM)
-        if repeats_shot_noise:
+        if has_warning(estimates, REPEATED_SHOT_NOISE):
             return estimates
         if repeats_beyond_chance(results):
             return with_warning(estimates, _REPEATED_COUNTS)
-        return estimates if source._shows_repeated_noise else with_note(estimates, _UNCHECKED_SEEDS)
-
-    def _concluded(self, results: list[dict[str, int]], run: RunRecord) -> tuple[Estimates, bool]:
-        """The estimates, and whether they have warned already that the shot noise repeats."""
-        if self._mitigated:
-            return self._mitigated.combine(results, run), False
-        job, waiting = self._job, iter(results)
-        moments = [
-            job.moments_in(batch, list(islice(waiting, job.tapes_in(batch))))
-            for batch in self._batches
-        ]
-        confidence = self._plan.program.confidence
-        if self._phase:
-            by_setting = dict(zip(settings_of(self._phase).values(), moments, strict=True))
-            signal = signal_of(self._phase, by_setting)
-            return conclude_energy(self._phase, signal, confidence, run), False
-        estimates = conclude(self._plan, moments, confidence, run)
-        return estimates, has_warning(estimates, REPEATED_SHOT_NOISE)
-
-    @property
-    def _shows_repeated_noise(self) -> bool:
-        """Whether a seed that all tapes share would show in the spread between the circuits."""
-        is_plain = not (self._phase or self._mitigated or self._table)
-        return is_plain and min(batch.size for batch in self._batches) >= FEWEST_TO_SHOW_REPEATS
-
-    def _source_of(self, counts: list[dict[str, int]]) -> "Circuits":
-        """These circuits, or an earlier release's. Without a design, counts may be of either."""
-        if self._record or self._sizes.budget:  # No earlier release took a budget.
-            return self
-        if self._mitigated:
-            earlier = copy.copy(self)
-            earlier._mitigated = self._mitigated.without_layers()
-            earlier._adopt(self._plan, self._job)
-            return earlier if len(earlier) == len(counts) else self
-        if self._phase or self._table:
-            return self
-        return self._uncentred()._likeliest_source(counts)
-
-    def _uncentred(self) -> "Circuits":
-        """With the earlier releases' estimator, since counts without a design may be theirs."""
-        other = copy.copy(self)
-        other._adopt(*self._with_job(replace(self._plan, is_centred=False)))
-        return other
-
-    def _likeliest_source(self, counts: list[dict[str, int]]) -> "Circuits":
-        """These circuits, or release 0.1's for the same call. Counts do not say which they are of.
-
-        As many tapes mean the same extrapolation weights, and so the same value. Only the bound on
-        the polynomial can then differ, and the worse one is taken if a fixed degree made it large.
-        """
-        program, tapes = self._plan.whole, len(counts)
-        if has_a_molecule(program) and (old := self._with_the_old_molecule(counts)) is not None:
-            return old
-        if (earlier := designs.as_released(program)) is None:
-            return self
-        if (released := self._made_of(earlier)) is None:
-            return self
-        if len(released) != tapes or len(self) != tapes:
-            return released if len(released) == tapes else self
-        if (earlier.design_error or 0) <= max(program.design_error or 0, program.error / 5):
-            return self
-        note = "the counts may be of release 0.1's filter, whose bound this is; pass design= if not"
-        noted = changed(earlier, notes=(*earlier.notes, note))
-        released._plan = replace(released._plan, program=noted)
-        return released
-
-    def _with_the_old_molecule(self, counts: list[dict[str, int]]) -> "Circuits | None":
-        """An earlier release's circuits, if its molecule differs and they fit the counts better."""
-        old = self._made_of(with_first_rounding(self._plan.whole, old_molecules=True))
-        if old is None:
-            return None
-        own, other = self._job.fingerprint(), old._job.fingerprint()
-        is_same = own.structure == other.structure and own.distance(other.record) < 1e-5
-        if is_same and self._job.observables.bases == old._job.observables.bases:
-            return None
-        if len(old := old._likeliest_source(counts)) != len(counts):
-            return None
-        ours, theirs = self._job.observables.bases, old._job.observables.bases
-        if len(self) != len(counts) or favours(counts, theirs, ours):
-            return old
-        if favours(counts, ours, theirs):
-            return None
-        warn(
-            "these counts are taken to be of this release's circuits, though earlier releases made "
-            f"others for this molecule. Pass the circuits' design, or design={_EARLIER!r}",
-            RQSVTWarning,
-        )
-        return None
-
-    def _made_of(self, program: Program) -> "Circuits | None":
-        try:
-            plan = make_plan(program, self._plan.settings, self._plan.shots, is_centred=False)
-        except ValueError:  # The samples were given for another number of scales.
-            return None
-        other = copy.copy(self)
-        other._adopt(*self._with_job(plan))
-        return other
+        return estimates if source.shows_repeated_noise else with_note(estimates, _UNCHECKED_SEEDS)
 
     def _checked(self, index: int, counts: object, order: str) -> dict[str, int]:
-        width = len(self._job.observables.wires)
+        width = len(self._export.job.observables.wires)
         if not isinstance(counts, Mapping):
             raise TypeError(f"counts[{index}] must be a dictionary, got {checks.brief(counts)}")
         checked = {}
@@ -427,14 +265,22 @@ class Circuits:
                 raise ValueError(
                     f"the keys of counts[{index}] must be strings of {width} bits, got {key!r}"
                 )
-            checked[key[::-1] if order == "qiskit" else key] = checks.integer(
-                f"counts[{index}][{key!r}]", tally, 0
-            )
+            bits = key[::-1] if order == "qiskit" else key
+            checked[bits] = checks.integer(f"counts[{index}][{key!r}]", tally, 0)
         if not sum(checked.values()):
             raise ValueError(
                 f"counts[{index}] must hold at least one shot, got {checks.brief(counts)}"
             )
         return checked
+
+
+def _require_the_same_kind(record: dict[str, Any], mitigate: bool, shots: ShotsLike) -> None:
+    if mitigate != ("mitigation" in record):
+        raise ValueError(f"design was made with mitigate={not mitigate}, got {mitigate}")
+    is_auto = "shot table" in record or "shot range" in record
+    if not mitigate and is_auto != (shots == "auto"):
+        made_with = "'auto'" if is_auto else "a number of shots"
+        raise ValueError(f"design was made with {made_with}, got shots={shots!r}")
 
 
 def _gates_in(tape: QuantumScript) -> int:

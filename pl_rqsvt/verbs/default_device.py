@@ -5,8 +5,7 @@ from pl_rqsvt.devices.mixed import MixedDevice
 from pl_rqsvt.devices.qubit import QubitDevice
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.program import Program, starts_mixed
-from pl_rqsvt.readouts.alternatives import Option
-from pl_rqsvt.readouts.phase.level_fit import readout_of
+from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.timing import Timer
@@ -36,12 +35,14 @@ def default_device(
         return qubit
     if recorded is not None:
         return mixed if recorded == mixed and shots is None else qubit
-    if any(each is not None for each in (shots, budget, settings.samples, readout_of(program))):
+    readout = readout_for(program, settings)
+    asks_for_samples = any(each is not None for each in (shots, budget, settings.samples))
+    if asks_for_samples or not readout.IS_FASTER_AVERAGED:
         return qubit
-    sampling = Option(program, Timer(QubitDevice(), 1), settings, []).seconds(None)
+    sampling = readout.seconds(Timer(QubitDevice(), 1))
     if sampling > _SHORT_RUN_SECONDS:
         for device in targets.own_devices_for(program, but=qubit):
-            averaging = Option(program, Timer(device, 1), settings, []).seconds(None)
+            averaging = readout.seconds(Timer(device, 1))
             if _LEAST_GAIN * averaging < sampling:
                 return device.name
     return qubit

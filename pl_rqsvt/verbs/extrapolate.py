@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import Tensor
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.external.relay import Relay, TracedRelay, weighted_sum
 from pl_rqsvt.devices.external.writer import CircuitWriter
 from pl_rqsvt.devices.lowering import ensemble_of
@@ -168,12 +168,12 @@ def _on_qnode(_: object, qnode: qml.QNode, arguments: tuple, settings: dict[str,
     The library's simulators draw the circuits themselves, and a relay does so for any other device.
     """
     device, seed = qnode.device, settings["seed"]
-    draws = not getattr(device, "averages_exactly", False)
+    draws = not abilities_of(device).averages_exactly
     if qml.math.is_abstract(seed):
         qnode = _describe(copy.copy(qnode), **settings | {"seed": 0, "is_keyed_later": True})
         qnode.device = TracedRelay(device, settings["batch_size"], seed)
         return qnode
     qnode = _describe(copy.copy(qnode), **settings, draws=draws)
-    if not isinstance(device, Simulator | Relay):
+    if not abilities_of(device).runs_descriptions and not isinstance(device, Relay):
         qnode.device = Relay(device, settings["batch_size"])
     return qnode

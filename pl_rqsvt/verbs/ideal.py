@@ -25,12 +25,11 @@ from pl_rqsvt.devices.states import (
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import Plan
-from pl_rqsvt.program import Program, arranged, members, require_program
-from pl_rqsvt.readouts.means.frequency_sums import FrequencySums
-from pl_rqsvt.readouts.phase.level_fit import exact_energy, readout_of
-from pl_rqsvt.running.jobs import Batch, make_job
-from pl_rqsvt.running.long_series import require_short_series
+from pl_rqsvt.program import Program, members, require_program
+from pl_rqsvt.readouts import readout_for
+from pl_rqsvt.running.jobs import make_job
 from pl_rqsvt.templates.chance import Chance
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.qdrift import FixedSteps, QDriftEvolution
@@ -49,14 +48,12 @@ def ideal(program: Program) -> Any:
     -1.4142
     """
     require_program(program)
-    require_short_series(program, has_intervals=False)
+    readout = readout_for(program, program.schedule)
+    readout.require_few_results(has_intervals=False)
     simulation = _Simulation(program)
-    values = [value for each in members(program) for value in _values(each, simulation)]
-    if readout := readout_of(program):
-        return exact_energy(readout, program.angles, np.reshape(values, (-1, 2)))
-    if sums := FrequencySums.of(program):
-        return sums.arranged(sums.values(np.array(values)).tolist())
-    return arranged(program, values)
+    return readout.ideal(
+        [value for each in members(program) for value in _values(each, simulation)]
+    )
 
 
 class _Simulation:

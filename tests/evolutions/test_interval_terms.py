@@ -9,9 +9,10 @@ import pl_rqsvt as rq
 from pl_rqsvt.evolutions.variance import VarianceModel
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import NoiseLevel
-from pl_rqsvt.mitigation.machines import numbered_experiment
 from pl_rqsvt.planning.plan import make_plan
 from pl_rqsvt.program import keeping_design
+from pl_rqsvt.readouts import readout_for
+from pl_rqsvt.readouts.mitigated import MitigatedReadout
 
 CHAIN = rq.long_range_ising(3)
 CLOSE_LEVELS = qml.Z(0) + 0.5 * qml.X(0) + 1e-3 * qml.X(1)
@@ -56,7 +57,8 @@ def test_only_a_designed_filter_measures_one_level(name):
 
 @pytest.mark.parametrize("name, is_removed", [("an observable", 1), ("a state that evolves", 0)])
 def test_only_that_filter_removes_the_noise_of_a_preparation(name, is_removed):
-    experiment = numbered_experiment(PROGRAMS[name][0](), Schedule()).under(NoiseLevel(1e-3))
+    readout = MitigatedReadout.of(readout_for(PROGRAMS[name][0](), Schedule()))
+    experiment = readout.numbered_experiment.under(NoiseLevel(1e-3))
     assert (experiment.unfolded_share == 0) == is_removed
 
 

@@ -10,7 +10,7 @@ import pytest
 from oracles import operator
 
 import pl_rqsvt as rq
-from pl_rqsvt.measurement.tallies import Tallies, centred_means, shot_covariances
+from pl_rqsvt.measurement.tallies import GroupTallies, centred_means, shot_covariances
 
 by_hand = pytest.mark.filterwarnings("ignore::pl_rqsvt.RQSVTWarning")
 
@@ -40,7 +40,7 @@ def every_result(outcomes, shots):
 def joint(groups, shots):
     (left, left_odds), (right, right_odds) = map(every_result, groups, shots)
     fields = np.stack([np.repeat(left, len(right_odds), 1), np.tile(right, len(left_odds))], -1)
-    return Tallies(*fields[..., None]), np.outer(left_odds, right_odds).ravel()
+    return GroupTallies(*fields[..., None]), np.outer(left_odds, right_odds).ravel()
 
 
 @pytest.mark.parametrize("groups", [POSTSELECTED, WITH_SELECTOR])

@@ -6,7 +6,7 @@ import pytest
 from qiskit_aer import AerSimulator, noise
 
 import pl_rqsvt as rq
-from pl_rqsvt.readouts.phase.level_fit import exact_energy, readout_of
+from pl_rqsvt.readouts.phase.level_fit import PhaseSettings, exact_energy
 
 RATES = rq.ErrorRates(3e-3, 3e-4, (0.02, 0.05))
 PAIR = qml.dot([0.8, 0.5, 0.3, 0.2], [qml.Z(0), qml.Z(1), qml.X(0) @ qml.X(1), qml.X(0)])
@@ -24,7 +24,7 @@ def quench():
 def test_a_guess_with_cnots_is_undone():
     program = rq.energy(PAIR, VECTORS[:, 0], error=0.01, error_rates=RATES)
     result = rq.estimate(program, device=noisy(), mitigate=True, seed=1)
-    assert readout_of(program).is_verified
+    assert PhaseSettings.of(program).is_verified
     assert result.converged and abs(result.value - ENERGIES[0]) < 4 * result.stderr + 0.003
 
 
@@ -34,7 +34,7 @@ def test_levels_on_both_sides_do_not_pass_for_the_one_between():
     hamiltonian = qml.pauli_decompose(VECTORS @ np.diag(levels) @ VECTORS.T)
     options = {"level": 1, "error": 1e-3, "error_rates": RATES, "evolution": "trotter"}
     program = rq.energy(hamiltonian, VECTORS @ np.sqrt(weights), **options)
-    readout, times = readout_of(program), np.ravel(program.angles)
+    readout, times = PhaseSettings.of(program), np.ravel(program.angles)
     power = 2 if readout.is_verified else 1
     signal = (np.exp(1j * np.outer(times / power, levels - readout.offset)) @ weights) ** power
     found = exact_energy(readout, times, np.column_stack([signal.real, signal.imag]))

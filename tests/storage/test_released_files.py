@@ -11,8 +11,7 @@ from sample_files import STORED
 
 import pl_rqsvt as rq
 from pl_rqsvt.hamiltonians import lineage
-from pl_rqsvt.running import targets
-from pl_rqsvt.storage import replay
+from pl_rqsvt.running import replay, targets
 
 RESULTS = json.loads((STORED / "results-v2.json").read_text())
 DESIGNS = json.loads((STORED / "circuits-v1.json").read_text())

@@ -6,7 +6,7 @@ import pytest
 from stored_calls import PAIR, level, selected
 
 import pl_rqsvt as rq
-from pl_rqsvt.running import long_series
+from pl_rqsvt.readouts import base
 
 X, Z = qml.X, qml.Z
 
@@ -70,7 +70,7 @@ def test_too_many_frequencies_are_refused():
 
 
 def test_too_many_times_run_only_with_a_budget_or_from_a_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr(long_series, "_MOST_TIMES", 2)
+    monkeypatch.setattr(base, "_MOST_TIMES", 2)
     program = rq.correlation(PAIR, [0, 0], X(0), X(0), [0.1, 0.2, 0.3], error=0.01)
     for verb in (rq.estimate, rq.ideal, rq.resources, lambda each: rq.Circuits(each, shots="auto")):
         with pytest.raises(rq.TooLargeError, match="times must have at most 2 entries, got 3"):

@@ -14,7 +14,8 @@ from pl_rqsvt.mitigation.experiment import USUAL_NOISE, NoiseLevel
 from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine, rates_for
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.problems.stated_levels import with_stated_levels
-from pl_rqsvt.program import Program
+from pl_rqsvt.program import Program, numbered_wires
+from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.spectra.promises import UnseenWeight
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.wanted_level import LevelRequest
@@ -137,4 +138,9 @@ def energy(
     if isinstance(machine, ErrorRates):
         return program_for(NoiseLevel.of(machine))
     # A backend's qubits and its routing depend on the circuit, so a first design is a sample.
-    return program_for(NoiseLevel.of(*rates_for(machine, program_for(USUAL_NOISE))))
+    # A backend's rates depend on the qubits that typical circuits would run on.
+    typical = program_for(USUAL_NOISE)
+    experiment = readout_for(typical, typical.schedule, "auto").experiment(
+        numbered_wires(typical), typical.confidence
+    )
+    return program_for(NoiseLevel.of(*rates_for(machine, experiment)))

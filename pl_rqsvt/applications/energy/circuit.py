@@ -29,7 +29,8 @@ from pl_rqsvt.mitigation.experiment import NoiseLevel
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.polynomials.phase_windows import DOMINANT_WEIGHT, OtherLevels
 from pl_rqsvt.program import DesignedCircuit, Program, changed
-from pl_rqsvt.readouts.phase.level_fit import PhaseReadout
+from pl_rqsvt.readouts.phase.level_fit import PhaseSettings
+from pl_rqsvt.readouts.phase.readout import PhaseReadout
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -120,7 +121,7 @@ def phase_circuit(
         narrowing = times.narrowing_by_windows(design.window, resolution)
     else:
         narrowing = times.narrowing_by_single_times(design.window, high - low)
-    readout = PhaseReadout(
+    readout = PhaseSettings(
         offset=float(terms.offset),
         level=promises.peaks_below,
         weight=promises.overlap**2,
@@ -146,6 +147,7 @@ def phase_circuit(
         call_key,
         info,
         evolution=request.evolution,
+        readout=PhaseReadout,
         redesign=partial(
             _redesigned,
             partial(phase_circuit, terms, state, known, ancilla, promises, call_key=call_key),

@@ -20,6 +20,7 @@ import pennylane as qml
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.compiling.reversal import reversal_of
 from pl_rqsvt.compiling.sweeps import Sweeps
+from pl_rqsvt.devices.costs import rotation_seconds
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.trotter import slice_settings
@@ -29,7 +30,6 @@ from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
 from pl_rqsvt.hamiltonians.splits import Split
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.planning.gate_counts import GateCounter
-from pl_rqsvt.running.timing import rotation_seconds
 from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
 from pl_rqsvt.templates.partial import EvolutionLike, Partial, Slicing
 from pl_rqsvt.templates.qdrift import QDriftEvolution

@@ -15,8 +15,11 @@ from pennylane.devices.qubit_mixed.simulate import measure_final_state
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.argument_types import WiresLike
+from pl_rqsvt.devices.abilities import Abilities
 from pl_rqsvt.devices.base import Reader, Result, Simulator
+from pl_rqsvt.devices.costs import Costs, Pieces, amplitudes
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
 from pl_rqsvt.devices.lowering import (
     Node,
@@ -26,7 +29,7 @@ from pl_rqsvt.devices.lowering import (
     lower,
     not_differentiable,
 )
-from pl_rqsvt.devices.mixed.channels import MeanEvolution, MeanSweeps
+from pl_rqsvt.devices.mixed.channels import MeanEvolution, MeanSweeps, channel_cost
 from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import (
     checked_survival,
@@ -43,12 +46,27 @@ from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.support import memory
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import DRAW_RANGE
+from pl_rqsvt.templates.evolution import Evolution
 
 # On fewer qubits, handing work to a thread takes longer than the work.
 _LEAST_SHARED_QUBITS = 8
 
 _Pullback = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Takes an observable back through some nodes, and adds its derivatives to the second array."""
+
+
+class _MixedCosts(Costs):
+    def mean_state(self, pieces: Pieces) -> float:
+        total, entries = 0.0, amplitudes(self._qubits) ** 2
+        for piece, count in pieces:
+            if isinstance(piece, Evolution):
+                general_rows = sum(2 ** len(placed.places) for placed in piece.terms.others)
+                terms = len(piece.terms.paulis) + general_rows
+                product = (
+                    fitted.MIXED_PRODUCT_SECONDS + fitted.MIXED_SECONDS_PER_ENTRY * entries * terms
+                )
+                total += count * channel_cost(piece) * product
+        return total
 
 
 class MixedDevice(Simulator):
@@ -66,7 +84,9 @@ class MixedDevice(Simulator):
     """
 
     name = "rqsvt.mixed"
-    averages_exactly = True
+    abilities = Abilities(
+        runs_descriptions=True, averages_exactly=True, draws_shots_at_once=True, costs=_MixedCosts
+    )
 
     def __new__(cls, *args: Any, error_rates: ErrorRates | None = None, **options: Any) -> Any:
         if error_rates is None:

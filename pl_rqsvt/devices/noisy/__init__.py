@@ -19,7 +19,11 @@ from pennylane.devices.preprocess import null_postprocessing, validate_device_wi
 from pennylane.tape import QuantumScript
 from pennylane.typing import PostprocessingFn
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.argument_types import WiresLike
+from pl_rqsvt.devices.abilities import Abilities
+from pl_rqsvt.devices.costs import amplitudes
+from pl_rqsvt.devices.external.costs import PluginCosts
 from pl_rqsvt.devices.noisy.gates import GateTable, native_gates
 from pl_rqsvt.devices.noisy.measurements import Reader
 from pl_rqsvt.devices.noisy.noise import Channels, GateNoise
@@ -28,6 +32,13 @@ from pl_rqsvt.devices.readout import standard_order, with_explicit_wires
 from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.support import checks
+
+
+class _NoisyCosts(PluginCosts):
+    @property
+    def tape_gate(self) -> float:
+        entries = amplitudes(self._qubits) ** 2
+        return fitted.NOISY_ROTATION_SECONDS + fitted.NOISY_SECONDS_PER_ENTRY * entries
 
 
 @simulator_tracking
@@ -46,6 +57,7 @@ class NoisyDevice(Uncompiled, qml.devices.Device):
     """
 
     name = "rqsvt.mixed"
+    abilities = Abilities(draws_shots_at_once=True, models_noise=True, costs=_NoisyCosts)
 
     def __init__(
         self,

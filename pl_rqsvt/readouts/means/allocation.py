@@ -147,7 +147,7 @@ def _variances(plan: Plan) -> np.ndarray:
     """One circuit's predicted variance at each scale, with a number of shots or none."""
     error_budget = plan.error_budget()
     model, shots = error_budget.variance_model, error_budget.shots
-    if model and shots and plan.is_centred:
+    if model and shots and plan.conventions.is_centred:
         # The luck in the post-selection stays only in groups that keep too few shots.
         too_few = (
             special.pdtr(FEWEST_KEPT, shots * error_budget.success) if shots > FEWEST_KEPT else 1

@@ -6,47 +6,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.readouts.alternatives import Option
+from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.means import group_statistics
 from pl_rqsvt.readouts.means.allocation import predicted_samples
 from pl_rqsvt.readouts.means.group_statistics import GroupStatistics, draw_variance
-from pl_rqsvt.readouts.means.limits import RunLimits
+from pl_rqsvt.readouts.means.limits import SMALLEST_RUN, SampleLimits
+from pl_rqsvt.readouts.means.numbering import GROUP_PILOT_START
 from pl_rqsvt.readouts.means.shared_shots import GroupPilotJob, pilot_findings, with_shot_table
 from pl_rqsvt.readouts.means.shot_tables import PILOT_CIRCUITS, ShotTable, pilot_table, shot_table
-from pl_rqsvt.readouts.means.strategy import GROUP_PILOT_START, SMALLEST_RUN
-from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, Use, allowed_use, size_in_all
-from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.budget import Use, size_in_all
+from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import SECONDS_FOR_A_SHOT
-from pl_rqsvt.storage.checkpoint import Checkpoint
 
 _SPARE_SHARE = 0.8
 """A table is made for this share of the budget. The rest pays for the pilot and for rounding."""
 
 
-class AutoLimits(RunLimits):
+class AutoLimits(SampleLimits):
     """Counts the tapes and the shots that are really sent, and holds the run's shot table.
 
-    Making one refuses, from guessed deviations, a job that cannot fit. ``share_out`` then runs the
+    Making one refuses, from guessed deviations, a job that cannot fit. ``start`` then runs the
     first pilot.
     """
 
-    def __init__(
-        self, plan: Plan, confidence: float, runner: Runner, budget: Budget | int | None
-    ) -> None:
+    def __init__(self, readout: Readout, plan: Plan, runner: Runner, confidence: float) -> None:
         self._runner, self._timer, self._confidence = runner, runner.timer, confidence
         self._job, self._guess = runner.job, group_statistics.guessed(plan, runner.job.observables)
-        self._plan = plan
+        self._readout, self._plan = readout, plan
 
         self._adopt(shot_table(plan, self._guess, confidence, is_forecast=True))
         counts = predicted_samples(self._plan, confidence)
         needed = size_in_all(*self._use(self._plan, counts))
-        self._allowed, self._allowed_shots = allowed_use(budget, runner.device, needed)
+        Limits.__init__(self, runner, needed)
         if plan.samples is None:
             self._plan = replace(plan, skips_pilots=not self._affords_pilots())
         self._adopt(self._table_for(self._guess))
@@ -57,8 +54,9 @@ class AutoLimits(RunLimits):
         if plan.draws_nothing:
             require_fresh_noise(runner.device)
 
-    def share_out(self, saved: Checkpoint | None) -> Plan:
+    def start(self, plan: Plan) -> Plan:
         """Measure the groups, give the runner its job, and return the plan that goes with it."""
+        saved = self._runner.checkpoint
 
         def chosen(name: str, choose: Callable[[], ShotTable]) -> ShotTable:
             if saved is None:
@@ -91,10 +89,9 @@ class AutoLimits(RunLimits):
 
     def _table_for(self, statistics: GroupStatistics) -> ShotTable:
         """The table that comes closest to the error within what is left of the budget."""
-        plan, tapes = self._plan, self._allowed - self._runner.bill.spent.tapes
+        plan, (tapes, shots) = self._plan, self.left
         groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
         samples = math.inf if plan.draws_nothing else share * tapes / groups
-        shots = self._allowed_shots - self._runner.bill.spent.shots
         if limit := self._job.limits.most_shots:
             if plan.draws_nothing:
                 circuits, unsplit = len(plan.scales) * (1 + bool(plan.pilot)), 1
@@ -136,18 +133,18 @@ class AutoLimits(RunLimits):
             least = tapes + 2 * scale_count * self._job.tapes_per_circuit
         else:
             least = 4 * tapes + SMALLEST_RUN * scale_count * self._job.tapes_per_circuit
-        return least <= self._allowed and 4 * shots <= self._allowed_shots
+        return least <= self.allowed.tapes and 4 * shots <= self.allowed.shots
 
     def _require_a_start(self, needed: str) -> None:
         plan = self._plan
         least = np.array(plan.samples or [SMALLEST_RUN] * len(plan.scales))
         tapes, shots = self._use(plan, least, with_pilots=False)
         if plan.samples:
-            is_paid = tapes <= self._allowed and shots <= self._allowed_shots
+            is_paid = tapes <= self.allowed.tapes and shots <= self.allowed.shots
         else:
             is_paid = least.sum() <= self.remaining(plan, 1 + bool(plan.pilot))
         if not is_paid:
-            limits = {"circuits": self._allowed, "shots": self._allowed_shots}
+            limits = {"circuits": self.allowed.tapes, "shots": self.allowed.shots}
             allowed = " and ".join(f"{n:,} {name}" for name, n in limits.items() if n < math.inf)
             raise TooLargeError(
                 f"budget allows {allowed}, but this job needs {needed} and cannot start with fewer "
@@ -157,7 +154,7 @@ class AutoLimits(RunLimits):
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
         job = self._runner.job
-        tapes, shots = Use(self._allowed, self._allowed_shots).minus(self._runner.bill.spent)
+        tapes, shots = self.left
         if not plan.draws_nothing:
             one = job.use_of(Batch(1, 0, 1))
             return max(min(shots / one.shots, tapes / one.tapes), 0)
@@ -171,34 +168,28 @@ class AutoLimits(RunLimits):
         by_shots = (shots - padding) / self._table.total
         return min(by_shots, max(unsplit, spare and spare * limit / self._table.total))
 
-    def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
-        is_unbudgeted = self._allowed == self._allowed_shots == math.inf
-        return is_unbudgeted and self._seconds(plan, counts) > UNBUDGETED_SECONDS
-
     def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
-        if isinstance(self._runner.device, Simulator):
+        if self._runner.abilities.runs_descriptions:
             return self._timer.circuits(
                 plan, np.minimum(counts, 1) if plan.draws_nothing else counts
             )
         sent = [self._use(plan, np.array([count]), with_pilots=False) for count in counts]
         tapes, shots = np.array(sent, float).T
         circuits = tapes / self._timer.tapes
-        # Our noisy simulator draws any number of shots at once.
-        listed = 0 if isinstance(self._runner.device, NoisyDevice) else shots.sum()
+        listed = 0 if self._runner.abilities.draws_shots_at_once else shots.sum()
         return self._timer.circuits(plan, circuits) + SECONDS_FOR_A_SHOT * listed
 
     def _seconds_with(self, plan: Plan, option: Option) -> float:
-        device = option.timer.device
-        if isinstance(device, Simulator | NoisyDevice):
-            return option.seconds("auto")
+        if option.timer.abilities.draws_shots_at_once:
+            return option.seconds()
         _, shots = self._use(plan, predicted_samples(plan, self._confidence))
-        return option.seconds("auto") + SECONDS_FOR_A_SHOT * shots
+        return option.seconds() + SECONDS_FOR_A_SHOT * shots
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_in_all(*self._use(plan, counts, with_pilots=False))
 
     def _advice(self, plan: Plan, seconds: float) -> str:
-        if isinstance(self._runner.device, Simulator):
+        if self._runner.abilities.runs_descriptions:
             return super()._advice(plan, seconds)
         # The other ways out are timed by their circuits, and here the shots may take the time.
         return 'Use device="rqsvt.qubit", which draws any number of shots at once; loosen error'

@@ -1,14 +1,7 @@
-"""Telling a device's noise from the error of the evolutions, by how results move with depth.
+"""Watching whether noise carries a run's means away with depth. See ``readouts.drift``."""
 
-Without noise, coarse scales and fine ones estimate the same number, and each gives an interval for
-it. Noise grows with the depth, so it carries the results of deeper circuits away. If two such
-intervals do not meet, the evolutions cannot be the cause, and deeper circuits would do worse.
-"""
-
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,26 +10,11 @@ from pl_rqsvt.evolutions.base import Scales
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import changed
+from pl_rqsvt.readouts.drift import Reading
 from pl_rqsvt.readouts.means.interval import assess, each_part
 
-_STDERRS = 4.0
-"""A run compares several readings, and a false alarm would end it."""
 _FEWEST_COARSER_SCALES = 3
 """Two may agree by accident, with no earlier change to guard them."""
-
-
-class Reading(NamedTuple):
-    """What some scales give for one number, with the most that their finite depth can add."""
-
-    value: float
-    bias: float
-    stderr: float
-
-    def contradicts(self, other: "Reading", among: int = 1) -> bool:
-        """Whether the two are beyond doubt of different numbers. ``among`` such pairs are tried."""
-        stderrs = math.hypot(_STDERRS, math.sqrt(2 * math.log(among)))
-        by_chance = stderrs * math.hypot(self.stderr, other.stderr)
-        return abs(self.value - other.value) > self.bias + other.bias + by_chance
 
 
 class DriftWatch:

@@ -10,15 +10,24 @@ other two, which ``Moments`` does not keep.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Moments
+from pl_rqsvt.mitigation.experiment import Experiment
+from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
 from pl_rqsvt.program import DesignedCircuit, Program, alterations
+from pl_rqsvt.readouts.base import Labels
+from pl_rqsvt.readouts.means.readout import MeansReadout
 
 PHASES = (1, -1j, (1 - 1j) / math.sqrt(2))
 """The three observables are the real parts of the signal times these."""
+_MOST_INTERVALS = 20_000
+_MOST_WEIGHTS = 50_000_000
+"""There is one for each frequency and time. They take under 2 GB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +39,6 @@ class FrequencySums:
 
     weights: np.ndarray
     is_single: bool
-
-    @classmethod
-    def of(cls, program: Program) -> "FrequencySums | None":
-        """Those of a ``spectral_function``. With other times or observables it has none."""
-        circuit = program.circuit
-        if not isinstance(circuit, DesignedCircuit) or circuit.transform is None:
-            return None
-        if not program.series or alterations(program).keys() & {"angles", "observable"}:
-            return None
-        weights = circuit.transform.weights(program.angles)
-        weights /= np.abs(weights[0]).sum()
-        return cls(weights, not circuit.transform.frequencies.ndim)
 
     @property
     def shares(self) -> np.ndarray:
@@ -79,3 +76,44 @@ class FrequencySums:
         mixed = (self.shares * (u * real[0, 1] + v * imag[0, 1])).sum(axis=1)
         entries = np.broadcast_arrays(of_sum, mixed, mixed, np.sum(self.shares**2 * real[1, 1]))
         return np.stack(entries, axis=-1).reshape(-1, 2, 2)
+
+
+class FrequencyReadout(MeansReadout):
+    @classmethod
+    def applies_to(cls, program: Program) -> bool:
+        return program.series and not alterations(program).keys() & {"angles", "observable"}
+
+    @property
+    def _transform(self) -> LorentzianTransform:
+        circuit = self.program.circuit
+        assert isinstance(circuit, DesignedCircuit) and circuit.transform is not None
+        return circuit.transform
+
+    @cached_property
+    def sums(self) -> FrequencySums:
+        weights = self._transform.weights(self.program.angles)
+        weights /= np.abs(weights[0]).sum()
+        return FrequencySums(weights, not self._transform.frequencies.ndim)
+
+    def ideal(self, means: list[float]) -> Any:
+        return self.sums.arranged(self.sums.values(np.array(means)).tolist())
+
+    def experiment(self, labels: Labels, confidence: float) -> Experiment:
+        raise ValueError(
+            "mitigate=True does not take a spectral_function; mitigate its correlation instead"
+        )
+
+    def require_few_results(self, *, has_intervals: bool, way_out: str = "") -> None:
+        super().require_few_results(has_intervals=has_intervals, way_out=way_out)
+        times, frequencies = len(self.program.angles), self._transform.frequencies.size
+        most = _MOST_WEIGHTS // times
+        cause = f"Each is a sum over {times:,} times, whose weights would take gigabytes"
+        if has_intervals and most > _MOST_INTERVALS:
+            most = _MOST_INTERVALS
+            cause = "Each has an interval of its own, which takes milliseconds"
+        if frequencies > most:
+            raise TooLargeError(
+                f"frequencies must have at most {most:,} entries, got {frequencies:,}. {cause}. No "
+                f"line is narrower than broadening={self._transform.broadening:g}, so take a few "
+                f"for each such width and interpolate{way_out}"
+            )

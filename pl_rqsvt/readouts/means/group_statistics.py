@@ -13,7 +13,7 @@ from pl_rqsvt.hamiltonians import moments, words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.measurement.observables import Group, Observables
-from pl_rqsvt.measurement.tallies import Tallies, centred_means, shot_covariances
+from pl_rqsvt.measurement.tallies import GroupTallies, centred_means, shot_covariances
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import DesignedCircuit, alterations
 from pl_rqsvt.support.several import listed
@@ -64,7 +64,7 @@ def guessed_without_groups(plan: Plan) -> GroupStatistics:
 
 
 def measured(
-    plan: Plan, observables: Observables, pilot: Tallies, guess: GroupStatistics
+    plan: Plan, observables: Observables, pilot: GroupTallies, guess: GroupStatistics
 ) -> GroupStatistics:
     """From a pilot's tallies, which have a row for each member of a series."""
     shots = pilot.shots.sum(axis=1, keepdims=True)
@@ -81,7 +81,7 @@ def measured(
 
 
 def draw_variance(
-    plan: Plan, pilot: Tallies, centres: np.ndarray, covariances: np.ndarray, circuits: int
+    plan: Plan, pilot: GroupTallies, centres: np.ndarray, covariances: np.ndarray, circuits: int
 ) -> float:
     """The most by which any result varied between a pilot's circuits, beyond its shots' doing.
 

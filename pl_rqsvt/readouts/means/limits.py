@@ -1,54 +1,50 @@
 """Holding an estimate to its budget, and refusing one that is too slow with the way out."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from pl_rqsvt.argument_types import ShotsLike
-from pl_rqsvt.devices.base import Simulator
 from pl_rqsvt.errors import TooLargeError
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import DEEPEST, Plan
-from pl_rqsvt.program import Program
-from pl_rqsvt.readouts.alternatives import Option, faster_ways, listed, other_evolutions, ways_out
+from pl_rqsvt.readouts.alternatives import Option, faster_ways, ways_out
+from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.means.allocation import predicted_samples
-from pl_rqsvt.readouts.means.strategy import SMALLEST_RUN
-from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, allowed_tapes, size_of
-from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.budget import allowed_tapes, size_of
+from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.notices import LONG_RUN_SECONDS, Forecast
 from pl_rqsvt.running.runner import Runner
-from pl_rqsvt.running.timing import Timer, duration
+from pl_rqsvt.running.timing import duration
 
-GATE_MARGIN = 1.03
-"""Other draws and other bases make circuits this much longer than the one that is counted."""
+SMALLEST_RUN = 8
+"""The fewest samples at a scale with which an adaptive run starts."""
 _ROUGH_OVERESTIMATE = 10
 """Circuits that are predicted from the value's range alone can be this many times too many."""
 
 
-class RunLimits:
-    """What the budget, the device and the clock allow one estimate.
+class SampleLimits(Limits):
+    """The limits in samples, each of which is one circuit of every group and member.
 
     Making one refuses, before anything runs, a job that cannot fit.
     """
 
     def __init__(
-        self, plan: Plan, confidence: float, exact: bool, runner: Runner, budget: Any
+        self, readout: Readout, plan: Plan, runner: Runner, confidence: float, exact: bool
     ) -> None:
-        self._runner, self._timer, scale_count = runner, runner.timer, len(plan.scales)
-        self._confidence = confidence
+        self._readout, self._timer, self._confidence = readout, runner.timer, confidence
+        scale_count, shots = len(plan.scales), runner.job.shots
         counts = np.ones(scale_count) if exact else predicted_samples(plan, confidence)
         adaptive = plan.samples is None and not exact
         needed = (counts.sum() + adaptive * plan.pilot * scale_count) * self._timer.tapes
-        self._allowed = allowed_tapes(budget, runner.device, runner.job.shots, needed)
+        super().__init__(runner, size_of(needed, shots))
+        self._allowed_tapes = allowed_tapes(runner.budget, runner.device, shots, needed)
         least = SMALLEST_RUN * scale_count if adaptive else counts.sum()
         if least > self.remaining(plan):
             raise TooLargeError(
-                f"budget allows {self._allowed:,} circuits, but this job needs "
-                f"{size_of(needed, runner.job.shots)} and cannot start with fewer than "
+                f"budget allows {self._allowed_tapes:,} circuits, but this job needs "
+                f"{size_of(needed, shots)} and cannot start with fewer than "
                 f"{least * self._timer.tapes:,.0f}; raise budget, or loosen error or samples"
             )
         self._require_runnable(plan, counts, adaptive)
@@ -58,32 +54,30 @@ class RunLimits:
         if plan.depth(max(plan.scales)) >= DEEPEST:
             remedy = "lower steps or scales" if _has_given_depth(plan) else "loosen error"
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; {remedy}")
-        runner = self._runner
-        runner.job.limits.require_gates(self._gates(plan), targets.name_of(runner.device))
+        self.require_gates(self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
         overestimate = 1 if plan.variance_model or not adaptive else _ROUGH_OVERESTIMATE
         if self.takes_too_long(plan, np.maximum(counts / overestimate, plan.pilot * adaptive)):
             raise self.refusal(plan, counts)
 
     def remaining(self, plan: Plan, requests: int = 1) -> float:
-        return (self._allowed - self._runner.bill.spent.tapes) / self._timer.tapes
+        """Samples that the budget still pays for, if they are asked for in so many requests."""
+        return (self._allowed_tapes - self._runner.bill.spent.tapes) / self._timer.tapes
+
+    def start(self, plan: Plan) -> Plan:
+        """Run what has to come before the samples, and return the plan to go on with."""
+        return plan
 
     def fits(self, plan: Plan) -> bool:
-        return self._runner.job.limits.takes_gates(self._gates(plan))
+        return self.takes_gates(self._gates(plan))
 
     def _gates(self, plan: Plan) -> float:
-        """The gates in the deepest circuit, with room for other draws to be longer."""
-        job, deepest = self._runner.job, max(plan.scales)
-
-        def count() -> float:
-            tapes = job.tapes(Batch(deepest, 0, 1), self._runner.device)
-            tapes = tapes if plan.members else islice(tapes, 1)
-            return GATE_MARGIN * max(map(self._runner.gates_in, tapes))
-
-        return job.limits.counted_gates(plan.depth(deepest), count)
+        deepest = max(plan.scales)
+        tapes = self._runner.job.tapes(Batch(deepest, 0, 1), self._runner.device)
+        return self.gates_in(plan.depth(deepest), tapes if plan.members else islice(tapes, 1))
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
-        return self._allowed == math.inf and self._seconds(plan, counts) > UNBUDGETED_SECONDS
+        return self.watches_the_clock and self.is_too_long(self._seconds(plan, counts))
 
     def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
         return self._timer.circuits(plan, counts)
@@ -100,17 +94,17 @@ class RunLimits:
         describing = self._timer.describing(plan, int(np.count_nonzero(counts)))
         seconds, later = seconds + describing, later and later + describing
         later += self._timer.concluding(plan)
-        advice = partial(faster_ways, plan, self._timer, partial(self._seconds_with, plan))
+        advice = partial(faster_ways, self._readout, self._timer, partial(self._seconds_with, plan))
         self._runner.forecast = Forecast(plan.whole, seconds, later, advice)
 
     def _seconds_with(self, plan: Plan, option: Option) -> float:
-        return option.seconds(plan.shots)
+        return option.seconds()
 
     def _size(self, plan: Plan, counts: np.ndarray) -> str:
         return size_of(counts.sum() * self._timer.tapes, self._runner.job.shots)
 
     def _advice(self, plan: Plan, seconds: float) -> str:
-        return ways_out(plan, self._timer, seconds)
+        return ways_out(self._readout, self._timer, seconds)
 
     def refusal(self, plan: Plan, counts: np.ndarray) -> TooLargeError:
         seconds = self._seconds(plan, counts)
@@ -135,14 +129,3 @@ def _given_sizes(plan: Plan) -> str:
     sizes = {"steps": settings.steps, "scales": settings.scales, "samples": settings.samples}
     sizes["shots"] = plan.shots if isinstance(plan.shots, int) else None
     return " and ".join(f"{name}={size}" for name, size in sizes.items() if size is not None)
-
-
-def require_memory(program: Program, device: Simulator, shots: ShotsLike) -> None:
-    """Refuse a program that does not fit in memory, and name the evolutions that would."""
-    try:
-        device.check_circuit(program.outline(), program.wires[::-1])
-    except TooLargeError as error:
-        if options := other_evolutions(program, Timer(device, 1)):
-            timed = [(option.seconds(shots), option) for option in options]
-            raise TooLargeError(f"{error}. Other evolutions fit: {listed(timed)}") from None
-        raise

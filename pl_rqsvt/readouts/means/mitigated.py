@@ -20,21 +20,16 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.mitigation import zero_noise
-from pl_rqsvt.mitigation.experiment import (
-    FAINTEST_READOUT,
-    Conclusion,
-    Experiment,
-    Progress,
-    Shots,
-    shots_for,
-)
+from pl_rqsvt.mitigation.experiment import FAINTEST_READOUT, Experiment, Progress, Shots, shots_for
 from pl_rqsvt.mitigation.jobs import READOUT, MitigatedJob, Setting
 from pl_rqsvt.mitigation.scoring import GroupScoring
 from pl_rqsvt.mitigation.tallies import Tallies, freedom_of
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.planning.plan import Plan, ShotNoise
 from pl_rqsvt.readouts.means.interval import assess, contradicts_promise
-from pl_rqsvt.readouts.means.report import RunRecord, estimate_of
+from pl_rqsvt.readouts.means.report import arranged_estimates, estimate_of
+from pl_rqsvt.results.conclusion import Conclusion, RunRecord
+from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.running.jobs import SeriesJob, make_job
 from pl_rqsvt.templates.evolution import Evolution
 
@@ -68,6 +63,7 @@ class ValueExperiment(Experiment):
 
     FEWEST_FOLDS = 3
     MOST_EXPONENT = 1.5
+    ADVICE_IF_LOST = 'try evolution="trotter"'
 
     @classmethod
     def of(cls, plan: Plan, labels: Mapping[Hashable, Hashable], confidence: float) -> Self:
@@ -331,8 +327,12 @@ class ValueExperiment(Experiment):
             noise = change._replace(error=change.error + self._layer_error(part, fit.success))
             result, problems = estimate_of(part, moments, fit, self.confidence, run, noise)
             pairs = np.reshape(list(map(tallies.pairs, self._settings(member))), (len(moments), -1))
-            found.append((replace(result, samples=tuple(pairs.sum(axis=1).tolist())), problems))
+            samples = tuple(pairs.sum(axis=1).tolist())
+            found.append(Conclusion(replace(result, samples=samples), problems))
         return found
+
+    def arranged(self, results: list[Estimate]) -> Estimates:
+        return arranged_estimates(self.plan, results)
 
     def ranges(self) -> list[tuple[float, float]]:
         return [part.limits for part in self.plan.parts]

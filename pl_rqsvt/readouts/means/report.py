@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import (
     BudgetWarning,
     DesignWarning,
@@ -12,34 +11,25 @@ from pl_rqsvt.errors import (
     NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
-    warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change, Extrapolation, Moments, extrapolated
+from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import arranged
 from pl_rqsvt.readouts.means.interval import assess, contradicts_promise, each_part
+from pl_rqsvt.results.conclusion import (
+    REPEATED_SHOT_NOISE,
+    Conclusion,
+    RunRecord,
+    conclusion_of,
+    drift_warning,
+    noise_causes,
+    warned,
+)
 from pl_rqsvt.results.estimate import Estimate, Estimates
 from pl_rqsvt.results.estimate_array import EstimateArray
+from pl_rqsvt.results.remarks import has_warning, with_warning
 from pl_rqsvt.results.tabular import tabulated
-
-REPEATED_SHOT_NOISE = (
-    "the circuits' results differ far less than their shots allow, so the device seems to repeat "
-    "its shot noise. The interval counts that noise once; do not seed it"
-)
-_UNCOVERED_NOISE = (
-    "gate noise is not covered: if this device is noisy, the value may lie outside the interval. "
-    "Pass mitigate=True to cover it"
-)
-
-
-class RunRecord(NamedTuple):
-    """How a run was made, and what it used."""
-
-    seed: int
-    device: str
-    shots: ShotsLike
-    tapes: int
-    total_shots: int
 
 
 def conclude(
@@ -50,16 +40,13 @@ def conclude(
         estimate_of(part, own, assess(part, own, confidence), confidence, run)
         for part, own in each_part(plan, moments)
     ]
-    warn_once_of_each_kind(found)
-    results = [result for result, _ in found]
+    return arranged_estimates(plan, warned(found))
+
+
+def arranged_estimates(plan: Plan, results: list[Estimate]) -> Estimates:
     if plan.sums:
         return tabulated(plan.sums.arranged(results))
     return tabulated(arranged(plan.whole, results, EstimateArray.of))
-
-
-def warn_once_of_each_kind(found: Sequence[tuple[Estimate, list[RQSVTWarning]]]) -> None:
-    for problem in {type(each): each for _, problems in found for each in problems}.values():
-        warn(problem)
 
 
 def estimate_of(
@@ -69,7 +56,7 @@ def estimate_of(
     confidence: float,
     run: RunRecord,
     noise: Change | None = None,
-) -> tuple[Estimate, list[RQSVTWarning]]:
+) -> Conclusion:
     """One result's estimate and its warnings. ``noise`` is what mitigation left."""
     program = plan.program
     design_error = program.design_error
@@ -94,61 +81,24 @@ def estimate_of(
         extrapolated([scale], [each], plan.formula, confidence)
         for scale, each in zip(plan.scales, moments, strict=True)
     ]
-    result = Estimate(
+    return conclusion_of(
+        plan,
+        confidence,
+        run,
+        problems,
+        noise,
         value=value,
         stderr=fit.stderr,
         interval=interval if math.isfinite(value) else (low, high),
         sampling_error=fit.sampling_error,
         extrapolation_error=fit.bias,
         design_error=design_error,
-        error=program.error,
-        confidence=confidence,
-        converged=not problems,
-        warnings=tuple(f"{type(each).__name__}: {each}" for each in problems),
         success_probability=fit.success,
-        depth=plan.depth(max(plan.scales)),
-        circuits=run.tapes,
-        shots=run.shots,
-        total_shots=run.total_shots if run.shots else None,
-        seed=run.seed,
-        device=run.device,
-        scales=plan.scales,
         samples=tuple(each.count for each in moments),
         means=tuple(each.value for each in by_scale),
         stderrs=tuple(each.stderr for each in by_scale),
         successes=tuple(each.success for each in by_scale),
-        normalized=program.normalize,
-        **noise_fields(plan, noise),
     )
-    return result, problems
-
-
-def noise_fields(plan: Plan, noise: Change | None) -> dict[str, Any]:
-    """An estimate's ``noise_error``, and its ``notes``, which say if noise is not covered."""
-    if noise is None and plan.may_be_noisy:
-        return {"noise_error": None, "notes": (*plan.program.notes, _UNCOVERED_NOISE)}
-    return {"noise_error": noise.error if noise else 0.0, "notes": plan.program.notes}
-
-
-def drift_warning(plan: Plan) -> NoiseWarning:
-    """For a plan that ``has_drifted``."""
-    return NoiseWarning(
-        "the results move with the circuits' depth by more than the evolutions' error can explain, "
-        "so the device's noise is the cause, and deeper circuits would do worse. The run stopped "
-        f"at the scales {plan.scales}; pass mitigate=True, or use a quieter device"
-    )
-
-
-def noise_causes(noise: Change | None, allowance: float, missed: str) -> list[RQSVTWarning]:
-    """A warning if the noise that mitigation left is beyond doubt a reason for a wide interval."""
-    if noise is None or noise.at_least(2) < allowance / 4:
-        return []
-    return [
-        NoiseWarning(
-            f"{missed}: mitigation leaves an error of up to {noise.error:.2g} from the device's "
-            "noise; use shorter circuits or a quieter device"
-        )
-    ]
 
 
 def _low_success(plan: Plan, fit: Extrapolation, is_mitigated: bool) -> list[RQSVTWarning]:
@@ -201,3 +151,18 @@ def _causes(
             )
         )
     return causes
+
+
+def checked_for_lost_signal(results: Estimates, plan: Plan, rates: ErrorRates | None) -> Estimates:
+    """Where noise leaves nothing, all scales agree. Only the device's rates can then tell."""
+    if rates is None or has_warning(results, NoiseWarning.__name__):
+        return results
+    cnots, rotations, _ = GateCounter().circuits(plan).min(axis=0)
+    errors = rates.two_qubit * cnots + rates.one_qubit * rotations
+    if errors < 1:
+        return results
+    message = (
+        f"at the device's error rates, even the shortest scale has about {errors:.2g} gate errors "
+        "in a circuit, so the value is mostly noise; use shorter circuits or a quieter device"
+    )
+    return with_warning(results, message, NoiseWarning)

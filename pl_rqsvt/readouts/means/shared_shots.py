@@ -18,9 +18,10 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
-from pl_rqsvt.measurement.tallies import Tallies, centred_means
+from pl_rqsvt.measurement.batch import Batch
+from pl_rqsvt.measurement.tallies import GroupTallies, centred_means
 from pl_rqsvt.readouts.means.shot_tables import ShotTable
-from pl_rqsvt.running.jobs import Batch, Job, SeriesJob
+from pl_rqsvt.running.jobs import Job, SeriesJob
 from pl_rqsvt.running.tallying import centred_moments, merged_moments, sampler_for, tallies_of
 
 _FEWEST_TELLING_OUTCOMES = 8
@@ -66,6 +67,10 @@ class SharedShotsJob(Job):
         sent, shots = self.sent(batch)
         return sent.size * sum(shots)
 
+    def tape_shots(self, batch: Batch) -> list[int]:
+        sent, totals = self.sent(batch)
+        return [shots for total in totals for shots in self.limits.split(total)] * sent.size
+
     def ensemble(self, batch: Batch) -> Ensemble:
         return super().ensemble(self.sent(batch)[0])
 
@@ -96,7 +101,7 @@ class SharedShotsJob(Job):
         counts = [_added(list(islice(waiting, tapes))) for tapes in tape_counts]
         return self._moments(tallies_of(self.observables, counts), batch, is_counted=True)
 
-    def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
+    def _moments(self, tallies: GroupTallies, batch: Batch, is_counted: bool) -> Moments:
         if self.is_merged:
             return merged_moments(tallies, self.centres, batch.size)
         return centred_moments(tallies, self.centres, with_covariance=is_counted)
@@ -109,14 +114,14 @@ class GroupPilotJob(SharedShotsJob):
     The tallies are laid out in pairs too, so that batches merge and are saved as any others.
     """
 
-    def _moments(self, tallies: Tallies, batch: Batch, is_counted: bool) -> Moments:
+    def _moments(self, tallies: GroupTallies, batch: Batch, is_counted: bool) -> Moments:
         columns = np.stack(np.broadcast_arrays(*tallies[1:], np.zeros(1)), axis=-1)
         results = centred_means(tallies, self.centres)
         found = Moments.of(np.concatenate([results, columns.reshape(len(results), -1, 2)], axis=1))
         return replace(found, count=batch.size) if self.is_merged else found
 
 
-def pilot_findings(moments: Moments, table: ShotTable) -> tuple[Tallies, np.ndarray]:
+def pilot_findings(moments: Moments, table: ShotTable) -> tuple[GroupTallies, np.ndarray]:
     """A ``GroupPilotJob``'s tallies, and the covariance of each result's pair between circuits.
 
     Both have a row for each member of a series.
@@ -126,35 +131,7 @@ def pilot_findings(moments: Moments, table: ShotTable) -> tuple[Tallies, np.ndar
     success, kept, *values, _ = np.moveaxis(columns, -1, 0)
     shots = moments.count * table.shots[..., None]
     covariances = moments.scatter.reshape(members, -1, 2, 2)[:, :results] / (moments.count - 1)
-    return Tallies(shots, success[..., :1], kept[..., :1], *values), covariances
-
-
-@dataclass(frozen=True, eq=False)
-class SharedShotsSeries(SeriesJob):
-    """A series whose members are ``SharedShotsJob``s."""
-
-    @property
-    def asked_shots(self) -> ShotsLike:
-        return "auto"
-
-    @property
-    def merges_circuits(self) -> bool:
-        return self.members[0].merges_circuits
-
-    def tapes_in(self, batch: Batch) -> int:
-        return sum(member.tapes_in(batch) for member in self.members)
-
-    def shots_in(self, batch: Batch) -> int:
-        return sum(member.shots_in(batch) for member in self.members)
-
-    def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
-        waiting = iter(results)
-        return Moments.joined(
-            [
-                each.moments_in(batch, list(islice(waiting, each.tapes_in(batch))))
-                for each in self.members
-            ]
-        )
+    return GroupTallies(shots, success[..., :1], kept[..., :1], *values), covariances
 
 
 def with_shot_table(
@@ -164,19 +141,7 @@ def with_shot_table(
     if not isinstance(job, SeriesJob):
         return kind.of(job, table, 0, is_merged)
     members = [kind.of(each, table, index, is_merged) for index, each in enumerate(job.members)]
-    return SharedShotsSeries(**_plain_fields(job), members=members)
-
-
-def tape_shots(job: Job, batch: Batch) -> list[int]:
-    """The shots of each of the batch's tapes, without writing their gates."""
-    if isinstance(job, SeriesJob):
-        return [shots for member in job.members for shots in tape_shots(member, batch)]
-    if not isinstance(job, SharedShotsJob):
-        if job.merges_circuits:
-            return job.limits.split(batch.size)
-        return [job.shots or 0] * job.tapes_in(batch)
-    sent, totals = job.sent(batch)
-    return [shots for total in totals for shots in job.limits.split(total)] * sent.size
+    return replace(job, members=members)
 
 
 def _plain_fields(job: Job) -> dict[str, Any]:

@@ -1,91 +1,67 @@
 """The adaptive part of an estimate: a pilot, more samples, deeper circuits."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pl_rqsvt.extrapolation.statistics import Extrapolation, Moments
 from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.means.allocation import predicted_samples, samples_for
+from pl_rqsvt.readouts.means.auto_shots import AutoLimits
 from pl_rqsvt.readouts.means.drift import DriftWatch
 from pl_rqsvt.readouts.means.interval import assess, contradicts_promise, each_part
-from pl_rqsvt.running.saved_batches import SavedBatches
+from pl_rqsvt.readouts.means.limits import SMALLEST_RUN, SampleLimits
+from pl_rqsvt.readouts.means.numbering import MOST_DEEPENINGS, first_circuit
+from pl_rqsvt.readouts.means.report import checked_for_lost_signal, conclude
+from pl_rqsvt.results.conclusion import RunRecord
+from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.running import targets
+from pl_rqsvt.running.runner import Runner
 
-SMALLEST_RUN = 8
-_MOST_DEEPENINGS = 6
 _MOST_TOP_UPS = 10
-# Each pilot and each attempt has a range of circuit numbers of its own.
-_CIRCUITS_IN_A_STAGE = 1 << 56
-GROUP_PILOT_START = 2 * (_MOST_DEEPENINGS + 1) * _CIRCUITS_IN_A_STAGE
-"""The first circuit of the pilot that measures the groups, beyond those of every attempt."""
 
 
-class Request(NamedTuple):
-    """Asks for ``counts[k]`` circuits from number ``starts[k]`` on, at the plan's k-th scale.
-
-    Whoever runs them appends each scale's statistics to ``results``.
-    """
-
-    plan: Plan
-    starts: Sequence[int]
-    counts: Sequence[int]
-    stage: str
-    results: list[Moments]
-
-
-class Limits(Protocol):
-    """What the device, the budget and the clock still allow."""
-
-    def remaining(self, plan: Plan, requests: int = 1) -> float:
-        """Samples that the budget still pays for, if they are asked for in so many requests."""
-
-    def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool: ...
-
-    def fits(self, plan: Plan) -> bool:
-        """Whether the device takes circuits this deep."""
-
-    def refusal(self, plan: Plan, counts: np.ndarray) -> Exception: ...
-
-
-_Stage = Generator[Request, None, list[Moments]]
 _Fits = list[tuple[Plan, Extrapolation]]
 
 
 class Strategy:
-    """Asks for circuits until every interval is narrow enough.
+    """Runs circuits until every interval is narrow enough. See ``readouts.base.Loop``."""
 
-    ``plan`` and ``moments`` then hold what the estimate rests on. Every choice follows from the
-    results alone, so a run can resume.
-
-    Args:
-        exact: Whether one circuit at each scale gives the mean.
-    """
-
-    def __init__(
-        self, plan: Plan, confidence: float, exact: bool, limits: Limits, saved: SavedBatches
-    ) -> None:
+    def __init__(self, readout: Readout, plan: Plan, runner: Runner, confidence: float) -> None:
         self.plan, self.moments = plan, list[Moments]()
-        self._confidence, self._exact, self._limits = confidence, exact, limits
+        self._runner, self._confidence = runner, confidence
+        self._exact = plan.is_exact or (runner.abilities.averages_exactly and not plan.shots)
+        """Whether one circuit at each scale gives the mean."""
+        if plan.shots == "auto":
+            self._limits: SampleLimits = AutoLimits(readout, plan, runner, confidence)
+        else:
+            self._limits = SampleLimits(readout, plan, runner, confidence, self._exact)
         self._exact_moments: dict[int, Moments] = {}
-        self._saved, self._watch = saved, DriftWatch(confidence)
+        self._saved, self._watch = runner.saved_batches(), DriftWatch(confidence)
 
-    def __iter__(self) -> Iterator[Request]:
+    def conclude(self, run: RunRecord) -> Estimates:
+        results = conclude(self.plan, self.moments, self._confidence, run)
+        return checked_for_lost_signal(
+            results, self.plan, targets.stated_rates(self._runner.device)
+        )
+
+    def run(self) -> None:
+        self.plan = self._limits.start(self.plan)
         if self.plan.samples is not None and not self._exact:
-            self.moments = yield from self._ask(0, self.plan.samples, "sampling")
+            self.moments = self._run(0, self.plan.samples, "sampling")
             self._watch_for_drift(self.moments)
             return
-        for attempt in range(_MOST_DEEPENINGS + 1):
-            may_deepen = self.plan.may_deepen and attempt < _MOST_DEEPENINGS
+        for attempt in range(MOST_DEEPENINGS + 1):
+            may_deepen = self.plan.may_deepen and attempt < MOST_DEEPENINGS
             fits = None
             if self._exact:
-                self.moments = yield from self._exact_means()
+                self.moments = self._exact_means()
                 if self.plan.is_exact and self.plan.may_deepen:
                     fits = self._drop_resonant_scales()
             else:
-                self.moments = yield from self._sample(attempt, may_deepen)
+                self.moments = self._sample(attempt, may_deepen)
             self._watch_for_drift(self.moments)
             deeper = self._deeper(attempt, fits) if may_deepen else None
             if deeper is None:
@@ -114,7 +90,7 @@ class Strategy:
 
     def _saved_deeper(self, attempt: int) -> Plan | None:
         """The plan of the next attempt, if a checkpoint's run went on to one."""
-        start = 0 if self._exact else _first_circuit(attempt + 1, is_pilot=bool(self.plan.pilot))
+        start = 0 if self._exact else first_circuit(attempt + 1, is_pilot=bool(self.plan.pilot))
         saved = self._saved.scales_at(start)
         if not saved or (self._exact and max(saved) <= max(self.plan.scales)):
             return None
@@ -128,11 +104,11 @@ class Strategy:
         is_clear = len(fitting) == 1 or self.plan.has_drifted
         return fitting[0] if fitting and is_clear else None
 
-    def _exact_means(self) -> _Stage:
+    def _exact_means(self) -> list[Moments]:
         """One circuit at each scale. A deterministic one that has run already is not repeated."""
         known = self._exact_moments if self.plan.is_exact else {}
         scales = self.plan.scales
-        found = yield from self._ask(0, [scale not in known for scale in scales], "exact means")
+        found = self._run(0, [scale not in known for scale in scales], "exact means")
         known.update({scale: each for scale, each in zip(scales, found, strict=True) if each.count})
         return [known[scale] for scale in scales]
 
@@ -165,15 +141,14 @@ class Strategy:
             fits.append((part, fit))
         return fits[::-1]
 
-    def _ask(self, starts: object, counts: object, stage: str) -> _Stage:
-        """Request circuits, and return their statistics. One number stands for every scale's."""
+    def _run(self, starts: object, counts: object, stage: str) -> list[Moments]:
+        """Run circuits, and return their statistics. One number stands for every scale's."""
         starts, counts = (
             [int(n) for n in np.broadcast_to(np.array(each, object), len(self.plan.scales))]
             for each in (starts, counts)
         )
-        request = Request(self.plan, starts, counts, stage, [])
-        yield request
-        return request.results
+        self._limits.forecast(self.plan, counts, stage)
+        return self._runner.run(self.plan, starts, counts, stage)
 
     def _assess(self, moments: list[Moments]) -> _Fits:
         found = each_part(self.plan, moments)
@@ -209,16 +184,16 @@ class Strategy:
             return 0
         return 2 if fit.bias < allowed * 2 ** len(plan.scales) else 4
 
-    def _sample(self, attempt: int, may_deepen: bool) -> _Stage:
+    def _sample(self, attempt: int, may_deepen: bool) -> list[Moments]:
         """Run a pilot, and then the circuits that count, until no interval needs more.
 
         Returns the pilot's own statistics if they already call for deeper circuits, or show noise.
         """
         plan, limits, scale_count = self.plan, self._limits, len(self.plan.scales)
-        start = _first_circuit(attempt, is_pilot=False)
+        start = first_circuit(attempt, is_pilot=False)
         if plan.pilot:
             size = min(plan.pilot, limits.remaining(plan, 2) // (4 * scale_count))
-            pilot = yield from self._ask(_first_circuit(attempt, is_pilot=True), size, "pilot")
+            pilot = self._run(first_circuit(attempt, is_pilot=True), size, "pilot")
             fits = self._assess(pilot)
             self._watch_for_drift(pilot)
             is_futile = self.plan.has_drifted or (may_deepen and self._deepening(fits, stderrs=3))
@@ -246,7 +221,7 @@ class Strategy:
                 more = least + np.floor(more / more.sum() * (remaining - least * scale_count))
             if not more.any():
                 break
-            added = yield from self._ask(starts, more, "sampling")
+            added = self._run(starts, more, "sampling")
             moments = [old + new for old, new in zip(moments, added, strict=True)]
             everything = self._assess(moments)
             fits = [(part, fit) for part, fit in everything if _needs_samples(part, fit)]
@@ -254,15 +229,15 @@ class Strategy:
             if not fits or self.plan.has_drifted or (may_deepen and self._deepening(everything)):
                 break
             wanted = self._wanted(fits, moments, is_pilot=False)
-        return (yield from self._with_the_saved_rest(start, moments))
+        return self._with_the_saved_rest(start, moments)
 
-    def _with_the_saved_rest(self, start: int, moments: list[Moments]) -> _Stage:
+    def _with_the_saved_rest(self, start: int, moments: list[Moments]) -> list[Moments]:
         """Adds the circuits that a checkpoint holds beyond these, if the budget counts them in."""
         starts = [start + each.count for each in moments]
         rest = list(map(self._saved.all_from, self.plan.scales, starts))
         if not 0 < sum(rest) <= self._limits.remaining(self.plan):
             return moments
-        added = yield from self._ask(starts, rest, "sampling")
+        added = self._run(starts, rest, "sampling")
         return [old + new for old, new in zip(moments, added, strict=True)]
 
     def _wanted(self, fits: _Fits, known: list[Moments], is_pilot: bool) -> np.ndarray:
@@ -287,10 +262,6 @@ class Strategy:
             # A denominator this uncertain can ask for a hundred times too many, so grow by stages.
             return np.minimum(wanted, 4 * counts.max())
         return wanted
-
-
-def _first_circuit(attempt: int, is_pilot: bool) -> int:
-    return (2 * attempt + is_pilot) * _CIRCUITS_IN_A_STAGE
 
 
 def _needs_samples(plan: Plan, fit: Extrapolation) -> bool:

@@ -9,10 +9,12 @@ from scipy import special
 
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
 from pl_rqsvt.extrapolation import richardson
-from pl_rqsvt.extrapolation.statistics import allocate
+from pl_rqsvt.extrapolation.statistics import allocate, rounded_up
 from pl_rqsvt.readouts.phase.interval import EnergyFit, PhasePlan, Signal
 from pl_rqsvt.readouts.phase.level_fit import SEARCH_SIGNAL_TO_NOISE, STAGE_SIGNAL_TO_NOISE, Stage
 
+_FIRST_SHARE = 0.1
+"""Of the predicted circuits, which run before the phase is known."""
 _FEWEST_RANDOM_CIRCUITS = 4
 """For a time and a part, so that their variance can be measured."""
 _FEWEST_FINAL_CIRCUITS = 48
@@ -143,6 +145,9 @@ def _predicted_variances(plan: PhasePlan) -> np.ndarray:
     return from_draws + (1 - from_draws) / shots if shots else from_draws
 
 
-def rounded_up(counts: np.ndarray | float) -> np.ndarray:
-    """To whole numbers, but not by a last digit."""
-    return np.ceil(np.asarray(counts) * (1 - 1e-9))
+def first_circuits(plan: PhasePlan, confidence: float) -> np.ndarray:
+    """What runs before anything is known."""
+    predicted = predicted_circuits(plan, confidence)
+    if plan.samples is not None:
+        return predicted
+    return np.maximum(np.ceil(_FIRST_SHARE * predicted - 1e-6), least_circuits(plan))

@@ -1,11 +1,16 @@
 """What an ``energy`` program would take."""
 
+import math
+
 import numpy as np
 import pennylane as qml
 
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.readouts.phase.allocation import predicted_circuits
 from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.results.resources import Resources
+from pl_rqsvt.running.timing import Timer
 
 _ROUNDS = 3
 """How often a run usually comes back to a time of the final window."""
@@ -27,3 +32,51 @@ def predicted_use(plan: PhasePlan) -> tuple[np.ndarray, int]:
     is_adaptive = bool(plan.shots) and plan.samples is None
     repeated = is_adaptive * (_ROUNDS - 1) * counts[:, plan.readout.final.indices].size
     return counts, counts.size + repeated
+
+
+def resources(plan: PhasePlan) -> Resources:
+    gates, (counts, tapes) = gates_by_time(plan), predicted_use(plan)
+    cnots, rotations, exact_t = gates.reshape(-1, 3)[np.argmax(plan.depths)].tolist()
+    # An error of η in the signal moves the energy by η·Σ|a_k|/weight.
+    sensitivity = np.abs(plan.readout.final.weights).sum() / plan.readout.weight
+    synthesis = DESIGN_SHARE * min(plan.program.error / sensitivity, 1) / max(rotations, 1)
+    runs = counts.sum(axis=2) * (plan.shots_per_circuit or 1)
+    return Resources(
+        qubits=len(plan.program.wires),
+        depth=int(plan.depths.max()),
+        cnots=cnots,
+        rotations=rotations,
+        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        synthesis_error=float(synthesis),
+        circuits=tapes,
+        total_gates=float(np.sum(runs * gates[..., :2].sum(axis=2))),
+        scales=plan.scales,
+        samples=tuple(map(int, counts.sum(axis=(1, 2)))),
+        notes=(
+            "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit",
+            "circuits, total_gates and total_shots are predictions; a run measures the signal",
+        ),
+        total_shots=int(runs.sum()) if plan.shots else None,
+    )
+
+
+class PhaseTimer(Timer):
+    """Its ``tapes`` are the times of the series."""
+
+    def all_circuits(self, plan: PhasePlan, counts: np.ndarray) -> float:
+        """The seconds of a count of circuits for each scale, time and part."""
+        if self.abilities.averages_exactly:
+            return self.circuits(plan.series, np.ones(len(plan.scales)))
+        evolutions = np.minimum(counts, 1) if self.has_one_state(plan) else counts
+        return float(np.sum(evolutions * self.by_time(plan)[..., None]))
+
+    def has_one_state(self, plan: PhasePlan) -> bool:
+        """Whether the circuits of one scale, time and part are evolved only once, however many."""
+        if not self.abilities.runs_descriptions:
+            return plan.is_deterministic and plan.shots == "auto"
+        return self.evolves_once(plan.series)
+
+    def by_time(self, plan: PhasePlan) -> np.ndarray:
+        """One circuit's seconds for each scale and time, in proportion to its depth."""
+        of_all_times = [self.one_circuit(plan.series, scale) for scale in plan.scales]
+        return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]

@@ -15,11 +15,14 @@ from scipy import special
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import Schedule
-from pl_rqsvt.extrapolation.statistics import welch_quantile
+from pl_rqsvt.extrapolation.statistics import Moments, welch_quantile
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import Program
-from pl_rqsvt.readouts.phase.level_fit import LevelFit, PhaseReadout, fit_level
+from pl_rqsvt.readouts.phase.level_fit import LevelFit, PhaseSettings, fit_level
 from pl_rqsvt.support import checks
+
+SignalPoint = tuple[int, int, int]
+"""A scale, the index of a time, and 0 or 1 for the real or the imaginary part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +37,13 @@ class PhasePlan:
     """
 
     series: Plan
-    readout: PhaseReadout
+    readout: PhaseSettings
     shots: ShotsLike
     samples: int | None
 
     @classmethod
     def of(
-        cls, program: Program, readout: PhaseReadout, settings: Schedule, shots: ShotsLike
+        cls, program: Program, readout: PhaseSettings, settings: Schedule, shots: ShotsLike
     ) -> "PhasePlan":
         if settings.steps or settings.provable:
             raise ValueError(
@@ -257,3 +260,20 @@ def contradicts_overlap(plan: PhasePlan, fit: EnergyFit) -> bool:
     # Without a search, the other levels are not filtered out of the weight.
     slack = 0.25 * promised if plan.readout.search else 1.02 - promised
     return fit.weight + 4 * fit.weight_stderr + slack < promised
+
+
+def points_of(plan: PhasePlan) -> dict[tuple[int, ...], SignalPoint]:
+    """The point at each place of the plan's arrays."""
+    return {place: (plan.scales[place[0]], place[1], place[2]) for place in np.ndindex(plan.shape)}
+
+
+def signal_of(plan: PhasePlan, moments: dict[SignalPoint, Moments]) -> Signal:
+    counts, means, scatters = np.zeros((3, *plan.shape))
+    for place, point in points_of(plan).items():
+        found = moments.get(point, Moments())
+        counts[place], means[place], scatters[place] = (
+            found.count,
+            found.mean[0],
+            found.scatter[0, 0],
+        )
+    return Signal.of(plan, counts, means, scatters)

@@ -21,8 +21,9 @@ from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.states import States, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.readouts.phase.interval import PhasePlan
-from pl_rqsvt.running.jobs import Batch, Job, SeriesJob, make_job, shared_passes, simulate_together
+from pl_rqsvt.running.jobs import Job, SeriesJob, make_job, shared_passes, simulate_together
 from pl_rqsvt.storage.fingerprints import Fingerprint
 
 CIRCUITS_IN_A_RANGE = 1 << 48
@@ -81,6 +82,9 @@ class PhaseJob(Job):
     def shots_in(self, batch: Batch) -> int:
         return self.limits.padded(batch.size) if self.merges_circuits else super().shots_in(batch)
 
+    def tape_shots(self, batch: Batch) -> list[int]:
+        return self.limits.split(batch.size) if self.merges_circuits else super().tape_shots(batch)
+
     def fingerprint(self, kind: type[Fingerprint] = Fingerprint) -> Fingerprint:
         return Job.fingerprint(replace(self, operations=self.by_time), kind)
 
@@ -106,11 +110,6 @@ class PhaseJob(Job):
             yield QuantumScript([*writer.write(int(circuit)), to_z], ending, shots=self.shots)
 
     def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
-        """Shots that only fill up a tape add no circuits, or the next batch would start late."""
-        moments = self.moments_of(results)
-        return replace(moments, count=min(moments.count, batch.size))
-
-    def moments_of(self, results: Sequence[Any]) -> Moments:
         if not self.shots:
             return _moments(np.array(results, float)[:, 0])
         place = self.observables.wires.index(self.observables.traceless[0].wires[0])
@@ -119,7 +118,9 @@ class PhaseJob(Job):
             [sum(n for bits, n in each.items() if bits[place] == "0") for each in results]
         )
         if self.merges_circuits:
-            return self._merged(zeros.sum(), shots.sum())
+            merged = self._merged(zeros.sum(), shots.sum())
+            # Shots that only fill up a tape add no circuits, or the next batch would start late.
+            return replace(merged, count=min(merged.count, batch.size))
         return _moments(2 * zeros / shots - 1)
 
     def _merged(self, zeros: float, shots: float) -> Moments:

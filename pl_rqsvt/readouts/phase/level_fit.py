@@ -8,14 +8,13 @@ A phase gives the energy only up to multiples of 2π/T, so the level is first lo
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from pl_rqsvt.program import DesignedCircuit, Program, alterations
+from pl_rqsvt.program import DesignedCircuit, Program
 
 STAGE_SIGNAL_TO_NOISE = 6.0
 """What a narrowing stage plans for. It then picks the wrong turn of the phase under once in 1e4."""
@@ -37,7 +36,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PhaseReadout:
+class PhaseSettings:
     """How an ``energy`` program's signal becomes its value. A file records it as plain numbers.
 
     Energies are without ``offset``, the Hamiltonian's identity part.
@@ -89,7 +88,9 @@ class PhaseReadout:
         return settings
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "PhaseReadout":
+    def of(cls, program: Program) -> "PhaseSettings":
+        assert isinstance(program.circuit, DesignedCircuit)
+        settings = program.circuit.settings["readout"]
         stages = {
             "search": settings["search"] and Stage(*settings["search"]),
             "narrowing": [Stage(*each) for each in settings["narrowing"]],
@@ -100,16 +101,6 @@ class PhaseReadout:
     def surviving(self, times: np.ndarray, scale: int) -> np.ndarray:
         """The share of the signal that the draws are predicted to leave."""
         return np.exp(-self.damping * times / scale)
-
-
-def readout_of(program: Program) -> PhaseReadout | None:
-    """The read-out of an ``energy`` program. With other times or observables it has none."""
-    circuit = getattr(program, "circuit", None)
-    if not isinstance(circuit, DesignedCircuit) or "readout" not in circuit.settings:
-        return None
-    if alterations(program).keys() & {"angles", "observable", "series", "factor", "postselect"}:
-        return None
-    return PhaseReadout.from_settings(circuit.settings["readout"])
 
 
 class LevelFit(NamedTuple):
@@ -133,7 +124,7 @@ class LevelFit(NamedTuple):
 
 
 def fit_level(
-    readout: PhaseReadout, times: np.ndarray, means: np.ndarray, variances: np.ndarray, scale: int
+    readout: PhaseSettings, times: np.ndarray, means: np.ndarray, variances: np.ndarray, scale: int
 ) -> LevelFit:
     """``means`` has each time's real and imaginary part, and ``variances`` their variances."""
     values, noise = means @ [1, 1j], variances.mean(axis=1)
@@ -156,7 +147,7 @@ def fit_level(
 
 
 def refit_level(
-    readout: PhaseReadout,
+    readout: PhaseSettings,
     times: np.ndarray,
     means: np.ndarray,
     variances: np.ndarray,
@@ -168,7 +159,7 @@ def refit_level(
     return LevelFit(energy, gradient, *height, [] if is_clear else readout.final.indices, height)
 
 
-def exact_energy(readout: PhaseReadout, times: np.ndarray, means: np.ndarray) -> float:
+def exact_energy(readout: PhaseSettings, times: np.ndarray, means: np.ndarray) -> float:
     """The value from a signal with no noise and no damping."""
     fit = fit_level(replace(readout, damping=0.0), times, means, 0 * means, 1)
     if fit.unclear:
@@ -177,7 +168,7 @@ def exact_energy(readout: PhaseReadout, times: np.ndarray, means: np.ndarray) ->
 
 
 def _searched(
-    readout: PhaseReadout, times: np.ndarray, values: np.ndarray, noise: np.ndarray, scale: int
+    readout: PhaseSettings, times: np.ndarray, values: np.ndarray, noise: np.ndarray, scale: int
 ) -> tuple[float, bool]:
     """The place of the wanted peak, and whether the peaks stand clear of the noise."""
     assert readout.search is not None
@@ -223,7 +214,7 @@ def _root(
 
 
 def _weight(
-    readout: PhaseReadout, times: np.ndarray, values: np.ndarray, noise: np.ndarray, energy: float
+    readout: PhaseSettings, times: np.ndarray, values: np.ndarray, noise: np.ndarray, energy: float
 ) -> tuple[float, float]:
     """The height of the level's peak, and its standard error."""
     at_zero = 0.0

@@ -1,49 +1,56 @@
-"""Running an ``energy`` program's settings within a budget."""
+"""Running an ``energy`` program's points within a budget."""
 
 import math
 import sys
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from pl_rqsvt.devices.base import Simulator
-from pl_rqsvt.devices.external import plugins
-from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.readouts.alternatives import faster_ways
-from pl_rqsvt.readouts.means.limits import GATE_MARGIN
-from pl_rqsvt.readouts.phase.allocation import least_circuits, predicted_circuits
-from pl_rqsvt.readouts.phase.interval import PhasePlan
+from pl_rqsvt.extrapolation.statistics import FEWEST_FOR_A_SPREAD, Moments
+from pl_rqsvt.measurement.batch import Batch
+from pl_rqsvt.readouts.alternatives import Option, faster_ways
+from pl_rqsvt.readouts.base import Readout
+from pl_rqsvt.readouts.phase.allocation import (
+    first_circuits,
+    least_circuits,
+    predicted_circuits,
+    shots_per_circuit_within,
+)
+from pl_rqsvt.readouts.phase.counts import PhaseTimer
+from pl_rqsvt.readouts.phase.interval import PhasePlan, SignalPoint
 from pl_rqsvt.readouts.phase.jobs import CIRCUITS_IN_A_RANGE, first_circuit
-from pl_rqsvt.readouts.phase.strategy import Setting, first_circuits
-from pl_rqsvt.running import targets
-from pl_rqsvt.running.budget import UNBUDGETED_SECONDS, Budget, allowed_use, size_in_all
-from pl_rqsvt.running.jobs import Batch
+from pl_rqsvt.running.budget import Budget, limits_of, size_in_all
+from pl_rqsvt.running.ledger import has_earlier_work
+from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
 from pl_rqsvt.running.notices import Forecast
-from pl_rqsvt.running.runner import FEWEST_FOR_A_SPREAD, Runner, Span
-from pl_rqsvt.running.timing import Timer, duration
+from pl_rqsvt.running.runner import Runner, Span
+from pl_rqsvt.running.timing import duration
 
-_SECONDS_IN_A_BATCH = 1.0
+SHOTS_PER_CIRCUIT = "shots per circuit"
+"""The key under which a file keeps those of random circuits."""
 
 
-class PhaseRunner:
-    """Making one refuses, before anything runs, a job that cannot fit."""
+class PhaseLimits(Limits):
+    """Making one refuses, before anything runs, a job that cannot fit.
+
+    Its ``plan`` is the given one, with the shots for each circuit that the budget asks for.
+    """
 
     def __init__(
-        self,
-        plan: PhasePlan,
-        confidence: float,
-        runner: Runner,
-        budget: Budget | int | None,
-        batch_size: int | None,
+        self, readout: Readout, plan: PhasePlan, runner: Runner, confidence: float
     ) -> None:
-        self._runner, self._device, self._batch_size = runner, runner.device, batch_size
-        self._timer, self._confidence = Timer(self._device, len(plan.times)), confidence
+        self._readout, self._runner, self._confidence = readout, runner, confidence
+        self._designed_shots, budget = plan.shots_per_circuit, runner.budget
+        if plan.chooses_shots_per_circuit:
+            plan = plan.with_shots_per_circuit(_shots_per_circuit(plan, runner))
+            runner.job = replace(runner.job, shots=plan.shots_per_circuit)
+        self.plan, self._timer = plan, PhaseTimer(runner.device, len(plan.times))
         predicted = predicted_circuits(plan, confidence)
-        needs, self._has_budget = self._size_of(plan, predicted), budget is not None
-        self._most_tapes, self._most_shots = allowed_use(budget, self._device, needs)
+        super().__init__(runner, needs := self._size_of(plan, predicted))
         if isinstance(budget, Budget):
             budget.tapes(plan.shots_per_circuit)  # Refuses a budget that limits nothing.
         least = first_circuits(plan, confidence) if plan.samples else least_circuits(plan)
@@ -58,17 +65,24 @@ class PhaseRunner:
                 f"{plan.depths.max():,.0f}, or roughly {duration(self._seconds(plan, predicted))}. "
                 'Loosen error, try evolution="trotter", or give a budget to run it anyway'
             )
-        runner.job.limits.require_gates(self._gates(plan), targets.name_of(self._device))
+        self.require_gates(self._gates(plan))
         if plan.shots and (plan.is_deterministic or plan.shots_per_circuit == 1):
             # The variance is then taken from the mean, and could not show noise that repeats.
-            require_fresh_noise(self._device)
+            require_fresh_noise(runner.device)
 
-    def measure(self, plan: PhasePlan, ranges: dict[Setting, range], stage: str) -> list[Moments]:
-        """The statistics of the circuits of these numbers, for each setting."""
-        seconds, spans, counts = self._timer.one_phase_circuit(plan), [], np.zeros(plan.shape)
+    def record_the_shots(self) -> None:
+        saved, shots = self._runner.checkpoint, self.plan.shots_per_circuit
+        if saved and shots != self._designed_shots:
+            saved.chosen(SHOTS_PER_CIRCUIT, lambda: shots)
+
+    def measure(
+        self, plan: PhasePlan, ranges: dict[SignalPoint, range], stage: str
+    ) -> list[Moments]:
+        """The statistics of the circuits of these numbers, for each point."""
+        seconds, spans, counts = self._timer.by_time(plan), [], np.zeros(plan.shape)
         for (scale, time, part), numbers in ranges.items():
             row, start = plan.scales.index(scale), first_circuit(time, part) + numbers.start
-            tapes = self._tapes_in_a_call(Batch(scale, start, 1), seconds[row, time])
+            tapes = self._runner.tapes_in_a_call(Batch(scale, start, 1), seconds[row, time])
             size = sys.maxsize if self._timer.has_one_state(plan) else tapes
             counts[row, time, part] = len(numbers)
             depth = int(plan.depths[row, time])
@@ -96,7 +110,7 @@ class PhaseRunner:
         return self._padded(least)
 
     def fits(self, plan: PhasePlan) -> bool:
-        return self._runner.job.limits.takes_gates(self._gates(plan))
+        return self.takes_gates(self._gates(plan))
 
     def _padded(self, counts: np.ndarray) -> np.ndarray:
         """Identical circuits are the shots of one tape, which may have to be a least number."""
@@ -104,15 +118,6 @@ class PhaseRunner:
         if not job.merges_circuits:
             return counts
         return np.where(counts > 0, np.maximum(counts, job.limits.least_shots), 0)
-
-    def _tapes_in_a_call(self, batch: Batch, seconds: float) -> int:
-        if plugins.sends_a_job_for_each_tape(self._device):
-            return 1
-        if self._batch_size:
-            return self._batch_size
-        if isinstance(self._device, Simulator):
-            return max(8, int(_SECONDS_IN_A_BATCH / seconds) // 8 * 8)
-        return writer_for(self._runner.job.description(batch), self._device).batch_size()
 
     def _tapes(self, plan: PhasePlan, counts: np.ndarray) -> float:
         if not self._runner.job.merges_circuits:
@@ -129,12 +134,8 @@ class PhaseRunner:
 
     def _share_within_budget(self, plan: PhasePlan, more: np.ndarray) -> float:
         """What is left of the budget, over what these circuits take."""
-        uses = [
-            (self._most_tapes, self._runner.bill.spent.tapes, self._tapes(plan, more)),
-            (self._most_shots, self._runner.bill.spent.shots, self._shots(plan, more)),
-        ]
-        shares = [(limit - spent) / wanted for limit, spent, wanted in uses if wanted]
-        return min(shares, default=math.inf)
+        uses = zip(self.left, (self._tapes(plan, more), self._shots(plan, more)), strict=True)
+        return min((left / wanted for left, wanted in uses if wanted), default=math.inf)
 
     def _forecast(self, plan: PhasePlan, counts: np.ndarray) -> Forecast:
         """Of these circuits, and in the first round of the others that are predicted."""
@@ -142,21 +143,24 @@ class PhaseRunner:
         if not self._runner.bill.spent.tapes:
             rest = np.maximum(predicted_circuits(plan, self._confidence) - counts, 0)
             later = self._seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
-        advice = partial(faster_ways, plan.series, self._timer, lambda way: way.seconds(plan.shots))
+        advice = partial(faster_ways, self._readout, self._timer, Option.seconds)
         return Forecast(plan.program, self._seconds(plan, counts), later, advice)
 
     def _seconds(self, plan: PhasePlan, counts: np.ndarray) -> float:
-        return self._timer.phase_circuits(plan, counts)
+        return self._timer.all_circuits(plan, counts)
 
     def _takes_too_long(self, plan: PhasePlan, counts: np.ndarray) -> bool:
-        return not self._has_budget and self._seconds(plan, counts) > UNBUDGETED_SECONDS
+        return self.watches_the_clock and self.is_too_long(self._seconds(plan, counts))
 
     def _gates(self, plan: PhasePlan) -> float:
-        """In the deepest circuit, with room for other draws to be longer."""
-        job = self._runner.job
         deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)
+        tapes = self._runner.job.tapes(deepest, self._runner.device)
+        return self.gates_in(plan.depths.max(), islice(tapes, 1))
 
-        def count() -> float:
-            return GATE_MARGIN * self._runner.gates_in(next(job.tapes(deepest, self._device)))
 
-        return job.limits.counted_gates(plan.depths.max(), count)
+def _shots_per_circuit(plan: PhasePlan, runner: Runner) -> int:
+    """A checkpoint's circuits all have the same, whatever the budget is now."""
+    saved = runner.checkpoint
+    if saved and (has_earlier_work(saved) or saved.has_chosen(SHOTS_PER_CIRCUIT)):
+        return saved.choice(SHOTS_PER_CIRCUIT) or plan.readout.shots_per_circuit
+    return shots_per_circuit_within(plan, runner.job.limits, *limits_of(runner.budget))

@@ -21,7 +21,6 @@ from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import (
     FAINTEST_READOUT,
-    Conclusion,
     Experiment,
     NoiseLevel,
     Progress,
@@ -31,14 +30,15 @@ from pl_rqsvt.mitigation.experiment import (
 from pl_rqsvt.mitigation.jobs import MitigatedJob, Setting
 from pl_rqsvt.mitigation.scoring import PhaseScoring
 from pl_rqsvt.mitigation.tallies import Tallies, sampling_errors
-from pl_rqsvt.readouts.means.report import RunRecord
-from pl_rqsvt.readouts.phase import interval as phase_interval
+from pl_rqsvt.readouts.phase import interval
 from pl_rqsvt.readouts.phase.allocation import least_circuits
 from pl_rqsvt.readouts.phase.counts import gates_by_time
 from pl_rqsvt.readouts.phase.interval import EnergyFit, PhasePlan, Signal
 from pl_rqsvt.readouts.phase.jobs import PhaseJob
-from pl_rqsvt.readouts.phase.level_fit import LevelFit, PhaseReadout, fit_level, refit_level
+from pl_rqsvt.readouts.phase.level_fit import LevelFit, PhaseSettings, fit_level, refit_level
 from pl_rqsvt.readouts.phase.report import doubts, energy_estimate_of
+from pl_rqsvt.results.conclusion import Conclusion, RunRecord
+from pl_rqsvt.results.estimate import Estimate
 from pl_rqsvt.templates.gates import basic_gates, inverted
 
 SAMPLING_SHARE = 0.72
@@ -86,6 +86,7 @@ class EnergyExperiment(Experiment):
 
     FEWEST_FOLDS = 2
     MOST_EXPONENT = 2.5
+    ADVICE_IF_LOST = "design with energy(error_rates=...)"
 
     phase: PhasePlan = field(kw_only=True)
 
@@ -108,7 +109,7 @@ class EnergyExperiment(Experiment):
         return self.phase.readout.is_verified
 
     @cached_property
-    def _readout(self) -> PhaseReadout:
+    def _readout(self) -> PhaseSettings:
         """The verified signal is g(T/2)², in which the level has the square of its weight."""
         readout = self.phase.readout
         return replace(readout, weight=readout.weight**2) if self._is_verified else readout
@@ -298,10 +299,10 @@ class EnergyExperiment(Experiment):
             sampling_error=sampling_error,
             change=change,
             change_stderr=change_stderr,
-            bias=phase_interval.bias_of(self.phase, change, change_stderr, sampling_error),
+            bias=interval.bias_of(self.phase, change, change_stderr, sampling_error),
             levels=unfolded,
             gradient=gradient[:, 0],
-            **phase_interval.undamped_weight(self.phase, unfolded),
+            **interval.undamped_weight(self.phase, unfolded),
         )
         shots = data.shots[:, 0]
         error = zero_noise.noise_error(noise_change, noise_stderr, sampling_error)
@@ -345,7 +346,10 @@ class EnergyExperiment(Experiment):
         pairs = dict.fromkeys(self.plan.scales, 0)
         for setting in self._places:
             pairs[setting.scale] += tallies.pairs(setting)
-        return [(replace(result, samples=tuple(pairs.values())), problems)]
+        return [Conclusion(replace(result, samples=tuple(pairs.values())), problems)]
+
+    def arranged(self, results: list[Estimate]) -> Estimate:
+        return results[0]
 
     def ranges(self) -> list[tuple[float, float]]:
         low, high = self._readout.bounds

@@ -15,7 +15,6 @@ from pl_rqsvt.errors import (
 )
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.program import DesignedCircuit
-from pl_rqsvt.readouts.means.report import RunRecord, drift_warning, noise_causes, noise_fields
 from pl_rqsvt.readouts.phase.interval import (
     EnergyFit,
     PhasePlan,
@@ -24,6 +23,13 @@ from pl_rqsvt.readouts.phase.interval import (
     contradicts_overlap,
     faded_share,
     slices_split_the_level,
+)
+from pl_rqsvt.results.conclusion import (
+    Conclusion,
+    RunRecord,
+    conclusion_of,
+    drift_warning,
+    noise_causes,
 )
 from pl_rqsvt.results.estimate import OFFLINE, Estimate
 from pl_rqsvt.support.display import percent
@@ -46,7 +52,7 @@ def energy_estimate_of(
     confidence: float,
     run: RunRecord,
     noise: Change | None = None,
-) -> tuple[Estimate, list[RQSVTWarning]]:
+) -> Conclusion:
     """The estimate and its warnings. ``noise`` is what mitigation left.
 
     If the level was not found, the interval is all that the bounds allow.
@@ -68,24 +74,19 @@ def energy_estimate_of(
     value, squared = readout.offset + fit.energy, signal.squared_stderrs
     finest = int(np.argmax(plan.scales))
     stderrs = np.sqrt(squared[finest])
-    result = Estimate(
+    return conclusion_of(
+        plan.series,
+        confidence,
+        run,
+        problems,
+        noise,
         value=value,
         stderr=fit.stderr,
         interval=(float(value - width), float(value + width)),
         sampling_error=fit.sampling_error,
         extrapolation_error=fit.bias,
-        design_error=program.design_error,
-        error=program.error,
-        confidence=confidence,
-        converged=not problems,
-        warnings=tuple(f"{type(each).__name__}: {each}" for each in problems),
         success_probability=fit.weight,
         depth=int(plan.depths.max()),
-        circuits=run.tapes,
-        shots=run.shots,
-        seed=run.seed,
-        device=run.device,
-        scales=plan.scales,
         samples=tuple(map(int, signal.counts.sum(axis=(1, 2)))),
         means=tuple(float(readout.offset + level.energy) for level in fit.levels),
         stderrs=tuple(
@@ -94,12 +95,9 @@ def energy_estimate_of(
         ),
         successes=tuple(level.weight for level in fit.levels),
         normalized=False,
-        total_shots=run.total_shots if run.shots else None,
         weight=min(fit.weight, 1.0),
         signal=_rows(plan.times, signal.means[finest], stderrs, readout.offset),
-        **noise_fields(plan.series, noise),
     )
-    return result, problems
 
 
 def _rows(

@@ -1,33 +1,36 @@
 """The adaptive part of an ``energy`` run: locate the level, then add circuits until it is sharp."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.program import starts_mixed
-from pl_rqsvt.readouts.means.drift import Reading
+from pl_rqsvt.readouts.base import Readout
+from pl_rqsvt.readouts.drift import Reading
 from pl_rqsvt.readouts.phase.allocation import (
-    least_circuits,
-    predicted_circuits,
+    first_circuits,
     wanted_circuits,
 )
 from pl_rqsvt.readouts.phase.interval import (
     EnergyFit,
     PhasePlan,
     Signal,
+    SignalPoint,
     assess_energy,
     contradicts_overlap,
     faded_share,
+    points_of,
+    signal_of,
     slices_split_the_level,
 )
-from pl_rqsvt.running.saved_batches import SavedBatches
+from pl_rqsvt.readouts.phase.limits import PhaseLimits
+from pl_rqsvt.readouts.phase.report import conclude_energy
+from pl_rqsvt.results.conclusion import RunRecord
+from pl_rqsvt.results.estimate import Estimate
+from pl_rqsvt.running.runner import Runner
 
-_FIRST_SHARE = 0.1
-"""Of the predicted circuits, which run before the phase is known."""
 _MOST_ROUNDS = 14
 _MOST_RETRIES = 4
 """Doublings of a stage whose signal is unclear."""
@@ -37,41 +40,26 @@ _MOST_DEEPENINGS = 3
 _MOST_BIAS = 0.7
 """Of the allowance. More circuits cannot make room for a larger bias at a bearable cost."""
 
-Setting = tuple[int, int, int]
-"""A scale, the index of a time, and 0 or 1 for the real or the imaginary part."""
-Measure = Callable[[PhasePlan, dict[Setting, range], str], list[Moments]]
-"""Runs the circuits of these numbers for each setting, and returns their statistics."""
-
-
-class PhaseLimits(Protocol):
-    def affordable(self, plan: PhasePlan, more: np.ndarray) -> np.ndarray:
-        """As many of these further circuits as the budget and the clock allow."""
-
-    def fits(self, plan: PhasePlan) -> bool:
-        """Whether the device takes circuits this deep."""
-
 
 class PhaseStrategy:
-    """Every choice follows from the results alone, so that a run can resume."""
+    """Locates the level, and then sharpens it. See ``readouts.base.Loop``."""
 
     def __init__(
-        self,
-        plan: PhasePlan,
-        confidence: float,
-        measure: Measure,
-        limits: PhaseLimits,
-        saved: SavedBatches,
+        self, readout: Readout, plan: PhasePlan, runner: Runner, confidence: float
     ) -> None:
-        self.plan, self._confidence = plan, confidence
-        self._measure, self._limits = measure, limits
-        self._moments: dict[Setting, Moments] = {}
-        self._saved, self._shallower = saved, list[Reading]()
+        self._limits = PhaseLimits(readout, plan, runner, confidence)
+        self.plan, self._confidence = self._limits.plan, confidence
+        self._moments: dict[SignalPoint, Moments] = {}
+        self._saved, self._shallower = runner.saved_batches(), list[Reading]()
 
-    def run(self) -> Signal:
-        """Measure until the interval is narrow enough, or nothing more can be done."""
+    def conclude(self, run: RunRecord) -> Estimate:
+        return conclude_energy(self.plan, self.signal, self._confidence, run)
+
+    def run(self) -> None:
+        self._limits.record_the_shots()
         self._top_up(first_circuits(self.plan, self._confidence), "locating")
         if self.plan.samples is not None:
-            return self.signal
+            return
         retries = deepenings = 0
         most_retries = _MOST_MIXED_RETRIES if starts_mixed(self.plan.program) else _MOST_RETRIES
         for _ in range(_MOST_ROUNDS):
@@ -92,7 +80,6 @@ class PhaseStrategy:
                 has_run = not contradicts_overlap(self.plan, fit) and self._sharpen(signal, fit)
             if not has_run:
                 break
-        return self.signal
 
     @property
     def signal(self) -> Signal:
@@ -114,11 +101,11 @@ class PhaseStrategy:
         return sum(each.count for each in self._moments.values()) < self._saved.circuits
 
     def _counts(self, plan: PhasePlan) -> np.ndarray:
-        """The circuits that have run for each of the plan's settings."""
+        """The circuits that have run for each of the plan's points."""
         counts = np.zeros(plan.shape)
-        for place, setting in settings_of(plan).items():
-            if setting in self._moments:
-                counts[place] = self._moments[setting].count
+        for place, point in points_of(plan).items():
+            if point in self._moments:
+                counts[place] = self._moments[point].count
         return counts
 
     def _repeat_unclear_stages(self, signal: Signal, fit: EnergyFit) -> bool:
@@ -163,39 +150,16 @@ class PhaseStrategy:
         return self._top_up(wanted, "sampling")
 
     def _top_up(self, wanted: np.ndarray, stage: str) -> bool:
-        """Bring each setting up to ``wanted`` circuits. Returns whether any ran."""
+        """Bring each point up to ``wanted`` circuits. Returns whether any ran."""
         have = self._counts(self.plan)
         more = self._limits.affordable(self.plan, np.maximum(wanted - have, 0))
         ranges = {
-            setting: range(int(have[place]), int(have[place] + more[place]))
-            for place, setting in settings_of(self.plan).items()
+            point: range(int(have[place]), int(have[place] + more[place]))
+            for place, point in points_of(self.plan).items()
             if more[place]
         }
-        for setting, moments in zip(ranges, self._measure(self.plan, ranges, stage), strict=True):
-            self._moments[setting] = self._moments.get(setting, Moments()) + moments
+        for point, moments in zip(
+            ranges, self._limits.measure(self.plan, ranges, stage), strict=True
+        ):
+            self._moments[point] = self._moments.get(point, Moments()) + moments
         return bool(ranges)
-
-
-def first_circuits(plan: PhasePlan, confidence: float) -> np.ndarray:
-    """What runs before anything is known."""
-    predicted = predicted_circuits(plan, confidence)
-    if plan.samples is not None:
-        return predicted
-    return np.maximum(np.ceil(_FIRST_SHARE * predicted - 1e-6), least_circuits(plan))
-
-
-def settings_of(plan: PhasePlan) -> dict[tuple[int, ...], Setting]:
-    """The setting at each place of the plan's arrays."""
-    return {place: (plan.scales[place[0]], place[1], place[2]) for place in np.ndindex(plan.shape)}
-
-
-def signal_of(plan: PhasePlan, moments: dict[Setting, Moments]) -> Signal:
-    counts, means, scatters = np.zeros((3, *plan.shape))
-    for place, setting in settings_of(plan).items():
-        found = moments.get(setting, Moments())
-        counts[place], means[place], scatters[place] = (
-            found.count,
-            found.mean[0],
-            found.scatter[0, 0],
-        )
-    return Signal.of(plan, counts, means, scatters)

@@ -3,7 +3,7 @@
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt.devices.base import Simulator
+from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.jobs import Job, run_batch
@@ -27,6 +27,9 @@ def repeats(
         for batch, moments in saved.batches()
         if not job.shots or batch.size * job.shots >= _FEWEST_SHOTS
     ]
+    # Under "auto" or mitigation, the job does not yet know the shots of the batch's tapes.
+    if job.asked_shots == "auto" or job.is_mitigated:
+        return None
     if not batches or not targets.is_local_simulator(device):
         return None
     batch, moments = min(batches, key=lambda each: each[0].size * plan.depth(each[0].scale))
@@ -39,7 +42,7 @@ def repeats(
     if (np.abs(means - moments.mean) <= tolerance * np.array([value_range, 1])).all():
         return True
     # Another project's shot noise need not repeat.
-    is_repeatable = isinstance(device, Simulator) or (
+    is_repeatable = abilities_of(device).runs_descriptions or (
         not job.shots and targets.name_of(device).startswith(_EXACT_SIMULATORS)
     )
     return False if is_repeatable else None

@@ -1,0 +1,143 @@
+"""The gates, circuits, shots and time that a run for means is predicted to take."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+from pl_rqsvt.argument_types import ShotsLike
+from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
+from pl_rqsvt.measurement.observables import Observables
+from pl_rqsvt.measurement.tallies import FEWEST_KEPT
+from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.program import Program
+from pl_rqsvt.readouts.means import group_statistics
+from pl_rqsvt.readouts.means.allocation import predicted_samples, samples_for_mixture
+from pl_rqsvt.readouts.means.shot_tables import PILOT_CIRCUITS, even_table, pilot_table, shot_table
+from pl_rqsvt.results.resources import Resources
+from pl_rqsvt.running.timing import Timer
+from pl_rqsvt.support.several import listed
+
+_MOST_TERMS_TO_GROUP = 5000
+_MERGED_STAGES = 3
+"""Identical circuits are sent once for each of two pilots, and once for the run itself."""
+
+
+def run_seconds(timer: Timer, plan: Plan) -> float:
+    """Of a whole estimate, with its pilot."""
+    if timer.abilities.averages_exactly and not plan.shots:
+        return timer.circuits(plan, np.ones(len(plan.scales)))
+    if plan.shots == "auto" and plan.draws_nothing:
+        return _MERGED_STAGES * timer.circuits(plan, np.ones(len(plan.scales)))
+    return timer.circuits(plan, predicted_samples(plan, plan.program.confidence) + plan.pilot)
+
+
+def mixture_seconds(timer: Timer, plan: Plan) -> float:
+    """What ``run_seconds`` leaves out, for sampling a density matrix's members."""
+    if timer.abilities.averages_exactly:
+        return 0.0
+    more = samples_for_mixture(plan, plan.program.confidence)
+    return timer.circuits(plan, more) if more.any() else 0.0
+
+
+def resources(program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Plan]) -> Resources:
+    """``plan_for`` takes a timer, by which the fast schedule chooses its scales."""
+    groups = sum(map(len, listed(program.observable))) if shots else 1
+    is_grouped = groups <= _MOST_TERMS_TO_GROUP
+    observables = None
+    if shots and is_grouped:
+        observables = Observables.of(program, {wire: wire for wire in program.wires})
+        groups = len(observables.groups)
+    plan = plan_for(Timer(QubitDevice(), groups))
+    with qml.QueuingManager.stop_recording():
+        gates = GateCounter().circuits(plan)
+    cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
+    synthesis = (
+        DESIGN_SHARE
+        * min(program.error / max(plan.error_budget().sensitivity, 1e-300), 1)
+        / max(rotations, 1)
+    )
+
+    use = (
+        _shared_use(plan, observables)
+        if isinstance(shots, str)
+        else _even_use(plan, observables, groups, shots)
+    )
+    notes = [
+        "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
+    ]
+    if not plan.samples:
+        notes.append("circuits and total_gates are predictions; a run measures the spread")
+    if not is_grouped:
+        notes.append("each term of the observable is counted as a group of its own, an upper bound")
+    if shots == "auto":
+        notes.append(
+            "total_shots rests on guessed deviations, and a device's limit on the shots of a job "
+            "can add circuits"
+        )
+    return Resources(
+        qubits=len(program.wires),
+        depth=plan.depth(max(plan.scales)),
+        cnots=cnots,
+        rotations=rotations,
+        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        synthesis_error=synthesis,
+        circuits=use.tapes,
+        total_shots=use.shots if shots else None,
+        total_gates=float(use.executions @ gates[:, :2].sum(axis=1)),
+        scales=plan.scales,
+        samples=tuple(map(int, use.samples)),
+        notes=tuple(notes),
+    )
+
+
+class _Use(NamedTuple):
+    """What a run sends. ``executions`` counts the shots at each scale in deepest circuits."""
+
+    samples: np.ndarray
+    tapes: int
+    shots: int
+    executions: np.ndarray
+
+
+def _even_use(plan: Plan, observables: Observables | None, groups: int, shots: int | None) -> _Use:
+    """With the same shots for every tape. An exact mean counts as one execution."""
+    keeps_enough = (shots or 0) * plan.error_budget().success >= 2 * FEWEST_KEPT
+    if shots and observables and plan.variance_model and keeps_enough:
+        # With the luck removed, the groups' own deviations are all that the shots add.
+        table = even_table(plan, group_statistics.guessed(plan, observables), shots)
+        plan = replace(plan, shots="auto", shot_noise=table.noise)
+    confidence = plan.program.confidence
+    counts = predicted_samples(plan, confidence) + samples_for_mixture(plan, confidence)
+    draws, shots = counts + plan.pilot, shots or 1
+    tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
+    return _Use(counts, tapes, tapes * shots, draws * plan.series_cost * groups * shots)
+
+
+def _shared_use(plan: Plan, observables: Observables | None) -> _Use:
+    """Under ``"auto"``. Without ``observables``, each word is a group."""
+    if observables is None:
+        guess = group_statistics.guessed_without_groups(plan)
+    else:
+        guess = group_statistics.guessed(plan, observables)
+    table = shot_table(plan, guess, plan.program.confidence, is_forecast=True)
+    counts = predicted_samples(replace(plan, shot_noise=table.noise), plan.program.confidence)
+    draws = counts + plan.pilot
+    # The shots at each scale, for each member of a series.
+    shots = np.outer(draws, table.shots.sum(axis=1))
+    circuits = len(counts) * (1 + bool(plan.pilot)) if plan.draws_nothing else int(draws.sum())
+    if plan.samples is None:
+        pilot = pilot_table(plan, guess, table, counts.sum())
+        shots[np.argmax(plan.scales)] += PILOT_CIRCUITS * pilot.shots.sum(axis=1)
+        circuits += 1 if plan.draws_nothing else PILOT_CIRCUITS
+    depths = np.array(
+        [max(each.depth(plan.scales[0]), 1) for each in plan.members or [plan]], float
+    )
+    return _Use(
+        counts, circuits * table.shots.size, int(shots.sum()), shots @ depths / depths.max()
+    )
