@@ -17,14 +17,14 @@ import pl_rqsvt
 # Functions return these, and nobody needs to import them.
 RETURNED = {
     "Combination": "results.combinations",
-    "Comparison": "resources.comparison",
+    "Comparison": "verbs.comparison",
     "DirectPhases": "applications.direct_phases",
     "EstimateArray": "results.estimate_array",
     "EstimateDict": "results.tabular",
     "EstimateList": "results.tabular",
-    "Resources": "resources.counts",
+    "Resources": "results.resources",
     "Spectrum": "applications.spectrum",
-    "Tuning": "verbs.tune",
+    "Tuning": "tuning.tune",
 }
 MODULES = {
     **{name: "pl_rqsvt" for name in pl_rqsvt.__all__ if name != "plotting"},
