@@ -1,4 +1,14 @@
-"""Choosing the cheapest gates for an operation. The writer and the counts both ask here."""
+"""Choosing the cheapest way to write an evolution as gates.
+
+There are two decisions, and so up to four candidates:
+
+- The evolution is written as it is, or is replaced by its *reversal*, which frees the ancilla.
+- Its fixed fragments get *CNOT ladders*, which are undone after every fragment, or *networks*,
+  which are undone only at the end. Drawn fragments always get ladders.
+
+The candidate with the lowest price wins. The code that writes gates and the code that counts them
+both ask here, so the counts are those of the circuits that are sent.
+"""
 
 from typing import NamedTuple
 
@@ -11,11 +21,14 @@ from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 
 
 class Choice(NamedTuple):
-    """How an evolution's Pauli words are written, with the expected counts. See ``networks.Cost``.
+    """One way to write an evolution's Pauli words. The counts are means over the random draws.
 
     Attributes:
-        reversal: What takes the evolution's place, if anything does.
-        sweeps: The networks of the fixed fragments, or None for CNOT ladders.
+        price: The CNOTs, plus a surcharge for those of a network that join distant qubits.
+        cnots: The number of two-qubit gates.
+        rotations: The number of rotations by an arbitrary angle.
+        reversal: What takes the evolution's place, or None if it is written as it is.
+        sweeps: The networks of the fixed fragments, or None if they get CNOT ladders.
     """
 
     price: float
@@ -26,28 +39,46 @@ class Choice(NamedTuple):
 
 
 def choice_for(evolution: Evolution, has_zz: bool = False) -> Choice:
-    """Among equals, the plainest wins. With ``has_zz``, a ZZ gate is counted as one CNOT."""
-    choices = _choices(evolution, None, has_zz)
+    """The cheapest way to write the evolution. Of equally cheap ones, the plainest wins.
+
+    ``has_zz`` says that the device has a native ZZ rotation, which then counts as one CNOT.
+    """
+    candidates = _candidates(evolution, None, has_zz)
     if reversal := reversal_of(evolution):
-        choices += _choices(reversal.evolution, reversal, has_zz)
-    return min(choices, key=lambda each: each.price)
+        candidates += _candidates(reversal.evolution, reversal, has_zz)
+    return min(candidates, key=lambda candidate: candidate.price)
 
 
-def _choices(evolution: Evolution, reversal: Reversal | None, has_zz: bool) -> list[Choice]:
+def _candidates(evolution: Evolution, reversal: Reversal | None, has_zz: bool) -> list[Choice]:
+    """The evolution with ladders, and then with networks if it can have them.
+
+    If ``reversal`` is given, ``evolution`` is the one inside it.
+    """
     cnots, rotations = evolution.word_gates()
-    cnots += (reversal.cnots if reversal else 0) - (saved_by_zz(evolution) if has_zz else 0)
-    choices = [Choice(cnots, cnots, rotations, reversal)]
-    if sweeps := Sweeps.of(evolution):
-        cost, (fixed_cnots, fixed_rotations) = sweeps.cost, sweeps.with_ladders
-        fixed_cnots -= saved_by_zz(evolution, sweeps.fragments) if has_zz else 0
-        cnots, rotations = cnots - fixed_cnots, rotations - fixed_rotations + cost.rotations
-        choices.append(Choice(cnots + cost.price, cnots + cost.cnots, rotations, reversal, sweeps))
-    return choices
+    added_by_reversal = reversal.cnots if reversal else 0
+    saved = saved_by_zz(evolution) if has_zz else 0
+    cnots += added_by_reversal - saved
+    with_ladders = Choice(price=cnots, cnots=cnots, rotations=rotations, reversal=reversal)
+    if (sweeps := Sweeps.of(evolution)) is None:
+        return [with_ladders]
+
+    # Networks replace only the ladders of the fixed fragments. All other gates stay.
+    replaced_cnots, replaced_rotations = sweeps.with_ladders
+    if has_zz:
+        replaced_cnots -= saved_by_zz(evolution, sweeps.fragments)
+    with_networks = Choice(
+        price=cnots - replaced_cnots + sweeps.cost.price,
+        cnots=cnots - replaced_cnots + sweeps.cost.cnots,
+        rotations=rotations - replaced_rotations + sweeps.cost.rotations,
+        reversal=reversal,
+        sweeps=sweeps,
+    )
+    return [with_ladders, with_networks]
 
 
 def network_for(sequence: GQSPqDRIFT, has_zz: bool = False) -> LayerNetwork | None:
-    """The network of a whole sequence, if that is cheaper than its layers are one by one."""
+    """One network for a whole GQSP sequence, or None unless it beats writing each layer alone."""
     if (network := LayerNetwork.of(sequence)) is None:
         return None
-    by_layers = sequence.layers * choice_for(sequence.evolution(), has_zz).price
-    return network if network.cost.price < by_layers else None
+    price_by_layers = sequence.layers * choice_for(sequence.evolution(), has_zz).price
+    return network if network.cost.price < price_by_layers else None

@@ -48,9 +48,9 @@ class CompiledCircuit:
                 yield partial(_by_chance, operation, self._plain(operation.gates()))
             elif isinstance(operation, Evolution):
                 yield from self._evolution_parts(operation)
-            elif isinstance(operation, GQSPqDRIFT) and (
-                network := network_for(operation, self._has_zz)
-            ):
+            elif not isinstance(operation, GQSPqDRIFT):
+                yield from self._parts_of(operation.pieces())
+            elif network := network_for(operation, self._has_zz):
                 yield network.gates
             else:
                 yield from self._parts_of(operation.pieces())

@@ -22,8 +22,9 @@ class Gate(NamedTuple):
     """A gate on numbered qubits.
 
     Attributes:
-        name: PennyLane's.
-        sign: Of an RX, RY or RZ. Without a ``word``, the angle is this times π/2.
+        name: The gate's name in PennyLane.
+        qubits: The qubits that it acts on, with a CNOT's control first.
+        sign: ±1 for an RX, RY or RZ, and else 0. Without a ``word``, the angle is this times π/2.
         word: The word P, if this stands for exp(iθP). The angle is then -2θ times ``sign``.
         step: The step that the word belongs to.
     """
@@ -36,7 +37,7 @@ class Gate(NamedTuple):
 
 
 def mirrored(gates: Sequence[Gate]) -> list[Gate]:
-    """The same frames and rotations in reverse order."""
+    """The gates in reverse order. Clifford gates are inverted, and rotations keep their angles."""
     return [
         gate._replace(sign=-gate.sign) if gate.sign and not gate.word else gate
         for gate in reversed(gates)
@@ -46,6 +47,7 @@ def mirrored(gates: Sequence[Gate]) -> list[Gate]:
 class Frame:
     """What the gates so far make of some words, and of each qubit's X and Z.
 
+    These are the *rows*: first the ``words``, and then X and Z of qubit 0, of qubit 1, and so on.
     Each qubit has an integer with the x bits of all the rows, and one with their z bits, so a gate
     takes a few operations. The rules are Aaronson and Gottesman's (arXiv:quant-ph/0406196).
     """
@@ -69,6 +71,8 @@ class Frame:
 
     def follow(self, found: np.ndarray, steps: Sequence[int]) -> list[Gate]:
         """The gates of a search, with each word's rotation where it can first act."""
+        # Sets of rows are the bits of an integer. A row is blocked by the earlier ones that
+        # anticommute with it, for as long as they are waiting.
         waiting = (1 << len(self._words)) - 1
         words, blockers = np.array(self._words, np.int64), {}
         for gate in [None, *found.tolist()]:
@@ -76,7 +80,7 @@ class Frame:
                 self._entangle(*gate)
             ready = waiting & self._on_one_qubit()
             while ready:
-                row = (ready & -ready).bit_length() - 1
+                row = (ready & -ready).bit_length() - 1  # The lowest bit, which is then cleared.
                 ready &= ready - 1
                 if row not in blockers:
                     blockers[row] = _as_bits(anticommuting(words[:row], self._words[row]))
@@ -108,6 +112,7 @@ class Frame:
         return sum(self._letter(row, qubit) << 2 * qubit for qubit in range(self._qubits))
 
     def _on_one_qubit(self) -> int:
+        """The set of the rows that act on exactly one qubit."""
         once = twice = 0
         for x, z in zip(self._x, self._z, strict=True):
             once, twice = once | x | z, twice | once & (x | z)
@@ -129,6 +134,7 @@ class Frame:
         self._apply(Gate("CNOT", (i, j)))
 
     def _turn(self, qubit: int, letter: int, wanted: int) -> None:
+        """Change the qubit's basis so that ``letter`` becomes ``wanted``."""
         if letter != wanted:
             kept = letter ^ wanted
             self._apply(Gate(_SWAPPING[kept], (qubit,), int(kept != _Y)))
@@ -148,10 +154,12 @@ class Frame:
             self._signs ^= x & z
             self._x[k], self._z[k] = z, x
         elif gate.name == "RZ":
-            self._signs ^= x & (z if gate.sign > 0 else ~z)
+            is_y, is_x = x & z, x & ~z
+            self._signs ^= is_y if gate.sign > 0 else is_x
             self._z[k] ^= x
         elif gate.name == "RX":
-            self._signs ^= z & (~x if gate.sign > 0 else x)
+            is_z, is_y = z & ~x, z & x
+            self._signs ^= is_z if gate.sign > 0 else is_y
             self._x[k] ^= z
         else:
             self._signs ^= {"PauliX": z, "PauliY": x ^ z, "PauliZ": x}[gate.name]

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from pennylane.operation import Operator
 
-from pl_rqsvt.compiling.networks import can_be_searched, cheapest, networks_for, turned
+from pl_rqsvt.compiling.networks import can_be_searched, cheapest, networks_for, place_in_sweep
 from pl_rqsvt.compiling.operators import coefficients_of, network_operators, sweep_of
 from pl_rqsvt.compiling.sweeps import Sweeps
 from pl_rqsvt.templates.base import Modifiers
@@ -19,23 +19,28 @@ from pl_rqsvt.templates.partial import PartialEvolution
 
 _ANCILLA_Z, _ANCILLA_Y = 2, 3
 _MOST_WORDS = 600
-"""In a layer. In a longer one, undoing the frame takes a small share of the CNOTs."""
+"""The most words in a layer. In a longer one, undoing the frame takes few of the CNOTs."""
 
 
 class LayerNetwork:
-    """``cost`` leaves out the first RZ and the last, which stand outside the network."""
+    """The network of a GQSP sequence whose every layer is the evolution ``layer``.
+
+    Attributes:
+        cost: The cost of all gates but the first RZ and the last, which stand outside the network.
+    """
 
     def __init__(self, sequence: GQSPqDRIFT, layer: PartialEvolution) -> None:
         self._sequence, self._layer = sequence, layer
         fixed = sweep_of(layer.terms.paulis.groups, layer.slicing.split.fixed)
-        steps = [fixed[turned(step, len(fixed) - 1)] for step in range(layer.steps)]
+        steps = [fixed[place_in_sweep(step, len(fixed) - 1)] for step in range(layer.steps)]
         self._sweep = ((_ANCILLA_Y,), (_ANCILLA_Z,), *steps, (_ANCILLA_Y,))
         length = 1 + sequence.layers * (len(self._sweep) - 1)
-        self._network, self.cost = cheapest(networks_for(self._sweep, len(layer.wires)), length)
+        self._network = cheapest(networks_for(self._sweep, len(layer.wires)), length)
+        self.cost = self._network.cost(length)
 
     @classmethod
     def of(cls, sequence: GQSPqDRIFT) -> "LayerNetwork | None":
-        """None unless the layers are short and draw nothing."""
+        """The sequence's network, or None unless its layers are short and draw nothing."""
         layer = sequence.evolution()
         if sequence.modifiers.controls or not sequence.layers or layer.draws_anything:
             return None
@@ -48,7 +53,9 @@ class LayerNetwork:
 
     @cached_property
     def gates(self) -> list[Operator]:
+        """The gates of the whole sequence, up to a global phase."""
         is_inverse, layer = self._sequence.modifiers.inverse, self._layer
+        # Without its layers the sequence is RZ, RY, RZ, …, RY, RZ and a global phase.
         first, *turns, last, _ = (
             piece
             for piece in self._sequence.replaced(use=Modifiers()).pieces()
@@ -61,7 +68,8 @@ class LayerNetwork:
         kinds = [start]
         for number in range(self._sequence.layers):
             z_turn = start + 2 * number + 1
-            kinds += [*[z_turn, *own][:: (-1) ** number], z_turn + 1]
+            direction = -1 if number % 2 else 1  # Every second layer runs backwards.
+            kinds += [*[z_turn, *own][::direction], z_turn + 1]
         if is_inverse:
             times = {kind: -time for kind, time in times.items()}
             first, last = inverted([first, last])

@@ -21,7 +21,7 @@ from pl_rqsvt.templates.partial import PartialEvolution
 
 
 def zz_gates(gates: Iterable[Operator]) -> list[Operator]:
-    """As ``basic_gates``, with ``IsingZZ`` among them."""
+    """Decompose to CNOTs, ``IsingZZ`` and one-qubit gates, up to a global phase."""
     basic: list[Operator] = []
     for gate in gates:
         if isinstance(gate, qml.MultiRZ | qml.IsingZZ) and len(gate.wires) > 1:

@@ -10,7 +10,7 @@ from pennylane.operation import Operator
 
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.compiling.frames import Gate, mirrored
-from pl_rqsvt.compiling.networks import THROUGHOUT, Network, Sweep, turned
+from pl_rqsvt.compiling.networks import THROUGHOUT, Network, Sweep, place_in_sweep
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.support import memory
@@ -25,6 +25,7 @@ def words_of(groups: Groups) -> np.ndarray:
 
 
 def sweep_of(groups: Groups, fragments: np.ndarray) -> Sweep:
+    """The sweep that has one step for each of these groups."""
     codes, starts = words_of(groups), groups.starts
     return tuple(tuple(codes[starts[each] : starts[each + 1]].tolist()) for each in fragments)
 
@@ -55,10 +56,11 @@ def network_operators(
     cost = network.cost(len(kinds))
     size = 16 * (3 * cost.cnots + cost.rotations)
     memory.require(size, "one circuit's gates", "loosen error, or use rqsvt.qubit")
-    uses = Counter((turned(step, len(sweep) - 1), kind) for step, kind in enumerate(kinds))
+    uses = Counter((place_in_sweep(step, len(sweep) - 1), kind) for step, kind in enumerate(kinds))
     made: dict[tuple, Operator] = {}
 
     def angle_of(gate: Gate, kind: int) -> Tensor:
+        """The θ of a rotation exp(iθP). A word that acts throughout adds up all its times."""
         if kind != THROUGHOUT:
             return times[kind] * coefficients[gate.word]
         own = (n * times[each] for (place, each), n in uses.items() if gate.word in sweep[place])

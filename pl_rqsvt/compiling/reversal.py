@@ -40,10 +40,12 @@ class Reversal(NamedTuple):
 
 
 def reversal_of(evolution: Evolution) -> Reversal | None:
-    """None unless the evolution is under Z⊗H, with an H that some word reverses."""
-    if evolution.modifiers.controls or (found := _reversed_terms(evolution.terms)) is None:
+    """The evolution's reversal, or None unless it is under Z⊗H and some word K reverses H."""
+    found = None if evolution.modifiers.controls else _reversed_terms(evolution.terms)
+    if found is None:
         return None
-    return Reversal(evolution.replaced(hamiltonian=found[0]), found[1])
+    terms, letters = found
+    return Reversal(evolution.replaced(hamiltonian=terms), letters)
 
 
 @lru_cache(maxsize=8)
@@ -61,14 +63,20 @@ def _reversed_terms(terms: Terms) -> tuple[Terms, str] | None:
 
 
 def _anticommuting_word(x: np.ndarray, z: np.ndarray, qubits: int) -> str | None:
-    """Solve x_k·z + z_k·x = 1 (mod 2) for all k by Gaussian elimination. Free bits are 0."""
+    """The letters of a word that anticommutes with all the words (x_k, z_k), or None.
+
+    Its bits x and z solve x_k·z + z_k·x = 1 (mod 2) for all k. An equation is one integer: bit 0 is
+    its right side, and the factors of x and then of z follow. Gaussian elimination keeps one
+    equation for each leading bit. It stops at the first contradiction, which comes early for a
+    molecule. The bits that stay free are set to 0.
+    """
     pivots: dict[int, int] = {}
     for own_x, own_z in zip(x, z, strict=True):
         low, high = (int.from_bytes(bits.tobytes(), "little") for bits in (own_z, own_x))
         equation = (high << qubits | low) << 1 | 1
         while equation.bit_length() in pivots:
             equation ^= pivots[equation.bit_length()]
-        if equation == 1:
+        if equation == 1:  # It reads 0 = 1.
             return None
         if equation:
             pivots[equation.bit_length()] = equation

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from pennylane.operation import Operator
 
-from pl_rqsvt.compiling.networks import Cost, can_be_searched, cheapest, networks_for
+from pl_rqsvt.compiling.networks import Cost, can_be_searched, cheapest, networks_for, total_cost
 from pl_rqsvt.compiling.operators import coefficients_of, network_operators, sweep_of
 from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
 from pl_rqsvt.templates.evolution import Evolution
@@ -18,22 +18,29 @@ from pl_rqsvt.templates.partial import PartialEvolution
 
 
 class Sweeps:
-    """The networks of one evolution. They serve for all its draws."""
+    """The networks of one evolution. They serve for all its draws.
+
+    Attributes:
+        fragments: The fixed fragments, in the order of a forward sweep.
+    """
 
     def __init__(self, evolution: PartialEvolution) -> None:
         self._evolution, slicing = evolution, evolution.slicing
         self.fragments = slicing.split.fixed
         self._last = len(self.fragments) - 1
-        is_backward = (slicing.backward + evolution.modifiers.inverse * slicing.passes) % 2 == 1
+        # An odd number of sweeps ends at the other end, so its inverse starts the other way round.
+        is_odd = slicing.passes % 2 == 1
+        starts_backward = slicing.backward != (evolution.modifiers.inverse and is_odd)
         # An odd number of sweeps that start backwards mirror those that start forwards.
-        self._is_mirrored = is_backward and slicing.passes % 2 == 1
-        direction = -1 if slicing.draws or (is_backward and not self._is_mirrored) else 1
+        self._is_mirrored = starts_backward and is_odd
+        # Between two slices' draws, the backward sweep comes first.
+        direction = -1 if slicing.draws or (starts_backward and not is_odd) else 1
         self._sweep = sweep_of(evolution.terms.paulis.groups, self.fragments[::direction])
         self._networks = networks_for(self._sweep, len(evolution.wires), bool(slicing.draws))
 
     @classmethod
     def of(cls, evolution: Evolution) -> "Sweeps | None":
-        """None unless the evolution has fixed fragments, made of few enough words."""
+        """The evolution's networks, or None unless it has fixed fragments of few enough words."""
         if not isinstance(evolution, PartialEvolution) or evolution.modifiers.controls:
             return None
         groups, slicing = evolution.terms.paulis.groups, evolution.slicing
@@ -44,16 +51,18 @@ class Sweeps:
         return cls(evolution) if can_be_searched(words, len(evolution.wires)) else None
 
     def _cost_of(self, sweeps: int) -> Cost:
-        return cheapest(self._networks, 1 + sweeps * self._last)[1]
+        """The cost of this many sweeps in a row, with the cheapest network."""
+        return min(network.cost(1 + sweeps * self._last) for network in self._networks)
 
     @cached_property
     def cost(self) -> Cost:
-        """Of all the fixed fragments' steps."""
+        """The cost of all steps of the fixed fragments."""
         slicing = self._evolution.slicing
         if not slicing.draws:
             return self._cost_of(slicing.passes)
-        pairs = zip(self._cost_of(1), self._cost_of(2), strict=True)
-        return Cost(*(2 * end + (slicing.sweeps // 2 - 1) * middle for end, middle in pairs))
+        # Each end has one sweep, and two lie between the draws of neighbouring slices.
+        slices = slicing.sweeps // 2
+        return total_cost((2, self._cost_of(1)), (slices - 1, self._cost_of(2)))
 
     @cached_property
     def with_ladders(self) -> tuple[float, float]:
@@ -64,7 +73,7 @@ class Sweeps:
         return float(counts @ cnots[fixed]), float(counts @ groups.sizes[fixed])
 
     def bound(self) -> tuple[float, float]:
-        """(a, b) such that any number n of sweeps has a price of at most a·n + b."""
+        """The pair (a, b) for which any number n of sweeps has a price of at most a·n + b."""
         if self._evolution.slicing.draws:
             middle = self._cost_of(2).price
             return middle / 2, 2 * self._cost_of(1).price - middle
@@ -79,7 +88,8 @@ class Sweeps:
             return self._without_draws
         first, middle, last = self._between_draws
         gates = list(first)
-        slices = kinds[kinds > self._last + 2].reshape(-1, draws).tolist()
+        # ``Slicing`` numbers the drawn kinds after the fixed ones and the two doubled ones.
+        slices = kinds[kinds >= len(self.fragments) + 2].reshape(-1, draws).tolist()
         for number, drawn in enumerate(slices, 1):
             gates += [gate for kind in drawn for gate in step_gates(kind)]
             gates += middle if number < len(slices) else last
@@ -92,12 +102,14 @@ class Sweeps:
 
     @cached_property
     def _between_draws(self) -> tuple[list[Operator], list[Operator], list[Operator]]:
+        """The gates before the first slice's draws, between two slices' draws, and at the end."""
         backward, doubled = range(self._last, -1, -1), self._last + 1
         middle = [*backward[:-1], doubled, *backward[-2::-1]]
         return self._operators(backward, True), self._operators(middle), self._operators(backward)
 
     def _operators(self, kinds: Sequence[int], is_mirrored: bool = False) -> list[Operator]:
-        evolution, (network, _) = self._evolution, cheapest(self._networks, len(kinds))
+        """The gates of these kinds of step, which act in reverse order if ``is_mirrored``."""
+        evolution, network = self._evolution, cheapest(self._networks, len(kinds))
         times = {kind: evolution.step_time(kind) for kind in set(kinds)}
         coefficients = coefficients_of(evolution)
         return network_operators(

@@ -13,6 +13,8 @@ from pl_rqsvt.support.jit import compiled
 
 _EFFORT = 40_000
 """The number of attempts, times the fourth power of the qubits."""
+_NOISE_LENGTH = 1021
+"""Each attempt breaks ties with this many random bytes, which it uses over and over."""
 
 
 def undoing_gates(images: np.ndarray) -> np.ndarray:
@@ -20,23 +22,29 @@ def undoing_gates(images: np.ndarray) -> np.ndarray:
     qubits = len(images) // 2
     gates, room = all_gates(qubits), qubits * (2 * qubits + 3)
     attempts = int(np.clip(_EFFORT // qubits**4, 1, 64))
-    noise = (stream_bits(0, 0, attempts * 1021) >> np.uint64(56)).astype(np.int64)
+    noise = (stream_bits(0, 0, attempts * _NOISE_LENGTH) >> np.uint64(56)).astype(np.int64)
+    noise[:_NOISE_LENGTH] = 0  # The first attempt is purely greedy.
     found = []
-    for attempt, own_noise in enumerate(noise.reshape(attempts, -1)):
+    for own_noise in noise.reshape(attempts, _NOISE_LENGTH):
         kinds = np.empty(room, np.int64)
-        found.append(kinds[: _undo(images.copy(), gates, own_noise * bool(attempt), kinds)])
+        count = _undo(images.copy(), gates, own_noise, kinds)
+        found.append(kinds[:count])
     return gates[min(found, key=len)]
 
 
 @compiled
 def _distance(x: int, z: int, qubit: int) -> int:
-    """The gates that bring two anticommuting words onto this qubit.
+    """The number of gates that bring two anticommuting words onto this qubit.
 
     Each other qubit on which their letters commute takes one, and each two on which they
     anticommute take three. They must end on the right qubit, which takes up to a swap.
     """
     a, b = x >> 2 * qubit & 3, z >> 2 * qubit & 3
-    return weight(x | z) - 1 + clashes(x, z) // 2 + (0 if clashes(a, b) else 1 if a | b else 3)
+    to_gather = weight(x | z) - 1 + clashes(x, z) // 2
+    if clashes(a, b):  # They anticommute on this qubit, so they can be gathered on it.
+        return to_gather
+    to_move = 1 if a | b else 3
+    return to_gather + to_move
 
 
 @compiled
