@@ -218,8 +218,7 @@ def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSen
     is_sparse = isinstance(operator, qml.SparseHamiltonian)
     matrix = operator.sparse_matrix() if is_sparse else qml.matrix(operator)
     paulis = matrices.words_of_matrix(name, matrices.as_sparse(name, matrix))
-    labels = words.to_labels(paulis, len(operator.wires))
-    keys = [qml.pauli.PauliWord(dict(zip(operator.wires, label, strict=True))) for label in labels]
+    keys = map(qml.pauli.PauliWord, words.to_letters(paulis, operator.wires))
     return qml.pauli.PauliSentence(dict(zip(keys, paulis.coefficients, strict=True)))
 
 

@@ -95,7 +95,7 @@ def _anticommuting_norms(targets: Words, others: Words) -> np.ndarray:
     stride = max(_COMPARISONS_AT_ONCE // largest.x.size, 1)
     for start in range(0, len(norms), stride):
         rows = slice(start, start + stride)
-        anticommutes = _anticommute(targets.x[rows, None], targets.z[rows, None], largest)
+        anticommutes = words.anticommute(targets.x[rows, None], targets.z[rows, None], largest)
         in_sets = np.add.reduceat(anticommutes * squares, starts, axis=1)
         norms[rows] += sizes.max() * np.sqrt(in_sets).sum(axis=1)
     return norms
@@ -113,14 +113,9 @@ def _anticommuting_sets(unsorted: Words) -> tuple[Words, np.ndarray]:
             order.append(row)
             is_left[row] = False
             candidates = candidates[
-                _anticommute(unsorted.x[row], unsorted.z[row], unsorted.take(candidates))
+                words.anticommute(unsorted.x[row], unsorted.z[row], unsorted.take(candidates))
             ]
     return unsorted.take(np.array(order)), np.array(starts)
-
-
-def _anticommute(x: np.ndarray, z: np.ndarray, others: Words) -> np.ndarray:
-    """Whether the word with these packed X and Z bits anticommutes with each of ``others``."""
-    return words.count((x & others.z) ^ (z & others.x)) & 1 == 1
 
 
 def _diagonal_changes(groups: Groups, diagonal: Words) -> np.ndarray:
@@ -142,10 +137,8 @@ def _change_by_pattern(groups: Groups, group: int, diagonal: Words) -> float:
     annihilates. So XX + YY under two strong fields gets their difference, and not their sum.
     """
     flips, rows = groups.flips[group], slice(*groups.starts[group : group + 2])
-    places = np.flatnonzero(words.unpack(flips[None], groups.qubits))
-    bits = np.zeros((1 << len(places), groups.qubits), np.uint8)
-    bits[:, places] = np.arange(len(bits))[:, None] >> np.arange(len(places)) & 1
-    patterns = words.pack(bits)
+    places = np.flatnonzero(words.unpack(flips[None], groups.qubits)).tolist()
+    patterns = words.pack_indices(np.arange(1 << len(places)), places[::-1], groups.qubits)
     entries = _bounds_by_pattern(groups.words.z[rows], groups.signed[rows], flips, patterns)
     changed = diagonal.take(words.count(diagonal.z & flips) & 1 == 1)
     changes = 2 * _bounds_by_pattern(changed.z, changed.coefficients, flips, patterns)

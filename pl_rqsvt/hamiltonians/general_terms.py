@@ -61,8 +61,7 @@ class Term(ABC):
         """G's eigenvalues, and its eigenvectors as columns. A diagonal G keeps its order."""
         if not np.any(self.matrix - np.diag(self.matrix.diagonal())):
             return self.matrix.diagonal().real, np.eye(len(self.matrix))
-        values, vectors = np.linalg.eigh(self.matrix)
-        return values, vectors
+        return np.linalg.eigh(self.matrix)
 
     def change(self, angle: float) -> np.ndarray:
         """exp(i·angle·G) - 1, accurate for tiny angles too."""

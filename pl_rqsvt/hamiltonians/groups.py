@@ -125,9 +125,9 @@ class Groups:
         largest terms of a long operator are compared.
         """
         most = max(_MOST_COMPARISONS // len(self) // other.x.shape[1], 2 * self.qubits)
-        x, z, values = other.take(np.argsort(-np.abs(other.coefficients), kind="stable")[:most])
+        largest = other.take(np.argsort(-np.abs(other.coefficients), kind="stable")[:most])
         if not len(self.signed):
             return np.zeros(len(self))
         first_words = self.words.take(np.minimum(self.starts[:-1], len(self.signed) - 1))
-        anticommutes = words.count((first_words.x[:, None] & z) ^ (first_words.z[:, None] & x)) & 1
-        return 2 * np.sqrt(anticommutes @ values**2)
+        anticommutes = words.anticommute(first_words.x[:, None], first_words.z[:, None], largest)
+        return 2 * np.sqrt(anticommutes @ largest.coefficients**2)

@@ -47,7 +47,7 @@ def levels(entries: Entries, columns: np.ndarray, settled: Callable[[Levels], bo
         energies, vectors = linalg.eigh(entries.times(np.eye(size)))
         weights = (np.abs(vectors.conj().T @ columns) ** 2).sum(axis=1)
         return Levels(energies, weights, np.zeros(size))
-    parts = [_lanczos(entries, column, settled) for column in columns.T]
+    parts = [_ritz_levels(start, *_tridiagonal(entries, start, settled)) for start in columns.T]
     energies = np.concatenate([part.energies for part in parts])
     weights = np.concatenate([part.weights for part in parts])
     residuals = np.concatenate([part.residuals for part in parts])
@@ -109,11 +109,6 @@ def rough_levels(
     return eigenvectors[0] ** 2, level_vector
 
 
-def _lanczos(entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
-    """The levels that ``start`` occupies."""
-    return _ritz_levels(start, *_tridiagonal(entries, start, settled))
-
-
 def _tridiagonal(
     entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]
 ) -> tuple[list[float], list[float]]:
@@ -128,6 +123,7 @@ def _tridiagonal(
 
 
 def _ritz_levels(start: np.ndarray, diagonal: list[float], couplings: list[float]) -> Levels:
+    """The levels that Lanczos's tridiagonal matrix has found in ``start`` so far."""
     energies, eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])
     weights = np.linalg.norm(start) ** 2 * eigenvectors[0] ** 2
     return Levels(energies, weights, couplings[-1] * np.abs(eigenvectors[-1]))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pl_rqsvt.hamiltonians.input_types import MatrixLike
-from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack
+from pl_rqsvt.hamiltonians.words import POWERS_OF_I, Words, pack_indices
 from pl_rqsvt.support import checks, memory
 
 _ADVICE = "give the operator as a sum of Pauli words on fewer qubits"
@@ -79,12 +79,8 @@ def words_of_matrix(name: str, matrix: sparse.coo_array) -> Words:
     stripe, z = np.nonzero(np.abs(amplitudes) > rounding)
     x = flips[stripe]
     coefficients = amplitudes[stripe, z] * POWERS_OF_I[np.bitwise_count(x & z) % 4]
-
-    def packed(masks: np.ndarray) -> np.ndarray:
-        shifts = range(qubits - 1, -1, -1)
-        return pack(np.column_stack([(masks >> shift & 1).astype(bool) for shift in shifts]))
-
-    return Words(packed(x), packed(z), coefficients)
+    wires = range(qubits)
+    return Words(pack_indices(x, wires, qubits), pack_indices(z, wires, qubits), coefficients)
 
 
 def stripes(

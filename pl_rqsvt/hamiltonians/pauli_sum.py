@@ -158,8 +158,8 @@ class PauliSum:
         """The same operator, with its offset, as a PennyLane linear combination."""
         with qml.QueuingManager.stop_recording():
             factors = [
-                qml.pauli.PauliWord(dict(zip(self.wires, label, strict=True))).operation()
-                for label in self.labels()
+                qml.pauli.PauliWord(letters).operation()
+                for letters in words.to_letters(self.words, self.wires)
             ]
             values = self.coefficients.tolist()
             if self.offset or not values:
@@ -192,10 +192,8 @@ class PauliSum:
     @inherited
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
         """The same terms, in the same order, on other labels."""
-        mapped = copy.copy(self)
-        vars(mapped)["wires"] = Wires([wire_map.get(wire, wire) for wire in self.wires])
-        vars(mapped)["history"] = self.history.map_wires(wire_map)
-        return mapped
+        wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
+        return _replaced(self, wires=wires, history=self.history.map_wires(wire_map))
 
     def masks(self, register: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
         """Each word's x and z bits, as masks on the index of a state vector of ``register``."""
@@ -282,6 +280,13 @@ def _assemble(kept: Words, wires: Wires, offset: complex, history: History) -> P
     return result
 
 
+def _replaced(operator: PauliSum, **attributes: Any) -> PauliSum:
+    """A copy with other attributes. It keeps what the operator has cached."""
+    changed = copy.copy(operator)
+    vars(changed).update(attributes)
+    return changed
+
+
 def with_identity(operator: PauliSum) -> Words:
     """The operator's words, followed by the identity with the offset as its coefficient."""
     x, z, values = operator.words
@@ -292,18 +297,15 @@ def with_identity(operator: PauliSum) -> Words:
 @inherited
 def with_offset(operator: PauliSum, offset: float) -> PauliSum:
     """A copy whose identity has the coefficient ``offset``."""
-    shifted = copy.copy(operator)
-    vars(shifted).pop("bounds", None)
-    vars(shifted)["offset"] = offset
-    vars(shifted)["history"] = operator.history.shifted(offset - operator.offset)
+    history = operator.history.shifted(offset - operator.offset)
+    shifted = _replaced(operator, offset=offset, history=history)
+    vars(shifted).pop("bounds", None)  # They were cached with the old offset.
     return shifted
 
 
 def with_history(operator: PauliSum, **changes: Any) -> PauliSum:
     """A copy with these fields of its history replaced."""
-    changed = copy.copy(operator)
-    vars(changed)["history"] = replace(operator.history, **changes)
-    return changed
+    return _replaced(operator, history=replace(operator.history, **changes))
 
 
 def with_electrons(operator: PauliSum, electrons: tuple[int, int] | None) -> PauliSum:

@@ -250,13 +250,9 @@ class Entries:
             row_bits,
         )
 
-    @property
-    def is_real(self) -> bool:
-        return not self.is_imaginary.any()
-
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """The matrix times a vector, or times each column of a matrix."""
-        kind = float if self.is_real and np.isrealobj(vectors) else complex
+        kind = complex if self.is_imaginary.any() or np.iscomplexobj(vectors) else float
         columns = np.ascontiguousarray(vectors, kind).reshape(len(vectors), -1)
         result = self.diagonal[:, None] * columns
         tables = (self.pairs, self.pair_starts, self.values, self.value_starts, self.is_imaginary)

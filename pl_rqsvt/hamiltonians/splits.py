@@ -306,5 +306,5 @@ def reference_of(groups: Groups, state: np.ndarray) -> Reference:
             f"amplitudes, got {len(state)} entries of norm {np.linalg.norm(state):.3g}"
         )
     indices = np.flatnonzero(state)
-    bits = words.pack((indices[:, None] >> np.arange(groups.qubits)[::-1] & 1).astype(bool))
+    bits = words.pack_indices(indices, range(groups.qubits), groups.qubits)
     return Reference.around(groups, bits, np.abs(state[indices]) ** 2)

@@ -125,18 +125,10 @@ def _small_gates(gates: Sequence[Operator]) -> Iterator[Operator]:
             yield gate
 
 
-def _packed_rows(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarray:
-    """Packed rows from indices whose most significant bit belongs at ``places[0]``."""
-    bits = np.zeros((len(indices), words.columns(qubits)), np.uint64)
-    for shift, place in enumerate(reversed(places)):
-        bits[:, place // 64] |= (indices >> shift & 1).astype(np.uint64) << np.uint64(place % 64)
-    return bits
-
-
 def _from_vector(vector: np.ndarray, places: Sequence[int], qubits: int) -> SparseState:
     """A dense vector on the qubits ``places`` as a sparse state, with the other qubits at 0."""
     indices = np.flatnonzero(np.abs(vector) > _ROUNDING)
-    return SparseState(_packed_rows(indices, places, qubits), vector[indices].astype(complex))
+    return SparseState(words.pack_indices(indices, places, qubits), vector[indices].astype(complex))
 
 
 def _after_gate(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -> SparseState:
@@ -145,7 +137,7 @@ def _after_gate(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -
     before = words.unpack(state.bits, len(wires))[:, places] @ (1 << np.arange(len(places))[::-1])
     images = np.asarray(gate.matrix())[:, before] * state.amplitudes
     after, row = np.nonzero(images)
-    changes = _packed_rows(after ^ before[row], places, len(wires))
+    changes = words.pack_indices(after ^ before[row], places, len(wires))
     bits, amplitudes = SparseState.summed(state.bits[row] ^ changes, images[after, row])
     kept = np.abs(amplitudes) > _ROUNDING
     return SparseState(bits[kept], amplitudes[kept])

@@ -52,8 +52,7 @@ class Removal(NamedTuple):
         return bool(self._has_bit(self.symmetry.x)[0])
 
     def commutes_with(self, paulis: Words) -> np.ndarray:
-        clashes = words.count(paulis.x & self.symmetry.z) + words.count(paulis.z & self.symmetry.x)
-        return clashes % 2 == 0
+        return ~words.anticommute(self.symmetry.x, self.symmetry.z, paulis)
 
     def of_words(self, paulis: Words) -> Words:
         """The words that commute with g, without the qubit. Equal ones are not merged."""
@@ -79,7 +78,7 @@ def removals(hamiltonian: PauliSum, symmetries: Words) -> list[Removal]:
     """
     paulis, chosen = hamiltonian.words, []
     while len(symmetries.coefficients):
-        symmetry, symmetries = symmetries.take(np.array([0])), _after_the_first(symmetries)
+        symmetry, symmetries = symmetries.take(slice(1)), symmetries.take(slice(1, None))
         places = np.flatnonzero(words.unpack(symmetry.x | symmetry.z, len(hamiltonian.wires)))
         options = [Removal(symmetry, int(place)) for place in places[::-1]]
         best = min(options, key=lambda option: _letters(option.of_words(paulis)))
@@ -146,10 +145,6 @@ def tapered(operator: PauliSum, tapering: Tapering, bits: tuple[int, ...]) -> Pa
     )
     left = Words(x, z, paulis.coefficients)
     return from_words("operator", left, tapering.new_wires, history=history)
-
-
-def _after_the_first(paulis: Words) -> Words:
-    return paulis.take(np.arange(1, len(paulis.coefficients)))
 
 
 def _letters(paulis: Words) -> int:

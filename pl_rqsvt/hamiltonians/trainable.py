@@ -18,6 +18,7 @@ from pl_rqsvt.errors import RQSVTWarning, warn
 from pl_rqsvt.hamiltonians.conversion import natural_order
 from pl_rqsvt.hamiltonians.pauli_sum import AnyOperator, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
+from pl_rqsvt.hamiltonians.words import to_letters
 from pl_rqsvt.support import checks
 
 # A word must be drawn for its derivative to show, even where its coefficient is zero.
@@ -53,7 +54,7 @@ def trainable_terms(name: str, operator: Terms | AnyOperator) -> tuple[Terms, tu
     offset = values.pop(PauliWord({}), 0.0)
     weights = _sampling_weights(name, values)
     paulis = as_pauli_sum(name, PauliSentence(weights), natural_order(operator.wires))
-    words = [PauliWord(dict(zip(paulis.wires, label, strict=True))) for label in paulis.labels()]
+    words = map(PauliWord, to_letters(paulis.words, paulis.wires))
     return Terms(paulis), (offset, *(values[word] / weights[word] for word in words))
 
 

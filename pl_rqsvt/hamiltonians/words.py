@@ -3,7 +3,7 @@
 Wire k is bit k % 64 of column k // 64, so any number of wires fits.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +22,8 @@ class Words(NamedTuple):
     z: np.ndarray
     coefficients: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Words":
-        """The words that an array of indices or a Boolean mask selects."""
+    def take(self, rows: np.ndarray | slice) -> "Words":
+        """The words that a slice, an array of indices or a Boolean mask selects."""
         return Words(self.x[rows], self.z[rows], self.coefficients[rows])
 
 
@@ -43,6 +43,14 @@ def unpack(packed: np.ndarray, qubits: int) -> np.ndarray:
     """The inverse of ``pack``."""
     as_bytes = np.ascontiguousarray(packed, "<u8").view(np.uint8)
     return np.unpackbits(as_bytes, axis=1, count=qubits, bitorder="little")
+
+
+def pack_indices(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarray:
+    """Packed rows from integers, whose most significant bit belongs on wire ``places[0]``."""
+    packed = np.zeros((len(indices), columns(qubits)), np.uint64)
+    for shift, place in enumerate(reversed(places)):
+        packed[:, place // 64] |= (indices >> shift & 1).astype(np.uint64) << np.uint64(place % 64)
+    return packed
 
 
 def from_factors(
@@ -73,6 +81,14 @@ def to_labels(words: Words, qubits: int) -> list[str]:
     codes = unpack(words.x, qubits) + 2 * unpack(words.z, qubits)
     letters = np.frombuffer(LETTERS.encode(), np.uint8)[codes]
     return [row.tobytes().decode() for row in letters]
+
+
+def to_letters(words: Words, wires: Sequence[Hashable]) -> list[dict[Hashable, str]]:
+    """The words as dicts from each wire that they act on to their letter there."""
+    return [
+        {wire: letter for wire, letter in zip(wires, label, strict=True) if letter != "I"}
+        for label in to_labels(words, len(wires))
+    ]
 
 
 def joined(parts: Sequence[Words]) -> Words:
@@ -106,6 +122,11 @@ def product(left: Words, right: Words) -> Words:
         + 2 * count(left.z & right.x)
     )
     return Words(x, z, left.coefficients * right.coefficients * POWERS_OF_I[power % 4])
+
+
+def anticommute(x: np.ndarray, z: np.ndarray, others: Words) -> np.ndarray:
+    """Whether the word with these packed X and Z bits anticommutes with each of ``others``."""
+    return count((x & others.z) ^ (z & others.x)) & 1 == 1
 
 
 def count(packed: np.ndarray) -> np.ndarray:

@@ -124,8 +124,7 @@ def separate_gates(
     """As ``group_gates``, with a plain Pauli rotation for each word."""
     rows = cnot_ladders_of(groups).order[slice(*groups.starts[group : group + 2])]
     gates = []
-    for row, label in zip(rows, words.to_labels(groups.words.take(rows), len(wires)), strict=True):
-        word = {w: letter for w, letter in zip(wires, label, strict=True) if letter != "I"}
+    for row, word in zip(rows, words.to_letters(groups.words.take(rows), wires), strict=True):
         angle = time * float(groups.words.coefficients[row])
         gates += rotation(_multiplied(angle, multipliers, groups.origins[row]), word, controls)
     return gates

@@ -133,8 +133,7 @@ def step_gates(terms: Terms, index: int, angle: Tensor, controls: Controls) -> l
     """
     paulis = terms.paulis
     if index < len(paulis):
-        label = words.to_labels(paulis.words.take(np.array([index])), len(terms.wires))[0]
-        word = {w: letter for w, letter in zip(terms.wires, label, strict=True) if letter != "I"}
+        (word,) = words.to_letters(paulis.words.take(np.array([index])), terms.wires)
         return rotation(angle if paulis.coefficients[index] > 0 else -angle, word, controls)
     _, term, places = terms.others[index - len(paulis)]
     wires = [terms.wires[place] for place in places]
