@@ -30,13 +30,24 @@ _WIDEST_MATRIX = 5
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """One operation of a lowered circuit. A ``parameter`` is an index in the gradient, or -1."""
+    """One operation of a lowered circuit.
+
+    Attributes:
+        controls: The wires that control it, each with the bit that it must hold.
+        parameter: The index of its angle or its time in the gradient, or -1 for a constant.
+        chance: If the gate lies inside a ``Chance``, that operation's seed and its interval's ends.
+        multipliers: If an evolution's coefficients are trainable, a pair for each word. It holds
+            the word's factor, and that factor's index in the gradient or -1.
+        seed: The seed from which an evolution draws its steps.
+        reverse: Whether an evolution's steps act in reverse order.
+    """
 
     controls: Controls = ()
+    parameter: int = -1
     chance: tuple[int, int, int] | None = None
-    """For a gate inside a ``Chance``: that operation's seed, and the two ends of its interval."""
     multipliers: tuple[tuple[float, int], ...] = ()
-    """For an evolution with trainable coefficients: each word's factor, and its parameter or -1."""
+    seed: int = 0
+    reverse: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,9 +61,6 @@ class Rotation(Node):
     generator: dict[Hashable, str] | Terms
     angle: float
     steps: int = 1
-    seed: int = 0
-    reverse: bool = False
-    parameter: int = -1
     rate: float = 0.0
     """d(angle)/d(parameter)."""
 
@@ -64,9 +72,6 @@ class Sweeps(Node):
     terms: Terms
     slicing: Slicing
     time: float
-    seed: int = 0
-    reverse: bool = False
-    parameter: int = -1
 
     @property
     def rate(self) -> float:
@@ -193,7 +198,8 @@ def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[
     time, time_slot = _number(evolution.data[0]), slots[0]
     if time_slot >= 0 and terms.others:
         raise not_differentiable("the time of an evolution whose terms are not Pauli words")
-    sign, nodes = -1 if modifiers.inverse else 1, list[Node]()
+    sign = -1 if modifiers.inverse else 1
+    nodes: list[Node] = []
     if offset := sign * _number(evolution.offset):
         nodes.append(
             Rotation(
@@ -205,14 +211,18 @@ def _evolution_nodes(evolution: QDriftEvolution | PartialEvolution, slots: list[
         nodes.append(
             Rotation({}, 0.0, parameter=slots[1], rate=sign * time, controls=modifiers.controls)
         )
-    multipliers = tuple(zip(map(_number, evolution.multipliers), slots[2:], strict=True))
-    shared: dict[str, Any] = {"controls": modifiers.controls, "multipliers": multipliers}
-    drawn = (evolution.seed, modifiers.inverse, time_slot)
+    shared: dict[str, Any] = {
+        "controls": modifiers.controls,
+        "parameter": time_slot,
+        "multipliers": tuple(zip(map(_number, evolution.multipliers), slots[2:], strict=True)),
+        "seed": evolution.seed,
+        "reverse": modifiers.inverse,
+    }
     if evolution.steps and isinstance(evolution, PartialEvolution):
-        nodes.append(Sweeps(terms, evolution.slicing, sign * time, *drawn, **shared))
+        nodes.append(Sweeps(terms, evolution.slicing, sign * time, **shared))
     elif evolution.steps:
         rate = evolution.rate
-        nodes.append(Rotation(terms, rate * time, evolution.steps, *drawn, rate, **shared))
+        nodes.append(Rotation(terms, rate * time, evolution.steps, rate, **shared))
     return nodes
 
 

@@ -1,8 +1,9 @@
 """The transforms that take any tape to the primitives which our devices run."""
 
 import pennylane as qml
-from pennylane.devices.preprocess import null_postprocessing
+from pennylane.devices.preprocess import null_postprocessing, validate_device_wires
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform
 from pennylane.typing import PostprocessingFn
 
 from pl_rqsvt.devices.lowering import ensemble_of, primitives
@@ -16,16 +17,14 @@ _Transformed = tuple[list[QuantumScript], PostprocessingFn]
 
 def pipeline_for(device: qml.devices.Device) -> qml.CompilePipeline:
     """The transforms that one of our simulators applies to every tape."""
-    pipeline = qml.CompilePipeline()
-    pipeline.add_transform(
-        qml.devices.preprocess.validate_device_wires, device.wires, name=device.name
+    return qml.CompilePipeline(
+        BoundTransform(validate_device_wires, (device.wires,), {"name": device.name}),
+        _unwrap_constants,
+        qml.transforms.broadcast_expand,
+        _defer_measurements,
+        _split_sums,
+        BoundTransform(_to_primitives, (device.averages_exactly,)),
     )
-    pipeline.add_transform(_unwrap_constants)
-    pipeline.add_transform(qml.transforms.broadcast_expand)
-    pipeline.add_transform(_defer_measurements)
-    pipeline.add_transform(_split_sums)
-    pipeline.add_transform(_to_primitives, device.averages_exactly)
-    return pipeline
 
 
 @qml.transform

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pennylane as qml
@@ -50,7 +50,7 @@ def observable_action(observable: Operator | PauliSum, register: Register) -> Ac
         parts = [observable_action(operand, register) for operand in observable.operands]
         if isinstance(observable, qml.ops.Sum):
             return lambda rows: np.sum([part(rows) for part in parts], axis=0)
-        return lambda rows: _one_after_another(parts[::-1], rows)
+        return lambda rows: reduce(lambda so_far, factor: factor(so_far), reversed(parts), rows)
     if isinstance(observable, qml.SparseHamiltonian):
         matrix = observable.sparse_matrix(wire_order=list(register))
         return lambda rows: np.ascontiguousarray((matrix @ rows.T).T)
@@ -68,12 +68,6 @@ def outcome_action(
     keep = np.zeros((2,) * len(register), bool)
     keep[tuple(outcome.get(wire, slice(None)) for wire in register)] = True
     return lambda rows: rows * keep.ravel()
-
-
-def _one_after_another(actions: Sequence[Action], rows: np.ndarray) -> np.ndarray:
-    for action in actions:
-        rows = action(rows)
-    return rows
 
 
 class PauliAction:
@@ -122,16 +116,16 @@ class States(ABC):
         """The expectation value of a Hermitian observable in each state."""
 
     @abstractmethod
-    def _populations(self, change: Action | None) -> np.ndarray:
-        """The probability of every basis state of the register, after a change of basis."""
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        """The probability of each outcome on ``wires``, after an optional change of basis."""
 
     @abstractmethod
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         """The reduced state, averaged over the circuits."""
 
-    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
-        """The probability of each outcome on ``wires``, after an optional change of basis."""
-        return np.maximum(self._grouped(self._populations(change), wires).sum(axis=2), 0)
+    def _marginal(self, populations: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
+        """The probability of each outcome on ``wires``, from that of every basis state."""
+        return np.maximum(self._grouped(populations, wires).sum(axis=2), 0)
 
     def _grouped(self, rows: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
         """``rows`` with the axes (row, outcome on ``wires``, outcome on the other wires)."""
@@ -150,8 +144,9 @@ class PureStates(States):
         kets = np.ascontiguousarray(observable(self.rows)).view(float)
         return np.einsum("ij,ij->i", bras, kets)
 
-    def _populations(self, change: Action | None) -> np.ndarray:
-        return np.abs(self.rows if change is None else change(self.rows)) ** 2
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        amplitudes = self.rows if change is None else change(self.rows)
+        return self._marginal(np.abs(amplitudes) ** 2, wires)
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         grouped = self._grouped(self.rows, wires)
@@ -174,11 +169,9 @@ class Copies(States):
     def expectation(self, observable: Action) -> np.ndarray:
         return np.broadcast_to(self._state.expectation(observable), self._copies)
 
-    def _populations(self, change: Action | None) -> np.ndarray:
-        return self._state._populations(change)
-
     def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
-        return np.broadcast_to(super().probabilities(wires, change), (len(self), 1 << len(wires)))
+        shape = (self._copies, 1 << len(wires))
+        return np.broadcast_to(self._state.probabilities(wires, change), shape)
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         return self._state.density_matrix(wires)
@@ -200,8 +193,9 @@ class MeanState(States):
     def expectation(self, observable: Action) -> np.ndarray:
         return np.array([np.trace(observable(self.rows)).real])
 
-    def _populations(self, change: Action | None) -> np.ndarray:
-        return (self.rows if change is None else sandwich(change, self.rows)).diagonal().real[None]
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        matrix = self.rows if change is None else sandwich(change, self.rows)
+        return self._marginal(matrix.diagonal().real[None], wires)
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         indices = [self.register.index(wire) for wire in wires]

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
@@ -52,8 +52,7 @@ def in_threads(
     """Yield ``work(item, stop)`` in order, from a ``stoppable_pool``."""
     remaining = iter(items)
     with stoppable_pool(threads) as (pool, stop):
-        pending: deque[Future[Result]] = deque()
-        pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 3 * threads))
+        pending = deque(pool.submit(work, item, stop) for item in islice(remaining, 3 * threads))
         while pending:
             result = pending.popleft().result()
             pending.extend(pool.submit(work, item, stop) for item in islice(remaining, 1))

@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -136,13 +136,9 @@ class RandomOperation(Operation):
     def _applied(self, pieces: list[Operator]) -> list[Operator]:
         """``pieces``, inverted, controlled and drawn as this operation's modifiers say."""
         circuit, inverse, controls = self.modifiers
-        applied = []
-        for piece in inverted(pieces) if inverse else pieces:
-            if isinstance(piece, RandomOperation):
-                applied.append(piece.drawn_in(circuit).under(controls))
-            else:
-                applied += controlled(piece, controls)
-        return applied
+        ordered = inverted(pieces) if inverse else pieces
+        drawn = (op.drawn_in(circuit) if isinstance(op, RandomOperation) else op for op in ordered)
+        return under_controls(drawn, controls)
 
     def decomposition(self) -> list[Operator]:
         with qml.QueuingManager.stop_recording():
@@ -216,6 +212,15 @@ class RandomOperation(Operation):
         with qml.capture.pause(), qml.QueuingManager.stop_recording():
             operation = type.__call__(cls, *args, **kwargs)
         return cls._unflatten(*operation._flatten())
+
+
+def under_controls(operations: Iterable[Operator], controls: Controls) -> list[Operator]:
+    """The operations under ``controls``. A random one takes them as a modifier."""
+    gates: list[Operator] = []
+    for op in operations:
+        is_random = isinstance(op, RandomOperation)
+        gates += [op.under(controls)] if is_random else controlled(op, controls)
+    return gates
 
 
 def constant(value: Tensor) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The base class of the time evolutions, which the library's devices run without decomposing."""
 
+from abc import abstractmethod
 from collections.abc import Hashable, Iterator
 from typing import Protocol, Self
 
@@ -61,9 +62,9 @@ class Evolution(RandomOperation):
         return tuple(self.data[2:])
 
     @property
+    @abstractmethod
     def steps(self) -> int:
         """The number of steps, which is zero if H is a multiple of the identity."""
-        raise NotImplementedError
 
     @property
     def gates_key(self) -> Hashable:
@@ -71,21 +72,21 @@ class Evolution(RandomOperation):
         data = tuple(value if isinstance(value, float) else id(value) for value in self.data)
         return self.terms, self.hyperparameters["steps"], *self.modifiers[1:], data
 
+    @abstractmethod
     def step_gates(self, kind: int) -> list[Operator]:
         """The gates of one step of this kind, with the modifiers applied."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _drawn_kinds(self) -> np.ndarray:
         """The kind of every step, in the order of the evolution that is not inverted."""
-        raise NotImplementedError
 
+    @abstractmethod
     def word_gates(self) -> tuple[float, float]:
         """The expected numbers of CNOTs and of rotations, in the steps made of Pauli words."""
-        raise NotImplementedError
 
+    @abstractmethod
     def general_steps(self) -> np.ndarray:
         """The expected number of steps of each term that has no Pauli form (``terms.others``)."""
-        raise NotImplementedError
 
     def in_layer(self, layer: int, seed: int) -> Self:
         """A copy with this seed, to serve as layer number ``layer`` of a GQSP sequence."""

@@ -14,8 +14,8 @@ from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.excitations import is_made_of_excitations
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.support import checks
-from pl_rqsvt.templates.base import RandomOperation, constant
-from pl_rqsvt.templates.gates import Controls, controlled, controls_of, inverted
+from pl_rqsvt.templates.base import RandomOperation, constant, under_controls
+from pl_rqsvt.templates.gates import controls_of, inverted
 
 _PLAIN = {qml.Hadamard, qml.RY, qml.RZ, qml.CNOT, qml.CY, qml.CZ, qml.MultiControlledX}
 """Common gates that hold no random operation. Looking inside them slows a long series down."""
@@ -83,7 +83,7 @@ def _exposed(operation: Operator) -> list[Operator]:
         if isinstance(operation, qml.ops.Adjoint):
             return inverted(inner)
         if isinstance(operation, qml.ops.Controlled):
-            return _under_controls(inner, controls_of(operation))
+            return under_controls(inner, controls_of(operation))
         if isinstance(operation, qml.ops.Pow) and isinstance(operation.z, int):
             return (inner if operation.z > 0 else inverted(inner)) * abs(operation.z)
         if not operation.has_decomposition:
@@ -94,14 +94,6 @@ def _exposed(operation: Operator) -> list[Operator]:
         return [operation]
     inner = unwrap_random_operations(operation.decomposition())
     return inner if any(map(is_random, inner)) else [operation]
-
-
-def _under_controls(operations: Iterable[Operator], controls: Controls) -> list[Operator]:
-    """The operations under ``controls``. A random one takes them as a modifier."""
-    gates: list[Operator] = []
-    for op in operations:
-        gates += [op.under(controls)] if is_random(op) else controlled(op, controls)
-    return gates
 
 
 def _holds_operators(operation: Operator) -> bool:

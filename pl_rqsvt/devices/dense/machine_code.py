@@ -9,7 +9,7 @@ import numpy as np
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.dense import kernels
 from pl_rqsvt.devices.lowering import Block, Node, Rotation, Sweeps
-from pl_rqsvt.hamiltonians import matrices, words
+from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.groups import DIAGONAL
 from pl_rqsvt.hamiltonians.sampling import derive
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -107,11 +107,16 @@ class MachineCode:
         # Masks are doubled, because the lowest bit of the kernel's index is real or imaginary.
         mask = 2 * sum(bit_of(self._register, wire) for wire, _ in node.controls)
         value = 2 * sum(bit_of(self._register, wire) for wire, bit in node.controls if bit)
-        chance = (derive(node.chance[0]), *node.chance[1:]) if node.chance else (0, 0, 0)
-        fields: dict[str, Any] = {"steps": 1, "control_mask": mask, "control_value": value}
-        fields.update(
-            zip(("chance_seed", "chance_start", "chance_end"), chance, strict=True), parameter=-1
-        )
+        fields: dict[str, Any] = {
+            "steps": 1,
+            "control_mask": mask,
+            "control_value": value,
+            "parameter": node.parameter,
+            "has_term_parameters": any(slot >= 0 for _, slot in node.multipliers),
+        }
+        if node.chance:
+            seed, start, end = node.chance
+            fields.update(chance_seed=derive(seed), chance_start=start, chance_end=end)
         if isinstance(node, Block):
             fields["first_term"] = self._add_terms(self._matrix_term(node.matrix, node.wires))
         elif isinstance(node, Rotation) and node.multipliers:
@@ -129,9 +134,7 @@ class MachineCode:
             fields["first_kind"] = self._sweeps(node, mask // 2, value // 2)
             self.updates += node.slicing.steps * len(node.terms) // len(node.slicing.split.ranks)
         if isinstance(node, Rotation | Sweeps):
-            fields.update(seed=derive(node.seed), reverse=node.reverse)
-            fields.update(parameter=node.parameter, rate=node.rate)
-        fields["has_term_parameters"] = any(slot >= 0 for _, slot in node.multipliers)
+            fields.update(seed=derive(node.seed), reverse=node.reverse, rate=node.rate)
         self.updates += fields["steps"]
         return tuple(fields.get(name, 0) for name in kernels.INSTRUCTION.names or ())
 
@@ -151,13 +154,13 @@ class MachineCode:
         )
         if key in self._offsets:
             return self._offsets[key]
-        bits = [len(self._register) - 1 - self._register.index(wire) for wire in terms.wires]
-        x, z = (words.index_masks(part, bits) for part in groups.words[:2])
+        x, z = (masks[groups.origins] for masks in terms.paulis.masks(self._register))
         if (terms, "groups") not in self._offsets:
             rows = np.zeros(len(x), kernels.TERM)
             rows["x"], rows["z"], rows["sign"] = kernels.real_form(x, z, 1)
             self._offsets[terms, "groups"] = self._add_terms(rows)
         kinds = step_order.kinds_of(slicing)
+        # A constant coefficient has the multiplier 1, and no parameter.
         factors = np.array(node.multipliers or [(1.0, -1)] * len(x)).reshape(-1, 2)[groups.origins]
         for kind, fragment, share in zip(kinds, *slicing.kinds, strict=False):
             time, rate = share * node.time, share * node.rate

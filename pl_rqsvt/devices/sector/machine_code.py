@@ -84,7 +84,7 @@ class SectorCode:
 
     def _fields(self, node: Node) -> dict[str, float]:
         """The fields of a node's row of ``kernels.INSTRUCTION``."""
-        fields = {"parameter": getattr(node, "parameter", -1), "rate": getattr(node, "rate", 0)}
+        fields = {"parameter": node.parameter, "rate": getattr(node, "rate", 0.0)}
         if not isinstance(node, Sweeps):
             numbers = kernels.gate_numbers(*self.circuit.gate(node))
             return {**fields, "numbers": self._address(numbers)}

@@ -48,8 +48,8 @@ class SectorStates(States):
         image = in_sector(observable, self._circuit)(self._amplitudes)
         return np.einsum("ijk,ijk->i", self._amplitudes.conj(), image).real
 
-    def _populations(self, change: Action | None) -> np.ndarray:
-        return self.expanded._populations(change)
+    def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
+        return self.expanded.probabilities(wires, change)
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         return self.expanded.density_matrix(wires)
