@@ -132,7 +132,9 @@ class Trotter(EvolutionMethod):
 
     def _change(self, scales: Scales, error_budget: ErrorBudget) -> float:
         """The predicted difference between the last two orders of extrapolation."""
-        return trotter_model.predicted_change(self.slices, scales, error_budget)
+        weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+        errors = trotter_model.predicted_errors(self.slices, scales, error_budget)
+        return float(abs(weights @ errors))
 
     def _should_converge(self, scales: Scales, error_budget: ErrorBudget) -> bool:
         """Whether the bias would be small enough, if the run measured the predicted changes."""

@@ -9,13 +9,6 @@ import numpy as np
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.evolutions.base import ErrorBudget, Scales
 from pl_rqsvt.evolutions.slices import Slices
-from pl_rqsvt.extrapolation import richardson
-
-
-def predicted_change(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> float:
-    """The predicted difference between the last two orders of extrapolation."""
-    weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
-    return float(abs(weights @ predicted_errors(slices, scales, error_budget)))
 
 
 def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) -> np.ndarray:

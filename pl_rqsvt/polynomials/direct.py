@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pl_rqsvt.polynomials.circle import peak_modulus
-from pl_rqsvt.polynomials.fitting import CEILING, Target, cheapest, least_squares
+from pl_rqsvt.polynomials.fitting import CEILING, Candidate, Target, cheapest, least_squares
 from pl_rqsvt.polynomials.phases import tangents
 
 # About rd·sin²φ. Less would deepen the circuit; more would shrink the envelope and cost samples.
@@ -20,21 +20,21 @@ _DAMPING = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class DirectFit:
+class DirectFit(Candidate):
     """f ≈ scale·Σ weight·part, where each part is real and either even or odd.
 
-    ``parts`` has each part's weight and parity. ``angle`` is φ and ``steps`` is r. ``error_ratio``
-    is the worst error over the tolerance, and ``worst_point`` is where it occurs.
+    Attributes:
+        series: A row for each part, of the real coefficients of e^{ik·rθ} at k = -d, -d + 2, …, d.
+        parts: The weight and the parity of each part.
+        angle: The angle φ of one step.
+        steps: The number of steps r in a block.
     """
 
     series: np.ndarray
-    """For each part, the real coefficients of e^{ik·rθ} at k = -d, -d + 2, ..., d."""
     parts: tuple[tuple[complex, str], ...]
     angle: float
     steps: int
     scale: float
-    error_ratio: float
-    worst_point: float
 
     @property
     def degree(self) -> int:
@@ -83,8 +83,15 @@ def fit_direct(
         scale = float(np.abs(weights).sum())
         parts = tuple((complex(w / scale), name) for w, name in zip(weights, parities, strict=True))
         # Each of the four parts that was dropped may add its negligible size to the error.
-        ratio = solution.error_ratio + 1e-3 * (4 - len(parts))
-        return DirectFit(np.array(rows), parts, angle, steps, scale, ratio, solution.worst_point)
+        return DirectFit(
+            series=np.array(rows),
+            parts=parts,
+            angle=angle,
+            steps=steps,
+            scale=scale,
+            error_ratio=solution.error_ratio + 1e-3 * (4 - len(parts)),
+            worst_point=solution.worst_point,
+        )
 
     return cheapest(attempt, degree)
 

@@ -1,9 +1,10 @@
 """Fitting a function on part of the spectrum, by a series that stays small everywhere else."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -108,16 +109,20 @@ def least_squares(
     return Solution(trials[:, best], float(ratios[best]), float(points[errors[:, best].argmax()]))
 
 
-class Candidate(Protocol):
-    """What ``cheapest`` needs to know of a fit. The first two are as in ``Solution``."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidate(ABC):
+    """What ``cheapest`` needs to know of a fit.
+
+    Attributes:
+        error_ratio: The worst error, in units of the tolerance.
+        worst_point: The point at which the worst error occurs.
+    """
+
+    error_ratio: float
+    worst_point: float
 
     @property
-    def error_ratio(self) -> float: ...
-
-    @property
-    def worst_point(self) -> float: ...
-
-    @property
+    @abstractmethod
     def cost(self) -> float:
         """The circuit's depth times its samples, which grow as the normalisation⁴."""
 
@@ -184,15 +189,23 @@ def _degrees() -> Iterator[int]:
 
 
 @dataclass(frozen=True, eq=False)
-class LaurentFit:
+class LaurentFit(Candidate):
     """f(E) ≈ scale·Σ a_k e^{ik·time·(E - center)}, with the sum under 1 on the whole circle."""
 
     coefficients: np.ndarray
     time: float
     center: float
     scale: float
-    error_ratio: float
-    worst_point: float
+
+    @classmethod
+    def of(
+        cls, series: np.ndarray, time: float, center: float, error_ratio: float, worst_point: float
+    ) -> "LaurentFit":
+        """The fit for f ≈ Σ series_k e^{ik·time·(E - center)}, scaled to peak at ``CEILING``."""
+        scale = max(peak_modulus(series) / CEILING, 1e-150)
+        return cls(
+            series / scale, time, center, scale, error_ratio=error_ratio, worst_point=worst_point
+        )
 
     @property
     def cost(self) -> float:
@@ -227,9 +240,6 @@ def fit_laurent(target: Target, least_width: float) -> LaurentFit:
             np.concatenate([(cosines + 1j * sines)[::-1], 2**0.5 * constant, cosines - 1j * sines])
             / 2
         )
-        scale = max(peak_modulus(series) / CEILING, 1e-150)
-        return LaurentFit(
-            series / scale, time, center, scale, solution.error_ratio, solution.worst_point
-        )
+        return LaurentFit.of(series, time, center, solution.error_ratio, solution.worst_point)
 
     return cheapest(attempt)

@@ -10,9 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from pl_rqsvt.polynomials.circle import peak_modulus
 from pl_rqsvt.polynomials.fitting import (
-    CEILING,
     HIGHEST_DEGREE,
     LaurentFit,
     NoFitError,
@@ -32,23 +30,21 @@ def fit_series(target: Target, least_width: float) -> LaurentFit:
 
     It is that of ``fit_laurent`` where a low degree will do, and otherwise an iterative fit.
     """
-    failure, degree = None, 0
+    closest, degree = None, 0
     if not _is_resolved(target, 1 << 14):
         degree = _least_degree(target)
     if not 2 * HIGHEST_DEGREE < degree <= LONGEST:
         try:
             return fit_laurent(target, least_width)
         except NoFitError as error:
-            failure, degree = error, degree or HIGHEST_DEGREE
-    last = None
+            closest, degree = error.closest, degree or HIGHEST_DEGREE
     # The estimate is good to a small factor, so a function that needs more will never fit.
     most = min(16 * degree, LONGEST)
     while degree <= most:
-        last = _attempt(target, degree)
-        if last.error_ratio <= 1:
-            return last
+        closest = _attempt(target, degree)
+        if closest.error_ratio <= 1:
+            return closest
         degree = min(math.ceil(1.4 * degree), most) if degree < most else most + 1
-    closest = last or (failure.closest if failure else None)
     assert closest is not None
     raise NoFitError(closest, LONGEST)
 
@@ -123,8 +119,5 @@ def _attempt(target: Target, degree: int) -> LaurentFit:
     points, inside = grid(fft.next_fast_len(24 * degree))
     points, fitted = np.append(points, ends), np.append(on_grid(series, inside), at_ends @ series)
     ratios = 1.05 * np.abs(fitted - target.values(points)) / target.tolerance(points)
-    scale = max(peak_modulus(series) / CEILING, 1e-150)
     worst_point = float(points[ratios.argmax()])
-    return LaurentFit(
-        series / scale, 2 * np.pi / period, center, scale, float(ratios.max()), worst_point
-    )
+    return LaurentFit.of(series, 2 * np.pi / period, center, float(ratios.max()), worst_point)

@@ -6,8 +6,7 @@ from bisect import bisect_left
 import numpy as np
 from scipy import fft, special
 
-from pl_rqsvt.polynomials.circle import peak_modulus
-from pl_rqsvt.polynomials.fitting import CEILING, LaurentFit, Target, fit_laurent
+from pl_rqsvt.polynomials.fitting import LaurentFit, Target, fit_laurent
 
 # Up to here a least-squares fit is quick, and shorter than the closed form.
 _MOST_FITTED = 8
@@ -48,5 +47,4 @@ def fit_reciprocal(kappa: float, is_definite: bool, tolerance: float) -> Laurent
 
     degree = bisect_left(range(highest_degree), True, key=lambda trial: error_ratio(trial) <= 1)
     series = np.concatenate([spectrum[degree:0:-1].conj(), spectrum[: degree + 1]])
-    scale = peak_modulus(series) / CEILING
-    return LaurentFit(series / scale, 2 * np.pi / period, center, scale, error_ratio(degree), low)
+    return LaurentFit.of(series, 2 * np.pi / period, center, error_ratio(degree), low)
