@@ -71,13 +71,14 @@ def is_whole_slices(operation: Operator) -> TypeGuard[PartialEvolution]:
 
 
 def _sliced(member: int, circuit: Sequence[Operator]) -> SlicedCircuit | None:
-    if not circuit or not is_whole_slices(last := circuit[-1]):
+    """The circuit in its parts, or None unless it draws nothing and ends with whole slices."""
+    last = circuit[-1] if circuit else None
+    if not is_whole_slices(last) or draws_anything(filter(is_random, circuit)):
         return None
-    if draws_anything(filter(is_random, circuit)):
-        return None
-    if len(circuit) > 1 and is_whole_slices(before := circuit[-2]) and _act_alike(before, last):
-        return SlicedCircuit(member, circuit[:-2], before, last)
-    return SlicedCircuit(member, circuit[:-1], last, None)
+    before = circuit[-2] if len(circuit) > 1 else None
+    if is_whole_slices(before) and _act_alike(before, last):
+        return SlicedCircuit(member, circuit[:-2], slices=before, remainder=last)
+    return SlicedCircuit(member, circuit[:-1], slices=last, remainder=None)
 
 
 def _start_alike(left: SlicedCircuit, right: SlicedCircuit) -> bool:

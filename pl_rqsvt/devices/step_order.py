@@ -58,7 +58,8 @@ def kinds_of(slicing: "Slicing") -> np.ndarray:
     kinds has a power of two of slots.
     """
     shares, first = slicing.kinds[1], len(slicing.split.fixed) + 2
-    kinds = np.zeros(first + (len(slicing.split.table.keep) if slicing.draws else 0), KIND)
+    alias_slots = len(slicing.split.table.keep) if slicing.draws else 0
+    kinds = np.zeros(first + alias_slots, KIND)
     kinds["share"][: len(shares)] = shares
     if slicing.draws:
         kinds["keep"][first:] = slicing.split.table.keep

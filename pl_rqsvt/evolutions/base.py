@@ -32,12 +32,15 @@ class ErrorBudget:
         success: The probability of the post-selection: as measured, or else the least promised.
         variance_model: The application's own prediction, if it made one. No error term may be
             left out on account of it.
-        shots: For each circuit, or None for exact expectation values.
+        shots: The shots of each circuit, or None for exact expectation values.
         is_sampled: Whether shots, or gates that act by chance, make the value random.
-        steepness: See ``ProblemInfo``.
-        notch_curvature: Likewise.
-        measures_energy: Likewise, but False once the observable or its factor has been changed.
-        measures_one_level: Likewise, but False once anything that sets the value has been changed.
+        steepness: If a level shifts by ΔE, the state turns by about steepness·ΔE·t, where t is the
+            time of all the evolutions together.
+        notch_curvature: If levels shift by ΔE, a filter's notches leave this times ΔE² of them.
+        measures_energy: Whether the observable is the Hamiltonian whose level a filter picks. It is
+            False once the observable or its factor has been changed.
+        measures_one_level: Whether a filter ends the circuit, and no phase of what passes moves the
+            value. It is False once anything that sets the value has been changed.
         transmission: How many times more of the leakage reaches the value than with the designed
             angles. It is 0 unless the angles have been changed, as by tuning.
     """

@@ -135,10 +135,14 @@ class PartiallyRandomized(Trotter):
                 yield tuple((finest * k // scale_count) ** 2 for k in range(1, scale_count + 1))
 
     def deepened(self, scales: Scales, factor: int, error_budget: ErrorBudget) -> Scales:
-        """Adds a scale after a near miss, if there is room. Otherwise it doubles the slices."""
+        """Adds a scale after a near miss, if there is room. Otherwise it doubles the slices.
+
+        A near miss needs less, so it then keeps only the three coarsest scales.
+        """
         if factor == 2 and len(scales) < MOST_SCALES:
             return super().deepened(scales, factor, error_budget)
-        return tuple(4 * scale for scale in scales[: 3 if factor == 2 else None])
+        kept = scales[:3] if factor == 2 else scales
+        return tuple(4 * scale for scale in kept)
 
     def rare_events(
         self, scales: Scales, error_budget: ErrorBudget

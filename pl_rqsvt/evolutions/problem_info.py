@@ -46,9 +46,10 @@ class ProblemInfo:
     It is a weight, which for an energy counts times the distance from the wanted level.
     """
     longest_sweep = math.inf
-    """For a circuit in which many short evolutions stand beside a long one: half a short one.
+    """The longest time that a Trotter sweep may last.
 
-    Each takes a whole slice at any scale, so longer slices elsewhere would only raise the scales.
+    Where many short evolutions stand beside a long one, this is half of a short one. Each of those
+    takes a whole slice at any scale, so longer slices elsewhere would only raise the scales.
     """
 
     def __init__(self, terms: Terms, qubits: int, is_gqsp: bool, steepness: float = 0.0) -> None:

@@ -139,7 +139,7 @@ class Trotter(EvolutionMethod):
     def _should_converge(self, scales: Scales, error_budget: ErrorBudget) -> bool:
         """Whether the bias would be small enough, if the run measured the predicted changes."""
         is_exact = not error_budget.is_sampled and not self.is_random
-        allowed = error_budget.allowance * (1 if is_exact else self.bias_share)
+        allowed = error_budget.allowance if is_exact else self.bias_share * error_budget.allowance
         if self._amplifies_noise(scales, error_budget) or self.change_understatement(scales) != 1:
             return False
         if (unmeasured := self.unmeasured_bias(scales, error_budget)) > allowed:
@@ -187,8 +187,9 @@ class Trotter(EvolutionMethod):
             candidates = self._converging_scales(error_budget)
             return next(deeper for deeper in candidates if deeper[-1] > scales[-1])
         finest = math.isqrt(scales[-1])
-        finest += max(finest // (3 if factor == 2 else 2), 1)
-        extended = (*scales, finest**2)[-MOST_SCALES:]
+        # A near miss adds a third to the finest scale's slices, and any other adds a half.
+        added = finest // 3 if factor == 2 else finest // 2
+        extended = (*scales, (finest + max(added, 1)) ** 2)[-MOST_SCALES:]
         if self._amplifies_noise(extended, error_budget):
             return tuple(4 * scale for scale in scales)
         return extended
@@ -223,8 +224,8 @@ def settings_for(
     """A circuit's design. With several Hamiltonians, ``share`` of each one's fragments are fixed.
 
     Args:
-        sweeps: In the longest evolution.
-        draws: In each slice of the longest evolution.
+        sweeps: The number of sweeps in the longest evolution.
+        draws: The number of draws in each slice of the longest evolution.
     """
     sweep_time = max(abs(op.time) for op, _ in uses) / sweeps
     whole_slices = bool(draws) or not info.is_gqsp

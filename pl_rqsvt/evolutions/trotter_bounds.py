@@ -63,7 +63,8 @@ def _missed_notches(slices: Slices, scales: Scales, error_budget: ErrorBudget) -
         return 0.0
     shifts = slices.accumulated_phases(scales) / sum(c.time * c.repeats for c in slices.calls)
     left = error_budget.notch_curvature * abs(richardson.weights(scales) @ shifts**2)
-    return float(left * (1 if error_budget.measures_energy else error_budget.value_range))
+    # For an energy, the curvature already includes how far the levels move the value.
+    return float(left if error_budget.measures_energy else left * error_budget.value_range)
 
 
 def _unresolved_distance(slices: Slices, scale: int) -> float:

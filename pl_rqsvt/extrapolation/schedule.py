@@ -18,11 +18,22 @@ class Schedule:
     """Settings fixed by hand. Whatever is left out is chosen from the program's error.
 
     Attributes:
-        steps: Sampled steps in every evolution at scale 1.
-        scales: Distinct integers that multiply the steps.
+        steps: The sampled steps in every evolution at scale 1, or the slices in every Trotter or
+            partial evolution.
+        scales: Distinct integers that multiply the steps. For Trotter and partial evolutions they
+            must be squares, and scale k² has k times the slices.
         samples: Circuits at each scale: one count, or one for each scale.
         provable: Use the step counts of the paper's theorem, which are vastly larger.
         fast: Choose the scales for the least total work on the device, at whatever depth.
+
+    Raises:
+        ValueError: If ``steps`` is no positive integer, if ``scales`` are not 1 to 100 distinct
+            ones, or if ``provable`` comes with ``steps``, ``scales`` or ``fast``. ``samples`` is
+            checked when the run is planned.
+        TypeError: If ``scales`` is no sequence.
+
+    Warns:
+        NoiseAmplificationWarning: If the scales amplify the noise more than 30 times.
     """
 
     steps: int | None = None

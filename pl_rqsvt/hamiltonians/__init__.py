@@ -24,7 +24,7 @@ Removing qubits:
 
 Sampling terms:
     terms: ``Terms``, the weighted terms that a random circuit draws from.
-    trainable: The same for coefficients that are being differentiated.
+    trainable: The terms of an operator whose coefficients are being differentiated.
     splits: Which fragments act in every Trotter sweep, and which are sampled.
     sampling: Seeds, random streams and the alias method.
 

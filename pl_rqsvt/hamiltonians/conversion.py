@@ -132,9 +132,9 @@ def _on_numbered_qubits(name: str, operator: Any) -> tuple[Words, int]:
             return Words(x, z, np.array([(-1j) ** operator.phase])), operator.num_qubits
         operator = qiskit_array(name, operator)
     if isinstance(operator, str | os.PathLike | dict) or "Molecule" in kinds:
+        advice = "unpack it with *" if "Molecule" in kinds else "read_hamiltonian reads a file"
         raise TypeError(
-            f"{name} must be an operator or a matrix, got {checks.brief(operator)}; "
-            + ("unpack it with *" if "Molecule" in kinds else "read_hamiltonian reads a file")
+            f"{name} must be an operator or a matrix, got {checks.brief(operator)}; {advice}"
         )
     matrix = matrices.as_sparse(name, operator)
     return matrices.words_of_matrix(name, matrix), matrices.qubits_for(matrix.shape[0])

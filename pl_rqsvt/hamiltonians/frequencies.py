@@ -27,8 +27,8 @@ class CouplingBounds(NamedTuple):
     """Upper bounds for each coupling: the Z words, the other groups of words, and general terms.
 
     Attributes:
-        norms: Of each coupling's operator norm.
-        frequencies: Of the frequency at which it oscillates under the rest of the Hamiltonian.
+        norms: A bound on each coupling's operator norm.
+        frequencies: A bound on how fast each oscillates under the rest of the Hamiltonian.
     """
 
     norms: np.ndarray

@@ -137,15 +137,16 @@ def _lanczos_steps(
     Only three vectors are kept. They are never reorthogonalised, which can repeat a level but
     leaves its total weight right. The iteration ends when the Krylov space is exhausted.
     """
-    previous, vector = 0 * start, start / np.linalg.norm(start)
+    previous, vector, coupling = 0 * start, start / np.linalg.norm(start), 0.0
     diagonal: list[float] = []
     couplings: list[float] = []
     while True:
-        image = entries.times(vector) - (couplings[-1] if couplings else 0) * previous
+        image = entries.times(vector) - coupling * previous
         diagonal.append(np.vdot(vector, image).real)
         image -= diagonal[-1] * vector
-        couplings.append(float(np.linalg.norm(image)))
+        coupling = float(np.linalg.norm(image))
+        couplings.append(coupling)
         yield vector, diagonal, couplings
-        if couplings[-1] <= 1e-12 * max(*couplings, abs(diagonal[0])):
+        if coupling <= 1e-12 * max(*couplings, abs(diagonal[0])):
             return
-        previous, vector = vector, image / couplings[-1]
+        previous, vector = vector, image / coupling

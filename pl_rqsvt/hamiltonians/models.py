@@ -16,7 +16,19 @@ def long_range_ising(
 ) -> PauliSum:
     """H = -J Σ_{i<j} Z_i Z_j / |i - j|^α - h Σ X_i on an open chain.
 
-    ``field`` is h, ``coupling`` is J and ``decay`` is α.
+    Args:
+        sites: The number of spins n, which is at least 1.
+        field: The transverse field h.
+        coupling: The coupling J of two neighbours.
+        decay: The power α by which the coupling falls with the distance.
+
+    Returns:
+        H on the wires 0 to n - 1.
+
+    Raises:
+        ValueError: If ``sites`` is no positive integer, or another number is not finite and real.
+        TypeError: If ``field``, ``coupling`` or ``decay`` is not numeric.
+        TooLargeError: If the terms do not fit in memory.
 
     >>> round(long_range_ising(4).one_norm, 6)
     15.287037
@@ -36,7 +48,20 @@ def hybrid_ising(
 ) -> PauliSum:
     """H = -h Σ Z_i - J Σ X_i X_{i+1} - (g/n) Σ_{i<j} Z_i Z_j / |i - j|^α, with X_n = X_0.
 
-    ``field`` is h, ``coupling`` is J, ``long_range`` is g and ``decay`` is α.
+    Args:
+        sites: The number of spins n, which is at least 3.
+        field: The field h.
+        coupling: The coupling J of two neighbours on the ring.
+        long_range: The strength g of the coupling between all pairs.
+        decay: The power α by which that coupling falls with the distance.
+
+    Returns:
+        H on the wires 0 to n - 1.
+
+    Raises:
+        ValueError: If ``sites`` is no integer from 3 up, or another number is not finite and real.
+        TypeError: If any of the other numbers is not numeric.
+        TooLargeError: If the terms do not fit in memory.
 
     >>> len(hybrid_ising(4))
     14

@@ -37,7 +37,7 @@ class EnergyMoments(NamedTuple):
 
     @property
     def upper_bounds(self) -> tuple[float, ...]:
-        """For the lowest levels that the state occupies, from the lowest up.
+        """Upper bounds on the lowest one or two levels that the state occupies.
 
         A node that is too faint to count as a level gives way to the mean.
         """

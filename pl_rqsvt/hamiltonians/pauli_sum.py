@@ -40,10 +40,17 @@ class PauliSum:
         hermitian: With ``False``, coefficients may be complex.
 
     Attributes:
-        wires: In the order of a label's letters.
+        wires: The wires, in the order of a label's letters.
         offset: The identity's coefficient.
         one_norm: λ = Σ|c_k|, without the identity. ``len()`` leaves it out too.
         discarded: The one-norm that :meth:`truncate` has removed.
+
+    Raises:
+        ValueError: If the operator is not Hermitian although ``hermitian`` is set, has a
+            coefficient that is trainable or not finite, or does not fit ``wires``. Also if a matrix
+            is not square with a side of 2^n.
+        TypeError: If ``operator`` is none of the above.
+        TooLargeError: If a matrix's Pauli words do not fit in memory.
 
     >>> H = PauliSum(0.5 * qml.X(0) @ qml.X(1) - 2 * qml.Z(0) + 3 * qml.I(0))
     >>> len(H), H.one_norm, H.offset
@@ -167,7 +174,15 @@ class PauliSum:
             return qml.ops.LinearCombination(values, factors)
 
     def sparse_matrix(self, wire_order: WiresLike | None = None) -> sparse.csr_array:
-        """The matrix, with the first of ``wire_order`` as the most significant bit."""
+        """The operator's matrix, with its offset.
+
+        Args:
+            wire_order: The wires from the most significant bit down. The default is ``wires``.
+
+        Raises:
+            ValueError: If ``wire_order`` lacks one of ``wires``.
+            TooLargeError: If the matrix does not fit in memory.
+        """
         order = self.wires if wire_order is None else Wires(wire_order)
         memory.require(64 << len(order), f"a matrix on {len(order)} qubits", "use fewer")
         x, z = self.masks(order)
@@ -178,7 +193,11 @@ class PauliSum:
     def truncate(self, budget: float) -> "PauliSum":
         """Drop the smallest terms whose magnitudes add up to at most ``budget``.
 
-        The applications count the result's ``discarded`` in their error.
+        Returns:
+            A new sum. The applications count its ``discarded`` in their error.
+
+        Raises:
+            ValueError: If ``budget`` is negative, or is not one finite real number.
         """
         if checks.real("budget", budget) < 0:
             raise ValueError(f"budget must not be negative, got {budget}")
@@ -191,7 +210,7 @@ class PauliSum:
 
     @inherited
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "PauliSum":
-        """The same terms, in the same order, on other labels."""
+        """A copy on other labels, with its terms in order. Wires that ``wire_map`` lacks stay."""
         wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
         return _replaced(self, wires=wires, history=self.history.map_wires(wire_map))
 

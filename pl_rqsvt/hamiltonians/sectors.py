@@ -144,7 +144,8 @@ class Sector:
         total = special.jv(0, radius * times) * columns
         for order in range(1, int(phase + 12 * phase ** (1 / 3)) + 12):
             image = (entries.times(current) - center * current) / radius
-            previous, current = current, (2 if order > 1 else 1) * image - previous
+            factor = 2 if order > 1 else 1  # T_1 = X·T_0, and then T_k = 2X·T_(k-1) - T_(k-2).
+            previous, current = current, factor * image - previous
             total = total + 2 * 1j ** (order % 4) * special.jv(order, radius * times) * current
         return total * np.exp(1j * center * times)
 

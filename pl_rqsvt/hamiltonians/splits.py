@@ -130,7 +130,7 @@ class Fragments:
         ranks = np.where(self.norms > 0, FIXED, ABSENT)
         drawn = self.ranked[fixed:]
         # A single fragment would be drawn every time, so it is fixed instead.
-        ranks[drawn] = _ranks(self.merits[drawn]) * (len(drawn) > 1)
+        ranks[drawn] = _ranks(self.merits[drawn]) if len(drawn) > 1 else FIXED
         return ranks
 
     def worth_fixing(self, draws: int) -> int:
@@ -199,9 +199,10 @@ class SplitStatistics(NamedTuple):
         jump: The largest √⟨G²⟩/p. One draw moves an amplitude of up to τ times this.
         angle: The largest ‖G‖/p. One draw rotates by up to τ times this.
         usual_angle: The root mean square of ‖G‖/p, with each G weighted by its leakage.
-        usual_frequency: That of the frequencies, with each G weighted by the energy that it leaks.
-        frequencies: The first row of ``Fragments.bands``, which covers the fixed fragments too.
-        mean_squares: Its second row.
+        usual_frequency: The root mean square of the frequencies, with each G weighted by the
+            energy that it leaks.
+        frequencies: The frequency of each of ``Fragments.bands``, which cover fixed fragments too.
+        mean_squares: The sum of ⟨G²⟩ in each of those bands.
     """
 
     leakage: float
@@ -223,7 +224,7 @@ class Split:
     Attributes:
         ranks: For each fragment ``ABSENT``, ``FIXED``, or a number from 1 up for ever lower
             probabilities. Splits with the same ranks are equal.
-        statistics: For the error models. They do not change the circuits.
+        statistics: What the error models need to know. They do not change the circuits.
     """
 
     ranks: np.ndarray
@@ -266,7 +267,7 @@ class Split:
 
     @cached_property
     def listed_ranks(self) -> list[int]:
-        """Remembered, since a large molecule's are a long list that many trial designs share."""
+        """The ranks as a list. It is cached, since it can be long and many designs share it."""
         return self.ranks.tolist()
 
     @cached_property

@@ -86,12 +86,13 @@ def sparse_state(gates: Sequence[Operator], wires: Sequence[Hashable]) -> Sparse
     None if there are too many wires for that.
     """
     state = SparseState(np.zeros((1, words.columns(len(wires))), np.uint64), np.ones(1, complex))
-    starts_dense = bool(gates) and isinstance(gates[0], qml.StatePrep)
-    if starts_dense:
+    remaining = gates
+    if gates and isinstance(gates[0], qml.StatePrep):
         vector = gates[0].state_vector()
         vector = np.ravel(vector.toarray() if hasattr(vector, "toarray") else vector)
         state = _from_vector(vector, [wires.index(wire) for wire in gates[0].wires], len(wires))
-    for gate in _small_gates(gates[starts_dense:]):
+        remaining = gates[1:]
+    for gate in _small_gates(remaining):
         if len(state.bits) > _MOST_SPARSE_ROWS or not gate.has_matrix:
             if len(wires) > _MOST_DENSE_QUBITS:
                 return None

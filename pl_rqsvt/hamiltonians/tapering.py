@@ -34,7 +34,7 @@ class Removal(NamedTuple):
 
     @property
     def key(self) -> tuple[bytes, bytes, bool, int]:
-        """Equal for two removals that do the same."""
+        """A key that two removals share if they have the same effect."""
         x, z, (sign,) = self.symmetry
         return x.tobytes(), z.tobytes(), bool(sign.real > 0), self.place
 
@@ -98,7 +98,7 @@ class Tapering:
     """Which qubits go, and what the others are called. Two that do the same are equal.
 
     Attributes:
-        old_wires: In the order of the removals' columns.
+        old_wires: The labels of all the qubits before, in the order of the removals' columns.
         new_wires: The labels of the qubits that stay, in the same order.
     """
 

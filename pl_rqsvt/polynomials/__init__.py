@@ -5,8 +5,9 @@ Generalised quantum signal processing (GQSP) applies a polynomial P(z) to z = e^
 
 Designing a polynomial:
     filters: Filters that pass the ground level and damp the others.
+    interior_filters: Filters that pass a level inside the spectrum.
     fitting: Least-squares fits of any function on the spectrum.
-    long_fits: The same at degrees too high for a dense solve.
+    long_fits: Iterative fits, for degrees too high for a dense solve.
     reciprocal: The series of 1/x, for linear systems.
     direct: Fits for the direct method, whose signal is a sampled rotation and not e^{iHt}.
 
@@ -18,5 +19,6 @@ Solving for its angles:
 Beside these:
     chebyshev: Two sequences whose phases have a closed form.
     phase_windows: Weights on a signal's times that single out one level, for ``energy``.
+    lorentzian: Weights on a signal's times that give Lorentzian peaks, for ``spectral_function``.
     circle: Evaluating a polynomial on the unit circle, and finding its peak.
 """

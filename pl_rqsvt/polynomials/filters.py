@@ -72,7 +72,8 @@ class _Bands:
         stop = np.abs(values[angles >= self.stop_edge]).max(initial=abs(edges[1]))
         scale = _CEILING / np.abs(values).max()
         # The narrowest side lobes can peak a few per cent above the grid.
-        leak = (1.05 if degree > 100 else 1.005) * stop / floor if floor > 0 else math.inf
+        margin = 1.05 if degree > 100 else 1.005
+        leak = margin * stop / floor if floor > 0 else math.inf
         coefficients = scale * np.concatenate([half[:0:-1], half])
         return Filter(coefficients, self.time, self.center, float(scale * floor), float(leak))
 

@@ -184,7 +184,8 @@ def _degrees() -> Iterator[int]:
     degree = 1
     while degree < HIGHEST_DEGREE:
         yield degree
-        degree = math.ceil(degree * (1.1 if degree < 64 else 1.25))
+        growth = 1.1 if degree < 64 else 1.25
+        degree = math.ceil(growth * degree)
     yield HIGHEST_DEGREE
 
 

@@ -22,7 +22,7 @@ LONGEST = 100_000
 _STRETCH = 1.3
 _ITERATIONS = 60
 _EDGE_OFFSETS = np.array([0, 0.25, 0.5, 1.5])
-"""In grid steps. A fit's error peaks at an interval's ends, so those get points of their own."""
+"""A fit's error peaks at an interval's ends, so further points lie this many grid steps inside."""
 
 
 def fit_series(target: Target, least_width: float) -> LaurentFit:

@@ -19,14 +19,14 @@ DOMINANT_WEIGHT = 0.85
 MOST_TIMES = 2000
 _MOST_PROGRAMMED_TIMES = 48
 _GRID_STEP = 0.4
-"""Of 1/T, between the points at which f is held. Between them it rises by about 2 %."""
+"""The spacing of the points at which f is bounded, times T. Between them it rises by about 2 %."""
 _LEAST_BAND = 2 * math.pi
-"""Of 1/T, over which f is held. With a mere zero at a heavy level, that level sets the slope of F,
-and gives it further roots beside the wanted one."""
+"""The least width over which f is bounded, times T. With a mere zero at a heavy level, that level
+sets the slope of F, and gives it further roots beside the wanted one."""
 MOST_TURN = 0.3
 """The phase by which other levels may turn the sum. Beyond it the bias is not linear in them."""
 _WORST_AMPLIFICATION = 10
-"""Of Σ|a_k| over 1/T. Beyond it the times are too short to separate the levels."""
+"""The largest T·Σ|a_k|. Beyond it the times are too short to separate the levels."""
 
 
 class OtherLevels(NamedTuple):
@@ -84,7 +84,7 @@ class Window(NamedTuple):
 def best_window(others: OtherLevels, unit: float, longest: int, bias: float) -> Window | None:
     """The window with the least variance for this bias, on times up to ``longest`` units.
 
-    None if those times are too short to separate the levels.
+    It is None if those times are too short to separate the levels.
     """
     single = _single_time(others, unit, longest)
     if single.bias <= bias:
@@ -174,7 +174,8 @@ def _programmed_window(
     # f is odd and periodic, so beyond half a period only its repeated main lobe is new.
     points = np.arange(min(gap, period / 2), period / 2 + _GRID_STEP, _GRID_STEP)
     points = np.append(points, np.arange(max(period - gap, period / 2), period, _GRID_STEP))
-    reach = max(time * others.width, points[0] + _LEAST_BAND * (others.weight < DOMINANT_WEIGHT))
+    least_band = _LEAST_BAND if others.weight < DOMINANT_WEIGHT else 0.0
+    reach = max(time * others.width, points[0] + least_band)
     points = points[points <= reach + _GRID_STEP]
     sines = 1.021 * np.sin(np.outer(points, shares))
     excess = (np.maximum(points - near, 0) / max(deviation, 1e-9)) ** 2

@@ -35,11 +35,17 @@ def gqsp_angles(coefficients: ArrayLike) -> np.ndarray:
     or to 1e-6 where |P| comes within 1e-4 of 1; otherwise this raises.
 
     Args:
-        coefficients: In ascending order, with |P| ≤ 1 on the unit circle. For
+        coefficients: The a_k in ascending order, with |P| ≤ 1 on the unit circle. For
             :class:`GQSPqDRIFT`, the 2d + 1 Laurent coefficients a_{-d} ... a_d.
 
     Returns:
         Rows θ, φ, λ, shape ``(3, len(coefficients))``, as ``qml.GQSP`` takes them.
+
+    Raises:
+        ValueError: If the coefficients are not a non-empty list of finite numbers, if |P| exceeds
+            1, or if it comes so close to 1 that the angles miss the accuracy above.
+        TypeError: If the coefficients are not numeric.
+        TooLargeError: If the polynomial is too long for the memory, or for that accuracy.
 
     >>> gqsp_angles([0.25, 0.4, 0.25]).shape
     (3, 3)

@@ -19,4 +19,5 @@ What they are built from:
 - ``nesting``: finding, reseeding and rescaling the random operations in a circuit.
 - ``gates``: Pauli rotations, with and without controls, as plain gates.
 - ``cnot_ladders``: cheaper gates for a group of commuting Pauli words.
+- ``gate_arrays``: a circuit of plain gates as two arrays.
 """

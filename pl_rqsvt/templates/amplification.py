@@ -52,9 +52,14 @@ class FixedPointAmplification(RandomOperation):
         attempt: A, as a quantum function of no arguments or a list of operations. It must include
             the state preparation, since its wires must start in 0.
         postselect: Π, as the bit that each of some wires must hold.
-        success: A lower bound on the probability of Π after A.
-        target: The probability to reach. Depth grows with log(1/(1 - target)).
+        success: A lower bound in (0, 1] on the probability of Π after A.
+        target: The probability in (0, 1) to reach. Depth grows with log(1/(1 - target)).
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    Raises:
+        ValueError: If ``attempt`` has a measurement, a channel or a draw that more steps do not
+            refine, such as :class:`RandomizedQSVT`. Also if ``postselect`` does not map some of its
+            wires to bits, or a probability is out of its range.
 
     >>> @qml.qnode(qml.device("default.qubit"))
     ... def circuit():

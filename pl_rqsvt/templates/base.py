@@ -107,11 +107,9 @@ class RandomOperation(Operation):
         extrapolate away returns itself.
         """
         current = self.hyperparameters["steps"]
-        return self.replaced(
-            steps=scale * (steps or current)
-            if isinstance(current, int)
-            else current.rescaled(scale, steps)
-        )
+        if isinstance(current, int):
+            return self.replaced(steps=scale * (steps or current))
+        return self.replaced(steps=current.rescaled(scale, steps))
 
     def draw_key(self) -> Hashable:
         """A key that is equal for operations which must share one draw.
@@ -178,8 +176,8 @@ class RandomOperation(Operation):
     def label(
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
     ) -> str:
-        name = base_label or self.short_name
-        return "C" * len(self.modifiers.controls) + name + "†" * self.modifiers.inverse
+        label = "C" * len(self.modifiers.controls) + (base_label or self.short_name)
+        return f"{label}†" if self.modifiers.inverse else label
 
     def __repr__(self) -> str:
         return f"{self.name}(seed={self.seed}, wires={self.wires.tolist()})"
@@ -250,7 +248,7 @@ def real_parameter(name: str, value: Tensor) -> Tensor:
 
 
 def scalar_parameter(name: str, value: Tensor) -> Tensor:
-    """As ``real_parameter``, for a single number."""
+    """``value`` as one finite real number that stays trainable."""
     value = real_parameter(name, value)
     if qml.math.ndim(value):
         raise ValueError(f"{name} must be one number, got shape {qml.math.shape(value)}")

@@ -121,7 +121,7 @@ def separate_gates(
     controls: Controls,
     multipliers: Sequence[Tensor],
 ) -> list[Operator]:
-    """As ``group_gates``, with a plain Pauli rotation for each word."""
+    """Gates for exp(i·time·G) where the controls hold, as a plain Pauli rotation for each word."""
     rows = cnot_ladders_of(groups).order[slice(*groups.starts[group : group + 2])]
     gates = []
     for row, word in zip(rows, words.to_letters(groups.words.take(rows), wires), strict=True):

@@ -31,7 +31,8 @@ class RandomizedQSVT(RandomOperation):
     Args:
         phases: φ_0 ... φ_d, or one such row for each of ``parts``. They may be trainable.
             :func:`direct_phases` gives them for a function, with the other settings.
-        operator: A. It need not be Hermitian. Unitary summands with no Pauli form are drawn whole.
+        operator: The operator A, as anything that :class:`PauliSum` takes. It need not be
+            Hermitian. Unitary summands with no Pauli form are drawn whole.
         ancilla: The wire that the phases act on.
         angle: One step's rotation, in (0, π/2).
         steps: The number of steps r in each W.
@@ -41,6 +42,12 @@ class RandomizedQSVT(RandomOperation):
             Σ weight·f_row/Σ|weight|, where f_row(σ) is the imaginary part of the mean U's upper
             left (even) or upper right (odd) entry. It acts as Σ f(σ)|v⟩⟨v| or Σ f(σ)|u⟩⟨v|.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    Raises:
+        ValueError: If A is zero or trainable, if ``ancilla`` or ``selector`` is not one wire of its
+            own, if ``phases`` has the wrong shape, if a number is out of its range, or if ``parts``
+            has another parity or only weights of zero.
+        TypeError: If ``operator`` is no operator, or a number is not numeric.
 
     >>> draw = RandomizedQSVT([0.0, 0.0], 2 * qml.X(0), "a", angle=0.1, steps=3)
     >>> bool(np.allclose(qml.matrix(draw)[:2, 2:], np.sin(0.3) * qml.matrix(qml.X(0))))
@@ -72,12 +79,13 @@ class RandomizedQSVT(RandomOperation):
             raise ValueError(f"angle must be in (0, π/2), got {angle}")
         phases = real_parameter("phases", phases)
         shape = tuple(qml.math.shape(phases))
-        if not shape or shape[:-1] != (() if parts is None else (len(parts),)) or 0 in shape:
+        leading = () if parts is None else (len(parts),)
+        if not shape or shape[:-1] != leading or 0 in shape:
             rows = "" if parts is None else f"{len(parts)}, "
             raise ValueError(f"phases must have shape ({rows}d + 1), got {shape}")
         self._describe(
             phases,
-            wires=[*([] if selector is None else [selector]), *terms.wires],
+            wires=terms.wires if selector is None else [selector, *terms.wires],
             operator=terms,
             ancilla=ancilla,
             angle=float(angle),
@@ -139,10 +147,10 @@ class RandomizedQSVT(RandomOperation):
             weight, parity = parts[row]
             # (U(φ) - U(-φ))/2i is the imaginary part.
             weight_phase = rotation(cmath.phase(weight) - sign * np.pi / 2, {}, controls)
-            return weight_phase + (flip() if parity == "even" else [])
+            return weight_phase + flip() if parity == "even" else weight_phase
 
         # The right singular vectors belong to the ancilla's 1. An odd part ends in 0 by itself.
-        pieces = (flip() if parts else []) + phase(0)
+        pieces = flip() + phase(0) if parts else phase(0)
         for layer in range(1, qml.math.shape(phases)[-1]):
             pieces += [
                 block.replaced(seed=self._child_seed(branch, layer)).under(controls),

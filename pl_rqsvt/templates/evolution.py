@@ -68,7 +68,7 @@ class Evolution(RandomOperation):
 
     @property
     def gates_key(self) -> Hashable:
-        """Equal for evolutions whose kinds of step have the same gates, while both are alive."""
+        """A key that two living evolutions share if their kinds of step have the same gates."""
         data = tuple(value if isinstance(value, float) else id(value) for value in self.data)
         return self.terms, self.hyperparameters["steps"], *self.modifiers[1:], data
 

@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 
 NO_WIRE = -1
 BETWEEN_BARRIERS = -2
-"""In place of ``NO_WIRE``, for a gate that a compiler must neither move nor merge."""
+"""This takes the place of ``NO_WIRE`` in a gate that a compiler must neither move nor merge."""
 
 
 class GateArrays(NamedTuple):
@@ -24,7 +24,7 @@ class GateArrays(NamedTuple):
 
     @classmethod
     def of(cls, gates: Sequence[Operator], wires: Sequence[Hashable]) -> "GateArrays":
-        """From basic gates. A long circuit shares a few objects, and each is read only once."""
+        """The arrays for basic gates. A long circuit shares a few objects, each read only once."""
         distinct = {id(gate): gate for gate in gates}
         rows = {key: row for row, key in enumerate(distinct)}
         read = [_read(gate, wires) for gate in distinct.values()]
@@ -60,7 +60,7 @@ class GateArrays(NamedTuple):
 
 
 def first_column(matrix: np.ndarray) -> np.ndarray:
-    """Of a one-qubit gate, once its global phase makes its determinant 1."""
+    """The first column of a one-qubit gate, once a global phase has made its determinant 1."""
     return matrix[:, 0] / np.sqrt(complex(np.linalg.det(matrix)))
 
 

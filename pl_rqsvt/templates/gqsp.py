@@ -1,4 +1,4 @@
-"""Generalized quantum signal processing on qDRIFT evolutions."""
+"""Generalized quantum signal processing on qDRIFT, Trotter or partial evolutions."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,13 +26,20 @@ class GQSPqDRIFT(RandomOperation):
 
     Args:
         angles: Shape ``(3, 2d + 1)``, from :func:`gqsp_angles`. They may be trainable.
-        hamiltonian: As for :class:`QDriftEvolution`.
+        hamiltonian: The Hermitian H, as a PennyLane operator, a :class:`PauliSum` or a matrix.
+            Summands with no Pauli form stay whole. A Pauli sum's coefficients may be trainable.
         control: The ancilla's wire.
         time: The time t. It may be trainable.
         steps: The sampled steps in each evolution, or the slices of a partial one.
         evolution: ``"qdrift"``, ``"partial"``, ``"trotter"`` or a :class:`Partial`. See
             :class:`PartialEvolution` for the last three.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    Raises:
+        ValueError: If ``angles`` has another shape, H is not Hermitian, ``control`` is not one wire
+            outside H, ``time`` is not one real number, ``steps`` is no positive integer, or
+            ``evolution`` is none of the above.
+        TypeError: If ``hamiltonian`` is no operator, or a number is not numeric.
 
     >>> from pl_rqsvt import gqsp_angles
     >>> cosine = GQSPqDRIFT(gqsp_angles([0.5, 0, 0.5]), qml.X(0), "c", time=1.0, steps=1)

@@ -66,7 +66,7 @@ def is_random(operation: Operator) -> bool:
 
 
 def unwrap_random_operations(operations: Iterable[Operator]) -> list[Operator]:
-    """The same circuit with every random operation at the top level. Other gates stay whole."""
+    """The circuit with every random operation at the top level. Other gates stay whole."""
     with qml.QueuingManager.stop_recording():
         return [piece for operation in operations for piece in _exposed(operation)]
 
@@ -85,7 +85,8 @@ def _exposed(operation: Operator) -> list[Operator]:
         if isinstance(operation, qml.ops.Controlled):
             return under_controls(inner, controls_of(operation))
         if isinstance(operation, qml.ops.Pow) and isinstance(operation.z, int):
-            return (inner if operation.z > 0 else inverted(inner)) * abs(operation.z)
+            once = inner if operation.z > 0 else inverted(inner)
+            return once * abs(operation.z)
         if not operation.has_decomposition:
             raise ValueError(f"the random operation inside {operation.name} cannot be averaged")
     elif not operation.has_decomposition or (

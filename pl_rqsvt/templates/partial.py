@@ -31,10 +31,15 @@ class Partial:
     Attributes:
         deterministic: The share of the other groups that act in every slice, the most important
             first. With 1 the evolution is second-order Trotter.
-        draws: How many of the remaining groups each slice draws.
+        draws: How many of the remaining groups each slice draws, which is at least 1.
         reference: A bit list or a state vector on the Hamiltonian's wires. A group is drawn by its
             effect on this state. A poor reference costs depth or circuits, but the interval
             stays valid.
+
+    Raises:
+        ValueError: If ``deterministic`` is outside [0, 1], ``draws`` is no positive integer, or
+            ``reference`` is not a list of finite numbers. Its length is checked when it is used.
+        TypeError: If ``deterministic`` or ``reference`` is not numeric.
 
     >>> import pl_rqsvt as rq
     >>> settings = Partial(deterministic=0.25, draws=4)
@@ -193,7 +198,8 @@ class Slicing:
         is_spare = is_backward & (kinds == last) & (self.draws % 2 == 1)
         is_merged = ~is_drawn & (place == 0) & (sweep > 0)
         is_doubled = ~is_drawn & (place == last) & (sweep < self.passes - 1)
-        kinds[is_doubled] = fixed + ~is_backward[is_doubled]
+        # A backward sweep ends with the first fragment, and a forward one with the last.
+        kinds[is_doubled] = np.where(is_backward[is_doubled], fixed, fixed + 1)
         if self.draws:
             bits = stream_bits(seed, circuit, len(kinds))[is_drawn]
             kinds[is_drawn] = fixed + 2 + self.split.table.pick(bits)
@@ -211,14 +217,23 @@ class PartialEvolution(Evolution):
     must be squares such as (1, 4, 9).
 
     Args:
-        hamiltonian: As for :class:`QDriftEvolution`.
+        hamiltonian: The Hermitian H, as a PennyLane operator, a :class:`PauliSum` or a matrix.
+            Summands with no Pauli form stay whole. A Pauli sum's coefficients may be trainable.
         time: The time t. It may be trainable.
         steps: The number of slices.
-        deterministic: As in :class:`Partial`. By default, the groups that a slice would otherwise
-            draw twice or more.
-        draws: As in :class:`Partial`; by default 8.
-        reference: As in :class:`Partial`. By default, a typical bit string.
+        deterministic: The share of the groups G_x that act in every slice, the most important
+            first. With 1 the evolution is second-order Trotter. By default, those groups are fixed
+            that a slice would otherwise draw twice or more.
+        draws: How many of the remaining groups each slice draws. The default is 8.
+        reference: A bit list or a state vector on H's wires. A group is drawn by its effect on this
+            state, or by default by its mean effect on all bit strings.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    Raises:
+        ValueError: If H is not Hermitian, ``time`` is not one real number, ``steps`` or ``draws``
+            is no positive integer, ``deterministic`` is outside [0, 1], or ``reference`` does not
+            fit H's wires.
+        TypeError: If ``hamiltonian`` is no operator, or a number is not numeric.
 
     >>> import pennylane as qml
     >>> trotter = PartialEvolution(qml.X(0) + qml.Z(0), 1.0, deterministic=1)
@@ -280,7 +295,7 @@ class PartialEvolution(Evolution):
     def step_time(self, kind: int) -> Tensor:
         """The time for which a step of this kind applies its fragment."""
         share = float(self.slicing.kinds[1][kind])
-        return (-share if self.modifiers.inverse else share) * self.data[0]
+        return -share * self.data[0] if self.modifiers.inverse else share * self.data[0]
 
     def step_gates(self, kind: int) -> list[Operator]:
         terms, groups, controls = self.terms, self.terms.paulis.groups, self.modifiers.controls

@@ -24,13 +24,18 @@ class QDriftEvolution(Evolution):
     Campbell's qDRIFT (arXiv:1811.08017).
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. Hermitian summands
+        hamiltonian: H, as a PennyLane operator, a :class:`PauliSum` or a matrix. Hermitian summands
             with no Pauli form, such as projectors, are drawn whole. A Pauli sum's coefficients may
             be trainable: the probabilities are then held fixed, and the angles carry the
             coefficients.
         time: The time t. It may be trainable.
         steps: The number of steps r.
         seed: Fixes the draw. Without one, every operation draws afresh when it is made.
+
+    Raises:
+        ValueError: If H is not Hermitian, ``time`` is not one real number, or ``steps`` is no
+            positive integer.
+        TypeError: If ``hamiltonian`` is no operator, or ``time`` is not numeric.
 
     >>> import pennylane as qml
     >>> evolution = QDriftEvolution(0.9 * qml.X(0) - 0.1 * qml.Z(0), 1.0, steps=8, seed=1)

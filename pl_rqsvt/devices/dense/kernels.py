@@ -142,7 +142,7 @@ def _rotate(state: int, size: int, x: int, z: int, cosine: float, sine: float) -
 def _rotate_controlled(
     state: int, size: int, x: int, z: int, cosine: float, sine: float, mask: int, value: int
 ) -> None:
-    """As ``_rotate``, but only on the amplitudes whose index satisfies the controls."""
+    """Apply cosine + sine·iP in place, to the amplitudes whose index satisfies the controls."""
     lanes = _controlled_lanes(mask, value)
     cos_part = select(lanes, splat(cosine), splat(1.0))
     plus, minus = select(lanes, splat(sine), splat(0.0)), select(lanes, splat(-sine), splat(0.0))
@@ -248,8 +248,8 @@ def _apply(
     """Apply one term under the instruction's controls, as a matrix or as a Pauli rotation."""
     mask, value = instruction.control_mask, instruction.control_value
     if term.side:
-        entries = pool + 8 * (term.inverse_entries if backward else term.entries)
-        offsets = pool + 8 * term.z
+        start = term.inverse_entries if backward else term.entries
+        entries, offsets = pool + 8 * start, pool + 8 * term.z
         _multiply_matrix(state, size, term.side, entries, offsets, term.x | mask, value, spare)
     elif mask:
         _rotate_controlled(state, size, term.x, term.z, cosine, sine * term.sign, mask, value)
@@ -296,7 +296,8 @@ def run(
     for sample in range(len(circuits)):
         state = np.int64(states.ctypes.data) + 8 * size * sample
         for position in range(len(instructions)):
-            instruction = instructions[len(instructions) - 1 - position if backward else position]
+            index = len(instructions) - 1 - position if backward else position
+            instruction = instructions[index]
             # A gate that acts by chance is skipped unless this circuit's draw is in its interval.
             if instruction.chance_end:
                 bits = random_bits(
@@ -309,13 +310,10 @@ def run(
                 ):
                     continue
             stream = random_bits(instruction.seed, circuits[sample])
-            steps, first, slot_bits = (
-                instruction.steps,
-                instruction.first_term,
-                instruction.slot_bits,
-            )
-            mask = instruction.control_mask
-            cosine, sine = instruction.cosine, -instruction.sine if backward else instruction.sine
+            steps, first = instruction.steps, instruction.first_term
+            slot_bits, mask = instruction.slot_bits, instruction.control_mask
+            cosine = instruction.cosine
+            sine = -instruction.sine if backward else instruction.sine
             reverse = (instruction.reverse != 0) != backward
             differentiate = backward and instruction.parameter >= 0
             # The steps of a partial evolution. Other instructions have no passes.

@@ -199,7 +199,7 @@ class MeanStep:
         return changed
 
     def _general_half(self, moved: np.ndarray) -> np.ndarray:
-        """As ``_pauli_half``, for the terms that have no Pauli form."""
+        """The matrix M for which the terms that have no Pauli form change ρ by M + M†."""
         count, side, _ = self._changes.shape
         rest = (1 << len(self._register)) // side
         left = self._changes.reshape(-1, side) @ moved

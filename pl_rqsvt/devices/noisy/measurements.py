@@ -147,8 +147,8 @@ def _parts(owner: int, measurement: MeasurementProcess) -> Iterator[_Part]:
     if observable is None:
         yield _Part(owner, wires, values, dict.fromkeys(wires, "Z"))
         return
-    if values is not None and len(sentence := observable.pauli_rep or {}) == 1:
-        ((word, coefficient),) = sentence.items()
+    if values is not None and observable.pauli_rep and len(observable.pauli_rep) == 1:
+        ((word, coefficient),) = observable.pauli_rep.items()
         # Factors that share a wire make PennyLane sort the eigenvalues in another order.
         if np.allclose(values, coefficient * _signs(word, wires), rtol=1e-12, atol=0):
             yield _Part(owner, wires, values, {wire: word.get(wire, "Z") for wire in wires})

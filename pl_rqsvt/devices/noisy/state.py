@@ -72,7 +72,7 @@ class NoisyState:
         return entries.reshape((2,) * 2 * count).transpose(rows_first).reshape(2**count, -1)
 
     def _components_on(self, wires: Sequence[Hashable], letters: np.ndarray) -> np.ndarray:
-        """Those of the words with these letters on ``wires``, the first most significant."""
+        """The components of the words with these letters on ``wires``, the first wire highest."""
         indices = np.zeros(1, np.int64)
         for wire in wires:
             place = self.places[self.machine.numbers[wire]]

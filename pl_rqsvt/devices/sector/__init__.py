@@ -7,4 +7,5 @@ Those states are a sector, such as a molecule's states with a given number of el
 - ``machine_code``: packs such a circuit into arrays.
 - ``kernels``: the compiled loops that run those arrays, forwards or for a gradient.
 - ``states``: measures the final states, without leaving the sector where possible.
+- ``stages``: cuts a circuit in two where its Hamiltonian changes, so that each part may fit.
 """

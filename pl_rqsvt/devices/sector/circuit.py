@@ -26,6 +26,7 @@ class SectorCircuit:
 
     It has three parts: a state preparation; evolutions under one Hamiltonian, with gates on one
     ancilla between them; and closing gates on any wires.
+
     Attributes:
         system: The wires of the sector's bits, from the lowest up.
         ancilla: A wire that the evolutions read and never flip, or None.
@@ -84,8 +85,9 @@ class SectorCircuit:
     def signs(self, node: Node) -> tuple[float, float]:
         """The factor of an evolution's Hamiltonian, for each value of the ancilla."""
         if node.controls:
-            return 1.0 - node.controls[0][1], float(node.controls[0][1])
-        return 1.0, -1.0 if self.is_signed else 1.0
+            _, bit = node.controls[0]
+            return (0.0, 1.0) if bit else (1.0, 0.0)
+        return (1.0, -1.0) if self.is_signed else (1.0, 1.0)
 
     def gate(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
         """The 2×2 unitary of a gate on the ancilla, and its generator (zero for a fixed matrix)."""

@@ -228,7 +228,8 @@ def run(
     for sample in range(len(circuits)):
         state = np.int64(states.ctypes.data) + 32 * size * vectors * sample
         for position in range(len(instructions)):
-            instruction = instructions[len(instructions) - 1 - position if backward else position]
+            number = len(instructions) - 1 - position if backward else position
+            instruction = instructions[number]
             observables = vectors - 1 if backward and instruction.parameter >= 0 else 0
             # A gate on the ancilla has no passes.
             if not instruction.passes:

@@ -141,7 +141,8 @@ class SectorCode:
         assert states.flags.c_contiguous and states.dtype == complex
         typical = len(self._entries.pairs) // len(self._fragments)
         parts = max(min(threads, _cores(), typical // _LEAST_PAIRS_FOR_A_THREAD), 1)
-        gradients = np.zeros((parts, *((0, 0) if gradient is None else gradient.shape)))
+        shape = (0, 0) if gradient is None else gradient.shape
+        gradients = np.zeros((parts, *shape))
         counters = np.zeros(kernels.COUNTER_STRIDE * parts, np.int64)
         code = (self._instructions, self._kinds, self._fragments, self._entries.row_bits)
         work = (circuits, states, gradient is not None, gradients, stop, counters)

@@ -28,7 +28,7 @@ class Stages(NamedTuple):
 
     @classmethod
     def of(cls, operations: Sequence[Operator], register: Register) -> "Stages | None":
-        """For a list of primitives. None unless the Hamiltonian changes exactly once."""
+        """The stages of a list of primitives, or None unless its Hamiltonian changes just once."""
         places = [k for k, op in enumerate(operations) if isinstance(op, Evolution)]
         changes = [k for j, k in pairwise(places) if operations[j].terms != operations[k].terms]
         if len(changes) != 1 or any(isinstance(op, qml.Projector) for op in operations):
