@@ -12,7 +12,6 @@ from pennylane.operation import Operator
 
 from pl_rqsvt.compiling.networks import Cost, can_be_searched, cheapest, networks_for, total_cost
 from pl_rqsvt.compiling.operators import coefficients_of, network_operators, sweep_of
-from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution
 
@@ -67,10 +66,7 @@ class Sweeps:
     @cached_property
     def with_ladders(self) -> tuple[float, float]:
         """The CNOTs and the rotations that the same steps take with CNOT ladders."""
-        groups, fixed = self._evolution.terms.paulis.groups, self.fragments
-        counts = self._evolution.slicing.fragment_counts()[fixed]
-        cnots = cnot_ladders_of(groups).cnots(groups, 0)
-        return float(counts @ cnots[fixed]), float(counts @ groups.sizes[fixed])
+        return self._evolution.word_gates(only=self.fragments)
 
     def bound(self) -> tuple[float, float]:
         """The pair (a, b) for which any number n of sweeps has a price of at most a·n + b."""

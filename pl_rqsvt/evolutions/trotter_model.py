@@ -26,9 +26,10 @@ def predicted_errors(slices: Slices, scales: Scales, error_budget: ErrorBudget) 
     if model is None:
         phases = slices.accumulated_phases(scales)
         return error_budget.sensitivity * (fitted.TROTTER_GENERAL_FACTOR * (amplitudes + phases))
-    energies = _in_worst_evolution(slices, admixed * bands.frequencies)
     errors = fitted.TROTTER_AMPLITUDE_FACTOR * model.bias_per_amplitude * amplitudes
-    errors += fitted.TROTTER_ENERGY_FACTOR * model.is_energy * energies
+    if model.is_energy:
+        energies = _in_worst_evolution(slices, admixed * bands.frequencies)
+        errors += fitted.TROTTER_ENERGY_FACTOR * energies
     return errors
 
 

@@ -310,11 +310,12 @@ class PartialEvolution(Evolution):
     def _drawn_kinds(self) -> np.ndarray:
         return self.slicing.order(self.seed, single_circuit(self))
 
-    def word_gates(self) -> tuple[float, float]:
+    def word_gates(self, only: np.ndarray | slice = slice(None)) -> tuple[float, float]:
+        """The expected CNOTs and rotations with ladders, in all the groups or ``only`` in some."""
         groups, controls = self.terms.paulis.groups, len(self.modifiers.controls)
-        counts = self.slicing.fragment_counts()[: len(groups)]
-        cnots = cnot_ladders_of(groups).cnots(groups, controls)
-        return float(counts @ cnots), float(2**controls * counts @ groups.sizes)
+        counts = self.slicing.fragment_counts()[: len(groups)][only]
+        cnots = cnot_ladders_of(groups).cnots(groups, controls)[only]
+        return float(counts @ cnots), float(2**controls * counts @ groups.sizes[only])
 
     def general_steps(self) -> np.ndarray:
         return self.slicing.fragment_counts()[len(self.terms.paulis.groups) :]
