@@ -180,7 +180,7 @@ class PauliSum:
             wire_order: The wires from the most significant bit down. The default is ``wires``.
 
         Raises:
-            ValueError: If ``wire_order`` lacks one of ``wires``.
+            WireError: If ``wire_order`` lacks one of ``wires``.
             TooLargeError: If the matrix does not fit in memory.
         """
         order = self.wires if wire_order is None else Wires(wire_order)
