@@ -86,12 +86,13 @@ def sparse_state(gates: Sequence[Operator], wires: Sequence[Hashable]) -> Sparse
     None if there are too many wires for that.
     """
     state = SparseState(np.zeros((1, words.columns(len(wires))), np.uint64), np.ones(1, complex))
-    starts_dense = bool(gates) and isinstance(gates[0], qml.StatePrep)
-    if starts_dense:
+    remaining = gates
+    if gates and isinstance(gates[0], qml.StatePrep):
         vector = gates[0].state_vector()
         vector = np.ravel(vector.toarray() if hasattr(vector, "toarray") else vector)
         state = _from_vector(vector, [wires.index(wire) for wire in gates[0].wires], len(wires))
-    for gate in _small_gates(gates[starts_dense:]):
+        remaining = gates[1:]
+    for gate in _small_gates(remaining):
         if len(state.bits) > _MOST_SPARSE_ROWS or not gate.has_matrix:
             if len(wires) > _MOST_DENSE_QUBITS:
                 return None
@@ -125,18 +126,10 @@ def _small_gates(gates: Sequence[Operator]) -> Iterator[Operator]:
             yield gate
 
 
-def _packed_rows(indices: np.ndarray, places: Sequence[int], qubits: int) -> np.ndarray:
-    """Packed rows from indices whose most significant bit belongs at ``places[0]``."""
-    bits = np.zeros((len(indices), words.columns(qubits)), np.uint64)
-    for shift, place in enumerate(reversed(places)):
-        bits[:, place // 64] |= (indices >> shift & 1).astype(np.uint64) << np.uint64(place % 64)
-    return bits
-
-
 def _from_vector(vector: np.ndarray, places: Sequence[int], qubits: int) -> SparseState:
     """A dense vector on the qubits ``places`` as a sparse state, with the other qubits at 0."""
     indices = np.flatnonzero(np.abs(vector) > _ROUNDING)
-    return SparseState(_packed_rows(indices, places, qubits), vector[indices].astype(complex))
+    return SparseState(words.pack_indices(indices, places, qubits), vector[indices].astype(complex))
 
 
 def _after_gate(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -> SparseState:
@@ -145,7 +138,7 @@ def _after_gate(gate: Operator, state: SparseState, wires: Sequence[Hashable]) -
     before = words.unpack(state.bits, len(wires))[:, places] @ (1 << np.arange(len(places))[::-1])
     images = np.asarray(gate.matrix())[:, before] * state.amplitudes
     after, row = np.nonzero(images)
-    changes = _packed_rows(after ^ before[row], places, len(wires))
+    changes = words.pack_indices(after ^ before[row], places, len(wires))
     bits, amplitudes = SparseState.summed(state.bits[row] ^ changes, images[after, row])
     kept = np.abs(amplitudes) > _ROUNDING
     return SparseState(bits[kept], amplitudes[kept])

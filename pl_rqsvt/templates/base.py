@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -107,11 +107,9 @@ class RandomOperation(Operation):
         extrapolate away returns itself.
         """
         current = self.hyperparameters["steps"]
-        return self.replaced(
-            steps=scale * (steps or current)
-            if isinstance(current, int)
-            else current.rescaled(scale, steps)
-        )
+        if isinstance(current, int):
+            return self.replaced(steps=scale * (steps or current))
+        return self.replaced(steps=current.rescaled(scale, steps))
 
     def draw_key(self) -> Hashable:
         """A key that is equal for operations which must share one draw.
@@ -136,13 +134,9 @@ class RandomOperation(Operation):
     def _applied(self, pieces: list[Operator]) -> list[Operator]:
         """``pieces``, inverted, controlled and drawn as this operation's modifiers say."""
         circuit, inverse, controls = self.modifiers
-        applied = []
-        for piece in inverted(pieces) if inverse else pieces:
-            if isinstance(piece, RandomOperation):
-                applied.append(piece.drawn_in(circuit).under(controls))
-            else:
-                applied += controlled(piece, controls)
-        return applied
+        ordered = inverted(pieces) if inverse else pieces
+        drawn = (op.drawn_in(circuit) if isinstance(op, RandomOperation) else op for op in ordered)
+        return under_controls(drawn, controls)
 
     def decomposition(self) -> list[Operator]:
         with qml.QueuingManager.stop_recording():
@@ -182,8 +176,8 @@ class RandomOperation(Operation):
     def label(
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
     ) -> str:
-        name = base_label or self.short_name
-        return "C" * len(self.modifiers.controls) + name + "†" * self.modifiers.inverse
+        label = "C" * len(self.modifiers.controls) + (base_label or self.short_name)
+        return f"{label}†" if self.modifiers.inverse else label
 
     def __repr__(self) -> str:
         return f"{self.name}(seed={self.seed}, wires={self.wires.tolist()})"
@@ -218,6 +212,15 @@ class RandomOperation(Operation):
         return cls._unflatten(*operation._flatten())
 
 
+def under_controls(operations: Iterable[Operator], controls: Controls) -> list[Operator]:
+    """The operations under ``controls``. A random one takes them as a modifier."""
+    gates: list[Operator] = []
+    for op in operations:
+        is_random = isinstance(op, RandomOperation)
+        gates += [op.under(controls)] if is_random else controlled(op, controls)
+    return gates
+
+
 def constant(value: Tensor) -> np.ndarray:
     """The value of a tensor of any framework, as a NumPy array that is not differentiated."""
     return np.asarray(qml.math.unwrap([value])[0])
@@ -245,7 +248,7 @@ def real_parameter(name: str, value: Tensor) -> Tensor:
 
 
 def scalar_parameter(name: str, value: Tensor) -> Tensor:
-    """As ``real_parameter``, for a single number."""
+    """``value`` as one finite real number that stays trainable."""
     value = real_parameter(name, value)
     if qml.math.ndim(value):
         raise ValueError(f"{name} must be one number, got shape {qml.math.shape(value)}")
