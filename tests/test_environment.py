@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -68,15 +69,7 @@ def test_a_containers_limit_binds(tmp_path, monkeypatch, line, file):
         rq.long_range_ising(12).sparse_matrix(range(24))
 
 
-def test_windows_is_asked_for_its_memory(monkeypatch):
-    def report(status):
-        assert status[0] == 64
-        status[1] = 1 << 30
-        return 1
-
-    kernel = type("Kernel", (), {"GlobalMemoryStatusEx": staticmethod(report)})
-    monkeypatch.setattr(
-        memory.ctypes, "windll", type("Dll", (), {"kernel32": kernel}), raising=False
-    )
+def test_the_installed_memory_binds_on_windows(monkeypatch):
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(total=1 << 30))
     monkeypatch.setattr(memory, "sys", type("Sys", (), {"platform": "win32", "maxsize": 2**63}))
     assert memory.usable() == 3 << 28

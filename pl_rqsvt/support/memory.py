@@ -1,16 +1,15 @@
 """Finding how much memory this process may use, and refusing jobs that need more."""
 
-import ctypes
 import math
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import psutil
+
 from pl_rqsvt.errors import TooLargeError
 
 _ALWAYS_ALLOWED_BYTES = 1 << 24
-_FALLBACK_BYTES = 8 << 30
 _PROCESS, _CONTROL_GROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 
 
@@ -19,7 +18,8 @@ def require(size: int, what: str, advice: str) -> None:
 
     The message says that ``what`` needs them, and ends with ``advice``.
     """
-    if size > _ALWAYS_ALLOWED_BYTES and size > (limit := usable()):
+    limit = usable() if size > _ALWAYS_ALLOWED_BYTES else math.inf
+    if size > limit:
         needed = f"{size / 2**30:.3g}" if size < 2**900 else f"2^{math.log2(size) - 30:.0f}"
         raise TooLargeError(
             f"{what} needs {needed} GiB of memory and {limit / 2**30:.3g} GiB can be used; {advice}"
@@ -31,19 +31,8 @@ def usable() -> int:
 
     That is three quarters of the tightest limit: the machine's, a container's or ``ulimit``'s.
     """
-    return max(min(_installed(), *_container_limits(), *_process_limits(), sys.maxsize), 0) * 3 // 4
-
-
-def _installed() -> int:
-    """The machine's physical memory in bytes, or a fallback if the system does not tell."""
-    if sys.platform == "win32":
-        # MEMORYSTATUSEX is 64 bytes. It opens with its own size; its second word is the total.
-        status = (ctypes.c_uint64 * 8)(64)
-        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _FALLBACK_BYTES
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (OSError, ValueError):
-        return _FALLBACK_BYTES
+    limits = [psutil.virtual_memory().total, *_container_limits(), *_process_limits(), sys.maxsize]
+    return max(min(limits), 0) * 3 // 4
 
 
 def _container_limits() -> Iterator[int]:
@@ -56,11 +45,10 @@ def _container_limits() -> Iterator[int]:
         if controllers and "memory" not in controllers.split(","):
             continue
         group = Path(name.lstrip("/"))
+        file = "memory.limit_in_bytes" if controllers else "memory.max"
         for folder in (group, *group.parents):
-            file = "memory.limit_in_bytes" if controllers else "memory.max"
-            if (
-                limit := _read_or_empty(_CONTROL_GROUPS / controllers / folder / file).strip()
-            ).isdigit():
+            limit = _read_or_empty(_CONTROL_GROUPS / controllers / folder / file).strip()
+            if limit.isdigit():
                 yield int(limit)
 
 
@@ -74,11 +62,12 @@ def _process_limits() -> Iterator[int]:
         return
     import resource
 
-    pages = _read_or_empty(_PROCESS / "statm").split()
-    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+    held = psutil.Process().memory_info()
+    # macOS does not report the size of the data segment.
+    for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:
-            yield limit - (int(pages[column]) * resource.getpagesize() if pages else 0)
+            yield limit - getattr(held, field, 0)
 
 
 def _read_or_empty(path: Path) -> str:
