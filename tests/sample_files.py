@@ -26,6 +26,7 @@ SAVED_AS = [
     lambda text: text.replace("-", "−").encode("utf-16"),
     lambda text: text.lower().replace("\n", "\n\n").encode("utf-16-be"),
     lambda text: ("# Å\n" + text).encode("cp1252"),
+    lambda text: ("\u200b" + text).encode("utf-16-le"),
 ]
 
 

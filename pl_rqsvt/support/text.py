@@ -1,20 +1,13 @@
 """Text as people save it: encodings, comments and the ways to write a number."""
 
 import cmath
-import codecs
+import json
 import re
 from collections.abc import Iterator
 
 from pl_rqsvt.errors import FileFormatError
 from pl_rqsvt.support import checks
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _LOOKALIKES = {
     "\u2212": "-",
     "\u2013": "-",
@@ -42,19 +35,21 @@ def problem(line: int, cause: str) -> FileFormatError:
 
 
 def decoded(content: bytes) -> str:
-    """The bytes as text, with plain line endings, minus signs and spaces.
+    """Decode the bytes, and make their line endings, minus signs and spaces plain.
 
-    A byte order mark names the encoding. Without one, many zero bytes mean UTF-16, and otherwise
-    UTF-8 is tried before Windows-1252.
+    Python's own detector tells UTF-8, UTF-16 and UTF-32 apart, and what is none of them is read as
+    Windows-1252. Statistical detectors will not do: a short file of numbers gives them too little
+    to go by, and they garble its Unicode minus signs.
     """
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    head = content[:200]
-    if encoding is None and head.count(0) > len(head) // 3:
+    encoding, head = json.detect_encoding(content), content[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        # The detector misses UTF-16 that has no byte order mark and opens with a letter or a sign
+        # outside Latin-1, such as a Unicode minus.
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding != "utf-8":
             line = content.count(b"\n", 0, error.start) + 1
             raise problem(line, f"the {encoding} text is damaged or cut short") from None
         # Data is ASCII in every code page, so a wrong guess can only garble a comment.
