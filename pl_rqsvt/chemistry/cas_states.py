@@ -47,11 +47,9 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
     if _warned_of_missed_spin(cas, stored):
         return determinant
     root = _in_current_orbitals(cas, stored, integrals)
-    energy = root.energy
     weights = getattr(cas, "weights", [])
     is_one_later_root = np.count_nonzero(weights) == 1 and not weights[0]
-    if is_one_later_root:
-        energy = float(cas.e_tot)
+    energy = float(cas.e_tot) if is_one_later_root else root.energy
 
     reached = _lowest_level(hamiltonian, determinant)
     if reached is None:

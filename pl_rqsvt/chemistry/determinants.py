@@ -96,7 +96,7 @@ def irrep_of(filling: np.ndarray, irreps: np.ndarray) -> int:
 
 
 def high_spin(filling: np.ndarray) -> np.ndarray:
-    """The same electrons in the fullest orbitals, with all unpaired spins parallel."""
+    """Put the filling's electrons into its fullest orbitals, with all unpaired spins parallel."""
     order = np.argsort(-filling.sum(axis=0), kind="stable")
     return 1.0 * (np.argsort(order) < filling.sum(axis=1, keepdims=True))
 
@@ -155,7 +155,8 @@ def aufbau(energies: Energies, electrons: tuple[int, int]) -> np.ndarray:
     """
     filling = first = 1.0 * (np.arange(len(energies.one_body)) < np.array(electrons)[:, None])
     # Without a spread among the orbitals' own energies, their order means nothing.
-    for _ in range(_MOST_REFILLS if np.ptp(energies.one_body.diagonal()) > 1e-9 else 0):
+    refills = _MOST_REFILLS if np.ptp(energies.one_body.diagonal()) > 1e-9 else 0
+    for _ in range(refills):
         previous, filling = filling, energies.refilled(filling)
         if np.array_equal(previous, filling):
             return filling

@@ -22,7 +22,7 @@ GeometryLike: TypeAlias = PathLike | Iterable[Iterable[object]]
 """Text, the path of an XYZ file, or rows (symbol, (x, y, z)) or (symbol, x, y, z)."""
 
 BOHR = 0.52917721092
-"""In ångström, as PySCF has it."""
+"""PySCF takes a bohr to be this many ångström."""
 # Bohr or atomic units, with any number before them. The symbol Au and Bohr magnetons do not match.
 _ATOMIC_UNIT = re.compile(
     r"(?:(?<![\w.])([0-9]*\.?[0-9]+)\s*)?(?<![a-z/*])"
@@ -53,7 +53,8 @@ class Geometry(NamedTuple):
         pair = _CHARGE_AND_MULTIPLICITY.fullmatch(self.comment)
         suggested = int(pair[1]) if pair and stated is None else stated
         if charge is None:
-            if stated is None and (suggested if pair else _ION.search(self.comment)):
+            hints_at_ion = suggested if pair else _ION.search(self.comment)
+            if stated is None and hints_at_ion:
                 raise self._unclear("charge")
             charge = self._whole("charge", stated or 0)
         elif suggested is not None and charge != suggested:
@@ -71,7 +72,9 @@ class Geometry(NamedTuple):
         """The number after the pattern ``key`` in the comment. Its sign may follow it, as in 2-."""
         value = r"([+-]?[0-9]+(?:\.[0-9]*)?)([+-]?)"
         match = re.search(rf"\b(?:{key})(?:\s+(?:of|is))?[\s=:\"']+{value}", self.comment, re.I)
-        return float(match[1]) * (-1 if match[2] == "-" else 1) if match else None
+        if not match:
+            return None
+        return -float(match[1]) if match[2] == "-" else float(match[1])
 
     def _whole(self, name: str, value: float) -> int:
         if value != round(value):
@@ -205,7 +208,8 @@ def _require_no_lattice(comment: str) -> None:
     """Raise if the comment describes a periodic system. Its pbc flags overrule a stated cell."""
     flags = re.search(r"\bpbc\s*=\s*[\"'\[]?((?:(?:true|false|t|f)\b[\s,]*)+)", comment, re.I)
     has_cell = re.search(r"\b(?:lattice|cell)\w*[\s=:\"'\[{(]+[+-]?\.?[0-9]", comment, re.I)
-    if "t" in flags[1].lower() if flags else has_cell:
+    is_periodic = "t" in flags[1].lower() if flags else has_cell
+    if is_periodic:
         raise ValueError(
             f"geometry must be a molecule, got a periodic lattice: {checks.brief(comment)}. To "
             'take the atoms alone, put pbc="F F F" in that line'

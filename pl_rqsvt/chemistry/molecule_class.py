@@ -90,20 +90,22 @@ class Molecule(_Pair):
                 the atomic basis, as from PySCF's ``intor``; the frozen cores then add their part.
         """
         checks.one_of("basis", basis, "mo", "ao")
-        array, frozen = checks.finite_array("matrix", matrix), complex(0)
+        array = checks.finite_array("matrix", matrix)
         space = self._space_for('one_body with basis="ao"') if basis == "ao" else None
         side = self._size if space is None else len(space.active)
         if array.shape != (side, side):
+            advice = '; for atomic integrals, pass basis="ao"' if space is None else ""
             raise ValueError(
                 f"matrix must have shape {(side, side)} for basis={basis!r}, got {array.shape}"
-                + ('; for atomic integrals, pass basis="ao"' if space is None else "")
+                f"{advice}"
             )
+        frozen: complex = 0.0
         if space is not None:
             rounding = _ROUNDING * np.abs(array).max()
             frozen, array = space.projected(array)
             array = array * (np.abs(array) > rounding)
             frozen = frozen.real if abs(frozen.imag) <= rounding else frozen
-        return operators.one_body_operator(array) + (frozen if frozen.imag else frozen.real)
+        return operators.one_body_operator(array) + frozen
 
     def rdm(self, k: int) -> np.ndarray:
         """The spin-summed k-particle reduced density matrix, as an array of operators.

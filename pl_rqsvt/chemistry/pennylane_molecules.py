@@ -1,24 +1,18 @@
 """The atoms, the basis, the charge and the spin of a ``qml.qchem.Molecule``."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pennylane as qml
 
 from pl_rqsvt.chemistry.geometry import BOHR, Atoms
 
 
-class Description(NamedTuple):
-    """The arguments of ``molecule`` for the same system."""
+def described(
+    given: qml.qchem.Molecule, **arguments: str | int | None
+) -> tuple[Atoms, str, int, int]:
+    """Return the molecule's atoms, basis, charge and spin, as ``molecule`` takes them.
 
-    atoms: Atoms
-    basis: str
-    charge: int
-    spin: int
-
-
-def described(given: qml.qchem.Molecule, **arguments: str | int | None) -> Description:
-    """The description of PennyLane's molecule. Any of ``arguments`` that is given must agree."""
+    ``arguments`` are the user's own basis, charge and spin. Any that is not None must agree.
+    """
     _require_named_basis(given)
     # PennyLane keeps the coordinates in bohr, whichever unit they came in.
     positions = BOHR * np.reshape(np.asarray(given.coordinates, float), (-1, 3))
@@ -28,14 +22,14 @@ def described(given: qml.qchem.Molecule, **arguments: str | int | None) -> Descr
             f"{len(positions)}"
         )
     atoms = list(zip(given.symbols, positions.tolist(), strict=True))
-    description = Description(atoms, given.basis_name, given.charge, given.mult - 1)
+    own = {"basis": given.basis_name, "charge": given.charge, "spin": given.mult - 1}
     for name, value in arguments.items():
-        own = getattr(description, name)
-        if value is not None and str(value).lower() != str(own):
+        if value is not None and str(value).lower() != str(own[name]):
             raise ValueError(
-                f"{name} must be left out, since PennyLane's molecule has {own!r}; got {value!r}"
+                f"{name} must be left out, since PennyLane's molecule has {own[name]!r}; got "
+                f"{value!r}"
             )
-    return description
+    return atoms, own["basis"], own["charge"], own["spin"]
 
 
 def _require_named_basis(given: qml.qchem.Molecule) -> None:

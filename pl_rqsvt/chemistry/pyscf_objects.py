@@ -129,19 +129,19 @@ def _hamiltonian_and_space(cas: Solver, coefficients: np.ndarray) -> tuple[Pauli
     constant, *arrays = Integrals.of(cas, coefficients)
     integrals = Integrals(constant, *symmetrised(*arrays))
     mean_field, fitting = cas._scf, getattr(cas, "with_df", None)
-    is_restricted = np.ndim(mean_field.mo_occ) == 1
+    start = None
+    if np.ndim(mean_field.mo_occ) == 1:  # An unrestricted mean field has a row for each spin.
+        start = Orbitals(np.array(mean_field.mo_coeff), np.array(mean_field.mo_occ))
     space = ActiveSpace(
-        cas.mol.copy(),
-        np.array(coefficients[:, : cas.ncore]),
-        np.array(coefficients[:, cas.ncore :][:, : cas.ncas]),
-        integrals,
-        Orbitals(np.array(mean_field.mo_coeff), np.array(mean_field.mo_occ))
-        if is_restricted
-        else None,
-        _optimised(cas),
-        getattr(mean_field, "with_x2c", None) is not None,
-        None if fitting is None else {"auxbasis": fitting.auxbasis},
-        float(cas.e_tot) if _optimised(cas) == "one state" else None,
+        system=cas.mol.copy(),
+        frozen=np.array(coefficients[:, : cas.ncore]),
+        active=np.array(coefficients[:, cas.ncore :][:, : cas.ncas]),
+        integrals=integrals,
+        mean_field=start,
+        optimised=_optimised(cas),
+        is_relativistic=getattr(mean_field, "with_x2c", None) is not None,
+        density_fitting=None if fitting is None else {"auxbasis": fitting.auxbasis},
+        energy=float(cas.e_tot) if _optimised(cas) == "one state" else None,
     )
     hamiltonian = with_electrons(integrals.operator(), ci_vectors.cas_electrons(cas))
     # Like any molecule's, its last digits differ between runs. No older release built it otherwise.

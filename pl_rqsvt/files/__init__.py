@@ -8,8 +8,7 @@ Formats that list Pauli terms:
     literals: Python's dicts and lists, and Qiskit's ``SparsePauliOp``.
     printed: Sums as PennyLane and Cirq print them, and as people type them.
 
-What those share:
-    text: Encodings, comments and numbers.
+What those share, besides the encodings, comments and numbers of ``support.text``:
     tokens: The tokens of a printed sum.
     titles: Whether a line above the first term is a title or a damaged term.
     openings: Where the operator starts, as after ``H =``.

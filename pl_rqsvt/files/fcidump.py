@@ -85,15 +85,8 @@ def _integral(row: str, line: int, orbitals: int) -> tuple[float, Indices]:
         raise problem(line, f"complex integrals are not supported, got {checks.brief(row)}")
     if len(digits) != 4 or not all(map(_INDEX.fullmatch, digits)):
         is_text = len(digits) > 4 or written[0] not in "+-.0123456789"
-        raise problem(
-            line,
-            f"expected a value and four indices, got {checks.brief(row)}; "
-            + (
-                "after the header, start any text with !"
-                if is_text
-                else "the file may be cut short"
-            ),
-        )
+        hint = "after the header, start any text with !" if is_text else "the file may be cut short"
+        raise problem(line, f"expected a value and four indices, got {checks.brief(row)}; {hint}")
     value = number(written, line)
     p, q, r, s = indices = tuple(map(int, digits))
     if max(indices) > orbitals:

@@ -60,10 +60,8 @@ def molecule_of(integrals: Integrals, name: str) -> Molecule:
             f"the header must give a NELEC and an MS2 that fit NORB={header.orbitals}, or else "
             "pass electrons= and spin="
         )
-    hamiltonian, energies = (
-        integrals.hamiltonian(),
-        Energies.of(integrals.one_body, integrals.two_body),
-    )
+    hamiltonian = integrals.hamiltonian()
+    energies = Energies.of(integrals.one_body, integrals.two_body)
     guesses = Guesses(hamiltonian, energies, header.electrons, _irreps(energies, header.orbsym))
     if header.isym > 1:
         filling, remarks = _with_isym(guesses, header.isym)

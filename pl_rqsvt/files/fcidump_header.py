@@ -61,7 +61,7 @@ class Header(NamedTuple):
 
     @property
     def electrons(self) -> tuple[int, int] | None:
-        """Those of each spin, or None if NELEC is a placeholder or does not fit MS2 and NORB."""
+        """The electrons of each spin. It is None if NELEC is 0, or does not fit MS2 and NORB."""
         if not self.nelec:
             return None
         excess = self.nelec % 2 if self.ms2 is None else self.ms2
@@ -113,10 +113,11 @@ def _check_remark(remark: str, line: int) -> None:
     """Raise if a key or an integral follows the header's end, where Fortran would skip it."""
     has_a_key = any(key in _HARMLESS or key in _SWITCHES for key in _KEY.findall(remark.upper()))
     if has_a_key or _AN_INTEGRAL.search(remark):
+        advice = "move it into the header" if has_a_key else "give it a line of its own"
         raise problem(
             line,
             f"{checks.brief(remark)} follows the end of the header, where it would be skipped; "
-            + ("move it into the header" if has_a_key else "give it a line of its own"),
+            f"{advice}",
         )
 
 
@@ -141,7 +142,8 @@ def _integer(pairs: list[tuple[str, str]], key: str, line: int) -> int | None:
     distinct = {tuple(_integers(_entries(value)[0])) for value in values}
     if not distinct:
         return None
-    if len(distinct) > 1 or len(integers := distinct.pop()) != 1:
+    integers, *conflicting = distinct
+    if conflicting or len(integers) != 1:
         raise problem(line, f"the header must give {key} once, as an integer")
     return integers[0]
 

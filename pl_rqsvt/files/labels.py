@@ -42,9 +42,6 @@ class Collector:
         self.names: list[Hashable] = []
         """The wires that the numbers stand for, if they are not themselves the wires."""
 
-    def __len__(self) -> int:
-        return len(self._values) + len(self._constants)
-
     @property
     def width(self) -> int:
         """The number of letters in a spelled label, or 0 if the labels are indexed."""
@@ -78,11 +75,11 @@ class Collector:
     def _add_spelled(self, label: str, line: int) -> None:
         if len(label) > MOST_QUBITS:
             raise problem(line, f"{len(label):,} qubits are over the limit of {MOST_QUBITS:,}")
-        if self._spelled and len(label) != len(self._spelled[0]):
+        if self._spelled and len(label) != self.width:
             raise problem(
                 line,
                 f"{checks.brief(label)} has {len(label)} letters and the first label has "
-                f"{len(self._spelled[0])}; the file may be cut short",
+                f"{self.width}; the file may be cut short",
             )
         self._spelled.append(label[::-1] if self._reverse else label)
 
@@ -100,7 +97,7 @@ class Collector:
         self._letters.append("".join(letter for letter, _ in factors))
 
     def require_a_term(self) -> None:
-        if not len(self):
+        if not self._values and not self._constants:
             raise FileFormatError(
                 "no term was found; expected a label and a coefficient on each line"
             )
@@ -108,8 +105,8 @@ class Collector:
     def result(self) -> tuple[Words, Wires]:
         """The words that were added, unmerged, and their wires."""
         values = np.array(self._values + self._constants)
-        if self._spelled:
-            if (width := len(self._spelled[0])) > 1 and self._first_bare_identity:
+        if width := self.width:
+            if width > 1 and self._first_bare_identity:
                 raise problem(
                     self._first_bare_identity,
                     f"'I' has 1 letter and another label has {width}; the file may be cut short",

@@ -39,14 +39,17 @@ def read_pairs(text: str, terms: Collector) -> None:
     position = len(text) - len(text.lstrip())
     opening, seen = text[position : position + 1], set()
     line, position = text.count("\n", 0, position) + 1, position + 1
-    while opening in _ENTRIES and (match := _ENTRIES[opening].match(text, position)):
+    while opening in _ENTRIES:
+        if not (match := _ENTRIES[opening].match(text, position)):
+            break
         line += text.count("\n", position, match.start("key"))
         if opening == "{" and match["key"] in seen:
             raise problem(line, f"the key {match['key'][:60]} is repeated")
         seen.add(match["key"])
         terms.add(_label(match["key"]), number(match["value"].strip(), line), line)
         line, position = line + text.count("\n", match.start("key"), match.end()), match.end()
-    if (rest := text[position:].strip()) != ("}" if opening == "{" else "]"):
+    closing = "}" if opening == "{" else "]"
+    if (rest := text[position:].strip()) != closing:
         raise problem(
             line,
             f"expected a label with a number, or the closing bracket, got {checks.brief(rest)}; "
@@ -69,7 +72,8 @@ def read_qiskit(text: str, terms: Collector) -> None:
     assert opening is not None
     before = text[: opening.start()]
     line = before.count("\n") + 1
-    if not (match := _QISKIT_WHOLE.fullmatch(text, opening.start())) or "..." in match[0]:
+    match = _QISKIT_WHOLE.fullmatch(text, opening.start())
+    if not match or "..." in match[0]:
         raise problem(line, "expected one whole SparsePauliOp; it may be abridged or cut short")
     has_a_term = not all(titles.is_title(row) for _, row in content_lines(before))
     if has_a_term or before.rstrip().endswith(("*", "-", "+", "@")):

@@ -20,7 +20,7 @@ _LABEL_LAST = re.compile(
 # A leading tab is gone by the time that a line is read.
 _INDEX_HEADER = re.compile(r'(?:"")?([,;])[^,;]+\1[^,;]+\1?|[^\t]+\t[^\t]+')
 _SERIES_HEADER = ",0"
-"""As pandas writes it over a Series."""
+"""pandas writes this header over a Series."""
 _LABEL_ALONE = re.compile(rf"""["']?(?:{LABEL})["']?:?""", re.I)
 _NUMBER_ALONE = re.compile(r"""["']?\(?[+-]? ?\.?[0-9][-+0-9.,edij]*+\)?["']?""", re.I)
 _ACCOUNTING = re.compile(r"\( *[0-9.][^ij]*\)", re.I)

@@ -125,8 +125,8 @@ def _product(tokens: list[_Token], depth: int) -> list[_Term]:
     expanded = _factor(tokens, depth)
     line = expanded[-1].line
     # Factors side by side multiply, but only within a line: two lines would be two terms.
-    while (is_joined := tokens[-1].text in ("*", "@")) or tokens[-1][:2] == (line, "label"):
-        if is_joined:
+    while tokens[-1].text in ("*", "@") or (tokens[-1].kind == "label" and tokens[-1].line == line):
+        if tokens[-1].text in ("*", "@"):
             tokens.pop()
         other = _factor(tokens, depth)
         line = other[-1].line

@@ -17,7 +17,7 @@ TOKEN = re.compile(
     re.X,
 )
 _BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
-"""Around OpenFermion's words."""
+"""OpenFermion puts its words in square brackets."""
 
 
 def is_all_tokens(row: str) -> bool:
@@ -37,5 +37,6 @@ def _outline(row: str) -> str | None:
     position, shape = 0, []
     while match := TOKEN.match(row, position):
         position = match.end()
-        shape.append(match["sign"] or ("1" if match["number"] else "X"))
+        operand = "1" if match["number"] else "X"
+        shape.append(match["sign"] or operand)
     return "".join(shape) if position == len(row) else None

@@ -18,7 +18,7 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        rows = [*([self.header] if self.header else []), *self.rows]
+        rows = [self.header, *self.rows] if self.header else self.rows
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
@@ -35,17 +35,16 @@ class Table(NamedTuple):
             for label, *cells in self.rows
         )
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        head = f"<thead><tr>{header}</tr></thead>" if header else ""
+        foot = f'<ul style="font-size: smaller">{notes}</ul>' if notes else ""
         return (
-            f"<div><b>{escape(self.caption)}</b><table>"
-            + (f"<thead><tr>{header}</tr></thead>" if header else "")
-            + f"<tbody>{rows}</tbody></table>"
-            + (f'<ul style="font-size: smaller">{notes}</ul>' if notes else "")
-            + "</div>"
+            f"<div><b>{escape(self.caption)}</b>"
+            f"<table>{head}<tbody>{rows}</tbody></table>{foot}</div>"
         )
 
 
 class FieldTable:
-    """For a dataclass with ``notes``: a notebook shows the fields that hold a number."""
+    """Lets a notebook show a dataclass as a table of its numeric fields, above its ``notes``."""
 
     notes: tuple[str, ...]
 

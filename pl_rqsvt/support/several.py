@@ -64,9 +64,10 @@ def _named(observable: Any) -> Iterator[tuple[tuple[object, ...], Any]]:
     elif not observable:
         raise ValueError(f"observable must hold at least one operator, got {observable!r}")
     else:
-        is_dict = isinstance(observable, Mapping)
-        for key, member in observable.items() if is_dict else enumerate(observable):
-            for keys, operator in _named(member) if is_array(member) else [((), member)]:
+        members = observable.items() if isinstance(observable, Mapping) else enumerate(observable)
+        for key, member in members:
+            operators = _named(member) if is_array(member) else [((), member)]
+            for keys, operator in operators:
                 yield (key, *keys), operator
 
 
