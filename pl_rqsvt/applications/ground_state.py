@@ -121,7 +121,7 @@ def ground_state(
         unseen=unseen,
     )
     problem.require_valid_at(promises.ground_bounds)
-    if discarded and not is_energy and diagonalises and weights.sector is not None:
+    if discarded and not is_energy and weights.solvable_sector is not None:
         promises = with_isolation(promises, weights, problem.isolation)
 
     # Design a filter that meets the error budget.
@@ -132,18 +132,32 @@ def ground_state(
     filter_error = budget.design_error(circuit)
     sequence = _only_countable(circuit.sequence, promises.refusal)
 
-    is_amplified = amplify and budget.overlap**2 < TARGET
-    widest = None if is_energy else largest(measured.each)
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     arguments = (terms, state, measured, system, given, degree, method, is_energy)
     released = partial(first_release.ground_state, *arguments, **settings)
     info = GroundStateInfo(
-        terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
+        weights,
+        promises,
+        sequence.coefficients,
+        is_amplified=amplify and budget.overlap**2 < TARGET,
+        observable=None if is_energy else largest(measured.each),
+        design_error=filter_error,
+        hamiltonian=terms,
+        system=system,
+        cirq_qubits=problem.layout.cirq_qubits,
+        redesign=partial(
+            ground_state,
+            terms,
+            state,
+            **given._asdict(),
+            degree=degree,
+            amplify=amplify,
+            wires=system,
+            sector=sector,
+            unseen=unseen,
+            diagonalise=diagonalise,
+        ),
     )
-    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
-    kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
-    kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
-    info.redesign = partial(ground_state, terms, state, **kept)
     return sequence.program(
         state,
         measured,

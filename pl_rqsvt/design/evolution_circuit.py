@@ -47,11 +47,12 @@ def _circuit(
     evolution: Mapping[str, Any],
 ) -> None:
     state.queue()
-    if ancilla is not None:
+    if ancilla is None:
+        queue_evolution(terms, terms, time, evolution)
+    else:
         # The ancilla's two values evolve in opposite directions, so each needs half the time.
         qml.Hadamard(ancilla)
-        time = time / 2
-    queue_evolution(terms if ancilla is None else terms.signed(ancilla), terms, time, evolution)
+        queue_evolution(terms.signed(ancilla), terms, time / 2, evolution)
 
 
 def queue_evolution(
@@ -59,7 +60,9 @@ def queue_evolution(
 ) -> None:
     """Queues e^{-i·generator·time}, in the steps that were designed for ``terms``."""
     length = abs(float(qml.math.unwrap([time])[0]))
-    if evolution.get("remainder") and (whole := _whole_slices(length, 2 * evolution["sweep_time"])):
+    # With a remainder, the whole slices are an evolution of their own, which a series can share.
+    whole = _whole_slices(length, 2 * evolution["sweep_time"]) if evolution.get("remainder") else 0
+    if whole:
         first = whole * qml.math.sign(qml.math.unwrap([time])[0])
         evolution_of(generator, -first, steps_of(evolution, terms, whole))
         time, length = time - first, length - whole

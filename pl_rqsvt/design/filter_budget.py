@@ -14,7 +14,7 @@ from pl_rqsvt.design.filter_circuit import Band, FilterCircuit, FilterSpecificat
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 from pl_rqsvt.spectra.ground_level import Tolerance
-from pl_rqsvt.spectra.promises import GroundPromises, truncation_tilt
+from pl_rqsvt.spectra.promises import GroundPromises, tilt_bound, truncation_tilt
 
 _FAINT_SHARE = 0.5
 """This much of the allowed contamination may go to faint levels that the filter ignores."""
@@ -65,9 +65,8 @@ class FilterBudget:
 
     @property
     def _hidden_tilt(self) -> float:
-        """The same bound towards levels that the guess does not occupy, which may lie closer."""
-        distance = self.promises.isolation - 2 * self.discarded
-        return self.discarded and (self.discarded / distance if distance > self.discarded else 1.0)
+        """A bound on the rotation towards unoccupied levels, which may lie closer than the gap."""
+        return min(tilt_bound(self.discarded, self.promises.isolation), 1.0)
 
     @property
     def unseen_error(self) -> float:
@@ -120,7 +119,8 @@ class FilterBudget:
         width = self.promises.cluster.width
         if not width or (self.is_energy and self.promises.cluster.is_within_error):
             return 0.0
-        return (width if self.is_energy else self.value_range) / 2
+        value_range = width if self.is_energy else self.value_range
+        return value_range / 2
 
     @property
     def pass_band(self) -> Band:
@@ -130,7 +130,7 @@ class FilterBudget:
 
     @property
     def stop_band(self) -> Band:
-        """The band that holds the excited levels, widened likewise."""
+        """The band that holds the excited levels, widened by what truncation can shift them."""
         promises, below = self.promises, self.pass_band[1]
         above = promises.threshold + promises.gap / 2 - self.discarded
         if self.unseen and self.is_energy:
@@ -157,7 +157,7 @@ class FilterBudget:
         and another observable by range·(sin(atan √c) + tilt). A cluster adds its ripple's cost.
         """
         contamination = circuit.leak**2 * self.unfiltered + self._faint(circuit) / circuit.floor**2
-        error = self._ripple_cost and self._ripple_cost * circuit.ripple
+        error = self._ripple_cost * circuit.ripple if self._ripple_cost else 0.0
         if not self.is_energy:
             sine = math.sin(math.atan(contamination**0.5)) + max(self.tilt, self._hidden_tilt)
             return error + self.value_range * sine
@@ -173,4 +173,5 @@ class FilterBudget:
         # The worst place for such a level is part of the way up the gap, where the filter falls.
         inside = np.linspace(self.pass_band[1], self.stop_band[0], 64)
         worst = float(np.max(circuit.heights(inside) ** 2 * (inside - inside[0])))
-        return self.is_energy * self.unseen / self.overlap**2 * worst
+        # For any other observable, ``unseen_error`` reports such a level instead.
+        return self.unseen / self.overlap**2 * worst if self.is_energy else 0.0

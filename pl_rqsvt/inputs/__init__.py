@@ -175,17 +175,14 @@ def _from_qiskit(name: str, state: Any, wires: Wires, own: Wires, size: int | No
 
 def _from_gates(name: str, state: Operator | Callable[[], object]) -> Preparation:
     """Converts an operation or a quantum function, whose gates must be finite and unitary."""
-    if isinstance(state, qml.QubitDensityMatrix):
-        given = checked_density_matrix(name, constant(state.data[0]), len(state.wires))
-        return _mixture(given, state.wires)
     gates = [state] if isinstance(state, Operator) else queued_gates(name, state)
     if len(gates) == 1 and isinstance(gates[0], qml.QubitDensityMatrix):
-        return _from_gates(name, gates[0])
+        density = checked_density_matrix(name, constant(gates[0].data[0]), len(gates[0].wires))
+        return _mixture(density, gates[0].wires)
     for gate in unwrap_random_operations(gates):
         for value in gate.data:
-            checks.finite_array(
-                f"the parameters of {name}", value.data if sparse.issparse(value) else value
-            )
+            entries = value.data if sparse.issparse(value) else value
+            checks.finite_array(f"the parameters of {name}", entries)
         if not _is_unitary(gate):
             raise ValueError(f"{name} must be prepared by unitary gates, got {checks.brief(gate)}")
         if isinstance(gate, qml.StatePrep) and not sparse.issparse(gate.data[0]):
@@ -233,10 +230,6 @@ class Measured:
     @property
     def each(self) -> list[PauliSum]:
         return [] if self.given is None else several.listed(self.given)
-
-    @property
-    def wires(self) -> Wires:
-        return Wires.all_wires([each.wires for each in self.each])
 
     @property
     def _bounds(self) -> list[tuple[float, float]]:

@@ -68,7 +68,7 @@ class FilteredState:
         if not isinstance(state, Program):
             return None
         info = getattr(state.circuit, "info", None)
-        if not isinstance(info, GroundStateInfo) or info.redesign is None or state.series:
+        if not isinstance(info, GroundStateInfo) or state.series:
             raise TypeError(
                 "state must come from ground_state or eigenstate if it is a Program, got "
                 f"{checks.brief(state)}"
@@ -175,10 +175,8 @@ class FilteredState:
     @property
     def _call_key(self) -> tuple:
         assert isinstance(self.program.circuit, DesignedCircuit)
-        return (
-            *self.program.circuit.call_key,
-            *([self.program.angles] if self._is_altered else []),
-        )
+        call_key = self.program.circuit.call_key
+        return (*call_key, self.program.angles) if self._is_altered else call_key
 
     def _designed_for(self, distance: float) -> tuple[Program, float | None]:
         """A program whose state should be this close to the level, and how close it surely is.
@@ -189,7 +187,6 @@ class FilteredState:
         """
         if self._is_altered:
             return self.program, None
-        assert self.info.redesign is not None
         with qml.QueuingManager.stop_recording():
             probe = pauli_sum.as_pauli_sum("observable", qml.Z(self.wires[0]))
         probe = -probe if probe == self.info.hamiltonian.paulis else probe  # It must be no energy.

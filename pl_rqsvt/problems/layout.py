@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 
 from pennylane.wires import Wires
 
@@ -75,10 +76,7 @@ class Layout:
 
     def measured(self, size: int | None = None) -> Measured:
         """The observables as Pauli sums. A matrix with a side of ``size`` is padded."""
-
-        def placed(observable: OperatorLike) -> PauliSum:
-            return self.operator("observable", observable, size, hermitian=True)
-
+        placed = partial(self.operator, "observable", size=size, hermitian=True)
         return Measured(several.converted(self.observable, placed))
 
     def operator(

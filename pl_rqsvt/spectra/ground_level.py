@@ -12,7 +12,8 @@ from pl_rqsvt.polynomials.filters import PASS_FLOOR, least_leak
 
 LEAST_WEIGHT = 1e-10
 """A lower level with less weight comes from rounding errors, and no run could post-select it."""
-_NO_WEIGHT = 1e-20
+NO_WEIGHT = 1e-20
+"""A weight up to this counts as exactly zero."""
 
 
 class Tolerance(NamedTuple):
@@ -74,13 +75,14 @@ class GroundLevel:
         distance, residual = energies[occupied[0]] - self.highest, residuals[occupied[0]]
         # A level that Lanczos has not settled may really lie lower, by up to its residual.
         is_sharp = residual <= 1e-4 * distance
-        self.next = float(
-            self.highest + (distance if is_sharp else max(distance - residual, distance / 2))
-        )
+        least_distance = distance if is_sharp else max(distance - residual, distance / 2)
+        self.next = float(self.highest + least_distance)
         negligible = np.flatnonzero(beyond <= self._tolerance.amount / 2)
         self._last = max(negligible[0], occupied[0]) if len(negligible) else len(energies) - 1
-        self.top = float(energies[self._last] + (0 if len(negligible) else residuals[-1]))
-        has_top = len(negligible) > 0 or residuals[-1] <= 0.01 * np.ptp(energies)
+        # If even the highest level found matters, the true top may lie its residual above it.
+        margin = 0 if len(negligible) else residuals[-1]
+        self.top = float(energies[self._last] + margin)
+        has_top = margin <= 0.01 * np.ptp(energies)
         self.is_settled &= is_sharp and has_top
 
     @property
@@ -94,7 +96,8 @@ class GroundLevel:
     def clusters(self, widest: float) -> Iterator["GroundLevel"]:
         """Ever wider clusters, each with one more occupied level, up to the width ``widest``."""
         cluster = self
-        while (span := cluster.next - self.energy) <= widest and cluster.gap > self.resolution / 4:
+        while cluster.next - self.energy <= widest and cluster.gap > self.resolution / 4:
+            span = cluster.next - self.energy
             cluster = GroundLevel(self.found, self._tolerance, self.one_norm, span)
             yield cluster
 
@@ -106,7 +109,7 @@ class GroundLevel:
     def _counted(self, is_energy: bool) -> tuple[np.ndarray, np.ndarray]:
         """The effect of each excited level, and the summed effect of all levels above it."""
         found = self.found
-        is_excited = (found.energies > self.energy) & (found.weights > _NO_WEIGHT)
+        is_excited = (found.energies > self.energy) & (found.weights > NO_WEIGHT)
         counted = self._effects(is_energy) * is_excited
         # An unsettled level stands for some weight above it as well.
         is_sharp = found.residuals <= self.resolution
@@ -116,7 +119,8 @@ class GroundLevel:
         """The summed effect of the levels outside the stop band, which starts at ``above``."""
         inside = self._effects(is_energy)[self.found.energies < above - self.resolution].sum()
         is_last = self._last == len(self.found.energies) - 1
-        return float(inside + (0 if is_last else self._counted(is_energy)[1][self._last]))
+        beyond_top = 0 if is_last else self._counted(is_energy)[1][self._last]
+        return float(inside + beyond_top)
 
     def energy_left(self, degree: int) -> float:
         """A bound on the energy's error after a filter of this degree.

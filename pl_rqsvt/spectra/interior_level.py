@@ -4,7 +4,7 @@ Energies here are without the Hamiltonian's offset.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,8 @@ import numpy as np
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.polynomials.filters import PASS_FLOOR
 from pl_rqsvt.polynomials.interior_filters import filter_duration, notch_heights
-from pl_rqsvt.spectra.ground_level import Tolerance
+from pl_rqsvt.spectra.ground_level import NO_WEIGHT, Tolerance
 
-_NO_WEIGHT = 1e-20
 _MOST_NOTCHES = 4
 _LEAST_NOTCH_DISTANCE = 10
 """In widths of the pass band. Any closer, and the notch would cut into that band."""
@@ -46,7 +45,7 @@ class OccupiedLevels(NamedTuple):
         """An unconverged level's weight lies between its neighbours (Chebyshev and Markov)."""
         rows = []
         for spin, found in by_spin.items():
-            kept = found.weights > _NO_WEIGHT
+            kept = found.weights > NO_WEIGHT
             energies, margins = found.energies[kept], (found.residuals * ~is_converged(found))[kept]
             if not len(energies):
                 continue
@@ -107,62 +106,54 @@ def cheapest_bands(
 ) -> Bands | None:
     """The bands of the least cost, or None if another level coincides with the wanted ones.
 
+    The first bands have no notch, and each further notch removes the nearest level that is left.
+    Faint levels are left alone, for half the tolerance in the gaps and half at the far ends.
+
     Args:
         effects: What each level would add to the error, in the units of ``tolerance``.
         leak: About what the stop bands may let through.
         pass_width: The width that the pass band will have. Infinity rules notches out.
     """
-    tried = _with_ever_more_notches(levels, is_wanted, effects, tolerance.amount, leak, pass_width)
-    return min(tried, key=lambda bands: bands.cost, default=None)
-
-
-def _with_ever_more_notches(
-    levels: OccupiedLevels,
-    is_wanted: np.ndarray,
-    effects: np.ndarray,
-    tolerated: float,
-    leak: float,
-    pass_width: float,
-) -> Iterator[Bands]:
-    """Each further notch removes the nearest level that is left. Faint levels are left alone."""
     low, high = float(levels.energies[is_wanted].min()), float(levels.energies[is_wanted].max())
     middle, distances = (low + high) / 2, levels.distances(low, high)
     reaches = np.maximum(levels.highest - middle, middle - levels.lowest)
     notches: list[int] = []
+    tried: list[Bands] = []
     left = effects
     while True:
-        is_near = _first_up_to(tolerated / 2, left, distances) & ~is_wanted
-        is_far = _first_up_to(tolerated / 2, left, -reaches) & ~is_wanted & ~is_near
+        is_near = _first_up_to(tolerance.amount / 2, left, distances) & ~is_wanted
+        is_far = _first_up_to(tolerance.amount / 2, left, -reaches) & ~is_wanted & ~is_near
         damped = np.flatnonzero(~(is_wanted | is_near | is_far))
         is_below = levels.energies[damped] < middle
-        edges = [side[np.argmin(distances[side])] for side in _nonempty(damped, is_below)]
-        below, above = (
-            float(distances[side].min(initial=math.inf))
-            for side in (damped[is_below], damped[~is_below])
-        )
+        sides = damped[is_below], damped[~is_below]
+        edges = [side[np.argmin(distances[side])] for side in sides if len(side)]
+        below, above = (float(distances[side].min(initial=math.inf)) for side in sides)
         if not (gap := min(below, above)):
-            return
+            break
         duration = filter_duration(gap, below + above + high - low, leak, distances[notches])
         is_sharp = (levels.highest - levels.lowest <= distances / 10)[edges].all()
-        yield Bands(
-            (low, high),
-            (below, above),
-            float(reaches[damped].max(initial=0)),
-            tuple(levels.energies[notches].tolist()),
-            is_near,
-            is_far,
-            float(left[is_near | is_far].sum()),
-            duration / PASS_FLOOR ** (2 * len(notches)),
-            bool(is_sharp or gap == math.inf),
+        tried.append(
+            Bands(
+                pass_band=(low, high),
+                gaps=(below, above),
+                farthest=float(reaches[damped].max(initial=0)),
+                notches=tuple(levels.energies[notches].tolist()),
+                is_near=is_near,
+                is_far=is_far,
+                faint=float(left[is_near | is_far].sum()),
+                cost=duration / PASS_FLOOR ** (2 * len(notches)),
+                is_settled=bool(is_sharp or gap == math.inf),
+            )
         )
         if len(notches) == _MOST_NOTCHES or gap == math.inf:
-            return
+            break
         nearest = int(damped[np.argmin(distances[damped])])
         if not levels.is_converged[nearest] or gap <= _LEAST_NOTCH_DISTANCE * pass_width:
-            return
+            break
         notches.append(nearest)
         heights = notch_heights(levels.energies, levels.energies[nearest], middle)
         left = left * (np.where(levels.is_converged, heights, 1) / PASS_FLOOR) ** 2
+    return min(tried, key=lambda bands: bands.cost, default=None)
 
 
 def _first_up_to(total: float, effects: np.ndarray, keys: np.ndarray) -> np.ndarray:
@@ -171,7 +162,3 @@ def _first_up_to(total: float, effects: np.ndarray, keys: np.ndarray) -> np.ndar
     is_marked = np.empty(len(keys), bool)
     is_marked[order] = np.cumsum(effects[order]) <= total
     return is_marked
-
-
-def _nonempty(indices: np.ndarray, is_first: np.ndarray) -> list[np.ndarray]:
-    return [side for side in (indices[is_first], indices[~is_first]) if len(side)]

@@ -39,7 +39,8 @@ def sector_notes(
     assert weights.sector is not None
     threshold = ground.energy - 100 * ground.resolution
     # A tapered molecule's spin shows only on its original wires.
-    molecule, shift = (len(weights.seeds) == 1 and weights.untapered()) or (weights, 0.0)
+    untapered = weights.untapered() if len(weights.seeds) == 1 else None
+    molecule, shift = untapered or (weights, 0.0)
     energy = ground.energy - shift
     spins = spin_weights(molecule, energy, ground.highest - shift)
     lowest, is_searched, is_higher_spin = float(ground.found.energies[0]), True, False
@@ -51,7 +52,7 @@ def sector_notes(
             if lower_of_spin is not None:
                 warned = _warned_of_spin(molecule, spin, energy, lower_of_spin, lowest - shift)
                 return (*warned, *spin_notes(spins))
-            of_its_spin = f" and the lowest {spin_name(spin)}" * is_complete
+            of_its_spin = f" and the lowest {spin_name(spin)}" if is_complete else ""
 
     note = (
         f"this is the lowest level that the guess occupies, in a sector of {weights.sector_name()}"
@@ -94,18 +95,16 @@ def _warned_of_spin(
     note = f"a lower {name}, at {missed}, lies outside the guess"
     if of_all < of_spin:
         note += f", and so does a level of another spin or charge, at {lowest}"
-    finds_it = f", or eigenstate(hamiltonian, None, level=0, spin={spin}) for the lowest {name}"
+    advice = "take another guess"
+    if weights.electrons and _electron_counts(weights) == {sum(weights.electrons)}:
+        # The guess has the molecule's own charge, so eigenstate can pick a better one.
+        advice += f", or eigenstate(hamiltonian, None, level=0, spin={spin}) for the lowest {name}"
     warn(
         f"{note}. The result will be for {own}, the lowest {name} that the guess "
-        f'occupies. Pass sector="guess" if you mean that. Otherwise take another guess'
-        f"{finds_it if _has_declared_charge(weights) else ''}",
+        f'occupies. Pass sector="guess" if you mean that. Otherwise {advice}',
         SectorWarning,
     )
     return (note,)
-
-
-def _has_declared_charge(weights: SpectralWeights) -> bool:
-    return bool(weights.electrons and _electron_counts(weights) == {sum(weights.electrons)})
 
 
 def _electron_counts(weights: SpectralWeights) -> set[int]:
@@ -165,7 +164,7 @@ def _lower_of_spin(weights: SpectralWeights, spin: int, energy: float) -> tuple[
     level, is_complete = _lowest_with(weights, electrons, weights.operator)
     if level < threshold:
         level = _lowest_of_least_spin(weights, electrons, energy - level)
-    return level if level < threshold else None, is_complete
+    return (level, is_complete) if level < threshold else (None, is_complete)
 
 
 def _lowest_with(
@@ -192,7 +191,7 @@ def _lowest_with(
     best = states[[np.argmin(diagonal_energies(weights.groups, states))]]
     is_elsewhere = operator is not weights.operator or best[0] not in sector.states
     other = Sector.around(operator.groups, best, MOST_PAIRS) if is_elsewhere else None
-    return np.inf if other is None else lowest_level(other.entries), False
+    return (np.inf, False) if other is None else (lowest_level(other.entries), False)
 
 
 def _has_field(weights: SpectralWeights) -> bool:

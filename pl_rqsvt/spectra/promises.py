@@ -200,8 +200,8 @@ def ground_promises(
     if unseen:
         return replace(promises, notes=measured_notes(unseen, energy_error))
     reason = "the system is too large" if weights.diagonalises else "diagonalise=False"
-    names = "gap, threshold and overlap"
-    return replace(promises, notes=unchecked_note(names, weights.moments and "guess", reason))
+    moments_of = "guess" if weights.moments else None
+    return replace(promises, notes=unchecked_note("gap, threshold and overlap", moments_of, reason))
 
 
 def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> tuple[str, ...]:

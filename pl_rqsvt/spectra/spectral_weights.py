@@ -31,6 +31,7 @@ class SpectralWeights:
     here are without ``offset``. Whatever would be too costly to compute is None.
 
     Args:
+        terms: The Hamiltonian on its own wires, which may be fewer than ``wires``.
         most_pairs: The most matrix entries that the sector may have.
         diagonalises: If False, no eigensolver runs, so the sector is known but not its levels.
         target: The energy of the level that a filter keeps, if that is not the lowest.
@@ -47,13 +48,13 @@ class SpectralWeights:
     ) -> None:
         self.diagonalises, self._target = diagonalises, target
         # With the terms' own wires first, the groups are numbered as an evolution's are.
-        self._terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
-        self._state, self._most_pairs = state, most_pairs
+        self.terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
+        self.state, self._most_pairs = state, most_pairs
 
     @cached_property
     def operator(self) -> PauliSum:
         """The Hamiltonian as a Pauli sum on all the wires."""
-        return as_pauli_sum("hamiltonian", self._terms.as_paulis(), self._wires)
+        return as_pauli_sum("hamiltonian", self.terms.as_paulis(), self._wires)
 
     @property
     def offset(self) -> float:
@@ -68,32 +69,19 @@ class SpectralWeights:
         return len(self._wires)
 
     @property
-    def terms(self) -> Terms:
-        """The Hamiltonian on its own wires."""
-        return self._terms
-
-    @property
     def spin_orbitals(self) -> int:
         """A molecule's spin orbitals: the Hamiltonian's own wires, which come first."""
-        return len(self._terms.wires)
-
-    @property
-    def state(self) -> Preparation:
-        return self._state
+        return len(self.terms.wires)
 
     @property
     def electrons(self) -> tuple[int, int] | None:
         """The electrons of each spin that a molecule declares."""
-        return self._terms.paulis.electrons
-
-    @property
-    def is_pure(self) -> bool:
-        return self._state.is_pure
+        return self.terms.paulis.electrons
 
     @cached_property
     def members(self) -> list[SparseState] | None:
         """The pure states of the mixture, unless one has too many bit strings."""
-        vectors = [states.sparse_state(gates, self._wires) for gates in self._state.members]
+        vectors = [states.sparse_state(gates, self._wires) for gates in self.state.members]
         listed = [each for each in vectors if each is not None]
         return listed if len(listed) == len(vectors) else None
 
@@ -109,27 +97,32 @@ class SpectralWeights:
             return None
         return sectors.sector_of(self.groups, self.seeds, self._most_pairs)
 
+    @property
+    def solvable_sector(self) -> Sector | None:
+        """The sector if an eigensolver may run on it, and otherwise None."""
+        return self.sector if self.diagonalises else None
+
     def levels(self, settled: Callable[[Levels], bool]) -> Levels | None:
         """The sector's levels with the state's weights, or None if it is too large.
 
         Lanczos steps are added until ``settled`` accepts the levels.
         """
-        if not self.diagonalises or (sector := self.sector) is None:
+        if (sector := self.solvable_sector) is None:
             return None
         return levels(sector.entries, self.columns(sector), settled)
 
     def columns(self, sector: Sector) -> np.ndarray:
         """A column √weight·vector for each member of the mixture, in the sector's basis."""
         vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
-        return np.real_if_close(np.column_stack(vectors) * np.sqrt(self._state.weights), 10)
+        return np.real_if_close(np.column_stack(vectors) * np.sqrt(self.state.weights), 10)
 
     def ground(self) -> SparseState | None:
         """The likeliest bit strings of the target or the lowest level, or else of the state."""
         if self.members is None:
             return None
-        likeliest = int(np.argmax(self._state.weights))
+        likeliest = int(np.argmax(self.state.weights))
         state = self.members[likeliest]
-        if self.diagonalises and (sector := self.sector) is not None:
+        if (sector := self.solvable_sector) is not None:
             if self._target is None:
                 weights, vectors = rough_levels(sector.entries, self.columns(sector)[:, likeliest])
                 vector = vectors(int(np.argmax(weights > 1e-6)))
@@ -144,9 +137,9 @@ class SpectralWeights:
         """The bit strings that the state visits as it evolves."""
         if self.members is None:
             return None
-        if not self.diagonalises or (sector := self.sector) is None:
+        if (sector := self.solvable_sector) is None:
             bits = np.vstack([each.bits for each in self.members])
-            pairs = zip(self.members, self._state.weights, strict=True)
+            pairs = zip(self.members, self.state.weights, strict=True)
             probabilities = np.concatenate(
                 [weight * np.abs(each.amplitudes) ** 2 for each, weight in pairs]
             )
@@ -162,19 +155,20 @@ class SpectralWeights:
     def moments(self) -> EnergyMoments | None:
         """The energy's moments, for a few bit strings or a product state of any size."""
         of_members = []
-        for index, gates in enumerate(self._state.members):
-            member = self.members and moments.of_sparse(self.groups, self.members[index])
-            if not member and (local := states.local_unitaries(gates, self._wires)) is not None:
-                member = moments.of_product(self.groups, local)
+        for index, gates in enumerate(self.state.members):
+            member = moments.of_sparse(self.groups, self.members[index]) if self.members else None
+            if not member:
+                local = states.local_unitaries(gates, self._wires)
+                member = None if local is None else moments.of_product(self.groups, local)
             if not member:
                 return None
             of_members.append(member)
-        return moments.of_mixture(of_members, np.array(self._state.weights))
+        return moments.of_mixture(of_members, np.array(self.state.weights))
 
     @property
     def is_eigenstate(self) -> bool:
         """Whether the state is pure, and its energy has no spread but what rounding leaves."""
-        found = self.moments if self.is_pure else None
+        found = self.moments if self.state.is_pure else None
         return found is not None and bool(found.deviation <= 1e-12 * self.operator.one_norm)
 
     def lowest_of_all(self) -> float | None:
@@ -194,7 +188,7 @@ class SpectralWeights:
         if declared is None or self.members is None:
             return False
         bits = np.vstack([each.bits for each in self.members])
-        filled = words.unpack(bits, len(self._terms.wires))
+        filled = words.unpack(bits, len(self.terms.wires))
         counts = np.column_stack([filled[:, spin::2].sum(axis=1) for spin in (0, 1)])
         return bool((np.sort(counts) == sorted(declared)).all())
 
@@ -203,7 +197,7 @@ class SpectralWeights:
 
         It is None if there is no such problem, or if terms have been dropped since.
         """
-        own = self._terms.paulis
+        own = self.terms.paulis
         if own.history.untapered is None:
             return None
         operator, tapering, bits = own.history.untapered

@@ -44,7 +44,7 @@ class StateInfo(ProblemInfo):
 
     @property
     def starts_mixed(self) -> bool:
-        return not self.known.is_pure
+        return not self.known.state.is_pure
 
     @property
     def starts_in_eigenstate(self) -> bool:
@@ -65,7 +65,9 @@ class StateInfo(ProblemInfo):
 
     @cached_property
     def fragment_seconds(self) -> np.ndarray:
-        stays_in_sector = self.known.is_pure and not self._is_amplified and not self.terms.others
+        stays_in_sector = (
+            self.known.state.is_pure and not self._is_amplified and not self.terms.others
+        )
         sector = self.known.sector if stays_in_sector else None
         return fragment_seconds(sector) if sector else super().fragment_seconds
 
@@ -78,45 +80,43 @@ class GroundStateInfo(StateInfo):
     Args:
         observable: What is measured, or None for the energy.
         design_error: The bound on the error of the filter itself.
+        hamiltonian: The user's Hamiltonian. The filter's ``terms`` may have a spin penalty besides.
+        system: The wires in the order that the user's vectors and matrices refer to.
+        cirq_qubits: What the wires stand for, if the Hamiltonian was on unnumbered qubits of Cirq.
+        redesign: Gives the same problem's program for another observable and ``error``.
     """
-
-    redesign: Callable[..., Program] | None = None
-    """Gives the same problem's program for another observable and ``error``."""
-    system: Wires
-    """The wires in the order that the user's vectors and matrices refer to."""
-    cirq_qubits: tuple[Hashable, ...] = ()
-    """The qubits that the wires stand for, if the Hamiltonian was on unnumbered ones of Cirq."""
 
     def __init__(
         self,
-        terms: Terms,
         known: SpectralWeights,
+        promises: GroundPromises,
+        series: np.ndarray | None,
+        *,
         is_amplified: bool,
         observable: PauliSum | None,
-        promises: GroundPromises,
         design_error: float,
-        series: np.ndarray | None,
+        hamiltonian: Terms,
+        system: Wires,
+        cirq_qubits: tuple[Hashable, ...],
+        redesign: Callable[..., Program],
     ) -> None:
-        super().__init__(terms, known, is_amplified, series)
-        self._observable, self._promises, self._design_error = observable, promises, design_error
+        super().__init__(known.terms, known, is_amplified, series)
+        self._observable, self.promises, self._design_error = observable, promises, design_error
+        self.hamiltonian, self.redesign = hamiltonian, redesign
+        self.system, self.cirq_qubits = system, cirq_qubits
         self.has_verified_promises = promises.is_verified
         self.measures_energy = observable is None
         self.measures_one_level = self.measures_energy or not promises.cluster.width
-        # The user's Hamiltonian. A filter's ``terms`` may have a spin penalty besides.
-        self.hamiltonian = terms
         self._mean_transmission = None if series is None else float(np.linalg.norm(series)) ** 2
-
-    @property
-    def promises(self) -> GroundPromises:
-        return self._promises
 
     @cached_property
     def expected_state(self) -> tuple[SparseState, Sequence[Hashable]] | None:
         state = None if self.terms.others else self.known.ground()
         # A few of a spread-out state's bit strings say little about its variances.
-        if state is None or (norm := np.linalg.norm(state.amplitudes)) < 0.98:
+        if state is None or np.linalg.norm(state.amplitudes) < 0.98:
             return None
-        return SparseState(state.bits, state.amplitudes / norm), list(self.known.operator.wires)
+        amplitudes = state.amplitudes / np.linalg.norm(state.amplitudes)
+        return SparseState(state.bits, amplitudes), list(self.known.operator.wires)
 
     def extra_transmission(self, angles: np.ndarray) -> float:
         """Compares the filter of these angles with the designed one.
@@ -127,7 +127,7 @@ class GroundStateInfo(StateInfo):
         """
         if not self._mean_transmission:
             return 0.0
-        designed_success = (PASS_FLOOR * self._promises.trusted_overlap) ** 2
+        designed_success = (PASS_FLOOR * self.promises.trusted_overlap) ** 2
         mean_transmission = float(np.linalg.norm(gqsp_polynomial(angles))) ** 2
         return mean_transmission / self._mean_transmission * designed_success
 
@@ -143,20 +143,20 @@ class GroundStateInfo(StateInfo):
         So a leaked amplitude counts only squared, or times the excited amplitude that the filter
         lets through.
         """
-        known, gap = self.known, self._promises.gap
+        known, gap = self.known, self.promises.gap
         x, _, coefficients = known.operator.words
         off_diagonal_norm = float(np.linalg.norm(coefficients[x.any(axis=1)]))
         filter_leak = math.sqrt(self._design_error * gap)
-        excited_weight = 1 - self._promises.trusted_overlap**2
+        excited_weight = 1 - self.promises.trusted_overlap**2
         # A rejected shot counts as 0, and an accepted one as about the energy less its offset.
-        accepted_energy = abs(self._promises.ground_bounds[1] - known.offset)
+        accepted_energy = abs(self.promises.ground_bounds[1] - known.offset)
         fixed = VarianceModel(
             deviation_per_amplitude=fitted.ENERGY_DEVIATION_PER_AMPLITUDE * filter_leak,
             deviation_per_leakage=fitted.ENERGY_DEVIATION_PER_LEAKAGE
             * gap
             * math.sqrt(excited_weight),
             shot_deviation=fitted.ENERGY_SHOT_DEVIATION * off_diagonal_norm,
-            postselection_deviation=accepted_energy * (len(known.groups) > 1),
+            postselection_deviation=accepted_energy if len(known.groups) > 1 else 0.0,
             bias_per_leakage=fitted.EXCITED_WEIGHT_BIAS * gap * excited_weight,
             bias_per_amplitude=fitted.ENERGY_BIAS_PER_AMPLITUDE * filter_leak,
             is_energy=True,
@@ -170,7 +170,7 @@ class GroundStateInfo(StateInfo):
         state = None if self.terms.others else self.known.ground()
         observable = as_pauli_sum("observable", observable, self.known.operator.wires)
         norm = float(np.linalg.norm(observable.coefficients))
-        overlap = self._promises.trusted_overlap
+        overlap = self.promises.trusted_overlap
         is_listed = state is not None and np.linalg.norm(state.amplitudes) > 0.9
         image = moments.applied(observable.groups, state) if state and is_listed else None
         if state is None or image is None:

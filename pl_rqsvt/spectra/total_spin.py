@@ -109,9 +109,8 @@ class SpinSector:
         hamiltonian, operator = known.operator, spin_operator(known)
         # With a shift that is no round number, no term of H cancels one of S².
         shift = hamiltonian.one_norm / len(hamiltonian) / np.e
-        if not (
-            sector := Sector.around((hamiltonian + shift * operator).groups, seeds, most_pairs)
-        ):
+        sector = Sector.around((hamiltonian + shift * operator).groups, seeds, most_pairs)
+        if not sector:
             return None
         spins = _possible_spins(seeds, known.terms.paulis)
         return cls(sector, operator, shift, spins, hamiltonian.one_norm)
@@ -139,12 +138,15 @@ class SpinSector:
         return image + factor * entries.times(vectors)
 
     def part(self, vectors: np.ndarray, spin: int) -> np.ndarray:
-        """The part of this spin, by Löwdin's projector Π (S² - s')/(s - s') over the others."""
+        """Projects onto one of ``spins``, by Löwdin's Π (S² - s')/(s - s') over the others.
+
+        Here s is the eigenvalue of S² for this spin, and s' that for another.
+        """
         for other in self.spins:
             if other != spin:
                 image = self._times_spin(vectors) - squared(other) * vectors
                 vectors = image / (squared(spin) - squared(other))
-        return vectors * (spin in self.spins)
+        return vectors
 
     def parts(self, columns: np.ndarray) -> dict[int, np.ndarray]:
         """The columns' parts of each spin, without those that vanish."""

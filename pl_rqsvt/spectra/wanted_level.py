@@ -5,7 +5,7 @@ Energies here are without the Hamiltonian's offset.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -100,14 +100,14 @@ def ever_better_levels(
     known: SpectralWeights, request: LevelRequest, most_pairs: int
 ) -> Iterator[WantedLevel]:
     """The wanted level after ever more Lanczos steps, or nothing if it may not be computed."""
-    if not known.diagonalises or known.sector is None:
+    if known.solvable_sector is None:
         return
     parts, spins = _parts_by_spin(known, request.spin, most_pairs)
     count = request.level + 4
     while True:
         settled = partial(_has_lowest, count)
         if spins is None:
-            by_spin = {0: found} if (found := known.levels(settled)) else {}
+            by_spin = {0: cast(Levels, known.levels(settled))}
         else:
             by_spin = {spin: spins.levels(part, spin, settled) for spin, part in parts.items()}
         levels, resolution = OccupiedLevels.of(by_spin), DEGENERATE * known.operator.one_norm

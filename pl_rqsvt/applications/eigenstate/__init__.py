@@ -109,17 +109,34 @@ def eigenstate(
     circuit = gqsp_filter(terms, specification, None, system)
     filter_error = replace(budget, promises=promises.after(circuit.heights)).design_error(circuit)
 
-    is_amplified = amplify and budget.overlap**2 < TARGET
-    widest = None if is_energy else largest(measured.each)
-    series = circuit.sequence.coefficients
-    info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
-    info.hamiltonian = problem.terms
-    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
-    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
-    kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
-    kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
+    # A guess that the library picked is picked again in a new design, so that it keeps its level.
     own_guess = state if request.picked_for is None else None
-    info.redesign = partial(eigenstate, problem.terms, own_guess, diagonalise=diagonalise, **kept)
+    info = GroundStateInfo(
+        known,
+        promises,
+        circuit.sequence.coefficients,
+        is_amplified=amplify and budget.overlap**2 < TARGET,
+        observable=None if is_energy else largest(measured.each),
+        design_error=filter_error,
+        hamiltonian=problem.terms,
+        system=system,
+        cirq_qubits=problem.layout.cirq_qubits,
+        redesign=partial(
+            eigenstate,
+            problem.terms,
+            own_guess,
+            level=level,
+            spin=spin,
+            between=between,
+            gap=gap,
+            overlap=overlap,
+            amplify=amplify,
+            wires=system,
+            sector=sector,
+            diagonalise=diagonalise,
+        ),
+    )
+    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
     return circuit.sequence.program(
         state,
         measured,
