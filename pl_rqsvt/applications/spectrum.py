@@ -185,7 +185,8 @@ class Spectrum:
             f"Spectrum of {len(self.energies)} peaks at resolution {self.resolution:g}; a level "
             f"with a weight under {self.faintest:.2g} may be unseen"
         )
-        return Table(head, ("energy", "weight"), rows[:8] + [("...", "")] * (len(rows) > 8))
+        shown = [*rows[:8], ("...", "")] if len(rows) > 8 else rows
+        return Table(head, ("energy", "weight"), shown)
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -354,9 +355,7 @@ def _window(
     """
     if weights.moments is None:
         return bounds, 0.0
-    mean, radius = (
-        weights.offset + weights.moments.mean,
-        weights.moments.deviation / math.sqrt(error / 3),
-    )
+    mean = weights.offset + weights.moments.mean
+    radius = weights.moments.deviation / math.sqrt(error / 3)
     window = max(bounds[0], mean - radius), min(bounds[1], mean + radius)
     return window, 0.0 if window == tuple(bounds) else error / 3

@@ -139,8 +139,9 @@ def _listed_guess(
         with qml.QueuingManager.stop_recording():
             return tuple(gate.map_wires(numbers) for gate in state.members[0])
     qubits = bits.shape[1]
+    entries = 1 << qubits if state.is_pure else 1 << 2 * qubits
     memory.require(
-        32 << (qubits if state.is_pure else 2 * qubits),
+        32 * entries,
         f"the tapered guess on {qubits} qubits",
         "taper with bits or with one-qubit gates",
     )

@@ -84,14 +84,15 @@ def interior_promises(
     """The promises that the filter is designed for, with the level if it was computed."""
     terms, budget = problem.terms, (error, problem.measured.value_range, problem.is_energy)
     tolerance = faint_tolerance(*budget, terms.paulis.discarded)
-    best, was_tried = None, False
+    allowed = allowed_contamination(*budget)
+    best = None
+    # This says why the promises have to be trusted, should no level be found.
+    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
     for wanted in ever_better_levels(known, request, most_pairs):
-        was_tried = True
-        if wanted.is_found and (
-            found := _from_levels(
-                known, wanted, request, tolerance, allowed_contamination(*budget), error
-            )
-        ):
+        reason = f"Lanczos's method did not separate level {request.level} from its neighbours"
+        if not wanted.is_found:
+            continue
+        if found := _from_levels(known, wanted, request, tolerance, allowed, error):
             promises, is_settled = found
             best = promises, wanted
             if is_settled:
@@ -99,9 +100,6 @@ def interior_promises(
     if best is not None:
         _require_true(known, best[1], request, best[0])
         return best
-    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
-    if was_tried:
-        reason = f"Lanczos's method did not separate level {request.level} from its neighbours"
     return _from_trust(known, terms.bounds, request, reason), None
 
 
@@ -125,7 +123,9 @@ def _from_levels(
     weight = float(levels.weights[is_wanted].sum())
     spins = significant(dict(enumerate(np.bincount(levels.spins, levels.weights * is_wanted))))
     heights = np.abs(levels.energies - wanted.peak.low)
-    effects = ~is_wanted * levels.weights * (heights if tolerance.is_energy else 1) / weight
+    # Another level moves an energy in proportion to its distance, as in ``filter_budget``.
+    leverage = heights if tolerance.is_energy else 1
+    effects = ~is_wanted * levels.weights * leverage / weight
     leak = math.sqrt(allowed / 2 / max(effects.sum(), allowed))
     # A notch tilts the pass band, which would weigh a cluster's levels unequally.
     is_flat = cluster.width and not cluster.is_within_error
@@ -182,13 +182,12 @@ def _penalties(
     if more or (levels.spins == spin).all():
         return
     shifts = np.array([squared(each) - squared(spin) for each in levels.spins.tolist()])
-    strongest, operator = (
-        math.floor(2 * math.log2(known.operator.one_norm / 8)),
-        spin_operator(known),
-    )
+    operator = spin_operator(known)
+    strongest = math.floor(2 * math.log2(known.operator.one_norm / 8))
+    # Only if a lower spin is occupied can it pay to lower the higher ones.
+    signs = (1, -1) if shifts.min() < 0 else (1,)
     for power in range(strongest - 26, strongest + 1):
-        # Only if a lower spin is occupied can it pay to lower the higher ones.
-        for penalty in [2 ** (power / 2), -(2 ** (power / 2))][: 1 + (shifts.min() < 0)]:
+        for penalty in [sign * 2 ** (power / 2) for sign in signs]:
             one_norm = (known.operator + operator * penalty).one_norm
             yield penalty, one_norm, levels.shifted(penalty * shifts)
 
@@ -281,6 +280,7 @@ def _from_trust(
             f"between={request.between} and overlap={overlap:g} contradict the guess's energies: "
             "it has no such level"
         )
+    moments_of = "guess" if moments else None
     return InteriorPromises(
         gap,
         high + gap / 2,
@@ -289,5 +289,5 @@ def _from_trust(
         ground_bounds=(low, high),
         top=max((low + high) / 2 + farthest, high + gap),
         excess=excess,
-        notes=unchecked_note("level, between, gap and overlap", moments and "guess", reason),
+        notes=unchecked_note("level, between, gap and overlap", moments_of, reason),
     )

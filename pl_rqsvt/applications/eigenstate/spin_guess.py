@@ -37,9 +37,8 @@ class PickedGuess(NamedTuple):
 
     def __str__(self) -> str:
         kets = ("".join(map(str, row)) for row in self.bits)
-        terms = (
-            f"{'+-'[int(sign < 0)]} |{ket}⟩" for sign, ket in zip(self.signs, kets, strict=True)
-        )
+        signs = np.where(self.signs < 0, "-", "+")
+        terms = (f"{sign} |{ket}⟩" for sign, ket in zip(signs, kets, strict=True))
         return " ".join(terms).removeprefix("+ ")
 
     def queue(self, wires: Wires) -> None:

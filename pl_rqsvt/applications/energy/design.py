@@ -138,7 +138,8 @@ def _rough_design(
 ) -> tuple[float, Steps, int] | None:
     """The least cost of these steps, and the longest time in units that it takes."""
     others, longest = problem.others, _LONGEST_TIME / problem.error
-    longest = max(longest, 1.2 * problem.search_time, 20 / others.gap * (others.weight < 0.999))
+    separating_time = 20 / others.gap if others.weight < 0.999 else 0.0
+    longest = max(longest, 1.2 * problem.search_time, separating_time)
     most = min(longest, steps.longest_time) / steps.unit
     if steps.damping:
         most = min(most, _MOST_DAMPING / steps.damping / steps.unit)
@@ -176,7 +177,9 @@ def _costs(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cost, the predicted change between the scales, and the shots for each random circuit.
 
-    ``units`` is the window's typical time, and ``amplification`` its Σ|a_k|.
+    ``units`` is the window's typical time, and ``amplification`` its Σ|a_k|. If a shot at scale k
+    has the deviation σ_k and the price p_k, the cheapest way to a standard error s gives that scale
+    σ_k/√p_k·Σ_j σ_j·√p_j/s² shots (Neyman's allocation).
     """
     weight, is_capped = problem.others.weight, problem.max_cnots is not None
     change = steps.shift + steps.phase * amplification
@@ -202,18 +205,18 @@ def _costs(
         repeats = np.minimum(_DRAW_COST / from_draws, (total / stderr) ** 2 / _ENOUGH_CIRCUITS)
         repeats = np.floor(np.clip(np.nan_to_num(repeats), 1, 1000))
 
+    search = 2 * (SEARCH_SIGNAL_TO_NOISE / problem.search_weight) ** 2 if problem.search_time else 0
     cost, seconds = np.zeros_like(total), np.zeros_like(total)
     for k in range(len(steps.scales)):
         clear = 2 * (STAGE_SIGNAL_TO_NOISE * fading[k]) ** 2
         final = np.maximum(deviations[k] / math.sqrt(prices[k]) * total / stderr**2, clear)
         final = final * (1 + from_draws * (repeats - 1))
-        search = (
-            2 * (SEARCH_SIGNAL_TO_NOISE / problem.search_weight) ** 2 * bool(problem.search_time)
-        )
         # The narrowing stages are a third as long each, and the search's times a third of its own.
         shot_units = (final + clear / 2) * units + search * problem.search_time / 3 / steps.unit
         cost += final + 6 * clear + search if is_capped else shot_units * steps.gates[k]
-        seconds += steps.seconds[k] * (shot_units / repeats if steps.damping else 5 * units)
+        # Without draws, a circuit is simulated once however many shots it has.
+        simulated_units = shot_units / repeats if steps.damping else 5 * units
+        seconds += steps.seconds[k] * simulated_units
     if minds_time:
         cost *= 1 + seconds / _PATIENCE
     return np.where(change <= MOST_CHANGE * problem.error, cost, np.inf), change, repeats

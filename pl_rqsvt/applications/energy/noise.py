@@ -28,21 +28,21 @@ def design_for_noise(
     for decay in (noise.level.decay * 0.7**k for k in count()):
         cap = min(_MOST_EXPONENT / max(decay, 1e-30), max_cnots or math.inf)
         plain = noise._replace(level=noise.level._replace(decay=decay), is_verified=False)
-        options = [(replace(problem, noise=plain), plain)]
+        options = [(problem.others, plain)]
         if noise.is_verified:
             verified = plain._replace(is_verified=True, other_cnots=2 * plain.other_cnots)
-            squared = _of_squared_signal(problem.others, is_lowest)
-            options.append((replace(problem, others=squared, noise=verified), verified))
-        designs = [
-            (design, own.is_verified)
-            for each, own in options
-            if (design := best_design(replace(each, max_cnots=cap - own.other_cnots), choices))
-        ]
+            options.append((_of_squared_signal(problem.others, is_lowest), verified))
+        designs = []
+        for others, own in options:
+            noisy = replace(problem, others=others, noise=own, max_cnots=cap - own.other_cnots)
+            if design := best_design(noisy, choices):
+                designs.append((design, own.is_verified))
         if designs:
             break
     design, is_verified = min(designs, key=lambda each: round(math.log(each[0].cost), 6))
     note = "error_rates are too high for any depth that separates the level; this is the least"
-    return design, is_verified, [note] * (decay < 0.6 * noise.level.decay)
+    notes = [note] if decay < 0.6 * noise.level.decay else []
+    return design, is_verified, notes
 
 
 def _of_squared_signal(others: OtherLevels, is_lowest: bool) -> OtherLevels:

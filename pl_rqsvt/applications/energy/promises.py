@@ -23,7 +23,7 @@ from pl_rqsvt.spectra.level_counting import (
     uncounted_notes,
 )
 from pl_rqsvt.spectra.lower_levels import sector_notes
-from pl_rqsvt.spectra.promises import measured_notes, tilt_bound
+from pl_rqsvt.spectra.promises import ROUNDING, measured_notes, tilt_bound
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights, computed_note
 from pl_rqsvt.spectra.total_spin import spin_notes, spin_weights
 
@@ -33,7 +33,6 @@ _CLUSTER_SHARE = 0.25
 """Levels within this share of the error count as one."""
 _LEAST_ISOLATION = 8
 """The distances between peaks are at least this many times the width of any that joins levels."""
-_ROUNDING = 0.02
 _WIDEST_GAP = 1e3
 """In units of the one-norm. Any gap over 2 says that no other level is occupied."""
 
@@ -93,12 +92,12 @@ def computed_promises(
 ) -> LevelPromises:
     """Compute what was left out, and check what was given."""
     one_norm = known.operator.one_norm
+    missing = [name for name, value in (("gap", gap), ("overlap", overlap)) if value is None]
     if (found_peaks := _isolated_peaks(known, level, gap, error)) is None:
-        names = [name for name, value in (("gap", gap), ("overlap", overlap)) if value is None]
         reason = "is too large to diagonalise" if known.diagonalises else "may not be diagonalised"
         raise ValueError(
-            f"{' and '.join(names)} must be supplied: the guess's sector {reason}. Circuits can "
-            "measure them: pass **spectrum(...).promises"
+            f"{' and '.join(missing)} must be supplied: the guess's sector {reason}. Circuits "
+            "can measure them: pass **spectrum(...).promises"
         )
     found, peaks = found_peaks
     counted, place = counted_peaks(peaks, level)
@@ -108,18 +107,17 @@ def computed_promises(
         # Every level is known, so none lies beyond the last.
         ends = max(peaks[-1].high - wanted.low, wanted.high - peaks[0].low)
         true = true._replace(farthest=min(true.farthest, ends))
-    if gap is not None and gap > (1 + _ROUNDING) * true.gap:
+    if gap is not None and gap > (1 + ROUNDING) * true.gap:
         raise ValueError(
             f"gap must be at most {true.gap:.6g} for level {level}, got {gap}; leave it out to "
             "have it computed"
         )
-    if overlap is not None and overlap > (1 + _ROUNDING) * true.overlap:
+    if overlap is not None and overlap > (1 + ROUNDING) * true.overlap:
         raise ValueError(
             f"overlap must be at most {true.overlap:.6g} for level {level}, got {overlap}"
         )
     used = {"gap": min(gap or math.inf, true.gap), "overlap": min(overlap or 1, true.overlap)}
-    given = {"gap": gap, "overlap": overlap}
-    notes = computed_note({name: used[name] for name in used if given[name] is None})
+    notes = computed_note({name: used[name] for name in missing})
     uncounted = uncounted_notes(peaks, counted, place)
     if level == 0 and not uncounted:
         ground = GroundLevel(found, Tolerance(0.0, True), one_norm)

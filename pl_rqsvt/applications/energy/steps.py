@@ -11,7 +11,7 @@ These predictions only choose the design. The run measures the errors.
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +95,11 @@ class Steps:
         return float(np.abs(richardson.weights(self.scales)).sum())
 
     def longest_within(self, cnots: float) -> int:
-        """The most units whose circuits stay three standard deviations under this many CNOTs."""
+        """The most units whose circuits stay three standard deviations under this many CNOTs.
+
+        n units have m·n + d·√n CNOTs at most, for the mean m and three deviations d of one unit.
+        That is a quadratic equation for √n.
+        """
         mean, deviation = max(self.cnots[-1], 1e-9), 3 * math.sqrt(self.cnot_variance)
         root = (math.sqrt(deviation**2 + 4 * mean * max(cnots - self.end_cnots, 0)) - deviation) / (
             2 * mean
@@ -127,7 +131,7 @@ class StepChoices:
         self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
         with qml.QueuingManager.stop_recording():
             self._one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
-        self._changes: dict[tuple[float, tuple[int, ...]], float] = {}
+        self._change = cache(self._predicted_change)
 
     @cached_property
     def all(self) -> list[Steps]:
@@ -157,7 +161,7 @@ class StepChoices:
                 cnot_variance=counts[-1] * with_ancilla**2,
                 shift=0.2 * terms.one_norm * angle**2 / counts[-1],
                 phase=angle / 2 / counts[-1],
-                damping=angle**2 / unit * (len(terms) > 1),
+                damping=angle**2 / unit if len(terms) > 1 else 0.0,
                 draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
             )
 
@@ -225,13 +229,11 @@ class StepChoices:
         matters = np.cumsum(norms[order]) > 0.005 * self._error
         return float(distances[order][matters].max(initial=0))
 
-    def _change(self, length: float, scales: tuple[int, ...]) -> float:
+    def _predicted_change(self, length: float, scales: tuple[int, ...]) -> float:
         """The change between the last two orders that the level's shift makes."""
-        if (length, scales) not in self._changes:
-            weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
-            shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
-            self._changes[length, scales] = abs(float(weights @ shifts))
-        return self._changes[length, scales]
+        weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+        shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
+        return abs(float(weights @ shifts))
 
     def _shift(self, length: float) -> float:
         """A coupling v of frequency ω shifts a level by about v²·(1/ω - δ/2·cot(ωδ/2))."""
@@ -252,7 +254,9 @@ class StepChoices:
     ) -> Steps:
         """``counts`` says how often each fragment acts in one unit of time, at each scale."""
         ladders, rotations = self._fragment_gates
-        sweeps, drawn = np.sqrt(scales) * (2 if draws else 1), np.multiply(scales, draws)
+        # With draws, a unit of time is a whole slice. Trotter needs only half of one.
+        sweeps_in_unit = 2 if draws else 1
+        sweeps, drawn = np.sqrt(scales) * sweeps_in_unit, np.multiply(scales, draws)
         form = min(forms, key=lambda f: (sweeps[-1] * f.sweep + drawn[-1] * f.draw, f.ends))
         cnots = sweeps * form.sweep + drawn * form.draw
         leakage_rate = split.statistics.leakage * length / draws if draws else 0.0
@@ -267,17 +271,17 @@ class StepChoices:
         return Steps(
             settings,
             scales,
-            2 * length if draws else length,
-            cnots,
-            cnots + counts @ rotations,
-            counts @ self._info.fragment_seconds,
+            unit=sweeps_in_unit * length,
+            cnots=cnots,
+            gates=cnots + counts @ rotations,
+            seconds=counts @ self._info.fragment_seconds,
             end_cnots=float(form.ends),
             cnot_variance=float(counts[-1, split.drawn] @ ladders[split.drawn] ** 2),
             shift=self._change(length, scales),
             phase=phase / math.prod(scales),
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=leakage_rate,
-            draw_variance=fitted.PARTIAL_DRAW_VARIANCE * bool(draws),
+            draw_variance=fitted.PARTIAL_DRAW_VARIANCE if draws else 0.0,
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
         )
 

@@ -82,7 +82,7 @@ def linear_system(
     operator = as_pauli_sum("matrix", system.operator, checked.system, hermitian=False)
     problem = LinearProblem(system, operator, state, checked.measured, error, confidence, evolution)
     # The call key has True if κ was left to us, and otherwise its value.
-    promised = condition_number is None or system.condition_number
+    promised = True if condition_number is None else system.condition_number
 
     if method == "adiabatic":
         return adiabatic.program(problem, promised)

@@ -244,15 +244,10 @@ class _Path:
     def at(self, fraction: float) -> Terms:
         """The terms of H(fraction). They are kept, since a circuit is described many times."""
         if fraction not in self._points:
-            self._points[fraction] = self._made_at(fraction)
+            shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
+            scaled = [each._replace(weight=share * each.weight) for share, each in shares if share]
+            self._points[fraction] = Terms(self.no_words, tuple(scaled))
         return self._points[fraction]
-
-    def _made_at(self, fraction: float) -> Terms:
-        shares = [(1 - fraction, self.start), *((fraction, each) for each in self.end)]
-        return Terms(
-            self.no_words,
-            tuple(Placed(share * w, term, places) for share, (w, term, places) in shares if share),
-        )
 
 
 def _circuit(

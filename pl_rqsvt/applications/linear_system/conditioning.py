@@ -63,16 +63,16 @@ def condition(matrix: OperatorLike, promised: float | None, wires: WiresLike | N
     A small matrix is diagonalised. A large one is bounded by its diagonal if that dominates, and
     otherwise the ``promised`` κ is trusted.
     """
-    if promised is not None and (promised := checks.real("condition_number", promised)) < 1:
+    promised = None if promised is None else checks.real("condition_number", promised)
+    if promised is not None and promised < 1:
         raise ValueError(f"condition_number must be at least 1, got {promised}")
     operator, entries, size = _converted(matrix, wires)
     is_hermitian = not np.iscomplexobj(operator.coefficients) and not np.iscomplex(operator.offset)
-    notes: tuple[str, ...] = ()
     if len(operator.wires) <= MOST_DENSE_QUBITS:
         entries = operator.sparse_matrix()
         norm, kappa, (low, high) = _by_diagonalising(entries.toarray(), is_hermitian, promised)
         notes = computed_note({"condition_number": kappa} if promised is None else {})
-    elif entries is not None and (bounds := _by_gershgorin(entries, is_hermitian, promised)):
+    elif bounds := _by_gershgorin(entries, is_hermitian, promised):
         norm, kappa, (low, high) = bounds
         notes = (f"bounded by the matrix's dominant diagonal: condition_number={kappa:.6g}",)
     else:
@@ -82,7 +82,8 @@ def condition(matrix: OperatorLike, promised: float | None, wires: WiresLike | N
         raise ValueError(
             f"the condition number must be at most {_LARGEST_CONDITION:g}, got {kappa:.3g}"
         )
-    norm, is_definite = -norm if high < 0 else norm, low > 0 or high < 0
+    norm = -norm if high < 0 else norm
+    is_definite = low > 0 or high < 0
     return Conditioned(operator, norm, kappa, is_definite, size, notes, is_hermitian, entries)
 
 
@@ -158,15 +159,19 @@ def _norm_bound(entries: sparse.sparray) -> float:
 
 
 def _by_gershgorin(
-    entries: sparse.sparray, is_hermitian: bool, promised: float | None
+    entries: sparse.sparray | None, is_hermitian: bool, promised: float | None
 ) -> _Measures | None:
     """Measures from Johnson's bound: no singular value is under min(|centre| - radius).
 
-    Returns None if that gives a condition number above twice the promise, or above the limit.
+    Returns None without ``entries``, or if the bound gives a condition number above twice the
+    promise. If there is no promise, it may reach the limit.
     """
+    if entries is None:
+        return None
     (diagonal, radii), norm = _discs(entries), _norm_bound(entries)
     least = float((np.abs(diagonal) - radii).min())
-    if least * (2 * promised if promised else _LARGEST_CONDITION) < norm:
+    most_condition = 2 * promised if promised else _LARGEST_CONDITION
+    if least * most_condition < norm:
         return None
     ends = (diagonal.real - radii).min(), (diagonal.real + radii).max()
     return norm, norm / least, ends if is_hermitian else (0, 0)

@@ -38,7 +38,8 @@ def program(problem: LinearProblem, promised: float) -> Program:
         terms, coefficients, fit.time / abs(system.norm), fit.center * system.norm, wires
     )
     solution_norm = _solution_norm(problem)
-    notes = (f"computed classically, to predict the success: ‖A‖·‖A⁻¹b‖={solution_norm:.6g}",)
+    note = f"computed classically, to predict the success: ‖A‖·‖A⁻¹b‖={solution_norm:.6g}"
+    notes = (*system.notes, note) if solution_norm else system.notes
     rotation = fit.error_ratio * tolerance + problem.truncation_error
     return sequence.program(
         state,
@@ -56,7 +57,7 @@ def program(problem: LinearProblem, promised: float) -> Program:
         design_error=measured.value_range * rotation + measured.discarded,
         min_success=min(((1 - tolerance) * (solution_norm or 1) / fit.scale) ** 2, 1.0),
         promises={"condition_number": kappa},
-        notes=system.notes + (notes if solution_norm else ()),
+        notes=notes,
     )
 
 

@@ -26,9 +26,7 @@ from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.problems.filtered_state import NO_GATES, UNSTATED, evolution_for
 from pl_rqsvt.program import PlotTarget, Program
-from pl_rqsvt.spectra.spectral_weights import (
-    SpectralWeights,
-)
+from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -100,7 +98,8 @@ def matrix_function(
     intervals, norm = promises.intervals, promises.norm
 
     size = 1.0 if normalize else promises.largest
-    require_attainable(error, size**2 * problem.measured.size if problem.measured else size)
+    result_size = size**2 * problem.measured.size if problem.measured else size
+    require_attainable(error, result_size)
     # Fit a polynomial that meets the error budget.
     budget = FunctionBudget(error, problem.measured, promises.largest, norm, normalize)
     tolerance = budget.tolerance

@@ -4,7 +4,7 @@ A second ancilla, the *branch*, puts the system into |0⟩|φ⟩ + |1⟩|ψ⟩ a
 Its ⟨X⟩ and ⟨Y⟩ are then the amplitude's real and imaginary parts.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,11 @@ from pennylane.wires import Wires
 from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
-from pl_rqsvt.evolutions.methods import steps_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
-from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation
 from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.gates import without_preparations
-from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.partial import EvolutionLike
 
 
@@ -47,7 +44,7 @@ def program(
         opening = _superposition(bra, ket, branch, sequence.wires[:-1])
         parts = {"real": qml.X(branch), "imag": qml.Y(branch)}
     circuit = DesignedCircuit(
-        partial(_circuit, opening, sequence.terms, sequence.ancilla, branch),
+        partial(_circuit, opening, sequence.operation, branch),
         {**sequence.settings, "evolution": OUTLINE},
         (*call_key, "amplitude", sequence.terms, bra.members, ket.members, repr(evolution)),
         info,
@@ -85,15 +82,11 @@ def _superposition(
 
 def _circuit(
     opening: list[Operator],
-    terms: Terms,
-    ancilla: Hashable,
+    polynomial: Callable[..., Operator],
     branch: Hashable,
     angles: Tensor,
-    *,
-    time: float,
-    evolution: Mapping[str, Any],
+    **settings: Any,
 ) -> None:
     for gate in opening:
         qml.apply(gate)
-    steps = steps_of(evolution, terms, time / 2)
-    qml.ctrl(GQSPqDRIFT(angles, terms, ancilla, time=time, steps=steps), branch)
+    qml.ctrl(polynomial(angles, **settings), branch)

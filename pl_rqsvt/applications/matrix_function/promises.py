@@ -45,7 +45,8 @@ class FunctionPromises:
     @property
     def reported(self) -> dict[str, object]:
         """What ``Program.promises`` shows."""
-        return {"spectrum": tuple(self.intervals), **({"norm": self.norm} if self.norm else {})}
+        norm = {"norm": self.norm} if self.norm else {}
+        return {"spectrum": tuple(self.intervals), **norm}
 
     def require_little_outside(self, scale: float, tolerance: float) -> None:
         """Refuses intervals that miss so much of the state that this alone exceeds the tolerance.
@@ -87,9 +88,7 @@ def function_promises(
     if promised is not None and not problem.knows_state:
         notes = unchecked_note("spectrum")
     elif promised is not None and known.weights is None:
-        weight, notes = weight_outside(
-            problem.terms, problem.dilation, problem.state, problem.system, intervals
-        )
+        weight, notes = weight_outside(problem, intervals)
         outside = weight**0.5
 
     if norm is not None:
@@ -112,12 +111,8 @@ class KnownSpectrum:
 
     @classmethod
     def of(cls, problem: FunctionProblem) -> "KnownSpectrum":
-        terms, dilation, state, system = (
-            problem.terms,
-            problem.dilation,
-            problem.state,
-            problem.system,
-        )
+        terms, dilation = problem.terms, problem.dilation
+        state, system = problem.state, problem.system
         small = len(system) <= MOST_DENSE_QUBITS and problem.knows_state
         if terms is not None:
             if not small:

@@ -4,11 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pennylane as qml
-from pennylane.wires import Wires
 
+from pl_rqsvt.applications.matrix_function.problem import FunctionProblem, Intervals
 from pl_rqsvt.hamiltonians.levels import Levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
-from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation
 from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights, unchecked_note
 
@@ -16,21 +15,16 @@ from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights, unch
 _LANCZOS_STEPS = 200
 
 
-def weight_outside(
-    terms: Terms | None,
-    dilation: Terms | None,
-    state: Preparation,
-    system: Wires,
-    intervals: list[tuple[float, float]],
-) -> tuple[float, tuple[str, ...]]:
+def weight_outside(problem: FunctionProblem, intervals: Intervals) -> tuple[float, tuple[str, ...]]:
     """A lower bound on the state's weight outside the intervals, and notes on what is unchecked.
 
-    Without ``terms``, the intervals are for singular values, and the ``dilation`` is examined.
+    If the operator is not Hermitian, the intervals hold singular values, and its dilation is used.
     """
+    terms, state, system = problem.terms, problem.state, problem.system
     if terms is None:
         # With its ancilla at 1, the state occupies the dilation's levels ±σ.
-        assert dilation is not None
-        terms, system = dilation, system + dilation.wires[:1]
+        assert problem.dilation is not None
+        terms, system = problem.dilation, system + problem.dilation.wires[:1]
         with qml.QueuingManager.stop_recording():
             members = tuple((*gates, qml.X(system[-1])) for gates in state.members)
         state = Preparation(members, state.weights)
