@@ -9,6 +9,7 @@ import pytest
 from oracles import assert_agrees, assert_answers, dense, evolution, operator
 
 import pl_rqsvt as rq
+from pl_rqsvt.evolutions import methods
 
 TERMS = {"ZI": -1.0, "IZ": -0.6, "XY": 0.3, "XI": 0.25, "IY": 0.2, "XX": -0.15, "II": 2.0}
 LEVELS, VECTORS = np.linalg.eigh(dense(TERMS))
@@ -225,3 +226,12 @@ def test_close_levels_that_share_a_peak_still_count_apart():
     hamiltonian, guess = qml.Z(0) + 0.001 * qml.Z(1), np.full(4, 0.5)
     for level, exact in enumerate([-1.001, -0.999, 0.999, 1.001]):
         assert_answers(rq.estimate(rq.energy(hamiltonian, guess, error=0.01, level=level)), exact)
+
+
+def test_a_fourth_evolution_method_is_refused_and_not_designed_as_trotter(monkeypatch):
+    class Fourth(methods.METHODS["trotter"]):
+        pass
+
+    monkeypatch.setitem(methods.METHODS, "fourth", Fourth)
+    with pytest.raises(ValueError, match=r"evolution must be .* since energy .*; got 'fourth'"):
+        small(evolution="fourth")

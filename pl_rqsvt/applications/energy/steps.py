@@ -114,6 +114,9 @@ class StepChoices:
         longest_unit: Times must be able to lie this close together.
         is_capped: Whether depth is scarce. Only then is a third scale offered: its slices are so
             long that the orders can agree by accident, which the interval has to allow for.
+
+    Raises:
+        ValueError: If no prediction is written here for the evolution method.
     """
 
     def __init__(
@@ -127,6 +130,11 @@ class StepChoices:
     ) -> None:
         self._info, self._signed = info, info.terms.signed(ancilla)
         self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
+        if self._name not in ("qdrift", "trotter", "partial"):
+            raise ValueError(
+                "evolution must be 'qdrift', 'trotter', 'partial' or a Partial, since energy can "
+                f"choose the steps of no other method; got {evolution!r}"
+            )
         self._partial = evolution if isinstance(evolution, Partial) else Partial()
         self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
         with qml.QueuingManager.stop_recording():
