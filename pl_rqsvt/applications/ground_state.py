@@ -94,7 +94,9 @@ def ground_state(
     error = checks.positive("error", error)
     polynomial_circuit.check_method(method, amplify, evolution)
     given = GivenPromises.checked(gap, threshold, overlap)
-    unseen = checked_unseen(unseen, given)
+    unseen = checked_unseen(unseen)
+    if unseen and given.missing:
+        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)

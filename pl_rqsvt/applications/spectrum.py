@@ -22,6 +22,7 @@ from pl_rqsvt.inputs import Preparation
 from pl_rqsvt.inputs.precision import require_resolvable
 from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.polynomials.circle import laurent
+from pl_rqsvt.polynomials.phase_windows import chebyshev_window
 from pl_rqsvt.problems.filtered_state import UNSTATED, evolution_for
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program, changed
@@ -300,8 +301,7 @@ def _transformed(results: list[list[Estimate]], transform: _Transform, terms: Te
         for name in ("value", "stderr", "extrapolation_error")
     )
     amplitudes = (values[0] + 1j * values[1]) * np.exp(1j * terms.offset * times)
-    kernel = signal.windows.chebwin(2 * len(times) + 1, -20 * math.log10(ripple))
-    kernel /= kernel.sum()
+    kernel = chebyshev_window(2 * len(times) + 1, ripple)
     # The amplitude at -t is the conjugate of that at t, so each measurement counts twice.
     two_sided = np.concatenate([amplitudes[::-1].conj(), [1], amplitudes])
     shares = 2 * kernel[len(times) + 1 :]

@@ -42,10 +42,10 @@ def spin_squared(orbitals: int) -> PauliSum:
 
 def one_particle_density(orbitals: int) -> np.ndarray:
     """An array of operators, with the Hermitian part of E_pq at [p, q] and at [q, p]."""
-    p, q = np.triu_indices(orbitals)
     density = np.empty((orbitals, orbitals), object)
-    for *pair, terms in zip(p, q, _rows(_excitations(orbitals, p, q)), strict=True):
-        density[tuple(pair)] = density[tuple(pair[::-1])] = _hermitian_part(orbitals, [terms])
+    for p, q in itertools.combinations_with_replacement(range(orbitals), 2):
+        excitation = _excitations(orbitals, np.array([p]), np.array([q]))
+        density[p, q] = density[q, p] = _hermitian_part(orbitals, [_flat(excitation)])
     return density
 
 
@@ -106,10 +106,6 @@ def _products(left: Words, right: Words) -> Words:
 
 def _weighted(operators: Words, weights: np.ndarray | float) -> Words:
     return operators._replace(coefficients=operators.coefficients * np.reshape(weights, (-1, 1)))
-
-
-def _rows(operators: Words) -> list[Words]:
-    return [Words(*row) for row in zip(*operators, strict=True)]
 
 
 def _flat(operators: Words) -> Words:

@@ -67,7 +67,7 @@ def with_stated_levels(
 def _located(problem: Problem, request: LevelRequest, most_pairs: int) -> WantedLevel | None:
     """None if the level cannot be computed. Raises ``ValueError`` if there is no such level."""
     known = SpectralWeights(problem.terms, problem.state, problem.system, most_pairs)
-    found = ever_better_levels(known, request, most_pairs)
+    found = ever_better_levels(known, request)
     return next((wanted for wanted in found if wanted.is_found), None)
 
 

@@ -58,10 +58,6 @@ class UnseenWeight(float):
         number.merged_spread = merged_spread
         return number
 
-    @classmethod
-    def checked(cls, unseen: float) -> "UnseenWeight":
-        return cls(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
-
 
 class GivenPromises(NamedTuple):
     """The promises as the user gave them."""
@@ -91,14 +87,11 @@ class GivenPromises(NamedTuple):
         )
 
 
-def checked_unseen(unseen: float | None, given: GivenPromises) -> UnseenWeight | None:
-    """Checks the ``unseen`` argument, which is valid only beside the other three promises."""
+def checked_unseen(unseen: float | None) -> UnseenWeight | None:
+    """Checks the ``unseen`` argument, and keeps the spread that ``spectrum`` gave it."""
     if unseen is None:
         return None
-    unseen = UnseenWeight.checked(unseen)
-    if unseen and given.missing:
-        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
-    return unseen
+    return UnseenWeight(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
 
 
 class Cluster(NamedTuple):

@@ -49,7 +49,7 @@ class SpectralWeights:
         self.diagonalises, self._target = diagonalises, target
         # With the terms' own wires first, the groups are numbered as an evolution's are.
         self.terms, self._wires = terms, Wires.all_wires([terms.wires, wires])
-        self.state, self._most_pairs = state, most_pairs
+        self.state, self.most_pairs = state, most_pairs
 
     @cached_property
     def operator(self) -> PauliSum:
@@ -95,7 +95,7 @@ class SpectralWeights:
         """The state's sector. It is not kept here, so that a program holds no large tables."""
         if self.members is None:
             return None
-        return sectors.sector_of(self.groups, self.seeds, self._most_pairs)
+        return sectors.sector_of(self.groups, self.seeds, self.most_pairs)
 
     @property
     def solvable_sector(self) -> Sector | None:
@@ -206,7 +206,7 @@ class SpectralWeights:
         wires = operator.wires
         own_bits = [bits[place] for place in tapering.old_wires.indices(wires)]
         state = preparation("guess", own_bits, wires, wires)
-        whole = SpectralWeights(Terms(operator), state, wires, self._most_pairs)
+        whole = SpectralWeights(Terms(operator), state, wires, self.most_pairs)
         return whole, operator.offset - own.offset
 
     def sector_name(self) -> str:

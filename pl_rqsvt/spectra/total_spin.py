@@ -18,10 +18,10 @@ from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.hamiltonians.tapering import tapered
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs.precision import DEGENERATE
+from pl_rqsvt.spectra.ground_level import NO_WEIGHT
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 
 _NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
-_NO_WEIGHT = 1e-20
 _CHEAP_PAIRS = 1 << 21
 """Up to this many entries, finding a level's spin takes under a second."""
 
@@ -151,7 +151,7 @@ class SpinSector:
     def parts(self, columns: np.ndarray) -> dict[int, np.ndarray]:
         """The columns' parts of each spin, without those that vanish."""
         every = {spin: self.part(columns, spin) for spin in self.spins}
-        kept = {spin: (np.abs(each) ** 2).sum(axis=0) > _NO_WEIGHT for spin, each in every.items()}
+        kept = {spin: (np.abs(each) ** 2).sum(axis=0) > NO_WEIGHT for spin, each in every.items()}
         return {spin: each[:, kept[spin]] for spin, each in every.items() if kept[spin].any()}
 
     def shift_of(self, spin: int) -> float:

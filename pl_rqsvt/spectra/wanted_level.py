@@ -96,13 +96,11 @@ class WantedLevel(NamedTuple):
         return self.is_candidate & (low <= self.levels.energies) & (self.levels.energies <= high)
 
 
-def ever_better_levels(
-    known: SpectralWeights, request: LevelRequest, most_pairs: int
-) -> Iterator[WantedLevel]:
+def ever_better_levels(known: SpectralWeights, request: LevelRequest) -> Iterator[WantedLevel]:
     """The wanted level after ever more Lanczos steps, or nothing if it may not be computed."""
     if known.solvable_sector is None:
         return
-    parts, spins = _parts_by_spin(known, request.spin, most_pairs)
+    parts, spins = _parts_by_spin(known, request.spin)
     count = request.level + 4
     while True:
         settled = partial(_has_lowest, count)
@@ -124,11 +122,11 @@ def ever_better_levels(
 
 
 def _parts_by_spin(
-    known: SpectralWeights, spin: int | None, most_pairs: int
+    known: SpectralWeights, spin: int | None
 ) -> tuple[dict[int, np.ndarray], SpinSector | None]:
     """The guess's parts of each spin, for a molecule or if a spin was asked for."""
     has_electrons = spin is not None or known.electrons is not None
-    spins = SpinSector.around(known, known.seeds, 2 * most_pairs) if has_electrons else None
+    spins = SpinSector.around(known, known.seeds, 2 * known.most_pairs) if has_electrons else None
     if spin is None:
         if spins is None or not spins.is_conserved:
             return {}, None

@@ -8,14 +8,9 @@ from collections.abc import Iterator
 from pl_rqsvt.errors import FileFormatError
 from pl_rqsvt.support import checks
 
-_LOOKALIKES = {
-    "\u2212": "-",
-    "\u2013": "-",
-    "\u00a0": " ",
-    "\u202f": " ",
-    "\ufeff": "",
-    "\u200b": "",
-}
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
+)
 # A spreadsheet's error cell starts like a comment, but stands where a number was lost.
 _ERROR_CELL = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT = re.compile(rf"({_ERROR_CELL})|[#!].*|//.*|^\s*%.*")
@@ -56,8 +51,7 @@ def decoded(content: bytes) -> str:
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
         raise problem(text.count("\n", 0, text.index("\0")) + 1, "this is binary data, not text")
-    for lookalike, plain in _LOOKALIKES.items():
-        text = text.replace(lookalike, plain)
+    text = text.translate(_LOOKALIKES)
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 

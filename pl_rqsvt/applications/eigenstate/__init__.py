@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ def eigenstate(
     -0.531
     """
     error = checks.positive("error", error)
-    name_of(evolution)
+    name_of(evolution)  # This refuses an unknown evolution method.
     amplify, diagonalise = checks.flag("amplify", amplify), checks.flag("diagonalise", diagonalise)
     if sector is not None:
         checks.one_of("sector", sector, "guess")
@@ -91,7 +90,7 @@ def eigenstate(
 
     # Find the level, or trust the promises.
     known = SpectralWeights(terms, state, system, most_pairs, diagonalise)
-    promises, wanted = interior_promises(known, problem, request, error, most_pairs)
+    promises, wanted = interior_promises(known, problem, request, error)
     require_resolvable("gap", promises.gap, terms)
     problem.require_valid_at(promises.ground_bounds)
     if wanted is not None:

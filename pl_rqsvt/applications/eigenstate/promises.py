@@ -75,11 +75,7 @@ class InteriorPromises(GroundPromises):
 
 
 def interior_promises(
-    known: SpectralWeights,
-    problem: Problem,
-    request: LevelRequest,
-    error: float,
-    most_pairs: int,
+    known: SpectralWeights, problem: Problem, request: LevelRequest, error: float
 ) -> tuple[InteriorPromises, WantedLevel | None]:
     """The promises that the filter is designed for, with the level if it was computed."""
     terms, budget = problem.terms, (error, problem.measured.value_range, problem.is_energy)
@@ -88,7 +84,7 @@ def interior_promises(
     best = None
     # This says why the promises have to be trusted, should no level be found.
     reason = "the system is too large" if known.diagonalises else "diagonalise=False"
-    for wanted in ever_better_levels(known, request, most_pairs):
+    for wanted in ever_better_levels(known, request):
         reason = f"Lanczos's method did not separate level {request.level} from its neighbours"
         if not wanted.is_found:
             continue

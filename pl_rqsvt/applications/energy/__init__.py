@@ -15,7 +15,7 @@ from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine, rates_
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.problems.stated_levels import with_stated_levels
 from pl_rqsvt.program import Program
-from pl_rqsvt.spectra.promises import UnseenWeight
+from pl_rqsvt.spectra.promises import checked_unseen
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.wanted_level import LevelRequest
 from pl_rqsvt.support import checks
@@ -80,11 +80,11 @@ def energy(
         evolution,
         computes_overlap=overlap is None,
     )
-    name_of(evolution)
+    name_of(evolution)  # This refuses an unknown evolution method.
     machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)
     overlap = precision.checked_overlap(overlap)
-    unseen = None if unseen is None else UnseenWeight.checked(unseen)
+    unseen = checked_unseen(unseen)
     if unseen and (request.level or gap is None or overlap is None):
         raise ValueError(f"unseen={unseen} needs gap, overlap and level=0, got level={level}")
     if sector is not None:
@@ -107,11 +107,14 @@ def energy(
 
     def program_for(noise: NoiseLevel | None) -> Program:
         asked = (
-            *request[:4],
+            request.level,
+            request.error,
+            request.confidence,
+            request.max_cnots,
             repr(evolution),
             gap,
             overlap,
-            unseen and float(unseen),
+            None if unseen is None else float(unseen),
             *(noise or ()),
         )
         call_key = ("energy", terms, state.members, state.weights, *asked)
