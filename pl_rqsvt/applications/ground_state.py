@@ -27,8 +27,7 @@ from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.spectra.state_info import GroundStateInfo
 from pl_rqsvt.spectra.wanted_level import LevelRequest
 from pl_rqsvt.storage import first_release
-from pl_rqsvt.support import checks
-from pl_rqsvt.support.several import is_several
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.amplification import TARGET
 from pl_rqsvt.templates.partial import EvolutionLike
 
@@ -164,7 +163,7 @@ def ground_state(
         state,
         measured,
         call_key=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
-        released=released if diagonalises and not is_several(observable) else None,
+        released=released if diagonalises and not several.is_several(observable) else None,
         info=info,
         evolution=evolution,
         design_error=filter_error + measured.discarded,

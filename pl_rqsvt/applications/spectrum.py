@@ -10,7 +10,6 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from scipy import optimize, signal
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit
 from pl_rqsvt.design.even_slices import with_remainders
@@ -18,7 +17,7 @@ from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Preparation, ancillas
 from pl_rqsvt.inputs.precision import require_resolvable
 from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.polynomials.circle import laurent
@@ -235,7 +234,7 @@ def spectrum(
     # The guess's moments say nothing of where a filtered state lies.
     searched = (terms.bounds, 0.0) if filtered else _window(weights, terms.bounds, error)
     transform = _design_transform(*searched, resolution, error)
-    times, (ancilla,) = transform.times, inputs.ancillas(system, 1)
+    times, (ancilla,) = transform.times, ancillas(system, 1)
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     circuit = evolution_circuit.evolution_circuit(

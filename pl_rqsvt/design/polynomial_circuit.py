@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of, steps_of
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.inputs import Measured, Preparation, ancillas
 from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.direct import DirectFit
 from pl_rqsvt.polynomials.phases import gqsp_angles
@@ -171,7 +170,7 @@ def gqsp(
     terms: Terms, coefficients: np.ndarray, time: float, center: float, system: Wires
 ) -> PolynomialCircuit:
     """The GQSP sequence that applies Σ a_k·e^{ik·time·(H - center)}, for the coefficients a_k."""
-    (control,) = inputs.ancillas(system, 1)
+    (control,) = ancillas(system, 1)
     angles = Deferred((3, len(coefficients)), partial(_shifted_angles, coefficients, time * center))
     wires = Wires([*system, control])
     return PolynomialCircuit(
@@ -192,7 +191,7 @@ def _shifted_angles(coefficients: np.ndarray, shift: float) -> np.ndarray:
 
 def direct(dilation: Terms, fit: DirectFit, system: Wires) -> PolynomialCircuit:
     """The direct method's sequence. ``dilation`` must be on the system's first ancilla."""
-    ancilla, selector = inputs.ancillas(system, 2)
+    ancilla, selector = ancillas(system, 2)
     parts = [[weight.real, weight.imag, parity] for weight, parity in fit.parts]
     settings = {"angle": fit.angle, "steps": fit.steps, "parts": parts}
     angles = Deferred((len(fit.parts), fit.degree + 1), fit.phases)

@@ -16,7 +16,6 @@ import numpy as np
 import pennylane as qml
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import StateLike, Tensor
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
@@ -25,7 +24,7 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Measured, Preparation, ancillas
 from pl_rqsvt.inputs.precision import DEGENERATE
 from pl_rqsvt.planning.steps import OUTLINE
 from pl_rqsvt.program import DesignedCircuit, Program, alterations, changed
@@ -142,7 +141,7 @@ class FilteredState:
         first, then = state.circuit, program.circuit
         assert isinstance(first, DesignedCircuit) and isinstance(then, DesignedCircuit)
         # The state's own ancilla may be a wire that the rest of the circuit uses.
-        spare = inputs.ancillas(program.wires, len(state.postselect))
+        spare = ancillas(program.wires, len(state.postselect))
         moved = dict(zip(state.postselect, spare, strict=True))
         chosen = {**first.settings, "angles": state.angles.tolist(), "evolution": None}
         circuit = replace(
@@ -232,7 +231,7 @@ def _sensitivity(program: Program, least_range: float) -> float:
     Without a post-selection it is the value's range. One that passes the amplitude √s can widen an
     angle θ between two states to a sine of tan θ/√s. That is under 1.5·δ/√s wherever it is under 1.
     """
-    value_range = program.factor * max(inputs.Measured(program.observable).value_range, least_range)
+    value_range = program.factor * max(Measured(program.observable).value_range, least_range)
     if not program.postselect:
         return value_range
     assert program.min_success is not None

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.errors import DesignWarning, warn
 from pl_rqsvt.hamiltonians.history import History
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum, before_tapering, untruncated
 from pl_rqsvt.hamiltonians.tapering import Tapering
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
-from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.inputs import Measured, Preparation, is_matrix, require_a_term
 from pl_rqsvt.inputs.precision import require_attainable, require_usual_units, unresolved_norm
 from pl_rqsvt.problems.filtered_state import NO_GATES, FilteredState
 from pl_rqsvt.problems.layout import Layout
@@ -224,9 +223,9 @@ def hamiltonian_layout(
     filtered: FilteredState | None = None,
 ) -> Layout:
     """The layout around a Hamiltonian. A multiple of the identity is refused."""
-    matrix_wires = wires if inputs.is_matrix(hamiltonian) else None
+    matrix_wires = wires if is_matrix(hamiltonian) else None
     terms = hermitian_terms("hamiltonian", hamiltonian, matrix_wires)
-    inputs.require_a_term("hamiltonian", terms, "whose every state is an eigenstate")
+    require_a_term("hamiltonian", terms, "whose every state is an eigenstate")
     return Layout.of("hamiltonian", hamiltonian, terms, observable, wires, filtered)
 
 

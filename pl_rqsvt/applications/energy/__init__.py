@@ -2,14 +2,13 @@
 
 import pennylane as qml
 
-from pl_rqsvt import inputs
 from pl_rqsvt.applications.energy.circuit import PhaseRequest, phase_circuit
 from pl_rqsvt.applications.energy.promises import computed_promises, given_promises
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
-from pl_rqsvt.inputs import precision
+from pl_rqsvt.inputs import ancillas, precision
 from pl_rqsvt.mitigation.experiment import USUAL_NOISE, NoiseLevel
 from pl_rqsvt.mitigation.machines import ErrorRatesLike, checked_machine, rates_for
 from pl_rqsvt.problems.problem import Problem
@@ -96,7 +95,7 @@ def energy(
         problem = with_stated_levels(problem, LevelRequest(request.level), MOST_PAIRS, bool(sector))
     terms, state, system = problem.terms, problem.state, problem.system
     precision.require_resolvable("gap", gap, terms)
-    (ancilla,) = inputs.ancillas(system, 1)
+    (ancilla,) = ancillas(system, 1)
     known = SpectralWeights(terms, state, system, MOST_PAIRS, diagonalises)
     if gap is not None and overlap is not None:
         promises = given_promises(terms, request.level, gap, overlap, unseen, request.error)

@@ -9,21 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from pl_rqsvt import inputs
 from pl_rqsvt.applications.linear_system import adiabatic, inversion
 from pl_rqsvt.applications.linear_system.conditioning import LinearProblem, condition
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
 from pl_rqsvt.hamiltonians.pauli_sum import as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Preparation, is_matrix
 from pl_rqsvt.inputs.precision import require_attainable
 from pl_rqsvt.problems.layout import Layout
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import DesignedCircuit, Program, changed
 from pl_rqsvt.spectra.spectral_weights import MOST_DENSE_QUBITS
-from pl_rqsvt.support import checks
-from pl_rqsvt.support.several import is_several
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.partial import EvolutionLike
 
 # A simulator does this much work in seconds. Below it we keep the paper's adiabatic route, even if
@@ -102,7 +100,7 @@ def _by_cheaper_route(problem: LinearProblem, promised: float) -> Program:
     program = inversion.program(problem, promised)
     if work < inversion.work(program):
         return adiabatic.program(problem, promised)
-    if is_several(problem.measured.given):
+    if several.is_several(problem.measured.given):
         return program
     # Files from before the polynomial route hold adiabatic circuits, and must still open.
     assert isinstance(program.circuit, DesignedCircuit)
@@ -112,7 +110,7 @@ def _by_cheaper_route(problem: LinearProblem, promised: float) -> Program:
 
 def _right_hand_side(rhs: StateLike, layout: Layout, size: int | None) -> Preparation:
     """The gates that prepare b/‖b‖. ``size`` is the side of A, if it came as a matrix."""
-    if inputs.is_matrix(rhs):
+    if is_matrix(rhs):
         array = checks.finite_array("rhs", rhs.toarray() if hasattr(rhs, "toarray") else rhs)
         array = array.ravel() if array.ndim == 2 and 1 in array.shape else array
         lengths = {size} if size else {1 << len(layout.wires), 1 << len(layout.terms.wires)}

@@ -22,7 +22,6 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt import inputs
 from pl_rqsvt.applications.linear_system.conditioning import LinearProblem
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.errors import TooLargeError
@@ -33,7 +32,7 @@ from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.general_terms import Parity, Term
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Placed, Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Preparation, ancillas
 from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.chebyshev import null_space_filter
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
@@ -88,7 +87,7 @@ def program(problem: LinearProblem, promised: float) -> Program:
             f'method="adiabatic" takes a matrix of up to {MOST_WORDS:,} Pauli words, got '
             f'{len(operator):,}; use method="polynomial"'
         )
-    flag, control, *dilating = inputs.ancillas(order, 2 if system.is_definite else 3)
+    flag, control, *dilating = ancillas(order, 2 if system.is_definite else 3)
     start = "I" * len(order)
     if dilating:
         operator = pauli_sum.tensor(dilating[0], {"X": 1, "Y": 1j}, operator)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, WiresLike
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
-from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.inputs import Measured, Preparation, is_matrix
 from pl_rqsvt.spectra.spectral_weights import MOST_DENSE_QUBITS, computed_note, unchecked_note
 from pl_rqsvt.support import checks
 from pl_rqsvt.templates.partial import EvolutionLike
@@ -92,7 +91,7 @@ def _converted(
 ) -> tuple[PauliSum, sparse.sparray | None, int | None]:
     """A as a Pauli sum and, if it came as a matrix, its padded entries and its original side."""
     size = entries = None
-    if inputs.is_matrix(matrix):
+    if is_matrix(matrix):
         given = matrices.as_sparse("matrix", matrix)
         size = given.shape[0]
         if given.shape != (size, size):

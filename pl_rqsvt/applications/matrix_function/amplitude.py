@@ -13,11 +13,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.design.polynomial_circuit import PolynomialCircuit
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Preparation, ancillas
 from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.program import DesignedCircuit, PlotTarget, Program
 from pl_rqsvt.templates.gates import without_preparations
@@ -39,7 +38,7 @@ def program(
     for name, state in (("bra", bra), ("state", ket)):
         if not state.is_pure:
             raise ValueError(f"{name} must be pure to have an amplitude, got a density matrix")
-    (branch,) = inputs.ancillas(sequence.wires, 1)
+    (branch,) = ancillas(sequence.wires, 1)
     with qml.QueuingManager.stop_recording():
         opening = _superposition(bra, ket, branch, sequence.wires[:-1])
         parts = {"real": qml.X(branch), "imag": qml.Y(branch)}

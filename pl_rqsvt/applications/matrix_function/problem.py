@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import ObservableLike, OperatorLike, StateLike, WiresLike
 from pl_rqsvt.errors import NotHermitianError
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.terms import Terms, dilated_terms, hermitian_terms
-from pl_rqsvt.inputs import Measured, Preparation
+from pl_rqsvt.inputs import (
+    Measured,
+    Preparation,
+    ancillas,
+    is_matrix,
+    require_a_term,
+    square_operator,
+)
 from pl_rqsvt.polynomials.fitting import Target
 from pl_rqsvt.problems.filtered_state import FilteredState
 from pl_rqsvt.problems.layout import Layout
@@ -62,10 +68,10 @@ def function_problem(
     intervals: Intervals | None,
 ) -> FunctionProblem:
     """Converts the operator, the states and the observables. A matrix of any shape is padded."""
-    filtered, is_matrix = FilteredState.of(state), inputs.is_matrix(operator)
-    operator, shape = inputs.square_operator("operator", operator)
+    filtered, came_as_matrix = FilteredState.of(state), is_matrix(operator)
+    operator, shape = square_operator("operator", operator)
     rows, columns = shape or (None, None)
-    terms, is_hermitian = _terms(operator, shape, wires if is_matrix else None, method)
+    terms, is_hermitian = _terms(operator, shape, wires if came_as_matrix else None, method)
     layout = Layout.of("operator", operator, terms, observable, wires, filtered)
     terms = layout.terms
     ket = filtered.guess if filtered else layout.state("state", state, columns)
@@ -79,12 +85,14 @@ def function_problem(
         left = ket if filtered else layout.state("bra", bra, rows)
     problem = Problem.of_parts(layout, ket, measured, left)
 
-    (ancilla,) = inputs.ancillas(problem.system, 1)
+    (ancilla,) = ancillas(problem.system, 1)
     if is_hermitian:
-        inputs.require_a_term("operator", terms, "of which f is just a number")
+        require_a_term("operator", terms, "of which f is just a number")
         dilation = terms.dilated(ancilla) if method == "direct" else None
     else:
-        dilation = dilated_terms("operator", operator, ancilla, terms.wires if is_matrix else None)
+        dilation = dilated_terms(
+            "operator", operator, ancilla, terms.wires if came_as_matrix else None
+        )
     projected = filtered.projected_guess() if filtered else None
     return FunctionProblem(
         terms=terms if is_hermitian else None,
