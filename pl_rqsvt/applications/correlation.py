@@ -24,15 +24,34 @@ def correlation(
     wires: WiresLike | None = None,
     evolution: EvolutionLike = "trotter",
 ) -> Program:
-    """⟨a(t)·b⟩ with a(t) = e^{iHt}·a·e^{-iHt}. The verbs give a ``"real"`` and an ``"imag"`` list.
-
-    The other arguments are those of :func:`matrix_function`.
+    """Design a program for ⟨a(t)·b⟩, where a(t) = e^{iHt}·a·e^{-iHt}.
 
     Args:
-        a: Any operator. It need not be Hermitian, so ``qml.FermiC(0)`` will do.
-        b: Likewise. If it has L Pauli words, the circuit has 1 + ⌈log2 L⌉ ancillas.
-        times: Any real numbers, in any order. A single number gives a single result.
-        error: Absolute, in each part.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
+            program from :func:`ground_state` or :func:`eigenstate`, for any Hamiltonian. Its filter
+            then runs first, and is designed again for this ``error``.
+        a: The operator that is measured. It need not be Hermitian, so ``qml.FermiC(0)`` will do.
+        b: The operator that acts on the state, which need not be Hermitian either. If it has L
+            Pauli words, the circuit has 1 + ⌈log2 L⌉ ancillas.
+        times: One real number, or a list of them in any order.
+        error: The absolute error to aim for, in the real and in the imaginary part.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        evolution: How e^{-iHt} becomes gates in the whole circuit, which is ``"trotter"``,
+            ``"qdrift"``, ``"partial"`` or a :class:`Partial`. A ``state`` that is a program does
+            not change the default.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a dict of a ``"real"`` and an ``"imag"`` list,
+        with a result for each time. A single number as ``times`` gives single results.
+
+    Raises:
+        TypeError: If ``a`` or ``b`` is several operators, or an operator or the state cannot be
+            converted.
+        ValueError: If ``a`` or ``b`` is zero, or another argument is out of range.
+        TooLargeError: If a time is so long that rounding would lose the phase.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> found = rq.ideal(correlation(qml.Z(0), [1], qml.X(0), qml.X(0), [0.25, 0.5], error=0.01))

@@ -41,13 +41,27 @@ def direct_phases(
     error: float,
     spectrum: ArrayLike | None = None,
 ) -> DirectPhases:
-    """What :class:`RandomizedQSVT` needs to apply f(operator)/scale where its ancilla reads 0.
+    """Find the settings with which :class:`RandomizedQSVT` applies a function of an operator.
+
+    Averaged over its draws, the template then applies f(operator)/scale where its ancilla reads 0.
 
     Args:
-        f: As for :func:`matrix_function`. Even or odd, unless the operator is Hermitian.
-        operator: The one that the template will be given. The phases depend on its one-norm.
+        f: A callable or a NumPy polynomial, in the operator's own units. If the operator is not
+            Hermitian, f acts on its singular values. It must then be even or odd, unless
+            ``spectrum`` lies above zero.
+        operator: The operator that the template will be given. The phases depend on its one-norm.
         error: The most by which the mean block times ``scale`` may differ from f.
-        spectrum: As for :func:`matrix_function`, but unchecked. By default, safe bounds.
+        spectrum: (low, high), or a list of such intervals, on which f is fitted. It is not checked.
+            By default it is an interval that surely holds the whole spectrum.
+
+    Returns:
+        The named tuple ``(phases, angle, steps, parts, scale)``. The first four are the template's
+        arguments.
+
+    Raises:
+        TypeError: If f is not callable, or the operator cannot be converted.
+        ValueError: If the operator is zero, f lacks the parity that it needs or cannot be fitted,
+            or another argument is out of range.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> A = 0.6 * qml.X(0) + 0.8 * qml.Z(0)

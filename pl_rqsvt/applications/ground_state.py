@@ -51,39 +51,52 @@ def ground_state(
     unseen: float | None = None,
     diagonalise: bool = True,
 ) -> Program:
-    """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
+    """Design a program for ⟨v0|O|v0⟩, which filters the excited states out of a guess.
 
     v0 is the lowest level that the guess occupies; if that is degenerate, the guess's projection
     onto it. Where the guess's sector can be diagonalised, promises that are left out are computed
     and the others are checked. The program's notes say what was done.
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
-        observable: O, or a list or a dict of them. By default the Hamiltonian.
-        error: Absolute, in the observable's units.
-        gap: Δ, at most the distance from the ground energy to the next occupied level. Levels
-            within a tenth of Δ of the lowest count as one with it, if that makes the gap true.
+        observable: O, or a list, a dict or an array of them. By default it is the Hamiltonian.
+        error: The absolute error to aim for, in the observable's units.
+        gap: Δ, a lower bound on the distance from the ground energy to the next occupied level.
+            Levels within a tenth of Δ of the lowest count as one with it, if that makes Δ true.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
-            :func:`resources` does without it.
-        overlap: γ, at most |⟨v0|guess⟩|. It is an amplitude, not a probability.
-        degree: Fixes the filter's degree, for instance to :func:`tune` a short one.
-        amplify: Amplify the post-selection, which trades depth for fewer shots.
-        method: ``"gqsp"`` or ``"direct"``.
+            If it is missing and cannot be computed, the program serves only :func:`resources`.
+        overlap: γ, a lower bound on |⟨v0|guess⟩|. It is an amplitude, not a probability.
+        degree: A fixed degree for the filter, for instance to :func:`tune` a short one. By default
+            the degree follows from ``error``.
+        amplify: Whether to amplify the post-selection, which trades depth for fewer shots. The
+            guess must be pure.
+        method: ``"gqsp"`` builds the filter from evolutions. ``"direct"`` builds it from single
+            terms with a second ancilla, and takes neither ``amplify`` nor another ``evolution``.
         confidence: The share of runs whose interval should hold the answer.
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.
         sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
             Otherwise one that is found gives a :class:`SectorWarning`. If the guess has the
             electrons and the spin of a :func:`molecule` or an FCIDUMP, only a level with those
-            does.
+            electrons and that spin gives the warning.
         evolution: How e^{iHt} becomes gates. ``"qdrift"`` is the paper's. ``"trotter"`` is the
             fastest to simulate, and ``"partial"`` has the fewest rotations. A :class:`Partial`
             sets the latter by hand.
-        unseen: Comes with the promises of :func:`spectrum`: the weight of a level that it could
-            have overlooked. Nothing is then diagonalised.
+        unseen: The weight of a level that :func:`spectrum` could have overlooked. It comes with
+            that function's promises, and needs all three. Nothing is then diagonalised.
         diagonalise: With ``False`` no eigensolver runs, and the design rests on the promises alone.
             Otherwise the filter is centred on the exact ground energy where that is cheap to find.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. Its ``promises``
+        are those that the design used. With GQSP, it can be the ``state`` of another application.
+
+    Raises:
+        TypeError: If an operator or the guess is of a kind that cannot be converted.
+        ValueError: If an argument is out of range, or ``gap`` or ``threshold`` is found to be
+            false. Also if ``gap`` or ``overlap`` is missing and cannot be computed.
+        TooLargeError: If the filter would be too long to design.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)

@@ -208,13 +208,29 @@ def spectrum(
     """Measure the levels that a state occupies, with one ancilla.
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
-        state: As for :func:`matrix_function`.
-        resolution: For promises, at most half the gap. Circuits evolve for about 10/resolution.
-        error: In the weights. By default 0.001 if nothing is drawn or sampled, and otherwise 0.02.
-        wires: As for :func:`ground_state`.
-        evolution: Likewise.
-        **running: ``device``, ``shots``, ``seed``, ``budget`` and the rest of :func:`estimate`'s.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
+            program from :func:`ground_state` or :func:`eigenstate`, whose filter then runs first.
+        resolution: The half-width of a level's peak, so closer levels merge. For promises it must
+            be at most half the gap. Circuits evolve for about 10/resolution.
+        error: The absolute error to aim for in the weights. By default it is 0.001 if nothing is
+            drawn or sampled, and otherwise 0.02.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        evolution: How e^{iHt} becomes gates in the whole circuit, which is ``"qdrift"``,
+            ``"trotter"``, ``"partial"`` or a :class:`Partial`. The default is qDRIFT, or the method
+            of a ``state`` that is a program.
+        **running: These go to :func:`estimate`, such as ``device``, ``shots`` and ``seed``.
+
+    Returns:
+        A ``Spectrum`` with the peaks' ``energies`` and ``weights``. Its ``promises`` can be passed
+        to :func:`ground_state` or :func:`energy`.
+
+    Raises:
+        TypeError: If the Hamiltonian or the state is of a kind that cannot be converted.
+        ValueError: If an argument is out of range.
+        TooLargeError: If the resolution needs more than 5,000 times, or :func:`estimate` refuses
+            the run as too large.
 
     >>> found = spectrum(qml.X(0) + qml.Z(0), [1], resolution=1, evolution="trotter")
     >>> found.energies.round(2).tolist(), found.weights.round(2).tolist()

@@ -35,7 +35,7 @@ def taper(
 def taper(
     hamiltonian: OperatorLike, guess: StateLike, observable: ObservableLike | None = None
 ) -> tuple[PauliSum, StateLike] | tuple[PauliSum, StateLike, ObservableLike]:
-    """The same two or three things, without the qubits that symmetries fix.
+    """Remove the qubits that symmetries fix from a Hamiltonian, a guess and any observables.
 
     One qubit goes for each independent Pauli word that commutes with every word of the Hamiltonian
     and has the guess as an eigenstate. The levels that the guess occupies stay the same, and so do
@@ -50,6 +50,17 @@ def taper(
             comes back as a vector or a density matrix, unless no qubit goes.
         observable: An operator, or a list or a dict of them. Each comes back as a
             :class:`PauliSum`, without the words whose mean a symmetry makes zero.
+
+    Returns:
+        The tapered ``(hamiltonian, guess)``, or ``(hamiltonian, guess, observable)`` if an
+        observable was given. They can be unpacked into :func:`ground_state`.
+
+    Raises:
+        TypeError: If an operator or the guess is of a kind that cannot be converted.
+        ValueError: If an operator is not Hermitian, the guess does not fit the wires, or the
+            arguments come from different taperings.
+        TooLargeError: If the guess has too many bit strings to find its symmetries, or would not
+            fit in memory once it is tapered.
 
     >>> H = qml.X(0) @ qml.X(1) + 0.5 * qml.Z(0)
     >>> small, guess, observable = taper(H, [1, 0], qml.Z(1))

@@ -27,13 +27,34 @@ def time_evolution(
     wires: WiresLike | None = None,
     evolution: EvolutionLike = UNSTATED,
 ) -> Program:
-    """⟨O⟩ after e^{-iHt}, with no ancilla. The verbs give a list with a result for each time.
+    """Design a program for ⟨O⟩ after e^{-iHt}, at each of several times.
 
-    Several observables give such a list for each. The other arguments are those of
-    :func:`matrix_function`.
+    The evolution takes no ancilla.
 
     Args:
-        times: Any real numbers, in any order. A single number gives a single result.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
+            program from :func:`ground_state` or :func:`eigenstate`, for any Hamiltonian. Its filter
+            then runs first, and is designed again for this ``error``.
+        observable: O, or a list, a dict or an array of them.
+        times: One real number, or a list of them in any order.
+        error: The absolute error to aim for at each time, in the observable's units.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        evolution: How e^{-iHt} becomes gates in the whole circuit, which is ``"qdrift"``,
+            ``"trotter"``, ``"partial"`` or a :class:`Partial`. The default is qDRIFT, or the method
+            of a ``state`` that is a program.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a list with a result for each time. Several
+        observables give such a list each, and a single number as ``times`` gives a single result.
+
+    Raises:
+        TypeError: If the observable is missing, or an operator or the state cannot be converted.
+        ValueError: If an argument is out of range, or the operators and the state do not fit each
+            other's wires.
+        TooLargeError: If a time is so long that rounding would lose the phase.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = time_evolution(qml.X(0) + qml.Z(0), [0], qml.Z(0), [0, 0.5, 1], error=0.01)

@@ -24,8 +24,9 @@ def molecule_from_integrals(
     spin: int = 0,
     constant: float = 0,
 ) -> Molecule:
-    """H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ, and a guess.
+    """Build a molecule's qubit Hamiltonian and a guess from arrays of integrals.
 
+    The Hamiltonian is H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ.
     The guess is the determinant that :func:`read_molecule` would choose.
 
     Args:
@@ -34,6 +35,16 @@ def molecule_from_integrals(
         electrons: How many are in these orbitals, or the pair of spin up and spin down.
         spin: The excess of spin up over spin down.
         constant: The energy of the nuclei and of any frozen orbitals.
+
+    Returns:
+        A :class:`Molecule`, which unpacks as ``(hamiltonian, guess)``. It knows no atoms, and so
+        has no ``dipole``, ``forces`` or ``orbitals``.
+
+    Raises:
+        TypeError: If an array or the constant is not numeric.
+        ValueError: If an array is not real and finite, or has the wrong shape or symmetry. Also if
+            ``electrons`` and ``spin`` do not fit each other or the orbitals.
+        TooLargeError: If the Hamiltonian would not fit in memory.
 
     >>> repulsion = np.zeros((2, 2, 2, 2))
     >>> repulsion[0, 0, 0, 0] = repulsion[1, 1, 1, 1] = 4

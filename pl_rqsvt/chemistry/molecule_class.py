@@ -25,7 +25,8 @@ class Molecule(_Pair):
     """The tuple ``(hamiltonian, guess)``, with observables and states in the same orbitals.
 
     :func:`molecule`, :func:`molecule_from_integrals` and :func:`read_molecule` return one. All is
-    in atomic units, and spin orbital (p, σ) is wire 2p + σ.
+    in atomic units, and spin orbital (p, σ) is wire 2p + σ. ``orbitals``, ``dipole`` and ``forces``
+    need atoms and a basis, and raise ``ValueError`` for a molecule that has only its integrals.
 
     Attributes:
         hamiltonian: A :class:`PauliSum`.
@@ -41,7 +42,7 @@ class Molecule(_Pair):
     _space: ActiveSpace | None = None
 
     def _replace(self, **changes: Any) -> "Molecule":
-        """As for any named tuple. The orbitals are kept if the Hamiltonian's wires are."""
+        """Return a copy with these fields changed, and with the orbitals if the wires stay."""
         changed = Molecule(*super()._replace(**changes))
         has_same_wires = getattr(changed.hamiltonian, "wires", None) == self.hamiltonian.wires
         return in_space(changed, self._space if has_same_wires else None)
@@ -70,6 +71,10 @@ class Molecule(_Pair):
         Their means in an eigenstate are minus the slopes of its energy, with the motion of the
         basis and the response of frozen and empty orbitals. In CASSCF orbitals, that holds for the
         state which they were optimised for, and any other level is refused.
+
+        Raises:
+            ValueError: If the orbitals' response is not defined, as for unrestricted or
+                state-averaged orbitals, or for an active space that splits a degenerate level.
         """
         return list(self._forces)
 
@@ -83,11 +88,19 @@ class Molecule(_Pair):
         return operators.spin_squared(self._size)
 
     def one_body(self, matrix: np.ndarray, *, basis: str = "mo") -> PauliSum:
-        """Σ matrix[p, q]·a†_pσ a_qσ, summed over both spins. It is Hermitian if the matrix is.
+        """Build the one-body operator Σ matrix[p, q]·a†_pσ a_qσ, summed over both spins.
 
         Args:
+            matrix: A real or complex square matrix, with a row for each spatial orbital.
             basis: ``"mo"`` if p and q count the orbitals on the wires. ``"ao"`` for integrals over
                 the atomic basis, as from PySCF's ``intor``; the frozen cores then add their part.
+
+        Returns:
+            A :class:`PauliSum` on the molecule's wires. It is Hermitian if the matrix is.
+
+        Raises:
+            ValueError: If the matrix has another shape or is not finite, or if ``basis`` is unknown
+                or is ``"ao"`` for a molecule that has no atoms.
         """
         checks.one_of("basis", basis, "mo", "ao")
         array = checks.finite_array("matrix", matrix)
@@ -108,11 +121,21 @@ class Molecule(_Pair):
         return operators.one_body_operator(array) + frozen
 
     def rdm(self, k: int) -> np.ndarray:
-        """The spin-summed k-particle reduced density matrix, as an array of operators.
+        """Build the spin-summed k-particle reduced density matrix, as an array of operators.
 
         As an observable, it gives an array of results in the convention of PySCF's ``make_rdm12``:
         Σ ⟨a†_qσ a_pσ⟩ at [p, q], or Σ ⟨a†_pσ a†_rτ a_sτ a_qσ⟩ at [p, q, r, s]. It covers the
         orbitals on the wires. Of a complex state, it gives the real part.
+
+        Args:
+            k: The number of particles, which is 1 or 2.
+
+        Returns:
+            A NumPy array of :class:`PauliSum` objects, with 2k axes over the spatial orbitals.
+
+        Raises:
+            ValueError: If k is neither 1 nor 2.
+            TooLargeError: If the operators would not fit in memory.
         """
         if checks.integer("k", k) > 2:
             raise ValueError(f"k must be 1 or 2, got {k}")
@@ -120,7 +143,7 @@ class Molecule(_Pair):
         return build(self._size)
 
     def state(self, ci: CILike) -> np.ndarray:
-        """A CI expansion as a normalised state vector with the wires' signs, for use as a guess.
+        """Convert a configuration interaction (CI) expansion to a state of the wires, as a guess.
 
         Args:
             ci: One of the following, in this molecule's orbitals.
@@ -130,6 +153,14 @@ class Molecule(_Pair):
                   orbitals of spin up and of spin down, and takes PySCF's sign; so do its strings,
                   ``(0b011, 0b101)``. A key such as ``"111001"`` has a bit for each wire, and
                   names that basis state as it is.
+
+        Returns:
+            A normalised state vector, with wire 0 as the most significant bit.
+
+        Raises:
+            ValueError: If the expansion is zero, has the wrong shape or keys, or is in other
+                orbitals. Also if the solver has not run, or holds several roots.
+            TooLargeError: If the vector would not fit in memory.
         """
         bits = np.asarray(self.guess)
         if len(bits) > 2 * self._size:

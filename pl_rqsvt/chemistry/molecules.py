@@ -46,7 +46,7 @@ def molecule(
     frozen: int = 0,
     active: int | None = None,
 ) -> Molecule:
-    """A :class:`Molecule` from a geometry or from PySCF's objects. Needs the ``chem`` extra.
+    """Build a molecule's qubit Hamiltonian and a guess, from a geometry or from PySCF's objects.
 
     A geometry gets restricted Hartree-Fock orbitals, and every run gives the same words, and the
     same coefficients to rounding. PySCF's objects keep their own orbitals.
@@ -59,11 +59,26 @@ def molecule(
             ``active``; or its CASCI or CASSCF object, which takes no other argument.
         basis: A basis set that PySCF knows, such as ``"sto-3g"``. A valence basis such as
             ``"lanl2dz"`` brings its core potential, and the cores' electrons are left out.
-        charge: The net charge. By default what an XYZ file's comment states, or 0.
-        spin: The number of unpaired electrons. By default likewise.
+        charge: The net charge. By default it is what an XYZ file's comment states, or 0.
+        spin: The number of unpaired electrons, 2S. By default it follows from the multiplicity
+            that an XYZ file's comment states, or is 0.
         frozen: How many of the lowest doubly occupied spatial orbitals stay so and get no wires.
         active: How many spatial orbitals get wires: the other occupied ones, and then the lowest
-            empty ones. The rest stay empty.
+            empty ones. The rest stay empty. By default all that are not frozen get wires.
+
+    Returns:
+        A :class:`Molecule`, which unpacks as ``(hamiltonian, guess)``. The guess is the mean
+        field's determinant, or one that leads to the state of a CASCI or CASSCF object. If no
+        determinant leads there, it is a state vector.
+
+    Raises:
+        TypeError: If a geometry comes without a basis, or PySCF's object is of another kind.
+        ValueError: If the geometry is unreadable or ambiguous, the arguments describe no molecule,
+            or Hartree-Fock does not converge. Also if PySCF's object has not run, or is
+            unrestricted, periodic or in a solvent.
+        TooLargeError: If the Hamiltonian would not fit in memory.
+        OSError: If an XYZ file cannot be opened.
+        ImportError: If the ``chem`` extra is missing.
 
     >>> hamiltonian, guess = molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
     >>> len(hamiltonian), guess

@@ -45,14 +45,26 @@ def read_hamiltonian(
     """Read OpenFermion text, FCIDUMP, HamLib HDF5, JSON, a table, or a printed operator.
 
     The format is told from the content; docs/files.md describes each, with the size limits.
-    A file that is ambiguous or cut short raises :class:`FileFormatError`, with the line and cause.
 
     Args:
         path: The file. An OpenFermion ``QubitOperator`` or a Qiskit ``SparsePauliOp`` may stand in.
-        dataset: Which dataset of an HDF5 file, if it has several. Needs the ``chem`` extra.
+        dataset: The name of the dataset to read, if an HDF5 file has several.
         order: In a label such as ``XIZ``, wire 0 is leftmost for ``"pennylane"`` and rightmost for
-            ``"qiskit"``. Numbered qubits keep their numbers either way.
+            ``"qiskit"``. Numbered qubits keep their numbers either way, and a printed
+            ``SparsePauliOp`` is always read in Qiskit's order.
         hermitian: With ``False``, coefficients may be complex.
+
+    Returns:
+        The operator as a :class:`PauliSum`. An FCIDUMP's is mapped by Jordan and Wigner's
+        transform, with spin orbital (p, σ) on wire 2p + σ.
+
+    Raises:
+        FileFormatError: If the file is ambiguous, damaged, cut short or over a limit. The message
+            names the cause, and the line if there is one.
+        ValueError: If ``order`` is unknown, or a coefficient is complex although ``hermitian``.
+        TooLargeError: If the operator would not fit in memory.
+        OSError: If the file cannot be opened.
+        ImportError: If the file is HDF5 and the ``chem`` extra is missing.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -71,14 +83,27 @@ def read_hamiltonian(
 def read_molecule(
     path: PathLike, *, electrons: int | tuple[int, int] | None = None, spin: int | None = None
 ) -> Molecule:
-    """An FCIDUMP's Hamiltonian, and a determinant with the electrons, spin and ISYM it declares.
+    """Read an FCIDUMP's Hamiltonian, and find a guess with the electrons and spin that it declares.
 
-    That is the first orbitals, unless others lead lower. A warning then says which were filled.
+    The guess is a determinant, in the irrep that ISYM asks for. It fills the first orbitals, unless
+    others lead to a lower level. A warning then says which were filled.
 
     Args:
-        electrons: In place of NELEC: how many are in the file's orbitals, or the pair of spin up
-            and spin down. A file with the placeholder NELEC=0 needs this.
-        spin: In place of MS2: the excess of spin up over spin down.
+        path: The FCIDUMP, which must be in real, restricted orbitals.
+        electrons: How many are in the file's orbitals, or the pair of spin up and spin down. It
+            replaces NELEC, so a file with the placeholder NELEC=0 needs it.
+        spin: The excess of spin up over spin down. It replaces MS2.
+
+    Returns:
+        A :class:`Molecule`, which unpacks as ``(hamiltonian, guess)``. It knows no atoms, and so
+        has no ``dipole``, ``forces`` or ``orbitals``.
+
+    Raises:
+        FileFormatError: If the file is no FCIDUMP, is damaged, has other orbitals, or declares
+            electrons or an irrep that no determinant has.
+        ValueError: If ``electrons`` and ``spin`` do not fit each other or the orbitals.
+        TooLargeError: If the Hamiltonian would not fit in memory.
+        OSError: If the file cannot be opened.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

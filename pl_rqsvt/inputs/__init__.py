@@ -1,4 +1,10 @@
-"""Converts the user's operators, states and observables."""
+"""Converts the user's operators, states and observables.
+
+This file turns a state into a ``Preparation``, and holds the observables as ``Measured``.
+
+- ``quantum_functions`` reads a state that is given as a function.
+- ``precision`` refuses arguments whose sizes lie too far apart.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,13 @@
-"""Properties of an excited level, or of a molecule's lowest level of some spin."""
+"""Properties of an excited level, or of a molecule's lowest level of some spin.
+
+``eigenstate`` below shares its filter and its error budget with ``ground_state``, in ``design``. It
+uses these files in turn:
+
+- ``spin_guess`` picks a molecule's guess if none is given.
+- ``promises`` finds the level and chooses a spin penalty, or trusts the user's promises. It builds
+  on ``spectra.wanted_level``, and on ``spectra.interior_level`` for the stop bands and the notches.
+- ``notes`` says what was done.
+"""
 
 import math
 from dataclasses import replace
@@ -48,22 +57,47 @@ def eigenstate(
     evolution: EvolutionLike = "qdrift",
     diagonalise: bool = True,
 ) -> Program:
-    """⟨v|O|v⟩ in any level v that the guess occupies, by filtering the others out.
+    """Design a program for ⟨v|O|v⟩, which filters any occupied level v out of a guess.
 
     If the level is degenerate, v is the guess's projection onto it. Where the guess's sector can be
     diagonalised, that shapes the filter and checks any promises. Otherwise ``between``, ``gap`` and
-    ``overlap`` are needed, and are trusted. The other arguments are those of :func:`ground_state`.
+    ``overlap`` are needed, and are trusted.
 
     Args:
-        guess: A state. For a molecule it may be ``None``. Then ``level`` counts all the levels of
-            that ``spin``, in every spatial symmetry, and a few determinants are the guess.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        guess: A bit list, a vector, a density matrix, an operation or a quantum function. For a
+            molecule it may be ``None``. Then ``level`` counts all the levels of that ``spin``, in
+            every spatial symmetry, and a few determinants are the guess.
+        observable: O, or a list, a dict or an array of them. By default it is the Hamiltonian.
         level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
-        spin: For electrons, count only the levels of this total spin. It is 2S, as for
-            :func:`molecule`: 0 for singlets and 2 for triplets.
+        error: The absolute error to aim for, in the observable's units.
+        spin: For electrons, only the levels of this total spin are counted. It is 2S, so 0 for
+            singlets and 2 for triplets. It needs an eigensolver.
         between: Two energies that enclose the level, such as the interval of an :func:`energy`.
             Computed levels between them count as one.
-        gap: At most the distance to any other occupied level, below or above.
-        overlap: At most |⟨v|guess⟩|.
+        gap: A lower bound on the distance to any other occupied level, below or above.
+        overlap: A lower bound on the amplitude |⟨v|guess⟩|.
+        amplify: Whether to amplify the post-selection, which trades depth for fewer shots. The
+            guess must be pure.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
+            Otherwise one that is found for ``level=0`` gives a :class:`SectorWarning`.
+        evolution: How e^{iHt} becomes gates, which is ``"qdrift"``, ``"trotter"``, ``"partial"``
+            or a :class:`Partial`. :func:`ground_state` compares them.
+        diagonalise: With ``False`` no eigensolver runs, and the design rests on the promises alone.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. Its ``notes``
+        say which level was taken. It can also be the ``state`` of another application.
+
+    Raises:
+        TypeError: If an operator or the guess is of a kind that cannot be converted.
+        ValueError: If an argument is out of range, or the guess has no such level or spin. Also if
+            a promise is found to be false, or is missing and cannot be computed.
+        TooLargeError: If the filter would be too long, or ``guess=None`` has too many determinants
+            to choose from.
 
     >>> import pl_rqsvt as rq
     >>> hamiltonian, _ = rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")

@@ -1,4 +1,14 @@
-"""The energy of a level, from the phase of one ancilla."""
+"""The energy of a level, from the phase of one ancilla.
+
+This folder designs the circuits, and ``readouts.phase`` runs them and reads the energy from their
+signal. ``energy`` below checks the arguments, and the other files follow in the order of use:
+
+- ``promises`` checks or computes the gap and the overlap.
+- ``steps`` lists ways to cut the time up, and ``design`` picks one with its window of times.
+- ``noise`` picks again if the design is for a noisy machine.
+- ``times`` adds the times that locate the level.
+- ``circuit`` calls those four in turn, and makes the circuit.
+"""
 
 import pennylane as qml
 
@@ -39,32 +49,49 @@ def energy(
     threshold: float | None = None,
     unseen: float | None = None,
 ) -> Program:
-    """The energy of a level that the guess occupies, read from the phase of one ancilla.
+    """Design a program that reads the energy of a level from the phase of one ancilla.
 
     The ancilla's ⟨X⟩ and ⟨Y⟩ give ⟨ψ|e^{iHt}|ψ⟩, which turns at the level's energy. No term of H is
     measured, so this takes far fewer shots than the energy of :func:`ground_state`. Run it with
-    ``shots="auto"``. The result's ``weight`` is the guess's probability on the level.
+    ``shots="auto"``.
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
-        error: Absolute, in the Hamiltonian's units.
+        error: The absolute error to aim for, in the Hamiltonian's units.
         level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
-        gap: At most the distance between any two neighbouring occupied levels, up to the one above
-            the wanted level.
-        overlap: At most the guess's amplitude on the wanted level, and on each one below it. With
-            both this and ``gap``, no eigensolver runs. Otherwise one fills in what is missing.
-        max_cnots: Caps the deepest circuit, which then takes the fewest shots. Without it, the run
-            takes the fewest gates in all.
+        gap: A lower bound on the distance between any two neighbouring occupied levels, up to the
+            one above the wanted level.
+        overlap: A lower bound on the guess's amplitude on the wanted level, and on each one below
+            it. With both this and ``gap``, no eigensolver runs. Otherwise one fills in what is
+            missing.
+        max_cnots: A cap on the CNOTs of the deepest circuit. The design then takes the fewest
+            shots. Without a cap, it takes the fewest gates in all.
         error_rates: An :class:`ErrorRates` or a Qiskit backend. The depth is then the one that
             takes the fewest shots on that machine, with ``mitigate=True``.
-        evolution: As for :func:`ground_state`.
+        evolution: How e^{iHt} becomes gates, which is ``"partial"``, ``"trotter"``, ``"qdrift"``
+            or a :class:`Partial`. :func:`ground_state` compares them.
         confidence: The share of runs whose interval should hold the answer.
-        wires: As for :func:`ground_state`.
-        sector: Likewise.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
+            Otherwise one that is found gives a :class:`SectorWarning`.
         diagonalise: With ``False``, a missing ``gap`` or ``overlap`` is refused.
-        threshold: Comes with the promises of :func:`spectrum`, and is not used.
-        unseen: Comes with them too: the weight of a level that it could have overlooked.
+        threshold: It is ignored, and is accepted so that ``**spectrum(...).promises`` can be
+            passed.
+        unseen: The weight of a level that :func:`spectrum` could have overlooked. It comes with
+            that function's promises, and needs ``gap``, ``overlap`` and ``level=0``.
+
+    Returns:
+        A :class:`Program`, for which :func:`estimate` gives one :class:`Estimate` of the energy.
+        That result's ``weight`` is the guess's probability on the level.
+
+    Raises:
+        TypeError: If the Hamiltonian or the guess is of a kind that cannot be converted.
+        ValueError: If an argument is out of range, or the guess occupies no such level. Also if
+            ``gap`` or ``overlap`` is found to be false, or is missing and cannot be computed.
+        TooLargeError: If no times separate the level from the others, or ``max_cnots`` is too low
+            for those that do. The message then names the least cap that would do.
 
     >>> import pl_rqsvt as rq
     >>> program = energy(-qml.X(0) - qml.Z(0), [0], error=1e-3)

@@ -41,25 +41,41 @@ def linear_system(
     evolution: EvolutionLike = "qdrift",
     method: str | None = None,
 ) -> Program:
-    """⟨x|O|x⟩ for x = A⁻¹b/‖A⁻¹b‖, on at most log2(N) + 3 qubits.
+    """Design a program for ⟨x|O|x⟩, where x = A⁻¹b/‖A⁻¹b‖.
+
+    It takes at most three ancillas beside the ⌈log2 N⌉ qubits of an N × N matrix.
 
     Args:
         matrix: A, invertible and of any norm: dense, sparse, a PennyLane operator or a
             :class:`PauliSum`. A size that is not a power of two is padded.
         rhs: b, as a vector of any norm, an operation or a quantum function. With an operator it
             may also be a bit list.
-        observable: O, or a list or a dict of them. A matrix may have A's own size.
-        error: Absolute, in the observable's units.
-        condition_number: κ, at least ‖A‖·‖A⁻¹‖. Computed, or checked, if the system is small or
-            diagonally dominant.
+        observable: O, or a list, a dict or an array of them. A matrix may have A's own size.
+        error: The absolute error to aim for, in the observable's units.
+        condition_number: κ, an upper bound on ‖A‖·‖A⁻¹‖. It is computed or checked if the system
+            is small or diagonally dominant. Otherwise it is needed, and is trusted.
         confidence: The share of runs whose interval should hold the answer.
-        wires: As for :func:`ground_state`.
-        evolution: Likewise.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the operator's order.
+        evolution: How e^{iHt} becomes gates, which is ``"qdrift"``, ``"trotter"``, ``"partial"``
+            or a :class:`Partial`. :func:`ground_state` compares them.
         method: ``"adiabatic"`` is the paper's, and succeeds often whatever b is. ``"polynomial"``
             applies 1/x, and its steps are plain rotations. With Trotter or partial evolutions the
             default is the polynomial. With qDRIFT it is the adiabatic method for a small job, even
             where the polynomial takes far fewer gates, and for an operator of over ten qubits and
             at most 65,536 words. Otherwise it is the one that is predicted to simulate faster.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. Its ``promises``
+        hold the condition number that the design used.
+
+    Raises:
+        TypeError: If an operator or ``rhs`` is of a kind that cannot be converted.
+        ValueError: If A is singular or not square, b is zero, mixed or of another size, or another
+            argument is out of range. Also if κ is over 1e5, is found to be false, or is missing and
+            cannot be computed.
+        TooLargeError: If a matrix has more than 32,768 rows, or the adiabatic method is given more
+            than 65,536 Pauli words.
 
     >>> import pl_rqsvt as rq
     >>> program = linear_system([[2, 1], [1, 3]], [3, 4], np.diag([1, 0]), error=0.01)

@@ -1,4 +1,13 @@
-"""Expectation values after any function of an operator."""
+"""Expectation values after any function of an operator.
+
+``matrix_function`` below uses these files in turn:
+
+- ``problem`` converts the arguments.
+- ``promises`` checks or computes the spectrum and the norm. ``weight_outside`` checks the spectrum
+  of a large system.
+- ``error_budget`` says how well f must be fitted, and bounds the error that the fit leaves.
+- ``circuit`` fits the polynomial, and ``amplitude`` makes the program for a ``bra``.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -49,7 +58,7 @@ def matrix_function(
     evolution: EvolutionLike = UNSTATED,
     bra: StateLike | Program | None = None,
 ) -> Program:
-    """⟨ψ|f(H)† O f(H)|ψ⟩, divided by ‖f(H)ψ‖² if ``normalize``; or the amplitude ⟨bra|f(H)|ψ⟩.
+    """Design a program for ⟨ψ|f(H)† O f(H)|ψ⟩, or for the amplitude ⟨bra|f(H)|ψ⟩.
 
     For an operator A = Σ σ|u⟩⟨v| that is not Hermitian, the direct method applies Σ f(σ)|u⟩⟨v| if f
     is odd and Σ f(σ)|v⟩⟨v| if f is even. With a positive ``spectrum``, any other f counts as
@@ -61,21 +70,38 @@ def matrix_function(
         state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
             program from :func:`ground_state` or :func:`eigenstate`, for any Hamiltonian. Its filter
             then runs first, and is designed again for this ``error``.
-        observable: O, or a list or a dict of them.
-        error: Absolute, in the units of the result.
-        method: ``"gqsp"`` or ``"direct"``.
+        observable: O, or a list, a dict or an array of them. Give either this or ``bra``.
+        error: The absolute error to aim for, in the units of the result.
+        normalize: Whether to divide the result by ‖f(H)ψ‖².
+        method: ``"gqsp"`` builds f from evolutions, and needs a Hermitian operator. ``"direct"``
+            builds it from single terms with a second ancilla. It takes no ``amplify``, no ``bra``,
+            no other ``evolution``, and no ``state`` that is a program.
         spectrum: (low, high), or a list of such intervals, that hold every eigenvalue (or singular
             value) which the state occupies. f is fitted only there, so it may jump or diverge
-            elsewhere. By default, the whole range of the spectrum.
-        norm: A lower bound on ‖f(H)ψ‖, needed to normalise. Computed if the system is small.
-        amplify: Amplify the post-selection of a normalised result.
+            elsewhere. By default it is the whole range of the spectrum.
+        norm: A lower bound on ‖f(H)ψ‖. ``normalize`` needs it, and computes it for a small system.
+        amplify: Whether to amplify the post-selection, which trades depth for fewer shots. It
+            needs ``normalize``, and a pure state that is no program.
         confidence: The share of runs whose interval should hold the answer.
-        wires: As for :func:`ground_state`.
-        evolution: Likewise. It is for the whole circuit, and by default that of a ``state`` that
-            is a program.
-        bra: A pure state, in place of ``observable``. The verbs then give a dict of the amplitude's
-            ``"real"`` and ``"imag"`` parts. It takes a second ancilla. If ``state`` is a program,
-            ``bra`` must be the same one.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the operator's order.
+        evolution: How e^{iHt} becomes gates in the whole circuit, which is ``"qdrift"``,
+            ``"trotter"``, ``"partial"`` or a :class:`Partial`. The default is qDRIFT, or the method
+            of a ``state`` that is a program.
+        bra: A pure state, in place of ``observable``. It takes a second ancilla, a pure ``state``
+            and no ``normalize``. If ``state`` is a program, ``bra`` must be the same one.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. With ``bra``
+        they give a dict of the amplitude's ``"real"`` and ``"imag"`` parts.
+
+    Raises:
+        TypeError: If f is not callable, or an operator or a state cannot be converted. Also if
+            both or neither of ``observable`` and ``bra`` are given.
+        ValueError: If arguments are out of range or do not go together, or f annihilates the
+            state. Also if ``spectrum`` or ``norm`` is found to be false, or ``norm`` is missing and
+            cannot be computed.
+        TooLargeError: If the polynomial would be too long to design.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
