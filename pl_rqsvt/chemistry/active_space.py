@@ -46,12 +46,12 @@ class ActiveSpace(NamedTuple):
     Attributes:
         frozen: A column of coefficients for each orbital that stays doubly occupied.
         active: A column for each orbital that has wires.
-        integrals: Those of the Hamiltonian.
+        integrals: The integrals from which the Hamiltonian was built.
         mean_field: All orbitals of the mean field that the calculation started from.
         optimised: Which energy a CASSCF solver has made stationary in these orbitals, if any.
         is_relativistic: Whether the one-electron integrals are those of spin-free X2C.
         density_fitting: The arguments of PySCF's ``density_fit``, if that was used.
-        energy: That which the CASSCF solver reached.
+        energy: The energy that the CASSCF solver reached, if it was optimised for one state.
     """
 
     system: Mole

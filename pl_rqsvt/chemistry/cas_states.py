@@ -16,11 +16,11 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.support import checks
 
 _SAME_ENERGY = 1e-5
-"""In hartree. PySCF's solvers converge to well within this."""
+"""PySCF's solvers converge to well within this, in hartree."""
 _SAME_SPIN = 1e-2
 """The most by which ⟨S²⟩ may miss the value that ``fix_spin_`` asked for."""
 _MOST_ORBITALS_OF_A_VECTOR = 12
-"""Its state vector takes 130 MB."""
+"""The state vector of this many orbitals takes 130 MB."""
 _DECIMALS = 3
 """Amplitudes are rounded, so that the solver's residual brings in no other symmetry."""
 
@@ -73,7 +73,7 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
 
 
 def _first_root(cas: Solver, vectors: Solver, energies: float | np.ndarray) -> _Root | None:
-    """None if the object has not run, or if its solver keeps no whole CI matrix."""
+    """Return the first root, or None if the object has not run or keeps no whole CI matrix."""
     matrix = vectors[0] if isinstance(vectors, list | tuple) else vectors
     if np.shape(matrix) != ci_vectors.matrix_shape(cas.ncas, ci_vectors.cas_electrons(cas)):
         return None

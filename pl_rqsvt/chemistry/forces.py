@@ -19,7 +19,7 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_history
 from pl_rqsvt.support import checks
 
 _STEP = 1e-3
-"""In bohr. The difference is off by about its square."""
+"""The atoms move this far, in bohr. The central difference is off by about its square."""
 _NOISE = 1e-8
 """Rounding and the solver's tolerance, divided by the step, leave slopes below this."""
 _SAME_INTEGRALS = 1e-6

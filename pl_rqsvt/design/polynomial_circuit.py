@@ -83,7 +83,7 @@ class PolynomialCircuit:
 
         Args:
             call_key: The application's arguments. The operator, state and observable are added.
-            released: As for ``DesignedCircuit``, and so are ``info`` and ``plot_target``.
+            released: This goes to the ``DesignedCircuit``, and so do ``info`` and ``plot_target``.
             amplify: Amplifies the post-selection, unless ``min_success`` is high enough already.
             flags: Wires to post-select besides the ancilla, each with its bit.
             **rest: Further arguments of ``Program``.

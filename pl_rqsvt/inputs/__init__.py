@@ -39,7 +39,7 @@ class Preparation:
     """A state, as a mixture of pure ones that gates prepare. Most have one member.
 
     Attributes:
-        taperings: The one that gave the wires their meaning, if ``taper`` returned this state.
+        taperings: The tapering that gave the wires their meaning, if ``taper`` returned this state.
     """
 
     members: tuple[tuple[Operator, ...], ...]

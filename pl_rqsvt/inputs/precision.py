@@ -16,7 +16,7 @@ _EPSILON = sys.float_info.epsilon
 _LARGEST_NORM = 1e70
 _LEAST_OVERLAP = 1e-12
 _LEAST_GAP = 1e-13
-"""In units of the one-norm."""
+"""Rounding blurs any smaller distance between levels, in units of the one-norm."""
 _MOST_BLUR = 1e-3
 """The share of the distance between two levels by which rounding may move them."""
 _FAR_APART = 1e7

@@ -63,7 +63,10 @@ class FilteredState:
 
     @classmethod
     def of(cls, state: StateLike | Program) -> "FilteredState | None":
-        """None for a state that is no program. A program that prepares no level is refused."""
+        """Wraps a program, or returns None for any other state.
+
+        A program that prepares no level is refused.
+        """
         if not isinstance(state, Program):
             return None
         info = getattr(state.circuit, "info", None)
@@ -239,7 +242,10 @@ def _sensitivity(program: Program, least_range: float) -> float:
 
 
 def _least_success(state: Program, program: Program, distance: float | None) -> float | None:
-    """That of both post-selections. The part of the state that is wrong may cancel some."""
+    """Bounds the probability that both post-selections succeed, or returns None if it cannot.
+
+    The part of the filtered state that is wrong may cancel some of the second one's amplitude.
+    """
     if not program.postselect:
         return state.min_success
     if distance is None or state.min_success is None or program.min_success is None:

@@ -30,7 +30,7 @@ class Layout:
         wires: The system's wires, in the order that a bit list or a vector refers to.
         has_named_wires: Whether the user passed ``wires``.
         cirq_qubits: What the wires stand for, if the operator was on unnumbered qubits of Cirq.
-        observable: As it was given, except that Cirq's qubits have become wires.
+        observable: The user's observable, with any Cirq qubits turned into wires.
         filtered: The state, if that is a program.
     """
 
@@ -52,7 +52,7 @@ class Layout:
         wires: WiresLike | None,
         filtered: FilteredState | None = None,
     ) -> "Layout":
-        """``terms`` are those of the user's ``operator``.
+        """Chooses the system's wires for the user's ``operator``, whose terms are ``terms``.
 
         The system has the user's ``wires`` if given. Otherwise it has those of a state that is a
         program, if they are enough, and else those of the operator and the observable.

@@ -26,9 +26,9 @@ from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.support import checks, several
 
 _SAME_ENERGY = 1e-5
-"""In hartree. A converged CASSCF's energy is far closer than this to its Hamiltonian's level."""
+"""A converged CASSCF's energy is far closer to its Hamiltonian's level than this, in hartree."""
 _SAME_STATE = 1e-3
-"""In hartree. The energy of a converged CASSCF's own state spreads by less than this."""
+"""The energy of a converged CASSCF's own state spreads by less than this, in hartree."""
 _ONLY_ONE_STATE = (
     "observable holds forces in CASSCF orbitals, which are right only in the state that those "
     "were optimised for"
@@ -44,9 +44,9 @@ class Problem:
         measured: The observables. A level's default is the Hamiltonian, and otherwise none.
         system: The layout's wires, followed by any others that a state or an observable touches.
         is_energy: Whether the one observable is the Hamiltonian.
-        isolation: From the wanted level to the nearest other that the guess occupies before
+        isolation: The distance from the wanted level to the next that the guess occupies before
             truncation, if that has been computed.
-        notes: For the program.
+        notes: What the program's notes should say about these arguments.
     """
 
     layout: Layout
@@ -65,7 +65,7 @@ class Problem:
         observable: ObservableLike | None,
         wires: WiresLike | None,
     ) -> "Problem":
-        """For an application that evolves a state, which may be a program."""
+        """Converts the arguments of an application that evolves a state, which may be a program."""
         layout = hamiltonian_layout(hamiltonian, observable, wires, FilteredState.of(state))
         prepared = layout.filtered.guess if layout.filtered else layout.state("state", state)
         measured = Measured(None) if observable is None else layout.measured()
@@ -79,7 +79,10 @@ class Problem:
         observable: ObservableLike | None,
         wires: WiresLike | None,
     ) -> "Problem":
-        """For an application that seeks a level. Call ``require_valid_at`` once that is known."""
+        """Converts the arguments of an application that seeks a level.
+
+        The application must call ``require_valid_at`` once it knows where the level lies.
+        """
         layout = hamiltonian_layout(hamiltonian, observable, wires)
         terms, state = layout.terms, layout.state("guess", guess)
         if observable is None:
@@ -94,7 +97,7 @@ class Problem:
     def of_parts(
         cls, layout: Layout, state: Preparation, measured: Measured, bra: Preparation | None = None
     ) -> "Problem":
-        """For an application that places its own state and observables."""
+        """Checks a state and observables that an application has placed on the wires itself."""
         problem = cls._matched(layout, state, measured, bra)
         return replace(problem, notes=problem._forces_notes())
 
@@ -136,7 +139,7 @@ class Problem:
 
     @property
     def history(self) -> History:
-        """The Hamiltonian's."""
+        """The Hamiltonian's history tells how it was truncated and tapered."""
         return self.terms.paulis.history
 
     @property
@@ -149,7 +152,7 @@ class Problem:
         return NO_GATES if self.filtered else self.state
 
     def untruncated(self) -> "Problem":
-        """The same problem with the terms that truncation dropped from the Hamiltonian."""
+        """Puts back the terms that truncation dropped from the Hamiltonian."""
         whole = untruncated(self.terms.paulis)
         layout = replace(self.layout, terms=replace(self.terms, paulis=whole))
         measured = self.measured
@@ -158,7 +161,7 @@ class Problem:
         return replace(self, layout=layout, measured=measured)
 
     def resolved_to(self, error: float) -> "Problem":
-        """For an application that seeks a level. Warns of terms too small to split levels."""
+        """Refuses an error that rounding rules out, and warns of terms too small to split levels."""
         require_attainable(error, self.measured.size)
         norm = unresolved_norm(self.terms.paulis)
         if not norm or (self.is_energy and norm < error / 10):

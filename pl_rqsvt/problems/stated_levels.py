@@ -65,7 +65,10 @@ def with_stated_levels(
 
 
 def _located(problem: Problem, request: LevelRequest, most_pairs: int) -> WantedLevel | None:
-    """None if the level cannot be computed. Raises ``ValueError`` if there is no such level."""
+    """Finds the requested level, or returns None if it cannot be computed.
+
+    Raises ``ValueError`` if there is no such level.
+    """
     known = SpectralWeights(problem.terms, problem.state, problem.system, most_pairs)
     found = ever_better_levels(known, request)
     return next((wanted for wanted in found if wanted.is_found), None)

@@ -16,7 +16,7 @@ from pl_rqsvt.spectra.ground_level import NO_WEIGHT, Tolerance
 
 _MOST_NOTCHES = 4
 _LEAST_NOTCH_DISTANCE = 10
-"""In widths of the pass band. Any closer, and the notch would cut into that band."""
+"""A notch keeps this many widths away from the pass band. Any closer, it would cut into it."""
 
 
 def is_converged(found: Levels) -> np.ndarray:
@@ -30,7 +30,7 @@ class OccupiedLevels(NamedTuple):
 
     Attributes:
         lowest: How low the weight may really lie, if Lanczos has not converged there.
-        highest: Likewise, how high.
+        highest: How high the weight may really lie, if Lanczos has not converged there.
         spins: Twice the total spin, or 0 for all if the spin is not known.
     """
 
@@ -76,7 +76,8 @@ class Bands(NamedTuple):
     """Where a filter passes, damps and has notches.
 
     Attributes:
-        gaps: From the pass band down and up to the stop bands, or infinity where there is none.
+        gaps: The distances from the pass band down and up to the stop bands. Each is infinite if
+            there is no stop band on that side.
         farthest: The largest distance from the middle of the pass band that has to be damped.
         is_near: Which levels lie in the gaps. They are notched or faint.
         is_far: Which lie beyond ``farthest``. They are faint.

@@ -81,7 +81,7 @@ class GivenPromises(NamedTuple):
         return [name for name, value in self._asdict().items() if value is None]
 
     def stated(self, *names: str) -> str:
-        """Those of these promises that were given, as text for an error message."""
+        """Lists the given promises among ``names``, as text for an error message."""
         return ", ".join(
             f"{name}={getattr(self, name)}" for name in names if name not in self.missing
         )
@@ -112,7 +112,7 @@ class GroundPromises:
     """The ground energy is at most threshold - gap/2, and the next at least threshold + gap/2.
 
     Attributes:
-        overlap: As promised. ``trusted_overlap`` is less if that is known to be too much.
+        overlap: The promised overlap. ``trusted_overlap`` is less if this is known to be too much.
         ground_bounds: An interval that holds the ground energy.
         top: The guess's excited levels lie between the gap's upper edge and this energy.
         excess: An upper bound on the guess's mean energy minus the ground energy.
@@ -166,7 +166,8 @@ def ground_promises(
         bounds: An interval that holds the Hamiltonian's whole spectrum.
         tolerance: How much may be left in faint levels outside the filter's bands.
         means_own_sector: Whether the user passed ``sector="guess"``.
-        unseen: Given if ``spectrum`` measured the promises.
+        unseen: The weight of a level that ``spectrum`` could have overlooked, if it measured the
+            promises.
     """
     require_resolvable("gap", given.gap, weights.terms)
     energy_error = error if tolerance.is_energy else 0.0

@@ -90,9 +90,10 @@ class SpinSector:
     """The basis states that H and S² reach from ``seeds``.
 
     Attributes:
-        sector: That of H + ``shift``·S². The shift is arbitrary, and is taken off every energy.
-        spins: Those that a state of the seeds can have.
-        one_norm: The Hamiltonian's.
+        sector: The sector of H + ``shift``·S². The shift is arbitrary, and is taken off every
+            energy.
+        spins: The spins that a state of the seeds can have.
+        one_norm: The Hamiltonian's one-norm.
     """
 
     sector: Sector
@@ -105,7 +106,7 @@ class SpinSector:
     def around(
         cls, known: SpectralWeights, seeds: np.ndarray, most_pairs: int
     ) -> "SpinSector | None":
-        """None if the sector is too large."""
+        """Grows the sector from these basis states, or returns None if it is too large."""
         hamiltonian, operator = known.operator, spin_operator(known)
         # With a shift that is no round number, no term of H cancels one of S².
         shift = hamiltonian.one_norm / len(hamiltonian) / np.e

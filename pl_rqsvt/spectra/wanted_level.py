@@ -68,7 +68,7 @@ class WantedLevel(NamedTuple):
     Attributes:
         has_spins: Whether each level's spin is known.
         is_candidate: Which of ``levels`` have the spin that was asked for, if one was.
-        candidates: Those, in ascending order.
+        candidates: The levels that ``is_candidate`` marks, in ascending order.
         peaks: The distinct ones among them.
         counted: The indices of the peaks that have enough weight to count.
         place: The wanted level's index in ``counted``.

@@ -40,7 +40,7 @@ class InteriorPromises(GroundPromises):
     """``ground_bounds`` hold the wanted level, and ``gap`` leads to the nearer stop band.
 
     Attributes:
-        penalty: λ.
+        penalty: The factor λ of the spin penalty, or 0 if there is none.
         spins: The share of each spin in the level, if that is known.
         near: The energies of the converged levels in the gaps, and their effects unfiltered.
         beyond: The summed effect of the other levels outside the stop bands.
@@ -54,13 +54,13 @@ class InteriorPromises(GroundPromises):
 
     @property
     def shown(self) -> dict[str, float | tuple[float, float]]:
-        """For ``Program.promises``. With a penalty, the gap is that of the penalised operator."""
+        """``Program.promises`` shows these. With a penalty, the gap is the penalised operator's."""
         penalty = {"spin_penalty": self.penalty} if self.penalty else {}
         gap = min(self.gap, self.isolation)
         return {"between": self.ground_bounds, "gap": gap, "overlap": self.overlap, **penalty}
 
     def after(self, heights: Callable[[np.ndarray], np.ndarray]) -> "InteriorPromises":
-        """With ``faint`` as a filter of these heights leaves it, in place of the forecast."""
+        """Replaces the forecast of ``faint`` by what a filter of these heights really leaves."""
         energies, effects = np.reshape(self.near, (-1, 2)).T
         return replace(self, faint=self.beyond + float(effects @ heights(energies) ** 2))
 

@@ -27,7 +27,7 @@ class PickedGuess(NamedTuple):
 
     Attributes:
         bits: A row for each determinant, with a bit for each of the Hamiltonian's wires.
-        energy: Without the Hamiltonian's offset.
+        energy: The level's energy, without the Hamiltonian's offset.
     """
 
     bits: np.ndarray
@@ -125,7 +125,7 @@ def picked_guess(terms: Terms, level: int, spin: int | None) -> PickedGuess:
 
 
 def _determinants_of_spin(terms: Terms, electrons: int, spin: int) -> np.ndarray | None:
-    """Those in which every level of this spin shows, or None if they are too many.
+    """Lists the determinants in which every level of this spin shows, or None if they are too many.
 
     Sz = S is enough, unless a field gives each Sz an energy of its own.
     """

@@ -26,11 +26,11 @@ from pl_rqsvt.readouts.phase.level_fit import (
 )
 
 _LONGEST_TIME = 0.8
-"""In units of 1/error. Beyond it, the shots that merely keep the phase clear are enough."""
+"""Beyond this time over the error, the shots that merely keep the phase clear are enough."""
 _BIAS_SHARES = (0.03, 0.08, 0.15, 0.22, 0.3, 0.4)
 """The shares of the error to try for the other levels."""
 _MOST_DAMPING = 1.0
-"""Of the exponent at the coarser scale. Beyond it the bias is no longer linear in 1/scale."""
+"""Beyond this exponent of decay at the coarser scale, the bias is no longer linear in 1/scale."""
 _SHORTLIST = 6
 _PATIENCE = 60.0
 """A simulation of this many core seconds counts as twice the cost, if one is possible at all."""
@@ -68,7 +68,7 @@ class PhaseProblem:
         error: What is left after truncation and after close levels that count as one.
         search_time: The longest time of the search for the peak, or 0 if there is none.
         search_weight: The least weight that the search has to see.
-        max_cnots: For the evolution alone, or None.
+        max_cnots: The cap on the CNOTs of the evolution alone, or None.
     """
 
     others: OtherLevels

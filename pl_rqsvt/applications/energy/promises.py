@@ -28,13 +28,13 @@ from pl_rqsvt.spectra.spectral_weights import SpectralWeights, computed_note
 from pl_rqsvt.spectra.total_spin import spin_notes, spin_weights
 
 _FAINT_SHARE = 1e-4
-"""Of the level's weight, which fainter levels inside the gap may have, and as much far away."""
+"""Faint levels may have this share of the level's weight inside the gap, and as much far away."""
 _CLUSTER_SHARE = 0.25
 """Levels within this share of the error count as one."""
 _LEAST_ISOLATION = 8
 """The distances between peaks are at least this many times the width of any that joins levels."""
 _WIDEST_GAP = 1e3
-"""In units of the one-norm. Any gap over 2 says that no other level is occupied."""
+"""A gap is cut to this many one-norms. Any over 2 says that no other level is occupied."""
 
 
 class LevelPromises(NamedTuple):
@@ -48,7 +48,7 @@ class LevelPromises(NamedTuple):
         peaks_below: The signal's peaks below the wanted level's. Close levels share a peak.
         faint: The weight of levels that may lie inside the gap, or beyond ``farthest``.
         farthest: The most distance to any other level.
-        cluster_width: Of the levels that count as the wanted one.
+        cluster_width: How far apart the levels lie that count as the wanted one.
     """
 
     gap: float
@@ -168,7 +168,10 @@ def _visible_peaks(peaks: list[Peak], index: int) -> list[Peak]:
 
 
 def _promises_of(peaks: list[Peak], index: int, width: float) -> LevelPromises:
-    """For the peak at ``index``. No level lies further than ``width`` from another."""
+    """Computes the promises that hold for the peak at ``index``.
+
+    No level lies further than ``width`` from another.
+    """
     wanted = peaks[index]
     others = sorted(
         (max(peak.low - wanted.high, wanted.low - peak.high), peak.weight)

@@ -58,20 +58,23 @@ class Steps:
     """One way to cut the time up.
 
     Attributes:
-        settings: For ``steps_of``.
-        scales: To extrapolate from. A third amplifies the noise, but allows longer slices.
+        settings: What ``steps_of`` needs to make these steps.
+        scales: The scales to extrapolate from. A third amplifies the noise, but allows longer
+            slices.
         unit: Every time is a multiple of this, so that all see the same shifted level.
-        cnots: In each unit of time, at each scale.
-        gates: CNOTs and rotations, likewise.
-        seconds: Core time on ``rqsvt.qubit``, likewise.
+        cnots: The CNOTs in each unit of time, at each scale.
+        gates: The CNOTs and rotations in each unit of time, at each scale.
+        seconds: The core time that ``rqsvt.qubit`` takes for each unit of time, at each scale.
         end_cnots: The most that the two ends of a circuit add.
-        cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
+        cnot_variance: The variance between draws of the finest scale's CNOTs in each unit.
         shift: The change between the last two orders, from the shift of the level.
-        phase: The same, from what the draws add to the phase whatever the time.
-        longest_time: See ``_MOST_SHIFTED_PHASE``.
+        phase: The change between those orders in what the draws add to the phase, whatever the
+            time.
+        longest_time: The time at which the shift has turned the signal by ``_MOST_SHIFTED_PHASE``.
         damping: The signal's decay in unit time, at scale 1.
-        draw_variance: See ``PhaseReadout``.
-        resonance_error: Likewise.
+        draw_variance: The variance of the signal between random circuits, for each unit of its
+            decay's exponent.
+        resonance_error: A bound on the error from couplings that are too fast for the slices.
     """
 
     settings: dict[str, Any]
@@ -216,7 +219,7 @@ class StepChoices:
         return sorted({math.ceil(fewest * 1.45**k - 1e-9) for k in range(16)})
 
     def _slice_lengths(self, longest: float, scales: tuple[int, ...]) -> np.ndarray:
-        """At scale 1, from the longest that neither resonates nor shifts too much, downwards.
+        """Lists slice lengths for scale 1, from the longest that neither resonates nor shifts much.
 
         The two finest scales resolve the couplings of any state, and all resolve the guess's own.
         """

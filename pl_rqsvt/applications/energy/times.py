@@ -45,7 +45,10 @@ class Times:
         return self.stage(stride * np.arange(1, count + 1), 2 * weights[count + 1 :])
 
     def narrowing_by_single_times(self, final: Window, width: float) -> list[Stage]:
-        """For a level that dominates the signal, and may lie anywhere in this width of energies."""
+        """Lists stages of one time each, which narrow a level down from this width of energies.
+
+        The level must dominate the signal.
+        """
         # The root of a wide window can be found only from nearer by.
         multiple = (
             final.multiples.mean() / _STAGE_RATIO if final.is_symmetric else final.multiples[-1] / 2

@@ -27,7 +27,7 @@ class Conditioned:
 
     operator: PauliSum
     norm: float
-    """Negative for a negative definite matrix, whose solution differs only in sign."""
+    """It is negative for a negative definite matrix, whose solution differs only in sign."""
     condition_number: float
     is_definite: bool
     size: int | None

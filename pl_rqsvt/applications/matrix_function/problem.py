@@ -41,7 +41,7 @@ class FunctionProblem:
         discarded: The one-norm of the terms that truncation dropped from A.
         filtered: The user's state, if that is a program. ``state`` then only checks promises.
         knows_state: Whether ``state`` is the one that f acts on, and not just a filter's guess.
-        notes: For the program.
+        notes: What the program's notes should say about these arguments.
     """
 
     terms: Terms | None
