@@ -97,7 +97,7 @@ class Problem:
     def of_parts(
         cls, layout: Layout, state: Preparation, measured: Measured, bra: Preparation | None = None
     ) -> "Problem":
-        """Checks a state and observables that an application has placed on the wires itself."""
+        """Checks a state and observables that an application has put on the wires itself."""
         problem = cls._matched(layout, state, measured, bra)
         return replace(problem, notes=problem._forces_notes())
 
@@ -161,7 +161,7 @@ class Problem:
         return replace(self, layout=layout, measured=measured)
 
     def resolved_to(self, error: float) -> "Problem":
-        """Refuses an error that rounding rules out, and warns of terms too small to split levels."""
+        """Refuses an unattainable error, and warns of terms too small to split levels."""
         require_attainable(error, self.measured.size)
         norm = unresolved_norm(self.terms.paulis)
         if not norm or (self.is_energy and norm < error / 10):

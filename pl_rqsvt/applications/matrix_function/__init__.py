@@ -98,10 +98,10 @@ def matrix_function(
     Raises:
         TypeError: If f is not callable, or an operator or a state cannot be converted. Also if
             both or neither of ``observable`` and ``bra`` are given.
-        ValueError: If arguments are out of range or do not go together, or f annihilates the
-            state. Also if ``spectrum`` or ``norm`` is found to be false, or ``norm`` is missing and
-            cannot be computed.
-        TooLargeError: If the polynomial would be too long to design.
+        ValueError: If arguments are out of range or do not go together, no polynomial fits f, or f
+            annihilates the state. Also if ``spectrum`` or ``norm`` is found to be false, or
+            ``norm`` is missing and cannot be computed.
+        TooLargeError: If an operator or the design would not fit in memory.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = matrix_function(np.exp, np.diag([2, -1]), [0.6, 0.8], qml.Z(0), error=1e-2)
