@@ -27,8 +27,7 @@ from pl_rqsvt.spectra.spectral_weights import CHEAP_PAIRS, SpectralWeights
 from pl_rqsvt.spectra.state_info import GroundStateInfo
 from pl_rqsvt.spectra.wanted_level import LevelRequest
 from pl_rqsvt.storage import first_release
-from pl_rqsvt.support import checks
-from pl_rqsvt.support.several import is_several
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.amplification import TARGET
 from pl_rqsvt.templates.partial import EvolutionLike
 
@@ -52,39 +51,52 @@ def ground_state(
     unseen: float | None = None,
     diagonalise: bool = True,
 ) -> Program:
-    """⟨v0|O|v0⟩, by filtering the excited states out of a guess.
+    """Design a program for ⟨v0|O|v0⟩, which filters the excited states out of a guess.
 
     v0 is the lowest level that the guess occupies; if that is degenerate, the guess's projection
     onto it. Where the guess's sector can be diagonalised, promises that are left out are computed
     and the others are checked. The program's notes say what was done.
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
         guess: A bit list, a vector, a density matrix, an operation or a quantum function.
-        observable: O, or a list or a dict of them. By default the Hamiltonian.
-        error: Absolute, in the observable's units.
-        gap: Δ, at most the distance from the ground energy to the next occupied level. Levels
-            within a tenth of Δ of the lowest count as one with it, if that makes the gap true.
+        observable: O, or a list, a dict or an array of them. By default it is the Hamiltonian.
+        error: The absolute error to aim for, in the observable's units.
+        gap: Δ, a lower bound on the distance from the ground energy to the next occupied level.
+            Levels within a tenth of Δ of the lowest count as one with it, if that makes Δ true.
         threshold: μ, with the ground energy at most μ - Δ/2 and the next level at least μ + Δ/2.
-            :func:`resources` does without it.
-        overlap: γ, at most |⟨v0|guess⟩|. It is an amplitude, not a probability.
-        degree: Fixes the filter's degree, for instance to :func:`tune` a short one.
-        amplify: Amplify the post-selection, which trades depth for fewer shots.
-        method: ``"gqsp"`` or ``"direct"``.
+            If it is missing and cannot be computed, the program serves only :func:`resources`.
+        overlap: γ, a lower bound on |⟨v0|guess⟩|. It is an amplitude, not a probability.
+        degree: A fixed degree for the filter, for instance to :func:`tune` a short one. By default
+            the degree follows from ``error``.
+        amplify: Whether to amplify the post-selection, which trades depth for fewer shots. The
+            guess must be pure.
+        method: ``"gqsp"`` builds the filter from evolutions. ``"direct"`` builds it from single
+            terms with a second ancilla, and takes neither ``amplify`` nor another ``evolution``.
         confidence: The share of runs whose interval should hold the answer.
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.
         sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
             Otherwise one that is found gives a :class:`SectorWarning`. If the guess has the
             electrons and the spin of a :func:`molecule` or an FCIDUMP, only a level with those
-            does.
+            electrons and that spin gives the warning.
         evolution: How e^{iHt} becomes gates. ``"qdrift"`` is the paper's. ``"trotter"`` is the
             fastest to simulate, and ``"partial"`` has the fewest rotations. A :class:`Partial`
             sets the latter by hand.
-        unseen: Comes with the promises of :func:`spectrum`: the weight of a level that it could
-            have overlooked. Nothing is then diagonalised.
+        unseen: The weight of a level that :func:`spectrum` could have overlooked. It comes with
+            that function's promises, and needs all three. Nothing is then diagonalised.
         diagonalise: With ``False`` no eigensolver runs, and the design rests on the promises alone.
             Otherwise the filter is centred on the exact ground energy where that is cheap to find.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. Its ``promises``
+        are those that the design used. With GQSP, it can be the ``state`` of another application.
+
+    Raises:
+        TypeError: If an operator or the guess is of a kind that cannot be converted.
+        ValueError: If an argument is out of range, or ``gap`` or ``threshold`` is found to be
+            false. Also if ``gap`` or ``overlap`` is missing and cannot be computed.
+        TooLargeError: If the filter would be too long to design.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = ground_state(rq.long_range_ising(4), [0, 0, 0, 0], qml.X(0), error=0.01)
@@ -94,7 +106,9 @@ def ground_state(
     error = checks.positive("error", error)
     polynomial_circuit.check_method(method, amplify, evolution)
     given = GivenPromises.checked(gap, threshold, overlap)
-    unseen = checked_unseen(unseen, given)
+    unseen = checked_unseen(unseen)
+    if unseen and given.missing:
+        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
     if sector is not None:
         checks.one_of("sector", sector, "guess")
     degree = None if degree is None else checks.integer("degree", degree)
@@ -121,7 +135,7 @@ def ground_state(
         unseen=unseen,
     )
     problem.require_valid_at(promises.ground_bounds)
-    if discarded and not is_energy and diagonalises and weights.sector is not None:
+    if discarded and not is_energy and weights.solvable_sector is not None:
         promises = with_isolation(promises, weights, problem.isolation)
 
     # Design a filter that meets the error budget.
@@ -132,23 +146,37 @@ def ground_state(
     filter_error = budget.design_error(circuit)
     sequence = _only_countable(circuit.sequence, promises.refusal)
 
-    is_amplified = amplify and budget.overlap**2 < TARGET
-    widest = None if is_energy else largest(measured.each)
     settings: dict[str, Any] = {"amplify": amplify, "error": error, "confidence": confidence}
     arguments = (terms, state, measured, system, given, degree, method, is_energy)
     released = partial(first_release.ground_state, *arguments, **settings)
     info = GroundStateInfo(
-        terms, weights, is_amplified, widest, promises, filter_error, sequence.coefficients
+        weights,
+        promises,
+        sequence.coefficients,
+        is_amplified=amplify and budget.overlap**2 < TARGET,
+        observable=None if is_energy else largest(measured.each),
+        design_error=filter_error,
+        hamiltonian=terms,
+        system=system,
+        cirq_qubits=problem.layout.cirq_qubits,
+        redesign=partial(
+            ground_state,
+            terms,
+            state,
+            **given._asdict(),
+            degree=degree,
+            amplify=amplify,
+            wires=system,
+            sector=sector,
+            unseen=unseen,
+            diagonalise=diagonalise,
+        ),
     )
-    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
-    kept: dict[str, Any] = {"degree": degree, "amplify": amplify, "wires": system, "sector": sector}
-    kept |= {**given._asdict(), "unseen": unseen, "diagonalise": diagonalise}
-    info.redesign = partial(ground_state, terms, state, **kept)
     return sequence.program(
         state,
         measured,
         call_key=("ground_state", error, given, degree, method, *_source(unseen, diagonalise)),
-        released=released if diagonalises and not is_several(observable) else None,
+        released=released if diagonalises and not several.is_several(observable) else None,
         info=info,
         evolution=evolution,
         design_error=filter_error + measured.discarded,

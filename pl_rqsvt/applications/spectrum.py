@@ -10,7 +10,6 @@ import pennylane as qml
 from numpy.typing import ArrayLike
 from scipy import optimize, signal
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.design import evolution_circuit
 from pl_rqsvt.design.even_slices import with_remainders
@@ -18,10 +17,11 @@ from pl_rqsvt.errors import DesignWarning, TooLargeError, warn
 from pl_rqsvt.evolutions.methods import name_of
 from pl_rqsvt.hamiltonians.sectors import MOST_PAIRS
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Preparation, ancillas
 from pl_rqsvt.inputs.precision import require_resolvable
 from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.polynomials.circle import laurent
+from pl_rqsvt.polynomials.phase_windows import chebyshev_window
 from pl_rqsvt.problems.filtered_state import UNSTATED, evolution_for
 from pl_rqsvt.problems.problem import Problem
 from pl_rqsvt.program import Program, changed
@@ -185,7 +185,8 @@ class Spectrum:
             f"Spectrum of {len(self.energies)} peaks at resolution {self.resolution:g}; a level "
             f"with a weight under {self.faintest:.2g} may be unseen"
         )
-        return Table(head, ("energy", "weight"), rows[:8] + [("...", "")] * (len(rows) > 8))
+        shown = [*rows[:8], ("...", "")] if len(rows) > 8 else rows
+        return Table(head, ("energy", "weight"), shown)
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -207,13 +208,29 @@ def spectrum(
     """Measure the levels that a state occupies, with one ancilla.
 
     Args:
-        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix.
-        state: As for :func:`matrix_function`.
-        resolution: For promises, at most half the gap. Circuits evolve for about 10/resolution.
-        error: In the weights. By default 0.001 if nothing is drawn or sampled, and otherwise 0.02.
-        wires: As for :func:`ground_state`.
-        evolution: Likewise.
-        **running: ``device``, ``shots``, ``seed``, ``budget`` and the rest of :func:`estimate`'s.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        state: A bit list, a vector, a density matrix, an operation or a quantum function; or a
+            program from :func:`ground_state` or :func:`eigenstate`, whose filter then runs first.
+        resolution: The half-width of a level's peak, so closer levels merge. For promises it must
+            be at most half the gap. Circuits evolve for about 10/resolution.
+        error: The absolute error to aim for in the weights. By default it is 0.001 if nothing is
+            drawn or sampled, and otherwise 0.02.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        evolution: How e^{iHt} becomes gates in the whole circuit, which is ``"qdrift"``,
+            ``"trotter"``, ``"partial"`` or a :class:`Partial`. The default is qDRIFT, or the method
+            of a ``state`` that is a program.
+        **running: These go to :func:`estimate`, such as ``device``, ``shots`` and ``seed``.
+
+    Returns:
+        A ``Spectrum`` with the peaks' ``energies`` and ``weights``. Its ``promises`` can be passed
+        to :func:`ground_state` or :func:`energy`.
+
+    Raises:
+        TypeError: If the Hamiltonian or the state is of a kind that cannot be converted.
+        ValueError: If an argument is out of range.
+        TooLargeError: If the resolution needs more than 5,000 times, or :func:`estimate` refuses
+            the run as too large.
 
     >>> found = spectrum(qml.X(0) + qml.Z(0), [1], resolution=1, evolution="trotter")
     >>> found.energies.round(2).tolist(), found.weights.round(2).tolist()
@@ -233,7 +250,7 @@ def spectrum(
     # The guess's moments say nothing of where a filtered state lies.
     searched = (terms.bounds, 0.0) if filtered else _window(weights, terms.bounds, error)
     transform = _design_transform(*searched, resolution, error)
-    times, (ancilla,) = transform.times, inputs.ancillas(system, 1)
+    times, (ancilla,) = transform.times, ancillas(system, 1)
     with qml.QueuingManager.stop_recording():
         parts = [qml.X(ancilla), qml.Y(ancilla)]
     circuit = evolution_circuit.evolution_circuit(
@@ -299,8 +316,7 @@ def _transformed(results: list[list[Estimate]], transform: _Transform, terms: Te
         for name in ("value", "stderr", "extrapolation_error")
     )
     amplitudes = (values[0] + 1j * values[1]) * np.exp(1j * terms.offset * times)
-    kernel = signal.windows.chebwin(2 * len(times) + 1, -20 * math.log10(ripple))
-    kernel /= kernel.sum()
+    kernel = chebyshev_window(2 * len(times) + 1, ripple)
     # The amplitude at -t is the conjugate of that at t, so each measurement counts twice.
     two_sided = np.concatenate([amplitudes[::-1].conj(), [1], amplitudes])
     shares = 2 * kernel[len(times) + 1 :]
@@ -354,9 +370,7 @@ def _window(
     """
     if weights.moments is None:
         return bounds, 0.0
-    mean, radius = (
-        weights.offset + weights.moments.mean,
-        weights.moments.deviation / math.sqrt(error / 3),
-    )
+    mean = weights.offset + weights.moments.mean
+    radius = weights.moments.deviation / math.sqrt(error / 3)
     window = max(bounds[0], mean - radius), min(bounds[1], mean + radius)
     return window, 0.0 if window == tuple(bounds) else error / 3

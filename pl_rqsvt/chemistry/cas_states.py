@@ -16,11 +16,11 @@ from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.support import checks
 
 _SAME_ENERGY = 1e-5
-"""In hartree. PySCF's solvers converge to well within this."""
+"""PySCF's solvers converge to well within this, in hartree."""
 _SAME_SPIN = 1e-2
 """The most by which ⟨S²⟩ may miss the value that ``fix_spin_`` asked for."""
 _MOST_ORBITALS_OF_A_VECTOR = 12
-"""Its state vector takes 130 MB."""
+"""The state vector of this many orbitals takes 130 MB."""
 _DECIMALS = 3
 """Amplitudes are rounded, so that the solver's residual brings in no other symmetry."""
 
@@ -47,11 +47,9 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
     if _warned_of_missed_spin(cas, stored):
         return determinant
     root = _in_current_orbitals(cas, stored, integrals)
-    energy = root.energy
     weights = getattr(cas, "weights", [])
     is_one_later_root = np.count_nonzero(weights) == 1 and not weights[0]
-    if is_one_later_root:
-        energy = float(cas.e_tot)
+    energy = float(cas.e_tot) if is_one_later_root else root.energy
 
     reached = _lowest_level(hamiltonian, determinant)
     if reached is None:
@@ -75,7 +73,7 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
 
 
 def _first_root(cas: Solver, vectors: Solver, energies: float | np.ndarray) -> _Root | None:
-    """None if the object has not run, or if its solver keeps no whole CI matrix."""
+    """Return the first root, or None if the object has not run or keeps no whole CI matrix."""
     matrix = vectors[0] if isinstance(vectors, list | tuple) else vectors
     if np.shape(matrix) != ci_vectors.matrix_shape(cas.ncas, ci_vectors.cas_electrons(cas)):
         return None

@@ -16,7 +16,6 @@ import numpy as np
 import pennylane as qml
 from pennylane.wires import Wires
 
-from pl_rqsvt import inputs
 from pl_rqsvt.argument_types import StateLike, Tensor
 from pl_rqsvt.errors import RQSVTWarning
 from pl_rqsvt.evolutions.methods import DEFAULT, name_of
@@ -25,7 +24,7 @@ from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.hamiltonians.terms import Terms
-from pl_rqsvt.inputs import Preparation
+from pl_rqsvt.inputs import Measured, Preparation, ancillas
 from pl_rqsvt.inputs.precision import DEGENERATE
 from pl_rqsvt.planning.steps import OUTLINE
 from pl_rqsvt.program import DesignedCircuit, Program, alterations, changed
@@ -64,11 +63,14 @@ class FilteredState:
 
     @classmethod
     def of(cls, state: StateLike | Program) -> "FilteredState | None":
-        """None for a state that is no program. A program that prepares no level is refused."""
+        """Wraps a program, or returns None for any other state.
+
+        A program that prepares no level is refused.
+        """
         if not isinstance(state, Program):
             return None
         info = getattr(state.circuit, "info", None)
-        if not isinstance(info, GroundStateInfo) or info.redesign is None or state.series:
+        if not isinstance(info, GroundStateInfo) or state.series:
             raise TypeError(
                 "state must come from ground_state or eigenstate if it is a Program, got "
                 f"{checks.brief(state)}"
@@ -142,7 +144,7 @@ class FilteredState:
         first, then = state.circuit, program.circuit
         assert isinstance(first, DesignedCircuit) and isinstance(then, DesignedCircuit)
         # The state's own ancilla may be a wire that the rest of the circuit uses.
-        spare = inputs.ancillas(program.wires, len(state.postselect))
+        spare = ancillas(program.wires, len(state.postselect))
         moved = dict(zip(state.postselect, spare, strict=True))
         chosen = {**first.settings, "angles": state.angles.tolist(), "evolution": None}
         circuit = replace(
@@ -175,10 +177,8 @@ class FilteredState:
     @property
     def _call_key(self) -> tuple:
         assert isinstance(self.program.circuit, DesignedCircuit)
-        return (
-            *self.program.circuit.call_key,
-            *([self.program.angles] if self._is_altered else []),
-        )
+        call_key = self.program.circuit.call_key
+        return (*call_key, self.program.angles) if self._is_altered else call_key
 
     def _designed_for(self, distance: float) -> tuple[Program, float | None]:
         """A program whose state should be this close to the level, and how close it surely is.
@@ -189,7 +189,6 @@ class FilteredState:
         """
         if self._is_altered:
             return self.program, None
-        assert self.info.redesign is not None
         with qml.QueuingManager.stop_recording():
             probe = pauli_sum.as_pauli_sum("observable", qml.Z(self.wires[0]))
         probe = -probe if probe == self.info.hamiltonian.paulis else probe  # It must be no energy.
@@ -235,7 +234,7 @@ def _sensitivity(program: Program, least_range: float) -> float:
     Without a post-selection it is the value's range. One that passes the amplitude √s can widen an
     angle θ between two states to a sine of tan θ/√s. That is under 1.5·δ/√s wherever it is under 1.
     """
-    value_range = program.factor * max(inputs.Measured(program.observable).value_range, least_range)
+    value_range = program.factor * max(Measured(program.observable).value_range, least_range)
     if not program.postselect:
         return value_range
     assert program.min_success is not None
@@ -243,7 +242,10 @@ def _sensitivity(program: Program, least_range: float) -> float:
 
 
 def _least_success(state: Program, program: Program, distance: float | None) -> float | None:
-    """That of both post-selections. The part of the state that is wrong may cancel some."""
+    """Bounds the probability that both post-selections succeed, or returns None if it cannot.
+
+    The part of the filtered state that is wrong may cancel some of the second one's amplitude.
+    """
     if not program.postselect:
         return state.min_success
     if distance is None or state.min_success is None or program.min_success is None:

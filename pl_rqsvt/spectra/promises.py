@@ -58,10 +58,6 @@ class UnseenWeight(float):
         number.merged_spread = merged_spread
         return number
 
-    @classmethod
-    def checked(cls, unseen: float) -> "UnseenWeight":
-        return cls(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
-
 
 class GivenPromises(NamedTuple):
     """The promises as the user gave them."""
@@ -85,20 +81,17 @@ class GivenPromises(NamedTuple):
         return [name for name, value in self._asdict().items() if value is None]
 
     def stated(self, *names: str) -> str:
-        """Those of these promises that were given, as text for an error message."""
+        """Lists the given promises among ``names``, as text for an error message."""
         return ", ".join(
             f"{name}={getattr(self, name)}" for name in names if name not in self.missing
         )
 
 
-def checked_unseen(unseen: float | None, given: GivenPromises) -> UnseenWeight | None:
-    """Checks the ``unseen`` argument, which is valid only beside the other three promises."""
+def checked_unseen(unseen: float | None) -> UnseenWeight | None:
+    """Checks the ``unseen`` argument, and keeps the spread that ``spectrum`` gave it."""
     if unseen is None:
         return None
-    unseen = UnseenWeight.checked(unseen)
-    if unseen and given.missing:
-        raise ValueError(f"unseen={unseen} needs {' and '.join(given.missing)} as well")
-    return unseen
+    return UnseenWeight(checks.fraction("unseen", unseen), getattr(unseen, "merged_spread", 0))
 
 
 class Cluster(NamedTuple):
@@ -119,7 +112,7 @@ class GroundPromises:
     """The ground energy is at most threshold - gap/2, and the next at least threshold + gap/2.
 
     Attributes:
-        overlap: As promised. ``trusted_overlap`` is less if that is known to be too much.
+        overlap: The promised overlap. ``trusted_overlap`` is less if this is known to be too much.
         ground_bounds: An interval that holds the ground energy.
         top: The guess's excited levels lie between the gap's upper edge and this energy.
         excess: An upper bound on the guess's mean energy minus the ground energy.
@@ -173,7 +166,8 @@ def ground_promises(
         bounds: An interval that holds the Hamiltonian's whole spectrum.
         tolerance: How much may be left in faint levels outside the filter's bands.
         means_own_sector: Whether the user passed ``sector="guess"``.
-        unseen: Given if ``spectrum`` measured the promises.
+        unseen: The weight of a level that ``spectrum`` could have overlooked, if it measured the
+            promises.
     """
     require_resolvable("gap", given.gap, weights.terms)
     energy_error = error if tolerance.is_energy else 0.0
@@ -200,8 +194,8 @@ def ground_promises(
     if unseen:
         return replace(promises, notes=measured_notes(unseen, energy_error))
     reason = "the system is too large" if weights.diagonalises else "diagonalise=False"
-    names = "gap, threshold and overlap"
-    return replace(promises, notes=unchecked_note(names, weights.moments and "guess", reason))
+    moments_of = "guess" if weights.moments else None
+    return replace(promises, notes=unchecked_note("gap, threshold and overlap", moments_of, reason))
 
 
 def needless_filter_note(weights: SpectralWeights, promises: GroundPromises) -> tuple[str, ...]:

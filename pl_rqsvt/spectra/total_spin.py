@@ -18,10 +18,10 @@ from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.hamiltonians.tapering import tapered
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs.precision import DEGENERATE
+from pl_rqsvt.spectra.ground_level import NO_WEIGHT
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 
 _NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
-_NO_WEIGHT = 1e-20
 _CHEAP_PAIRS = 1 << 21
 """Up to this many entries, finding a level's spin takes under a second."""
 
@@ -90,9 +90,10 @@ class SpinSector:
     """The basis states that H and S² reach from ``seeds``.
 
     Attributes:
-        sector: That of H + ``shift``·S². The shift is arbitrary, and is taken off every energy.
-        spins: Those that a state of the seeds can have.
-        one_norm: The Hamiltonian's.
+        sector: The sector of H + ``shift``·S². The shift is arbitrary, and is taken off every
+            energy.
+        spins: The spins that a state of the seeds can have.
+        one_norm: The Hamiltonian's one-norm.
     """
 
     sector: Sector
@@ -105,13 +106,12 @@ class SpinSector:
     def around(
         cls, known: SpectralWeights, seeds: np.ndarray, most_pairs: int
     ) -> "SpinSector | None":
-        """None if the sector is too large."""
+        """Grows the sector from these basis states, or returns None if it is too large."""
         hamiltonian, operator = known.operator, spin_operator(known)
         # With a shift that is no round number, no term of H cancels one of S².
         shift = hamiltonian.one_norm / len(hamiltonian) / np.e
-        if not (
-            sector := Sector.around((hamiltonian + shift * operator).groups, seeds, most_pairs)
-        ):
+        sector = Sector.around((hamiltonian + shift * operator).groups, seeds, most_pairs)
+        if not sector:
             return None
         spins = _possible_spins(seeds, known.terms.paulis)
         return cls(sector, operator, shift, spins, hamiltonian.one_norm)
@@ -139,17 +139,20 @@ class SpinSector:
         return image + factor * entries.times(vectors)
 
     def part(self, vectors: np.ndarray, spin: int) -> np.ndarray:
-        """The part of this spin, by Löwdin's projector Π (S² - s')/(s - s') over the others."""
+        """Projects onto one of ``spins``, by Löwdin's Π (S² - s')/(s - s') over the others.
+
+        Here s is the eigenvalue of S² for this spin, and s' that for another.
+        """
         for other in self.spins:
             if other != spin:
                 image = self._times_spin(vectors) - squared(other) * vectors
                 vectors = image / (squared(spin) - squared(other))
-        return vectors * (spin in self.spins)
+        return vectors
 
     def parts(self, columns: np.ndarray) -> dict[int, np.ndarray]:
         """The columns' parts of each spin, without those that vanish."""
         every = {spin: self.part(columns, spin) for spin in self.spins}
-        kept = {spin: (np.abs(each) ** 2).sum(axis=0) > _NO_WEIGHT for spin, each in every.items()}
+        kept = {spin: (np.abs(each) ** 2).sum(axis=0) > NO_WEIGHT for spin, each in every.items()}
         return {spin: each[:, kept[spin]] for spin, each in every.items() if kept[spin].any()}
 
     def shift_of(self, spin: int) -> float:

@@ -5,7 +5,7 @@ Energies here are without the Hamiltonian's offset.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class WantedLevel(NamedTuple):
     Attributes:
         has_spins: Whether each level's spin is known.
         is_candidate: Which of ``levels`` have the spin that was asked for, if one was.
-        candidates: Those, in ascending order.
+        candidates: The levels that ``is_candidate`` marks, in ascending order.
         peaks: The distinct ones among them.
         counted: The indices of the peaks that have enough weight to count.
         place: The wanted level's index in ``counted``.
@@ -96,18 +96,16 @@ class WantedLevel(NamedTuple):
         return self.is_candidate & (low <= self.levels.energies) & (self.levels.energies <= high)
 
 
-def ever_better_levels(
-    known: SpectralWeights, request: LevelRequest, most_pairs: int
-) -> Iterator[WantedLevel]:
+def ever_better_levels(known: SpectralWeights, request: LevelRequest) -> Iterator[WantedLevel]:
     """The wanted level after ever more Lanczos steps, or nothing if it may not be computed."""
-    if not known.diagonalises or known.sector is None:
+    if known.solvable_sector is None:
         return
-    parts, spins = _parts_by_spin(known, request.spin, most_pairs)
+    parts, spins = _parts_by_spin(known, request.spin)
     count = request.level + 4
     while True:
         settled = partial(_has_lowest, count)
         if spins is None:
-            by_spin = {0: found} if (found := known.levels(settled)) else {}
+            by_spin = {0: cast(Levels, known.levels(settled))}
         else:
             by_spin = {spin: spins.levels(part, spin, settled) for spin, part in parts.items()}
         levels, resolution = OccupiedLevels.of(by_spin), DEGENERATE * known.operator.one_norm
@@ -124,11 +122,11 @@ def ever_better_levels(
 
 
 def _parts_by_spin(
-    known: SpectralWeights, spin: int | None, most_pairs: int
+    known: SpectralWeights, spin: int | None
 ) -> tuple[dict[int, np.ndarray], SpinSector | None]:
     """The guess's parts of each spin, for a molecule or if a spin was asked for."""
     has_electrons = spin is not None or known.electrons is not None
-    spins = SpinSector.around(known, known.seeds, 2 * most_pairs) if has_electrons else None
+    spins = SpinSector.around(known, known.seeds, 2 * known.most_pairs) if has_electrons else None
     if spin is None:
         if spins is None or not spins.is_conserved:
             return {}, None

@@ -1,9 +1,17 @@
-"""Properties of an excited level, or of a molecule's lowest level of some spin."""
+"""Properties of an excited level, or of a molecule's lowest level of some spin.
+
+``eigenstate`` below shares its filter and its error budget with ``ground_state``, in ``design``. It
+uses these files in turn:
+
+- ``spin_guess`` picks a molecule's guess if none is given.
+- ``promises`` finds the level and chooses a spin penalty, or trusts the user's promises. It builds
+  on ``spectra.wanted_level``, and on ``spectra.interior_level`` for the stop bands and the notches.
+- ``notes`` says what was done.
+"""
 
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -49,22 +57,47 @@ def eigenstate(
     evolution: EvolutionLike = "qdrift",
     diagonalise: bool = True,
 ) -> Program:
-    """⟨v|O|v⟩ in any level v that the guess occupies, by filtering the others out.
+    """Design a program for ⟨v|O|v⟩, which filters any occupied level v out of a guess.
 
     If the level is degenerate, v is the guess's projection onto it. Where the guess's sector can be
     diagonalised, that shapes the filter and checks any promises. Otherwise ``between``, ``gap`` and
-    ``overlap`` are needed, and are trusted. The other arguments are those of :func:`ground_state`.
+    ``overlap`` are needed, and are trusted.
 
     Args:
-        guess: A state. For a molecule it may be ``None``. Then ``level`` counts all the levels of
-            that ``spin``, in every spatial symmetry, and a few determinants are the guess.
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+        guess: A bit list, a vector, a density matrix, an operation or a quantum function. For a
+            molecule it may be ``None``. Then ``level`` counts all the levels of that ``spin``, in
+            every spatial symmetry, and a few determinants are the guess.
+        observable: O, or a list, a dict or an array of them. By default it is the Hamiltonian.
         level: 0 for the lowest level that the guess occupies, 1 for the next, and so on.
-        spin: For electrons, count only the levels of this total spin. It is 2S, as for
-            :func:`molecule`: 0 for singlets and 2 for triplets.
+        error: The absolute error to aim for, in the observable's units.
+        spin: For electrons, only the levels of this total spin are counted. It is 2S, so 0 for
+            singlets and 2 for triplets. It needs an eigensolver.
         between: Two energies that enclose the level, such as the interval of an :func:`energy`.
             Computed levels between them count as one.
-        gap: At most the distance to any other occupied level, below or above.
-        overlap: At most |⟨v|guess⟩|.
+        gap: A lower bound on the distance to any other occupied level, below or above.
+        overlap: A lower bound on the amplitude |⟨v|guess⟩|.
+        amplify: Whether to amplify the post-selection, which trades depth for fewer shots. The
+            guess must be pure.
+        confidence: The share of runs whose interval should hold the answer.
+        wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
+            others keep the Hamiltonian's order.
+        sector: ``"guess"`` says that a lower level, which the guess does not occupy, is not wanted.
+            Otherwise one that is found for ``level=0`` gives a :class:`SectorWarning`.
+        evolution: How e^{iHt} becomes gates, which is ``"qdrift"``, ``"trotter"``, ``"partial"``
+            or a :class:`Partial`. :func:`ground_state` compares them.
+        diagonalise: With ``False`` no eigensolver runs, and the design rests on the promises alone.
+
+    Returns:
+        A :class:`Program`, for which the verbs give a result for each observable. Its ``notes``
+        say which level was taken. It can also be the ``state`` of another application.
+
+    Raises:
+        TypeError: If an operator or the guess is of a kind that cannot be converted.
+        ValueError: If an argument is out of range, or the guess has no such level or spin. Also if
+            a promise is found to be false, or is missing and cannot be computed.
+        TooLargeError: If the filter would be too long, or ``guess=None`` has too many determinants
+            to choose from.
 
     >>> import pl_rqsvt as rq
     >>> hamiltonian, _ = rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
@@ -72,7 +105,7 @@ def eigenstate(
     -0.531
     """
     error = checks.positive("error", error)
-    name_of(evolution)
+    name_of(evolution)  # This refuses an unknown evolution method.
     amplify, diagonalise = checks.flag("amplify", amplify), checks.flag("diagonalise", diagonalise)
     if sector is not None:
         checks.one_of("sector", sector, "guess")
@@ -91,7 +124,7 @@ def eigenstate(
 
     # Find the level, or trust the promises.
     known = SpectralWeights(terms, state, system, most_pairs, diagonalise)
-    promises, wanted = interior_promises(known, problem, request, error, most_pairs)
+    promises, wanted = interior_promises(known, problem, request, error)
     require_resolvable("gap", promises.gap, terms)
     problem.require_valid_at(promises.ground_bounds)
     if wanted is not None:
@@ -109,17 +142,34 @@ def eigenstate(
     circuit = gqsp_filter(terms, specification, None, system)
     filter_error = replace(budget, promises=promises.after(circuit.heights)).design_error(circuit)
 
-    is_amplified = amplify and budget.overlap**2 < TARGET
-    widest = None if is_energy else largest(measured.each)
-    series = circuit.sequence.coefficients
-    info = GroundStateInfo(terms, known, is_amplified, widest, promises, filter_error, series)
-    info.hamiltonian = problem.terms
-    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
-    info.system, info.cirq_qubits = system, problem.layout.cirq_qubits
-    kept: dict[str, Any] = {"amplify": amplify, "wires": system, "sector": sector}
-    kept |= {"level": level, "spin": spin, "between": between, "gap": gap, "overlap": overlap}
+    # A guess that the library picked is picked again in a new design, so that it keeps its level.
     own_guess = state if request.picked_for is None else None
-    info.redesign = partial(eigenstate, problem.terms, own_guess, diagonalise=diagonalise, **kept)
+    info = GroundStateInfo(
+        known,
+        promises,
+        circuit.sequence.coefficients,
+        is_amplified=amplify and budget.overlap**2 < TARGET,
+        observable=None if is_energy else largest(measured.each),
+        design_error=filter_error,
+        hamiltonian=problem.terms,
+        system=system,
+        cirq_qubits=problem.layout.cirq_qubits,
+        redesign=partial(
+            eigenstate,
+            problem.terms,
+            own_guess,
+            level=level,
+            spin=spin,
+            between=between,
+            gap=gap,
+            overlap=overlap,
+            amplify=amplify,
+            wires=system,
+            sector=sector,
+            diagonalise=diagonalise,
+        ),
+    )
+    info.notch_curvature = promises.notch_curvature(circuit.heights) / circuit.floor**2
     return circuit.sequence.program(
         state,
         measured,

@@ -40,7 +40,7 @@ class InteriorPromises(GroundPromises):
     """``ground_bounds`` hold the wanted level, and ``gap`` leads to the nearer stop band.
 
     Attributes:
-        penalty: λ.
+        penalty: The factor λ of the spin penalty, or 0 if there is none.
         spins: The share of each spin in the level, if that is known.
         near: The energies of the converged levels in the gaps, and their effects unfiltered.
         beyond: The summed effect of the other levels outside the stop bands.
@@ -54,13 +54,13 @@ class InteriorPromises(GroundPromises):
 
     @property
     def shown(self) -> dict[str, float | tuple[float, float]]:
-        """For ``Program.promises``. With a penalty, the gap is that of the penalised operator."""
+        """``Program.promises`` shows these. With a penalty, the gap is the penalised operator's."""
         penalty = {"spin_penalty": self.penalty} if self.penalty else {}
         gap = min(self.gap, self.isolation)
         return {"between": self.ground_bounds, "gap": gap, "overlap": self.overlap, **penalty}
 
     def after(self, heights: Callable[[np.ndarray], np.ndarray]) -> "InteriorPromises":
-        """With ``faint`` as a filter of these heights leaves it, in place of the forecast."""
+        """Replaces the forecast of ``faint`` by what a filter of these heights really leaves."""
         energies, effects = np.reshape(self.near, (-1, 2)).T
         return replace(self, faint=self.beyond + float(effects @ heights(energies) ** 2))
 
@@ -75,23 +75,20 @@ class InteriorPromises(GroundPromises):
 
 
 def interior_promises(
-    known: SpectralWeights,
-    problem: Problem,
-    request: LevelRequest,
-    error: float,
-    most_pairs: int,
+    known: SpectralWeights, problem: Problem, request: LevelRequest, error: float
 ) -> tuple[InteriorPromises, WantedLevel | None]:
     """The promises that the filter is designed for, with the level if it was computed."""
     terms, budget = problem.terms, (error, problem.measured.value_range, problem.is_energy)
     tolerance = faint_tolerance(*budget, terms.paulis.discarded)
-    best, was_tried = None, False
-    for wanted in ever_better_levels(known, request, most_pairs):
-        was_tried = True
-        if wanted.is_found and (
-            found := _from_levels(
-                known, wanted, request, tolerance, allowed_contamination(*budget), error
-            )
-        ):
+    allowed = allowed_contamination(*budget)
+    best = None
+    # This says why the promises have to be trusted, should no level be found.
+    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
+    for wanted in ever_better_levels(known, request):
+        reason = f"Lanczos's method did not separate level {request.level} from its neighbours"
+        if not wanted.is_found:
+            continue
+        if found := _from_levels(known, wanted, request, tolerance, allowed, error):
             promises, is_settled = found
             best = promises, wanted
             if is_settled:
@@ -99,9 +96,6 @@ def interior_promises(
     if best is not None:
         _require_true(known, best[1], request, best[0])
         return best
-    reason = "the system is too large" if known.diagonalises else "diagonalise=False"
-    if was_tried:
-        reason = f"Lanczos's method did not separate level {request.level} from its neighbours"
     return _from_trust(known, terms.bounds, request, reason), None
 
 
@@ -125,7 +119,9 @@ def _from_levels(
     weight = float(levels.weights[is_wanted].sum())
     spins = significant(dict(enumerate(np.bincount(levels.spins, levels.weights * is_wanted))))
     heights = np.abs(levels.energies - wanted.peak.low)
-    effects = ~is_wanted * levels.weights * (heights if tolerance.is_energy else 1) / weight
+    # Another level moves an energy in proportion to its distance, as in ``filter_budget``.
+    leverage = heights if tolerance.is_energy else 1
+    effects = ~is_wanted * levels.weights * leverage / weight
     leak = math.sqrt(allowed / 2 / max(effects.sum(), allowed))
     # A notch tilts the pass band, which would weigh a cluster's levels unequally.
     is_flat = cluster.width and not cluster.is_within_error
@@ -182,13 +178,12 @@ def _penalties(
     if more or (levels.spins == spin).all():
         return
     shifts = np.array([squared(each) - squared(spin) for each in levels.spins.tolist()])
-    strongest, operator = (
-        math.floor(2 * math.log2(known.operator.one_norm / 8)),
-        spin_operator(known),
-    )
+    operator = spin_operator(known)
+    strongest = math.floor(2 * math.log2(known.operator.one_norm / 8))
+    # Only if a lower spin is occupied can it pay to lower the higher ones.
+    signs = (1, -1) if shifts.min() < 0 else (1,)
     for power in range(strongest - 26, strongest + 1):
-        # Only if a lower spin is occupied can it pay to lower the higher ones.
-        for penalty in [2 ** (power / 2), -(2 ** (power / 2))][: 1 + (shifts.min() < 0)]:
+        for penalty in [sign * 2 ** (power / 2) for sign in signs]:
             one_norm = (known.operator + operator * penalty).one_norm
             yield penalty, one_norm, levels.shifted(penalty * shifts)
 
@@ -281,6 +276,7 @@ def _from_trust(
             f"between={request.between} and overlap={overlap:g} contradict the guess's energies: "
             "it has no such level"
         )
+    moments_of = "guess" if moments else None
     return InteriorPromises(
         gap,
         high + gap / 2,
@@ -289,5 +285,5 @@ def _from_trust(
         ground_bounds=(low, high),
         top=max((low + high) / 2 + farthest, high + gap),
         excess=excess,
-        notes=unchecked_note("level, between, gap and overlap", moments and "guess", reason),
+        notes=unchecked_note("level, between, gap and overlap", moments_of, reason),
     )

@@ -11,7 +11,7 @@ These predictions only choose the design. The run measures the errors.
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,20 +58,23 @@ class Steps:
     """One way to cut the time up.
 
     Attributes:
-        settings: For ``steps_of``.
-        scales: To extrapolate from. A third amplifies the noise, but allows longer slices.
+        settings: What ``steps_of`` needs to make these steps.
+        scales: The scales to extrapolate from. A third amplifies the noise, but allows longer
+            slices.
         unit: Every time is a multiple of this, so that all see the same shifted level.
-        cnots: In each unit of time, at each scale.
-        gates: CNOTs and rotations, likewise.
-        seconds: Core time on ``rqsvt.qubit``, likewise.
+        cnots: The CNOTs in each unit of time, at each scale.
+        gates: The CNOTs and rotations in each unit of time, at each scale.
+        seconds: The core time that ``rqsvt.qubit`` takes for each unit of time, at each scale.
         end_cnots: The most that the two ends of a circuit add.
-        cnot_variance: Of the finest scale's CNOTs in each unit, between draws.
+        cnot_variance: The variance between draws of the finest scale's CNOTs in each unit.
         shift: The change between the last two orders, from the shift of the level.
-        phase: The same, from what the draws add to the phase whatever the time.
-        longest_time: See ``_MOST_SHIFTED_PHASE``.
+        phase: The change between those orders in what the draws add to the phase, whatever the
+            time.
+        longest_time: The time at which the shift has turned the signal by ``_MOST_SHIFTED_PHASE``.
         damping: The signal's decay in unit time, at scale 1.
-        draw_variance: See ``PhaseReadout``.
-        resonance_error: Likewise.
+        draw_variance: The variance of the signal between random circuits, for each unit of its
+            decay's exponent.
+        resonance_error: A bound on the error from couplings that are too fast for the slices.
     """
 
     settings: dict[str, Any]
@@ -95,7 +98,11 @@ class Steps:
         return float(np.abs(richardson.weights(self.scales)).sum())
 
     def longest_within(self, cnots: float) -> int:
-        """The most units whose circuits stay three standard deviations under this many CNOTs."""
+        """The most units whose circuits stay three standard deviations under this many CNOTs.
+
+        n units have m·n + d·√n CNOTs at most, for the mean m and three deviations d of one unit.
+        That is a quadratic equation for √n.
+        """
         mean, deviation = max(self.cnots[-1], 1e-9), 3 * math.sqrt(self.cnot_variance)
         root = (math.sqrt(deviation**2 + 4 * mean * max(cnots - self.end_cnots, 0)) - deviation) / (
             2 * mean
@@ -110,6 +117,9 @@ class StepChoices:
         longest_unit: Times must be able to lie this close together.
         is_capped: Whether depth is scarce. Only then is a third scale offered: its slices are so
             long that the orders can agree by accident, which the interval has to allow for.
+
+    Raises:
+        ValueError: If no prediction is written here for the evolution method.
     """
 
     def __init__(
@@ -123,11 +133,16 @@ class StepChoices:
     ) -> None:
         self._info, self._signed = info, info.terms.signed(ancilla)
         self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
+        if self._name not in ("qdrift", "trotter", "partial"):
+            raise ValueError(
+                "evolution must be 'qdrift', 'trotter', 'partial' or a Partial, since energy can "
+                f"choose the steps of no other method; got {evolution!r}"
+            )
         self._partial = evolution if isinstance(evolution, Partial) else Partial()
         self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
         with qml.QueuingManager.stop_recording():
             self._one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
-        self._changes: dict[tuple[float, tuple[int, ...]], float] = {}
+        self._change = cache(self._predicted_change)
 
     @cached_property
     def all(self) -> list[Steps]:
@@ -157,7 +172,7 @@ class StepChoices:
                 cnot_variance=counts[-1] * with_ancilla**2,
                 shift=0.2 * terms.one_norm * angle**2 / counts[-1],
                 phase=angle / 2 / counts[-1],
-                damping=angle**2 / unit * (len(terms) > 1),
+                damping=angle**2 / unit if len(terms) > 1 else 0.0,
                 draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
             )
 
@@ -204,7 +219,7 @@ class StepChoices:
         return sorted({math.ceil(fewest * 1.45**k - 1e-9) for k in range(16)})
 
     def _slice_lengths(self, longest: float, scales: tuple[int, ...]) -> np.ndarray:
-        """At scale 1, from the longest that neither resonates nor shifts too much, downwards.
+        """Lists slice lengths for scale 1, from the longest that neither resonates nor shifts much.
 
         The two finest scales resolve the couplings of any state, and all resolve the guess's own.
         """
@@ -225,13 +240,11 @@ class StepChoices:
         matters = np.cumsum(norms[order]) > 0.005 * self._error
         return float(distances[order][matters].max(initial=0))
 
-    def _change(self, length: float, scales: tuple[int, ...]) -> float:
+    def _predicted_change(self, length: float, scales: tuple[int, ...]) -> float:
         """The change between the last two orders that the level's shift makes."""
-        if (length, scales) not in self._changes:
-            weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
-            shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
-            self._changes[length, scales] = abs(float(weights @ shifts))
-        return self._changes[length, scales]
+        weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+        shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
+        return abs(float(weights @ shifts))
 
     def _shift(self, length: float) -> float:
         """A coupling v of frequency ω shifts a level by about v²·(1/ω - δ/2·cot(ωδ/2))."""
@@ -252,7 +265,9 @@ class StepChoices:
     ) -> Steps:
         """``counts`` says how often each fragment acts in one unit of time, at each scale."""
         ladders, rotations = self._fragment_gates
-        sweeps, drawn = np.sqrt(scales) * (2 if draws else 1), np.multiply(scales, draws)
+        # With draws, a unit of time is a whole slice. Trotter needs only half of one.
+        sweeps_in_unit = 2 if draws else 1
+        sweeps, drawn = np.sqrt(scales) * sweeps_in_unit, np.multiply(scales, draws)
         form = min(forms, key=lambda f: (sweeps[-1] * f.sweep + drawn[-1] * f.draw, f.ends))
         cnots = sweeps * form.sweep + drawn * form.draw
         leakage_rate = split.statistics.leakage * length / draws if draws else 0.0
@@ -267,17 +282,17 @@ class StepChoices:
         return Steps(
             settings,
             scales,
-            2 * length if draws else length,
-            cnots,
-            cnots + counts @ rotations,
-            counts @ self._info.fragment_seconds,
+            unit=sweeps_in_unit * length,
+            cnots=cnots,
+            gates=cnots + counts @ rotations,
+            seconds=counts @ self._info.fragment_seconds,
             end_cnots=float(form.ends),
             cnot_variance=float(counts[-1, split.drawn] @ ladders[split.drawn] ** 2),
             shift=self._change(length, scales),
             phase=phase / math.prod(scales),
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=leakage_rate,
-            draw_variance=fitted.PARTIAL_DRAW_VARIANCE * bool(draws),
+            draw_variance=fitted.PARTIAL_DRAW_VARIANCE if draws else 0.0,
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
         )
 
