@@ -8,29 +8,41 @@ from pl_rqsvt.support.display import FieldTable
 
 @dataclass(frozen=True, repr=False)
 class Resources(FieldTable):
-    """What a program would take. Gate counts are for its deepest circuit.
+    """What a program would take, as :func:`resources` returns it.
+
+    ``depth``, ``cnots``, ``rotations`` and ``t_gates`` are for the deepest circuit, before any
+    folding by mitigation. The three gate counts are expectations over the random draws.
 
     Attributes:
-        qubits: Exact.
-        depth: Sampled steps. Exact for the plan, which a run deepens if its check fails.
-        cnots: An expectation over the draws, with all-to-all connections and no cancellation.
-        rotations: Likewise: one-qubit rotations by angles that are no multiple of π/4.
-        t_gates: 3·log2(1/synthesis_error) for each rotation (Ross and Selinger, arXiv:1403.2975),
-            and those of the fixed gates.
-        synthesis_error: For each rotation, so that all together move the value by error/10.
-        circuits: Tapes, the pilot's included. A prediction, unless ``samples`` was set.
-        total_gates: CNOTs and rotations over all circuits and shots. A prediction likewise.
-        total_shots: All shots, or ``None`` for exact means. A prediction likewise.
-        scales: The planned scales.
-        samples: Random circuits at each scale.
-        notes: Which counts are predictions or expectations.
+        qubits: The program's wires, with its ancillas. This count is exact.
+        depth: The sampled steps as planned. A run deepens the circuits if its check fails.
+        cnots: The CNOTs as the library compiles the circuit. Where it is cheaper, a group's words
+            share one CNOT ladder, fixed fragments share a Pauli network, and a Pauli word that
+            reverses H replaces the ancilla's CNOTs in each step. Nothing is cancelled between drawn
+            steps. Connections are all-to-all, unless ``error_rates`` is a Qiskit backend, whose
+            routing is then included.
+        rotations: The one-qubit rotations by angles that are no multiple of π/4.
+        t_gates: The T gates: ⌈3·log2(1/synthesis_error)⌉ for each rotation (Ross and Selinger,
+            arXiv:1403.2975), plus those of the fixed gates.
+        synthesis_error: The error allowed to each rotation, so that all together move the value by
+            at most a tenth of the program's error.
+        circuits: The tapes to run, the pilot's included. It is a prediction, unless ``samples``
+            was set for a run without mitigation.
+        total_gates: The predicted CNOTs and rotations, summed over all circuits and shots.
+        total_shots: The predicted shots of all circuits, or ``None`` for exact means.
+        scales: The planned multiples of the steps, from which the value is extrapolated.
+        samples: The random circuits at each scale.
+        notes: Sentences that say which counts are predictions, and what they assume.
         feasible: Whether the error can be reached on the machine and within the budget. It is
-            ``None`` if neither was given, as are the fields below where they do not apply.
-        signal_left: The share of the deepest circuit's signal that the noise leaves.
-        jobs: Calls to the device in a mitigated run.
-        best_error: If not feasible, the error that the budget does pay for, which may be infinite.
-        needed_error_rate: If not feasible, the two-qubit error rate at which these circuits would
-            do, with the one-qubit rate lowered in proportion. ``None`` if no rate would.
+            ``None`` if neither was given and the run is not mitigated.
+        signal_left: The share of the deepest circuit's signal that the noise leaves. It is ``None``
+            with neither ``error_rates`` nor mitigation.
+        jobs: The predicted calls to the device in a mitigated run, or ``None`` in any other.
+        best_error: The error that the budget does pay for, which may be infinite. It is ``None``
+            if the run is feasible, or if it is not mitigated and exceeds no budget.
+        needed_error_rate: The two-qubit error rate at which a mitigated run that is not feasible
+            would become so, with the one-qubit rate lowered in proportion. It is ``None`` for any
+            other run, and if no rate would do.
     """
 
     qubits: int

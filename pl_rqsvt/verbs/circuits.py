@@ -57,22 +57,38 @@ class Circuits:
     and ``seed`` holds the seed that was used.
 
     Args:
+        program: The :class:`Program` whose circuits are drawn.
         samples: Random circuits at each scale. Each gives one tape for each commuting group.
             With ``shots="auto"`` or a budget they may be left out, and are then predicted.
-        shots: For each tape; or ``"auto"``, which shares out as many as the program's error is
-            predicted to need. Identical circuits then come once. Run each tape with its own
-            ``shots``.
+        shots: A number for each tape, or ``"auto"``, which shares out as many as the program's
+            error is predicted to need. Identical circuits then come once. Run each tape with its
+            own ``shots``.
         mitigate: Adds twirls, folds and circuits that measure the noise, so that ``combine`` covers
             it. ``samples`` are then the twirls of each circuit. Keep the barriers when you compile.
-        seed: Names the circuits. By default the design's.
+        seed: Names the circuits. By default the design's, or else a fresh one.
+        steps: The steps of every evolution at scale 1: qDRIFT's, or the slices of another kind.
+        scales: Distinct integers that multiply the steps. For slices, they must be squares.
         design: The text of an earlier object's ``.design``, or any one of its QASM programs.
             ``"earlier"`` stands for a design of the first two releases that was not kept.
-        budget: A :class:`Budget` or a number of circuits. Fewer circuits each take more shots. It
-            warns if the program's error is then out of reach, and refuses if no design fits.
-        min_shots: The fewest that the machine takes for a circuit. By default the design's, or 1.
-        max_shots: The most. By default the design's, or 100,000 under ``"auto"``.
-        max_gates: The most in a circuit, which is refused if it has more. They are counted as they
-            are exported, and a machine's compiler may make several of one.
+        budget: A :class:`Budget` or a number of circuits. Fewer circuits each take more shots.
+        min_shots: The fewest shots that the machine takes for a circuit. By default the design's,
+            or 1.
+        max_shots: The most shots that it takes for a circuit. By default the design's, or 100,000
+            under ``"auto"``.
+        max_gates: The most gates in a circuit. They are counted as they are exported, and a
+            machine's compiler may make several of one.
+
+    Raises:
+        TypeError: If ``program`` is no :class:`Program`, or ``scales`` is no sequence.
+        ValueError: If an argument is out of range, if ``samples`` are needed and missing, or if
+            ``design`` cannot be read or is of another program or other arguments. Also if the
+            program can only be counted, or is a :func:`spectral_function` that is to be mitigated.
+        TooLargeError: If no design fits the budget, a circuit has more than ``max_gates``, or the
+            program has too many times or frequencies.
+
+    Warns:
+        BudgetWarning: If the budget pays for so few samples that the program's error may be missed.
+        NoiseAmplificationWarning: If the given scales amplify the noise more than 30 times.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=1.0)
@@ -188,12 +204,24 @@ class Circuits:
 
     @property
     def shots(self) -> list[int]:
-        """The shots of each tape, in the tapes' order. OpenQASM has no place for them."""
+        """The shots of each tape, in the tapes' order. OpenQASM has no place for them.
+
+        Raises:
+            TooLargeError: If there are more than ten million tapes.
+        """
         self._require_exportable()
         return self._export.shots
 
     def tapes(self) -> Iterator[QuantumScript]:
-        """The circuits one at a time, each measuring the counts of all wires."""
+        """Write the circuits one at a time.
+
+        Yields:
+            A tape for each circuit, which has its shots and measures the counts of all wires.
+
+        Raises:
+            TooLargeError: On iteration, if there are more than ten million tapes, or if one has
+                more than ``max_gates``.
+        """
         self._require_exportable()
         for batch in self._export.batches:
             for tape in self._export.job.tapes(batch):
@@ -201,9 +229,15 @@ class Circuits:
                 yield tape
 
     def qasm(self) -> Iterator[str]:
-        """The circuits in OpenQASM 2, where wire k is ``q[k]`` and is measured into ``c[k]``.
+        """Write the circuits in OpenQASM 2, one at a time and in the tapes' order.
 
-        Each ends with the design, as a comment.
+        Yields:
+            The text of each circuit, where wire k is ``q[k]`` and is measured into ``c[k]``. It
+            ends with the design, as a comment.
+
+        Raises:
+            TooLargeError: On iteration, if there are more than ten million circuits, or if one has
+                more than ``max_gates``.
         """
         wires = qml.wires.Wires(self._export.job.observables.wires)
         for tape in self.tapes():
@@ -216,14 +250,25 @@ class Circuits:
             yield f"{gates}// {self.design}\n"
 
     def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimates:
-        """The estimate from one dictionary of counts for each tape, in the tapes' order.
-
-        Returns what :func:`estimate` would, and raises ``ValueError`` if the counts are too few,
-        too many, or visibly in another order.
+        """Turn the circuits' measured counts into the program's estimate.
 
         Args:
+            counts: One dictionary for each tape, in the tapes' order. It maps strings with a bit
+                for every wire to how often they were measured.
             order: ``"pennylane"`` if a key's leftmost bit is wire 0, ``"qiskit"`` if its rightmost
                 is. There is no default, since the wrong one would give a wrong value unnoticed.
+
+        Returns:
+            An :class:`Estimate`, or a list, a dict or an array of them, as from :func:`estimate`.
+
+        Raises:
+            TypeError: If an entry of ``counts`` is no dictionary.
+            ValueError: If ``order`` is unknown, the entries are too few or too many, one is
+                malformed or has no shots, or the tapes or the bits are visibly in another order.
+
+        Warns:
+            RQSVTWarning: If the counts suggest that a simulator had one seed for all tapes. Its
+                subclasses say why the error was missed, as they do for :func:`estimate`.
         """
         checks.one_of("order", order, "pennylane", "qiskit")
         results = [self._checked(index, each, order) for index, each in enumerate(counts)]

@@ -67,6 +67,16 @@ def compare_ground_state(
         commutators: For Trotter orders 1, 2 and 4, a :func:`commutator_prefactor` to replace λ.
         counted: From :func:`resources`, to print beside the formulas.
 
+    Returns:
+        A ``Comparison``, which prints as a table. Its ``depths`` and ``total_gates`` map methods'
+        names to their formulas' values, with every constant set to 1. They are not gate counts.
+
+    Raises:
+        TypeError: If a number is of the wrong kind.
+        ValueError: If ``one_norm``, ``gap`` or a prefactor is not positive, ``terms`` is no
+            positive integer, ``overlap`` is outside (0, 1], ``error`` is outside (0, 1), or
+            ``commutators`` has another order.
+
     >>> propane = compare_ground_state(435.98, 390_441, gap=0.25, overlap=0.1, error=1e-5).depths
     >>> round(propane["QETU, qDRIFT"] / propane["randomized QSVT"])
     754
@@ -118,8 +128,23 @@ def compare_linear_system(
 ) -> Comparison:
     """Compare the asymptotic costs of methods for ⟨x|O|x⟩, where Ax = b and ‖A‖ = 1.
 
-    The paper gives these without their logarithms. The arguments are those of
-    :func:`compare_ground_state`, and the condition number κ.
+    The paper gives these without their logarithms.
+
+    Args:
+        one_norm: λ, the sum of the sizes of A's coefficients.
+        terms: L, the number of its terms.
+        condition_number: κ, the ratio of A's largest singular value to its smallest.
+        error: ε, relative to the observable's norm.
+        counted: From :func:`resources`, to print beside the formulas.
+
+    Returns:
+        A ``Comparison``, which prints as a table. Its ``depths`` and ``total_gates`` map methods'
+        names to their formulas' values, with every constant set to 1. They are not gate counts.
+
+    Raises:
+        TypeError: If a number is of the wrong kind.
+        ValueError: If ``one_norm`` or ``condition_number`` is not positive, ``terms`` is no
+            positive integer, or ``error`` is outside (0, 1).
 
     >>> compare_linear_system(3, 1000, condition_number=10, error=0.01).depths["randomized QSVT"]
     900.0
@@ -145,6 +170,19 @@ def commutator_prefactor(hamiltonian: OperatorLike, order: int) -> float:
     """(Σ ‖[H_1, [H_2, … H_{p+1}]]‖)^{1/(p+1)} over all terms, which replaces λ in Trotter order p.
 
     It is summed exactly, so it suits small systems; on a chain its (p+1)-th power grows linearly.
+
+    Args:
+        hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
+            Its terms are its Pauli words.
+        order: p, the order of the Trotter formula.
+
+    Returns:
+        The prefactor, in the Hamiltonian's units. It is 0 if all terms commute.
+
+    Raises:
+        TypeError: If the Hamiltonian is of a kind that cannot be converted.
+        ValueError: If it is not Hermitian, or ``order`` is no positive integer.
+        TooLargeError: If the nested commutators would not fit in memory.
 
     >>> import pennylane as qml
     >>> commutator_prefactor(qml.X(0) + qml.Z(0), 1)

@@ -44,27 +44,30 @@ def estimate(
 ) -> Estimates:
     """Run a program until its interval is within ``program.error``.
 
-    Returns an :class:`Estimate`, or a list or a dict of them if the program has several results.
-
     A pilot measures the spread between circuits and fixes how many to run. If two orders of
     extrapolation then disagree, the circuits are deepened. Setting ``steps``, ``scales`` or
     ``samples`` by hand turns deepening off, and ``samples`` the pilot too.
 
     Args:
+        program: The :class:`Program` to run.
         device: A device or its name. The default is ``rqsvt.qubit``. If the state is a density
             matrix that would take long to sample, it is ``rqsvt.mixed``.
         shots: ``"auto"`` gives them to the groups, scales and times that need them, and sends
             identical circuits once. A number is for each circuit and each commuting group of the
-            observable. A simulator that samples even without shots is given 1,024.
+            observable. A simulator that samples even without shots is given 1,024. By default
+            the device's own shots are used, and a simulator that has none gives exact means.
         mitigate: Reduce the device's noise, and put what is left into the interval. Without it,
             the interval does not cover gate noise. It needs shots, which are "auto" by default.
-        seed: Names the circuits, on every device, thread count and executor.
-        confidence: By default the program's.
-        steps: In every evolution at scale 1: qDRIFT's steps, or the slices of another kind.
-        scales: Distinct integers that multiply the steps. For slices, squares.
+        seed: Names the circuits, on every device, thread count and executor. By default it is the
+            checkpoint's, or else a fresh one.
+        confidence: The share of runs whose interval should hold the answer. By default the
+            program's.
+        steps: The steps of every evolution at scale 1: qDRIFT's, or the slices of another kind.
+        scales: Distinct integers that multiply the steps. For slices, they must be squares.
         samples: Circuits at each scale: one count, or one for each scale.
         schedule: ``"practical"`` for the shallowest circuits, ``"fast"`` for the least work on this
-            device at whatever depth, ``"provable"``, or a :class:`Schedule`.
+            device at whatever depth, ``"provable"``, or a :class:`Schedule`. By default the
+            program's.
         budget: A :class:`Budget` or a number of circuits. Any device but a known simulator needs
             one. Without one, a simulator refuses more than about two core hours.
         batch_size: The most tapes in one job on the device.
@@ -74,6 +77,28 @@ def estimate(
             another run is writing to is refused.
         progress: Whether to show a bar. By default, on long runs in a terminal or notebook. A run
             that is predicted to take over 30 s is announced on stderr anywhere, unless it is False.
+
+    Returns:
+        An :class:`Estimate`. Several observables, times or frequencies give a list, a dict or an
+        array of them. A run that misses the error still returns, with ``converged=False``.
+
+    Raises:
+        TypeError: If ``program``, ``device``, ``scales`` or ``executor`` is of the wrong kind, or
+            the device cannot be sent to the executor's workers.
+        ValueError: If an argument is out of range, the device has too few wires or lacks the shots
+            that it needs, or the checkpoint is damaged, in use or of another call. Also if the
+            program can only be counted, or is a :func:`spectral_function` that is to be mitigated.
+        TooLargeError: If the run would exceed the memory or the device's limits, if the budget is
+            too small to start or resume it, or if it needs a budget and has none.
+        pennylane.exceptions.DeviceError: If no device of the given name can be made.
+
+    Warns:
+        BudgetWarning: If the samples or the budget ran out before the error was reached.
+        ExtrapolationWarning: If the scales leave too large an extrapolation error.
+        DesignWarning: If the polynomial or the truncation keeps the error from being reached.
+        OverlapWarning: If the success probability or the signal is below what the promises imply.
+        NoiseWarning: If the device's noise fades the signal, drifts, or leaves too large an error.
+        NoiseAmplificationWarning: If the given scales amplify the noise more than 30 times.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> program = rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=0.02)

@@ -119,8 +119,8 @@ def _extrapolate(
 ) -> _Transformed:
     """⟨O⟩ = Σ_i b_i·(the mean of ⟨O⟩ over random circuits with ``scales[i]`` times the steps).
 
-    The weights b extrapolate to infinitely many steps. The result is differentiable and has the
-    shape that the QNode returns. Every random operation draws on its own, whatever its own seed.
+    The weights b extrapolate to infinitely many steps. Every random operation draws on its own,
+    whatever its own seed.
 
     Args:
         tape: A QNode or a tape. Leave it out to get a decorator.
@@ -129,6 +129,22 @@ def _extrapolate(
         seed: Names the circuits, on every device. Without one, every call draws afresh. An
             integer or a JAX key; for a QNode under ``jax.jit``, it may be traced.
         batch_size: The most circuits that another project's device gets at once.
+
+    Returns:
+        For a QNode, a QNode whose result is differentiable and has the original's shape. For a
+        tape, the tapes to run and the function that combines their results.
+
+    Raises:
+        TypeError: If ``scales`` is no sequence.
+        ValueError: If an argument is out of range. Also, once the circuit is built, if it
+            post-selects or measures anything but ``expval``, ``probs`` or ``density_matrix``.
+        TooLargeError: If the circuits would not fit in memory.
+        NotImplementedError: If PennyLane's program capture is on.
+
+    Warns:
+        ExtrapolationWarning: If the circuit has no random operation, and so runs unchanged. Also
+            if there is no seed under ``jax.jit``, which would repeat the same draws at every call.
+        NoiseAmplificationWarning: If the scales amplify the noise more than 30 times.
 
     >>> import numpy as np
     >>> import pl_rqsvt as rq

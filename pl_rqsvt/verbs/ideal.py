@@ -38,10 +38,23 @@ _AS_GOOD_AS_INFINITE = 10**18
 
 
 def ideal(program: Program) -> Any:
-    """The program's value with exact evolutions, by classical simulation; or a list or a dict.
+    """Compute the program's value with exact evolutions, by classical simulation.
 
     Its distance from the true answer is the polynomial's error; an estimate's distance from it is
     the error of sampling and extrapolation. For the direct method it is the mean over all draws.
+
+    Args:
+        program: The :class:`Program` to simulate.
+
+    Returns:
+        The value as a number. Several observables, times or frequencies give one for each, arranged
+        as the results of :func:`estimate` are.
+
+    Raises:
+        TypeError: If ``program`` is no :class:`Program`.
+        ValueError: If the post-selection never succeeds, or the program can only be counted.
+        TooLargeError: If the state would not fit in memory, or the program has too many times or
+            frequencies.
 
     >>> import pennylane as qml, pl_rqsvt as rq
     >>> round(ideal(rq.ground_state(-qml.X(0) - qml.Z(0), [0], error=1e-4)), 4)

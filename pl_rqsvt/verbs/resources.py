@@ -30,13 +30,34 @@ def resources(
 ) -> Resources:
     """Count what :func:`estimate` would run, with no circuit, state vector or phase angles.
 
-    The arguments are those of :func:`estimate`. Without ``shots``, each circuit is taken to give
-    exact expectations, as on a simulator; use ``shots="auto"`` for a run on hardware.
-
     Args:
-        mitigate: By default, whether ``error_rates`` are given.
+        program: The :class:`Program` to count.
+        schedule: ``"practical"`` for the shallowest circuits, ``"fast"`` for the least work on
+            ``rqsvt.qubit``, ``"provable"``, or a :class:`Schedule`. By default the program's.
+        steps: The steps of every evolution at scale 1: qDRIFT's, or the slices of another kind.
+        scales: Distinct integers that multiply the steps. For slices, they must be squares.
+        samples: Circuits at each scale: one count, or one for each. By default they are predicted.
+        shots: A number for each circuit and commuting group, or ``"auto"``, which suits hardware.
+            Without it, an unmitigated circuit is taken to give exact means, as on a simulator.
+        mitigate: Whether to count a mitigated run, whose shots are ``"auto"`` by default. By
+            default it is true if ``error_rates`` are given.
         error_rates: An :class:`ErrorRates`, or a Qiskit backend, whose routing is counted too.
-        budget: Sets ``feasible``. With ``error_rates`` and no budget, 1e9 shots are allowed.
+        budget: A :class:`Budget` or a number of circuits, by which ``feasible`` is judged. Without
+            one, a mitigated run is allowed 50,000 circuits and 1e9 shots.
+
+    Returns:
+        A :class:`Resources`. A run that the budget or the noise rules out raises nothing, and has
+        ``feasible=False``.
+
+    Raises:
+        TypeError: If ``program``, ``scales`` or ``error_rates`` is of the wrong kind.
+        ValueError: If an argument is out of range, or a gate has no decomposition to count. Also
+            if a :func:`spectral_function` comes with ``mitigate`` or ``error_rates``.
+        TooLargeError: If the program has too many times or frequencies, or if the shots are more
+            than a device can count.
+
+    Warns:
+        NoiseAmplificationWarning: If the given scales amplify the noise more than 30 times.
 
     >>> import pl_rqsvt as rq
     >>> chain = rq.long_range_ising(50)
