@@ -38,11 +38,15 @@ class Deferred:
 
 
 class PlotTarget(NamedTuple):
-    """For pictures: what the polynomial should be at some points, and where the state lies."""
+    """For pictures: what the polynomial should be at some points, and where the state lies.
+
+    If ``filters_null_space``, the points are singular values, of which the filter keeps only 0.
+    """
 
     points: np.ndarray
     target: np.ndarray
     levels: tuple[np.ndarray, np.ndarray] | None = None
+    filters_null_space: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +186,7 @@ class Program:
         if not isinstance(self.schedule, Schedule):
             raise TypeError(f"schedule must be a Schedule, got {checks.brief(self.schedule)}")
         postselect = checked_postselection(self.postselect)
-        flags = [*postselect, *([] if self.selector is None else [self.selector])]
+        flags = [*postselect] if self.selector is None else [*postselect, self.selector]
         observable = several.converted(
             self.observable,
             lambda each: as_pauli_sum("observable", align_cirq_qubits("observable", each, None)),
@@ -230,7 +234,8 @@ class Program:
         # A program of one's own with no design error asks for its circuit's value, whatever it is.
         has_claim = self.design_error or isinstance(designed["circuit"], DesignedCircuit)
         is_inherited = self.design_error is not None and "design_error" not in altered
-        if has_claim and is_inherited and (names := [k for k in _VALUE_FIELDS if k in altered]):
+        names = [name for name in _VALUE_FIELDS if name in altered]
+        if has_claim and is_inherited and names:
             dropped |= {"design_error": None, "notes": (*self.notes, _unbounded_note(names))}
         return dropped
 
@@ -326,11 +331,10 @@ class Program:
             ("shape of the angles", str(vars(self)["angles"].shape)),
             ("error", f"{self.error:g} at {100 * self.confidence:g}% confidence"),
             *((f"wire {wire}", f"post-selected on {bit}") for wire, bit in self.postselect.items()),
-            *(
-                (name, f"{value:.6g}" if isinstance(value, float) else checks.brief(value))
-                for name, value in self.promises.items()
-            ),
         ]
+        for name, value in self.promises.items():
+            text = f"{value:.6g}" if isinstance(value, float) else checks.brief(value)
+            rows.append((name, text))
         return Table("Program", (), rows, self.notes).html()
 
 

@@ -153,6 +153,7 @@ def ground_state(
         weights,
         promises,
         sequence.coefficients,
+        seeks_lowest_level=True,
         is_amplified=amplify and budget.overlap**2 < TARGET,
         observable=None if is_energy else largest(measured.each),
         design_error=filter_error,

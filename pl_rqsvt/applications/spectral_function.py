@@ -174,9 +174,10 @@ def _mean_and_deviation(problem: Problem) -> tuple[float, float] | None:
     weights = SpectralWeights(problem.terms, problem.state, problem.system, MOST_PAIRS)
     if weights.moments is not None:
         return weights.offset + weights.moments.mean, weights.moments.deviation
-    if not (members := weights.members) or (sector := weights.sector) is None:
+    if not weights.members or weights.sector is None:
         return None
-    vector = sector.vector(members[0].integers, members[0].amplitudes)
+    state, sector = weights.members[0], weights.sector
+    vector = sector.vector(state.integers, state.amplitudes)
     image = sector.entries.times(vector)
     mean = float(np.vdot(vector, image).real)
     return weights.offset + mean, float(np.linalg.norm(image - mean * vector))

@@ -347,7 +347,7 @@ def _default_errors(
 def _usual_error(is_deterministic: bool, running: dict[str, Any]) -> float:
     """A small error where the means are exact, and a larger one where they are sampled."""
     device = running.get("device")
-    is_averaged = device == "rqsvt.mixed" or targets.averages_exactly(device)
+    is_averaged = targets.averages_exactly(device)
     has_shots = running.get("shots") or getattr(device, "shots", None)
     has_shots = has_shots or targets.samples_unasked(device, running.get("shots"))
     return _EXACT_ERROR if (is_deterministic or is_averaged) and not has_shots else _SAMPLED_ERROR

@@ -69,9 +69,11 @@ class Simulator(Uncompiled, qml.devices.Device):
     @property
     def threads(self) -> int:
         """The number of threads that the user chose, or else Numba's."""
+        if self._threads:
+            return self._threads
         # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
         is_started = getattr(parallel, "_is_initialized", True)
-        return self._threads or (numba.get_num_threads() if is_started else parallel.NUM_THREADS)
+        return numba.get_num_threads() if is_started else parallel.NUM_THREADS
 
     @property
     def averages_exactly(self) -> bool:

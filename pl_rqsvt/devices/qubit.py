@@ -105,7 +105,8 @@ class QubitDevice(Simulator):
         circuit = self._checked_sector(operations, register, trainable, 1 + observables)
         if circuit is not None:
             return SectorCode(circuit)
-        if not observables and (stages := Stages.of(operations, register)):
+        stages = None if observables else Stages.of(operations, register)
+        if stages:
             work = partial(_evolved, SectorCode(stages.first), threads=self.threads)
             (rows,) = in_threads(work, [np.zeros(1, np.uint64)], 1)
             return self._code(stages.rest_from(rows[0]), register)

@@ -33,6 +33,10 @@ class ProblemInfo:
     """Whether every evolution is under ``terms``. Otherwise they stand for several Hamiltonians."""
     has_verified_promises = False
     """Whether diagonalisation has confirmed the promises, so that they cannot be at fault."""
+    starts_from_guess = False
+    """Whether the initial state is only a guess at the level that the answer belongs to."""
+    seeks_lowest_level = False
+    """Whether that level is the lowest, so that a lower energy is a better one."""
     measures_energy = False
     """Whether the observable is the Hamiltonian whose level a filter picks."""
     measures_one_level = False

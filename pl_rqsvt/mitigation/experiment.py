@@ -34,6 +34,9 @@ FAINTEST_READOUT = 1e-12
 class NoiseLevel(NamedTuple):
     """How noisy a machine is. A run measures it, and a forecast takes it from the rates.
 
+    It chooses the folds and shares out the shots. An interval rests on it too, since ``decay``
+    bounds the noise of the CNOTs that prepare an entangled state.
+
     Attributes:
         decay: A signal fades by e^{-decay} with each of the program's CNOTs, routing included.
         readout: The factor that the read-out of one qubit puts on a signal.

@@ -45,7 +45,8 @@ class GroupScoring:
     @property
     def mixed_success(self) -> float:
         """⟨Π⟩ in the fully mixed state, to which noise takes it."""
-        return 0.5 ** len(self.observables.postselect) * (self.observables.selector is None)
+        has_selector = self.observables.selector is not None
+        return 0.0 if has_selector else 0.5 ** len(self.observables.postselect)
 
     @cached_property
     def _projector(self) -> tuple[np.ndarray, np.ndarray]:

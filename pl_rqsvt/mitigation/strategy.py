@@ -190,7 +190,8 @@ class MitigatedRun:
 
     def _cannot_deepen_later(self) -> bool:
         """Whether the tapes pay for finer scales now, but not after the planned ones fail."""
-        if not self._rules.saves_tapes or (deeper := self.experiment.deepened()) is None:
+        deeper = self.experiment.deepened() if self._rules.saves_tapes else None
+        if deeper is None:
             return False
         left, frugal = self._limits.left, self._rules.frugal()
         in_turn = frugal.orders(self.experiment.least_shots() | deeper.least_shots())
@@ -234,11 +235,13 @@ class MitigatedRun:
         stderrs = math.hypot(2, math.sqrt(2 * math.log(among)))
         of_scales = max(each.of_scales.at_least(stderrs) / each.allowance for each in results)
         of_folds = max(each.of_folds.at_least(stderrs) / each.allowance for each in results)
-        if of_folds > _MOST_CHANGE and (better := self.experiment.with_another_fold()):
+        better = self.experiment.with_another_fold() if of_folds > _MOST_CHANGE else None
+        if better:
             return better
         if not may_deepen or of_scales < _NOTABLE_CHANGE:
             return None
-        if (deeper := self.experiment.deepened()) is None or of_scales > 1.5 * _MOST_CHANGE:
+        deeper = self.experiment.deepened()
+        if deeper is None or of_scales > 1.5 * _MOST_CHANGE:
             return deeper
         # A smaller change may yet leave room, so wait until going on has cost as much as deepening.
         cost = sum(deeper.predicted_shots().values())

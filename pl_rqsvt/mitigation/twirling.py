@@ -225,6 +225,7 @@ class GateMaker:
     ) -> list[Operator]:
         wire, barrier = self._wires[first], qml.Barrier(self._all_wires)
         if second >= 0:
-            return [qml.CNOT([wire, self._wires[second]]), *[barrier] * self._with_barriers]
+            cnot = qml.CNOT([wire, self._wires[second]])
+            return [cnot, barrier] if self._with_barriers else [cnot]
         gate = qml.U3(theta, phi, lam, wire) if self._takes_u3 else qml.Rot(lam, theta, phi, wire)
         return [gate] if second == NO_WIRE else [barrier, gate, barrier]

@@ -52,7 +52,8 @@ def mixed_share(qubits: int, is_verified: bool) -> float:
 
 def phase_readout(of_one_qubit: float, qubits: int, is_verified: bool) -> float:
     """The read-out's factor on an energy's signal. Verification needs every bit read right."""
-    return of_one_qubit * ((1 + of_one_qubit) / 2) ** ((qubits - 1) * is_verified)
+    verified_qubits = qubits - 1 if is_verified else 0
+    return of_one_qubit * ((1 + of_one_qubit) / 2) ** verified_qubits
 
 
 def noise_gain(

@@ -30,9 +30,8 @@ class GateCounter:
         """The expected counts of one circuit, with a row for each scale."""
         fixed = np.zeros(3)
         for piece, count in plan.pieces:
-            fixed += count * self.gates(
-                piece.phase_gates() if isinstance(piece, Evolution) else [piece]
-            )
+            gates = piece.phase_gates() if isinstance(piece, Evolution) else [piece]
+            fixed += count * self.gates(gates)
         rows = np.tile(fixed, (len(plan.scales), 1))
         for row, scale in zip(rows, plan.scales, strict=True):
             for piece, count in plan.pieces_at(scale):

@@ -345,8 +345,8 @@ class Plan:
         """What the evolutions must achieve, at this success probability or the promised one."""
         program, circuit = self.program, self.program.circuit
         info = circuit.info if isinstance(circuit, DesignedCircuit) else None
-        assumed = program.min_success or (0.5 if program.postselect else 1)
-        success = max(abs(success or assumed), 1e-12)
+        usual_success = 0.5 if program.postselect else 1
+        success = max(abs(success or program.min_success or usual_success), 1e-12)
         sensitivity = self.value_range / success if program.normalize else self.value_range
         keeps_observable = self._keeps("observable", "factor")
         keeps_filter = self._keeps("circuit", "angles", "postselect", "selector", "normalize")

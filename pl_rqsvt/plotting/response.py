@@ -30,8 +30,9 @@ def response_of(program: Program) -> Response:
     """The response of the program's first sequence, or of its filter or its evolution."""
     circuit, sequences = program.circuit, list(_sequences(program.operations()))
     # After a state's filter, the application's own polynomial is the one that is meant.
-    is_filtered = isinstance(circuit, DesignedCircuit) and "state" in circuit.settings
-    sequence = sequences[-1 if is_filtered else 0] if sequences else None
+    if isinstance(circuit, DesignedCircuit) and "state" in circuit.settings:
+        sequences.reverse()
+    sequence = sequences[0] if sequences else None
     if isinstance(sequence, GQSPqDRIFT):
         coefficients, time = gqsp_polynomial(np.asarray(sequence.data[0])), sequence.data[1]
         bounds = sequence.hyperparameters["hamiltonian"].bounds
@@ -42,13 +43,13 @@ def response_of(program: Program) -> Response:
             operator = circuit.info.known.operator
             return Response(partial(_direct, sequence, operator.offset), operator.bounds)
         return Response(partial(_direct, sequence, 0.0), (0, terms.one_norm), "singular value")
-    if isinstance(circuit, DesignedCircuit) and circuit.call_key[0] == "linear_system":
+    if not isinstance(circuit, DesignedCircuit):
+        raise ValueError("program must apply a GQSPqDRIFT or a RandomizedQSVT, got neither")
+    if circuit.plot_target and circuit.plot_target.filters_null_space:
         at = partial(_null_space, program.angles, circuit.settings["time"])
         return Response(at, (0, 1), "singular value of the path's end, over ‖A‖")
-    if isinstance(circuit, DesignedCircuit):
-        time = float(leading_part(program).angles)
-        return Response(lambda energies: np.exp(-1j * time * energies), circuit.info.terms.bounds)
-    raise ValueError("program must apply a GQSPqDRIFT or a RandomizedQSVT, got neither")
+    time = float(leading_part(program).angles)
+    return Response(lambda energies: np.exp(-1j * time * energies), circuit.info.terms.bounds)
 
 
 def levels_of(program: Program) -> tuple[np.ndarray, np.ndarray] | None:

@@ -93,12 +93,12 @@ class Estimate(Uncertain):
             shots = f" with {self.total_shots:,} shots in all"
         share = "success probability" if self.weight is None else "weight"
         opening = "no value" if math.isnan(self.value) else f"{value} +- {width}"
+        noise = f", noise {self.noise_error:.2g}" if self.noise_error else ""
         lines = [
             f"{opening} at {100 * self.confidence:g}% confidence: {interval}, "
             f"{'' if self.converged else 'NOT '}converged",
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
-            f"polynomial and truncation {design}"
-            + (f", noise {self.noise_error:.2g}" if self.noise_error else ""),
+            f"polynomial and truncation {design}{noise}",
             f"depth {self.depth:,}, {self.circuits:,} circuits{shots} on {self.device}, "
             f"{share} {self.success_probability:.3g}, seed {self.seed}",
         ]

@@ -109,4 +109,5 @@ def size_in_all(tapes: float, total_shots: float) -> str:
     def count(number: float) -> str:
         return f"{number:,.0f}" if number < 1e12 else f"{number:.2g}"
 
-    return f"about {count(tapes)} circuits" + f" and {count(total_shots)} shots" * bool(total_shots)
+    circuits = f"about {count(tapes)} circuits"
+    return f"{circuits} and {count(total_shots)} shots" if total_shots else circuits

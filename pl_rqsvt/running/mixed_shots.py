@@ -28,9 +28,11 @@ def require_the_asked_shots(
 ) -> None:
     """Stop at a device that uses shots of its own. Hardware may lose some, or round them."""
     for tape, counts in zip(tapes, results, strict=True):
-        if not isinstance(counts, Mapping) or not (asked := tape.shots.total_shots):
+        asked = tape.shots.total_shots
+        if not isinstance(counts, Mapping) or not asked:
             continue
-        if not asked / 2 <= (given := sum(counts.values())) <= 1.1 * asked:
+        given = sum(counts.values())
+        if not asked / 2 <= given <= 1.1 * asked:
             raise ValueError(
                 f"shots='auto' needs a device that takes each tape's own shots, but "
                 f"{targets.name_of(device)} returned {given:,} for a tape of {asked:,}; make the "

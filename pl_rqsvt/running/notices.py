@@ -18,7 +18,6 @@ LONG_RUN_SECONDS = 30.0
 _NEEDLESS_RUN_SECONDS = 2.0
 """The same for a guess that is an eigenstate already, which is more likely a mistake."""
 _MUCH_LONGER = 4
-_TAKE_A_GUESS = ("ground_state", "eigenstate", "energy")
 _EIGENSTATE = "The guess is already an eigenstate, so measuring it as it is gives the same answer."
 
 Advice = Callable[[float], str]
@@ -80,6 +79,6 @@ def _say(*sentences: str) -> None:
 def _starts_in_eigenstate(program: Program) -> bool:
     """Only a guess counts. Other applications, such as a correlation, may mean to start in one."""
     circuit = program.circuit
-    if not isinstance(circuit, DesignedCircuit) or circuit.call_key[0] not in _TAKE_A_GUESS:
+    if not isinstance(circuit, DesignedCircuit):
         return False
-    return circuit.info.starts_in_eigenstate
+    return circuit.info.starts_from_guess and circuit.info.starts_in_eigenstate

@@ -257,7 +257,8 @@ class Runner:
 
     def _planned(self, spans: Sequence[Span]) -> tuple[list[list[Batch]], dict[Batch, Moments]]:
         """Each span's batches, and the statistics of those that were saved."""
-        if self.checkpoint and (kept := self.checkpoint.choice(self._name_if_shortened(spans))):
+        kept = self.checkpoint.choice(self._name_if_shortened(spans)) if self.checkpoint else None
+        if self.checkpoint and kept:
             batches = [[Batch(*batch) for batch in each] for each in kept]
             saved = {batch: self.checkpoint.find(*batch) for each in batches for batch in each}
             return batches, {batch: moments for batch, moments in saved.items() if moments}

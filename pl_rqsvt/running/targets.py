@@ -63,7 +63,7 @@ def _made(device: DeviceLike | None, wires: int) -> Device:
     if device in _OWN:
         return _OWN[device]()
     if device.startswith(("default.", "lightning.")) and not device.endswith("tensor"):
-        qubits = wires * (2 if device == "default.mixed" else 1)
+        qubits = 2 * wires if device == "default.mixed" else wires
         memory.require(32 << qubits, f"{device} on {wires} qubits", "use fewer")
     try:
         return qml.device(device, wires=wires)
@@ -136,7 +136,9 @@ def for_workers(device: Device, dumps: Callable[[Any], bytes]) -> Any:
     return sent
 
 
-def averages_exactly(device: object) -> bool:
+def averages_exactly(device: DeviceLike | None) -> bool:
+    if isinstance(device, str) and device in _OWN:
+        return _OWN[device].abilities.averages_exactly
     return abilities_of(device).averages_exactly
 
 

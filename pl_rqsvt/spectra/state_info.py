@@ -86,12 +86,15 @@ class GroundStateInfo(StateInfo):
         redesign: Gives the same problem's program for another observable and ``error``.
     """
 
+    starts_from_guess = True
+
     def __init__(
         self,
         known: SpectralWeights,
         promises: GroundPromises,
         series: np.ndarray | None,
         *,
+        seeks_lowest_level: bool,
         is_amplified: bool,
         observable: PauliSum | None,
         design_error: float,
@@ -104,6 +107,7 @@ class GroundStateInfo(StateInfo):
         self._observable, self.promises, self._design_error = observable, promises, design_error
         self.hamiltonian, self.redesign = hamiltonian, redesign
         self.system, self.cirq_qubits = system, cirq_qubits
+        self.seeks_lowest_level = seeks_lowest_level
         self.has_verified_promises = promises.is_verified
         self.measures_energy = observable is None
         self.measures_one_level = self.measures_energy or not promises.cluster.width

@@ -39,12 +39,14 @@ def likeliest_source(
     polynomial can then differ, and the worse one is taken if a fixed degree made it large.
     """
     own = export_of(program)
-    if has_a_molecule(program) and (old := _with_the_old_molecule(counts, own, export_of)):
+    old = _with_the_old_molecule(counts, own, export_of) if has_a_molecule(program) else None
+    if old:
         return old
     earlier = designs.as_released(program)
-    if earlier is None or (released := _if_it_fits(earlier, export_of)) is None:
+    if earlier is None:
         return own
-    if released.use.tapes != len(counts):
+    released = _if_it_fits(earlier, export_of)
+    if released is None or released.use.tapes != len(counts):
         return own
     if own.use.tapes != len(counts):
         return released

@@ -60,7 +60,7 @@ def ground_state(
         bands = (min(low, below), below), (above, max(high, above))
         wanted = FilterSpecification(*bands, leak)
         sequence, floor, leak, *_ = direct_filter(terms, wanted, degree, system)
-    truncation = (0 if is_energy else value_range * tilt) + measured.discarded
+    truncation = measured.discarded if is_energy else value_range * tilt + measured.discarded
     return sequence.program(
         state,
         measured,
@@ -92,7 +92,8 @@ def _promises(
     occupied = terms.offset + energies[excited & (weights > 1e-20)].min(initial=np.inf)
     if gap is None:
         middle = (ground + first) / 2 if threshold is None else threshold
-        gap = 2 * min(middle - ground, (first if middle < first else occupied) - middle)
+        next_level = first if middle < first else occupied
+        gap = 2 * min(middle - ground, next_level - middle)
     else:
         middle = ground + max(gap, first - ground) / 2 if threshold is None else threshold
     below, above = max(middle - gap / 2, ground), min(middle + gap / 2, occupied)

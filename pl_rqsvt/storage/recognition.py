@@ -152,7 +152,9 @@ def _reads_counts(stored: Stored, job: RecordedJob, current: Fingerprint) -> boo
 
 def refusal_advice(program: Program) -> str:
     """A sentence for a program that was not recognised, if its cause may be hard to see."""
-    return has_a_molecule(program) * (
+    if not has_a_molecule(program):
+        return ""
+    return (
         ". If the molecule is from a PySCF object, each run of that can turn degenerate orbitals "
         "and flip signs; set the first run's mo_coeff again, or pickle the Molecule"
     )

@@ -39,11 +39,24 @@ def objective(
     be traced. An optimiser can also drive the success to zero, which gives a
     :class:`TuningWarning`. :func:`tune` guards against both.
 
-    The other arguments are those of :func:`estimate`; ``budget`` covers all calls together.
-
     Args:
+        program: A :class:`Program` with one value.
+        device: A device or its name. The default is ``rqsvt.qubit``.
+        samples: Circuits at each scale for one call: one count, or one for each scale.
+        seed: Names the circuits of ``f(angles)``. By default one is drawn, and kept for all calls.
+        shots: As in :func:`estimate`, and so are ``steps``, ``scales`` and ``batch_size``.
+        budget: A :class:`Budget` or a number of circuits, for all calls together. Any device but a
+            known simulator needs one.
         cost: ``cost(value, success_probability)`` is returned in place of the value. It can
             penalise a low probability, or return both.
+
+    Returns:
+        The differentiable function ``f(angles, seed=None)``.
+
+    Raises:
+        ValueError: If the program has several values, or is from :func:`energy`.
+        TooLargeError: If a budget is needed and missing. ``f`` raises it if a call would exceed
+            what is left of the budget.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(rq.long_range_ising(2), [0, 0], error=0.1, degree=2)
@@ -123,7 +136,8 @@ class _Objective:
         """Warns, once, when the success probability has fallen under the floor."""
         self._floor = self._floor or float(success) / 2
         # The user's cost may aim at a lower probability on purpose, so it gets more room.
-        if self._is_watching and success < self._floor * (0.2 if self._cost else 1):
+        floor = 0.2 * self._floor if self._cost else self._floor
+        if self._is_watching and success < floor:
             self._is_watching = False
             warn(
                 f"the success probability has fallen to {float(success):.3g}. The value is "

@@ -114,10 +114,9 @@ def by_refitting(
         angles, time = best, best_time
         proposed.append(angles)
         # Stop after two rounds in a row that gain little, if the model is precise enough to say so.
-        is_small = abs(gain) < (1e-3 if is_exact else 0.03) * enough
-        settled_rounds = (
-            settled_rounds + 1 if is_small and (is_exact or weights.stderr < 0.1 * enough) else 0
-        )
+        small_gain = 1e-3 * enough if is_exact else 0.03 * enough
+        is_precise = is_exact or weights.stderr < 0.1 * enough
+        settled_rounds = settled_rounds + 1 if abs(gain) < small_gain and is_precise else 0
         if settled_rounds == 2:
             break
     return [search.program_with(each) for each in proposed]

@@ -103,17 +103,37 @@ def tune(
     budget ends sooner.
 
     Only a variational value, such as an energy, gets closer to the truth by being minimised. For
-    another ground-state observable, tune the energy and then replace the program's observable. The
-    other arguments are those of :func:`estimate`.
+    another ground-state observable, tune the energy and then replace the program's observable.
 
     Args:
+        program: A :class:`Program` with angles and one value.
+        device: A device or its name. The default is ``rqsvt.qubit``.
+        seed: Names the circuits. By default it is a fresh one.
         iterations: With ``samples``, the most gradients' worth of circuits to search with.
         optimizer: A PennyLane optimiser with ``step(cost, angles)``, to descend by instead. Its
             cost is in units of half the observable's range.
-        samples: Circuits at each scale for one gradient.
-        min_success: The floor. By default half the squared overlap, or half the first value seen.
+        samples: Circuits at each scale for one gradient: one count, or one for each scale.
+        min_success: The least success probability to allow. By default it is half the squared
+            overlap, or half the first value seen.
+        shots: As in :func:`estimate`, and so are ``steps``, ``scales`` and ``batch_size``.
+        budget: A :class:`Budget` or a number of circuits, for the search and the check together.
+            Any device but a known simulator needs one.
+        progress: Whether to show a bar. By default, long runs in a terminal or notebook do.
         cost: ``cost(value, success_probability)`` is minimised in place of the value.
         vary_time: Tunes the evolution time of a ``ground_state`` energy too, within a factor of 2.
+
+    Returns:
+        A ``Tuning``. Its ``program`` has the better angles, or is the original if none were found.
+        ``before`` and ``after`` are estimates on fresh draws.
+
+    Raises:
+        ValueError: If the program has no angles, has several values or is from :func:`energy`, or
+            if ``vary_time`` does not apply to it.
+        TooLargeError: If the budget is too small, or is needed and missing.
+
+    Warns:
+        TuningWarning: If the value is not variational and no ``cost`` is given, if tuning did harm,
+            or if the circuits ran out before the comparison was decided.
 
     >>> import pl_rqsvt as rq
     >>> program = rq.ground_state(rq.long_range_ising(3), [0, 0, 0], error=0.05, degree=2)
@@ -139,7 +159,8 @@ def tune(
     Notice(means.device, progress).before(means.forecast(iterations, 2 * REPEATS), opening)
 
     # The user's optimiser may call the cost several times a step, so it gets the whole budget.
-    for_search = (tapes.allowed if optimizer else tapes.needed) - tapes.judging
+    available = tapes.allowed if optimizer else tapes.needed
+    for_search = available - tapes.judging
     search = Search(means, seed, floor, cost, for_search)
     with progress_bar(iterations, "tuning", progress) as bar:
         if refits:
@@ -216,7 +237,7 @@ def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:
     """
     circuit = program.circuit
     if not isinstance(circuit, DesignedCircuit) or (
-        circuit.call_key[0] == "ground_state" and measures_energy(program, circuit.info.terms)
+        circuit.info.seeks_lowest_level and measures_energy(program, circuit.info.terms)
     ):
         return tuple({_TUNED} - {*program.notes})
     if cost is None:

@@ -148,6 +148,7 @@ def eigenstate(
         known,
         promises,
         circuit.sequence.coefficients,
+        seeks_lowest_level=False,
         is_amplified=amplify and budget.overlap**2 < TARGET,
         observable=None if is_energy else largest(measured.each),
         design_error=filter_error,

@@ -18,7 +18,7 @@ from pl_rqsvt.applications.energy.design import (
 )
 from pl_rqsvt.applications.energy.noise import VERIFIABLE_WEIGHT, design_for_noise
 from pl_rqsvt.applications.energy.promises import LevelPromises
-from pl_rqsvt.applications.energy.steps import StepChoices, Steps
+from pl_rqsvt.applications.energy.steps import StepChoice, StepChoices
 from pl_rqsvt.applications.energy.times import Times
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.errors import TooLargeError
@@ -94,6 +94,7 @@ def phase_circuit(
         None,
     )
     info = StateInfo(terms, known, is_amplified=False, series=None)
+    info.starts_from_guess = True
     info.has_verified_promises = request.computes_overlap
     longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / request.error
     is_capped = request.max_cnots is not None or request.noise is not None
@@ -218,14 +219,16 @@ def _cnots_of(state: Preparation, terms: Terms, ancilla: Hashable) -> float:
 
 
 def _within_cap(
-    problem: PhaseProblem, choices: list[Steps], max_cnots: int | None, preparation: float
+    problem: PhaseProblem, choices: list[StepChoice], max_cnots: int | None, preparation: float
 ) -> PhaseDesign:
     def design_for(cnots: float) -> PhaseDesign | None:
         return best_design(replace(problem, max_cnots=cnots - preparation), choices)
 
-    if max_cnots is not None and (design := design_for(max_cnots)):
+    design = None if max_cnots is None else design_for(max_cnots)
+    if design:
         return design
-    if (design := best_design(problem, choices)) is None:
+    design = best_design(problem, choices)
+    if design is None:
         raise TooLargeError(
             f"no times separate the level from others that lie {problem.others.gap:.3g} away, to "
             f"error={problem.error:g}; loosen error, or take a better guess"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pl_rqsvt.applications.energy.steps import MOST_CHANGE, Steps
+from pl_rqsvt.applications.energy.steps import MOST_CHANGE, StepChoice
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import NoiseLevel
@@ -81,14 +81,14 @@ class PhaseProblem:
 
 
 class PhaseDesign(NamedTuple):
-    steps: Steps
+    steps: StepChoice
     window: Window
     change: float
     shots_per_circuit: int
     cost: float
 
 
-def best_design(problem: PhaseProblem, choices: list[Steps]) -> PhaseDesign | None:
+def best_design(problem: PhaseProblem, choices: list[StepChoice]) -> PhaseDesign | None:
     """The fewest shots under a cap, and otherwise the fewest gates. None if no choice will do.
 
     A rough formula for the window ranks all the choices, and the best few get real windows.
@@ -110,13 +110,13 @@ def best_design(problem: PhaseProblem, choices: list[Steps]) -> PhaseDesign | No
     return min(designs, key=lambda each: round(math.log(each.cost), 6), default=None)
 
 
-def _can_be_simulated(problem: PhaseProblem, choices: list[Steps]) -> bool:
+def _can_be_simulated(problem: PhaseProblem, choices: list[StepChoice]) -> bool:
     time = max(4 / problem.others.gap, problem.search_time)
     return min(each.seconds[-1] / each.unit for each in choices) * time < _HOPELESS_SECONDS
 
 
 def _design(
-    problem: PhaseProblem, steps: Steps, units: int, share: float, minds_time: bool
+    problem: PhaseProblem, steps: StepChoice, units: int, share: float, minds_time: bool
 ) -> PhaseDesign | None:
     window = best_window(problem.others, steps.unit, units, share * problem.error / steps.gain)
     if window is None:
@@ -134,8 +134,8 @@ def _design(
 
 
 def _rough_design(
-    problem: PhaseProblem, steps: Steps, minds_time: bool
-) -> tuple[float, Steps, int] | None:
+    problem: PhaseProblem, steps: StepChoice, minds_time: bool
+) -> tuple[float, StepChoice, int] | None:
     """The least cost of these steps, and the longest time in units that it takes."""
     others, longest = problem.others, _LONGEST_TIME / problem.error
     separating_time = 20 / others.gap if others.weight < 0.999 else 0.0
@@ -169,7 +169,7 @@ def _rough_design(
 
 def _costs(
     problem: PhaseProblem,
-    steps: Steps,
+    steps: StepChoice,
     units: np.ndarray,
     amplification: np.ndarray,
     bias: np.ndarray | float,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 from pl_rqsvt.applications.energy.design import DesignNoise, PhaseDesign, PhaseProblem, best_design
-from pl_rqsvt.applications.energy.steps import Steps
+from pl_rqsvt.applications.energy.steps import StepChoice
 from pl_rqsvt.polynomials.phase_windows import OtherLevels
 
 VERIFIABLE_WEIGHT = 0.922
@@ -16,7 +16,7 @@ _MOST_EXPONENT = 1.8
 
 def design_for_noise(
     problem: PhaseProblem,
-    choices: list[Steps],
+    choices: list[StepChoice],
     max_cnots: int | None,
     noise: DesignNoise,
     is_lowest: bool,

@@ -54,7 +54,7 @@ class _Form(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class StepChoice:
     """One way to cut the time up.
 
     Attributes:
@@ -145,14 +145,14 @@ class StepChoices:
         self._change = cache(self._predicted_change)
 
     @cached_property
-    def all(self) -> list[Steps]:
+    def all(self) -> list[StepChoice]:
         if self._name == "qdrift":
             return list(self._qdrift())
         is_forced = self._partial.deterministic is not None or self._partial.draws is not None
         drawn = list(self._partly_drawn()) if self._name == "partial" else []
         return drawn if drawn and is_forced else [*self._trotter(), *drawn]
 
-    def _qdrift(self) -> Iterator[Steps]:
+    def _qdrift(self) -> Iterator[StepChoice]:
         """A step of angle τ damps the signal by up to τ²/2, and shifts E by up to E·τ²/3."""
         terms = self._info.terms
         with_ancilla, rotations, _ = GateCounter().steps(self._one_step)
@@ -161,7 +161,7 @@ class StepChoices:
         widest = min(0.5, self._longest_unit * terms.one_norm / 2)
         for angle in widest * 0.75 ** np.arange(60):
             unit, counts = 2 * angle / terms.one_norm, np.array(_TWO_SCALES, float)
-            yield Steps(
+            yield StepChoice(
                 {"name": "qdrift", "density": 1 / angle},
                 _TWO_SCALES,
                 unit,
@@ -176,7 +176,7 @@ class StepChoices:
                 draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
             )
 
-    def _trotter(self) -> Iterator[Steps]:
+    def _trotter(self) -> Iterator[StepChoice]:
         fragments = self._info.fragments
         split = Split.of(fragments.ranks(len(fragments.ranked)), fragments)
         sweep = np.zeros(len(split.ranks))
@@ -189,7 +189,7 @@ class StepChoices:
             for length in self._slice_lengths(self._longest_unit, scales):
                 yield self._sliced(split, scales, length, 0, counts, forms)
 
-    def _partly_drawn(self) -> Iterator[Steps]:
+    def _partly_drawn(self) -> Iterator[StepChoice]:
         fragments = self._partial.fragments(self._info.terms, self._info.fragments)
         count, share = len(fragments.ranked), self._partial.deterministic
         shares = np.append(0, np.geomspace(0.004, 0.8, 22)) if share is None else [share]
@@ -262,7 +262,7 @@ class StepChoices:
         draws: int,
         counts: np.ndarray,
         forms: list[_Form],
-    ) -> Steps:
+    ) -> StepChoice:
         """``counts`` says how often each fragment acts in one unit of time, at each scale."""
         ladders, rotations = self._fragment_gates
         # With draws, a unit of time is a whole slice. Trotter needs only half of one.
@@ -279,7 +279,7 @@ class StepChoices:
         resolved = RESOLVED_PHASE * math.sqrt(scales[-2]) / length
         unresolved = self._couplings.norm_above(resolved)
         shift = self._shift(length)
-        return Steps(
+        return StepChoice(
             settings,
             scales,
             unit=sweeps_in_unit * length,

@@ -106,7 +106,7 @@ def program(problem: LinearProblem, promised: float) -> Program:
         {"fractions": fractions.tolist(), "time": time, "evolution": OUTLINE},
         ("linear_system", *call_key, repr(evolution)),
         ProblemInfo(path.at(1.0), len(order) + 2 + len(dilating), is_gqsp=False),
-        plot_target=PlotTarget(points, np.array([1, np.nan, 0, 0])),
+        plot_target=PlotTarget(points, np.array([1, np.nan, 0, 0]), filters_null_space=True),
     )
     program = Program(
         circuit,

@@ -163,10 +163,8 @@ class TracedRelay(Relay):
         traced = [k for k, value in enumerate(parameters) if checks.is_traced(value)]
         shapes = [self._shape(measurement, tape) for measurement in tape.measurements]
         is_complex = [measurement.numeric_type is complex for measurement in tape.measurements]
-        sizes = [
-            (2 if has_imaginary else 1) * int(np.prod(shape))
-            for has_imaginary, shape in zip(is_complex, shapes, strict=True)
-        ]
+        entries = [int(np.prod(shape)) for shape in shapes]
+        sizes = np.where(is_complex, np.multiply(entries, 2), entries).tolist()
         copies = tape.shots.num_copies or 1
 
         def run(values: list[Any], seed: int) -> Any:

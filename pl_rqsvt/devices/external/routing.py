@@ -93,9 +93,11 @@ class Coupling(NamedTuple):
         regions = []
         for start in neighbours:
             region, total = [start], self._readout_cost(start)
-            while len(region) < width and (
-                options := [each for q in region for each in neighbours[q] if each[1] not in region]
-            ):
+            while len(region) < width:
+                nearby = [each for member in region for each in neighbours[member]]
+                options = [(cost, qubit) for cost, qubit in nearby if qubit not in region]
+                if not options:
+                    break
                 cost, qubit = min(options)
                 region, total = [*region, qubit], total + cost
             if len(region) == width:
@@ -156,13 +158,10 @@ def backend_rates(backend: Any, width: int, sample: GateArrays) -> tuple[ErrorRa
 
 def _error(target: Any, qubits: tuple[int, ...], name: str | None = None) -> float | None:
     """The stated error of the named operation on these qubits, or else the least of any."""
-    found = [
-        properties.error
-        for each in ([name] if name else target.operation_names)
-        for order in (qubits, qubits[::-1])
-        if each in target and (properties := target[each].get(order))
-    ]
-    return min((error for error in found if error is not None), default=None)
+    names = [name] if name else target.operation_names
+    operations = [target[each] for each in names if each in target]
+    stated = [each.get(order) for each in operations for order in (qubits, qubits[::-1])]
+    return min((each.error for each in stated if each and each.error is not None), default=None)
 
 
 def _coupling_map(edges: Sequence[tuple[int, int]]) -> Any:

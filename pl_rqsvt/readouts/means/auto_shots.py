@@ -161,12 +161,13 @@ class AutoLimits(SampleLimits):
         # A request sends every group at every scale, and one more tape for each limit's worth.
         sent = requests * len(plan.scales) * job.tapes_per_circuit
         padding = sent * float(np.maximum(job.limits.least_shots - self._table.shots, 0).mean())
-        if (spare := tapes - sent) < 0 or shots < padding:
+        if tapes < sent or shots < padding:
             return 0
         limit = job.limits.most_shots or math.inf
         unsplit = limit / self._table.shots.max()
         by_shots = (shots - padding) / self._table.total
-        return min(by_shots, max(unsplit, spare and spare * limit / self._table.total))
+        by_spare_tapes = (tapes - sent) * limit / self._table.total if tapes > sent else 0
+        return min(by_shots, max(unsplit, by_spare_tapes))
 
     def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
         if self._runner.abilities.runs_descriptions:

@@ -30,7 +30,7 @@ def assess(plan: Plan, moments: Sequence[Moments], confidence: float) -> Extrapo
     success_error = fit.success_error + 2 * rare
 
     # Exact means have no sampling error to absorb two orders that agree by accident.
-    margin = plan.change_understatement * (2 if is_exact else 1)
+    margin = 2 * plan.change_understatement if is_exact else plan.change_understatement
     changes = _changes_between_orders(plan, moments, confidence)
     measured = max(margin * fit.bias, plan.measured_bias(changes, sampling_error))
     if plan.is_deterministic and _has_unsettled_success(plan, moments, fit):

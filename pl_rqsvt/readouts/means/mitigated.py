@@ -163,7 +163,8 @@ class ValueExperiment(Experiment):
         measured, success = self._scoring.observables, part.error_budget().success
         norms = [np.linalg.norm(group.coefficients[:, observable]) for group in measured.groups]
         kept = success if measured.selector is None else 1.0
-        slope = abs(part.program.factor) / (success if part.program.normalize else 1)
+        factor = abs(part.program.factor)
+        slope = factor / success if part.program.normalize else factor
         return slope * math.sqrt(kept) * np.array(norms)
 
     def predicted_shots(self, error_share: float = 1.0) -> Shots:

@@ -67,7 +67,8 @@ def estimate_of(
         design_error = plan.value_range if design_error else design_error
     if fit.repeats_shot_noise:
         problems.append(RQSVTWarning(REPEATED_SHOT_NOISE))
-    width = fit.sampling_error + fit.bias + (design_error or 0) + (noise.error if noise else 0)
+    width = fit.sampling_error + fit.bias + (design_error or 0)
+    width += noise.error if noise else 0
     if plan.has_drifted:
         problems, width = [drift_warning(plan), *problems], math.inf
     if not problems and not width <= program.error:

@@ -51,7 +51,8 @@ def sample_size(
     """
     weights, draws = np.abs(richardson.weights(plan.scales)), draw_variances(plan)
     modelled = draws[np.argmax(plan.scales)]
-    draws = np.maximum(draws, draw_variance * (draws / modelled if modelled else 1))
+    relative_to_finest = draws / modelled if modelled else 1
+    draws = np.maximum(draws, draw_variance * relative_to_finest)
     allowed = allowed_stderr(plan.allowance - plan.bias_allowance, confidence) ** 2 / SAFETY
     if plan.samples is not None:
         gains = weights**2 / plan.samples
@@ -62,7 +63,8 @@ def sample_size(
     amplification = (weights @ plan.depths**0.5) * (weights @ plan.depths**-0.5)
     of_draws, per_sample = weights @ draws / weights.sum(), allowed / amplification
     pilot = FEWEST_SAMPLES * len(plan.scales)
-    samples: float = pilot * (_PILOTS_IN_A_MERGED_RUN if plan.draws_nothing else _PILOTS_IN_A_RUN)
+    pilots_in_a_run = _PILOTS_IN_A_MERGED_RUN if plan.draws_nothing else _PILOTS_IN_A_RUN
+    samples: float = pilot * pilots_in_a_run
     # Each sample rounds its groups' shots up, and the pilot's samples do not count. The two losses
     # are equal at the geometric mean.
     samples = min(samples, math.sqrt(3 * pilot * shots_for_unit_variance / per_sample))

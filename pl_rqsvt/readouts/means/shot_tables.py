@@ -132,8 +132,9 @@ def _table(plan: Plan, statistics: GroupStatistics, shots: np.ndarray) -> ShotTa
 
 
 def _value_per_numerator(plan: Plan, statistics: GroupStatistics) -> np.ndarray:
-    factor = plan.program.factor * (plan.sums.shares[:, None, None] if plan.sums else 1)
-    return factor / (statistics.success if plan.program.normalize else np.ones(1))
+    shares = plan.sums.shares[:, None, None] if plan.sums else 1
+    denominator = statistics.success if plan.program.normalize else np.ones(1)
+    return plan.program.factor * shares / denominator
 
 
 def _deviations(plan: Plan, statistics: GroupStatistics) -> tuple[np.ndarray, np.ndarray]:

@@ -71,15 +71,17 @@ def predicted_circuits(plan: PhasePlan, confidence: float, is_adaptive: bool = T
         gradient[row, indices] = weights * np.abs(weights * times).sum() / slope
     gradient *= richardson.weights(plan.scales)[:, None]
     # At an unknown phase, each part carries half of the gradient's square.
-    variances = _predicted_variances(plan) / 2 * (_ADAPTIVE_GAIN if is_adaptive else 1)
+    variances = _predicted_variances(plan) / 2
+    variances = variances * _ADAPTIVE_GAIN if is_adaptive else variances
     deviations = np.repeat((np.abs(gradient) * np.sqrt(variances))[..., None], 2, axis=2)
     left = max(plan.allowance - readout.change - readout.resonance_error, plan.allowance / 4)
     # A run that cannot add circuits later needs room for a change that is larger by chance.
-    sampling_error = left / (_CHANGE_NOISE if is_adaptive else _CHANGE_NOISE**3)
-    wanted = _neyman(plan, deviations, sampling_error, confidence)
+    margin = _CHANGE_NOISE if is_adaptive else _CHANGE_NOISE**3
+    wanted = _neyman(plan, deviations, left / margin, confidence)
     # Nor can it repeat a stage whose signal came out weak by chance.
     is_final = not is_adaptive and (plan.shots or not plan.is_deterministic)
-    return np.maximum(wanted, (2 if is_final else 1) * least_circuits(plan))
+    repeats = 2 if is_final else 1
+    return np.maximum(wanted, repeats * least_circuits(plan))
 
 
 def shots_per_circuit_within(
@@ -105,7 +107,8 @@ def shots_per_circuit_within(
     of_start, of_run = paid_shares(best)
     if plan.samples is not None or of_run >= 1:
         return best
-    while of_run < _SPARE_CIRCUITS and (shots := 2 * shots) <= most:
+    while of_run < _SPARE_CIRCUITS and 2 * shots <= most:
+        shots *= 2
         shares = paid_shares(shots)
         helps_to_start = of_start < min(shares[0], 1)
         if helps_to_start or shares[1] > _NOTABLE_GAIN * of_run:
@@ -132,7 +135,8 @@ def _neyman(
     plan: PhasePlan, deviations: np.ndarray, sampling_error: float, confidence: float
 ) -> np.ndarray:
     """Under a cap the shots are least, and otherwise the gates."""
-    costs = np.ones(plan.shape) * (1 if plan.readout.is_capped else plan.depths[..., None])
+    cost_of_a_circuit = 1 if plan.readout.is_capped else plan.depths[..., None]
+    costs = np.ones(plan.shape) * cost_of_a_circuit
     stderr = sampling_error / special.ndtri((1 + confidence) / 2)
     return rounded_up(allocate(deviations.ravel(), costs.ravel(), stderr).reshape(plan.shape))
 

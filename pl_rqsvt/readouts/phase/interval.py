@@ -52,8 +52,8 @@ class PhasePlan:
             )
         samples = None if settings.samples is None else checks.integer("samples", settings.samples)
         series = Plan.unscaled(program, replace(settings, samples=None, fast=False))
-        scales = settings.scales or (readout.scales if series.biased_methods else (1,))
-        return cls(series.with_scales(scales), readout, shots, samples)
+        own_scales = readout.scales if series.biased_methods else (1,)
+        return cls(series.with_scales(settings.scales or own_scales), readout, shots, samples)
 
     @property
     def program(self) -> Program:

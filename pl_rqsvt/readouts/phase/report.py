@@ -62,11 +62,16 @@ def energy_estimate_of(
     width += noise.error if noise else 0
     problems = doubts(plan, fit)
     is_in_doubt = bool(problems)
+    whole_range = max(abs(fit.energy - end) for end in readout.bounds)
     if is_in_doubt:
-        width = max(abs(fit.energy - end) for end in readout.bounds)
+        width = whole_range
     elif not width <= program.error:
+        # Under noise, scales whose phases are turns apart may have found different peaks.
+        if noise and fit.change * plan.times.max() > 2 * math.pi:
+            width = max(width, whole_range)
         problems = _causes(plan, fit, width, noise)
-    if (left := faded_share(plan, fit)) is not None and (noise is None or not fit.is_located):
+    left = faded_share(plan, fit)
+    if left is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
     if run.device == OFFLINE and is_in_doubt:
         problems.append(RQSVTWarning(_OTHER_CIRCUITS))
@@ -113,7 +118,9 @@ def _blaming_noise(
     left: float, others: list[RQSVTWarning], is_mitigated: bool
 ) -> list[RQSVTWarning]:
     """Noise explains a low weight too, unless the user's own promises may be wrong."""
-    advice = "design with energy(error_rates=...)" + ", and pass mitigate=True" * (not is_mitigated)
+    advice = "design with energy(error_rates=...)"
+    if not is_mitigated:
+        advice += ", and pass mitigate=True"
     faded = NoiseWarning(
         f"the signal has faded to {percent(left)} of what was expected at the longest times, "
         f"probably through gate noise; {advice}"

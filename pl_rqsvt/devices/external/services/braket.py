@@ -87,7 +87,8 @@ class BraketService(Service):
     def gates_for_a_cnot(self) -> int:
         if not self._is_native:
             return super().gates_for_a_cnot
-        return 1 + 2 * (1 if "prx" in self._native_names else GATES_FOR_A_PULSE)
+        gates_for_a_pulse = 1 if "prx" in self._native_names else GATES_FOR_A_PULSE
+        return 1 + 2 * gates_for_a_pulse
 
     @cached_property
     def _native_names(self) -> set[str]:
@@ -185,7 +186,8 @@ class BraketService(Service):
             if name == "barrier":
                 circuit.barrier(qubits)
             elif name == "cz":
-                circuit.cz(*(qubits if qubits in self._pairs else qubits[::-1]))
+                listed_order = qubits if qubits in self._pairs else qubits[::-1]
+                circuit.cz(*listed_order)
             else:
                 getattr(circuit, name)(*qubits, *angles)
         return Circuit().add_verbatim_box(circuit)
