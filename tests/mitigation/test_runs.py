@@ -11,6 +11,7 @@ from scipy import linalg
 import pl_rqsvt as rq
 from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.noisy.noise import GateNoise
+from pl_rqsvt.readouts.phase import mitigated
 
 RATES = rq.ErrorRates(3e-3, 3e-4, (0.02, 0.05))
 PAIR = qml.dot([0.8, 0.5, 0.3, 0.2], [qml.Z(0), qml.Z(1), qml.X(0) @ qml.X(1), qml.X(0)])
@@ -43,6 +44,19 @@ def quench(error=0.03, evolution="trotter"):
 @cache
 def level(error=0.02, rates=RATES):
     return rq.energy(PAIR, [1, 1], error=error, error_rates=rates)
+
+
+def test_scales_that_found_different_peaks_leave_the_whole_range(monkeypatch):
+    conclude = mitigated.energy_estimate_of
+
+    def with_a_stray_peak(plan, signal, fit, *rest):
+        stray = fit._replace(energy=fit.energy + 2.5, change=2.0, bias=2.0)
+        return conclude(plan, signal, stray, *rest)
+
+    monkeypatch.setattr(mitigated, "energy_estimate_of", with_a_stray_peak)
+    with pytest.warns(rq.ExtrapolationWarning):
+        result = rq.estimate(level(), device=noisy(), mitigate=True, seed=1)
+    assert holds(result, ENERGIES[0]) and not result.converged
 
 
 def test_mitigation_mends_a_quench_that_is_wrong_without_it():
