@@ -1,5 +1,10 @@
 """The fixed fragments of a Trotter or partial evolution, as Pauli networks.
 
+A *fragment* is a group of H's words. The fixed ones act in every *sweep*, forwards and backwards in
+turn, and two sweeps make a *slice*. The others are drawn at random, and act between those two.
+``Slicing``, in ``templates/partial.py``, defines this order and numbers the *kinds* of step.
+``networks`` explains how a network saves CNOTs.
+
 The drawn fragments keep their CNOT ladders. They cut the fixed ones into a forward sweep at the
 start, a backward and a forward sweep between any two slices' draws, and a backward one at the end.
 """
@@ -39,7 +44,11 @@ class Sweeps:
 
     @classmethod
     def of(cls, evolution: Evolution) -> "Sweeps | None":
-        """The evolution's networks, or None unless it has fixed fragments of few enough words."""
+        """The evolution's networks, or None if it has to keep its ladders.
+
+        Networks need a Trotter or partial evolution without controls, whose fixed fragments are
+        Pauli words and few enough to search. With draws, it must also consist of whole slices.
+        """
         if not isinstance(evolution, PartialEvolution) or evolution.modifiers.controls:
             return None
         groups, slicing = evolution.terms.paulis.groups, evolution.slicing
@@ -51,6 +60,7 @@ class Sweeps:
 
     def _cost_of(self, sweeps: int) -> Cost:
         """The cost of this many sweeps in a row, with the cheapest network."""
+        # Neighbouring sweeps share the step at which they turn.
         return min(network.cost(1 + sweeps * self._last) for network in self._networks)
 
     @cached_property
@@ -79,7 +89,10 @@ class Sweeps:
     def gates(
         self, kinds: np.ndarray, step_gates: Callable[[int], list[Operator]]
     ) -> list[Operator]:
-        """The gates of one draw with these kinds of step. ``step_gates`` gives a drawn one's."""
+        """The gates of one random circuit, whose steps are of these ``kinds`` in turn.
+
+        ``step_gates`` gives the gates of a drawn step from its kind.
+        """
         if not (draws := self._evolution.slicing.draws):
             return self._without_draws
         first, middle, last = self._between_draws
@@ -100,8 +113,10 @@ class Sweeps:
     def _between_draws(self) -> tuple[list[Operator], list[Operator], list[Operator]]:
         """The gates before the first slice's draws, between two slices' draws, and at the end."""
         backward, doubled = range(self._last, -1, -1), self._last + 1
+        # The middle runs backwards, turns at the first fragment, which is doubled, and runs on.
         middle = [*backward[:-1], doubled, *backward[-2::-1]]
-        return self._operators(backward, True), self._operators(middle), self._operators(backward)
+        forward = self._operators(backward, is_mirrored=True)
+        return forward, self._operators(middle), self._operators(backward)
 
     def _operators(self, kinds: Sequence[int], is_mirrored: bool = False) -> list[Operator]:
         """The gates of these kinds of step, which act in reverse order if ``is_mirrored``."""

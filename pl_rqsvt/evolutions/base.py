@@ -1,4 +1,11 @@
-"""The interface of an evolution method, and the error budget that it has to meet."""
+"""The interface of an evolution method, and the error budget that it has to meet.
+
+A method, such as qDRIFT or Trotter, turns e^{iHt} into steps. A run takes the circuit at several
+*scales*, which multiply the steps, and extrapolates the results to infinitely many steps. Each
+further scale raises the *order* of that extrapolation, and the change from one order to the next
+measures the bias that is left. *Leakage* is the weight that a random circuit loses from the exact
+state. It sets the spread between circuits.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,13 +37,14 @@ class ErrorBudget:
         value_range: The largest possible value minus the smallest.
         sensitivity: How far the value can move for each unit of trace distance in the final state.
         success: The probability of the post-selection: as measured, or else the least promised.
-        variance_model: The application's own prediction, if it made one. No error term may be
-            left out on account of it.
+        variance_model: The application's prediction of the spread between circuits, if it made one.
+            It is only a prediction, so no error term may be left out on account of it.
         shots: The shots of each circuit, or None for exact expectation values.
         is_sampled: Whether shots, or gates that act by chance, make the value random.
         steepness: If a level shifts by ΔE, the state turns by about steepness·ΔE·t, where t is the
             time of all the evolutions together.
-        notch_curvature: If levels shift by ΔE, a filter's notches leave this times ΔE² of them.
+        notch_curvature: A filter has notches, or zeros, at unwanted levels. If those levels shift
+            by ΔE, it leaves notch_curvature·ΔE² of them.
         measures_energy: Whether the observable is the Hamiltonian whose level a filter picks. It is
             False once the observable or its factor has been changed.
         measures_one_level: Whether a filter ends the circuit, and no phase of what passes moves the
@@ -93,7 +101,7 @@ class EvolutionMethod(ABC):
     bias_share: ClassVar[float] = BIAS_SHARE
     """The part of the allowance that a sampled run plans for extrapolation."""
     doubling: ClassVar[int] = 2
-    """The least factor by which all scales can be multiplied."""
+    """The factor on the scales that doubles the steps, or the slices of a Trotter evolution."""
 
     @classmethod
     @abstractmethod
@@ -136,7 +144,7 @@ class EvolutionMethod(ABC):
 
     @abstractmethod
     def leakage(self, scale: int) -> float:
-        """The probability that a random circuit takes out of the exact state."""
+        """The weight that a random circuit of this scale loses from the exact state."""
 
     @abstractmethod
     def shallowest_scales(self, error_budget: ErrorBudget, steps_by_hand: bool) -> Scales:
@@ -151,7 +159,7 @@ class EvolutionMethod(ABC):
 
     @abstractmethod
     def deepened(self, scales: Scales, factor: int, error_budget: ErrorBudget) -> Scales:
-        """The scales to try after too large a bias. ``factor`` is 2 for a near miss, or else 4."""
+        """Deeper scales to try. A run passes a ``factor`` of 2 after a near miss, or else 4."""
 
     @abstractmethod
     def unmeasured_bias(self, scales: Scales, error_budget: ErrorBudget) -> float:
@@ -165,10 +173,10 @@ class EvolutionMethod(ABC):
     def rare_events(
         self, scales: Scales, error_budget: ErrorBudget
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Draws that may be too rare to show in the measured spread.
+        """Random draws that may be too rare to show in the measured spread.
 
-        Each has two arrays over the scales: how often one circuit makes the draw, and how far that
-        can move the circuit's value, in units of the sensitivity.
+        Each item is two arrays over the scales: how often one circuit makes the draw, and how far
+        that can move the circuit's value, in units of the sensitivity.
         """
 
     def measured_bias(

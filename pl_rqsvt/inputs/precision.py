@@ -11,21 +11,24 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.support import checks
 
 DEGENERATE = 1e-9
-"""Levels this close, in units of the one-norm, are one."""
+"""Levels this close, in units of the one-norm, count as one level."""
 _EPSILON = sys.float_info.epsilon
 _LARGEST_NORM = 1e70
+"""The fourth powers of this size and of its inverse still fit into a float."""
 _LEAST_OVERLAP = 1e-12
 _LEAST_GAP = 1e-13
 """Rounding blurs any smaller distance between levels, in units of the one-norm."""
 _MOST_BLUR = 1e-3
 """The share of the distance between two levels by which rounding may move them."""
 _FAR_APART = 1e7
-"""Small terms that trail off, as a molecule's do, have no such factor between neighbours."""
+"""The factor between two coefficients, next in size, that sets the smaller terms apart. A
+molecule's coefficients trail off gradually, so they have no such jump."""
 _HARMLESS_PHASE = 1e-10
 """A phase that rounding leaves this uncertain is accepted whatever the error."""
 
 
 def checked_overlap(overlap: float | None) -> float | None:
+    """The user's ``overlap``, unless it is no fraction or is too small to survive rounding."""
     if overlap is None:
         return None
     if (overlap := checks.fraction("overlap", overlap)) < _LEAST_OVERLAP:
@@ -55,7 +58,10 @@ def require_attainable(error: float, size: float) -> None:
 
 
 def unresolved_norm(operator: PauliSum) -> float:
-    """The norm of the terms that are far smaller than all others, and too small to split levels."""
+    """The one-norm of the terms that are far smaller than all others, or 0 if there are none.
+
+    Each is under ``DEGENERATE`` of the whole, so levels that only they split count as one.
+    """
     sizes = np.sort(np.abs(operator.coefficients))
     one_norm = float(sizes.sum())
     sizes = sizes[sizes > _LEAST_GAP * one_norm]  # Smaller ones are rounding errors.
@@ -65,7 +71,7 @@ def unresolved_norm(operator: PauliSum) -> float:
 
 
 def require_usual_function(largest: float) -> None:
-    """Refuses a function whose fourth power would overflow or underflow."""
+    """Refuses a function f whose ``largest`` size would overflow or underflow as a fourth power."""
     if not 1 / _LARGEST_NORM <= largest <= _LARGEST_NORM:
         raise ValueError(
             f"f must have its largest size on the spectrum between {1 / _LARGEST_NORM:g} and "

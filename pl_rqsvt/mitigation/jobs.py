@@ -1,7 +1,13 @@
 """The tapes of a mitigated run. Its unit is a pair of twirls of one circuit.
 
-Each order has a range of circuit numbers of its own, so batches, executors and checkpoints serve
-it as they do any other job.
+A *twirl* is the circuit with random Pauli gates around its CNOTs, and with random flips of the bits
+before they are read. The two twirls of a pair flip opposite bits. An *echo* is some gates followed
+by their inverse: it should end with every qubit in 0, so it measures the noise. ``twirling`` writes
+both.
+
+A ``Setting`` says which circuit to measure, and an ``Order`` asks for some pairs of it. Each order
+has a range of circuit numbers of its own, so batches, executors and checkpoints serve this job as
+they do any other.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -30,7 +36,8 @@ from pl_rqsvt.templates.gate_arrays import GateArrays
 
 _PAIRS_IN_AN_ORDER = 1 << 32
 _FIRST_RECALIBRATION = 1 << 20
-"""Its number as an order. These may come at any time, and must not shift the others' numbers."""
+"""The order number of the first recalibration, which measures the read-out again after a stop.
+Recalibrations are numbered apart, since one may come at any time and must not shift the others."""
 
 
 class Setting(NamedTuple):
@@ -39,7 +46,7 @@ class Setting(NamedTuple):
     Attributes:
         kind: The program's own circuit, an echo of a part of it, an echo of layers of one-qubit
             gates, or the read-out alone.
-        member: Of a series, or the index of an energy's time.
+        member: The index of a series' member, or of an energy's time.
         basis: The observable's group, or 0 and 1 for a signal's real and imaginary part.
         fold: The factor on the gates. For an echo, its CNOTs or its layers.
     """
@@ -75,18 +82,22 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MitigatedJob(Job):
-    """In a batch, a "circuit" is a pair of twirls.
+    """The job of a mitigated run. What its batches count as one circuit is a pair of twirls.
 
     Attributes:
         plain: The job without mitigation, by which a file recognises the program.
-        given_shots: For each tape, or ``"auto"``.
+        given_shots: The user's ``shots``: a number for each tape, or ``"auto"``.
         by_member: The operations of each member.
         endings: The gates that follow them, for each basis.
+        scoring: What a shot's bits are worth, with the latest read-out factors.
         draws_nothing: Whether all the circuits of a member and a scale are the same.
         placement: The qubits to route for, if the device has a coupling map.
-        orders: All that have been given so far.
+        orders: All the orders so far. An order's index sets its circuit numbers.
         recalibrations: The orders that have measured the read-out again after a stop.
-        earlier_scorings: For tapes that ran before such a stop, by 2·(number of the pair) + 0 or 1.
+        earlier_scorings: The scoring of each tape that ran before such a stop. Pair n has the tapes
+            2n and 2n + 1.
+        _remembered: A cache of writers by (scale, member), of gates by (scale, member, basis), and
+            of the ``GateMaker``. Copies from ``replace`` share it, unless they are given a new one.
     """
 
     plain: Job
@@ -103,18 +114,19 @@ class MitigatedJob(Job):
 
     @classmethod
     def of(cls, plain: Job, shots: ShotsLike, **fields: Any) -> "MitigatedJob":
+        # The 1 stands in for ``Job.shots``, since each order has shots of its own.
         shared = (plain.operations, plain.observables, plain.steps, 1, plain.seed)
         return cls(*shared, plain=plain, given_shots=shots, **fields)
 
     def __getstate__(self) -> dict[str, Any]:
-        """What is remembered is keyed by the identity of objects, and is large."""
+        """Leave the cache out of a pickle: it is large, and relies on the identity of objects."""
         return vars(self) | {"_remembered": {}}
 
     def placed(self, placement: Placement | None) -> "MitigatedJob":
         return replace(self, placement=placement, _remembered={}) if placement else self
 
     def growth_by_routing(self, sample: Setting) -> float:
-        """The factor on the CNOTs."""
+        """The factor by which routing multiplies the CNOTs of this setting's circuit."""
         if self.placement is None:
             return 1.0
         unrouted = replace(self, placement=None, _remembered={}).circuit(sample)
@@ -134,7 +146,7 @@ class MitigatedJob(Job):
     def with_recalibration(
         self, order: Order, earlier_tapes: Iterable[int]
     ) -> tuple["MitigatedJob", Batch]:
-        """The job that knows this order, and its batch. The earlier tapes keep today's factors."""
+        """The job that knows this order, and its batch. Earlier tapes keep their scoring."""
         number = _FIRST_RECALIBRATION + len(self.recalibrations)
         scorings = {**dict.fromkeys(earlier_tapes, self.scoring), **self.earlier_scorings}
         job = replace(self, recalibrations=(*self.recalibrations, order), earlier_scorings=scorings)
@@ -213,7 +225,7 @@ class MitigatedJob(Job):
             yield QuantumScript(maker.gates(gates), counts, shots=shots)
 
     def moments_in(self, batch: Batch, results: Sequence[Any]) -> Moments:
-        """Over the pairs, each of which is the mean of its two tapes."""
+        """The moments of the scores over the pairs. A pair's score is the mean of its two tapes."""
         setting, width = self.order_of(batch).setting, len(self.observables.wires)
         twirls = [(key, is_partner) for key in self._keys(batch) for is_partner in (False, True)]
         means, shot_covariance = [], np.zeros(())
@@ -227,13 +239,18 @@ class MitigatedJob(Job):
             means.append(np.einsum("i,ijk->jk", tallies / shots, scores))
             deviations = scores - means[-1]
             scatter = np.einsum("i,irj,irk->rjk", tallies, deviations, deviations)
+            # A tape is half of its pair's mean, so it adds a quarter of its own mean's covariance.
             shot_covariance = shot_covariance + scatter / (shots * max(shots - 1, 1)) / 4
         of_pairs = np.reshape(means, (batch.size, 2, -1, 2)).mean(axis=1)
         return replace(Moments.of(of_pairs), shot_covariance=shot_covariance)
 
 
 def _scores(scoring: Scoring, setting: Setting, bits: np.ndarray) -> np.ndarray:
-    """An echo scores whether all bits are 0. The read-out scores that, then its factors."""
+    """The pair (Π⊗O, Π) that ``Moments`` takes, for each row of bits and each result.
+
+    An echo has one result, which is whether all bits are 0. The read-out has that, and then one for
+    each of its factors. Neither post-selects, so their Π is 1.
+    """
     if setting.kind == "signal":
         return scoring.scores(setting.basis, bits)
     values = 1.0 - bits.any(axis=1, keepdims=True)

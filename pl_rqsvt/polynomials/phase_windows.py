@@ -5,6 +5,11 @@ f(x) = Σ_k a_k·sin(x·T_k). The weights are scaled so that f has slope 1 at ze
 at the level E_0, but for a bias of Σ_j w_j·f(E_j - E_0)/w_0 from the other levels. The root's
 standard error is in proportion to Σ|a_k|. Compare the Gaussian-derivative filter of
 arXiv:2209.06811.
+
+A *window* is such a set of times and weights. Below, T alone is its longest time. ``best_window``
+takes a single time if that is enough. Otherwise it takes the better of a Dolph-Chebyshev window,
+which has a closed form, and one from a linear program. Evenly spaced times make f periodic, so a
+level that lies a whole period away passes as the wanted one does: it is *aliased*.
 """
 
 import math
@@ -15,11 +20,13 @@ import numpy as np
 from scipy import optimize, signal
 
 DOMINANT_WEIGHT = 0.85
-"""From this weight on, the phase of a single time is the level's to within 0.18."""
+"""From this weight on, the phase of a single time is the level's to within 0.18 radians."""
 MOST_TIMES = 2000
 _MOST_PROGRAMMED_TIMES = 48
 _GRID_STEP = 0.4
 """The spacing of the points at which f is bounded, times T. Between them it rises by about 2 %."""
+_GRID_MARGIN = 1.021
+"""The factor that covers this rise. It is just over 1/cos(_GRID_STEP/2)."""
 _LEAST_BAND = 2 * math.pi
 """The least width over which f is bounded, times T. With a mere zero at a heavy level, that level
 sets the slope of F, and gives it further roots beside the wanted one."""
@@ -27,6 +34,8 @@ MOST_TURN = 0.3
 """The phase by which other levels may turn the sum. Beyond it the bias is not linear in them."""
 _WORST_AMPLIFICATION = 10
 """The largest T·Σ|a_k|. Beyond it the times are too short to separate the levels."""
+_GOOD_AMPLIFICATION = 1.3
+"""A symmetric window with at most this T·Σ|a_k| is kept. A single time has the least, 1."""
 
 
 class OtherLevels(NamedTuple):
@@ -68,7 +77,8 @@ class OtherLevels(NamedTuple):
 class Window(NamedTuple):
     """Times as whole multiples of some unit, their weights a_k, and a bound on the bias.
 
-    ``is_symmetric`` says that the weights are a narrow window that can be moved to any time.
+    ``is_symmetric`` says that the weights are symmetric about their middle time. They then still
+    single the level out if all the times are shifted alike, which a linear program's need not.
     """
 
     multiples: np.ndarray
@@ -78,6 +88,7 @@ class Window(NamedTuple):
 
     @property
     def amplification(self) -> float:
+        """Σ|a_k|, the factor from the signal's standard error to the energy's."""
         return float(np.abs(self.weights).sum())
 
 
@@ -95,7 +106,7 @@ def best_window(others: OtherLevels, unit: float, longest: int, bias: float) -> 
         others = others._replace(gap=others.gap - shift)
     windows = [_symmetric_window(others, unit, longest, bias)]
     # The linear program gains only where a symmetric window would fill much of the time.
-    if windows[0] is None or windows[0].amplification * longest * unit > 1.3:
+    if windows[0] is None or windows[0].amplification * longest * unit > _GOOD_AMPLIFICATION:
         windows.append(_programmed_window(others, unit, longest, bias))
     most = _WORST_AMPLIFICATION / (longest * unit)
     usable = [each for each in windows if each is not None and each.amplification <= most]
@@ -130,7 +141,12 @@ def _single_time(others: OtherLevels, unit: float, longest: int) -> Window:
 
 
 def _symmetric_window(others: OtherLevels, unit: float, longest: int, bias: float) -> Window | None:
-    """A Dolph-Chebyshev window that ends at the longest time."""
+    """A Dolph-Chebyshev window that ends at the longest time, or None if none meets the bias.
+
+    ``leak`` is the weight of other levels that may pass, besides the faint ones. The spacing of the
+    times is chosen so that aliased levels take about 40 % of it. The side lobes get nearly all the
+    rest, with a little to spare so that the rounds end.
+    """
     centre = longest * unit
     # A wider window has an earlier centre, which asks for lower side lobes in turn.
     for _ in range(8):
@@ -156,16 +172,20 @@ def _symmetric_window(others: OtherLevels, unit: float, longest: int, bias: floa
 def _programmed_window(
     others: OtherLevels, unit: float, longest: int, bias: float
 ) -> Window | None:
-    """The least Σ|a_k|, by a linear program.
+    """The window with the least Σ|a_k|, by a linear program, or None if that finds none.
 
     It holds |f(x)| under α + β·(x - d)² beyond the gap, where d is ``from_mean``. The other levels
     then add up to at most α·(1 - w_0) + β·σ², since the state's variance is σ².
+
+    The unknowns are the positive parts of the a_k, their negative parts, α and β·σ². The one
+    equality gives f its slope of 1.
     """
     allowed = bias * longest * unit * others.weight
     stride = max(int(2 * math.pi / others.period_for(0.1 * allowed) / unit), 1)
+    # The solver gets a dozen times or more where they fit, but not so many that it is slow.
     stride = max(min(stride, longest // 12), math.ceil(longest / _MOST_PROGRAMMED_TIMES))
     multiples = stride * np.arange(longest // stride, 0, -1)
-    time, shares = unit * multiples[0], multiples / multiples[0]
+    time, relative_times = unit * multiples[0], multiples / multiples[0]
     allowed = min(bias * time, MOST_TURN) * others.weight
 
     # Everything is in units of the longest time, so that the solver sees numbers near 1.
@@ -177,18 +197,19 @@ def _programmed_window(
     least_band = _LEAST_BAND if others.weight < DOMINANT_WEIGHT else 0.0
     reach = max(time * others.width, points[0] + least_band)
     points = points[points <= reach + _GRID_STEP]
-    sines = 1.021 * np.sin(np.outer(points, shares))
+    sines = _GRID_MARGIN * np.sin(np.outer(points, relative_times))
     excess = (np.maximum(points - near, 0) / max(deviation, 1e-9)) ** 2
-    bounds = np.column_stack([-np.ones(len(points)), -np.minimum(excess, 1e6)])
-    faint = np.full(2 * len(shares), others.faint)
-    rows = [np.hstack([sign * sines, -sign * sines, bounds]) for sign in (1, -1)]
+    envelope = np.column_stack([-np.ones(len(points)), -np.minimum(excess, 1e6)])
+    faint = np.full(2 * len(relative_times), others.faint)
+    rows = [np.hstack([sign * sines, -sign * sines, envelope]) for sign in (1, -1)]
+    # The last row holds all that the other levels add, the faint ones included, within ``allowed``.
     rows.append(np.append(faint, [1 - others.weight, 1])[None])
     limits = np.append(np.zeros(2 * len(points)), allowed)
     solution = optimize.linprog(
-        np.append(np.ones(2 * len(shares)), [0, 0]),
+        np.append(np.ones(2 * len(relative_times)), [0, 0]),
         np.vstack(rows),
         limits,
-        np.concatenate([shares, -shares, [0, 0]])[None],
+        np.concatenate([relative_times, -relative_times, [0, 0]])[None],
         [1],
         options={"maxiter": 2000, "presolve": False},
     )

@@ -24,34 +24,38 @@ class Estimate(Uncertain):
     Attributes:
         value: The extrapolated value.
         stderr: Its standard error, from the spread between circuits and from shots.
-        interval: (low, high) at ``confidence``: ``value`` ± the sum of the errors below, unless
-            the observable's range is narrower.
+        interval: (low, high) at ``confidence``: ``value`` ± the sum of the four ``_error``
+            attributes below, unless the observable's range is narrower.
         sampling_error: The half-width for sampling alone.
-        extrapolation_error: The disagreement of the last two orders, and an allowance for the next.
+        extrapolation_error: How far the last two orders of the extrapolation disagree, plus an
+            allowance for the next order.
         design_error: The program's bound for its polynomial and truncation, or ``None``.
         noise_error: What mitigation may have left of the device's noise. It is ``None`` where there
             may be noise that the interval does not cover.
-        error: What was asked for.
+        error: The half-width that was asked for.
         confidence: The share of runs whose interval should hold the answer.
         converged: Whether the half-width is at most ``error`` and every check passed.
-        warnings: Why not.
-        success_probability: The extrapolated ⟨Π⟩.
-        depth: Sampled steps in the deepest circuit.
+        warnings: Why the run did not converge.
+        success_probability: The extrapolated probability that the post-selection succeeds. For an
+            :func:`energy`, it is the fitted ``weight``, before that is capped at 1.
+        depth: The steps in the deepest circuit.
         circuits: Tapes executed, the pilot's included.
         shots: Shots on each tape, ``"auto"``, or ``None``.
         total_shots: All shots, the pilot's included, or ``None`` for exact means.
-        seed: Repeats the run.
+        seed: The seed that repeats the run.
+        device: The name of the device, or ``"offline"`` for counts that you brought.
         scales: The scales that the value rests on.
         samples: Random circuits at each scale.
         means: The value at each scale.
         stderrs: The standard error of each of ``means``.
-        successes: ⟨Π⟩ at each scale.
-        normalized: Whether the value is divided by ⟨Π⟩.
+        successes: The success probability at each scale.
+        normalized: Whether the value is divided by the success probability.
         notes: The program's notes.
         weight: For an :func:`energy`, the guess's probability on that level.
         signal: For an :func:`energy`, ⟨ψ|e^{iHt}|ψ⟩ at the finest scale. Each row has a time, the
-            real and the imaginary part, and their standard error. Mitigation divides the
-            fading out. Where it verifies the shots, a row holds the square of the signal at t/2.
+            real and the imaginary part, and their standard error. A mitigated run corrects it
+            for the fading that noise causes. If that run verifies its shots, by undoing the guess,
+            a row holds the square of the signal at t/2.
     """
 
     value: float
@@ -110,11 +114,12 @@ class Estimate(Uncertain):
         return Table("Estimate", (), value_rows(self), notes).html()
 
     def _contributions(self) -> dict[int, Contribution]:
-        # The interval may have been cut to the observable's range, or widened to all of it.
         names = [each.name for each in fields(self) if each.name.endswith("_error")]
         bound = sum(getattr(self, name) or 0 for name in names if name != "sampling_error")
         farthest = max(abs(end - self.value) for end in self.interval)
         sampling = self.sampling_error
+        # The interval may have been cut to the observable's range, or widened to all of it. The
+        # errors then no longer add up to it, so none of it may count as sampling error.
         if not math.isclose(farthest, sampling + bound, rel_tol=1e-6):
             sampling, bound = 0.0, farthest
         return {self.seed: Contribution(self.stderr, sampling, bound, self.device == OFFLINE)}

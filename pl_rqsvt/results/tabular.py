@@ -16,10 +16,15 @@ if TYPE_CHECKING:
 _Row = tuple[tuple[Hashable, ...], Uncertain]
 """The keys and the indices that lead to an estimate, and that estimate."""
 _MOST_ROWS = 60
+"""A longer table shows only its first and last rows."""
+_MOST_NOTES = 15
 
 
 class Tabular:
-    """The user may have put other things in, and it then shows as any list or dict does."""
+    """A mixin that shows a list or a dict of estimates as a table.
+
+    If the user has put anything else in, it shows as a plain list or dict does.
+    """
 
     def to_pandas(self) -> "DataFrame":
         """A row for each estimate, indexed by its keys. The interval is ``low`` and ``high``."""
@@ -41,8 +46,8 @@ class Tabular:
 
     def _table(self) -> Table | None:
         rows = list(_leaves(self, ()))
-        is_plain = rows and all(isinstance(each, Uncertain) for _, each in rows)
-        return _table_of(cast(list[_Row], rows)) if is_plain else None
+        has_only_estimates = rows and all(isinstance(each, Uncertain) for _, each in rows)
+        return _table_of(cast(list[_Row], rows)) if has_only_estimates else None
 
     def __repr__(self) -> str:
         table = self._table()
@@ -79,6 +84,7 @@ def tabulated(results: Any) -> Any:
 
 
 def _leaves(item: object, keys: tuple[Hashable, ...]) -> Iterator[tuple[tuple, Any]]:
+    """Each item inside nested lists, dicts and object arrays, with the keys that lead to it."""
     if isinstance(item, np.ndarray) and item.dtype == object:
         item = item.tolist()
     if not isinstance(item, list | dict):
@@ -109,7 +115,7 @@ def _table_of(rows: list[_Row]) -> Table:
         for label, each in zip(labels, results, strict=True)
     ]
     if len(cells) > _MOST_ROWS:
-        cells[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["..."] * 5]
+        cells[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["..."] * len(cells[0])]
     caption = f"{len(rows):,} estimate{'s' * (len(rows) > 1)}"
     if failed := sum(not each.converged for each in results):
         caption += f", of which {failed:,} did NOT converge"
@@ -118,7 +124,7 @@ def _table_of(rows: list[_Row]) -> Table:
 
 
 def _notes(labels: list[str], results: list[Uncertain]) -> list[str]:
-    """Each note once. One that only some of the results have is led by their labels."""
+    """The lines under a table: each note once, after its rows' labels unless all rows have it."""
     owners: dict[str, list[str]] = {}
     for label, each in zip(labels, results, strict=True):
         run = f"at {100 * each.confidence:g}% confidence each, {each._origin()}"
@@ -130,5 +136,5 @@ def _notes(labels: list[str], results: list[Uncertain]) -> list[str]:
         else f"[{'; '.join(own[:5])}{'; ...' * (len(own) > 5)}] {note}"
         for note, own in owners.items()
     ]
-    hidden = len(notes) - _MOST_ROWS // 4
+    hidden = len(notes) - _MOST_NOTES
     return [*notes[:-hidden], f"and {hidden:,} more notes and warnings"] if hidden > 0 else notes

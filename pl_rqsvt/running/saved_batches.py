@@ -8,7 +8,15 @@ from collections.abc import Iterable
 
 
 class SavedBatches:
-    """Takes each batch's scale, the number of its first circuit, and its size."""
+    """Where the saved batches lie, without their results.
+
+    The circuits of each scale are numbered. A batch is given as (scale, start, size), where
+    ``start`` is the number of its first circuit. Of those with one scale and start, the longest
+    counts.
+
+    Attributes:
+        circuits: How many circuits the batches hold in all.
+    """
 
     def __init__(self, batches: Iterable[tuple[int, int, int]] = ()) -> None:
         self._sizes = {(scale, start): size for scale, start, size in sorted(batches)}
@@ -18,17 +26,18 @@ class SavedBatches:
         return (scale, start) in self._sizes
 
     def scales_at(self, start: int) -> set[int]:
-        return {scale for scale, own in self._sizes if own == start}
+        """The scales that have a batch which begins at ``start``."""
+        return {scale for scale, first in self._sizes if first == start}
 
     def whole(self, scale: int, start: int, count: float) -> float:
-        """``count`` circuits from ``start`` on, and the rest of a batch that they would cut."""
+        """``count``, rounded up so that a request from ``start`` on cuts no saved batch in two."""
         taken = 0
         while taken < count and self.has(scale, start + taken):
             taken += self._sizes[scale, start + taken]
         return max(taken, count)
 
     def all_from(self, scale: int, start: int) -> int:
-        """How many circuits are saved from ``start`` on."""
+        """How many circuits are saved from ``start`` on, up to the first that is missing."""
         taken = 0
         while self.has(scale, start + taken):
             taken += self._sizes[scale, start + taken]

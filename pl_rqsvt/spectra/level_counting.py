@@ -1,4 +1,8 @@
-"""Numbers the levels that a guess occupies, for the ``level`` of ``energy`` and ``eigenstate``."""
+"""Numbers the levels that a guess occupies, for the ``level`` of ``energy`` and ``eigenstate``.
+
+Level 0 is the lowest on which the guess has a weight of ``COUNTED_WEIGHT`` or more. Fainter levels
+get no number. Levels that lie too close to be resolved form one *peak*, but keep their own numbers.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,6 +18,8 @@ COUNTED_WEIGHT = 1e-4
 
 
 class Peak(NamedTuple):
+    """The levels with energies from ``low`` to ``high``, and the guess's weight on them all."""
+
     low: float
     high: float
     weight: float
@@ -37,7 +43,11 @@ def told_apart(*energies: float) -> list[str]:
 
 
 def peaks_of(found: Levels, widest: float, degenerate: float = 0.0) -> list[Peak]:
-    """The occupied levels, with those that lie within ``widest`` of each other as one."""
+    """The occupied levels, gathered into peaks that are at most ``widest`` wide.
+
+    Eigenstates within ``degenerate`` of each other are first taken as one level.
+    """
+    # The cut lies well below ``LEAST_WEIGHT``, since several faint states can add up to that.
     states = [
         Peak(energy, energy, weight, 0)
         for energy, weight in zip(found.energies.tolist(), found.weights.tolist(), strict=True)
@@ -51,6 +61,7 @@ def peaks_of(found: Levels, widest: float, degenerate: float = 0.0) -> list[Peak
 
 
 def _merged(narrow: list[Peak], widest: float) -> list[Peak]:
+    """Join ascending peaks from the lowest up, as long as the result is at most ``widest`` wide."""
     peaks: list[Peak] = []
     for each in narrow:
         if peaks and each.high - peaks[-1].low <= widest:
@@ -61,19 +72,26 @@ def _merged(narrow: list[Peak], widest: float) -> list[Peak]:
 
 
 def counted_peaks(peaks: list[Peak], level: int) -> tuple[list[int], int]:
-    """The peaks that hold a level which counts, and how many lie below the one with ``level``."""
+    """The indices of the peaks that hold a counted level, and the wanted peak's place among them.
+
+    With ``counted, place`` as the result, ``peaks[counted[place]]`` holds level number ``level``.
+    """
     counted = [index for index, peak in enumerate(peaks) if peak.levels]
-    holders = [place for place, index in enumerate(counted) for _ in range(peaks[index].levels)]
-    if len(holders) <= level:
+    places = [place for place, index in enumerate(counted) for _ in range(peaks[index].levels)]
+    if len(places) <= level:
         raise ValueError(
-            f"level must be under {len(holders)}, the number of levels that the guess occupies "
+            f"level must be under {len(places)}, the number of levels that the guess occupies "
             f"with a weight of {COUNTED_WEIGHT:g} or more; got {level}"
         )
-    return counted, holders[level]
+    return counted, places[level]
 
 
-def uncounted_notes(peaks: list[Peak], counted: list[int], below: int) -> tuple[str, ...]:
-    weights = [peak.weight for k, peak in enumerate(peaks[: counted[below]]) if k not in counted]
+def uncounted_notes(peaks: list[Peak], counted: list[int], place: int) -> tuple[str, ...]:
+    """Warn of an uncounted peak below the wanted one, and return the note for the program.
+
+    ``counted`` and ``place`` are what ``counted_peaks`` returned.
+    """
+    weights = [peak.weight for k, peak in enumerate(peaks[: counted[place]]) if k not in counted]
     if max(weights, default=0) <= LEAST_WEIGHT:
         return ()
     note = f"a lower level with a weight of only {max(weights):.2g} is too faint to be counted"

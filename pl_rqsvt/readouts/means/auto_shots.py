@@ -1,4 +1,12 @@
-"""Starting an estimate under ``shots="auto"``: measure the groups, and then share the shots out."""
+"""Starting an estimate under ``shots="auto"``: measure the groups, and then share the shots out.
+
+A *shot table* gives the shots of each group in one sample; see ``shot_tables``. The first table
+rests on guessed deviations. The *group pilot* measures them, and gives the table that the run
+keeps. It comes before the loop's own pilot, which measures the spread at each scale.
+
+If the plan ``draws_nothing``, all the samples of a scale are the same circuit. They then go out
+together, as one tape for each group, which is split only if the device limits a tape's shots.
+"""
 
 import math
 from collections.abc import Callable
@@ -26,13 +34,15 @@ from pl_rqsvt.running.timing import SECONDS_FOR_A_SHOT
 
 _SPARE_SHARE = 0.8
 """A table is made for this share of the budget. The rest pays for the pilot and for rounding."""
+_LEAST_BUDGET_IN_PILOTS = 4
+"""A budget that would not pay for this many group pilots is spent on the run alone."""
 
 
 class AutoLimits(SampleLimits):
     """Counts the tapes and the shots that are really sent, and holds the run's shot table.
 
     Making one refuses, from guessed deviations, a job that cannot fit. ``start`` then runs the
-    first pilot.
+    group pilot.
     """
 
     def __init__(self, readout: Readout, plan: Plan, runner: Runner, confidence: float) -> None:
@@ -43,6 +53,7 @@ class AutoLimits(SampleLimits):
         self._adopt(shot_table(plan, self._guess, confidence, is_forecast=True))
         counts = predicted_samples(self._plan, confidence)
         needed = size_in_all(*self._use(self._plan, counts))
+        # ``SampleLimits.__init__`` is passed over, since it assumes equal shots on every tape.
         Limits.__init__(self, runner, needed)
         if plan.samples is None:
             self._plan = replace(plan, skips_pilots=not self._affords_pilots())
@@ -59,14 +70,15 @@ class AutoLimits(SampleLimits):
         saved = self._runner.checkpoint
 
         def chosen(name: str, choose: Callable[[], ShotTable]) -> ShotTable:
+            """A resumed run takes the checkpoint's table, which its saved batches were run with."""
             if saved is None:
                 return choose()
             return ShotTable.from_record(saved.chosen(name, lambda: choose().record()))
 
         plan, statistics = self._plan, self._guess
         # A run that began without this pilot keeps its table, so it has no use for one now.
-        is_late = saved and saved.has_chosen("shots") and not saved.has_chosen("pilot shots")
-        if plan.samples is None and not plan.skips_pilots and not is_late:
+        is_settled = saved and saved.has_chosen("shots") and not saved.has_chosen("pilot shots")
+        if plan.samples is None and not plan.skips_pilots and not is_settled:
             table = chosen("pilot shots", self._pilot_table)
             self._runner.job = with_shot_table(self._job, table, plan.draws_nothing, GroupPilotJob)
             finest = replace(plan, scales=(max(plan.scales),))
@@ -84,6 +96,7 @@ class AutoLimits(SampleLimits):
         return self._plan
 
     def _adopt(self, table: ShotTable) -> None:
+        """Make this the run's table, in the plan and in the runner's job."""
         self._table, self._plan = table, replace(self._plan, shot_noise=table.noise)
         self._runner.job = with_shot_table(self._job, table, self._plan.draws_nothing)
 
@@ -92,15 +105,15 @@ class AutoLimits(SampleLimits):
         plan, (tapes, shots) = self._plan, self.left
         groups, share = self._job.tapes_per_circuit, 1 if plan.samples else _SPARE_SHARE
         samples = math.inf if plan.draws_nothing else share * tapes / groups
-        if limit := self._job.limits.most_shots:
+        if most_on_a_tape := self._job.limits.most_shots:
             if plan.draws_nothing:
                 circuits, unsplit = len(plan.scales) * (1 + bool(plan.pilot)), 1
             else:
                 circuits = unsplit = sum(plan.samples or [1])
-            # Either no group's tape is split, or the spare tapes take a limit's worth each.
+            # Either no group's tape is split, or each spare tape takes all the shots it can.
             wanted = shot_table(plan, statistics, self._confidence, is_forecast=True)
             full_tapes = max(unsplit * wanted.total / wanted.shots.max(), tapes - groups * circuits)
-            shots = min(shots, limit * full_tapes)
+            shots = min(shots, most_on_a_tape * full_tapes)
         least = self._job.limits.least_shots
         samples = samples if plan.draws_nothing else min(samples, share * shots / (groups * least))
         return shot_table(
@@ -112,30 +125,35 @@ class AutoLimits(SampleLimits):
         return pilot_table(self._plan, self._guess, self._table, samples)
 
     def _pilot_use(self) -> Use:
-        """The tapes and the shots of the first pilot."""
+        """The tapes and the shots of the group pilot."""
         job = with_shot_table(self._job, self._pilot_table(), self._plan.draws_nothing)
         batch = Batch(1, 0, PILOT_CIRCUITS)
         return job.use_of(batch)
 
     def _use(self, plan: Plan, counts: np.ndarray, with_pilots: bool = True) -> Use:
         """The tapes and the shots of ``counts`` samples at each scale."""
-        sizes = [*map(int, counts), *[plan.pilot] * len(counts) * with_pilots]
+        sizes = [*map(int, counts), *([plan.pilot] * len(counts) if with_pilots else [])]
         batches = [Batch(1, 0, size) for size in sizes if size]
         has_pilot = with_pilots and plan.samples is None and not plan.skips_pilots
         pilot = self._pilot_use() if has_pilot else Use()
         return Use.total([pilot, *map(self._runner.job.use_of, batches)])
 
     def _affords_pilots(self) -> bool:
-        """Whether they leave a small budget enough for the run itself."""
+        """Whether the budget pays for the pilots and still leaves enough for the run itself."""
         self._adopt(self._table_for(self._guess))
         (tapes, shots), scale_count = self._pilot_use(), len(self._plan.scales)
         if self._plan.draws_nothing:
+            # The loop's pilot and the run each send every group once at every scale.
             least = tapes + 2 * scale_count * self._job.tapes_per_circuit
         else:
-            least = 4 * tapes + SMALLEST_RUN * scale_count * self._job.tapes_per_circuit
-        return least <= self.allowed.tapes and 4 * shots <= self.allowed.shots
+            least = (
+                _LEAST_BUDGET_IN_PILOTS * tapes
+                + SMALLEST_RUN * scale_count * self._job.tapes_per_circuit
+            )
+        return least <= self.allowed.tapes and _LEAST_BUDGET_IN_PILOTS * shots <= self.allowed.shots
 
     def _require_a_start(self, needed: str) -> None:
+        """Refuse a budget too small for the least run. ``needed`` words the whole run's size."""
         plan = self._plan
         least = np.array(plan.samples or [SMALLEST_RUN] * len(plan.scales))
         tapes, shots = self._use(plan, least, with_pilots=False)
@@ -158,16 +176,17 @@ class AutoLimits(SampleLimits):
         if not plan.draws_nothing:
             one = job.use_of(Batch(1, 0, 1))
             return max(min(shots / one.shots, tapes / one.tapes), 0)
-        # A request sends every group at every scale, and one more tape for each limit's worth.
+        # A request sends every group at every scale, and more tapes only where one overflows.
         sent = requests * len(plan.scales) * job.tapes_per_circuit
+        # Shots that only bring a tape up to the device's minimum buy no further samples.
         padding = sent * float(np.maximum(job.limits.least_shots - self._table.shots, 0).mean())
         if tapes < sent or shots < padding:
             return 0
-        limit = job.limits.most_shots or math.inf
-        unsplit = limit / self._table.shots.max()
+        most_on_a_tape = job.limits.most_shots or math.inf
+        without_splitting = most_on_a_tape / self._table.shots.max()
         by_shots = (shots - padding) / self._table.total
-        by_spare_tapes = (tapes - sent) * limit / self._table.total if tapes > sent else 0
-        return min(by_shots, max(unsplit, by_spare_tapes))
+        by_spare_tapes = (tapes - sent) * most_on_a_tape / self._table.total if tapes > sent else 0
+        return min(by_shots, max(without_splitting, by_spare_tapes))
 
     def _seconds(self, plan: Plan, counts: np.ndarray) -> float:
         if self._runner.abilities.runs_descriptions:
@@ -177,8 +196,8 @@ class AutoLimits(SampleLimits):
         sent = [self._use(plan, np.array([count]), with_pilots=False) for count in counts]
         tapes, shots = np.array(sent, float).T
         circuits = tapes / self._timer.tapes
-        listed = 0 if self._runner.abilities.draws_shots_at_once else shots.sum()
-        return self._timer.circuits(plan, circuits) + SECONDS_FOR_A_SHOT * listed
+        timed_shots = 0 if self._runner.abilities.draws_shots_at_once else shots.sum()
+        return self._timer.circuits(plan, circuits) + SECONDS_FOR_A_SHOT * timed_shots
 
     def _seconds_with(self, plan: Plan, option: Option) -> float:
         if option.timer.abilities.draws_shots_at_once:
