@@ -104,7 +104,7 @@ PASSING_LEAKAGE_SHARE = 0.4
 PARTIAL_DEVIATION_SHARE = 0.75
 """A partial evolution's ``deviation_per_leakage``, over qDRIFT's."""
 
-# The variance of any other value (evolutions/base.py and measurement/allocation.py)
+# The variance of any other value (evolutions/base.py and readouts/means/allocation.py)
 #
 #     variance = range · S · min(DEVIATION_PER_AMPLITUDE² · ε, LARGEST_DEVIATION²).
 #
@@ -140,7 +140,7 @@ ADIABATIC_DEFINITE_SUCCESS = 0.4
 ADIABATIC_GENERAL_RATE = 4
 ADIABATIC_GENERAL_SUCCESS = 0.25
 
-# Seconds on one core (running/timing.py and the two ``fragment_seconds``)
+# Seconds on one core (running/timing.py, each device's ``Costs`` and the two ``fragment_seconds``)
 #
 # These are fixed, and never measured during a run, so that designs, batches and refusals are the
 # same on every machine. They need only be right to within a small factor.

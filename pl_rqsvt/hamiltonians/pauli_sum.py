@@ -71,6 +71,11 @@ class PauliSum:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a PauliSum is immutable, so {name} cannot be set")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A molecule that an earlier release pickled has these two fields in the place of a history.
+        discarded, electrons = state.pop("discarded", 0.0), state.pop("electrons", None)
+        vars(self).update({"history": History(discarded, electrons=electrons)} | state)
+
     def __len__(self) -> int:
         return len(self.coefficients)
 

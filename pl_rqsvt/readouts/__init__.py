@@ -18,7 +18,8 @@ from pl_rqsvt.readouts.means.readout import MeansReadout
 
 def readout_for(program: Program, settings: Schedule, shots: ShotsLike = None) -> Readout:
     """The program's own, unless it has none or the user has changed what that rests on."""
-    kind: type[Readout] | None = getattr(program.circuit, "readout", None)
-    if kind is None or not kind.applies_to(program):
-        kind = MeansReadout
-    return kind(program, settings, shots)
+    # A user's own circuit may have an attribute of this name for another purpose.
+    kind = getattr(program.circuit, "readout", None)
+    if isinstance(kind, type) and issubclass(kind, Readout) and kind.applies_to(program):
+        return kind(program, settings, shots)
+    return MeansReadout(program, settings, shots)

@@ -95,7 +95,9 @@ class Estimate(Uncertain):
         shots = f" of {self.shots:,} shots" if isinstance(self.shots, int) else ""
         if self.shots == "auto":
             shots = f" with {self.total_shots:,} shots in all"
-        share = "success probability" if self.weight is None else "weight"
+        share = f"success probability {self.success_probability:.3g}"
+        if self.weight is not None:
+            share = f"weight {self.weight:.3g}"
         opening = "no value" if math.isnan(self.value) else f"{value} +- {width}"
         noise = f", noise {self.noise_error:.2g}" if self.noise_error else ""
         lines = [
@@ -104,7 +106,7 @@ class Estimate(Uncertain):
             f"sampling {self.sampling_error:.2g}, extrapolation {self.extrapolation_error:.2g}, "
             f"polynomial and truncation {design}{noise}",
             f"depth {self.depth:,}, {self.circuits:,} circuits{shots} on {self.device}, "
-            f"{share} {self.success_probability:.3g}, seed {self.seed}",
+            f"{share}, seed {self.seed}",
         ]
         return "\n  ".join([*lines, *self.notes, *self.warnings])
 

@@ -84,3 +84,13 @@ def test_pauli_sums_add_and_scale():
     total = 3 - np.float64(2) * left + right / 4 - qml.X(1)
     assert np.allclose(matrix_of_sum(total), dense({"III": 1, "XYI": -0.75, "IIZ": 0.5, "IXI": -1}))
     assert total.discarded == 0.5 and not len(right - right)
+
+
+def test_the_state_that_an_earlier_release_pickled_keeps_its_truncation_and_electrons():
+    state = {**vars(rq.PauliSum(operator(TERMS))), "discarded": 0.25, "electrons": (1, 0)}
+    del state["history"]
+    loaded = object.__new__(rq.PauliSum)
+    loaded.__setstate__(state)
+    doubled = pickle.loads(pickle.dumps(2 * loaded))
+    assert (doubled.discarded, doubled.history.electrons) == (0.5, (1, 0))
+    assert np.allclose(matrix_of_sum(doubled), 2 * dense(TERMS))

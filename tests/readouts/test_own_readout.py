@@ -1,3 +1,6 @@
+import dataclasses
+import functools
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -43,3 +46,22 @@ def test_what_it_does_not_offer_is_refused():
         rq.estimate(PROGRAM, device="default.qubit", mitigate=True)
     with pytest.raises(ValueError, match="must have a mean to minimise"):
         rq.objective(PROGRAM)
+
+
+def test_an_attribute_of_that_name_need_not_be_a_read_out():
+    def ansatz(angles):
+        qml.RY(angles[0], 0)
+
+    ansatz.readout = qml.Z(0)
+    assert rq.ideal(rq.Program(ansatz, [2.2], qml.Z(0), error=0.1)) == pytest.approx(np.cos(2.2))
+
+
+def test_a_wrapper_of_an_energys_circuit_gives_plain_means():
+    program = rq.energy(qml.Z(0) + 0.5 * qml.X(0), [1], error=0.1)
+
+    def plain(angles):
+        program.circuit(angles)
+
+    wrapped = functools.wraps(program.circuit)(lambda angles: plain(angles))
+    means = [rq.ideal(dataclasses.replace(program, circuit=each)) for each in (plain, wrapped)]
+    assert np.ndim(means[1]) and np.allclose(*means)

@@ -166,7 +166,6 @@ def energy(
         return program_for(None)
     if isinstance(machine, ErrorRates):
         return program_for(NoiseLevel.of(machine))
-    # A backend's qubits and its routing depend on the circuit, so a first design is a sample.
     # A backend's rates depend on the qubits that typical circuits would run on.
     typical = program_for(USUAL_NOISE)
     experiment = readout_for(typical, typical.schedule, "auto").experiment(

@@ -81,7 +81,8 @@ class FrequencySums:
 class FrequencyReadout(MeansReadout):
     @classmethod
     def applies_to(cls, program: Program) -> bool:
-        return program.series and not alterations(program).keys() & {"angles", "observable"}
+        is_designed = isinstance(program.circuit, DesignedCircuit) and program.series
+        return is_designed and not alterations(program).keys() & {"angles", "observable"}
 
     @property
     def _transform(self) -> LorentzianTransform:

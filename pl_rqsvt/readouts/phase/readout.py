@@ -10,7 +10,7 @@ from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.planning.plan import Plan
-from pl_rqsvt.program import Program, alterations
+from pl_rqsvt.program import DesignedCircuit, Program, alterations
 from pl_rqsvt.readouts.base import Labels, Loop, Readout
 from pl_rqsvt.readouts.phase import counts
 from pl_rqsvt.readouts.phase.allocation import (
@@ -39,7 +39,8 @@ _DEFINING_FIELDS = {"angles", "observable", "series", "factor", "postselect"}
 class PhaseReadout(Readout):
     @classmethod
     def applies_to(cls, program: Program) -> bool:
-        return _DEFINING_FIELDS.isdisjoint(alterations(program))
+        is_designed = isinstance(program.circuit, DesignedCircuit)
+        return is_designed and _DEFINING_FIELDS.isdisjoint(alterations(program))
 
     @property
     def _plan(self) -> PhasePlan:
