@@ -37,9 +37,9 @@ def decoded(content: bytes) -> str:
     to go by, and they garble its Unicode minus signs.
     """
     encoding, head = json.detect_encoding(content), content[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) // 3:
-        # The detector misses UTF-16 that has no byte order mark and opens with a letter or a sign
-        # outside Latin-1, such as a Unicode minus.
+    if encoding in ("utf-8", "utf-16-le", "utf-16-be") and head.count(0) > len(head) // 3:
+        # The detector mistakes UTF-16 that has no byte order mark and opens with a letter or a
+        # sign outside Latin-1, such as a Unicode minus.
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding)
