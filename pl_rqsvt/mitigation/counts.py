@@ -33,7 +33,8 @@ def unmitigated(counts: Resources, experiment: Experiment, machine: ErrorRatesLi
     left = experiment.signal_left * (1 - rates.one_qubit_depolarising) ** counts.rotations
     widest = max(high - low for low, high in experiment.ranges())
     return replace(
-        _routed(counts, routing),
+        counts,
+        cnots=routing * counts.cnots,
         signal_left=left,
         feasible=(1 - left) * widest <= experiment.plan.whole.error / 2,
         notes=(*counts.notes, "without mitigation, the interval will not cover the noise"),
@@ -72,7 +73,8 @@ def mitigated(
         if order.setting.kind == "signal":
             pairs[order.setting.scale] += order.pairs
     found = replace(
-        _routed(counts, routing),
+        counts,
+        cnots=routing * counts.cnots,
         circuits=int(use.tapes),
         total_shots=int(use.shots),
         total_gates=float(gates),
@@ -87,10 +89,6 @@ def mitigated(
     share = forecast.needed_share_of_errors
     rate = rates.two_qubit if rates else experiment.noise.infidelity
     return replace(found, best_error=forecast.best_error, needed_error_rate=share and share * rate)
-
-
-def _routed(counts: Resources, routing: float) -> Resources:
-    return replace(counts, cnots=routing * counts.cnots)
 
 
 def _notes(experiment: Experiment, routing: float, is_assumed: bool) -> tuple[str, ...]:

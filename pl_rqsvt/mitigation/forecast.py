@@ -11,7 +11,7 @@ from pl_rqsvt.mitigation import layers, probe
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.mitigation.jobs import Order
 from pl_rqsvt.mitigation.orders import OrderRules, use_of
-from pl_rqsvt.mitigation.strategy import DRAW_CORRELATION, FIRST_SHARE, fixed_orders
+from pl_rqsvt.mitigation.strategy import FIRST_SHARE, fixed_orders, for_draws
 from pl_rqsvt.running.budget import Use
 
 USUAL_ROUNDS = 9
@@ -40,8 +40,7 @@ class NoisyForecast(NamedTuple):
         if experiment.samples or rules.saves_tapes:
             # A run that has few circuits tries to do with one round.
             return orders + fixed_orders(experiment, rules, error_share)
-        if not experiment.plan.draws_nothing:
-            rules = replace(rules, correlation=DRAW_CORRELATION)
+        rules = for_draws(experiment, rules)
         least, wanted = experiment.least_shots(), experiment.predicted_shots(error_share)
         first = {key: max(FIRST_SHARE * shots, least[key]) for key, shots in wanted.items()}
         orders += rules.orders(first)

@@ -112,6 +112,9 @@ class MitigatedJob(Job):
     earlier_scorings: Mapping[int, Scoring] = field(default_factory=dict)
     _remembered: dict[Any, Any] = field(default_factory=dict)
 
+    is_mitigated = True
+    tapes_per_circuit = 2
+
     @classmethod
     def of(cls, plain: Job, shots: ShotsLike, **fields: Any) -> "MitigatedJob":
         # The 1 stands in for ``Job.shots``, since each order has shots of its own.
@@ -157,14 +160,6 @@ class MitigatedJob(Job):
         if number >= _FIRST_RECALIBRATION:
             return self.recalibrations[number - _FIRST_RECALIBRATION]
         return self.orders[number]
-
-    @property
-    def is_mitigated(self) -> bool:
-        return True
-
-    @property
-    def tapes_per_circuit(self) -> int:
-        return 2
 
     @property
     def asked_shots(self) -> ShotsLike:

@@ -123,11 +123,12 @@ def _orders_within(experiment: Experiment, rules: OrderRules, allowed: Use) -> l
     def with_probes(
         rules: OrderRules, calibration_shots: float, signals: list[Order]
     ) -> list[Order]:
-        readout, echoes = (
+        return [
             probe.readout_order(rules, calibration_shots),
-            probe.echo_orders(experiment, rules),
-        )
-        return [readout, *echoes, *signals, *layers.echo_orders(experiment, rules)]
+            *probe.echo_orders(experiment, rules),
+            *signals,
+            *layers.echo_orders(experiment, rules),
+        ]
 
     shots = experiment.calibration_shots()
     if allowed.covers(use_of(orders := with_probes(rules, shots, fixed_orders(experiment, rules)))):

@@ -50,8 +50,9 @@ class MitigatedRun:
     def __init__(self, experiment: Experiment, runner: Runner) -> None:
         assert isinstance(runner.job, MitigatedJob)
         self.experiment = experiment.under(NO_NOISE)
-        self._rules = OrderRules(runner.job.given_shots, runner.job.limits)
-        self._rules = self._rules.within(limits_of(runner.budget).tapes)
+        self._rules = OrderRules(runner.job.given_shots, runner.job.limits).within(
+            limits_of(runner.budget).tapes
+        )
         self._echoes = list(probe.echo_orders(experiment, self._rules))
         self._layer_echoes = layers.echo_orders(experiment, self._rules)
         self._least_use = use_of(self._least_orders())
@@ -111,7 +112,10 @@ class MitigatedRun:
                 f"{size_in_all(*self._least_use)}. Nothing that has arrived is lost; raise budget"
             )
         if self.experiment.samples:
-            self._sender.send_round(self.experiment, self._fixed_within_budget)
+            self._sender.send_round(
+                self.experiment,
+                lambda: fixed_orders_within(self.experiment, self._rules, self._limits.left),
+            )
         else:
             self._sample()
         self._probe_layers()  # It has waited, if a checkpoint's rounds came first.
@@ -154,9 +158,6 @@ class MitigatedRun:
         spare = self._limits.left.minus(use_of([self._layer_echoes[0], *self._least_orders()]))
         share = Use(*(_CALIBRATION_BUDGET * max(each, 0) for each in spare))
         return self._rules.orders_within(more, {}, share)
-
-    def _fixed_within_budget(self) -> list[Order]:
-        return fixed_orders_within(self.experiment, self._rules, self._limits.left)
 
     def _sample(self) -> None:
         starts_deeper = self._sender.decided("starts deeper", self._cannot_deepen_later)
@@ -296,7 +297,7 @@ def fixed_orders(
     experiment: Experiment, rules: OrderRules, error_share: float = 1.0
 ) -> list[Order]:
     """The circuits of a run that does not adapt, for this multiple of the planned error."""
-    rules, more = _for_draws(experiment, rules), fixed_shots(experiment, error_share)
+    rules, more = for_draws(experiment, rules), fixed_shots(experiment, error_share)
     pairs = {scale: -(-twirls // 2) for scale, twirls in (experiment.samples or {}).items()}
     total = sum(more.values())
     return [rules.order(key, own, pairs.get(key.scale), own / total) for key, own in more.items()]
@@ -306,7 +307,7 @@ def fixed_orders_within(experiment: Experiment, rules: OrderRules, left: Use) ->
     """As near to the planned error as what is ``left`` allows. Empty if it allows nothing."""
     if not experiment.samples:
         least = experiment.least_shots()
-        return _for_draws(experiment, rules).orders_within(fixed_shots(experiment), least, left)
+        return for_draws(experiment, rules).orders_within(fixed_shots(experiment), least, left)
     choices = (fixed_orders(experiment, rules, 1.05**k) for k in range(200))
     return next((orders for orders in choices if left.covers(use_of(orders))), [])
 
@@ -317,5 +318,6 @@ def fixed_shots(experiment: Experiment, error_share: float = 1.0) -> Shots:
     return {setting: max(shots, 2 * least[setting]) for setting, shots in wanted.items()}
 
 
-def _for_draws(experiment: Experiment, rules: OrderRules) -> OrderRules:
+def for_draws(experiment: Experiment, rules: OrderRules) -> OrderRules:
+    """The rules with the correlation that random circuits are taken to have, if there are any."""
     return rules if experiment.plan.draws_nothing else replace(rules, correlation=DRAW_CORRELATION)

@@ -6,7 +6,6 @@ leaves a nearly constant function of λ, and extrapolate that to λ = 0 by a pol
 scales, the change from one order to the next measures what is left.
 """
 
-from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -22,12 +21,7 @@ _LEAST_GAIN = 0.97
 
 def fold_weights(folds: tuple[float, ...]) -> np.ndarray:
     """Lagrange's weights for the value at λ = 0, which are Π_{j≠i} λ_j/(λ_j - λ_i)."""
-    return np.array(_fold_weights(folds))
-
-
-@cache
-def _fold_weights(folds: tuple[float, ...]) -> list[float]:
-    return [float(np.prod([o / (o - fold) for o in folds if o != fold])) for fold in folds]
+    return np.array([np.prod([o / (o - fold) for o in folds if o != fold]) for fold in folds])
 
 
 def change_weights(folds: tuple[float, ...]) -> np.ndarray:

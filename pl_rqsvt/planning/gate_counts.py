@@ -42,6 +42,12 @@ class GateCounter:
                 row -= count * self._saved_by_network(sequence.rescaled(scale))
         return rows
 
+    def by_member(self, plan: Plan) -> np.ndarray:
+        """As ``circuits``, with the axes (scale, member of a series, kind of gate)."""
+        members = [each.with_scales(plan.scales) for each in plan.members or [plan]]
+        with qml.QueuingManager.stop_recording():
+            return np.stack([self.circuits(each) for each in members], axis=1)
+
     def _saved_by_network(self, sequence: GQSPqDRIFT) -> np.ndarray:
         """What compiling a whole sequence saves, against its layers one by one."""
         if (network := network_for(sequence)) is None:

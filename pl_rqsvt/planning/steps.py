@@ -27,8 +27,8 @@ def with_evolution(program: Program, evolution: EvolutionLike) -> Program:
             designed,
             settings={**designed.settings, "evolution": settings},
             variance_model=variance_model,
+            evolution=evolution,
         )
-        circuit = replace(circuit, evolution=evolution)
         return changed(program, circuit=circuit, designed=None)
 
     outline = program if designed.settings["evolution"] == OUTLINE else rebuilt(OUTLINE, None)

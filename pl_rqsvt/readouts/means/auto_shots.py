@@ -127,13 +127,12 @@ class AutoLimits(SampleLimits):
     def _pilot_use(self) -> Use:
         """The tapes and the shots of the group pilot."""
         job = with_shot_table(self._job, self._pilot_table(), self._plan.draws_nothing)
-        batch = Batch(1, 0, PILOT_CIRCUITS)
-        return job.use_of(batch)
+        return job.use_of(Batch(1, 0, PILOT_CIRCUITS))
 
     def _use(self, plan: Plan, counts: np.ndarray, with_pilots: bool = True) -> Use:
         """The tapes and the shots of ``counts`` samples at each scale."""
-        sizes = [*map(int, counts), *([plan.pilot] * len(counts) if with_pilots else [])]
-        batches = [Batch(1, 0, size) for size in sizes if size]
+        pilots = [plan.pilot] * len(counts) if with_pilots else []
+        batches = [Batch(1, 0, size) for size in (*map(int, counts), *pilots) if size]
         has_pilot = with_pilots and plan.samples is None and not plan.skips_pilots
         pilot = self._pilot_use() if has_pilot else Use()
         return Use.total([pilot, *map(self._runner.job.use_of, batches)])

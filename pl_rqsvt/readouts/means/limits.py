@@ -52,7 +52,8 @@ class SampleLimits(Limits):
     def _require_runnable(self, plan: Plan, counts: np.ndarray, adaptive: bool) -> None:
         """Refuse circuits that are too deep for the device, or too many for the clock."""
         if plan.depth(max(plan.scales)) >= DEEPEST:
-            remedy = "lower steps or scales" if _has_given_depth(plan) else "loosen error"
+            is_given = plan.settings.steps or plan.settings.scales
+            remedy = "lower steps or scales" if is_given else "loosen error"
             raise TooLargeError(f"a depth of {plan.depths.max():.2g} cannot be run; {remedy}")
         self.require_gates(self._gates(plan))
         # A prediction from the range alone is rough, so leave close calls to the pilot.
@@ -117,10 +118,6 @@ class SampleLimits(Limits):
             f"{plan.depth(max(plan.scales)):,}, or roughly {duration(seconds)}. "
             f"{self._advice(plan, seconds)}, or give a budget to run it anyway"
         )
-
-
-def _has_given_depth(plan: Plan) -> bool:
-    return bool(plan.settings.steps or plan.settings.scales)
 
 
 def _given_sizes(plan: Plan) -> str:

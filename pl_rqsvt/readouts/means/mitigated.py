@@ -69,10 +69,7 @@ class ValueExperiment(Experiment):
     def of(cls, plan: Plan, labels: Mapping[Hashable, Hashable], confidence: float) -> Self:
         # The variances come from the counts, with room for unseen outcomes, and not from a model.
         plan = replace(plan, shot_noise=(ShotNoise(0.0, 0.0),) * len(plan.parts))
-        counter, members = GateCounter(), plan.members or [plan]
-        with qml.QueuingManager.stop_recording():
-            cnots = [counter.circuits(each.with_scales(plan.scales))[:, 0] for each in members]
-        return cls(plan, labels, confidence, np.column_stack(cnots))
+        return cls(plan, labels, confidence, GateCounter().by_member(plan)[..., 0])
 
     @cached_property
     def _scoring(self) -> GroupScoring:

@@ -5,7 +5,6 @@ run should not need many more of them than the draws themselves ask for.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +26,16 @@ _LEAST_SHOT_SHARE = 0.25
 """Of the allowed variance, where the circuits are too few for the draws to leave that much."""
 
 
-class SampleSize(NamedTuple):
-    """``variance`` is s², and the run is expected to have ``samples`` over all its scales."""
-
-    variance: float
-    samples: float
-
-
 def sample_size(
     plan: Plan,
     confidence: float,
     shots_for_unit_variance: float,
     draw_variance: float,
     most_samples: float,
-) -> SampleSize:
-    """With weights b and n_k samples at scale k, the value's variance is Σ b_k²·(D_k² + s²)/n_k.
+) -> tuple[float, float]:
+    """The variance s², and the samples that the run is expected to have over all its scales.
 
+    With weights b and n_k samples at scale k, the value's variance is Σ b_k²·(D_k² + s²)/n_k.
     D_k is the deviation that the draws give one circuit.
 
     Args:
@@ -57,7 +50,7 @@ def sample_size(
     if plan.samples is not None:
         gains = weights**2 / plan.samples
         left = max(allowed - gains @ draws, _LEAST_SHOT_SHARE * allowed)
-        return SampleSize(float(left / gains.sum()), sum(plan.samples))
+        return float(left / gains.sum()), sum(plan.samples)
 
     # Under Neyman's allocation, n samples of variance v leave the value v·amplification/n.
     amplification = (weights @ plan.depths**0.5) * (weights @ plan.depths**-0.5)
@@ -71,4 +64,4 @@ def sample_size(
     samples = max(samples, pilot, (1 + _SHOT_TO_DRAW_VARIANCE) * of_draws / per_sample)
     samples = max(min(samples, most_samples), 1)
     variance = max(samples * per_sample - of_draws, _LEAST_SHOT_SHARE * samples * per_sample)
-    return SampleSize(float(variance), float(samples))
+    return float(variance), float(samples)

@@ -11,7 +11,6 @@ import pennylane as qml
 from pennylane.devices import Device
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.base import Reader
 from pl_rqsvt.devices.dense.machine_code import Register
 from pl_rqsvt.devices.external.writer import writer_for
@@ -41,14 +40,13 @@ class SharedShotsJob(Job):
     centres: np.ndarray
     is_merged: bool
 
+    asked_shots = "auto"
+
     @classmethod
     def of(cls, job: Job, table: ShotTable, member: int, is_merged: bool) -> Self:
         shots, centres = tuple(map(int, table.shots[member])), table.centres[member]
-        return cls(**_plain_fields(job), group_shots=shots, centres=centres, is_merged=is_merged)
-
-    @property
-    def asked_shots(self) -> ShotsLike:
-        return "auto"
+        plain = {each.name: getattr(job, each.name) for each in fields(Job)}
+        return cls(**plain, group_shots=shots, centres=centres, is_merged=is_merged)
 
     @property
     def merges_circuits(self) -> bool:
@@ -142,10 +140,6 @@ def with_shot_table(
         return kind.of(job, table, 0, is_merged)
     members = [kind.of(each, table, index, is_merged) for index, each in enumerate(job.members)]
     return replace(job, members=members)
-
-
-def _plain_fields(job: Job) -> dict[str, Any]:
-    return {each.name: getattr(job, each.name) for each in fields(Job)}
 
 
 def _added(tapes: Sequence[Mapping[str, int]]) -> Mapping[str, int]:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pennylane as qml
 
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.planning.gate_counts import GateCounter
@@ -14,14 +13,6 @@ from pl_rqsvt.running.timing import Timer
 
 _ROUNDS = 3
 """How often a run usually comes back to a time of the final window."""
-
-
-def gates_by_time(plan: PhasePlan) -> np.ndarray:
-    """The expected (CNOTs, rotations, T gates) of one circuit, for each scale and time."""
-    counter = GateCounter()
-    with qml.QueuingManager.stop_recording():
-        rows = [counter.circuits(each.with_scales(plan.scales)) for each in plan.series.members]
-    return np.stack(rows, axis=1)
 
 
 def predicted_use(plan: PhasePlan) -> tuple[np.ndarray, int]:
@@ -35,7 +26,7 @@ def predicted_use(plan: PhasePlan) -> tuple[np.ndarray, int]:
 
 
 def resources(plan: PhasePlan) -> Resources:
-    gates, (counts, tapes) = gates_by_time(plan), predicted_use(plan)
+    gates, (counts, tapes) = GateCounter().by_member(plan.series), predicted_use(plan)
     cnots, rotations, exact_t = gates.reshape(-1, 3)[np.argmax(plan.depths)].tolist()
     # An error of η in the signal moves the energy by η·Σ|a_k|/weight.
     sensitivity = np.abs(plan.readout.final.weights).sum() / plan.readout.weight
@@ -63,7 +54,7 @@ def resources(plan: PhasePlan) -> Resources:
 class PhaseTimer(Timer):
     """Its ``tapes`` are the times of the series."""
 
-    def all_circuits(self, plan: PhasePlan, counts: np.ndarray) -> float:
+    def seconds(self, plan: PhasePlan, counts: np.ndarray) -> float:
         """The seconds of a count of circuits for each scale, time and part."""
         if self.abilities.averages_exactly:
             return self.circuits(plan.series, np.ones(len(plan.scales)))

@@ -49,6 +49,8 @@ class PhaseJob(Job):
     _exact_means: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
     _passes: dict[int, list[list[int]]] = field(default_factory=dict)
 
+    tapes_per_circuit = 1
+
     @classmethod
     def of(cls, plan: PhasePlan, labels: Mapping[Hashable, Hashable], seed: int) -> "PhaseJob":
         series = make_job(plan.series, labels, seed)
@@ -63,10 +65,6 @@ class PhaseJob(Job):
             is_deterministic=plan.is_deterministic,
             is_auto=plan.shots == "auto",
         )
-
-    @property
-    def tapes_per_circuit(self) -> int:
-        return 1
 
     @property
     def asked_shots(self) -> ShotsLike:

@@ -22,7 +22,7 @@ from pl_rqsvt.readouts.phase.allocation import (
 from pl_rqsvt.readouts.phase.counts import PhaseTimer
 from pl_rqsvt.readouts.phase.interval import PhasePlan, SignalPoint
 from pl_rqsvt.readouts.phase.jobs import CIRCUITS_IN_A_RANGE, first_circuit
-from pl_rqsvt.running.budget import Budget, limits_of, size_in_all
+from pl_rqsvt.running.budget import Budget, Use, limits_of, size_in_all
 from pl_rqsvt.running.ledger import has_earlier_work
 from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
@@ -50,19 +50,20 @@ class PhaseLimits(Limits):
             runner.job = replace(runner.job, shots=plan.shots_per_circuit)
         self.plan, self._timer = plan, PhaseTimer(runner.device, len(plan.times))
         predicted = predicted_circuits(plan, confidence)
-        super().__init__(runner, needs := self._size_of(plan, predicted))
+        super().__init__(runner, needs := size_in_all(*self._use(plan, predicted)))
         if isinstance(budget, Budget):
             budget.tapes(plan.shots_per_circuit)  # Refuses a budget that limits nothing.
         least = first_circuits(plan, confidence) if plan.samples else least_circuits(plan)
         if self._share_within_budget(plan, least) < 1:
             raise TooLargeError(
                 f"budget={budget} is too small: this job needs {needs}, and cannot start with less "
-                f"than {self._size_of(plan, least)}; raise budget, or loosen error"
+                f"than {size_in_all(*self._use(plan, least))}; raise budget, or loosen error"
             )
         if self._takes_too_long(plan, predicted) or predicted.max() >= CIRCUITS_IN_A_RANGE / 100:
             raise TooLargeError(
                 f"error={plan.program.error:g} needs {needs} at a depth of up to "
-                f"{plan.depths.max():,.0f}, or roughly {duration(self._seconds(plan, predicted))}. "
+                f"{plan.depths.max():,.0f}, or roughly "
+                f"{duration(self._timer.seconds(plan, predicted))}. "
                 'Loosen error, try evolution="trotter", or give a budget to run it anyway'
             )
         self.require_gates(self._gates(plan))
@@ -119,22 +120,18 @@ class PhaseLimits(Limits):
             return counts
         return np.where(counts > 0, np.maximum(counts, job.limits.least_shots), 0)
 
-    def _tapes(self, plan: PhasePlan, counts: np.ndarray) -> float:
+    def _use(self, plan: PhasePlan, counts: np.ndarray) -> Use:
+        """The tapes and the shots that these circuits go out as."""
+        shots = float(self._padded(counts).sum()) * (plan.shots_per_circuit or 0)
         if not self._runner.job.merges_circuits:
-            return float(counts.sum())
+            return Use(float(counts.sum()), shots)
         limit = self._runner.job.limits.most_shots or math.inf
-        shots = counts[counts > 0]
-        return float(np.maximum(np.ceil(shots / limit), 1).sum())
-
-    def _shots(self, plan: PhasePlan, counts: np.ndarray) -> float:
-        return float(self._padded(counts).sum()) * (plan.shots_per_circuit or 0)
-
-    def _size_of(self, plan: PhasePlan, counts: np.ndarray) -> str:
-        return size_in_all(self._tapes(plan, counts), self._shots(plan, counts))
+        tapes = np.maximum(np.ceil(counts[counts > 0] / limit), 1)
+        return Use(float(tapes.sum()), shots)
 
     def _share_within_budget(self, plan: PhasePlan, more: np.ndarray) -> float:
         """What is left of the budget, over what these circuits take."""
-        uses = zip(self.left, (self._tapes(plan, more), self._shots(plan, more)), strict=True)
+        uses = zip(self.left, self._use(plan, more), strict=True)
         return min((left / wanted for left, wanted in uses if wanted), default=math.inf)
 
     def _forecast(self, plan: PhasePlan, counts: np.ndarray) -> Forecast:
@@ -142,15 +139,12 @@ class PhaseLimits(Limits):
         later = 0.0
         if not self._runner.bill.spent.tapes:
             rest = np.maximum(predicted_circuits(plan, self._confidence) - counts, 0)
-            later = self._seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
+            later = self._timer.seconds(plan, rest * min(self._share_within_budget(plan, rest), 1))
         advice = partial(faster_ways, self._readout, self._timer, Option.seconds)
-        return Forecast(plan.program, self._seconds(plan, counts), later, advice)
-
-    def _seconds(self, plan: PhasePlan, counts: np.ndarray) -> float:
-        return self._timer.all_circuits(plan, counts)
+        return Forecast(plan.program, self._timer.seconds(plan, counts), later, advice)
 
     def _takes_too_long(self, plan: PhasePlan, counts: np.ndarray) -> bool:
-        return self.watches_the_clock and self.is_too_long(self._seconds(plan, counts))
+        return self.watches_the_clock and self.is_too_long(self._timer.seconds(plan, counts))
 
     def _gates(self, plan: PhasePlan) -> float:
         deepest = Batch(max(plan.scales), first_circuit(int(plan.times.argmax()), 0), 1)

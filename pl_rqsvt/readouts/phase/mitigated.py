@@ -30,9 +30,9 @@ from pl_rqsvt.mitigation.experiment import (
 from pl_rqsvt.mitigation.jobs import MitigatedJob, Setting
 from pl_rqsvt.mitigation.scoring import PhaseScoring
 from pl_rqsvt.mitigation.tallies import Tallies, sampling_errors
+from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.readouts.phase import interval
 from pl_rqsvt.readouts.phase.allocation import least_circuits
-from pl_rqsvt.readouts.phase.counts import gates_by_time
 from pl_rqsvt.readouts.phase.interval import EnergyFit, PhasePlan, Signal
 from pl_rqsvt.readouts.phase.jobs import PhaseJob
 from pl_rqsvt.readouts.phase.level_fit import LevelFit, PhaseSettings, fit_level, refit_level
@@ -92,7 +92,8 @@ class EnergyExperiment(Experiment):
 
     @classmethod
     def of(cls, phase: PhasePlan, labels: Mapping[Hashable, Hashable], confidence: float) -> Self:
-        return cls(phase.series, labels, confidence, gates_by_time(phase)[..., 0], phase=phase)
+        cnots = GateCounter().by_member(phase.series)[..., 0]
+        return cls(phase.series, labels, confidence, cnots, phase=phase)
 
     @property
     def samples(self) -> dict[int, int] | None:
@@ -328,10 +329,18 @@ class EnergyExperiment(Experiment):
 
     def progress(self, tallies: Tallies) -> list[Progress]:
         fit, _, change, layer_error, deviations, unclear = self._noise_free(tallies)
-        of_scales = Change(fit.bias, fit.change_stderr)
-        is_doubtful = not unclear and bool(doubts(self.phase, fit))
-        errors = (self.phase.allowance, fit.sampling_error, of_scales, change, layer_error)
-        return [Progress(*errors, deviations, unclear, is_doubtful)]
+        return [
+            Progress(
+                self.phase.allowance,
+                fit.sampling_error,
+                of_scales=Change(fit.bias, fit.change_stderr),
+                of_folds=change,
+                of_layer=layer_error,
+                deviations=deviations,
+                unclear=unclear,
+                is_doubtful=not unclear and bool(doubts(self.phase, fit)),
+            )
+        ]
 
     def deepened(self) -> Self | None:
         if not self.phase.may_deepen:

@@ -77,7 +77,7 @@ class PhaseReadout(Readout):
     def seconds(self, timer: Timer) -> float:
         plan = self._plan
         predicted = predicted_circuits(plan, self.program.confidence)
-        return counts.PhaseTimer(timer.device, len(plan.times)).all_circuits(plan, predicted)
+        return counts.PhaseTimer(timer.device, len(plan.times)).seconds(plan, predicted)
 
     def ideal(self, means: list[float]) -> float:
         signal = np.reshape(means, (-1, 2))

@@ -11,7 +11,6 @@ from pl_rqsvt.errors import (
     NoiseWarning,
     OverlapWarning,
     RQSVTWarning,
-    warn,
 )
 from pl_rqsvt.extrapolation.statistics import Change
 from pl_rqsvt.program import DesignedCircuit
@@ -30,6 +29,7 @@ from pl_rqsvt.results.conclusion import (
     conclusion_of,
     drift_warning,
     noise_causes,
+    warned,
 )
 from pl_rqsvt.results.estimate import OFFLINE, Estimate
 from pl_rqsvt.support.display import percent
@@ -39,10 +39,7 @@ _OTHER_CIRCUITS = "the counts may also be of other circuits; pass the design tha
 
 def conclude_energy(plan: PhasePlan, signal: Signal, confidence: float, run: RunRecord) -> Estimate:
     fit = assess_energy(plan, signal, confidence)
-    result, problems = energy_estimate_of(plan, signal, fit, confidence, run)
-    for problem in problems:
-        warn(problem)
-    return result
+    return warned([energy_estimate_of(plan, signal, fit, confidence, run)])[0]
 
 
 def energy_estimate_of(
@@ -69,7 +66,8 @@ def energy_estimate_of(
         # Under noise, scales whose phases are turns apart may have found different peaks.
         if noise and fit.change * plan.times.max() > 2 * math.pi:
             width = max(width, whole_range)
-        problems = _causes(plan, fit, width, noise)
+        missed = f"the half-width {width:.2g} exceeds error={program.error:g}"
+        problems = noise_causes(noise, plan.allowance, missed) or [_cause(plan, fit, missed)]
     left = faded_share(plan, fit)
     if left is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
@@ -182,13 +180,6 @@ def _overlooked_level(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
             f"{dict(program.promises)} are wrong, or the gates are noisy"
         )
     ]
-
-
-def _causes(
-    plan: PhasePlan, fit: EnergyFit, width: float, noise: Change | None
-) -> list[RQSVTWarning]:
-    missed = f"the half-width {width:.2g} exceeds error={plan.program.error:g}"
-    return noise_causes(noise, plan.allowance, missed) or [_cause(plan, fit, missed)]
 
 
 def _cause(plan: PhasePlan, fit: EnergyFit, missed: str) -> RQSVTWarning:

@@ -100,14 +100,6 @@ class PhaseStrategy:
     def _has_saved_circuits_left(self) -> bool:
         return sum(each.count for each in self._moments.values()) < self._saved.circuits
 
-    def _counts(self, plan: PhasePlan) -> np.ndarray:
-        """The circuits that have run for each of the plan's points."""
-        counts = np.zeros(plan.shape)
-        for place, point in points_of(plan).items():
-            if point in self._moments:
-                counts[place] = self._moments[point].count
-        return counts
-
     def _repeat_unclear_stages(self, signal: Signal, fit: EnergyFit) -> bool:
         wanted = signal.counts.copy()
         for row, level in zip(wanted, fit.levels, strict=True):
@@ -133,7 +125,7 @@ class PhaseStrategy:
             return False  # Deeper circuits would only be noisier.
         deeper = self.plan.deepened()
         wanted = first_circuits(deeper, self._confidence)
-        more = np.maximum(wanted - self._counts(deeper), 0)
+        more = np.maximum(wanted - signal_of(deeper, self._moments).counts, 0)
         if (self._limits.affordable(deeper, more) < more).any() or not self._limits.fits(deeper):
             return False
         self._shallower.append(self._reading(fit))
@@ -151,7 +143,7 @@ class PhaseStrategy:
 
     def _top_up(self, wanted: np.ndarray, stage: str) -> bool:
         """Bring each point up to ``wanted`` circuits. Returns whether any ran."""
-        have = self._counts(self.plan)
+        have = self.signal.counts
         more = self._limits.affordable(self.plan, np.maximum(wanted - have, 0))
         ranges = {
             point: range(int(have[place]), int(have[place] + more[place]))
