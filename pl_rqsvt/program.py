@@ -291,9 +291,8 @@ class Program:
 
         For a series, they are those of its deepest circuit.
         """
-        if angles is not None:
-            self._check_shape(angles)
         angles = self.angles if angles is None else angles
+        self._check_shape(angles)
         with qml.QueuingManager.stop_recording():
             row = angles[_deepest_row(self)] if self.series else angles
             tape = qml.tape.make_qscript(self.circuit)(row)

@@ -67,6 +67,9 @@ class Uncertain:
         """The value, the half-width and the interval, for a row of a table."""
         return with_half_width(self.value, self.interval)
 
+    def __float__(self) -> float:
+        return self.value
+
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
 
@@ -169,9 +172,6 @@ class Combination(Uncertain):
     def _origin(self) -> str:
         return "combined from other estimates"
 
-    def __float__(self) -> float:
-        return self.value
-
     def __repr__(self) -> str:
         value, width, interval = with_half_width(self.value, self.interval)
         head = (
@@ -181,8 +181,9 @@ class Combination(Uncertain):
         return "\n  ".join([head, *self.notes, *self.warnings])
 
     def _repr_html_(self) -> str:
-        rows = value_rows(self)
-        return Table("Combination of estimates", (), rows, self.notes + self.warnings).html()
+        return Table(
+            "Combination of estimates", (), value_rows(self), self.notes + self.warnings
+        ).html()
 
 
 def value_rows(result: Uncertain) -> list[tuple[str, str]]:

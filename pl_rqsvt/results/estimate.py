@@ -86,9 +86,6 @@ class Estimate(Uncertain):
     signal: tuple[tuple[float, ...], ...] = ()
     noise_error: float | None = None
 
-    def __float__(self) -> float:
-        return self.value
-
     def __repr__(self) -> str:
         value, width, interval = with_half_width(self.value, self.interval)
         design = "not bounded" if self.design_error is None else f"{self.design_error:.2g}"
@@ -116,8 +113,9 @@ class Estimate(Uncertain):
         return Table("Estimate", (), value_rows(self), notes).html()
 
     def _contributions(self) -> dict[int, Contribution]:
-        names = [each.name for each in fields(self) if each.name.endswith("_error")]
-        bound = sum(getattr(self, name) or 0 for name in names if name != "sampling_error")
+        bound = sum(
+            each or 0 for each in (self.extrapolation_error, self.design_error, self.noise_error)
+        )
         farthest = max(abs(end - self.value) for end in self.interval)
         sampling = self.sampling_error
         # The interval may have been cut to the observable's range, or widened to all of it. The

@@ -64,7 +64,7 @@ class Resources(FieldTable):
     needed_error_rate: float | None = None
 
     def __repr__(self) -> str:
-        names: tuple[str, ...] = (
+        names = (
             "qubits",
             "depth",
             "cnots",
@@ -72,12 +72,14 @@ class Resources(FieldTable):
             "t_gates",
             "circuits",
             "total_gates",
+            "total_shots",
+            "jobs",
         )
-        names += tuple(name for name in ("total_shots", "jobs") if getattr(self, name) is not None)
-        counts = [(name, getattr(self, name)) for name in names]
+        counts = {name: getattr(self, name) for name in names}
         rows = [
             f"{name:<12}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
-            for name, count in counts
+            for name, count in counts.items()
+            if count is not None
         ]
         if self.signal_left is not None:
             rows.append(f"{'signal_left':<12}{self.signal_left:>12.2g}")

@@ -41,12 +41,11 @@ class Bill:
 
     def _added_by(self, job: Job, batches: Round) -> Use:
         """What they take, apart from the tapes that a service has returned."""
-        uses = (
+        return Use.total(
             job.use_of(batch).minus(self._ledger.arrived_use(batch))
             for span in batches
             for batch in span
         )
-        return Use.total(uses)
 
     def affordable(
         self,

@@ -70,7 +70,6 @@ class Use(NamedTuple):
 
 
 NOTHING = Use()
-UNLIMITED = Use(math.inf, math.inf)
 
 
 def allowed_tapes(
@@ -85,7 +84,7 @@ def allowed_tapes(
 def limits_of(budget: Budget | int | None) -> Use:
     """Its circuits and its shots. One that it leaves out is infinite."""
     if budget is None:
-        return UNLIMITED
+        return Use(math.inf, math.inf)
     budget = budget if isinstance(budget, Budget) else Budget(budget)
     return Use(budget.circuits or math.inf, budget.shots or math.inf)
 

@@ -134,7 +134,6 @@ class Dispatcher:
 
     def _send(self, parcels: Iterator[_Parcel]) -> Iterator[SentJob]:
         """The jobs as they return. After a failure, no more are sent."""
-        start = _in_a_thread if self._at_once > 1 else _here
         running: dict[Future, SentJob] = {}
         opened, failure = list[SentJob](), None
         try:
@@ -147,7 +146,7 @@ class Dispatcher:
                     opened.append(
                         self._ledger.open(parcel.tapes, parcel.shots, self._service.qubits)
                     )
-                    running[start(self._service.submit, payload)] = opened[-1]
+                    running[self._start(self._service.submit, payload)] = opened[-1]
                 if not running:
                     break
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -157,11 +156,30 @@ class Dispatcher:
                     if sent.has_returned:
                         yield sent
                     elif not error:
-                        running[start(self._counts, sent)] = sent
+                        running[self._start(self._counts, sent)] = sent
             if failure:
                 raise failure
         finally:
             self._abandon(running, opened)
+
+    def _start(self, function: Callable[[Any], Any], argument: Any) -> Future:
+        """With one job at a time, the call is made in this thread, where an interrupt reaches it.
+
+        Otherwise it gets a daemon thread, not a pool's, so the program can end while it waits.
+        """
+        future: Future = Future()
+
+        def call(caught: type[BaseException]) -> None:
+            try:
+                future.set_result(function(argument))
+            except caught as error:
+                future.set_exception(error)
+
+        if self._at_once > 1:
+            threading.Thread(target=call, args=[BaseException], daemon=True).start()
+        else:
+            call(Exception)
+        return future
 
     def _note(self, sent: SentJob, step: Future) -> BaseException | None:
         """Record the outcome of a job's submission or of the wait for it. Returns its error."""
@@ -201,27 +219,3 @@ class Dispatcher:
         if sent.id is not None and not sent.has_returned:
             with suppress(Exception):  # It may have ended, or the service may be out of reach.
                 self._service.cancel(sent.id)
-
-
-def _here(function: Callable[[Any], Any], argument: Any) -> Future:
-    """Makes the call at once in this thread, where an interrupt reaches it."""
-    future: Future = Future()
-    try:
-        future.set_result(function(argument))
-    except Exception as error:
-        future.set_exception(error)
-    return future
-
-
-def _in_a_thread(function: Callable[[Any], Any], argument: Any) -> Future:
-    """The thread is a daemon, which a pool's are not, so the program can end while it waits."""
-    future: Future = Future()
-
-    def call() -> None:
-        try:
-            future.set_result(function(argument))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=call, daemon=True).start()
-    return future

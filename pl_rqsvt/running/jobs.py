@@ -113,8 +113,7 @@ class Job:
         with PENNYLANE_LOCK:
             reader = self._reader(register, batch)
             described = with_simple_mixture(self.description(batch), device.averages_exactly)
-            operations = primitives(described)
-            blocks = device.read(operations, register, reader, self.ensemble(batch))
+            blocks = device.read(primitives(described), register, reader, self.ensemble(batch))
         return sum(blocks, Moments())
 
     def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:

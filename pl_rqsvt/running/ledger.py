@@ -58,9 +58,13 @@ class Ledger:
             record = checkpoint.choice(name)
             tapes = [TapeKey(Batch(*batch), number) for *batch, number in record["tapes"]]
             job = SentJob(
-                name, tapes, record["shots"], record["qubits"], checkpoint.choice(f"{name} id")
+                name,
+                tapes,
+                record["shots"],
+                record["qubits"],
+                id=checkpoint.choice(f"{name} id"),
+                is_refused=checkpoint.has_chosen(f"{name} refused"),
             )
-            job.is_refused = checkpoint.has_chosen(f"{name} refused")
             self._jobs.append(job)
             if checkpoint.has_chosen(f"{name} counts"):
                 self._keep(job, checkpoint.choice(f"{name} counts"))
@@ -144,6 +148,6 @@ def _name(number: int) -> str:
 
 def has_earlier_work(checkpoint: Checkpoint | None) -> bool:
     """Whether it holds or awaits results. To be asked before the run sends anything."""
-    if checkpoint is None:
-        return False
-    return checkpoint.has_results or Ledger(checkpoint).has_accepted_jobs
+    return checkpoint is not None and (
+        checkpoint.has_results or Ledger(checkpoint).has_accepted_jobs
+    )

@@ -79,6 +79,8 @@ def _say(*sentences: str) -> None:
 def _starts_in_eigenstate(program: Program) -> bool:
     """Only a guess counts. Other applications, such as a correlation, may mean to start in one."""
     circuit = program.circuit
-    if not isinstance(circuit, DesignedCircuit):
-        return False
-    return circuit.info.starts_from_guess and circuit.info.starts_in_eigenstate
+    return (
+        isinstance(circuit, DesignedCircuit)
+        and circuit.info.starts_from_guess
+        and circuit.info.starts_in_eigenstate
+    )

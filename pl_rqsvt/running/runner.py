@@ -320,11 +320,10 @@ class Runner:
 
     def _run_here(self, batches: dict[Batch, Span]) -> Iterator[tuple[Batch, Moments]]:
         """Run the batches here, one after another."""
-        for batch in batches:
-            begun = self._begun.pop(batch, [])
+        for batch, span in batches.items():
             try:
                 moments = run_batch(
-                    self.job, self.device, batch, batches[batch].tapes_in_a_call, begun
+                    self.job, self.device, batch, span.tapes_in_a_call, self._begun.pop(batch, [])
                 )
             except BaseException as error:
                 self._keep_what_finished(batch, error)

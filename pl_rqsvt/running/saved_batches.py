@@ -4,6 +4,7 @@ An earlier release may have judged the same results otherwise, and so have run m
 deeper ones. They have been paid for.
 """
 
+import math
 from collections.abc import Iterable
 
 
@@ -18,7 +19,7 @@ class SavedBatches:
         circuits: How many circuits the batches hold in all.
     """
 
-    def __init__(self, batches: Iterable[tuple[int, int, int]] = ()) -> None:
+    def __init__(self, batches: Iterable[tuple[int, int, int]]) -> None:
         self._sizes = {(scale, start): size for scale, start, size in sorted(batches)}
         self.circuits = sum(self._sizes.values())
 
@@ -31,14 +32,14 @@ class SavedBatches:
 
     def whole(self, scale: int, start: int, count: float) -> float:
         """``count``, rounded up so that a request from ``start`` on cuts no saved batch in two."""
-        taken = 0
-        while taken < count and self.has(scale, start + taken):
-            taken += self._sizes[scale, start + taken]
-        return max(taken, count)
+        return max(self.all_from(scale, start, enough=count), count)
 
-    def all_from(self, scale: int, start: int) -> int:
-        """How many circuits are saved from ``start`` on, up to the first that is missing."""
+    def all_from(self, scale: int, start: int, enough: float = math.inf) -> int:
+        """How many circuits are saved from ``start`` on, up to the first that is missing.
+
+        No further batch is counted once there are ``enough``.
+        """
         taken = 0
-        while self.has(scale, start + taken):
+        while taken < enough and self.has(scale, start + taken):
             taken += self._sizes[scale, start + taken]
         return taken

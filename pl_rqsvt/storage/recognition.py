@@ -212,10 +212,9 @@ class _Matcher:
             if isinstance(evolution, Evolution)
         )
         self._weakest = 1.0 if has_molecule else circuits.weakest
-
-    @property
-    def replay_tolerance(self) -> float:
-        return max(min(_REPLAYED, 0.1 * self._harmless, 1e-3 * self._weakest), 1e-12)
+        self.replay_tolerance = max(
+            min(_REPLAYED, 0.1 * self._harmless, 1e-3 * self._weakest), 1e-12
+        )
 
     def likeness(self, saved: dict[str, Any], current: Fingerprint) -> _Likeness:
         """How well the current fingerprint matches the saved one."""

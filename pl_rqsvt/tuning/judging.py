@@ -152,11 +152,7 @@ class Judge:
         """Whether a gain of ``error`` is neither shown nor ruled out."""
         if self._harm(trial) or self._is_better(trial, must_be_clear=True):
             return False
-        _, before, after = trial
-        return (
-            before.value - after.value + _narrow_margin(before) + _narrow_margin(after)
-            > before.error
-        )
+        return trial.before.value - trial.after.value + trial.margin > trial.before.error
 
     def _trial(
         self, original: Program, tuned: Program, repeats: int, factor: int, stage: str = "judging"

@@ -216,16 +216,16 @@ class DifferentiableMeans:
             device = self.device.seeded(derive(seed, "shots"))
         else:
             device = Relay(self.device, self.batch_size)
-        traced = checks.is_traced(angles)
-        results = qml.execute(tapes, device, diff_method="best" if traced else None)
+        results = qml.execute(
+            tapes, device, diff_method="best" if checks.is_traced(angles) else None
+        )
         if self.shots:
-            tables = [self._tables[group] for group in groups]
             results = [
                 tuple(
                     qml.math.sum(probabilities * qml.math.convert_like(column, probabilities))
-                    for column in table.T
+                    for column in self._tables[group].T
                 )
-                for probabilities, table in zip(results, tables, strict=True)
+                for probabilities, group in zip(results, groups, strict=True)
             ]
         rows = [np.flatnonzero(np.equal(groups, group)) for group in range(len(self._endings))]
         return [weighted_sum([results[k] for k in own], np.take(shares, own)) for own in rows]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from pl_rqsvt.argument_types import DeviceLike, ShotsLike
 from pl_rqsvt.errors import TooLargeError, TuningWarning, warn
@@ -153,14 +152,22 @@ def tune(
     iterations, cost = checks.integer("iterations", iterations), checked_cost(cost)
     refits = _checked_route(program, optimizer, vary_time)
     floor = _floor(program, min_success)
-    tapes = _planned_tapes(means, iterations, budget)
+
+    for_judging = 2 * REPEATS * means.value_tapes
+    needed = iterations * means.gradient_tapes + for_judging
+    allowed = means.allowance(budget, iterations, 2 * REPEATS)
+    if needed > allowed:
+        raise TooLargeError(
+            f"budget allows {allowed:,} circuits, but tuning needs "
+            f"{size_of(needed, means.tape_shots)}; lower iterations or samples"
+        )
     notes = _notes(program, cost)
     opening = "with all its iterations, tuning will take roughly"
     Notice(means.device, progress).before(means.forecast(iterations, 2 * REPEATS), opening)
 
     # The user's optimiser may call the cost several times a step, so it gets the whole budget.
-    available = tapes.allowed if optimizer else tapes.needed
-    for_search = available - tapes.judging
+    available = allowed if optimizer else needed
+    for_search = available - for_judging
     search = Search(means, seed, floor, cost, for_search)
     with progress_bar(iterations, "tuning", progress) as bar:
         if refits:
@@ -168,9 +175,9 @@ def tune(
         else:
             proposed = [by_gradient(search, iterations, optimizer, bar)]
 
-    spare = min(search.remaining, tapes.needed) + tapes.judging
-    unspent = search.remaining + tapes.allowed - for_search
-    most = _UNBUDGETED_PATIENCE * tapes.needed if budget is None else unspent
+    spare = min(search.remaining, needed) + for_judging
+    unspent = search.remaining + allowed - for_search
+    most = _UNBUDGETED_PATIENCE * needed if budget is None else unspent
     judge = Judge(search, means, spare=spare, remaining=most)
     tuned, before, after = judge.verdict(program, proposed, must_be_clear=refits)
 
@@ -204,29 +211,6 @@ def _floor(program: Program, min_success: float | None) -> float | None:
     if program.normalize and program.min_success:
         return FLOOR_SHARE * program.min_success
     return None
-
-
-class _Tapes(NamedTuple):
-    """The tapes that tuning needs, those of them that are for judging, and the budget's limit."""
-
-    needed: int
-    judging: int
-    allowed: float
-
-
-def _planned_tapes(
-    means: DifferentiableMeans, iterations: int, budget: Budget | int | None
-) -> _Tapes:
-    """Counts the tapes for the search and one comparison, and refuses too small a budget."""
-    judging = 2 * REPEATS * means.value_tapes
-    needed = iterations * means.gradient_tapes + judging
-    allowed = means.allowance(budget, iterations, 2 * REPEATS)
-    if needed > allowed:
-        raise TooLargeError(
-            f"budget allows {allowed:,} circuits, but tuning needs "
-            f"{size_of(needed, means.tape_shots)}; lower iterations or samples"
-        )
-    return _Tapes(needed, judging, allowed)
 
 
 def _notes(program: Program, cost: Cost | None) -> tuple[str, ...]:

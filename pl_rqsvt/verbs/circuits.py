@@ -243,11 +243,11 @@ class Circuits:
         for tape in self.tapes():
             if self._export.job.is_mitigated:
                 yield "\n".join([*qasm_lines(tape, len(wires)), f"// {self.design}\n"])
-                continue
-            gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
-            # OpenQASM 2 wants a point in every real number.
-            gates = re.sub(r"(?<![.\d])(\d+)(e[+-]\d+)", r"\1.0\2", gates)
-            yield f"{gates}// {self.design}\n"
+            else:
+                gates = qml.to_openqasm(tape, wires=wires, rotations=False, measure_all=True)
+                # OpenQASM 2 wants a point in every real number.
+                gates = re.sub(r"(?<![.\d])(\d+)(e[+-]\d+)", r"\1.0\2", gates)
+                yield f"{gates}// {self.design}\n"
 
     def combine(self, counts: Iterable[Mapping[str, int]], *, order: str) -> Estimates:
         """Turn the circuits' measured counts into the program's estimate.

@@ -42,7 +42,6 @@ def default_device(
     sampling = readout.seconds(Timer(QubitDevice(), 1))
     if sampling > _SHORT_RUN_SECONDS:
         for device in targets.own_devices_for(program, but=qubit):
-            averaging = readout.seconds(Timer(device, 1))
-            if _LEAST_GAIN * averaging < sampling:
+            if _LEAST_GAIN * readout.seconds(Timer(device, 1)) < sampling:
                 return device.name
     return qubit

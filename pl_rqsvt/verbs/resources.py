@@ -75,8 +75,9 @@ def resources(
         mitigate = machine is not None
     noisy = MitigatedReadout.of(plain)
     if checks.flag("mitigate", mitigate):
-        experiment = noisy.numbered_experiment
-        return counts.mitigated(noisy.resources(), experiment, noisy.shots, machine, budget)
+        return counts.mitigated(
+            noisy.resources(), noisy.numbered_experiment, noisy.shots, machine, budget
+        )
     found = plain.resources()
     if machine is not None:
         found = counts.unmitigated(found, noisy.numbered_experiment, machine)
