@@ -185,10 +185,11 @@ class Simulator(Uncompiled, qml.devices.Device):
     ) -> qml.CompilePipeline:
         return pipeline_for(self)
 
-    def _register(self, tape: QuantumScript) -> Register:
-        """The tape's wires, in the order in which the simulator holds them."""
+    def _on_register(self, tape: QuantumScript) -> tuple[QuantumScript, Register]:
+        """The tape with its measured wires filled in, and its wires in the device's order."""
         wires = list(tape.wires)
-        return padded_register(readout.standard_order(wires) if self.wires is None else wires)
+        register = padded_register(readout.standard_order(wires) if self.wires is None else wires)
+        return readout.with_explicit_wires(tape, readout.used_wires(register)), register
 
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
@@ -196,8 +197,7 @@ class Simulator(Uncompiled, qml.devices.Device):
         return tuple(self._execute(tape) for tape in circuits)
 
     def _execute(self, tape: QuantumScript) -> Any:
-        register = self._register(tape)
-        tape = readout.with_explicit_wires(tape, register)
+        tape, register = self._on_register(tape)
         circuits = ensemble_of(tape.operations)
         if not isinstance(circuits, Ensemble):
             return self.measure_one(tape, register, self._rng)
@@ -219,8 +219,7 @@ class Simulator(Uncompiled, qml.devices.Device):
         """The tape's results and their Jacobians, in PennyLane's nesting."""
         if not tape.trainable_params:
             return self._execute(tape), readout.packed([()] * len(tape.measurements))
-        register = self._register(tape)
-        tape = readout.with_explicit_wires(tape, register)
+        tape, register = self._on_register(tape)
         outputs = [readout.output_actions(measured, register) for measured in tape.measurements]
         means, rows = self.jacobian(tape, register, list(chain.from_iterable(outputs)))
         edges = np.cumsum([len(output) for output in outputs])[:-1]
@@ -244,8 +243,7 @@ class Simulator(Uncompiled, qml.devices.Device):
 
     def _vjp(self, tape: QuantumScript, cotangent: Any) -> Any:
         """The vector-Jacobian product, as the gradient of one observable Σ cotangent_k·O_k."""
-        register = self._register(tape)
-        tape = readout.with_explicit_wires(tape, register)
+        tape, register = self._on_register(tape)
         outputs = [readout.output_actions(measured, register) for measured in tape.measurements]
         actions = chain.from_iterable(outputs)
         parts = [cotangent] if len(tape.measurements) == 1 else cotangent

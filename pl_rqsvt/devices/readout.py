@@ -31,12 +31,12 @@ def standard_order(wires: Sequence[Any]) -> list[Any]:
     return sorted(wires) if set(wires) == set(range(len(wires))) else list(wires)
 
 
-def with_explicit_wires(tape: QuantumScript, register: Register) -> QuantumScript:
-    """The tape, with all wires filled in for measurements that name none, like ``qml.probs()``."""
+def with_explicit_wires(tape: QuantumScript, wires: Sequence[Any] | None = None) -> QuantumScript:
+    """The tape, with ``wires`` or else its own in measurements that name none, like ``probs()``."""
     if all(measured.wires or measured.obs is not None for measured in tape.measurements):
         return tape
     (filled,), _ = qml.devices.preprocess.validate_device_wires(
-        tape, qml.wires.Wires(used_wires(register))
+        tape, qml.wires.Wires(wires or standard_order(tape.wires))
     )
     filled.trainable_params = tape.trainable_params
     return filled

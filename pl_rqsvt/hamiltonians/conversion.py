@@ -15,6 +15,7 @@ from pl_rqsvt.hamiltonians.input_types import (
     CirqOperator,
     ConvertibleOperator,
     OpenFermionOperator,
+    PennyLaneOperator,
     WiresLike,
 )
 from pl_rqsvt.hamiltonians.words import Words
@@ -62,14 +63,12 @@ def to_words(
         require_constant(name, operator)
         if isinstance(operator, qml.ops.CompositeOp) and not operator.operands:
             raise ValueError(f"{name} must have at least one term, got an empty operator")
-        register = natural_order(operator.wires) if wires is None else Wires(wires)
-        return _from_sentence(name, _sentence(name, operator), register), register
     if isinstance(operator, qml.fermi.FermiSentence | qml.fermi.FermiWord):
         wires = range(max(operator.wires, default=0) + 1) if wires is None else wires
         operator = qml.jordan_wigner(operator, ps=True)
-    if isinstance(operator, qml.pauli.PauliSentence | qml.pauli.PauliWord):
+    if isinstance(operator, qml.operation.Operator | qml.pauli.PauliSentence | qml.pauli.PauliWord):
         register = natural_order(operator.wires) if wires is None else Wires(wires)
-        return _from_sentence(name, operator.pauli_rep, register), register
+        return _from_sentence(name, _sentence(name, operator), register), register
 
     paulis, qubits = _on_numbered_qubits(name, operator)
     register = Wires(range(qubits) if wires is None else wires)
@@ -198,7 +197,7 @@ def _from_cirq(name: str, operator: Any) -> tuple[Words, int]:
     return _from_terms(name, terms, [term.coefficient for term in operator], range(count)), count
 
 
-def _sentence(name: str, operator: qml.operation.Operator) -> qml.pauli.PauliSentence:
+def _sentence(name: str, operator: PennyLaneOperator) -> qml.pauli.PauliSentence:
     """The operator's ``pauli_rep``. Parts that have none are expanded from their matrices."""
     if operator.pauli_rep is not None:
         return operator.pauli_rep

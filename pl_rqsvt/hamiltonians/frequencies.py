@@ -66,8 +66,6 @@ def _pauli_bounds(groups: Groups) -> CouplingBounds:
     flipping = groups.words.take(np.arange(diagonal_size, len(groups.signed)))
     under_flips = 2 * _anticommuting_norms(groups.words, flipping)
     norms, frequencies = np.abs(diagonal.coefficients), under_flips[:diagonal_size]
-    if len(groups) == 1:
-        return CouplingBounds(norms, frequencies)
     group_frequencies = np.maximum.reduceat(under_flips, groups.starts[1:-1])
     group_frequencies += _diagonal_changes(groups, diagonal)
     return CouplingBounds(

@@ -4,7 +4,7 @@ The applications use them to fill in or to check a promised gap and overlap.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import islice
 
 import numpy as np
@@ -48,9 +48,7 @@ def levels(entries: Entries, columns: np.ndarray, settled: Callable[[Levels], bo
         weights = (np.abs(vectors.conj().T @ columns) ** 2).sum(axis=1)
         return Levels(energies, weights, np.zeros(size))
     parts = [_ritz_levels(start, *_tridiagonal(entries, start, settled)) for start in columns.T]
-    energies = np.concatenate([part.energies for part in parts])
-    weights = np.concatenate([part.weights for part in parts])
-    residuals = np.concatenate([part.residuals for part in parts])
+    energies, weights, residuals = np.hstack([astuple(part) for part in parts])
     order = np.argsort(energies)
     return Levels(energies[order], weights[order], residuals[order])
 

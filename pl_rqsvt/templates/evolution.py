@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 from pennylane.operation import Operator
@@ -14,21 +14,11 @@ from pl_rqsvt.support import checks, memory
 from pl_rqsvt.templates.base import RandomOperation, constant
 from pl_rqsvt.templates.gates import rotation
 
+if TYPE_CHECKING:
+    from pl_rqsvt.templates.partial import Slicing
 
-class Stepping(Protocol):
-    """How an evolution other than qDRIFT is cut into steps. ``Slicing`` implements this."""
-
-    @property
-    def name(self) -> str:
-        """The evolution's name in drawings and in ``qml.specs``."""
-
-    def rescaled(self, scale: int, steps: int | None = None) -> Self: ...
-
-    def operation(self, terms: Terms, time: object) -> "Evolution": ...
-
-
-Steps = int | Stepping
-"""The number of steps of a qDRIFT evolution, or the stepping of another evolution."""
+Steps: TypeAlias = "int | Slicing"
+"""The number of steps of a qDRIFT evolution, or the slicing of a partial one."""
 
 
 class Evolution(RandomOperation):

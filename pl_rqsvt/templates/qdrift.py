@@ -98,7 +98,7 @@ class FixedSteps(QDriftEvolution):
 
 
 def evolution_of(terms: Terms, time: Tensor, steps: Steps) -> Evolution:
-    """The evolution that ``steps`` describes: qDRIFT for a number, or the stepping's own."""
+    """The evolution that ``steps`` describes: qDRIFT for a number, or the slicing's own."""
     if isinstance(steps, int):
         return QDriftEvolution(terms, time, steps=steps)
     return steps.operation(terms, time)

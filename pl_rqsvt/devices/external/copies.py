@@ -47,10 +47,9 @@ def copy_of(device: Any, **attributes: Any) -> Any:
     """It shares the backend, the session and the tracker. Its plugin has the new attributes."""
     # Some devices define __copy__ or __getattr__ in ways that copy.copy cannot get past.
     copy = object.__new__(type(device))
-    vars(copy).update(vars(device))
     if isinstance(device, LegacyDeviceFacade):
         attributes = {"_device": copy_of(device.target_device, **attributes)}
-    vars(copy).update(attributes)
+    vars(copy).update(vars(device) | attributes)
     return copy
 
 

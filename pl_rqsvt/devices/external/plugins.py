@@ -29,6 +29,15 @@ def stated_most_shots(device: Any) -> int:
     return min(limits, default=USUAL_MOST_SHOTS)
 
 
+def track_batch(plugin: Any, circuits: int, shots: int) -> None:
+    """Report circuits that went round the plugin to ``qml.Tracker``, as the plugin would."""
+    if plugin.tracker.active:
+        for _ in range(circuits):
+            plugin.tracker.update(executions=1, shots=shots)
+        plugin.tracker.update(batches=1, batch_len=circuits)
+        plugin.tracker.record()
+
+
 def has_native_zz(device: Any) -> bool:
     """Whether the device runs a ZZ rotation as one two-qubit gate.
 

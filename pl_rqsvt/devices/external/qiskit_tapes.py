@@ -10,7 +10,7 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.devices.external import copies
+from pl_rqsvt.devices.external import copies, plugins
 from pl_rqsvt.devices.external.routing import Placement
 
 
@@ -56,11 +56,7 @@ def batch_execute(plugin: Any, tapes: Sequence[QuantumScript]) -> list[dict[str,
         plugin.run_args | {"memory": False} if "memory" in plugin.run_args else plugin.run_args
     )
     result = plugin.backend.run(circuits, shots=shots, **options).result()
-    if plugin.tracker.active:
-        for _ in tapes:
-            plugin.tracker.update(executions=1, shots=shots)
-        plugin.tracker.update(batches=1, batch_len=len(tapes))
-        plugin.tracker.record()
+    plugins.track_batch(plugin, len(tapes), shots)
     return [in_wire_order(result.get_counts(index)) for index in range(len(tapes))]
 
 

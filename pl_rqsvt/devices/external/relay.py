@@ -161,7 +161,7 @@ class TracedRelay(Relay):
         """The tape's mean results, from a callback that returns them as one flat real vector."""
         parameters = tape.get_parameters(trainable_only=False)
         traced = [k for k, value in enumerate(parameters) if checks.is_traced(value)]
-        shapes = [self._shape(measurement, tape) for measurement in tape.measurements]
+        shapes = [each.shape(None, len(self.wires or tape.wires)) for each in tape.measurements]
         is_complex = [measurement.numeric_type is complex for measurement in tape.measurements]
         entries = [int(np.prod(shape)) for shape in shapes]
         sizes = np.where(is_complex, np.multiply(entries, 2), entries).tolist()
@@ -186,11 +186,6 @@ class TracedRelay(Relay):
             ]
             results.append(packed(list(map(_unflattened, parts, shapes, is_complex))))
         return packed(results)
-
-    def _shape(
-        self, measurement: qml.measurements.MeasurementProcess, tape: QuantumScript
-    ) -> tuple[int, ...]:
-        return measurement.shape(None, len(self.wires or tape.wires))
 
     def _keyed_mean(self, tape: QuantumScript, seed: int, options: dict[str, Any]) -> Any:
         """The tape's mean results, once the callback knows the value of ``seed``.

@@ -17,6 +17,7 @@ from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import null_postprocessing, validate_device_wires
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform
 from pennylane.typing import PostprocessingFn
 
 from pl_rqsvt import fitted_constants as fitted
@@ -28,7 +29,7 @@ from pl_rqsvt.devices.noisy.gates import GateTable, native_gates
 from pl_rqsvt.devices.noisy.measurements import Reader
 from pl_rqsvt.devices.noisy.noise import Channels, GateNoise
 from pl_rqsvt.devices.noisy.state import Machine
-from pl_rqsvt.devices.readout import standard_order, with_explicit_wires
+from pl_rqsvt.devices.readout import with_explicit_wires
 from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.support import checks
@@ -94,11 +95,11 @@ class NoisyDevice(Uncompiled, qml.devices.Device):
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
-        pipeline = qml.CompilePipeline()
-        pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
-        pipeline.add_transform(qml.transforms.broadcast_expand)
-        pipeline.add_transform(_to_native_gates)
-        return pipeline
+        return qml.CompilePipeline(
+            BoundTransform(validate_device_wires, (self.wires,), {"name": self.name}),
+            qml.transforms.broadcast_expand,
+            _to_native_gates,
+        )
 
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
@@ -106,7 +107,7 @@ class NoisyDevice(Uncompiled, qml.devices.Device):
         """Run tapes of constant gates. They need no preprocessing, unless they are broadcast."""
         table, readers, runs = GateTable(), dict[tuple[int, ...], Reader](), []
         for tape in circuits:
-            measurements = _with_explicit_wires(tape, self.wires).measurements
+            measurements = with_explicit_wires(tape, self.wires).measurements
             if (key := tuple(map(id, measurements))) not in readers:
                 readers[key] = Reader(measurements, table)
             runs.append((table.codes(tape.operations), readers[key], tape.shots))
@@ -120,12 +121,5 @@ class NoisyDevice(Uncompiled, qml.devices.Device):
 @qml.transform
 def _to_native_gates(tape: QuantumScript) -> tuple[list[QuantumScript], PostprocessingFn]:
     # Wires are filled in first, since one may lose all its gates.
-    filled = _with_explicit_wires(tape, None)
+    filled = with_explicit_wires(tape)
     return [filled.copy(operations=native_gates(tape.operations))], null_postprocessing
-
-
-def _with_explicit_wires(tape: QuantumScript, wires: qml.wires.Wires | None) -> QuantumScript:
-    """The tape, with the device's wires or else its own for measurements like ``qml.probs()``."""
-    if all(each.obs is not None or each.wires for each in tape.measurements):
-        return tape
-    return with_explicit_wires(tape, tuple(wires or standard_order(tape.wires)))

@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_rqsvt.devices.external import copies
+from pl_rqsvt.devices.external import copies, plugins
 from pl_rqsvt.devices.external.routing import Coupling, Placement
 from pl_rqsvt.devices.external.tape_limits import TapeLimits
 
@@ -51,6 +51,8 @@ class Service(ABC):
         """False if the user's own code must see the tapes. They then go through the plugin."""
         self.placement: Placement | None = None
         """The qubits for which the tapes are routed."""
+        self._jobs: dict[str, Any] = {}
+        """The client's object for each job in flight, by its identifier, if the client has one."""
 
     @property
     @abstractmethod
@@ -130,12 +132,7 @@ class Service(ABC):
 
     def track(self, job_id: str, circuits: int, shots: int) -> None:
         """Report a finished job to ``qml.Tracker``, as the plugin would."""
-        tracker = self._plugin.tracker
-        if tracker.active:
-            for _ in range(circuits):
-                tracker.update(executions=1, shots=shots)
-            tracker.update(batches=1, batch_len=circuits)
-            tracker.record()
+        plugins.track_batch(self._plugin, circuits, shots)
 
 
 def decomposed(tape: QuantumScript, names: Collection[str]) -> list[Operator]:

@@ -45,7 +45,6 @@ class BraketService(Service):
         super().__init__(device, wires, is_mitigated)
         self._aws_device = self._plugin._device
         self._properties = self._aws_device.properties
-        self._tasks: dict[str, Any] = {}
         # Outside a verbatim box, the service's compiler would undo the twirls and the folds.
         self._is_native = self._plugin._verbatim or (
             is_mitigated and self._aws_device.type == "QPU"
@@ -206,7 +205,7 @@ class BraketService(Service):
             options = options | {"disable_qubit_rewiring": True}
         program, shots = job
         task = copies.copy_of(self._plugin, _run_kwargs=options)._run_task(program, shots=shots)
-        self._tasks[task.id] = task
+        self._jobs[task.id] = task
         return str(task.id)
 
     def counts(
@@ -218,7 +217,7 @@ class BraketService(Service):
                 raise TimeoutError(f"Braket's task {job_id} is {state} after poll_timeout_seconds")
             reason = task.metadata().get("failureReason", "no reason was given")
             raise DeviceError(f"Braket's task {job_id} ended as {state}: {reason}")
-        self._tasks.pop(job_id, None)
+        self._jobs.pop(job_id, None)
 
         def in_wire_order(counts: Counts, measured: list[int]) -> Counts:
             return marginal(counts, [measured.index(qubit) for qubit in qubits])
@@ -239,7 +238,7 @@ class BraketService(Service):
 
         plugin, session = self._plugin, self._aws_device.aws_session
         polling = plugin._poll_timeout_seconds, plugin._poll_interval_seconds
-        return self._tasks.get(job_id) or AwsQuantumTask(job_id, session, *polling)
+        return self._jobs.get(job_id) or AwsQuantumTask(job_id, session, *polling)
 
     def track(self, job_id: str, circuits: int, shots: int) -> None:
         if self._plugin.tracker.active:

@@ -1,6 +1,6 @@
 """IBM's Runtime behind ``qiskit.remote``, which also takes other backends of Qiskit."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -20,12 +20,6 @@ _OWN_MITIGATION = ("twirling", "dynamical_decoupling")
 
 class IBMService(Service):
     PACKAGE = "pennylane_qiskit"
-
-    def __init__(
-        self, device: Any, wires: Sequence[Hashable] = (), is_mitigated: bool = False
-    ) -> None:
-        super().__init__(device, wires, is_mitigated)
-        self._jobs: dict[str, Any] = {}
 
     @property
     def tape_limits(self) -> TapeLimits:
