@@ -135,7 +135,10 @@ def test_a_job_in_flight_outlasts_a_second_run_and_a_dropped_connection(mock, tm
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="no signal reaches a thread")
-def test_ctrl_c_does_not_wait_for_the_jobs_of_a_pool(mock, tmp_path):
+def test_ctrl_c_does_not_wait_for_the_jobs_of_a_pool(mock, tmp_path, request):
+    # A process that was started in the background ignores the signal.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     machine, queue_clears = mock("ibm"), threading.Event()
     main = threading.main_thread().ident
 
