@@ -77,6 +77,10 @@ class Ledger:
     def has_accepted_jobs(self) -> bool:
         return any(job.id for job in self._jobs)
 
+    @property
+    def _paid_jobs(self) -> list[SentJob]:
+        return [job for job in self._jobs if not job.is_refused]
+
     def open(self, tapes: Sequence[TapeKey], shots: int, qubits: Sequence[int]) -> SentJob:
         job = SentJob(_name(len(self._jobs)), tapes, shots, qubits)
         keys = [[*batch, number] for batch, number in tapes]
@@ -111,7 +115,7 @@ class Ledger:
 
     def unsettled(self) -> list[SentJob]:
         """The jobs that may still be running, or whose results may still be fetched."""
-        last_sent = {key: job for job in self._jobs if not job.is_refused for key in job.tapes}
+        last_sent = {key: job for job in self._paid_jobs for key in job.tapes}
         waiting = [job for job in self._jobs if job.id and not job.has_returned]
         return [job for job in waiting if any(last_sent[key] is job for key in job.tapes)]
 
@@ -131,14 +135,15 @@ class Ledger:
     def paid(self, spans: Sequence[Batch] | None = None) -> Use:
         """For the batches that start within these spans, or for all."""
         by_start: dict[Start, Use] = {}
-        for job in self._jobs:
-            for batch, _ in () if job.is_refused else job.tapes:
+        for job in self._paid_jobs:
+            for batch, _ in job.tapes:
                 by_start[batch[:2]] = by_start.get(batch[:2], Use()).plus(Use(1, job.shots))
+        if spans is None:
+            return Use.total(by_start.values())
         return Use.total(
             use
             for (scale, start), use in by_start.items()
-            if spans is None
-            or any(own.scale == scale and 0 <= start - own.start < own.size for own in spans)
+            if any(own.scale == scale and 0 <= start - own.start < own.size for own in spans)
         )
 
 
