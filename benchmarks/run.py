@@ -29,6 +29,7 @@ PARTS = (
     "shots",
     "readouts",
     "energies",
+    "error_correction",
     "excited",
     "noisy",
     "mitigation",

@@ -49,6 +49,7 @@ TUTORIALS = [
     "matrix_functions.py",
     "linear_systems.py",
     "hardware.py",
+    "error_correction.py",
     "own_qnode.py",
     "tuning.py",
     "ansatz_and_filter.py",

@@ -30,6 +30,7 @@ from pl_rqsvt.errors import (
     TuningWarning,
 )
 from pl_rqsvt.extrapolation.schedule import Schedule
+from pl_rqsvt.fault_tolerance.surface_code import SurfaceCode
 from pl_rqsvt.files.reader import read_hamiltonian, read_molecule
 from pl_rqsvt.hamiltonians.models import hybrid_ising, long_range_ising
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
@@ -52,6 +53,7 @@ from pl_rqsvt.verbs.comparison import (
 )
 from pl_rqsvt.verbs.estimate import estimate
 from pl_rqsvt.verbs.extrapolate import extrapolate
+from pl_rqsvt.verbs.fault_tolerant import fault_tolerant_resources, qubitization_resources
 from pl_rqsvt.verbs.ideal import ideal
 from pl_rqsvt.verbs.resources import resources
 
@@ -81,6 +83,7 @@ __all__ = [
     "RandomizedQSVT",
     "Schedule",
     "SectorWarning",
+    "SurfaceCode",
     "TooLargeError",
     "TuningWarning",
     "commutator_prefactor",
@@ -92,6 +95,7 @@ __all__ = [
     "energy",
     "estimate",
     "extrapolate",
+    "fault_tolerant_resources",
     "gqsp_angles",
     "ground_state",
     "hybrid_ising",
@@ -103,6 +107,7 @@ __all__ = [
     "molecule_from_integrals",
     "objective",
     "plotting",
+    "qubitization_resources",
     "read_hamiltonian",
     "read_molecule",
     "resources",

@@ -8,8 +8,8 @@ PACKAGE = Path(rq.__file__).parent
 ROOMS = """
     errors support error_rates fitted_constants polynomials extrapolation hamiltonians
     argument_types chemistry files templates compiling devices evolutions program planning
-    measurement inputs spectra problems design storage results running mitigation readouts verbs
-    tuning applications plotting __init__
+    measurement inputs spectra problems design storage results fault_tolerance running mitigation
+    readouts verbs tuning applications plotting __init__
 """
 # No two share a level, so a cycle between folders would need an import that points upwards.
 LEVEL = {room: level for level, room in enumerate(ROOMS.split())}

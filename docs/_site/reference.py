@@ -22,6 +22,7 @@ RETURNED = {
     "EstimateArray": "results.estimate_array",
     "EstimateDict": "results.tabular",
     "EstimateList": "results.tabular",
+    "FaultTolerantResources": "results.fault_tolerant",
     "Resources": "results.resources",
     "Spectrum": "applications.spectrum",
     "Tuning": "tuning.tune",

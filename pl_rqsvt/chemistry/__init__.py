@@ -18,6 +18,7 @@ Each way ends in a ``Molecule``, which gives more in the same orbitals:
     molecule_class: The public ``Molecule``.
     operators: One-body operators, density matrices and S².
     forces: The derivatives of the Hamiltonian by the nuclei's positions.
+    recovery: The integrals again, read from the Pauli words.
     ci_vectors: CI vectors and dicts of determinants as states of the wires.
 
 Arrays and FCIDUMP files have integrals but no state, so two more files find one:

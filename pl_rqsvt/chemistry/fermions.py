@@ -45,11 +45,11 @@ def jordan_wigner(core: float, one_body: np.ndarray, two_body: sparse.coo_array)
     constant = core + np.trace(effective) + values[(p == q) & (r == s)].sum() / 2
     np.add.at(effective, (p[r == s], q[r == s]), values[r == s])
 
-    up, down = _bilinears(size, 0), _bilinears(size, 1)
+    up, down = bilinears(size, 0), bilinears(size, 1)
     parts = [Words(up.x[:1] & 0, up.z[:1] & 0, np.array([constant]))]
-    for bilinears in (up, down):
-        coefficients = bilinears.coefficients * effective.ravel() / 2
-        parts.append(bilinears._replace(coefficients=coefficients))
+    for of_spin in (up, down):
+        coefficients = of_spin.coefficients * effective.ravel() / 2
+        parts.append(of_spin._replace(coefficients=coefficients))
     large = np.abs(values) > _NEGLIGIBLE
     # A pair and its mirror image give twice the real part, so take each pair once.
     once = large & (rows <= columns)
@@ -69,7 +69,7 @@ def jordan_wigner(core: float, one_body: np.ndarray, two_body: sparse.coo_array)
     )
 
 
-def _bilinears(size: int, spin: int) -> Words:
+def bilinears(size: int, spin: int) -> Words:
     """The words Q_pqσ of one spin σ, with the pair (p, q) at row p·size + q."""
     modes = 2 * np.arange(size)[:, None] + spin
     # A Majorana operator is X or Y on its mode's wire, and Z on all the wires below.

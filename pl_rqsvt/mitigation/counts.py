@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.external.routing import is_backend
 from pl_rqsvt.mitigation.experiment import Experiment, NoiseLevel
@@ -35,6 +37,8 @@ def unmitigated(counts: Resources, experiment: Experiment, machine: ErrorRatesLi
     return replace(
         counts,
         cnots=routing * counts.cnots,
+        total_cnots=routing * counts.total_cnots,
+        total_gates=routing * counts.total_cnots + counts.total_rotations,
         signal_left=left,
         feasible=(1 - left) * widest <= experiment.plan.whole.error / 2,
         notes=(*counts.notes, "without mitigation, the interval will not cover the noise"),
@@ -58,9 +62,7 @@ def mitigated(
     forecast = NoisyForecast(experiment, shots, allowed)
     orders = forecast.orders()
     cnots = [routing * experiment.cnots_of(order.setting) for order in orders]
-    gates = GATES_FOR_A_CNOT * sum(
-        order.total_shots * own for order, own in zip(orders, cnots, strict=True)
-    )
+    total_cnots = float(np.dot([float(order.total_shots) for order in orders], cnots))
     calls = [
         2 * order.pairs / tapes_in_a_call(own, order.shots)
         for order, own in zip(orders, cnots, strict=True)
@@ -77,7 +79,9 @@ def mitigated(
         cnots=routing * counts.cnots,
         circuits=int(use.tapes),
         total_shots=int(use.shots),
-        total_gates=float(gates),
+        total_gates=GATES_FOR_A_CNOT * total_cnots,
+        total_cnots=total_cnots,
+        total_rotations=(GATES_FOR_A_CNOT - 1) * total_cnots,
         samples=tuple(pairs.values()),
         jobs=jobs,
         signal_left=experiment.signal_left,

@@ -1,7 +1,8 @@
 """Pictures of filters, results and costs. They need the ``plot`` extra.
 
-Each function draws on ``ax``, or on a new figure, and returns the axes. The drawing is all in this
-file. ``response`` computes what a program does to each energy, for ``plot_filter``.
+Each function draws on ``ax``, or on a new figure, and returns the axes. ``response`` computes
+what a program does to each energy, for ``plot_filter``. ``machines`` draws the error-corrected runs
+of ``plot_costs``.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pl_rqsvt.applications.spectrum import Spectrum
+from pl_rqsvt.plotting.machines import Costs, labelled_costs, plot_machines
 from pl_rqsvt.plotting.response import levels_of, response_of
 from pl_rqsvt.program import PlotTarget, Program, require_program
 from pl_rqsvt.results.estimate import Estimate
@@ -233,15 +235,27 @@ def plot_tuning(tuning: Tuning, *, exact: float | None = None, ax: Axes | None =
 
 
 def plot_costs(
-    values: Sequence[float],
-    comparisons: Sequence[Comparison],
+    values: Sequence[float] | Costs,
+    comparisons: Sequence[Comparison] | None = None,
     *,
-    xlabel: str,
+    xlabel: str = "",
     quantity: str = "depths",
     ax: Axes | None = None,
 ) -> Axes:
-    """Every method's asymptotic ``"depths"`` or ``"total_gates"``, one comparison a value."""
+    """Whole runs as physical qubits against hours, or asymptotic costs against a parameter.
+
+    Args:
+        values: Results of :func:`fault_tolerant_resources` or :func:`qubitization_resources` on a
+            machine, as a list or as a dict by label. With ``comparisons``, the parameter's values.
+        comparisons: One :class:`Comparison` for each value.
+        xlabel: The parameter's name.
+        quantity: What to draw of the comparisons, which is ``"depths"`` or ``"total_gates"``.
+        ax: The axes to draw on.
+    """
+    if comparisons is None:
+        return plot_machines(labelled_costs(values), _axes(ax))
     checks.one_of("quantity", quantity, "depths", "total_gates")
+    values = checks.finite_array("values", values).tolist()
     if not len(values) or len(values) != len(comparisons):
         raise ValueError(
             f"comparisons must have one entry for each of {len(values)} values, got "

@@ -12,6 +12,7 @@ from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.planning.plan import CURRENT_CONVENTIONS, Conventions, Plan
+from pl_rqsvt.planning.workload import Workload
 from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.results.conclusion import RunRecord
 from pl_rqsvt.results.estimate import Estimates
@@ -85,6 +86,10 @@ class Readout(ABC):
     @abstractmethod
     def ideal(self, means: list[float]) -> Any:
         """The value from exact means: each observable's in the first circuit, then in the next."""
+
+    def workload(self) -> Workload:
+        """The circuits and the shots of a run under ``shots="auto"``, for counting Toffolis."""
+        raise ValueError("program cannot be counted: its read-out does not predict its shots")
 
     def experiment(self, labels: Labels, confidence: float) -> Experiment:
         """What ``mitigate=True`` twirls and folds."""

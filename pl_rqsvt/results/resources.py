@@ -1,7 +1,7 @@
 """The ``Resources`` value."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pl_rqsvt.support.display import FieldTable
 
@@ -23,12 +23,16 @@ class Resources(FieldTable):
             routing is then included.
         rotations: The one-qubit rotations by angles that are no multiple of π/4.
         t_gates: The T gates: ⌈3·log2(1/synthesis_error)⌉ for each rotation (Ross and Selinger,
-            arXiv:1403.2975), plus those of the fixed gates.
+            arXiv:1403.2975), plus those of the fixed gates. :func:`fault_tolerant_resources` counts
+            cheaper syntheses, for the whole run.
         synthesis_error: The error allowed to each rotation, so that all together move the value by
             at most a tenth of the program's error.
         circuits: The tapes to run, the pilot's included. It is a prediction, unless ``samples``
             was set for a run without mitigation.
         total_gates: The predicted CNOTs and rotations, summed over all circuits and shots.
+        total_cnots: The CNOTs among them.
+        total_rotations: The rotations among them. In a mitigated run, these are all the one-qubit
+            gates, into which the twirls are merged.
         total_shots: The predicted shots of all circuits, or ``None`` for exact means.
         scales: The planned multiples of the steps, from which the value is extrapolated.
         samples: The random circuits at each scale.
@@ -62,6 +66,8 @@ class Resources(FieldTable):
     jobs: int | None = None
     best_error: float | None = None
     needed_error_rate: float | None = None
+    total_cnots: float = field(kw_only=True)
+    total_rotations: float = field(kw_only=True)
 
     def __repr__(self) -> str:
         names = (
@@ -72,23 +78,25 @@ class Resources(FieldTable):
             "t_gates",
             "circuits",
             "total_gates",
+            "total_cnots",
+            "total_rotations",
             "total_shots",
             "jobs",
         )
         counts = {name: getattr(self, name) for name in names}
         rows = [
-            f"{name:<12}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
+            f"{name:<16}{format(count, ',.0f' if count < 1e9 else '.2e'):>12}"
             for name, count in counts.items()
             if count is not None
         ]
         if self.signal_left is not None:
-            rows.append(f"{'signal_left':<12}{self.signal_left:>12.2g}")
+            rows.append(f"{'signal_left':<16}{self.signal_left:>12.2g}")
         return "\n".join([*rows, *self._verdict(), *self.notes])
 
     def _verdict(self) -> list[str]:
         if self.feasible is None:
             return []
-        lines = [f"{'feasible':<12}{self.feasible!s:>12}"]
+        lines = [f"{'feasible':<16}{self.feasible!s:>12}"]
         if self.best_error is not None and math.isfinite(self.best_error):
             lines.append(f"the budget pays for an error of about {self.best_error:.2g}")
         if self.needed_error_rate is not None:

@@ -50,7 +50,7 @@ class FieldTable:
 
     def _repr_html_(self) -> str:
         values = {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
-        rows = [(k, _number(v)) for k, v in values.items() if isinstance(v, int | float)]
+        rows = [(k, count_text(v)) for k, v in values.items() if isinstance(v, int | float)]
         return Table(type(self).__name__, (), rows, self.notes).html()
 
 
@@ -68,7 +68,7 @@ class Drawing(str):
         return f'<pre style="{style}">{escape(self)}</pre>'
 
 
-def _number(value: float) -> str:
+def count_text(value: float) -> str:
     """A count in full, and a number that is small or huge to three digits."""
     if isinstance(value, bool):
         return str(value)

@@ -100,6 +100,10 @@ def _results(program, options, most_steps):
     most = most_steps / 3000 if "device" in options else most_steps
     if predicted.depth * predicted.circuits > most:
         return None
+    if options.get("shots") == "auto":
+        counted = rq.fault_tolerant_resources(program)
+        assert counted.total_shots == predicted.total_shots
+        assert 0 <= counted.toffolis <= predicted.t_gates
     found = rq.estimate(program, **options)
     if isinstance(found, dict):
         return list(found.values())

@@ -10,12 +10,14 @@ import pennylane as qml
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.qubit import QubitDevice
+from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.tallies import FEWEST_KEPT
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.planning.plan import Plan
-from pl_rqsvt.program import Program
+from pl_rqsvt.planning.workload import CircuitUse, Workload
+from pl_rqsvt.program import Program, numbered_wires
 from pl_rqsvt.readouts.means import group_statistics
 from pl_rqsvt.readouts.means.allocation import predicted_samples, samples_for_mixture
 from pl_rqsvt.readouts.means.shot_tables import PILOT_CIRCUITS, even_table, pilot_table, shot_table
@@ -47,13 +49,7 @@ def mixture_seconds(timer: Timer, plan: Plan) -> float:
 
 def resources(program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Plan]) -> Resources:
     """``plan_for`` takes a timer, by which the fast schedule chooses its scales."""
-    groups = sum(map(len, listed(program.observable))) if shots else 1
-    is_grouped = groups <= _MOST_TERMS_TO_GROUP
-    observables = None
-    if shots and is_grouped:
-        observables = Observables.of(program, {wire: wire for wire in program.wires})
-        groups = len(observables.groups)
-    plan = plan_for(Timer(QubitDevice(), groups))
+    plan, use = _predicted(program, shots, plan_for)
     with qml.QueuingManager.stop_recording():
         gates = GateCounter().circuits(plan)
     cnots, rotations, exact_t = gates[np.argmax(plan.scales)].tolist()
@@ -62,18 +58,18 @@ def resources(program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Pl
         * min(program.error / max(plan.error_budget().sensitivity, 1e-300), 1)
         / max(rotations, 1)
     )
-
-    use = (
-        _shared_use(plan, observables)
-        if isinstance(shots, str)
-        else _even_use(plan, observables, groups, shots)
+    # A member of a series is counted as the deepest circuit, times its share of the depth.
+    depths = np.array(
+        [max(each.depth(plan.scales[0]), 1) for each in plan.members or [plan]], float
     )
+    total_cnots, total_rotations, _ = (use.executions @ (depths / depths.max()) @ gates).tolist()
+
     notes = [
         "cnots, rotations and t_gates are expectations over the draws, for the deepest circuit"
     ]
     if not plan.samples:
         notes.append("circuits and total_gates are predictions; a run measures the spread")
-    if not is_grouped:
+    if shots and not _is_grouped(program):
         notes.append("each term of the observable is counted as a group of its own, an upper bound")
     if shots == "auto":
         notes.append(
@@ -88,21 +84,62 @@ def resources(program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Pl
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=synthesis,
         circuits=use.tapes,
-        total_shots=use.shots if shots else None,
-        total_gates=float(use.executions @ gates[:, :2].sum(axis=1)),
+        total_shots=sum(map(int, use.executions.flat)) if shots else None,
+        total_gates=total_cnots + total_rotations,
+        total_cnots=total_cnots,
+        total_rotations=total_rotations,
         scales=plan.scales,
         samples=tuple(map(int, use.samples)),
         notes=tuple(notes),
     )
 
 
+def workload(program: Program, plan_for: Callable[[Timer], Plan]) -> Workload:
+    plan, use = _predicted(program, "auto", plan_for)
+    circuits = [
+        CircuitUse(each, member, scale, float(use.executions[row, member]))
+        for row, scale in enumerate(plan.scales)
+        for member, each in enumerate(plan.members or [plan])
+    ]
+    success = plan.error_budget().success
+    # Post-selection and the direct method's selector put a zero or both signs among the outcomes.
+    observables = listed(program.observable)
+    if program.normalize and program.selector is None:
+        widest = max(np.ptp(each.bounds) for each in observables)
+    else:
+        widest = 2 * max(np.abs(each.bounds).max() for each in observables)
+    gain = np.abs(richardson.weights(plan.scales)).sum()
+    sensitivity = gain * program.factor * widest
+    if program.normalize:
+        sensitivity /= success
+    return Workload(circuits, float(sensitivity), success)
+
+
 class _Use(NamedTuple):
-    """What a run sends. ``executions`` counts the shots at each scale in deepest circuits."""
+    """What a run sends. ``executions`` has the shots for each scale and member of a series."""
 
     samples: np.ndarray
     tapes: int
-    shots: int
     executions: np.ndarray
+
+
+def _predicted(
+    program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Plan]
+) -> tuple[Plan, _Use]:
+    groups, observables = 1, None
+    if shots and _is_grouped(program):
+        observables = Observables.of(program, numbered_wires(program))
+        groups = len(observables.groups)
+    elif shots:
+        groups = sum(map(len, listed(program.observable)))
+    plan = plan_for(Timer(QubitDevice(), groups))
+    if isinstance(shots, str):
+        return plan, _shared_use(plan, observables)
+    return plan, _even_use(plan, observables, groups, shots)
+
+
+def _is_grouped(program: Program) -> bool:
+    return sum(map(len, listed(program.observable))) <= _MOST_TERMS_TO_GROUP
 
 
 def _even_use(plan: Plan, observables: Observables | None, groups: int, shots: int | None) -> _Use:
@@ -114,9 +151,9 @@ def _even_use(plan: Plan, observables: Observables | None, groups: int, shots: i
         plan = replace(plan, shots="auto", shot_noise=table.noise)
     confidence = plan.program.confidence
     counts = predicted_samples(plan, confidence) + samples_for_mixture(plan, confidence)
-    draws, shots = counts + plan.pilot, shots or 1
-    tapes = int(draws.sum()) * groups * max(len(plan.members), 1)
-    return _Use(counts, tapes, tapes * shots, draws * plan.series_cost * groups * shots)
+    draws, members = counts + plan.pilot, max(len(plan.members), 1)
+    executions = np.outer(draws, np.full(members, float(groups * (shots or 1))))
+    return _Use(counts, int(draws.sum()) * groups * members, executions)
 
 
 def _shared_use(plan: Plan, observables: Observables | None) -> _Use:
@@ -135,9 +172,4 @@ def _shared_use(plan: Plan, observables: Observables | None) -> _Use:
         pilot = pilot_table(plan, guess, table, counts.sum())
         shots[np.argmax(plan.scales)] += PILOT_CIRCUITS * pilot.shots.sum(axis=1)
         circuits += 1 if plan.draws_nothing else PILOT_CIRCUITS
-    depths = np.array(
-        [max(each.depth(plan.scales[0]), 1) for each in plan.members or [plan]], float
-    )
-    return _Use(
-        counts, circuits * table.shots.size, int(shots.sum()), shots @ depths / depths.max()
-    )
+    return _Use(counts, circuits * table.shots.size, shots)

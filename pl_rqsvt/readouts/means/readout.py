@@ -14,6 +14,7 @@ from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.planning.plan import Plan, Sums, make_plan
+from pl_rqsvt.planning.workload import Workload
 from pl_rqsvt.program import Program, arranged, numbered_wires
 from pl_rqsvt.readouts.base import Labels, Loop, Readout
 from pl_rqsvt.readouts.means import counts, group_statistics
@@ -87,6 +88,9 @@ class MeansReadout(Readout):
 
     def resources(self) -> Resources:
         return counts.resources(self.program, self.shots, self.plan)
+
+    def workload(self) -> Workload:
+        return counts.workload(self.program, self.plan)
 
     def seconds(self, timer: Timer) -> float:
         plan = self.plan(timer)

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.workload import CircuitUse, Workload
 from pl_rqsvt.readouts.phase.allocation import predicted_circuits
 from pl_rqsvt.readouts.phase.interval import PhasePlan
 from pl_rqsvt.results.resources import Resources
@@ -32,6 +34,7 @@ def resources(plan: PhasePlan) -> Resources:
     sensitivity = np.abs(plan.readout.final.weights).sum() / plan.readout.weight
     synthesis = DESIGN_SHARE * min(plan.program.error / sensitivity, 1) / max(rotations, 1)
     runs = counts.sum(axis=2) * (plan.shots_per_circuit or 1)
+    total_cnots, total_rotations, _ = np.tensordot(runs, gates, 2).tolist()
     return Resources(
         qubits=len(plan.program.wires),
         depth=int(plan.depths.max()),
@@ -40,7 +43,9 @@ def resources(plan: PhasePlan) -> Resources:
         t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
         synthesis_error=float(synthesis),
         circuits=tapes,
-        total_gates=float(np.sum(runs * gates[..., :2].sum(axis=2))),
+        total_gates=total_cnots + total_rotations,
+        total_cnots=total_cnots,
+        total_rotations=total_rotations,
         scales=plan.scales,
         samples=tuple(map(int, counts.sum(axis=(1, 2)))),
         notes=(
@@ -49,6 +54,25 @@ def resources(plan: PhasePlan) -> Resources:
         ),
         total_shots=int(runs.sum()) if plan.shots else None,
     )
+
+
+def workload(plan: PhasePlan) -> Workload:
+    readout, members = plan.readout, plan.series.members
+    shots = predicted_circuits(plan, plan.program.confidence).sum(axis=2) * plan.shots_per_circuit
+    circuits = [
+        CircuitUse(member, time, scale, float(shots[row, time]))
+        for row, scale in enumerate(plan.scales)
+        for time, member in enumerate(members)
+    ]
+    # A trace distance η moves the signal by 2η, and so one scale's energy by 2η·Σ|a_k| over the
+    # level's height, which the draws have damped.
+    times, sizes = plan.times[readout.final.indices], np.abs(readout.final.weights)
+    heights = [
+        readout.weight * np.average(readout.surviving(times, scale), weights=sizes)
+        for scale in plan.scales
+    ]
+    sensitivity = 2 * sizes.sum() * np.sum(np.abs(richardson.weights(plan.scales)) / heights)
+    return Workload(circuits, float(sensitivity), readout.faintest)
 
 
 class PhaseTimer(Timer):

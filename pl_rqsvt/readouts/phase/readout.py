@@ -10,6 +10,7 @@ from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.mitigation.experiment import Experiment
 from pl_rqsvt.planning.plan import Plan
+from pl_rqsvt.planning.workload import Workload
 from pl_rqsvt.program import DesignedCircuit, Program, alterations
 from pl_rqsvt.readouts.base import Labels, Loop, Readout
 from pl_rqsvt.readouts.phase import counts
@@ -73,6 +74,9 @@ class PhaseReadout(Readout):
 
     def resources(self) -> Resources:
         return counts.resources(self._plan)
+
+    def workload(self) -> Workload:
+        return counts.workload(self._plan)
 
     def seconds(self, timer: Timer) -> float:
         plan = self._plan
