@@ -2,7 +2,8 @@
 
 There are two stages. ``primitives`` decomposes a circuit to rotations, small matrices and
 evolutions, which are still PennyLane operations and can be differentiated. ``lower`` then turns
-those into nodes of plain numbers: ``Rotation``, ``Sweeps`` and ``Block``.
+those into nodes of plain numbers: ``Rotation``, ``Sweeps`` and ``Block``. A constant template such
+as ``qml.BasisRotation`` stays whole until then, so that a sector can start from its state.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -14,6 +15,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt.hamiltonians.excitations import short_decomposition
+from pl_rqsvt.hamiltonians.openings import is_state_template
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.support import checks
@@ -130,6 +132,8 @@ def _is_primitive(operation: Operator) -> bool:
     """Whether the simulators run this operation as it is."""
     if is_random(operation):
         return isinstance(operation, QDriftEvolution | PartialEvolution)
+    if is_state_template(operation):
+        return not any(map(checks.is_traced, operation.data))
     gate, _ = _split_controls(operation)
     if as_rotation(gate) is not None or isinstance(gate, qml.QubitUnitary | qml.Projector):
         return True
@@ -183,6 +187,8 @@ def _nodes(operation: Operator, slots: list[int]) -> list[Node]:
         return [Rotation(word, angle, parameter=slot, rate=rate, controls=controls)]
     if slot >= 0:
         raise not_differentiable(f"the parameters of {operation.name}")
+    if is_state_template(operation):
+        return lower(_primitives(operation.decomposition()))
     if is_preparation(operation) or isinstance(operation, qml.Identity):
         return []
     matrix = gate.matrix() if gate.has_matrix else gate.sparse_matrix().toarray()

@@ -18,6 +18,12 @@ Converting a user's input:
     states: Checks on arrays, and the amplitudes that a list of gates prepares.
     excitations: The gates of ``qml.UCCSD`` in a form that is quick to simulate.
 
+States that need no state vector:
+    openings: Recognising them in a state's first gates, to list or sample their bit strings.
+    superpositions: A few bit strings, and the operation that prepares them.
+    slater: A bit string after ``qml.BasisRotation``.
+    mps: The state of ``qml.MPSPrep``.
+
 Removing qubits:
     symmetries: The Pauli words that commute with H and leave a state unchanged.
     tapering: Operators and states without the qubits that those words fix.
@@ -32,5 +38,6 @@ Learning about the spectrum:
     sectors: The basis states that H connects to a given state, and H's matrix on them.
     levels: The energy levels that a state occupies, by diagonalisation.
     moments: A state's mean energy and its spread, on any number of qubits.
+    wick: The same two for a Slater determinant.
     frequencies: Bounds on how fast each coupling oscillates.
 """

@@ -10,6 +10,8 @@ from pl_rqsvt.hamiltonians.states import SparseState
 
 _MOST_PRODUCTS = 1 << 24
 _MOST_ROWS = 1 << 21
+_MOST_PARTS = 32
+_MOST_ROWS_OF_PARTS = 1 << 23
 _FAINT_NODE = 1e-4
 
 
@@ -72,6 +74,24 @@ def of_sparse(groups: Groups, state: SparseState) -> EnergyMoments | None:
         None if residual_image is None else residual.overlap(residual_image).real - mean * variance
     )
     return EnergyMoments(mean, variance**0.5, third)
+
+
+def of_long_list(groups: Groups, state: SparseState) -> EnergyMoments | None:
+    """The mean and the deviation of a list that is too long for ``of_sparse``, part by part."""
+    products_in_a_row = state.bits.shape[1] * len(groups.signed) + 1
+    rows = max(min(_MOST_PRODUCTS // products_in_a_row, _MOST_ROWS // len(groups)), 1)
+    if len(state.bits) > rows * _MOST_PARTS:
+        return None
+    images: list[SparseState] = []
+    for first in range(0, len(state.bits), rows):
+        part = SparseState(state.bits[first : first + rows], state.amplitudes[first : first + rows])
+        image = applied(groups, part)
+        if image is None or sum(len(each.bits) for each in images) > _MOST_ROWS_OF_PARTS:
+            return None
+        images.append(image)
+    whole = SparseState.summed(*map(np.concatenate, zip(*images, strict=True)))
+    mean = whole.overlap(state).real
+    return EnergyMoments(mean, float(np.linalg.norm(whole.plus(state, -mean).amplitudes)))
 
 
 def applied(groups: Groups, state: SparseState) -> SparseState | None:

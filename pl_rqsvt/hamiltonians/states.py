@@ -1,6 +1,6 @@
 """States: checks on those that come as arrays, and the amplitudes of those that come as gates."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,15 @@ from pennylane.operation import Operator, StatePrepBase
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.excitations import short_decomposition
 from pl_rqsvt.hamiltonians.input_types import MatrixLike
+from pl_rqsvt.hamiltonians.openings import Opening, is_state_template
+from pl_rqsvt.hamiltonians.superpositions import ListedState
 from pl_rqsvt.support import checks, memory
 
 # Loose enough for single precision, and for amplitudes typed to five digits.
 _NORM_TOLERANCE = 1e-4
 _WIDEST_MATRIX = 6
 _MOST_SPARSE_ROWS = 1 << 12
-_MOST_DENSE_QUBITS = 22
+MOST_SIMULATED_QUBITS = 22
 # Rounding leaves amplitudes of this size where a gate such as RY(π) should leave none.
 _ROUNDING = 1e-15
 
@@ -85,26 +87,39 @@ def sparse_state(gates: Sequence[Operator], wires: Sequence[Hashable]) -> Sparse
     If the list grows long, or a gate has no matrix, a dense simulation takes over. The result is
     None if there are too many wires for that.
     """
-    state = SparseState(np.zeros((1, words.columns(len(wires))), np.uint64), np.ones(1, complex))
-    remaining = gates
+    most_rows = _MOST_SPARSE_ROWS
+    remaining: Iterable[Operator]
     if gates and isinstance(gates[0], qml.StatePrep):
         vector = gates[0].state_vector()
         vector = np.ravel(vector.toarray() if hasattr(vector, "toarray") else vector)
         state = _from_vector(vector, [wires.index(wire) for wire in gates[0].wires], len(wires))
         remaining = gates[1:]
+    else:
+        opening = Opening.of(_small_gates(gates, keeps_templates=True), wires)
+        if (listed := opening.listed()) is None:
+            return _simulated(gates, wires)
+        state, remaining = _from_list(listed), opening.rest
+        # Gates on an ancilla may still double a list that is long already.
+        most_rows = max(most_rows, 2 * len(state.bits))
     for gate in _small_gates(remaining):
-        if len(state.bits) > _MOST_SPARSE_ROWS or not gate.has_matrix:
-            if len(wires) > _MOST_DENSE_QUBITS:
-                return None
-            return _from_vector(state_vector(gates, wires), range(len(wires)), len(wires))
+        if len(state.bits) > most_rows or not gate.has_matrix:
+            return _simulated(gates, wires)
         state = _after_gate(gate, state, wires)
     return state
+
+
+def as_opening(gates: Sequence[Operator], wires: Sequence[Hashable]) -> Opening | None:
+    """The gates as an ``Opening``, or None unless they hold a template and nothing follows."""
+    if gates and isinstance(gates[0], qml.StatePrep):
+        return None
+    opening = Opening.of(_small_gates(gates, keeps_templates=True), wires)
+    return opening if opening.factors and next(opening.rest, None) is None else None
 
 
 def local_unitaries(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.ndarray | None:
     """The gates as one 2 × 2 unitary for each wire, or None if any acts on several wires."""
     unitaries = np.tile(np.eye(2, dtype=complex), (len(wires), 1, 1))
-    for gate in _small_gates(gates):
+    for gate in _small_gates(gates, keeps_templates=True):
         if len(gate.wires) > 1 or not gate.has_matrix:
             return None
         for wire in gate.wires:
@@ -112,18 +127,41 @@ def local_unitaries(gates: Sequence[Operator], wires: Sequence[Hashable]) -> np.
     return unitaries
 
 
-def _small_gates(gates: Sequence[Operator]) -> Iterator[Operator]:
+def _small_gates(gates: Iterable[Operator], keeps_templates: bool = False) -> Iterator[Operator]:
     """The gates, with state preparations, wide gates and those without a matrix decomposed."""
     for gate in gates:
         is_wide = len(gate.wires) > _WIDEST_MATRIX and not isinstance(gate, qml.QubitUnitary)
-        if gate.has_decomposition and (
+        if keeps_templates and is_state_template(gate):
+            yield gate
+        elif gate.has_decomposition and (
             is_wide or not gate.has_matrix or isinstance(gate, StatePrepBase)
         ):
             with qml.QueuingManager.stop_recording():
                 pieces = short_decomposition(gate)
-            yield from _small_gates(pieces)
+            yield from _small_gates(pieces, keeps_templates)
         else:
             yield gate
+
+
+def _simulated(gates: Sequence[Operator], wires: Sequence[Hashable]) -> SparseState | None:
+    """The state from a dense simulation, or None if there are too many wires for that."""
+    if len(wires) > MOST_SIMULATED_QUBITS:
+        return None
+    return _from_vector(state_vector(gates, wires), range(len(wires)), len(wires))
+
+
+def _from_list(listed: ListedState) -> SparseState:
+    """The strings with an amplitude, packed.
+
+    A design depends on their order. So it is the one that simulating the gates would give: that of
+    ``summed`` for a short list, and that of a state vector for a long one.
+    """
+    kept = np.abs(listed.amplitudes) > _ROUNDING
+    bits, amplitudes = listed.bits[kept], listed.amplitudes[kept]
+    if len(bits) <= _MOST_SPARSE_ROWS:
+        return SparseState.summed(words.pack(bits), amplitudes)
+    order = np.lexsort(np.packbits(bits, axis=1).T[::-1])
+    return SparseState(words.pack(bits)[order], amplitudes[order])
 
 
 def _from_vector(vector: np.ndarray, places: Sequence[int], qubits: int) -> SparseState:

@@ -7,18 +7,21 @@ from functools import cached_property
 import numpy as np
 from pennylane.wires import Wires
 
-from pl_rqsvt.hamiltonians import moments, sectors, states, words
+from pl_rqsvt.hamiltonians import moments, sectors, states, wick, words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, projection, rough_levels
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
+from pl_rqsvt.hamiltonians.openings import Opening
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
 from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.slater import SlaterState
 from pl_rqsvt.hamiltonians.splits import Reference
 from pl_rqsvt.hamiltonians.states import SparseState
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation, preparation
 
 _MOST_REFERENCE_PRODUCTS = 1 << 21
+_SAMPLED_STRINGS = 4096
 MOST_DENSE_QUBITS = 10
 CHEAP_PAIRS = 1 << 24
 """Up to this many entries, a sector is diagonalised in seconds."""
@@ -85,6 +88,11 @@ class SpectralWeights:
         listed = [each for each in vectors if each is not None]
         return listed if len(listed) == len(vectors) else None
 
+    @property
+    def _opening(self) -> Opening | None:
+        """The state, if it is pure and made of templates that are read without simulation."""
+        return states.as_opening(self.state.members[0], self._wires) if self.state.is_pure else None
+
     @cached_property
     def seeds(self) -> np.ndarray:
         """The basis states that the state occupies, from which the sector is grown."""
@@ -136,7 +144,7 @@ class SpectralWeights:
     def reference(self) -> Reference | None:
         """The bit strings that the state visits as it evolves."""
         if self.members is None:
-            return None
+            return self._sampled_reference()
         if (sector := self.solvable_sector) is None:
             bits = np.vstack([each.bits for each in self.members])
             pairs = zip(self.members, self.state.weights, strict=True)
@@ -151,9 +159,17 @@ class SpectralWeights:
             probabilities += weights[level] * np.abs(vectors(int(level))) ** 2
         return Reference.drawn(self.groups, sector.states.astype(np.uint64)[:, None], probabilities)
 
+    def _sampled_reference(self) -> Reference | None:
+        """The reference of a state that has too many bit strings to list, if it can be sampled."""
+        if (opening := self._opening) is None:
+            return None
+        sample = words.pack(opening.sampled(_SAMPLED_STRINGS))
+        bits, repeats = np.unique(sample, axis=0, return_counts=True)
+        return Reference.around(self.groups, bits, repeats)
+
     @cached_property
     def moments(self) -> EnergyMoments | None:
-        """The energy's moments, for a few bit strings or a product state of any size."""
+        """The energy's moments, for a few bit strings, a product state or a Slater determinant."""
         of_members = []
         for index, gates in enumerate(self.state.members):
             member = moments.of_sparse(self.groups, self.members[index]) if self.members else None
@@ -161,9 +177,22 @@ class SpectralWeights:
                 local = states.local_unitaries(gates, self._wires)
                 member = None if local is None else moments.of_product(self.groups, local)
             if not member:
-                return None
+                return self._moments_of_templates()
             of_members.append(member)
         return moments.of_mixture(of_members, np.array(self.state.weights))
+
+    def _moments_of_templates(self) -> EnergyMoments | None:
+        """The moments of a Slater determinant or of a long superposition, which take seconds.
+
+        Without them a design takes H's norm for the spread, which only a small system can afford.
+        """
+        opening = self._opening
+        if opening is None or self.qubits <= states.MOST_SIMULATED_QUBITS:
+            return None
+        places, factor = opening.factors[0]
+        if isinstance(factor, SlaterState) and places == list(range(self.qubits)):
+            return wick.moments_of(self.groups, factor.orbitals)
+        return moments.of_long_list(self.groups, self.members[0]) if self.members else None
 
     @property
     def is_eigenstate(self) -> bool:

@@ -12,6 +12,7 @@ from pennylane.operation import Operator, StatePrepBase
 
 from pl_rqsvt.argument_types import Tensor
 from pl_rqsvt.hamiltonians.excitations import is_made_of_excitations
+from pl_rqsvt.hamiltonians.openings import is_state_template
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.support import checks
 from pl_rqsvt.templates.base import RandomOperation, constant, under_controls
@@ -74,7 +75,12 @@ def unwrap_random_operations(operations: Iterable[Operator]) -> list[Operator]:
 def _exposed(operation: Operator) -> list[Operator]:
     """Unwrap one operation if a random one is inside it, and otherwise leave it whole."""
     is_plain = isinstance(operation, StatePrepBase) or is_made_of_excitations(operation)
-    if is_plain or type(operation) in _PLAIN or is_random(operation):
+    if (
+        is_plain
+        or is_state_template(operation)
+        or type(operation) in _PLAIN
+        or is_random(operation)
+    ):
         return [operation]
     if isinstance(operation, qml.ops.SymbolicOp):
         inner = unwrap_random_operations([operation.base])
