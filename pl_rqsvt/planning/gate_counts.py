@@ -5,9 +5,10 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from scipy import sparse
 
 from pl_rqsvt.compiling.choices import choice_for, network_for
+from pl_rqsvt.hamiltonians.openings import is_state_template
+from pl_rqsvt.planning.closed_forms import closed_form_counts
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
@@ -15,7 +16,6 @@ from pl_rqsvt.templates.gates import simpler_gates, step_gates
 from pl_rqsvt.templates.gqsp import GQSPqDRIFT
 from pl_rqsvt.templates.nesting import leaves, without_inverse_pairs
 
-_WIDEST_DECOMPOSED_STATE = 12
 _SAME_ON_ANY_WIRES = {"MultiControlledX", "Toffoli", "CY", "CZ"}
 
 
@@ -78,13 +78,10 @@ class GateCounter:
         return sum(map(self._gate, gates), np.zeros(3))
 
     def _gate(self, gate: Operator) -> np.ndarray:
-        if isinstance(gate, qml.StatePrep) and len(gate.wires) > _WIDEST_DECOMPOSED_STATE:
-            # Möttönen's multiplexed rotations: one for the magnitudes, and one more for any phases.
-            vector = gate.data[0].data if sparse.issparse(gate.data[0]) else constant(gate.data[0])
-            multiplexers = 1 + bool(np.angle(vector).any())
-            return multiplexers * np.array(
-                [2.0 ** len(gate.wires) - 2, 2.0 ** len(gate.wires) - 1, 0]
-            )
+        if (counts := closed_form_counts(gate)) is not None:
+            return counts
+        if is_state_template(gate):
+            return self._template(gate)
         if gate.name not in _SAME_ON_ANY_WIRES:
             simpler = simpler_gates(gate)
             return _basic_cost(gate) if simpler is None else self.gates(simpler)
@@ -92,6 +89,14 @@ class GateCounter:
         if key not in self._known:
             self._known[key] = self.gates(gate.decomposition())
         return self._known[key]
+
+    def _template(self, gate: Operator) -> np.ndarray:
+        """Every circuit of a series has a copy of the guess, which shares the original's values."""
+        key = (gate.name, *map(id, gate.data), *map(id, gate.hyperparameters.values()))
+        if key not in self._tables:
+            # Holding the gate keeps those ids from being used again.
+            self._tables[key] = self.gates(gate.decomposition()), gate
+        return self._tables[key][0]
 
 
 def _trotter_sequences(plan: Plan) -> list[tuple[GQSPqDRIFT, float]]:
