@@ -19,6 +19,7 @@ Each way ends in a ``Molecule``, which gives more in the same orbitals:
     operators: One-body operators, density matrices and S².
     forces: The derivatives of the Hamiltonian by the nuclei's positions.
     ci_vectors: CI vectors and dicts of determinants as states of the wires.
+    cisd_vectors: The determinants of PySCF's CISD vectors.
 
 Arrays and FCIDUMP files have integrals but no state, so two more files find one:
     determinants: The energies of Slater determinants, and searches for low ones.

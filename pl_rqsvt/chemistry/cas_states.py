@@ -59,7 +59,8 @@ def guess_of(cas: Solver, hamiltonian: PauliSum, integrals: Integrals) -> list[i
         return determinant
     if cas.ncas <= _MOST_ORBITALS_OF_A_VECTOR:
         leading = _leading_configurations(cas, root)
-        vector = ci_vectors.state_vector(leading, cas.ncas, electrons, None)
+        expansion = ci_vectors.expansion_of(leading, cas.ncas, electrons, None)
+        vector = ci_vectors.state_vector(expansion, cas.ncas)
         level = _lowest_level(hamiltonian, vector)
         if level is not None and abs(level - energy) < _SAME_ENERGY:
             return vector

@@ -13,14 +13,21 @@ from numbers import Integral
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from pennylane.wires import Wires
 
+from pl_rqsvt.chemistry import cisd_vectors
 from pl_rqsvt.chemistry.active_space import Solver
+from pl_rqsvt.hamiltonians.superpositions import SparseSuperposition
 from pl_rqsvt.support import checks, memory
 
 CILike: TypeAlias = np.ndarray | Mapping[object, complex] | Solver
 """A CI matrix, a CISD vector, a dict from determinant to amplitude, or a solver that has run."""
 
 _SAME_ORBITALS = 1e-6
+_SAME_SIZE = 1e-6
+"""Amplitudes that differ by less than this share are tied."""
+_DECIMALS = 10
+"""A superposition's amplitudes keep this many, in units of the largest."""
 
 
 class Expansion(NamedTuple):
@@ -31,14 +38,13 @@ class Expansion(NamedTuple):
     amplitudes: np.ndarray
 
 
-def state_vector(
+def expansion_of(
     ci: CILike, orbitals: int, electrons: tuple[int, int], coefficients: np.ndarray | None
-) -> np.ndarray:
-    """The normalised state on 2·``orbitals`` wires, with wire 0 as the most significant bit.
+) -> Expansion:
+    """The determinants of ``ci``, scaled so that the largest amplitude has the size 1.
 
     A solver's orbitals are checked against ``coefficients``, if those are known.
     """
-    memory.require(32 << 2 * orbitals, f"a state of {2 * orbitals} qubits", "use an active space")
     if isinstance(ci, Mapping):
         up, down, amplitudes = _from_dict(ci, orbitals)
     elif hasattr(ci, "kernel"):
@@ -47,11 +53,44 @@ def state_vector(
         up, down, amplitudes = from_array(ci, orbitals, electrons)
     if not (largest := np.abs(amplitudes).max(initial=0)):
         raise ValueError(f"ci must have an amplitude that is not zero, got {checks.brief(ci)}")
-    amplitudes = amplitudes / largest
-    indices = _spread(up, orbitals) << 1 | _spread(down, orbitals)
+    return Expansion(up, down, amplitudes / largest)
+
+
+def state_vector(expansion: Expansion, orbitals: int) -> np.ndarray:
+    """The normalised state on 2·``orbitals`` wires, with wire 0 as the most significant bit."""
+    memory.require(
+        _bytes_of_vector(orbitals), f"a state of {2 * orbitals} qubits", "use an active space"
+    )
+    up, down, amplitudes = expansion
+    indices = (_spread(up, orbitals) << 1 | _spread(down, orbitals)).astype(np.int64)
     vector = np.zeros(1 << 2 * orbitals, amplitudes.dtype)
     vector[indices] = amplitudes * _signs(up, down, orbitals) / np.linalg.norm(amplitudes)
     return vector
+
+
+def superposition(expansion: Expansion, keep: int, wires: Wires) -> SparseSuperposition:
+    """An operation that prepares the ``keep`` largest determinants, normalised again."""
+    orbitals = len(wires) // 2
+    up, down, amplitudes = (part.ravel() for part in np.broadcast_arrays(*expansion))
+    # Rounding removes what a solver leaves of forbidden determinants, and makes equal ones equal.
+    amplitudes = np.round(amplitudes, _DECIMALS)
+    sizes = np.abs(amplitudes)
+    least = np.sort(sizes[sizes > 0])[-keep:][0]
+
+    # Of those that tie for the last places, the ones in the lowest orbitals are kept.
+    candidates = np.flatnonzero(sizes >= least * (1 - _SAME_SIZE))
+    is_tied = sizes <= least * (1 + _SAME_SIZE)
+    kept = sorted(candidates, key=lambda k: (is_tied[k], up[k], down[k]))[:keep]
+
+    # In this order, neighbours differ on few wires, which saves CNOTs.
+    kept.sort(key=lambda k: (up[k], down[k]))
+    up, down, amplitudes = up[kept], down[kept], amplitudes[kept]
+    strings = [
+        "".join(str(string >> p & 1) for p in range(orbitals) for string in pair)
+        for pair in zip(up, down, strict=True)
+    ]
+    amplitudes = amplitudes * _signs(up, down, orbitals) / np.linalg.norm(amplitudes)
+    return SparseSuperposition(amplitudes, wires, strings)
 
 
 def bits_of(indices: np.ndarray | np.integer, qubits: int) -> np.ndarray:
@@ -81,13 +120,14 @@ def _spread(strings: np.ndarray, orbitals: int) -> np.ndarray:
 def _signs(up: np.ndarray, down: np.ndarray, orbitals: int) -> np.ndarray:
     """-1 to the number of pairs in which spin up has a higher orbital than spin down."""
     swaps = sum((down >> p & 1) * np.bitwise_count(up >> p + 1) for p in range(orbitals))
-    return 1 - 2 * (np.asarray(swaps) & 1)
+    return 1 - 2 * (np.asarray(swaps, np.int64) & 1)
 
 
 def _strings(orbitals: int, electrons: int) -> np.ndarray:
     """All strings in ascending order, which is PySCF's."""
     choices = itertools.combinations(range(orbitals), electrons)
-    return np.sort([sum(1 << p for p in occupied) for occupied in choices])
+    strings = sorted(sum(1 << p for p in occupied) for occupied in choices)
+    return np.array(strings, np.int64 if orbitals < 64 else object)
 
 
 def matrix_shape(orbitals: int, electrons: tuple[int, int]) -> tuple[int, int]:
@@ -105,37 +145,40 @@ def cas_electrons(cas: Solver) -> tuple[int, int]:
 def from_array(ci: object, orbitals: int, electrons: tuple[int, int]) -> Expansion:
     """A CI matrix with a row for each string of spin up, or PySCF's flat CISD vector."""
     array = checks.finite_array("ci", ci)
-    shape, cisd_size = matrix_shape(orbitals, electrons), _cisd_size(orbitals, electrons)
-    if array.shape == (cisd_size,):
-        if cisd_size == math.prod(shape) > 1:
-            raise ValueError(
-                f"ci of shape {array.shape} could be a CISD vector or a flattened CI matrix; pass "
-                f"the solver itself, or the matrix in shape {shape}"
-            )
-        array = _cisd_matrix(array, orbitals, electrons)
-    elif array.shape not in (shape, (math.prod(shape),)):
+    shape, cisd_sizes = matrix_shape(orbitals, electrons), cisd_vectors.sizes(orbitals, electrons)
+    if array.shape == (cisd_sizes[0],) and cisd_sizes[0] == math.prod(shape) > 1:
         raise ValueError(
-            f"ci must be one CI matrix of shape {shape} or one CISD vector of length {cisd_size}, "
-            f"for {electrons} electrons in {orbitals} orbitals; got shape {array.shape}"
+            f"ci of shape {array.shape} could be a CISD vector or a flattened CI matrix; pass "
+            f"the solver itself, or the matrix in shape {shape}"
         )
-    up, down = (_strings(orbitals, count) for count in electrons)
-    return Expansion(up[:, None], down[None], array.reshape(shape))
+    if array.shape in (shape, (math.prod(shape),)):
+        up, down = (_strings(orbitals, count) for count in electrons)
+        return Expansion(up[:, None], down[None], array.reshape(shape))
+    if array.ndim != 1 or len(array) not in cisd_sizes:
+        raise ValueError(
+            f"ci must be one CI matrix of shape {shape} or one CISD vector of length "
+            f"{cisd_sizes[0]}, for {electrons} electrons in {orbitals} orbitals; got shape "
+            f"{array.shape}"
+        )
+    if np.iscomplexobj(array):
+        raise ValueError(f"ci must be real if it is a CISD vector, got {checks.brief(array)}")
+    return _from_cisd(array, orbitals, electrons)
 
 
-def _cisd_size(orbitals: int, electrons: tuple[int, int]) -> int:
-    """The length of PySCF's restricted vector, or for an open shell of its unrestricted one."""
-    up, down = (count * (orbitals - count) for count in electrons)
-    if electrons[0] == electrons[1]:
-        return 1 + up + up**2
-    same_spin = sum(math.comb(count, 2) * math.comb(orbitals - count, 2) for count in electrons)
-    return 1 + up + down + up * down + same_spin
+def _from_cisd(vector: np.ndarray, orbitals: int, electrons: tuple[int, int]) -> Expansion:
+    """A CISD vector's determinants, as PySCF's whole matrix wherever a state vector fits.
+
+    The gates of a state vector depend even on the signs of its zeros, and files promise the gates.
+    """
+    if _bytes_of_vector(orbitals) > memory.usable():
+        return Expansion(*cisd_vectors.determinants(vector, orbitals, electrons))
+    is_restricted = len(vector) in cisd_vectors.sizes(orbitals, electrons)[:-1]
+    module = checks.optional("pyscf.ci.cisd" if is_restricted else "pyscf.ci.ucisd", "chem")
+    return from_array(module.to_fcivec(vector, orbitals, electrons), orbitals, electrons)
 
 
-def _cisd_matrix(vector: np.ndarray, orbitals: int, electrons: tuple[int, int]) -> np.ndarray:
-    if np.iscomplexobj(vector):
-        raise ValueError(f"ci must be real if it is a CISD vector, got {checks.brief(vector)}")
-    kind = "cisd" if electrons[0] == electrons[1] else "ucisd"
-    return checks.optional(f"pyscf.ci.{kind}", "chem").to_fcivec(vector, orbitals, electrons)
+def _bytes_of_vector(orbitals: int) -> int:
+    return 32 << 2 * orbitals
 
 
 def _from_solver(
@@ -166,7 +209,7 @@ def _from_solver(
                 "the same orbitals frozen"
             )
     if hasattr(solver, "to_fcivec"):
-        vector = solver.to_fcivec(vector, orbitals, electrons)
+        return _from_cisd(checks.finite_array("ci", vector), orbitals, electrons)
     return from_array(vector, orbitals, electrons)
 
 
@@ -178,9 +221,9 @@ def _from_dict(ci: Mapping[object, complex], orbitals: int) -> Expansion:
     amplitudes = checks.finite_array("the amplitudes of ci", list(ci.values()))
     if amplitudes.ndim != 1:
         raise ValueError(f"ci must have one amplitude for each key, got {checks.brief(ci)}")
-    rows = np.array([_determinant(key, orbitals) for key in ci], np.int64).reshape(-1, 3)
+    rows = np.array([_determinant(key, orbitals) for key in ci], object).reshape(-1, 3)
     up, down, is_on_wires = rows.T
-    if len(np.unique(rows[:, :2], axis=0)) < len(rows):
+    if len(set(zip(up, down, strict=True))) < len(rows):
         raise ValueError(f"ci must name each determinant once, got {checks.brief(ci)}")
     if len(counts := np.unique(np.bitwise_count(up) + np.bitwise_count(down))) > 1:
         raise ValueError(
@@ -196,7 +239,7 @@ def _determinant(key: object, orbitals: int) -> tuple[int, int, bool]:
         if len(key) == len(bits) == 2 * orbitals and set(bits) <= {"0", "1"}:
             return int(bits[::2][::-1], 2), int(bits[1::2][::-1], 2), True
     if isinstance(key, tuple) and len(key) == 2:
-        up, down = map(_string, key)
+        up, down = (_string(occupied, orbitals) for occupied in key)
         if min(up, down) >= 0 and max(up, down) < 1 << orbitals:
             return up, down, False
     raise ValueError(
@@ -205,7 +248,7 @@ def _determinant(key: object, orbitals: int) -> tuple[int, int, bool]:
     )
 
 
-def _string(occupied: object) -> int:
+def _string(occupied: object, orbitals: int) -> int:
     """A string from itself, from text such as '0b11' or from its orbitals; otherwise -1."""
     if isinstance(occupied, Integral):
         return int(occupied)
@@ -213,6 +256,6 @@ def _string(occupied: object) -> int:
         return int(occupied, 2)
     if isinstance(occupied, tuple) and all(isinstance(p, Integral) for p in occupied):
         # Another order would leave the sign in doubt.
-        is_ascending = all(p < q for p, q in itertools.pairwise((-1, *occupied, 64)))
+        is_ascending = all(p < q for p, q in itertools.pairwise((-1, *occupied, orbitals)))
         return sum(1 << int(p) for p in occupied) if is_ascending else -1
     return -1

@@ -1,19 +1,23 @@
 """The ``Molecule`` value: a Hamiltonian, a guess, and the observables in the same orbitals."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pennylane.operation import Operation
 
 from pl_rqsvt.chemistry import ci_vectors, operators
 from pl_rqsvt.chemistry.active_space import ActiveSpace
 from pl_rqsvt.chemistry.ci_vectors import CILike
 from pl_rqsvt.chemistry.forces import force_operators
+from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.support import checks
 
 # Relative to a matrix's largest element, this is what rounding leaves where symmetry forbids one.
 _ROUNDING = 1e-11
+_USUAL_DETERMINANTS = 1000
 
 
 class _Pair(NamedTuple):
@@ -142,7 +146,7 @@ class Molecule(_Pair):
         build = operators.one_particle_density if k == 1 else operators.two_particle_density
         return build(self._size)
 
-    def state(self, ci: CILike) -> np.ndarray:
+    def state(self, ci: CILike, keep: int | None = None) -> np.ndarray | Operation:
         """Convert a configuration interaction (CI) expansion to a state of the wires, as a guess.
 
         Args:
@@ -153,22 +157,32 @@ class Molecule(_Pair):
                   orbitals of spin up and of spin down, and takes PySCF's sign; so do its strings,
                   ``(0b011, 0b101)``. A key such as ``"111001"`` has a bit for each wire, and
                   names that basis state as it is.
+            keep: The most determinants to keep. By default it is all of them if a state vector fits
+                in memory, and otherwise 1,000. A tie goes to the lowest orbitals.
 
         Returns:
-            A normalised state vector, with wire 0 as the most significant bit.
+            A normalised state vector, with wire 0 as the most significant bit. With ``keep``, or if
+            no vector fits, it is an operation that prepares the largest determinants from all
+            zeros, normalised again. It needs no work wire, and its gates grow about linearly with
+            the determinants.
 
         Raises:
             ValueError: If the expansion is zero, has the wrong shape or keys, or is in other
-                orbitals. Also if the solver has not run, or holds several roots.
-            TooLargeError: If the vector would not fit in memory.
+                orbitals. Also if the solver has not run, or holds several roots, or if ``keep`` is
+                no positive integer.
         """
+        count = _USUAL_DETERMINANTS if keep is None else checks.integer("keep", keep)
         bits = np.asarray(self.guess)
         if len(bits) > 2 * self._size:
             # All the determinants of a vector have the same electrons.
             bits = ci_vectors.bits_of(np.abs(bits).argmax(), 2 * self._size)
         electrons = int(sum(bits[::2])), int(sum(bits[1::2]))
         coefficients = None if self._space is None else self._space.active
-        return ci_vectors.state_vector(ci, self._size, electrons, coefficients)
+        expansion = ci_vectors.expansion_of(ci, self._size, electrons, coefficients)
+        if keep is None:
+            with suppress(TooLargeError):
+                return ci_vectors.state_vector(expansion, self._size)
+        return ci_vectors.superposition(expansion, count, self.hamiltonian.wires)
 
     @property
     def _size(self) -> int:
