@@ -15,6 +15,7 @@ from pl_rqsvt.fault_tolerance.synthesis import (
     fallback_toffolis,
     gradient_qubits,
 )
+from pl_rqsvt.planning.closed_forms import closed_form_counts
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.results.fault_tolerant import Share
 from pl_rqsvt.templates.evolution import Evolution
@@ -138,10 +139,10 @@ class ToffoliCounter:
             # A ladder of Toffolis gathers the controls on fresh ancillas.
             controls = len(gate.wires) - 1
             return _PlainCost(0, controls - 1, max(controls - 2, 0))
-        simpler = None if isinstance(gate, qml.StatePrep) else simpler_gates(gate)
-        if simpler is not None:
+        counts = closed_form_counts(gate)
+        if counts is None and (simpler := simpler_gates(gate)) is not None:
             return self._gates(simpler)
-        _, rotations, t_gates = self._gate_counter.gates([gate])
+        _, rotations, t_gates = self._gate_counter.gates([gate]) if counts is None else counts
         return _PlainCost(rotations, t_gates / 2)
 
 
