@@ -140,6 +140,13 @@ ADIABATIC_DEFINITE_SUCCESS = 0.4
 ADIABATIC_GENERAL_RATE = 4
 ADIABATIC_GENERAL_SUCCESS = 0.25
 
+# The shots of an adaptive energy (readouts/adaptive/forecast.py)
+#
+# A shot of the time t and the visibility v adds LADDER_EFFICIENCY·(v·t)² to 1/stderr².
+
+LADDER_EFFICIENCY = 0.8
+"""It would be 1 for shots at the exact quadrature, and a likelihood without side lobes."""
+
 # Seconds on one core (running/timing.py, each device's ``Costs`` and the two ``fragment_seconds``)
 #
 # These are fixed, and never measured during a run, so that designs, batches and refusals are the

@@ -202,17 +202,27 @@ def _quantile(plan: PhasePlan, signal: Signal, variances: np.ndarray, confidence
 
 
 def bias_of(plan: PhasePlan, change: float, change_stderr: float, sampling_error: float) -> float:
+    """A bound on the error of the extrapolation."""
+    readout = plan.readout
+    if len(plan.scales) == 1 and plan.series.biased_methods:
+        return readout.bounds[1] - readout.bounds[0]  # Nothing has been measured.
+    measured = bias_from_change(len(plan.scales), change, change_stderr, sampling_error)
+    return measured + readout.resonance_error + rounding_error(readout.bounds, readout.offset)
+
+
+def bias_from_change(
+    scale_count: int, change: float, change_stderr: float, sampling_error: float
+) -> float:
     """The measured change, or a multiple of it where no sampling error covers an accident.
 
     The multiple is larger for three scales, whose coarsest may lie near a resonance.
     """
-    low, high = plan.readout.bounds
-    if len(plan.scales) == 1 and plan.series.biased_methods:
-        return high - low  # Nothing has been measured.
-    rounding = 1e-13 * (high - low) + 1e-15 * abs(plan.readout.offset)
-    multiple = 2 * max(len(plan.scales) - 1, 1)
-    cautious = multiple * (change - 2 * change_stderr) - sampling_error
-    return max(change, cautious) + plan.readout.resonance_error + rounding
+    multiple = 2 * max(scale_count - 1, 1)
+    return max(change, multiple * (change - 2 * change_stderr) - sampling_error)
+
+
+def rounding_error(bounds: tuple[float, float], offset: float) -> float:
+    return 1e-13 * (bounds[1] - bounds[0]) + 1e-15 * abs(offset)
 
 
 def undamped_weight(plan: PhasePlan, levels: list[LevelFit]) -> dict[str, float]:

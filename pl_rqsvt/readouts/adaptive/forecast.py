@@ -1,0 +1,144 @@
+"""Predicting the rounds of an adaptive run. This only chooses and counts a design."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.readouts.adaptive import rounds
+from pl_rqsvt.readouts.adaptive.interval import interference
+from pl_rqsvt.readouts.adaptive.ladder import interval_drop
+from pl_rqsvt.readouts.adaptive.search import Weight
+from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
+
+_RUNGS = 64
+"""More than any ladder has: they span twelve orders of magnitude."""
+_MEAN_OF_HALF_GAUSSIAN = math.sqrt(2 / math.pi)
+
+
+class PredictedRound(NamedTuple):
+    scale: int
+    mean_time: float
+    longest_time: float
+    shots: float
+
+
+class Prediction(NamedTuple):
+    """The rounds, and the energy's sensitivity to its scales' signals.
+
+    Attributes:
+        sensitivity: How far the energy moves if the mean of every shot moves by 1.
+    """
+
+    rounds: list[PredictedRound]
+    interference: float
+    sensitivity: float
+
+    @property
+    def shots(self) -> float:
+        return sum(each.shots for each in self.rounds)
+
+    def time_at(self, scale: int) -> float:
+        """The sum of the times of this scale's shots."""
+        return sum(each.shots * each.mean_time for each in self.rounds if each.scale == scale)
+
+
+def full_rung_shots(drop: float) -> float:
+    """The shots of a rung at full visibility. A higher confidence must rule side lobes out too."""
+    return rounds.SHOTS_IN_A_RUNG * max(drop / interval_drop(0.95), 1)
+
+
+def shot_information(longest: np.ndarray | float, visibility: np.ndarray | float) -> np.ndarray:
+    """What one shot of a rung adds to 1/stderr², on average."""
+    return fitted.LADDER_EFFICIENCY * 7 / 12 * np.square(longest * visibility)
+
+
+def rungs(
+    stderr: np.ndarray, weight: float, damping: np.ndarray, drop: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The longest time and the shots of each rung, from the top down, along a new last axis.
+
+    Each rung multiplies the information by the same factor. Once the damping keeps the times from
+    growing, the top rung takes all the shots that are still missing.
+    """
+    growth = 1 + full_rung_shots(drop) * shot_information(rounds.RUNG_REACH, 1.0)
+    top = np.minimum(
+        rounds.RUNG_REACH / stderr / math.sqrt(growth),
+        rounds.MOST_DAMPING / np.maximum(damping, 1e-300),
+    )
+    longest = top[..., None] * growth ** (-np.arange(_RUNGS) / 2)
+    visibilities = weight * np.exp(-0.75 * damping[..., None] * longest)
+    shots, information = full_rung_shots(drop) / visibilities**2, shot_information(longest, visibilities)
+    missing = 1 / stderr**2 - np.sum(shots * information, axis=-1)
+    shots[..., 0] += np.maximum(missing, 0) / information[..., 0]
+    return longest, shots
+
+
+def scale_shares(scales: tuple[int, ...], coarseness: float) -> np.ndarray:
+    """Each scale's half-width, for a sampling error of 1 after extrapolation."""
+    shares = np.array([coarseness, 1.0])[-len(scales) :]
+    return shares / math.hypot(*shares * richardson.weights(scales))
+
+
+def sampling_room(
+    room: np.ndarray, change: np.ndarray, scales: tuple[int, ...], coarseness: float, drop: float
+) -> np.ndarray:
+    """The sampling error that fits into ``room`` beside the change, whose noise adds to it."""
+    to_change = richardson.weights(scales) - np.eye(len(scales))[-1]
+    shares = scale_shares(scales, coarseness)
+    noise = _MEAN_OF_HALF_GAUSSIAN * math.hypot(*to_change * shares) / math.sqrt(2 * drop)
+    # This solves s + √(change² + (noise·s)²) = room for s.
+    root = np.sqrt(change**2 + noise**2 * np.maximum(room**2 - change**2, 0))
+    return np.maximum((room - root) / (1 - noise**2), 1e-3 * room)
+
+
+def predicted(settings: AdaptiveSettings, allowance: float, confidence: float) -> Prediction:
+    """The shortest run that leaves room for the other levels' interference."""
+    drop, whole = interval_drop(confidence), max(allowance - settings.resonance_error, allowance / 4)
+    room, shape = whole, (settings.scales, settings.coarseness, drop)
+    for _ in range(40):
+        sampling_error = sampling_room(np.array(room), np.array(settings.change), *shape)
+        found = _for_sampling_error(settings, float(sampling_error), allowance, drop)
+        if room + found.interference <= 1.01 * whole:
+            break
+        room = max(whole - found.interference, room - 0.15 * (room - settings.change))
+    return found
+
+
+def _for_sampling_error(
+    settings: AdaptiveSettings, sampling_error: float, allowance: float, drop: float
+) -> Prediction:
+    coarsest, weight = settings.scales[0], Weight.promised(settings).trusted
+    stderrs = sampling_error * scale_shares(settings.scales, settings.coarseness) / math.sqrt(2 * drop)
+    first_time = rounds.shortest_rung(settings)
+
+    gaussian = [rounds.weighing_size(settings, allowance)]
+    if settings.spacing:
+        gaussian.append(rounds.search_size(settings))
+    found = [
+        PredictedRound(coarsest, _MEAN_OF_HALF_GAUSSIAN * deviation, _longest(deviation, shots), shots)
+        for deviation, shots in gaussian
+    ]
+    if settings.measures_damping:
+        time, count = rounds.fading_size(weight, settings.damping, rounds.BEFORE_FADING * stderrs[0])
+        found.append(PredictedRound(coarsest, 0.75 * time, time, count))
+
+    moved = sensitivity = 0.0
+    gains = np.abs(richardson.weights(settings.scales))
+    for scale, stderr, gain in zip(settings.scales, stderrs, gains, strict=True):
+        damping = settings.damping / scale
+        longest, shots = rungs(np.array(stderr), weight, np.array(damping), drop)
+        climbed = max(int(np.sum(longest >= first_time)), 1)
+        longest, shots = np.maximum(longest[:climbed], first_time), shots[:climbed]
+        found += [PredictedRound(scale, 0.75 * t, t, n) for t, n in zip(longest, shots, strict=True)]
+        moved += gain * interference(settings, weight, damping, longest, shots)
+        slopes = weight * np.exp(-0.75 * damping * longest) * 0.75 * longest
+        sensitivity += gain * (shots @ slopes) / (shots @ slopes**2)
+    return Prediction(found, float(moved), float(sensitivity))
+
+
+def _longest(deviation: float, shots: float) -> float:
+    """About the longest of so many Gaussian times."""
+    return deviation * math.sqrt(2 * math.log(shots))

@@ -1,0 +1,123 @@
+"""One scale's energy, from the likelihood of all its shots.
+
+A shot's outcome is ±1 with the probability (1 ± v·cos(E·t - φ))/2. The visibility v = w·e^{-γt}
+comes from the level's weight w and the damping γ. The *rungs* of the ladder are rounds of ever
+longer times, as in robust phase estimation (arXiv:1502.02677).
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pl_rqsvt.readouts.adaptive.rounds import Shots
+
+_HEAVY_TAILS = 1.2
+"""The likelihood of few shots has side lobes, so its interval needs a larger drop than a normal's."""
+_NEGLIGIBLE_DROP = 10.0
+"""Energies whose log-likelihood lies this far below the interval's are given up."""
+_GRID_STEP = 0.12
+"""Times the longest time."""
+_FEWEST_POINTS, _MOST_POINTS = 96, 1024
+
+
+def interval_drop(confidence: float) -> float:
+    """How far the log-likelihood has fallen at the interval's ends. It is 2.3 for 95 %."""
+    return _HEAVY_TAILS * float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The shots of one scale.
+
+    Attributes:
+        start: The range that held the energy before any shot.
+        window: The part of it that the rounds before the last have left possible.
+        drop: See ``interval_drop``.
+    """
+
+    start: tuple[float, float]
+    window: tuple[float, float]
+    rounds: tuple[Shots, ...]
+    weight: float
+    damping: float
+    drop: float
+
+    def after(self, shots: Shots) -> "Ladder":
+        window = self._range_above(self.drop + _NEGLIGIBLE_DROP)
+        return replace(self, window=window, rounds=(*self.rounds, shots))
+
+    def with_signal(self, weight: float, damping: float) -> "Ladder":
+        """The same shots under another visibility, which may bring energies back into play."""
+        ladder = replace(self, window=self.start, rounds=(), weight=weight, damping=damping)
+        for shots in self.rounds:
+            ladder = ladder.after(shots)
+        return ladder
+
+    @cached_property
+    def shots(self) -> Shots:
+        return Shots.joined(list(self.rounds))
+
+    def visibility(self, times: np.ndarray | float) -> np.ndarray:
+        return self.weight * np.exp(-self.damping * times)
+
+    @cached_property
+    def _grid(self) -> np.ndarray:
+        low, high = self.window
+        points = (high - low) * self.shots.times.max(initial=0) / _GRID_STEP
+        return np.linspace(low, high, int(np.clip(points, _FEWEST_POINTS, _MOST_POINTS)))
+
+    def _agreements(self) -> np.ndarray:
+        """outcome·cos(E·t - φ), with a row for each energy of the grid."""
+        times, phases, outcomes, _ = self.shots
+        return outcomes * np.cos(np.outer(self._grid, times) - phases)
+
+    @cached_property
+    def _drops(self) -> np.ndarray:
+        """How far the log-likelihood of each energy lies below the highest."""
+        logarithms = np.log1p(self.visibility(self.shots.times) * self._agreements()).sum(axis=1)
+        return logarithms.max() - logarithms
+
+    def _range_above(self, drop: float) -> tuple[float, float]:
+        """From the lowest to the highest energy within this drop, interpolated between points."""
+        grid, drops = self._grid, self._drops
+        inside = np.flatnonzero(drops <= drop)
+
+        def end(last: int, outside: int) -> float:
+            if not 0 <= outside < len(grid):
+                return float(grid[last])
+            return float(np.interp(drop, drops[[last, outside]], grid[[last, outside]]))
+
+        return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        return self._range_above(self.drop)
+
+    @property
+    def half_width(self) -> float:
+        return (self.interval[1] - self.interval[0]) / 2
+
+    @cached_property
+    def mean(self) -> float:
+        """Of the energies, weighted by their likelihood."""
+        return float(np.average(self._grid, weights=np.exp(-self._drops)))
+
+    @cached_property
+    def stderr(self) -> float:
+        """Their deviation. A side lobe makes it large, and so keeps the next times short."""
+        variance = np.average((self._grid - self.mean) ** 2, weights=np.exp(-self._drops))
+        return math.sqrt(variance + (self._grid[1] - self._grid[0]) ** 2 / 12)
+
+    def measured_damping(self) -> float:
+        """The median damping, if all heights of the last round's signal are equally likely."""
+        survivals, time = (np.arange(24) + 0.5) / 24, float(self.rounds[-1].times.mean())
+        dampings, agreements = -np.log(survivals) / time, self._agreements()
+        visibilities = self.weight * np.exp(-np.outer(dampings, self.shots.times))
+        logarithms = [
+            special.logsumexp(np.log1p(each * agreements).sum(axis=1)) for each in visibilities
+        ]
+        chances = special.softmax(logarithms)
+        return float(np.interp(0.5, np.cumsum(chances) - chances / 2, dampings))

@@ -1,0 +1,174 @@
+"""Choosing each round of an adaptive run from the shots so far.
+
+1. Unless the level has most of the weight, a search finds its peak.
+2. The coarser scale narrows the energy down to a small part of the gap, and weighs the level.
+3. If the circuits are random, that scale goes on to its target and measures their damping.
+4. Both scales climb until the interval is narrow enough.
+"""
+
+import math
+
+import numpy as np
+
+from pl_rqsvt.hamiltonians.sampling import derive
+from pl_rqsvt.readouts.adaptive import forecast, rounds
+from pl_rqsvt.readouts.adaptive.interval import AdaptiveFit, assess
+from pl_rqsvt.readouts.adaptive.ladder import Ladder, interval_drop
+from pl_rqsvt.readouts.adaptive.rounds import Round, RoundMaker, Shots
+from pl_rqsvt.readouts.adaptive.search import Weight, wanted_peak
+from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
+
+_MOST_SEARCHES = 3
+_MOST_DEEPENINGS = 3
+_MOST_BIAS = 0.7
+"""Of the allowance. More shots cannot make room for a larger bias at a bearable cost."""
+_MOST_FADED_EXPONENT = 2.2
+"""A signal that has faded further says only that the damping is large, so it is measured again."""
+
+
+class AdaptiveStrategy:
+    """It runs nothing. ``add`` takes any round, so a checkpoint's can stand in for its own.
+
+    Args:
+        allowance: The error that is left for sampling, extrapolation and the other levels.
+        is_verified: Whether diagonalisation has confirmed the promised weight.
+    """
+
+    def __init__(
+        self,
+        settings: AdaptiveSettings,
+        allowance: float,
+        confidence: float,
+        seed: int,
+        is_verified: bool,
+    ) -> None:
+        self.settings, self.allowance, self._seed = settings, allowance, seed
+        self._drop, self._is_verified = interval_drop(confidence), is_verified
+        self.scales, self.weight = settings.scales, Weight.promised(settings)
+        self.finished: list[Round] = []
+        self._searches: list[Shots] = []
+        self._damping, self._knows_damping = settings.damping, not settings.measures_damping
+        self._ladders: dict[int, Ladder] = {}
+        self._start = None if settings.spacing else settings.bounds
+
+    @property
+    def is_located(self) -> bool:
+        return self._start is not None
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the weight and the damping, on which the interval rests, have been measured."""
+        return self._knows_damping and self.weight.stderr < math.inf
+
+    @property
+    def ladders(self) -> dict[int, Ladder]:
+        return {scale: self._ladder(scale) for scale in self.scales}
+
+    def _ladder(self, scale: int) -> Ladder:
+        if scale in self._ladders:
+            return self._ladders[scale]
+        start = self._start or self.settings.bounds
+        return Ladder(start, start, (), self.weight.trusted, self._damping / scale, self._drop)
+
+    def fit(self) -> AdaptiveFit:
+        return assess(self.settings, self.ladders)
+
+    def add(self, sent: Round, outcomes: np.ndarray) -> None:
+        self.finished.append(sent)
+        shots, settings = Shots.of(sent, outcomes), self.settings
+        if sent.scale > self.scales[-1]:
+            self.scales = (self.scales[-1], sent.scale)
+        if sent.purpose == "searching":
+            self._searches.append(shots)
+            peak = wanted_peak(settings, Shots.joined(self._searches))
+            if peak is not None:
+                margin = rounds.AROUND_THE_PEAK * settings.spacing
+                self._start = (peak - margin, peak + margin)
+            return
+        ladder = self._ladder(sent.scale)
+        if sent.purpose == "weighing":
+            self.weight = Weight.measured(settings, shots, ladder.stderr, self._is_verified)
+        else:
+            self._ladders[sent.scale] = ladder = ladder.after(shots)
+        if sent.purpose == "fading":
+            self._damping = sent.scale * ladder.measured_damping()
+            self._knows_damping = self._damping / sent.scale * sent.reach < _MOST_FADED_EXPONENT
+        if sent.purpose != "narrowing":
+            self._ladders = {
+                scale: each.with_signal(self.weight.trusted, self._damping / scale)
+                for scale, each in self._ladders.items()
+            }
+
+    def next_round(self) -> Round | None:
+        """None once the interval is narrow enough, or if more shots would not help."""
+        settings, coarsest = self.settings, self.scales[0]
+        if not self.is_located:
+            if len(self._searches) == _MOST_SEARCHES:
+                return None
+            return self._maker(coarsest).searching(*rounds.search_size(settings))
+        if self.weight.is_too_low:
+            return None
+        return self._sharpening() if self.is_checked else self._checking(coarsest)
+
+    def _maker(self, scale: int) -> RoundMaker:
+        return RoundMaker(self.settings, scale, derive(self._seed, "round", len(self.finished)))
+
+    def _checking(self, scale: int) -> Round:
+        """The next step towards the level's weight and the damping."""
+        ladder, maker = self._ladder(scale), self._maker(scale)
+        if self.weight.stderr == math.inf:
+            deviation, shots = rounds.weighing_size(self.settings, self.allowance)
+            if ladder.stderr * deviation > rounds.WEIGHING_REACH:
+                return self._rung(scale, 0.0)
+            return maker.weighing(deviation, shots, ladder.mean)
+        target = self._targets(self._room(self.settings.change, 0.0))[scale]
+        if ladder.half_width > rounds.BEFORE_FADING * target and self.finished[-1].purpose != "fading":
+            return self._rung(scale, target)
+        longest, shots = rounds.fading_size(ladder.weight, ladder.damping, ladder.stderr)
+        return maker.fading(longest, shots, ladder.mean)
+
+    def _sharpening(self) -> Round | None:
+        fit, ladders = self.fit(), self.ladders
+        if fit.half_width <= self.allowance:
+            return None
+        # While the likelihoods are wide they have side lobes, and the change is not normal.
+        doubt = max(3 * fit.change_stderr, 4 * (fit.sampling_error - self.allowance))
+        if fit.bias - doubt - fit.interference > _MOST_BIAS * self.allowance:
+            return self._deepening()
+        # A change that is mostly noise shrinks as the shots come in.
+        change = max(fit.change - fit.change_stderr, min(fit.change, self.settings.change))
+        room = self._room(change, fit.interference)
+        targets = self._targets(min(room, 0.93 * fit.sampling_error))
+        scale = max(self.scales, key=lambda each: ladders[each].half_width / targets[each])
+        return self._rung(scale, targets[scale])
+
+    def _room(self, change: float, interference: float) -> float:
+        """The sampling error to aim for."""
+        taken = min(change + interference, _MOST_BIAS * self.allowance)
+        return max(0.95 * (self.allowance - self.settings.resonance_error - taken), 0.1 * self.allowance)
+
+    def _targets(self, sampling_error: float) -> dict[int, float]:
+        shares = forecast.scale_shares(self.scales, self.settings.coarseness)
+        return dict(zip(self.scales, (sampling_error * shares).tolist(), strict=True))
+
+    def _deepening(self) -> Round | None:
+        """The first rung of a scale with twice the slices, which takes the coarser one's place."""
+        finest = self.scales[-1]
+        if len(self.scales) == 1 or finest >= self.settings.scales[-1] * 4**_MOST_DEEPENINGS:
+            return None
+        return self._rung(4 * finest, 0.0)
+
+    def _rung(self, scale: int, target: float) -> Round:
+        """A whole rung, or as much of one as should bring the half-width down to ``target``."""
+        ladder = self._ladder(scale)
+        longest = max(rounds.RUNG_REACH / ladder.stderr, rounds.shortest_rung(self.settings))
+        if ladder.damping:
+            longest = min(longest, rounds.MOST_DAMPING / ladder.damping)
+        visibility = float(ladder.visibility(0.75 * longest))
+        information = float(forecast.shot_information(longest, visibility))
+        # Where the damping caps the times, a rung still adds a good part of the information.
+        shots = max(forecast.full_rung_shots(self._drop) / visibility**2, 0.3 / ladder.stderr**2 / information)
+        if target:
+            missing = 2 * self._drop * (1 / target**2 - 1 / ladder.half_width**2)
+            shots = min(shots, max(missing / information, shots / 3))
+        return self._maker(scale).narrowing(longest, max(round(shots), 2), ladder.mean)
