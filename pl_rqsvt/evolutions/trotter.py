@@ -8,6 +8,7 @@ the interval rests. The fitted model in ``trotter_model`` only picks the scales 
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any, ClassVar, Self
 
@@ -91,7 +92,10 @@ class Trotter(EvolutionMethod):
     @classmethod
     def steps(cls, settings: Mapping[str, Any], terms: Terms, time: float) -> Slicing:
         if "grades" in settings:
-            split = Split(np.array(settings["grades"]), SplitStatistics(*settings["roughness"]))
+            # A file gives the bands back as lists, which are no keys for a cache.
+            *numbers, frequencies, mean_squares = settings["roughness"]
+            statistics = SplitStatistics._make([*numbers, tuple(frequencies), tuple(mean_squares)])
+            split = _shared_split(tuple(settings["grades"]), statistics)
         else:
             fragments = Fragments.of(terms)
             fixed = round(settings["share"] * len(fragments.ranked))
@@ -247,6 +251,12 @@ def slice_settings(
     if not isinstance(split, Split):
         return settings | {"share": split}
     return settings | {"grades": split.listed_ranks, "roughness": list(split.statistics)}
+
+
+@lru_cache(maxsize=8)
+def _shared_split(ranks: tuple[int, ...], statistics: SplitStatistics) -> Split:
+    """A series has thousands of circuits with the same split, which can take megabytes."""
+    return Split(np.array(ranks), statistics)
 
 
 def _slicing(settings: Mapping[str, Any], split: Split, time: float) -> Slicing:

@@ -45,8 +45,11 @@ def coupling_bounds(terms: Terms) -> CouplingBounds:
     A general term is taken to commute with nothing but itself. So it adds twice its norm to the
     frequency of every other coupling.
     """
-    general = terms.weights[len(terms.paulis) :]
     paulis = _pauli_bounds(terms.paulis.groups)
+    if not terms.others:
+        # Each circuit of a series holds the result, and thousands of copies would take gigabytes.
+        return paulis
+    general = terms.weights[len(terms.paulis) :]
     return CouplingBounds(
         np.append(paulis.norms, general),
         np.append(paulis.frequencies + 2 * general.sum(), 2 * (terms.one_norm - general)),

@@ -10,6 +10,7 @@ import pl_rqsvt as rq
 from pl_rqsvt.evolutions import trotter
 from pl_rqsvt.hamiltonians.frequencies import coupling_bounds
 from pl_rqsvt.hamiltonians.terms import hermitian_terms
+from pl_rqsvt.planning.plan import Plan
 
 WEAK = {"ZIII": 4.58, "IZII": 1.23, "IIZI": 2.13, "IIIZ": 3.23}
 WEAK |= dict.fromkeys(("XXII", "IXXI", "IIXX"), 0.0022)
@@ -102,3 +103,16 @@ def test_a_faint_ground_level_waits_for_its_success_to_settle():
     terms = {"ZZ": -1, "ZI": 0.05, "IZ": 0.05, "XI": -0.05, "IX": -0.05}
     program = rq.ground_state(operator(terms), [0, 0], qml.X(0), error=0.02, evolution="trotter")
     assert_answers(rq.estimate(program), ground_value(dense(terms), basis_state("00"), word("XI")))
+
+
+def test_the_circuits_of_a_series_share_their_split_and_their_bounds():
+    """Copies of them took 12 GB for the 1,676 times of an energy on 60 qubits."""
+    program = rq.time_evolution(
+        operator(WEAK), [1, 0, 0, 0], qml.Z(0), [1, 2, 3], error=0.02, evolution="trotter"
+    )
+    members = Plan.unscaled(program, program.schedule).members
+    first, *others = (member.methods[0].slices.calls[0] for member in members)
+    assert len(others) == 2
+    for call in others:
+        assert call.slicing.split is first.slicing.split
+        assert call.couplings is first.couplings
