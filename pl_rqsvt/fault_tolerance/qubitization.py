@@ -17,6 +17,8 @@ _USUAL_ERROR, _USUAL_THRESHOLD = 1.6e-3, 1e-5
 """PennyLane drops factors and eigenvalues under this threshold, for this error in hartree."""
 _USUAL_PRECISION, _COEFFICIENT_BITS, _ANGLE_BITS = 1.2e6, 10, 20
 """The paper found these bits enough up to this ratio of the one-norm to the error."""
+_FINEST_ERROR = 1e-16
+"""The share of the one-norm that double precision still resolves."""
 _WIDEST_REACH = 50.0
 """In steps of the phase's grid. Under a sine window, under 1e-6 of the outcomes lie further off."""
 
@@ -62,10 +64,15 @@ def factorized(integrals: Integrals, error: float) -> Factorization:
 
 
 def phase_estimation(
-    form: Factorization, spin_orbitals: int, error: float, weight: float, confidence: float
+    form: Factorization, spin_orbitals: int, error: float, overlap: float, confidence: float
 ) -> PhaseEstimation:
     """The runs of the fewest steps in all, whose lowest outcome is within the error."""
-    reach, runs = _reach_and_runs(weight, confidence)
+    if error < _FINEST_ERROR * form.one_norm:
+        raise ValueError(
+            f"error={error:g} is too small for a one-norm of {form.one_norm:.3g}: the integrals "
+            "themselves are rounded by more than that"
+        )
+    reach, runs = _reach_and_runs(overlap, confidence)
     # The walk's phase is arccos(E/λ), and choosing between it and its inverse doubles that phase.
     steps = math.ceil(math.pi * reach * form.one_norm / error)
     more_bits = max(math.ceil(math.log2(form.one_norm / error / _USUAL_PRECISION)), 0)
@@ -80,10 +87,10 @@ def phase_estimation(
     return PhaseEstimation(steps, toffolis, qubits, runs)
 
 
-def _reach_and_runs(weight: float, confidence: float) -> tuple[float, int]:
+def _reach_and_runs(overlap: float, confidence: float) -> tuple[float, int]:
     """The half-width in steps of the phase's grid, and the runs, with the least product.
 
-    Each run finds the ground level with the probability ``weight``. The lowest outcome is right if
+    Each run finds the ground level with the probability overlap². The lowest outcome is right if
     no run falls below the interval, and not all fall above it. A run that finds another level is
     taken to fall below as often as one that finds the ground level.
     """
@@ -92,6 +99,13 @@ def _reach_and_runs(weight: float, confidence: float) -> tuple[float, int]:
     density = (np.sinc(reaches - 0.5) + np.sinc(reaches + 0.5)) ** 2
     inside = np.minimum(integrate.cumulative_trapezoid(density, reaches, initial=0), 1)
     not_below = (1 + inside) / 2
+    if inside[-1] < confidence:
+        raise ValueError(
+            f"confidence={confidence} is too high: the tails of a run's outcomes are counted only "
+            f"up to a confidence of {inside[-1]:.8f}"
+        )
+    # The floor keeps the runs finite. Even at the floor, no number of them is enough.
+    weight = max(overlap**2, 1e-100)
     fewest = max(math.log(1 - confidence) / math.log1p(-min(weight, 1 - 1e-12)), 1)
     options = []
     for runs in np.unique(np.ceil(fewest * np.linspace(1, 4, 61))):
@@ -100,7 +114,7 @@ def _reach_and_runs(weight: float, confidence: float) -> tuple[float, int]:
             options.append((float(reaches[is_enough.argmax()]), int(runs)))
     if not options:
         raise ValueError(
-            f"overlap={math.sqrt(weight):g} is too low for confidence={confidence:g}: among so "
-            "many runs, the lowest outcome would be an outlier"
+            f"overlap={overlap:g} is too low for confidence={confidence}: among so many runs, "
+            "the lowest outcome would be an outlier"
         )
     return min(options, key=math.prod)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Operator
+from pennylane.operation import Channel, Operation, Operator
 
 from pl_rqsvt.compiling.choices import choice_for, network_for
 from pl_rqsvt.hamiltonians.openings import is_state_template
@@ -112,7 +112,10 @@ def _trotter_sequences(plan: Plan) -> list[tuple[GQSPqDRIFT, float]]:
 
 
 def _basic_cost(gate: Operator) -> np.ndarray:
-    if len(gate.wires) > 1 and gate.name != "CNOT":
+    # A gate on one wire that has no matrix could be anything, and must not pass for a Clifford.
+    is_gate = isinstance(gate, Operation) and not isinstance(gate, Channel)
+    is_unknown = is_gate and not gate.has_matrix
+    if is_unknown or (len(gate.wires) > 1 and gate.name != "CNOT"):
         raise ValueError(f"{gate.name} has no decomposition, so its gates cannot be counted")
     if not gate.data:
         return np.array([gate.name == "CNOT", 0, 0], float)

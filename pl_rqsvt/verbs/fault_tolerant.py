@@ -118,7 +118,7 @@ def qubitization_resources(
     require_machine(machine)
     form = qubitization.factorized(integrals_of("molecule", molecule.hamiltonian), error)
     wires = molecule.hamiltonian.wires
-    run = qubitization.phase_estimation(form, len(wires), error, overlap**2, confidence)
+    run = qubitization.phase_estimation(form, len(wires), error, overlap, confidence)
     # A fault in any run can spoil the lowest outcome, so the runs share a tenth of the misses.
     tolerance = DESIGN_SHARE * (1 - confidence) / run.runs
     gates = preparation("guess", molecule.guess, wires, wires).operations()

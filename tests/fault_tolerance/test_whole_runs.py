@@ -163,6 +163,26 @@ def test_bad_machines_and_programs_are_refused(monkeypatch):
         rq.fault_tolerant_resources(program, machine=MACHINE)
 
 
+@pytest.mark.parametrize("count", [rq.resources, rq.fault_tolerant_resources])
+def test_an_unknown_gate_on_one_wire_is_not_counted_as_free(count):
+    class Opaque(qml.operation.Operation):
+        pass
+
+    with pytest.raises(ValueError, match="Opaque has no decomposition"):
+        count(rq.Program(lambda _: Opaque(0), [0], qml.Z(0), error=0.1))
+
+
+def test_qubitization_names_the_argument_that_is_out_of_reach():
+    hydrogen = rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
+    with pytest.raises(ValueError, match=r"confidence=0\.999999999 is too high"):
+        rq.qubitization_resources(hydrogen, error=1e-3, confidence=0.999999999)
+    for overlap in (1e-3, 1e-200):
+        with pytest.raises(ValueError, match=f"overlap={overlap:g} is too low"):
+            rq.qubitization_resources(hydrogen, error=1e-3, overlap=overlap)
+    with pytest.raises(ValueError, match=r"error=1e-20 is too small"):
+        rq.qubitization_resources(hydrogen, error=1e-20)
+
+
 def test_the_estimator_sends_no_telemetry(monkeypatch):
     monkeypatch.delenv("QDK_PYTHON_TELEMETRY", raising=False)
     script = (
