@@ -49,6 +49,14 @@ class PlotTarget(NamedTuple):
     filters_null_space: bool = False
 
 
+class Alternative(NamedTuple):
+    """What takes the place of a circuit's settings, and of a program's angles and design error."""
+
+    settings: Mapping[str, Any]
+    angles: np.ndarray
+    design_error: float
+
+
 @dataclass(frozen=True, eq=False)
 class DesignedCircuit:
     """An application's circuit, with what its design chose held apart from what was asked.
@@ -70,6 +78,7 @@ class DesignedCircuit:
         readout: The subclass of ``readouts.base.Readout`` that turns the circuits' results into the
             value, unless those are means. Any circuit may carry one under this name.
         transform: For a read-out that sums a series of times to frequencies.
+        alternative: Another design for the same call, which the read-out may run instead.
     """
 
     function: Callable[..., Any]
@@ -84,6 +93,7 @@ class DesignedCircuit:
     redesign: Callable[["Program", EvolutionLike], "Program"] | None = None
     readout: type | None = None
     transform: LorentzianTransform | None = None
+    alternative: Alternative | None = None
 
     def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)

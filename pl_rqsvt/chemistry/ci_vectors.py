@@ -168,7 +168,8 @@ def from_array(ci: object, orbitals: int, electrons: tuple[int, int]) -> Expansi
 def _from_cisd(vector: np.ndarray, orbitals: int, electrons: tuple[int, int]) -> Expansion:
     """A CISD vector's determinants, as PySCF's whole matrix wherever a state vector fits.
 
-    The gates of a state vector depend even on the signs of its zeros, and files promise the gates.
+    Listing the determinants alone would give the same vector but for the signs of its zeros. Those
+    change PennyLane's gates for the vector, and a stored design must give the very same gates.
     """
     if _bytes_of_vector(orbitals) > memory.usable():
         return Expansion(*cisd_vectors.determinants(vector, orbitals, electrons))

@@ -172,13 +172,8 @@ class Molecule(_Pair):
                 no positive integer.
         """
         count = _USUAL_DETERMINANTS if keep is None else checks.integer("keep", keep)
-        bits = np.asarray(self.guess)
-        if len(bits) > 2 * self._size:
-            # All the determinants of a vector have the same electrons.
-            bits = ci_vectors.bits_of(np.abs(bits).argmax(), 2 * self._size)
-        electrons = int(sum(bits[::2])), int(sum(bits[1::2]))
         coefficients = None if self._space is None else self._space.active
-        expansion = ci_vectors.expansion_of(ci, self._size, electrons, coefficients)
+        expansion = ci_vectors.expansion_of(ci, self._size, self._electrons, coefficients)
         if keep is None:
             with suppress(TooLargeError):
                 return ci_vectors.state_vector(expansion, self._size)
@@ -187,6 +182,22 @@ class Molecule(_Pair):
     @property
     def _size(self) -> int:
         return len(self.hamiltonian.wires) // 2
+
+    @property
+    def _electrons(self) -> tuple[int, int]:
+        """Those of each spin, in the guess if it is bits or a vector, and otherwise as declared."""
+        if not isinstance(self.guess, list | tuple | np.ndarray):
+            if self.hamiltonian.electrons is None:
+                raise ValueError(
+                    "guess must be bits or a vector if the Hamiltonian declares no electrons, got "
+                    f"{checks.brief(self.guess)}"
+                )
+            return self.hamiltonian.electrons
+        bits = np.asarray(self.guess)
+        if len(bits) > 2 * self._size:
+            # All the determinants of a vector have the same electrons.
+            bits = ci_vectors.bits_of(np.abs(bits).argmax(), 2 * self._size)
+        return int(sum(bits[::2])), int(sum(bits[1::2]))
 
     def _space_for(self, what: str) -> ActiveSpace:
         if self._space is None:

@@ -16,7 +16,7 @@ from pl_rqsvt.fault_tolerance.synthesis import (
     gradient_qubits,
 )
 from pl_rqsvt.planning.closed_forms import closed_form_counts
-from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.gate_counts import GateCounter, shared_key
 from pl_rqsvt.results.fault_tolerant import Share
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.gates import simpler_gates, step_gates
@@ -123,10 +123,9 @@ class ToffoliCounter:
 
     def _gate(self, gate: Operator) -> _PlainCost:
         """All the circuits of a series share the gates of their guess, which can be many."""
-        if id(gate) not in self._plain:
-            # Holding the gate keeps its id from being used again.
-            self._plain[id(gate)] = self._gates([gate]), gate
-        return self._plain[id(gate)][0]
+        if (key := shared_key(gate)) not in self._plain:
+            self._plain[key] = self._gates([gate]), gate
+        return self._plain[key][0]
 
     def _gates(self, gates: Sequence[Operator]) -> _PlainCost:
         total = _PlainCost()
@@ -135,15 +134,27 @@ class ToffoliCounter:
         return total
 
     def _decomposed(self, gate: Operator) -> _PlainCost:
-        if isinstance(gate, qml.MultiControlledX | qml.Toffoli | qml.CCZ):
-            # A ladder of Toffolis gathers the controls on fresh ancillas.
-            controls = len(gate.wires) - 1
-            return _PlainCost(0, controls - 1, max(controls - 2, 0))
+        if _is_controlled_pauli(gate):
+            return _toffoli_ladder(len(gate.wires) - 1)
+        if isinstance(gate, qml.Superposition) and len(gate.bases) == 1:
+            # Its decomposition would fill a state vector, and has two X gates under all its wires.
+            (bits,) = gate.bases
+            return _PlainCost().plus(_toffoli_ladder(len(bits)), 2 * any(bits))
         counts = closed_form_counts(gate)
         if counts is None and (simpler := simpler_gates(gate)) is not None:
             return self._gates(simpler)
         _, rotations, t_gates = self._gate_counter.gates([gate]) if counts is None else counts
         return _PlainCost(rotations, t_gates / 2)
+
+
+def _is_controlled_pauli(gate: Operator) -> bool:
+    is_controlled = isinstance(gate, qml.ops.Controlled)
+    return is_controlled and isinstance(gate.base, qml.X | qml.Y | qml.Z)
+
+
+def _toffoli_ladder(controls: int) -> _PlainCost:
+    """A Pauli gate under these controls, which Toffolis gather on fresh ancillas."""
+    return _PlainCost(0, controls - 1, max(controls - 2, 0))
 
 
 def _merged(shares: list[Share]) -> list[Share]:

@@ -54,12 +54,14 @@ def _sliced(evolution: PartialEvolution) -> Iterator[Kind]:
     terms, slicing = evolution.terms, evolution.slicing
     split, controls = slicing.split, len(evolution.modifiers.controls)
     sweep_time, count = abs(evolution.time) / slicing.passes, len(split.fixed)
-    # The fragments at the ends of a sweep mostly act once for two sweeps.
-    first, last = slicing.merges
-    end = count - 1 if last else count
+    first_doubled, last_doubled = slicing.merges
+    end = count - 1 if last_doubled else count
+    # A part is a range of the fixed fragments, its time in sweeps, and how often it acts.
     parts = [((1, end), 1, slicing.passes)]
-    for places, doubled in (((0, 1), first), ((max(end, 1), count), last)):
-        parts += [(places, 2, doubled), (places, 1, slicing.passes - 2 * doubled)]
+    # Where two sweeps meet, the fragment at their ends acts once, for the time of both.
+    for places, doubled in (((0, 1), first_doubled), ((max(end, 1), count), last_doubled)):
+        parts.append((places, 2, doubled))
+        parts.append((places, 1, slicing.passes - 2 * doubled))
     for places, length, repeats in parts:
         fragments = split.fixed[slice(*places)]
         if repeats and (fragments < len(terms.paulis.groups)).any():

@@ -19,8 +19,8 @@ _USUAL_PRECISION, _COEFFICIENT_BITS, _ANGLE_BITS = 1.2e6, 10, 20
 """The paper found these bits enough up to this ratio of the one-norm to the error."""
 _FINEST_ERROR = 1e-16
 """The share of the one-norm that double precision still resolves."""
-_WIDEST_REACH = 50.0
-"""In steps of the phase's grid. Under a sine window, under 1e-6 of the outcomes lie further off."""
+_WIDEST_INTERVAL = 50.0
+"""A half-width in steps of the phase's grid. Under a sine window, 1e-6 of the outcomes miss it."""
 
 
 class Factorization(NamedTuple):
@@ -72,9 +72,9 @@ def phase_estimation(
             f"error={error:g} is too small for a one-norm of {form.one_norm:.3g}: the integrals "
             "themselves are rounded by more than that"
         )
-    reach, runs = _reach_and_runs(overlap, confidence)
+    half_width, runs = _half_width_and_runs(overlap, confidence)
     # The walk's phase is arccos(E/λ), and choosing between it and its inverse doubles that phase.
-    steps = math.ceil(math.pi * reach * form.one_norm / error)
+    steps = math.ceil(math.pi * half_width * form.one_norm / error)
     more_bits = max(math.ceil(math.log2(form.one_norm / error / _USUAL_PRECISION)), 0)
     ranks = (form.factors, form.mean_rank, form.largest_rank)
     bits = {"alpha": _COEFFICIENT_BITS + more_bits, "beta": _ANGLE_BITS + more_bits}
@@ -87,17 +87,17 @@ def phase_estimation(
     return PhaseEstimation(steps, toffolis, qubits, runs)
 
 
-def _reach_and_runs(overlap: float, confidence: float) -> tuple[float, int]:
+def _half_width_and_runs(overlap: float, confidence: float) -> tuple[float, int]:
     """The half-width in steps of the phase's grid, and the runs, with the least product.
 
     Each run finds the ground level with the probability overlap². The lowest outcome is right if
     no run falls below the interval, and not all fall above it. A run that finds another level is
     taken to fall below as often as one that finds the ground level.
     """
-    reaches = np.linspace(0, _WIDEST_REACH, 50_001)
+    half_widths = np.linspace(0, _WIDEST_INTERVAL, 50_001)
     # The density of an outcome's error under a sine window, on both sides together.
-    density = (np.sinc(reaches - 0.5) + np.sinc(reaches + 0.5)) ** 2
-    inside = np.minimum(integrate.cumulative_trapezoid(density, reaches, initial=0), 1)
+    density = (np.sinc(half_widths - 0.5) + np.sinc(half_widths + 0.5)) ** 2
+    inside = np.minimum(integrate.cumulative_trapezoid(density, half_widths, initial=0), 1)
     not_below = (1 + inside) / 2
     if inside[-1] < confidence:
         raise ValueError(
@@ -111,7 +111,7 @@ def _reach_and_runs(overlap: float, confidence: float) -> tuple[float, int]:
     for runs in np.unique(np.ceil(fewest * np.linspace(1, 4, 61))):
         is_enough = not_below**runs - (not_below - weight * inside) ** runs >= confidence
         if is_enough.any():
-            options.append((float(reaches[is_enough.argmax()]), int(runs)))
+            options.append((float(half_widths[is_enough.argmax()]), int(runs)))
     if not options:
         raise ValueError(
             f"overlap={overlap:g} is too low for confidence={confidence}: among so many runs, "

@@ -184,6 +184,9 @@ def _signed_digits(multiples: np.ndarray) -> np.ndarray:
 
 
 def _sums_of(sets: np.ndarray) -> np.ndarray:
-    """Cut sets into sums of at most ``MOST_SUMMANDS``. Both have ascending numbers."""
+    """The number of the sum that each summand goes into, from the number of its set.
+
+    The sets' numbers must ascend. A set of over ``MOST_SUMMANDS`` is cut into several sums.
+    """
     places = np.arange(len(sets)) - np.searchsorted(sets, sets)
     return np.cumsum(places % MOST_SUMMANDS == 0) - 1

@@ -109,6 +109,11 @@ class Terms:
     def with_offset(self, offset: float) -> "Terms":
         return replace(self, paulis=pauli_sum.with_offset(self.paulis, offset))
 
+    @cached_property
+    def traceless(self) -> "Terms":
+        """The terms without the offset."""
+        return self.with_offset(0.0)
+
     def signed(self, wire: Hashable) -> "Terms":
         """The terms of Z(wire) ⊗ (H - offset), cached since each evolution in a circuit asks."""
         cache = vars(self).setdefault("_signed", {})

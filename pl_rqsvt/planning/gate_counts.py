@@ -91,12 +91,20 @@ class GateCounter:
         return self._known[key]
 
     def _template(self, gate: Operator) -> np.ndarray:
-        """Every circuit of a series has a copy of the guess, which shares the original's values."""
-        key = (gate.name, *map(id, gate.data), *map(id, gate.hyperparameters.values()))
-        if key not in self._tables:
+        if (key := shared_key(gate)) not in self._tables:
             # Holding the gate keeps those ids from being used again.
             self._tables[key] = self.gates(gate.decomposition()), gate
         return self._tables[key][0]
+
+
+def shared_key(gate: Operator) -> Hashable:
+    """Every circuit of a series has a copy of the guess, which shares the original's values.
+
+    The key is made of ids, so whoever keeps it must keep the gate too.
+    """
+    if not is_state_template(gate):
+        return id(gate)
+    return gate.name, *map(id, gate.data), *map(id, gate.hyperparameters.values())
 
 
 def _trotter_sequences(plan: Plan) -> list[tuple[GQSPqDRIFT, float]]:

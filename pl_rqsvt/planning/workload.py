@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
+from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.planning.plan import Plan
+
+_MOST_DISTURBANCE = 0.05
+"""The share of the read-out's signal that synthesis may take, and that faults may take too."""
 
 
 class CircuitUse(NamedTuple):
@@ -28,8 +32,15 @@ class Workload(NamedTuple):
             circuit's final state and the right one. It includes the gain of extrapolation.
         success: The least probability that the read-out has to see. The bound above holds only
             for trace distances well below it.
+        notes: What the prediction assumes, if that needs saying.
     """
 
     circuits: list[CircuitUse]
     sensitivity: float
     success: float
+    notes: tuple[str, ...] = ()
+
+    def tolerance(self, error: float) -> float:
+        """The trace distance in each circuit that moves the answer by a tenth of ``error``."""
+        by_the_answer = DESIGN_SHARE * error / max(self.sensitivity, 1e-300)
+        return min(by_the_answer, _MOST_DISTURBANCE * self.success)

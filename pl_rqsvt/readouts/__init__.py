@@ -4,7 +4,8 @@ Every verb gets a ``Readout`` from ``readout_for``, and never asks which kind it
 
 - ``base`` is that interface. A circuit carries its own kind as its attribute ``readout``.
 - ``means/`` is the default: expectation values, or sums of them over frequencies.
-- ``phase/`` is that of ``energy``: a level's energy, from the phase of one ancilla.
+- ``adaptive/`` is that of ``energy``: a level's energy, from the phase of one ancilla.
+- ``phase/`` reads that phase from a fixed list of times, wherever ``adaptive/`` cannot serve.
 - ``mitigated`` wraps any of them, for ``mitigate=True``.
 - ``alternatives`` words the advice for a slow run, and ``drift`` tells noise from bias.
 """
@@ -21,5 +22,5 @@ def readout_for(program: Program, settings: Schedule, shots: ShotsLike = None) -
     # A user's own circuit may have an attribute of this name for another purpose.
     kind = getattr(program.circuit, "readout", None)
     if isinstance(kind, type) and issubclass(kind, Readout) and kind.applies_to(program):
-        return kind(program, settings, shots)
+        return kind.for_call(program, settings, shots)
     return MeansReadout(program, settings, shots)

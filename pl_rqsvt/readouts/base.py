@@ -17,6 +17,7 @@ from pl_rqsvt.program import DesignedCircuit, Program
 from pl_rqsvt.results.conclusion import RunRecord
 from pl_rqsvt.results.estimate import Estimates
 from pl_rqsvt.results.resources import Resources
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.export import Export, ExportSizes
 from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.running.runner import Runner
@@ -62,6 +63,23 @@ class Readout(ABC):
     def applies_to(cls, program: Program) -> bool:
         """False if the user has replaced a field that this kind rests on. Means are then read."""
         return True
+
+    @classmethod
+    def for_call(cls, program: Program, settings: Schedule, shots: ShotsLike) -> "Readout":
+        """The read-out for these arguments. A kind may hand some of them to another."""
+        return cls(program, settings, shots)
+
+    def in_advance(self) -> "Readout":
+        """The read-out to take where all the circuits must be known before any has run."""
+        return self
+
+    def on(self, device: Device) -> "Readout":
+        """The read-out to take on this device."""
+        return self
+
+    def within(self, budget: Budget | int | None) -> "Readout":
+        """The read-out to take within this budget."""
+        return self
 
     @abstractmethod
     def build(self, labels: Labels, seed: int, device: Device | None) -> tuple[Plan, Job]:

@@ -272,7 +272,7 @@ def make_job(
     shots = 1 if isinstance(plan.shots, str) else plan.shots
 
     def job_of(program: Program, seed: int) -> Job:
-        operations = _placed(program.operations(angles), labels)
+        operations = placed(program.operations(angles), labels)
         return Job(operations, observables, plan.steps, shots, seed, conventions=plan.conventions)
 
     job = job_of(plan.program, seed)
@@ -282,7 +282,7 @@ def make_job(
     return SeriesJob(**vars(job), members=members)
 
 
-def _placed(operations: list[Operator], labels: Mapping[Hashable, Hashable]) -> list[Operator]:
+def placed(operations: list[Operator], labels: Mapping[Hashable, Hashable]) -> list[Operator]:
     check_operations_are_linear(operations)
     if any(isinstance(each, qml.ops.MidMeasure) for each in operations):
         raise ValueError("a Program's circuit must not measure midway; use postselect or a control")

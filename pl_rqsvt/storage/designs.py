@@ -144,6 +144,7 @@ def with_choices(program: Program, choices: dict[str, Any]) -> Program | None:
         designed["circuit"],
         settings=choices["settings"],
         variance_model=_loaded_model(choices["noise"]),
+        alternative=None,
     )
     return changed(changed(program, **designed | fields, designed=None), **altered)
 

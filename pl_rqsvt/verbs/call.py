@@ -18,6 +18,7 @@ from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.means.counts import run_seconds
 from pl_rqsvt.readouts.mitigated import MitigatedReadout
 from pl_rqsvt.running import targets
+from pl_rqsvt.running.budget import Budget
 from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.running.replay import repeats
 from pl_rqsvt.running.timing import Timer
@@ -51,6 +52,7 @@ class Call:
         given_shots: ShotsLike,
         mitigate: bool,
         settings: Schedule,
+        budget: Budget | int | None,
         seed: int,
     ) -> "Call":
         device = targets.resolve(given_device, program)
@@ -58,7 +60,7 @@ class Call:
         if mitigate and given_shots is None and not device.shots:
             given_shots = "auto"
         shots = targets.shots_on(device, given_shots, program, mitigate)
-        readout = readout_for(program, settings, shots)
+        readout = readout_for(program, settings, shots).on(device).within(budget)
         if abilities_of(device).runs_descriptions:
             require_memory(readout, Timer(device, 1))
             mitigate = False
@@ -74,8 +76,16 @@ class Call:
 
     def build(self, program: Program) -> tuple[Plan, Job]:
         """The plan and the job for the user's program, or for an earlier design of it."""
-        device, readout = self.device_for(program), replace(self.readout, program=program)
-        return readout.build(targets.labels_on(device, program), self.seed, device)
+        device = self.device_for(program)
+        return self.readout_of(program).build(targets.labels_on(device, program), self.seed, device)
+
+    def readout_of(self, program: Program) -> Readout:
+        """A checkpoint's design may be for another kind of read-out than today's."""
+        own = self.readout
+        readout = readout_for(program, own.settings, own.shots)
+        if self.mitigates:
+            readout = MitigatedReadout.of(readout)
+        return replace(readout, conventions=own.conventions)
 
     def _took_means_for_exact(self, saved: Checkpoint) -> bool:
         return saved.lacks_shots and self.has_unasked_shots

@@ -123,7 +123,8 @@ class Circuits:
         self._record, self._sizes = record, ExportSizes(limits, budget, record)
         self.seed = checked_seed(record["seed"] if record and seed is None else seed)
 
-        self._readout = readout_for(program, settings, checked)
+        self._readout = readout_for(program, settings, checked).in_advance()
+        program = self._readout.program
         if design is None:
             self._readout.require_few_results(has_intervals=True)
         if checks.flag("mitigate", mitigate):

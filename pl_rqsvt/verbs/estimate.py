@@ -118,10 +118,10 @@ def estimate(
     if not checks.flag("mitigate", mitigate) and device is None:
         device = default_device(program, shots, settings, budget, saved.device if saved else None)
     seed = checked_seed(saved.seed if saved and seed is None else seed)
-    call = Call.checked(program, device, shots, mitigate, settings, seed)
+    call = Call.checked(program, device, shots, mitigate, settings, budget, seed)
     try:
         unchecked = call.require_settings_of(resumed) if resumed else []
-        plan, job = call.resume(resumed) if resumed else call.build(program)
+        plan, job = call.resume(resumed) if resumed else call.build(call.readout.program)
         runner = Runner(
             job, call.device_for(plan.whole), batch_size, executor, saved, progress, budget
         )
@@ -140,7 +140,7 @@ def estimate(
 
 def _run(call: Call, plan: Plan, runner: Runner, confidence: float) -> Estimates:
     """The steps of every run. The read-out's loop decides what is measured, and what that means."""
-    device, readout = runner.device, replace(call.readout, program=plan.whole)
+    device, readout = runner.device, call.readout_of(plan.whole)
     plan = replace(plan, may_be_noisy=targets.may_be_noisy(device))
     loop = readout.loop(plan, runner, confidence)
     if runner.checkpoint:

@@ -15,9 +15,6 @@ from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.results.fault_tolerant import CircuitRow, FaultTolerantResources, Share
 from pl_rqsvt.support import checks
 
-_MOST_DISTURBANCE = 0.05
-"""The share of the read-out's signal that synthesis may take, and that faults may take too."""
-
 
 def fault_tolerant_resources(
     program: Program, *, machine: SurfaceCode | None = None
@@ -52,8 +49,7 @@ def fault_tolerant_resources(
     require_machine(machine)
     readout.require_few_results(has_intervals=False)
     workload, counter = readout.workload(), ToffoliCounter()
-    tolerance = DESIGN_SHARE * program.error / max(workload.sensitivity, 1e-300)
-    tolerance = min(tolerance, _MOST_DISTURBANCE * workload.success)
+    tolerance = workload.tolerance(program.error)
     uses = [use for use in workload.circuits if use.shots]
     costs = [counter.circuit(use.plan.pieces_at(use.scale), tolerance) for use in uses]
     rows = [
@@ -66,6 +62,7 @@ def fault_tolerant_resources(
         "the shots are a prediction, and Toffolis are expectations over the draws",
         f"synthesis may leave a trace distance of {tolerance:.2g} in a circuit, which moves the "
         "answer by at most a tenth of the error",
+        *workload.notes,
         *program.notes,
     )
     deepest = max(costs, key=lambda cost: cost.toffolis)

@@ -61,7 +61,7 @@ def ideal(program: Program) -> Any:
     -1.4142
     """
     require_program(program)
-    readout = readout_for(program, program.schedule)
+    readout = readout_for(program, program.schedule).in_advance()
     readout.require_few_results(has_intervals=False)
     simulation = _Simulation(program)
     return readout.ideal(

@@ -73,12 +73,14 @@ def resources(
         budget = Budget(budget)
     if mitigate is None:
         mitigate = machine is not None
-    noisy = MitigatedReadout.of(plain)
     if checks.flag("mitigate", mitigate):
+        noisy = MitigatedReadout.of(plain)
         return counts.mitigated(
             noisy.resources(), noisy.numbered_experiment, noisy.shots, machine, budget
         )
-    found = plain.resources()
-    if machine is not None:
-        found = counts.unmitigated(found, noisy.numbered_experiment, machine)
+    if machine is None:
+        found = plain.within(budget).resources()
+    else:
+        experiment = MitigatedReadout.of(plain).numbered_experiment
+        found = counts.unmitigated(plain.in_advance().resources(), experiment, machine)
     return found if budget is None else counts.within_budget(found, program, budget)

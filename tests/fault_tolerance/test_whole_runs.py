@@ -244,3 +244,29 @@ def test_the_lowest_outcome_of_qubitizations_runs_holds_the_energy(overlap):
     outcomes = errors + 1.0 * (rng.random((trials, runs)) > overlap**2)
     held = np.mean(np.abs(outcomes.min(axis=1)) <= 0.02)
     assert 0.95 - 4 * math.sqrt(0.05 * 0.95 / trials) < held < 0.985
+
+
+def toffolis_of(gate):
+    def circuit(_):
+        qml.apply(gate)
+
+    return rq.fault_tolerant_resources(rq.Program(circuit, [], qml.Z(0), error=0.1)).toffolis
+
+
+def test_a_pauli_gate_under_many_controls_takes_a_toffoli_for_each_but_one():
+    assert toffolis_of(qml.ctrl(qml.Z(0), range(1, 31))) == 29
+    assert toffolis_of(qml.FlipSign([1, 0] * 10, range(20))) == 18
+    lone = qml.Superposition(np.ones(1), np.array([[1, 0] * 24]), range(48), work_wire=48)
+    assert toffolis_of(lone) == 2 * 47
+
+
+def test_the_guess_of_a_series_is_decomposed_once(monkeypatch):
+    guess = qml.BasisRotation(range(4), np.linalg.qr(np.vander(np.arange(1.0, 5)))[0])
+    program = rq.time_evolution(CHAIN, guess, qml.Z(0), [1, 2, 3], error=0.1, evolution="trotter")
+    rq.fault_tolerant_resources(program)
+    calls, decompose = [], qml.BasisRotation.decomposition
+    monkeypatch.setattr(
+        qml.BasisRotation, "decomposition", lambda gate: calls.append(gate) or decompose(gate)
+    )
+    rq.fault_tolerant_resources(program)
+    assert len(calls) == 1

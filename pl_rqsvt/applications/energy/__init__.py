@@ -1,19 +1,21 @@
 """The energy of a level, from the phase of one ancilla.
 
-This folder designs the circuits, and ``readouts.phase`` runs them and reads the energy from their
-signal. ``energy`` below checks the arguments, and the other files follow in the order of use:
+This folder designs the circuits, and ``readouts.adaptive`` or ``readouts.phase`` runs them and reads
+the energy from their signal. ``energy`` below checks the arguments, and ``circuit`` calls the rest:
 
 - ``promises`` checks or computes the gap and the overlap.
-- ``steps`` lists ways to cut the time up, and ``design`` picks one with its window of times.
-- ``noise`` picks again if the design is for a noisy machine.
-- ``times`` adds the times that locate the level.
-- ``circuit`` calls those four in turn, and makes the circuit.
+- ``steps`` predicts what a way to cut the time up costs, and ``step_lists`` lists those to try.
+- ``adaptive_design`` picks one for shots that are chosen as the run goes.
+- ``windows`` makes the design with fixed times. For it, ``design`` picks the steps with their
+  window, ``noise`` picks again for a noisy machine, and ``times`` adds those that locate the level.
+- ``hadamard_test`` is the circuit of both.
 """
 
 import pennylane as qml
 
 from pl_rqsvt.applications.energy.circuit import PhaseRequest, phase_circuit
 from pl_rqsvt.applications.energy.promises import computed_promises, given_promises
+from pl_rqsvt.applications.energy.steps import Minimized
 from pl_rqsvt.argument_types import OperatorLike, StateLike, WiresLike
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.evolutions.methods import name_of
@@ -43,6 +45,7 @@ def energy(
     max_cnots: int | None = None,
     error_rates: ErrorRatesLike | None = None,
     evolution: EvolutionLike = "partial",
+    minimize: Minimized = "gates",
     confidence: float = 0.95,
     wires: WiresLike | None = None,
     sector: str | None = None,
@@ -54,7 +57,7 @@ def energy(
 
     The ancilla's ⟨X⟩ and ⟨Y⟩ give ⟨ψ|e^{iHt}|ψ⟩, which turns at the level's energy. No term of H is
     measured, so this takes far fewer shots than the energy of :func:`ground_state`. Run it with
-    ``shots="auto"``.
+    ``shots="auto"``: without a cap, it then takes a few hundred shots at times near 1/error.
 
     Args:
         hamiltonian: A PennyLane operator, a :class:`PauliSum` or a matrix. It must be Hermitian.
@@ -72,6 +75,8 @@ def energy(
             takes the fewest shots on that machine, with ``mitigate=True``.
         evolution: How e^{iHt} becomes gates, which is ``"partial"``, ``"trotter"``, ``"qdrift"``
             or a :class:`Partial`. :func:`ground_state` compares them.
+        minimize: With ``"toffolis"``, the design is the cheapest on an error-corrected machine, as
+            :func:`fault_tolerant_resources` counts it. It takes no cap and no error rates.
         confidence: The share of runs whose interval should hold the answer.
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.
@@ -105,9 +110,16 @@ def energy(
         checks.fraction("confidence", confidence, allow_one=False),
         None if max_cnots is None else checks.count("max_cnots", max_cnots),
         evolution,
+        minimize,
         computes_overlap=overlap is None,
     )
     name_of(evolution)  # This refuses an unknown evolution method.
+    checks.one_of("minimize", minimize, "gates", "toffolis")
+    if minimize == "toffolis" and (max_cnots is not None or error_rates is not None):
+        raise ValueError(
+            'minimize="toffolis" is for an error-corrected machine, and takes neither max_cnots '
+            f"nor error_rates; got max_cnots={max_cnots} and error_rates={checks.brief(error_rates)}"
+        )
     machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)
     overlap = precision.checked_overlap(overlap)
@@ -143,6 +155,7 @@ def energy(
             overlap,
             None if unseen is None else float(unseen),
             *(noise or ()),
+            *(["toffolis"] if minimize == "toffolis" else []),
         )
         call_key = ("energy", terms, state.members, state.weights, *asked)
         own = request._replace(noise=noise)

@@ -1,43 +1,37 @@
 """From an ``energy`` problem's promises to its circuits and their read-out."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Hashable
+from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pennylane as qml
 
-from pl_rqsvt.applications.energy.design import (
-    DesignNoise,
-    PhaseDesign,
-    PhaseProblem,
-    best_design,
-    search_time,
+from pl_rqsvt.applications.energy.adaptive_design import (
+    AdaptiveDesign,
+    best_adaptive_design,
+    minds_time,
 )
-from pl_rqsvt.applications.energy.noise import VERIFIABLE_WEIGHT, design_for_noise
+from pl_rqsvt.applications.energy.design import PhaseDesign, PhaseProblem, with_waiting
+from pl_rqsvt.applications.energy.hadamard_test import hadamard_test
 from pl_rqsvt.applications.energy.promises import LevelPromises
-from pl_rqsvt.applications.energy.steps import StepChoice, StepChoices
-from pl_rqsvt.applications.energy.times import Times
-from pl_rqsvt.argument_types import Tensor
+from pl_rqsvt.applications.energy.steps import Minimized, StepModel
+from pl_rqsvt.applications.energy.windows import search_time_for, windows_for
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.evolutions.methods import steps_of
+from pl_rqsvt.hamiltonians.moments import EnergyMoments
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation
 from pl_rqsvt.mitigation.experiment import NoiseLevel
-from pl_rqsvt.planning.gate_counts import GateCounter
-from pl_rqsvt.polynomials.phase_windows import DOMINANT_WEIGHT, OtherLevels
-from pl_rqsvt.program import DesignedCircuit, Program, changed
-from pl_rqsvt.readouts.phase.level_fit import PhaseSettings
-from pl_rqsvt.readouts.phase.readout import PhaseReadout
+from pl_rqsvt.polynomials.phase_windows import OtherLevels
+from pl_rqsvt.program import Alternative, DesignedCircuit, Program, changed
+from pl_rqsvt.readouts.adaptive.readout import AdaptiveReadout
+from pl_rqsvt.readouts.adaptive.settings import ADAPTIVE
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.templates.partial import EvolutionLike
-from pl_rqsvt.templates.qdrift import evolution_of
 
-_ALIASED_SHARE = 0.05
-"""Of the faintest level's weight, which may lie outside the energies that are searched."""
+_MOST_ADAPTIVE_SHOTS = 30_000
+"""Each is a circuit of its own. More go to fixed times, where circuits take many shots each."""
 
 
 class PhaseRequest(NamedTuple):
@@ -48,6 +42,7 @@ class PhaseRequest(NamedTuple):
     confidence: float
     max_cnots: int | None
     evolution: EvolutionLike
+    minimize: Minimized
     computes_overlap: bool
     noise: NoiseLevel | None = None
 
@@ -81,82 +76,69 @@ def phase_circuit(
             f"hamiltonian was truncated by {terms.paulis.discarded:g}, too much for "
             f"error={request.error:g}; truncate less"
         )
-    searches = promises.overlap**2 < DOMINANT_WEIGHT
-    # A faint peak stands out only if it is clear of the whole foot of a high neighbour.
-    resolution = promises.spacing / 2
-    low, high = bounds = _energies_to_search(terms, known, promises, searches)
     problem = PhaseProblem(
         _other_levels(terms, known, promises),
         request.error - fixed_error,
         request.confidence,
-        search_time(resolution, promises.faintest) if searches else 0.0,
+        search_time_for(promises),
         promises.faintest,
         None,
+        request.minimize,
     )
     info = StateInfo(terms, known, is_amplified=False, series=None)
     info.starts_from_guess = True
     info.has_verified_promises = request.computes_overlap
-    longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / request.error
-    is_capped = request.max_cnots is not None or request.noise is not None
-    choices = StepChoices(
-        info, ancilla, request.evolution, problem.error, longest_unit, is_capped
-    ).all
-    if request.noise:
-        # Every draw would be a tape of its own, so draws are left to those who ask for them.
-        choices = [steps for steps in choices if not steps.damping] or choices
-    preparation, notes = _cnots_of(state, terms, ancilla), list[str]()
-    design, is_verified = _within_cap(problem, choices, request.max_cnots, preparation), False
-    if request.noise:
-        # A draw acts on both branches of the ancilla, so the verified signal would be no square.
-        may_verify = (
-            state.is_pure and promises.overlap**2 >= VERIFIABLE_WEIGHT and not choices[0].damping
-        )
-        noise = DesignNoise(request.noise, info.qubits, may_verify, preparation)
-        design, is_verified, notes = design_for_noise(
-            problem, choices, request.max_cnots, noise, is_lowest=not promises.peaks_below
-        )
-
-    times = Times(design.steps.unit)
-    search = times.search(high - low, resolution, promises.faintest) if searches else None
-    if searches:
-        narrowing = times.narrowing_by_windows(design.window, resolution)
+    model = StepModel(info, ancilla, request.evolution, problem.error)
+    moments, adaptive = _moments(terms, known), None
+    if request.max_cnots is None and request.noise is None:
+        adaptive = best_adaptive_design(problem, model, ancilla, promises, moments)
+    try:
+        windows = windows_for(problem, model, state, moments, promises, request.max_cnots, request.noise)
+    except TooLargeError:
+        if adaptive is None:
+            raise
+        own, alternative, notes = _stored(adaptive, fixed_error), None, ()
     else:
-        narrowing = times.narrowing_by_single_times(design.window, high - low)
-    readout = PhaseSettings(
-        offset=float(terms.offset),
-        level=promises.peaks_below,
-        weight=promises.overlap**2,
-        faintest=promises.faintest,
-        bounds=bounds,
-        search=search,
-        resolution=resolution,
-        narrowing=narrowing,
-        final=times.stage(design.window.multiples, design.window.weights),
-        scales=design.steps.scales,
-        damping=design.steps.damping,
-        draw_variance=design.steps.draw_variance,
-        change=design.change,
-        resonance_error=design.steps.resonance_error,
-        shots_per_circuit=design.shots_per_circuit,
-        is_capped=is_capped,
-        is_verified=is_verified,
-        noise=request.noise and (request.noise.decay, request.noise.readout),
-    )
+        own = Alternative(windows.settings, windows.times, windows.bias + fixed_error)
+        alternative, notes = None, windows.notes
+        if adaptive and _is_better(problem, adaptive, windows.design):
+            alternative = _stored(adaptive, fixed_error)
     circuit = DesignedCircuit(
-        partial(_circuit, terms, state, ancilla),
-        {"evolution": design.steps.settings, "readout": readout.to_settings()},
+        partial(hadamard_test, terms, state, ancilla),
+        own.settings,
         call_key,
         info,
         evolution=request.evolution,
-        readout=PhaseReadout,
+        readout=AdaptiveReadout,
         redesign=partial(
             _redesigned,
             partial(phase_circuit, terms, state, known, ancilla, promises, call_key=call_key),
             request,
         ),
+        alternative=alternative,
     )
-    design_error = design.steps.gain * design.window.bias + fixed_error
-    return PhaseCircuit(circuit, times.all, design_error, tuple(notes))
+    return PhaseCircuit(circuit, own.angles, own.design_error, notes)
+
+
+def _stored(design: AdaptiveDesign, fixed_error: float) -> Alternative:
+    settings = {"evolution": design.steps.settings, ADAPTIVE: asdict(design.readout)}
+    return Alternative(settings, np.array([design.longest_time]), fixed_error)
+
+
+def _is_better(problem: PhaseProblem, adaptive: AdaptiveDesign, windows: PhaseDesign) -> bool:
+    """Single shots take fewer gates unless the level is faint, or the error as wide as the gap."""
+    if adaptive.prediction.shots > _MOST_ADAPTIVE_SHOTS:
+        return False
+    is_minded = minds_time(problem, min(adaptive.seconds, windows.seconds))
+    costs = [with_waiting(each.cost, each.seconds, is_minded) for each in (adaptive, windows)]
+    return costs[0] < costs[1]
+
+
+def _moments(terms: Terms, known: SpectralWeights) -> EnergyMoments | None:
+    """The guess's, with their mean counted from the offset of ``terms``."""
+    if known.moments is None:
+        return None
+    return known.moments._replace(mean=known.offset - terms.offset + known.moments.mean)
 
 
 def _redesigned(
@@ -170,78 +152,9 @@ def _redesigned(
     return changed(program, circuit=circuit, angles=times, design_error=design_error, designed=None)
 
 
-def _circuit(
-    terms: Terms,
-    state: Preparation,
-    ancilla: Hashable,
-    time: Tensor,
-    *,
-    evolution: Mapping[str, Any],
-    readout: Mapping[str, Any],
-) -> None:
-    """The ancilla's ⟨X⟩ + i⟨Y⟩ is then ⟨ψ|e^{i(H - offset)·time}|ψ⟩."""
-    state.queue()
-    qml.Hadamard(ancilla)
-    steps = steps_of(evolution, terms, abs(float(time)) / 2)
-    evolution_of(terms.signed(ancilla), -time / 2, steps)
-
-
 def _other_levels(terms: Terms, known: SpectralWeights, promises: LevelPromises) -> OtherLevels:
     low, high = terms.bounds
     deviation = (high - low) / 2 if known.moments is None else known.moments.deviation
     gap = promises.gap - 2 * terms.paulis.discarded
     farthest = max(min(high - low, promises.farthest), gap)
     return OtherLevels(promises.overlap**2, gap, promises.faint, deviation, farthest)
-
-
-def _energies_to_search(
-    terms: Terms, known: SpectralWeights, promises: LevelPromises, searches: bool
-) -> tuple[float, float]:
-    """A dominant level is looked for within the bounds from the norms alone.
-
-    A transform has to cover every level, so it leaves out what Chebyshev's inequality shows to hold
-    little weight.
-    """
-    low, high = (end - terms.offset for end in terms.bounds)
-    if not searches:
-        return low - 0.01 * (high - low), high + 0.01 * (high - low)
-    if known.moments is not None:
-        mean = known.offset - terms.offset + known.moments.mean
-        distance = known.moments.deviation / math.sqrt(_ALIASED_SHARE * promises.faintest)
-        low, high = max(low, mean - distance), min(high, mean + distance)
-    return low - promises.spacing, high + promises.spacing
-
-
-def _cnots_of(state: Preparation, terms: Terms, ancilla: Hashable) -> float:
-    """The CNOTs that a circuit has besides its evolution's."""
-    with qml.QueuingManager.stop_recording():
-        return max(GateCounter().gates(member)[0] for member in state.members)
-
-
-def _within_cap(
-    problem: PhaseProblem, choices: list[StepChoice], max_cnots: int | None, preparation: float
-) -> PhaseDesign:
-    def design_for(cnots: float) -> PhaseDesign | None:
-        return best_design(replace(problem, max_cnots=cnots - preparation), choices)
-
-    design = None if max_cnots is None else design_for(max_cnots)
-    if design:
-        return design
-    design = best_design(problem, choices)
-    if design is None:
-        raise TooLargeError(
-            f"no times separate the level from others that lie {problem.others.gap:.3g} away, to "
-            f"error={problem.error:g}; loosen error, or take a better guess"
-        )
-    if max_cnots is None:
-        return design
-    failing, enough = max_cnots, 2 * max_cnots
-    while not design_for(enough):
-        failing, enough = enough, 4 * enough
-    while enough > 1.03 * failing + 1:
-        middle = math.ceil(math.sqrt(failing * enough))
-        failing, enough = (failing, middle) if design_for(middle) else (middle, enough)
-    raise TooLargeError(
-        f"max_cnots={max_cnots:,} is too low to separate the level from others that lie "
-        f"{problem.others.gap:.3g} away; the least that would do is max_cnots={enough}"
-    )

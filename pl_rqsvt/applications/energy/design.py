@@ -1,4 +1,4 @@
-"""Choosing an ``energy`` program's steps and times.
+"""Choosing an ``energy`` program's steps and its fixed list of times.
 
 The error has three shares: the other levels' bias, the change between the two scales, and sampling.
 A window with Σ|a_k| = A and a level of weight w take N ≈ (z·B·A/(w·s))² shots for a sampling error
@@ -9,12 +9,12 @@ On a noisy machine the shots are least where the gates have faded the signal by 
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pl_rqsvt.applications.energy.steps import MOST_CHANGE, StepChoice
+from pl_rqsvt.applications.energy.steps import MOST_CHANGE, Minimized, StepChoice
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.mitigation import zero_noise
 from pl_rqsvt.mitigation.experiment import NoiseLevel
@@ -77,15 +77,19 @@ class PhaseProblem:
     search_time: float
     search_weight: float
     max_cnots: float | None
+    minimize: Minimized = "gates"
     noise: DesignNoise | None = None
 
 
 class PhaseDesign(NamedTuple):
+    """``cost`` is in shots under a cap and otherwise in gates. ``seconds`` are a simulation's."""
+
     steps: StepChoice
     window: Window
     change: float
     shots_per_circuit: int
     cost: float
+    seconds: float
 
 
 def best_design(problem: PhaseProblem, choices: list[StepChoice]) -> PhaseDesign | None:
@@ -93,7 +97,8 @@ def best_design(problem: PhaseProblem, choices: list[StepChoice]) -> PhaseDesign
 
     A rough formula for the window ranks all the choices, and the best few get real windows.
     """
-    minds_time = problem.noise is None and _can_be_simulated(problem, choices)
+    is_for_a_machine = problem.noise is not None or problem.minimize == "toffolis"
+    minds_time = not is_for_a_machine and _can_be_simulated(problem, choices)
     ranked = sorted(
         (each for steps in choices if (each := _rough_design(problem, steps, minds_time))),
         # Rounding keeps the last digits from deciding between equal costs.
@@ -105,9 +110,18 @@ def best_design(problem: PhaseProblem, choices: list[StepChoice]) -> PhaseDesign
         design
         for _, steps, units in ranked[:_SHORTLIST] + longest
         for share in _BIAS_SHARES
-        if (design := _design(problem, steps, units, share, minds_time))
+        if (design := _design(problem, steps, units, share))
     ]
-    return min(designs, key=lambda each: round(math.log(each.cost), 6), default=None)
+
+    def rank(design: PhaseDesign) -> float:
+        return round(math.log(with_waiting(design.cost, design.seconds, minds_time)), 6)
+
+    return min(designs, key=rank, default=None)
+
+
+def with_waiting(cost: Any, seconds: Any, minds_time: bool) -> Any:
+    """A design's cost, raised by the time that its simulation takes if that matters."""
+    return cost * (1 + seconds / _PATIENCE) if minds_time else cost
 
 
 def _can_be_simulated(problem: PhaseProblem, choices: list[StepChoice]) -> bool:
@@ -116,21 +130,19 @@ def _can_be_simulated(problem: PhaseProblem, choices: list[StepChoice]) -> bool:
 
 
 def _design(
-    problem: PhaseProblem, steps: StepChoice, units: int, share: float, minds_time: bool
+    problem: PhaseProblem, steps: StepChoice, units: int, share: float
 ) -> PhaseDesign | None:
     window = best_window(problem.others, steps.unit, units, share * problem.error / steps.gain)
     if window is None:
         return None
     sizes = np.abs(window.weights)
     typical = float(sizes @ window.multiples / sizes.sum())
-    cost, change, repeats = _costs(
-        problem, steps, np.array(typical), np.array(sizes.sum()), window.bias, minds_time
+    cost, seconds, change, repeats = _costs(
+        problem, steps, np.array(typical), np.array(sizes.sum()), window.bias
     )
-    return (
-        PhaseDesign(steps, window, float(change), int(repeats), float(cost))
-        if cost < np.inf
-        else None
-    )
+    if not cost < np.inf:
+        return None
+    return PhaseDesign(steps, window, float(change), int(repeats), float(cost), float(seconds))
 
 
 def _rough_design(
@@ -162,7 +174,8 @@ def _rough_design(
     amplification = np.where(leak > aliased, amplification, np.inf)
     amplification = np.where(leak >= 1 - others.weight, 1 / times, amplification)
     with np.errstate(invalid="ignore"):
-        costs = _costs(problem, steps, units / (1 + filled / 2), amplification, bias, minds_time)[0]
+        gates, seconds, _, _ = _costs(problem, steps, units / (1 + filled / 2), amplification, bias)
+        costs = with_waiting(gates, seconds, minds_time)
     best = np.unravel_index(np.argmin(costs), costs.shape)
     return (float(costs[best]), steps, int(units[best[1]])) if costs[best] < np.inf else None
 
@@ -173,9 +186,8 @@ def _costs(
     units: np.ndarray,
     amplification: np.ndarray,
     bias: np.ndarray | float,
-    minds_time: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cost, the predicted change between the scales, and the shots for each random circuit.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The cost, its seconds, the change between the scales, and the shots of a random circuit.
 
     ``units`` is the window's typical time, and ``amplification`` its Σ|a_k|. If a shot at scale k
     has the deviation σ_k and the price p_k, the cheapest way to a standard error s gives that scale
@@ -189,7 +201,8 @@ def _costs(
     )
     exponent = steps.damping * steps.unit * units
     gains = np.abs(richardson.weights(steps.scales))
-    prices = np.ones(len(gains)) if is_capped else steps.gates / steps.gates[0]
+    gates = steps.price(problem.minimize)
+    prices = np.ones(len(gains)) if is_capped else gates / gates[0]
     fading = [np.exp(exponent / scale) / weight for scale in steps.scales]
     if problem.noise:
         cnots = [each * units + steps.end_cnots for each in steps.cnots]
@@ -213,13 +226,11 @@ def _costs(
         final = final * (1 + from_draws * (repeats - 1))
         # The narrowing stages are a third as long each, and the search's times a third of its own.
         shot_units = (final + clear / 2) * units + search * problem.search_time / 3 / steps.unit
-        cost += final + 6 * clear + search if is_capped else shot_units * steps.gates[k]
+        cost += final + 6 * clear + search if is_capped else shot_units * gates[k]
         # Without draws, a circuit is simulated once however many shots it has.
         simulated_units = shot_units / repeats if steps.damping else 5 * units
         seconds += steps.seconds[k] * simulated_units
-    if minds_time:
-        cost *= 1 + seconds / _PATIENCE
-    return np.where(change <= MOST_CHANGE * problem.error, cost, np.inf), change, repeats
+    return np.where(change <= MOST_CHANGE * problem.error, cost, np.inf), seconds, change, repeats
 
 
 def search_time(resolution: float, faintest: float) -> float:

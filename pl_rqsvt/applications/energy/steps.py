@@ -1,4 +1,4 @@
-"""The steps that an ``energy`` program could take, each with its predicted costs and errors.
+"""The predicted costs and errors of the steps that an ``energy`` program could take.
 
 Under Z⊗H, a slice of length δ acts forwards on one branch of the ancilla and backwards on the
 other, so it adds 2δ to the signal's time. Trotter needs only half a slice for δ: its forward sweep
@@ -12,7 +12,7 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -36,13 +36,15 @@ from pl_rqsvt.templates.qdrift import QDriftEvolution
 
 MOST_CHANGE = 0.36
 """The share of the error that the change between the orders may be predicted to take."""
-_TWO_SCALES, _THREE_SCALES = (1, 4), (1, 4, 9)
+TWO_SCALES = (1, 4)
 _MOST_SHIFTED_PHASE = 1.5
 """The most that the coarsest of three scales may turn the signal by shifting the level.
 
 The parts of a degenerate level can shift by different amounts. Once they beat against each other,
 the phase is no longer smooth in 1/scale.
 """
+
+Minimized = Literal["gates", "toffolis"]
 
 
 class _Form(NamedTuple):
@@ -63,7 +65,7 @@ class StepChoice:
             slices.
         unit: Every time is a multiple of this, so that all see the same shifted level.
         cnots: The CNOTs in each unit of time, at each scale.
-        gates: The CNOTs and rotations in each unit of time, at each scale.
+        rotations: The rotations in each unit of time, at each scale.
         seconds: The core time that ``rqsvt.qubit`` takes for each unit of time, at each scale.
         end_cnots: The most that the two ends of a circuit add.
         cnot_variance: The variance between draws of the finest scale's CNOTs in each unit.
@@ -75,13 +77,14 @@ class StepChoice:
         draw_variance: The variance of the signal between random circuits, for each unit of its
             decay's exponent.
         resonance_error: A bound on the error from couplings that are too fast for the slices.
+        controlled_angle: The angle of qDRIFT steps that the ancilla controls, or else 0.
     """
 
     settings: dict[str, Any]
     scales: tuple[int, ...]
     unit: float
     cnots: np.ndarray
-    gates: np.ndarray
+    rotations: np.ndarray
     seconds: np.ndarray
     end_cnots: float = 0.0
     cnot_variance: float = 0.0
@@ -91,6 +94,11 @@ class StepChoice:
     damping: float = 0.0
     draw_variance: float = 0.0
     resonance_error: float = 0.0
+    controlled_angle: float = 0.0
+
+    def price(self, minimize: Minimized) -> np.ndarray:
+        """That of one unit of time, at each scale. Toffolis go roughly as the rotations."""
+        return self.rotations if minimize == "toffolis" else self.cnots + self.rotations
 
     @property
     def gain(self) -> float:
@@ -110,134 +118,147 @@ class StepChoice:
         return int(min(root**2, 1e15) + 1e-9)
 
 
-class StepChoices:
-    """Lists the steps to try for one Hamiltonian and one kind of evolution.
+class PricedSplit(NamedTuple):
+    """A split, with what its slices cost.
 
-    Args:
-        longest_unit: Times must be able to lie this close together.
-        is_capped: Whether depth is scarce. Only then is a third scale offered: its slices are so
-            long that the orders can agree by accident, which the interval has to allow for.
+    Attributes:
+        forms: The ways to compile the slices. The writer takes the cheapest, so each is a bound.
+        sweep: The rotations and the core seconds of one sweep.
+        draw: The same for one draw, on average.
+        cnot_variance: The mean square of one draw's CNOTs.
+        leakage_over_frequency: Σ⟨G²⟩/(p·ω) over the drawn fragments.
+    """
+
+    split: Split
+    forms: list[_Form]
+    sweep: np.ndarray
+    draw: np.ndarray
+    cnot_variance: float
+    leakage_over_frequency: float
+
+
+class StepModel:
+    """Predicts the costs and the errors of steps, for one Hamiltonian and one kind of evolution.
 
     Raises:
         ValueError: If no prediction is written here for the evolution method.
     """
 
     def __init__(
-        self,
-        info: ProblemInfo,
-        ancilla: Hashable,
-        evolution: EvolutionLike,
-        error: float,
-        longest_unit: float,
-        is_capped: bool,
+        self, info: ProblemInfo, ancilla: Hashable, evolution: EvolutionLike, error: float
     ) -> None:
-        self._info, self._signed = info, info.terms.signed(ancilla)
-        self._name, self._error, self._longest_unit = name_of(evolution), error, longest_unit
-        if self._name not in ("qdrift", "trotter", "partial"):
+        self.info, self._signed = info, info.terms.signed(ancilla)
+        self.name, self.error = name_of(evolution), error
+        if self.name not in ("qdrift", "trotter", "partial"):
             raise ValueError(
                 "evolution must be 'qdrift', 'trotter', 'partial' or a Partial, since energy can "
                 f"choose the steps of no other method; got {evolution!r}"
             )
-        self._partial = evolution if isinstance(evolution, Partial) else Partial()
-        self._scale_sets = (_TWO_SCALES, _THREE_SCALES) if is_capped else (_TWO_SCALES,)
+        self.partial = evolution if isinstance(evolution, Partial) else Partial()
         with qml.QueuingManager.stop_recording():
             self._one_step = QDriftEvolution(self._signed, 1.0, steps=1, seed=0)
-        self._change = cache(self._predicted_change)
+        self._shift, self._change = cache(self._predicted_shift), cache(self._predicted_change)
+
+    def qdrift(self, angle: float) -> StepChoice:
+        """A step of angle τ damps the signal by up to τ²/2, and shifts E by up to E·τ²/3."""
+        terms, counts = self.info.terms, np.array(TWO_SCALES, float)
+        cnots, rotations, with_ancilla, end_cnots = self._qdrift_gates
+        unit = 2 * angle / terms.one_norm
+        return StepChoice(
+            {"name": "qdrift", "density": 1 / angle},
+            TWO_SCALES,
+            unit,
+            cnots * counts,
+            rotations * counts,
+            rotation_seconds(self.info.qubits) * counts,
+            end_cnots=end_cnots,
+            cnot_variance=counts[-1] * with_ancilla**2,
+            shift=0.2 * terms.one_norm * angle**2 / counts[-1],
+            phase=angle / 2 / counts[-1],
+            damping=angle**2 / unit if len(terms) > 1 else 0.0,
+            draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
+        )
+
+    def controlled_qdrift(self, angle: float) -> StepChoice:
+        """Steps on one branch only. Each is two rotations, and their phase needs no second scale.
+
+        One of the two has the ancilla's Z, and the other lacks that wire's pair of CNOTs.
+        """
+        with_ancilla, unit = self._qdrift_gates[2], angle / self.info.terms.one_norm
+        return StepChoice(
+            {"name": "qdrift", "density": 1 / angle, "is_controlled": True},
+            (1,),
+            unit,
+            np.array([2 * with_ancilla - 2]),
+            np.array([2.0]),
+            np.array([rotation_seconds(self.info.qubits)]),
+            damping=angle**2 / 2 / unit,
+            controlled_angle=angle,
+        )
 
     @cached_property
-    def all(self) -> list[StepChoice]:
-        if self._name == "qdrift":
-            return list(self._qdrift())
-        is_forced = self._partial.deterministic is not None or self._partial.draws is not None
-        drawn = list(self._partly_drawn()) if self._name == "partial" else []
-        return drawn if drawn and is_forced else [*self._trotter(), *drawn]
-
-    def _qdrift(self) -> Iterator[StepChoice]:
-        """A step of angle τ damps the signal by up to τ²/2, and shifts E by up to E·τ²/3."""
-        terms = self._info.terms
+    def _qdrift_gates(self) -> tuple[float, float, float, float]:
+        """A step's CNOTs and rotations, its CNOTs without a reversal, and those of the reversal."""
         with_ancilla, rotations, _ = GateCounter().steps(self._one_step)
-        reversal, seconds = reversal_of(self._one_step), rotation_seconds(self._info.qubits)
-        cnots = reversal.evolution.word_gates()[0] if reversal else with_ancilla
-        widest = min(0.5, self._longest_unit * terms.one_norm / 2)
-        for angle in widest * 0.75 ** np.arange(60):
-            unit, counts = 2 * angle / terms.one_norm, np.array(_TWO_SCALES, float)
-            yield StepChoice(
-                {"name": "qdrift", "density": 1 / angle},
-                _TWO_SCALES,
-                unit,
-                cnots * counts,
-                (cnots + rotations) * counts,
-                seconds * counts,
-                end_cnots=reversal.cnots if reversal else 0,
-                cnot_variance=counts[-1] * with_ancilla**2,
-                shift=0.2 * terms.one_norm * angle**2 / counts[-1],
-                phase=angle / 2 / counts[-1],
-                damping=angle**2 / unit if len(terms) > 1 else 0.0,
-                draw_variance=fitted.QDRIFT_DRAW_VARIANCE,
-            )
+        if reversal := reversal_of(self._one_step):
+            return reversal.evolution.word_gates()[0], rotations, with_ancilla, reversal.cnots
+        return with_ancilla, rotations, with_ancilla, 0
 
-    def _trotter(self) -> Iterator[StepChoice]:
-        fragments = self._info.fragments
-        split = Split.of(fragments.ranks(len(fragments.ranked)), fragments)
-        sweep = np.zeros(len(split.ranks))
-        sweep[split.fixed] = 1
-        # Neighbouring sweeps share their end, so the first and the last fragment act half as often.
-        sweep[split.fixed[[0, -1]]] = 0.5
-        forms = self._forms(split, has_draws=False)
-        for scales in self._scale_sets:
-            counts = np.outer(np.sqrt(scales), sweep)
-            for length in self._slice_lengths(self._longest_unit, scales):
-                yield self._sliced(split, scales, length, 0, counts, forms)
+    @cached_property
+    def splits(self) -> list[PricedSplit]:
+        """Those to try for a sliced evolution. Trotter's comes first, unless draws were asked for."""
+        is_forced = self.partial.deterministic is not None or self.partial.draws is not None
+        drawn = list(self._partly_drawn()) if self.name == "partial" else []
+        if drawn and is_forced:
+            return drawn
+        fragments = self.info.fragments
+        return [self._priced(Split.of(fragments.ranks(len(fragments.ranked)), fragments)), *drawn]
 
-    def _partly_drawn(self) -> Iterator[StepChoice]:
-        fragments = self._partial.fragments(self._info.terms, self._info.fragments)
-        count, share = len(fragments.ranked), self._partial.deterministic
+    def _partly_drawn(self) -> Iterator[PricedSplit]:
+        fragments = self.partial.fragments(self.info.terms, self.info.fragments)
+        count, share = len(fragments.ranked), self.partial.deterministic
         shares = np.append(0, np.geomspace(0.004, 0.8, 22)) if share is None else [share]
-        lengths = [
-            (scales, length)
-            for scales in self._scale_sets
-            for length in self._slice_lengths(self._longest_unit / 2, scales)[::4]
-        ]
         for fixed in sorted({round(count * each) for each in shares}):
-            if fixed > count - 2:
-                continue
-            split = Split.of(fragments.ranks(fixed), self._info.fragments)
-            sweeps, one_draw = np.zeros((2, len(split.ranks)))
-            sweeps[split.fixed], sweeps[split.fixed[:1]] = 2, 1
-            one_draw[split.drawn] = split.probabilities
-            forms = self._forms(split, has_draws=True)
-            for scales, length in lengths:
-                for draws in self._draw_counts(split, length):
-                    counts = np.outer(np.sqrt(scales), sweeps) + np.outer(scales, draws * one_draw)
-                    yield self._sliced(split, scales, length, draws, counts, forms)
+            if fixed <= count - 2:
+                yield self._priced(Split.of(fragments.ranks(fixed), self.info.fragments))
 
-    def _draw_counts(self, split: Split, length: float) -> list[int]:
-        if self._partial.draws is not None:
-            return [self._partial.draws]
-        # A draw that turns by over a radian no longer stands for its share of the time.
-        fewest = max(math.ceil(length * split.statistics.usual_angle - 1e-9), 1)
-        return sorted({math.ceil(fewest * 1.45**k - 1e-9) for k in range(16)})
+    def _priced(self, split: Split) -> PricedSplit:
+        (ladders, rotations), fragments = self._fragment_gates, self.info.fragments
+        drawn, probabilities = split.drawn, split.probabilities
+        costs = np.column_stack([rotations, self.info.fragment_seconds])
+        # Neighbouring sweeps share their ends, so the fragments there act half as often.
+        ends = split.fixed[:1] if len(drawn) else split.fixed[[0, -1]]
+        rates = fragments.mean_squares[drawn] / probabilities
+        return PricedSplit(
+            split,
+            self._forms(split, ends),
+            sweep=costs[split.fixed].sum(axis=0) - costs[np.unique(ends)].sum(axis=0) / 2,
+            draw=probabilities @ costs[drawn],
+            cnot_variance=float(probabilities @ ladders[drawn] ** 2),
+            leakage_over_frequency=float(
+                np.sum(rates / np.maximum(fragments.frequencies[drawn], self.error))
+            ),
+        )
 
-    def _slice_lengths(self, longest: float, scales: tuple[int, ...]) -> np.ndarray:
-        """Lists slice lengths for scale 1, from the longest that neither resonates nor shifts much.
+    def longest_slice(self, longest: float, scales: tuple[int, ...], most_change: float) -> float:
+        """The longest at scale 1 that does not resonate, and has no more than this ``shift``.
 
         The two finest scales resolve the couplings of any state, and all resolve the guess's own.
         """
-        frequencies, mean_squares = self._info.fragments.bands
+        frequencies, mean_squares = self.info.fragments.bands
         of_any_state = self._fastest(self._couplings.frequencies, self._couplings.norms)
         of_the_guess = self._fastest(frequencies, np.sqrt(mean_squares))
         fastest = max(of_any_state / math.sqrt(scales[-2]), of_the_guess)
         length = min(longest, 0.999 * RESOLVED_PHASE / fastest if fastest else longest)
-        most_change = MOST_CHANGE * self._error / (len(scales) - 1)
         while self._change(length, scales) > most_change:
             length *= 0.95
-        return length * 0.93 ** np.arange(21)
+        return length
 
     def _fastest(self, frequencies: np.ndarray, norms: np.ndarray) -> float:
         """The highest frequency that matters. A coupling v pushes levels √(ω² + 4v²) apart."""
         distances = np.hypot(frequencies, 2 * norms)
         order = np.argsort(-distances, kind="stable")
-        matters = np.cumsum(norms[order]) > 0.005 * self._error
+        matters = np.cumsum(norms[order]) > 0.005 * self.error
         return float(distances[order][matters].max(initial=0))
 
     def _predicted_change(self, length: float, scales: tuple[int, ...]) -> float:
@@ -246,36 +267,28 @@ class StepChoices:
         shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
         return abs(float(weights @ shifts))
 
-    def _shift(self, length: float) -> float:
+    def _predicted_shift(self, length: float) -> float:
         """A coupling v of frequency ω shifts a level by about v²·(1/ω - δ/2·cot(ωδ/2))."""
-        frequencies, mean_squares = self._info.fragments.bands
+        frequencies, mean_squares = self.info.fragments.bands
         angles = np.minimum(frequencies * length, RESOLVED_PHASE) / 2
         # The series keeps its digits where the angle is small.
         excess = np.where(angles < 1e-3, angles**2 / 3, 1 - angles / np.tan(angles))
         return float(mean_squares @ (excess / frequencies))
 
-    def _sliced(
-        self,
-        split: Split,
-        scales: tuple[int, ...],
-        length: float,
-        draws: int,
-        counts: np.ndarray,
-        forms: list[_Form],
+    def sliced(
+        self, priced: PricedSplit, scales: tuple[int, ...], length: float, draws: int
     ) -> StepChoice:
-        """``counts`` says how often each fragment acts in one unit of time, at each scale."""
-        ladders, rotations = self._fragment_gates
+        """Slices of this length at scale 1, with so many draws in each."""
         # With draws, a unit of time is a whole slice. Trotter needs only half of one.
         sweeps_in_unit = 2 if draws else 1
         sweeps, drawn = np.sqrt(scales) * sweeps_in_unit, np.multiply(scales, draws)
-        form = min(forms, key=lambda f: (sweeps[-1] * f.sweep + drawn[-1] * f.draw, f.ends))
-        cnots = sweeps * form.sweep + drawn * form.draw
-        leakage_rate = split.statistics.leakage * length / draws if draws else 0.0
+        form = min(priced.forms, key=lambda f: (sweeps[-1] * f.sweep + drawn[-1] * f.draw, f.ends))
+        rotations, seconds = np.outer(priced.sweep, sweeps) + np.outer(priced.draw, drawn)
         settings = {
             "name": "partial" if draws else "trotter",
-            **slice_settings(split, length / 2, bool(draws), draws),
+            **slice_settings(priced.split, length / 2, bool(draws), draws),
         }
-        phase = length / draws * self._leakage_over_frequency(split) if draws else 0.0
+        draw_time = length / draws if draws else 0.0
         resolved = RESOLVED_PHASE * math.sqrt(scales[-2]) / length
         unresolved = self._couplings.norm_above(resolved)
         shift = self._shift(length)
@@ -283,35 +296,26 @@ class StepChoices:
             settings,
             scales,
             unit=sweeps_in_unit * length,
-            cnots=cnots,
-            gates=cnots + counts @ rotations,
-            seconds=counts @ self._info.fragment_seconds,
+            cnots=sweeps * form.sweep + drawn * form.draw,
+            rotations=rotations,
+            seconds=seconds,
             end_cnots=float(form.ends),
-            cnot_variance=float(counts[-1, split.drawn] @ ladders[split.drawn] ** 2),
+            cnot_variance=drawn[-1] * priced.cnot_variance,
             shift=self._change(length, scales),
-            phase=phase / math.prod(scales),
+            phase=draw_time * priced.leakage_over_frequency / math.prod(scales),
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
-            damping=leakage_rate,
+            damping=priced.split.statistics.leakage * draw_time,
             draw_variance=fitted.PARTIAL_DRAW_VARIANCE if draws else 0.0,
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
         )
 
-    def _leakage_over_frequency(self, split: Split) -> float:
-        fragments, drawn = self._info.fragments, split.drawn
-        rates = fragments.mean_squares[drawn] / split.probabilities
-        return float(np.sum(rates / np.maximum(fragments.frequencies[drawn], self._error)))
-
     @cached_property
     def _couplings(self) -> CouplingBounds:
-        return coupling_bounds(self._info.terms)
+        return coupling_bounds(self.info.terms)
 
-    def _forms(self, split: Split, has_draws: bool) -> list[_Form]:
-        """The ways to compile the slices. The writer takes the cheapest, so each is a bound."""
-        slicing = Slicing(split, 2, int(has_draws))
-        ends = split.fixed[:1] if has_draws else split.fixed[[0, -1]]
-        forms = []
+    def _forms(self, split: Split, ends: np.ndarray) -> list[_Form]:
+        slicing, forms = Slicing(split, 2, 1), []
         for terms, cnots, reversal_cnots in self._generators:
-            # Neighbouring sweeps share their end, so those fragments act half as often.
             bounds = [
                 (cnots[split.fixed].sum() - cnots[ends].sum() / 2, cnots[ends].max(initial=0))
             ]

@@ -39,7 +39,7 @@ class Times:
             raise TooLargeError(
                 f"a resolution of {resolution:.3g} among energies that spread over {width:.3g} "
                 f"needs {count:,} times, and the most is {MOST_TIMES:,}; take a better guess, "
-                "or loosen error until close levels lie within a quarter of it"
+                "or leave out max_cnots and error_rates, which need a fixed list of times"
             )
         weights = chebyshev_window(2 * count + 1, ripple)
         return self.stage(stride * np.arange(1, count + 1), 2 * weights[count + 1 :])

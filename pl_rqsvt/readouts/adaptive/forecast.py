@@ -44,6 +44,15 @@ class Prediction(NamedTuple):
         """The sum of the times of this scale's shots."""
         return sum(each.shots * each.mean_time for each in self.rounds if each.scale == scale)
 
+    def longest_times_at(self, scale: int) -> float:
+        """The sum of the longest times of this scale's rounds."""
+        return sum(each.longest_time for each in self.rounds if each.scale == scale)
+
+    def typical_time_at(self, scale: int) -> float:
+        """The mean time of the round that takes most of this scale's time."""
+        own = [each for each in self.rounds if each.scale == scale]
+        return max(own, key=lambda each: each.shots * each.mean_time).mean_time
+
 
 def full_rung_shots(drop: float) -> float:
     """The shots of a rung at full visibility. A higher confidence must rule side lobes out too."""
@@ -114,13 +123,7 @@ def _for_sampling_error(
     stderrs = sampling_error * scale_shares(settings.scales, settings.coarseness) / math.sqrt(2 * drop)
     first_time = rounds.shortest_rung(settings)
 
-    gaussian = [rounds.weighing_size(settings, allowance)]
-    if settings.spacing:
-        gaussian.append(rounds.search_size(settings))
-    found = [
-        PredictedRound(coarsest, _MEAN_OF_HALF_GAUSSIAN * deviation, _longest(deviation, shots), shots)
-        for deviation, shots in gaussian
-    ]
+    found = _gaussian_rounds(settings, allowance)
     if settings.measures_damping:
         time, count = rounds.fading_size(weight, settings.damping, rounds.BEFORE_FADING * stderrs[0])
         found.append(PredictedRound(coarsest, 0.75 * time, time, count))
@@ -139,6 +142,23 @@ def _for_sampling_error(
     return Prediction(found, float(moved), float(sensitivity))
 
 
-def _longest(deviation: float, shots: float) -> float:
-    """About the longest of so many Gaussian times."""
-    return deviation * math.sqrt(2 * math.log(shots))
+def _gaussian_rounds(settings: AdaptiveSettings, allowance: float) -> list[PredictedRound]:
+    """The weighing, and the search if there is one."""
+    sizes = [rounds.weighing_size(settings, allowance)]
+    if settings.spacing:
+        sizes.append(rounds.search_size(settings))
+    return [
+        PredictedRound(
+            settings.scales[0],
+            _MEAN_OF_HALF_GAUSSIAN * deviation,
+            deviation * math.sqrt(2 * math.log(shots)),
+            shots,
+        )
+        for deviation, shots in sizes
+    ]
+
+
+def locating_use(settings: AdaptiveSettings, allowance: float) -> tuple[float, float]:
+    """The sum of the times of the weighing and the search, and their shots."""
+    found = Prediction(_gaussian_rounds(settings, allowance), 0.0, 0.0)
+    return found.time_at(settings.scales[0]), found.shots

@@ -21,6 +21,7 @@ _NEGLIGIBLE_DROP = 10.0
 _GRID_STEP = 0.12
 """Times the longest time."""
 _FEWEST_POINTS, _MOST_POINTS = 96, 1024
+_COSINES_AT_ONCE = 1 << 20
 
 
 def interval_drop(confidence: float) -> float:
@@ -69,15 +70,19 @@ class Ladder:
         points = (high - low) * self.shots.times.max(initial=0) / _GRID_STEP
         return np.linspace(low, high, int(np.clip(points, _FEWEST_POINTS, _MOST_POINTS)))
 
-    def _agreements(self) -> np.ndarray:
-        """outcome·cos(E·t - φ), with a row for each energy of the grid."""
+    def _log_likelihoods(self, damping: float) -> np.ndarray:
+        """That of each energy of the grid, up to a constant."""
         times, phases, outcomes, _ = self.shots
-        return outcomes * np.cos(np.outer(self._grid, times) - phases)
+        signed = outcomes * self.weight * np.exp(-damping * times)
+        blocks = np.array_split(self._grid, 1 + len(self._grid) * len(times) // _COSINES_AT_ONCE)
+        return np.concatenate(
+            [np.log1p(signed * np.cos(np.outer(each, times) - phases)).sum(1) for each in blocks]
+        )
 
     @cached_property
     def _drops(self) -> np.ndarray:
         """How far the log-likelihood of each energy lies below the highest."""
-        logarithms = np.log1p(self.visibility(self.shots.times) * self._agreements()).sum(axis=1)
+        logarithms = self._log_likelihoods(self.damping)
         return logarithms.max() - logarithms
 
     def _range_above(self, drop: float) -> tuple[float, float]:
@@ -114,10 +119,7 @@ class Ladder:
     def measured_damping(self) -> float:
         """The median damping, if all heights of the last round's signal are equally likely."""
         survivals, time = (np.arange(24) + 0.5) / 24, float(self.rounds[-1].times.mean())
-        dampings, agreements = -np.log(survivals) / time, self._agreements()
-        visibilities = self.weight * np.exp(-np.outer(dampings, self.shots.times))
-        logarithms = [
-            special.logsumexp(np.log1p(each * agreements).sum(axis=1)) for each in visibilities
-        ]
+        dampings = -np.log(survivals) / time
+        logarithms = [special.logsumexp(self._log_likelihoods(each)) for each in dampings]
         chances = special.softmax(logarithms)
         return float(np.interp(0.5, np.cumsum(chances) - chances / 2, dampings))

@@ -5,7 +5,7 @@ average out and act as noise.
 """
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -55,6 +55,14 @@ class Round(NamedTuple):
     reach: float
     times: np.ndarray
     phases: np.ndarray
+
+    def to_list(self) -> list[Any]:
+        return [self.purpose, self.scale, self.reach, self.times.tolist(), self.phases.tolist()]
+
+    @classmethod
+    def from_list(cls, stored: list[Any]) -> "Round":
+        purpose, scale, reach, times, phases = stored
+        return cls(purpose, scale, reach, np.array(times), np.array(phases))
 
 
 class Shots(NamedTuple):
@@ -152,8 +160,6 @@ class RoundMaker:
     def _rung(
         self, purpose: Purpose, longest: float, shots: float, energy: float, offsets: np.ndarray
     ) -> Round:
-        times = self._rng.uniform(longest / 2, longest, int(shots))
-        # A time under one unit has a shorter slice, which is only more exact.
-        times = np.where(times < self._settings.unit, times, self._settings.on_lattice(times))
+        times = self._settings.on_lattice(self._rng.uniform(longest / 2, longest, int(shots)))
         phases = energy * times + np.resize(self._rng.permutation(offsets), len(times))
         return Round(purpose, self._scale, longest, times, phases % (2 * math.pi))

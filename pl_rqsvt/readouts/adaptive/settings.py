@@ -39,19 +39,19 @@ class AdaptiveSettings:
     bounds: tuple[float, float]
     spacing: float
     gap: float
-    unresolved: float
-    unit: float
-    scales: tuple[int, ...]
-    coarseness: float
-    damping: float
-    change: float
-    resonance_error: float
-    step_angle: float
+    unresolved: float = 0.0
+    unit: float = 1.0
+    scales: tuple[int, ...] = (1,)
+    coarseness: float = 1.0
+    damping: float = 0.0
+    change: float = 0.0
+    resonance_error: float = 0.0
+    step_angle: float = 0.0
 
     @classmethod
     def of(cls, program: Program) -> "AdaptiveSettings":
         assert isinstance(program.circuit, DesignedCircuit)
-        stored = program.circuit.settings[ADAPTIVE]["readout"]
+        stored = program.circuit.settings[ADAPTIVE]
         return cls(**{**stored, "scales": tuple(stored["scales"])})
 
     @property
@@ -60,8 +60,11 @@ class AdaptiveSettings:
         return bool(self.damping) and not self.step_angle
 
     def on_lattice(self, times: np.ndarray) -> np.ndarray:
-        """Whole units, so that all the shots of a scale see the same shifted level."""
-        return self.unit * np.rint(times / self.unit)
+        """Whole units, so that all the shots of a scale see the same shifted level.
+
+        A time under one unit stays as it is. It has a shorter slice, which is only more exact.
+        """
+        return np.where(times < self.unit, times, self.unit * np.rint(times / self.unit))
 
     def energy_at(self, frequency: float) -> float:
         """The level whose signal turns at this frequency.

@@ -20,6 +20,8 @@ from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
 _MOST_SEARCHES = 3
 _MOST_DEEPENINGS = 3
+_LARGEST_RUNG = 50
+"""In whole rungs. The damping can keep the times so short that many are needed at once."""
 _MOST_BIAS = 0.7
 """Of the allowance. More shots cannot make room for a larger bias at a bearable cost."""
 _MOST_FADED_EXPONENT = 2.2
@@ -167,7 +169,8 @@ class AdaptiveStrategy:
         visibility = float(ladder.visibility(0.75 * longest))
         information = float(forecast.shot_information(longest, visibility))
         # Where the damping caps the times, a rung still adds a good part of the information.
-        shots = max(forecast.full_rung_shots(self._drop) / visibility**2, 0.3 / ladder.stderr**2 / information)
+        whole = forecast.full_rung_shots(self._drop) / visibility**2
+        shots = float(np.clip(0.3 / ladder.stderr**2 / information, whole, _LARGEST_RUNG * whole))
         if target:
             missing = 2 * self._drop * (1 / target**2 - 1 / ladder.half_width**2)
             shots = min(shots, max(missing / information, shots / 3))

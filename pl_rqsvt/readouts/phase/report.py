@@ -1,6 +1,7 @@
 """From an ``energy`` run's signal to an ``Estimate``, with every reason not to trust it."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pl_rqsvt.errors import (
     RQSVTWarning,
 )
 from pl_rqsvt.extrapolation.statistics import Change
+from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import DesignedCircuit
 from pl_rqsvt.readouts.phase.interval import (
     EnergyFit,
@@ -67,7 +69,7 @@ def energy_estimate_of(
         if noise and fit.change * plan.times.max() > 2 * math.pi:
             width = max(width, whole_range)
         missed = f"the half-width {width:.2g} exceeds error={program.error:g}"
-        problems = noise_causes(noise, plan.allowance, missed) or [_cause(plan, fit, missed)]
+        problems = noise_causes(noise, plan.allowance, missed) or [cause_of_width(plan.series, fit, missed)]
     left = faded_share(plan, fit)
     if left is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
@@ -141,7 +143,7 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
             )
         ]
     if fit.is_located and not contradicts_overlap(plan, fit):
-        return _overlooked_level(plan, fit)
+        return overlooked_level(plan.series, plan.readout.level, plan.readout.offset + fit.energy, fit.sampling_error + fit.bias)
     if plan.series.may_be_noisy and plan.series.has_verified_promises:
         # An overlap that was computed is not at fault.
         return [
@@ -165,25 +167,41 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
     ]
 
 
-def _overlooked_level(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
-    """A warning if the promises were trusted, and the guess's moments show a lower level."""
-    program, readout = plan.program, plan.readout
-    if plan.series.has_verified_promises or not isinstance(program.circuit, DesignedCircuit):
+def overlooked_level(plan: Plan, level: int, value: float, error: float) -> list[RQSVTWarning]:
+    """A warning if the promises were trusted, and the guess's moments show a lower level.
+
+    Args:
+        level: How many peaks lie below the wanted one.
+        value: The energy that was found, with its measured ``error``.
+    """
+    program = plan.whole
+    if plan.has_verified_promises or not isinstance(program.circuit, DesignedCircuit):
         return []
-    highest = program.circuit.info.highest_energy(readout.level)
-    if fit.energy - highest <= program.error + 2 * (fit.sampling_error + fit.bias):
+    info = program.circuit.info
+    highest = info.terms.offset + info.highest_energy(level)
+    if value - highest <= program.error + 2 * error:
         return []
     return [
         OverlapWarning(
-            f"the run found a level at {readout.offset + fit.energy:.6g}, but the guess's moments "
-            f"put the wanted one at {readout.offset + highest:.6g} or below: the promises "
-            f"{dict(program.promises)} are wrong, or the gates are noisy"
+            f"the run found a level at {value:.6g}, but the guess's moments put the wanted one at "
+            f"{highest:.6g} or below: the promises {dict(program.promises)} are wrong, or the "
+            "gates are noisy"
         )
     ]
 
 
-def _cause(plan: PhasePlan, fit: EnergyFit, missed: str) -> RQSVTWarning:
-    error, design = plan.program.error, plan.program.design_error or 0
+class MeasuredErrors(Protocol):
+    @property
+    def sampling_error(self) -> float: ...
+    @property
+    def bias(self) -> float: ...
+    @property
+    def change_stderr(self) -> float: ...
+
+
+def cause_of_width(plan: Plan, fit: MeasuredErrors, missed: str) -> RQSVTWarning:
+    """Why an interval is too wide. ``missed`` says that it is."""
+    error, design = plan.whole.error, plan.whole.design_error or 0
     if design > error / 2:
         return DesignWarning(f"{missed}: other levels and truncation may add {design:.2g}")
     if fit.bias - 2 * fit.change_stderr > plan.allowance / 2:

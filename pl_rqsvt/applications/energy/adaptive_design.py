@@ -1,0 +1,245 @@
+"""Choosing the steps of an ``energy`` program whose shots are chosen one round at a time.
+
+The run's times follow from the error that is left for sampling. Longer slices and fewer draws make
+each unit of time cheaper, but take more of the error and damp the signal, so the times grow. A rough
+count ranks all the steps, and the best few get the read-out's whole forecast.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt.applications.energy.design import PhaseProblem, with_waiting
+from pl_rqsvt.applications.energy.hadamard_test import tested_evolution
+from pl_rqsvt.applications.energy.promises import LevelPromises
+from pl_rqsvt.applications.energy.step_lists import adaptive_steps
+from pl_rqsvt.applications.energy.steps import MOST_CHANGE, StepChoice, StepModel
+from pl_rqsvt.fault_tolerance.counter import ToffoliCounter
+from pl_rqsvt.hamiltonians.moments import EnergyMoments
+from pl_rqsvt.hamiltonians.terms import Terms
+from pl_rqsvt.planning.workload import Workload
+from pl_rqsvt.readouts.adaptive import forecast, rounds
+from pl_rqsvt.readouts.adaptive.forecast import Prediction
+from pl_rqsvt.readouts.adaptive.ladder import interval_drop
+from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
+from pl_rqsvt.templates.nesting import unwrap_random_operations
+
+_DOMINANT_WEIGHT = 0.7
+"""From this weight on, the likelihood finds the level without a search."""
+_ALIASED_SHARE = 0.15
+"""Of the faintest level's weight, which may lie so high that the times take it for a low one."""
+_MOST_SHIFT = 0.04
+"""Of the spacing. The finer scale's level then lies well within the range around the peak."""
+_MOST_DAMPING = 8.0
+"""The coarser scale's, over the error."""
+_COARSENESS = (1.5, 2.2, 3.2, 4.6)
+_SHORTLIST = 12
+_SIMULATED_SECONDS = 120.0
+"""A design minds the time of its simulation only if some design takes less than this."""
+
+
+class AdaptiveDesign(NamedTuple):
+    """``cost`` is in gates, or in rotations for Toffolis. ``seconds`` are a simulation's."""
+
+    steps: StepChoice
+    readout: AdaptiveSettings
+    prediction: Prediction
+    cost: float
+    seconds: float
+
+    @property
+    def longest_time(self) -> float:
+        longest = max(each.longest_time for each in self.prediction.rounds)
+        return float(self.readout.on_lattice(np.array(longest)))
+
+
+def minds_time(problem: PhaseProblem, least_seconds: float) -> bool:
+    return problem.minimize == "gates" and least_seconds < _SIMULATED_SECONDS
+
+
+def best_adaptive_design(
+    problem: PhaseProblem,
+    model: StepModel,
+    ancilla: Hashable,
+    promises: LevelPromises,
+    moments: EnergyMoments | None,
+) -> AdaptiveDesign | None:
+    """The fewest gates or Toffolis in all, or None if no steps will do.
+
+    Args:
+        moments: The guess's, with its mean counted from the Hamiltonian's offset.
+    """
+    terms = model.info.terms
+    outline, longest_unit = _outline(problem, terms, promises, moments)
+    most_shift, most_damping = math.inf, _MOST_DAMPING * problem.error
+    if outline.spacing:
+        most_shift = _MOST_SHIFT * outline.spacing
+        most_damping = min(most_damping, rounds.MOST_DAMPING / rounds.shortest_rung(outline))
+    choices = adaptive_steps(model, longest_unit, most_shift, most_damping)
+    choices = [steps for steps in choices if steps.damping <= 1.001 * most_damping]
+
+    rough = [
+        design
+        for scales in sorted({steps.scales for steps in choices})
+        for design in _rough_designs(problem, outline, [s for s in choices if s.scales == scales])
+    ]
+    if not rough:
+        return None
+    is_minded = minds_time(problem, min(each.seconds for each in rough))
+
+    def rank(design: _RoughDesign | AdaptiveDesign) -> float:
+        # Rounding keeps the last digits from deciding between equal costs.
+        return round(math.log(with_waiting(design.cost, design.seconds, is_minded)), 6)
+
+    rough.sort(key=rank)
+    if problem.minimize == "toffolis":
+        rough, rank_of_forecast = _best_of_each_kind(rough), _toffolis_of(problem, terms, ancilla)
+    else:
+        rank_of_forecast = rank
+    designs = [_design(problem, outline, *each[:2]) for each in rough[:_SHORTLIST]]
+    return min(designs, key=rank_of_forecast)
+
+
+def _outline(
+    problem: PhaseProblem, terms: Terms, promises: LevelPromises, moments: EnergyMoments | None
+) -> tuple[AdaptiveSettings, float]:
+    """The settings that no choice of steps changes, and the longest unit of time."""
+    low, high = (end - terms.offset for end in terms.bounds)
+    searches = promises.overlap**2 < _DOMINANT_WEIGHT or promises.peaks_below > 0
+    margin, top = 0.01 * (high - low), high
+    if searches and moments is not None:
+        # Cantelli's inequality bounds the levels that count, and Chebyshev's all that is higher.
+        reach = moments.deviation * math.sqrt(1 / promises.faintest - 1)
+        low, high = max(low, moments.mean - reach), min(high, moments.mean + reach)
+        rest = moments.deviation / math.sqrt(_ALIASED_SHARE * promises.faintest)
+        top = min(top, moments.mean + rest)
+    if searches:
+        margin = promises.spacing
+    outline = AdaptiveSettings(
+        offset=float(terms.offset),
+        level=promises.peaks_below,
+        weight=promises.overlap**2,
+        faintest=promises.faintest,
+        bounds=(low - margin, high + margin),
+        spacing=promises.spacing if searches else 0.0,
+        gap=problem.others.gap,
+    )
+    return outline, 2 * math.pi / (top - low + 2 * margin) if searches else 0.1 / problem.error
+
+
+def _settings(
+    problem: PhaseProblem, outline: AdaptiveSettings, steps: StepChoice, coarseness: float
+) -> AdaptiveSettings:
+    # Trotter's times are whole slices, which a simulator reads from a single pass.
+    unit = steps.unit * (2 if steps.settings["name"] == "trotter" else 1)
+    others = problem.others
+    aliased = min(others.weight_beyond(2 * math.pi / unit - others.gap), 1 - others.weight)
+    return replace(
+        outline,
+        unresolved=others.faint + aliased,
+        unit=unit,
+        scales=steps.scales,
+        coarseness=coarseness,
+        damping=steps.damping,
+        change=_change(problem, steps),
+        resonance_error=steps.resonance_error,
+        step_angle=steps.controlled_angle,
+    )
+
+
+def _change(problem: PhaseProblem, steps: StepChoice) -> float:
+    """The longest times are near 1/error, so a phase moves the energy by that many errors."""
+    return steps.shift + steps.phase * problem.error
+
+
+class _RoughDesign(NamedTuple):
+    steps: StepChoice
+    coarseness: float
+    cost: float
+    seconds: float
+
+
+def _rough_designs(
+    problem: PhaseProblem, outline: AdaptiveSettings, choices: list[StepChoice]
+) -> list[_RoughDesign]:
+    """For steps of the same scales. The other levels' interference is only roughly allowed for."""
+    scales, drop = choices[0].scales, interval_drop(problem.confidence)
+    own = [_settings(problem, outline, steps, 1.0) for steps in choices]
+    change, damping, unresolved, resonance = np.array(
+        [(each.change, each.damping, each.unresolved, each.resonance_error) for each in own]
+    ).T
+    prices = np.array([steps.price(problem.minimize) / steps.unit for steps in choices])
+    seconds = np.array([steps.seconds / steps.unit for steps in choices])
+    room = (problem.error - resonance) / (1 + unresolved / outline.weight)
+    fixed_time, fixed_shots = forecast.locating_use(outline, problem.error)
+
+    options = []
+    for coarseness in _COARSENESS[: 1 if len(scales) == 1 else None]:
+        sampling_error = forecast.sampling_room(room, change, scales, coarseness, drop)
+        shares = forecast.scale_shares(scales, coarseness) / math.sqrt(2 * drop)
+        stderrs, dampings = np.outer(sampling_error, shares), np.outer(damping, 1 / np.array(scales))
+        longest, shots = forecast.rungs(stderrs, outline.weight, dampings, drop)
+        longest = np.maximum(longest, rounds.shortest_rung(outline) * (np.arange(64) == 0))
+        times = np.sum(0.75 * longest * shots, axis=-1)
+        times[:, 0] += fixed_time
+        evolved = np.where(dampings > 0, times, longest.sum(axis=-1))
+        waiting = np.sum(evolved * seconds, axis=-1) + fixed_shots * fitted.ADAPTIVE_SHOT_SECONDS
+        options.append((np.sum(times * prices, axis=-1), waiting))
+    costs, waiting = np.transpose(options, (1, 2, 0))
+    best = np.round(np.log(costs), 6).argmin(axis=1)
+    return [
+        _RoughDesign(steps, _COARSENESS[best[k]], costs[k, best[k]], waiting[k, best[k]])
+        for k, steps in enumerate(choices)
+        if change[k] <= 1.001 * MOST_CHANGE * problem.error
+    ]
+
+
+def _design(
+    problem: PhaseProblem, outline: AdaptiveSettings, steps: StepChoice, coarseness: float
+) -> AdaptiveDesign:
+    readout = _settings(problem, outline, steps, coarseness)
+    prediction = forecast.predicted(readout, problem.error, problem.confidence)
+    times = np.array([prediction.time_at(scale) for scale in steps.scales])
+    evolved = times
+    if not steps.damping:
+        evolved = np.array([prediction.longest_times_at(scale) for scale in steps.scales])
+    seconds = evolved @ steps.seconds / steps.unit + prediction.shots * fitted.ADAPTIVE_SHOT_SECONDS
+    cost = times @ steps.price(problem.minimize) / steps.unit
+    return AdaptiveDesign(steps, readout, prediction, float(cost), float(seconds))
+
+
+def _best_of_each_kind(ranked: list[_RoughDesign]) -> list[_RoughDesign]:
+    """The first of each split or angle, since those decide what a rotation costs."""
+    best: dict[Hashable, _RoughDesign] = {}
+    for design in ranked:
+        settings = design.steps.settings
+        split = id(settings["grades"]) if "grades" in settings else None
+        best.setdefault((split, settings.get("density"), design.steps.controlled_angle), design)
+    return list(best.values())
+
+
+def _toffolis_of(
+    problem: PhaseProblem, terms: Terms, ancilla: Hashable
+) -> Callable[[AdaptiveDesign], float]:
+    """Ranks designs by their Toffolis, as each scale's typical circuit has them."""
+    counter = ToffoliCounter()
+
+    def rank(design: AdaptiveDesign) -> float:
+        prediction, total = design.prediction, 0.0
+        workload = Workload([], 2 * prediction.sensitivity, design.readout.faintest)
+        for scale in design.steps.scales:
+            time = float(design.readout.on_lattice(np.array(prediction.typical_time_at(scale))))
+            with qml.QueuingManager.stop_recording():
+                tested = tested_evolution(terms, ancilla, time, design.steps.settings)
+                (evolution,) = unwrap_random_operations([tested])
+            pieces = [(evolution.rescaled(scale), 1)]
+            toffolis = counter.circuit(pieces, workload.tolerance(problem.error)).toffolis
+            total += toffolis * prediction.time_at(scale) / time
+        return round(math.log1p(total), 3)
+
+    return rank
