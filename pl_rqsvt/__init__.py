@@ -8,6 +8,7 @@ from pl_rqsvt.applications.energy import energy
 from pl_rqsvt.applications.ground_state import ground_state
 from pl_rqsvt.applications.linear_system import linear_system
 from pl_rqsvt.applications.matrix_function import matrix_function
+from pl_rqsvt.applications.reduce_cost import reduce_cost
 from pl_rqsvt.applications.spectral_function import spectral_function
 from pl_rqsvt.applications.spectrum import spectrum
 from pl_rqsvt.applications.taper import taper
@@ -110,6 +111,7 @@ __all__ = [
     "qubitization_resources",
     "read_hamiltonian",
     "read_molecule",
+    "reduce_cost",
     "resources",
     "spectral_function",
     "spectrum",

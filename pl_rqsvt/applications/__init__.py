@@ -8,7 +8,7 @@ that several of them use.
 - ``ground_state``: an observable in the ground state, by filtering a guess.
 - ``eigenstate``: an observable in an excited level, or in the lowest level of a spin.
 - ``energy``: a level's energy, from the phase of one ancilla. Its design is in this folder's
-  ``energy``, and its read-out is in ``readouts.phase``.
+  ``energy``, and its read-outs are in ``readouts.adaptive`` and ``readouts.phase``.
 - ``matrix_function``: an observable or an amplitude after any function of an operator.
 - ``linear_system``: an observable in the solution of Ax = b.
 - ``time_evolution``: an observable over time.
@@ -17,4 +17,5 @@ that several of them use.
 - ``spectrum``: the levels that a state occupies. It runs its program and returns a ``Spectrum``.
 - ``direct_phases``: no program, but the settings with which ``RandomizedQSVT`` applies a function.
 - ``taper``: no program, but the inputs of one on fewer qubits.
+- ``reduce_cost``: no program, but a molecule whose energy costs less.
 """

@@ -19,6 +19,7 @@ Each way ends in a ``Molecule``, which gives more in the same orbitals:
     operators: One-body operators, density matrices and S².
     forces: The derivatives of the Hamiltonian by the nuclei's positions.
     recovery: The integrals again, read from the Pauli words.
+    local_orbitals, symmetry_shift: Other integrals with the same levels, for ``reduce_cost``.
     ci_vectors: CI vectors and dicts of determinants as states of the wires.
     cisd_vectors: The determinants of PySCF's CISD vectors.
 

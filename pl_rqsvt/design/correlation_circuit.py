@@ -30,6 +30,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Measured, Preparation
 from pl_rqsvt.planning.steps import OUTLINE, with_evolution
 from pl_rqsvt.polynomials.lorentzian import LorentzianTransform
+from pl_rqsvt.problems.electron_number import require_one_keeps_electrons
 from pl_rqsvt.problems.filtered_state import FilteredState
 from pl_rqsvt.problems.problem import Problem, hamiltonian_layout
 from pl_rqsvt.program import DesignedCircuit, Program
@@ -76,6 +77,7 @@ class CorrelationProblem:
                 f"{checks.brief(list(operators.values())[-1])}, which has lost the words that "
                 "reach other sectors; use the hamiltonian and the operators untapered"
             )
+        require_one_keeps_electrons(layout.terms.paulis, placed)
         tidied = [_tidied(name, each) for name, each in placed.items()]
         first, b = tidied[0], tidied[-1]
         problem = Problem.of_parts(layout, prepared, Measured([first, b]))

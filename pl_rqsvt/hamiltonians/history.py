@@ -37,6 +37,7 @@ class History:
         lacks_words: Whether tapering dropped words. The mean is then right, and products are not.
         electrons: How many of each spin a molecule or an FCIDUMP declared.
         energies: Those of the only levels that its parts hold in, as forces in CASSCF orbitals do.
+        surplus_electrons: N - n, if a symmetry shift has made it right for n electrons only.
     """
 
     discarded: float = 0.0
@@ -46,6 +47,7 @@ class History:
     lacks_words: bool = False
     electrons: tuple[int, int] | None = None
     energies: frozenset[float] = frozenset()
+    surplus_electrons: "PauliSum | None" = None
 
     @property
     def has_false_symmetry(self) -> bool:
@@ -63,6 +65,14 @@ class History:
         own, theirs, untapered = self.untapered, other.untapered, None
         if own and theirs and own.tapering == theirs.tapering:
             untapered = own._replace(operator=own.operator + theirs.operator)
+        surplus = self.surplus_electrons
+        if surplus is None:
+            surplus = other.surplus_electrons
+        elif other.surplus_electrons not in (None, surplus):
+            raise ValueError(
+                "the summands must be for one number of electrons, got two that reduce_cost has "
+                "shifted for different ones; add the Hamiltonians from before reduce_cost"
+            )
         return History(
             discarded=self.discarded + other.discarded,
             dropped=dropped,
@@ -70,6 +80,7 @@ class History:
             untapered=untapered,
             lacks_words=self.lacks_words or other.lacks_words,
             energies=self.energies | other.energies,
+            surplus_electrons=surplus,
         )
 
     def shifted(self, constant: complex) -> "History":
@@ -99,12 +110,13 @@ class History:
 
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "History":
         """The history of the same operator on other labels."""
-        untapered = self.untapered
+        untapered, surplus = self.untapered, self.surplus_electrons
         if untapered is not None:
             untapered = untapered._replace(tapering=untapered.tapering.map_wires(wire_map))
         return replace(
             self,
             dropped=None if self.dropped is None else self.dropped.map_wires(wire_map),
             taperings=frozenset(each.map_wires(wire_map) for each in self.taperings),
+            surplus_electrons=None if surplus is None else surplus.map_wires(wire_map),
             untapered=untapered,
         )

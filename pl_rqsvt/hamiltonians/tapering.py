@@ -134,7 +134,7 @@ def tapered(operator: PauliSum, tapering: Tapering, bits: tuple[int, ...]) -> Pa
     kept = kept_places(tapering.removals, len(wires))
     x, z = (words.pack(words.unpack(packed, len(wires))[:, kept]) for packed in paulis[:2])
 
-    changes_wires = tapering.new_wires != wires
+    changes_wires, surplus = tapering.new_wires != wires, history.surplus_electrons
     history = replace(
         history,
         dropped=None if history.dropped is None else tapered(history.dropped, tapering, bits),
@@ -142,6 +142,7 @@ def tapered(operator: PauliSum, tapering: Tapering, bits: tuple[int, ...]) -> Pa
         untapered=Untapered(operator, tapering, bits),
         lacks_words=history.lacks_words or bool(lost > _CANCELLED * operator.one_norm),
         electrons=None,
+        surplus_electrons=None if surplus is None else tapered(surplus, tapering, bits),
     )
     left = Words(x, z, paulis.coefficients)
     return from_words("operator", left, tapering.new_wires, history=history)

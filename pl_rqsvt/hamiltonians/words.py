@@ -137,3 +137,12 @@ def count(packed: np.ndarray) -> np.ndarray:
 def index_masks(packed: np.ndarray, bits: Sequence[int]) -> np.ndarray:
     """Rows as masks on a state's index, where wire k is bit ``bits[k]``."""
     return unpack(packed, len(bits)).astype(np.int64) @ (1 << np.array(bits, np.int64))
+
+
+def commutator_size(many: Words, few: Words) -> float:
+    """The largest coefficient of half the commutator of two sums of words."""
+    parts = [many.take(np.arange(0))]
+    for row in range(len(few.coefficients)):
+        clashing = many.take(anticommute(few.x[row], few.z[row], many))
+        parts.append(product(clashing, few.take(np.array([row]))))
+    return float(np.abs(merged(joined(parts)).coefficients).max(initial=0))

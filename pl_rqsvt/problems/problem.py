@@ -19,6 +19,7 @@ from pl_rqsvt.hamiltonians.tapering import Tapering
 from pl_rqsvt.hamiltonians.terms import Terms, hermitian_terms
 from pl_rqsvt.inputs import Measured, Preparation, is_matrix, require_a_term
 from pl_rqsvt.inputs.precision import require_attainable, require_usual_units, unresolved_norm
+from pl_rqsvt.problems.electron_number import require_own_electrons
 from pl_rqsvt.problems.filtered_state import NO_GATES, FilteredState
 from pl_rqsvt.problems.layout import Layout
 from pl_rqsvt.program import Program
@@ -127,6 +128,7 @@ class Problem:
             parts.append(_Part("bra", bra.wires, bra.taperings))
         parts += [_Part("the observable", o.wires, o.history.taperings) for o in measured.each]
         _require_same_tapering(layout, parts)
+        require_own_electrons(layout.name, layout.terms, state)
 
         if any(each.has_false_symmetry for each in histories):
             measured = replace(measured, untapered=tuple(map(_as_stated, measured.each)))

@@ -74,15 +74,13 @@ def is_isotropic(hamiltonian: PauliSum) -> bool:
 
     Sx is Σ (XX + YY)/4 over the wires of each orbital.
     """
-    qubits, own = len(hamiltonian.wires), hamiltonian.words
-    commutator = []
+    qubits = len(hamiltonian.wires)
+    parts = [hamiltonian.words.take(np.arange(0))]
     for first in range(0, qubits - 1, 2):
         for letters in ("XX", "YY"):
-            word = words.from_factors([0, 0], [first, first + 1], letters, np.ones(1), qubits)
-            clashes = words.count(own.x & word.z) + words.count(own.z & word.x)
-            commutator.append(words.product(own.take(clashes % 2 == 1), word))
-    left = words.merged(words.joined(commutator)).coefficients
-    return bool(np.abs(left).max(initial=0) <= DEGENERATE * hamiltonian.one_norm)
+            parts.append(words.from_factors([0, 0], [first, first + 1], letters, np.ones(1), qubits))
+    size = words.commutator_size(hamiltonian.words, words.joined(parts))
+    return size <= DEGENERATE * hamiltonian.one_norm
 
 
 @dataclass(frozen=True, eq=False)
