@@ -147,6 +147,15 @@ ADIABATIC_GENERAL_SUCCESS = 0.25
 LADDER_EFFICIENCY = 0.8
 """It would be 1 for shots at the exact quadrature, and a likelihood without side lobes."""
 
+# The shift of a level by slices, for an adaptive energy (applications/energy/step_lists.py)
+#
+# Slices of length δ shift it by about δ²/12·Σ⟨G²⟩·ω. The share s of that sum which is owed to other
+# fragments than the diagonal has terms of both signs, so the shift is taken to be max(1 - s,
+# UNCANCELLED_SHARE·s) times the whole.
+
+UNCANCELLED_SHARE = 0.2
+"""Fitted to chains with hopping alone. Molecules in local orbitals have half of that."""
+
 # Seconds on one core (running/timing.py, each device's ``Costs`` and the two ``fragment_seconds``)
 #
 # These are fixed, and never measured during a run, so that designs, batches and refusals are the

@@ -78,6 +78,8 @@ class Fragments:
             since its mean only turns the global phase.
         bands: A histogram of ⟨G²⟩ over the frequencies, in two rows: each band's mean frequency,
             and its sum of ⟨G²⟩.
+        off_diagonal_share: The share of Σ⟨G²⟩·ω that is owed to other fragments than the diagonal.
+            It is 0 without a reference.
     """
 
     sizes: np.ndarray
@@ -85,6 +87,7 @@ class Fragments:
     frequencies: np.ndarray
     mean_squares: np.ndarray
     bands: np.ndarray
+    off_diagonal_share: float = 0.0
 
     @classmethod
     def of(cls, terms: Terms, reference: Reference | None = None) -> "Fragments":
@@ -99,15 +102,16 @@ class Fragments:
         of_general = 2 * np.sqrt(np.maximum((terms.weights**2).sum() - general**2, 0))
         frequencies = np.append(np.hypot(frequencies, 2 * np.linalg.norm(general)), of_general)
         mean_squares = np.append(squares, general**2)
-        bands = _banded(frequencies, mean_squares)
+        bands, share = _banded(frequencies, mean_squares), 0.0
         if reference is not None and not terms.others:
-            mean_squares, bands = _in_reference(groups, reference, frequencies[DIAGONAL])
+            mean_squares, bands, share = _in_reference(groups, reference, frequencies[DIAGONAL])
         return cls(
             np.append(groups.sizes, [len(placed.term.diagonal) for placed in terms.others]),
             np.append(groups.totals(np.abs(groups.signed)), general),
             frequencies,
             mean_squares,
             bands,
+            share,
         )
 
     @cached_property
@@ -164,8 +168,8 @@ def _banded(frequencies: np.ndarray, mean_squares: np.ndarray) -> np.ndarray:
 
 def _in_reference(
     groups: Groups, reference: Reference, diagonal_frequency: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """``Fragments.mean_squares`` and ``Fragments.bands`` in a reference state.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The ``mean_squares``, ``bands`` and ``off_diagonal_share`` in a reference state.
 
     Each bit string and group is a transition. Its frequency is the true change of the diagonal's
     energy, added in quadrature to the group's typical frequency under the off-diagonal words.
@@ -178,14 +182,19 @@ def _in_reference(
     mean_squares = np.zeros(len(groups))
     mean_squares[DIAGONAL] = probabilities @ (energies - probabilities @ energies) ** 2
     bands = [np.array([[diagonal_frequency], mean_squares[:1]])]
+    off_diagonal_part = 0.0
     stride = max(_PRODUCTS_AT_ONCE // 16 // (bits.size + diagonal.z.size), 1)
     for first in range(1, len(groups), stride):
         block = groups.part(first, first + stride)
         weights = probabilities[:, None] * block.entries(bits) ** 2
         changes = 2 * word_energies @ (words.count(diagonal.z[:, None] & block.flips) & 1)
         mean_squares[first : first + stride] = weights.sum(axis=0)
-        bands.append(_banded(np.hypot(changes, flipping[first : first + stride]), weights))
-    return mean_squares, _banded(*np.hstack(bands))
+        own = flipping[first : first + stride]
+        frequencies = np.hypot(changes, own)
+        bands.append(_banded(frequencies, weights))
+        off_diagonal_part += np.sum(weights * own * (own / np.maximum(frequencies, 1e-300)))
+    merged = _banded(*np.hstack(bands))
+    return mean_squares, merged, float(off_diagonal_part / (merged[0] @ merged[1] or 1))
 
 
 class SplitStatistics(NamedTuple):

@@ -6,8 +6,11 @@ count ranks all the steps, and the best few get the read-out's whole forecast.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +61,13 @@ class AdaptiveDesign(NamedTuple):
         return float(self.readout.on_lattice(np.array(longest)))
 
 
+class _RoughDesign(NamedTuple):
+    steps: StepChoice
+    coarseness: float
+    cost: float
+    seconds: float
+
+
 def minds_time(problem: PhaseProblem, least_seconds: float) -> bool:
     return problem.minimize == "gates" and least_seconds < _SIMULATED_SECONDS
 
@@ -83,11 +93,18 @@ def best_adaptive_design(
     choices = adaptive_steps(model, longest_unit, most_shift, most_damping)
     choices = [steps for steps in choices if steps.damping <= 1.001 * most_damping]
 
-    rough = [
-        design
-        for scales in sorted({steps.scales for steps in choices})
-        for design in _rough_designs(problem, outline, [s for s in choices if s.scales == scales])
-    ]
+    return _cheapest(problem, outline, choices, terms, ancilla)
+
+
+def _cheapest(
+    problem: PhaseProblem,
+    outline: AdaptiveSettings,
+    choices: list[StepChoice],
+    terms: Terms,
+    ancilla: Hashable,
+) -> AdaptiveDesign | None:
+    by_scales = groupby(sorted(choices, key=attrgetter("scales")), attrgetter("scales"))
+    rough = [each for _, alike in by_scales for each in _rough_designs(problem, outline, [*alike])]
     if not rough:
         return None
     is_minded = minds_time(problem, min(each.seconds for each in rough))
@@ -96,13 +113,17 @@ def best_adaptive_design(
         # Rounding keeps the last digits from deciding between equal costs.
         return round(math.log(with_waiting(design.cost, design.seconds, is_minded)), 6)
 
+    def designs(ranked: list[_RoughDesign]) -> list[AdaptiveDesign]:
+        return [_design(problem, outline, *each[:2]) for each in ranked[:_SHORTLIST]]
+
     rough.sort(key=rank)
-    if problem.minimize == "toffolis":
-        rough, rank_of_forecast = _best_of_each_kind(rough), _toffolis_of(problem, terms, ancilla)
-    else:
-        rank_of_forecast = rank
-    designs = [_design(problem, outline, *each[:2]) for each in rough[:_SHORTLIST]]
-    return min(designs, key=rank_of_forecast)
+    if problem.minimize == "gates":
+        return min(designs(rough), key=rank)
+    # Rotations are only a rough guide to Toffolis, so the design of the fewest gates competes too.
+    candidates = designs(_best_of_each_kind(rough))
+    if for_gates := _cheapest(replace(problem, minimize="gates"), outline, choices, terms, ancilla):
+        candidates.append(_design(problem, outline, for_gates.steps, for_gates.readout.coarseness))
+    return min(candidates, key=partial(_toffolis, ToffoliCounter(), problem.error, terms, ancilla))
 
 
 def _outline(
@@ -157,13 +178,6 @@ def _change(problem: PhaseProblem, steps: StepChoice) -> float:
     return steps.shift + steps.phase * problem.error
 
 
-class _RoughDesign(NamedTuple):
-    steps: StepChoice
-    coarseness: float
-    cost: float
-    seconds: float
-
-
 def _rough_designs(
     problem: PhaseProblem, outline: AdaptiveSettings, choices: list[StepChoice]
 ) -> list[_RoughDesign]:
@@ -183,11 +197,11 @@ def _rough_designs(
         sampling_error = forecast.sampling_room(room, change, scales, coarseness, drop)
         shares = forecast.scale_shares(scales, coarseness) / math.sqrt(2 * drop)
         stderrs, dampings = np.outer(sampling_error, shares), np.outer(damping, 1 / np.array(scales))
-        longest, shots = forecast.rungs(stderrs, outline.weight, dampings, drop)
-        longest = np.maximum(longest, rounds.shortest_rung(outline) * (np.arange(64) == 0))
-        times = np.sum(0.75 * longest * shots, axis=-1)
+        reach, shots = forecast.rungs(stderrs, outline.weight, dampings, drop)
+        reach[..., 0] = np.maximum(reach[..., 0], rounds.shortest_rung(outline))
+        times = np.sum(rounds.MEAN_TIME * reach * shots, axis=-1)
         times[:, 0] += fixed_time
-        evolved = np.where(dampings > 0, times, longest.sum(axis=-1))
+        evolved = np.where(dampings > 0, times, reach.sum(axis=-1))
         waiting = np.sum(evolved * seconds, axis=-1) + fixed_shots * fitted.ADAPTIVE_SHOT_SECONDS
         options.append((np.sum(times * prices, axis=-1), waiting))
     costs, waiting = np.transpose(options, (1, 2, 0))
@@ -223,23 +237,16 @@ def _best_of_each_kind(ranked: list[_RoughDesign]) -> list[_RoughDesign]:
     return list(best.values())
 
 
-def _toffolis_of(
-    problem: PhaseProblem, terms: Terms, ancilla: Hashable
-) -> Callable[[AdaptiveDesign], float]:
-    """Ranks designs by their Toffolis, as each scale's typical circuit has them."""
-    counter = ToffoliCounter()
-
-    def rank(design: AdaptiveDesign) -> float:
-        prediction, total = design.prediction, 0.0
-        workload = Workload([], 2 * prediction.sensitivity, design.readout.faintest)
-        for scale in design.steps.scales:
-            time = float(design.readout.on_lattice(np.array(prediction.typical_time_at(scale))))
-            with qml.QueuingManager.stop_recording():
-                tested = tested_evolution(terms, ancilla, time, design.steps.settings)
-                (evolution,) = unwrap_random_operations([tested])
-            pieces = [(evolution.rescaled(scale), 1)]
-            toffolis = counter.circuit(pieces, workload.tolerance(problem.error)).toffolis
-            total += toffolis * prediction.time_at(scale) / time
-        return round(math.log1p(total), 3)
-
-    return rank
+def _toffolis(
+    counter: ToffoliCounter, error: float, terms: Terms, ancilla: Hashable, design: AdaptiveDesign
+) -> float:
+    """Those of the evolutions of the whole run, as ``fault_tolerant_resources`` counts them."""
+    readout, total = design.readout, 0.0
+    tolerance = Workload([], 2 * design.prediction.sensitivity, readout.faintest).tolerance(error)
+    for scale, mean_time, _, shots in design.prediction.rounds:
+        time = float(readout.on_lattice(np.array(mean_time)))
+        with qml.QueuingManager.stop_recording():
+            tested = tested_evolution(terms, ancilla, time, design.steps.settings)
+        (evolution,) = unwrap_random_operations([tested])
+        total += shots * counter.circuit([(evolution.rescaled(scale), 1)], tolerance).toffolis
+    return round(math.log1p(total), 4)

@@ -30,7 +30,7 @@ from pl_rqsvt.spectra.spectral_weights import SpectralWeights
 from pl_rqsvt.spectra.state_info import StateInfo
 from pl_rqsvt.templates.partial import EvolutionLike
 
-_MOST_ADAPTIVE_SHOTS = 30_000
+_MOST_ADAPTIVE_SHOTS = 10_000
 """Each is a circuit of its own. More go to fixed times, where circuits take many shots each."""
 
 
@@ -93,7 +93,7 @@ def phase_circuit(
     if request.max_cnots is None and request.noise is None:
         adaptive = best_adaptive_design(problem, model, ancilla, promises, moments)
     try:
-        windows = windows_for(problem, model, state, moments, promises, request.max_cnots, request.noise)
+        windows = windows_for(problem, model, state, moments, promises, request.error, request.max_cnots, request.noise)
     except TooLargeError:
         if adaptive is None:
             raise

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.applications.energy.steps import (
     MOST_CHANGE,
     TWO_SCALES,
@@ -20,6 +22,8 @@ _LENGTHS = 0.93 ** np.arange(21)
 """The slices to try, as shares of the longest."""
 _DAMPINGS = 0.6 ** np.arange(10)
 """The dampings to try, as shares of the largest."""
+_LASTING_DAMPING = 0.5
+"""What a draw leaks on the two branches overlaps at first. Over long times that half dephases."""
 _WIDEST_CONTROLLED = math.pi / 32
 """Up to this angle, a step's phase is nearly proportional to the energy."""
 
@@ -63,17 +67,21 @@ def adaptive_steps(
     """
     if model.name == "qdrift":
         return _qdrift_steps(model, longest_unit, most_damping)
-    found = []
+    off_diagonal = model.info.fragments.off_diagonal_share
+    share, found = max(1 - off_diagonal, fitted.UNCANCELLED_SHARE * off_diagonal), []
     for scales in (TWO_SCALES, _FAR_SCALES):
         most_change = min(MOST_CHANGE * model.error, most_shift / scales[-1])
-        longest = model.longest_slice(longest_unit / 2, scales, most_change)
-        for priced in model.splits:
-            leakage = priced.split.statistics.leakage
+        longest = model.longest_slice(longest_unit / 2, scales, most_change / share)
+        for priced in model.splits + model.short_splits:
+            leakage = _LASTING_DAMPING * priced.split.statistics.leakage
             for length in longest * _LENGTHS[: 12 if leakage else None : 2]:
                 least = leakage * length / most_damping
                 counts = _draw_counts(model, priced, length, 1 / _DAMPINGS, least)
                 found += [model.sliced(priced, scales, length, draws) for draws in counts]
-    return found
+    return [
+        replace(steps, shift=share * steps.shift, damping=_LASTING_DAMPING * steps.damping)
+        for steps in found
+    ]
 
 
 def _qdrift_steps(model: StepModel, longest_unit: float, most_damping: float) -> list[StepChoice]:

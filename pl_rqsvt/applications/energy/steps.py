@@ -27,7 +27,7 @@ from pl_rqsvt.evolutions.trotter import slice_settings
 from pl_rqsvt.evolutions.trotter_bounds import RESOLVED_PHASE
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.hamiltonians.frequencies import CouplingBounds, coupling_bounds
-from pl_rqsvt.hamiltonians.splits import Split
+from pl_rqsvt.hamiltonians.splits import Fragments, Split
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.templates.cnot_ladders import cnot_ladders_of
@@ -37,6 +37,7 @@ from pl_rqsvt.templates.qdrift import QDriftEvolution
 MOST_CHANGE = 0.36
 """The share of the error that the change between the orders may be predicted to take."""
 TWO_SCALES = (1, 4)
+_FIXED_SHARES = [0.0, *np.geomspace(0.004, 0.8, 22)]
 _MOST_SHIFTED_PHASE = 1.5
 """The most that the coarsest of three scales may turn the signal by shifting the level.
 
@@ -206,21 +207,33 @@ class StepModel:
 
     @cached_property
     def splits(self) -> list[PricedSplit]:
-        """Those to try for a sliced evolution. Trotter's comes first, unless draws were asked for."""
-        is_forced = self.partial.deterministic is not None or self.partial.draws is not None
-        drawn = list(self._partly_drawn()) if self.name == "partial" else []
-        if drawn and is_forced:
+        """Those to try for slices. Trotter's comes first, unless draws were asked for."""
+        partial, fragments = self.partial, self.info.fragments
+        shares = _FIXED_SHARES if partial.deterministic is None else [partial.deterministic]
+        drawn = self._partly_drawn({round(len(self._ranking.ranked) * each) for each in shares})
+        if drawn and (partial.deterministic is not None or partial.draws is not None):
             return drawn
-        fragments = self.info.fragments
         return [self._priced(Split.of(fragments.ranks(len(fragments.ranked)), fragments)), *drawn]
 
-    def _partly_drawn(self) -> Iterator[PricedSplit]:
-        fragments = self.partial.fragments(self.info.terms, self.info.fragments)
-        count, share = len(fragments.ranked), self.partial.deterministic
-        shares = np.append(0, np.geomspace(0.004, 0.8, 22)) if share is None else [share]
-        for fixed in sorted({round(count * each) for each in shares}):
-            if fixed <= count - 2:
-                yield self._priced(Split.of(fragments.ranks(fixed), self.info.fragments))
+    @cached_property
+    def short_splits(self) -> list[PricedSplit]:
+        """Further ones with only a few fixed fragments, which are enough in local orbitals."""
+        if self.partial.deterministic is not None:
+            return []
+        fewest = round(len(self._ranking.ranked) * _FIXED_SHARES[1])
+        counts = np.rint(fewest * 0.78 ** np.arange(1, 13)).astype(int).tolist()
+        return self._partly_drawn({count for count in counts if 3 < count < fewest})
+
+    @cached_property
+    def _ranking(self) -> Fragments:
+        return self.partial.fragments(self.info.terms, self.info.fragments)
+
+    def _partly_drawn(self, fixed_counts: set[int]) -> list[PricedSplit]:
+        return [
+            self._priced(Split.of(self._ranking.ranks(fixed), self.info.fragments))
+            for fixed in sorted(fixed_counts)
+            if self.name == "partial" and fixed <= len(self._ranking.ranked) - 2
+        ]
 
     def _priced(self, split: Split) -> PricedSplit:
         (ladders, rotations), fragments = self._fragment_gates, self.info.fragments

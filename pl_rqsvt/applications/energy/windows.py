@@ -60,13 +60,14 @@ def windows_for(
     state: Preparation,
     moments: EnergyMoments | None,
     promises: LevelPromises,
+    error: float,
     max_cnots: int | None,
     noise_level: NoiseLevel | None,
 ) -> Windows:
     """Choose the steps and the times, and record how their signal is to be read."""
     terms, searches, resolution = model.info.terms, problem.search_time > 0, _resolution(promises)
     low, high = bounds = _energies_to_search(terms, moments, promises, searches)
-    longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / problem.error
+    longest_unit = 2 * math.pi / (high - low) if searches else 0.1 / error
     is_capped = max_cnots is not None or noise_level is not None
     choices = window_steps(model, longest_unit, is_capped)
     if noise_level:

@@ -15,6 +15,8 @@ from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
 _RUNGS = 64
 """More than any ladder has: they span twelve orders of magnitude."""
+_LOBE_RUNGS = 1
+"""After a search, this many more of the shortest rungs rule the side lobes out."""
 _MEAN_OF_HALF_GAUSSIAN = math.sqrt(2 / math.pi)
 
 
@@ -23,6 +25,10 @@ class PredictedRound(NamedTuple):
     mean_time: float
     longest_time: float
     shots: float
+
+    @classmethod
+    def of_rung(cls, scale: int, reach: float, shots: float) -> "PredictedRound":
+        return cls(scale, rounds.MEAN_TIME * reach, rounds.LONGEST_TIME * reach, shots)
 
 
 class Prediction(NamedTuple):
@@ -48,10 +54,6 @@ class Prediction(NamedTuple):
         """The sum of the longest times of this scale's rounds."""
         return sum(each.longest_time for each in self.rounds if each.scale == scale)
 
-    def typical_time_at(self, scale: int) -> float:
-        """The mean time of the round that takes most of this scale's time."""
-        own = [each for each in self.rounds if each.scale == scale]
-        return max(own, key=lambda each: each.shots * each.mean_time).mean_time
 
 
 def full_rung_shots(drop: float) -> float:
@@ -59,15 +61,15 @@ def full_rung_shots(drop: float) -> float:
     return rounds.SHOTS_IN_A_RUNG * max(drop / interval_drop(0.95), 1)
 
 
-def shot_information(longest: np.ndarray | float, visibility: np.ndarray | float) -> np.ndarray:
+def shot_information(reach: np.ndarray | float, visibility: np.ndarray | float) -> np.ndarray:
     """What one shot of a rung adds to 1/stderr², on average."""
-    return fitted.LADDER_EFFICIENCY * 7 / 12 * np.square(longest * visibility)
+    return fitted.LADDER_EFFICIENCY * rounds.MEAN_SQUARE_TIME * np.square(reach * visibility)
 
 
 def rungs(
     stderr: np.ndarray, weight: float, damping: np.ndarray, drop: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The longest time and the shots of each rung, from the top down, along a new last axis.
+    """The reach and the shots of each rung, from the top down, along a new last axis.
 
     Each rung multiplies the information by the same factor. Once the damping keeps the times from
     growing, the top rung takes all the shots that are still missing.
@@ -77,12 +79,12 @@ def rungs(
         rounds.RUNG_REACH / stderr / math.sqrt(growth),
         rounds.MOST_DAMPING / np.maximum(damping, 1e-300),
     )
-    longest = top[..., None] * growth ** (-np.arange(_RUNGS) / 2)
-    visibilities = weight * np.exp(-0.75 * damping[..., None] * longest)
-    shots, information = full_rung_shots(drop) / visibilities**2, shot_information(longest, visibilities)
+    reach = top[..., None] * growth ** (-np.arange(_RUNGS) / 2)
+    visibilities = weight * np.exp(-rounds.MEAN_TIME * damping[..., None] * reach)
+    shots, information = full_rung_shots(drop) / visibilities**2, shot_information(reach, visibilities)
     missing = 1 / stderr**2 - np.sum(shots * information, axis=-1)
     shots[..., 0] += np.maximum(missing, 0) / information[..., 0]
-    return longest, shots
+    return reach, shots
 
 
 def scale_shares(scales: tuple[int, ...], coarseness: float) -> np.ndarray:
@@ -126,18 +128,20 @@ def _for_sampling_error(
     found = _gaussian_rounds(settings, allowance)
     if settings.measures_damping:
         time, count = rounds.fading_size(weight, settings.damping, rounds.BEFORE_FADING * stderrs[0])
-        found.append(PredictedRound(coarsest, 0.75 * time, time, count))
+        found.append(PredictedRound.of_rung(coarsest, time, count))
 
     moved = sensitivity = 0.0
     gains = np.abs(richardson.weights(settings.scales))
     for scale, stderr, gain in zip(settings.scales, stderrs, gains, strict=True):
         damping = settings.damping / scale
-        longest, shots = rungs(np.array(stderr), weight, np.array(damping), drop)
-        climbed = max(int(np.sum(longest >= first_time)), 1)
-        longest, shots = np.maximum(longest[:climbed], first_time), shots[:climbed]
-        found += [PredictedRound(scale, 0.75 * t, t, n) for t, n in zip(longest, shots, strict=True)]
-        moved += gain * interference(settings, weight, damping, longest, shots)
-        slopes = weight * np.exp(-0.75 * damping * longest) * 0.75 * longest
+        reach, shots = rungs(np.array(stderr), weight, np.array(damping), drop)
+        climbed = max(int(np.sum(reach >= first_time)), 1)
+        reach, shots = np.maximum(reach[:climbed], first_time), shots[:climbed]
+        if settings.spacing:
+            reach, shots = np.append(reach, first_time), np.append(shots, _LOBE_RUNGS * shots[-1])
+        found += [PredictedRound.of_rung(scale, t, n) for t, n in zip(reach, shots, strict=True)]
+        moved += gain * interference(settings, weight, damping, reach, shots)
+        slopes = weight * np.exp(-rounds.MEAN_TIME * damping * reach) * rounds.MEAN_TIME * reach
         sensitivity += gain * (shots @ slopes) / (shots @ slopes**2)
     return Prediction(found, float(moved), float(sensitivity))
 

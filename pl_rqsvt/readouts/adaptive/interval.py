@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_rqsvt.extrapolation import richardson
+from pl_rqsvt.readouts.adaptive import rounds
 from pl_rqsvt.readouts.adaptive.ladder import Ladder
 from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 from pl_rqsvt.readouts.phase.interval import bias_from_change, rounding_error
@@ -69,22 +70,23 @@ def interference(
     settings: AdaptiveSettings,
     weight: float,
     damping: float,
-    longest: np.ndarray,
+    reach: np.ndarray,
     shots: np.ndarray | float,
 ) -> float:
     """A bound on how far the other levels move one scale's energy, for rungs of these sizes.
 
     A level of weight w' at the distance Δ moves it by w'·Σ⟨t·sin Δt⟩/(w·Σ⟨t²⟩), where the sums are
-    over the shots. For times spread evenly from T/2 to T, ⟨t⟩ = 3T/4 and ⟨t²⟩ = 7T²/12, and
-    integration by parts gives |⟨t·sin Δt⟩| ≤ 3/Δ + 4/(Δ²T). On a lattice of the unit u, Δ becomes
-    (2/u)·sin(Δu/2). The likelihood weighs each shot by its damping.
+    over the shots. A rung's ⟨e^{iΔt}⟩ is e^{3iΔT/4}·sinc²(ΔT/√32), and its derivative gives
+    |⟨t·sin Δt⟩| ≤ 30/(Δ²T) + 64/(Δ³T²). On a lattice of the unit u, Δ becomes (2/u)·sin(Δu/2). The
+    likelihood weighs each shot by its damping.
     """
-    if not len(longest):
+    if not len(reach):
         return 0.0
-    typical = 0.75 * longest
+    typical = rounds.MEAN_TIME * reach
     distance = 2 / settings.unit * math.sin(min(settings.gap * settings.unit, math.pi) / 2)
-    averaged = np.minimum(3 / distance + 4 / (distance**2 * longest), typical)
+    turn = distance * reach
+    averaged = np.minimum(reach * (30 / turn**2 + 64 / turn**3), typical)
     pulls = (1 - max(weight, settings.weight)) * averaged + settings.unresolved * typical
     survivals = np.exp(-damping * typical)
-    stiffness = weight * np.sum(shots * survivals**2 * 7 / 12 * longest**2)
+    stiffness = weight * np.sum(shots * survivals**2 * rounds.MEAN_SQUARE_TIME * reach**2)
     return float(np.sum(shots * survivals * pulls) / stiffness)

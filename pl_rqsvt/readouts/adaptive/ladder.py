@@ -47,8 +47,7 @@ class Ladder:
     drop: float
 
     def after(self, shots: Shots) -> "Ladder":
-        window = self._range_above(self.drop + _NEGLIGIBLE_DROP)
-        return replace(self, window=window, rounds=(*self.rounds, shots))
+        return replace(self, window=self.possible, rounds=(*self.rounds, shots))
 
     def with_signal(self, weight: float, damping: float) -> "Ladder":
         """The same shots under another visibility, which may bring energies back into play."""
@@ -96,6 +95,11 @@ class Ladder:
             return float(np.interp(drop, drops[[last, outside]], grid[[last, outside]]))
 
         return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
+
+    @cached_property
+    def possible(self) -> tuple[float, float]:
+        """The range of the energies that have not been given up."""
+        return self._range_above(self.drop + _NEGLIGIBLE_DROP)
 
     @cached_property
     def interval(self) -> tuple[float, float]:

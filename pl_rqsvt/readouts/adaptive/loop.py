@@ -6,6 +6,7 @@ import numpy as np
 
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.readouts.adaptive.counts import RoundTimer
+from pl_rqsvt.readouts.adaptive.forecast import predicted
 from pl_rqsvt.readouts.adaptive.jobs import RoundJob
 from pl_rqsvt.readouts.adaptive.plan import AdaptivePlan
 from pl_rqsvt.readouts.adaptive.report import conclude_energy
@@ -21,7 +22,8 @@ from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import duration
 
-_MOST_EXCESS = 50
+_BUDGET_MARGIN = 1.15
+_MOST_EXCESS = 30
 """Without a budget, a run gives up once it has this many times the predicted shots."""
 
 
@@ -40,11 +42,30 @@ class AdaptiveLoop:
                 f"roughly {duration(self._seconds_left)}. "
                 'Loosen error, try evolution="trotter", or give a budget to run it anyway'
             )
-        is_verified = plan.series.has_verified_promises
         self._strategy = AdaptiveStrategy(
-            plan.readout, plan.series.allowance, plan.confidence, runner.job.seed, is_verified
+            plan.readout,
+            plan.series.allowance,
+            self._affordable_allowance(needs),
+            plan.confidence,
+            runner.job.seed,
+            plan.series.has_verified_promises,
         )
         self._shots, self._is_out_of_budget = 0, False
+
+    def _affordable_allowance(self, needs: str) -> float:
+        """The error that the budget pays for with some room. A tiny budget is refused."""
+        plan, (low, high) = self._plan, self._plan.readout.bounds
+        allowance, shots = plan.series.allowance, plan.prediction.shots
+        while _BUDGET_MARGIN * shots > min(self._limits.allowed):
+            if allowance > (high - low) / 20:
+                least = size_in_all(_BUDGET_MARGIN * shots, _BUDGET_MARGIN * shots)
+                raise TooLargeError(
+                    f"budget={self._runner.budget} is too small: this job needs {needs}, and "
+                    f"cannot start with less than {least}; raise budget"
+                )
+            allowance *= 2
+            shots = predicted(plan.readout, allowance, plan.confidence).shots
+        return allowance
 
     def conclude(self, run: RunRecord) -> Estimate:
         return conclude_energy(self._plan, self._strategy, run, self._is_out_of_budget)

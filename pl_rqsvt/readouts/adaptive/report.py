@@ -13,7 +13,7 @@ from pl_rqsvt.readouts.phase.report import cause_of_width, overlooked_level
 from pl_rqsvt.results.conclusion import RunRecord, conclusion_of, warned
 from pl_rqsvt.results.estimate import Estimate
 
-_SHOTS_IN_A_ROW = 24
+_SHOTS_IN_A_ROW = 12
 """A row of the signal is fitted to this many shots or more, since one alone says too little."""
 
 

@@ -1,7 +1,9 @@
 """The rounds of an adaptive run. A shot of time t and phase φ has the mean Re[g(t)·e^{-iφ}].
 
 The signal is g(t) = Σ w_j·e^{iE_j·t}. Each shot has a random time of its own, so the other levels
-average out and act as noise.
+average out and act as noise. A *rung* of the reach T has a triangular density of times, with the
+mean 3T/4 and the mean square 7T²/12. It has no steps, so what is left of another level falls as the
+square of its distance.
 """
 
 import math
@@ -12,12 +14,15 @@ from scipy import special
 
 from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
+MEAN_TIME, _HALF_RANGE, MEAN_SQUARE_TIME = 3 / 4, math.sqrt(1 / 8), 7 / 12
+LONGEST_TIME = MEAN_TIME + _HALF_RANGE
+"""These four are a rung's, in units of its reach."""
 SHOTS_IN_A_RUNG = 5.0
 """For a full signal. With fewer, a wrong turn of the phase survives for too many rounds."""
 RUNG_REACH = 0.7
-"""A rung's longest time, times the standard error of the energy so far."""
+"""A rung's reach, times the standard error of the energy so far."""
 MOST_DAMPING = 0.66
-"""Beyond this exponent at a rung's longest time, more shots are cheaper than longer ones."""
+"""Beyond this exponent at a rung's reach, more shots are cheaper than longer ones."""
 _OFF_QUADRATURE = 0.3
 """Shots lie this far to either side of the quadrature, so that they see both parts of g."""
 _WEIGHING_SHOTS = 60
@@ -33,8 +38,10 @@ BEFORE_FADING = 1.5
 """The damping is measured once the half-width is this near its target, which those shots reach."""
 AROUND_THE_PEAK = 0.15
 """Of the spacing. That is five standard errors of a peak's place, and far from its neighbours."""
-_AFTER_SEARCH = 25
-"""The first rung's time, times the spacing. It has no side lobe within that range."""
+AROUND_THE_COARSER = 0.3
+"""Of the spacing. A design lets the coarser scale shift the level by a seventh of that."""
+_AFTER_SEARCH = 14
+"""The first rung's reach, times the spacing. It leaves a sixth of a neighbour's weight."""
 _FALSE_PEAKS = 1e-3
 """The chance that a search takes noise for a peak."""
 MISSED_PEAK_DEVIATIONS = 3.1
@@ -47,7 +54,7 @@ class Round(NamedTuple):
     """Shots that are chosen together. A file records one as a list of these fields.
 
     Attributes:
-        reach: The longest time, or the standard deviation of Gaussian times.
+        reach: That of a rung, or the standard deviation of Gaussian times.
     """
 
     purpose: Purpose
@@ -95,12 +102,13 @@ def search_size(settings: AdaptiveSettings) -> tuple[float, float]:
 
 
 def shortest_rung(settings: AdaptiveSettings) -> float:
-    """The longest time of a ladder's first rung.
+    """The reach of a ladder's first rung.
 
     After a search it is so long that the other levels, which may be heavier, mostly average out.
     """
     if settings.spacing:
-        return _AFTER_SEARCH / settings.spacing
+        others = (1 - settings.weight) / settings.weight
+        return _AFTER_SEARCH * math.sqrt(max(others, 1)) / settings.spacing
     low, high = settings.bounds
     return RUNG_REACH * math.sqrt(12) / (high - low)
 
@@ -124,9 +132,9 @@ def weighing_size(settings: AdaptiveSettings, error: float) -> tuple[float, floa
 
 
 def fading_size(weight: float, damping: float, stderr: float) -> tuple[float, float]:
-    """The longest time and the shots that measure the damping, given the energy's ``stderr``."""
-    longest = min(_FADING_EXPONENT / damping, _FADING_REACH / stderr)
-    return longest, float(np.ceil(_FADING_SHOTS / weight**2))
+    """The reach and the shots that measure the damping, given the energy's ``stderr``."""
+    reach = min(_FADING_EXPONENT / damping, _FADING_REACH / stderr)
+    return reach, float(np.ceil(_FADING_SHOTS / weight**2))
 
 
 class RoundMaker:
@@ -145,21 +153,22 @@ class RoundMaker:
         times = self._gaussian_times(deviation, shots)
         return Round("weighing", self._scale, deviation, times, energy * times % (2 * math.pi))
 
-    def fading(self, longest: float, shots: float, energy: float) -> Round:
+    def fading(self, reach: float, shots: float, energy: float) -> Round:
         """To either side of the level's phase, to fit the height with the energy."""
-        return self._rung("fading", longest, shots, energy, _FADING_OFFSET * np.array([1, -1]))
+        return self._rung("fading", reach, shots, energy, _FADING_OFFSET * np.array([1, -1]))
 
-    def narrowing(self, longest: float, shots: float, energy: float) -> Round:
+    def narrowing(self, reach: float, shots: float, energy: float) -> Round:
         """Near the quadrature, where the outcome depends most on the energy."""
         offsets = math.pi / 2 + _OFF_QUADRATURE * np.array([1, -1])
-        return self._rung("narrowing", longest, shots, energy, offsets)
+        return self._rung("narrowing", reach, shots, energy, offsets)
 
     def _gaussian_times(self, deviation: float, shots: float) -> np.ndarray:
         return self._settings.on_lattice(deviation * np.abs(self._rng.normal(size=int(shots))))
 
     def _rung(
-        self, purpose: Purpose, longest: float, shots: float, energy: float, offsets: np.ndarray
+        self, purpose: Purpose, reach: float, shots: float, energy: float, offsets: np.ndarray
     ) -> Round:
-        times = self._settings.on_lattice(self._rng.uniform(longest / 2, longest, int(shots)))
+        shares = MEAN_TIME + _HALF_RANGE * self._rng.triangular(-1, 0, 1, int(shots))
+        times = self._settings.on_lattice(reach * shares)
         phases = energy * times + np.resize(self._rng.permutation(offsets), len(times))
-        return Round(purpose, self._scale, longest, times, phases % (2 * math.pi))
+        return Round(purpose, self._scale, reach, times, phases % (2 * math.pi))

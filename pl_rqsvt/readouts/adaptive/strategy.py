@@ -24,6 +24,8 @@ _LARGEST_RUNG = 50
 """In whole rungs. The damping can keep the times so short that many are needed at once."""
 _MOST_BIAS = 0.7
 """Of the allowance. More shots cannot make room for a larger bias at a bearable cost."""
+_MOST_INTERFERENCE, _DAMPING_AGAINST_INTERFERENCE = 0.25, 1.6
+"""Only longer times average the other levels out. Past this share, they may be damped this far."""
 _MOST_FADED_EXPONENT = 2.2
 """A signal that has faded further says only that the damping is large, so it is measured again."""
 
@@ -33,6 +35,7 @@ class AdaptiveStrategy:
 
     Args:
         allowance: The error that is left for sampling, extrapolation and the other levels.
+        affordable: The allowance that the budget is sure to pay for. All checks come before it.
         is_verified: Whether diagonalisation has confirmed the promised weight.
     """
 
@@ -40,11 +43,13 @@ class AdaptiveStrategy:
         self,
         settings: AdaptiveSettings,
         allowance: float,
+        affordable: float,
         confidence: float,
         seed: int,
         is_verified: bool,
     ) -> None:
         self.settings, self.allowance, self._seed = settings, allowance, seed
+        self._affordable = affordable
         self._drop, self._is_verified = interval_drop(confidence), is_verified
         self.scales, self.weight = settings.scales, Weight.promised(settings)
         self.finished: list[Round] = []
@@ -69,7 +74,10 @@ class AdaptiveStrategy:
     def _ladder(self, scale: int) -> Ladder:
         if scale in self._ladders:
             return self._ladders[scale]
-        start = self._start or self.settings.bounds
+        start, coarser = self._start or self.settings.bounds, self._ladders.get(self.scales[0])
+        if self.settings.spacing and coarser:
+            margin = rounds.AROUND_THE_COARSER * self.settings.spacing
+            start = (coarser.mean - margin, coarser.mean + margin)
         return Ladder(start, start, (), self.weight.trusted, self._damping / scale, self._drop)
 
     def fit(self) -> AdaptiveFit:
@@ -119,18 +127,22 @@ class AdaptiveStrategy:
         """The next step towards the level's weight and the damping."""
         ladder, maker = self._ladder(scale), self._maker(scale)
         if self.weight.stderr == math.inf:
-            deviation, shots = rounds.weighing_size(self.settings, self.allowance)
+            deviation, shots = rounds.weighing_size(self.settings, self._affordable)
             if ladder.stderr * deviation > rounds.WEIGHING_REACH:
                 return self._rung(scale, 0.0)
             return maker.weighing(deviation, shots, ladder.mean)
-        target = self._targets(self._room(self.settings.change, 0.0))[scale]
+        room = self._room(self.settings.change, 0.0) + self._affordable - self.allowance
+        target = self._targets(room)[scale]
         if ladder.half_width > rounds.BEFORE_FADING * target and self.finished[-1].purpose != "fading":
             return self._rung(scale, target)
-        longest, shots = rounds.fading_size(ladder.weight, ladder.damping, ladder.stderr)
-        return maker.fading(longest, shots, ladder.mean)
+        reach, shots = rounds.fading_size(ladder.weight, ladder.damping, ladder.stderr)
+        return maker.fading(reach, shots, ladder.mean)
 
     def _sharpening(self) -> Round | None:
         fit, ladders = self.fit(), self.ladders
+        # A loose error may be met by the range around the peak alone, which measures no scale.
+        if unmeasured := [scale for scale, ladder in ladders.items() if not ladder.rounds]:
+            return self._rung(unmeasured[0], 0.0)
         if fit.half_width <= self.allowance:
             return None
         # While the likelihoods are wide they have side lobes, and the change is not normal.
@@ -142,6 +154,8 @@ class AdaptiveStrategy:
         room = self._room(change, fit.interference)
         targets = self._targets(min(room, 0.93 * fit.sampling_error))
         scale = max(self.scales, key=lambda each: ladders[each].half_width / targets[each])
+        if fit.interference > max(_MOST_INTERFERENCE * self.allowance, fit.sampling_error / 2):
+            return self._rung(scale, targets[scale], _DAMPING_AGAINST_INTERFERENCE)
         return self._rung(scale, targets[scale])
 
     def _room(self, change: float, interference: float) -> float:
@@ -160,18 +174,22 @@ class AdaptiveStrategy:
             return None
         return self._rung(4 * finest, 0.0)
 
-    def _rung(self, scale: int, target: float) -> Round:
+    def _rung(self, scale: int, target: float, most_damping: float = rounds.MOST_DAMPING) -> Round:
         """A whole rung, or as much of one as should bring the half-width down to ``target``."""
         ladder = self._ladder(scale)
-        longest = max(rounds.RUNG_REACH / ladder.stderr, rounds.shortest_rung(self.settings))
+        reach = max(rounds.RUNG_REACH / ladder.stderr, rounds.shortest_rung(self.settings))
         if ladder.damping:
-            longest = min(longest, rounds.MOST_DAMPING / ladder.damping)
-        visibility = float(ladder.visibility(0.75 * longest))
-        information = float(forecast.shot_information(longest, visibility))
+            reach = min(reach, most_damping / ladder.damping)
+        low, high = ladder.possible
+        if (high - low) * self.settings.unit > math.pi:
+            # Whole units cannot tell energies that are 2π/unit apart, so shorter times must first.
+            reach = min(reach, self.settings.unit / rounds.LONGEST_TIME)
+        visibility = float(ladder.visibility(rounds.MEAN_TIME * reach))
+        information = float(forecast.shot_information(reach, visibility))
         # Where the damping caps the times, a rung still adds a good part of the information.
         whole = forecast.full_rung_shots(self._drop) / visibility**2
         shots = float(np.clip(0.3 / ladder.stderr**2 / information, whole, _LARGEST_RUNG * whole))
         if target:
             missing = 2 * self._drop * (1 / target**2 - 1 / ladder.half_width**2)
             shots = min(shots, max(missing / information, shots / 3))
-        return self._maker(scale).narrowing(longest, max(round(shots), 2), ladder.mean)
+        return self._maker(scale).narrowing(reach, max(round(shots), 2), ladder.mean)

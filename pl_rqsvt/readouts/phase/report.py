@@ -143,7 +143,7 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
             )
         ]
     if fit.is_located and not contradicts_overlap(plan, fit):
-        return overlooked_level(plan.series, plan.readout.level, plan.readout.offset + fit.energy, fit.sampling_error + fit.bias)
+        return overlooked_level(plan.series, plan.readout.level, plan.readout.offset + fit.energy, 2 * (fit.sampling_error + fit.bias))
     if plan.series.may_be_noisy and plan.series.has_verified_promises:
         # An overlap that was computed is not at fault.
         return [
@@ -172,14 +172,14 @@ def overlooked_level(plan: Plan, level: int, value: float, error: float) -> list
 
     Args:
         level: How many peaks lie below the wanted one.
-        value: The energy that was found, with its measured ``error``.
+        value: The energy that was found, with the most ``error`` that is plausible.
     """
     program = plan.whole
     if plan.has_verified_promises or not isinstance(program.circuit, DesignedCircuit):
         return []
     info = program.circuit.info
     highest = info.terms.offset + info.highest_energy(level)
-    if value - highest <= program.error + 2 * error:
+    if value - highest <= program.error + error:
         return []
     return [
         OverlapWarning(
