@@ -4,6 +4,7 @@ import time
 import warnings
 
 import numpy as np
+import pennylane as qml
 from problems import WATER, basis_state, hydrogens, pauli_sum, product_state
 
 import pl_rqsvt as rq
@@ -54,12 +55,43 @@ def problems():
     }
 
 
-def calibrate(seeds=SEEDS):
+def fresh_problems():
+    """No constant was chosen on these."""
+    rng = np.random.default_rng(3105)
+    twisted = rq.PauliSum(pauli_sum(rng, 4, 20))
+    vectors = np.linalg.eigh(twisted.sparse_matrix().toarray())[1]
+    spins = qml.spin.transverse_ising("chain", [5], coupling=1, h=0.8)
+    electrons = qml.spin.fermi_hubbard("chain", [3], hopping=1, coulomb=6)
+
+    def weighted(*weights):
+        return vectors[:, : len(weights)] @ np.sqrt(weights)
+
+    def reduced(molecule, error, **settings):
+        exact = occupied_levels(*molecule)[0]
+        cheaper = rq.reduce_cost(molecule, error=error, evolution="qdrift")
+        return rq.energy(*cheaper, error=error, **settings), exact
+
+    return {
+        "weight 0.3 under one of 0.7": lambda: problem(twisted, weighted(0.3, 0.7), 0.01),
+        "weight 0.45 over one of 0.4": lambda: problem(twisted, weighted(0.4, 0.45, 0.15), 4e-3, 1),
+        "weight 0.2, trusted": lambda: problem(
+            twisted, weighted(0.2, 0.6, 0.2), 0.01, gap=0.05, overlap=0.44
+        ),
+        "Ising chain, weight 0.6": lambda: problem(spins, np.full(32, 32**-0.5), 0.02),
+        "Hubbard chain, Néel state": lambda: problem(electrons, [1, 0, 0, 1, 1, 0], 5e-3),
+        "H3, reduced, for Toffolis": lambda: reduced(
+            hydrogens(3, 1.0, spin=1), 3e-3, minimize="toffolis"
+        ),
+        "H3, reduced, qDRIFT": lambda: reduced(hydrogens(3, 1.3, spin=1), 0.03, evolution="qdrift"),
+    }
+
+
+def calibrate(listed, seeds=SEEDS):
     print(
         f"{f'energy, {seeds} seeds':<34}{'covered':>8}{'converged':>11}"
         f"{'width':>7}{'shots':>10}  predicted"
     )
-    for name, make in problems().items():
+    for name, make in listed.items():
         program, exact = make()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rq.RQSVTWarning)
@@ -115,4 +147,5 @@ def run_molecules(names=MOLECULES):
 
 def main():
     run_molecules()
-    calibrate()
+    calibrate(problems())
+    calibrate(fresh_problems())

@@ -29,6 +29,7 @@ PARTS = (
     "shots",
     "readouts",
     "energies",
+    "large_energies",
     "error_correction",
     "excited",
     "noisy",

@@ -183,7 +183,7 @@ SECTOR_GATE_SECONDS_PER_STATE = 1e-9
 SECTOR_READING_SWEEPS = 4
 """Reading one tape's exact result in a sector takes as long as this many steps of every group."""
 
-ADAPTIVE_SHOT_SECONDS = 1e-3
+ADAPTIVE_SHOT_SECONDS = 1.5e-3
 """Python takes this long for each shot of an adaptive energy, which is a circuit of its own."""
 DESCRIBING_SECONDS = 2e-3
 """Python takes this long for each scale and each circuit of a series, plus a time for each gate."""

@@ -27,7 +27,7 @@ def settings_for(weights, gap, level=0, **changes):
 
 def run(settings, weights, gap, seed, shift=2.25, damping=0.0):
     """``shift`` and ``damping`` are the true ones at scale 1."""
-    strategy = AdaptiveStrategy(settings, 1.0, 1.0, 0.95, seed, is_verified=False)
+    strategy = AdaptiveStrategy(settings, 1.0, 1.0, 0.95, seed)
     rng, levels = np.random.default_rng(seed), gap * np.arange(len(weights))
     while sum(len(r.times) for r in strategy.finished) < 1e5 and (sent := strategy.next_round()):
         angles = np.outer(sent.times, levels + shift / sent.scale) - sent.phases[:, None]

@@ -99,7 +99,9 @@ def _forms(molecule: Molecule, integrals: Integrals) -> Iterator[Molecule]:
 
     orbitals = [(np.eye(size), molecule.guess)]
     if (bits := _bits_of(molecule)) is not None:
-        orbitals.append((localising_rotation(integrals, 2 * bits[::2] + bits[1::2]), molecule.guess))
+        orbitals.append(
+            (localising_rotation(integrals, 2 * bits[::2] + bits[1::2]), molecule.guess)
+        )
     rotation = localising_rotation(integrals, np.zeros(size))
     rotation = rotation[:, neighbours_together(rotated(integrals, rotation))]
     rotation[:, 0] *= np.sign(np.linalg.det(rotation))

@@ -78,7 +78,9 @@ def is_isotropic(hamiltonian: PauliSum) -> bool:
     parts = [hamiltonian.words.take(np.arange(0))]
     for first in range(0, qubits - 1, 2):
         for letters in ("XX", "YY"):
-            parts.append(words.from_factors([0, 0], [first, first + 1], letters, np.ones(1), qubits))
+            parts.append(
+                words.from_factors([0, 0], [first, first + 1], letters, np.ones(1), qubits)
+            )
     size = words.commutator_size(hamiltonian.words, words.joined(parts))
     return size <= DEGENERATE * hamiltonian.one_norm
 

@@ -196,7 +196,10 @@ def _rough_designs(
     for coarseness in _COARSENESS[: 1 if len(scales) == 1 else None]:
         sampling_error = forecast.sampling_room(room, change, scales, coarseness, drop)
         shares = forecast.scale_shares(scales, coarseness) / math.sqrt(2 * drop)
-        stderrs, dampings = np.outer(sampling_error, shares), np.outer(damping, 1 / np.array(scales))
+        stderrs, dampings = (
+            np.outer(sampling_error, shares),
+            np.outer(damping, 1 / np.array(scales)),
+        )
         reach, shots = forecast.rungs(stderrs, outline.weight, dampings, drop)
         reach[..., 0] = np.maximum(reach[..., 0], rounds.shortest_rung(outline))
         times = np.sum(rounds.MEAN_TIME * reach * shots, axis=-1)

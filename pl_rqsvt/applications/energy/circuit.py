@@ -93,7 +93,16 @@ def phase_circuit(
     if request.max_cnots is None and request.noise is None:
         adaptive = best_adaptive_design(problem, model, ancilla, promises, moments)
     try:
-        windows = windows_for(problem, model, state, moments, promises, request.error, request.max_cnots, request.noise)
+        windows = windows_for(
+            problem,
+            model,
+            state,
+            moments,
+            promises,
+            request.error,
+            request.max_cnots,
+            request.noise,
+        )
     except TooLargeError:
         if adaptive is None:
             raise

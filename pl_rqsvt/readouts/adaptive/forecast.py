@@ -55,7 +55,6 @@ class Prediction(NamedTuple):
         return sum(each.longest_time for each in self.rounds if each.scale == scale)
 
 
-
 def full_rung_shots(drop: float) -> float:
     """The shots of a rung at full visibility. A higher confidence must rule side lobes out too."""
     return rounds.SHOTS_IN_A_RUNG * max(drop / interval_drop(0.95), 1)
@@ -81,7 +80,10 @@ def rungs(
     )
     reach = top[..., None] * growth ** (-np.arange(_RUNGS) / 2)
     visibilities = weight * np.exp(-rounds.MEAN_TIME * damping[..., None] * reach)
-    shots, information = full_rung_shots(drop) / visibilities**2, shot_information(reach, visibilities)
+    shots, information = (
+        full_rung_shots(drop) / visibilities**2,
+        shot_information(reach, visibilities),
+    )
     missing = 1 / stderr**2 - np.sum(shots * information, axis=-1)
     shots[..., 0] += np.maximum(missing, 0) / information[..., 0]
     return reach, shots
@@ -107,7 +109,10 @@ def sampling_room(
 
 def predicted(settings: AdaptiveSettings, allowance: float, confidence: float) -> Prediction:
     """The shortest run that leaves room for the other levels' interference."""
-    drop, whole = interval_drop(confidence), max(allowance - settings.resonance_error, allowance / 4)
+    drop, whole = (
+        interval_drop(confidence),
+        max(allowance - settings.resonance_error, allowance / 4),
+    )
     room, shape = whole, (settings.scales, settings.coarseness, drop)
     for _ in range(40):
         sampling_error = sampling_room(np.array(room), np.array(settings.change), *shape)
@@ -122,12 +127,16 @@ def _for_sampling_error(
     settings: AdaptiveSettings, sampling_error: float, allowance: float, drop: float
 ) -> Prediction:
     coarsest, weight = settings.scales[0], Weight.promised(settings).trusted
-    stderrs = sampling_error * scale_shares(settings.scales, settings.coarseness) / math.sqrt(2 * drop)
+    stderrs = (
+        sampling_error * scale_shares(settings.scales, settings.coarseness) / math.sqrt(2 * drop)
+    )
     first_time = rounds.shortest_rung(settings)
 
     found = _gaussian_rounds(settings, allowance)
     if settings.measures_damping:
-        time, count = rounds.fading_size(weight, settings.damping, rounds.BEFORE_FADING * stderrs[0])
+        time, count = rounds.fading_size(
+            weight, settings.damping, rounds.BEFORE_FADING * stderrs[0]
+        )
         found.append(PredictedRound.of_rung(coarsest, time, count))
 
     moved = sensitivity = 0.0

@@ -48,7 +48,6 @@ class AdaptiveLoop:
             self._affordable_allowance(needs),
             plan.confidence,
             runner.job.seed,
-            plan.series.has_verified_promises,
         )
         self._shots, self._is_out_of_budget = 0, False
 

@@ -62,7 +62,9 @@ def conclude_energy(
     return warned([conclusion])[0]
 
 
-def _doubts(plan: AdaptivePlan, strategy: AdaptiveStrategy, is_out_of_budget: bool) -> list[RQSVTWarning]:
+def _doubts(
+    plan: AdaptivePlan, strategy: AdaptiveStrategy, is_out_of_budget: bool
+) -> list[RQSVTWarning]:
     """Reasons to doubt that the wanted level has been found at all."""
     promises, weight = dict(plan.program.promises), strategy.weight
     if weight.is_too_low:

@@ -29,7 +29,8 @@ def wanted_peak(settings: AdaptiveSettings, shots: Shots) -> float | None:
     blocks = np.array_split(grid, math.ceil(len(grid) * count / _COSINES_AT_ONCE))
     sums = [np.cos(np.outer(each, shots.times) - shots.phases) @ shots.outcomes for each in blocks]
     threshold = false_peak_deviations(settings, deviation) * math.sqrt(2 / count)
-    peaks, _ = signal.find_peaks(2 * np.concatenate(sums) / count, threshold, None, None, threshold / 2)
+    heights = 2 * np.concatenate(sums) / count
+    peaks, _ = signal.find_peaks(heights, height=threshold, prominence=threshold / 2)
     return float(grid[peaks[settings.level]]) if len(peaks) > settings.level else None
 
 
@@ -52,12 +53,10 @@ class Weight(NamedTuple):
         return cls(settings.weight, math.inf, _SLICING_LOSS * settings.weight)
 
     @classmethod
-    def measured(
-        cls, settings: AdaptiveSettings, shots: Shots, energy_stderr: float, is_verified: bool
-    ) -> "Weight":
+    def measured(cls, settings: AdaptiveSettings, shots: Shots, energy_stderr: float) -> "Weight":
         """From a weighing, whose phases came from an energy of this standard error.
 
-        The promise is trusted as far as the shots bear it out, and wholly if it ``is_verified``.
+        The promise is trusted as far as the shots bear it out.
         """
         count, mean = len(shots.times), float(shots.outcomes.mean())
         cautious = mean * count / (count + 4)
@@ -66,13 +65,15 @@ class Weight(NamedTuple):
         def survival(excess: float) -> float:
             """If the energy's error and the damping are this many times the expected ones."""
             exponents = excess * settings.damping * shots.times
-            return float(np.mean(np.exp(-exponents - (excess * energy_stderr * shots.times) ** 2 / 2)))
+            return float(
+                np.mean(np.exp(-exponents - (excess * energy_stderr * shots.times) ** 2 / 2))
+            )
 
         promised = cls.promised(settings).trusted
         in_phase = round(count * (1 + mean) / 2)
         chance = special.bdtr(in_phase, count, (1 + promised * survival(2.5)) / 2)
         leaked = math.exp(-((settings.gap * shots.reaches[0]) ** 2) / 2) * (1 - settings.weight)
         lowest = mean - stderr - leaked - settings.unresolved
-        highest = 1.0 if is_verified else (mean + 2 * stderr) / survival(1.5)
+        highest = (mean + 2 * stderr) / survival(1.5)
         trusted = min(max(promised, lowest), max(highest, promised / 4), _SLICING_LOSS)
         return cls(mean / survival(1), stderr, trusted, bool(chance < _WRONGLY_REFUSED))

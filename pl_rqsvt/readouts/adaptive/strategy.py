@@ -19,7 +19,7 @@ from pl_rqsvt.readouts.adaptive.search import Weight, wanted_peak
 from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
 _MOST_SEARCHES = 3
-_MOST_DEEPENINGS = 3
+_DEEPENING, _MOST_DEEPENINGS = 4, 3
 _LARGEST_RUNG = 50
 """In whole rungs. The damping can keep the times so short that many are needed at once."""
 _MOST_BIAS = 0.7
@@ -36,7 +36,6 @@ class AdaptiveStrategy:
     Args:
         allowance: The error that is left for sampling, extrapolation and the other levels.
         affordable: The allowance that the budget is sure to pay for. All checks come before it.
-        is_verified: Whether diagonalisation has confirmed the promised weight.
     """
 
     def __init__(
@@ -46,11 +45,9 @@ class AdaptiveStrategy:
         affordable: float,
         confidence: float,
         seed: int,
-        is_verified: bool,
     ) -> None:
         self.settings, self.allowance, self._seed = settings, allowance, seed
-        self._affordable = affordable
-        self._drop, self._is_verified = interval_drop(confidence), is_verified
+        self._affordable, self._drop = affordable, interval_drop(confidence)
         self.scales, self.weight = settings.scales, Weight.promised(settings)
         self.finished: list[Round] = []
         self._searches: list[Shots] = []
@@ -97,7 +94,11 @@ class AdaptiveStrategy:
             return
         ladder = self._ladder(sent.scale)
         if sent.purpose == "weighing":
-            self.weight = Weight.measured(settings, shots, ladder.stderr, self._is_verified)
+            self.weight = Weight.measured(settings, shots, ladder.stderr)
+            if self.weight.is_too_low and sent.scale < settings.scales[-1]:
+                # Coarse steps may have mixed the level with others, so finer ones weigh it again.
+                self.scales = (self.scales[-1], _DEEPENING * self.scales[-1])
+                self.weight = Weight.promised(settings)
         else:
             self._ladders[sent.scale] = ladder = ladder.after(shots)
         if sent.purpose == "fading":
@@ -133,7 +134,10 @@ class AdaptiveStrategy:
             return maker.weighing(deviation, shots, ladder.mean)
         room = self._room(self.settings.change, 0.0) + self._affordable - self.allowance
         target = self._targets(room)[scale]
-        if ladder.half_width > rounds.BEFORE_FADING * target and self.finished[-1].purpose != "fading":
+        if (
+            ladder.half_width > rounds.BEFORE_FADING * target
+            and self.finished[-1].purpose != "fading"
+        ):
             return self._rung(scale, target)
         reach, shots = rounds.fading_size(ladder.weight, ladder.damping, ladder.stderr)
         return maker.fading(reach, shots, ladder.mean)
@@ -161,7 +165,9 @@ class AdaptiveStrategy:
     def _room(self, change: float, interference: float) -> float:
         """The sampling error to aim for."""
         taken = min(change + interference, _MOST_BIAS * self.allowance)
-        return max(0.95 * (self.allowance - self.settings.resonance_error - taken), 0.1 * self.allowance)
+        return max(
+            0.95 * (self.allowance - self.settings.resonance_error - taken), 0.1 * self.allowance
+        )
 
     def _targets(self, sampling_error: float) -> dict[int, float]:
         shares = forecast.scale_shares(self.scales, self.settings.coarseness)
@@ -170,9 +176,12 @@ class AdaptiveStrategy:
     def _deepening(self) -> Round | None:
         """The first rung of a scale with twice the slices, which takes the coarser one's place."""
         finest = self.scales[-1]
-        if len(self.scales) == 1 or finest >= self.settings.scales[-1] * 4**_MOST_DEEPENINGS:
+        if (
+            len(self.scales) == 1
+            or finest >= self.settings.scales[-1] * _DEEPENING**_MOST_DEEPENINGS
+        ):
             return None
-        return self._rung(4 * finest, 0.0)
+        return self._rung(_DEEPENING * finest, 0.0)
 
     def _rung(self, scale: int, target: float, most_damping: float = rounds.MOST_DAMPING) -> Round:
         """A whole rung, or as much of one as should bring the half-width down to ``target``."""

@@ -69,7 +69,9 @@ def energy_estimate_of(
         if noise and fit.change * plan.times.max() > 2 * math.pi:
             width = max(width, whole_range)
         missed = f"the half-width {width:.2g} exceeds error={program.error:g}"
-        problems = noise_causes(noise, plan.allowance, missed) or [cause_of_width(plan.series, fit, missed)]
+        problems = noise_causes(noise, plan.allowance, missed) or [
+            cause_of_width(plan.series, fit, missed)
+        ]
     left = faded_share(plan, fit)
     if left is not None and (noise is None or not fit.is_located):
         problems = _blaming_noise(left, problems, is_mitigated=noise is not None)
@@ -143,7 +145,12 @@ def doubts(plan: PhasePlan, fit: EnergyFit) -> list[RQSVTWarning]:
             )
         ]
     if fit.is_located and not contradicts_overlap(plan, fit):
-        return overlooked_level(plan.series, plan.readout.level, plan.readout.offset + fit.energy, 2 * (fit.sampling_error + fit.bias))
+        return overlooked_level(
+            plan.series,
+            plan.readout.level,
+            plan.readout.offset + fit.energy,
+            2 * (fit.sampling_error + fit.bias),
+        )
     if plan.series.may_be_noisy and plan.series.has_verified_promises:
         # An overlap that was computed is not at fault.
         return [
