@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import laplacian
 from pl_rqsvt.chemistry.active_space import Integrals
 
 _NEGLIGIBLE = 1e-11
-"""Of the largest integral. A smaller slope is rounding, which must not choose between mirror images."""
+"""Of the largest integral. A smaller slope is rounding, and must not pick a mirror image."""
 _MOST_SWEEPS = 300
 _DECIMALS = 7
 

@@ -63,8 +63,10 @@ def test_intervals_cover_and_are_not_wastefully_wide():
     assert np.median(widths) < 2.5 * np.quantile(misses, 0.95)
 
 
-@pytest.mark.parametrize(("max_cnots", "most_shots"), [(74_000, 30_000), (None, 5000)])
-def test_lithium_hydride_takes_thousands_of_shots(max_cnots, most_shots):
+@pytest.mark.parametrize(
+    ("max_cnots", "most_shots", "most_gates"), [(74_000, 30_000, 1e9), (None, 600, 6e7)]
+)
+def test_lithium_hydride_takes_few_shots(max_cnots, most_shots, most_gates):
     program = rq.energy(*rq.molecule(LITHIUM_HYDRIDE, "sto-3g"), error=1.6e-3, max_cnots=max_cnots)
     result, counted = (
         rq.estimate(program, shots="auto", seed=1),
@@ -72,7 +74,7 @@ def test_lithium_hydride_takes_thousands_of_shots(max_cnots, most_shots):
     )
     assert_answers(result, EXACT)
     assert result.total_shots < most_shots and 0.5 < counted.total_shots / result.total_shots < 2
-    assert counted.cnots <= (max_cnots or np.inf) and counted.total_gates < 1e9
+    assert counted.cnots <= (max_cnots or np.inf) and counted.total_gates < most_gates
 
 
 def test_given_promises_need_no_eigensolver(forbid_eigensolvers):
@@ -174,7 +176,7 @@ def test_checkpoints_executors_and_budgets(method, tmp_path):
     with pytest.raises(ValueError, match="another program"):
         rq.estimate(small(evolution=method, error=0.02), shots="auto", checkpoint=path)
 
-    tighter, most = dataclasses.replace(program, error=0.002), 2 * result.total_shots
+    tighter, most = dataclasses.replace(program, error=1e-6), result.total_shots
     with pytest.warns(rq.RQSVTWarning, match="exceeds error"):
         short = rq.estimate(tighter, shots="auto", seed=3, budget=rq.Budget(shots=most))
     assert short.total_shots <= most

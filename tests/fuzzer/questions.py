@@ -88,7 +88,15 @@ def energy(rng, features, settings):
     given = forms.drawn(rng, system, [_observable(rng, system)])
     features += given.features
     options = settings | given.wires | _sector(rng) | {"error": settings["error"] * system.unit}
-    program = rq.energy(given.hamiltonian, given.state, level=level, **options)
+    own, arguments = rng.spawn(1)[0], (given.hamiltonian, given.state)
+    if chance(own, 0.3):
+        features.append("for Toffolis")
+        options["minimize"] = "toffolis"
+    if system.electrons and "tapering" not in features and chance(own, 0.7):
+        features.append("reduced cost")
+        asked = {"error": options["error"], "evolution": "qdrift"}
+        arguments = rq.reduce_cost(rq.Molecule(*arguments), **asked)
+    program = rq.energy(*arguments, level=level, **options)
     levels = occupied_levels(system, given.density, COUNTED_WEIGHT)
     return Question(program, [levels[level][0]] if level < len(levels) else None)
 

@@ -1,7 +1,7 @@
 """The energy of a level, from the phase of one ancilla.
 
-This folder designs the circuits, and ``readouts.adaptive`` or ``readouts.phase`` runs them and reads
-the energy from their signal. ``energy`` below checks the arguments, and ``circuit`` calls the rest:
+This folder designs the circuits, and ``readouts.adaptive`` or ``readouts.phase`` runs them and
+reads the energy. ``energy`` below checks the arguments, and ``circuit`` calls the rest:
 
 - ``promises`` checks or computes the gap and the overlap.
 - ``steps`` predicts what a way to cut the time up costs, and ``step_lists`` lists those to try.
@@ -118,7 +118,7 @@ def energy(
     if minimize == "toffolis" and (max_cnots is not None or error_rates is not None):
         raise ValueError(
             'minimize="toffolis" is for an error-corrected machine, and takes neither max_cnots '
-            f"nor error_rates; got max_cnots={max_cnots} and error_rates={checks.brief(error_rates)}"
+            f"nor error_rates; got {max_cnots} and {checks.brief(error_rates)}"
         )
     machine = None if error_rates is None else checked_machine(error_rates)
     gap = None if gap is None else checks.positive("gap", gap)

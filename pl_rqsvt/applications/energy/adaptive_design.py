@@ -1,8 +1,8 @@
 """Choosing the steps of an ``energy`` program whose shots are chosen one round at a time.
 
 The run's times follow from the error that is left for sampling. Longer slices and fewer draws make
-each unit of time cheaper, but take more of the error and damp the signal, so the times grow. A rough
-count ranks all the steps, and the best few get the read-out's whole forecast.
+each unit of time cheaper, but take more of the error and damp the signal, so the times grow. A
+rough count ranks all the steps, and the best few get the read-out's whole forecast.
 """
 
 import math

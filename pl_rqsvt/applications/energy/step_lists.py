@@ -17,7 +17,7 @@ from pl_rqsvt.applications.energy.steps import (
 
 _THREE_SCALES = (1, 4, 9)
 _FAR_SCALES = (1, 9)
-"""These extrapolate with less noise than (1, 4), but their coarser one resonates and fades sooner."""
+"""These extrapolate with less noise than (1, 4), but the coarser resonates and fades sooner."""
 _LENGTHS = 0.93 ** np.arange(21)
 """The slices to try, as shares of the longest."""
 _DAMPINGS = 0.6 ** np.arange(10)

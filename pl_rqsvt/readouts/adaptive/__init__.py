@@ -8,5 +8,5 @@ serve wherever the circuits must be known in advance.
 - ``search`` finds the level's peak, and ``ladder`` narrows one scale's energy down.
 - ``strategy`` chooses each round, and ``interval`` extrapolates the scales' energies.
 - ``loop`` runs the rounds as the circuits of ``jobs``, and ``report`` gives the estimate.
-- ``forecast`` predicts the rounds, and ``counts`` their gates.
+- ``forecast`` predicts the rounds, ``plan`` holds them with the program, and ``counts`` has gates.
 """

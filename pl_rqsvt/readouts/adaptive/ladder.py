@@ -15,7 +15,7 @@ from scipy import special
 from pl_rqsvt.readouts.adaptive.rounds import Shots
 
 _HEAVY_TAILS = 1.2
-"""The likelihood of few shots has side lobes, so its interval needs a larger drop than a normal's."""
+"""The likelihood of few shots has side lobes, so it needs a larger drop than a normal one."""
 _NEGLIGIBLE_DROP = 10.0
 """Energies whose log-likelihood lies this far below the interval's are given up."""
 _GRID_STEP = 0.12
