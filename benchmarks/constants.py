@@ -7,6 +7,7 @@ and are not the ones that the values in use came from. Nothing is written back.
 import sys
 import warnings
 
+import constants_adaptive
 import constants_adiabatic
 import constants_bias
 import constants_seconds
@@ -21,6 +22,7 @@ PARTS = {
     "lobes": constants_bias.fit_lobes,
     "variance": constants_variance.main,
     "adiabatic": constants_adiabatic.main,
+    "adaptive": constants_adaptive.main,
     "seconds": constants_seconds.main,
 }
 

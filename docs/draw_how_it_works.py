@@ -112,7 +112,8 @@ def phase() -> Figure:
     left.set(xlabel="time", ylabel="real part of the signal")
     legend_above(left)
 
-    result = rq.estimate(rq.energy(CHAIN, guess, error=0.01), shots="auto", seed=1)
+    # Scales that are set by hand make the run take fixed times, with many shots each.
+    result = rq.estimate(rq.energy(CHAIN, guess, error=0.01), shots="auto", scales=(1, 4), seed=1)
     rq.plotting.plot_signal(result, ax=right)
     return figure
 

@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -72,17 +73,18 @@ def reduce_cost(
     name_of(evolution)  # This refuses an unknown evolution method.
     integrals = integrals_of("molecule", molecule.hamiltonian)
 
-    def gates(form: Molecule, **promises: float) -> float:
+    def gates(form: Molecule, **promises: Any) -> float:
         with warnings.catch_warnings():
             # They are about the guess, and the user's own call of energy gives them.
             warnings.simplefilter("ignore", RQSVTWarning)
-            program = energy(*form, error=error, evolution=evolution, **promises)  # type: ignore[arg-type]
+            program = energy(*form, error=error, evolution=evolution, **promises)
         return resources(program, shots="auto").total_gates
 
     promises = {"gap": _GAP_OVER_ERROR * error, "overlap": _OVERLAP}
     best, least = molecule, gates(molecule, **promises)
     for form in _forms(molecule, integrals):
-        if _LEAST_GAIN * (cost := gates(form, **promises)) < least:
+        cost = gates(form, **promises)
+        if _LEAST_GAIN * cost < least:
             best, least = form, cost
     # Computed promises also tell the design what the level is like, which can change the ranking.
     if best is not molecule and len(integrals.one_body) <= _MOST_CHECKED_ORBITALS:
@@ -97,7 +99,7 @@ def _forms(molecule: Molecule, integrals: Integrals) -> Iterator[Molecule]:
     state = preparation("guess", molecule.guess, hamiltonian.wires, hamiltonian.wires)
     electrons = _electrons_in(state, hamiltonian)
 
-    orbitals = [(np.eye(size), molecule.guess)]
+    orbitals: list[tuple[np.ndarray, Any]] = [(np.eye(size), molecule.guess)]
     if (bits := _bits_of(molecule)) is not None:
         orbitals.append(
             (localising_rotation(integrals, 2 * bits[::2] + bits[1::2]), molecule.guess)
@@ -137,7 +139,7 @@ def _electrons_in(state: Preparation, hamiltonian: PauliSum) -> int | None:
     return electrons if surplus_in(state, _number(hamiltonian) - electrons) == 0 else None
 
 
-def _turned(state: Preparation, rotation: np.ndarray, hamiltonian: PauliSum) -> object:
+def _turned(state: Preparation, rotation: np.ndarray, hamiltonian: PauliSum) -> Callable[[], None]:
     """A quantum function for the same state in the rotated orbitals."""
     with qml.QueuingManager.stop_recording():
         gate = qml.BasisRotation(hamiltonian.wires, np.kron(rotation, np.eye(2)))

@@ -1,5 +1,6 @@
 """The ``Molecule`` value: a Hamiltonian, a guess, and the observables in the same orbitals."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ _USUAL_DETERMINANTS = 1000
 
 class _Pair(NamedTuple):
     hamiltonian: PauliSum
-    guess: list[int] | np.ndarray
+    guess: list[int] | np.ndarray | Callable[[], None]
 
 
 class Molecule(_Pair):
@@ -35,7 +36,8 @@ class Molecule(_Pair):
     Attributes:
         hamiltonian: A :class:`PauliSum`.
         guess: A determinant, as a bit for each wire. It is a state vector if no determinant leads
-            to the state of a CASCI or CASSCF object, as for an open-shell singlet.
+            to the state of a CASCI or CASSCF object, as for an open-shell singlet. After
+            :func:`reduce_cost`, it may be a quantum function.
 
     >>> import pl_rqsvt as rq
     >>> lih = rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")

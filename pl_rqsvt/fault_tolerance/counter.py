@@ -141,9 +141,11 @@ class ToffoliCounter:
             (bits,) = gate.bases
             return _PlainCost().plus(_toffoli_ladder(len(bits)), 2 * any(bits))
         counts = closed_form_counts(gate)
-        if counts is None and (simpler := simpler_gates(gate)) is not None:
-            return self._gates(simpler)
-        _, rotations, t_gates = self._gate_counter.gates([gate]) if counts is None else counts
+        if counts is None:
+            if (simpler := simpler_gates(gate)) is not None:
+                return self._gates(simpler)
+            counts = self._gate_counter.gates([gate])
+        _, rotations, t_gates = counts
         return _PlainCost(rotations, t_gates / 2)
 
 

@@ -37,14 +37,17 @@ def test_a_hundred_times_the_precision_takes_hardly_more_shots(tmp_path):
 
 @pytest.mark.parametrize("evolution", ["trotter", "qdrift"])
 def test_another_device_runs_the_gates_that_are_counted(evolution):
-    error = 0.1 if evolution == "trotter" else 0.4
-    program, device = small(error=error, evolution=evolution), qml.device("lightning.qubit", seed=1)
+    error = 0.3 if evolution == "trotter" else 0.6
+    program, device = (
+        small(error=error, evolution=evolution),
+        qml.device("default.mixed", wires=3, seed=1),
+    )
     with qml.Tracker(device) as tracker:
         result = rq.estimate(program, device=device, shots="auto", seed=1)
     assert_answers(result, LEVELS[0])
     assert tracker.totals["shots"] == result.total_shots == result.circuits
-    rotations = sum(each.gate_types.get("PauliRot", 0) for each in tracker.history["resources"])
-    assert 0.5 < rotations / rq.resources(program, shots="auto").total_rotations < 2
+    cnots = sum(each.gate_types.get("CNOT", 0) for each in tracker.history["resources"])
+    assert 0.5 < cnots / rq.resources(program, shots="auto").total_cnots < 2
 
 
 def test_the_phase_of_qdrifts_steps_is_inverted_and_not_extrapolated():

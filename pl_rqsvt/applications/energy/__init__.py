@@ -145,7 +145,7 @@ def energy(
         )
 
     def program_for(noise: NoiseLevel | None) -> Program:
-        asked = (
+        asked: tuple = (
             request.level,
             request.error,
             request.confidence,
@@ -155,8 +155,9 @@ def energy(
             overlap,
             None if unseen is None else float(unseen),
             *(noise or ()),
-            *(["toffolis"] if minimize == "toffolis" else []),
         )
+        if minimize != "gates":
+            asked += (minimize,)  # Stored calls from before this argument must stay the same.
         call_key = ("energy", terms, state.members, state.weights, *asked)
         own = request._replace(noise=noise)
         designed = phase_circuit(terms, state, known, ancilla, promises, own, call_key)

@@ -156,9 +156,9 @@ def _outline(
 def _settings(
     problem: PhaseProblem, outline: AdaptiveSettings, steps: StepChoice, coarseness: float
 ) -> AdaptiveSettings:
-    # Trotter's times are whole slices, which a simulator reads from a single pass.
-    unit = steps.unit * (2 if steps.settings["name"] == "trotter" else 1)
-    others = problem.others
+    unit, others = steps.unit, problem.others
+    if steps.settings["name"] == "trotter":
+        unit *= 2  # Times of whole slices can all be read from one pass of a simulator.
     aliased = min(others.weight_beyond(2 * math.pi / unit - others.gap), 1 - others.weight)
     return replace(
         outline,
@@ -193,7 +193,7 @@ def _rough_designs(
     fixed_time, fixed_shots = forecast.locating_use(outline, problem.error)
 
     options = []
-    for coarseness in _COARSENESS[: 1 if len(scales) == 1 else None]:
+    for coarseness in _COARSENESS:
         sampling_error = forecast.sampling_room(room, change, scales, coarseness, drop)
         shares = forecast.scale_shares(scales, coarseness) / math.sqrt(2 * drop)
         stderrs, dampings = (

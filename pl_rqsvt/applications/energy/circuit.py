@@ -106,7 +106,7 @@ def phase_circuit(
     except TooLargeError:
         if adaptive is None:
             raise
-        own, alternative, notes = _stored(adaptive, fixed_error), None, ()
+        own, alternative, notes = _stored(adaptive, fixed_error), None, tuple[str, ...]()
     else:
         own = Alternative(windows.settings, windows.times, windows.bias + fixed_error)
         alternative, notes = None, windows.notes

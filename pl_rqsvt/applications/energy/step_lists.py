@@ -74,7 +74,7 @@ def adaptive_steps(
         longest = model.longest_slice(longest_unit / 2, scales, most_change / share)
         for priced in model.splits + model.short_splits:
             leakage = _LASTING_DAMPING * priced.split.statistics.leakage
-            for length in longest * _LENGTHS[: 12 if leakage else None : 2]:
+            for length in longest * _LENGTHS[:12:2]:
                 least = leakage * length / most_damping
                 counts = _draw_counts(model, priced, length, 1 / _DAMPINGS, least)
                 found += [model.sliced(priced, scales, length, draws) for draws in counts]
