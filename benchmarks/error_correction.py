@@ -59,8 +59,10 @@ def main(names=MOLECULES):
         f"{'deepest':>9}{'hours':>9}{'over Qualtran':>14}{'s':>6}{'GB':>5}"
     )
     for name in names:
-        molecule = MOLECULES[name]()
-        cheaper, start = rq.reduce_cost(molecule, error=ERROR), time.perf_counter()
+        molecule, start = MOLECULES[name](), time.perf_counter()
+        cheaper = rq.reduce_cost(molecule, error=ERROR)
+        print(f"reduce_cost took {time.perf_counter() - start:.0f} s", flush=True)
+        start = time.perf_counter()
         program = rq.energy(*cheaper, error=ERROR, gap=GAP, overlap=OVERLAP, minimize="toffolis")
         counted = rq.fault_tolerant_resources(program, machine=MACHINE)
         print_row(name, counted, time.perf_counter() - start)

@@ -145,7 +145,7 @@ ADIABATIC_GENERAL_SUCCESS = 0.25
 # A shot of the time t and the visibility v adds LADDER_EFFICIENCY·(v·t)² to 1/stderr².
 
 LADDER_EFFICIENCY = 0.8
-"""It would be 1 for shots at the exact quadrature, and a likelihood without side lobes."""
+"""It would be 1 at the exact quadrature. This is a little under its best fit."""
 
 # The shift of a level by slices, for an adaptive energy (applications/energy/step_lists.py)
 #
@@ -154,7 +154,7 @@ LADDER_EFFICIENCY = 0.8
 # UNCANCELLED_SHARE·s) times the whole.
 
 UNCANCELLED_SHARE = 0.2
-"""Fitted to chains with hopping alone. Molecules in local orbitals have half of that."""
+"""Twice its best fit to chains with hopping alone, since too low a share makes a run deepen."""
 
 # Seconds on one core (running/timing.py, each device's ``Costs`` and the two ``fragment_seconds``)
 #
