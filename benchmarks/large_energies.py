@@ -108,7 +108,7 @@ def run_chain(atoms, spacing=1.4, gap=0.25):
 
 
 def run_ladder():
-    integrals = hubbard(2, 3, 4)
+    integrals = hubbard(2, 3, 8)
     exact, _ = fci.direct_spin1.kernel(*integrals, 6, (3, 3))
     ladder = rq.molecule_from_integrals(*integrals, electrons=6)
     run("Hubbard ladder, 2 × 3", rq.energy(ladder.hamiltonian, neel(2, 3), error=0.01), exact)

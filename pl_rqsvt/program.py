@@ -49,8 +49,8 @@ class PlotTarget(NamedTuple):
     filters_null_space: bool = False
 
 
-class Alternative(NamedTuple):
-    """What takes the place of a circuit's settings, and of a program's angles and design error."""
+class Design(NamedTuple):
+    """A circuit's settings, with the angles and the design error that a program has under them."""
 
     settings: Mapping[str, Any]
     angles: np.ndarray
@@ -93,7 +93,7 @@ class DesignedCircuit:
     redesign: Callable[["Program", EvolutionLike], "Program"] | None = None
     readout: type | None = None
     transform: LorentzianTransform | None = None
-    alternative: Alternative | None = None
+    alternative: Design | None = None
 
     def __call__(self, angles: Tensor) -> None:
         self.function(angles, **self.settings)

@@ -1,5 +1,6 @@
 """The orbitals and the symmetry shift in which a molecule's energy costs least."""
 
+import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -45,7 +46,8 @@ def reduce_cost(
     the number of electrons is refused.
 
     Args:
-        molecule: A :class:`Molecule`. It must not be tapered, so taper the result instead.
+        molecule: A :class:`Molecule`. It must not be tapered, and a truncation is undone. So do
+            those to the result instead.
         error: The absolute error that the energy is wanted to, in the Hamiltonian's units.
         evolution: The one that :func:`energy` will be given.
 
@@ -74,11 +76,13 @@ def reduce_cost(
     integrals = integrals_of("molecule", molecule.hamiltonian)
 
     def gates(form: Molecule, **promises: Any) -> float:
-        with warnings.catch_warnings():
+        """They are infinite for a call that ``energy`` refuses."""
+        with warnings.catch_warnings(), suppress(ValueError):
             # They are about the guess, and the user's own call of energy gives them.
             warnings.simplefilter("ignore", RQSVTWarning)
             program = energy(*form, error=error, evolution=evolution, **promises)
-        return resources(program, shots="auto").total_gates
+            return resources(program, shots="auto").total_gates
+        return math.inf
 
     promises = {"gap": _GAP_OVER_ERROR * error, "overlap": _OVERLAP}
     best, least = molecule, gates(molecule, **promises)
@@ -86,11 +90,10 @@ def reduce_cost(
         cost = gates(form, **promises)
         if _LEAST_GAIN * cost < least:
             best, least = form, cost
+    if best is molecule or len(integrals.one_body) > _MOST_CHECKED_ORBITALS:
+        return best
     # Computed promises also tell the design what the level is like, which can change the ranking.
-    if best is not molecule and len(integrals.one_body) <= _MOST_CHECKED_ORBITALS:
-        with suppress(ValueError):
-            return best if gates(best) < gates(molecule) else molecule
-    return best
+    return molecule if gates(molecule) < gates(best) else best
 
 
 def _forms(molecule: Molecule, integrals: Integrals) -> Iterator[Molecule]:
@@ -158,4 +161,9 @@ def _transformed(hamiltonian: PauliSum, rotation: np.ndarray, electrons: int | N
         scaled, surplus = shifted(scaled, electrons), _number(hamiltonian) - electrons
     scaled = Integrals(scaled.constant, *parities.symmetrised(scaled.one_body, scaled.two_body))
     operator = (unit * scaled.operator() + constant).map_wires(dict(enumerate(hamiltonian.wires)))
-    return with_history(operator, electrons=hamiltonian.electrons, surplus_electrons=surplus)
+    orbitals = hamiltonian.history.orbitals
+    if not np.array_equal(rotation, np.eye(len(rotation))):
+        orbitals = f"{orbitals}, {hashlib.sha256(rotation.tobytes()).hexdigest()[:16]}"
+    return with_history(
+        operator, electrons=hamiltonian.electrons, surplus_electrons=surplus, orbitals=orbitals
+    )

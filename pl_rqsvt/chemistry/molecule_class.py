@@ -13,7 +13,8 @@ from pl_rqsvt.chemistry.active_space import ActiveSpace
 from pl_rqsvt.chemistry.ci_vectors import CILike
 from pl_rqsvt.chemistry.forces import force_operators
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.hamiltonians.history import FIRST_ORBITALS, History
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_history
 from pl_rqsvt.support import checks
 
 # Relative to a matrix's largest element, this is what rounding leaves where symmetry forbids one.
@@ -86,7 +87,10 @@ class Molecule(_Pair):
 
     @cached_property
     def _forces(self) -> list[PauliSum]:
-        return force_operators(self._space_for("forces"))
+        return list(map(self._in_own_orbitals, force_operators(self._space_for("forces"))))
+
+    def _in_own_orbitals(self, operator: PauliSum) -> PauliSum:
+        return with_history(operator, orbitals=self._orbitals_name)
 
     @cached_property
     def spin_squared(self) -> PauliSum:
@@ -124,7 +128,8 @@ class Molecule(_Pair):
             frozen, array = space.projected(array)
             array = array * (np.abs(array) > rounding)
             frozen = frozen.real if abs(frozen.imag) <= rounding else frozen
-        return operators.one_body_operator(array) + frozen
+        operator = operators.one_body_operator(array) + frozen
+        return operator if space is None else self._in_own_orbitals(operator)
 
     def rdm(self, k: int) -> np.ndarray:
         """Build the spin-summed k-particle reduced density matrix, as an array of operators.
@@ -174,12 +179,23 @@ class Molecule(_Pair):
                 no positive integer.
         """
         count = _USUAL_DETERMINANTS if keep is None else checks.integer("keep", keep)
+        is_rotated = self._orbitals_name != FIRST_ORBITALS
+        if is_rotated and hasattr(ci, "ci") and not hasattr(ci, "mo_coeff"):
+            raise ValueError(
+                f"ci must be in the orbitals that reduce_cost chose, got {checks.brief(ci)}, which "
+                "does not say. Make it the guess before reduce_cost, or pass its ci if it is"
+            )
         coefficients = None if self._space is None else self._space.active
         expansion = ci_vectors.expansion_of(ci, self._size, self._electrons, coefficients)
         if keep is None:
             with suppress(TooLargeError):
                 return ci_vectors.state_vector(expansion, self._size)
         return ci_vectors.superposition(expansion, count, self.hamiltonian.wires)
+
+    @property
+    def _orbitals_name(self) -> str:
+        # The user may have put in an operator of PennyLane's, which has no history.
+        return getattr(self.hamiltonian, "history", History()).orbitals or FIRST_ORBITALS
 
     @property
     def _size(self) -> int:

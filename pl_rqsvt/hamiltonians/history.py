@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
     from pl_rqsvt.hamiltonians.tapering import Tapering
 
+FIRST_ORBITALS = "first"
+
 
 class Untapered(NamedTuple):
     """What ``taper`` started from.
@@ -38,6 +40,8 @@ class History:
         electrons: How many of each spin a molecule or an FCIDUMP declared.
         energies: Those of the only levels that its parts hold in, as forces in CASSCF orbitals do.
         surplus_electrons: N - n, if a symmetry shift has made it right for n electrons only.
+        orbitals: Names the orbitals of a molecule's observable, or of a Hamiltonian that
+            ``reduce_cost`` has rotated. Those from before any rotation are ``FIRST_ORBITALS``.
     """
 
     discarded: float = 0.0
@@ -48,6 +52,7 @@ class History:
     electrons: tuple[int, int] | None = None
     energies: frozenset[float] = frozenset()
     surplus_electrons: "PauliSum | None" = None
+    orbitals: str | None = None
 
     @property
     def has_false_symmetry(self) -> bool:
@@ -73,6 +78,7 @@ class History:
                 "the summands must be for one number of electrons, got two that reduce_cost has "
                 "shifted for different ones; add the Hamiltonians from before reduce_cost"
             )
+        self.require_orbitals_of(other, "a summand")
         return History(
             discarded=self.discarded + other.discarded,
             dropped=dropped,
@@ -81,7 +87,16 @@ class History:
             lacks_words=self.lacks_words or other.lacks_words,
             energies=self.energies | other.energies,
             surplus_electrons=surplus,
+            orbitals=self.orbitals or other.orbitals,
         )
+
+    def require_orbitals_of(self, other: "History", name: str) -> None:
+        """Refuse to combine operators of which ``reduce_cost`` has rotated only one."""
+        if self.orbitals and other.orbitals and self.orbitals != other.orbitals:
+            raise ValueError(
+                f"{name} must be in the same orbitals, got one from before reduce_cost and one "
+                "from after it; take both from the molecule that it returned"
+            )
 
     def shifted(self, constant: complex) -> "History":
         """The history of the operator plus a multiple of the identity."""

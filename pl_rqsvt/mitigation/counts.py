@@ -18,13 +18,17 @@ from pl_rqsvt.results.resources import Resources
 from pl_rqsvt.running.budget import Budget, limits_of
 
 
-def within_budget(counts: Resources, program: Program, budget: Budget) -> Resources:
-    """The verdict for a run without mitigation, whose error falls as 1/√(circuits or shots)."""
+def within_budget(
+    counts: Resources, program: Program, budget: Budget, best_error: float | None
+) -> Resources:
+    """The verdict for a run without mitigation. By default its error falls as 1/√(its size)."""
     uses = [(counts.circuits, budget.circuits), (counts.total_shots, budget.shots)]
     excess = max((need / limit for need, limit in uses if need and limit), default=0)
     if excess <= 1:
         return replace(counts, feasible=counts.feasible is not False)
-    return replace(counts, feasible=False, best_error=program.error * math.sqrt(excess))
+    return replace(
+        counts, feasible=False, best_error=best_error or program.error * math.sqrt(excess)
+    )
 
 
 def unmitigated(counts: Resources, experiment: Experiment, machine: ErrorRatesLike) -> Resources:

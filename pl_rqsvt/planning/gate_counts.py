@@ -1,5 +1,6 @@
 """Counting the CNOTs, rotations and T gates of a circuit without writing it out."""
 
+import math
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -95,6 +96,11 @@ class GateCounter:
             # Holding the gate keeps those ids from being used again.
             self._tables[key] = self.gates(gate.decomposition()), gate
         return self._tables[key][0]
+
+
+def t_gates_of_a_rotation(error: float) -> int:
+    """By Ross and Selinger's synthesis (arXiv:1403.2975)."""
+    return math.ceil(3 * math.log2(1 / error))
 
 
 def shared_key(gate: Operator) -> Hashable:

@@ -1,6 +1,6 @@
 """Refusing the uses of a shifted Hamiltonian that change its number of electrons."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from pennylane.wires import Wires
 
@@ -27,18 +27,22 @@ def surplus_in(state: Preparation, surplus: PauliSum) -> float | None:
     return size if size > _ROUNDING else 0.0
 
 
-def require_own_electrons(name: str, terms: Terms, state: Preparation) -> None:
-    """Refuse a state with other electrons, and a Hamiltonian that would lead to one."""
-    if (surplus := terms.paulis.history.surplus_electrons) is None:
-        return
-    require_one_keeps_electrons(terms.paulis, {name: untruncated(terms.as_paulis())})
-    found = surplus_in(state, surplus)
-    if found != 0:
-        got = "whose number cannot be checked" if found is None else f"that is off by {found:.2g}"
-        raise ValueError(
-            f"the state must have the molecule's number of electrons, since {_SHIFTED}; got one "
-            f"{got}. For another number, {_ADVICE}"
-        )
+def require_own_electrons(
+    name: str, terms: Terms, state: Preparation, observables: Sequence[PauliSum]
+) -> None:
+    """If any operator is shifted, refuse other electrons, and a Hamiltonian that leads to them."""
+    every = {id(each.history.surplus_electrons): each for each in [terms.paulis, *observables]}
+    for shifted in every.values():
+        if (surplus := shifted.history.surplus_electrons) is None:
+            continue
+        require_one_keeps_electrons(shifted, {name: untruncated(terms.as_paulis())})
+        found = surplus_in(state, surplus)
+        if found != 0:
+            got = "that cannot be checked" if found is None else f"that is off by {found:.2g}"
+            raise ValueError(
+                f"the state must have the molecule's number of electrons, since {_SHIFTED}; got "
+                f"one {got}. For another number, {_ADVICE}"
+            )
 
 
 def require_one_keeps_electrons(hamiltonian: PauliSum, operators: Mapping[str, PauliSum]) -> None:

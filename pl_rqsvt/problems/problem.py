@@ -111,6 +111,7 @@ class Problem:
         _require_all_words(layout.name, hamiltonian)
         require_usual_units(layout.name, layout.terms.one_norm)
         for observable in measured.each:
+            hamiltonian.history.require_orbitals_of(observable.history, "the observable")
             # A tiny observable is harmless: its mean is zero within any error.
             require_usual_units("observable", max(observable.one_norm, 1))
         history = hamiltonian.history
@@ -128,7 +129,7 @@ class Problem:
             parts.append(_Part("bra", bra.wires, bra.taperings))
         parts += [_Part("the observable", o.wires, o.history.taperings) for o in measured.each]
         _require_same_tapering(layout, parts)
-        require_own_electrons(layout.name, layout.terms, state)
+        require_own_electrons(layout.name, layout.terms, state, measured.each)
 
         if any(each.has_false_symmetry for each in histories):
             measured = replace(measured, untapered=tuple(map(_as_stated, measured.each)))

@@ -81,6 +81,10 @@ class Readout(ABC):
         """The read-out to take within this budget."""
         return self
 
+    def best_error(self, budget: Budget) -> float | None:
+        """What too small a budget pays for. None says that the error falls as 1/√shots."""
+        return None
+
     @abstractmethod
     def build(self, labels: Labels, seed: int, device: Device | None) -> tuple[Plan, Job]:
         """The circuits to start with. No device stands for an export."""

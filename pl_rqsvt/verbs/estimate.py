@@ -56,6 +56,7 @@ def estimate(
             identical circuits once. A number is for each circuit and each commuting group of the
             observable. A simulator that samples even without shots is given 1,024. By default
             the device's own shots are used, and a simulator that has none gives exact means.
+            An :func:`energy` that has no fixed times always takes ``"auto"``.
         mitigate: Reduce the device's noise, and put what is left into the interval. Without it,
             the interval does not cover gate noise. It needs shots, which are "auto" by default.
         seed: Names the circuits, on every device, thread count and executor. By default it is the

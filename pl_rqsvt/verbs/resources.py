@@ -78,9 +78,10 @@ def resources(
         return counts.mitigated(
             noisy.resources(), noisy.numbered_experiment, noisy.shots, machine, budget
         )
-    if machine is None:
-        found = plain.within(budget).resources()
-    else:
-        experiment = MitigatedReadout.of(plain).numbered_experiment
-        found = counts.unmitigated(plain.in_advance().resources(), experiment, machine)
-    return found if budget is None else counts.within_budget(found, program, budget)
+    readout = plain.within(budget) if machine is None else plain.in_advance()
+    found = readout.resources()
+    if machine is not None:
+        found = counts.unmitigated(found, MitigatedReadout.of(plain).numbered_experiment, machine)
+    if budget is None:
+        return found
+    return counts.within_budget(found, program, budget, readout.best_error(budget))

@@ -1,7 +1,9 @@
 """``energy`` without a cap, where each shot is chosen from those before."""
 
 import json
+import shutil
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
@@ -12,7 +14,8 @@ import pl_rqsvt as rq
 
 TERMS = {"ZI": -1.0, "IZ": -0.6, "XY": 0.3, "XI": 0.25, "IY": 0.2, "XX": -0.15, "II": 2.0}
 LEVELS, VECTORS = np.linalg.eigh(dense(TERMS))
-GUESS = VECTORS @ np.sqrt([0.96, 0.02, 0.01, 0.01])
+# An eigenvector's phase is the solver's choice, and a stored run needs the same guess everywhere.
+GUESS = VECTORS / np.exp(1j * np.angle(VECTORS[0])) @ np.sqrt([0.96, 0.02, 0.01, 0.01])
 
 
 def small(**settings):
@@ -56,16 +59,11 @@ def test_the_phase_of_qdrifts_steps_is_inverted_and_not_extrapolated():
     assert result.scales == (1,) and result.extrapolation_error < 1e-9
 
 
-@pytest.mark.parametrize("evolution", ["partial", "qdrift"])
-def test_a_design_for_toffolis_has_no_more_of_them(evolution):
-    chain, asked = rq.long_range_ising(12), {"error": 0.01, "gap": 1, "overlap": 0.98}
-    toffolis = {
-        minimize: rq.fault_tolerant_resources(
-            rq.energy(chain, [0] * 12, evolution=evolution, minimize=minimize, **asked)
-        ).total_toffolis
-        for minimize in ("gates", "toffolis")
-    }
-    assert toffolis["toffolis"] <= 1.001 * toffolis["gates"]
+def test_a_design_for_toffolis_has_fewer_of_them():
+    chain = rq.molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3; H 0 0 4; H 0 0 5", "sto-3g")
+    programs = [rq.energy(*chain, error=3e-3, minimize=each) for each in ("gates", "toffolis")]
+    for_gates, for_toffolis = map(rq.fault_tolerant_resources, programs)
+    assert for_toffolis.total_toffolis < 0.97 * for_gates.total_toffolis
 
 
 def test_minimize_is_checked():
@@ -119,3 +117,23 @@ def test_such_a_level_is_found_where_it_can_be_simulated():
     result = rq.estimate(program, seed=1)
     assert_answers(result, 0)
     assert result.shots == "auto"
+
+
+def test_a_small_budget_gives_the_error_that_resources_promises():
+    program = small(evolution="trotter", error=1e-4)
+    budget = rq.Budget(shots=int(0.8 * rq.resources(program, shots="auto").total_shots))
+    best = rq.resources(program, shots="auto", budget=budget).best_error
+    with pytest.warns(rq.BudgetWarning, match="exceeds error.*the budget ran out"):
+        result = rq.estimate(program, shots="auto", seed=1, budget=budget)
+    assert 10 * program.error < best and abs(result.value - LEVELS[0]) < best
+    assert program.error < result.interval[1] - result.value < best
+    assert rq.resources(program, shots="auto", budget=rq.Budget(shots=30)).best_error == np.inf
+
+
+def test_a_stored_run_resumes(tmp_path):
+    stored = Path(__file__).parents[1] / "stored" / "energy-adaptive-v4.jsonl"
+    path = Path(shutil.copy(stored, tmp_path))
+    result = rq.estimate(small(error=0.2, evolution="trotter"), shots="auto", checkpoint=path)
+    assert_answers(result, LEVELS[0])
+    assert path.read_text().startswith(stored.read_text())
+    assert result.total_shots == sum(len(times) for _, _, _, times, _ in rounds_in(path))

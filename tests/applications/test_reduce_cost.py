@@ -69,6 +69,13 @@ def test_the_observables_follow(chain, cheaper):
 
     assert means(cheaper) == pytest.approx(means(chain), abs=1e-6)
     assert np.abs(cheaper.orbitals - chain.orbitals).max() > 0.1
+    with pytest.raises(ValueError, match="observable must be in the same orbitals"):
+        rq.ground_state(*cheaper, chain.dipole[2], error=0.1)
+    with pytest.raises(ValueError, match="summand must be in the same orbitals"):
+        cheaper.hamiltonian + 0.01 * chain.dipole[2]
+    solver = fci.FCI(scf.RHF(gto.M(atom=CHAIN, basis="sto-3g", verbose=0)).run()).run()
+    with pytest.raises(ValueError, match="ci must be in the orbitals that reduce_cost chose"):
+        cheaper.state(solver)
 
 
 def test_an_open_shell_in_other_units_and_on_other_wires_keeps_its_levels():
@@ -83,6 +90,8 @@ def test_an_open_shell_in_other_units_and_on_other_wires_keeps_its_levels():
 
 def test_a_molecule_that_nothing_makes_cheaper_is_returned_as_it_is(cheaper):
     assert rq.reduce_cost(cheaper, **ASKED) is cheaper
+    helium = rq.molecule("He 0 0 0", "sto-3g")
+    assert rq.reduce_cost(helium, **ASKED) is helium
 
 
 def test_no_other_shift_has_a_lower_one_norm():
@@ -112,6 +121,8 @@ def test_a_use_that_changes_the_electrons_is_refused(cheaper):
     ion, pairing = [1, 1, 1, 0, 0, 0, 0, 0], qml.X(0) @ qml.X(1) - qml.Y(0) @ qml.Y(1)
     with pytest.raises(ValueError, match=r"state must have the molecule's number.* off by 1"):
         rq.time_evolution(2 * hamiltonian + 1, ion, qml.Z(0), 1, error=0.1)
+    with pytest.raises(ValueError, match="state must have the molecule's number"):
+        rq.time_evolution(qml.Z(0), ion, hamiltonian, 1, error=0.1)
     with pytest.raises(ValueError, match="hamiltonian must keep the number of electrons"):
         rq.energy(hamiltonian + 0.1 * pairing, guess, error=0.1)
     with pytest.raises(ValueError, match="a or b must keep the number of electrons"):

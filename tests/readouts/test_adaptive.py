@@ -13,6 +13,7 @@ SEEDS = 60
 CASES = {
     "a good guess": ((0.98, 0.02), 100, {}, {}),
     "a heavier level above": ((0.35, 0.65), 60, {}, {}),
+    "the second level": ((0.3, 0.45, 0.25), 60, {"level": 1}, {}),
     "a gap near the error": ((0.75, 0.25), 2, {}, {}),
     "six times the predicted damping": ((0.98, 0.02), 100, {"damping": 0.5}, {"damping": 3.0}),
     "five times the predicted shift": ((0.98, 0.02), 100, {}, {"shift": 11.0}),
@@ -23,10 +24,19 @@ CASES = {
 def test_intervals_cover_and_are_not_wastefully_wide(name):
     weights, gap, predictions, truth = CASES[name]
     settings = settings_for(weights, gap, **predictions)
+    exact = gap * settings.level
     fits = [run(settings, np.array(weights), gap, seed, **truth).fit() for seed in range(SEEDS)]
-    misses, widths = np.array([(abs(fit.energy), fit.half_width) for fit in fits]).T
+    misses, widths = np.array([(abs(fit.energy - exact), fit.half_width) for fit in fits]).T
     assert np.mean(misses <= widths) > 0.95 - 3 * (0.95 * 0.05 / SEEDS) ** 0.5
     assert np.quantile(widths, 0.9) <= 1 and np.median(widths) < 3 * np.quantile(misses, 0.95)
+
+
+def test_a_side_lobe_seldom_passes_for_a_faint_level():
+    # The first rungs are longer than this error needs, and so have side lobes close by.
+    weights, seeds = np.array([0.2, 0.6, 0.2]), 100
+    settings = settings_for(weights, 5, change=0.02)
+    fits = [run(settings, weights, 40, seed, shift=0.15).fit() for seed in range(seeds)]
+    assert sum(abs(fit.energy) > 2 * fit.half_width for fit in fits) <= 4
 
 
 def test_the_times_add_up_to_under_80_over_the_error_as_forecast():

@@ -75,8 +75,9 @@ def energy(
             takes the fewest shots on that machine, with ``mitigate=True``.
         evolution: How e^{iHt} becomes gates, which is ``"partial"``, ``"trotter"``, ``"qdrift"``
             or a :class:`Partial`. :func:`ground_state` compares them.
-        minimize: With ``"toffolis"``, the design is the cheapest on an error-corrected machine, as
-            :func:`fault_tolerant_resources` counts it. It takes no cap and no error rates.
+        minimize: With ``"toffolis"``, the design is for an error-corrected machine. Those with the
+            fewest rotations are then compared as :func:`fault_tolerant_resources` counts them. It
+            takes no cap and no error rates.
         confidence: The share of runs whose interval should hold the answer.
         wires: The order of a bit list's or a vector's wires. By default integer labels ascend and
             others keep the Hamiltonian's order.

@@ -38,8 +38,8 @@ _ALIASED_SHARE = 0.15
 """Of the faintest level's weight, which may lie so high that the times take it for a low one."""
 _MOST_SHIFT = 0.04
 """Of the spacing. The finer scale's level then lies well within the range around the peak."""
-_MOST_DAMPING = 8.0
-"""The coarser scale's, over the error."""
+_MOST_DAMPING_OVER_ERROR = 8.0
+"""At the coarser scale."""
 _COARSENESS = (1.5, 2.2, 3.2, 4.6)
 _SHORTLIST = 12
 _SIMULATED_SECONDS = 120.0
@@ -86,10 +86,10 @@ def best_adaptive_design(
     """
     terms = model.info.terms
     outline, longest_unit = _outline(problem, terms, promises, moments)
-    most_shift, most_damping = math.inf, _MOST_DAMPING * problem.error
+    most_shift, most_damping = math.inf, _MOST_DAMPING_OVER_ERROR * problem.error
     if outline.spacing:
         most_shift = _MOST_SHIFT * outline.spacing
-        most_damping = min(most_damping, rounds.MOST_DAMPING / rounds.shortest_rung(outline))
+        most_damping = min(most_damping, rounds.MOST_EXPONENT / rounds.shortest_rung(outline))
     choices = adaptive_steps(model, longest_unit, most_shift, most_damping)
     choices = [steps for steps in choices if steps.damping <= 1.001 * most_damping]
 
@@ -139,8 +139,10 @@ def _outline(
         low, high = max(low, moments.mean - reach), min(high, moments.mean + reach)
         rest = moments.deviation / math.sqrt(_ALIASED_SHARE * promises.faintest)
         top = min(top, moments.mean + rest)
+    longest_unit = 0.1 / problem.error
     if searches:
         margin = promises.spacing
+        longest_unit = 2 * math.pi / (top - low + 2 * margin)
     outline = AdaptiveSettings(
         offset=float(terms.offset),
         level=promises.peaks_below,
@@ -150,7 +152,7 @@ def _outline(
         spacing=promises.spacing if searches else 0.0,
         gap=problem.others.gap,
     )
-    return outline, 2 * math.pi / (top - low + 2 * margin) if searches else 0.1 / problem.error
+    return outline, longest_unit
 
 
 def _settings(
@@ -235,6 +237,7 @@ def _best_of_each_kind(ranked: list[_RoughDesign]) -> list[_RoughDesign]:
     best: dict[Hashable, _RoughDesign] = {}
     for design in ranked:
         settings = design.steps.settings
+        # All the steps of one split share its list of ranks, which is too long to compare.
         split = id(settings["grades"]) if "grades" in settings else None
         best.setdefault((split, settings.get("density"), design.steps.controlled_angle), design)
     return list(best.values())

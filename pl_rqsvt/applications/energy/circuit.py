@@ -23,7 +23,7 @@ from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation
 from pl_rqsvt.mitigation.experiment import NoiseLevel
 from pl_rqsvt.polynomials.phase_windows import OtherLevels
-from pl_rqsvt.program import Alternative, DesignedCircuit, Program, changed
+from pl_rqsvt.program import Design, DesignedCircuit, Program, changed
 from pl_rqsvt.readouts.adaptive.readout import AdaptiveReadout
 from pl_rqsvt.readouts.adaptive.settings import ADAPTIVE
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
@@ -92,6 +92,8 @@ def phase_circuit(
     moments, adaptive = _moments(terms, known), None
     if request.max_cnots is None and request.noise is None:
         adaptive = best_adaptive_design(problem, model, ancilla, promises, moments)
+    # The program has the fixed times, and adaptive shots as well if those are cheaper. Where no
+    # fixed times will do, it has adaptive shots alone.
     try:
         windows = windows_for(
             problem,
@@ -108,7 +110,7 @@ def phase_circuit(
             raise
         own, alternative, notes = _stored(adaptive, fixed_error), None, tuple[str, ...]()
     else:
-        own = Alternative(windows.settings, windows.times, windows.bias + fixed_error)
+        own = Design(windows.settings, windows.times, windows.bias + fixed_error)
         alternative, notes = None, windows.notes
         if adaptive and _is_better(problem, adaptive, windows.design):
             alternative = _stored(adaptive, fixed_error)
@@ -129,9 +131,9 @@ def phase_circuit(
     return PhaseCircuit(circuit, own.angles, own.design_error, notes)
 
 
-def _stored(design: AdaptiveDesign, fixed_error: float) -> Alternative:
+def _stored(design: AdaptiveDesign, fixed_error: float) -> Design:
     settings = {"evolution": design.steps.settings, ADAPTIVE: asdict(design.readout)}
-    return Alternative(settings, np.array([design.longest_time]), fixed_error)
+    return Design(settings, np.array([design.longest_time]), fixed_error)
 
 
 def _is_better(problem: PhaseProblem, adaptive: AdaptiveDesign, windows: PhaseDesign) -> bool:

@@ -327,7 +327,7 @@ class StepModel:
         return coupling_bounds(self.info.terms)
 
     def _forms(self, split: Split, ends: np.ndarray) -> list[_Form]:
-        slicing, forms = Slicing(split, 2, 1), []
+        slicing, forms = Slicing(split, 2, min(len(split.drawn), 1)), []
         for terms, cnots, reversal_cnots in self._generators:
             bounds = [
                 (cnots[split.fixed].sum() - cnots[ends].sum() / 2, cnots[ends].max(initial=0))

@@ -1,12 +1,10 @@
 """What an adaptive ``energy`` run would take."""
 
-import math
-
 import numpy as np
 
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
-from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.gate_counts import GateCounter, t_gates_of_a_rotation
 from pl_rqsvt.planning.workload import CircuitUse, Workload
 from pl_rqsvt.readouts.adaptive.plan import AdaptivePlan
 from pl_rqsvt.results.resources import Resources
@@ -48,7 +46,7 @@ def resources(plan: AdaptivePlan) -> Resources:
         depth=int(depths.max()),
         cnots=cnots,
         rotations=rotations,
-        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        t_gates=exact_t + rotations * t_gates_of_a_rotation(synthesis),
         synthesis_error=synthesis,
         circuits=int(shots.sum()),
         total_gates=total_cnots + total_rotations,

@@ -76,7 +76,7 @@ def rungs(
     growth = 1 + full_rung_shots(drop) * shot_information(rounds.RUNG_REACH, 1.0)
     top = np.minimum(
         rounds.RUNG_REACH / stderr / math.sqrt(growth),
-        rounds.MOST_DAMPING / np.maximum(damping, 1e-300),
+        rounds.MOST_EXPONENT / np.maximum(damping, 1e-300),
     )
     reach = top[..., None] * growth ** (-np.arange(_RUNGS) / 2)
     visibilities = weight * np.exp(-rounds.MEAN_TIME * damping[..., None] * reach)
@@ -109,11 +109,11 @@ def sampling_room(
 
 def predicted(settings: AdaptiveSettings, allowance: float, confidence: float) -> Prediction:
     """The shortest run that leaves room for the other levels' interference."""
-    drop, whole = (
-        interval_drop(confidence),
-        max(allowance - settings.resonance_error, allowance / 4),
-    )
-    room, shape = whole, (settings.scales, settings.coarseness, drop)
+    drop = interval_drop(confidence)
+    room = whole = max(allowance - settings.resonance_error, allowance / 4)
+    shape = (settings.scales, settings.coarseness, drop)
+    # Less room for sampling takes longer times, which lowers the interference. So the room shrinks
+    # in small steps until the two fit together.
     for _ in range(40):
         sampling_error = sampling_room(np.array(room), np.array(settings.change), *shape)
         found = _for_sampling_error(settings, float(sampling_error), allowance, drop)

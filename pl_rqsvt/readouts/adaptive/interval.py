@@ -86,7 +86,7 @@ def interference(
     distance = 2 / settings.unit * math.sin(min(settings.gap * settings.unit, math.pi) / 2)
     turn = distance * reach
     averaged = np.minimum(reach * (30 / turn**2 + 64 / turn**3), typical)
-    pulls = (1 - max(weight, settings.weight)) * averaged + settings.unresolved * typical
+    pulls = (1 - weight) * averaged + settings.unresolved * typical
     survivals = np.exp(-damping * typical)
     stiffness = weight * np.sum(shots * survivals**2 * rounds.MEAN_SQUARE_TIME * reach**2)
     return float(np.sum(shots * survivals * pulls) / stiffness)

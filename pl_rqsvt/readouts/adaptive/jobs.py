@@ -35,7 +35,7 @@ class RoundJob(Job):
     Attributes:
         circuit: A quantum function of the time.
         first_shot: The number of the round's first shot.
-        shots_in_a_batch: Those of each batch but the round's last.
+        shots_in_a_batch: All the round's, or 1.
     """
 
     circuit: Callable[[float], Any]

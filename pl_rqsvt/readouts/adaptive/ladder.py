@@ -12,16 +12,17 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pl_rqsvt.readouts.adaptive.rounds import Shots
+from pl_rqsvt.readouts.adaptive.rounds import Shots, summed_over_shots
 
 _HEAVY_TAILS = 1.2
 """The likelihood of few shots has side lobes, so it needs a larger drop than a normal one."""
+_LOBE_DROP = 3.0
+"""A wrong lobe is off by many half-widths, so it must be ruled out by this much more."""
 _NEGLIGIBLE_DROP = 10.0
 """Energies whose log-likelihood lies this far below the interval's are given up."""
 _GRID_STEP = 0.12
 """Times the longest time."""
 _FEWEST_POINTS, _MOST_POINTS = 96, 1024
-_COSINES_AT_ONCE = 1 << 20
 
 
 def interval_drop(confidence: float) -> float:
@@ -71,12 +72,8 @@ class Ladder:
 
     def _log_likelihoods(self, damping: float) -> np.ndarray:
         """That of each energy of the grid, up to a constant."""
-        times, phases, outcomes, _ = self.shots
-        signed = outcomes * self.weight * np.exp(-damping * times)
-        blocks = np.array_split(self._grid, 1 + len(self._grid) * len(times) // _COSINES_AT_ONCE)
-        return np.concatenate(
-            [np.log1p(signed * np.cos(np.outer(each, times) - phases)).sum(1) for each in blocks]
-        )
+        signed = self.shots.outcomes * self.weight * np.exp(-damping * self.shots.times)
+        return summed_over_shots(self._grid, self.shots, lambda cosines: np.log1p(signed * cosines))
 
     @cached_property
     def _drops(self) -> np.ndarray:
@@ -103,7 +100,12 @@ class Ladder:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        return self._range_above(self.drop)
+        """It takes in the side lobes too, unless they are far less likely than its own ends."""
+        low, high = self._range_above(self.drop)
+        padded = np.pad(self._drops, 1, constant_values=np.inf)
+        is_peak = (self._drops <= padded[:-2]) & (self._drops <= padded[2:])
+        lobes = self._grid[is_peak & (self._drops <= self.drop + _LOBE_DROP)]
+        return min(low, float(lobes.min())), max(high, float(lobes.max()))
 
     @property
     def half_width(self) -> float:

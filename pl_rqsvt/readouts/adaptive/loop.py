@@ -1,12 +1,12 @@
 """Running the rounds of an adaptive run, within its limits and with its checkpoint."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.readouts.adaptive.counts import RoundTimer
-from pl_rqsvt.readouts.adaptive.forecast import predicted
 from pl_rqsvt.readouts.adaptive.jobs import RoundJob
 from pl_rqsvt.readouts.adaptive.plan import AdaptivePlan
 from pl_rqsvt.readouts.adaptive.report import conclude_energy
@@ -22,7 +22,8 @@ from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import duration
 
-_BUDGET_MARGIN = 1.15
+SPARE_SHOTS = 1.15
+"""A run plans for its budget over this, since it may take more than predicted."""
 _MOST_EXCESS = 30
 """Without a budget, a run gives up once it has this many times the predicted shots."""
 
@@ -42,32 +43,19 @@ class AdaptiveLoop:
                 f"roughly {duration(self._seconds_left)}. "
                 'Loosen error, try evolution="trotter", or give a budget to run it anyway'
             )
+        affordable = plan.error_for(min(self._limits.allowed) / SPARE_SHOTS)
+        if affordable == math.inf:
+            raise TooLargeError(
+                f"budget={runner.budget} is too small: this job needs {needs}, and cannot start "
+                "with much less; raise budget"
+            )
         self._strategy = AdaptiveStrategy(
-            plan.readout,
-            plan.series.allowance,
-            self._affordable_allowance(needs),
-            plan.confidence,
-            runner.job.seed,
+            plan.readout, plan.series.allowance, affordable, plan.confidence, runner.job.seed
         )
-        self._shots, self._is_out_of_budget = 0, False
-
-    def _affordable_allowance(self, needs: str) -> float:
-        """The error that the budget pays for with some room. A tiny budget is refused."""
-        plan, (low, high) = self._plan, self._plan.readout.bounds
-        allowance, shots = plan.series.allowance, plan.prediction.shots
-        while _BUDGET_MARGIN * shots > min(self._limits.allowed):
-            if allowance > (high - low) / 20:
-                least = size_in_all(_BUDGET_MARGIN * shots, _BUDGET_MARGIN * shots)
-                raise TooLargeError(
-                    f"budget={self._runner.budget} is too small: this job needs {needs}, and "
-                    f"cannot start with less than {least}; raise budget"
-                )
-            allowance *= 2
-            shots = predicted(plan.readout, allowance, plan.confidence).shots
-        return allowance
+        self._shots, self._limit_met = 0, ""
 
     def conclude(self, run: RunRecord) -> Estimate:
-        return conclude_energy(self._plan, self._strategy, run, self._is_out_of_budget)
+        return conclude_energy(self._plan, self._strategy, run, self._limit_met)
 
     def run(self) -> None:
         while sent := self._next_round():
@@ -79,19 +67,22 @@ class AdaptiveLoop:
         if saved and saved.has_chosen(name):
             return Round.from_list(saved.choice(name))
         sent = self._strategy.next_round()
-        if sent is None or not self._may_run(sent):
+        self._limit_met = self._limit_for(sent) if sent else ""
+        if sent is None or self._limit_met:
             return None
         if saved:
             saved.chosen(name, sent.to_list)
         return sent
 
-    def _may_run(self, sent: Round) -> bool:
+    def _limit_for(self, sent: Round) -> str:
+        """In words, what keeps the round from running. It is empty if nothing does."""
         shots, limits = len(sent.times), self._limits
         if not limits.watches_the_clock:
-            self._is_out_of_budget = not limits.left.covers(Use(shots, shots))
-            return not self._is_out_of_budget
+            return "" if limits.left.covers(Use(shots, shots)) else "the budget ran out"
         is_hopeless = self._shots + shots > _MOST_EXCESS * self._plan.prediction.shots
-        return not (is_hopeless or limits.is_too_long(self._seconds(sent)))
+        if is_hopeless or limits.is_too_long(self._seconds(sent)):
+            return "the run would take far more than predicted, which it does only within a budget"
+        return ""
 
     def _seconds(self, sent: Round) -> float:
         times = sent.times

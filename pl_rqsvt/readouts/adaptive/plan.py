@@ -1,5 +1,6 @@
 """An adaptive ``energy`` program, with what a run of it is predicted to take."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,9 @@ from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import Program, keeping_design
 from pl_rqsvt.readouts.adaptive.forecast import Prediction, predicted
 from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
+
+_LOOSEST_SHARE = 0.05
+"""Of the range of energies. A wider interval would say nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,15 @@ class AdaptivePlan:
     @cached_property
     def prediction(self) -> Prediction:
         return predicted(self.readout, self.series.allowance, self.confidence)
+
+    def error_for(self, shots: float) -> float:
+        """The least allowance that is predicted to take so many shots, or infinity."""
+        allowance, (low, high) = self.series.allowance, self.readout.bounds
+        while predicted(self.readout, allowance, self.confidence).shots > shots:
+            if allowance > _LOOSEST_SHARE * (high - low):
+                return math.inf
+            allowance *= 1.5
+        return allowance
 
     def circuit(self, time: float, scale: int) -> Plan:
         """The plan of the one circuit of this time and scale."""

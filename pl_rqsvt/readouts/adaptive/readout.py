@@ -20,7 +20,7 @@ from pl_rqsvt.planning.workload import Workload
 from pl_rqsvt.program import DesignedCircuit, Program, alterations, keeping_design
 from pl_rqsvt.readouts.adaptive import counts
 from pl_rqsvt.readouts.adaptive.jobs import RoundJob
-from pl_rqsvt.readouts.adaptive.loop import AdaptiveLoop
+from pl_rqsvt.readouts.adaptive.loop import SPARE_SHOTS, AdaptiveLoop
 from pl_rqsvt.readouts.adaptive.plan import AdaptivePlan
 from pl_rqsvt.readouts.adaptive.settings import ADAPTIVE
 from pl_rqsvt.readouts.base import Labels, Loop, Readout
@@ -33,7 +33,7 @@ from pl_rqsvt.running.jobs import Job
 from pl_rqsvt.running.runner import Runner
 from pl_rqsvt.running.timing import Timer
 
-_BUDGET_MARGIN = 1.5
+_SPARE_CIRCUITS = 1.5
 """A budget of fewer times the predicted circuits goes to the fixed times, which can share them."""
 
 
@@ -69,20 +69,29 @@ class AdaptiveReadout(Readout):
         return cls(program, settings, shots, windows=windows)
 
     def in_advance(self) -> Readout:
-        return self.windows or _refuse("Circuits, ideal, mitigate or error_rates")
+        if self.windows is None:
+            _refuse("Circuits, ideal, mitigate or error_rates")
+        return self.windows
 
     def on(self, device: Device) -> Readout:
-        if targets.may_be_noisy(device):
-            return self.windows or _refuse(f"{targets.name_of(device)}, which may be noisy,")
-        # Such a device takes all of a time's draws and shots from one density matrix.
-        return self.windows if self.windows and abilities_of(device).averages_exactly else self
+        may_be_noisy = targets.may_be_noisy(device)
+        if self.windows is None:
+            if may_be_noisy:
+                _refuse(f"{targets.name_of(device)}, which may be noisy,")
+            return self
+        # A device that averages takes all of a time's draws and shots from one density matrix.
+        return self.windows if may_be_noisy or abilities_of(device).averages_exactly else self
 
     def within(self, budget: Budget | int | None) -> Readout:
         if self.windows is None or budget is None:
             return self
         circuits, shots = limits_of(budget)
-        is_short = circuits < min(_BUDGET_MARGIN * self._plan.prediction.shots, shots)
+        is_short = circuits < min(_SPARE_CIRCUITS * self._plan.prediction.shots, shots)
         return self.windows if is_short else self
+
+    def best_error(self, budget: Budget) -> float | None:
+        allowance = self._plan.error_for(min(limits_of(budget)) / SPARE_SHOTS)
+        return allowance + (self.program.design_error or 0)
 
     @cached_property
     def _plan(self) -> AdaptivePlan:
@@ -120,7 +129,7 @@ class AdaptiveReadout(Readout):
 
 def _refuse(use: str) -> NoReturn:
     raise TooLargeError(
-        f"{use} would need a fixed list of times, and none is short enough to separate this "
-        'level. Use shots="auto" without noise, which chooses each shot from those before, or take '
-        "a guess whose energies spread less"
+        f"{use} would need a fixed list of times, and this design has none. Either no list is "
+        "short enough to separate the level, or a checkpoint was begun with adaptive shots. Use "
+        'shots="auto" without noise, or take a guess whose energies spread less'
     )

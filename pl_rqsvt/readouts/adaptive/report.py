@@ -18,22 +18,27 @@ _SHOTS_IN_A_ROW = 12
 
 
 def conclude_energy(
-    plan: AdaptivePlan, strategy: AdaptiveStrategy, run: RunRecord, is_out_of_budget: bool
+    plan: AdaptivePlan, strategy: AdaptiveStrategy, run: RunRecord, limit_met: str
 ) -> Estimate:
-    """If the level was not found, the interval is all that the Hamiltonian's norms allow."""
+    """If the level was not found, the interval is all that the Hamiltonian's norms allow.
+
+    Args:
+        limit_met: What stopped the run early, in words, or nothing.
+    """
     program, readout, fit = plan.program, plan.readout, strategy.fit()
     assert isinstance(program.circuit, DesignedCircuit)
     series, value = plan.series.with_scales(strategy.scales), readout.offset + fit.energy
     width, measured_error = fit.half_width + (program.design_error or 0), fit.half_width
-    problems = _doubts(plan, strategy, is_out_of_budget)
+    problems = _doubts(plan, strategy, limit_met)
     problems = problems or overlooked_level(series, readout.level, value, measured_error)
     if problems:
         width = max(abs(value - end) for end in program.circuit.info.terms.bounds)
     elif not width <= program.error:
         missed = f"the half-width {width:.2g} exceeds error={program.error:g}"
-        problems = [cause_of_width(series, fit, missed)]
+        stopped = BudgetWarning(f"{missed}: {limit_met}; allow more shots, or loosen error")
+        problems = [stopped if limit_met else cause_of_width(series, fit, missed)]
 
-    ladders, weight = strategy.ladders, max(strategy.weight.value, 0.0)
+    ladders, weight = strategy.ladders, float(np.maximum(strategy.weight.value, 0))
     finest, sent = ladders[strategy.scales[-1]], strategy.finished
     longest = {each.scale: 0.0 for each in sent}
     for each in sent:
@@ -56,15 +61,13 @@ def conclude_energy(
         stderrs=tuple(fit.stderrs.tolist()),
         successes=(weight,) * len(ladders),
         normalized=False,
-        weight=min(weight, 1.0),
+        weight=float(np.minimum(weight, 1)),
         signal=_rows(finest.shots, finest.mean, readout.offset + fit.energies[-1]),
     )
     return warned([conclusion])[0]
 
 
-def _doubts(
-    plan: AdaptivePlan, strategy: AdaptiveStrategy, is_out_of_budget: bool
-) -> list[RQSVTWarning]:
+def _doubts(plan: AdaptivePlan, strategy: AdaptiveStrategy, limit_met: str) -> list[RQSVTWarning]:
     """Reasons to doubt that the wanted level has been found at all."""
     promises, weight = dict(plan.program.promises), strategy.weight
     if weight.is_too_low:
@@ -76,8 +79,8 @@ def _doubts(
         ]
     if strategy.is_checked:
         return []
-    if is_out_of_budget:
-        return [BudgetWarning("the budget ran out before the level was located; allow more shots")]
+    if limit_met:
+        return [BudgetWarning(f"{limit_met}, before the level was located; allow more shots")]
     return [
         OverlapWarning(
             f"the signal is too weak to locate the level: the promises {promises} are wrong, or "

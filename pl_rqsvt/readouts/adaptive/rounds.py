@@ -7,6 +7,7 @@ square of its distance.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ SHOTS_IN_A_RUNG = 5.0
 """For a full signal. With fewer, a wrong turn of the phase survives for too many rounds."""
 RUNG_REACH = 0.7
 """A rung's reach, times the standard error of the energy so far."""
-MOST_DAMPING = 0.66
-"""Beyond this exponent at a rung's reach, more shots are cheaper than longer ones."""
+MOST_EXPONENT = 0.66
+"""Beyond this exponent of the damping at a rung's reach, more shots beat longer ones."""
 _OFF_QUADRATURE = 0.3
 """Shots lie this far to either side of the quadrature, so that they see both parts of g."""
 _WEIGHING_SHOTS = 60
@@ -46,8 +47,10 @@ _FALSE_PEAKS = 1e-3
 """The chance that a search takes noise for a peak."""
 MISSED_PEAK_DEVIATIONS = 3.1
 """The faintest peak stands this many standard errors over the search's threshold."""
+_COSINES_AT_ONCE = 1 << 20
 
 Purpose = Literal["searching", "weighing", "fading", "narrowing"]
+"""To find the peak, or to measure the level's weight, how fast its signal fades, or its energy."""
 
 
 class Round(NamedTuple):
@@ -87,6 +90,15 @@ class Shots(NamedTuple):
     @classmethod
     def joined(cls, parts: "list[Shots]") -> "Shots":
         return cls(*np.hstack([np.empty((4, 0)), *parts]))
+
+
+def summed_over_shots(
+    energies: np.ndarray, shots: Shots, term: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Σ term(cos(E·t - φ)) for each energy E, a bounded number of cosines at a time."""
+    blocks = np.array_split(energies, 1 + len(energies) * len(shots.times) // _COSINES_AT_ONCE)
+    cosines = (np.cos(np.outer(block, shots.times) - shots.phases) for block in blocks)
+    return np.concatenate([term(each).sum(axis=1) for each in cosines])
 
 
 def search_size(settings: AdaptiveSettings) -> tuple[float, float]:

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, special
 
-from pl_rqsvt.readouts.adaptive.rounds import Shots, false_peak_deviations
+from pl_rqsvt.readouts.adaptive.rounds import Shots, false_peak_deviations, summed_over_shots
 from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
 _GRID_STEP = 0.25
 """Times the deviation of the search's times."""
-_COSINES_AT_ONCE = 1 << 20
 _WRONGLY_REFUSED = 1e-5
 """The chance that a weighing contradicts a true overlap."""
 _SLICING_LOSS = 0.98
@@ -26,10 +25,9 @@ def wanted_peak(settings: AdaptiveSettings, shots: Shots) -> float | None:
     """
     deviation, count = float(shots.reaches[0]), len(shots.times)
     grid = np.arange(*settings.bounds, _GRID_STEP / deviation)
-    blocks = np.array_split(grid, math.ceil(len(grid) * count / _COSINES_AT_ONCE))
-    sums = [np.cos(np.outer(each, shots.times) - shots.phases) @ shots.outcomes for each in blocks]
+    sums = summed_over_shots(grid, shots, lambda cosines: cosines * shots.outcomes)
     threshold = false_peak_deviations(settings, deviation) * math.sqrt(2 / count)
-    heights = 2 * np.concatenate(sums) / count
+    heights = 2 * sums / count
     peaks, _ = signal.find_peaks(heights, height=threshold, prominence=threshold / 2)
     return float(grid[peaks[settings.level]]) if len(peaks) > settings.level else None
 
@@ -38,19 +36,22 @@ class Weight(NamedTuple):
     """The level's weight.
 
     Attributes:
-        value: As measured, with its ``stderr``.
+        value: As measured, or NaN before the weighing.
         trusted: What the likelihood takes it to be.
         is_too_low: Whether it lies below the promised one beyond reasonable doubt.
     """
 
     value: float
-    stderr: float
     trusted: float
     is_too_low: bool = False
 
+    @property
+    def is_measured(self) -> bool:
+        return not math.isnan(self.value)
+
     @classmethod
     def promised(cls, settings: AdaptiveSettings) -> "Weight":
-        return cls(settings.weight, math.inf, _SLICING_LOSS * settings.weight)
+        return cls(math.nan, _SLICING_LOSS * settings.weight)
 
     @classmethod
     def measured(cls, settings: AdaptiveSettings, shots: Shots, energy_stderr: float) -> "Weight":
@@ -59,21 +60,25 @@ class Weight(NamedTuple):
         The promise is trusted as far as the shots bear it out.
         """
         count, mean = len(shots.times), float(shots.outcomes.mean())
+        # Two more shots of each outcome keep the standard error from vanishing (Agresti and Coull).
         cautious = mean * count / (count + 4)
         stderr = math.sqrt((1 - cautious**2) / count)
 
         def survival(excess: float) -> float:
             """If the energy's error and the damping are this many times the expected ones."""
             exponents = excess * settings.damping * shots.times
-            return float(
-                np.mean(np.exp(-exponents - (excess * energy_stderr * shots.times) ** 2 / 2))
-            )
+            exponents += (excess * energy_stderr * shots.times) ** 2 / 2
+            return float(np.mean(np.exp(-exponents)))
 
         promised = cls.promised(settings).trusted
         in_phase = round(count * (1 + mean) / 2)
+        # A promise is refuted only if even a generous loss to those two cannot explain the shots.
         chance = special.bdtr(in_phase, count, (1 + promised * survival(2.5)) / 2)
         leaked = math.exp(-((settings.gap * shots.reaches[0]) ** 2) / 2) * (1 - settings.weight)
         lowest = mean - stderr - leaked - settings.unresolved
         highest = (mean + 2 * stderr) / survival(1.5)
-        trusted = min(max(promised, lowest), max(highest, promised / 4), _SLICING_LOSS)
-        return cls(mean / survival(1), stderr, trusted, bool(chance < _WRONGLY_REFUSED))
+        # The weight moves from the promise only as far as it must, to lie within these two.
+        trusted = min(max(promised, lowest), highest, _SLICING_LOSS)
+        # With next to no weight the rungs would take endless shots. A refuted run stops anyway.
+        trusted = max(trusted, promised / 4)
+        return cls(mean / survival(1), trusted, bool(chance < _WRONGLY_REFUSED))

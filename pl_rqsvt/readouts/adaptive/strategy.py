@@ -20,11 +20,13 @@ from pl_rqsvt.readouts.adaptive.settings import AdaptiveSettings
 
 _MOST_SEARCHES = 3
 _DEEPENING, _MOST_DEEPENINGS = 4, 3
-_LARGEST_RUNG = 50
-"""In whole rungs. The damping can keep the times so short that many are needed at once."""
+_LEAST_GROWTH, _LARGEST_RUNG = 0.3, 50
+"""With capped times, a round still adds this share to 1/stderr², in so many rungs or fewer."""
+_LEAST_PROGRESS = 0.93
+"""While the interval is too wide, a round aims at this share of the sampling error or less."""
 _MOST_BIAS = 0.7
 """Of the allowance. More shots cannot make room for a larger bias at a bearable cost."""
-_MOST_INTERFERENCE, _DAMPING_AGAINST_INTERFERENCE = 0.25, 1.6
+_MOST_INTERFERENCE, _EXPONENT_AGAINST_INTERFERENCE = 0.25, 1.6
 """Only longer times average the other levels out. Past this share, they may be damped this far."""
 _MOST_FADED_EXPONENT = 2.2
 """A signal that has faded further says only that the damping is large, so it is measured again."""
@@ -62,7 +64,7 @@ class AdaptiveStrategy:
     @property
     def is_checked(self) -> bool:
         """Whether the weight and the damping, on which the interval rests, have been measured."""
-        return self._knows_damping and self.weight.stderr < math.inf
+        return self._knows_damping and self.weight.is_measured
 
     @property
     def ladders(self) -> dict[int, Ladder]:
@@ -127,17 +129,16 @@ class AdaptiveStrategy:
     def _checking(self, scale: int) -> Round:
         """The next step towards the level's weight and the damping."""
         ladder, maker = self._ladder(scale), self._maker(scale)
-        if self.weight.stderr == math.inf:
+        if not self.weight.is_measured:
             deviation, shots = rounds.weighing_size(self.settings, self._affordable)
             if ladder.stderr * deviation > rounds.WEIGHING_REACH:
                 return self._rung(scale, 0.0)
             return maker.weighing(deviation, shots, ladder.mean)
-        room = self._room(self.settings.change, 0.0) + self._affordable - self.allowance
-        target = self._targets(room)[scale]
-        if (
-            ladder.half_width > rounds.BEFORE_FADING * target
-            and self.finished[-1].purpose != "fading"
-        ):
+        # A small budget would run out before the full target, and leave the damping unmeasured.
+        unaffordable = self._affordable - self.allowance
+        target = self._targets(self._room(self.settings.change, 0.0) + unaffordable)[scale]
+        is_repeating = self.finished[-1].purpose == "fading"
+        if ladder.half_width > rounds.BEFORE_FADING * target and not is_repeating:
             return self._rung(scale, target)
         reach, shots = rounds.fading_size(ladder.weight, ladder.damping, ladder.stderr)
         return maker.fading(reach, shots, ladder.mean)
@@ -156,18 +157,17 @@ class AdaptiveStrategy:
         # A change that is mostly noise shrinks as the shots come in.
         change = max(fit.change - fit.change_stderr, min(fit.change, self.settings.change))
         room = self._room(change, fit.interference)
-        targets = self._targets(min(room, 0.93 * fit.sampling_error))
+        targets = self._targets(min(room, _LEAST_PROGRESS * fit.sampling_error))
         scale = max(self.scales, key=lambda each: ladders[each].half_width / targets[each])
         if fit.interference > max(_MOST_INTERFERENCE * self.allowance, fit.sampling_error / 2):
-            return self._rung(scale, targets[scale], _DAMPING_AGAINST_INTERFERENCE)
+            return self._rung(scale, targets[scale], _EXPONENT_AGAINST_INTERFERENCE)
         return self._rung(scale, targets[scale])
 
     def _room(self, change: float, interference: float) -> float:
-        """The sampling error to aim for."""
+        """The sampling error to aim for. A little under what is left saves a last short round."""
         taken = min(change + interference, _MOST_BIAS * self.allowance)
-        return max(
-            0.95 * (self.allowance - self.settings.resonance_error - taken), 0.1 * self.allowance
-        )
+        left = self.allowance - self.settings.resonance_error - taken
+        return max(0.95 * left, 0.1 * self.allowance)
 
     def _targets(self, sampling_error: float) -> dict[int, float]:
         shares = forecast.scale_shares(self.scales, self.settings.coarseness)
@@ -175,29 +175,28 @@ class AdaptiveStrategy:
 
     def _deepening(self) -> Round | None:
         """The first rung of a scale with twice the slices, which takes the coarser one's place."""
-        finest = self.scales[-1]
-        if (
-            len(self.scales) == 1
-            or finest >= self.settings.scales[-1] * _DEEPENING**_MOST_DEEPENINGS
-        ):
+        finest, limit = self.scales[-1], self.settings.scales[-1] * _DEEPENING**_MOST_DEEPENINGS
+        if len(self.scales) == 1 or finest >= limit:
             return None
         return self._rung(_DEEPENING * finest, 0.0)
 
-    def _rung(self, scale: int, target: float, most_damping: float = rounds.MOST_DAMPING) -> Round:
+    def _rung(
+        self, scale: int, target: float, most_exponent: float = rounds.MOST_EXPONENT
+    ) -> Round:
         """A whole rung, or as much of one as should bring the half-width down to ``target``."""
         ladder = self._ladder(scale)
         reach = max(rounds.RUNG_REACH / ladder.stderr, rounds.shortest_rung(self.settings))
         if ladder.damping:
-            reach = min(reach, most_damping / ladder.damping)
+            reach = min(reach, most_exponent / ladder.damping)
         low, high = ladder.possible
         if (high - low) * self.settings.unit > math.pi:
             # Whole units cannot tell energies that are 2π/unit apart, so shorter times must first.
             reach = min(reach, self.settings.unit / rounds.LONGEST_TIME)
         visibility = float(ladder.visibility(rounds.MEAN_TIME * reach))
         information = float(forecast.shot_information(reach, visibility))
-        # Where the damping caps the times, a rung still adds a good part of the information.
         whole = forecast.full_rung_shots(self._drop) / visibility**2
-        shots = float(np.clip(0.3 / ladder.stderr**2 / information, whole, _LARGEST_RUNG * whole))
+        growing = _LEAST_GROWTH / ladder.stderr**2 / information
+        shots = float(np.clip(growing, whole, _LARGEST_RUNG * whole))
         if target:
             missing = 2 * self._drop * (1 / target**2 - 1 / ladder.half_width**2)
             shots = min(shots, max(missing / information, shots / 3))

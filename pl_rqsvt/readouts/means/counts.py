@@ -1,6 +1,5 @@
 """The gates, circuits, shots and time that a run for means is predicted to take."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.tallies import FEWEST_KEPT
-from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.gate_counts import GateCounter, t_gates_of_a_rotation
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.planning.workload import CircuitUse, Workload
 from pl_rqsvt.program import Program, numbered_wires
@@ -81,7 +80,7 @@ def resources(program: Program, shots: ShotsLike, plan_for: Callable[[Timer], Pl
         depth=plan.depth(max(plan.scales)),
         cnots=cnots,
         rotations=rotations,
-        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        t_gates=exact_t + rotations * t_gates_of_a_rotation(synthesis),
         synthesis_error=synthesis,
         circuits=use.tapes,
         total_shots=sum(map(int, use.executions.flat)) if shots else None,

@@ -1,12 +1,10 @@
 """What an ``energy`` program would take."""
 
-import math
-
 import numpy as np
 
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.extrapolation.schedule import DESIGN_SHARE
-from pl_rqsvt.planning.gate_counts import GateCounter
+from pl_rqsvt.planning.gate_counts import GateCounter, t_gates_of_a_rotation
 from pl_rqsvt.planning.workload import CircuitUse, Workload
 from pl_rqsvt.readouts.phase.allocation import predicted_circuits
 from pl_rqsvt.readouts.phase.interval import PhasePlan
@@ -40,7 +38,7 @@ def resources(plan: PhasePlan) -> Resources:
         depth=int(plan.depths.max()),
         cnots=cnots,
         rotations=rotations,
-        t_gates=exact_t + rotations * math.ceil(3 * math.log2(1 / synthesis)),
+        t_gates=exact_t + rotations * t_gates_of_a_rotation(synthesis),
         synthesis_error=float(synthesis),
         circuits=tapes,
         total_gates=total_cnots + total_rotations,
