@@ -78,7 +78,9 @@ def fresh_problems():
             twisted, weighted(0.2, 0.6, 0.2), 0.01, gap=0.05, overlap=0.44
         ),
         "Ising chain, weight 0.6": lambda: problem(spins, np.full(32, 32**-0.5), 0.02),
-        "Hubbard chain, Néel state": lambda: problem(electrons, [1, 0, 0, 1, 1, 0], 5e-3, sector="guess"),
+        "Hubbard chain, Néel state": lambda: problem(
+            electrons, [1, 0, 0, 1, 1, 0], 5e-3, sector="guess"
+        ),
         "H3, reduced, for Toffolis": lambda: reduced(
             hydrogens(3, 1.0, spin=1), 3e-3, minimize="toffolis"
         ),

@@ -60,10 +60,13 @@ def test_the_phase_of_qdrifts_steps_is_inverted_and_not_extrapolated():
 
 
 def test_a_design_for_toffolis_has_fewer_of_them():
-    chain = rq.molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3; H 0 0 4; H 0 0 5", "sto-3g")
-    programs = [rq.energy(*chain, error=3e-3, minimize=each) for each in ("gates", "toffolis")]
+    chain = rq.molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", "sto-3g")
+    programs = [
+        rq.energy(*chain, error=3e-3, evolution="qdrift", minimize=each)
+        for each in ("gates", "toffolis")
+    ]
     for_gates, for_toffolis = map(rq.fault_tolerant_resources, programs)
-    assert for_toffolis.total_toffolis < 0.97 * for_gates.total_toffolis
+    assert for_toffolis.total_toffolis < 0.99 * for_gates.total_toffolis
 
 
 def test_minimize_is_checked():

@@ -57,8 +57,7 @@ class AdaptiveDesign(NamedTuple):
 
     @property
     def longest_time(self) -> float:
-        longest = max(each.longest_time for each in self.prediction.rounds)
-        return float(self.readout.on_lattice(np.array(longest)))
+        return max(time for time, _, _ in self.prediction.circuits(self.readout))
 
 
 class _RoughDesign(NamedTuple):
@@ -249,8 +248,7 @@ def _toffolis(
     """Those of the evolutions of the whole run, as ``fault_tolerant_resources`` counts them."""
     readout, total = design.readout, 0.0
     tolerance = Workload([], 2 * design.prediction.sensitivity, readout.faintest).tolerance(error)
-    for scale, mean_time, _, shots in design.prediction.rounds:
-        time = float(readout.on_lattice(np.array(mean_time)))
+    for time, scale, shots in design.prediction.circuits(readout):
         with qml.QueuingManager.stop_recording():
             tested = tested_evolution(terms, ancilla, time, design.steps.settings)
         (evolution,) = unwrap_random_operations([tested])

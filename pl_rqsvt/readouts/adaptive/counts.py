@@ -17,16 +17,10 @@ _ASSUMPTIONS = (
 
 
 def workload(plan: AdaptivePlan) -> Workload:
-    """A circuit of its mean time stands for each round, and the deepest shot is listed apart."""
-    rounds, readout = plan.prediction.rounds, plan.readout
-    finest = [each for each in rounds if each.scale == readout.scales[-1]]
-    deepest = max(finest, key=lambda each: each.longest_time)
-    uses = [(deepest.longest_time, deepest.scale, 1)]
-    for each in rounds:
-        uses.append((each.mean_time, each.scale, round(each.shots) - (each is deepest)))
+    readout = plan.readout
     circuits = [
-        CircuitUse(plan.circuit(float(readout.on_lattice(np.array(time))), scale), k, scale, shots)
-        for k, (time, scale, shots) in enumerate(uses)
+        CircuitUse(plan.circuit(time, scale), number, scale, shots)
+        for number, (time, scale, shots) in enumerate(plan.prediction.circuits(readout))
     ]
     # A trace distance η moves a shot's mean by 2η.
     return Workload(circuits, 2 * plan.prediction.sensitivity, readout.faintest, (_ASSUMPTIONS,))

@@ -50,6 +50,15 @@ class Prediction(NamedTuple):
         """The sum of the times of this scale's shots."""
         return sum(each.shots * each.mean_time for each in self.rounds if each.scale == scale)
 
+    def circuits(self, settings: AdaptiveSettings) -> list[tuple[float, int, int]]:
+        """A time, a scale and the shots for each round's mean circuit, and for the deepest shot."""
+        finest = [each for each in self.rounds if each.scale == settings.scales[-1]]
+        deepest = max(finest, key=lambda each: each.longest_time)
+        found = [(deepest.longest_time, deepest.scale, 1)]
+        for each in self.rounds:
+            found.append((each.mean_time, each.scale, round(each.shots) - (each is deepest)))
+        return [(float(settings.on_lattice(np.array(t))), scale, n) for t, scale, n in found]
+
     def longest_times_at(self, scale: int) -> float:
         """The sum of the longest times of this scale's rounds."""
         return sum(each.longest_time for each in self.rounds if each.scale == scale)
