@@ -156,7 +156,7 @@ LADDER_EFFICIENCY = 0.8
 UNCANCELLED_SHARE = 0.2
 """Twice its best fit to chains with hopping alone, since too low a share makes a run deepen."""
 
-# Seconds on one core (running/timing.py, each device's ``Costs`` and the two ``fragment_seconds``)
+# Seconds on one core (running/timing.py, each device's ``Costs`` and ``devices/sector/speeds.py``)
 #
 # These are fixed, and never measured during a run, so that designs, batches and refusals are the
 # same on every machine. They need only be right to within a small factor.
@@ -178,6 +178,12 @@ SMALL_SECTOR_SECONDS_PER_PAIR = 2e-9
 """That time for each pair, in a sector of fewer than 2¹⁴ states."""
 LARGE_SECTOR_SECONDS_PER_PAIR = 3e-9
 """That time for each pair, in a larger sector."""
+STRING_SECONDS_PER_PAIR = 1e-9
+"""That time for each pair, in a sector of strings."""
+STRING_COPY_SECONDS = 4e-9
+"""A run of steps there takes this long for each state that it copies into its buffers and back."""
+STRING_PHASE_SECONDS = 2e-8
+"""The diagonal takes this long for each state there."""
 SECTOR_GATE_SECONDS_PER_STATE = 1e-9
 """A gate on the ancilla takes this long for each state of the sector."""
 SECTOR_READING_SWEEPS = 4

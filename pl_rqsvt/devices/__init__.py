@@ -12,7 +12,6 @@ kernel. Its measurements are then read from the final states.
 - ``step_order``: the order of a partial evolution's steps, in compiled code.
 - ``states``: final states, and the observables that act on them.
 - ``readout``: a tape's measurements, averaged over circuits.
-- ``threads``: sharing work among threads.
 - ``tracing``: running under ``jax.jit``, and refusing the compilers that cannot work.
 - ``dense/``: the kernels for whole state vectors.
 - ``sector/``: the kernels for states that stay within a symmetry sector.

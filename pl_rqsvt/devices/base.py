@@ -8,11 +8,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any, ClassVar, TypeVar
 
-import numba
 import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
-from numba.np.ufunc import parallel
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.measurements import ExpectationMP, ProbabilityMP
@@ -25,10 +23,11 @@ from pl_rqsvt.devices.abilities import Abilities
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of
 from pl_rqsvt.devices.preprocessing import pipeline_for
-from pl_rqsvt.devices.states import Action, States
+from pl_rqsvt.devices.states import WIDEST_EXPANDED, Action, States
 from pl_rqsvt.devices.tracing import Uncompiled
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.support import checks
+from pl_rqsvt.support.threads import usual_threads
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import is_random, leaves, unwrap_random_operations
@@ -69,11 +68,7 @@ class Simulator(Uncompiled, qml.devices.Device):
     @property
     def threads(self) -> int:
         """The number of threads that the user chose, or else Numba's."""
-        if self._threads:
-            return self._threads
-        # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
-        is_started = getattr(parallel, "_is_initialized", True)
-        return numba.get_num_threads() if is_started else parallel.NUM_THREADS
+        return self._threads or usual_threads()
 
     @property
     def averages_exactly(self) -> bool:
@@ -199,7 +194,7 @@ class Simulator(Uncompiled, qml.devices.Device):
     def _execute(self, tape: QuantumScript) -> Any:
         tape, register = self._on_register(tape)
         circuits = ensemble_of(tape.operations)
-        if not isinstance(circuits, Ensemble):
+        if not isinstance(circuits, Ensemble) and not _takes_means_alone(tape):
             return self.measure_one(tape, register, self._rng)
         reader = readout.MeanReader(tape, register, int(self._rng.integers(2**63)))
         return reader.mean(self.read(tape.operations, register, reader, circuits))
@@ -254,6 +249,14 @@ class Simulator(Uncompiled, qml.devices.Device):
             return sum((weight * action(rows) for weight, action in pairs), np.zeros_like(rows))
 
         return tuple(self.jacobian(tape, register, [combined])[1][0])
+
+
+def _takes_means_alone(tape: QuantumScript) -> bool:
+    """Whether a wide tape can be measured without its whole state vector, which may not fit."""
+    is_postselected = any(isinstance(each, qml.Projector) for each in tape.operations)
+    if len(tape.wires) <= WIDEST_EXPANDED or tape.shots or is_postselected:
+        return False
+    return all(isinstance(measured, ExpectationMP) for measured in tape.measurements)
 
 
 def _is_differentiated_twice(value: Any) -> bool:

@@ -19,15 +19,18 @@ from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, pr
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.costs import SectorCosts
-from pl_rqsvt.devices.sector.machine_code import SectorCode, require_room
+from pl_rqsvt.devices.sector.machine_code import SectorCode
 from pl_rqsvt.devices.sector.stages import Stages
+from pl_rqsvt.devices.sector.string_code import StringCode
 from pl_rqsvt.devices.shared_starts import SlicedCircuit
 from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
-from pl_rqsvt.devices.threads import in_threads, stoppable_pool
 from pl_rqsvt.hamiltonians.sampling import Ensemble
+from pl_rqsvt.hamiltonians.strings.sector import StringSector
 from pl_rqsvt.support import checks, memory
+from pl_rqsvt.support.threads import in_threads, stoppable_pool
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
+from pl_rqsvt.templates.nesting import draws_anything, is_random
 from pl_rqsvt.templates.partial import PartialEvolution
 
 _AMPLITUDES_IN_A_BLOCK = 1 << 16
@@ -54,6 +57,7 @@ class QubitDevice(Simulator):
     abilities = Abilities(
         runs_descriptions=True, shares_starts=True, draws_shots_at_once=True, costs=SectorCosts
     )
+    _NEEDS_STRINGS = False
 
     def check_size(self, qubits: int, vectors: int = 1) -> None:
         memory.require(
@@ -73,7 +77,7 @@ class QubitDevice(Simulator):
         evolutions = [op for op in operations if isinstance(op, Evolution)]
         if not evolutions or not all(isinstance(op, PartialEvolution) for op in evolutions):
             return None
-        return SectorCircuit.of(operations, register, trainable)
+        return SectorCircuit.of(operations, register, trainable, self._NEEDS_STRINGS)
 
     def check_circuit(self, operations: Sequence[Operator], wires: Sequence[Hashable]) -> None:
         if len(wires) > _SURELY_FITTING_QUBITS:
@@ -91,7 +95,9 @@ class QubitDevice(Simulator):
         if circuit is None:
             self.check_size(len(register), vectors)
         else:
-            require_room(circuit, vectors * self.threads)
+            # Threads share one circuit's work unless there are several random ones.
+            is_drawn = draws_anything(filter(is_random, operations))
+            circuit.require_room(vectors * (self.threads if is_drawn else 1))
         return circuit
 
     def _code(
@@ -104,13 +110,17 @@ class QubitDevice(Simulator):
         """Pack the circuit for the sector kernel if it can run there, or else for the dense one."""
         circuit = self._checked_sector(operations, register, trainable, 1 + observables)
         if circuit is not None:
-            return SectorCode(circuit)
+            return self._sector_code(circuit)
         stages = None if observables else Stages.of(operations, register)
         if stages:
-            work = partial(_evolved, SectorCode(stages.first), threads=self.threads)
+            work = partial(_evolved, self._sector_code(stages.first), threads=self.threads)
             (rows,) = in_threads(work, [np.zeros(1, np.uint64)], 1)
             return self._code(stages.rest_from(rows[0]), register)
         return _DenseCode(operations, register, trainable, reversible=observables > 0)
+
+    def _sector_code(self, circuit: SectorCircuit) -> SectorCode | StringCode:
+        has_strings = isinstance(circuit.sector, StringSector)
+        return StringCode(circuit) if has_strings else SectorCode(circuit)
 
     def _with_thread_share(
         self, blocks: Iterator[_CircuitBlock]
@@ -260,7 +270,7 @@ class _DenseCode:
         return observable
 
 
-_Code = _DenseCode | SectorCode
+_Code = _DenseCode | SectorCode | StringCode
 
 
 def _evolved(code: _Code, circuits: np.ndarray, stop: np.ndarray, threads: int) -> np.ndarray:
@@ -277,9 +287,9 @@ def _states_along(
     """Run ``shortest``, which is the first circuit but for its remainder, and go on from there."""
 
     def code_of(evolution: PartialEvolution) -> _Code:
-        if isinstance(shortest, SectorCode):
-            return SectorCode(replace(shortest.circuit, nodes=lower([evolution])))
-        return _DenseCode([evolution], register, (), reversible=False)
+        if isinstance(shortest, _DenseCode):
+            return _DenseCode([evolution], register, (), reversible=False)
+        return shortest.for_circuit(replace(shortest.circuit, nodes=lower([evolution])))
 
     shared, own = (aligned_empty(1, 1, *shortest.initial.shape) for _ in range(2))
     shared[:] = shortest.initial

@@ -17,6 +17,8 @@ from pl_rqsvt.templates.base import constant
 
 Action = Callable[[np.ndarray], np.ndarray]
 """A linear map, applied to every row of an array. The argument is left as it is."""
+WIDEST_EXPANDED = 24
+"""Up to this many qubits, a sector's state is measured as a vector of the whole register."""
 
 
 def gate_action(nodes: Sequence[Node], register: Register) -> Action:
@@ -34,6 +36,21 @@ def gate_action(nodes: Sequence[Node], register: Register) -> Action:
 def basis_change(gates: Sequence[Operator], register: Register) -> Action | None:
     """The action of a measurement's diagonalizing gates, or None if there are none."""
     return gate_action(lower(primitives(gates)), register) if gates else None
+
+
+class Basis:
+    """How to measure ``wires`` of a register. ``gates`` act on one wire each, before Z is read."""
+
+    def __init__(
+        self, wires: Sequence[Hashable], gates: Sequence[Operator], register: Register
+    ) -> None:
+        self.wires, self._gates, self.change = wires, gates, basis_change(gates, register)
+        self.turned_wires = list(dict.fromkeys(gate.wires[0] for gate in gates))
+
+    def change_on(self, register: Register) -> Action:
+        """The gates on another register, which has the turned wires."""
+        with qml.QueuingManager.stop_recording():
+            return gate_action(lower(primitives(self._gates)), register)
 
 
 def observable_action(observable: Operator | PauliSum, register: Register) -> Action:
@@ -123,6 +140,15 @@ class States(ABC):
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         """The reduced state, averaged over the circuits."""
 
+    def sampled(
+        self, basis: Basis, shots: int, rng: np.random.Generator, copies: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outcomes that any shot gave, and their counts in each copy of each state."""
+        probabilities = np.repeat(self.probabilities(basis.wires, basis.change), copies, axis=0)
+        seen = rng.multinomial(shots, probabilities / probabilities.sum(axis=1, keepdims=True))
+        outcomes = np.flatnonzero(seen.any(axis=0))
+        return outcomes, seen[:, outcomes]
+
     def _marginal(self, populations: np.ndarray, wires: Sequence[Hashable]) -> np.ndarray:
         """The probability of each outcome on ``wires``, from that of every basis state."""
         return np.maximum(self._grouped(populations, wires).sum(axis=2), 0)
@@ -175,6 +201,11 @@ class Copies(States):
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         return self._state.density_matrix(wires)
+
+    def sampled(
+        self, basis: Basis, shots: int, rng: np.random.Generator, copies: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._state.sampled(basis, shots, rng, copies * self._copies)
 
 
 def as_copies(state: States, circuits: Ensemble | int) -> Iterator[tuple[States, int]]:

@@ -95,7 +95,8 @@ class Trotter(EvolutionMethod):
             # A file gives the bands back as lists, which are no keys for a cache.
             *numbers, frequencies, mean_squares = settings["roughness"]
             statistics = SplitStatistics._make([*numbers, tuple(frequencies), tuple(mean_squares)])
-            split = _shared_split(tuple(settings["grades"]), statistics)
+            order = tuple(settings["order"]) if "order" in settings else None
+            split = _shared_split(tuple(settings["grades"]), statistics, order)
         else:
             fragments = Fragments.of(terms)
             fixed = round(settings["share"] * len(fragments.ranked))
@@ -244,19 +245,28 @@ def slice_settings(
     """A design as plain JSON, for ``Trotter.steps``. Files store it under these keys.
 
     ``sweep_time`` is the longest that a sweep may last, and ``draws`` the draws in a slice of two
-    such sweeps. ``grades`` and ``roughness`` hold a split's ranks and its statistics. With a share
-    of fixed fragments in place of a split, each Hamiltonian is split anew.
+    such sweeps. ``grades`` and ``roughness`` hold a split's ranks and its statistics, and
+    ``order`` its order if it has one. With a share of fixed fragments in place of a split, each
+    Hamiltonian is split anew.
     """
-    settings = {"sweep_time": sweep_time, "whole_slices": whole_slices, "draws": draws}
+    settings: dict[str, Any] = {
+        "sweep_time": sweep_time,
+        "whole_slices": whole_slices,
+        "draws": draws,
+    }
     if not isinstance(split, Split):
         return settings | {"share": split}
+    if split.order is not None:
+        settings["order"] = split.order
     return settings | {"grades": split.listed_ranks, "roughness": list(split.statistics)}
 
 
 @lru_cache(maxsize=8)
-def _shared_split(ranks: tuple[int, ...], statistics: SplitStatistics) -> Split:
+def _shared_split(
+    ranks: tuple[int, ...], statistics: SplitStatistics, order: tuple[int, ...] | None
+) -> Split:
     """A series has thousands of circuits with the same split, which can take megabytes."""
-    return Split(np.array(ranks), statistics)
+    return Split(np.array(ranks), statistics, order)
 
 
 def _slicing(settings: Mapping[str, Any], split: Split, time: float) -> Slicing:

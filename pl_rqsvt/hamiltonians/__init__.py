@@ -36,6 +36,7 @@ Sampling terms:
 
 Learning about the spectrum:
     sectors: The basis states that H connects to a given state, and H's matrix on them.
+    strings/: The same for electrons of two spins, without a table of that matrix.
     levels: The energy levels that a state occupies, by diagonalisation.
     moments: A state's mean energy and its spread, on any number of qubits.
     wick: The same two for a Slater determinant.

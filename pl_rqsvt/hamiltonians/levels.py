@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from scipy import linalg
 
-from pl_rqsvt.hamiltonians.sectors import Entries
+from pl_rqsvt.hamiltonians.sectors import Matrix
 
 _MOST_DENSE_STATES = 512
 _MOST_ITERATIONS = 4000
@@ -36,7 +36,7 @@ class Levels:
         return float(self.weights @ self.energies / self.weights.sum())
 
 
-def levels(entries: Entries, columns: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
+def levels(entries: Matrix, columns: np.ndarray, settled: Callable[[Levels], bool]) -> Levels:
     """The levels that the mixed state Σ|v⟩⟨v| occupies, where the v are ``columns``.
 
     A small matrix is diagonalised fully. Otherwise Lanczos's method runs on each column until
@@ -53,7 +53,7 @@ def levels(entries: Entries, columns: np.ndarray, settled: Callable[[Levels], bo
     return Levels(energies[order], weights[order], residuals[order])
 
 
-def lowest_level(entries: Entries) -> float:
+def lowest_level(entries: Matrix) -> float:
     """An upper bound on the lowest eigenvalue, as a rule within 1e-9 of the spectrum's width."""
     start = np.random.default_rng(0).normal(size=(len(entries.diagonal), 1))
 
@@ -63,7 +63,7 @@ def lowest_level(entries: Entries) -> float:
     return float(levels(entries, start, has_converged).energies[0])
 
 
-def projection(entries: Entries, start: np.ndarray, energy: float, resolution: float) -> np.ndarray:
+def projection(entries: Matrix, start: np.ndarray, energy: float, resolution: float) -> np.ndarray:
     """The normalised part of ``start`` in the level at ``energy``, which it must occupy.
 
     Lanczos's method runs twice, since it keeps no vectors: once to converge, and once to add up.
@@ -88,7 +88,7 @@ def projection(entries: Entries, start: np.ndarray, energy: float, resolution: f
 
 
 def rough_levels(
-    entries: Entries, start: np.ndarray
+    entries: Matrix, start: np.ndarray
 ) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
     """The weights of a few unconverged levels, and a function that gives the k-th one's vector.
 
@@ -108,7 +108,7 @@ def rough_levels(
 
 
 def _tridiagonal(
-    entries: Entries, start: np.ndarray, settled: Callable[[Levels], bool]
+    entries: Matrix, start: np.ndarray, settled: Callable[[Levels], bool]
 ) -> tuple[list[float], list[float]]:
     """Lanczos's diagonal and couplings, with convergence checked at growing intervals."""
     next_check = 12
@@ -128,7 +128,7 @@ def _ritz_levels(start: np.ndarray, diagonal: list[float], couplings: list[float
 
 
 def _lanczos_steps(
-    entries: Entries, start: np.ndarray
+    entries: Matrix, start: np.ndarray
 ) -> Iterator[tuple[np.ndarray, list[float], list[float]]]:
     """Yield each Lanczos vector, with the tridiagonal matrix's diagonal and couplings so far.
 

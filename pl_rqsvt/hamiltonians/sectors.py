@@ -7,9 +7,10 @@ k is wire k.
 
 import hashlib
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numba
 import numpy as np
@@ -37,17 +38,114 @@ _MOST_IDLE_BYTES = 1 << 28
 Value = TypeVar("Value")
 _SECTORS: dict[Hashable, tuple["Sector | None", int]] = {}
 """Recent searches: the sector, or None if it was too large, and the limit that applied."""
-_BUILDING = threading.RLock()
+BUILDING = threading.RLock()
 
 
-@dataclass(frozen=True, eq=False)
-class Sector:
-    """Sorted basis states that every group maps among themselves."""
+class Matrix(Protocol):
+    """An operator's matrix on a sector."""
+
+    @property
+    def diagonal(self) -> np.ndarray: ...
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """The matrix times a vector, or times each column of a matrix."""
+
+
+class AnySector(ABC):
+    """Basis states that every group maps among themselves. ``strings`` has the other kind.
+
+    Attributes:
+        pair_counts: How many pairs of states each group joins.
+    """
 
     groups: Groups
     states: np.ndarray
     pair_counts: np.ndarray
-    """How many pairs of states each group joins."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def bytes(self) -> int:
+        """About the memory that ``entries`` takes."""
+
+    @abstractmethod
+    def rows_of(self, states: np.ndarray) -> np.ndarray:
+        """The places of these basis states, which must be in the sector."""
+
+    @abstractmethod
+    def _entries_for(self, groups: Groups) -> Matrix:
+        """The matrix of these groups, without the entries that lead to other states."""
+
+    @property
+    def entries(self) -> Any:
+        """The Hamiltonian's matrix on this sector, built on first use."""
+        with BUILDING:
+            if "_entries" not in vars(self):
+                vars(self)["_entries"] = self._entries_for(self.groups)
+            return vars(self)["_entries"]
+
+    def entries_of(self, groups: Groups) -> tuple[Matrix, float]:
+        """Another operator's matrix on this sector, as entries and a factor that multiplies them.
+
+        Operators that are multiples of each other, or of the Hamiltonian, share their tables.
+        """
+        hamiltonian, other = self.groups.words, groups.words
+        if np.array_equal(hamiltonian.x, other.x) and np.array_equal(hamiltonian.z, other.z):
+            ratios = other.coefficients / hamiltonian.coefficients
+            if np.ptp(ratios) <= 1e-15 * abs(ratios[0]):
+                return self.entries, float(ratios[0])
+        factor = float(groups.words.coefficients[0])
+        unit = replace(groups, words=other._replace(coefficients=other.coefficients / factor))
+        return self.remembered(unit.digest, lambda: self._entries_for(unit)), factor
+
+    def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """The result of ``make()``, cached under ``key`` among the most recently used ones."""
+        with BUILDING:
+            cache = vars(self).setdefault("_cache", {})
+            cache[key] = cache.pop(key) if key in cache else make()
+            # A small sector's tables are small, and a run may measure many observables.
+            most = max(_MOST_REMEMBERED, min(_REMEMBERED_STATES // len(self), 4096))
+            while len(cache) > (most if len(self) <= MOST_STATES else 2):
+                del cache[next(iter(cache))]
+            return cache[key]
+
+    def evolved(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """e^{iHt} applied to each column, with its own t from ``times``. ``ideal`` relies on it.
+
+        With H = c + r·X and the spectrum of X in [-1, 1], the Jacobi-Anger expansion gives
+        e^{iHt} = e^{ict}·(J_0(rt) + 2 Σ_k i^k J_k(rt) T_k(X)). The Bessel functions J_k vanish
+        quickly beyond k = rt, and the Chebyshev polynomials T_k follow from their recurrence.
+        """
+        entries = self.entries
+        coupling = np.abs(self.groups.signed[self.groups.starts[1] :]).sum()
+        center = (entries.diagonal.max() + entries.diagonal.min()) / 2
+        radius = np.ptp(entries.diagonal) / 2 + coupling or 1.0
+        phase = radius * np.abs(times).max()
+        previous, current = 0 * columns, columns
+        total = special.jv(0, radius * times) * columns
+        for order in range(1, int(phase + 12 * phase ** (1 / 3)) + 12):
+            image = (entries.times(current) - center * current) / radius
+            factor = 2 if order > 1 else 1  # T_1 = X·T_0, and then T_k = 2X·T_(k-1) - T_(k-2).
+            previous, current = current, factor * image - previous
+            total = total + 2 * 1j ** (order % 4) * special.jv(order, radius * times) * current
+        return total * np.exp(1j * center * times)
+
+    def vector(self, states: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """The vector on this sector that has ``amplitudes`` at the basis states ``states``."""
+        vector = np.zeros(len(self), amplitudes.dtype)
+        vector[self.rows_of(states)] = amplitudes
+        return vector
+
+
+@dataclass(frozen=True, eq=False)
+class Sector(AnySector):
+    """Sorted basis states, with a table of the pairs that each group joins."""
+
+    groups: Groups
+    states: np.ndarray
+    pair_counts: np.ndarray
 
     @classmethod
     def around(cls, groups: Groups, seeds: np.ndarray, most_pairs: int) -> "Sector | None":
@@ -94,72 +192,18 @@ class Sector:
         values = np.minimum(self.pair_counts, 2.0 ** np.minimum(self.groups.sizes, 62))
         return int(8 * self.pair_counts.sum() + 16 * values @ several_words) + 64 * len(self)
 
-    @property
-    def entries(self) -> "Entries":
-        """The Hamiltonian's matrix on this sector, built on first use."""
-        with _BUILDING:
-            if "_entries" not in vars(self):
-                vars(self)["_entries"] = Entries.between(self.groups, self.states, self.pair_counts)
-            return vars(self)["_entries"]
+    def rows_of(self, states: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.states, states)
 
-    def entries_of(self, groups: Groups) -> tuple["Entries", float]:
-        """Another operator's matrix on this sector, as entries and a factor that multiplies them.
-
-        Operators that are multiples of each other, or of the Hamiltonian, share their tables.
-        """
-        hamiltonian, other = self.groups.words, groups.words
-        if np.array_equal(hamiltonian.x, other.x) and np.array_equal(hamiltonian.z, other.z):
-            ratios = other.coefficients / hamiltonian.coefficients
-            if np.ptp(ratios) <= 1e-15 * abs(ratios[0]):
-                return self.entries, float(ratios[0])
-        factor = float(groups.words.coefficients[0])
-        unit = replace(groups, words=other._replace(coefficients=other.coefficients / factor))
-        most = np.full(len(groups), len(self) // 2)
-        entries = self.remembered(unit.digest, lambda: Entries.between(unit, self.states, most))
-        return entries, factor
-
-    def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """The result of ``make()``, cached under ``key`` among the most recently used ones."""
-        with _BUILDING:
-            cache = vars(self).setdefault("_cache", {})
-            cache[key] = cache.pop(key) if key in cache else make()
-            # A small sector's tables are small, and a run may measure many observables.
-            while len(cache) > max(_MOST_REMEMBERED, min(_REMEMBERED_STATES // len(self), 4096)):
-                del cache[next(iter(cache))]
-            return cache[key]
-
-    def evolved(self, columns: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """e^{iHt} applied to each column, with its own t from ``times``. ``ideal`` relies on it.
-
-        With H = c + r·X and the spectrum of X in [-1, 1], the Jacobi-Anger expansion gives
-        e^{iHt} = e^{ict}·(J_0(rt) + 2 Σ_k i^k J_k(rt) T_k(X)). The Bessel functions J_k vanish
-        quickly beyond k = rt, and the Chebyshev polynomials T_k follow from their recurrence.
-        """
-        entries = self.entries
-        coupling = np.abs(self.groups.signed[self.groups.starts[1] :]).sum()
-        center = (entries.diagonal.max() + entries.diagonal.min()) / 2
-        radius = np.ptp(entries.diagonal) / 2 + coupling or 1.0
-        phase = radius * np.abs(times).max()
-        previous, current = 0 * columns, columns
-        total = special.jv(0, radius * times) * columns
-        for order in range(1, int(phase + 12 * phase ** (1 / 3)) + 12):
-            image = (entries.times(current) - center * current) / radius
-            factor = 2 if order > 1 else 1  # T_1 = X·T_0, and then T_k = 2X·T_(k-1) - T_(k-2).
-            previous, current = current, factor * image - previous
-            total = total + 2 * 1j ** (order % 4) * special.jv(order, radius * times) * current
-        return total * np.exp(1j * center * times)
-
-    def vector(self, states: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-        """The vector on this sector that has ``amplitudes`` at the basis states ``states``."""
-        vector = np.zeros(len(self), amplitudes.dtype)
-        vector[np.searchsorted(self.states, states)] = amplitudes
-        return vector
+    def _entries_for(self, groups: Groups) -> "Entries":
+        most = self.pair_counts if groups is self.groups else np.full(len(groups), len(self) // 2)
+        return Entries.between(groups, self.states, most)
 
 
 def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | None:
     """``Sector.around`` with a cache, so that a process builds a problem's tables only once."""
     key = (groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest())
-    with _BUILDING:
+    with BUILDING:
         sector, limit = _SECTORS.pop(key, (None, 0))
         if sector is None and limit < most_pairs:
             sector, limit = Sector.around(groups, seeds, most_pairs), most_pairs

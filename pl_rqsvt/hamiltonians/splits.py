@@ -80,6 +80,7 @@ class Fragments:
             and its sum of ⟨G²⟩.
         off_diagonal_share: The share of Σ⟨G²⟩·ω that is owed to other fragments than the diagonal.
             It is 0 without a reference.
+        sweep_keys: A number for each fragment, by which a sweep is sorted if it is given.
     """
 
     sizes: np.ndarray
@@ -88,6 +89,7 @@ class Fragments:
     mean_squares: np.ndarray
     bands: np.ndarray
     off_diagonal_share: float = 0.0
+    sweep_keys: np.ndarray | None = None
 
     @classmethod
     def of(cls, terms: Terms, reference: Reference | None = None) -> "Fragments":
@@ -232,12 +234,14 @@ class Split:
 
     Attributes:
         ranks: For each fragment ``ABSENT``, ``FIXED``, or a number from 1 up for ever lower
-            probabilities. Splits with the same ranks are equal.
+            probabilities. Splits with the same ranks and order are equal.
         statistics: What the error models need to know. They do not change the circuits.
+        order: The fixed fragments as a forward sweep applies them, unless they simply ascend.
     """
 
     ranks: np.ndarray
     statistics: SplitStatistics = _NO_STATISTICS
+    order: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, ranks: np.ndarray, trusted: Fragments) -> "Split":
@@ -258,10 +262,16 @@ class Split:
             frequencies=tuple(trusted.bands[0].tolist()),
             mean_squares=tuple(trusted.bands[1].tolist()),
         )
-        return cls(ranks, statistics)
+        if trusted.sweep_keys is None:
+            return cls(ranks, statistics)
+        fixed = cls(ranks).fixed
+        order = fixed[np.argsort(trusted.sweep_keys[fixed], kind="stable")]
+        return cls(ranks, statistics, tuple(order.tolist()))
 
     @cached_property
     def fixed(self) -> np.ndarray:
+        if self.order is not None:
+            return np.array(self.order, np.int64)
         return np.flatnonzero(self.ranks == FIXED)
 
     @cached_property
@@ -287,11 +297,12 @@ class Split:
         """A split in which these fragments are fixed, and all others are absent."""
         ranks = np.full(len(self.ranks), ABSENT)
         ranks[fragments] = FIXED
-        return Split(ranks)
+        return Split(ranks, order=None if self.order is None else tuple(fragments.tolist()))
 
     @cached_property
     def _digest(self) -> str:
-        return hashlib.sha256(self.ranks.astype("<i8").tobytes()).hexdigest()[:32]
+        numbers = np.append(self.ranks, self.order or [])
+        return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Split) and self._digest == other._digest

@@ -23,9 +23,8 @@ from pl_rqsvt.devices.external.tape_limits import NO_LIMITS, TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixtures import with_simple_mixture
-from pl_rqsvt.devices.readout import frequencies
 from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, is_whole_slices
-from pl_rqsvt.devices.states import States, as_copies, basis_change, observable_action
+from pl_rqsvt.devices.states import States, as_copies, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
 from pl_rqsvt.hamiltonians.terms import Terms
@@ -35,7 +34,7 @@ from pl_rqsvt.planning.plan import Conventions, Plan
 from pl_rqsvt.program import Program
 from pl_rqsvt.running.budget import Use
 from pl_rqsvt.running.mixed_shots import of_equal_shots, require_the_asked_shots
-from pl_rqsvt.running.tallying import centred_moments, sampler_for, tallies_of
+from pl_rqsvt.running.tallying import bases_of, centred_moments, sampler_for, tallies_of
 from pl_rqsvt.storage.fingerprints import Fingerprint, digest
 from pl_rqsvt.templates.nesting import averaged, check_operations_are_linear
 
@@ -346,17 +345,14 @@ def _exact_reader(job: Job, register: Register) -> Reader[Moments]:
 
 def _shot_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:
     observables, shots = job.observables, job.shots or 0
-    changes = [basis_change(group.rotations(), register) for group in observables.groups]
+    bases = bases_of(observables, register)
 
     def read(states: States, start: int) -> Moments:
         rng = np.random.default_rng(derive(job.seed, batch.scale, start))
         rows = np.zeros((len(states), len(observables.traceless) + 1))
-        for group, change in zip(observables.groups, changes, strict=True):
-            seen = frequencies(states.probabilities(observables.wires, change), shots, rng)
-            outcomes = np.flatnonzero(seen.any(axis=0))
-            rows += np.einsum(
-                "ij,jk->ik", seen[:, outcomes], observables.scores_at(group, outcomes)
-            )
+        for group, basis in zip(observables.groups, bases, strict=True):
+            outcomes, seen = states.sampled(basis, shots, rng)
+            rows += np.einsum("ij,jk->ik", seen / shots, observables.scores_at(group, outcomes))
         return Moments.of(observables.paired(rows))
 
     return read

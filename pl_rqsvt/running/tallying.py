@@ -7,10 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from pl_rqsvt.devices.dense.machine_code import Register
-from pl_rqsvt.devices.states import States, basis_change
+from pl_rqsvt.devices.states import Basis, States
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.measurement.observables import Observables
 from pl_rqsvt.measurement.tallies import GroupTallies, centred_means, shot_covariances
+
+
+def bases_of(observables: Observables, register: Register) -> list[Basis]:
+    return [Basis(observables.wires, group.rotations(), register) for group in observables.groups]
 
 
 class ShotSampler:
@@ -18,16 +22,13 @@ class ShotSampler:
 
     def __init__(self, observables: Observables, register: Register) -> None:
         self._observables = observables
-        self._changes = [basis_change(group.rotations(), register) for group in observables.groups]
+        self._bases = bases_of(observables, register)
 
     def tallies(self, states: States, shots: Sequence[int], seed: int) -> GroupTallies:
         observables, rng, groups = self._observables, np.random.default_rng(seed), []
-        for group, change, count in zip(observables.groups, self._changes, shots, strict=True):
-            probabilities = states.probabilities(observables.wires, change)
-            seen = rng.multinomial(count, probabilities / probabilities.sum(axis=1, keepdims=True))
-            outcomes = np.flatnonzero(seen.any(axis=0))
-            bits = observables.bits_of(outcomes)
-            groups.append(GroupTallies.of(observables, group, bits, seen[:, outcomes]))
+        for group, basis, count in zip(observables.groups, self._bases, shots, strict=True):
+            outcomes, seen = states.sampled(basis, count, rng)
+            groups.append(GroupTallies.of(observables, group, observables.bits_of(outcomes), seen))
         return GroupTallies.of_groups(groups)
 
 

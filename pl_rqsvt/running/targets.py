@@ -27,6 +27,7 @@ from pl_rqsvt.templates.nesting import draws_anything
 _OWN = {"rqsvt.qubit": QubitDevice, "rqsvt.mixed": MixedDevice}
 _LOCAL_SIMULATORS = {
     *_OWN,
+    "rqsvt.gpu",
     *(f"default.{kind}" for kind in ("qubit", "mixed", "tensor")),
     *(f"lightning.{kind}" for kind in ("qubit", "kokkos", "gpu", "tensor")),
     "reference.qubit",

@@ -13,10 +13,11 @@ from pl_rqsvt.hamiltonians.levels import Levels, levels, lowest_level, projectio
 from pl_rqsvt.hamiltonians.moments import EnergyMoments
 from pl_rqsvt.hamiltonians.openings import Opening
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, as_pauli_sum
-from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.sectors import AnySector, Sector
 from pl_rqsvt.hamiltonians.slater import SlaterState
 from pl_rqsvt.hamiltonians.splits import Reference
 from pl_rqsvt.hamiltonians.states import SparseState
+from pl_rqsvt.hamiltonians.strings.sector import StringSector, large_sector_of, solvable_sector_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.inputs import Preparation, preparation
 
@@ -99,14 +100,21 @@ class SpectralWeights:
         return np.unique(np.concatenate([each.integers for each in self.members or ()]))
 
     @property
-    def sector(self) -> Sector | None:
+    def sector(self) -> AnySector | None:
         """The state's sector. It is not kept here, so that a program holds no large tables."""
         if self.members is None:
             return None
-        return sectors.sector_of(self.groups, self.seeds, self.most_pairs)
+        return solvable_sector_of(self.groups, self.seeds, self.most_pairs)
 
     @property
-    def solvable_sector(self) -> Sector | None:
+    def large_sector(self) -> StringSector | None:
+        """The state's sector as strings, if it has that form and a table would be large."""
+        if self.members is None or self.qubits > sectors.MOST_QUBITS:
+            return None
+        return large_sector_of(self.groups, self.seeds)
+
+    @property
+    def solvable_sector(self) -> AnySector | None:
         """The sector if an eigensolver may run on it, and otherwise None."""
         return self.sector if self.diagonalises else None
 
@@ -119,7 +127,7 @@ class SpectralWeights:
             return None
         return levels(sector.entries, self.columns(sector), settled)
 
-    def columns(self, sector: Sector) -> np.ndarray:
+    def columns(self, sector: AnySector) -> np.ndarray:
         """A column √weight·vector for each member of the mixture, in the sector's basis."""
         vectors = [sector.vector(each.integers, each.amplitudes) for each in self.members or ()]
         return np.real_if_close(np.column_stack(vectors) * np.sqrt(self.state.weights), 10)

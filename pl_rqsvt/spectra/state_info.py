@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from pennylane.wires import Wires
 
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt.devices.sector.machine_code import fragment_seconds
+from pl_rqsvt.devices.sector.speeds import fragment_seconds
 from pl_rqsvt.evolutions.problem_info import ProblemInfo
 from pl_rqsvt.evolutions.variance import LeakageResponse, VarianceModel
 from pl_rqsvt.hamiltonians import moments, words
@@ -22,6 +23,8 @@ from pl_rqsvt.polynomials.phases import gqsp_polynomial
 from pl_rqsvt.program import Program
 from pl_rqsvt.spectra.promises import GroundPromises
 from pl_rqsvt.spectra.spectral_weights import SpectralWeights
+
+_MOST_SIMULATED_STATES = 1 << 28
 
 
 class StateInfo(ProblemInfo):
@@ -62,6 +65,16 @@ class StateInfo(ProblemInfo):
             return None
         # The state may have more wires than the Hamiltonian, whose own wires come first.
         return reference._replace(bits=reference.bits[:, : words.columns(len(self.terms.wires))])
+
+    @cached_property
+    def fragments(self) -> Fragments:
+        """If the state can be simulated as strings, the sweeps get the order that suits those."""
+        fragments, sector = super().fragments, None
+        if self.known.state.is_pure and not self.terms.others:
+            sector = self.known.large_sector
+        if sector is None or len(sector) > _MOST_SIMULATED_STATES:
+            return fragments
+        return replace(fragments, sweep_keys=sector.run_keys)
 
     @cached_property
     def fragment_seconds(self) -> np.ndarray:

@@ -170,6 +170,20 @@ def multiply(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value
     return builder.fmul(left, right)
 
 
+@_instruction(_LANES, _LANES)
+def swap_parts(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+    """Swap the real and the imaginary part of each complex number."""
+    return _flipped(builder, vector, 1)
+
+
+@_instruction(types.void, _INT, _INT)
+def copy_complex(builder: ir.IRBuilder, target: ir.Value, source: ir.Value) -> None:
+    """Copy one complex number from an address to another."""
+    pointer = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+    number = builder.load(builder.inttoptr(source, pointer), align=8)
+    builder.store(number, builder.inttoptr(target, pointer), align=8)
+
+
 @_instruction(_QUAD, _INT, _INT)
 def load_quad(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
     return builder.load(_pointer(builder, address, index, _FOUR), align=8)

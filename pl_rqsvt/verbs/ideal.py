@@ -150,13 +150,15 @@ def _with_endless_steps(operation: Operator) -> Operator:
 
 def _in_sector(circuit: SectorCircuit) -> np.ndarray:
     """The final state in the sector's basis, with each evolution applied exactly."""
-    state = circuit.initial
+    # The series of an exact evolution keeps three more vectors.
+    circuit.require_room(2)
+    state, width = circuit.initial, circuit.shape[1]
     for node in circuit.nodes:
         if (terms := evolved_terms(node)) is None:
-            state = state @ circuit.gate(node)[0].T
+            state = state @ circuit.gate(node)[0][:width, :width].T
         else:
             assert isinstance(node, Rotation)
-            times = node.angle * node.steps / terms.one_norm * np.array(circuit.signs(node))
+            times = node.angle * node.steps / terms.one_norm * np.array(circuit.signs(node)[:width])
             state = circuit.sector.evolved(state, times)
     return state
 

@@ -39,11 +39,11 @@ from pl_rqsvt.devices.qubit import (
 )
 from pl_rqsvt.devices.readout import used_wires
 from pl_rqsvt.devices.states import Action, MeanState, as_copies, gate_action, sandwich
-from pl_rqsvt.devices.threads import Team, in_threads
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.states import checked_density_matrix
 from pl_rqsvt.support import memory
+from pl_rqsvt.support.threads import Team, in_threads
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.chance import DRAW_RANGE
 from pl_rqsvt.templates.evolution import Evolution

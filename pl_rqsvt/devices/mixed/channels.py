@@ -10,7 +10,6 @@ from pl_rqsvt.devices.dense import kernels
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.lowering import Rotation, Sweeps
 from pl_rqsvt.devices.states import Action, gate_action, sandwich
-from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians import matrices
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.support.jit import compiled
@@ -26,6 +25,7 @@ from pl_rqsvt.support.lanes import (
     store,
 )
 from pl_rqsvt.support.lanes import total as lanes_total
+from pl_rqsvt.support.threads import Team
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution, Slicing
 

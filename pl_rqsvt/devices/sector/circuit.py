@@ -1,5 +1,6 @@
 """Deciding whether a circuit stays within a sector, and finding that sector."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +11,13 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_rqsvt.devices.dense.machine_code import Register, bit_of
-from pl_rqsvt.devices.lowering import Block, Node, Rotation, evolved_terms, lower
+from pl_rqsvt.devices.lowering import Block, Node, Rotation, Sweeps, evolved_terms, lower
+from pl_rqsvt.devices.sector.speeds import evolution_seconds, seconds_with_a_table
 from pl_rqsvt.hamiltonians import sectors, words
 from pl_rqsvt.hamiltonians.groups import Groups
-from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.sectors import AnySector
 from pl_rqsvt.hamiltonians.states import sparse_state
+from pl_rqsvt.hamiltonians.strings.sector import StringSector, large_sector_of, string_sector_of
 from pl_rqsvt.hamiltonians.terms import Terms
 from pl_rqsvt.support import memory
 from pl_rqsvt.templates.nesting import is_random
@@ -31,25 +34,33 @@ class SectorCircuit:
         system: The wires of the sector's bits, from the lowest up.
         ancilla: A wire that the evolutions read and never flip, or None.
         is_signed: Whether the ancilla is part of the evolutions' Hamiltonian, as in Z⊗H.
-        initial: The prepared state, with a column for each value of the ancilla.
+        prepared: The prepared state's rows in the sector, its columns and its amplitudes.
         nodes: The evolutions and the ancilla's gates, which run in the sector.
         closing: The last gates, which may leave the sector and so run on the whole register.
     """
 
-    sector: Sector
+    sector: AnySector
     register: Register
     system: tuple[Hashable, ...]
     ancilla: Hashable | None
     is_signed: bool
-    initial: np.ndarray
+    prepared: tuple[np.ndarray, np.ndarray, np.ndarray]
     nodes: list[Node]
     closing: list[Node]
 
     @classmethod
     def of(
-        cls, operations: Sequence[Operator], register: Register, trainable: Sequence[int] = ()
+        cls,
+        operations: Sequence[Operator],
+        register: Register,
+        trainable: Sequence[int] = (),
+        needs_strings: bool = False,
     ) -> "SectorCircuit | None":
-        """Analyse a list of primitives. None means another form, or a sector that is too large."""
+        """Analyse a list of primitives. None means another form, or a sector that is too large.
+
+        Args:
+            needs_strings: Whether only a sector of strings will do, however small it is.
+        """
         if operations and isinstance(operations[0], qml.QubitDensityMatrix):
             return None
         preparation, skipped = _preparation(operations, trainable)
@@ -72,15 +83,39 @@ class SectorCircuit:
         # The sector is all that the Hamiltonian can reach from the prepared basis states.
         starts, ancilla_bits = state.integers % (1 << len(system)), state.integers >> len(system)
         groups = _system_groups(terms, signing is not None, len(system))
-        sector = sectors.sector_of(groups, np.unique(starts), sectors.MOST_PAIRS)
-        if sector is None or not len(sector):
+        seeds = np.unique(starts)
+        sector: AnySector | None
+        if needs_strings:
+            sector = _if_evolved(string_sector_of(groups, seeds), evolutions)
+        else:
+            sector = _quickest_sector(groups, seeds, evolutions, len(register))
+        if sector is None:
             return None
-        # Where the sector is most of the space, the dense kernels need less memory.
-        if sector.bytes > max(memory.usable() // 2, 256 << len(register)):
-            return None
-        initial = np.zeros((len(sector), 2), complex)
-        initial[np.searchsorted(sector.states, starts), ancilla_bits] = state.amplitudes
-        return cls(sector, register, system, ancilla, signing is not None, initial, kept, closing)
+        prepared = (sector.rows_of(starts), ancilla_bits, state.amplitudes)
+        return cls(sector, register, system, ancilla, signing is not None, prepared, kept, closing)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a state. A table's kernel always has a column for each value of an ancilla."""
+        has_one_branch = self.ancilla is None and isinstance(self.sector, StringSector)
+        return len(self.sector), 1 if has_one_branch else 2
+
+    @cached_property
+    def initial(self) -> np.ndarray:
+        """The prepared state. The system gives its zeros no memory, since they are only read."""
+        initial, (rows, columns, amplitudes) = np.zeros(self.shape, complex), self.prepared
+        initial[rows, columns] = amplitudes
+        return initial
+
+    def require_room(self, vectors: int) -> None:
+        """Refuse the circuit if its sector and so many states do not fit in memory."""
+        # Measuring a state takes several copies of it, or one in the leaner code for strings.
+        copies = 2.5 if isinstance(self.sector, StringSector) else 4
+        memory.require(
+            int(self.sector.bytes + 16 * copies * vectors * math.prod(self.shape)),
+            f"simulating a sector of {len(self.sector):,} states on {len(self.register)} qubits",
+            "use fewer qubits or threads, or ask resources() what the run would cost",
+        )
 
     def signs(self, node: Node) -> tuple[float, float]:
         """The factor of an evolution's Hamiltonian, for each value of the ancilla."""
@@ -106,12 +141,40 @@ class SectorCircuit:
     @cached_property
     def indices(self) -> np.ndarray:
         """Where the amplitudes lie in a vector of the whole register."""
-        places = np.zeros(len(self.sector), np.int64)
+        places, states = np.zeros(len(self.sector), np.int64), self.sector.states
         for bit, wire in enumerate(self.system):
-            places |= (self.sector.states >> bit & 1) * bit_of(self.register, wire)
+            places |= (states >> bit & 1) * bit_of(self.register, wire)
         if self.ancilla is None:
             return places[:, None]
         return places[:, None] + [0, bit_of(self.register, self.ancilla)]
+
+
+def _quickest_sector(
+    groups: Groups, seeds: np.ndarray, evolutions: Sequence[Node], qubits: int
+) -> AnySector | None:
+    """Strings if the sector is large, unless a table fits and is quicker, as for many draws."""
+    strings = _if_evolved(large_sector_of(groups, seeds), evolutions)
+    if strings and (strings.pair_counts.sum() > sectors.MOST_PAIRS or _suits(strings, evolutions)):
+        return strings
+    sector = sectors.sector_of(groups, seeds, sectors.MOST_PAIRS)
+    # Where the sector is most of the space, the dense kernels need less memory.
+    if not sector or sector.bytes > max(memory.usable() // 2, 256 << qubits):
+        return strings
+    return sector
+
+
+def _if_evolved(sector: StringSector | None, evolutions: Sequence[Node]) -> StringSector | None:
+    """The kernels for strings need each group to be one piece, and differentiate no time."""
+    if sector is None or any(node.parameter >= 0 for node in evolutions):
+        return None
+    return sector if sector.pieces.are_groups else None
+
+
+def _suits(strings: StringSector, evolutions: Sequence[Node]) -> bool:
+    """Whether the evolutions are quicker on strings than with a table. Exact ones are."""
+    slicings = {node.slicing for node in evolutions if isinstance(node, Sweeps)}
+    with_a_table = sum(each.fragment_counts() @ seconds_with_a_table(strings) for each in slicings)
+    return sum(evolution_seconds(strings, each) for each in slicings) <= with_a_table
 
 
 def _preparation(operations: Sequence[Operator], trainable: Sequence[int]) -> tuple[list, int]:

@@ -7,10 +7,10 @@ from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.devices.costs import CircuitOutline, Costs, Pieces
 from pl_rqsvt.devices.dense.machine_code import padded_register
 from pl_rqsvt.devices.lowering import primitives
-from pl_rqsvt.devices.sector.machine_code import fragment_seconds
+from pl_rqsvt.devices.sector.speeds import evolution_seconds, fragment_seconds
 from pl_rqsvt.devices.sector.stages import Stages
 from pl_rqsvt.errors import TooLargeError
-from pl_rqsvt.hamiltonians.sectors import Sector
+from pl_rqsvt.hamiltonians.sectors import AnySector
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.partial import PartialEvolution
 
@@ -31,7 +31,7 @@ class SectorCosts(Costs):
                 first_terms = piece.terms if first_terms is None else first_terms
                 sector = self._first if piece.terms == first_terms else self._last
             if sector and isinstance(piece, PartialEvolution):
-                total += count * piece.slicing.fragment_counts() @ fragment_seconds(sector)
+                total += count * evolution_seconds(sector, piece.slicing)
             elif sector and not isinstance(piece, Evolution):
                 total += count * (fitted.SECTOR_GATE_SECONDS_PER_STATE * len(sector))
             else:
@@ -44,7 +44,7 @@ class SectorCosts(Costs):
         return super().reading(words)
 
 
-def _sectors(device: Any, circuit: CircuitOutline) -> tuple[Sector | None, Sector | None]:
+def _sectors(device: Any, circuit: CircuitOutline) -> tuple[AnySector | None, AnySector | None]:
     """Where its first and its last evolutions are simulated. None is the whole space."""
     # A drawn state has no sector, and lowering all its members would take minutes.
     if not circuit.is_sliced or circuit.starts_mixed:

@@ -1,45 +1,24 @@
 """Packing a ``SectorCircuit`` into the arrays that the sector kernel reads."""
 
-import os
 from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 
-from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.devices import step_order
 from pl_rqsvt.devices.lowering import Node, Sweeps
 from pl_rqsvt.devices.sector import kernels
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.sector.speeds import fragment_seconds
 from pl_rqsvt.devices.sector.states import SectorStates, in_sector
 from pl_rqsvt.devices.states import Action, States
-from pl_rqsvt.devices.threads import Team
 from pl_rqsvt.hamiltonians.sampling import derive
-from pl_rqsvt.hamiltonians.sectors import Sector
 from pl_rqsvt.support import memory
+from pl_rqsvt.support.threads import Team, usable_cores
 
 # Threads synchronise after every step, which pays only if each gets this many pairs of a typical
 # group.
 _LEAST_PAIRS_FOR_A_THREAD = 1000
-
-
-def fragment_seconds(sector: Sector) -> np.ndarray:
-    """A rough estimate of the seconds that one step of each fragment takes on one core."""
-    counts = np.append(len(sector) / 2, sector.pair_counts[1:])
-    is_small = len(sector) < 1 << 14
-    per_pair = (
-        fitted.SMALL_SECTOR_SECONDS_PER_PAIR if is_small else fitted.LARGE_SECTOR_SECONDS_PER_PAIR
-    )
-    return fitted.SECTOR_STEP_SECONDS + counts * per_pair
-
-
-def require_room(circuit: SectorCircuit, vectors: int) -> None:
-    """Refuse a circuit if its sector's tables and ``vectors`` states do not fit in memory."""
-    memory.require(
-        circuit.sector.bytes + 128 * vectors * len(circuit.sector),
-        f"simulating a sector of {len(circuit.sector):,} states on {len(circuit.register)} qubits",
-        "use fewer qubits or threads, or ask resources() what the run would cost",
-    )
 
 
 class SectorCode:
@@ -65,6 +44,9 @@ class SectorCode:
         for instruction, node in zip(self._instructions, circuit.nodes, strict=True):
             for name, value in self._fields(node).items():
                 instruction[name] = value
+
+    def for_circuit(self, circuit: SectorCircuit) -> "SectorCode":
+        return SectorCode(circuit)
 
     @property
     def is_random(self) -> bool:
@@ -140,7 +122,7 @@ class SectorCode:
         assert len(states) == len(circuits) and states.shape[2:] == self.initial.shape
         assert states.flags.c_contiguous and states.dtype == complex
         typical = len(self._entries.pairs) // len(self._fragments)
-        parts = max(min(threads, _cores(), typical // _LEAST_PAIRS_FOR_A_THREAD), 1)
+        parts = max(min(threads, usable_cores(), typical // _LEAST_PAIRS_FOR_A_THREAD), 1)
         shape = (0, 0) if gradient is None else gradient.shape
         gradients = np.zeros((parts, *shape))
         counters = np.zeros(kernels.COUNTER_STRIDE * parts, np.int64)
@@ -157,7 +139,3 @@ class SectorCode:
     def action(self, observable: Action) -> Action:
         """An observable of the whole register, as an action on this sector's states."""
         return in_sector(observable, self.circuit)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -48,5 +48,5 @@ class Stages(NamedTuple):
 
     def typical_rest(self) -> list[Operator]:
         """The rest from a state that fills the first sector, to time it with nothing evolved."""
-        amplitudes = np.random.default_rng(0).normal(size=self.first.initial.shape)
+        amplitudes = np.random.default_rng(0).normal(size=self.first.shape)
         return self.rest_from(amplitudes / np.linalg.norm(amplitudes))

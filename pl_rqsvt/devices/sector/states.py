@@ -1,23 +1,35 @@
 """Measuring states that are held in a sector."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
-from pl_rqsvt.devices.states import Action, PauliAction, PureStates, States, gate_action
+from pl_rqsvt.devices.sector.shots import sampled
+from pl_rqsvt.devices.states import (
+    WIDEST_EXPANDED,
+    Action,
+    Basis,
+    PauliAction,
+    PureStates,
+    States,
+    gate_action,
+)
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.groups import Groups
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum, with_identity
-from pl_rqsvt.hamiltonians.sectors import Entries
+from pl_rqsvt.hamiltonians.sectors import Matrix
 from pl_rqsvt.support import memory
+
+_STATES_AT_ONCE = 1 << 18
 
 
 class SectorStates(States):
     """Final states that are held as amplitudes on a sector's basis states.
 
-    Expectation values are taken in the sector. Anything else expands them to the whole register.
+    Expectation values and shots are taken in the sector. Anything else expands them to the whole
+    register.
     """
 
     def __init__(self, amplitudes: np.ndarray, circuit: SectorCircuit) -> None:
@@ -45,8 +57,23 @@ class SectorStates(States):
         return self.expanded.rows
 
     def expectation(self, observable: Action) -> np.ndarray:
-        image = in_sector(observable, self._circuit)(self._amplitudes)
-        return np.einsum("ijk,ijk->i", self._amplitudes.conj(), image).real
+        rows, total = self._amplitudes, np.zeros(len(self))
+        for block, image in _images(observable, self._circuit, rows):
+            total += np.einsum("ijk,ijk->i", rows[:, block].conj(), image).real
+        return total
+
+    def sampled(
+        self, basis: Basis, shots: int, rng: np.random.Generator, copies: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if len(self.register) <= WIDEST_EXPANDED:
+            return super().sampled(basis, shots, rng, copies)
+        states = np.repeat(np.arange(len(self)), copies)
+        found = [sampled(self._amplitudes[k], self._circuit, basis, shots, rng) for k in states]
+        outcomes = np.unique(np.concatenate([own for own, _ in found]))
+        counts = np.zeros((len(found), len(outcomes)), np.int64)
+        for row, (own, seen) in zip(counts, found, strict=True):
+            row[np.searchsorted(outcomes, own)] = seen
+        return outcomes, counts
 
     def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
         return self.expanded.probabilities(wires, change)
@@ -60,22 +87,33 @@ def in_sector(observable: Action, circuit: SectorCircuit) -> Action:
 
     The part that leaves the sector is dropped, since it has no overlap with any state inside.
     """
-    if not isinstance(observable, PauliAction):
-        return lambda rows: _restricted(observable(_expanded(rows, circuit)), circuit)
-    parts = _by_ancilla(observable.operator, circuit)
 
     def act(rows: np.ndarray) -> np.ndarray:
-        result = np.zeros_like(rows)
-        for entries, matrix in parts:
-            if entries is None:
-                result += rows @ matrix.T
-            else:
-                used = matrix.any(axis=0)
-                image = entries.times(rows.transpose(1, 0, 2)[..., used])
-                result += image.transpose(1, 0, 2) @ matrix[:, used].T
+        result = np.zeros(rows.shape, complex)
+        for block, image in _images(observable, circuit, rows):
+            result[:, block] += image
         return result
 
     return act
+
+
+def _images(
+    observable: Action, circuit: SectorCircuit, rows: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Parts that add up to the observable times the states, each on a block of the basis states.
+
+    A state can take gigabytes, so only one further array of its size is made at a time.
+    """
+    if not isinstance(observable, PauliAction):
+        yield slice(None), _restricted(observable(_expanded(rows, circuit)), circuit)
+        return
+    for entries, matrix in _by_ancilla(observable.operator, circuit):
+        used = np.flatnonzero(matrix.any(axis=0))
+        columns = rows[..., used[0] : used[-1] + 1].transpose(1, 0, 2)
+        image = columns if entries is None else entries.times(columns)
+        for start in range(0, len(image), _STATES_AT_ONCE):
+            block = slice(start, start + _STATES_AT_ONCE)
+            yield block, image[block].transpose(1, 0, 2) @ matrix[:, used].T
 
 
 def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
@@ -84,7 +122,7 @@ def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
     memory.require(
         64 * len(rows) << qubits,
         f"measuring this on the whole of {qubits} qubits",
-        "measure Pauli observables without shots, which stays in the sector",
+        "measure Pauli observables, which stays in the sector",
     )
     vectors = np.zeros((len(rows), 1 << qubits), complex)
     vectors[:, circuit.indices] = rows[:, :, : circuit.indices.shape[1]]
@@ -93,20 +131,21 @@ def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
 
 def _restricted(vectors: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
     """The amplitudes that vectors of the whole register have on the sector."""
-    rows = np.zeros((len(vectors), *circuit.initial.shape), complex)
+    rows = np.zeros((len(vectors), *circuit.shape), complex)
     rows[:, :, : circuit.indices.shape[1]] = vectors[:, circuit.indices]
     return rows
 
 
 def _by_ancilla(
     operator: PauliSum, circuit: SectorCircuit
-) -> list[tuple[Entries | None, np.ndarray]]:
+) -> list[tuple[Matrix | None, np.ndarray]]:
     """Write the operator as Σ_k A_k ⊗ M_k, with A_k on the sector and M_k on the ancilla.
 
     Returns the pairs (A_k, M_k), where None stands for the identity. The sector caches them.
     """
+    width = circuit.shape[1]
 
-    def make() -> list[tuple[Entries | None, np.ndarray]]:
+    def make() -> list[tuple[Matrix | None, np.ndarray]]:
         all_words = with_identity(operator)
         bits = np.zeros((2, len(all_words.x), len(circuit.system) + 1), np.uint8)
         places = [[*circuit.system, circuit.ancilla].index(wire) for wire in operator.wires]
@@ -115,15 +154,16 @@ def _by_ancilla(
         x, z = (words.pack(plane[:, :-1]) for plane in bits)
         # Sort the words by their letter on the ancilla, which is the last column of bits.
         letters, is_scalar = bits[0, :, -1] + 2 * bits[1, :, -1], ~(x | z).any(axis=1)
-        matrices: dict[Entries | None, np.ndarray] = {}
+        matrices: dict[Matrix | None, np.ndarray] = {}
         for letter, pauli in enumerate(words.MATRICES):
             values = all_words.coefficients.real * (letters == letter)
-            parts: list[tuple[Entries | None, float]] = [(None, values[is_scalar].sum())]
+            parts: list[tuple[Matrix | None, float]] = [(None, values[is_scalar].sum())]
             if (is_selected := (values != 0) & ~is_scalar).any():
                 groups = Groups.of(words.Words(x, z, values).take(is_selected), len(circuit.system))
                 parts.append(circuit.sector.entries_of(groups))
             for entries, factor in parts:
                 matrices[entries] = matrices.get(entries, 0) + factor * pauli
-        return [(entries, matrix) for entries, matrix in matrices.items() if matrix.any()]
+        kept = {entries: matrix[:width, :width] for entries, matrix in matrices.items()}
+        return [(entries, matrix) for entries, matrix in kept.items() if matrix.any()]
 
     return circuit.sector.remembered((operator, circuit.system, circuit.ancilla), make)

@@ -1,5 +1,6 @@
 """Running work on several threads, with ordered results, bounded memory and a prompt Ctrl-C."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -7,10 +8,23 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
+import numba
 import numpy as np
+from numba.np.ufunc import parallel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def usual_threads() -> int:
+    """Numba's number of threads."""
+    # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
+    is_started = getattr(parallel, "_is_initialized", True)
+    return numba.get_num_threads() if is_started else parallel.NUM_THREADS
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Team:

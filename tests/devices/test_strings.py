@@ -1,0 +1,115 @@
+"""The simulator for strings of up and down electrons, against the gates one by one."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from electrons import CASES, circuit_for, gate_by_gate, random_hamiltonian
+from oracles import assert_answers, central_difference, evolution
+
+import pl_rqsvt as rq
+from pl_rqsvt.devices.sector import string_code
+
+
+@pytest.fixture
+def on_strings(monkeypatch):
+    """Makes small sectors count as large, and fails a test in which no run of strings acted."""
+    runs, rotate = [], string_code.HostState.rotate
+    monkeypatch.setattr("pl_rqsvt.hamiltonians.strings.sector.LEAST_PAIRS", 0)
+    monkeypatch.setattr("pl_rqsvt.hamiltonians.strings.sector._FEWEST_QUBITS", 0)
+    monkeypatch.setattr("pl_rqsvt.devices.sector.circuit._suits", lambda *_: True)
+    monkeypatch.setattr("pl_rqsvt.devices.sector.states.WIDEST_EXPANDED", 0)
+    monkeypatch.setattr("pl_rqsvt.devices.base.WIDEST_EXPANDED", 0)
+    monkeypatch.setattr(
+        string_code.HostState, "rotate", lambda *a: runs.append(len(a[1])) or rotate(*a)
+    )
+    yield runs
+    assert runs
+
+
+def final_state(gates, qubits, threads=1):
+    tape = qml.tape.QuantumScript(gates, [qml.state()])
+    return qml.execute([tape], qml.device("rqsvt.qubit", wires=qubits, threads=threads))[0]
+
+
+@pytest.mark.parametrize("deterministic", [1, 0.3])
+@pytest.mark.parametrize("form", ["alone", "controlled", "signed"])
+@pytest.mark.parametrize("name", CASES)
+def test_the_kernels_apply_the_circuits_own_gates(name, form, deterministic, on_strings):
+    hamiltonian, bits = CASES[name]()
+    gates, qubits = circuit_for(hamiltonian, bits, form, deterministic), len(bits) + 1
+    state = final_state(gates, qubits)
+    assert np.abs(state - gate_by_gate(gates, qubits)).max() < 1e-10
+    assert np.array_equal(state, final_state(gates, qubits, threads=2))
+
+
+@pytest.mark.parametrize("order", [[0, 4, 1, 5, 2, 6, 3, 7], [3, 0, 7, 1, 2, 6, 4, 5]])
+def test_the_spins_are_found_in_any_order_of_the_wires(order, on_strings):
+    hamiltonian, bits = CASES["complex, unequal spins"]()
+    moved = rq.PauliSum(hamiltonian.map_wires(dict(enumerate(order))), wires=range(8))
+    gates = circuit_for(moved, np.array(bits)[np.argsort(order)], "alone", 1)
+    assert np.abs(final_state(gates, 8) - gate_by_gate(gates, 8)).max() < 1e-10
+
+
+@pytest.mark.parametrize("name", ["complex, unequal spins", "blocks"])
+def test_any_observable_is_measured_in_the_sector(name, on_strings):
+    hamiltonian, bits = CASES[name]()
+    rng, wires = np.random.default_rng(2), range(len(bits) + 1)
+    words = [qml.pauli.string_to_pauli_word("".join(rng.choice(list("IZXY"), len(wires)))) for _ in range(300)]
+    observables = [
+        qml.dot(rng.normal(size=300), words),
+        random_hamiltonian(4, True, seed=5).to_pennylane() @ qml.Y(wires[-1]),
+        hamiltonian.to_pennylane(),
+    ]
+    gates = circuit_for(hamiltonian, bits, "signed", 1)
+    state = gate_by_gate(gates, len(wires))
+    for observable in observables:
+        tape = qml.tape.QuantumScript(gates, [qml.expval(observable)])
+        (found,) = qml.execute([tape], qml.device("rqsvt.qubit"))
+        exact = np.vdot(state, observable.sparse_matrix(wires) @ state).real
+        assert abs(exact) > 1e-5 and found == pytest.approx(exact, abs=1e-10)
+
+
+def test_the_angles_have_gradients(on_strings):
+    hamiltonian, bits = CASES["complex, unequal spins"]()
+
+    def built(angles):
+        with qml.QueuingManager.stop_recording():
+            gates = circuit_for(hamiltonian, bits, "controlled", 0.5, angles[0])
+        for gate in gates:
+            qml.apply(gate)
+        qml.RX(angles[1], 8)
+        return qml.expval(qml.Z(8) @ qml.Z(2))
+
+    qnode, angles = qml.QNode(built, qml.device("rqsvt.qubit")), qml.numpy.array([0.4, 0.9])
+    expected = central_difference(qnode, np.array([0.4, 0.9]))
+    assert np.abs(expected).min() > 1e-3
+    assert qml.grad(qnode)(angles) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("shots", [None, "auto", 4000])
+def test_a_ground_state_gets_its_promises_and_its_shots(shots, on_strings):
+    chain = rq.molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", "sto-3g")
+    program = rq.ground_state(*chain, error=0.02, evolution="trotter")
+    assert_answers(rq.estimate(program, shots=shots, seed=1), -2.166387)
+    assert rq.ideal(program) == pytest.approx(-2.166387, abs=program.design_error + 1e-6)
+    assert max(on_strings) > 2
+
+
+def test_a_new_design_keeps_its_order_on_every_device(on_strings, tmp_path):
+    hamiltonian, bits = CASES["Hubbard"]()
+    program = rq.time_evolution(hamiltonian, bits, qml.Z(0), 1, error=0.05, evolution="trotter")
+    order, path = program.circuit.settings["evolution"]["order"], tmp_path / "run.jsonl"
+    assert list(order) != sorted(order)
+    result = rq.estimate(program, checkpoint=path)
+    for device in ("lightning.qubit", "rqsvt.mixed"):
+        assert rq.estimate(program, device=device).means == pytest.approx(result.means, abs=1e-10)
+    assert rq.estimate(program, checkpoint=path) == result
+    state = evolution(hamiltonian.sparse_matrix().toarray(), -1)[:, int("".join(map(str, bits)), 2)]
+    assert_answers(result, np.abs(state) ** 2 @ np.repeat([1, -1], 128))
+
+
+def test_a_sector_that_does_not_fit_is_refused_with_its_size():
+    model = qml.spin.fermi_hubbard("square", [4, 5], hopping=1, coulomb=4)
+    program = rq.time_evolution(model, [1, 0, 0, 1] * 10, qml.Z(0), 1, error=0.1, evolution="trotter")
+    with pytest.raises(rq.TooLargeError, match=r"sector of 34,134,779,536 states .* needs .* GiB"):
+        rq.estimate(program)
