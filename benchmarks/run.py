@@ -11,6 +11,7 @@ PARTS = (
     "forms",
     "schedules",
     "sectors",
+    "strings",
     "molecules",
     "counts",
     "designs",

@@ -15,6 +15,7 @@ kernel. Its measurements are then read from the final states.
 - ``tracing``: running under ``jax.jit``, and refusing the compilers that cannot work.
 - ``dense/``: the kernels for whole state vectors.
 - ``sector/``: the kernels for states that stay within a symmetry sector.
+- ``gpu/``: the device ``rqsvt.gpu``, which evolves such states on a GPU.
 - ``mixed/``: the device ``rqsvt.mixed``, which gives the exact mean as a density matrix.
 - ``noisy/``: ``rqsvt.mixed`` with ``error_rates``, which runs written gates as a machine would.
 - ``external/``: running random circuits on other projects' simulators and on hardware.

@@ -54,7 +54,10 @@ def test_the_spins_are_found_in_any_order_of_the_wires(order, on_strings):
 def test_any_observable_is_measured_in_the_sector(name, on_strings):
     hamiltonian, bits = CASES[name]()
     rng, wires = np.random.default_rng(2), range(len(bits) + 1)
-    words = [qml.pauli.string_to_pauli_word("".join(rng.choice(list("IZXY"), len(wires)))) for _ in range(300)]
+    words = [
+        qml.pauli.string_to_pauli_word("".join(rng.choice(list("IZXY"), len(wires))))
+        for _ in range(300)
+    ]
     observables = [
         qml.dot(rng.normal(size=300), words),
         random_hamiltonian(4, True, seed=5).to_pennylane() @ qml.Y(wires[-1]),
@@ -110,6 +113,8 @@ def test_a_new_design_keeps_its_order_on_every_device(on_strings, tmp_path):
 
 def test_a_sector_that_does_not_fit_is_refused_with_its_size():
     model = qml.spin.fermi_hubbard("square", [4, 5], hopping=1, coulomb=4)
-    program = rq.time_evolution(model, [1, 0, 0, 1] * 10, qml.Z(0), 1, error=0.1, evolution="trotter")
+    program = rq.time_evolution(
+        model, [1, 0, 0, 1] * 10, qml.Z(0), 1, error=0.1, evolution="trotter"
+    )
     with pytest.raises(rq.TooLargeError, match=r"sector of 34,134,779,536 states .* needs .* GiB"):
         rq.estimate(program)

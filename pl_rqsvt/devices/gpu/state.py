@@ -75,7 +75,9 @@ class GpuState(HostState):
         if pairs is not None:
             grid = (pairs.shape[0], len(signs))
             steps = map(cuda.to_device, (run, times, signs))
-            kernels.rotate[grid, THREADS_IN_A_BLOCK](*self._on_gpu.tables, pairs, *steps, self._copy)
+            kernels.rotate[grid, THREADS_IN_A_BLOCK](
+                *self._on_gpu.tables, pairs, *steps, self._copy
+            )
 
     def turn_phases(self, time: float, signs: np.ndarray) -> None:
         diagonal = self._on_gpu.diagonal
