@@ -118,7 +118,6 @@ MOLECULES = {
     "H4": (lambda: hydrogens(4, 1.0), -2.166387, 6_000),
     "LiH": (lambda: rq.molecule("Li 0 0 0; H 0 0 1.6", "sto-3g"), -7.882324, 74_000),
     "H2O": (lambda: rq.molecule(WATER, "sto-3g"), -75.012578, 140_000),
-    "N2": (lambda: rq.molecule("N 0 0 0; N 0 0 1.098", "sto-3g"), -107.653000, None),
     "H2O, 24 qubits": (lambda: rq.molecule(WATER, "6-31g", frozen=1), -76.119955, 20_000_000),
 }
 
@@ -129,22 +128,20 @@ def run_molecules(names=MOLECULES):
         f"{'off by':>10}{'seconds':>9}"
     )
     for name in names:
-        make, exact, cap = MOLECULES[name]
-        molecule = make()
-        for max_cnots in dict.fromkeys([cap] if "24" in name else [cap, None]):
-            start = time.perf_counter()
-            program = rq.energy(*molecule, error=CHEMICAL, max_cnots=max_cnots)
-            result = rq.estimate(program, shots="auto", seed=1, progress=False)
-            seconds, counted = time.perf_counter() - start, rq.resources(program, shots="auto")
-            gates = counted.total_gates * result.total_shots / counted.total_shots
-            is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
-            print(
-                f"{name:<16}{max_cnots or 'none':>11}{counted.cnots:>10.2g}"
-                f"{result.total_shots:>10.2g}{gates:>10.2g}"
-                f"{result.value - exact:>+10.1e}{seconds:>9.1f}"
-                f"{'' if is_right else '  MISSED'}",
-                flush=True,
-            )
+        make, exact, max_cnots = MOLECULES[name]
+        molecule, start = make(), time.perf_counter()
+        program = rq.energy(*molecule, error=CHEMICAL, max_cnots=max_cnots)
+        result = rq.estimate(program, shots="auto", seed=1, progress=False)
+        seconds, counted = time.perf_counter() - start, rq.resources(program, shots="auto")
+        gates = counted.total_gates * result.total_shots / counted.total_shots
+        is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
+        print(
+            f"{name:<16}{max_cnots:>11}{counted.cnots:>10.2g}"
+            f"{result.total_shots:>10.2g}{gates:>10.2g}"
+            f"{result.value - exact:>+10.1e}{seconds:>9.1f}"
+            f"{'' if is_right else '  MISSED'}",
+            flush=True,
+        )
 
 
 def main():

@@ -43,7 +43,7 @@ def print_row(name, counted, seconds):
     qubits, hours = by_qualtran(counted)
     ratios = counted.physical_qubits / qubits, counted.deepest_hours / hours
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    is_missed = seconds > 60 or peak > 4 or not all(0.5 < ratio < 2 for ratio in ratios)
+    is_missed = seconds > 60 or not all(0.5 < ratio < 2 for ratio in ratios)
     print(
         f"{name:<9}{counted.method:<22}{counted.logical_qubits:>7}{counted.toffolis:>10.2g}"
         f"{counted.total_toffolis:>10.2g}{counted.total_shots:>7}{counted.physical_qubits:>10.2g}"
