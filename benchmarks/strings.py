@@ -55,13 +55,12 @@ def say(text):
 
 def say_result(title, result, exact, seconds):
     is_right = result.converged and result.interval[0] <= exact <= result.interval[1]
-    say(
-        f"{title}: off by {result.value - exact:+.1e} in {seconds:.0f} s{'' if is_right else ', MISSED'}"
-    )
+    verdict = "" if is_right else ", MISSED"
+    say(f"{title}: off by {result.value - exact:+.1e} in {seconds:.0f} s{verdict}")
 
 
 def slice_seconds(hamiltonian, guess, threads):
-    """Of two sweeps of one branch, in the order of a new design. Also the pairs that they rotate."""
+    """Of two sweeps of one branch, in a new design's order. Also the pairs that they rotate."""
     program = rq.time_evolution(hamiltonian, guess, qml.Z(0), 1e-6, error=0.1, evolution="trotter")
     circuit = SectorCircuit.of(primitives(program.operations()), tuple(program.wires))
     (evolution,) = (node for node in circuit.nodes if hasattr(node, "slicing"))
@@ -116,7 +115,7 @@ def energy():
 
 
 def peers():
-    """ffsim keeps no point group, and a whole step takes it long, so one of its factors is timed."""
+    """ffsim keeps no point group, and a step takes it long, so one of its factors is timed."""
     import ffsim
 
     for name in list(MOLECULES)[:2]:
