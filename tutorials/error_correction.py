@@ -16,10 +16,10 @@ machine = rq.SurfaceCode(error_rate=1e-3, cycle_time=1e-6)
 
 # %%
 # A problem of this size is not diagonalised, so we promise a gap and an overlap. The counts are
-# only as good as those two. ``rq.reduce_cost`` can lower them further, and takes some minutes here.
+# only as good as those two. ``rq.reduce_cost`` can lower them further, and takes a minute here.
 error, gap, overlap = 1.6e-3, 0.25, 0.9
 costs = {}
-for evolution in ("partial", "trotter", "qdrift"):
+for evolution in ("partial", "qdrift"):
     program = rq.energy(
         *water, error=error, gap=gap, overlap=overlap, evolution=evolution, minimize="toffolis"
     )

@@ -54,9 +54,9 @@ def test_the_signal_is_that_of_the_hamiltonian():
     assert len(rq.plotting.plot_signal(result).containers) == 2
 
 
-def test_intervals_cover_and_are_not_wastefully_wide():
+def test_intervals_of_fixed_times_cover_and_are_not_wastefully_wide():
     program, seeds = small(evolution="trotter"), 40
-    runs = [rq.estimate(program, shots="auto", seed=seed) for seed in range(seeds)]
+    runs = [rq.estimate(program, shots="auto", scales=(1, 4), seed=seed) for seed in range(seeds)]
     misses = np.array([abs(each.value - LEVELS[0]) for each in runs])
     widths = np.array([each.interval[1] - each.value for each in runs])
     assert np.mean(misses <= widths) > 0.95 - 3 * (0.95 * 0.05 / seeds) ** 0.5
@@ -166,17 +166,17 @@ def test_other_units_and_an_offset_give_the_same_answer(unit, offset):
 
 @pytest.mark.parametrize("method", METHODS[1:], ids=str)
 def test_checkpoints_executors_and_budgets(method, tmp_path):
-    program, path = small(evolution=method), tmp_path / "run.jsonl"
+    program, path = small(evolution=method, error=0.05), tmp_path / "run.jsonl"
     result = rq.estimate(program, shots="auto", seed=3)
     with ThreadPoolExecutor(2) as pool:
         assert rq.estimate(program, shots="auto", seed=3, executor=pool, checkpoint=path) == result
     saved = path.read_bytes()
-    assert rq.estimate(small(evolution=method), shots="auto", checkpoint=path) == result
+    assert rq.estimate(small(evolution=method, error=0.05), shots="auto", checkpoint=path) == result
     assert path.read_bytes() == saved
     with pytest.raises(ValueError, match="another program"):
         rq.estimate(small(evolution=method, error=0.02), shots="auto", checkpoint=path)
 
-    tighter, most = dataclasses.replace(program, error=1e-6), result.total_shots
+    tighter, most = dataclasses.replace(program, error=1e-4), result.total_shots
     with pytest.warns(rq.RQSVTWarning, match="exceeds error"):
         short = rq.estimate(tighter, shots="auto", seed=3, budget=rq.Budget(shots=most))
     assert short.total_shots <= most

@@ -93,9 +93,12 @@ def energy(rng, features, settings):
         features.append("for Toffolis")
         options["minimize"] = "toffolis"
     if system.electrons and "tapering" not in features and chance(own, 0.7):
-        features.append("reduced cost")
         asked = {"error": options["error"], "evolution": "qdrift"}
-        arguments = rq.reduce_cost(rq.Molecule(*arguments), **asked)
+        try:
+            arguments = rq.reduce_cost(rq.Molecule(*arguments), **asked)
+            features.append("reduced cost")
+        except ValueError as refusal:
+            assert "the same for both spins" in str(refusal)  # Some systems are in a field.
     program = rq.energy(*arguments, level=level, **options)
     levels = occupied_levels(system, given.density, COUNTED_WEIGHT)
     return Question(program, [levels[level][0]] if level < len(levels) else None)

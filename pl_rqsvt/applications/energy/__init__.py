@@ -8,7 +8,7 @@ reads the energy. ``energy`` below checks the arguments, and ``circuit`` calls t
 - ``adaptive_design`` picks one for shots that are chosen as the run goes.
 - ``windows`` makes the design with fixed times. For it, ``design`` picks the steps with their
   window, ``noise`` picks again for a noisy machine, and ``times`` adds those that locate the level.
-- ``hadamard_test`` is the circuit of both.
+- ``hadamard`` has the circuit of both.
 """
 
 import pennylane as qml

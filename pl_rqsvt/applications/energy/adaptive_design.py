@@ -18,7 +18,7 @@ import pennylane as qml
 
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.applications.energy.design import PhaseProblem, with_waiting
-from pl_rqsvt.applications.energy.hadamard_test import tested_evolution
+from pl_rqsvt.applications.energy.hadamard import tested_evolution
 from pl_rqsvt.applications.energy.promises import LevelPromises
 from pl_rqsvt.applications.energy.step_lists import adaptive_steps
 from pl_rqsvt.applications.energy.steps import MOST_CHANGE, StepChoice, StepModel

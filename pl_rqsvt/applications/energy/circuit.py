@@ -13,7 +13,7 @@ from pl_rqsvt.applications.energy.adaptive_design import (
     minds_time,
 )
 from pl_rqsvt.applications.energy.design import PhaseDesign, PhaseProblem, with_waiting
-from pl_rqsvt.applications.energy.hadamard_test import hadamard_test
+from pl_rqsvt.applications.energy.hadamard import hadamard_test
 from pl_rqsvt.applications.energy.promises import LevelPromises
 from pl_rqsvt.applications.energy.steps import Minimized, StepModel
 from pl_rqsvt.applications.energy.windows import search_time_for, windows_for
