@@ -21,7 +21,7 @@ from pyscf import gto, mcscf, scf
 
 import pl_rqsvt as rq
 from pl_rqsvt import fitted_constants as fitted
-from pl_rqsvt.applications.energy.hadamard_test import hadamard_test
+from pl_rqsvt.applications.energy.hadamard import hadamard_test
 from pl_rqsvt.applications.energy.step_lists import adaptive_steps
 from pl_rqsvt.applications.energy.steps import StepModel
 from pl_rqsvt.devices.lowering import primitives

@@ -95,13 +95,13 @@ def rough_levels(
     They only guide the sampling, so a few Lanczos steps from ``start`` are enough.
     """
     steps = list(islice(_lanczos_steps(entries, start), _ROUGH_ITERATIONS))
-    basis = np.array([vector for vector, _, _ in steps])
     _, diagonal, couplings = steps[-1]
     eigenvectors = linalg.eigh_tridiagonal(diagonal, couplings[:-1])[1]
 
     def level_vector(index: int) -> np.ndarray:
         # A level that appears twice shares its vector's norm too, so it must be normalised.
-        vector = eigenvectors[:, index] @ basis
+        parts = zip(eigenvectors[:, index], steps, strict=True)
+        vector = sum(coefficient * step[0] for coefficient, step in parts)
         return vector / np.linalg.norm(vector)
 
     return eigenvectors[0] ** 2, level_vector

@@ -136,10 +136,10 @@ def test_an_active_space_holds_the_open_shell_wherever_its_energies_lie():
 def test_a_sector_that_is_too_large_is_refused_early(monkeypatch):
     searched, reach = [], sectors._reach
     monkeypatch.setattr(sectors, "_reach", lambda *given: searched.append(1) or reach(*given))
-    molecule = rq.molecule("N 0 0 0; N 0 0 1.098", "6-31g", frozen=2)
+    molecule = rq.molecule("N 0 0 0; N 0 0 1.098", "6-31g", frozen=1)
     with pytest.raises(ValueError, match="too large to diagonalise"):
         rq.ground_state(*molecule, error=1.6e-3)
-    assert len(searched) < 400  # Blocks of 512 states, of 2.4 million.
+    assert len(searched) < 400  # Blocks of 512 states, of 19 million.
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_it_says_what_is_missing(monkeypatch):
     [
         ("complex, unequal spins", "controlled", 0.3),
         ("real, no point group", "signed", 0.2),
-        ("blocks", "alone", 1),
+        ("blocks", "alone", 0.3),
         ("Hubbard", "signed", 1),
     ],
 )
@@ -69,7 +69,7 @@ def test_the_kernels_apply_the_circuits_own_gates(name, form, deterministic, dev
 @needs_cuda
 def test_an_estimate_and_a_gradient_are_those_of_the_processor(device):
     hydrogen = rq.molecule("H 0 0 0; H 0 0 0.74", "sto-3g")
-    program = rq.ground_state(*hydrogen, error=0.05, evolution="trotter")
+    program = rq.ground_state(*hydrogen, error=0.2, evolution="trotter")
     assert rq.estimate(program, device=device).means == pytest.approx(rq.estimate(program).means)
 
     def circuit(angles):

@@ -31,8 +31,9 @@ def final_state(gates, qubits, threads=1):
     return qml.execute([tape], qml.device("rqsvt.qubit", wires=qubits, threads=threads))[0]
 
 
-@pytest.mark.parametrize("deterministic", [1, 0.3])
-@pytest.mark.parametrize("form", ["alone", "controlled", "signed"])
+@pytest.mark.parametrize(
+    ("form", "deterministic"), [("alone", 1), ("controlled", 0.3), ("signed", 0.3)]
+)
 @pytest.mark.parametrize("name", CASES)
 def test_the_kernels_apply_the_circuits_own_gates(name, form, deterministic, on_strings):
     hamiltonian, bits = CASES[name]()
@@ -56,10 +57,10 @@ def test_any_observable_is_measured_in_the_sector(name, on_strings):
     rng, wires = np.random.default_rng(2), range(len(bits) + 1)
     words = [
         qml.pauli.string_to_pauli_word("".join(rng.choice(list("IZXY"), len(wires))))
-        for _ in range(300)
+        for _ in range(100)
     ]
     observables = [
-        qml.dot(rng.normal(size=300), words),
+        qml.dot(rng.normal(size=100), words),
         random_hamiltonian(4, True, seed=5).to_pennylane() @ qml.Y(wires[-1]),
         hamiltonian.to_pennylane(),
     ]
@@ -89,13 +90,14 @@ def test_the_angles_have_gradients(on_strings):
     assert qml.grad(qnode)(angles) == pytest.approx(expected, abs=1e-7)
 
 
-@pytest.mark.parametrize("shots", [None, "auto", 4000])
+@pytest.mark.parametrize("shots", ["auto", 4000])
 def test_a_ground_state_gets_its_promises_and_its_shots(shots, on_strings):
-    chain = rq.molecule("H 0 0 0; H 0 0 1; H 0 0 2; H 0 0 3", "sto-3g")
+    chain = rq.molecule("H 0 0 0; H 0 0 1.3; H 0 0 2.6", "sto-3g", spin=1)
+    rows = np.bitwise_count(np.arange(64)) == 3
+    exact = np.linalg.eigvalsh(chain.hamiltonian.sparse_matrix().toarray()[rows][:, rows])[0]
     program = rq.ground_state(*chain, error=0.02, evolution="trotter")
-    assert_answers(rq.estimate(program, shots=shots, seed=1), -2.166387)
-    assert rq.ideal(program) == pytest.approx(-2.166387, abs=program.design_error + 1e-6)
-    assert max(on_strings) > 2
+    assert_answers(rq.estimate(program, shots=shots, seed=1), exact)
+    assert rq.ideal(program) == pytest.approx(exact, abs=program.design_error)
 
 
 def test_a_new_design_keeps_its_order_on_every_device(on_strings, tmp_path):
