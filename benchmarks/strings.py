@@ -20,7 +20,6 @@ from problems import WATER
 from pyscf import gto, mcscf, scf
 
 import pl_rqsvt as rq
-from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.applications.energy.hadamard import hadamard_test
 from pl_rqsvt.applications.energy.step_lists import adaptive_steps
 from pl_rqsvt.applications.energy.steps import StepModel
@@ -65,7 +64,8 @@ def slice_seconds(hamiltonian, guess, threads):
     circuit = SectorCircuit.of(primitives(program.operations()), tuple(program.wires))
     (evolution,) = (node for node in circuit.nodes if hasattr(node, "slicing"))
     code, state = StringCode(circuit), np.ones((1, 1, *circuit.shape), complex)
-    assert circuit.sector.entries and evolution.slicing.sweeps == 2
+    assert evolution.slicing.sweeps == 2
+    _ = circuit.sector.entries  # The tables are built before the clock starts.
     arguments = (state, np.zeros(1, np.uint64), np.zeros(1, np.int64), None, threads)
     (seconds,) = best_times(lambda: code.run(*arguments), rounds=1 + (state.size < 1e7))
     return seconds, evolution.slicing.fragment_counts() @ circuit.sector.pair_counts
@@ -105,7 +105,7 @@ def nitrogen():
 
 def energy():
     def run():
-        settings = {"evolution": "trotter", "max_cnots": 40_000_000, **NITROGEN_PROMISES}
+        settings = {"evolution": "trotter", "max_cnots": 100_000_000}
         program = rq.energy(*built(NITROGEN), error=CHEMICAL, **settings)
         return rq.estimate(program, shots="auto", seed=1, progress=False)
 
@@ -191,7 +191,7 @@ def models(circuits=10):
     variance = (signals.real.var(ddof=1) + signals.imag.var(ddof=1)) / 2
     say(f"The damping, measured over predicted: {exponent / duration / drawn.damping:.2f}")
     # The spread is predicted for fixed times, whose design takes twice that damping.
-    predicted = fitted.PARTIAL_DRAW_VARIANCE * 2 * drawn.damping * duration
+    predicted = drawn.draw_variance * 2 * drawn.damping * duration
     say(f"The draws' spread, measured over predicted: {math.sqrt(variance / predicted):.2f}")
 
 

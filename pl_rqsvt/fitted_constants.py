@@ -128,6 +128,8 @@ safe side for ``Circuits``, which cannot ask for more once its jobs have run.
 
 QDRIFT_DRAW_VARIANCE = 0.5
 PARTIAL_DRAW_VARIANCE = 0.05
+VARIANCE_OF_ONE_LEAK = 0.2
+"""If fragments have the shares s of the leakage, that factor is at most this times Σs²."""
 
 # The adiabatic path of a linear system (applications/linear_system/adiabatic.py)
 #

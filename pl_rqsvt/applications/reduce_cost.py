@@ -124,8 +124,8 @@ def _forms(molecule: Molecule, integrals: Integrals) -> Iterator[Molecule]:
 
 def _bits_of(molecule: Molecule) -> np.ndarray | None:
     """The guess, if it is a single determinant."""
-    is_bits = np.shape(molecule.guess) == (len(molecule.hamiltonian.wires),)
-    return np.asarray(molecule.guess) if is_bits else None
+    bits = np.asarray(molecule.guess)
+    return bits.real.astype(int) if bits.shape == (len(molecule.hamiltonian.wires),) else None
 
 
 def _number(hamiltonian: PauliSum) -> PauliSum:

@@ -27,7 +27,7 @@ from pl_rqsvt.devices.states import Action, PureStates, States, as_copies
 from pl_rqsvt.hamiltonians.sampling import Ensemble
 from pl_rqsvt.hamiltonians.strings.sector import StringSector
 from pl_rqsvt.support import checks, memory
-from pl_rqsvt.support.threads import in_threads, stoppable_pool
+from pl_rqsvt.support.threads import in_threads, limited_to, stoppable_pool
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.evolution import Evolution
 from pl_rqsvt.templates.nesting import draws_anything, is_random
@@ -96,8 +96,8 @@ class QubitDevice(Simulator):
             self.check_size(len(register), vectors)
         else:
             # Threads share one circuit's work unless there are several random ones.
-            is_drawn = draws_anything(filter(is_random, operations))
-            circuit.require_room(vectors * (self.threads if is_drawn else 1))
+            at_once = self.threads if draws_anything(filter(is_random, operations)) else 1
+            circuit.require_room(vectors * at_once)
         return circuit
 
     def _code(
@@ -145,7 +145,8 @@ class QubitDevice(Simulator):
             start, keys = block
             states = code.states(_evolved(code, keys, stop, threads))
             batches = [(states, start)] if code.is_random else as_copies(states, circuits)
-            return [reader(*batch) for batch in batches]
+            with limited_to(threads):
+                return [reader(*batch) for batch in batches]
 
         return chain.from_iterable(in_threads(work, blocks, self.threads))
 

@@ -95,7 +95,7 @@ class Trotter(EvolutionMethod):
             # A file gives the bands back as lists, which are no keys for a cache.
             *numbers, frequencies, mean_squares = settings["roughness"]
             statistics = SplitStatistics._make([*numbers, tuple(frequencies), tuple(mean_squares)])
-            order = tuple(settings["order"]) if "order" in settings else None
+            order = tuple(settings["sweep_order"]) if "sweep_order" in settings else None
             split = _shared_split(tuple(settings["grades"]), statistics, order)
         else:
             fragments = Fragments.of(terms)
@@ -246,7 +246,7 @@ def slice_settings(
 
     ``sweep_time`` is the longest that a sweep may last, and ``draws`` the draws in a slice of two
     such sweeps. ``grades`` and ``roughness`` hold a split's ranks and its statistics, and
-    ``order`` its order if it has one. With a share of fixed fragments in place of a split, each
+    ``sweep_order`` any order of its own. With a share of fixed fragments in place of a split, each
     Hamiltonian is split anew.
     """
     settings: dict[str, Any] = {
@@ -256,8 +256,8 @@ def slice_settings(
     }
     if not isinstance(split, Split):
         return settings | {"share": split}
-    if split.order is not None:
-        settings["order"] = split.order
+    if split.sweep_order is not None:
+        settings["sweep_order"] = split.sweep_order
     return settings | {"grades": split.listed_ranks, "roughness": list(split.statistics)}
 
 

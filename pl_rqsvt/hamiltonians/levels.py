@@ -101,7 +101,7 @@ def rough_levels(
     def level_vector(index: int) -> np.ndarray:
         # A level that appears twice shares its vector's norm too, so it must be normalised.
         parts = zip(eigenvectors[:, index], steps, strict=True)
-        vector = sum(coefficient * step[0] for coefficient, step in parts)
+        vector = np.asarray(sum(coefficient * step[0] for coefficient, step in parts))
         return vector / np.linalg.norm(vector)
 
     return eigenvectors[0] ** 2, level_vector

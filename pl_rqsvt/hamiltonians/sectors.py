@@ -200,9 +200,13 @@ class Sector(AnySector):
         return Entries.between(groups, self.states, most)
 
 
+def cache_key(groups: Groups, seeds: np.ndarray) -> Hashable:
+    return groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest()
+
+
 def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | None:
     """``Sector.around`` with a cache, so that a process builds a problem's tables only once."""
-    key = (groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest())
+    key = cache_key(groups, seeds)
     with BUILDING:
         sector, limit = _SECTORS.pop(key, (None, 0))
         if sector is None and limit < most_pairs:

@@ -236,12 +236,12 @@ class Split:
         ranks: For each fragment ``ABSENT``, ``FIXED``, or a number from 1 up for ever lower
             probabilities. Splits with the same ranks and order are equal.
         statistics: What the error models need to know. They do not change the circuits.
-        order: The fixed fragments as a forward sweep applies them, unless they simply ascend.
+        sweep_order: The fixed fragments in the order of a forward sweep, unless they ascend.
     """
 
     ranks: np.ndarray
     statistics: SplitStatistics = _NO_STATISTICS
-    order: tuple[int, ...] | None = None
+    sweep_order: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, ranks: np.ndarray, trusted: Fragments) -> "Split":
@@ -270,8 +270,8 @@ class Split:
 
     @cached_property
     def fixed(self) -> np.ndarray:
-        if self.order is not None:
-            return np.array(self.order, np.int64)
+        if self.sweep_order is not None:
+            return np.array(self.sweep_order, np.int64)
         return np.flatnonzero(self.ranks == FIXED)
 
     @cached_property
@@ -297,11 +297,13 @@ class Split:
         """A split in which these fragments are fixed, and all others are absent."""
         ranks = np.full(len(self.ranks), ABSENT)
         ranks[fragments] = FIXED
-        return Split(ranks, order=None if self.order is None else tuple(fragments.tolist()))
+        return Split(
+            ranks, sweep_order=None if self.sweep_order is None else tuple(fragments.tolist())
+        )
 
     @cached_property
     def _digest(self) -> str:
-        numbers = np.append(self.ranks, self.order or [])
+        numbers = np.append(self.ranks, self.sweep_order or [])
         return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:

@@ -1,6 +1,7 @@
 """Running work on several threads, with ordered results, bounded memory and a prompt Ctrl-C."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,8 +17,23 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+_LIMIT = threading.local()
+
+
+@contextmanager
+def limited_to(threads: int) -> Iterator[None]:
+    """Within this block, ``usual_threads`` gives so many to the calling thread."""
+    before, _LIMIT.threads = getattr(_LIMIT, "threads", None), threads
+    try:
+        yield
+    finally:
+        _LIMIT.threads = before
+
+
 def usual_threads() -> int:
-    """Numba's number of threads."""
+    """Numba's number of threads, unless a device has limited them."""
+    if limit := getattr(_LIMIT, "threads", None):
+        return limit
     # Asking Numba starts its pool, which fixes multiprocessing's start method for good.
     is_started = getattr(parallel, "_is_initialized", True)
     return numba.get_num_threads() if is_started else parallel.NUM_THREADS

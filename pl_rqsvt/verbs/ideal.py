@@ -150,8 +150,8 @@ def _with_endless_steps(operation: Operator) -> Operator:
 
 def _in_sector(circuit: SectorCircuit) -> np.ndarray:
     """The final state in the sector's basis, with each evolution applied exactly."""
-    # The series of an exact evolution keeps three more vectors.
-    circuit.require_room(2)
+    # The series of an exact evolution keeps about seven vectors.
+    circuit.require_room(3)
     state, width = circuit.initial, circuit.shape[1]
     for node in circuit.nodes:
         if (terms := evolved_terms(node)) is None:

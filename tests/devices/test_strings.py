@@ -1,13 +1,19 @@
 """The simulator for strings of up and down electrons, against the gates one by one."""
 
+from unittest import mock
+
 import numpy as np
 import pennylane as qml
 import pytest
 from electrons import CASES, circuit_for, gate_by_gate, random_hamiltonian
 from oracles import assert_answers, central_difference, evolution
+from scipy import stats
 
 import pl_rqsvt as rq
+from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.sector import string_code
+from pl_rqsvt.devices.sector.circuit import SectorCircuit
+from pl_rqsvt.devices.states import Basis
 
 
 @pytest.fixture
@@ -19,6 +25,11 @@ def on_strings(monkeypatch):
     monkeypatch.setattr("pl_rqsvt.devices.sector.circuit._suits", lambda *_: True)
     monkeypatch.setattr("pl_rqsvt.devices.sector.states.WIDEST_EXPANDED", 0)
     monkeypatch.setattr("pl_rqsvt.devices.base.WIDEST_EXPANDED", 0)
+    # These make every loop over chunks go round several times.
+    monkeypatch.setattr("pl_rqsvt.devices.sector.string_code._STEPS_AT_ONCE", 50)
+    monkeypatch.setattr("pl_rqsvt.devices.sector.states._STATES_AT_ONCE", 10)
+    monkeypatch.setattr("pl_rqsvt.devices.sector.shots._AMPLITUDES_AT_ONCE", 32)
+    monkeypatch.setattr(string_code, "usable_cores", lambda: 3)
     monkeypatch.setattr(
         string_code.HostState, "rotate", lambda *a: runs.append(len(a[1])) or rotate(*a)
     )
@@ -40,7 +51,7 @@ def test_the_kernels_apply_the_circuits_own_gates(name, form, deterministic, on_
     gates, qubits = circuit_for(hamiltonian, bits, form, deterministic), len(bits) + 1
     state = final_state(gates, qubits)
     assert np.abs(state - gate_by_gate(gates, qubits)).max() < 1e-10
-    assert np.array_equal(state, final_state(gates, qubits, threads=2))
+    assert np.array_equal(state, final_state(gates, qubits, threads=3))
 
 
 @pytest.mark.parametrize("order", [[0, 4, 1, 5, 2, 6, 3, 7], [3, 0, 7, 1, 2, 6, 4, 5]])
@@ -73,6 +84,33 @@ def test_any_observable_is_measured_in_the_sector(name, on_strings):
         assert abs(exact) > 1e-5 and found == pytest.approx(exact, abs=1e-10)
 
 
+def test_shots_in_the_sector_have_the_probabilities_of_the_gates(on_strings):
+    gates, wires = circuit_for(*CASES["complex, unequal spins"](), "signed", 1), tuple(range(9))
+    turns, shots = [qml.Hadamard(1), qml.RX(np.pi / 2, 3), qml.Hadamard(8)], 10**6
+    basis, rng = Basis(wires, turns, wires[::-1]), np.random.default_rng(1)
+    ((outcomes, (counts,)),) = qml.device("rqsvt.qubit").read(
+        primitives(gates), wires[::-1], lambda states, _: states.sampled(basis, shots, rng), 0
+    )
+    expected = shots * np.abs(gate_by_gate([*gates, *turns], 9)[outcomes]) ** 2
+    squares = np.sum((counts - expected) ** 2 / expected)
+    assert counts.sum() == shots and squares < stats.chi2.ppf(1 - 1e-4, len(outcomes))
+
+
+def test_a_large_sector_has_no_table_unless_draws_make_that_quicker():
+    model, bits = rq.molecule([("H", (0, 0, k)) for k in range(10)], "sto-3g")
+    with mock.patch("pl_rqsvt.hamiltonians.strings.sector.LEAST_PAIRS", 1 << 20):
+        program = rq.time_evolution(model, bits, qml.Z(0), 1, error=0.1, evolution="trotter")
+        drawn = [
+            qml.BasisState(bits, range(20)),
+            rq.PartialEvolution(model, 1, deterministic=0, draws=500),
+        ]
+        kinds = [
+            type(SectorCircuit.of(primitives(each), tuple(range(20))).sector).__name__
+            for each in (program.operations(), drawn)
+        ]
+    assert kinds == ["StringSector", "Sector"]
+
+
 def test_the_angles_have_gradients(on_strings):
     hamiltonian, bits = CASES["complex, unequal spins"]()
 
@@ -103,7 +141,7 @@ def test_a_ground_state_gets_its_promises_and_its_shots(shots, on_strings):
 def test_a_new_design_keeps_its_order_on_every_device(on_strings, tmp_path):
     hamiltonian, bits = CASES["Hubbard"]()
     program = rq.time_evolution(hamiltonian, bits, qml.Z(0), 1, error=0.05, evolution="trotter")
-    order, path = program.circuit.settings["evolution"]["order"], tmp_path / "run.jsonl"
+    order, path = program.circuit.settings["evolution"]["sweep_order"], tmp_path / "run.jsonl"
     assert list(order) != sorted(order)
     result = rq.estimate(program, checkpoint=path)
     for device in ("lightning.qubit", "rqsvt.mixed"):

@@ -128,6 +128,7 @@ class PricedSplit(NamedTuple):
         draw: The same for one draw, on average.
         cnot_variance: The mean square of one draw's CNOTs.
         leakage_over_frequency: Σ⟨G²⟩/(p·ω) over the drawn fragments.
+        draw_variance: As in ``StepChoice``.
     """
 
     split: Split
@@ -136,6 +137,15 @@ class PricedSplit(NamedTuple):
     draw: np.ndarray
     cnot_variance: float
     leakage_over_frequency: float
+    draw_variance: float
+
+
+def _draw_variance(rates: np.ndarray) -> float:
+    """The more fragments share the leakage, at these rates, the more alike the circuits are."""
+    if not rates.any():
+        return fitted.PARTIAL_DRAW_VARIANCE * bool(len(rates))
+    shares = rates / rates.sum()
+    return min(fitted.PARTIAL_DRAW_VARIANCE, fitted.VARIANCE_OF_ONE_LEAK * float(shares @ shares))
 
 
 class StepModel:
@@ -251,6 +261,7 @@ class StepModel:
             leakage_over_frequency=float(
                 np.sum(rates / np.maximum(fragments.frequencies[drawn], self.error))
             ),
+            draw_variance=_draw_variance(rates),
         )
 
     def longest_slice(self, longest: float, scales: tuple[int, ...], most_change: float) -> float:
@@ -318,7 +329,7 @@ class StepModel:
             phase=draw_time * priced.leakage_over_frequency / math.prod(scales),
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=priced.split.statistics.leakage * draw_time,
-            draw_variance=fitted.PARTIAL_DRAW_VARIANCE if draws else 0.0,
+            draw_variance=priced.draw_variance,
             resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
         )
 

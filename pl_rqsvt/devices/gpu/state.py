@@ -38,7 +38,7 @@ class _GpuEntries:
 
     def __init__(self, entries: StringEntries) -> None:
         pieces, *others = entries.tables
-        plain_pieces = pieces.view(np.int64).reshape(-1, len(pieces.dtype))
+        plain_pieces = pieces.view(np.int64).reshape(-1, pieces.itemsize // 8)
         self.tables = list(map(cuda.to_device, [plain_pieces, *others]))
         self.diagonal = cuda.to_device(entries.diagonal)
         self.outer_pairs = cache(partial(_outer_pairs, entries.tables))

@@ -86,7 +86,7 @@ class SectorCircuit:
         seeds = np.unique(starts)
         sector: AnySector | None
         if needs_strings:
-            sector = _if_evolved(string_sector_of(groups, seeds), evolutions)
+            sector = _if_kernels_take(string_sector_of(groups, seeds), evolutions)
         else:
             sector = _quickest_sector(groups, seeds, evolutions, len(register))
         if sector is None:
@@ -109,8 +109,8 @@ class SectorCircuit:
 
     def require_room(self, vectors: int) -> None:
         """Refuse the circuit if its sector and so many states do not fit in memory."""
-        # Measuring a state takes several copies of it, or one in the leaner code for strings.
-        copies = 2.5 if isinstance(self.sector, StringSector) else 4
+        # Measuring a state takes several copies of it, and fewer if it has one branch.
+        copies = 2.5 if self.shape[1] == 1 else 4
         memory.require(
             int(self.sector.bytes + 16 * copies * vectors * math.prod(self.shape)),
             f"simulating a sector of {len(self.sector):,} states on {len(self.register)} qubits",
@@ -153,7 +153,7 @@ def _quickest_sector(
     groups: Groups, seeds: np.ndarray, evolutions: Sequence[Node], qubits: int
 ) -> AnySector | None:
     """Strings if the sector is large, unless a table fits and is quicker, as for many draws."""
-    strings = _if_evolved(large_sector_of(groups, seeds), evolutions)
+    strings = _if_kernels_take(large_sector_of(groups, seeds), evolutions)
     if strings and (strings.pair_counts.sum() > sectors.MOST_PAIRS or _suits(strings, evolutions)):
         return strings
     sector = sectors.sector_of(groups, seeds, sectors.MOST_PAIRS)
@@ -163,7 +163,9 @@ def _quickest_sector(
     return sector
 
 
-def _if_evolved(sector: StringSector | None, evolutions: Sequence[Node]) -> StringSector | None:
+def _if_kernels_take(
+    sector: StringSector | None, evolutions: Sequence[Node]
+) -> StringSector | None:
     """The kernels for strings need each group to be one piece, and differentiate no time."""
     if sector is None or any(node.parameter >= 0 for node in evolutions):
         return None

@@ -13,6 +13,7 @@ from pl_rqsvt.devices.states import Basis
 from pl_rqsvt.support import memory
 
 _AMPLITUDES_AT_ONCE = 1 << 22
+_BYTES_FOR_AN_AMPLITUDE = 80
 
 
 def sampled(
@@ -21,8 +22,8 @@ def sampled(
     """The distinct outcomes on ``basis.wires``, and how often each came."""
     turned, register = basis.turned_wires, circuit.register
     memory.require(
-        64 << len(turned),
-        f"sampling {len(turned)} wires in X or Y at once",
+        _BYTES_FOR_AN_AMPLITUDE * (state.size + (1 << len(turned))),
+        f"sampling {len(state):,} states with {len(turned)} wires in X or Y",
         "take exact means, or use energy, which measures one wire",
     )
     masks = [bit_of(register, wire) for wire in turned]
@@ -33,7 +34,8 @@ def sampled(
     outcomes, owners = np.unique(in_z[seen], return_inverse=True)
     counts = np.bincount(owners, drawn[seen]).astype(np.int64)
     if turned:
-        rows = np.searchsorted(outcomes, in_z) % len(outcomes)
+        # Each amplitude belongs to the row of its outcome in Z, if any shot gave that.
+        rows = np.minimum(np.searchsorted(outcomes, in_z), len(outcomes) - 1)
         kept = np.flatnonzero(outcomes[rows] == in_z)
         left = (rows[kept], _packed(indices[kept], masks), amplitudes[kept])
         rows, columns, counts = _sampled_rest(*left, counts, basis, rng)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pl_rqsvt import fitted_constants as fitted
+from pl_rqsvt.hamiltonians.groups import DIAGONAL
 from pl_rqsvt.hamiltonians.sectors import AnySector
-from pl_rqsvt.hamiltonians.strings.sector import StringSector
+from pl_rqsvt.hamiltonians.strings.sector import ONLY_DOWN, ONLY_UP, StringSector
 from pl_rqsvt.templates.partial import Slicing
 
 
@@ -33,5 +34,7 @@ def evolution_seconds(sector: AnySector, slicing: Slicing) -> float:
         return seconds
     keys, fixed = sector.run_keys, slicing.split.fixed
     counts[fixed[1:][np.diff(keys[fixed]) == 0]] = 0
-    copied = len(sector) * np.select([keys == 0, keys <= 2], [0, 1], sector.moved_shares[0])
+    has_one_spin = np.isin(keys, (ONLY_DOWN, ONLY_UP))
+    shares = np.select([keys == DIAGONAL, has_one_spin], [0, 1], sector.moved_shares[0])
+    copied = len(sector) * shares
     return seconds + float(counts @ (fitted.STRING_COPY_SECONDS * copied))

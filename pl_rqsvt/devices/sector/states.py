@@ -28,8 +28,8 @@ _STATES_AT_ONCE = 1 << 18
 class SectorStates(States):
     """Final states that are held as amplitudes on a sector's basis states.
 
-    Expectation values and shots are taken in the sector. Anything else expands them to the whole
-    register.
+    Expectation values are taken in the sector, and so is ``sampled`` on a wide register. Anything
+    else expands them to the whole register.
     """
 
     def __init__(self, amplitudes: np.ndarray, circuit: SectorCircuit) -> None:
@@ -122,7 +122,7 @@ def _expanded(rows: np.ndarray, circuit: SectorCircuit) -> np.ndarray:
     memory.require(
         64 * len(rows) << qubits,
         f"measuring this on the whole of {qubits} qubits",
-        "measure Pauli observables, which stays in the sector",
+        "use estimate, or measure Pauli observables without shots, which stays in the sector",
     )
     vectors = np.zeros((len(rows), 1 << qubits), complex)
     vectors[:, circuit.indices] = rows[:, :, : circuit.indices.shape[1]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.devices import step_order
-from pl_rqsvt.devices.lowering import Node, Sweeps
+from pl_rqsvt.devices.lowering import Node, Rotation, Sweeps
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
 from pl_rqsvt.devices.sector.kernels import INSTRUCTION
 from pl_rqsvt.devices.sector.speeds import evolution_seconds
@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 1 << 16
 
 
 class HostState:
-    """A state in main memory, which is evolved in place. It has a column for each branch."""
+    """Evolves a state in place, with a column for each branch. A subclass may work on a copy."""
 
     def __init__(
         self, entries: StringEntries, state: np.ndarray, stop: np.ndarray, threads: int
@@ -97,23 +97,31 @@ class StringCode:
         # The kernels work on addresses and check nothing.
         assert len(states) == len(circuits) and states.shape[2:] == self.circuit.shape
         assert states.flags.c_contiguous and states.dtype == complex
-        is_backward = gradient is not None
         for vectors, key in zip(states, circuits, strict=True):
             held = [self._holder(self._sector.entries, each, stop, threads) for each in vectors]
-            for node in self.circuit.nodes[::-1] if is_backward else self.circuit.nodes:
-                if gradient is not None and node.parameter >= 0:
-                    gradient[:, node.parameter] += self._derivatives(node, held)
-                for state in held:
-                    self._apply(node, state, key, is_backward, stop)
+            self._run_one(held, key, stop, gradient)
+            # On a GPU, the next circuit's states need this room.
+            held.clear()
+
+    def _run_one(
+        self, held: list[HostState], key: np.uint64, stop: np.ndarray, gradient: np.ndarray | None
+    ) -> None:
+        is_backward = gradient is not None
+        for node in self.circuit.nodes[::-1] if is_backward else self.circuit.nodes:
+            if gradient is not None and node.parameter >= 0:
+                gradient[:, node.parameter] += self._derivatives(node, held)
             for state in held:
-                state.fetched()
+                self._apply(node, state, key, is_backward, stop)
+        for state in held:
+            state.fetched()
 
     def _derivatives(self, node: Node, held: list[HostState]) -> np.ndarray:
         """2·Re⟨λ|i·G|ψ⟩ times the angle's rate, for the first vector ψ and each other one λ."""
+        assert isinstance(node, Rotation)
         state, *others = (each.fetched() for each in held)
         width = state.shape[1]
         moved = state @ (1j * self.circuit.gate(node)[1][:width, :width]).T
-        return 2 * node.rate * np.array([np.vdot(each, moved).real for each in others])  # type: ignore[attr-defined]
+        return 2 * node.rate * np.array([np.vdot(each, moved).real for each in others])
 
     def _apply(
         self, node: Node, state: HostState, key: np.uint64, is_backward: bool, stop: np.ndarray
@@ -125,8 +133,9 @@ class StringCode:
         signs = np.array(self.circuit.signs(node)[: self.circuit.shape[1]])
         # Under a real Z⊗H, two branches that are each other's conjugates stay so.
         is_opposite = len(signs) == 2 and signs[0] == -signs[1]
-        needs_one = is_opposite and self._sector.entries.is_real and state.has_conjugate_branches()
-        if needs_one:
+        is_mirrored = is_opposite and self._sector.entries.is_real
+        evolves_one_branch = is_mirrored and state.has_conjugate_branches()
+        if evolves_one_branch:
             signs[1] = 0
         time = -node.time if is_backward else node.time
         for fragments, shares in self._runs(node, key, node.reverse != is_backward):
@@ -136,7 +145,7 @@ class StringCode:
                 state.rotate(fragments - 1, time * shares, signs)
             else:
                 state.turn_phases(time * shares.sum(), signs)
-        if needs_one:
+        if evolves_one_branch:
             state.conjugate_first_branch()
 
     def _runs(

@@ -142,7 +142,7 @@ def _values(piece: Piece, inner: FlipTable, strings: Strings) -> tuple[np.ndarra
         lower = piece.outer_flips & -piece.outer_flips
         patterns = patterns_of(piece.inner_flips) | lower
         return _signs(patterns, piece.further) @ piece.signed, np.zeros(0)
-    is_outer = piece.further & strings.spins[piece.outer_spin] != 0
+    is_outer = (piece.further & strings.spins[piece.outer_spin]) != 0
     lower, outer_strings = piece.inner_flips & -piece.inner_flips, strings.listed[piece.outer_spin]
     g = _signs(inner.sources, piece.further[~is_outer]) @ piece.signed[~is_outer]
     return g, _signs(outer_strings | lower, piece.further[is_outer]) @ piece.signed[is_outer]

@@ -82,8 +82,8 @@ def _place_lanes(
     first_lane: int,
     branches: np.ndarray,
     width: int,
-) -> tuple[int, int, int, int]:
-    """Fill in ``lanes``. Returns the slots and the stride of the first string, then the second's.
+) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Fill in ``lanes``. Returns the slots of both strings of a pair, and their strides in bytes.
 
     A last batch repeats its last lane, whose copies all compute and write the same numbers.
     """
@@ -99,7 +99,7 @@ def _place_lanes(
     inner = starts[1 - spin]
     strides = (columns[0], columns[1]) if spin else (1, 1)
     first_slots, second_slots = inner[block + 1] - inner[block], inner[image + 1] - inner[image]
-    return first_slots, 16 * width * strides[0], second_slots, 16 * width * strides[1]
+    return (first_slots, second_slots), (16 * width * strides[0], 16 * width * strides[1])
 
 
 @compiled
@@ -120,16 +120,16 @@ def _scatter(buffer: int, state: int, lanes: np.ndarray, slots: int, stride: int
 
 @numba.njit(inline="always")
 def _turn(
-    source: int, image: int, part: int, cosine: object, sine: object, is_imaginary: int
+    source: int, image: int, vector: int, cosine: object, sine: object, is_imaginary: int
 ) -> None:
     """Rotate one vector of two slots. For a real entry, ``sine`` holds the signs of a factor i."""
-    a, b = load(source, part), load(image, part)
+    a, b = load(source, vector), load(image, vector)
     if is_imaginary:
-        store(source, part, multiply_add(sine, b, multiply(cosine, a)))
-        store(image, part, multiply_add(multiply(sine, splat(-1.0)), a, multiply(cosine, b)))
+        store(source, vector, multiply_add(sine, b, multiply(cosine, a)))
+        store(image, vector, multiply_add(multiply(sine, splat(-1.0)), a, multiply(cosine, b)))
     else:
-        store(source, part, multiply_add(sine, swap_parts(b), multiply(cosine, a)))
-        store(image, part, multiply_add(sine, swap_parts(a), multiply(cosine, b)))
+        store(source, vector, multiply_add(sine, swap_parts(b), multiply(cosine, a)))
+        store(image, vector, multiply_add(sine, swap_parts(a), multiply(cosine, b)))
 
 
 @compiled
@@ -152,8 +152,10 @@ def _rotate_by_patterns(
         )
         cosine = splat(turns[pattern, 0])
         sine = splat(turns[pattern, np.uint64(1 + parity(strings[place] & z))])
-        for part in range(0, _DOUBLES, WIDTH):
-            _turn(source, image, part, cosine, multiply(sine, load(factors, part)), is_imaginary)
+        for vector in range(0, _DOUBLES, WIDTH):
+            _turn(
+                source, image, vector, cosine, multiply(sine, load(factors, vector)), is_imaginary
+            )
 
 
 @compiled
@@ -175,13 +177,13 @@ def _rotate_by_sums(
         )
         sign = splat(1.0 - 2 * parity(strings[place] & z))
         cos_g, sin_g, minus_sin_g = turns[number, 0], turns[number, 1], turns[number, 2]
-        for part in range(0, _DOUBLES, WIDTH):
-            cos_f = load(factors, _COSINE * _DOUBLES + part)
-            sin_f = load(factors, _SINE * _DOUBLES + part)
+        for vector in range(0, _DOUBLES, WIDTH):
+            cos_f = load(factors, _COSINE * _DOUBLES + vector)
+            sin_f = load(factors, _SINE * _DOUBLES + vector)
             cosine = multiply_add(sin_f, splat(minus_sin_g), multiply(cos_f, splat(cos_g)))
             sine = multiply_add(cos_f, splat(sin_g), multiply(sin_f, splat(cos_g)))
-            sine = multiply(multiply(sine, sign), load(factors, part))
-            _turn(source, image, part, cosine, sine, is_imaginary)
+            sine = multiply(multiply(sine, sign), load(factors, vector))
+            _turn(source, image, vector, cosine, sine, is_imaginary)
 
 
 @compiled
@@ -227,11 +229,12 @@ def rotate(
     for block, lane in _batches(outer_bounds, len(branches), part, parts):
         if stop[0]:
             break
-        place = (spin, block, lane, branches, state.shape[1])
-        shape = _place_lanes(lanes, rows, outer_bounds, starts, offsets, *place)
+        slots, strides = _place_lanes(
+            lanes, rows, outer_bounds, starts, offsets, spin, block, lane, branches, state.shape[1]
+        )
         has_two = lanes[_FIRST, 0] != lanes[_SECOND, 0]
         for side in range(1 + has_two):
-            _gather(buffers[side], address, lanes[side], shape[2 * side], shape[2 * side + 1])
+            _gather(buffers[side], address, lanes[side], slots[side], strides[side])
         inner_strings = strings[starts[1 - spin, block] :]
         for step in range(len(run)):
             piece, own = pieces[run[step]], turns[turn_starts[step] :]
@@ -251,7 +254,7 @@ def rotate(
                 factors[_COSINE, k], factors[_SINE, k] = math.cos(angle), math.sin(angle)
             _rotate_by_sums(buffers[0], *common, own[low - bounds[piece.inner, 0, 0] :], *ending)
         for side in range(1 + has_two):
-            _scatter(buffers[side], address, lanes[side], shape[2 * side], shape[2 * side + 1])
+            _scatter(buffers[side], address, lanes[side], slots[side], strides[side])
     # Numba frees an array after its last use, and the buffers are reached only by their addresses.
     room[0] = factors[0, 0, 0]
 
@@ -296,15 +299,16 @@ def _add_piece(
         source = first_start + _BYTES * np.int64(place)
         image = second_start + _BYTES * np.int64(rows[number, 1])
         sign = 1.0 - 2 * parity(strings[place] & z)
-        value = splat(sign * g[np.uint64(rows[number, 2] if has_patterns else number)])
-        for part in range(0, _DOUBLES, WIDTH):
-            entry = multiply_add(load(factors, _DOUBLES + part), splat(sign), value)
-            entry = back = multiply(entry, load(factors, part))
-            a, b = load(source, part), load(image, part)
+        index = np.int64(rows[number, 2]) if has_patterns else number
+        value = splat(sign * g[np.uint64(index)])
+        for vector in range(0, _DOUBLES, WIDTH):
+            entry = multiply_add(load(factors, _DOUBLES + vector), splat(sign), value)
+            entry = back = multiply(entry, load(factors, vector))
+            a, b = load(source, vector), load(image, vector)
             if is_imaginary:
                 a, b, back = swap_parts(a), swap_parts(b), multiply(entry, splat(-1.0))
-            store(image + further, part, multiply_add(entry, a, load(image + further, part)))
-            store(source + further, part, multiply_add(back, b, load(source + further, part)))
+            store(image + further, vector, multiply_add(entry, a, load(image + further, vector)))
+            store(source + further, vector, multiply_add(back, b, load(source + further, vector)))
 
 
 @compiled
@@ -330,12 +334,13 @@ def add_products(
     # The factors are each lane's sign and its f.
     lanes, factors = np.empty((4, LANES), np.int64), np.empty((2, LANES, 2))
     for block, lane in _batches(outer_bounds, len(branches), part, parts):
-        place = (spin, block, lane, branches, len(branches))
-        shape = _place_lanes(lanes, rows, outer_bounds, starts, offsets, *place)
+        slots, strides = _place_lanes(
+            lanes, rows, outer_bounds, starts, offsets, spin, block, lane, branches, len(branches)
+        )
         second = np.int64(lanes[_FIRST, 0] != lanes[_SECOND, 0])
         for side in range(1 + second):
-            _gather(buffers[side], source, lanes[side], shape[2 * side], shape[2 * side + 1])
-            _gather(buffers[2 + side], target, lanes[side], shape[2 * side], shape[2 * side + 1])
+            _gather(buffers[side], source, lanes[side], slots[side], strides[side])
+            _gather(buffers[2 + side], target, lanes[side], slots[side], strides[side])
         inner_strings = strings[starts[1 - spin, block] :]
         for number in run:
             piece = pieces[number]
@@ -353,5 +358,6 @@ def add_products(
             inner = (rows[low:high], inner_strings, piece.z, g, has_patterns)
             _add_piece(buffers, second, *inner, np.int64(factors.ctypes.data), piece.is_imaginary)
         for side in range(1 + second):
-            _scatter(buffers[2 + side], target, lanes[side], shape[2 * side], shape[2 * side + 1])
+            _scatter(buffers[2 + side], target, lanes[side], slots[side], strides[side])
+    # As in ``rotate``, this keeps the two arrays alive.
     room[0] = factors[0, 0, 0]

@@ -1,6 +1,5 @@
 """The basis states with given numbers of up and down electrons, and of one symmetry."""
 
-import hashlib
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from pl_rqsvt.hamiltonians import sectors
-from pl_rqsvt.hamiltonians.groups import Groups
+from pl_rqsvt.hamiltonians.groups import DIAGONAL, Groups
 from pl_rqsvt.hamiltonians.sectors import AnySector
 from pl_rqsvt.hamiltonians.strings.entries import StringEntries
 from pl_rqsvt.hamiltonians.strings.pieces import Pieces, pieces_of
@@ -19,13 +18,15 @@ from pl_rqsvt.hamiltonians.strings.tables import Strings
 
 LEAST_PAIRS = 1 << 25
 """A sector with fewer pairs is as quick with a table of them."""
+ONLY_DOWN, ONLY_UP = 1, 2
+"""The ``run_keys`` of the groups that flip the wires of one spin."""
 _MOST_STRINGS = 1 << 20
 _FEWEST_QUBITS = 20
 """No Hamiltonian of two-electron terms on fewer qubits has ``LEAST_PAIRS``."""
 _PAIRS_FOR_ONE_IN_A_TABLE = 4
 """An eigensolver may take this many times the pairs here, where they need no memory."""
 _MOST_SOLVED_STATES = 1 << 23
-_MOST_REMEMBERED = 2
+_MOST_REMEMBERED = 3
 _FOUND: dict[Hashable, "StringSector | None"] = {}
 
 
@@ -44,7 +45,8 @@ class StringSector(AnySector):
             return None
         if (up := up_wires(groups)) is None:
             return None
-        spins, listed = (up, up ^ (1 << groups.qubits) - 1), []
+        all_wires = (1 << groups.qubits) - 1
+        spins, listed = (up, all_wires ^ up), []
         for wires in spins:
             count, *others = np.unique(np.bitwise_count(seeds & wires)).tolist()
             if others or math.comb(wires.bit_count(), count) > _MOST_STRINGS:
@@ -55,7 +57,7 @@ class StringSector(AnySector):
         # the other. So an up and a down string belong together if their residues make the seed's.
         steps = np.concatenate([groups.flips[:, 0].astype(np.int64), seeds ^ seeds[0]])
         labels = _residues(steps, [listed[0] ^ seeds[0], listed[1]])
-        shared, by_block = np.intersect1d(*labels), []
+        shared, by_block = np.intersect1d(labels[0], labels[1]), []
         for own, label in zip(listed, labels, strict=True):
             order = np.argsort(label, kind="stable")
             kept = order[np.isin(label[order], shared)]
@@ -96,12 +98,11 @@ class StringSector(AnySector):
     def run_keys(self) -> np.ndarray:
         """A number for each group. Neighbours in a sweep that have the same one share a pass.
 
-        It is the flips of the up wires for a group that flips both spins. It is 1 or 2 for one that
-        flips only the down or only the up wires, and 0 for the diagonal.
+        For a group that flips both spins, it is the mask of its up flips, and so at least 3.
         """
         flips = self.groups.flips[:, 0].astype(np.int64)
         up, down = (flips & wires for wires in self.strings.spins)
-        return np.select([flips == 0, up == 0, down == 0], [0, 1, 2], up)
+        return np.select([flips == 0, up == 0, down == 0], [DIAGONAL, ONLY_DOWN, ONLY_UP], up)
 
     @property
     def bytes(self) -> int:
@@ -119,21 +120,19 @@ class StringSector(AnySector):
 
 def string_sector_of(groups: Groups, seeds: np.ndarray) -> StringSector | None:
     """``StringSector.around`` with a cache, so that a process builds its tables only once."""
-    key = (groups.digest, groups.qubits, hashlib.blake2b(seeds.tobytes()).digest())
+    key = sectors.cache_key(groups, seeds)
     with sectors.BUILDING:
         found = _FOUND.pop(key) if key in _FOUND else StringSector.around(groups, seeds)
-        if found is not None:
-            for old in [each for each, sector in _FOUND.items() if sector][: 1 - _MOST_REMEMBERED]:
-                del _FOUND[old]
         _FOUND[key] = found
+        if len(_FOUND) > _MOST_REMEMBERED:
+            del _FOUND[next(iter(_FOUND))]
     return found
 
 
 def large_sector_of(groups: Groups, seeds: np.ndarray) -> StringSector | None:
     """The sector as strings if a table of its pairs would be large, and otherwise None."""
-    if groups.qubits < _FEWEST_QUBITS or (found := string_sector_of(groups, seeds)) is None:
-        return None
-    if found.pair_counts.sum() < LEAST_PAIRS:
+    found = string_sector_of(groups, seeds) if groups.qubits >= _FEWEST_QUBITS else None
+    if found is None or found.pair_counts.sum() < LEAST_PAIRS:
         return None
     # Further symmetries can keep a state within a tiny part of all those strings.
     return None if sectors.sector_of(groups, seeds, LEAST_PAIRS // 8) else found
@@ -141,7 +140,8 @@ def large_sector_of(groups: Groups, seeds: np.ndarray) -> StringSector | None:
 
 def solvable_sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> AnySector | None:
     """A sector for an eigensolver, or None if it would take more than so many pairs in a table."""
-    if most_pairs > LEAST_PAIRS and (large := large_sector_of(groups, seeds)):
+    large = large_sector_of(groups, seeds) if most_pairs > LEAST_PAIRS else None
+    if large:
         is_quick = large.pair_counts.sum() <= _PAIRS_FOR_ONE_IN_A_TABLE * most_pairs
         if is_quick and len(large) <= _MOST_SOLVED_STATES:
             return large

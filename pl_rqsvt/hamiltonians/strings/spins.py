@@ -38,7 +38,7 @@ def _commutators(groups: Groups) -> sparse.csr_array:
     """
     x, z = (packed[:, 0].astype(np.int64) for packed in groups.words[:2])
     rows, places = np.nonzero(x[:, None] >> np.arange(groups.qubits) & 1)
-    products = np.column_stack([groups.owners[rows], z[rows] ^ 1 << places])
+    products = np.column_stack([groups.owners[rows], z[rows] ^ (1 << places)])
     distinct, numbers = np.unique(products, axis=0, return_inverse=True)
     shape = (len(distinct), groups.qubits)
     return sparse.csr_array((groups.signed[rows], (numbers.ravel(), places)), shape)

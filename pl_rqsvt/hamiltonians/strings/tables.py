@@ -15,8 +15,8 @@ class FlipTable(NamedTuple):
 
     Attributes:
         rows: Block by block, a string's place in its block, its image's place, and its pattern.
-        bounds: For each block, where its rows start, where those end whose image is the larger
-            string, where all end, and the images' block. Those first rows list each pair once.
+        bounds: For each block, the start, the middle and the end of its rows, and the images'
+            block. Up to the middle each image is the larger string, which lists each pair once.
         sources: The string of each row.
     """
 
@@ -63,7 +63,7 @@ class Strings:
     def find(self, spin: int, strings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The block of each string, or -1 if it is not in the sector, and its place there."""
         listed, order, starts = self.listed[spin], self._orders[spin], self.starts[spin]
-        found = order[np.searchsorted(listed, strings, sorter=order) % len(listed)]
+        found = order[np.minimum(np.searchsorted(listed, strings, sorter=order), len(listed) - 1)]
         block = np.searchsorted(starts, found, side="right") - 1
         return np.where(listed[found] == strings, block, -1), found - starts[block]
 
@@ -78,10 +78,11 @@ class Strings:
         if flips.bit_count() <= MOST_PATTERNED_FLIPS:
             patterns = np.searchsorted(patterns_of(flips), sources & flips)
 
-        halves = 2 * block + (sources ^ flips < sources)
+        halves = 2 * block + ((sources ^ flips) < sources)
         order = np.argsort(halves, kind="stable")
         rows = np.column_stack([moved - starts[block], to_place, patterns])[order]
         bounds = np.zeros((len(starts) - 1, 4), np.int64)
-        bounds[:, :3] = np.searchsorted(halves[order], 2 * np.c_[: len(bounds)] + np.arange(3))
+        first_halves = 2 * np.arange(len(bounds))[:, None]
+        bounds[:, :3] = np.searchsorted(halves[order], first_halves + np.arange(3))
         bounds[block, 3] = to_block
         return FlipTable(rows.astype(np.int32), bounds, sources[order])
