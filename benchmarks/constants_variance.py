@@ -81,25 +81,25 @@ def fit_other_values():
     refit("Spread of the direct method", spreads(direct, modelled_direct), ["DIRECT_DEVIATION"])
 
 
-def signal_spread(program, name):
+def signal_spread(design):
     """The variance of the two parts of an energy's signal, at its longest time and scale 1."""
+    program = design()
     exponent = PhaseSettings.of(program).damping * (time := float(max(program.angles)))
     series = rq.Program(lambda _: program.circuit(time), [], program.observable, error=1)
     results = rq.estimate(series, scales=(1,), samples=SAMPLES, seed=1, progress=False)
     variance = np.mean([each.stderr**2 * SAMPLES for each in results])
-    return Observation(lambda: getattr(fitted_constants, name) * exponent, variance)
+    return Observation(lambda: PhaseSettings.of(design()).draw_variance * exponent, variance)
 
 
 def fit_signals():
     molecules = [hydrogens(atoms, spacing) for atoms in (2, 4) for spacing in (0.8, 1.0, 1.3)]
-    for name, evolution in (("QDRIFT", "qdrift"), ("PARTIAL", rq.Partial(0))):
-        energies = [rq.energy(*each, error=0.01, evolution=evolution) for each in molecules]
-        observations = [
-            signal_spread(program, f"{name}_DRAW_VARIANCE")
-            for program in energies
-            if PhaseSettings.of(program).damping
-        ]
-        refit("Spread of an energy's signal", observations, [f"{name}_DRAW_VARIANCE"])
+    for evolution, names in (
+        ("qdrift", ["QDRIFT_DRAW_VARIANCE"]),
+        (rq.Partial(0), ["PARTIAL_DRAW_VARIANCE", "VARIANCE_OF_ONE_LEAK"]),
+    ):
+        designs = [partial(rq.energy, *each, error=0.01, evolution=evolution) for each in molecules]
+        observations = [signal_spread(each) for each in designs if PhaseSettings.of(each()).damping]
+        refit("Spread of an energy's signal", observations, names)
 
 
 def main():
