@@ -109,7 +109,10 @@ def energy():
         program = rq.energy(*built(NITROGEN), error=CHEMICAL, **settings)
         return rq.estimate(program, shots="auto", seed=1, progress=False)
 
-    result, seconds = timed(run)
+    try:
+        result, seconds = timed(run)
+    except rq.TooLargeError as refusal:
+        return say(f"{NITROGEN}, energy is refused: {refusal}")
     title = f"{NITROGEN}, energy in {result.total_shots:,} shots"
     say_result(title, result, MOLECULES[NITROGEN][-1], seconds)
 
@@ -157,7 +160,7 @@ def hubbard_by_ffsim(steps=8):
     state, seconds = timed(
         lambda: evolve(start, model, 1, n_steps=steps, order=1, copy=False, **size)
     )
-    strings = ffsim.addresses_to_strings(range(math.comb(16, 8)), 16, 8)
+    strings = np.array(ffsim.addresses_to_strings(range(math.comb(16, 8)), 16, 8))
     rows = zip(strings, state.reshape(len(strings), -1), strict=True)
     doubles = sum(np.abs(row) ** 2 @ np.bitwise_count(up & strings) for up, row in rows) / 16
     say(f"ffsim: {doubles:.4f} from {steps} slices of {seconds / steps:.1f} s")
