@@ -70,3 +70,8 @@ def lower_order_weights(scales: Sequence[int]) -> np.ndarray:
     coarsest = min(range(len(scales)), key=scales.__getitem__)
     finer = _exact_weights((*scales[:coarsest], *scales[coarsest + 1 :]))
     return np.array([*finer[:coarsest], 0.0, *finer[coarsest:]])
+
+
+def change_weights(scales: Sequence[int]) -> np.ndarray:
+    """The weights that give the change between the last two orders. One scale has no change."""
+    return weights(scales) - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)

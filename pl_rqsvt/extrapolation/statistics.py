@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pl_rqsvt.extrapolation.richardson import lower_order_weights, weights
+from pl_rqsvt.extrapolation.richardson import change_weights, weights
 
 FEWEST_FOR_A_SPREAD = 2
 FEWEST_TO_SHOW_REPEATS = 4
@@ -161,9 +161,7 @@ def extrapolated(
     means = np.array([each.mean for each in moments])
     counts = np.array([each.count for each in moments])
     richardson_weights = weights(scales)
-    change_weights = (
-        richardson_weights - lower_order_weights(scales) if len(scales) > 1 else np.zeros(1)
-    )
+    to_change = change_weights(scales)
 
     def deviations_along(direction: np.ndarray) -> np.ndarray:
         return np.array([each.deviation(direction) for each in moments])
@@ -173,7 +171,7 @@ def extrapolated(
 
     numerator, success = map(float, richardson_weights @ means)
     success_stderr = stderr(richardson_weights, deviations_along(np.array([0.0, 1.0])))
-    success_bias = abs(change_weights @ means[:, 1])
+    success_bias = abs(to_change @ means[:, 1])
     success_error = 4 * success_stderr + success_bias
     if formula.normalize and abs(success) < 1e-14:
         unknown = np.full(len(scales), math.inf)
@@ -197,8 +195,8 @@ def extrapolated(
         value=formula.value(numerator, success),
         stderr=error,
         sampling_error=sampling_error,
-        bias=float(abs(change_weights @ means @ direction) + rounding),
-        bias_stderr=stderr(change_weights, deviations),
+        bias=float(abs(to_change @ means @ direction) + rounding),
+        bias_stderr=stderr(to_change, deviations),
         success=success,
         success_error=float(success_error),
         weighted_deviations=weighted_deviations,

@@ -287,7 +287,7 @@ class StepModel:
 
     def _predicted_change(self, length: float, scales: tuple[int, ...]) -> float:
         """The change between the last two orders that the level's shift makes."""
-        weights = richardson.weights(scales) - richardson.lower_order_weights(scales)
+        weights = richardson.change_weights(scales)
         shifts = [self._shift(length / math.sqrt(scale)) for scale in scales]
         return abs(float(weights @ shifts))
 

@@ -108,7 +108,7 @@ def sampling_room(
     room: np.ndarray, change: np.ndarray, scales: tuple[int, ...], coarseness: float, drop: float
 ) -> np.ndarray:
     """The sampling error that fits into ``room`` beside the change, whose noise adds to it."""
-    to_change = richardson.weights(scales) - np.eye(len(scales))[-1]
+    to_change = richardson.change_weights(scales)
     shares = scale_shares(scales, coarseness)
     noise = _MEAN_OF_HALF_GAUSSIAN * math.hypot(*to_change * shares) / math.sqrt(2 * drop)
     # This solves s + √(change² + (noise·s)²) = room for s.

@@ -44,7 +44,7 @@ def assess(settings: AdaptiveSettings, ladders: Mapping[int, Ladder]) -> Adaptiv
     energies, half_widths = ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / 2
     stderrs = half_widths / np.sqrt([2 * each.drop for each in ladders.values()])
     weights = richardson.weights(tuple(ladders))
-    to_change = weights - np.eye(len(weights))[-1]
+    to_change = richardson.change_weights(tuple(ladders))
 
     sampling_error = math.hypot(*weights * half_widths)
     change, change_stderr = abs(float(to_change @ energies)), math.hypot(*to_change * stderrs)

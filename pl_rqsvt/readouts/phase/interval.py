@@ -173,7 +173,7 @@ def assess_energy(plan: PhasePlan, signal: Signal, confidence: float) -> EnergyF
     energies = np.array([level.energy for level in levels])
     gradients = np.array([level.gradient for level in levels])
     weights = richardson.weights(plan.scales)
-    to_change = weights - richardson.lower_order_weights(plan.scales) if len(weights) > 1 else 0
+    to_change = richardson.change_weights(plan.scales)
 
     gradient = weights[:, None, None] * gradients
     variances = gradient**2 * squared

@@ -277,8 +277,7 @@ class EnergyExperiment(Experiment):
 
         scales, weights = self.plan.scales, self._weights
         of_scales, of_folds = richardson.weights(scales), zero_noise.fold_weights(self.folds)
-        lower = richardson.lower_order_weights(scales) if len(scales) > 1 else of_scales
-        to_change = np.outer(of_scales - lower, of_folds)
+        to_change = np.outer(richardson.change_weights(scales), of_folds)
         to_noise = np.outer(of_scales, zero_noise.change_weights(self.folds))
         stderr, sampling_error = errors_of(weights)
         change, noise_change = (
