@@ -105,14 +105,11 @@ def nitrogen():
 
 def energy():
     def run():
-        settings = {"evolution": "trotter", "max_cnots": 100_000_000}
+        settings = {"evolution": "trotter", "max_cnots": 50_000_000}
         program = rq.energy(*built(NITROGEN), error=CHEMICAL, **settings)
         return rq.estimate(program, shots="auto", seed=1, progress=False)
 
-    try:
-        result, seconds = timed(run)
-    except rq.TooLargeError as refusal:
-        return say(f"{NITROGEN}, energy is refused: {refusal}")
+    result, seconds = timed(run)
     title = f"{NITROGEN}, energy in {result.total_shots:,} shots"
     say_result(title, result, MOLECULES[NITROGEN][-1], seconds)
 

@@ -305,13 +305,15 @@ def _states_along(
         remainder.run(own, keys, stop, threads=threads)
         return own[:, 0]
 
-    # Evenly spaced times add the same sweeps again and again, so the last code is kept.
-    done, added, code = circuits[0].sweeps, 0, shortest
+    # Evenly spaced times add the same sweeps again and again, so the last code is kept: one for
+    # sweeps that begin a slice, and one for sweeps that begin in its middle.
+    done, added, codes = circuits[0].sweeps, [0, 0], [shortest, shortest]
     with stoppable_pool(1) as (pool, stop):
         for circuit in circuits:
-            if (more := circuit.sweeps - done) not in (0, added):
-                added, code = more, code_of(circuit.last_sweeps(more))
-            further = code if more or circuit is circuits[0] else None
+            more, half = circuit.sweeps - done, done % 2
+            if more not in (0, added[half]):
+                added[half], codes[half] = more, code_of(circuit.last_sweeps(more))
+            further = codes[half] if more or circuit is circuits[0] else None
             remainder = None if circuit.remainder is None else code_of(circuit.remainder)
             rows = pool.submit(advance, further, remainder, stop).result()
             done = circuit.sweeps

@@ -1,7 +1,7 @@
 """Finding the circuits of a series that share their starts, so that one pass can serve them all.
 
-Two Trotter circuits do if they open with the same gates, followed by whole slices of one length.
-The longer one then has the other's slices and some more, except that it merges the two steps at the
+Two Trotter circuits do if they open with the same gates, followed by sweeps of one length. The
+longer one then has the other's sweeps and some more, except that it merges the two steps at the
 seam into one, which changes no state.
 """
 
@@ -48,7 +48,10 @@ class SlicedCircuit(NamedTuple):
         """The end of ``slices``, as an evolution of its own."""
         with qml.QueuingManager.stop_recording():
             shortened = self.slices.with_data([self.sweep_time * count])
-        return shortened.replaced(steps=replace(self.slices.slicing, sweeps=count))
+        slicing = self.slices.slicing
+        follows_half_a_slice = (self.sweeps - count) % 2 == 1
+        backward = slicing.backward != follows_half_a_slice
+        return shortened.replaced(steps=replace(slicing, sweeps=count, backward=backward))
 
 
 def chains(circuits: Sequence[Sequence[Operator]]) -> list[list[SlicedCircuit]]:
@@ -63,20 +66,23 @@ def chains(circuits: Sequence[Sequence[Operator]]) -> list[list[SlicedCircuit]]:
     return [sorted(chain, key=lambda each: each.sweeps) for chain in found if len(chain) > 1]
 
 
-def is_whole_slices(operation: Operator) -> TypeGuard[PartialEvolution]:
-    """Whether it is an evolution with constant coefficients that repeats one slice."""
+def repeats_a_slice(operation: Operator) -> TypeGuard[PartialEvolution]:
+    """Whether it is a Trotter evolution with constant coefficients. It may end within a slice."""
     if not isinstance(operation, PartialEvolution) or len(operation.data) > 1:
         return False
-    return bool(operation.steps) and not (operation.slicing.draws or operation.slicing.sweeps % 2)
+    # The inverse of such an evolution begins with the half slice.
+    if operation.modifiers.inverse and operation.slicing.sweeps % 2:
+        return False
+    return bool(operation.steps) and not operation.slicing.draws
 
 
 def _sliced(member: int, circuit: Sequence[Operator]) -> SlicedCircuit | None:
-    """The circuit in its parts, or None unless it draws nothing and ends with whole slices."""
+    """The circuit in its parts, or None unless it draws nothing and ends with Trotter slices."""
     last = circuit[-1] if circuit else None
-    if not is_whole_slices(last) or draws_anything(filter(is_random, circuit)):
+    if not repeats_a_slice(last) or draws_anything(filter(is_random, circuit)):
         return None
     before = circuit[-2] if len(circuit) > 1 else None
-    if is_whole_slices(before) and _act_alike(before, last):
+    if repeats_a_slice(before) and _act_alike(before, last):
         return SlicedCircuit(member, circuit[:-2], slices=before, remainder=last)
     return SlicedCircuit(member, circuit[:-1], slices=last, remainder=None)
 

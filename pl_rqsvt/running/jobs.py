@@ -23,7 +23,7 @@ from pl_rqsvt.devices.external.tape_limits import NO_LIMITS, TapeLimits
 from pl_rqsvt.devices.external.writer import writer_for
 from pl_rqsvt.devices.lowering import primitives
 from pl_rqsvt.devices.mixtures import with_simple_mixture
-from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, is_whole_slices
+from pl_rqsvt.devices.shared_starts import SlicedCircuit, chains, repeats_a_slice
 from pl_rqsvt.devices.states import States, as_copies, observable_action
 from pl_rqsvt.extrapolation.statistics import Moments
 from pl_rqsvt.hamiltonians.sampling import Ensemble, derive
@@ -251,7 +251,7 @@ def shared_passes(jobs: Sequence[Job], device: Simulator, batch: Batch) -> list[
 
 
 def _chains_of(jobs: Sequence[Job], batch: Batch) -> list[list[SlicedCircuit]]:
-    if not any(is_whole_slices(operation) for job in jobs for operation in job.operations[-1:]):
+    if not any(repeats_a_slice(operation) for job in jobs for operation in job.operations[-1:]):
         return []
     with PENNYLANE_LOCK:
         return chains([job.description(batch) for job in jobs])

@@ -1,5 +1,7 @@
 """A deterministic series is read from one pass, and gives what its circuits give gate by gate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -106,6 +108,22 @@ def test_an_energy_is_that_of_its_circuits(passes):
     )
     assert ours == pytest.approx(theirs, abs=1e-10)
     assert passes
+
+
+@pytest.mark.filterwarnings("ignore::pl_rqsvt.RQSVTWarning")
+@pytest.mark.parametrize("hamiltonian", [CHAIN, GENERAL], ids=["sector", "dense"])
+@pytest.mark.parametrize(("is_inverted", "served"), [(False, 5), (True, 2)])
+def test_a_pass_goes_on_from_half_a_slice(hamiltonian, is_inverted, served, passes):
+    slicing = rq.PartialEvolution(hamiltonian, 1, deterministic=1).slicing
+
+    def circuit(row):
+        steps = replace(slicing, sweeps=int(row[0]))
+        evolution = rq.PartialEvolution(hamiltonian, 0.3 * row[0], steps=steps)
+        return qml.adjoint(evolution, lazy=False) if is_inverted else evolution
+
+    program = rq.Program(circuit, [[1], [2], [3], [5], [8]], MEASURED, error=0.1, series=True)
+    assert_same_as_gate_by_gate(program, scales=(1, 9))
+    assert set(passes) == {served}
 
 
 @pytest.mark.parametrize("count", [5, 17, 200])
