@@ -28,6 +28,7 @@ PARTS = (
     "cluster",
     "calibration",
     "shots",
+    "amplitudes",
     "readouts",
     "energies",
     "large_energies",

@@ -1,6 +1,7 @@
 """Randomized quantum singular value transformation (arXiv:2510.06851) for PennyLane."""
 
 from pl_rqsvt import plotting
+from pl_rqsvt.applications.amplitude_estimation import amplitude_estimation
 from pl_rqsvt.applications.correlation import correlation
 from pl_rqsvt.applications.direct_phases import direct_phases
 from pl_rqsvt.applications.eigenstate import eigenstate
@@ -87,6 +88,7 @@ __all__ = [
     "SurfaceCode",
     "TooLargeError",
     "TuningWarning",
+    "amplitude_estimation",
     "commutator_prefactor",
     "compare_ground_state",
     "compare_linear_system",

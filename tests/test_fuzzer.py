@@ -19,9 +19,9 @@ def test_random_combinations_are_right_or_flagged(first):
     found = [verdicts.judged(seed, QUICK_STEPS) for seed in range(first, first + CASES_IN_A_SET)]
     assert verdicts.faults(found) == []
     assert sum(each.outcome == "judged" for each in found) > CASES_IN_A_SET / 2
-    assert {"truncation", "tapering", "labels", "mixed state", "program as state"} <= set(
-        verdicts.judged_features(found)
-    )
+    features = verdicts.judged_features(found)
+    assert {"truncation", "tapering", "labels", "mixed state", "program as state"} <= {*features}
+    assert features["amplitude estimation"]
 
 
 @pytest.mark.parametrize("seed", ONCE_FAILED, ids=ONCE_FAILED.values())

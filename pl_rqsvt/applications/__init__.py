@@ -15,6 +15,8 @@ that several of them use.
 - ``correlation``: ⟨a(t)·b⟩ over time.
 - ``spectral_function``: a correlation's damped Fourier transform, at any number of frequencies.
 - ``spectrum``: the levels that a state occupies. It runs its program and returns a ``Spectrum``.
+- ``amplitude_estimation``: another program's observables at a cost of 1/error. Its read-out is
+  ``readouts.grover``.
 - ``direct_phases``: no program, but the settings with which ``RandomizedQSVT`` applies a function.
 - ``taper``: no program, but the inputs of one on fewer qubits.
 - ``reduce_cost``: no program, but a molecule whose energy costs less.

@@ -86,7 +86,8 @@ class GateCounter:
         if gate.name not in _SAME_ON_ANY_WIRES:
             simpler = simpler_gates(gate)
             return _basic_cost(gate) if simpler is None else self.gates(simpler)
-        key = (gate.name, len(gate.wires), len(gate.hyperparameters.get("work_wires", ())))
+        work_wires = gate.hyperparameters.get("work_wires", ())
+        key = gate.name, len(gate.wires), len(work_wires), getattr(gate, "work_wire_type", None)
         if key not in self._known:
             self._known[key] = self.gates(gate.decomposition())
         return self._known[key]

@@ -97,6 +97,8 @@ class Plan:
         members: For a series, the plan of each circuit, without scales.
         samples: The circuits at each scale, if the user fixed them.
         shot_noise: For each result, once ``"auto"`` has shared the shots out.
+        sample_biases: For each result, the most by which a sample's mean may be off, for each unit
+            of sensitivity. Plain shots and exact means have none.
         sums: How the members add up to the results, if they are no results themselves.
         skips_pilots: Whether the budget is too small for them.
         may_be_noisy: Whether the device's gates or read-outs may err.
@@ -113,6 +115,7 @@ class Plan:
     scales: Scales = (1,)
     samples: tuple[int, ...] | None = None
     shot_noise: tuple[ShotNoise, ...] = ()
+    sample_biases: tuple[float, ...] = ()
     conventions: Conventions = CURRENT_CONVENTIONS
     sums: Sums | None = None
     skips_pilots: bool = False
@@ -155,6 +158,7 @@ class Plan:
                 scales=self.scales,
                 samples=self.samples,
                 shot_noise=self.shot_noise[index : index + 1],
+                sample_biases=self.sample_biases[index : index + 1],
                 skips_pilots=self.skips_pilots,
                 may_be_noisy=self.may_be_noisy,
                 has_drifted=self.has_drifted,
@@ -377,10 +381,14 @@ class Plan:
 
     def unmeasured_bias(self, success: float) -> float:
         """The bias that comparing two orders cannot reveal."""
-        return sum(
+        bias = sum(
             method.unmeasured_bias(self.scales, self.error_budget(success))
             for method in self.biased_methods
         )
+        if self.sample_biases:
+            amplification = float(np.abs(richardson.weights(self.scales)).sum())
+            bias += amplification * max(self.sample_biases) * self.error_budget(success).sensitivity
+        return bias
 
     @property
     def change_understatement(self) -> float:

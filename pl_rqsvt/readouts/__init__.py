@@ -6,6 +6,7 @@ Every verb gets a ``Readout`` from ``readout_for``, and never asks which kind it
 - ``means/`` is the default: expectation values, or sums of them over frequencies.
 - ``adaptive/`` is that of ``energy``: a level's energy, from the phase of one ancilla.
 - ``phase/`` reads that phase from a fixed list of times, wherever ``adaptive/`` cannot serve.
+- ``grover/`` is that of ``amplitude_estimation``: the same means, from Grover sequences.
 - ``mitigated`` wraps any of them, for ``mitigate=True``.
 - ``alternatives`` words the advice for a slow run, and ``drift`` tells noise from bias.
 """

@@ -89,7 +89,7 @@ def ways_out(readout: Readout, timer: Timer, seconds: float) -> str:
 
 def require_memory(readout: Readout, timer: Timer) -> None:
     """Refuse a program that does not fit in a simulator, and name the evolutions that would."""
-    program = readout.program
+    program = readout.simulated
     try:
         timer.device.check_circuit(program.outline(), program.wires[::-1])
     except TooLargeError as error:

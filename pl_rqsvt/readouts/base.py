@@ -73,6 +73,10 @@ class Readout(ABC):
         """The read-out to take where all the circuits must be known before any has run."""
         return self
 
+    def for_mitigation(self) -> "Readout":
+        """The read-out to take for ``mitigate=True``, which a kind may refuse."""
+        return self.in_advance()
+
     def on(self, device: Device) -> "Readout":
         """The read-out to take on this device."""
         return self
@@ -80,6 +84,15 @@ class Readout(ABC):
     def within(self, budget: Budget | int | None) -> "Readout":
         """The read-out to take within this budget."""
         return self
+
+    @property
+    def simulated(self) -> Program:
+        """What our simulators hold in memory. A kind may leave wires to other devices alone."""
+        return self.program
+
+    def allows(self, plan: Plan) -> bool:
+        """Whether a run may go on to the deeper circuits of this plan."""
+        return True
 
     def best_error(self, budget: Budget) -> float | None:
         """What too small a budget pays for. None says that the error falls as 1/√shots."""

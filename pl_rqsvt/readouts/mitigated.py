@@ -28,7 +28,7 @@ class MitigatedReadout(Readout):
 
     @classmethod
     def of(cls, plain: Readout) -> "MitigatedReadout":
-        plain = plain.in_advance()
+        plain = plain.for_mitigation()
         return cls(plain.program, plain.settings, plain.shots or "auto", kind=type(plain))
 
     @property

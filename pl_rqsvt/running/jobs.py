@@ -1,11 +1,12 @@
 """Running one batch of a program's circuits, here or on a worker."""
 
 import threading
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import cycle, islice
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pennylane as qml
@@ -15,7 +16,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.abilities import abilities_of
-from pl_rqsvt.devices.base import Reader, Simulator
+from pl_rqsvt.devices.base import Reader, Result, Simulator
 from pl_rqsvt.devices.dense.machine_code import Register, padded_register
 from pl_rqsvt.devices.external import services
 from pl_rqsvt.devices.external.relay import execute
@@ -62,6 +63,9 @@ class Job:
     conventions: Conventions = field(default=Conventions(), kw_only=True)
     limits: TapeLimits = field(default=NO_LIMITS, kw_only=True)
 
+    TAPES_DIFFER_IN_DEPTH: ClassVar[bool] = False
+    """Whether those of one circuit do, so that the first cannot stand for them all."""
+
     def within(self, limits: TapeLimits) -> Self:
         return replace(self, limits=limits)
 
@@ -107,13 +111,21 @@ class Job:
 
     def simulate(self, device: Simulator, batch: Batch) -> Moments:
         """Our own simulators run the description itself, so no tape is written."""
+        return sum(self._read(device, batch, partial(self._reader, batch=batch)), Moments())
+
+    def exact_means(self, device: Simulator, batch: Batch) -> np.ndarray:
+        """Each circuit's (⟨Π⊗O⟩, ⟨Π⟩), where ``simulate`` keeps only their statistics."""
+        return np.concatenate(list(self._read(device, batch, partial(_means_reader, self))))
+
+    def _read(
+        self, device: Simulator, batch: Batch, reader_for: Callable[[Register], Reader[Result]]
+    ) -> Iterator[Result]:
         # Ancillas come last in a program; in the high bits, a control skips whole vectors.
         register = padded_register(self.observables.wires[::-1])
         with PENNYLANE_LOCK:
-            reader = self._reader(register, batch)
+            reader = reader_for(register)
             described = with_simple_mixture(self.description(batch), device.averages_exactly)
-            blocks = device.read(primitives(described), register, reader, self.ensemble(batch))
-        return sum(blocks, Moments())
+            return device.read(primitives(described), register, reader, self.ensemble(batch))
 
     def _reader(self, register: Register, batch: Batch) -> Reader[Moments]:
         if not self.shots:
@@ -333,14 +345,19 @@ def run_on_worker(
     return run_batch(job, device, batch, batch_size, begun)
 
 
-def _exact_reader(job: Job, register: Register) -> Reader[Moments]:
+def _means_reader(job: Job, register: Register) -> Reader[np.ndarray]:
     actions = [observable_action(each, register) for each in job.observables.projected]
 
-    def read(states: States, _: int) -> Moments:
+    def read(states: States, _: int) -> np.ndarray:
         values = np.column_stack([states.expectation(action) for action in actions])
-        return Moments.of(job.observables.paired(values))
+        return job.observables.paired(values)
 
     return read
+
+
+def _exact_reader(job: Job, register: Register) -> Reader[Moments]:
+    means = _means_reader(job, register)
+    return lambda states, start: Moments.of(means(states, start))
 
 
 def _shot_reader(job: Job, register: Register, batch: Batch) -> Reader[Moments]:

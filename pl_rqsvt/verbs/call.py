@@ -62,7 +62,7 @@ class Call:
         shots = targets.shots_on(device, given_shots, program, mitigate)
         readout = readout_for(program, settings, shots).on(device).within(budget)
         if mitigate:
-            readout = readout.in_advance()
+            readout = readout.for_mitigation()
         if abilities_of(device).runs_descriptions:
             require_memory(readout, Timer(device, 1))
             mitigate = False

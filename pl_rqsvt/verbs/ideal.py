@@ -63,6 +63,7 @@ def ideal(program: Program) -> Any:
     require_program(program)
     readout = readout_for(program, program.schedule).in_advance()
     readout.require_few_results(has_intervals=False)
+    program = readout.simulated
     simulation = _Simulation(program)
     return readout.ideal(
         [value for each in members(program) for value in _values(each, simulation)]

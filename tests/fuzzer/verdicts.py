@@ -12,7 +12,7 @@ from scipy import stats
 
 import pl_rqsvt as rq
 from fuzzer.questions import APPLICATIONS
-from fuzzer.systems import pick
+from fuzzer.systems import chance, pick
 
 FAR = 1.5
 """In half-widths. A normal error with a 95 % interval goes further in 0.33 % of the runs."""
@@ -26,6 +26,7 @@ _FAIR_REFUSALS = (
     "no times separate the level",
     "is too small: with mitigate=True",
     "does not take a spectral_function",
+    "max_cnots must be at least",
 )
 """Causes that a drawn case can really have. Any other refusal is a fault."""
 _PACKAGE = Path(rq.__file__).parent
@@ -62,7 +63,8 @@ def judged(seed, most_steps=1e6):
         warnings.simplefilter("always", rq.RQSVTWarning)
         try:
             program, exact = application(rng, features, settings)
-            results = _results(program, _options(rng, machine, seed), most_steps)
+            options = _options(rng, machine, seed)
+            results = _results(program, options, most_steps, _sequences(rng, features))
         except Exception as error:
             is_fair = _is_own(error) and any(cause in str(error) for cause in _FAIR_REFUSALS)
             outcome = "refused" if is_fair else "crashed"
@@ -94,12 +96,25 @@ def _options(rng, machine, seed):
     return options | {"shots": {"shots": 2000, "auto shots": "auto"}.get(machine)}
 
 
-def _results(program, options, most_steps):
+def _sequences(rng, features):
+    """The arguments of ``amplitude_estimation``, or None if the case goes without it."""
+    own = rng.spawn(1)[0]
+    if {"energy", "spectral_function", "mixed state", "noise"} & {*features} or chance(own, 0.7):
+        return None
+    features.append("amplitude estimation")
+    return {"max_cnots": pick(own, None, None, 10**5)}
+
+
+def _results(program, options, most_steps, sequences):
     """A flat list of the estimates, or None if they would take too long."""
     predicted = rq.resources(program, shots=options.get("shots"))
     most = most_steps / 3000 if "device" in options else most_steps
     if predicted.depth * predicted.circuits > most:
         return None
+    if sequences:
+        program = rq.amplitude_estimation(program, **sequences)
+        predicted = rq.resources(program, shots=options["shots"])
+        assert predicted.cnots <= (sequences["max_cnots"] or np.inf)
     if options.get("shots") == "auto":
         counted = rq.fault_tolerant_resources(program)
         assert counted.total_shots == predicted.total_shots

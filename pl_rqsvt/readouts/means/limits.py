@@ -70,12 +70,14 @@ class SampleLimits(Limits):
         return plan
 
     def fits(self, plan: Plan) -> bool:
-        return self.takes_gates(self._gates(plan))
+        return self._readout.allows(plan) and self.takes_gates(self._gates(plan))
 
     def _gates(self, plan: Plan) -> float:
         deepest = max(plan.scales)
         tapes = self._runner.job.tapes(Batch(deepest, 0, 1), self._runner.device)
-        return self.gates_in(plan.depth(deepest), tapes if plan.members else islice(tapes, 1))
+        if not plan.members and not self._runner.job.TAPES_DIFFER_IN_DEPTH:
+            tapes = islice(tapes, 1)
+        return self.gates_in(plan.depth(deepest), tapes)
 
     def takes_too_long(self, plan: Plan, counts: np.ndarray) -> bool:
         return self.watches_the_clock and self.is_too_long(self._seconds(plan, counts))

@@ -68,7 +68,7 @@ class MeansReadout(Readout):
             table = _shot_table(plan, job, sizes)
             plan, record = replace(plan, shot_noise=table.noise), {"shot table": table.record()}
             job = with_shot_table(job, table, plan.draws_nothing)
-        batches = _batches(plan, job, sizes)
+        batches = sample_batches(plan, job, sizes)
         plan = replace(plan, samples=tuple(batch.size for batch in batches))
         is_telling = self.shots != "auto" and min(plan.samples or ()) >= FEWEST_TO_SHOW_REPEATS
         return Export(plan, job, batches, conclude, record, shows_repeated_noise=is_telling)
@@ -118,7 +118,7 @@ def _shot_table(plan: Plan, job: Job, sizes: ExportSizes) -> ShotTable:
     return shot_table(plan, guess, confidence, shots, samples, least_shots=least)
 
 
-def _batches(plan: Plan, job: Job, sizes: ExportSizes) -> list[Batch]:
+def sample_batches(plan: Plan, job: Job, sizes: ExportSizes) -> list[Batch]:
     """One for each scale, with the given samples, the design's, or those of the budget."""
     starts = [Batch(scale, 0, 0) for scale in plan.scales]
     wanted = predicted_samples(plan, plan.program.confidence)

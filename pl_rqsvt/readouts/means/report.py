@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import (
@@ -33,13 +35,24 @@ from pl_rqsvt.results.tabular import tabulated
 
 
 def conclude(
-    plan: Plan, moments: Sequence[Moments], confidence: float, run: RunRecord
+    plan: Plan,
+    moments: Sequence[Moments],
+    confidence: float,
+    run: RunRecord,
+    refutation: RQSVTWarning | None = None,
+    **known: Any,
 ) -> Estimates:
-    """An estimate, or a list or a dict of them. Warns once of each kind of problem."""
-    found = [
-        estimate_of(part, own, assess(part, own, confidence), confidence, run)
-        for part, own in each_part(plan, moments)
-    ]
+    """An estimate, or a list or a dict of them. Warns once of each kind of problem.
+
+    Args:
+        refutation: Why the statistics say nothing of the value, if the run has found that.
+        **known: Fields of ``Estimate`` that do not follow from the plan and the statistics.
+    """
+    found = []
+    for part, own in each_part(plan, moments):
+        fit = assess(part, own, confidence)
+        estimate, problems = estimate_of(part, own, fit, confidence, run, refutation=refutation)
+        found.append(Conclusion(replace(estimate, **known), problems))
     return arranged_estimates(plan, warned(found))
 
 
@@ -56,6 +69,7 @@ def estimate_of(
     confidence: float,
     run: RunRecord,
     noise: Change | None = None,
+    refutation: RQSVTWarning | None = None,
 ) -> Conclusion:
     """One result's estimate and its warnings. ``noise`` is what mitigation left."""
     program = plan.program
@@ -70,7 +84,9 @@ def estimate_of(
     width = fit.sampling_error + fit.bias + (design_error or 0)
     width += noise.error if noise else 0
     if plan.has_drifted:
-        problems, width = [drift_warning(plan), *problems], math.inf
+        refutation = drift_warning(plan)
+    if refutation:
+        problems, width = [refutation, *problems], math.inf
     if not problems and not width <= program.error:
         problems = _causes(plan, fit, width, noise)
 
