@@ -80,14 +80,14 @@ def runs():
 
 def gains():
     """Sequences are counted even where ``amplitude_estimation`` would take plain shots."""
-    print(f"{'':<44}{'plain':>9}{'sequences':>11}{'gain':>8}{'deepest CNOTs':>23}")
+    print(f"{'':<44}{'plain':>9}{'sequences':>11}{'gain':>9}{'deepest CNOTs':>23}")
     for evolution in ("trotter", "partial", rq.Partial(0.5), "qdrift"):
         for name, plain in rows(evolution=evolution).items():
             before, after = rq.resources(plain, shots="auto"), with_sequences(plain, None)
             after, title = rq.resources(after), getattr(evolution, "deterministic", evolution)
             print(
                 f"{f'{name}, {title}':<44}{before.total_gates:>9.1e}{after.total_gates:>11.1e}"
-                f"{before.total_gates / after.total_gates:>8.3g}"
+                f"{before.total_gates / after.total_gates:>9.3g}"
                 f"{before.cnots:>12.1e}{after.cnots:>11.1e}"
             )
     plain = rows()["LiH, dipole"]
@@ -117,7 +117,6 @@ def encodings(error=1e-3):
     observables = {
         "LiH, dipole": lih.dipole[2],
         "chain, mean of X": rq.PauliSum(qml.dot([1 / 8] * 8, [X(k) for k in range(8)])),
-        "chain, energy": CHAIN,
         "a matrix on three qubits": rq.PauliSum(matrix + matrix.T),
         "a projector on six": rq.PauliSum(qml.Projector([0] * 6, range(6))),
     }
