@@ -12,6 +12,7 @@ kernel. Its measurements are then read from the final states.
 - ``step_order``: the order of a partial evolution's steps, in compiled code.
 - ``states``: final states, and the observables that act on them.
 - ``readout``: a tape's measurements, averaged over circuits.
+- ``wide_shots``: the shots of a tape whose state vector may not fit.
 - ``tracing``: running under ``jax.jit``, and refusing the compilers that cannot work.
 - ``dense/``: the kernels for whole state vectors.
 - ``sector/``: the kernels for states that stay within a symmetry sector.

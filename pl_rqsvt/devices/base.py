@@ -251,12 +251,16 @@ class Simulator(Uncompiled, qml.devices.Device):
         return tuple(self.jacobian(tape, register, [combined])[1][0])
 
 
-def _takes_means_alone(tape: QuantumScript) -> bool:
-    """Whether a wide tape can be measured without its whole state vector, which may not fit."""
+def is_wide(tape: QuantumScript) -> bool:
+    """Whether its state vector may not fit. A post-selected one has to be normalised anyway."""
     is_postselected = any(isinstance(each, qml.Projector) for each in tape.operations)
-    if len(tape.wires) <= WIDEST_EXPANDED or tape.shots or is_postselected:
-        return False
-    return all(isinstance(measured, ExpectationMP) for measured in tape.measurements)
+    return len(tape.wires) > WIDEST_EXPANDED and not is_postselected
+
+
+def _takes_means_alone(tape: QuantumScript) -> bool:
+    """Whether a wide tape has only exact means, which need no whole state vector."""
+    are_means = all(isinstance(each, ExpectationMP | ProbabilityMP) for each in tape.measurements)
+    return is_wide(tape) and not tape.shots and are_means
 
 
 def _is_differentiated_twice(value: Any) -> bool:

@@ -11,8 +11,9 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
+from pl_rqsvt.devices import wide_shots
 from pl_rqsvt.devices.abilities import Abilities
-from pl_rqsvt.devices.base import Reader, Result, Simulator
+from pl_rqsvt.devices.base import Reader, Result, Simulator, is_wide
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, primitives
@@ -194,14 +195,11 @@ class QubitDevice(Simulator):
         return sums[:, 0] / count, sums[:, 1:] / count
 
     def measure_one(self, tape: QuantumScript, register: Register, rng: np.random.Generator) -> Any:
-        (state,) = self.read(
-            tape.operations,
-            register,
-            lambda states, _: states.rows[0],
-            ensemble_of(tape.operations),
-        )
-        wires = used_wires(register)
-        state = state[: 1 << len(wires)]
+        circuit, wires = ensemble_of(tape.operations), used_wires(register)
+        (final,) = self.read(tape.operations, register, lambda states, _: states, circuit)
+        if is_wide(tape) and wide_shots.can_be_sampled(tape):
+            return wide_shots.sampled_results(final, tape, rng)
+        state = final.rows[0][: 1 << len(wires)]
         if is_postselected(tape.operations):
             state = state / np.sqrt(checked_survival(np.vdot(state, state).real))
         return qml.devices.qubit.measure_final_state(

@@ -10,7 +10,15 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt.devices.dense.machine_code import Register
 from pl_rqsvt.devices.lowering import not_differentiable
-from pl_rqsvt.devices.states import Action, States, basis_change, observable_action, outcome_action
+from pl_rqsvt.devices.states import (
+    WIDEST_EXPANDED,
+    Action,
+    States,
+    basis_change,
+    observable_action,
+    outcome_action,
+)
+from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.support import memory
 from pl_rqsvt.templates.base import constant
 from pl_rqsvt.templates.gates import inverted
@@ -80,6 +88,25 @@ def frequencies(probabilities: np.ndarray, shots: int, rng: np.random.Generator)
     return rng.multinomial(shots, probabilities / probabilities.sum(axis=1, keepdims=True)) / shots
 
 
+def _is_mean_of_a_word(measurement: MeasurementProcess) -> bool:
+    words = getattr(measurement.obs, "pauli_rep", None)
+    return isinstance(measurement, ExpectationMP) and len(words or ()) == 1
+
+
+def _word_reader(
+    measurement: MeasurementProcess, register: Register, shots: int
+) -> Callable[[States, np.random.Generator], Any]:
+    """A word has two outcomes, whose probabilities follow from its exact mean."""
+    ((word, coefficient),) = measurement.obs.pauli_rep.items()
+    action = observable_action(PauliSum(qml.pauli.PauliSentence({word: 1.0})), register)
+
+    def read(states: States, rng: np.random.Generator) -> Any:
+        plus = rng.binomial(shots, np.clip((1 + states.expectation(action)) / 2, 0, 1))
+        return np.real(coefficient) * (2 * plus.mean() / shots - 1)
+
+    return read
+
+
 class MeanReader:
     """Averages a tape's linear measurements over circuits, each with its own shots."""
 
@@ -101,6 +128,8 @@ class MeanReader:
         if isinstance(measurement, ExpectationMP) and measurement.obs is not None and not shots:
             action = observable_action(measurement.obs, register)
             return lambda states, _: states.expectation(action).mean()
+        if shots and len(register) > WIDEST_EXPANDED and _is_mean_of_a_word(measurement):
+            return _word_reader(measurement, register, shots)
         change = basis_change(_diagonalizing_gates(measurement), register)
         values = (
             constant(measurement.eigvals()).real if isinstance(measurement, ExpectationMP) else None

@@ -3,6 +3,7 @@
 from unittest import mock
 
 import numpy as np
+import oracles
 import pennylane as qml
 import pytest
 from electrons import CASES, circuit_for, gate_by_gate, random_hamiltonian
@@ -94,6 +95,53 @@ def test_shots_in_the_sector_have_the_probabilities_of_the_gates(on_strings):
     expected = shots * np.abs(gate_by_gate([*gates, *turns], 9)[outcomes]) ** 2
     squares = np.sum((counts - expected) ** 2 / expected)
     assert counts.sum() == shots and squares < stats.chi2.ppf(1 - 1e-4, len(outcomes))
+
+
+@pytest.fixture
+def wide():
+    """Two electrons on 40 wires, and their exact density from the one-electron propagator."""
+    sites, hopping = 20, -np.eye(20, k=1) - np.eye(20, k=-1)
+    chain = qml.spin.fermi_hubbard("chain", [sites], hopping=1, coulomb=0)
+    amplitudes = oracles.evolution(hopping, 0.7)[:, 0]
+
+    def circuit():
+        qml.BasisState(np.array([1, 1] + [0] * 38), range(40))
+        rq.PartialEvolution(chain, 0.7, steps=200, deterministic=1)
+
+    return circuit, amplitudes
+
+
+def test_a_wide_qnode_takes_shots_and_probabilities(wide):
+    (circuit, amplitudes), shots = wide, 4000
+    density, tolerance = np.abs(amplitudes) ** 2, 4 / np.sqrt(shots)
+    current = 2 * (amplitudes[0].conj() * amplitudes[1]).imag
+    hop, parity = qml.X(0) @ qml.Z(1) @ qml.Y(2), qml.prod(*map(qml.Z, range(40)))
+
+    def run(*measurements, shots=shots, transform=lambda qnode: qnode):
+        def measured():
+            circuit()
+            return tuple(map(qml.apply, measurements))
+
+        qnode = qml.QNode(measured, qml.device("rqsvt.qubit", seed=1))
+        return transform(qml.set_shots(qnode, shots))()
+
+    (exact,) = run(qml.probs([0, 2]), shots=None)
+    assert exact == pytest.approx([1 - density[:2].sum(), density[1], density[0], 0], abs=1e-4)
+    bits, signs, counts, mean = run(
+        qml.sample(wires=range(40)),
+        qml.sample(-2 * qml.Z(0)),
+        qml.counts(parity),
+        qml.expval(hop + 0.5 * qml.Z(0) + 3),
+    )
+    assert bits[:, ::2].mean(axis=0) == pytest.approx(density, abs=tolerance / 2)
+    assert (signs == 4 * bits[:, 0] - 2).all() and counts == {1: shots}
+    assert abs(current) > 0.5
+    assert mean == pytest.approx(current + 3.5 - density[0], abs=1.5 * tolerance)
+    assert [len(each[0]) for each in run(qml.sample(wires=0), shots=(3, 5))] == [3, 5]
+    (averaged,) = run(
+        qml.expval(-2 * hop), transform=lambda qnode: rq.extrapolate(qnode, scales=(1,), samples=2)
+    )
+    assert averaged == pytest.approx(-2 * current, abs=2 * tolerance)
 
 
 def test_a_large_sector_has_no_table_unless_draws_make_that_quicker():

@@ -5,6 +5,8 @@ their outcomes leaves a state of the other wires, which are few, since most lett
 words are Z. That state is turned into its basis and sampled in turn.
 """
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
 from pl_rqsvt.devices.dense.machine_code import bit_of, padded_register
@@ -19,7 +21,7 @@ _BYTES_FOR_AN_AMPLITUDE = 80
 def sampled(
     state: np.ndarray, circuit: SectorCircuit, basis: Basis, shots: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct outcomes on ``basis.wires``, and how often each came."""
+    """Outcomes on ``basis.wires``, and how often each came. Unread wires make them repeat."""
     turned, register = basis.turned_wires, circuit.register
     memory.require(
         _BYTES_FOR_AN_AMPLITUDE * (state.size + (1 << len(turned))),
@@ -42,6 +44,14 @@ def sampled(
         bits = columns[:, None] >> np.arange(len(masks))[::-1] & 1
         outcomes = outcomes[rows] | bits @ np.array(masks)
     return _packed(outcomes, [bit_of(register, wire) for wire in basis.wires]), counts
+
+
+def marginal(state: np.ndarray, circuit: SectorCircuit, wires: Sequence[Hashable]) -> np.ndarray:
+    """The probability of each outcome of reading these wires in Z."""
+    memory.require(16 << len(wires), f"the probabilities of {len(wires)} wires", "measure fewer")
+    outcomes = _packed(circuit.indices.ravel(), [bit_of(circuit.register, wire) for wire in wires])
+    probabilities = np.abs(state[:, : circuit.indices.shape[1]].ravel()) ** 2
+    return np.bincount(outcomes, probabilities, minlength=1 << len(wires))
 
 
 def _packed(indices: np.ndarray, masks: list[int]) -> np.ndarray:

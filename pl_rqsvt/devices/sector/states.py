@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pl_rqsvt.devices.sector.circuit import SectorCircuit
-from pl_rqsvt.devices.sector.shots import sampled
+from pl_rqsvt.devices.sector.shots import marginal, sampled
 from pl_rqsvt.devices.states import (
     WIDEST_EXPANDED,
     Action,
@@ -28,8 +28,8 @@ _STATES_AT_ONCE = 1 << 18
 class SectorStates(States):
     """Final states that are held as amplitudes on a sector's basis states.
 
-    Expectation values are taken in the sector, and so is ``sampled`` on a wide register. Anything
-    else expands them to the whole register.
+    Expectation values are taken in the sector. On a wide register, so are shots and the
+    probabilities of bit strings. Anything else expands the states to the whole register.
     """
 
     def __init__(self, amplitudes: np.ndarray, circuit: SectorCircuit) -> None:
@@ -72,11 +72,13 @@ class SectorStates(States):
         outcomes = np.unique(np.concatenate([own for own, _ in found]))
         counts = np.zeros((len(found), len(outcomes)), np.int64)
         for row, (own, seen) in zip(counts, found, strict=True):
-            row[np.searchsorted(outcomes, own)] = seen
+            np.add.at(row, np.searchsorted(outcomes, own), seen)
         return outcomes, counts
 
     def probabilities(self, wires: Sequence[Hashable], change: Action | None = None) -> np.ndarray:
-        return self.expanded.probabilities(wires, change)
+        if change is not None or len(self.register) <= WIDEST_EXPANDED:
+            return self.expanded.probabilities(wires, change)
+        return np.array([marginal(each, self._circuit, wires) for each in self._amplitudes])
 
     def density_matrix(self, wires: Sequence[Hashable]) -> np.ndarray:
         return self.expanded.density_matrix(wires)
