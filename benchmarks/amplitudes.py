@@ -59,7 +59,7 @@ def gates_of_a_run(program, seed):
     """The estimate, and the gates of all the sequences that it asked for."""
     with patch.object(LadderTallies, "estimates", autospec=True, side_effect=ESTIMATES) as seen:
         result = rq.estimate(program, seed=seed)
-    tallies, sequences, _ = seen.call_args.args
+    tallies, sequences, *_ = seen.call_args.args
     return result, sum(
         row.shots * sequences.gates(scale, row)[:2].sum() for scale, row in tallies.sent
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 import pennylane as qml
 
-from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
 from pl_rqsvt.inputs import ancillas
@@ -16,6 +15,7 @@ from pl_rqsvt.planning.plan import make_plan
 from pl_rqsvt.planning.steps import with_evolution
 from pl_rqsvt.program import DesignedCircuit, Program, keeping_design, require_program, starts_mixed
 from pl_rqsvt.readouts import readout_for
+from pl_rqsvt.readouts.grover.cap import CapTooLowError
 from pl_rqsvt.readouts.grover.draws import cheapest_scales, informations_of_a_draw
 from pl_rqsvt.readouts.grover.encodings import ENCODINGS, Encoding, WorkWires
 from pl_rqsvt.readouts.grover.marking import GROVER, Choices
@@ -30,7 +30,7 @@ def amplitude_estimation(program: Program, *, max_cnots: int | None = None) -> P
 
     A sequence calls the program's circuit and its inverse up to about 1/error times in a row, so
     it is for an error-corrected machine. With random evolutions the spread between draws still
-    costs 1/error², and little is gained. If plain shots take fewer gates they are used, and the
+    costs 1/error², and far less is gained. If plain shots take fewer gates they are used, and the
     program's notes say so. Every verb takes the result with ``shots="auto"`` by default.
 
     Args:
@@ -70,9 +70,7 @@ def amplitude_estimation(program: Program, *, max_cnots: int | None = None) -> P
     try:
         sequenced = with_sequences(program, max_cnots)
         gates = _total_gates(sequenced)
-    except TooLargeError:
-        if max_cnots is None:
-            raise
+    except CapTooLowError:
         return _noted(plain, "plain shots are used, since max_cnots leaves no room for a sequence")
     if plain_gates <= gates:
         reason = f"they take {plain_gates:.2g} gates and Grover sequences {gates:.2g}"

@@ -1,5 +1,6 @@
 """``amplitude_estimation`` as its users meet it, against dense algebra."""
 
+import json
 import pickle
 import re
 import shutil
@@ -16,7 +17,6 @@ from scipy import stats
 
 import pl_rqsvt as rq
 from pl_rqsvt.devices.qubit import QubitDevice
-from pl_rqsvt.readouts.grover.jobs import SequenceJob
 
 X, Y, Z = qml.X, qml.Y, qml.Z
 PAIR = -Z(0) - 0.7 * Z(1) + 0.4 * X(0) @ X(1) + 0.3 * X(0)
@@ -66,7 +66,8 @@ def calls_in(found):
 def cases():
     decay, settings = oracles.function_of(np.exp, dense(PAIR)) @ START, {"error": 1e-3, **TROTTER}
     matrix = np.array([[3, 1, 0, 0], [1, 2, 0.5, 0], [0, 0.5, 2, 0.3], [0, 0, 0.3, 4]])
-    projector = qml.Projector([1, 0], [0, 1])
+    projector, propagator = qml.Projector([1, 0], [0, 1]), oracles.evolution(dense(PAIR), -0.8)
+    correlation = np.vdot(propagator @ START, dense(X(1)) @ propagator @ dense(Z(0)) @ START)
     return {
         "ground state": (lambda: rq.ground_state(PAIR, START, SUM, **settings), level(0, SUM)),
         "amplified": (
@@ -92,6 +93,10 @@ def cases():
         "linear system": (
             lambda: rq.linear_system(matrix, START, SUM, **settings),
             oracles.mean(dense(SUM), np.linalg.solve(matrix, START), normalize=True),
+        ),
+        "correlation": (
+            lambda: rq.correlation(PAIR, START, X(1), Z(0), 0.8, **settings),
+            [correlation.real, correlation.imag],
         ),
         "at an edge": (lambda: rq.time_evolution(Z(0) + X(1), [0, 0], Z(0), 1, **settings), 1),
         "after a filter": (
@@ -143,12 +148,13 @@ def test_intervals_hold_their_share():
     assert errors.std() > 0.5
 
 
-def test_too_coarse_a_start_is_deepened(monkeypatch):
+def test_too_coarse_a_start_is_deepened_and_resumes_so(monkeypatch, tmp_path):
     program = swing(1e-4)
     monkeypatch.setattr("pl_rqsvt.evolutions.trotter.Trotter.shallowest_scales", lambda *_: (1, 4))
-    result = rq.estimate(program, seed=1)
+    result = rq.estimate(program, seed=1, checkpoint=tmp_path / "run.jsonl")
     assert_answers(result, SWING)
     assert len(result.scales) > 2
+    assert rq.estimate(program, checkpoint=tmp_path / "run.jsonl") == result
 
 
 def test_random_circuits_get_their_answer():
@@ -169,15 +175,24 @@ def test_a_cap_holds_and_the_shots_rise(make):
     assert result.depth <= capped.depth
 
 
+def most_cnots(program, **options):
+    tapes = rq.Circuits(program, shots="auto", seed=1, **options).tapes()
+    return max(sum(gate.name == "CNOT" for gate in tape.operations) for tape in tapes)
+
+
 def test_a_cap_holds_in_the_gates():
-    for program in (swing(5e-3, max_cnots=150), drawn(0.01, max_cnots=1500)):
-        cap = program.circuit.call_key[-1]
-        tapes = rq.Circuits(program, shots="auto", samples=2, seed=1).tapes()
-        assert (
-            0.5 * cap
-            < max(sum(gate.name == "CNOT" for gate in tape.operations) for tape in tapes)
-            <= cap
-        )
+    assert 100 < most_cnots(swing(5e-3, max_cnots=150)) <= 150
+
+
+@pytest.mark.parametrize("evolution", ["qdrift", rq.Partial(0)], ids=["qdrift", "partial"])
+def test_a_cap_holds_in_draws_of_a_rare_long_word(evolution):
+    hamiltonian = Z(0) + X(0) + 0.05 * qml.prod(*map(Y, range(9)))
+    plain = rq.time_evolution(hamiltonian, [0] * 9, Z(0), 0.5, error=0.1, evolution=evolution)
+    with pytest.raises(rq.TooLargeError, match="at least") as low:
+        rq.amplitude_estimation(plain, max_cnots=1)
+    least = int(re.search(r"least ([\d,]+)", str(low.value))[1].replace(",", ""))
+    program = rq.amplitude_estimation(plain, max_cnots=least)
+    assert 2 * rq.resources(program).cnots < most_cnots(program, samples=100) <= least
 
 
 def test_a_cap_under_one_call_names_the_least():
@@ -244,17 +259,27 @@ def test_exported_draws_combine():
     assert result.stderr < 0.05
 
 
-def test_shots_that_noise_has_faded_give_no_interval(monkeypatch):
-    simulate = SequenceJob.chances
+@pytest.mark.parametrize("make", [swing, drawn])
+def test_a_device_whose_rates_fade_the_sequences_gives_no_interval(make):
+    device = qml.device("rqsvt.mixed", error_rates=rq.ErrorRates(0.005, 0.05), seed=1)
+    options = {} if make is swing else {"samples": 2, "steps": 1, "scales": (1, 4)}
+    with pytest.warns(rq.NoiseWarning, match="gate errors"):
+        result = rq.estimate(make(0.03), device=device, budget=2000, seed=1, **options)
+    assert not result.converged and np.ptp(result.interval) > 1.99
 
-    def faded(job, device, batch):
-        kept = np.exp(-np.array([row.calls for row in job.rows(batch.scale)]) / 30)
-        return kept * simulate(job, device, batch) + (1 - kept) / 2
 
-    monkeypatch.setattr(SequenceJob, "chances", faded)
+def test_counts_that_noise_has_faded_give_no_interval():
+    circuits, rng = rq.Circuits(swing(1e-3), shots="auto", seed=1), np.random.default_rng(1)
+    rows = [row for _, rows in json.loads(circuits.design)["sequences"] for row in rows]
+    counts = []
+    for _, _, calls, shots in rows:
+        marked = rng.binomial(
+            shots, (1 - np.exp(-calls / 10) * np.cos(calls * np.arccos(SWING))) / 2
+        )
+        counts.append({"010": marked, "000": shots - marked})
     with pytest.warns(rq.NoiseWarning, match="no common angle"):
-        result = rq.estimate(swing(1e-3), seed=1)
-    assert not result.converged and result.interval[0] <= -1
+        result = circuits.combine(counts, order="pennylane")
+    assert not result.converged and np.ptp(result.interval) > 1.99
 
 
 def test_a_false_overlap_is_noticed():
@@ -288,6 +313,17 @@ def test_a_run_is_the_same_on_an_executor_and_after_an_interruption(make, tmp_pa
     assert rq.estimate(make(), checkpoint=path) == whole
     with pytest.raises(ValueError, match="another program"):
         rq.estimate(make(max_cnots=10**9), checkpoint=path)
+
+
+def test_a_saved_round_waits_for_a_budget_that_pays_for_it(tmp_path):
+    path = tmp_path / "run.jsonl"
+    whole = rq.estimate(ground(), seed=1, checkpoint=path)
+    head, choice, rest = path.read_text().partition('{"choice": "sequences of round 1"')
+    path.write_text(head + choice + rest[: rest.index("\n") + 1])
+    budget = rq.Budget(shots=int(0.7 * whole.total_shots))
+    with pytest.warns(rq.BudgetWarning):
+        assert rq.estimate(ground(), checkpoint=path, budget=budget).total_shots <= budget.shots
+    assert rq.estimate(ground(), checkpoint=path) == whole
 
 
 @pytest.mark.parametrize(("make", "exact"), [(swing, SWING), (drawn, DRAWN)])

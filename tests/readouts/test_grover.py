@@ -19,6 +19,7 @@ from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.readouts.grover import draws
 from pl_rqsvt.readouts.grover.encodings import Eigenbasis, SumOfWords, WorkWires
 from pl_rqsvt.readouts.grover.ladder import MOST_CALLS, calls_of, information_of, ladder_for
+from pl_rqsvt.readouts.grover.noise import fit_one_angle
 from pl_rqsvt.readouts.grover.posterior import Posterior
 from pl_rqsvt.readouts.grover.sequences import Row, Sequences
 
@@ -142,7 +143,8 @@ def test_a_ladders_interval_holds_at_round_angles_too(angle, most_calls):
     calls, shots, marked = shots_at([angle] * runs, ladder, np.random.default_rng(2))
     for own in marked:
         posterior = Posterior.of(calls, shots[:1], own[None])
-        assert posterior.explains(calls, shots[0], own) and posterior.stderr(0.95) < 1e-2
+        assert fit_one_angle(posterior.likeliest, calls, shots[0], own, ladders=runs)
+        assert posterior.stderr(0.95) < 1e-2
         held += abs(posterior.means[0] - np.sin(angle / 2) ** 2) <= 1.96 * posterior.stderr(0.95)
     assert held >= stats.binom.ppf(1e-4, runs, 0.95)
 
@@ -163,4 +165,4 @@ def test_a_dithered_estimate_keeps_within_its_bounds(information, most_calls, pr
     bias = abs(errors.mean()) + 4 * errors.std() / np.sqrt(count)
     assert bias * information < draws.BIAS_TIMES_INFORMATION
     squares = (2 * np.arcsin(np.sqrt(found)) - angles) ** 2 * information
-    assert squares.mean() - 4 * squares.std() / np.sqrt(count) < draws.LARGEST_VARIANCE
+    assert squares.mean() + 4 * squares.std() / np.sqrt(count) < draws.LARGEST_VARIANCE

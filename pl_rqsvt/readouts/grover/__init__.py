@@ -8,8 +8,9 @@ means that ``readouts.means`` extrapolates.
 
 - ``encodings`` puts an observable on the flag, and ``marking`` writes a sequence's gates.
 - ``ladder`` chooses the lengths and their shots, and ``posterior`` reads p from them.
-- ``sequences`` predicts what a plan needs, and ``counts`` what that costs.
-- ``jobs`` runs the sequences. ``loop`` chooses them for circuits that draw nothing.
+- ``sequences`` predicts what a plan needs within the ``cap``, and ``counts`` what that costs.
+- ``jobs`` runs the sequences. For circuits that draw nothing, ``loop`` chooses them and ``tallies``
+  keeps their shots. ``noise`` says when those cannot be trusted.
 - ``draws`` gives each random circuit a ladder of its own.
 - ``readout`` is what the verbs see.
 """

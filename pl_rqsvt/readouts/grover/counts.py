@@ -25,7 +25,7 @@ _LEAST_SIGNAL = 0.2
 """A ladder's low rungs have tens of shots, of which errors may change next to none."""
 
 
-class Forecast(NamedTuple):
+class Prediction(NamedTuple):
     """The sequences that a run sends.
 
     Attributes:
@@ -65,13 +65,13 @@ def _calls(scaled: tuple[int, Row]) -> int:
     return scaled[1].calls
 
 
-def resources(forecast: Forecast) -> Resources:
-    sequences, rows = forecast.sequences, list(forecast.rows())
+def resources(prediction: Prediction) -> Resources:
+    sequences, rows = prediction.sequences, list(prediction.rows())
     plan, gates = sequences.plan, np.array([sequences.gates(*each) for each in rows])
     shots = [row.shots for _, row in rows]
     cnots, rotations, exact_t = gates[gates[:, 0].argmax()].tolist()
     total_cnots, total_rotations, _ = (np.array(shots, float) @ gates).tolist()
-    synthesis = DESIGN_SHARE * min(plan.program.error / _sensitivity(forecast), _LEAST_SIGNAL / 2)
+    synthesis = DESIGN_SHARE * min(plan.program.error / _sensitivity(prediction), _LEAST_SIGNAL / 2)
     synthesis /= max(rotations, 1)
     return Resources(
         qubits=len(plan.program.wires),
@@ -80,12 +80,12 @@ def resources(forecast: Forecast) -> Resources:
         rotations=rotations,
         t_gates=exact_t + rotations * t_gates_of_a_rotation(synthesis),
         synthesis_error=synthesis,
-        circuits=forecast.tapes,
+        circuits=prediction.tapes,
         total_gates=total_cnots + total_rotations,
         total_cnots=total_cnots,
         total_rotations=total_rotations,
         scales=plan.scales,
-        samples=tuple(forecast.draws.values()),
+        samples=tuple(prediction.draws.values()),
         notes=(
             "cnots, rotations and t_gates are for the deepest sequence, with its reflections",
             calls_note([row for _, row in rows]),
@@ -95,27 +95,27 @@ def resources(forecast: Forecast) -> Resources:
     )
 
 
-def workload(forecast: Forecast) -> Workload:
-    sequences, shots = forecast.sequences, Counter[tuple[int, Row]]()
-    for scale, row in forecast.rows():
+def workload(prediction: Prediction) -> Workload:
+    sequences, shots = prediction.sequences, Counter[tuple[int, Row]]()
+    for scale, row in prediction.rows():
         # The two bits' sequences cost the same.
         shots[scale, row._replace(bit=1, shots=0)] += row.shots
     circuits = [
         CircuitUse(sequences.plan_of(row), sequences.member(row.result), scale, float(count))
         for (scale, row), count in shots.items()
     ]
-    return Workload(circuits, _sensitivity(forecast), _LEAST_SIGNAL)
+    return Workload(circuits, _sensitivity(prediction), _LEAST_SIGNAL)
 
 
-def _sensitivity(forecast: Forecast) -> float:
+def _sensitivity(prediction: Prediction) -> float:
     """How far a value moves for each unit of trace distance η in every sequence.
 
     The signal cos(kθ) moves by 2η, and its slope is about k/2. The angle's estimate weighs the
     shots by k², so it moves by 4η·Σk/Σk².
     """
-    sequences = forecast.sequences
+    sequences = prediction.sequences
     calls, informations = np.zeros((2, *sequences.shape))
-    for scale, row in forecast.rows():
+    for scale, row in prediction.rows():
         place = (
             sequences.plan.scales.index(scale),
             row.result,

@@ -5,9 +5,10 @@ of exact means. But many draws average an estimate's noise away and keep its bia
 the angle. So each draw multiplies its marked probability by a *dither* α, uniform in [1/2, 1], and
 divides the estimate by it.
 
-The bias of a posterior mean, averaged with a weight w(θ), is minus the posterior covariance of w
-and p. That is at most the posterior variance of θ times ∫|w'|·|p'| dθ. For the dither's weight,
-the two ends give up to 2 each and the rest ln 2, which makes ``_DITHER_VARIATION``.
+The dither weighs the angles by w = 2·cot(θ/2), between two ends. The bias of a posterior mean,
+averaged with a weight w, is minus the posterior covariance of w and p. To leading order, that is at
+most the posterior variance of θ times ∫|w'|·|p'| dθ. Since w·p' ≤ 2, each end adds up to 2 to that
+integral. The rest adds ln 2, which makes ``_DITHER_VARIATION``.
 """
 
 from collections.abc import Sequence
@@ -32,12 +33,14 @@ from pl_rqsvt.readouts.means.allocation import draw_variances, predicted_samples
 LEAST_DITHER = 0.5
 _DITHER_VARIATION = 4.7
 LARGEST_VARIANCE = 1.6
-"""A bound on the mean posterior variance of the angle, times the information. A test holds it."""
+"""The angle's mean posterior variance times the information. It was measured at up to 1.4."""
 BIAS_TIMES_INFORMATION = _DITHER_VARIATION * LARGEST_VARIANCE
 _BIAS_SHARE = 0.2
 """Of the allowance."""
 _DITHER_LOSS = 1.75
 """By how much the dither raises an estimate's variance."""
+_HARMLESS_DEVIATION = 3
+"""Of one draw, in allowances. However alike the draws are, a run averages dozens."""
 _DRAWS_AT_ONCE = 64
 
 
@@ -68,18 +71,18 @@ def informations_of_a_draw(sequences: Sequences) -> list[float]:
     """For each result. Its noise matches the spread between draws, unless its bias needs more."""
     plan = sequences.plan
     allowances = np.array([part.allowance for part in plan.parts])
-    by_bias = _biases(sequences, 1.0) / (_BIAS_SHARE * allowances)
-    # However alike the draws are, a run takes dozens, and so each can be rough.
-    spreads = np.maximum(draw_variances(plan)[np.argmax(plan.scales)], (3 * allowances) ** 2)
+    amplification = np.abs(richardson.weights(plan.scales)).sum()
+    by_bias = amplification * _biases(sequences, 1.0) / (_BIAS_SHARE * allowances)
+    between_draws = draw_variances(plan)[np.argmax(plan.scales)]
+    spreads = np.maximum(between_draws, (_HARMLESS_DEVIATION * allowances) ** 2)
     by_spread = _variances(sequences, 1.0) / spreads
     return np.maximum(np.maximum(by_bias, by_spread), LEAST_INFORMATION).tolist()
 
 
 def _biases(sequences: Sequences, informations: Any) -> np.ndarray:
-    """The most that each extrapolated value can be off, at the promised success probability."""
+    """The most that each of a draw's values can be off on average, at the promised success."""
     slopes = sequences.value_slopes(sequences.guessed_probabilities()).sum(axis=1)
-    amplification = np.abs(richardson.weights(sequences.plan.scales)).sum()
-    return amplification * slopes * BIAS_TIMES_INFORMATION / informations
+    return slopes * BIAS_TIMES_INFORMATION / informations
 
 
 def _variances(sequences: Sequences, informations: Any) -> np.ndarray:
@@ -105,9 +108,8 @@ def with_ladder_errors(sequences: Sequences) -> Plan:
 
 def _with_errors(sequences: Sequences, informations: Sequence[float]) -> Plan:
     plan = sequences.plan
-    amplification = np.abs(richardson.weights(plan.scales)).sum()
     sensitivities = np.array([part.error_budget().sensitivity for part in plan.parts])
-    biases = _biases(sequences, informations) / amplification / np.maximum(sensitivities, 1e-300)
+    biases = _biases(sequences, informations) / np.maximum(sensitivities, 1e-300)
     noise = tuple(ShotNoise(each, 0.0) for each in _variances(sequences, informations).tolist())
     return replace(plan, shot_noise=noise, sample_biases=tuple(biases.tolist()))
 
@@ -129,9 +131,8 @@ class DrawsJob(SequenceJob):
         return self.tapes_in(Batch(1, 0, 1))
 
     def dithers(self, batch: Batch) -> np.ndarray:
-        keys = Ensemble(
-            derive(self.seed, "dither", batch.scale), batch.start, batch.size
-        ).circuits()
+        family = derive(self.seed, "dither", batch.scale)
+        keys = Ensemble(family, batch.start, batch.size).circuits()
         return LEAST_DITHER + (1 - LEAST_DITHER) * keys / 2.0**64
 
     def _means(self, device: Simulator, batch: Batch) -> np.ndarray:

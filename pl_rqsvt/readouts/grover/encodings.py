@@ -133,7 +133,8 @@ def _selected(
     """Where ``control`` is 1, the word whose number the index holds."""
     if not index:
         ((is_negative, letters),) = signed
-        yield from [qml.Z(control)] * is_negative
+        if is_negative:
+            yield qml.Z(control)
         for wire, letter in letters.items():
             to_x = {"X": [], "Y": [qml.RZ(-np.pi / 2, wire)], "Z": [qml.Hadamard(wire)]}[letter]
             yield from [*to_x, qml.CNOT([control, wire]), *inverted(to_x)]
@@ -155,7 +156,8 @@ class Eigenbasis(Encoding):
     """A change to the eigenbasis, where each eigenvector turns the flag by its own angle.
 
     The size is half the range of the eigenvalues, which is the least that any encoding can have.
-    The gates grow exponentially with the wires, except for a projector onto a product state.
+    The gates grow exponentially with the wires, except for a projector onto an eigenstate of X, Y
+    or Z on each wire.
     """
 
     name = "eigenbasis"
@@ -223,8 +225,10 @@ class Eigenbasis(Encoding):
             angles = 2 * np.arcsin(np.sqrt(self._chances))
             return [*change, qml.SelectPauliRot(angles, wires, work.flag, "Y")]
         bits = tuple(zip(wires, map(int, f"{lone:0{len(wires)}b}"), strict=True))
-        is_highest = bool(self._chances[lone] < 0.5)
-        return [*change, *flip_if(bits, work.flag, work.clean[0]), *[qml.X(work.flag)] * is_highest]
+        gates = [*change, *flip_if(bits, work.flag, work.clean[0])]
+        if self._chances[lone] < 0.5:
+            gates.append(qml.X(work.flag))  # The highest eigenvalue has a 0 on the flag.
+        return gates
 
 
 ENCODINGS: dict[str, type[Encoding]] = {kind.name: kind for kind in (SumOfWords, Eigenbasis)}

@@ -74,7 +74,7 @@ class SequenceJob(Job):
 
     @property
     def tape_limits(self) -> TapeLimits:
-        return TapeLimits(self.asked, self.asked) if isinstance(self.asked, int) else self.limits
+        return limits_for(self.asked, self.limits)
 
     def rows(self, scale: int) -> Sequence[Row]:
         return self.tables[scale]
@@ -177,6 +177,11 @@ class SequenceJob(Job):
 
     def _moments(self, batch: Batch, marked: np.ndarray, shots: np.ndarray) -> Moments:
         return Moments.of(np.stack([marked, shots], axis=-1).astype(float))
+
+
+def limits_for(shots: ShotsLike, of_the_device: TapeLimits) -> TapeLimits:
+    """With a number of shots, every tape has exactly so many."""
+    return TapeLimits(shots, shots) if isinstance(shots, int) else of_the_device
 
 
 def _require_room(gates: int) -> None:

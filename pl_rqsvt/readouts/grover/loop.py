@@ -20,17 +20,17 @@ from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.grover.counts import SequenceTimer, use_of
 from pl_rqsvt.readouts.grover.jobs import SequenceJob
 from pl_rqsvt.readouts.grover.sequences import (
-    LEAST_INFORMATION,
     USUAL_VARIANCE,
-    Row,
     Sequences,
     Tables,
+    tables_from,
 )
 from pl_rqsvt.readouts.grover.tallies import LadderTallies
 from pl_rqsvt.readouts.means.interval import assess, contradicts_promise, each_part
 from pl_rqsvt.readouts.means.numbering import MOST_DEEPENINGS
 from pl_rqsvt.results.conclusion import RunRecord
 from pl_rqsvt.results.estimate import Estimates
+from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Use, size_in_all
 from pl_rqsvt.running.limits import Limits
 from pl_rqsvt.running.mixed_shots import require_fresh_noise
@@ -38,21 +38,22 @@ from pl_rqsvt.running.notices import Forecast
 from pl_rqsvt.running.runner import Runner, Span
 from pl_rqsvt.running.timing import duration
 
-PILOT_SHARE = 1 / 400
-"""Of the planned information. Such a pilot takes a twentieth of the calls."""
 _MOST_GROWTH = 1000
 """Of a ladder's information in one round, since rough probabilities can ask for far too much."""
 _LEAST_GROWTH = 1.3
 _MOST_ROUNDS = 16
 _MOST_BIAS = 0.6
 """Of the allowance. Deeper circuits are cheaper than making room for more."""
+_AIM = 0.95
+"""A round aims a little below the error that is left, so that it is seldom followed by another."""
+_LEAST_ROOM = 0.1
 _MOST_SHOTS = 2**53
 
 _Fits = list[tuple[Plan, Extrapolation]]
 
 
 def paid_share(use_at: Callable[[float], Use], allowed: Use) -> float:
-    """The share of some informations whose use is allowed. It is 0 if not even the least is."""
+    """The largest factor on some ladders' information that a budget pays for, or else 0."""
     share = 1.0
     while not allowed.covers(use_at(share)):
         if share < 1e-30:
@@ -83,18 +84,19 @@ class LadderLoop:
         use = use_of(tables, self._job.tape_limits)
         self._limits = Limits(runner, needs := size_in_all(*use))
         self._seconds_left = self._seconds(sequences, tables)
-        if use.shots > _MOST_SHOTS or self._limits.is_too_long(self._seconds_left):
+        cause = f"error={sequences.plan.program.error:g} needs {needs}"
+        if use.shots > _MOST_SHOTS:
+            raise TooLargeError(f"{cause}, too many to count; raise max_cnots, or loosen error")
+        if self._limits.is_too_long(self._seconds_left):
             raise TooLargeError(
-                f"error={sequences.plan.program.error:g} needs {needs}, or roughly "
-                f"{duration(self._seconds_left)}. Loosen error, use rqsvt.qubit, which runs the "
-                "circuit once for all its sequences, or give a budget to run it anyway"
+                f"{cause}, or roughly {duration(self._seconds_left)}. Only rqsvt.qubit runs the "
+                "circuit once for all its sequences. Loosen error, or give a budget"
             )
         # A pilot sends its own circuits, for which a tight budget has no room.
-        has_pilot = (
-            self._limits.allowed.covers(use.plus(use)) and not sequences.plan.settings.samples
-        )
-        first = np.maximum(planned * PILOT_SHARE, LEAST_INFORMATION) if has_pilot else planned
-        self._first = self._affordable(sequences, first)
+        if self._limits.allowed.covers(use.plus(use)) and not sequences.plan.settings.samples:
+            self._first: Tables = sequences.pilot_tables(planned)
+        else:
+            self._first = self._affordable(sequences, planned)
         if not self._first:
             least = use_of(sequences.tables(0 * planned), self._job.tape_limits)
             raise TooLargeError(
@@ -105,7 +107,9 @@ class LadderLoop:
         require_fresh_noise(runner.device)
 
     def conclude(self, run: RunRecord) -> Estimates:
-        return self._tallies.estimates(self._sequences, run)
+        return self._tallies.estimates(
+            self._sequences, run, targets.stated_rates(self._runner.device)
+        )
 
     def run(self) -> None:
         for number in range(_MOST_ROUNDS):
@@ -118,12 +122,28 @@ class LadderLoop:
         saved, name = self._runner.checkpoint, f"sequences of round {number}"
         if saved and saved.has_chosen(name):
             scales, listed = saved.choice(name)
+            tables: Tables = tables_from(listed)
+            if not self._can_finish(number, tables):
+                return {}
             self._go_on_with(self._sequences.at(self._sequences.plan.with_scales(scales)))
-            return {scale: [Row(*row) for row in rows] for scale, rows in listed}
+            return tables
         tables = self._next_tables() if number else self._first
         if saved and tables:
             saved.chosen(name, lambda: [self._sequences.plan.scales, list(tables.items())])
         return tables
+
+    def _can_finish(self, number: int, tables: Tables) -> bool:
+        """Whether a saved round has run already, or fits a budget that may be smaller now."""
+        saved, use = self._runner.checkpoint, use_of(tables, self._job.tape_limits)
+        assert saved is not None
+        if all(saved.find(scale, number, 1) for scale in tables) or self._limits.left.covers(use):
+            return True
+        if not number:
+            raise TooLargeError(
+                f"budget={self._runner.budget} is too small: the checkpoint's first round needs "
+                f"{size_in_all(*use)}; raise budget"
+            )
+        return False
 
     def _go_on_with(self, sequences: Sequences) -> None:
         self._deepenings += sequences is not self._sequences
@@ -145,7 +165,7 @@ class LadderLoop:
         return self._affordable(sequences, wanted)
 
     def _wanted(self, fits: _Fits) -> np.ndarray:
-        """Each ladder's information. Every open result gets more on at least one."""
+        """Grows each ladder that misses its planned variance, or a result's worst if none does."""
         probabilities, stderrs, informations, _ = self._tallies.fits(self._sequences)
         rooms = np.array([_room(*each) for each in fits])
         # Near an edge the gain is small, but only as surely as the probability is near it.
@@ -173,11 +193,8 @@ class LadderLoop:
         use = use_of(whole, self._job.tape_limits)
         if not self._limits.left.covers(use.plus(use)) or not self._can_run(deeper, whole):
             return {}
-        pilot = self._tallies.missing(
-            deeper.tables(np.maximum(planned * PILOT_SHARE, LEAST_INFORMATION))
-        )
         self._go_on_with(deeper)
-        return pilot
+        return self._tallies.missing(deeper.pilot_tables(planned))
 
     def _affordable(self, sequences: Sequences, informations: np.ndarray) -> Tables:
         """What these informations lack, as far as the budget pays. It is empty if it cannot run."""
@@ -231,11 +248,14 @@ def _is_too_wide(part: Plan, fit: Extrapolation) -> bool:
 
 
 def _surely_biased(fit: Extrapolation) -> float:
-    """The bias, as far as it is no noise. The interval counts a change up to twice."""
+    """The bias less two standard errors of the change, which the interval may count twice."""
     return fit.bias - 4 * fit.bias_stderr
 
 
 def _room(part: Plan, fit: Extrapolation) -> float:
-    """The sampling error to aim for. A change that is mostly noise shrinks with it."""
+    """The sampling error to aim for.
+
+    A change that is mostly noise shrinks with it, so one standard error is taken off the change.
+    """
     expected = max(fit.bias - 2 * fit.bias_stderr, min(fit.bias, part.bias_allowance))
-    return max(0.95 * (part.allowance - expected), 0.1 * part.allowance)
+    return max(_AIM * (part.allowance - expected), _LEAST_ROOM * part.allowance)

@@ -142,5 +142,5 @@ class Marking:
 
     def _sign_flip(self, held: Controls) -> list[Operator]:
         last, bit = held[-1]
-        to_x = [*[qml.X(last)] * (1 - bit), qml.Hadamard(last)]
+        to_x = [qml.Hadamard(last)] if bit else [qml.X(last), qml.Hadamard(last)]
         return [*to_x, *flip_if(held[:-1], last, self.work.clean[0]), *to_x[::-1]]

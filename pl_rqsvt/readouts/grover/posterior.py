@@ -16,9 +16,6 @@ _CELL_WIDTH = 0.35
 """In standard errors of the angle."""
 _NEGLIGIBLE_DROP = 25.0
 """Angles whose log-likelihood lies this far below the highest are given up."""
-_FALSE_ALARM = 1e-8
-_FEW_SHOTS_EXCESS = 1.2
-"""A rung of few shots has a larger deviance than χ² says."""
 
 
 class Posterior(NamedTuple):
@@ -64,13 +61,10 @@ class Posterior(NamedTuple):
         by_the_tails = distances[farthest_first[edge]] / special.ndtri(1 - left_out / 2)
         return max(math.sqrt(weights @ distances**2), float(by_the_tails))
 
-    def explains(self, calls: np.ndarray, shots: np.ndarray, marked: np.ndarray) -> bool:
-        """Whether the likeliest angle fits the first set on all rungs. Noise spoils that."""
-        likeliest = self.probabilities[self.weights[0].argmax()]
-        expected = shots * np.sin(calls * math.asin(math.sqrt(likeliest))) ** 2
-        seen, expected = np.array([marked, shots - marked]), np.array([expected, shots - expected])
-        deviance = 2 * special.rel_entr(seen, expected.clip(1e-12)).sum()
-        return bool(deviance < _FEW_SHOTS_EXCESS * special.chdtri(len(calls), _FALSE_ALARM))
+    @property
+    def likeliest(self) -> float:
+        """Of the first set."""
+        return float(self.probabilities[self.weights[0].argmax()])
 
 
 def _log_square(values: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from pennylane.devices import Device
 from pl_rqsvt.argument_types import ShotsLike
 from pl_rqsvt.devices.abilities import abilities_of
 from pl_rqsvt.devices.external.tape_limits import NO_LIMITS, TapeLimits
+from pl_rqsvt.error_rates import ErrorRates
+from pl_rqsvt.extrapolation.richardson import checked_samples
 from pl_rqsvt.extrapolation.schedule import Schedule
 from pl_rqsvt.extrapolation.statistics import FEWEST_FOR_A_SPREAD, Moments
 from pl_rqsvt.measurement.batch import Batch
@@ -21,18 +23,17 @@ from pl_rqsvt.planning.workload import Workload
 from pl_rqsvt.program import Program
 from pl_rqsvt.readouts.base import Labels, Loop, Readout
 from pl_rqsvt.readouts.grover import counts, draws
-from pl_rqsvt.readouts.grover.jobs import SequenceJob
-from pl_rqsvt.readouts.grover.loop import PILOT_SHARE, LadderLoop, paid_share, planned_use
+from pl_rqsvt.readouts.grover.cap import require_within, room_for_draws
+from pl_rqsvt.readouts.grover.jobs import SequenceJob, limits_for
+from pl_rqsvt.readouts.grover.loop import LadderLoop, paid_share, planned_use
 from pl_rqsvt.readouts.grover.marking import Choices, without_work_wires
-from pl_rqsvt.readouts.grover.sequences import Row, Sequences, Tables, cap_refusal, room_for_draws
-from pl_rqsvt.readouts.grover.tallies import LadderTallies
+from pl_rqsvt.readouts.grover.sequences import Row, Sequences, Tables, tables_from
+from pl_rqsvt.readouts.grover.tallies import LadderTallies, concluded
 from pl_rqsvt.readouts.means.allocation import predicted_samples
 from pl_rqsvt.readouts.means.readout import MeansReadout, sample_batches
-from pl_rqsvt.readouts.means.report import conclude
 from pl_rqsvt.readouts.means.strategy import Strategy
 from pl_rqsvt.results.conclusion import RunRecord
 from pl_rqsvt.results.estimate import Estimates
-from pl_rqsvt.results.remarks import with_note
 from pl_rqsvt.results.resources import Resources
 from pl_rqsvt.running import targets
 from pl_rqsvt.running.budget import Budget, limits_of
@@ -46,7 +47,7 @@ _TABLES = "sequences"
 
 
 class AmplitudeReadout(MeansReadout):
-    """What a circuit carries. It stands for plain shots, and hands sequences to its subclasses."""
+    """The kind that a circuit stores. It runs plain shots, or ``for_call`` picks a subclass."""
 
     IS_FASTER_AVERAGED = False
 
@@ -66,13 +67,12 @@ class AmplitudeReadout(MeansReadout):
 
     def plan(self, timer: Timer | None, fewest: int = 1) -> Plan:
         plan = super().plan(timer, fewest)
-        if not self.allows(plan):
-            raise cap_refusal(Choices.of(self.program).max_cnots, _most_cnots(plan))
+        require_within(Choices.of(self.program).max_cnots, _most_cnots(plan))
         return plan
 
     def allows(self, plan: Plan) -> bool:
         cap = Choices.of(self.program).max_cnots
-        return cap is None or _most_cnots(plan) <= cap
+        return cap is None or _most_cnots(plan).max() <= cap
 
     def resources(self) -> Resources:
         found = super().resources()
@@ -94,9 +94,9 @@ class AmplitudeReadout(MeansReadout):
         )
 
 
-def _most_cnots(plan: Plan) -> float:
-    cnots = GateCounter().by_member(plan)[..., 0]
-    return float(np.max(cnots * room_for_draws(plan, plan.members or [plan])))
+def _most_cnots(plan: Plan) -> np.ndarray:
+    counter = GateCounter()
+    return counter.by_member(plan)[..., 0] + room_for_draws(counter, plan)
 
 
 class _SequenceReadout(AmplitudeReadout):
@@ -119,28 +119,28 @@ class _SequenceReadout(AmplitudeReadout):
     def _plan(self) -> Plan: ...
 
     @abstractmethod
-    def _forecast(self) -> counts.Forecast: ...
+    def _prediction(self) -> counts.Prediction: ...
 
     @property
     def _tape_limits(self) -> TapeLimits:
-        return TapeLimits(self.shots, self.shots) if isinstance(self.shots, int) else NO_LIMITS
+        return limits_for(self.shots, NO_LIMITS)
 
     def source_of(
         self, counts: Sequence[dict[str, int]], export: Export, sizes: ExportSizes
     ) -> Export:
-        """No earlier release had other sequences."""
+        """There are no older formats to try."""
         return export
 
     def resources(self) -> Resources:
-        return counts.resources(self._forecast())
+        return counts.resources(self._prediction())
 
     def workload(self) -> Workload:
-        return counts.workload(self._forecast())
+        return counts.workload(self._prediction())
 
     def _own_seconds(self, timer: Timer) -> float:
         if timer.abilities.averages_exactly and not self._sequences.plan.draws_nothing:
             return math.inf
-        sequences, tables, circuits, _ = self._forecast()
+        sequences, tables, circuits, _ = self._prediction()
         own, plan = counts.SequenceTimer(timer.device), sequences.plan
         return sum(circuits[each] * own.of_rows(plan, each, tables[each]) for each in tables)
 
@@ -155,18 +155,20 @@ class _LadderReadout(_SequenceReadout):
 
     def _sequences_of(self, plan: Plan) -> Sequences:
         sequences = super()._sequences_of(plan)
-        samples = replace(plan, shots=1).with_scales(plan.scales).samples or (1,)
+        if self.settings.samples is None:
+            return sequences
+        samples = checked_samples(self.settings.samples, len(plan.scales), 1)
         return replace(sequences, multiple=sequences.multiple * max(samples))
 
-    def _forecast(self) -> counts.Forecast:
+    def _prediction(self) -> counts.Prediction:
         sequences = self._sequences
         planned = sequences.planned_informations(self.program.confidence)
-        use_at = partial(planned_use, sequences, planned, self._tape_limits)
-        tapes = use_at(1).tapes
+        tables = sequences.tables(planned)
+        tapes = counts.use_of(tables, self._tape_limits).tapes
         if self.shots == "auto" and not self.settings.samples:
-            tapes += use_at(PILOT_SHARE).tapes
+            tapes += counts.use_of(sequences.pilot_tables(planned), self._tape_limits).tapes
         once = dict.fromkeys(sequences.plan.scales, 1)
-        return counts.Forecast(sequences, sequences.tables(planned), once, int(tapes))
+        return counts.Prediction(sequences, tables, once, int(tapes))
 
     def best_error(self, budget: Budget) -> float | None:
         planned = self._sequences.planned_informations(self.program.confidence)
@@ -190,7 +192,7 @@ class _LadderReadout(_SequenceReadout):
         assert isinstance(job, SequenceJob)
         sequences = self._within(plan, job.limits)
         if sizes.record:
-            tables: Tables = {s: [Row(*row) for row in rows] for s, rows in sizes.record[_TABLES]}
+            tables = tables_from(sizes.record[_TABLES])
         else:
             tables = _exported_tables(sequences, job.tape_limits, sizes)
         combined = partial(_combined, sequences, tables)
@@ -247,13 +249,13 @@ class _DrawsReadout(_SequenceReadout):
         most_calls = self._sequences.at(plan).most_calls.min(axis=0)
         return all(row.calls <= most_calls[row.result] for row in self._rows)
 
-    def _forecast(self) -> counts.Forecast:
+    def _prediction(self) -> counts.Prediction:
         plan = draws.with_ladder_errors(self._sequences)
         samples = predicted_samples(plan, self.program.confidence) + plan.pilot
         circuits = dict(zip(plan.scales, map(int, samples), strict=True))
         tapes = counts.use_of({1: self._rows}, self._tape_limits).tapes * sum(circuits.values())
         tables = dict.fromkeys(plan.scales, self._rows)
-        return counts.Forecast(self._sequences, tables, circuits, int(tapes))
+        return counts.Prediction(self._sequences, tables, circuits, int(tapes))
 
     def build(self, labels: Labels, seed: int, device: Device | None) -> tuple[Plan, Job]:
         plan = draws.with_ladder_errors(self._sequences)
@@ -273,15 +275,17 @@ class _DrawsReadout(_SequenceReadout):
         return Export(plan, job, batches, self.estimates)
 
     def estimates(
-        self, plan: Plan, moments: list[Moments], confidence: float, run: RunRecord
+        self,
+        plan: Plan,
+        moments: list[Moments],
+        confidence: float,
+        run: RunRecord,
+        rates: ErrorRates | None = None,
     ) -> Estimates:
-        scaled = [(max(plan.scales), row) for row in self._rows]
-        depth = counts.deepest(self._sequences.at(plan), scaled)
         circuits = run.total_shots // sum(row.shots for row in self._rows)
-        rows = [row._replace(shots=circuits * row.shots) for row in self._rows]
-        return with_note(
-            conclude(plan, moments, confidence, run, depth=depth), counts.calls_note(rows)
-        )
+        sent = [(max(plan.scales), row._replace(shots=circuits * row.shots)) for row in self._rows]
+        sequences = replace(self._sequences, plan=plan)
+        return concluded(sequences, sent, moments, confidence, run, rates)
 
 
 class _DrawsStrategy(Strategy):
@@ -292,4 +296,5 @@ class _DrawsStrategy(Strategy):
         self._estimates = readout.estimates
 
     def conclude(self, run: RunRecord) -> Estimates:
-        return self._estimates(self.plan, self.moments, self._confidence, run)
+        rates = targets.stated_rates(self._runner.device)
+        return self._estimates(self.plan, self.moments, self._confidence, run, rates)

@@ -1,28 +1,29 @@
 """Which Grover sequences a plan needs, and what one of them costs."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
-from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation import richardson
 from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import numbered_wires
+from pl_rqsvt.readouts.grover.cap import require_within, room_for_draws
 from pl_rqsvt.readouts.grover.encodings import Pieces
 from pl_rqsvt.readouts.grover.ladder import MOST_CALLS, ladder_for
 from pl_rqsvt.readouts.grover.marking import Marking
 from pl_rqsvt.readouts.means.allocation import allowed_stderr
 
 USUAL_VARIANCE = 1.35
-"""That of the angle, times the ladder's information. Few shots keep it above the least, 1."""
+"""The angle's variance times the ladder's Fisher information. The Cramér-Rao bound is 1."""
 LEAST_INFORMATION = 200.0
 """Even a ladder that hardly counts must show a success probability that is far too low."""
+_PILOT_SHARE = 1 / 400
+"""Of the planned information. Such a pilot takes a twentieth of the calls."""
 _SPARE_INFORMATION = 2.0
 """For a side lobe, and for noise in the change between the orders of extrapolation."""
 
@@ -38,6 +39,11 @@ class Row(NamedTuple):
 
 Tables = Mapping[int, Sequence[Row]]
 """The rows of each scale."""
+
+
+def tables_from(stored: Sequence[Any]) -> Tables:
+    """From a file's pairs of a scale and its rows."""
+    return {scale: [Row(*row) for row in rows] for scale, rows in stored}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +116,9 @@ class Sequences:
 
     @cached_property
     def _capped_cnots(self) -> np.ndarray:
-        """Of one call."""
-        return self.call_gates[..., 0] * room_for_draws(self.plan, self.plan.parts)
+        """The most that one call may have."""
+        room = room_for_draws(self._counter, self.plan)
+        return self.call_gates[..., 0] + np.repeat(room, len(self.marking.encodings), axis=1)
 
     @cached_property
     def most_calls(self) -> np.ndarray:
@@ -123,8 +130,7 @@ class Sequences:
         return np.clip(2 * pairs + 1, 0, MOST_CALLS).astype(int)
 
     def require_a_call(self) -> None:
-        if not self.most_calls.all():
-            raise cap_refusal(self.marking.choices.max_cnots, self._capped_cnots.max())
+        require_within(self.marking.choices.max_cnots, self._capped_cnots)
 
     def guessed_probabilities(self, success: float | None = None) -> np.ndarray:
         """The costliest value lies in the middle of its range, where the two bits are as likely."""
@@ -149,7 +155,7 @@ class Sequences:
     def informations(
         self, probabilities: np.ndarray, rooms: np.ndarray, confidence: float
     ) -> np.ndarray:
-        """Each ladder's, for these sampling errors of the results at the fewest gates.
+        """The information for each ladder that reaches these sampling errors in the fewest gates.
 
         A ladder with the information I costs c·√I, and adds g²/I to the variance for its gain g.
         The sum of the costs is least where I is in proportion to (g²/c)^(2/3).
@@ -162,13 +168,16 @@ class Sequences:
         return np.maximum(wanted, LEAST_INFORMATION)
 
     def planned_informations(self, confidence: float, is_final: bool = False) -> np.ndarray:
-        """Before any shot. They are final if no round can add to them, as with given samples."""
+        """As ``informations``, before any shot. They are final if no later round can add more."""
         rooms = np.array([part.allowance - part.bias_allowance for part in self.plan.parts])
         if not is_final and not self.plan.settings.samples:
             return self.informations(self.guessed_probabilities(), rooms, confidence)
         # A value that is not divided by the success probability costs most where that is high.
         guess = self.guessed_probabilities(None if self.plan.program.normalize else 1.0)
         return _SPARE_INFORMATION * self.informations(guess, rooms, confidence)
+
+    def pilot_tables(self, planned: np.ndarray) -> dict[int, list[Row]]:
+        return self.tables(np.maximum(_PILOT_SHARE * planned, LEAST_INFORMATION))
 
     def tables(self, informations: np.ndarray) -> dict[int, list[Row]]:
         tables: dict[int, list[Row]] = {scale: [] for scale in self.plan.scales}
@@ -177,19 +186,3 @@ class Sequences:
             ladder = ladder_for(information, most_calls, self.multiple)
             tables[self.plan.scales[place]] += [Row(result, bit, *rung) for rung in ladder.items()]
         return tables
-
-
-def room_for_draws(plan: Plan, circuits: Sequence[Plan]) -> np.ndarray:
-    """The factor on the mean CNOTs that few draws exceed, for each scale and each circuit.
-
-    It is three deviations of a sum over the steps.
-    """
-    steps = [[each.depth(scale) for each in circuits] for scale in plan.scales]
-    return 1 + (not plan.draws_nothing) * 3 / np.sqrt(np.maximum(steps, 1))
-
-
-def cap_refusal(max_cnots: int | None, needed: float) -> TooLargeError:
-    return TooLargeError(
-        f"max_cnots must be at least {math.ceil(needed):,}, for one call of the deepest circuit, "
-        f"got {max_cnots:,}; raise it, or loosen error"
-    )

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pl_rqsvt.error_rates import ErrorRates
 from pl_rqsvt.errors import NoiseWarning
 from pl_rqsvt.extrapolation.statistics import Moments
-from pl_rqsvt.readouts.grover import counts
+from pl_rqsvt.readouts.grover import counts, noise
+from pl_rqsvt.readouts.grover.ladder import information_of
 from pl_rqsvt.readouts.grover.posterior import Posterior
 from pl_rqsvt.readouts.grover.sequences import Row, Sequences, Tables
 from pl_rqsvt.readouts.means.report import conclude
@@ -18,11 +20,6 @@ from pl_rqsvt.results.remarks import with_note
 
 _MANY_SAMPLES = 10_000
 """The standard errors come from the likelihood and not from a spread, so they are not Student's."""
-_MISFIT = (
-    "the shots of short and long sequences fit no common angle, so the device's noise has faded "
-    "the long ones, or the counts are not of these circuits. Lower max_cnots, or use a quieter "
-    "device"
-)
 
 
 class LadderFit(NamedTuple):
@@ -61,7 +58,7 @@ class LadderTallies:
                     found[scale].append(row._replace(shots=row.shots - round(shots)))
         return dict(found)
 
-    def _fit(self, key: tuple[int, int, int]) -> LadderFit:
+    def _fit(self, key: tuple[int, int, int], ladders: int) -> LadderFit:
         if key not in self._fits:
             calls = np.array(sorted(self._shots[key]))
             marked, shots = np.transpose([self._shots[key][each] for each in calls])
@@ -69,8 +66,8 @@ class LadderTallies:
             self._fits[key] = LadderFit(
                 float(posterior.means[0]),
                 posterior.stderr(self._confidence),
-                float(shots @ calls.astype(float) ** 2),
-                posterior.explains(calls, shots, marked),
+                information_of(dict(zip(calls, shots, strict=True))),
+                noise.fit_one_angle(posterior.likeliest, calls, shots, marked, ladders),
             )
         return self._fits[key]
 
@@ -78,11 +75,14 @@ class LadderTallies:
         """An array over the ladders for each field of ``LadderFit``."""
         scales, bits = sequences.plan.scales, sequences.marking.bits
         keys = [(scales[k], result, bits[j]) for k, result, j in np.ndindex(sequences.shape)]
-        return np.transpose(list(map(self._fit, keys))).reshape(-1, *sequences.shape)
+        return np.transpose([self._fit(key, len(keys)) for key in keys]).reshape(
+            -1, *sequences.shape
+        )
 
     def are_explained(self, sequences: Sequences) -> bool:
+        """Without noise they are, and so a false alarm is not risked."""
         *_, is_explained = self.fits(sequences)
-        return bool(is_explained.all())
+        return bool(is_explained.all()) or not sequences.plan.may_be_noisy
 
     def moments(self, sequences: Sequences) -> list[Moments]:
         """Each scale's (⟨Π⊗O⟩, ⟨Π⟩), as the statistics of samples with the same covariance."""
@@ -96,12 +96,34 @@ class LadderTallies:
             found.append(Moments(_MANY_SAMPLES, means, scatters))
         return found
 
-    def estimates(self, sequences: Sequences, run: RunRecord) -> Estimates:
-        misfit = None if self.are_explained(sequences) else NoiseWarning(_MISFIT)
-        known = {
-            "depth": counts.deepest(sequences, self.sent),
-            "samples": (1,) * len(sequences.plan.scales),
-        }
-        moments = self.moments(sequences)
-        results = conclude(sequences.plan, moments, self._confidence, run, misfit, **known)
-        return with_note(results, counts.calls_note([row for _, row in self.sent]))
+    def estimates(
+        self, sequences: Sequences, run: RunRecord, rates: ErrorRates | None = None
+    ) -> Estimates:
+        moments, once = self.moments(sequences), (1,) * len(sequences.plan.scales)
+        misfit = None if self.are_explained(sequences) else NoiseWarning(noise.MISFIT)
+        return concluded(sequences, self.sent, moments, self._confidence, run, rates, misfit, once)
+
+
+def concluded(
+    sequences: Sequences,
+    sent: Sequence[tuple[int, Row]],
+    moments: Sequence[Moments],
+    confidence: float,
+    run: RunRecord,
+    rates: ErrorRates | None,
+    misfit: NoiseWarning | None = None,
+    samples: tuple[int, ...] = (),
+) -> Estimates:
+    """The estimates of a run that has ``sent`` these rows, each with its scale."""
+    plan = sequences.plan
+    current = [(scale, row) for scale, row in sent if scale in plan.scales]
+    longest = np.max([sequences.gates(*each) for each in current], axis=0)
+    refutation = noise.stated_fading(rates, longest) or misfit
+    known = {
+        "depth": counts.deepest(sequences, sent),
+        "samples": samples or tuple(each.count for each in moments),
+    }
+    results = conclude(plan, moments, confidence, run, refutation, **known)
+    if plan.may_be_noisy:
+        results = with_note(results, noise.UNSEEN_NOISE)
+    return with_note(results, counts.calls_note([row for _, row in sent]))
