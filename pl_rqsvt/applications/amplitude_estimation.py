@@ -24,6 +24,9 @@ from pl_rqsvt.readouts.grover.sequences import Sequences
 from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.partial import EvolutionLike
 
+_LEAST_GAIN_WITH_DRAWS = 3
+"""Their sequences' cost goes as the variance between draws, which is predicted only roughly."""
+
 
 def amplitude_estimation(program: Program, *, max_cnots: int | None = None) -> Program:
     """Read a program out through Grover sequences, whose cost grows as 1/error and not 1/error².
@@ -72,13 +75,11 @@ def amplitude_estimation(program: Program, *, max_cnots: int | None = None) -> P
         gates = _total_gates(sequenced)
     except CapTooLowError:
         return _noted(plain, "plain shots are used, since max_cnots leaves no room for a sequence")
-    if plain_gates <= gates:
-        reason = f"they take {plain_gates:.2g} gates and Grover sequences {gates:.2g}"
-        return _noted(plain, f"plain shots are used, since {reason}")
-    note = (
-        f"Grover sequences take about {gates:.2g} gates, where plain shots take {plain_gates:.2g}"
-    )
-    return _noted(sequenced, note)
+    counts = f"{gates:.2g} gates at error={program.error:g}, and plain shots {plain_gates:.2g}"
+    least_gain = _LEAST_GAIN_WITH_DRAWS if Choices.of(sequenced).informations else 1
+    if plain_gates <= least_gain * gates:
+        return _noted(plain, f"plain shots are used, since Grover sequences would take {counts}")
+    return _noted(sequenced, f"Grover sequences are predicted to take {counts}")
 
 
 def _require_callable(program: Program) -> None:
@@ -121,7 +122,8 @@ def with_sequences(program: Program, max_cnots: int | None) -> Program:
     sequences.require_a_call()
     scales = cheapest_scales(sequences)
     informations = informations_of_a_draw(sequences.at(sequences.plan.with_scales(scales)))
-    return _with_choices(program, choices._replace(informations=informations, scales=scales))
+    choices = choices._replace(informations=informations, scales=scales, least_error=program.error)
+    return _with_choices(program, choices)
 
 
 def _cheapest_encoding(
@@ -172,4 +174,6 @@ def _total_gates(program: Program) -> float:
 
 
 def _noted(program: Program, note: str) -> Program:
+    if cap := Choices.of(program).max_cnots:
+        note += f"; max_cnots={cap:,} also limits how far a run can deepen"
     return keeping_design(program, notes=(*program.notes, note))

@@ -48,7 +48,7 @@ def swing(error=0.02, **options):
     return rq.amplitude_estimation(plain, **options)
 
 
-def drawn(error=0.02, **options):
+def drawn(error=0.01, **options):
     plain = rq.time_evolution(WEAK, START, Z(0), 0.6, error=error, evolution=rq.Partial(0.5))
     return rq.amplitude_estimation(plain, **options)
 
@@ -252,7 +252,7 @@ def test_exported_sequences_combine_later_from_their_design(options):
 
 @pytest.mark.filterwarnings("ignore::pl_rqsvt.BudgetWarning")
 def test_exported_draws_combine():
-    circuits = rq.Circuits(drawn(0.03), shots="auto", samples=3, steps=1, scales=(1, 4), seed=1)
+    circuits = rq.Circuits(drawn(), shots="auto", samples=3, steps=1, scales=(1, 4), seed=1)
     with pytest.warns(rq.RQSVTWarning, match="exceeds error"):
         result = circuits.combine(run_elsewhere(circuits), order="pennylane")
     oracles.assert_agrees(result, DRAWN)
@@ -264,7 +264,7 @@ def test_a_device_whose_rates_fade_the_sequences_gives_no_interval(make):
     device = qml.device("rqsvt.mixed", error_rates=rq.ErrorRates(0.005, 0.05), seed=1)
     options = {} if make is swing else {"samples": 2, "steps": 1, "scales": (1, 4)}
     with pytest.warns(rq.NoiseWarning, match="gate errors"):
-        result = rq.estimate(make(0.03), device=device, budget=2000, seed=1, **options)
+        result = rq.estimate(make(), device=device, budget=2000, seed=1, **options)
     assert not result.converged and np.ptp(result.interval) > 1.99
 
 
@@ -324,6 +324,9 @@ def test_a_saved_round_waits_for_a_budget_that_pays_for_it(tmp_path):
     with pytest.warns(rq.BudgetWarning):
         assert rq.estimate(ground(), checkpoint=path, budget=budget).total_shots <= budget.shots
     assert rq.estimate(ground(), checkpoint=path) == whole
+    for by_hand in ({"scales": (25, 100)}, {"samples": 5}):
+        with pytest.raises(ValueError, match="another choice of scales or samples"):
+            rq.estimate(ground(), checkpoint=path, **by_hand)
 
 
 @pytest.mark.parametrize(("make", "exact"), [(swing, SWING), (drawn, DRAWN)])
@@ -363,5 +366,8 @@ def test_what_it_cannot_take_is_refused_with_the_reason():
         rq.estimate(drawn(), device="rqsvt.mixed")
     with pytest.raises(ValueError, match="no gradient"):
         rq.tune(ground())
-    with pytest.raises(ValueError, match="call that function last"):
-        rq.estimate(replace(swing(), observable=X(0) + Z(0)))
+    changes = [{"observable": X(0) + Z(0)}, {"observable": Z(1)}, {"wires": [2, 1, 0]}]
+    for program in (*(replace(swing(), **each) for each in changes), replace(drawn(), error=1e-3)):
+        with pytest.raises(ValueError, match="call that function last"):
+            rq.estimate(program)
+    assert_answers(rq.estimate(replace(swing(), error=5e-3), seed=1), SWING)

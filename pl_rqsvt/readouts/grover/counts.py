@@ -73,6 +73,9 @@ def resources(prediction: Prediction) -> Resources:
     total_cnots, total_rotations, _ = (np.array(shots, float) @ gates).tolist()
     synthesis = DESIGN_SHARE * min(plan.program.error / _sensitivity(prediction), _LEAST_SIGNAL / 2)
     synthesis /= max(rotations, 1)
+    assumption = "the totals are for a value in the middle of its range, which costs most"
+    if not plan.draws_nothing:
+        assumption = "the totals grow with the variance between draws, which is only predicted"
     return Resources(
         qubits=len(plan.program.wires),
         depth=deepest(sequences, rows),
@@ -89,7 +92,7 @@ def resources(prediction: Prediction) -> Resources:
         notes=(
             "cnots, rotations and t_gates are for the deepest sequence, with its reflections",
             calls_note([row for _, row in rows]),
-            "the totals are for a value in the middle of its range; one near an edge takes less",
+            assumption,
         ),
         total_shots=sum(shots),
     )

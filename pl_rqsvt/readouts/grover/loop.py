@@ -15,7 +15,7 @@ from pl_rqsvt.errors import TooLargeError
 from pl_rqsvt.extrapolation.statistics import Extrapolation
 from pl_rqsvt.measurement.batch import Batch
 from pl_rqsvt.planning.plan import Plan
-from pl_rqsvt.readouts.alternatives import Option, faster_ways
+from pl_rqsvt.readouts.alternatives import Option, faster_ways, ways_out
 from pl_rqsvt.readouts.base import Readout
 from pl_rqsvt.readouts.grover.counts import SequenceTimer, use_of
 from pl_rqsvt.readouts.grover.jobs import SequenceJob
@@ -89,8 +89,9 @@ class LadderLoop:
             raise TooLargeError(f"{cause}, too many to count; raise max_cnots, or loosen error")
         if self._limits.is_too_long(self._seconds_left):
             raise TooLargeError(
-                f"{cause}, or roughly {duration(self._seconds_left)}. Only rqsvt.qubit runs the "
-                "circuit once for all its sequences. Loosen error, or give a budget"
+                f"{cause}, or roughly {duration(self._seconds_left)}. "
+                f"{ways_out(readout, runner.timer, self._seconds_left)}, or give a budget to run "
+                "it anyway"
             )
         # A pilot sends its own circuits, for which a tight budget has no room.
         if self._limits.allowed.covers(use.plus(use)) and not sequences.plan.settings.samples:
@@ -112,10 +113,19 @@ class LadderLoop:
         )
 
     def run(self) -> None:
+        self._require_the_saved_schedule()
         for number in range(_MOST_ROUNDS):
             if not (tables := self._round(number)):
                 break
             self._measure(number, tables)
+
+    def _require_the_saved_schedule(self) -> None:
+        """Saved rounds stand as they are, and so would override what is set by hand now."""
+        saved, settings = self._runner.checkpoint, self._sequences.plan.settings
+        samples = None if settings.samples is None else int(np.max(settings.samples))
+        own = [list(settings.scales or ()), samples]
+        if saved and (first := saved.chosen("scales and samples", lambda: own)) != own:
+            raise saved.refusal(f"choice of scales or samples ({first}, and now {own})")
 
     def _round(self, number: int) -> Tables:
         """A saved round stands as it is, since another processor might round its choice apart."""

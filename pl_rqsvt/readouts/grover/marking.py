@@ -14,7 +14,7 @@ from pl_rqsvt.hamiltonians import pauli_sum
 from pl_rqsvt.program import DesignedCircuit, Program, alterations, keeping_design
 from pl_rqsvt.readouts.base import Labels
 from pl_rqsvt.readouts.grover.encodings import ENCODINGS, Encoding, Pieces, WorkWires, flip_if
-from pl_rqsvt.support import several
+from pl_rqsvt.support import checks, several
 from pl_rqsvt.templates.gates import Controls
 
 GROVER = "grover"
@@ -28,6 +28,7 @@ class Choices(NamedTuple):
         encodings: The name of each observable's. There are none if plain shots are used.
         informations: If the circuits are random, that of each result's ladders in one draw.
         scales: If they are random, the scales to start from.
+        least_error: If they are random, the error that the ladders' bias leaves room for.
     """
 
     max_cnots: int | None
@@ -35,6 +36,7 @@ class Choices(NamedTuple):
     index_bits: int = 0
     informations: Sequence[float] = ()
     scales: Sequence[int] = ()
+    least_error: float = 0.0
 
     @classmethod
     def of(cls, program: Program) -> "Choices":
@@ -50,6 +52,35 @@ def without_work_wires(program: Program) -> Program:
     """The circuit that is called, which is all that our simulators need to run."""
     own = len(program.wires) - Choices.of(program).work_wires
     return keeping_design(program, wires=program.wires[:own])
+
+
+def require_choices_to_fit(program: Program) -> None:
+    """Refuse a program whose fields were replaced by ones that its sequences cannot serve."""
+    choices, altered = Choices.of(program), alterations(program)
+    if "wires" in altered:
+        name, rule = "wires", "end with the work wires"
+    elif "observable" in altered and not _can_encode(program, choices):
+        name, rule = "observable", "fit the encoding"
+    elif program.error < choices.least_error:
+        name, rule = "error", "not be under that"
+    else:
+        return
+    raise ValueError(
+        f"{name} must {rule} of amplitude_estimation, got {checks.brief(getattr(program, name))}; "
+        "change it first, and call that function last"
+    )
+
+
+def _can_encode(program: Program, choices: Choices) -> bool:
+    observables, own = several.listed(program.observable), without_work_wires(program).wires
+    if len(observables) != len(choices.encodings):
+        return False
+    for name, observable in zip(choices.encodings, observables, strict=True):
+        encoding = ENCODINGS[name](observable)
+        is_inside = own.contains_wires(observable.wires)
+        if not (is_inside and encoding.applies and encoding.index_bits <= choices.index_bits):
+            return False
+    return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +101,8 @@ class Marking:
         choices, observables = Choices.of(program), several.listed(program.observable)
         encodings = [
             ENCODINGS[name](pauli_sum.with_offset(each, 0.0).map_wires(labels))
-            for name, each in zip(choices.encodings, observables, strict=False)
+            for name, each in zip(choices.encodings, observables, strict=True)
         ]
-        fit = [each.applies and each.index_bits <= choices.index_bits for each in encodings]
-        if len(observables) != len(choices.encodings) or not all(fit):
-            raise ValueError(
-                "observable must be the one that amplitude_estimation encoded, got "
-                f"{program.observable!r}; change it first, and call that function last"
-            )
-        if "wires" in alterations(program):
-            raise ValueError(
-                "wires must end with amplitude_estimation's work wires, got "
-                f"{list(program.wires)}; change them first, and call that function last"
-            )
         postselect = {labels[wire]: bit for wire, bit in program.postselect.items()}
         return cls([labels[wire] for wire in program.wires], postselect, encodings, choices)
 

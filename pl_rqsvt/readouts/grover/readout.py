@@ -26,7 +26,7 @@ from pl_rqsvt.readouts.grover import counts, draws
 from pl_rqsvt.readouts.grover.cap import require_within, room_for_draws
 from pl_rqsvt.readouts.grover.jobs import SequenceJob, limits_for
 from pl_rqsvt.readouts.grover.loop import LadderLoop, paid_share, planned_use
-from pl_rqsvt.readouts.grover.marking import Choices, without_work_wires
+from pl_rqsvt.readouts.grover.marking import Choices, require_choices_to_fit, without_work_wires
 from pl_rqsvt.readouts.grover.sequences import Row, Sequences, Tables, tables_from
 from pl_rqsvt.readouts.grover.tallies import LadderTallies, concluded
 from pl_rqsvt.readouts.means.allocation import predicted_samples
@@ -55,6 +55,7 @@ class AmplitudeReadout(MeansReadout):
     def for_call(cls, program: Program, settings: Schedule, shots: ShotsLike) -> "AmplitudeReadout":
         choices, kind = Choices.of(program), AmplitudeReadout
         if choices.encodings:
+            require_choices_to_fit(program)
             kind = _DrawsReadout if choices.informations else _LadderReadout
         return kind(program, settings, shots or "auto")
 
