@@ -10,6 +10,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import numba
@@ -185,7 +186,7 @@ class Sector(AnySector):
     def __len__(self) -> int:
         return len(self.states)
 
-    @property
+    @cached_property
     def bytes(self) -> int:
         """An upper bound on the memory that ``entries`` takes."""
         several_words = self.groups.sizes > 1
@@ -211,10 +212,10 @@ def sector_of(groups: Groups, seeds: np.ndarray, most_pairs: int) -> Sector | No
         sector, limit = _SECTORS.pop(key, (None, 0))
         if sector is None and limit < most_pairs:
             sector, limit = Sector.around(groups, seeds, most_pairs), most_pairs
-        for old in list(_SECTORS):
-            held = sum(cached.bytes for cached, _ in _SECTORS.values() if cached)
-            if held > _MOST_IDLE_BYTES or len(_SECTORS) >= _MOST_REMEMBERED:
-                del _SECTORS[old]
+        held = sum(cached.bytes for cached, _ in _SECTORS.values() if cached)
+        while held > _MOST_IDLE_BYTES or len(_SECTORS) >= _MOST_REMEMBERED:
+            oldest, _ = _SECTORS.pop(next(iter(_SECTORS)))
+            held -= oldest.bytes if oldest else 0
         _SECTORS[key] = sector, limit
     # A cached sector may have been found under a higher limit. Check it against this call's, so
     # that the answer does not depend on earlier calls.
