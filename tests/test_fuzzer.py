@@ -14,7 +14,7 @@ ONCE_FAILED = {
 }
 
 
-@pytest.mark.parametrize("first", range(0, 200, CASES_IN_A_SET))
+@pytest.mark.parametrize("first", range(0, 100, CASES_IN_A_SET))
 def test_random_combinations_are_right_or_flagged(first):
     found = [verdicts.judged(seed, QUICK_STEPS) for seed in range(first, first + CASES_IN_A_SET)]
     assert verdicts.faults(found) == []

@@ -80,6 +80,8 @@ class PhaseTimer(Timer):
         """The seconds of a count of circuits for each scale, time and part."""
         if self.abilities.averages_exactly:
             return self.circuits(plan.series, np.ones(len(plan.scales)))
+        if self._reads_one_state(plan):
+            return float(np.sum(counts.any(axis=2) * self.by_time(plan)))
         evolutions = np.minimum(counts, 1) if self.has_one_state(plan) else counts
         return float(np.sum(evolutions * self.by_time(plan)[..., None]))
 
@@ -89,7 +91,12 @@ class PhaseTimer(Timer):
             return plan.is_deterministic and plan.shots == "auto"
         return self.evolves_once(plan.series)
 
+    def _reads_one_state(self, plan: PhasePlan) -> bool:
+        """Whether both parts are the ancilla's exact means in one state, which cost little."""
+        return self.abilities.runs_descriptions and plan.is_deterministic
+
     def by_time(self, plan: PhasePlan) -> np.ndarray:
         """One circuit's seconds for each scale and time, in proportion to its depth."""
-        of_all_times = [self.one_circuit(plan.series, scale) for scale in plan.scales]
+        seconds = self._evolving if self._reads_one_state(plan) else self.one_circuit
+        of_all_times = [seconds(plan.series, scale) for scale in plan.scales]
         return np.array(of_all_times)[:, None] * plan.depths / plan.depths.sum(axis=1)[:, None]
