@@ -30,6 +30,11 @@ def test_a_hard_case_gets_its_answer(seed):
     assert verdict.outcome == "judged" and max(verdict.misses) <= 1, verdict
 
 
+def test_a_truncation_that_could_close_an_energys_gap_is_refused():
+    verdict = verdicts.judged(20723)
+    assert verdict.outcome == "refused" and "could close its gap" in verdict.detail
+
+
 @pytest.mark.parametrize("fault", ["shifted", "crashing"])
 def test_the_fuzzer_sees_a_planted_fault(fault, monkeypatch):
     estimate = rq.estimate

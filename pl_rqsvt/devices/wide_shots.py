@@ -29,8 +29,9 @@ def can_be_sampled(tape: QuantumScript) -> bool:
             return False
         if measured.obs is None:
             return True
+        words = measured.obs.pauli_rep
         # Probabilities in an observable's eigenbasis need all its wires, and not their parity.
-        if (words := measured.obs.pauli_rep) is None or isinstance(measured, ProbabilityMP):
+        if words is None or isinstance(measured, ProbabilityMP):
             return False
         return isinstance(measured, ExpectationMP) or len(words) == 1
 

@@ -100,6 +100,8 @@ def best_window(others: OtherLevels, unit: float, longest: int, bias: float) -> 
     single = _single_time(others, unit, longest)
     if single.bias <= bias:
         return single
+    if others.gap <= 0:
+        return None  # Truncation may have closed the gap.
     if others.weight < DOMINANT_WEIGHT:
         # The bias can move the root towards a heavy neighbour, and f is steep just inside the gap.
         shift = min(bias, 2 * MOST_TURN / (longest * unit), others.gap / 2)

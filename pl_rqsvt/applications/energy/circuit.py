@@ -106,6 +106,11 @@ def phase_circuit(
             request.noise,
         )
     except TooLargeError:
+        if problem.others.gap <= 0 < terms.paulis.discarded:
+            raise ValueError(
+                f"hamiltonian was truncated by {terms.paulis.discarded:g}, which could close its "
+                f"gap of {promises.gap:.3g}; truncate less"
+            ) from None
         if adaptive is None:
             raise
         own, alternative, notes = _stored(adaptive, fixed_error), None, tuple[str, ...]()

@@ -124,7 +124,8 @@ class LadderLoop:
         saved, settings = self._runner.checkpoint, self._sequences.plan.settings
         samples = None if settings.samples is None else int(np.max(settings.samples))
         own = [list(settings.scales or ()), samples]
-        if saved and (first := saved.chosen("scales and samples", lambda: own)) != own:
+        first = saved.chosen("scales and samples", lambda: own) if saved else own
+        if saved and first != own:
             raise saved.refusal(f"choice of scales or samples ({first}, and now {own})")
 
     def _round(self, number: int) -> Tables:
