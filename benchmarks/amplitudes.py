@@ -130,7 +130,7 @@ def encodings(error=1e-3):
 
 
 def problems():
-    """None of them was used to choose a constant."""
+    """Only LiH's dipole was in view when the constants were chosen."""
     rng, trotter = np.random.default_rng(2027), {"evolution": "trotter", "error": 2e-3}
 
     def dense(operator, qubits=3):

@@ -17,7 +17,7 @@ from pl_rqsvt.program import DesignedCircuit, Program, keeping_design, require_p
 from pl_rqsvt.readouts import readout_for
 from pl_rqsvt.readouts.grover.cap import CapTooLowError
 from pl_rqsvt.readouts.grover.draws import cheapest_scales, informations_of_a_draw
-from pl_rqsvt.readouts.grover.encodings import ENCODINGS, Encoding, WorkWires
+from pl_rqsvt.readouts.grover.encodings import ENCODINGS, Encoding, WorkWires, counted
 from pl_rqsvt.readouts.grover.marking import GROVER, Choices
 from pl_rqsvt.readouts.grover.readout import AmplitudeReadout
 from pl_rqsvt.readouts.grover.sequences import Sequences
@@ -134,7 +134,7 @@ def _cheapest_encoding(
     def cost(encoding: Encoding) -> float:
         count = WorkWires.count(encoding.index_bits, is_dithered=False)
         work = WorkWires.among(ancillas(observable.wires, count), encoding.index_bits)
-        own = sum(n * counter.gates([gate])[:2].sum() for gate, n in encoding.pieces(work))
+        own = counted(counter, encoding.pieces(work))[:2].sum()
         return encoding.size * (circuit_gates + own)
 
     candidates = [kind(pauli_sum.with_offset(observable, 0.0)) for kind in ENCODINGS.values()]

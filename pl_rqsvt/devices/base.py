@@ -251,10 +251,14 @@ class Simulator(Uncompiled, qml.devices.Device):
         return tuple(self.jacobian(tape, register, [combined])[1][0])
 
 
+def is_postselected(operations: Sequence[Operator]) -> bool:
+    """Whether the circuit has a projector, as a deferred post-selected measurement leaves."""
+    return any(isinstance(op, qml.Projector) for op in operations)
+
+
 def is_wide(tape: QuantumScript) -> bool:
     """Whether its state vector may not fit. A post-selected one has to be normalised anyway."""
-    is_postselected = any(isinstance(each, qml.Projector) for each in tape.operations)
-    return len(tape.wires) > WIDEST_EXPANDED and not is_postselected
+    return len(tape.wires) > WIDEST_EXPANDED and not is_postselected(tape.operations)
 
 
 def _takes_means_alone(tape: QuantumScript) -> bool:

@@ -13,7 +13,7 @@ from pennylane.tape import QuantumScript
 
 from pl_rqsvt.devices import wide_shots
 from pl_rqsvt.devices.abilities import Abilities
-from pl_rqsvt.devices.base import Reader, Result, Simulator, is_wide
+from pl_rqsvt.devices.base import Reader, Result, Simulator, is_postselected, is_wide
 from pl_rqsvt.devices.dense.kernels import aligned_empty
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register, padded_register
 from pl_rqsvt.devices.lowering import ensemble_of, lower, not_differentiable, primitives
@@ -213,11 +213,6 @@ def numbered_measurements(tape: QuantumScript, wires: Sequence[Hashable]) -> Qua
     with qml.QueuingManager.stop_recording():
         measurements = [measured.map_wires(numbers) for measured in tape.measurements]
         return QuantumScript([qml.I(k) for k in numbers.values()], measurements, shots=tape.shots)
-
-
-def is_postselected(operations: Sequence[Operator]) -> bool:
-    """Whether the circuit has a projector, as a deferred post-selected measurement leaves."""
-    return any(isinstance(op, qml.Projector) for op in operations)
 
 
 def checked_survival(probability: float) -> float:

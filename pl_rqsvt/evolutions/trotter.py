@@ -201,7 +201,7 @@ class Trotter(EvolutionMethod):
 
     def _amplifies_noise(self, scales: Scales, error_budget: ErrorBudget) -> bool:
         """Whether the run has shot noise, and these scales would amplify it too much."""
-        amplification = np.abs(richardson.weights(scales)).sum()
+        amplification = richardson.amplification(scales)
         return error_budget.is_sampled and amplification > self.most_amplification
 
     def change_understatement(self, scales: Scales) -> float:

@@ -47,7 +47,7 @@ def unmeasured_bias(slices: Slices, scales: Scales, error_budget: ErrorBudget) -
     # Rounding errors add up like a random walk.
     rounding = _ROUNDING_PER_STEP * math.sqrt(slices.depth(ascending[-1]))
     per_circuit = _unresolved_distance(slices, ascending[-2]) + rounding
-    amplification = np.abs(richardson.weights(scales)).sum()
+    amplification = richardson.amplification(scales)
     distance = (1 + amplification) * per_circuit + remainder
     bias = distance * error_budget.sensitivity + _missed_notches(slices, scales, error_budget)
     return float(min(bias, error_budget.value_range))

@@ -29,10 +29,10 @@ def checked_scales(scales: Any) -> tuple[int, ...]:
         )
     if not checked or len(set(checked)) < len(checked):
         raise ValueError(f"scales must be one or more distinct integers, got {checked}")
-    amplification = np.abs(weights(checked)).sum()
-    if amplification > _TOLERABLE_AMPLIFICATION:
+    gain = amplification(checked)
+    if gain > _TOLERABLE_AMPLIFICATION:
         warn(
-            f"scales {checks.brief(checked)} amplify the noise {amplification:.3g} times; use "
+            f"scales {checks.brief(checked)} amplify the noise {gain:.3g} times; use "
             "fewer and space them geometrically, as in (1, 2, 8)",
             NoiseAmplificationWarning,
         )
@@ -63,6 +63,11 @@ def _exact_weights(scales: tuple[int, ...]) -> list[float]:
         float(math.prod(Fraction(scale, scale - other) for other in scales if other != scale))
         for scale in scales
     ]
+
+
+def amplification(scales: Sequence[int]) -> float:
+    """The most by which extrapolation magnifies an error that differs between the scales."""
+    return float(np.abs(weights(scales)).sum())
 
 
 def lower_order_weights(scales: Sequence[int]) -> np.ndarray:

@@ -386,7 +386,7 @@ class Plan:
             for method in self.biased_methods
         )
         if self.sample_biases:
-            amplification = float(np.abs(richardson.weights(self.scales)).sum())
+            amplification = richardson.amplification(self.scales)
             bias += amplification * max(self.sample_biases) * self.error_budget(success).sensitivity
         return bias
 

@@ -194,6 +194,8 @@ class SeriesJob(Job):
 
     members: Sequence[Job]
 
+    TAPES_DIFFER_IN_DEPTH = True
+
     def within(self, limits: TapeLimits) -> Self:
         return replace(self, limits=limits, members=[each.within(limits) for each in self.members])
 

@@ -104,7 +104,7 @@ class StepChoice:
     @property
     def gain(self) -> float:
         """By how much extrapolation can magnify an error that differs between the scales."""
-        return float(np.abs(richardson.weights(self.scales)).sum())
+        return richardson.amplification(self.scales)
 
     def longest_within(self, cnots: float) -> int:
         """The most units whose circuits stay three standard deviations under this many CNOTs.
@@ -330,7 +330,7 @@ class StepModel:
             longest_time=_MOST_SHIFTED_PHASE / shift if shift and len(scales) > 2 else math.inf,
             damping=priced.split.statistics.leakage * draw_time,
             draw_variance=priced.draw_variance,
-            resonance_error=(1 + float(np.abs(richardson.weights(scales)).sum())) * unresolved,
+            resonance_error=(1 + richardson.amplification(scales)) * unresolved,
         )
 
     @cached_property

@@ -18,7 +18,7 @@ from pennylane.tape import QuantumScript
 from pl_rqsvt import fitted_constants as fitted
 from pl_rqsvt.argument_types import WiresLike
 from pl_rqsvt.devices.abilities import Abilities
-from pl_rqsvt.devices.base import Reader, Result, Simulator
+from pl_rqsvt.devices.base import Reader, Result, Simulator, is_postselected
 from pl_rqsvt.devices.costs import Costs, Pieces, amplitudes
 from pl_rqsvt.devices.dense.machine_code import MachineCode, Register
 from pl_rqsvt.devices.lowering import (
@@ -34,7 +34,6 @@ from pl_rqsvt.devices.noisy import NoisyDevice
 from pl_rqsvt.devices.qubit import (
     checked_survival,
     initial_state,
-    is_postselected,
     numbered_measurements,
 )
 from pl_rqsvt.devices.readout import used_wires

@@ -19,8 +19,8 @@ class CapTooLowError(TooLargeError):
     """Not even one call of a circuit fits."""
 
 
-def require_within(max_cnots: int | None, cnots: np.ndarray) -> None:
-    if max_cnots is not None and cnots.max() > max_cnots:
+def require_within(max_cnots: int, cnots: np.ndarray) -> None:
+    if cnots.max() > max_cnots:
         raise CapTooLowError(
             f"max_cnots must be at least {math.ceil(cnots.max()):,}, for one call of the deepest "
             f"circuit, got {max_cnots:,}; raise it, or loosen error"

@@ -104,7 +104,9 @@ def workload(prediction: Prediction) -> Workload:
         # The two bits' sequences cost the same.
         shots[scale, row._replace(bit=1, shots=0)] += row.shots
     circuits = [
-        CircuitUse(sequences.plan_of(row), sequences.member(row.result), scale, float(count))
+        CircuitUse(
+            sequences.plan_of(row), sequences.marking.member(row.result), scale, float(count)
+        )
         for (scale, row), count in shots.items()
     ]
     return Workload(circuits, _sensitivity(prediction), _LEAST_SIGNAL)

@@ -71,7 +71,7 @@ def informations_of_a_draw(sequences: Sequences) -> list[float]:
     """For each result. Its noise matches the spread between draws, unless its bias needs more."""
     plan = sequences.plan
     allowances = np.array([part.allowance for part in plan.parts])
-    amplification = np.abs(richardson.weights(plan.scales)).sum()
+    amplification = richardson.amplification(plan.scales)
     by_bias = amplification * _biases(sequences, 1.0) / (_BIAS_SHARE * allowances)
     between_draws = draw_variances(plan)[np.argmax(plan.scales)]
     spreads = np.maximum(between_draws, (_HARMLESS_DEVIATION * allowances) ** 2)

@@ -16,6 +16,7 @@ from pennylane.operation import Operator
 
 from pl_rqsvt.hamiltonians import words
 from pl_rqsvt.hamiltonians.pauli_sum import PauliSum
+from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.templates.gates import Controls, inverted, rotations_to_z
 
 _WIDEST_MATRIX = 4
@@ -25,6 +26,12 @@ _SAME_EIGENVALUE = 1e-12
 
 Pieces = list[tuple[Operator, float]]
 """Gates, each with the number of those that cost the same."""
+
+
+def counted(counter: GateCounter, pieces: Pieces) -> np.ndarray:
+    """Their CNOTs, rotations and T gates."""
+    with qml.QueuingManager.stop_recording():
+        return sum((count * counter.gates([gate]) for gate, count in pieces), np.zeros(3))
 
 
 @dataclass(frozen=True)
@@ -186,7 +193,7 @@ class Eigenbasis(Encoding):
         """The eigenvalues, and the eigenvectors unless they are product states."""
         count, coefficients = len(self._wires), self._observable.coefficients
         if not self._has_one_basis:
-            matrices = [reduce(np.kron, np.array(words.MATRICES)[row]) for row in self._codes]
+            matrices = [reduce(np.kron, words.MATRICES[row]) for row in self._codes]
             return np.linalg.eigh(np.tensordot(coefficients, matrices, 1))
         # The eigenvalues of Z words are the Walsh transform of their coefficients.
         values: np.ndarray = np.zeros([2] * count)
@@ -195,11 +202,11 @@ class Eigenbasis(Encoding):
             values = np.tensordot(values, [[1, 1], [1, -1]], (0, 0))
         return values.ravel(), None
 
-    @property
+    @cached_property
     def shift(self) -> float:  # type: ignore[override]
         return float(self._spectrum[0].max() + self._spectrum[0].min()) / 2
 
-    @property
+    @cached_property
     def size(self) -> float:  # type: ignore[override]
         return float(np.ptp(self._spectrum[0])) / 2
 

@@ -125,7 +125,7 @@ class SequenceJob(Job):
 
         The inverse is made from the very gates of the call, so a sequence keeps one draw.
         """
-        member = self.members[result // len(self.marking.encodings)]
+        member = self.members[self.marking.member(result)]
         described = [*member.description(one), *self.marking.closing(result, dither)]
         (draw,) = member.ensemble(one).circuits()
         call = writer_for(without_preparations(described), device).write(int(draw))

@@ -83,15 +83,15 @@ class LadderLoop:
         tables = sequences.tables(planned)
         use = use_of(tables, self._job.tape_limits)
         self._limits = Limits(runner, needs := size_in_all(*use))
-        self._seconds_left = self._seconds(sequences, tables)
+        self._planned_seconds = self._seconds(sequences, tables)
         cause = f"error={sequences.plan.program.error:g} needs {needs}"
         if use.shots > _MOST_SHOTS:
             raise TooLargeError(f"{cause}, too many to count; raise max_cnots, or loosen error")
-        if self._limits.is_too_long(self._seconds_left):
+        if self._limits.is_too_long(self._planned_seconds):
             raise TooLargeError(
-                f"{cause}, or roughly {duration(self._seconds_left)}. "
-                f"{ways_out(readout, runner.timer, self._seconds_left)}, or give a budget to run "
-                "it anyway"
+                f"{cause}, or roughly {duration(self._planned_seconds)}. "
+                f"{ways_out(readout, runner.timer, self._planned_seconds)}, or give a budget to "
+                "run it anyway"
             )
         # A pilot sends its own circuits, for which a tight budget has no room.
         if self._limits.allowed.covers(use.plus(use)) and not sequences.plan.settings.samples:
@@ -122,10 +122,12 @@ class LadderLoop:
     def _require_the_saved_schedule(self) -> None:
         """Saved rounds stand as they are, and so would override what is set by hand now."""
         saved, settings = self._runner.checkpoint, self._sequences.plan.settings
+        if not saved:
+            return
         samples = None if settings.samples is None else int(np.max(settings.samples))
         own = [list(settings.scales or ()), samples]
-        first = saved.chosen("scales and samples", lambda: own) if saved else own
-        if saved and first != own:
+        first = saved.chosen("scales and samples", lambda: own)
+        if first != own:
             raise saved.refusal(f"choice of scales or samples ({first}, and now {own})")
 
     def _round(self, number: int) -> Tables:
@@ -247,7 +249,7 @@ class LadderLoop:
         spans = [Span(scale, number, 1, 1, tapes, max(plan.depth(scale), 1), 1) for scale in tables]
         if not number:
             advice = partial(faster_ways, self._readout, runner.timer, Option.seconds)
-            runner.forecast = Forecast(plan.whole, self._seconds_left, advice=advice)
+            runner.forecast = Forecast(plan.whole, self._planned_seconds, advice=advice)
         found = runner.run_spans(spans, "sampling" if number else "pilot")
         for (scale, rows), moments in zip(tables.items(), found, strict=True):
             self._tallies.add(scale, rows, moments)

@@ -115,6 +115,10 @@ class Marking:
         """Those that are marked in turn. With no post-selection, one gives the other's chance."""
         return (1, 0) if self.postselect else (1,)
 
+    def member(self, result: int) -> int:
+        """The circuit of a series that the result is of."""
+        return result // len(self.encodings)
+
     def encoding(self, result: int) -> Encoding:
         return self.encodings[result % len(self.encodings)]
 

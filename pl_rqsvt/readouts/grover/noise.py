@@ -42,9 +42,9 @@ def fit_one_angle(
     return bool((deviances < _FEW_SHOTS_EXCESS * limits).all())
 
 
-def stated_fading(rates: ErrorRates | None, gates: np.ndarray) -> NoiseWarning | None:
+def stated_fading(rates: ErrorRates, gates: np.ndarray) -> NoiseWarning | None:
     """A warning if these rates fade a sequence with so many CNOTs and rotations."""
-    errors = rates.two_qubit * gates[0] + rates.one_qubit * gates[1] if rates else 0
+    errors = rates.two_qubit * gates[0] + rates.one_qubit * gates[1]
     if errors < _MOST_ERRORS:
         return None
     return NoiseWarning(

@@ -68,7 +68,8 @@ class AmplitudeReadout(MeansReadout):
 
     def plan(self, timer: Timer | None, fewest: int = 1) -> Plan:
         plan = super().plan(timer, fewest)
-        require_within(Choices.of(self.program).max_cnots, _most_cnots(plan))
+        if (cap := Choices.of(self.program).max_cnots) is not None:
+            require_within(cap, _most_cnots(plan))
         return plan
 
     def allows(self, plan: Plan) -> bool:

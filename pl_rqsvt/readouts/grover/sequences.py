@@ -13,7 +13,7 @@ from pl_rqsvt.planning.gate_counts import GateCounter
 from pl_rqsvt.planning.plan import Plan
 from pl_rqsvt.program import numbered_wires
 from pl_rqsvt.readouts.grover.cap import require_within, room_for_draws
-from pl_rqsvt.readouts.grover.encodings import Pieces
+from pl_rqsvt.readouts.grover.encodings import Pieces, counted
 from pl_rqsvt.readouts.grover.ladder import MOST_CALLS, ladder_for
 from pl_rqsvt.readouts.grover.marking import Marking
 from pl_rqsvt.readouts.means.allocation import allowed_stderr
@@ -71,10 +71,6 @@ class Sequences:
     def shape(self) -> tuple[int, int, int]:
         return len(self.plan.scales), self.plan.result_count, len(self.marking.bits)
 
-    def member(self, result: int) -> int:
-        """The circuit of a series that the result is of."""
-        return result // len(self.marking.encodings)
-
     @cached_property
     def _closings(self) -> list[Pieces]:
         with qml.QueuingManager.stop_recording():
@@ -86,20 +82,16 @@ class Sequences:
         with qml.QueuingManager.stop_recording():
             return [(gate, 1) for gates in self.marking.reflections(1) for gate in gates]
 
-    def _counted(self, pieces: Pieces) -> np.ndarray:
-        with qml.QueuingManager.stop_recording():
-            return sum((n * self._counter.gates([gate]) for gate, n in pieces), np.zeros(3))
-
     @cached_property
     def call_gates(self) -> np.ndarray:
         """The CNOTs, rotations and T gates of one call, for each scale and result."""
         circuits = self._counter.by_member(self.plan)[:, :, None]
-        closings = np.array(list(map(self._counted, self._closings)))
+        closings = np.array([counted(self._counter, each) for each in self._closings])
         return (circuits + closings).reshape(*self.shape[:2], 3)
 
     @cached_property
     def _reflection_gates(self) -> np.ndarray:
-        return self._counted(self._reflections)
+        return counted(self._counter, self._reflections)
 
     def gates(self, scale: int, row: Row) -> np.ndarray:
         """Those of one shot."""
@@ -130,7 +122,8 @@ class Sequences:
         return np.clip(2 * pairs + 1, 0, MOST_CALLS).astype(int)
 
     def require_a_call(self) -> None:
-        require_within(self.marking.choices.max_cnots, self._capped_cnots)
+        if (cap := self.marking.choices.max_cnots) is not None:
+            require_within(cap, self._capped_cnots)
 
     def guessed_probabilities(self, success: float | None = None) -> np.ndarray:
         """The costliest value lies in the middle of its range, where the two bits are as likely."""

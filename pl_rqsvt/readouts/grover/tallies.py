@@ -115,10 +115,10 @@ def concluded(
     samples: tuple[int, ...] = (),
 ) -> Estimates:
     """The estimates of a run that has ``sent`` these rows, each with its scale."""
-    plan = sequences.plan
-    current = [(scale, row) for scale, row in sent if scale in plan.scales]
-    longest = np.max([sequences.gates(*each) for each in current], axis=0)
-    refutation = noise.stated_fading(rates, longest) or misfit
+    plan, refutation = sequences.plan, misfit
+    if rates:
+        gates = [sequences.gates(scale, row) for scale, row in sent if scale in plan.scales]
+        refutation = noise.stated_fading(rates, np.max(gates, axis=0)) or misfit
     known = {
         "depth": counts.deepest(sequences, sent),
         "samples": samples or tuple(each.count for each in moments),

@@ -107,7 +107,7 @@ def workload(program: Program, plan_for: Callable[[Timer], Plan]) -> Workload:
         widest = max(np.ptp(each.bounds) for each in observables)
     else:
         widest = 2 * max(np.abs(each.bounds).max() for each in observables)
-    gain = np.abs(richardson.weights(plan.scales)).sum()
+    gain = richardson.amplification(plan.scales)
     sensitivity = gain * program.factor * widest
     if program.normalize:
         sensitivity /= success

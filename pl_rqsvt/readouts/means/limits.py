@@ -75,7 +75,7 @@ class SampleLimits(Limits):
     def _gates(self, plan: Plan) -> float:
         deepest = max(plan.scales)
         tapes = self._runner.job.tapes(Batch(deepest, 0, 1), self._runner.device)
-        if not plan.members and not self._runner.job.TAPES_DIFFER_IN_DEPTH:
+        if not self._runner.job.TAPES_DIFFER_IN_DEPTH:
             tapes = islice(tapes, 1)
         return self.gates_in(plan.depth(deepest), tapes)
 
